@@ -1,0 +1,27 @@
+"""Raw CRF extracts to SDTM and ADaM datasets, from a study workbook."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from sdtm2adam.problems import Problem, StudyError
+
+if TYPE_CHECKING:
+    from sdtm2adam.conversion import convert, read_dataset
+    from sdtm2adam.study import Build, build, check
+
+__all__ = ["Build", "Problem", "StudyError", "build", "check", "convert", "read_dataset"]
+
+_HOMES = {
+    "Build": "study",
+    "build": "study",
+    "check": "study",
+    "convert": "conversion",
+    "read_dataset": "conversion",
+}
+
+
+def __getattr__(name: str) -> object:
+    """Imports late, so that `--help` does not wait for pandas and DuckDB."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,62 @@
+"""Reads one dataset, and converts a dataset or a workbook between formats."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from sdtm2adam.files import cells
+from sdtm2adam.files.read import read
+from sdtm2adam.files.write import encode
+from sdtm2adam.problems import Problem, StudyError, placed
+from sdtm2adam.publish import write_whole
+from sdtm2adam.study import run_date
+from sdtm2adam.workbook.sheets import read_sheets
+from sdtm2adam.workbook.xlsx import xlsx_bytes
+
+
+def read_dataset(path: str | os.PathLike[str], *, encoding: str = "", sheet: str = "") -> pd.DataFrame:
+    """A CSV, XLSX, XPT, SAS7BDAT or Parquet file. CSV and XLSX cells stay text; labels are in `attrs`."""
+    return read(Path(path), encoding=encoding, sheet=sheet).to_pandas()
+
+
+def convert(
+    source: str | os.PathLike[str],
+    target: str | os.PathLike[str],
+    *,
+    encoding: str = "",
+    sheet: str = "",
+    force: bool = False,
+) -> tuple[Problem, ...]:
+    """Converts by file ending, and returns the warnings. A folder stands for a workbook as CSV sheets."""
+    source, target = Path(source), Path(target)
+    if not source.exists():
+        raise StudyError.at(source, "does not exist. Check the path.")
+    if not force and target.exists() and (target.is_file() or any(target.iterdir())):
+        raise StudyError.at(target, "exists already. Choose another name, or replace it with --force.")
+    if source.is_dir() or (source.suffix.lower() == ".xlsx" and (target.is_dir() or not target.suffix)):
+        _convert_workbook(source, target)
+        return ()
+    dataset = read(source, encoding=encoding, sheet=sheet)
+    with placed(target):
+        data = encode(replace(dataset, name=target.stem.upper()), target.suffix, run_date())
+    write_whole(target, data)
+    return tuple(dataset.warnings)
+
+
+def _convert_workbook(source: Path, target: Path) -> None:
+    sheets = read_sheets(source)
+    if not sheets:
+        raise StudyError.at(source, "holds no CSV sheets. Name a workbook's folder, such as spec/.")
+    if target.suffix.lower() == ".xlsx":
+        write_whole(target, xlsx_bytes(sheets))
+    elif source.is_dir():
+        raise StudyError.at(target, "a folder of sheets converts to an .xlsx file only. Change the ending.")
+    else:
+        for sheet in sheets:
+            if Path(sheet.name).name != sheet.name:
+                raise StudyError.at(f"{source}, {sheet.name}", "cannot name a file. Rename the sheet.")
+        for sheet in sheets:
+            last = max((number for number, row in enumerate(sheet.rows, 1) if any(row)), default=0)
+            write_whole(target / f"{sheet.name}.csv", cells.csv_bytes(sheet.rows[:last]))

@@ -1,0 +1,144 @@
+"""Derives what is asked for, and first whatever that refers to."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sdtm2adam.engine.catalog import Catalog
+from sdtm2adam.engine.database import Database
+from sdtm2adam.engine.evaluate import Evaluator, type_of
+from sdtm2adam.engine.events import events_step
+from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, true_at
+from sdtm2adam.engine.inputs import Inputs
+from sdtm2adam.engine.objections import problems_of
+from sdtm2adam.engine.resolve import RECORDS, Expression, Key, Resolver
+from sdtm2adam.engine.steps import Step, records_step, subject_step, variable_step
+from sdtm2adam.expressions.conversions import Type
+from sdtm2adam.expressions.tree import Node, call
+from sdtm2adam.helpers.events import EVENT
+from sdtm2adam.problems import Invalid, Problems, Skipped, StudyError, counted, placed
+from sdtm2adam.workbook.row import Cell
+from sdtm2adam.workbook.spec import Spec
+
+
+class Engine:
+    """A step that fails is reported once, in `problems`; whatever needs it then raises Skipped."""
+
+    def __init__(self, study: Path, spec: Spec, problems: Problems) -> None:
+        self.spec, self.problems = spec, problems
+        self.inputs = Inputs(study, spec, problems)
+        self.catalog = Catalog(spec, self.inputs)
+        self.derived: dict[str, Frame] = {}
+        self._database = Database()
+        self._succeeded: dict[Key, bool] = {}
+        self._under_way: dict[Key, str] = {}
+
+    def close(self) -> None:
+        self._database.close()
+
+    def frame(self, dataset: str) -> Frame:
+        return self.derived[dataset] if self.catalog.is_derived(dataset) else self.inputs.frame(dataset)
+
+    def derive(self, *keys: Key) -> None:
+        """Tries all of them, so that one failure does not hide the next."""
+        outcomes = [self._derive(key) for key in keys]
+        if not all(outcomes):
+            raise Skipped
+
+    def expression(self, dataset: str, cell: Cell, node: Node | None = None) -> Expression:
+        """A cell that reads a dataset, ready for `values` or `select`."""
+        expression = Resolver(self.catalog, dataset).compile(cell, node)
+        self.derive(*expression.needs)
+        return expression
+
+    def _derive(self, key: Key) -> bool:
+        if key in self._under_way:
+            self._report_cycle(key)
+            return False
+        if key not in self._succeeded:
+            succeeded = False
+            with self.problems.collecting():
+                if step := self._step(*key):
+                    self._under_way[key] = step.place
+                    try:
+                        self.derive(*step.needs)
+                    finally:
+                        del self._under_way[key]
+                    with placed(step.place):
+                        step.run()
+                succeeded = True
+            self._succeeded[key] = succeeded
+        return self._succeeded[key]
+
+    def _step(self, dataset: str, variable: str) -> Step | None:
+        if not self.catalog.is_derived(dataset):
+            frame, cell = self.inputs.frame(dataset), self.catalog.subject_expression(dataset)
+            # An extract's own USUBJID is kept, unless its row of Extracts says otherwise.
+            extract = self.inputs.found[dataset].extract
+            if (
+                variable == SUBJECT
+                and cell
+                and (SUBJECT not in frame.columns or (extract and extract.subject))
+            ):
+                return subject_step(self, dataset, cell)
+            return None
+        if variable == RECORDS:
+            return records_step(self, dataset)
+        if variable == EVENT:
+            return events_step(self, dataset)
+        return variable_step(self, self.spec.variables[dataset][variable])
+
+    def _report_cycle(self, key: Key) -> None:
+        keys = list(self._under_way)
+        cycle = [*keys[keys.index(key) :], key]
+        names = [f"the {v[1:].rstrip('s')}s of {d}" if v.startswith("@") else f"{d}.{v}" for d, v in cycle]
+        self.problems.error(
+            self._under_way[key],
+            f"these go round in a circle: {names[0]} needs {', which needs '.join(names[1:])}. Change one.",
+        )
+
+    def select(self, frame: Frame, condition: Expression | None, rows: Rows | None = None) -> Rows:
+        rows = frame.all_rows if rows is None else rows
+        return rows[true_at(self.values(frame, condition, "condition", rows))] if condition else rows
+
+    def values(
+        self,
+        frame: Frame,
+        expression: Expression,
+        target: Type | None = None,
+        rows: Rows | None = None,
+        allow_partial: bool = False,
+    ) -> pa.Array:
+        """The expression's value for each of `rows`, converted to `target`."""
+        rows = frame.all_rows if rows is None else rows
+        evaluator = Evaluator(self._database, self.frame, self.catalog.is_lookup_table, frame, rows)
+        self._database.callbacks.clear()
+        with placed(expression.place):
+            try:
+                values = given = evaluator.values(expression.node)
+                if target and type_of(given) != target:
+                    values = evaluator.values(call(f"_{target}", expression.node))
+            finally:
+                # Also if the query failed: a value that a helper refused is the likelier cause.
+                found = list(problems_of(self._database.callbacks, frame, rows, expression.place))
+                if any(problem.severity == "error" for problem in found):
+                    raise StudyError(found)
+            self.problems.extend(found)
+            if values.null_count > given.null_count and not allow_partial:
+                lost = true_at(pc.and_(values.is_null(), given.is_valid()))
+                raise Invalid(
+                    f'"{given[lost[0]]}" ({counted(len(lost), "record")}, first {frame.describe(rows[lost[0]])}) is '
+                    f"not a complete {target}. Impute it, or write to_{target}(...) to leave it missing."
+                )
+        if type_of(values) == "text":
+            values = pc.utf8_rtrim_whitespace(values)
+            return pc.if_else(pc.equal(values, ""), None, values)
+        if type_of(values) == "number" and len(endless := true_at(pc.invert(pc.is_finite(values)))):
+            self.problems.warn(
+                expression.place,
+                f"the result is no finite number for {counted(len(endless), 'record')} (first "
+                f"{frame.describe(rows[endless[0]])}), and is left missing. Guard it with a CASE.",
+            )
+            return pc.if_else(pc.is_finite(values), values, None)
+        return values

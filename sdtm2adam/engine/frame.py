@@ -1,0 +1,111 @@
+"""The records of a dataset as far as they are derived, and where each came from."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from sdtm2adam.files.dataset import Dataset
+
+Rows = NDArray[np.int64]
+SUBJECT = "USUBJID"
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Records `rows` of a frame were made from records `source_rows` of `source`. `rows` ascend."""
+
+    source: "Frame"
+    rows: Rows
+    source_rows: Rows
+    role: str = "record"
+
+
+@dataclass(eq=False)
+class Frame:
+    name: str
+    size: int
+    columns: dict[str, pa.Array] = field(default_factory=dict)
+    # One origin for each row of Records, in order: every record is in exactly one.
+    blocks: list[Origin] = field(default_factory=list)
+    further_origins: list[Origin] = field(default_factory=list)
+    # For an input: the file as messages name it, and what it held.
+    file: str = ""
+    given: Dataset | None = None
+
+    @property
+    def title(self) -> str:
+        level, _, name = self.name.rpartition(".")
+        return f"raw.{name.lower()}" if level == "RAW" else name
+
+    @property
+    def all_rows(self) -> Rows:
+        return np.arange(self.size)
+
+    def source_of(self, row: int) -> tuple["Frame", int]:
+        origin = next(o for o in self.blocks if len(o.rows) and row <= o.rows[-1])
+        return origin.source, int(origin.source_rows[row - origin.rows[0]])
+
+    def position(self, row: int) -> str:
+        """Where a record of an input stands in its file."""
+        assert self.given
+        return f"line {self.given.lines[row]}" if self.given.lines else f"record {row + 1}"
+
+    def describe(self, row: int) -> str:
+        """Such as `subject 01-001, raw/ae.csv line 88`."""
+        frame, subject = self, None
+        while True:
+            if subject is None and SUBJECT in frame.columns:
+                subject = frame.columns[SUBJECT][row].as_py()
+            if frame.given:
+                return (f"subject {subject}, " if subject else "") + f"{frame.file} {frame.position(row)}"
+            frame, row = frame.source_of(row)
+
+    @cached_property
+    def content_rank(self) -> Rows:
+        """Orders the records by what their input rows hold, so by nothing that row order could change."""
+        if self.given:
+            names = sorted(name.upper() for name in self.given.table.column_names)
+            return ranks(sort_order([self.columns[name] for name in names]))
+        parts = [ranks(np.argsort(o.source.content_rank[o.source_rows])) + o.rows[:1] for o in self.blocks]
+        return np.concatenate(parts)
+
+
+def sort_order(columns: list[pa.Array]) -> Rows:
+    """As SAS sorts: by bytes, with missing values first."""
+    keys = [key for column in columns for key in (column.is_valid(), column)]
+    table = pa.table({str(index): key for index, key in enumerate(keys)})
+    order = pc.sort_indices(table, [(name, "ascending") for name in table.column_names])
+    return np.asarray(order, np.int64)
+
+
+def ranks(order: NDArray[np.integer]) -> Rows:
+    """Where each record stands in an order."""
+    result = np.empty(len(order), np.int64)
+    result[order] = np.arange(len(order))
+    return result
+
+
+def true_at(condition: pa.Array) -> Rows:
+    return np.flatnonzero(condition.fill_null(False).to_numpy(zero_copy_only=False))
+
+
+def spread(values: pa.Array, rows: Rows, size: int) -> pa.Array:
+    """An array of `size` with `values` at `rows`, and missing elsewhere."""
+    index = np.full(size, -1)
+    index[rows] = np.arange(len(rows))
+    return take(values, index)
+
+
+def take(values: pa.Array, index: Rows) -> pa.Array:
+    """-1 gives a missing value."""
+    return values.take(pa.array(index, mask=index < 0))
+
+
+def index_in(values: pa.Array, among: pa.Array) -> Rows:
+    """The first place of each value, or -1. A missing value matches nothing."""
+    found = pc.index_in(values, value_set=among, skip_nulls=True)
+    return np.asarray(found.fill_null(-1), np.int64)

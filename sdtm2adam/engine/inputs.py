@@ -1,0 +1,124 @@
+"""Finds a study's input files, and loads each when it is first needed."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sdtm2adam.engine.frame import SUBJECT, Frame
+from sdtm2adam.engine.supplemental import merge_qualifiers
+from sdtm2adam.files.cells import tidy
+from sdtm2adam.files.dataset import kind_of
+from sdtm2adam.files.read import ENDINGS, read
+from sdtm2adam.files.write import as_text
+from sdtm2adam.problems import Problems, Skipped, StudyError, some, suggest
+from sdtm2adam.workbook.dataset_sheets import Extract
+from sdtm2adam.workbook.spec import Spec, grouped
+
+LEVELS = ("adam", "sdtm", "raw")
+# The standards make these text, though they often hold only digits.
+_TEXT_NAMES = (
+    r".*(ID|ORRES|STRESC|DTC|ORNRLO|ORNRHI|TESTCD|PARAMCD|ARMCD|GR\d+|TOXGR)|Q?VAL|TSVAL|IDVARVAL|AVALC"
+)
+
+
+@dataclass(frozen=True)
+class Input:
+    paths: list[Path]  # more than one is an error, if the input is used
+    extract: Extract | None = None
+
+
+class Inputs:
+    """Inputs are named by level and file, in capitals: RAW.AE, SDTM.DM."""
+
+    def __init__(self, study: Path, spec: Spec, problems: Problems) -> None:
+        self._study, self._spec, self._problems = study, spec, problems
+        self._frames: dict[str, Frame | None] = {}
+        self.found: dict[str, Input] = {}
+        for folder in sorted(study.iterdir()):
+            if folder.is_dir() and folder.name.lower() in LEVELS:
+                self._find(folder)
+
+    def _find(self, folder: Path) -> None:
+        files = [
+            path
+            for path in sorted(folder.iterdir())
+            if path.suffix.lower() in ENDINGS and not path.name.startswith((".", "~$")) and path.is_file()
+        ]
+        by_stem = grouped(files, lambda path: tidy(path.stem).upper())
+        found = {stem: Input(paths) for stem, paths in by_stem.items()}
+        for row in self._spec.rows(Extract) if folder.name.lower() == "raw" else ():
+            wanted = tidy(row.file).upper() or row.name
+            paths = [path for path in files if wanted in (tidy(path.name).upper(), tidy(path.stem).upper())]
+            found[row.name] = Input(paths, row)
+            if not paths:
+                hint = suggest(row.file or row.name, (path.name for path in files))
+                self._problems.error(row.at("file" if row.file else "name"), f"raw/ has no such file.{hint}")
+        self.found |= {f"{folder.name.upper()}.{stem}": entry for stem, entry in found.items()}
+
+    def frame(self, name: str) -> Frame:
+        if name not in self._frames:
+            self._frames[name] = None
+            with self._problems.collecting():
+                self._frames[name] = self._load(name)
+        if (frame := self._frames[name]) is None:
+            raise Skipped
+        return frame
+
+    def place(self, path: Path) -> str:
+        return path.relative_to(self._study).as_posix()
+
+    def used(self) -> list[Path]:
+        return sorted({path for name in self._frames for path in self.found[name].paths})
+
+    def _load(self, name: str) -> Frame:
+        entry = self.found[name]
+        if not entry.paths or (entry.extract and entry.extract.faulty):
+            raise Skipped
+        if len(entry.paths) > 1:
+            raise StudyError.at(some(map(self.place, entry.paths)), "have the same name. Keep one of them.")
+        extract, file = entry.extract or Extract(name=name), self.place(entry.paths[0])
+        given = read(entry.paths[0], file, extract.encoding or self._spec.settings.encoding, extract.tab)
+        self._problems.extend(given.warnings)
+        frame = Frame(name, given.table.num_rows, file=file, given=given)
+        level, _, stem = name.partition(".")
+        for heading, chunks in zip(given.table.column_names, given.table.columns, strict=True):
+            variable, column = heading.upper(), chunks.combine_chunks()
+            if kind_of(column) == "text":
+                # Leading blanks in a SAS dataset are data; in a typed cell they are a slip.
+                trim = pc.utf8_rtrim_whitespace if given.lines is None else pc.utf8_trim_whitespace
+                column = _without(trim(column), ["", *extract.missing])
+                if given.lines is not None and level != "RAW":
+                    column = _typed(variable, column)
+            elif variable == SUBJECT:
+                column = pa.array([as_text(value) or None for value in column.to_pylist()], pa.string())
+            elif kind_of(column) == "number":
+                column = pc.if_else(pc.is_nan(column), None, column)
+            frame.columns[variable] = column
+        if level == "SDTM" and (qualifiers := f"SDTM.SUPP{stem}") in self.found:
+            merge_qualifiers(frame, self.frame(qualifiers), self._problems)
+        return frame
+
+
+def _without(column: pa.Array, missing: list[str]) -> pa.Array:
+    return pc.if_else(pc.is_in(column, pa.array(missing)), None, column)
+
+
+def _typed(variable: str, column: pa.Array) -> pa.Array:
+    """SDTM or ADaM in a file of cells: plain numbers become numbers, and --DT, --DTM dates and datetimes."""
+
+    def all_match(pattern: str) -> bool:
+        return bool(pc.all(pc.match_substring_regex(column, f"^({pattern})$")).as_py())
+
+    try:
+        if variable.endswith("DT") and all_match(r"\d{4}-\d\d-\d\d"):
+            return column.cast(pa.date32())
+        if variable.endswith("DTM") and all_match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?"):
+            return column.cast(pa.timestamp("us"))
+    except pa.ArrowInvalid:
+        return column  # an impossible date is reported, with its line, where it is used
+    if not re.fullmatch(_TEXT_NAMES, variable) and all_match(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d\d?)?"):
+        return column.cast(pa.float64())
+    return column

@@ -1,0 +1,212 @@
+"""Turns a cell into a tree whose names all mean something, and lists what it needs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from sdtm2adam.engine.catalog import Catalog
+from sdtm2adam.engine.frame import SUBJECT
+from sdtm2adam.expressions import functions
+from sdtm2adam.expressions.parser import parse
+from sdtm2adam.expressions.tree import (
+    Across,
+    Call,
+    FromSource,
+    Lookup,
+    Name,
+    Node,
+    Own,
+    Ranged,
+    children,
+    rebuilt,
+    walk,
+)
+from sdtm2adam.helpers import HELPERS, Scope, expand
+from sdtm2adam.helpers.events import EVENT
+from sdtm2adam.problems import Invalid, nearest, placed, some, suggest
+from sdtm2adam.workbook.row import Cell
+from sdtm2adam.workbook.rule_sheets import Epoch
+
+Key = tuple[str, str]  # a dataset, and a variable or one of the engine's own steps
+RECORDS = "@records"
+# One record a subject, so an aggregate that also names another dataset ranges over that one.
+_SUBJECT_LEVEL = ("ADSL", "DM", "ADAM.ADSL", "SDTM.DM")
+
+
+@dataclass(frozen=True)
+class Expression:
+    node: Node
+    place: str
+    needs: tuple[Key, ...]
+
+
+@dataclass
+class Resolver:
+    catalog: Catalog
+    dataset: str
+    # The variable being derived: its own name in its cell means the source's. Only a derivation sees sources.
+    variable: str = ""
+    codelist: str = ""
+    _needs: dict[Key, None] = field(default_factory=dict)
+
+    def compile(self, cell: Cell, node: Node | None = None) -> Expression:
+        self._needs = {(self.dataset, RECORDS): None}
+        with placed(cell.place):
+            written = node or parse(cell.text)
+            check_calls(written)
+            if any(isinstance(n, Call) and n.name == "epoch" for n in walk(written)):
+                self._check_epochs()
+            return Expression(self._resolve(self._expand(written)), cell.place, tuple(self._needs))
+
+    def _check_epochs(self) -> None:
+        for row in self.catalog.spec.rows(Epoch):
+            with placed(row.at("start")):
+                start = parse(row.start or "null")
+                check_calls(start)
+                if any(isinstance(n, Call) and n.name == "epoch" for n in walk(start)):
+                    raise Invalid("an epoch's start cannot use epoch(). Give a date.")
+                self._resolve(self._expand(start))
+
+    def _expand(self, node: Node) -> Node:
+        if isinstance(node, Call) and node.name in HELPERS:
+            return self._expand(expand(node, Scope(self.catalog.spec, self.codelist, self.codelist_of)))
+        return rebuilt(node, self._expand)
+
+    def codelist_of(self, node: Node) -> str:
+        if not isinstance(node, Name):
+            return ""
+        match self._name(node, None):
+            case Lookup(dataset, variable):
+                return self.catalog.codelist(dataset, variable)
+            case FromSource(variable):
+                lists = (self.catalog.codelist(s, variable) for s in self.catalog.sources(self.dataset))
+                return next(filter(None, lists), "")
+            case _:
+                return self.catalog.codelist(self.dataset, node.parts[-1])
+
+    def _resolve(self, node: Node, ranged: str | None = None) -> Node:
+        if isinstance(node, Name):
+            return self._name(node, ranged)
+        if isinstance(node, Own) and node.variable.startswith(EVENT):
+            self._needs[self.dataset, EVENT] = None
+        if isinstance(node, Call) and node.over:
+            ranged = None
+        elif _is_aggregate(node):
+            assert isinstance(node, Call)
+            return self._across(node)
+        return rebuilt(node, lambda child: self._resolve(child, ranged))
+
+    def _across(self, node: Call) -> Across:
+        named = [self.catalog.dataset(".".join(n.parts[:-1])) for n in _own_names(node) if len(n.parts) > 1]
+        if not named:
+            raise Invalid(
+                f"{node.name}() needs a dataset to range over, as in {node.name}(EX.EXDOSE). For this dataset's "
+                "own records add OVER (PARTITION BY USUBJID); for values of one record use least() or greatest()."
+            )
+        if node.name in ("first", "last") and not node.order:
+            raise Invalid(
+                f"{node.name}() needs an ORDER BY inside its brackets: a file's order means nothing."
+            )
+        dataset = next((name for name in named if name not in _SUBJECT_LEVEL), named[0])
+        self._needs[dataset, RECORDS] = None
+        if not self.catalog.is_lookup_table(dataset):
+            self._link(dataset)
+        resolved = rebuilt(node, lambda child: self._resolve(child, dataset))
+        assert isinstance(resolved, Call)
+        return Across(dataset, resolved)
+
+    def _name(self, name: Name, ranged: str | None) -> Node:
+        variable = name.parts[-1]
+        if len(name.parts) == 1:
+            return self._bare(variable)
+        dotted = ".".join(name.parts)
+        if any(dotted in self.catalog.variables(place) for place in (self.dataset, *self._sources())):
+            return self._bare(dotted)  # a column such as IT.AGE, written without its quotes
+        dataset = self.catalog.dataset(".".join(name.parts[:-1]))
+        if variable not in (known := self.catalog.variables(dataset)):
+            raise Invalid(f"{self.catalog.title(dataset)} has no {variable}.{suggest(variable, known)}")
+        if dataset == self.dataset != ranged:
+            return self._bare(variable)
+        self._needs[dataset, variable] = None
+        if dataset == ranged:
+            return Ranged(variable)
+        if self.catalog.sources(self.dataset) != [dataset]:
+            if self.catalog.is_lookup_table(dataset):
+                raise Invalid(
+                    f"{self.catalog.title(dataset)} has no subjects. Say which of its records is meant: "
+                    f"single({dotted}) filter (where ...)."
+                )
+            self._link(dataset)
+        return Lookup(dataset, variable)
+
+    def _sources(self) -> list[str]:
+        return self.catalog.sources(self.dataset) if self.variable else []
+
+    def _bare(self, variable: str) -> Node:
+        own = [name for name in self.catalog.variables(self.dataset) if name != self.variable]
+        if variable in own:
+            self._needs[self.dataset, variable] = None
+            return Own(variable)
+        sources = self._sources()
+        if having := [source for source in sources if variable in self.catalog.variables(source)]:
+            self._needs.update(dict.fromkeys((source, variable) for source in having))
+            return FromSource(variable)
+        known = [*own, *(name for source in sources for name in self.catalog.variables(source))]
+        elsewhere = [name for name, rows in self.catalog.spec.variables.items() if variable in rows]
+        elsewhere = sorted(
+            set(elsewhere) - {self.dataset}, key=lambda name: (name not in _SUBJECT_LEVEL, name)
+        )
+        close = nearest(variable, known, 0.85 if elsewhere else 0.6) or next(
+            (name for name in known if name.endswith(f".{variable}")), None
+        )
+        meant = (f'"{close}"' if not close.isidentifier() else close) if close else None
+        meant = meant or (f"{elsewhere[0]}.{variable}" if elsewhere else None)
+        hint = f" Did you mean {meant}?" if meant else ""
+        if variable == self.variable:
+            titles = some(map(self.catalog.title, sources))
+            raise Invalid(f"{titles} has no {variable} to copy. Give the variable a Derivation.{hint}")
+        titles = " or ".join(map(self.catalog.title, [self.dataset, *sources]))
+        raise Invalid(f"there is no {variable} in {titles}.{hint or ' Text needs single quotes round it.'}")
+
+    def _link(self, other: str) -> None:
+        for dataset in (self.dataset, other):
+            if SUBJECT not in self.catalog.variables(dataset):
+                fix = (
+                    "Give its Subject on the Study or Extracts sheet, or none there for a lookup table."
+                    if dataset.startswith("RAW.")
+                    else "Add the variable."
+                )
+                raise Invalid(f"{self.catalog.title(dataset)} has no {SUBJECT} to find a subject by. {fix}")
+            self._needs[dataset, SUBJECT] = None
+
+
+def _is_aggregate(node: Node) -> bool:
+    return isinstance(node, Call) and not node.over and node.name in functions.AGGREGATES
+
+
+def _own_names(node: Node) -> Iterator[Name]:
+    """The names below a node, less those of aggregates and windows inside it."""
+    for child in children(node):
+        if isinstance(child, Name):
+            yield child
+        elif not _is_aggregate(child) and not (isinstance(child, Call) and child.over):
+            yield from _own_names(child)
+
+
+def check_calls(written: Node) -> None:
+    """What a user wrote may call only the listed functions and the helpers."""
+    callable_names = [*HELPERS, *functions.SCALARS, *functions.AGGREGATES, *functions.WINDOWS]
+    for node in walk(written):
+        if not isinstance(node, Call):
+            continue
+        name = node.name
+        if name not in callable_names and name not in functions.OPERATORS:
+            close = nearest(name, callable_names)
+            raise Invalid(f"there is no function {name}()." + (f" Did you mean {close}()?" if close else ""))
+        if node.named and name not in HELPERS:
+            raise Invalid(f"{name}() takes no named arguments. Remove {node.named[0][0]} := .")
+        if node.over and (name not in functions.WINDOWS or node.order):
+            raise Invalid(f"{name}() cannot be used like this with OVER. Put ORDER BY inside OVER (...).")
+        if not node.over and name in functions.WINDOWS and name not in functions.AGGREGATES:
+            raise Invalid(f"{name}() needs OVER (PARTITION BY USUBJID ORDER BY ...).")
+        if (node.filter or node.order or node.distinct) and not node.over and not _is_aggregate(node):
+            raise Invalid(f"{name}() is no aggregate, so it takes no FILTER, ORDER BY or DISTINCT.")

@@ -1,0 +1,191 @@
+"""The steps of a derivation: a dataset's records, and each of its variables."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sdtm2adam.engine.frame import SUBJECT, Frame, Origin, Rows, ranks, true_at
+from sdtm2adam.engine.resolve import RECORDS, Expression, Key, Resolver
+from sdtm2adam.engine.where import where_clause
+from sdtm2adam.expressions.tree import FromSource, Name, constant, walk
+from sdtm2adam.files.dataset import ARROW_TYPES, Kind
+from sdtm2adam.files.write import as_text
+from sdtm2adam.helpers.values import BLOCK
+from sdtm2adam.problems import Problems, Skipped, StudyError, counted
+from sdtm2adam.workbook.dataset_sheets import ValueLevel, Variable
+from sdtm2adam.workbook.row import Cell
+
+if TYPE_CHECKING:
+    from sdtm2adam.engine.engine import Engine
+
+
+@dataclass(frozen=True)
+class Step:
+    place: str
+    needs: tuple[Key, ...]
+    run: Callable[[], None]
+
+
+def needs_of(*expressions: Expression | None) -> tuple[Key, ...]:
+    return tuple(key for expression in expressions if expression for key in expression.needs)
+
+
+def records_step(engine: "Engine", dataset: str) -> Step:
+    blocks, problems = engine.catalog.blocks(dataset), Problems()
+    filters: dict[int, Expression] = {}
+    for index, (row, source) in enumerate(blocks):
+        if row and row.filter:
+            with problems.collecting():
+                filters[index] = Resolver(engine.catalog, source).compile(row.cell("filter"))
+    problems.raise_errors()
+
+    def run() -> None:
+        frame, names = Frame(dataset, 0), []
+        for index, (row, source_name) in enumerate(blocks):
+            source = engine.frame(source_name)
+            chosen = engine.select(source, filters.get(index))
+            frame.blocks.append(Origin(source, np.arange(len(chosen)) + frame.size, chosen))
+            frame.size += len(chosen)
+            names.append(pa.repeat(pa.scalar((row and row.block) or None, pa.string()), len(chosen)))
+        frame.columns[BLOCK] = pa.concat_arrays(names)
+        engine.derived[dataset] = frame
+
+    place = (blocks[0][0] and blocks[0][0].at("source")) or engine.spec.datasets[dataset].at("name")
+    return Step(place, (*((source, RECORDS) for _, source in blocks), *needs_of(*filters.values())), run)
+
+
+def subject_step(engine: "Engine", extract: str, cell: Cell) -> Step:
+    place = f"{cell.place}, for {engine.catalog.title(extract)}"
+    expression = Resolver(engine.catalog, extract, SUBJECT).compile(Cell(cell.text, place))
+
+    def run() -> None:
+        frame = engine.frame(extract)
+        subjects = engine.values(frame, expression, "text")
+        if len(blank := true_at(subjects.is_null())):
+            where = f"{counted(len(blank), 'record')} (first on {frame.position(blank[0])})"
+            raise StudyError.at(place, f"gives no subject for {where}. Correct the extract.")
+        frame.columns[SUBJECT] = subjects
+
+    return Step(place, expression.needs, run)
+
+
+@dataclass(frozen=True)
+class _Level:
+    row: ValueLevel
+    where: Expression | None
+    value: Expression
+
+
+def variable_step(engine: "Engine", variable: Variable) -> Step:
+    dataset, name = variable.dataset, variable.name
+    rows = engine.spec.value_levels.get((dataset, name), [])
+    if variable.faulty or any(row.faulty for row in rows):
+        raise Skipped
+    engine.catalog.blocks(dataset)  # a source that is not there is one problem, not one for each variable
+    levels, default, problems = [], None, Problems()
+
+    def compiled(row: Variable | ValueLevel) -> Expression:
+        resolver = Resolver(engine.catalog, dataset, name, row.codelist or variable.codelist)
+        if row.derivation:
+            return resolver.compile(row.cell("derivation"))
+        if row.assigned:
+            return resolver.compile(row.cell("assigned"), constant(row.assigned))
+        if row.predecessor:
+            return resolver.compile(row.cell("predecessor"))
+        return resolver.compile(row.cell("derivation"), Name((name,)))
+
+    def stated(row: Variable | ValueLevel) -> bool:
+        return bool(row.derivation or row.assigned or row.predecessor)
+
+    def copyable() -> bool:
+        return any(name in engine.catalog.variables(source) for source in engine.catalog.sources(dataset))
+
+    for row in rows:
+        # A row with a label or a codelist alone documents the variable; it derives nothing.
+        if stated(row) or (row.codelist and variable.derivation):
+            with problems.collecting():
+                where = None
+                if row.where:
+                    resolver = Resolver(engine.catalog, dataset, name)
+                    where = resolver.compile(row.cell("where"), where_clause(engine.spec, row.where))
+                value = row if stated(row) else variable.model_copy(update={"codelist": row.codelist})
+                levels.append(_Level(row, where, compiled(value)))
+    if stated(variable) or not any(map(stated, rows)) or copyable():
+        with problems.collecting():
+            default = compiled(variable)
+    problems.raise_errors()
+
+    def run() -> None:
+        frame, kind = engine.frame(dataset), variable.kind(engine.spec.datasets[dataset].level)
+        frame.columns[name] = _derive(engine, frame, variable, kind, levels, default)
+
+    expressions = [default, *(e for level in levels for e in (level.where, level.value))]
+    return Step(default.place if default else variable.at("derivation"), needs_of(*expressions), run)
+
+
+def _derive(
+    engine: "Engine",
+    frame: Frame,
+    variable: Variable,
+    kind: Kind,
+    levels: list[_Level],
+    default: Expression | None,
+) -> pa.Array:
+    owner = np.full(frame.size, -1)
+    parts: list[tuple[Expression, Rows]] = []
+    for index, level in enumerate(levels):
+        rows = frame.all_rows
+        if level.row.block:
+            rows = true_at(pc.equal(pc.utf8_upper(frame.columns[BLOCK]), level.row.block.upper()))
+        rows = engine.select(frame, level.where, rows)
+        if len(twice := rows[owner[rows] >= 0]):
+            raise StudyError.at(
+                level.row.at("where"),
+                f"shares {counted(len(twice), 'record')} (first {frame.describe(twice[0])}) with "
+                f"{levels[owner[twice[0]]].row.at('where')}. Make the two conditions exclude each other.",
+            )
+        owner[rows] = index
+        parts.append((level.value, rows))
+    rest = np.flatnonzero(owner < 0)
+    if default:
+        parts.append((default, rest))
+    elif len(rest):
+        raise StudyError.at(
+            variable.at("derivation"),
+            f"no row of ValueLevel covers {counted(len(rest), 'record')} (first {frame.describe(rest[0])}). "
+            "Add one, or give a Derivation here for the rest: null leaves them missing.",
+        )
+    arrays, problems = [pa.array([], ARROW_TYPES[kind])], Problems()
+    for expression, rows in parts:
+        with problems.collecting():
+            _warn_of_absent_columns(engine, frame, expression, rows)
+            arrays.append(engine.values(frame, expression, kind, rows))
+    problems.raise_errors()
+    values = pa.concat_arrays(arrays)
+    if levels:
+        values = values.take(ranks(np.concatenate([rows for _, rows in parts])))
+    if kind == "number" and variable.data_type == "integer":
+        whole = pc.round(values)
+        if len(broken := true_at(pc.greater(pc.abs(pc.subtract(values, whole)), 1e-9))):
+            raise StudyError.at(
+                variable.at("data_type"),
+                f"{as_text(values[broken[0]].as_py())} ({counted(len(broken), 'record')}, first "
+                f"{frame.describe(broken[0])}) is not a whole number. Make the type float, or round() it.",
+            )
+        return whole
+    return values
+
+
+def _warn_of_absent_columns(engine: "Engine", frame: Frame, expression: Expression, rows: Rows) -> None:
+    read = sorted({node.variable for node in walk(expression.node) if isinstance(node, FromSource)})
+    for origin in frame.blocks if read else ():
+        if not any(name in origin.source.columns for name in read) and np.isin(origin.rows, rows).any():
+            engine.problems.warn(
+                expression.place,
+                f"{engine.catalog.title(origin.source.name)} has no {' or '.join(read)}, so its records get "
+                "nothing from it. Give their block a row in ValueLevel: null, if that is meant.",
+            )

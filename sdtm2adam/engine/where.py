@@ -1,0 +1,36 @@
+"""The three ways to write a ValueLevel's Where Clause."""
+
+import csv
+import re
+
+from sdtm2adam.expressions.tree import Name, Node, call, constant
+from sdtm2adam.workbook.dataset_sheets import WhereClause
+from sdtm2adam.workbook.spec import Spec
+
+_SIGNS = {"EQ": "=", "NE": "<>", "LT": "<", "LE": "<=", "GT": ">", "GE": ">="}
+_START = r"([A-Z][\w.]*) +(EQ|NE|LT|LE|GT|GE|IN|NOTIN) +"
+
+
+def where_clause(spec: Spec, text: str) -> Node | None:
+    """The condition of a WhereClauses ID or of Pinnacle 21's `VSTESTCD EQ SYSBP`; None for SQL."""
+    if rows := [row for row in spec.rows(WhereClause) if row.id.upper() == text.upper()]:
+        return call("and", *(_comparison(row.variable, row.comparator, row.value) for row in rows))
+    parts = re.split(rf"\s+and\s+(?={_START.replace('(', '(?:')})", text, flags=re.IGNORECASE)
+    matches = [re.fullmatch(_START + "(.+)", part, re.IGNORECASE) for part in parts]
+    # SQL has IN too, but there the values are quoted.
+    if all(matches) and not re.search(r"\bIN +\( *['‘]|\) *(and|or)\b(?! +\w+ +[A-Z]{2,5} )", text, re.I):
+        return call("and", *(_comparison(*match.groups()) for match in matches if match))
+    return None
+
+
+def _comparison(variable: str, comparator: str, value: str) -> Node:
+    name, comparator = Name(tuple(variable.upper().split("."))), comparator.upper()
+    if comparator in _SIGNS:
+        return call(_SIGNS[comparator], name, _constant(value))
+    (values,) = csv.reader([re.sub(r"^\((.*)\)$", r"\1", value.strip())], skipinitialspace=True)
+    listed = call("in", name, *map(_constant, values or [""]))
+    return listed if comparator == "IN" else call("not", listed)
+
+
+def _constant(value: str) -> Node:
+    return constant(re.sub(r"""^(['"])(.*)\1$""", r"\2", value.strip()) or None)

@@ -1,0 +1,97 @@
+"""SQL that converts a value between text, numbers, dates and times, and reports what does not convert."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from sdtm2adam.expressions import iso
+from sdtm2adam.expressions.tree import Objection
+from sdtm2adam.files.dataset import Kind
+from sdtm2adam.problems import Invalid
+
+Type = Kind | Literal["condition", "missing"]
+SQL_TYPES: dict[Type, str] = {
+    "text": "VARCHAR",
+    "number": "DOUBLE",
+    "date": "DATE",
+    "datetime": "TIMESTAMP",
+    "time": "TIME",
+    "condition": "BOOLEAN",
+}
+NUMERAL = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?"
+_ADVICE: dict[tuple[Type, Type], str] = {
+    ("condition", "text"): "Wrap it in flag() or yes_no().",
+    ("date", "number"): "If the variable is a date, make its Data Type date or give it a Format like DATE9.",
+    ("datetime", "number"): "If the variable is a datetime, make that its Data Type.",
+    ("date", "datetime"): "Give it a time with impute_datetime().",
+    ("text", "condition"): "Compare it with something, as in SAFFL = 'Y'.",
+    ("number", "condition"): "Compare it with something, as in AGE >= 65.",
+}
+
+
+@dataclass(frozen=True)
+class Value:
+    sql: str
+    type: Type
+
+
+# Gives the SQL that calls a Python function on a text.
+Caller = Callable[[Callable[[str], str], str], str]
+
+
+def convert(value: Value, target: Type, python: Caller) -> Value:
+    """Text that is only part of a date or time becomes missing."""
+    x, sql_type = value.sql, SQL_TYPES[target]
+    match value.type, target:
+        case (source, _) if source == target:
+            return value
+        case ("missing", _) | ("condition", "number") | ("datetime", "date" | "time"):
+            sql = f"CAST({x} AS {sql_type})"
+        case ("number", "text"):
+            sql = f"printf('%.15g', CAST({x} AS DOUBLE) + 0.0)"
+        case ("date" | "time", "text"):
+            sql = f"CAST({x} AS VARCHAR)"
+        case ("datetime", "text"):
+            sql = f"strftime({x}, '%Y-%m-%dT%H:%M:%S')"
+        case ("text", "number"):
+            slow = f"CAST({python(_not_a_number, x)} AS DOUBLE)"
+            sql = f"CASE WHEN {x} IS NULL OR regexp_full_match({x}, '{NUMERAL}') THEN CAST({x} AS DOUBLE) "
+            sql += f"ELSE {slow} END"
+        case ("text", "date"):
+            slow = f"CAST({python(iso.date_part, x)} AS DATE)"
+            sql = f"CASE WHEN {x} IS NULL OR {_plain_date(x)} THEN CAST({x} AS DATE) ELSE {slow} END"
+        case ("text", "datetime" | "time"):
+            sql = f"CAST({python(iso.time_part if target == 'time' else iso.datetime_part, x)} AS {sql_type})"
+        case _:
+            advice = _ADVICE.get((value.type, target), "Check the expression and the Data Type.")
+            raise Invalid(f"{_article(value.type)} stands where {_article(target)} is needed. {advice}")
+    return Value(sql, target)
+
+
+def bound(value: Value, latest: bool, python: Caller) -> Value:
+    """The first or the last second that a date, perhaps partial, can mean."""
+    if value.type == "text":
+        return Value(
+            f"CAST({python(iso.latest if latest else iso.earliest, value.sql)} AS TIMESTAMP)", "datetime"
+        )
+    if value.type == "date":
+        return Value(f"({value.sql} + TIME '{'23:59:59' if latest else '00:00:00'}')", "datetime")
+    return convert(value, "datetime", python)
+
+
+def _plain_date(x: str) -> str:
+    return f"(regexp_full_match({x}, '[1-9]\\d{{3}}-\\d\\d-\\d\\d') AND TRY_CAST({x} AS DATE) IS NOT NULL)"
+
+
+def _not_a_number(text: str) -> str:
+    if not text:
+        return ""
+    raise Objection(
+        f'"{text}"',
+        "is not a number. Correct the data, or use number_or_missing() where results may be text, "
+        "and to_date() for a date.",
+    )
+
+
+def _article(value_type: Type) -> str:
+    return "text" if value_type == "text" else f"a {value_type}"

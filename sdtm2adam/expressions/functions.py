@@ -1,0 +1,82 @@
+"""The SQL functions that a cell may call. None of them reads anything but its arguments."""
+
+from sdtm2adam.expressions.tree import Call
+from sdtm2adam.problems import Invalid
+
+# A letter for each argument, to which it is converted: t text, n number, i whole number, d date,
+# a anything. Capitals are required; + repeats the one before.
+SCALARS = {
+    **dict.fromkeys(["upper", "lower", "length", "reverse", "strip_accents"], "T"),
+    **dict.fromkeys(["trim", "ltrim", "rtrim"], "Tt"),
+    **dict.fromkeys(["contains", "starts_with", "ends_with", "strpos", "position"], "TT"),
+    **dict.fromkeys(["substr", "substring"], "TIi"),
+    **dict.fromkeys(["left", "right"], "TI"),
+    **dict.fromkeys(["lpad", "rpad"], "TIT"),
+    **dict.fromkeys(["replace", "translate"], "TTT"),
+    **dict.fromkeys(["regexp_matches", "regexp_full_match"], "TTt"),
+    **dict.fromkeys(["abs", "sign", "floor", "ceil", "trunc", "sqrt", "exp", "ln", "log10", "log2"], "N"),
+    **dict.fromkeys(["power", "pow", "mod"], "NN"),
+    **dict.fromkeys(["year", "month", "day", "isodow", "last_day"], "D"),
+    **dict.fromkeys(["hour", "minute"], "A"),
+    **dict.fromkeys(["coalesce", "least", "greatest"], "A+"),
+    "concat": "T+",
+    "chr": "I",
+    "concat_ws": "TT+",
+    "split_part": "TTI",
+    "regexp_extract": "TTi",
+    "regexp_replace": "TTTt",
+    "make_date": "III",
+    "strftime": "AT",
+    "nullif": "AA",
+    "if": "AAA",
+}
+AGGREGATES = {
+    **dict.fromkeys(["min", "max", "first", "last", "single"], "A"),
+    **dict.fromkeys(["sum", "avg", "mean", "median", "stddev", "product"], "N"),
+    **dict.fromkeys(["bool_or", "bool_and"], "A"),
+    "count": "a",
+    "string_agg": "Tt",
+}
+# These number or reach the records of a window by position, so a tie in its order could decide their result.
+POSITIONAL = {
+    **dict.fromkeys(["first", "last", "first_value", "last_value"], "A"),
+    **dict.fromkeys(["lag", "lead"], "Aia"),
+    "row_number": "",
+    "ntile": "I",
+}
+WINDOWS = {
+    **{name: letters for name, letters in AGGREGATES.items() if name not in ("single", "string_agg")},
+    **POSITIONAL,
+    **dict.fromkeys(["rank", "dense_rank"], ""),
+}
+COMPARISONS = ("=", "<>", "<", "<=", ">", ">=", "is distinct from", "is not distinct from")
+ARITHMETIC = ("+", "-", "*", "/", "%")
+OPERATORS = (
+    *COMPARISONS,
+    *ARITHMETIC,
+    *(
+        "and",
+        "or",
+        "not",
+        "is null",
+        "is not null",
+        "in",
+        "case",
+        "||",
+        "like",
+        "ilike",
+        "[]",
+        "as condition",
+    ),
+)
+
+
+def conversions(node: Call, known: dict[str, str]) -> str:
+    """The letter of each of the call's arguments."""
+    letters, count = known[node.name], len(node.args)
+    least, open_ended = sum(map(str.isupper, letters)), letters.endswith("+")
+    letters = letters.rstrip("+").lower()
+    if count < least or (count > len(letters) and not open_ended):
+        most = " or more" if open_ended else f" to {len(letters)}" if len(letters) > least else ""
+        raise Invalid(f"{node.name}() takes {least}{most} argument(s), and has {count} here.")
+    return (letters + letters[-1:] * count)[:count]

@@ -1,0 +1,199 @@
+"""Text to tree, through DuckDB's own parser. This is the only module that knows DuckDB's parse tree."""
+
+import json
+import re
+from functools import cache, lru_cache
+from typing import Any
+
+import duckdb
+
+from sdtm2adam.expressions.tree import Call, Constant, Name, Node, Order, Window, call, constant, rebuilt
+from sdtm2adam.problems import Invalid
+
+Json = dict[str, Any]
+
+_OPERATORS = {
+    "COMPARE_EQUAL": "=",
+    "COMPARE_NOTEQUAL": "<>",
+    "COMPARE_LESSTHAN": "<",
+    "COMPARE_LESSTHANOREQUALTO": "<=",
+    "COMPARE_GREATERTHAN": ">",
+    "COMPARE_GREATERTHANOREQUALTO": ">=",
+    "COMPARE_DISTINCT_FROM": "is distinct from",
+    "COMPARE_NOT_DISTINCT_FROM": "is not distinct from",
+    "CONJUNCTION_AND": "and",
+    "CONJUNCTION_OR": "or",
+    "OPERATOR_NOT": "not",
+    "OPERATOR_IS_NULL": "is null",
+    "OPERATOR_IS_NOT_NULL": "is not null",
+    "OPERATOR_COALESCE": "coalesce",
+    "COMPARE_IN": "in",
+}
+_SPELLINGS = {"^=": "<>", "**": "power", "^": "power", "~~": "like", "~~*": "ilike", "list_value": "[]"}
+_CASTS = {
+    r"VARCHAR|TEXT|STRING|CHAR": "to_text",
+    r"DOUBLE|FLOAT|REAL|DECIMAL|NUMERIC": "to_number",
+    r"(TINY|SMALL|BIG)?INT(EGER)?": "round",
+    r"DATE": "to_date",
+    r"TIMESTAMP|DATETIME": "to_datetime",
+    r"TIME": "to_time",
+    r"BOOL(EAN)?": "as condition",
+}
+_STRAIGHT = str.maketrans("‘’“”\u00a0", "''\"\" ")
+
+
+@cache
+def _connection() -> duckdb.DuckDBPyConnection:
+    return duckdb.connect(config={"enable_external_access": False, "threads": 1})
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> Node:
+    """One expression, and nothing else."""
+    return _node(_one(_statement("select ", text, "select_list")["select_list"]))
+
+
+def parse_order(text: str) -> tuple[Order, ...]:
+    """What follows ORDER BY: expressions with commas between, each with its direction."""
+    modifier = _one(_statement("select 1 order by ", text, "modifiers")["modifiers"])
+    return _order(modifier["orders"])
+
+
+def template(text: str, **parts: Node) -> Node:
+    """An expression with nodes in place of the names given."""
+
+    def fill(node: Node) -> Node:
+        if isinstance(node, Name) and len(node.parts) == 1 and node.parts[0].lower() in parts:
+            return parts[node.parts[0].lower()]
+        return rebuilt(node, fill)
+
+    return fill(parse(text))
+
+
+def _serialised(sql: str) -> Json:
+    with _connection().cursor() as cursor:
+        row = cursor.execute("select json_serialize_sql(?)", [sql]).fetchone()
+    assert row
+    tree: Json = json.loads(row[0])
+    return tree
+
+
+@cache
+def _bare_statement() -> Json:
+    node: Json = _serialised("select 1")["statements"][0]["node"]
+    return node
+
+
+def _statement(prefix: str, text: str, free: str) -> Json:
+    # Word and Excel curl quotes as one types. Those inside a properly quoted text are left as they are.
+    straight = re.sub(
+        r"""'[^']*'|"[^"]*"|([‘’][^‘’']*[‘’']|[“”][^“”"]*[“”"]|\u00a0)""",
+        lambda match: match[0].translate(_STRAIGHT) if match[1] else match[0],
+        text,
+    )
+    tree = _serialised(prefix + straight)
+    if tree["error"]:
+        hint = " An apostrophe has no partner: Excel drops a leading one." if text.count("'") % 2 else ""
+        raise Invalid(f"{tree['error_message'].splitlines()[0]} in {text}. Write one SQL expression.{hint}")
+    node: Json = _one(tree["statements"])["node"]
+    fixed = {part: value for part, value in _bare_statement().items() if part not in (free, "select_list")}
+    if any(node.get(part) != value for part, value in fixed.items()):
+        raise Invalid("a cell holds one expression, with no FROM, WHERE or other clause. Remove the clause.")
+    return node
+
+
+def _one(items: list[Json]) -> Json:
+    if len(items) != 1:
+        raise Invalid("a cell holds one expression. Remove what follows the comma or semicolon.")
+    if alias := items[0].get("alias"):
+        raise Invalid(f"{alias} stands after the end of the expression. Is an operator or a quote missing?")
+    return items[0]
+
+
+def _node(json: Json) -> Node:
+    match json["class"]:
+        case "COLUMN_REF":
+            return Name(tuple(part.upper() for part in json["column_names"]))
+        case "CONSTANT":
+            return _constant(json["literal"])
+        case "FUNCTION" | "WINDOW":
+            return _function(json)
+        case "COMPARISON" if json["type"] in _OPERATORS:
+            return call(_OPERATORS[json["type"]], _node(json["left"]), _node(json["right"]))
+        case "CONJUNCTION" | "OPERATOR" if json["type"] in _OPERATORS:
+            return call(_OPERATORS[json["type"]], *map(_node, json["children"]))
+        case "BETWEEN":
+            value, lower, upper = (_node(json[part]) for part in ("input", "lower", "upper"))
+            return call("and", call(">=", value, lower), call("<=", value, upper))
+        case "CASE":
+            pairs = (_node(c[part]) for c in json["case_checks"] for part in ("when_expr", "then_expr"))
+            return call("case", *pairs, _node(json["else_expr"]))
+        case "CAST":
+            target = json["type_expr"].get("type_name", "").upper()
+            helper = next((name for types, name in _CASTS.items() if re.fullmatch(types, target)), None)
+            if not helper or json["try_cast"]:
+                raise Invalid("this cast is not available. Use to_text(), to_number() or to_date().")
+            return call(helper, _node(json["child"]))
+        case "SUBQUERY":
+            raise Invalid("a cell cannot hold a query. Use an aggregate, such as min(EX.EXSTDTC).")
+    raise Invalid(
+        f"{json['type'].replace('_', ' ').lower()} is not available in a cell. Write it another way."
+    )
+
+
+def _constant(literal: Json) -> Constant:
+    match literal["kind"]:
+        case "NULL_LITERAL":
+            return constant(None)
+        case "STRING":
+            return constant(literal.get("text") or None)  # blank text is missing
+        case "BOOLEAN":
+            return constant(literal["text"] == "true")
+        case "INTEGER" | "NUMERIC":
+            number = float(literal["text"])
+            return constant(int(number) if literal["kind"] == "INTEGER" and abs(number) < 1e9 else number)
+    raise Invalid("this kind of constant is not available. Write a number, or text in single quotes.")
+
+
+def _function(json: Json) -> Node:
+    name = ".".join(json["qualified_name"]["path"]).lower()
+    if name.startswith("!~~"):
+        return call("not", _function({**json, "qualified_name": {"path": [name[1:]]}}))
+    arguments = [(a["name"].lower(), _node(a["expression"])) for a in json["arguments"]]
+    condition = json.get("filter") or json.get("filter_expr")
+    return Call(
+        "count" if name == "count_star" else _SPELLINGS.get(name, name),
+        tuple(value for key, value in arguments if not key),
+        tuple((key, value) for key, value in arguments if key),
+        json["distinct"],
+        _order(json["arg_orders"] if json["class"] == "WINDOW" else json["order_bys"]["orders"]),
+        _node(condition) if condition else None,
+        _window(json) if json["class"] == "WINDOW" else None,
+    )
+
+
+def _order(orders: list[Json]) -> tuple[Order, ...]:
+    return tuple(
+        Order(_node(o["expression"]), o["type"] == "DESCENDING", o["null_order"] == "NULLS FIRST")
+        for o in orders
+    )
+
+
+def _window(json: Json) -> Window:
+    def bound(side: str) -> str:
+        if not json[side].startswith("EXPR"):
+            return " ".join(json[side].split("_")[:2])
+        offset = _node(json[f"{side}_expr"])
+        if not isinstance(offset, Constant) or type(offset.value) is not int:
+            raise Invalid("a window's frame needs a whole number, as in ROWS BETWEEN 2 PRECEDING AND ...")
+        return f"{offset.value} {json[side].split('_')[1]}"
+
+    if json["exclude_clause"] != "NO_OTHER":
+        raise Invalid("EXCLUDE is not available in a window. Use FILTER, or another frame.")
+    unit = next((u for u in ("ROWS", "GROUPS") if u in json["start"] + json["end"]), "RANGE")
+    return Window(
+        tuple(map(_node, json["partitions"])),
+        _order(json["orders"]),
+        f"{unit} BETWEEN {bound('start')} AND {bound('end')}",
+        json["ignore_nulls"],
+    )

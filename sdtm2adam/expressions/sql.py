@@ -1,0 +1,248 @@
+"""Writes a resolved tree as DuckDB SQL that treats values as a SAS programmer expects.
+
+Blank text is missing and compares as blank; numbers compare without binary error; text is converted where a
+number is needed, with a report if it is none; a number in text has no trailing .0.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, Protocol
+
+from sdtm2adam.expressions import functions
+from sdtm2adam.expressions.conversions import NUMERAL, SQL_TYPES, Type, Value, bound, convert
+from sdtm2adam.expressions.tree import Call, Constant, Mapped, Node, Objection, Order, call, walk
+from sdtm2adam.problems import Invalid
+from sdtm2adam.rounding import round_sql
+
+_LETTERS: dict[str, Type] = {"t": "text", "n": "number", "i": "number", "d": "date"}
+_CONSTANTS: dict[type, Type] = {str: "text", int: "number", float: "number", bool: "condition"}
+_CONVERSIONS: dict[str, Type] = {f"_{name}": name for name in SQL_TYPES} | {"as condition": "condition"}
+_TEMPORAL = ("date", "datetime", "time")
+# Compensated sums, so that the order of records does not show in the last digits.
+_STEADY = {"sum": "fsum", "avg": "favg", "mean": "favg"}
+COMPARED_DECIMALS = 10
+
+
+class Relation(Protocol):
+    """The records that the SQL will run on."""
+
+    def leaf(self, node: Node) -> Value:
+        """A column that holds the node's values."""
+
+    def python(self, about: Node, function: Callable[..., str], *texts: str) -> str:
+        """SQL that calls a Python function; its objections are reported as being about the node."""
+
+    def type_of(self, sql: str) -> Type: ...
+
+    def check_order(self, node: Node) -> None:
+        """Refuses text that holds numbers, which would sort 10 before 9."""
+
+
+@dataclass(frozen=True)
+class Writer:
+    relation: Relation
+    # Ties in a window's order are broken one way or the other; a result that depends on which is undecided.
+    reverse_ties: bool = False
+    # SQL allows no window inside an aggregate, and no Python call in the keys of a window.
+    inside: Literal["", "aggregate", "window"] = ""
+
+    def value(self, node: Node) -> Value:
+        if isinstance(node, Constant):
+            return Value(node.sql, _CONSTANTS.get(type(node.value), "missing"))
+        if self.inside == "window":
+            return self.relation.leaf(node)
+        if isinstance(node, Mapped):
+            texts = (self.sql(arg, "text") for arg in node.args)
+            return Value(self.relation.python(node, node.function, *texts), "text")
+        if not isinstance(node, Call) or (node.over and self.inside):
+            return self.relation.leaf(node)
+        if node.over:
+            return replace(self, inside="window")._window(node)
+        if node.name in functions.SCALARS:
+            return self._scalar(node)
+        return self._operator(node)
+
+    def sql(self, node: Node, target: Type) -> str:
+        return self._converted(node, self.value(node), target).sql
+
+    def arguments(self, node: Call, known: dict[str, str]) -> list[str]:
+        sqls = []
+        for letter, arg in zip(functions.conversions(node, known), node.args, strict=True):
+            sql = self.sql(arg, _LETTERS[letter]) if letter in _LETTERS else self.value(arg).sql
+            sqls.append(f"CAST({sql} AS INTEGER)" if letter == "i" else sql)
+        if node.name in ("min", "max"):
+            self.relation.check_order(node.args[0])
+        return sqls
+
+    def order(self, keys: tuple[Order, ...]) -> list[str]:
+        for item in keys:
+            self.relation.check_order(item.key)
+        return [
+            f"{self.value(item.key).sql} {'DESC' if item.descending else 'ASC'} "
+            f"NULLS {'FIRST' if item.missing_first else 'LAST'}"
+            for item in keys
+            if not isinstance(item.key, Constant)
+        ]
+
+    def _converted(self, node: Node, value: Value, target: Type) -> Value:
+        return convert(value, target, partial(self.relation.python, node))
+
+    def _typed(self, sql: str) -> Value:
+        value_type = self.relation.type_of(sql)
+        return Value(f"nullif({sql}, '')" if value_type == "text" else sql, value_type)
+
+    def _scalar(self, node: Call) -> Value:
+        args = self.arguments(node, functions.SCALARS)
+        if node.name == "if":
+            return self.value(call("case", *node.args))
+        if node.name == "nullif":
+            return self.value(call("case", call("=", *node.args), Constant(None, "NULL"), node.args[0]))
+        if node.name in ("least", "greatest"):
+            for arg in node.args:
+                self.relation.check_order(arg)
+        # A blank argument is an empty text here: replace(X, '-', '').
+        letters = functions.conversions(node, functions.SCALARS)
+        for index, (letter, arg) in enumerate(zip(letters, node.args, strict=True)):
+            if letter == "t" and isinstance(arg, Constant) and arg.value is None:
+                args[index] = "''"
+        name = node.name if node.name == "coalesce" else f'"{node.name}"'
+        value = self._typed(f"{name}({', '.join(args)})")
+        return Value(f"coalesce({value.sql}, false)", "condition") if value.type == "condition" else value
+
+    def _operator(self, node: Call) -> Value:
+        name, args = node.name, node.args
+        if name in _CONVERSIONS:
+            return self._converted(args[0], self.value(args[0]), _CONVERSIONS[name])
+        if name in functions.COMPARISONS:
+            return Value(self._comparison(name, *args), "condition")
+        if name in functions.ARITHMETIC:
+            return self._arithmetic(node)
+        match name:
+            case "and" | "or":
+                return Value(f"({f' {name} '.join(self.sql(a, 'condition') for a in args)})", "condition")
+            case "not":
+                return Value(f"(NOT {self.sql(args[0], 'condition')})", "condition")
+            case "is null" | "is not null":
+                return Value(f"({self.value(args[0]).sql} {name})", "condition")
+            case "in":
+                return self.value(call("or", *(call("=", args[0], arg) for arg in args[1:])))
+            case "like" | "ilike":
+                text, pattern = (f"coalesce({self.sql(arg, 'text')}, '')" for arg in args)
+                return Value(f"({text} {name} {pattern})", "condition")
+            case "||":
+                return Value(f"({' || '.join(self.sql(arg, 'text') for arg in args)})", "text")
+            case "case":
+                pairs = zip(args[:-1:2], args[1::2], strict=True)
+                whens = (
+                    f"WHEN {self.sql(when, 'condition')} THEN {self.value(then).sql}" for when, then in pairs
+                )
+                return self._typed(f"CASE {' '.join(whens)} ELSE {self.value(args[-1]).sql} END")
+            case "_round":
+                return Value(f"({round_sql(*(self.sql(arg, 'number') for arg in args))})", "number")
+            case "_earliest" | "_latest":
+                return bound(self.value(args[0]), name == "_latest", partial(self.relation.python, args[0]))
+            case "_seconds":
+                return Value(f"epoch({self.sql(args[0], 'datetime')})", "number")
+            case "_is_number":
+                return Value(f"regexp_full_match({self.sql(args[0], 'text')}, '{NUMERAL}')", "condition")
+        raise Invalid("a list in square brackets stands only as the argument of a helper that takes one.")
+
+    def _comparison(self, sign: str, left: Node, right: Node) -> str:
+        a, b = self.value(left), self.value(right)
+        types = {a.type, b.type}
+        if "missing" in types and sign in ("=", "<>"):
+            sign = "is not distinct from" if sign == "=" else "is distinct from"
+        elif types == {"text"} and sign in ("=", "<>"):
+            return f"(coalesce({a.sql}, '') {sign} coalesce({b.sql}, ''))"
+        elif types == {"text"}:
+            self.relation.check_order(left)
+            self.relation.check_order(right)
+        elif types <= {"number", "text"}:
+            x, y = (
+                self._compared(n, self._converted(n, v, "number").sql) for n, v in ((left, a), (right, b))
+            )
+            return f"({x} {sign} {y})"
+        elif types == {"date", "datetime"}:
+            # A date is a whole day, so the time of the other side cannot put it before or after.
+            a, b = self._converted(left, a, "date"), self._converted(right, b, "date")
+        elif len(types) == 2 and "missing" not in types:
+            text = left if a.type == "text" else right
+            if "text" not in types or not isinstance(text, Constant):
+                raise Invalid(
+                    f"{a.type} is compared with {b.type}. Convert one side: with to_date() or impute_date() "
+                    "if it is ISO 8601 text."
+                )
+        return f"({a.sql} {sign} {b.sql})"
+
+    @staticmethod
+    def _compared(node: Node, x: str) -> str:
+        """1.33 is 30% below 1.9, though binary arithmetic makes it 29.999999999999993."""
+        if isinstance(node, Constant) and type(node.value) is int:
+            return x
+        return f"CASE WHEN abs({x}) < 1e5 THEN round(CAST({x} AS DOUBLE), {COMPARED_DECIMALS}) ELSE {x} END"
+
+    def _arithmetic(self, node: Call) -> Value:
+        values = [self.value(arg) for arg in node.args]
+        sqls = [
+            value.sql
+            if value.type in _TEMPORAL
+            else f"CAST({self._converted(arg, value, 'number').sql} AS DOUBLE)"
+            for arg, value in zip(node.args, values, strict=True)
+        ]
+        temporal = [value.type for value in values if value.type in _TEMPORAL]
+        if not temporal:
+            if len(sqls) == 1:
+                return Value(f"({node.name} {sqls[0]})", "number")
+            sql = f"({sqls[0]} {node.name} {sqls[1]})"
+            if node.name in "/%" and not (isinstance(divisor := node.args[1], Constant) and divisor.value):
+                warn = self.relation.python(node, _divided_by_zero, "''")
+                sql = f"CASE WHEN {sqls[1]} = 0 THEN CAST({warn} AS DOUBLE) ELSE {sql} END"
+            return Value(sql, "number")
+        if node.name == "-" and len(temporal) == 2 and temporal[0] == temporal[1]:
+            a, b = sqls if temporal[0] == "date" else (f"epoch({sql})" for sql in sqls)
+            return Value(f"({a} - {b})", "number")
+        dated = [value.type in _TEMPORAL for value in values]
+        if (node.name, dated) in (("+", [True, False]), ("-", [True, False]), ("+", [False, True])):
+            moment, amount = sqls if dated[0] else reversed(sqls)
+            # As in SAS, a date counts days, and a datetime or a time counts seconds.
+            step = f"CAST(floor({amount}) AS INTEGER)" if temporal == ["date"] else f"to_seconds({amount})"
+            return Value(f"({moment} {node.name} {step})", temporal[0])
+        raise Invalid(
+            f"{' and '.join(v.type for v in values)} cannot be joined by {node.name}. See duration()."
+        )
+
+    def _window(self, node: Call) -> Value:
+        assert node.over
+        args, order = self.arguments(node, functions.WINDOWS), self.order(node.over.order)
+        if node.name in functions.POSITIONAL or node.over.frame.startswith("ROWS"):
+            direction = "DESC NULLS FIRST" if self.reverse_ties else "ASC NULLS LAST"
+            values = [self.value(arg).sql for arg in node.args[:1] if not isinstance(arg, Constant)]
+            if not order and node.name not in functions.POSITIONAL:
+                raise Invalid("a frame of ROWS needs an ORDER BY: the order of a file means nothing.")
+            order += [f"{key} {direction}" for key in (*values, "_row")]
+        partition = [self.value(key).sql for key in node.over.partition]
+        over = [
+            f"PARTITION BY {', '.join(partition)}" if partition else "",
+            f"ORDER BY {', '.join(order)}" if order else "",
+            node.over.frame,
+        ]
+        return self._typed(
+            f"{_STEADY.get(node.name, node.name)}({'DISTINCT ' * node.distinct}{', '.join(args)}"
+            f"{' IGNORE NULLS' * node.over.ignore_missing})"
+            + (f" FILTER (WHERE {self.sql(node.filter, 'condition')})" if node.filter else "")
+            + f" OVER ({' '.join(over)})"
+        )
+
+
+def may_tie(node: Node) -> bool:
+    return any(
+        isinstance(n, Call) and n.over and (n.name in functions.POSITIONAL or n.over.frame.startswith("ROWS"))
+        for n in walk(node)
+    )
+
+
+def _divided_by_zero(_: str) -> str:
+    raise Objection(
+        "a division by zero", "gives a missing value. Use nullif(x, 0) if that is meant.", "warning"
+    )

@@ -1,0 +1,1 @@
+"""Dataset files: the one place where they come in and go out."""

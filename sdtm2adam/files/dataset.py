@@ -1,0 +1,82 @@
+"""A dataset as a file holds it, and SAS's display formats."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pandas as pd
+import pyarrow as pa
+
+from sdtm2adam.problems import Invalid, Problem
+
+Kind = Literal["text", "number", "date", "datetime", "time"]
+
+ARROW_TYPES: dict[Kind, pa.DataType] = {
+    "text": pa.string(),
+    "number": pa.float64(),
+    "date": pa.date32(),
+    "datetime": pa.timestamp("us"),
+    "time": pa.time64("us"),
+}
+DEFAULT_FORMATS: dict[Kind, str] = {"date": "DATE9.", "datetime": "DATETIME20.", "time": "TIME8."}
+# SAS counts from 1960-01-01, Arrow from 1970-01-01.
+SAS_EPOCH_DAYS = 3653
+
+_TEMPORAL_FORMATS: dict[Kind, str] = {
+    "datetime": r"DATETIME|DATEAMPM|DTDATE|MDYAMPM|(E|B|IS)8601D[TNZ]",
+    "date": r"DATE|(YYMMDD|MMDDYY|DDMMYY)[BCDNPS]?|MONYY|YYMON|WORDDAT[EX]|WEEKDAT[EX]|(E|B|IS)8601DA",
+    "time": r"TIME|TIMEAMPM|TOD|HHMM|(E|B|IS)8601TM",
+}
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str = ""
+    width: int = 0
+    decimals: int = 0
+
+    @classmethod
+    def parse(cls, text: str) -> "Format":
+        match = re.fullmatch(r"(\$?(?:[A-Z_](?:\w*[A-Z_])?)?)(\d{0,4})(?:\.(\d{0,2}))?", text.upper(), re.A)
+        if not match:
+            raise Invalid(f'"{text}" is not a SAS format. Write one such as DATE9., 8.2 or $20.')
+        return cls(match[1], int(match[2] or 0), int(match[3] or 0))
+
+    @property
+    def temporal(self) -> Kind | None:
+        """What a number with this format stands for, if it is a date or a time."""
+        return next((k for k, names in _TEMPORAL_FORMATS.items() if re.fullmatch(names, self.name)), None)
+
+
+@dataclass(frozen=True)
+class Attributes:
+    label: str = ""
+    length: int | None = None
+    format: str = ""
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Every column has one of ARROW_TYPES."""
+
+    name: str
+    table: pa.Table
+    label: str = ""
+    attributes: Mapping[str, Attributes] = field(default_factory=dict)
+    # Files of cells (CSV, XLSX) are all text, and know the line on which each record starts.
+    lines: Sequence[int] | None = None
+    warnings: Sequence[Problem] = ()
+
+    def attributes_of(self, variable: str) -> Attributes:
+        return self.attributes.get(variable, Attributes())
+
+    def to_pandas(self) -> pd.DataFrame:
+        frame: pd.DataFrame = self.table.to_pandas()
+        frame.attrs["label"] = self.label
+        frame.attrs["labels"] = {name: self.attributes_of(name).label for name in self.table.column_names}
+        return frame
+
+
+def kind_of(column: pa.Array) -> Kind:
+    return next(kind for kind, arrow_type in ARROW_TYPES.items() if column.type == arrow_type)

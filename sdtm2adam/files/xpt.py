@@ -1,0 +1,158 @@
+"""Writes SAS transport files, version 5, in the record layout of SAS technical paper TS-140.
+
+Written here because pyreadstat cannot set a variable's length. Text is UTF-8, and every limit counts bytes.
+"""
+
+import datetime as dt
+import re
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from sdtm2adam.files.dataset import DEFAULT_FORMATS, SAS_EPOCH_DAYS, Dataset, Format, kind_of
+from sdtm2adam.problems import Invalid, counted
+
+MAX_NAME, MAX_LABEL, MAX_TEXT, MAX_VARIABLES = 8, 40, 200, 9999
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_RECORD = 80
+
+
+def name_fault(name: str) -> str | None:
+    if re.fullmatch(rf"[A-Za-z_]\w{{0,{MAX_NAME - 1}}}", name, re.ASCII):
+        return None
+    return (
+        f"the name {name} does not fit a version 5 transport file. "
+        f"Use at most {MAX_NAME} letters, digits or underscores, with no digit first."
+    )
+
+
+def label_fault(label: str) -> str | None:
+    if (size := len(label.encode())) <= MAX_LABEL:
+        return None
+    return f"the label takes {size} bytes, and a version 5 transport file holds {MAX_LABEL}. Shorten it."
+
+
+def values_fault(column: pa.Array, length: int | None) -> str | None:
+    if kind_of(column) == "text":
+        limit = min(length or MAX_TEXT, MAX_TEXT)
+        sizes = pc.binary_length(column)
+        if not (over := pc.sum(pc.greater(sizes, limit)).as_py()):
+            return None
+        longest = pc.max(sizes).as_py()
+        value = column[pc.index(sizes, longest).as_py()].as_py()
+        fix = (
+            f"Raise Length to {longest}."
+            if longest <= MAX_TEXT
+            else f"A transport file holds {MAX_TEXT}: split the text over several variables."
+        )
+        shown = value if len(value) <= 60 else value[:57] + "..."
+        return f'{counted(over, "value")} over {limit} bytes; "{shown}" takes {longest}. {fix}'
+    size = np.abs(_sas_numbers(column))
+    # The largest exponent is left out: readers take its top value for infinity.
+    if (outside := (size >= 16.0**62) | ((size > 0) & (size < 16.0**-65))).any():
+        return f"a transport file cannot hold a number of size {size[outside][0]}. Change its unit."
+    return None
+
+
+def faults(dataset: Dataset) -> Iterator[tuple[str, str]]:
+    """Everything that does not fit the format, as variable (blank for the dataset) and message."""
+    table = dataset.table
+    yield from (("", fault) for fault in (name_fault(dataset.name), label_fault(dataset.label)) if fault)
+    if not 0 < table.num_columns <= MAX_VARIABLES:
+        yield "", f"a transport file holds 1 to {MAX_VARIABLES} variables, not {table.num_columns}."
+    elif table.num_rows and all(kind_of(c) == "text" and not (c[-1].as_py() or "").strip() for c in table):
+        yield "", "its last record is all blank, which readers take for padding. Add a numeric variable."
+    for name in table.column_names:
+        about = dataset.attributes_of(name)
+        found = [name_fault(name), label_fault(about.label), values_fault(table[name], about.length)]
+        if len(Format.parse(about.format).name) > MAX_NAME:
+            found.append(f"a transport file holds {MAX_NAME} characters of a format's name: {about.format}")
+        yield from ((name, fault) for fault in found if fault)
+
+
+def encode(dataset: Dataset, created: dt.datetime) -> bytes:
+    if found := [f"{name or dataset.name}: {fault}" for name, fault in faults(dataset)]:
+        raise Invalid("\n".join(found))
+    descriptions, blocks, position = [], [], 0
+    for number, name in enumerate(dataset.table.column_names, 1):
+        column, about = dataset.table[name].combine_chunks(), dataset.attributes_of(name)
+        kind = kind_of(column)
+        block = _text_bytes(column, about.length) if kind == "text" else _ibm_bytes(_sas_numbers(column))
+        display = Format.parse(about.format or DEFAULT_FORMATS.get(kind, ""))
+        descriptions.append(
+            struct.pack(">hhhh", 2 if kind == "text" else 1, 0, block.shape[1], number)
+            + _field(name, 8)
+            + _field(about.label, 40)
+            + _field(display.name, 8)
+            + struct.pack(">hhh2x8shhl52x", display.width, display.decimals, 0, b" " * 8, 0, 0, position)
+        )
+        blocks.append(block)
+        position += block.shape[1]
+    stamp = f"{created:%d}{_MONTHS[created.month - 1]}{created:%y:%H:%M:%S}".encode()
+    written_by = _field("9.4", 8) + _field("Python", 32) + stamp
+    return b"".join(
+        [
+            _header("LIBRARY"),
+            b"SAS     SAS     SASLIB  " + written_by,
+            _padded(stamp),
+            _header("MEMBER", "000000000000000001600000000140"),
+            _header("DSCRPTR"),
+            b"SAS     " + _field(dataset.name, 8) + b"SASDATA " + written_by,
+            _padded(stamp + b" " * 16 + _field(dataset.label, 40)),
+            _header("NAMESTR", f"{len(blocks):010d}"),
+            _padded(b"".join(descriptions)),
+            _header("OBS"),
+            _padded(np.hstack(blocks).tobytes()),
+        ]
+    )
+
+
+def _header(name: str, numbers: str = "") -> bytes:
+    return f"HEADER RECORD*******{name:8}HEADER RECORD!!!!!!!{numbers:0<30}  ".encode()
+
+
+def _field(text: str, size: int) -> bytes:
+    return text.encode().ljust(size)
+
+
+def _padded(data: bytes) -> bytes:
+    return data + b" " * (-len(data) % _RECORD)
+
+
+def _text_bytes(column: pa.Array, length: int | None) -> NDArray[Any]:
+    coded = column.fill_null("").dictionary_encode()
+    values = [value.encode() for value in coded.dictionary.to_pylist()]
+    size = min(length, MAX_TEXT) if length else max([1, *map(len, values)])
+    distinct = np.frombuffer(b"".join(value.ljust(size) for value in values), np.uint8).reshape(-1, size)
+    return np.asarray(distinct[coded.indices.to_numpy()])
+
+
+def _sas_numbers(column: pa.Array) -> NDArray[Any]:
+    def floats(array: pa.Array) -> NDArray[np.float64]:
+        return np.asarray(array.to_numpy(zero_copy_only=False), float)
+
+    match kind_of(column):
+        case "date":
+            return floats(column.cast(pa.int32())) + SAS_EPOCH_DAYS
+        case "datetime":
+            return floats(column.cast(pa.int64())) / 1e6 + SAS_EPOCH_DAYS * 86400
+        case "time":
+            return floats(column.cast(pa.int64())) / 1e6
+    return floats(column)
+
+
+def _ibm_bytes(numbers: NDArray[Any]) -> NDArray[Any]:
+    """IBM doubles: a sign, a power of 16 in excess 64, and a 56-bit fraction, which loses no bit of ours."""
+    fraction, power_of_2 = np.frexp(np.abs(np.nan_to_num(numbers)))
+    power_of_16 = -(-power_of_2 // 4)
+    bits = np.ldexp(fraction, 56 + power_of_2 - 4 * power_of_16).astype(np.uint64)
+    bits |= (power_of_16 + 64).astype(np.uint64) << np.uint64(56)
+    bits |= (numbers < 0).astype(np.uint64) << np.uint64(63)
+    bits[numbers == 0] = 0
+    bits[np.isnan(numbers)] = ord(".") << 56
+    return np.asarray(bits, ">u8").view(np.uint8).reshape(-1, 8)

@@ -1,0 +1,116 @@
+"""What a run has to tell its user: where, what, and what to do."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Literal
+
+Severity = Literal["error", "warning"]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An error stops the build from writing anything; a warning does not."""
+
+    place: str
+    message: str
+    severity: Severity = "error"
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}" if self.place else self.message
+
+
+class StudyError(Exception):
+    """Bad input. `problems` holds every error that the run found, and its warnings."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = tuple(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+    @classmethod
+    def at(cls, place: object, message: str) -> "StudyError":
+        return cls([Problem(str(place), message)])
+
+
+class Invalid(Exception):
+    """A fault whose place only the caller knows."""
+
+
+class Skipped(Exception):
+    """This work needs something whose failure has been reported already."""
+
+
+class Problems:
+    """Collects problems, so that one run reports all that it can find."""
+
+    def __init__(self) -> None:
+        self._found: dict[Problem, None] = {}
+
+    def __iter__(self) -> Iterator[Problem]:
+        return iter(self._found)
+
+    def extend(self, problems: Iterable[Problem]) -> None:
+        self._found.update(dict.fromkeys(problems))
+
+    def error(self, place: str, message: str) -> None:
+        self.extend([Problem(place, message)])
+
+    def warn(self, place: str, message: str) -> None:
+        self.extend([Problem(place, message, "warning")])
+
+    @contextmanager
+    def collecting(self, place: str = "") -> Iterator[None]:
+        """Records a fault of the enclosed work, and goes on after it."""
+        try:
+            with placed(place):
+                yield
+        except StudyError as error:
+            self.extend(error.problems)
+        except Skipped:
+            if not self.failed:
+                raise
+
+    @property
+    def failed(self) -> bool:
+        return any(problem.severity == "error" for problem in self)
+
+    def raise_errors(self) -> None:
+        if self.failed:
+            raise StudyError(self)
+
+
+@contextmanager
+def placed(place: object) -> Iterator[None]:
+    """Gives a place to the faults of the enclosed work that have none yet."""
+    try:
+        yield
+    except Invalid as fault:
+        raise StudyError.at(place, str(fault)) from None
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    by_folded = {name.casefold(): name for name in known}
+    matches = get_close_matches(word.casefold(), by_folded, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The sentence that follows an unknown name: the nearest known one, or else the choices."""
+    names = list(dict.fromkeys(known))
+    if match := nearest(word, names):
+        return f" Did you mean {match}?"
+    return f" Choose from: {some(names, 12)}." if names else ""
+
+
+def some(items: Iterable[object], most: int = 3) -> str:
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

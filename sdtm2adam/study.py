@@ -1,0 +1,178 @@
+"""One run on a study folder: its workbook, its engine, and the files that it will publish."""
+
+import datetime as dt
+import io
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from sdtm2adam.engine.engine import Engine
+from sdtm2adam.engine.finish import finish, lineage, passed_through, record_order
+from sdtm2adam.engine.frame import Frame, Rows
+from sdtm2adam.files import xpt
+from sdtm2adam.files.dataset import Dataset
+from sdtm2adam.problems import Problem, Problems, Skipped, StudyError, suggest
+from sdtm2adam.publish import publish
+from sdtm2adam.workbook import consistency
+from sdtm2adam.workbook.dataset_sheets import DatasetRow
+from sdtm2adam.workbook.sheets import find_workbook, read_sheets
+from sdtm2adam.workbook.spec import load
+
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Build:
+    """What a run made. `files` is empty after `check`, which writes nothing."""
+
+    files: tuple[Path, ...]
+    warnings: tuple[Problem, ...]
+    _datasets: Mapping[str, Dataset] = field(repr=False)
+    _lineage: Mapping[str, pa.Table] = field(repr=False)
+
+    @cached_property
+    def datasets(self) -> dict[str, pd.DataFrame]:
+        return {name: dataset.to_pandas() for name, dataset in self._datasets.items()}
+
+    @cached_property
+    def lineage(self) -> dict[str, pd.DataFrame]:
+        """For each derived dataset, the source records of each of its records."""
+        return {name: table.to_pandas() for name, table in self._lineage.items()}
+
+
+class Study:
+    def __init__(self, folder: Path, progress: Progress | None = None) -> None:
+        self.folder, self.problems = folder, Problems()
+        self.progress: Progress = progress or (lambda _: None)
+        self.spec = load(read_sheets(find_workbook(folder)), self.problems)
+        consistency.check(self.spec, self.problems)
+        self.run_date = run_date(self.spec.settings.run_date)
+        self.engine = Engine(folder, self.spec, self.problems)
+        self.datasets: dict[str, Dataset] = {}
+        self.lineage: dict[str, pa.Table] = {}
+        self._rows: dict[str, DatasetRow] = {}
+        self._orders: dict[Frame, Rows] = {}
+
+    def derive(self, names: Iterable[str] = ()) -> None:
+        """The datasets named, or all; and whole, every dataset that those take anything from."""
+        wanted = [name.upper() for name in names]
+        for name in wanted:
+            if name not in self.spec.datasets:
+                raise StudyError.at(name, f"Datasets has no such dataset.{suggest(name, self.spec.datasets)}")
+        done: set[str] = set()
+        while todo := [n for n in [*(wanted or self.spec.datasets), *self.engine.derived] if n not in done]:
+            done.add(todo[0])
+            self.progress(f"Deriving {todo[0]}")
+            with self.problems.collecting():
+                self._finish(self.spec.datasets[todo[0]])
+        if self.problems.failed:
+            return
+        for name, frame in self.engine.derived.items():
+            self.lineage[name] = lineage(frame, self._orders.__getitem__)
+        # What no cell of the workbook answers for: SUPP-- values, and inputs that pass through.
+        for name, row in self._rows.items():
+            for variable, fault in xpt.faults(self.datasets[name]) if row.level else ():
+                self.problems.error(row.at("name"), f"{name}.{variable}: {fault}" if variable else fault)
+
+    def _finish(self, row: DatasetRow) -> None:
+        variables = self.spec.variables[row.name]
+        if not variables and row.name not in self.spec.records:
+            datasets = [passed_through(self.engine, row)]
+        else:
+            self.engine.derive(*((row.name, name) for name in variables))
+            if not variables or any(key not in variables for key in row.keys):
+                raise Skipped
+            frame = self.engine.frame(row.name)
+            self._orders[frame] = record_order(frame, row, list(variables))
+            datasets = finish(self.engine, row, self._orders[frame])
+        for dataset in datasets:
+            if dataset.name in self.datasets:
+                raise StudyError.at(
+                    row.at("name"),
+                    f"{dataset.name} is made twice: from Supplemental variables, and by its own row. Drop one.",
+                )
+            self.datasets[dataset.name], self._rows[dataset.name] = dataset, row
+
+    def warn_of_unused_extracts(self) -> None:
+        inputs = self.engine.inputs
+        raw = {
+            path for name, entry in inputs.found.items() if name.startswith("RAW.") for path in entry.paths
+        }
+        for path in sorted(raw - set(inputs.used())) if not self.problems.failed else ():
+            self.problems.warn(inputs.place(path), "no dataset reads this extract. Map it, or move it away.")
+
+    def dataset_files(self) -> Iterator[tuple[str, bytes]]:
+        for name, dataset in self.datasets.items():
+            if level := self._rows[name].level:
+                yield f"{level}/{name.lower()}.xpt", xpt.encode(dataset, self.run_date)
+        for name, table in self.lineage.items():
+            file = io.BytesIO()
+            pq.write_table(table, file)
+            yield f"lineage/{name.lower()}.parquet", file.getvalue()
+
+    def publish(self, files: Iterable[tuple[str, bytes]], replaces: tuple[str, ...]) -> tuple[Path, ...]:
+        """Writes nothing if there is any error. Earlier files that start with one of `replaces` go."""
+        self.problems.raise_errors()
+        self.progress("Writing files")
+        sources = [*self.spec.files, *self.engine.inputs.used()]
+        try:
+            return publish(self.folder, files, replaces, sources, self.run_date)
+        except StudyError as error:
+            raise StudyError([*self.problems, *error.problems]) from None
+
+
+@contextmanager
+def opened(folder: str | os.PathLike[str], progress: Progress | None = None) -> Iterator[Study]:
+    study = Study(Path(folder), progress)
+    try:
+        yield study
+    finally:
+        study.engine.close()
+
+
+DATASET_FOLDERS = ("sdtm/", "adam/", "lineage/")
+
+
+def run_date(stated: dt.datetime | None = None) -> dt.datetime:
+    """The workbook's date, else SOURCE_DATE_EPOCH, else now: with either, a build repeats to the byte."""
+    if stated:
+        return stated.replace(tzinfo=None)
+    if epoch := os.environ.get("SOURCE_DATE_EPOCH"):
+        if not epoch.isdecimal() or len(epoch) > 11:
+            raise StudyError.at(
+                "SOURCE_DATE_EPOCH", f'"{epoch}" is not a count of seconds since 1970. Unset it.'
+            )
+        return dt.datetime(1970, 1, 1) + dt.timedelta(seconds=int(epoch))
+    return dt.datetime.now().replace(microsecond=0)
+
+
+def build(
+    folder: str | os.PathLike[str], datasets: Iterable[str] = (), *, progress: Progress | None = None
+) -> Build:
+    """Derives a study's datasets, or those named, and writes them to its output folder.
+
+    Raises StudyError with every problem found, and then leaves the earlier outputs as they were.
+    """
+    names = [datasets] if isinstance(datasets, str) else list(datasets)
+    with opened(folder, progress) as study:
+        study.derive(names)
+        if not names:
+            study.warn_of_unused_extracts()
+        files = study.publish(study.dataset_files(), () if names else DATASET_FOLDERS)
+        return Build(files, tuple(study.problems), study.datasets, study.lineage)
+
+
+def check(folder: str | os.PathLike[str], *, progress: Progress | None = None) -> Build:
+    """Derives a study's datasets as `build` does, without writing anything."""
+    with opened(folder, progress) as study:
+        study.derive()
+        study.warn_of_unused_extracts()
+        study.problems.raise_errors()
+        return Build((), tuple(study.problems), study.datasets, study.lineage)

@@ -1,0 +1,126 @@
+"""Checks between the rows and sheets that describe datasets. They need no data."""
+
+from collections.abc import Callable, Collection, Hashable, Iterable
+from typing import TypeVar
+
+from sdtm2adam.files import xpt
+from sdtm2adam.files.dataset import Format
+from sdtm2adam.problems import Problems, suggest
+from sdtm2adam.workbook.dataset_sheets import (
+    Comment,
+    DatasetRow,
+    Dictionary,
+    Extract,
+    Method,
+    RecordsRow,
+    ValueLevel,
+    Variable,
+)
+from sdtm2adam.workbook.row import Row
+from sdtm2adam.workbook.rule_sheets import Epoch, EventSource, Term, Unit, Visit
+from sdtm2adam.workbook.spec import Spec, folded, grouped
+
+R = TypeVar("R", bound=Row)
+
+
+def check_unique(rows: Iterable[R], field: str, by: Callable[[R], Hashable], problems: Problems) -> None:
+    for first, *repeats in grouped(rows, by).values():
+        for row in repeats:
+            problems.error(row.at(field), f"repeats {first.at(field)}. Remove or rename one of them.")
+
+
+def check_known(row: Row, field: str, sheet: str, known: Collection[str], problems: Problems) -> bool:
+    name = getattr(row, field)
+    if not name or name.upper() in map(str.upper, known):
+        return True
+    if not row.faulty:
+        problems.error(row.at(field), f"{sheet} has no {name}.{suggest(name, known)}")
+    return False
+
+
+def check(spec: Spec, problems: Problems) -> None:
+    check_unique(spec.rows(DatasetRow), "name", lambda row: row.name, problems)
+    check_unique(spec.rows(Variable), "name", lambda row: (row.dataset, row.name), problems)
+    check_unique(
+        spec.rows(RecordsRow), "source", lambda r: (r.dataset, r.block, r.source, r.filter), problems
+    )
+    check_unique(spec.rows(Extract), "name", lambda row: row.name, problems)
+    check_unique(spec.rows(Term), "term", lambda row: (row.id.upper(), row.term), problems)
+    check_unique(spec.rows(Visit), "name", lambda row: folded(row.name), problems)
+    check_unique(spec.rows(Unit), "collected", lambda row: (row.test, row.collected), problems)
+    _check_references(spec, problems)
+    _check_rules(spec, problems)
+    for dataset in spec.datasets.values():
+        _check_dataset(spec, dataset, problems)
+
+
+def _check_references(spec: Spec, problems: Problems) -> None:
+    for model in (RecordsRow, Variable, ValueLevel, EventSource):
+        for row in spec.rows(model):
+            check_known(row, "dataset", "Datasets", spec.datasets, problems)
+    codelists = [*spec.codelists, *(row.id for row in spec.rows(Dictionary))]
+    methods, comments = [row.id for row in spec.rows(Method)], [row.id for row in spec.rows(Comment)]
+    for row in (*spec.rows(Variable), *spec.rows(ValueLevel)):
+        check_known(row, "codelist", "Codelists", codelists, problems)
+        check_known(row, "method", "Methods", methods, problems)
+        check_known(row, "comment", "Comments", comments, problems)
+    for level in spec.rows(ValueLevel):
+        if level.dataset in spec.datasets:
+            check_known(level, "name", level.dataset, spec.variables[level.dataset], problems)
+            blocks = [row.block for row in spec.records.get(level.dataset, []) if row.block]
+            check_known(level, "block", f"Records, for {level.dataset},", blocks, problems)
+        if not level.block and not level.where:
+            problems.error(level.at("where"), "say which records the row is for: a Where Clause or a Block.")
+
+
+def _check_rules(spec: Spec, problems: Problems) -> None:
+    for epoch in spec.rows(Epoch)[1:]:
+        if not epoch.start:
+            problems.error(epoch.at("start"), "only the first epoch may be without a Start. Give one.")
+    for first, *others in grouped(spec.rows(Unit), lambda row: row.test).values():
+        for unit in others:
+            if first.test and unit.standard != first.standard:
+                problems.error(unit.at("standard"), f"a test has one standard unit: here {first.standard}.")
+    for unit in spec.rows(Unit):
+        if unit.collected not in ("", unit.standard) and unit.factor is None and not unit.faulty:
+            problems.error(unit.at("factor"), "give the Factor, or 1 if the two units are the same.")
+    for event in spec.rows(EventSource):
+        if event.role == "event" and event.censor:
+            problems.error(event.at("censor"), "an event has CNSR 0. Clear the cell, or change the Role.")
+
+
+def _check_dataset(spec: Spec, dataset: DatasetRow, problems: Problems) -> None:
+    variables = spec.variables[dataset.name]
+    if not variables and dataset.name in spec.records:
+        problems.error(dataset.at("name"), "has no variables. Add them to the Variables sheet.")
+        return
+    for name in dataset.keys:
+        if variables and name not in variables:
+            problems.error(dataset.at("keys"), f"{dataset.name} has no {name}.{suggest(name, variables)}")
+    if not dataset.level:
+        return
+    written: list[DatasetRow | Variable] = [dataset, *(v for v in variables.values() if v.keep)]
+    for row in written:
+        for field, fault in (("name", xpt.name_fault(row.name)), ("label", xpt.label_fault(row.label))):
+            if fault:
+                problems.error(row.at(field), fault)
+    for variable in variables.values():
+        if variable.keep and not variable.faulty:
+            _check_variable(variable, dataset, problems)
+
+
+def _check_variable(variable: Variable, dataset: DatasetRow, problems: Problems) -> None:
+    kind, display = variable.kind(dataset.level), Format.parse(variable.format)
+    if kind == "text" and (variable.length or 0) > xpt.MAX_TEXT:
+        problems.error(variable.at("length"), f"a transport file holds {xpt.MAX_TEXT} bytes. Lower Length.")
+    if len(display.name) > xpt.MAX_NAME:
+        problems.error(variable.at("format"), f"a format's name has at most {xpt.MAX_NAME} characters.")
+    suits = display.name.startswith("$") == (kind == "text") and (
+        kind in ("text", "number") or display.temporal == kind
+    )
+    if variable.format and not suits:
+        problems.error(
+            variable.at("format"), f"{variable.format} is no format for {kind}. Change or clear it."
+        )
+    if variable.supplemental and dataset.level != "sdtm":
+        problems.error(variable.at("supplemental"), "only SDTM has SUPP-- datasets. Clear the cell.")

@@ -1,0 +1,215 @@
+"""The sheets that describe datasets: Pinnacle 21's, with the columns that make them run, and Records."""
+
+import codecs
+import datetime as dt
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator
+
+from sdtm2adam.files.dataset import Format, Kind
+from sdtm2adam.problems import Invalid
+from sdtm2adam.workbook.row import REQUIRED, Items, Lines, Name, Names, Row, Upper, column
+
+DataType = Literal[
+    "text",
+    "integer",
+    "float",
+    "date",
+    "datetime",
+    "time",
+    "partialDate",
+    "partialTime",
+    "partialDatetime",
+    "incompleteDatetime",
+    "durationDatetime",
+    "intervalDatetime",
+]
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"1234".decode(codecs.lookup(name).name, "ignore")
+    except LookupError:
+        raise ValueError("is not an encoding. Use one such as utf-8, windows-1252 or shift_jis") from None
+    return name
+
+
+def _format(text: str) -> str:
+    try:
+        Format.parse(text)
+    except Invalid:
+        raise ValueError("is not a SAS format. Write one such as DATE9., 8.2 or $20") from None
+    return text.upper()
+
+
+Encoding = Annotated[str, AfterValidator(_encoding)]
+
+
+class Settings(Row):
+    """The Study sheet, which has one attribute a row."""
+
+    sheet = "Study"
+    name: str = column("StudyName", "The study's identifier: what study_id() gives.", REQUIRED)
+    description: str = column("StudyDescription", "The study's title.")
+    protocol: str = column("ProtocolName", "Heads every page. StudyName is used if this is blank.")
+    sponsor: str = column("Sponsor", "Heads every page.")
+    subject: str = column("Subject", "The expression that makes USUBJID from a row of any raw extract.")
+    encoding: Encoding = column("Encoding", "The encoding of input files that are not UTF-8.")
+    notice: Lines = column("Notice", "Stands at the foot of every page, such as Draft.", ())
+    run_date: dt.datetime | None = column("RunDate", "A fixed date for files and pages: 2024-03-31.", None)
+    paper: Literal["Letter", "A4"] = column("Paper", "Letter or A4, in landscape.", "Letter")
+    font: Literal["Times New Roman", "Arial", "Courier New"] = column(
+        "Font", "Times New Roman, Arial or Courier New.", "Times New Roman"
+    )
+    font_size: int = column("FontSize", "In points, from 7 to 12.", 10, ge=7, le=12)
+
+
+class Extract(Row):
+    sheet = "Extracts"
+    name: Upper = column("Extract", "The name of a file in raw/, without its ending.", REQUIRED, width=18)
+    file: str = column("File", "The file in raw/, if its name is another.", width=24)
+    tab: str = column("Sheet", "The sheet to read from an Excel file that has several.")
+    subject: str = column(
+        "Subject",
+        "The expression that makes USUBJID, if it is not that of the Study sheet. "
+        "Write none for a lookup table that is not about subjects.",
+        width=40,
+    )
+    encoding: Encoding = column("Encoding", "Such as windows-1252, if the file is not UTF-8.")
+    missing: Items = column("Missing", "Texts that mean a missing value in this file, with | between.", ())
+
+    def about(self) -> str:
+        return self.name
+
+
+class DatasetRow(Row):
+    sheet = "Datasets"
+    name: Name = column("Dataset", "The dataset's name, of at most 8 characters.", REQUIRED, width=11)
+    label: str = column("Label", "At most 40 bytes.", also=("Description",), width=38)
+    observation_class: str = column("Class", "Such as EVENTS or BASIC DATA STRUCTURE.", width=30)
+    structure: str = column("Structure", "What one record is, in words.", width=44)
+    purpose: Literal["", "Tabulation", "Analysis", "Work"] = column(
+        "Purpose",
+        "Tabulation goes to output/sdtm and Analysis to output/adam; Work is not written. "
+        "If blank, a name that starts with AD is Analysis and any other is Tabulation.",
+    )
+    keys: Names = column("Key Variables", "The sort order, which should identify a record.", (), width=44)
+    comment: str = column("Comment", "An ID of the Comments sheet.")
+
+    def about(self) -> str:
+        return self.name
+
+    @property
+    def level(self) -> str:
+        """Its folder under output/, or blank if it is not written."""
+        purpose = self.purpose or ("Analysis" if self.name.startswith("AD") else "Tabulation")
+        return {"Tabulation": "sdtm", "Analysis": "adam", "Work": ""}[purpose]
+
+
+class RecordsRow(Row):
+    sheet = "Records"
+    dataset: Name = column("Dataset", "The dataset that gets the records.", REQUIRED, width=11)
+    block: str = column("Block", "Names these records, if the dataset stacks several; see block().")
+    source: Upper = column("Source", "The extract or dataset that gives one record a row.", REQUIRED)
+    filter: str = column("Filter", "A condition on the source's rows. Blank takes all.", width=70)
+
+    def about(self) -> str:
+        return f"{self.dataset} {self.block}".strip()
+
+
+class Variable(Row):
+    sheet = "Variables"
+    order: float | None = column("Order", "Its place in the dataset. Blank keeps the sheet's.", None, width=7)
+    dataset: Name = column("Dataset", "A dataset of the Datasets sheet.", REQUIRED, width=10)
+    name: Name = column("Variable", "The variable's name, of at most 8 characters.", REQUIRED, width=12)
+    label: str = column("Label", "At most 40 bytes.", also=("Description",), width=38)
+    data_type: DataType = column(
+        "Data Type",
+        "text, integer, float, date, datetime or time. In SDTM, and for a name that ends in DTC, "
+        "dates and times are ISO 8601 text; otherwise they are SAS numbers.",
+        REQUIRED,
+        also=("Type",),
+        width=11,
+    )
+    length: int | None = column("Length", "Bytes of text. Blank fits the longest value.", None, width=8, ge=1)
+    format: Annotated[str, AfterValidator(_format)] = column("Format", "Such as DATE9. or 8.2.", width=10)
+    mandatory: bool = column("Mandatory", "Yes: a missing value is reported.", False, width=11)
+    codelist: str = column("Codelist", "An ID of the Codelists or Dictionaries sheet.", width=12)
+    origin: str = column("Origin", "Such as CRF, Assigned, Derived or Predecessor.", width=12)
+    derivation: str = column(
+        "Derivation",
+        "The SQL expression that makes the value. If blank: Assigned Value, else Predecessor, "
+        "else the source's variable of the same name.",
+        width=70,
+    )
+    assigned: str = column("Assigned Value", "A constant, without quotes.")
+    predecessor: str = column("Predecessor", "The variable that is copied, such as DM.AGE.")
+    supplemental: bool = column("Supplemental", "Yes: written to the SUPP-- dataset.", False)
+    keep: bool = column("Keep", "No: a working variable, which is not written.", True, width=7)
+    method: str = column("Method", "An ID of the Methods sheet.")
+    comment: str = column("Comment", "An ID of the Comments sheet.")
+
+    def about(self) -> str:
+        return f"{self.dataset}.{self.name}"
+
+    def kind(self, level: str) -> Kind:
+        match self.data_type:
+            case "integer" | "float":
+                return Format.parse(self.format).temporal or "number"
+            case "date" | "datetime" | "time" if level != "sdtm" and not self.name.endswith("DTC"):
+                return self.data_type
+        return "text"
+
+
+class ValueLevel(Row):
+    sheet = "ValueLevel"
+    dataset: Name = column("Dataset", "A dataset of the Datasets sheet.", REQUIRED, width=10)
+    name: Name = column("Variable", "A variable of the Variables sheet.", REQUIRED, width=12)
+    block: str = column("Block", "Limits the row to one block of the Records sheet.")
+    where: str = column(
+        "Where Clause",
+        "Limits the row to some records: a condition, VSTESTCD EQ SYSBP, or an ID of WhereClauses.",
+        width=36,
+    )
+    label: str = column("Label", "What the value is, for these records.", also=("Description",), width=30)
+    codelist: str = column("Codelist", "Replaces the variable's codelist for these records.")
+    derivation: str = column("Derivation", "Replaces the variable's derivation for these records.", width=70)
+    assigned: str = column("Assigned Value", "A constant, without quotes.")
+    predecessor: str = column("Predecessor", "The variable that is copied.")
+    method: str = column("Method", "An ID of the Methods sheet.")
+    comment: str = column("Comment", "An ID of the Comments sheet.")
+
+    def about(self) -> str:
+        return f"{self.dataset}.{self.name}"
+
+
+class WhereClause(Row):
+    sheet = "WhereClauses"
+    id: str = column("ID", "Rows with one ID make one condition, and all must hold.", REQUIRED, width=24)
+    dataset: Upper = column("Dataset", "The dataset of the variable.")
+    variable: Name = column("Variable", "The variable that is compared.", REQUIRED)
+    comparator: Literal["EQ", "NE", "LT", "LE", "GT", "GE", "IN", "NOTIN"] = column(
+        "Comparator", "How it is compared.", REQUIRED
+    )
+    value: str = column("Value", "The value; for IN and NOTIN, several with commas between.", width=30)
+
+
+class Method(Row):
+    sheet = "Methods"
+    id: str = column("ID", "What the Method column of a variable refers to.", REQUIRED, width=24)
+    name: str = column("Name", "A short name.", width=30)
+    description: str = column("Description", "The rule in words. It is not run.", width=90)
+
+
+class Comment(Row):
+    sheet = "Comments"
+    id: str = column("ID", "What a Comment column refers to.", REQUIRED, width=24)
+    description: str = column("Description", "The comment.", width=90)
+
+
+class Dictionary(Row):
+    sheet = "Dictionaries"
+    id: str = column("ID", "What the Codelist column of a coded variable refers to.", REQUIRED)
+    name: str = column("Name", "What the dictionary codes.", width=30)
+    dictionary: str = column("Dictionary", "Such as MedDRA. Its terms come with the data.")
+    version: str = column("Version", "The dictionary's version.")

@@ -1,0 +1,107 @@
+"""The sheets that describe tables and listings."""
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator
+
+from sdtm2adam.workbook.row import REQUIRED, Items, Lines, Name, Row, Upper, Words, column
+
+
+def _file_name(text: str) -> str:
+    reserved = re.match(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", text, re.IGNORECASE)  # by Windows
+    if reserved or not re.fullmatch(r"[A-Za-z0-9][\w.-]{0,79}", text, re.ASCII):
+        raise ValueError("cannot name a file. Use letters, digits, dots, hyphens and underscores")
+    return text
+
+
+class Population(Row):
+    sheet = "Populations"
+    id: Upper = column("ID", "What the Population column of Outputs refers to.", REQUIRED)
+    label: str = column("Label", "Heads the pages of its outputs.", REQUIRED, width=30)
+    dataset: Name = column("Dataset", "A dataset with one record a subject. Blank is ADSL.", "ADSL")
+    filter: str = column("Filter", "A condition such as SAFFL = 'Y'. Blank takes all.", width=50)
+
+    def about(self) -> str:
+        return self.id
+
+
+class Output(Row):
+    sheet = "Outputs"
+    id: Annotated[str, AfterValidator(_file_name)] = column("ID", "Names its files.", REQUIRED, width=11)
+    kind: Literal["table", "listing"] = column("Kind", "Blank is table.", "table", width=9)
+    number: str = column("Number", "The first title line. Blank is Table or Listing, and the ID.")
+    titles: Lines = column("Title", "One title a line.", REQUIRED, also=("Titles",), width=50)
+    population: Upper = column("Population", "An ID of the Populations sheet.", REQUIRED, width=12)
+    dataset: Upper = column("Dataset", "Its records. Blank is the population's dataset.", width=10)
+    filter: str = column("Filter", "A condition on the records of that dataset.", width=30)
+    columns: Upper = column("Columns", "An ID of the Columns sheet.", REQUIRED, width=12)
+    stub: str = column("Stub", "The heading above a table's row labels.", width=24)
+    sort: str = column("Sort", "A listing's order, such as TRTAN, USUBJID, ASTDT desc.", width=26)
+    footnotes: Lines = column("Footnotes", "One footnote a line.", (), also=("Footnote",), width=70)
+    empty: str = column("No Data", "What the page says if there is nothing to show.", "No data to report.")
+
+    def about(self) -> str:
+        return self.id
+
+
+class ColumnRow(Row):
+    sheet = "Columns"
+    id: Upper = column("ID", "Rows with one ID make one set of columns, from left to right.", REQUIRED)
+    kind: Literal["arms", "arm", "total", "p-value", "value"] = column(
+        "Kind",
+        "arms: a column for each value of Variable. arm: one column, for Values or Filter. "
+        "total: the whole population. p-value: the blocks' tests. value: a column of a listing.",
+        REQUIRED,
+        width=10,
+    )
+    label: str = column("Label", "The column's heading. (N=xx) is added for subjects.", width=28)
+    span: str = column("Span", "A heading over neighbours that share it. (N=xx) in it is filled.", width=22)
+    variable: str = column("Variable", "The arm variable; in a listing, the expression shown.", width=26)
+    values: Items = column(
+        "Values", "The arms to show, to pool or to compare, with | between. Blank is all.", (), width=36
+    )
+    filter: str = column("Filter", "A further condition on the column's subjects.", width=24)
+    parts: Items = column("Parts", "Headings of sub-columns, for pictures that | divides.", (), width=16)
+    picture: str = column("Picture", "How a p-value or a listed number is printed: x.xxxx.", width=10)
+    options: str = column("Options", "For a p-value, such as above=0.99; mark=0.05.", width=20)
+    group: bool = column("Group", "Yes: a listing prints the value once for its records.", False, width=8)
+    width: float | None = column("Width", "A listing column's percent of the page.", None, gt=0, le=100)
+
+    def about(self) -> str:
+        return self.id
+
+
+class Block(Row):
+    sheet = "Blocks"
+    output: str = column("Output", "An ID of the Outputs sheet. Blocks print in order.", REQUIRED, width=11)
+    label: str = column("Label", "Its heading, or the label of its one row.", width=40)
+    method: Literal["summary", "count", "nested-count", "kaplan-meier", "heading"] = column(
+        "Method", "What the block computes.", REQUIRED
+    )
+    dataset: Upper = column("Dataset", "Its records. Blank is the output's dataset.", width=10)
+    variable: str = column("Variable", "What is summarised or counted; for nested-count, several.", width=22)
+    filter: str = column("Filter", "A condition on the records.", width=34)
+    by: str = column("By", "Repeats the block for each value of these variables.")
+    options: str = column("Options", "name=value, with semicolons between.", width=30)
+    rows: Upper = column("Rows", "An ID of the Rows sheet. Blank gives the method's usual rows.", width=10)
+    statistics: Words = column("Statistics", "What fills Picture. For counts, blank is n pct.", ())
+    picture: str = column("Picture", "How a cell is printed, such as xx (xx.x%).", width=18)
+    test: Literal["", "anova", "chi-square", "fisher", "log-rank"] = column(
+        "Test", "Fills the p-value columns.", width=12
+    )
+    indent: int = column("Indent", "Steps of indentation, under the block above.", 0, width=8, ge=0, le=5)
+
+    def about(self) -> str:
+        return self.output
+
+
+class StatisticRow(Row):
+    sheet = "Rows"
+    id: Upper = column("ID", "Rows with one ID make the rows of a block.", REQUIRED)
+    label: str = column("Label", "The row's label.", REQUIRED, width=34)
+    statistics: Words = column("Statistics", "What fills Picture, such as mean sd.", REQUIRED, width=34)
+    picture: str = column("Picture", "Such as xx.x (xx.xx).", REQUIRED, width=24)
+
+    def about(self) -> str:
+        return self.id

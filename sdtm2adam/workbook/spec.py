@@ -1,0 +1,133 @@
+"""A study's workbook, read into models."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+from sdtm2adam.problems import Invalid, Problems, StudyError, nearest, suggest
+from sdtm2adam.workbook.dataset_sheets import (
+    Comment,
+    DatasetRow,
+    Dictionary,
+    Extract,
+    Method,
+    RecordsRow,
+    Settings,
+    ValueLevel,
+    Variable,
+    WhereClause,
+)
+from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Population, StatisticRow
+from sdtm2adam.workbook.row import Row
+from sdtm2adam.workbook.rule_sheets import Epoch, EventSource, QueryTerm, Term, Unit, Visit
+from sdtm2adam.workbook.sheets import Sheet, key, read_rows, read_settings
+
+R = TypeVar("R", bound=Row)
+T = TypeVar("T")
+K = TypeVar("K", bound=Hashable)
+
+# In the order of a new workbook's tabs.
+SHEETS: tuple[type[Row], ...] = (
+    *(Settings, DatasetRow, RecordsRow, Variable, ValueLevel, Term),
+    *(Visit, Epoch, Unit, QueryTerm, EventSource),
+    *(Population, Output, ColumnRow, Block, StatisticRow),
+    *(Extract, WhereClause, Dictionary, Method, Comment),
+)
+
+
+def model_of(sheet_name: str) -> type[Row] | None:
+    # Later Pinnacle 21 layouts call the Study sheet Define.
+    name = "study" if key(sheet_name) == "define" else key(sheet_name)
+    return next((model for model in SHEETS if key(model.sheet) == name), None)
+
+
+def grouped(items: Iterable[T], by: Callable[[T], K]) -> dict[K, list[T]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[by(item)].append(item)
+    return dict(groups)
+
+
+def in_order(rows: list[T], order: Callable[[T], float | None]) -> list[T]:
+    """Sorted by a column of numbers; a row without one stays behind the row above it."""
+    numbers, last = [], float("-inf")
+    for row in rows:
+        number = order(row)
+        numbers.append(last := last if number is None else number)
+    return [row for _, row in sorted(zip(numbers, rows, strict=True), key=lambda pair: pair[0])]
+
+
+def folded(text: str) -> str:
+    """Collected terms are matched whatever their letter case and spacing."""
+    return " ".join(text.split()).casefold()
+
+
+@dataclass(frozen=True)
+class Spec:
+    settings: Settings
+    files: tuple[Path, ...]
+    _rows: dict[type[Row], list[Row]]
+
+    def rows(self, model: type[R]) -> list[R]:
+        return [row for row in self._rows.get(model, []) if isinstance(row, model)]
+
+    @cached_property
+    def datasets(self) -> dict[str, DatasetRow]:
+        return {row.name: row for row in self.rows(DatasetRow)}
+
+    @cached_property
+    def variables(self) -> dict[str, dict[str, Variable]]:
+        """Each dataset's variables, in their order."""
+        groups = grouped(self.rows(Variable), lambda row: row.dataset)
+        return {
+            name: {row.name: row for row in in_order(groups.get(name, []), lambda row: row.order)}
+            for name in self.datasets
+        }
+
+    @cached_property
+    def records(self) -> dict[str, list[RecordsRow]]:
+        return grouped(self.rows(RecordsRow), lambda row: row.dataset)
+
+    @cached_property
+    def value_levels(self) -> dict[tuple[str, str], list[ValueLevel]]:
+        return grouped(self.rows(ValueLevel), lambda row: (row.dataset, row.name))
+
+    @cached_property
+    def codelists(self) -> dict[str, list[Term]]:
+        groups = grouped(self.rows(Term), lambda row: row.id.upper())
+        return {name: in_order(terms, lambda term: term.order) for name, terms in groups.items()}
+
+    def codelist(self, name: str) -> list[Term]:
+        if name.upper() not in self.codelists:
+            raise Invalid(f"Codelists has no {name}.{suggest(name, self.codelists)}")
+        return self.codelists[name.upper()]
+
+    def variable(self, dataset: str, name: str) -> Variable | None:
+        return self.variables.get(dataset, {}).get(name)
+
+
+def load(sheets: list[Sheet], problems: Problems) -> Spec:
+    """Bad cells go to `problems`; only a sheet that cannot be used at all raises."""
+    known: dict[type[Row], Sheet] = {}
+    unusable = Problems()
+    for sheet in sheets:
+        if (model := model_of(sheet.name)) and (first := known.setdefault(model, sheet)) is not sheet:
+            unusable.error(f"{sheet.file}, {sheet.name}", f"{first.name} is the same sheet. Remove one.")
+    absent = [model.sheet for model in SHEETS if model not in known]
+    for sheet in sheets:
+        if not model_of(sheet.name) and (meant := nearest(sheet.name, absent, cutoff=0.82)):
+            problems.warn(f"{sheet.file}, {sheet.name}", f"this sheet is not read. Did you mean {meant}?")
+    rows: dict[type[Row], list[Row]] = {}
+    for model, sheet in known.items():
+        if model is not Settings:
+            with unusable.collecting():
+                rows[model] = read_rows(model, sheet, problems)
+    if Settings not in known:
+        unusable.error("", "The workbook has no sheet Study. Add one, with StudyName beside its value.")
+    if unusable.failed:
+        raise StudyError([*unusable, *problems])
+    settings = read_settings(known[Settings], problems)
+    return Spec(settings, tuple(dict.fromkeys(sheet.path for sheet in sheets)), rows)

@@ -1,0 +1,1 @@
+"""From a workbook's outputs to results, and from results to the table model."""

@@ -1,0 +1,145 @@
+"""A table's columns: groups of subjects, and the p-values that compare them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from sdtm2adam.problems import Invalid, Problems, Skipped, StudyError, counted, placed, some, suggest
+from sdtm2adam.workbook.output_sheets import ColumnRow
+from tlf.blocks.records import Mask, Records, all_of
+from tlf.options import Options, split_options, validated
+from tlf.pictures import Picture
+
+
+@dataclass(frozen=True, eq=False)
+class Arm:
+    """A column of subjects: an arm, several pooled, or the total."""
+
+    row: ColumnRow
+    label: str
+    members: Mask  # for each subject of the population
+    condition: str
+    values: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return _name(self.row.span, self.label)
+
+
+class PValueOptions(Options):
+    above: float | None = Field(None, gt=0, le=1)
+    extremes: Literal["mark", "round"] = "mark"
+    mark: float | None = Field(None, gt=0, le=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    row: ColumnRow
+    label: str
+    arms: tuple[Arm, ...]
+    picture: Picture
+    options: PValueOptions
+
+    @property
+    def name(self) -> str:
+        return _name(self.row.span, self.label)
+
+    @property
+    def condition(self) -> str:
+        return " or ".join(f"({arm.condition})" for arm in self.arms)
+
+
+def _name(span: str, label: str) -> str:
+    return " / ".join(" ".join(text.split()) for text in (span, label) if text)
+
+
+def columns_of(rows: list[ColumnRow], population: Records, title: str) -> list[Arm | Comparison]:
+    problems = Problems()
+    made: dict[int, list[Arm]] = {}
+    for index, row in enumerate(rows):
+        with problems.collecting(row.at("kind")):
+            if row.faulty:
+                raise Skipped
+            if row.kind == "value":
+                raise Invalid(f"value is for listings, and {title} is a table. Set its Kind in Outputs.")
+            made[index] = [] if row.kind == "p-value" else _arms(row, population)
+    problems.raise_errors()
+    arms = [arm for group in made.values() for arm in group]
+    columns: list[Arm | Comparison] = []
+    for index, row in enumerate(rows):
+        columns += [_comparison(row, arms)] if row.kind == "p-value" else made[index]
+    names = [column.name for column in columns]
+    if twice := next((column for i, column in enumerate(columns) if column.name in names[:i]), None):
+        raise StudyError.at(twice.row.at("label"), f"two columns are called {twice.name}. Rename one.")
+    _warn_of_unplaced(arms, population, title)
+    return columns
+
+
+def _arms(row: ColumnRow, population: Records) -> list[Arm]:
+    members, condition = population.meets(row.cell("filter")), all_of([population.condition, row.filter])
+    if row.kind == "total" or (row.kind == "arm" and row.filter and not row.values):
+        if row.values or not (row.label or row.kind == "total"):
+            raise Invalid("a total takes no Values, and an arm by Filter needs a Label. Change the row.")
+        return [Arm(row, row.label or "Total", members, condition)]
+    if not row.variable or (row.kind == "arm" and not row.values):
+        raise Invalid("give the arm's Variable, such as TRT01A, and for one column its Values too.")
+    factor = population.factor(row.cell("variable"))
+    labels = {level.value: level.label for level in factor.levels}
+    # An arm may have no subject in this population and still be real.
+    everyone = Records(
+        population.engine, population.frame, population.frame.all_rows, population.frame.all_rows
+    )
+    known = labels | {level.value: level.label for level in everyone.factor(row.cell("variable")).levels}
+    for value in row.values:
+        if value not in known:
+            raise StudyError.at(row.at("values"), f"{row.variable} is never {value}.{suggest(value, known)}")
+    groups = [row.values] if row.kind == "arm" else [(value,) for value in row.values or labels]
+    return [
+        Arm(
+            row,
+            (row.kind == "arm" and row.label) or " + ".join(known[value] for value in values),
+            members & np.isin(factor.values, values),
+            all_of([condition, " or ".join(map(factor.condition, values))]),
+            values,
+        )
+        for values in groups
+    ]
+
+
+def arm_named(name: str, arms: list[Arm]) -> Arm:
+    """By its label, its span and label, or its one value."""
+    matches = [arm for arm in arms if name in (arm.name, _name("", arm.label)) or arm.values == (name,)]
+    if len(matches) > 1:
+        raise Invalid(f"{name} could be {some(arm.name for arm in matches)}. Name one of them in full.")
+    if not matches:
+        raise Invalid(f"there is no column {name}.{suggest(name, (arm.name for arm in arms))}")
+    return matches[0]
+
+
+def _comparison(row: ColumnRow, arms: list[Arm]) -> Comparison:
+    with placed(row.at("values")):
+        chosen = [arm_named(value, arms) for value in row.values]
+    chosen = chosen or [arm for arm in arms if arm.row.kind != "total" and len(arm.values) <= 1]
+    if chosen and (np.sum([arm.members for arm in chosen], axis=0) > 1).any():
+        raise StudyError.at(
+            row.at("values"), "the compared columns share subjects. Name columns that do not."
+        )
+    with placed(row.at("picture")):
+        picture = Picture.parse(row.picture or "x.xxxx", ["p"])
+    with placed(row.at("options")):
+        options = validated(PValueOptions, split_options(row.options), "a p-value")
+    return Comparison(row, row.label or "p-value", tuple(chosen), picture, options)
+
+
+def _warn_of_unplaced(arms: list[Arm], population: Records, title: str) -> None:
+    """Subjects without an arm would be in the total alone, or in no column."""
+    for row in {id(arm.row): arm.row for arm in arms if arm.values}.values():
+        if len(unplaced := population.rows[population.factor(row.cell("variable")).values == ""]):
+            population.engine.problems.warn(
+                row.at("variable"),
+                f"{row.variable} is missing for {counted(len(unplaced), 'subject')} of {title} (first "
+                f"{population.frame.describe(unplaced[0])}), who are in no arm. Check the population.",
+            )
+            return

@@ -1,0 +1,84 @@
+"""A listing: one row for each record."""
+
+import numpy as np
+import pyarrow as pa
+
+from sdtm2adam.engine.frame import SUBJECT, sort_order
+from sdtm2adam.expressions.parser import parse, parse_order
+from sdtm2adam.expressions.tree import Name
+from sdtm2adam.files.write import as_text
+from sdtm2adam.problems import Invalid, Problems, Skipped, placed
+from sdtm2adam.workbook.output_sheets import ColumnRow, Output
+from tlf import pictures
+from tlf.blocks.records import Records, records_of
+from tlf.table import Cell, Column, Row, Table, header_rows
+
+
+def listing(output: Output, column_rows: list[ColumnRow], population: Records) -> Table:
+    records = records_of(population, output.cell("dataset")).where(output.cell("filter"))
+    problems, values, texts = Problems(), [], []
+    for row in column_rows:
+        with problems.collecting(row.at("kind")):
+            if row.faulty:
+                raise Skipped
+            if row.kind != "value" or not row.variable:
+                raise Invalid(f"{output.id} is a listing, whose columns have Kind value and a Variable.")
+            values.append(records.values(row.cell("variable"), "number" if row.picture else None))
+            texts.append(_texts(values[-1], row))
+    with problems.collecting():
+        keys = _sort_keys(output, records)
+    problems.raise_errors()
+    # What is printed decides the rest of the order, so that the order of the input never shows.
+    order = sort_order([*keys, *values])
+    grouped = next((index for index, row in enumerate(column_rows) if row.group), None)
+    rows: list[Row] = []
+    for record in order:
+        cells = tuple(Cell(column[record]) for column in texts)
+        new = grouped is not None and (not rows or rows[-1].cells[grouped] != cells[grouped])
+        rows.append(Row(cells, starts_group=new))
+    columns = tuple(
+        Column("decimal" if pa.types.is_floating(column.type) else "left", row.width, row.group)
+        for row, column in zip(column_rows, values, strict=True)
+    )
+    stacks: list[list[tuple[object, str]]] = [
+        [*([(None, row.span)] if row.span else []), (None, row.label or _label(row, records))]
+        for row in column_rows
+    ]
+    source = ", ".join(dict.fromkeys([population.frame.title, records.frame.title]))
+    return Table(output.id, "listing", (), columns, header_rows(stacks), tuple(rows), source=source)
+
+
+def _texts(values: pa.Array, row: ColumnRow) -> list[str]:
+    if not row.picture:
+        # Fifteen digits leave out binary error: 0.3, not 0.30000000000000004.
+        return [f"{v + 0.0:.15g}" if isinstance(v, float) else as_text(v) for v in values.to_pylist()]
+    with placed(row.at("picture")):
+        picture = pictures.Picture.parse(row.picture, [row.variable])
+    return [
+        "" if v is None else picture.fill([pictures.number(v, picture.decimals[0])])
+        for v in values.to_pylist()
+    ]
+
+
+def _sort_keys(output: Output, records: Records) -> list[pa.Array]:
+    """Each key as ranks. Missing values come last, unless the key says NULLS FIRST."""
+    cell, engine, keys = output.cell("sort"), records.engine, []
+    with placed(cell.place):
+        order = parse_order(cell.text or SUBJECT)
+    for item in order:
+        values = engine.values(
+            records.frame, engine.expression(records.frame.name, cell, item.key), rows=records.rows
+        )
+        coded = values.dictionary_encode()
+        places = np.argsort(sort_order([coded.dictionary])) * (-1 if item.descending else 1)
+        rank = pa.array(places, pa.float64()).take(coded.indices)
+        keys.append(rank.fill_null(-np.inf if item.missing_first else np.inf))
+    return keys
+
+
+def _label(row: ColumnRow, records: Records) -> str:
+    if isinstance(name := parse(row.variable), Name):
+        dataset = name.parts[-2] if len(name.parts) > 1 else records.frame.name
+        if (variable := records.engine.spec.variable(dataset, name.parts[-1])) and variable.label:
+            return variable.label
+    return row.variable

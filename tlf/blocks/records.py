@@ -1,0 +1,166 @@
+"""An output's population, and the records of its subjects."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from sdtm2adam.engine.engine import Engine
+from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, index_in
+from sdtm2adam.engine.resolve import Resolver
+from sdtm2adam.expressions.conversions import Type
+from sdtm2adam.expressions.parser import parse
+from sdtm2adam.expressions.tree import Name, quoted
+from sdtm2adam.files.write import as_text
+from sdtm2adam.problems import Skipped, StudyError, counted, placed
+from sdtm2adam.workbook.output_sheets import Population
+from sdtm2adam.workbook.row import Cell
+
+Mask = NDArray[np.bool_]
+
+
+def all_of(conditions: Iterable[str]) -> str:
+    parts = [condition for condition in conditions if condition]
+    return " and ".join(
+        f"({part})" if len(parts) > 1 and " or " in " ".join(part.lower().split()) else part for part in parts
+    )
+
+
+@dataclass(frozen=True)
+class Level:
+    value: str  # as text; blank for missing
+    label: str
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A variable that groups records."""
+
+    expression: str
+    values: NDArray[Any]  # as text, for each record
+    levels: list[Level]  # those of the codelist, then any others in the data; not the missing one
+    listed: int  # how many of the levels are the codelist's
+    numeric: bool
+
+    def condition(self, value: str) -> str:
+        name = self.expression if isinstance(parse(self.expression), Name) else f"({self.expression})"
+        return f"{name} = {quoted(value)}" if value else f"{name} is null"
+
+
+@dataclass(frozen=True)
+class Records:
+    engine: Engine
+    frame: Frame
+    rows: Rows
+    subjects: Rows  # each record's place in the population
+    condition: str = ""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def values(self, cell: Cell, target: Type | None = None) -> pa.Array:
+        return self.engine.values(
+            self.frame, self.engine.expression(self.frame.name, cell), target, self.rows
+        )
+
+    def meets(self, cell: Cell) -> Mask:
+        if not cell.text:
+            return np.ones(len(self), bool)
+        return np.asarray(self.values(cell, "condition").fill_null(False), bool)
+
+    def only(self, keep: Mask, condition: str = "") -> "Records":
+        return Records(
+            self.engine, self.frame, self.rows[keep], self.subjects[keep], all_of([self.condition, condition])
+        )
+
+    def where(self, cell: Cell) -> "Records":
+        return self.only(self.meets(cell), cell.text)
+
+    def numbers(self, cell: Cell) -> NDArray[np.float64]:
+        return np.asarray(self.values(cell, "number").to_numpy(zero_copy_only=False), float)
+
+    def factor(self, cell: Cell, codelist: str = "") -> Factor:
+        column = self.values(cell).dictionary_encode(null_encoding="encode")
+        distinct = column.dictionary.to_pylist()
+        texts = np.array([as_text(value) for value in distinct], object)[column.indices.to_numpy()]
+        with placed(cell.place):
+            name = codelist or Resolver(self.engine.catalog, self.frame.name).codelist_of(parse(cell.text))
+            terms = (
+                self.engine.spec.codelist(name)
+                if codelist
+                else self.engine.spec.codelists.get(name.upper(), [])
+            )
+        labels = {term.term: term.decode or term.term for term in terms}
+        for value in sorted(value for value in distinct if value is not None):
+            labels.setdefault(as_text(value), as_text(value))
+        return Factor(
+            cell.text,
+            texts,
+            [Level(*pair) for pair in labels.items()],
+            len(terms),
+            pa.types.is_floating(column.dictionary.type),
+        )
+
+    def require_one_each(self, place: str, fix: str) -> None:
+        repeated = pd.Series(self.subjects).duplicated(keep=False).to_numpy()
+        if repeated.any():
+            first = self.rows[self.subjects == self.subjects[repeated][0]]
+            shown = "".join(f"\n  {self.frame.describe(row)}" for row in first[:3])
+            many = counted(len(set(self.subjects[repeated])), "subject")
+            raise StudyError.at(
+                place, f"{self.frame.title} has several records here for {many}, such as:{shown}\n{fix}"
+            )
+
+
+def _frame(engine: Engine, name: Cell) -> tuple[Frame, pa.Array]:
+    with placed(name.place):
+        dataset = engine.catalog.dataset(name.text)
+    subject = engine.expression(dataset, Cell(SUBJECT, name.place))
+    frame = engine.frame(dataset)
+    return frame, engine.values(frame, subject, "text")
+
+
+def population_of(engine: Engine, row: Population) -> Records:
+    """One record for each subject of the population."""
+    if row.faulty:
+        raise Skipped
+    frame, subjects = _frame(engine, row.cell("dataset"))
+    members = Records(engine, frame, frame.all_rows, index_in(subjects, subjects)).where(row.cell("filter"))
+    if (members.subjects < 0).any():
+        where = frame.describe(members.rows[members.subjects < 0][0])
+        raise StudyError.at(row.at("dataset"), f"a record has no {SUBJECT} ({where}). Correct the data.")
+    members.require_one_each(row.at("dataset"), "A population needs one record a subject.")
+    return Records(engine, frame, members.rows, np.arange(len(members)), members.condition)
+
+
+def records_of(population: Records, dataset: Cell) -> Records:
+    """The records of the population's subjects in a dataset; a blank cell means the population's own."""
+    engine, everyone = population.engine, population.frame.columns[SUBJECT]
+    frame, subjects = _frame(engine, dataset) if dataset.text else (population.frame, everyone)
+    if len(strangers := np.flatnonzero(index_in(subjects, everyone) < 0)):
+        engine.problems.warn(
+            frame.file or engine.spec.datasets[frame.name].at("name"),
+            f"no output counts {counted(len(strangers), 'record')} (first {frame.describe(strangers[0])}) whose "
+            f"subject is not in {population.frame.title}. Add the subject there, or filter the records out.",
+        )
+    places = index_in(subjects, everyone.take(population.rows))
+    return Records(engine, frame, frame.all_rows, places).only(places >= 0)
+
+
+def split_list(cell: Cell) -> list[Cell]:
+    """The expressions of a cell that has commas between them."""
+    parts, depth, start, quote = [], 0, 0, ""
+    for index, character in enumerate(cell.text + ","):
+        if quote or character in "'\"":
+            quote = "" if character == quote else quote or character
+        elif character in "([)]":
+            depth += 1 if character in "([" else -1
+        elif character == "," and not depth:
+            parts.append(cell.text[start:index])
+            start = index + 1
+    parts.append(cell.text[start:])
+    return [Cell(part.strip(), cell.place) for part in parts if part.strip()]

@@ -1,0 +1,137 @@
+"""The main job: datasets, then results, tables and documents."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain
+
+import pandas as pd
+
+from sdtm2adam.problems import Skipped, StudyError, suggest
+from sdtm2adam.study import DATASET_FOLDERS, Build, Progress, Study, opened
+from sdtm2adam.workbook.consistency import check_known, check_unique
+from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Population
+from tlf.blocks.listing import listing
+from tlf.blocks.records import population_of
+from tlf.blocks.tabulate import tabulate
+from tlf.layout.pages import lay_out
+from tlf.layout.style import Style
+from tlf.render.docx import docx_bytes
+from tlf.render.rtf import rtf_bytes
+from tlf.results import Result, as_frame, results_csv
+from tlf.table import Table
+
+RESULTS = "results.csv"
+
+
+@dataclass(frozen=True)
+class Report(Build):
+    """What `build` made: the datasets, and each output's results and cells."""
+
+    _results: tuple[Result, ...] = field(repr=False)
+    _tables: tuple[Table, ...] = field(repr=False)
+
+    @cached_property
+    def results(self) -> pd.DataFrame:
+        """The rows of results.csv for the outputs that were built."""
+        return as_frame(self._results)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Each output's cells as they are printed, under the last row of its headings."""
+        return {
+            table.id: pd.DataFrame(
+                [[cell.text for cell in row.cells] for row in table.rows],
+                columns=[" ".join(cell.text.split()) for cell in table.header[-1]],
+            )
+            for table in self._tables
+        }
+
+
+def build(
+    folder: str | os.PathLike[str], outputs: Iterable[str] = (), *, progress: Progress | None = None
+) -> Report:
+    """Builds a study's datasets, then all its outputs or those named, into its output folder.
+
+    Raises StudyError with every problem found, and then leaves the earlier outputs as they were.
+    """
+    wanted = [outputs] if isinstance(outputs, str) else list(outputs)
+    with opened(folder, progress) as study:
+        ids = [output.id for output in study.spec.rows(Output)]
+        for name in wanted:
+            if name.lower() not in map(str.lower, ids):
+                raise StudyError.at(name, f"Outputs has no such ID.{suggest(name, ids)}")
+        _check_ids(study)
+        study.derive()
+        tables, results = [], []
+        documents: list[tuple[str, bytes]] = []
+        for output in study.spec.rows(Output):
+            if not wanted or output.id.lower() in map(str.lower, wanted):
+                study.progress(f"Making {output.id}")
+                with study.problems.collecting(output.at("id")):
+                    table, found = _table(study, output)
+                    documents += _documents(study, output, table)
+                    tables.append(table)
+                    results += found
+        if not wanted:
+            study.warn_of_unused_extracts()
+        numbers = results_csv(results, ids, study.folder / "output" / RESULTS if wanted else None)
+        files = chain(study.dataset_files(), documents, [(RESULTS, numbers)])
+        written = study.publish(files, DATASET_FOLDERS if wanted else (*DATASET_FOLDERS, "tlf/"))
+        return Report(
+            written, tuple(study.problems), study.datasets, study.lineage, tuple(results), tuple(tables)
+        )
+
+
+def _check_ids(study: Study) -> None:
+    spec, problems = study.spec, study.problems
+    check_unique(spec.rows(Output), "id", lambda row: row.id.lower(), problems)
+    check_unique(spec.rows(Population), "id", lambda row: row.id, problems)
+    for output in spec.rows(Output):
+        check_known(output, "population", "Populations", [row.id for row in spec.rows(Population)], problems)
+        check_known(output, "columns", "Columns", [row.id for row in spec.rows(ColumnRow)], problems)
+    for block in spec.rows(Block):
+        check_known(block, "output", "Outputs", [row.id for row in spec.rows(Output)], problems)
+
+
+def _table(study: Study, output: Output) -> tuple[Table, list[Result]]:
+    spec = study.spec
+    row = next((row for row in spec.rows(Population) if row.id == output.population), None)
+    columns = [column for column in spec.rows(ColumnRow) if column.id == output.columns]
+    blocks = [block for block in spec.rows(Block) if block.output.lower() == output.id.lower()]
+    if output.faulty or not row or not columns:
+        raise Skipped
+    if bool(blocks) == (output.kind == "listing"):
+        fault = (
+            "a listing takes no Blocks. Remove them" if blocks else "a table needs rows in Blocks. Add them"
+        )
+        raise StudyError.at(output.at("kind"), f"{fault}, or change the Kind.")
+    population = population_of(study.engine, row)
+    table, results = (
+        tabulate(output, columns, blocks, population)
+        if blocks
+        else (listing(output, columns, population), [])
+    )
+    titles = (output.number or f"{output.kind.capitalize()} {output.id}", *output.titles, row.label)
+    return replace(
+        table, titles=titles, footnotes=output.footnotes + table.footnotes, no_data=output.empty
+    ), results
+
+
+def _documents(study: Study, output: Output, table: Table) -> Iterator[tuple[str, bytes]]:
+    settings = study.spec.settings
+    style = Style(
+        settings.paper,
+        settings.font,
+        settings.font_size,
+        head=" | ".join(filter(None, [settings.sponsor, f"Protocol {settings.protocol or settings.name}"])),
+        notice=settings.notice,
+        run_date=study.run_date,
+    )
+    document = lay_out(table, style)
+    if document.cramped:
+        message = "the columns are wider than the page, so words break. Drop a column, or shorten labels."
+        study.problems.warn(output.at("columns"), message)
+    yield f"tlf/{output.id}.docx", docx_bytes(document)
+    yield f"tlf/{output.id}.rtf", rtf_bytes(document)

@@ -1,0 +1,1 @@
+"""Statistical methods: each takes records and options, and gives estimates. Defaults are SAS's."""

@@ -1,0 +1,60 @@
+"""The table model: what an output says, before it is divided into pages. Every renderer reads this."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from tlf.results import Result
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str = ""
+    span: int = 1
+    results: tuple[Result, ...] = ()
+
+
+@dataclass(frozen=True)
+class Column:
+    align: Literal["left", "decimal"] = "left"
+    percent: float | None = None  # of the page's width
+    # A value is printed once for its run of rows, and again at the top of a page.
+    group: bool = False
+
+
+@dataclass(frozen=True)
+class Row:
+    cells: tuple[Cell, ...]
+    indent: int = 0
+    bold: bool = False
+    starts_group: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    id: str
+    kind: Literal["table", "listing"]
+    titles: tuple[str, ...]
+    columns: tuple[Column, ...]
+    header: tuple[tuple[Cell, ...], ...]  # spanning rows first
+    rows: tuple[Row, ...]
+    footnotes: tuple[str, ...] = ()
+    no_data: str = ""  # stands in for the rows if there are none
+    source: str = ""
+
+
+def header_rows(stacks: list[list[tuple[object, str]]]) -> tuple[tuple[Cell, ...], ...]:
+    """Each column's headings, outermost first, as key and text. Neighbours with one key share a cell."""
+    depth = max(map(len, stacks))
+    rows = []
+    for level in range(-depth, 0):
+        cells: list[Cell] = []
+        previous = None
+        for stack in stacks:
+            path = stack[: len(stack) + level + 1] if len(stack) >= -level else None
+            if path and path == previous and level < -1:
+                cells[-1] = Cell(cells[-1].text, cells[-1].span + 1)
+            else:
+                cells.append(Cell(path[-1][1] if path else ""))
+            previous = path
+        rows.append(tuple(cells))
+    return tuple(rows)
