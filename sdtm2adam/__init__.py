@@ -11,13 +11,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Build", "Problem", "StudyError", "build", "check", "convert", "read_dataset"]
 
-_HOMES = {
-    "Build": "study",
-    "build": "study",
-    "check": "study",
-    "convert": "conversion",
-    "read_dataset": "conversion",
-}
+_HOMES = {"Build": "study", "build": "study", "check": "study", "convert": "conversion", "read_dataset": "conversion"}
 
 
 def __getattr__(name: str) -> object:

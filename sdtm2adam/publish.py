@@ -44,9 +44,7 @@ def publish(
                 "inputs_sha256": built_from,
                 "outputs": {name: entry for name, entry in earlier.items() if name not in stale} | made,
             }
-            _write(
-                staging / "new" / MANIFEST, json.dumps(manifest, indent=1, sort_keys=True).encode() + b"\n"
-            )
+            _write(staging / "new" / MANIFEST, json.dumps(manifest, indent=1, sort_keys=True).encode() + b"\n")
             _swap(staging, output, [*made, MANIFEST], stale)
     except OSError as error:
         raise StudyError.at(
@@ -89,9 +87,7 @@ def _earlier_outputs(output: Path) -> dict[str, object]:
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return {}
     inside = output.resolve()
-    return {
-        name: entry for name, entry in entries.items() if (output / name).resolve().is_relative_to(inside)
-    }
+    return {name: entry for name, entry in entries.items() if (output / name).resolve().is_relative_to(inside)}
 
 
 def _hash(path: Path) -> str:

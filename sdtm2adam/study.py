@@ -102,9 +102,7 @@ class Study:
 
     def warn_of_unused_extracts(self) -> None:
         inputs = self.engine.inputs
-        raw = {
-            path for name, entry in inputs.found.items() if name.startswith("RAW.") for path in entry.paths
-        }
+        raw = {path for name, entry in inputs.found.items() if name.startswith("RAW.") for path in entry.paths}
         for path in sorted(raw - set(inputs.used())) if not self.problems.failed else ():
             self.problems.warn(inputs.place(path), "no dataset reads this extract. Map it, or move it away.")
 
@@ -146,16 +144,12 @@ def run_date(stated: dt.datetime | None = None) -> dt.datetime:
         return stated.replace(tzinfo=None)
     if epoch := os.environ.get("SOURCE_DATE_EPOCH"):
         if not epoch.isdecimal() or len(epoch) > 11:
-            raise StudyError.at(
-                "SOURCE_DATE_EPOCH", f'"{epoch}" is not a count of seconds since 1970. Unset it.'
-            )
+            raise StudyError.at("SOURCE_DATE_EPOCH", f'"{epoch}" is not a count of seconds since 1970. Unset it.')
         return dt.datetime(1970, 1, 1) + dt.timedelta(seconds=int(epoch))
     return dt.datetime.now().replace(microsecond=0)
 
 
-def build(
-    folder: str | os.PathLike[str], datasets: Iterable[str] = (), *, progress: Progress | None = None
-) -> Build:
+def build(folder: str | os.PathLike[str], datasets: Iterable[str] = (), *, progress: Progress | None = None) -> Build:
     """Derives a study's datasets, or those named, and writes them to its output folder.
 
     Raises StudyError with every problem found, and then leaves the earlier outputs as they were.

@@ -40,9 +40,7 @@ def new(
     settings = {name: value for name, value in (("seed", seed), ("subjects", subjects)) if value is not None}
     write_inputs = _copier(Path(raw)) if raw is not None else _maker(example)
     if unused := [name for name in settings if name not in inspect.signature(write_inputs).parameters]:
-        raise StudyError.at(
-            f"--{unused[0]}", "applies only to simulated data, which these are not. Leave it out."
-        )
+        raise StudyError.at(f"--{unused[0]}", "applies only to simulated data, which these are not. Leave it out.")
     with tempfile.TemporaryDirectory() as temporary:
         staging = Path(temporary)
         write_inputs(staging, **settings)
@@ -70,9 +68,7 @@ def _maker(example: str) -> Callable[..., None]:
     """The makers are data of this package, not part of its interface, so they load under a private name."""
     home, module = _DATA / "fixtures" / "examples", example.replace("-", "_")
     if not (home / f"{module}.py").is_file():
-        raise StudyError.at(
-            f"--example {example}", "comes without data. Name its extracts with --raw FOLDER."
-        )
+        raise StudyError.at(f"--example {example}", "comes without data. Name its extracts with --raw FOLDER.")
     package = f"{__name__}_inputs"
     if package not in sys.modules:
         spec = importlib.util.spec_from_file_location(package, home / "__init__.py")

@@ -49,9 +49,7 @@ class Report(Build):
         }
 
 
-def build(
-    folder: str | os.PathLike[str], outputs: Iterable[str] = (), *, progress: Progress | None = None
-) -> Report:
+def build(folder: str | os.PathLike[str], outputs: Iterable[str] = (), *, progress: Progress | None = None) -> Report:
     """Builds a study's datasets, then all its outputs or those named, into its output folder.
 
     Raises StudyError with every problem found, and then leaves the earlier outputs as they were.
@@ -79,9 +77,7 @@ def build(
         numbers = results_csv(results, ids, study.folder / "output" / RESULTS if wanted else None)
         files = chain(study.dataset_files(), documents, [(RESULTS, numbers)])
         written = study.publish(files, DATASET_FOLDERS if wanted else (*DATASET_FOLDERS, "tlf/"))
-        return Report(
-            written, tuple(study.problems), study.datasets, study.lineage, tuple(results), tuple(tables)
-        )
+        return Report(written, tuple(study.problems), study.datasets, study.lineage, tuple(results), tuple(tables))
 
 
 def _check_ids(study: Study) -> None:
@@ -103,20 +99,14 @@ def _table(study: Study, output: Output) -> tuple[Table, list[Result]]:
     if output.faulty or not row or not columns:
         raise Skipped
     if bool(blocks) == (output.kind == "listing"):
-        fault = (
-            "a listing takes no Blocks. Remove them" if blocks else "a table needs rows in Blocks. Add them"
-        )
+        fault = "a listing takes no Blocks. Remove them" if blocks else "a table needs rows in Blocks. Add them"
         raise StudyError.at(output.at("kind"), f"{fault}, or change the Kind.")
     population = population_of(study.engine, row)
     table, results = (
-        tabulate(output, columns, blocks, population)
-        if blocks
-        else (listing(output, columns, population), [])
+        tabulate(output, columns, blocks, population) if blocks else (listing(output, columns, population), [])
     )
     titles = (output.number or f"{output.kind.capitalize()} {output.id}", *output.titles, row.label)
-    return replace(
-        table, titles=titles, footnotes=output.footnotes + table.footnotes, no_data=output.empty
-    ), results
+    return replace(table, titles=titles, footnotes=output.footnotes + table.footnotes, no_data=output.empty), results
 
 
 def _documents(study: Study, output: Output, table: Table) -> Iterator[tuple[str, bytes]]:

@@ -35,11 +35,7 @@ class Catalog:
         known += [n.partition(".")[2] for n in self.inputs.found]
         raise Invalid(
             f"there is no dataset or input file {written}."
-            + (
-                suggest(written, known)
-                if self.inputs.found
-                else " The folders raw/, sdtm/ and adam/ hold none."
-            )
+            + (suggest(written, known) if self.inputs.found else " The folders raw/, sdtm/ and adam/ hold none.")
         )
 
     def blocks(self, dataset: str) -> list[tuple[RecordsRow | None, str]]:

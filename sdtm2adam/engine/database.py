@@ -103,11 +103,7 @@ def _explained(error: duckdb.Error) -> Invalid:
         raise KeyboardInterrupt from None
     text = re.sub(r"^[\w ]+ Error: ", "", str(error).splitlines()[0])
     text = re.sub(r"\W*(You might need to add|an explicit cast).*", "", text)
-    for sql, word in {
-        "VARCHAR": "text",
-        "STRING_LITERAL": "text",
-        "DOUBLE|INTEGER(_LITERAL)?": "number",
-    }.items():
+    for sql, word in {"VARCHAR": "text", "STRING_LITERAL": "text", "DOUBLE|INTEGER(_LITERAL)?": "number"}.items():
         text = re.sub(rf"\b({sql})\b", word, text)
     return Invalid(
         f"the expression cannot be run: {text.rstrip('.')}. "

@@ -76,11 +76,7 @@ class Engine:
             frame, cell = self.inputs.frame(dataset), self.catalog.subject_expression(dataset)
             # An extract's own USUBJID is kept, unless its row of Extracts says otherwise.
             extract = self.inputs.found[dataset].extract
-            if (
-                variable == SUBJECT
-                and cell
-                and (SUBJECT not in frame.columns or (extract and extract.subject))
-            ):
+            if variable == SUBJECT and cell and (SUBJECT not in frame.columns or (extract and extract.subject)):
                 return subject_step(self, dataset, cell)
             return None
         if variable == RECORDS:

@@ -69,10 +69,7 @@ class Evaluator:
         types = {part.type for part in parts if part is not None}
         if len(types) > 1:
             types = {pa.string()}
-            parts = [
-                p if p is None else pa.array([as_text(v) or None for v in p.to_pylist()], *types)
-                for p in parts
-            ]
+            parts = [p if p is None else pa.array([as_text(v) or None for v in p.to_pylist()], *types) for p in parts]
         filled = (
             pa.nulls(len(origin.rows), *types) if part is None else part
             for origin, part in zip(self.frame.blocks, parts, strict=True)
@@ -149,10 +146,7 @@ class Evaluator:
             fault, fix = (
                 ("finds several records", "Narrow its FILTER, or remove the duplicate.")
                 if call.name == "single"
-                else (
-                    "is left undecided by a tie",
-                    "Add a variable that decides it, such as --SEQ, to the ORDER BY.",
-                )
+                else ("is left undecided by a tie", "Add a variable that decides it, such as --SEQ, to the ORDER BY.")
             )
             raise Invalid(
                 f"{call.name}() {fault} in {other.title} ({counted(len(tied), 'case')}), such as:"
@@ -265,8 +259,6 @@ def _same_subject(frame: Frame, rows: Rows) -> list[int]:
 
 def _shown(frame: Frame, rows: list[int], variable: str = "") -> str:
     def value(row: int) -> str:
-        return (
-            f": {variable} = {as_text(frame.columns[variable][row].as_py()) or 'missing'}" if variable else ""
-        )
+        return f": {variable} = {as_text(frame.columns[variable][row].as_py()) or 'missing'}" if variable else ""
 
     return "".join(f"\n  {frame.describe(row)}{value(row)}" for row in rows)

@@ -47,9 +47,7 @@ def events_step(engine: "Engine", dataset: str) -> Step:
     if not rows:
         raise StudyError.at(place, "uses event_...() but has no rows on the Events sheet. Add its sources.")
     if absent := [name for name in (SUBJECT, "PARAMCD") if name not in engine.catalog.variables(dataset)]:
-        raise StudyError.at(
-            place, f"needs {' and '.join(absent)} to match the Events sheet. Add to Variables."
-        )
+        raise StudyError.at(place, f"needs {' and '.join(absent)} to match the Events sheet. Add to Variables.")
     rules, problems = [], Problems()
     for row in in_order(rows, lambda row: row.rank):
         with problems.collecting():
@@ -66,9 +64,7 @@ def _run(engine: "Engine", frame: Frame, rules: list[_Rule]) -> None:
     if unknown := sorted(set(records.parameter.dropna()) - parameters):
         message = f"Events has no rows for PARAMCD {some(unknown)}.{suggest(unknown[0], parameters)}"
         raise StudyError.at(rules[0].row.at("parameter"), message)
-    timed = all(
-        kind_of(engine.values(engine.frame(r.source), r.date, rows=np.arange(0))) == "datetime" for r in rules
-    )
+    timed = all(kind_of(engine.values(engine.frame(r.source), r.date, rows=np.arange(0))) == "datetime" for r in rules)
     kind: Kind = "datetime" if timed else "date"
     candidates = pd.concat([_candidates(engine, rule, rank, kind) for rank, rule in enumerate(rules)])
     censored = {rule.row.parameter for rule in rules if rule.row.role == "censor"}
@@ -93,9 +89,7 @@ def _run(engine: "Engine", frame: Frame, rules: list[_Rule]) -> None:
     frame.columns |= {f"{EVENT}.{name}": spread(values, rows, frame.size) for name, values in fields.items()}
     for rank, group in chosen.groupby("rank"):
         rule = rules[int(str(rank))]
-        origin = Origin(
-            engine.frame(rule.source), group.record.to_numpy(), group.row.to_numpy(), rule.row.role
-        )
+        origin = Origin(engine.frame(rule.source), group.record.to_numpy(), group.row.to_numpy(), rule.row.role)
         frame.further_origins.append(origin)
 
 
@@ -123,9 +117,7 @@ def _candidates(engine: "Engine", rule: _Rule, rank: int, kind: Kind) -> pd.Data
             "row": rows,
         }
     )
-    return found.dropna(subset=["subject", "date"]).assign(
-        parameter=rule.row.parameter, role=rule.row.role, rank=rank
-    )
+    return found.dropna(subset=["subject", "date"]).assign(parameter=rule.row.parameter, role=rule.row.role, rank=rank)
 
 
 def _choose(candidates: pd.DataFrame, censored_parameters: set[str]) -> pd.DataFrame:

@@ -53,8 +53,7 @@ def finish(engine: Engine, row: DatasetRow, order: Rows) -> list[Dataset]:
         _check_values(engine, frame, variable, written=bool(row.level))
     table = pa.table({variable.name: frame.columns[variable.name].take(order) for variable in kept})
     attributes = {
-        v.name: Attributes(v.label, v.length if kind_of(table[v.name]) == "text" else None, v.format)
-        for v in kept
+        v.name: Attributes(v.label, v.length if kind_of(table[v.name]) == "text" else None, v.format) for v in kept
     }
     qualifiers = [variable for variable in kept if variable.supplemental]
     datasets = [Dataset(row.name, table.drop_columns([v.name for v in qualifiers]), row.label, attributes)]
@@ -75,9 +74,7 @@ def passed_through(engine: Engine, row: DatasetRow) -> Dataset:
     elif row.keys:
         table = table.take(record_order(frame, row, table.column_names))
     attributes = {heading.upper(): frame.given.attributes_of(heading) for heading in headings}
-    return replace(
-        frame.given, name=row.name, table=table, label=row.label or frame.given.label, attributes=attributes
-    )
+    return replace(frame.given, name=row.name, table=table, label=row.label or frame.given.label, attributes=attributes)
 
 
 def _check_values(engine: Engine, frame: Frame, variable: Variable, written: bool) -> None:
@@ -115,9 +112,7 @@ def lineage(frame: Frame, order_of: Callable[[Frame], Rows]) -> pa.Table:
                     "role": pa.repeat(origin.role, size),
                     "source": pa.repeat(source.file or source.name, size),
                     "source_record": source_numbers[origin.source_rows] + 1,
-                    "source_line": np.asarray(lines)[origin.source_rows]
-                    if lines
-                    else pa.nulls(size, pa.int64()),
+                    "source_line": np.asarray(lines)[origin.source_rows] if lines else pa.nulls(size, pa.int64()),
                 }
             )
         )

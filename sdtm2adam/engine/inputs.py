@@ -19,9 +19,7 @@ from sdtm2adam.workbook.spec import Spec, grouped
 
 LEVELS = ("adam", "sdtm", "raw")
 # The standards make these text, though they often hold only digits.
-_TEXT_NAMES = (
-    r".*(ID|ORRES|STRESC|DTC|ORNRLO|ORNRHI|TESTCD|PARAMCD|ARMCD|GR\d+|TOXGR)|Q?VAL|TSVAL|IDVARVAL|AVALC"
-)
+_TEXT_NAMES = r".*(ID|ORRES|STRESC|DTC|ORNRLO|ORNRHI|TESTCD|PARAMCD|ARMCD|GR\d+|TOXGR)|Q?VAL|TSVAL|IDVARVAL|AVALC"
 
 
 @dataclass(frozen=True)

@@ -39,9 +39,7 @@ def problems_of(callbacks: list[Callback], frame: Frame, wanted: Rows, place: st
             yield Problem(place, f"{what} ({many}, {position}) {complaint}", severity)
     if rest := found[_MOST_SHOWN:]:
         many = counted(sum(len(rows) for _, rows in rest), "record")
-        yield Problem(
-            place, f"{len(rest):,} more values like these, in {many}, are not shown.", rest[0][0][3]
-        )
+        yield Problem(place, f"{len(rest):,} more values like these, in {many}, are not shown.", rest[0][0][3])
 
 
 def _input_column(about: Node, frame: Frame, row: int) -> tuple[Frame, int, str] | None:

@@ -103,9 +103,7 @@ class Resolver:
                 "own records add OVER (PARTITION BY USUBJID); for values of one record use least() or greatest()."
             )
         if node.name in ("first", "last") and not node.order:
-            raise Invalid(
-                f"{node.name}() needs an ORDER BY inside its brackets: a file's order means nothing."
-            )
+            raise Invalid(f"{node.name}() needs an ORDER BY inside its brackets: a file's order means nothing.")
         dataset = next((name for name in named if name not in _SUBJECT_LEVEL), named[0])
         self._needs[dataset, RECORDS] = None
         if not self.catalog.is_lookup_table(dataset):
@@ -152,9 +150,7 @@ class Resolver:
             return FromSource(variable)
         known = [*own, *(name for source in sources for name in self.catalog.variables(source))]
         elsewhere = [name for name, rows in self.catalog.spec.variables.items() if variable in rows]
-        elsewhere = sorted(
-            set(elsewhere) - {self.dataset}, key=lambda name: (name not in _SUBJECT_LEVEL, name)
-        )
+        elsewhere = sorted(set(elsewhere) - {self.dataset}, key=lambda name: (name not in _SUBJECT_LEVEL, name))
         close = nearest(variable, known, 0.85 if elsewhere else 0.6) or next(
             (name for name in known if name.endswith(f".{variable}")), None
         )

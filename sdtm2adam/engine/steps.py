@@ -128,12 +128,7 @@ def variable_step(engine: "Engine", variable: Variable) -> Step:
 
 
 def _derive(
-    engine: "Engine",
-    frame: Frame,
-    variable: Variable,
-    kind: Kind,
-    levels: list[_Level],
-    default: Expression | None,
+    engine: "Engine", frame: Frame, variable: Variable, kind: Kind, levels: list[_Level], default: Expression | None
 ) -> pa.Array:
     owner = np.full(frame.size, -1)
     parts: list[tuple[Expression, Rows]] = []

@@ -40,17 +40,13 @@ def split_qualifiers(name: str, table: pa.Table, qualifiers: list[Variable]) -> 
     if absent := [variable for variable in needed if variable not in table.column_names]:
         raise Invalid(f"SUPP{name} finds its parent records by {', '.join(absent)}. Add that to {name}.")
     if len(pc.unique(_keys(*table.select(needed).columns)).drop_null()) < len(table):
-        raise Invalid(
-            f"SUPP{name} needs {', '.join(needed[1:])} to identify each record of {name}. See seq()."
-        )
+        raise Invalid(f"SUPP{name} needs {', '.join(needed[1:])} to identify each record of {name}. See seq().")
     parts = []
     for variable in qualifiers:
         rows = table.filter(table[variable.name].is_valid())
         constants = {"RDOMAIN": domain, "IDVAR": sequence, "QNAM": variable.name, "QLABEL": variable.label}
         constants |= {"QORIG": variable.origin, "QEVAL": None}
-        columns = {
-            key: pa.repeat(pa.scalar(text or None, pa.string()), len(rows)) for key, text in constants.items()
-        }
+        columns = {key: pa.repeat(pa.scalar(text or None, pa.string()), len(rows)) for key, text in constants.items()}
         columns |= {"STUDYID": rows["STUDYID"], SUBJECT: rows[SUBJECT], "QVAL": _texts(rows[variable.name])}
         columns["IDVARVAL"] = _texts(rows[sequence]) if sequence else columns["IDVAR"]
         parts.append(pa.table({**columns, "order": rows[sequence or SUBJECT]}))
@@ -81,10 +77,7 @@ def merge_qualifiers(parent: Frame, supp: Frame, problems: Problems) -> None:
             values = [supp.columns.get("IDVARVAL", nothing)] if link else []
             theirs = _keys(*(column.take(rows) for column in (supp.columns[SUBJECT], *values)))
             found, first = index_in(ours, theirs), index_in(theirs, theirs)
-            repeats = [
-                *rows[(first >= 0) & (first != np.arange(len(rows)))],
-                *chosen[(found >= 0) & (chosen >= 0)],
-            ]
+            repeats = [*rows[(first >= 0) & (first != np.arange(len(rows)))], *chosen[(found >= 0) & (chosen >= 0)]]
             if repeats:
                 where = supp.describe(repeats[0])
                 raise StudyError.at(supp.file, f"{name} is given twice for one record ({where}). Remove one.")

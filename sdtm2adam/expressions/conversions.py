@@ -71,9 +71,7 @@ def convert(value: Value, target: Type, python: Caller) -> Value:
 def bound(value: Value, latest: bool, python: Caller) -> Value:
     """The first or the last second that a date, perhaps partial, can mean."""
     if value.type == "text":
-        return Value(
-            f"CAST({python(iso.latest if latest else iso.earliest, value.sql)} AS TIMESTAMP)", "datetime"
-        )
+        return Value(f"CAST({python(iso.latest if latest else iso.earliest, value.sql)} AS TIMESTAMP)", "datetime")
     if value.type == "date":
         return Value(f"({value.sql} + TIME '{'23:59:59' if latest else '00:00:00'}')", "datetime")
     return convert(value, "datetime", python)

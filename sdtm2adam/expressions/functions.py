@@ -54,20 +54,7 @@ ARITHMETIC = ("+", "-", "*", "/", "%")
 OPERATORS = (
     *COMPARISONS,
     *ARITHMETIC,
-    *(
-        "and",
-        "or",
-        "not",
-        "is null",
-        "is not null",
-        "in",
-        "case",
-        "||",
-        "like",
-        "ilike",
-        "[]",
-        "as condition",
-    ),
+    *("and", "or", "not", "is null", "is not null", "in", "case", "||", "like", "ilike", "[]", "as condition"),
 )
 
 

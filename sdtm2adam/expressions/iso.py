@@ -52,8 +52,7 @@ class Moment(NamedTuple):
     def filled(self, rest: tuple[int, ...]) -> dt.datetime:
         """The known parts, then those of `rest`; a day past the month's end becomes its last."""
         year, month, day, hour, minute, second = (
-            part if part is not None and index < self.known else rest[index]
-            for index, part in enumerate(self)
+            part if part is not None and index < self.known else rest[index] for index, part in enumerate(self)
         )
         return dt.datetime(year, month, min(day, calendar.monthrange(year, month)[1]), hour, minute, second)
 

@@ -39,6 +39,7 @@ _CASTS = {
     r"TIME": "to_time",
     r"BOOL(EAN)?": "as condition",
 }
+_MORE_THAN_ONE = "a cell holds one expression. Remove what follows the comma or semicolon."
 _STRAIGHT = str.maketrans("‘’“”\u00a0", "''\"\" ")
 
 
@@ -92,6 +93,8 @@ def _statement(prefix: str, text: str, free: str) -> Json:
         text,
     )
     tree = _serialised(prefix + straight)
+    if tree["error"] and tree["error_type"] != "parser":  # a second statement, which is no SELECT
+        raise Invalid(_MORE_THAN_ONE)
     if tree["error"]:
         hint = " An apostrophe has no partner: Excel drops a leading one." if text.count("'") % 2 else ""
         raise Invalid(f"{tree['error_message'].splitlines()[0]} in {text}. Write one SQL expression.{hint}")
@@ -104,7 +107,7 @@ def _statement(prefix: str, text: str, free: str) -> Json:
 
 def _one(items: list[Json]) -> Json:
     if len(items) != 1:
-        raise Invalid("a cell holds one expression. Remove what follows the comma or semicolon.")
+        raise Invalid(_MORE_THAN_ONE)
     if alias := items[0].get("alias"):
         raise Invalid(f"{alias} stands after the end of the expression. Is an operator or a quote missing?")
     return items[0]
@@ -136,9 +139,7 @@ def _node(json: Json) -> Node:
             return call(helper, _node(json["child"]))
         case "SUBQUERY":
             raise Invalid("a cell cannot hold a query. Use an aggregate, such as min(EX.EXSTDTC).")
-    raise Invalid(
-        f"{json['type'].replace('_', ' ').lower()} is not available in a cell. Write it another way."
-    )
+    raise Invalid(f"{json['type'].replace('_', ' ').lower()} is not available in a cell. Write it another way.")
 
 
 def _constant(literal: Json) -> Constant:
@@ -174,8 +175,7 @@ def _function(json: Json) -> Node:
 
 def _order(orders: list[Json]) -> tuple[Order, ...]:
     return tuple(
-        Order(_node(o["expression"]), o["type"] == "DESCENDING", o["null_order"] == "NULLS FIRST")
-        for o in orders
+        Order(_node(o["expression"]), o["type"] == "DESCENDING", o["null_order"] == "NULLS FIRST") for o in orders
     )
 
 

@@ -134,9 +134,7 @@ class Writer:
                 return Value(f"({' || '.join(self.sql(arg, 'text') for arg in args)})", "text")
             case "case":
                 pairs = zip(args[:-1:2], args[1::2], strict=True)
-                whens = (
-                    f"WHEN {self.sql(when, 'condition')} THEN {self.value(then).sql}" for when, then in pairs
-                )
+                whens = (f"WHEN {self.sql(when, 'condition')} THEN {self.value(then).sql}" for when, then in pairs)
                 return self._typed(f"CASE {' '.join(whens)} ELSE {self.value(args[-1]).sql} END")
             case "_round":
                 return Value(f"({round_sql(*(self.sql(arg, 'number') for arg in args))})", "number")
@@ -159,9 +157,7 @@ class Writer:
             self.relation.check_order(left)
             self.relation.check_order(right)
         elif types <= {"number", "text"}:
-            x, y = (
-                self._compared(n, self._converted(n, v, "number").sql) for n, v in ((left, a), (right, b))
-            )
+            x, y = (self._compared(n, self._converted(n, v, "number").sql) for n, v in ((left, a), (right, b)))
             return f"({x} {sign} {y})"
         elif types == {"date", "datetime"}:
             # A date is a whole day, so the time of the other side cannot put it before or after.
@@ -185,9 +181,7 @@ class Writer:
     def _arithmetic(self, node: Call) -> Value:
         values = [self.value(arg) for arg in node.args]
         sqls = [
-            value.sql
-            if value.type in _TEMPORAL
-            else f"CAST({self._converted(arg, value, 'number').sql} AS DOUBLE)"
+            value.sql if value.type in _TEMPORAL else f"CAST({self._converted(arg, value, 'number').sql} AS DOUBLE)"
             for arg, value in zip(node.args, values, strict=True)
         ]
         temporal = [value.type for value in values if value.type in _TEMPORAL]
@@ -208,9 +202,7 @@ class Writer:
             # As in SAS, a date counts days, and a datetime or a time counts seconds.
             step = f"CAST(floor({amount}) AS INTEGER)" if temporal == ["date"] else f"to_seconds({amount})"
             return Value(f"({moment} {node.name} {step})", temporal[0])
-        raise Invalid(
-            f"{' and '.join(v.type for v in values)} cannot be joined by {node.name}. See duration()."
-        )
+        raise Invalid(f"{' and '.join(v.type for v in values)} cannot be joined by {node.name}. See duration().")
 
     def _window(self, node: Call) -> Value:
         assert node.over
@@ -243,6 +235,4 @@ def may_tie(node: Node) -> bool:
 
 
 def _divided_by_zero(_: str) -> str:
-    raise Objection(
-        "a division by zero", "gives a missing value. Use nullif(x, 0) if that is meant.", "warning"
-    )
+    raise Objection("a division by zero", "gives a missing value. Use nullif(x, 0) if that is meant.", "warning")

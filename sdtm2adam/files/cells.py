@@ -88,8 +88,7 @@ def read_xlsx(path: Path) -> dict[str, Grid]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             stored, typed = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
-                for only in (True, False)
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
             )
             return {sheet.title: _sheet(sheet, typed[sheet.title]) for sheet in stored.worksheets}
     except Invalid:

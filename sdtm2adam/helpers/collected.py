@@ -25,15 +25,15 @@ def iso8601(
     formats: str = "",
     *,
     time: Node = _NOTHING,
-    pivot: int | None = None,
+    first_year: int | None = None,
     unknown: str = "",
     invalid: Literal["error", "partial", "missing"] = "error",
 ) -> Node:
-    if pivot is not None and not 1000 <= pivot <= 9900:
-        raise Invalid("iso8601(): pivot is the first year that two digits can mean, such as 1940.")
+    if first_year is not None and not 1000 <= first_year <= 9900:
+        raise Invalid("iso8601(): first_year is the earliest that two digits can mean, such as 1940.")
     layouts = tuple(_layout(text) for text in formats.split("|") if text.strip())
     words = tuple(word.strip().upper() for word in unknown.split("|") if word.strip())
-    return Mapped(CollectedDates(layouts, pivot, words, invalid).iso8601, (date, time))
+    return Mapped(CollectedDates(layouts, first_year, words, invalid).iso8601, (date, time))
 
 
 def _layout(text: str) -> str:
@@ -46,7 +46,7 @@ def _layout(text: str) -> str:
 @dataclass(frozen=True)
 class CollectedDates:
     layouts: tuple[str, ...] = ()
-    pivot: int | None = None
+    first_year: int | None = None
     unknown: tuple[str, ...] = ()
     invalid: str = "error"
 
@@ -126,17 +126,15 @@ class CollectedDates:
         ]
 
     def _pattern(self, layout: str, parts: dict[str, str]) -> re.Pattern[str]:
-        pieces = (
-            f"(?P<{c}>{self._gap}|{parts[c]})" if c in "dmy" else parts.get(c, re.escape(c)) for c in layout
-        )
+        pieces = (f"(?P<{c}>{self._gap}|{parts[c]})" if c in "dmy" else parts.get(c, re.escape(c)) for c in layout)
         return re.compile("".join(pieces), re.ASCII)
 
     def _day(self, parts: dict[str, str], shown: str) -> tuple[int | None, int | None, int | None]:
         year, month, day = (self._number(parts.get(letter, "")) for letter in "ymd")
         if year is not None and len(parts["y"]) == 2:
-            if self.pivot is None:
-                raise Objection(shown, "has a two-digit year. Say the first year it can be: pivot := 1940.")
-            year = self.pivot + (year - self.pivot) % 100
+            if self.first_year is None:
+                raise Objection(shown, "has a two-digit year. Say the first year it can be: first_year := 1940.")
+            year = self.first_year + (year - self.first_year) % 100
         return year, month, day
 
     def _number(self, text: str) -> int | None:

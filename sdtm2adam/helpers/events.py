@@ -31,7 +31,5 @@ def event_time(scope: Scope, start: Node, unit: TimeUnit = "days", *, inclusive:
 
 def _no_start(_: str) -> str:
     raise Objection(
-        "an event or censoring date",
-        "has no start date, so its time is missing. Check the subject.",
-        "warning",
+        "an event or censoring date", "has no start date, so its time is missing. Check the subject.", "warning"
     )

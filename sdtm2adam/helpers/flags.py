@@ -37,9 +37,7 @@ def _flag_one(condition: Node, by: Nodes, order: tuple[Order, ...]) -> Node:
 
 
 @helper
-def baseline_flag(
-    scope: Scope, result: Node, date: Node, reference: Node, *, by: Nodes, order_by: Nodes = ()
-) -> Node:
+def baseline_flag(scope: Scope, result: Node, date: Node, reference: Node, *, by: Nodes, order_by: Nodes = ()) -> Node:
     """The last result on or before the reference. Times count where both sides have one."""
     before = template(
         "x is not null and _date(d) is not null and _earliest(d) <= _latest(r)", x=result, d=date, r=reference

@@ -16,13 +16,7 @@ _TIMES = {"first": (0, 0, 0), "mid": (12, 30, 30), "last": (23, 59, 59)}
 
 @helper
 def impute_date(
-    _: Scope,
-    date: Node,
-    rule: Rule,
-    *,
-    highest: Highest = "Y",
-    not_before: Nodes = (),
-    not_after: Nodes = (),
+    _: Scope, date: Node, rule: Rule, *, highest: Highest = "Y", not_before: Nodes = (), not_after: Nodes = ()
 ) -> Node:
     impute = _imputer(rule, None, highest, len(not_before))
     return call("_date", Mapped(impute, (date, *not_before, *not_after)))

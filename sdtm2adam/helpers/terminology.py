@@ -33,9 +33,7 @@ def recode(scope: Scope, value: Node, codelist: str = "", *, other: str | None =
         matches = spellings.get(folded(text), [])
         if len(matches) > 1:
             choices = some(term.term for term in matches)
-            raise Objection(
-                f'"{text}"', f"could be {choices} in codelist {terms[0].id}. Give it to one term."
-            )
+            raise Objection(f'"{text}"', f"could be {choices} in codelist {terms[0].id}. Give it to one term.")
         if matches:
             return matches[0].term
         if other is not None:
@@ -55,9 +53,7 @@ def _of_term(terms: list[Term], value: Node, result: Callable[[int, Term], str])
 
     def find(text: str) -> str:
         if text not in results:
-            raise Objection(
-                f'"{text}"', f"is not a term of codelist {terms[0].id}. Add it, or recode() first."
-            )
+            raise Objection(f'"{text}"', f"is not a term of codelist {terms[0].id}. Add it, or recode() first.")
         return results[text]
 
     return Mapped(find, (value,))
@@ -129,9 +125,7 @@ def visit_day(scope: Scope, collected: Node) -> Node:
 
 
 @helper
-def query(
-    context: Scope, id: str, *, scope: Literal["narrow", "broad"] = "narrow", dataset: str = ""
-) -> Node:
+def query(context: Scope, id: str, *, scope: Literal["narrow", "broad"] = "narrow", dataset: str = "") -> Node:
     """The basket's name, for a record whose terms are in it."""
     baskets = grouped(context.spec.rows(QueryTerm), lambda row: row.id)
     if id.upper() not in baskets:
@@ -139,9 +133,7 @@ def query(
     name = next((row.name for row in baskets[id.upper()] if row.name), id)
     rows = [row for row in baskets[id.upper()] if row.exclude or scope == "broad" or row.scope == "narrow"]
     variables = list(dict.fromkeys(row.variable for row in rows))
-    rules = [
-        (variables.index(row.variable), _MATCHES[row.match], folded(row.term), row.exclude) for row in rows
-    ]
+    rules = [(variables.index(row.variable), _MATCHES[row.match], folded(row.term), row.exclude) for row in rows]
 
     def basket(*terms: str) -> str:
         texts = list(map(folded, terms))
@@ -153,9 +145,7 @@ def query(
 
 
 @helper
-def in_query(
-    context: Scope, id: str, *, scope: Literal["narrow", "broad"] = "narrow", dataset: str = ""
-) -> Node:
+def in_query(context: Scope, id: str, *, scope: Literal["narrow", "broad"] = "narrow", dataset: str = "") -> Node:
     return call("is not null", query(context, id, scope=scope, dataset=dataset))
 
 

@@ -1,19 +1,7 @@
 """Conversions, rounding, units and what a record knows about itself."""
 
 from sdtm2adam.expressions.parser import template
-from sdtm2adam.expressions.tree import (
-    Call,
-    Constant,
-    Mapped,
-    Name,
-    Node,
-    Objection,
-    Order,
-    Own,
-    Window,
-    call,
-    constant,
-)
+from sdtm2adam.expressions.tree import Call, Constant, Mapped, Name, Node, Objection, Order, Own, Window, call, constant
 from sdtm2adam.helpers.registry import Scope, helper
 from sdtm2adam.problems import Invalid
 from sdtm2adam.workbook.rule_sheets import Unit

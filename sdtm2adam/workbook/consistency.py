@@ -41,9 +41,7 @@ def check_known(row: Row, field: str, sheet: str, known: Collection[str], proble
 def check(spec: Spec, problems: Problems) -> None:
     check_unique(spec.rows(DatasetRow), "name", lambda row: row.name, problems)
     check_unique(spec.rows(Variable), "name", lambda row: (row.dataset, row.name), problems)
-    check_unique(
-        spec.rows(RecordsRow), "source", lambda r: (r.dataset, r.block, r.source, r.filter), problems
-    )
+    check_unique(spec.rows(RecordsRow), "source", lambda r: (r.dataset, r.block, r.source, r.filter), problems)
     check_unique(spec.rows(Extract), "name", lambda row: row.name, problems)
     check_unique(spec.rows(Term), "term", lambda row: (row.id.upper(), row.term), problems)
     check_unique(spec.rows(Visit), "name", lambda row: folded(row.name), problems)
@@ -119,8 +117,6 @@ def _check_variable(variable: Variable, dataset: DatasetRow, problems: Problems)
         kind in ("text", "number") or display.temporal == kind
     )
     if variable.format and not suits:
-        problems.error(
-            variable.at("format"), f"{variable.format} is no format for {kind}. Change or clear it."
-        )
+        problems.error(variable.at("format"), f"{variable.format} is no format for {kind}. Change or clear it.")
     if variable.supplemental and dataset.level != "sdtm":
         problems.error(variable.at("supplemental"), "only SDTM has SUPP-- datasets. Clear the cell.")

@@ -54,9 +54,7 @@ class Visit(Row):
     sheet = "Visits"
     name: str = column("Visit", "The value of VISIT.", REQUIRED, width=26)
     number: float | None = column(
-        "Number",
-        "The value of VISITNUM. If blank, the collected name ends in its own: Unscheduled 4.1.",
-        None,
+        "Number", "The value of VISITNUM. If blank, the collected name ends in its own: Unscheduled 4.1.", None
     )
     day: int | None = column("Day", "The planned study day, VISITDY.", None)
     synonyms: Items = column("Synonyms", "Its other names in the extracts, with | between.", (), width=40)

@@ -69,9 +69,7 @@ class Work:
     def require_test(self, *allowed: str) -> None:
         if self.block.test and self.block.test not in allowed:
             fix = f"Use {' or '.join(allowed)}." if allowed else "Clear the cell."
-            raise StudyError.at(
-                self.block.at("test"), f"{self.block.method} has no {self.block.test} test. {fix}"
-            )
+            raise StudyError.at(self.block.at("test"), f"{self.block.method} has no {self.block.test} test. {fix}")
         if self.block.test and not self.comparisons:
             self.population.engine.problems.warn(
                 self.block.at("test"), "the test is not shown. Add a p-value row to the output's Columns."
@@ -97,9 +95,7 @@ class Work:
             for e in found
         ]
 
-    def add_test(
-        self, test: Callable[[], list[Estimate]], path: Path, column: Comparison, records: str
-    ) -> None:
+    def add_test(self, test: Callable[[], list[Estimate]], path: Path, column: Comparison, records: str) -> None:
         try:
             found = test()
         except NotEstimable as reason:
@@ -121,12 +117,8 @@ class Work:
                 continue
             for depth, level in enumerate(levels):
                 if levels[: depth + 1] != previous[: depth + 1]:
-                    pending.append(
-                        Line(level.label, indent + depth, bold=not indent + depth, starts_group=not pending)
-                    )
-            conditions = (
-                factor.condition(level.value) for factor, level in zip(factors, levels, strict=True)
-            )
+                    pending.append(Line(level.label, indent + depth, bold=not indent + depth, starts_group=not pending))
+            conditions = (factor.condition(level.value) for factor, level in zip(factors, levels, strict=True))
             path = tuple(level.value or "Missing" for level in levels)
             yield Group(path, keep, all_of(conditions), pending, indent + len(factors))
             pending, previous = [], levels

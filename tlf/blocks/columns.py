@@ -88,9 +88,7 @@ def _arms(row: ColumnRow, population: Records) -> list[Arm]:
     factor = population.factor(row.cell("variable"))
     labels = {level.value: level.label for level in factor.levels}
     # An arm may have no subject in this population and still be real.
-    everyone = Records(
-        population.engine, population.frame, population.frame.all_rows, population.frame.all_rows
-    )
+    everyone = Records(population.engine, population.frame, population.frame.all_rows, population.frame.all_rows)
     known = labels | {level.value: level.label for level in everyone.factor(row.cell("variable")).levels}
     for value in row.values:
         if value not in known:
@@ -123,9 +121,7 @@ def _comparison(row: ColumnRow, arms: list[Arm]) -> Comparison:
         chosen = [arm_named(value, arms) for value in row.values]
     chosen = chosen or [arm for arm in arms if arm.row.kind != "total" and len(arm.values) <= 1]
     if chosen and (np.sum([arm.members for arm in chosen], axis=0) > 1).any():
-        raise StudyError.at(
-            row.at("values"), "the compared columns share subjects. Name columns that do not."
-        )
+        raise StudyError.at(row.at("values"), "the compared columns share subjects. Name columns that do not.")
     with placed(row.at("picture")):
         picture = Picture.parse(row.picture or "x.xxxx", ["p"])
     with placed(row.at("options")):

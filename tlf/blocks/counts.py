@@ -55,48 +55,33 @@ class Counter:
     def condition(self, *conditions: str) -> str:
         return all_of([self.records.condition, self.group.condition, *conditions])
 
-    def line(
-        self, label: str, depth: int, path: Path, chosen: Rows, condition: str, test: bool = False
-    ) -> None:
+    def line(self, label: str, depth: int, path: Path, chosen: Rows, condition: str, test: bool = False) -> None:
         work, path, records = self.work, (*self.group.path, *path), self.condition(condition)
         subjects, counts = self.subjects(chosen), {}
         for arm in work.arms:
             n, total = counts[arm] = int(arm.members[subjects].sum()), int(arm.members[self.base].sum())
             events = int(arm.members[self.records.subjects[chosen]].sum())
-            values = {
-                "n": n,
-                "denominator": total,
-                "pct": 100 * n / total if total else None,
-                "events": events,
-            }
+            values = {"n": n, "denominator": total, "pct": 100 * n / total if total else None, "events": events}
             shown = {k: v for k, v in values.items() if k in ("n", "denominator", *self.style.statistics)}
             work.add(estimates("no subjects", "", **shown), path, arm, records)
         for column in work.comparisons if test and work.block.test else ():
-            table = np.array([[counts[a][0], counts[a][1] - counts[a][0]] for a in column.arms]).reshape(
-                -1, 2
-            )
+            table = np.array([[counts[a][0], counts[a][1] - counts[a][0]] for a in column.arms]).reshape(-1, 2)
             if table[:, 0].any():  # with no subject on either side, there is nothing to compare
                 work.add_test(partial(TESTS[work.block.test], table), path, column, records)
         indent = self.group.indent + depth
-        work.lines.append(
-            replace(self.style, label=label, indent=indent, path=path, test=path if test else None)
-        )
+        work.lines.append(replace(self.style, label=label, indent=indent, path=path, test=path if test else None))
 
     def bare(self) -> "Counter":
         """For a line that shows a count without a percentage."""
         return replace(self, style=replace(self.style, statistics=("n",), picture=Picture.parse("xx", ["n"])))
 
 
-def counters_of(
-    work: Work, options: CountingOptions, heading: bool
-) -> tuple[Records, list[tuple[Counter, Rows]]]:
+def counters_of(work: Work, options: CountingOptions, heading: bool) -> tuple[Records, list[tuple[Counter, Rows]]]:
     """The block's records, and for each By group a counter with the group's records."""
     block = work.block
     work.require_test(*TESTS)
     if block.rows:
-        raise StudyError.at(
-            block.at("rows"), "a count's rows come from the data. Use Picture and Statistics."
-        )
+        raise StudyError.at(block.at("rows"), "a count's rows come from the data. Use Picture and Statistics.")
     statistics = tuple(name.lower() for name in block.statistics) or ("n", "pct")
     for name in statistics:
         if name not in STATISTICS:
@@ -119,9 +104,7 @@ def counters_of(
 def count(work: Work) -> None:
     options, block = work.options(CountOptions), work.block
     if not block.variable and (unused := options.model_fields_set - set(CountingOptions.model_fields)):
-        raise StudyError.at(
-            block.at("options"), f"{min(unused)} needs a Variable. For a denominator, see among."
-        )
+        raise StudyError.at(block.at("options"), f"{min(unused)} needs a Variable. For a denominator, see among.")
     records, counters = counters_of(work, options, heading=bool(block.variable))
     factor = records.factor(block.cell("variable"), options.codelist) if block.variable else None
     for counter, chosen in counters:
@@ -181,14 +164,10 @@ def shares_of(
 ) -> Iterator[tuple[Level, tuple[Rows, str]]]:
     """The records of each level, with their condition. Missing is for subjects who have no value at all."""
     if worst and not factor.listed and not factor.numeric:
-        raise Invalid(
-            f"worst needs to know the order of {factor.expression}. Give it a codelist, mildest first."
-        )
+        raise Invalid(f"worst needs to know the order of {factor.expression}. Give it a codelist, mildest first.")
     places = {level.value: place for place, level in enumerate(factor.levels)}
     if worst and (strange := [level.value for level in factor.levels[factor.listed or len(places) :]]):
-        raise Invalid(
-            f'worst cannot rank "{strange[0]}", which is not in the codelist of {factor.expression}.'
-        )
+        raise Invalid(f'worst cannot rank "{strange[0]}", which is not in the codelist of {factor.expression}.')
     rank = np.array([places.get(value, -1) for value in factor.values[chosen]], np.int64)
     subjects, highest = counter.records.subjects[chosen], np.full(len(counter.work.population), -1)
     np.maximum.at(highest, subjects, rank)
@@ -198,15 +177,9 @@ def shares_of(
     top = f"max({order}) filter (where {where}) over (partition by USUBJID)"
     for place, level in enumerate(factor.levels):
         keep = (rank == place) & ((highest[subjects] == place) | (not worst))
-        yield (
-            level,
-            (chosen[keep], all_of([condition, factor.condition(level.value), f"{order} = {top}" * worst])),
-        )
+        yield (level, (chosen[keep], all_of([condition, factor.condition(level.value), f"{order} = {top}" * worst])))
     repeats = len(np.unique(subjects)) < len(subjects)
     yield (
         _MISSING,
-        (
-            chosen[highest[subjects] < 0],
-            all_of([condition, f"{top} is null" if repeats else factor.condition("")]),
-        ),
+        (chosen[highest[subjects] < 0], all_of([condition, f"{top} is null" if repeats else factor.condition("")])),
     )

@@ -52,11 +52,7 @@ _KINDS = {
             ("Median ({level}% CI)", "median median_lower median_upper", "{d1} ({d1}, {d1})"),
             ("75th percentile ({level}% CI)", "q3 q3_lower q3_upper", "{d1} ({d1}, {d1})"),
             ("At risk at {at}", "at_risk", "xx"),
-            (
-                "Event-free at {at}, % ({level}% CI)",
-                "survival% survival_lower% survival_upper%",
-                "xx.x (xx.x, xx.x)",
-            ),
+            ("Event-free at {at}, % ({level}% CI)", "survival% survival_lower% survival_upper%", "xx.x (xx.x, xx.x)"),
         ),
     ),
 }
@@ -69,10 +65,7 @@ def estimates_block(work: Work) -> None:
         given: dict[str, object] = dict(split_options(block.options))
         shown = {name: given.pop(name) for name in _Display.model_fields if name in given}
         display = validated(_Display, shown, block.method)
-        cells = {
-            name: Cell(str(given.get(name, usual)), block.at("options"))
-            for name, usual in kind.variables.items()
-        }
+        cells = {name: Cell(str(given.get(name, usual)), block.at("options")) for name, usual in kind.variables.items()}
         first = next(iter(cells))
         if first not in given:
             cells[first] = Cell(block.variable or cells[first].text, block.at("variable"))
@@ -85,9 +78,7 @@ def estimates_block(work: Work) -> None:
     for group in work.groups(records):
         own, condition = records.only(group.keep), all_of([records.condition, group.condition])
         if not display.repeated:
-            fix = (
-                "Narrow the Filter or add a By variable; repeated=yes summarises records instead of subjects."
-            )
+            fix = "Narrow the Filter or add a By variable; repeated=yes summarises records instead of subjects."
             own.require_one_each(block.at("filter"), fix)
         found: list[Estimate] = []
         for arm in work.arms:
@@ -132,12 +123,9 @@ def _rows(work: Work, kind: _Kind, decimals: int) -> list[tuple[Line, str]]:
             label = ", ".join(block.statistics).capitalize()
             return [(line(label, block.statistics, block.picture), block.at("statistics"))]
     if not block.rows:
-        fields = {
-            name: f"xx.{'x' * (decimals + more)}".rstrip(".") for more, name in enumerate(("d", "d1", "d2"))
-        }
+        fields = {name: f"xx.{'x' * (decimals + more)}".rstrip(".") for more, name in enumerate(("d", "d1", "d2"))}
         return [
-            (line(label, tuple(names.split()), picture.format(**fields)), "")
-            for label, names, picture in kind.rows
+            (line(label, tuple(names.split()), picture.format(**fields)), "") for label, names, picture in kind.rows
         ]
     rows = []
     for row in (row for row in spec.rows(StatisticRow) if row.id == block.rows):

@@ -41,8 +41,7 @@ def listing(output: Output, column_rows: list[ColumnRow], population: Records) -
         for row, column in zip(column_rows, values, strict=True)
     )
     stacks: list[list[tuple[object, str]]] = [
-        [*([(None, row.span)] if row.span else []), (None, row.label or _label(row, records))]
-        for row in column_rows
+        [*([(None, row.span)] if row.span else []), (None, row.label or _label(row, records))] for row in column_rows
     ]
     source = ", ".join(dict.fromkeys([population.frame.title, records.frame.title]))
     return Table(output.id, "listing", (), columns, header_rows(stacks), tuple(rows), source=source)
@@ -54,10 +53,7 @@ def _texts(values: pa.Array, row: ColumnRow) -> list[str]:
         return [f"{v + 0.0:.15g}" if isinstance(v, float) else as_text(v) for v in values.to_pylist()]
     with placed(row.at("picture")):
         picture = pictures.Picture.parse(row.picture, [row.variable])
-    return [
-        "" if v is None else picture.fill([pictures.number(v, picture.decimals[0])])
-        for v in values.to_pylist()
-    ]
+    return ["" if v is None else picture.fill([pictures.number(v, picture.decimals[0])]) for v in values.to_pylist()]
 
 
 def _sort_keys(output: Output, records: Records) -> list[pa.Array]:
@@ -66,9 +62,7 @@ def _sort_keys(output: Output, records: Records) -> list[pa.Array]:
     with placed(cell.place):
         order = parse_order(cell.text or SUBJECT)
     for item in order:
-        values = engine.values(
-            records.frame, engine.expression(records.frame.name, cell, item.key), rows=records.rows
-        )
+        values = engine.values(records.frame, engine.expression(records.frame.name, cell, item.key), rows=records.rows)
         coded = values.dictionary_encode()
         places = np.argsort(sort_order([coded.dictionary])) * (-1 if item.descending else 1)
         rank = pa.array(places, pa.float64()).take(coded.indices)

@@ -63,9 +63,7 @@ class _Nest:
             follows_heading = len(lines) > 1 and lines[-2].picture is None
             lines[-1] = replace(lines[-1], bold=True, starts_group=not follows_heading)
         if self.grade:
-            for level, (rows, own) in shares_of(
-                counter, chosen, self.grade, bool(self.options.worst), condition
-            ):
+            for level, (rows, own) in shares_of(counter, chosen, self.grade, bool(self.options.worst), condition):
                 if level.value or len(rows):
                     counter.line(level.label, len(self.terms), (*path, level.label), rows, own)
 

@@ -63,9 +63,7 @@ class Records:
         return len(self.rows)
 
     def values(self, cell: Cell, target: Type | None = None) -> pa.Array:
-        return self.engine.values(
-            self.frame, self.engine.expression(self.frame.name, cell), target, self.rows
-        )
+        return self.engine.values(self.frame, self.engine.expression(self.frame.name, cell), target, self.rows)
 
     def meets(self, cell: Cell) -> Mask:
         if not cell.text:
@@ -89,11 +87,7 @@ class Records:
         texts = np.array([as_text(value) for value in distinct], object)[column.indices.to_numpy()]
         with placed(cell.place):
             name = codelist or Resolver(self.engine.catalog, self.frame.name).codelist_of(parse(cell.text))
-            terms = (
-                self.engine.spec.codelist(name)
-                if codelist
-                else self.engine.spec.codelists.get(name.upper(), [])
-            )
+            terms = self.engine.spec.codelist(name) if codelist else self.engine.spec.codelists.get(name.upper(), [])
         labels = {term.term: term.decode or term.term for term in terms}
         for value in sorted(value for value in distinct if value is not None):
             labels.setdefault(as_text(value), as_text(value))

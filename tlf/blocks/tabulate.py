@@ -27,11 +27,7 @@ def _heading(work: Work) -> None:
     work.lines.append(Line(work.block.label, work.block.indent, bold=top, starts_group=top))
 
 
-_BLOCKS: dict[str, Callable[[Work], None]] = {
-    "heading": _heading,
-    "count": count,
-    "nested-count": nested_count,
-}
+_BLOCKS: dict[str, Callable[[Work], None]] = {"heading": _heading, "count": count, "nested-count": nested_count}
 
 
 def tabulate(
@@ -59,8 +55,9 @@ def tabulate(
         found = {(r.row, r.column, r.at, r.statistic): r for r in work.results}
         for index, line in enumerate(work.lines):
             cells = (cell for column in columns for cell in _cells(line, column, found, work.block))
-            # A block that stands alone is set off from a group above it.
-            apart = not index and not line.indent and bool(rows) and bool(rows[-1].indent)
+            # A block without a heading is set off from indented rows above it.
+            apart = not index and bool(rows) and rows[-1].indent >= (line.indent or 1)
+            apart = apart and (len(work.lines) > 1 or not line.indent)
             rows.append(Row((Cell(line.label), *cells), line.indent, line.bold, line.starts_group or apart))
     if not len(population) or not any(work.has_data for work in works):
         rows = []
@@ -84,12 +81,8 @@ def _header(
 
     def size(name: str, arms: list[Arm]) -> str:
         n = int(np.any([arm.members for arm in arms], axis=0).sum())
-        subjects = (
-            arms[0].condition if len(arms) == 1 else " or ".join(f"({a.condition or 'true'})" for a in arms)
-        )
-        result = Result(
-            output.id, 0, "count", population.frame.title, "", "", name, "", "N", n, "", subjects, ""
-        )
+        subjects = arms[0].condition if len(arms) == 1 else " or ".join(f"({a.condition or 'true'})" for a in arms)
+        result = Result(output.id, 0, "count", population.frame.title, "", "", name, "", "N", n, "", subjects, "")
         if result not in results:
             results.append(result)
         return str(n)
@@ -122,9 +115,7 @@ def _cells(line: Line, column: Arm | Comparison, found: _Found, block: Block) ->
     width = len(column.row.parts) or 1
     if not line.picture:
         return [Cell()] * width
-    results = tuple(
-        found[" / ".join(line.path), column.name, line.at, n.rstrip("%")] for n in line.statistics
-    )
+    results = tuple(found[" / ".join(line.path), column.name, line.at, n.rstrip("%")] for n in line.statistics)
     texts = [
         _number(name, result.value, decimals, line)
         for name, result, decimals in zip(line.statistics, results, line.picture.decimals, strict=True)

@@ -41,7 +41,8 @@ def _point(word: str) -> int:
 def align(texts: Iterable[str], font: Font) -> Alignment:
     shapes = defaultdict(list)
     for text in dict.fromkeys(filter(None, texts)):
-        shapes[re.sub(r"[-<>]?[\d.]+", "0", text)].append(text)
+        # Cells of one picture have one shape.
+        shapes[re.sub(r"\d", "0", re.sub(r"(?<![.\d])[-<>]?\d+", "0", text))].append(text)
     placements = {}
     for alike in shapes.values():
         words = [text.split(" ") for text in alike]
@@ -49,9 +50,7 @@ def align(texts: Iterable[str], font: Font) -> Alignment:
         ends = [font.width(w[0]) - left for w, left in zip(words, lefts, strict=True)]
         stretches: list[list[tuple[int, int]]] = [[] for _ in alike]
         for k in range(1, len(words[0])):
-            points = [
-                end + font.width(" " + w[k][: _point(w[k])]) for w, end in zip(words, ends, strict=True)
-            ]
+            points = [end + font.width(" " + w[k][: _point(w[k])]) for w, end in zip(words, ends, strict=True)]
             # Only a number in brackets moves: a gap after "1.5," would look like a slip.
             target = max(points) if words[0][k][:1] in ("(", "[") or words[0][k - 1] in ("(", "[") else 0
             for i, w in enumerate(words):
@@ -61,6 +60,4 @@ def align(texts: Iterable[str], font: Font) -> Alignment:
         for text, left, end, stretch in zip(alike, lefts, ends, stretches, strict=True):
             placements[text] = Placement(left, end, tuple(stretch))
     every = placements.values()
-    return Alignment(
-        placements, max((p.left for p in every), default=0), max((p.right for p in every), default=0)
-    )
+    return Alignment(placements, max((p.left for p in every), default=0), max((p.right for p in every), default=0))

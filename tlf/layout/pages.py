@@ -38,15 +38,10 @@ def lay_out(table: Table, style: Style) -> Document:
         for index, text in enumerate(table.titles)
     )
     # A paragraph has to follow a table, even if there is no footnote.
-    notes = tuple(
-        Paragraph(text, small, before=80 * (not i)) for i, text in enumerate(table.footnotes or [""])
-    )
+    notes = tuple(Paragraph(text, small, before=80 * (not i)) for i, text in enumerate(table.footnotes or [""]))
     foot = (
         *((printable(line), "") for line in style.notice),
-        (
-            f"Source: {table.source}" if table.source else "",
-            f"{style.run_date:%Y-%m-%d %H:%M}".removesuffix(" 00:00"),
-        ),
+        (f"Source: {table.source}" if table.source else "", f"{style.run_date:%Y-%m-%d %H:%M}".removesuffix(" 00:00")),
     )
     head, beside = printable(style.head), small.room("Page 9999 of 9999")
     top = max(MARGIN - 200, EDGE + small.lines(head, width - beside) * small.leading + 200)
@@ -85,8 +80,7 @@ def _height(band: Band) -> int:
 
 def _closed(band: Band) -> Band:
     boxes = tuple(
-        replace(box, paragraph=replace(box.paragraph, after=max(box.paragraph.after, 60)))
-        for box in band.boxes
+        replace(box, paragraph=replace(box.paragraph, after=max(box.paragraph.after, 60))) for box in band.boxes
     )
     return replace(band, boxes=boxes, rule_below=True)
 
@@ -118,24 +112,17 @@ class _Sheet:
         """`above` is the row before it on the page."""
         before = 60 if above is None else GROUP_GAP if row.starts_group else ROW_PADDING
         boxes, repeats = [], above is not None
-        for index, (cell, column, width) in enumerate(
-            zip(row.cells, self.table.columns, self.fit.widths, strict=True)
-        ):
+        for index, (cell, column, width) in enumerate(zip(row.cells, self.table.columns, self.fit.widths, strict=True)):
             if above and column.group:
                 repeats = repeats and above.cells[index].text == cell.text
             text = "" if column.group and repeats else cell.text
             font, left, hanging = self.fit.font, 0, 0
             stretch: tuple[tuple[int, int], ...] = ()
             if text and (alignment := self.fit.alignments[index]):
-                left, stretch = (
-                    alignment.indent(text, width - 2 * CELL_PADDING),
-                    alignment.placements[text].stretch,
-                )
+                left, stretch = (alignment.indent(text, width - 2 * CELL_PADDING), alignment.placements[text].stretch)
             elif not index and self.table.kind == "table":
                 font, left, hanging = replace(font, bold=row.bold), row.indent * INDENT, HANGING
-            boxes.append(
-                Box(Paragraph(text, font, "left", left, hanging, before, ROW_PADDING, False, stretch), width)
-            )
+            boxes.append(Box(Paragraph(text, font, "left", left, hanging, before, ROW_PADDING, False, stretch), width))
         return Band(tuple(boxes))
 
     def bodies(self, room: int) -> Iterator[list[Band]]:
@@ -149,9 +136,7 @@ class _Sheet:
         start = 0
         while start < len(rows):
             opening = [*self._continued(start), rows[start]]
-            page = [
-                self.band(row, opening[index - 1] if index else None) for index, row in enumerate(opening)
-            ]
+            page = [self.band(row, opening[index - 1] if index else None) for index, row in enumerate(opening)]
             left, end = room - sum(map(_height, page)), start + 1
             if left < 0:
                 raise Invalid(
@@ -172,6 +157,12 @@ class _Sheet:
         after = next((i for i in range(end, len(rows)) if rows[i].starts_group), len(rows))
         if first and (sum(heights[first:after]) <= room * _KEPT_WHOLE or end - first < 3):
             return first
+        # A term stays with its few sub-rows, such as its severities.
+        end = (
+            next((i for i in range(end, max(end - 5, start), -1) if rows[i].indent < rows[end].indent), end)
+            if rows[end].indent > 1
+            else end
+        )
         # Neither a last row alone on the next page, nor a heading without any of its rows on this one.
         end -= after - end == 1 and end - start > 3
         while end - start > 1 and rows[end].indent > rows[end - 1].indent:

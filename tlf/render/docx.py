@@ -36,9 +36,7 @@ def docx_bytes(document: Document) -> bytes:
             ("core", f"{_OPEN}/package/2006/relationships/metadata/core-properties", "docProps/core.xml"),
         ),
         "docProps/core.xml": _properties(document),
-        "word/_rels/document.xml.rels": _relationships(
-            *((p, f"{_RELATION}/{p}", f"{p}.xml") for p in _PARTS)
-        ),
+        "word/_rels/document.xml.rels": _relationships(*((p, f"{_RELATION}/{p}", f"{p}.xml") for p in _PARTS)),
         "word/document.xml": f"<w:document {_NAMESPACES}><w:body>{_body(document)}</w:body></w:document>",
         "word/styles.xml": f"<w:styles {_NAMESPACES}>{_styles(document)}</w:styles>",
         "word/settings.xml": f'<w:settings {_NAMESPACES}><w:compat><w:compatSetting w:name="compatibilityMode" '
@@ -56,9 +54,7 @@ def docx_bytes(document: Document) -> bytes:
 
 
 def _relationships(*links: tuple[str, str, str]) -> str:
-    items = "".join(
-        f'<Relationship Id="{id}" Type="{kind}" Target="{target}"/>' for id, kind, target in links
-    )
+    items = "".join(f'<Relationship Id="{id}" Type="{kind}" Target="{target}"/>' for id, kind, target in links)
     return f'<Relationships xmlns="{_OPEN}/package/2006/relationships">{items}</Relationships>'
 
 
@@ -161,9 +157,7 @@ def _body(document: Document) -> str:
         pieces.append(opening)
         for band in page:
             cells = "".join(_cell(box, band) for box in band.boxes)
-            pieces.append(
-                f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * band.heading}</w:trPr>{cells}</w:tr>"
-            )
+            pieces.append(f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * band.heading}</w:trPr>{cells}</w:tr>")
         pieces += ["</w:tbl>", *(_paragraph(p, "OutputFootnote") for p in document.footnotes)]
     width, height = document.size
     pieces.append(

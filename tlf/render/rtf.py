@@ -29,8 +29,7 @@ def rtf_bytes(document: Document) -> bytes:
     running = rf"\pard\plain\tqr\tx{sum(document.widths)}{_font(document.font)} "
     pages = rf"Page {_field('PAGE', 1)} of {_field('NUMPAGES', len(document.pages))}"
     foot = "".join(
-        running + escape(left) + (right and rf"\tab {escape(right)}") + r"\par"
-        for left, right in document.foot
+        running + escape(left) + (right and rf"\tab {escape(right)}") + r"\par" for left, right in document.foot
     )
     pieces = [
         rf"{{\rtf1\ansi\ansicpg1252\uc1\deff0{{\fonttbl{{\f0\{_CLASSES[family]}\fcharset0 {family};}}}}",
@@ -69,11 +68,7 @@ def _paragraph(paragraph: Paragraph, more: str = "") -> str:
 
 def _row(band: Band) -> str:
     rule = rf"\brdrs\brdrw{RULE}"
-    cell = (
-        r"\clvertalb" * band.heading
-        + rf"\clbrdrt{rule}" * band.rule_above
-        + rf"\clbrdrb{rule}" * band.rule_below
-    )
+    cell = r"\clvertalb" * band.heading + rf"\clbrdrt{rule}" * band.rule_above + rf"\clbrdrb{rule}" * band.rule_below
     return (
         rf"\trowd\trqc\trgaph{CELL_PADDING}\trleft0\trpaddl{CELL_PADDING}\trpaddfl3\trpaddr{CELL_PADDING}\trpaddfr3\trkeep"
         + r"\trhdr" * band.heading

@@ -26,7 +26,8 @@ def pearson(table: Counts) -> list[Estimate]:
 
 def fisher(table: Counts) -> list[Estimate]:
     """Fisher's exact test: the chance of a table no more likely than this one, as PROC FREQ's FISHER."""
-    return estimates(p=fisher_p(_observed(table)))
+    table = _observed(table)
+    return estimates(p=stats.fisher_exact(table).pvalue if table.shape == (2, 2) else fisher_p(table))
 
 
 TESTS = {"chi-square": pearson, "fisher": fisher}

@@ -42,9 +42,7 @@ def summary(data: pd.DataFrame, options: SummaryOptions) -> Iterator[Estimate]:
     yield from estimates(n=n, missing=len(data) - n)
     mean = math.fsum(values) / n if n else math.nan
     yield from estimates("no values", mean=mean, sum=math.fsum(values) if n else None)
-    yield from estimates(
-        "no values", "", **{k: percentile(values, p) if n else None for k, p in percents.items()}
-    )
+    yield from estimates("no values", "", **{k: percentile(values, p) if n else None for k, p in percents.items()})
     sd = math.sqrt(math.fsum((values - mean) ** 2) / (n - 1)) if n > 1 else math.nan
     se = sd / math.sqrt(max(n, 1))
     half = se * stats.t.ppf((1 + options.level) / 2, max(n - 1, 1))

@@ -65,7 +65,7 @@ def kaplan_meier(data: pd.DataFrame, options: KaplanMeierOptions) -> Iterator[Es
         yield from estimates(at=at, at_risk=int((time >= moment).sum()))
         point = [survival[step], se[step], lower[step], upper[step]] if step >= 0 else [1, 0, None, None]
         reason = "too few events" if step < 0 else "no subject is left at risk"
-        if not n or (moment > time.max() and point[0] > 0):
+        if not n or (moment > time.max() and point[0] != 0):
             point, reason = [None] * 4, "no subject was followed that long"
         names = ("survival", "survival_se", "survival_lower", "survival_upper")
         yield from estimates(reason, at, **dict(zip(names, point, strict=True)))
