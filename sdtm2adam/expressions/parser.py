@@ -40,7 +40,7 @@ _CASTS = {
     r"BOOL(EAN)?": "as condition",
 }
 _MORE_THAN_ONE = "a cell holds one expression. Remove what follows the comma or semicolon."
-_STRAIGHT = str.maketrans("‘’“”\u00a0", "''\"\" ")
+_STRAIGHT = str.maketrans("‘’“”\u00a0–−", "''\"\" --")
 
 
 @cache
@@ -88,7 +88,7 @@ def _bare_statement() -> Json:
 def _statement(prefix: str, text: str, free: str) -> Json:
     # Word and Excel curl quotes as one types. Those inside a properly quoted text are left as they are.
     straight = re.sub(
-        r"""'[^']*'|"[^"]*"|([‘’][^‘’']*[‘’']|[“”][^“”"]*[“”"]|\u00a0)""",
+        r"""'[^']*'|"[^"]*"|([‘’][^‘’']*[‘’']|[“”][^“”"]*[“”"]|[\u00a0–−])""",
         lambda match: match[0].translate(_STRAIGHT) if match[1] else match[0],
         text,
     )

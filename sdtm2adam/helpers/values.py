@@ -1,5 +1,8 @@
 """Conversions, rounding, units and what a record knows about itself."""
 
+import re
+from collections.abc import Callable
+
 from sdtm2adam.expressions.parser import template
 from sdtm2adam.expressions.tree import Call, Constant, Mapped, Name, Node, Objection, Order, Own, Window, call, constant
 from sdtm2adam.helpers.registry import Scope, helper
@@ -42,7 +45,29 @@ def to_number(_: Scope, value: Node) -> Node:
 @helper
 def number_or_missing(_: Scope, value: Node) -> Node:
     """--STRESN: a result such as <0.5 or POSITIVE has no number."""
-    return template("case when _is_number(x) then _number(x) end", x=value)
+    return _number_or(value, _text_result)
+
+
+def _number_or(value: Node, otherwise: Callable[[str], str]) -> Node:
+    other = Mapped(otherwise, (value,))
+    return template("case when _is_number(x) then _number(x) else _number(other) end", x=value, other=other)
+
+
+def _text_result(text: str) -> str:
+    """A number that was only typed another way must not pass for a text result."""
+    if re.fullmatch(r"[-+−–]? ?\d[\d ,.'’]*", " ".join(text.split())):
+        raise Objection(f'"{text}"', "is a number in another notation. Convert it, as with replace(X, ',', '.').")
+    return ""
+
+
+def _text_measurement(text: str) -> str:
+    if text and not _text_result(text) and not text.startswith(("<", ">", "≤", "≥")):
+        raise Objection(
+            f'"{text}"',
+            "is no number, so it has no standard value. Check it, or pass number_or_missing(X) if that is meant.",
+            "warning",
+        )
+    return ""
 
 
 @helper
@@ -62,10 +87,11 @@ def standard_value(scope: Scope, result: Node, unit: Node, test: Node) -> Node:
     offset, factor, decimals = (
         call("_number", _from_units(scope, unit, test, field)) for field in ("offset", "factor", "decimals")
     )
-    converted = template("(_number(x) + shift) * factor", x=result, shift=offset, factor=factor)
+    number = _number_or(result, _text_measurement)
+    converted = template("(x + shift) * factor", x=number, shift=offset, factor=factor)
     return template(
-        "case when _is_number(x) then coalesce(_round(converted, decimals), converted) end",
-        x=result,
+        "case when x is not null then coalesce(_round(converted, decimals), converted) end",
+        x=number,
         converted=converted,
         decimals=decimals,
     )

@@ -1,5 +1,6 @@
 """Finds a study's workbook and turns the cells of its sheets into rows."""
 
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ from sdtm2adam.workbook.dataset_sheets import Settings
 from sdtm2adam.workbook.row import Position, Row, place_of
 
 R = TypeVar("R", bound=Row)
+_PROSE = ("titles", "footnotes", "notice")
 
 
 @dataclass(frozen=True)
@@ -97,10 +99,12 @@ def read_rows(model: type[R], sheet: Sheet, problems: Problems) -> list[R]:
 
 def read_settings(sheet: Sheet, problems: Problems) -> Settings:
     top = header_index(Settings, sheet.rows)
-    left = 1 if top is None else [key(cell) for cell in sheet.rows[top]].index("attribute") + 1
+    headings = [] if top is None else [key(cell) for cell in sheet.rows[top]]
+    left = headings.index("attribute") + 1 if headings else 1
+    right = headings.index("value") + 1 if "value" in headings else left + 1
     names = {(number, left): row[left - 1] for number, row in enumerate(sheet.rows, 1) if len(row) >= left}
     found = _match_headings(Settings, sheet, names, problems)
-    position = Position(sheet.file, sheet.name, {f: (row, left + 1) for f, (row, _) in found.items()}, 0)
+    position = Position(sheet.file, sheet.name, {f: (row, right) for f, (row, _) in found.items()}, 0)
     values = _values(sheet, position)
     return _row(Settings, values, position, problems) or Settings.model_construct(name="")
 
@@ -137,7 +141,8 @@ def _values(sheet: Sheet, position: Position) -> dict[str, str]:
     for field, (row, number) in position.cells.items():
         texts = sheet.rows[row - 1]
         if number <= len(texts) and (text := texts[number - 1].strip()):
-            values[field] = text
+            # A non-breaking space is pasted in unseen; only in text for the page can it be meant.
+            values[field] = unicodedata.normalize("NFC", text if field in _PROSE else text.replace("\u00a0", " "))
     return values
 
 

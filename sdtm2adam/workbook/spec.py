@@ -1,5 +1,6 @@
 """A study's workbook, read into models."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ from sdtm2adam.workbook.sheets import Sheet, key, read_rows, read_settings
 R = TypeVar("R", bound=Row)
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
+_PLAIN = str.maketrans("‘’“”‐–—−", "''\"\"----")
 
 # In the order of a new workbook's tabs.
 SHEETS: tuple[type[Row], ...] = (
@@ -61,8 +63,8 @@ def in_order(rows: list[T], order: Callable[[T], float | None]) -> list[T]:
 
 
 def folded(text: str) -> str:
-    """Collected terms are matched whatever their letter case and spacing."""
-    return " ".join(text.split()).casefold()
+    """Collected terms are matched whatever their letter case, spacing and typography."""
+    return " ".join(unicodedata.normalize("NFKC", text).translate(_PLAIN).split()).casefold()
 
 
 @dataclass(frozen=True)

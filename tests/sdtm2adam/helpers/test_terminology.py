@@ -77,6 +77,12 @@ def test_a_result_is_never_passed_on_in_an_unknown_unit(derive, unit, message):
         derive("standard_value(R, U, T)", SHEETS, R="310", U=unit, T="TEMP")
 
 
+def test_a_mistyped_result_does_not_go_missing_in_silence(derive):
+    assert derive("standard_value(R, 'C', 'TEMP')", SHEETS, R="about 37", warns="is no number") == [None]
+    with pytest.raises(StudyError, match="is a number in another notation"):
+        derive("standard_value(R, 'C', 'TEMP')", SHEETS, R="37,5")
+
+
 def test_term_baskets(derive):
     data = {
         "SOC": ["SKIN", "Skin", "General", "General", None],
