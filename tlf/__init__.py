@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 from sdtm2adam import Problem, StudyError
 
 if TYPE_CHECKING:
+    from tlf.analysis import analyse, design
     from tlf.examples import new
     from tlf.report import Report, build
 
-__all__ = ["Problem", "Report", "StudyError", "build", "new"]
+__all__ = ["Problem", "Report", "StudyError", "analyse", "build", "design", "new"]
 
-_HOMES = {"Report": "report", "build": "report", "new": "examples"}
+_HOMES = {"Report": "report", "build": "report", "new": "examples", "analyse": "analysis", "design": "analysis"}
 
 
 def __getattr__(name: str) -> object:

@@ -7,6 +7,7 @@ import click
 import tlf
 from sdtm2adam import terminal
 from sdtm2adam.terminal import PATH
+from tlf.statistics.catalogue import ANALYSES, DESIGNS
 
 
 @click.group(cls=terminal.Commands)
@@ -40,6 +41,41 @@ def build(folder: Path, outputs: tuple[str, ...]) -> None:
     terminal.show(report.warnings)
     terminal.summarise(report.files, ".xpt", "dataset")
     terminal.summarise(report.files, ".docx", "DOCX and RTF document")
+
+
+def _listed(methods: dict[str, tuple[str, str]]) -> str:
+    return "\b\nMethods:\n" + "\n".join(f"  {name:22}{about}" for name, (_, about) in methods.items())
+
+
+@main.command(epilog=_listed(ANALYSES))
+@click.argument("data", type=PATH)
+@click.argument("method")
+@click.argument("options", metavar="[OPTION=VALUE]...", nargs=-1)
+def analyse(data: Path, method: str, options: tuple[str, ...]) -> None:
+    """Run one METHOD on any dataset, and print its results as CSV.
+
+    \b
+    tlf analyse adtte.xpt cox arm=TRTP reference=Placebo time=AVAL censor=CNSR
+
+    Besides the method's options: where=CONDITION, missing=TEXT, encoding= and sheet=.
+    """
+    from tlf.analysis import analysis_csv
+
+    click.echo(analysis_csv(data, method, options), nl=False)
+
+
+@main.command(epilog=_listed(DESIGNS))
+@click.argument("method")
+@click.argument("options", metavar="[OPTION=VALUE]...", nargs=-1)
+def design(method: str, options: tuple[str, ...]) -> None:
+    """Boundaries, sample size or power, as CSV.
+
+    \b
+    tlf design boundaries alpha=0.025 sides=1 information=0.5,1
+    """
+    from tlf.analysis import analysis_csv
+
+    click.echo(analysis_csv(None, method, options), nl=False)
 
 
 if __name__ == "__main__":

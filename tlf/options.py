@@ -10,13 +10,31 @@ from sdtm2adam.problems import Invalid, suggest
 
 
 class Options(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
+
+
+def split_commas(text: str) -> list[str]:
+    """At the commas that are outside brackets and quotes, so that an item may be an expression."""
+    parts, depth, start, quote = [], 0, 0, ""
+    for index, character in enumerate(text):
+        if quote or character in "'\"":
+            quote = "" if character == quote else quote or character
+        elif character in "([)]":
+            depth += 1 if character in "([" else -1
+        elif character == "," and not depth:
+            parts.append(text[start:index])
+            start = index + 1
+    return [part.strip() for part in (*parts, text[start:]) if part.strip()]
 
 
 def _split(separator: str) -> BeforeValidator:
     def split(text: object) -> object:
         if isinstance(text, str):
-            return tuple(filter(None, map(str.strip, text.split(separator))))
+            return tuple(
+                split_commas(text) if separator == "," else filter(None, map(str.strip, text.split(separator)))
+            )
         return text if isinstance(text, list | tuple) else (text,)
 
     return BeforeValidator(split)
@@ -56,13 +74,11 @@ def validated(model: type[M], given: Mapping[str, object], owner: str) -> M:
     except ValidationError as error:
         faults = []
         for detail in error.errors():
-            name = str(detail["loc"][0]) if detail["loc"] else ""
+            name = str(detail["loc"][0])
             if detail["type"] == "extra_forbidden":
                 faults.append(f"{owner} has no option {name}.{suggest(name, model.model_fields)}")
             elif detail["type"] == "missing":
                 faults.append(f"{owner} needs {name}=...")
-            elif not name:
-                faults.append(f"{owner}: {detail['ctx']['error']}")
             elif known := choices(model, name):
                 faults.append(f"{name} cannot be {values[name]}.{suggest(str(values[name]), known)}")
             else:

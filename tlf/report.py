@@ -106,7 +106,7 @@ def _table(study: Study, output: Output) -> tuple[Table, list[Result]]:
         tabulate(output, columns, blocks, population) if blocks else (listing(output, columns, population), [])
     )
     titles = (output.number or f"{output.kind.capitalize()} {output.id}", *output.titles, row.label)
-    return replace(table, titles=titles, footnotes=output.footnotes + table.footnotes, no_data=output.empty), results
+    return replace(table, titles=titles, no_data=output.empty), results
 
 
 def _documents(study: Study, output: Output, table: Table) -> Iterator[tuple[str, bytes]]:

@@ -13,19 +13,23 @@ from sdtm2adam.files.write import as_text
 
 @dataclass(frozen=True)
 class Result:
-    output: str
-    block: int  # from 1; 0 for the counts in the column headings
-    method: str
-    dataset: str
-    variable: str
-    row: str  # the groups that the number is for, outermost first, with " / " between
-    column: str
-    at: str
-    statistic: str
-    value: float | None
-    note: str  # why there is no value
-    subjects: str  # a condition on the population's dataset
-    records: str  # a condition on `dataset`
+    output: str = ""
+    block: int | None = None  # from 1; 0 for the counts in the column headings
+    method: str = ""
+    dataset: str = ""
+    variable: str = ""
+    row: str = ""  # By values and categories, outermost first, with " / " between
+    column: str = ""
+    subgroup: str = ""
+    arm: str = ""
+    versus: str = ""
+    at: str = ""
+    term: str = ""
+    statistic: str = ""
+    value: float | None = None
+    note: str = ""  # why there is no value, or what a reader must know of it
+    subjects: str = ""  # a condition on the population's dataset
+    records: str = ""  # a condition on `dataset`
 
 
 COLUMNS = [field.name for field in fields(Result)]

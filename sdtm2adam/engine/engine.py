@@ -25,7 +25,7 @@ from sdtm2adam.workbook.spec import Spec
 class Engine:
     """A step that fails is reported once, in `problems`; whatever needs it then raises Skipped."""
 
-    def __init__(self, study: Path, spec: Spec, problems: Problems) -> None:
+    def __init__(self, study: Path | None, spec: Spec, problems: Problems) -> None:
         self.spec, self.problems = spec, problems
         self.inputs = Inputs(study, spec, problems)
         self.catalog = Catalog(spec, self.inputs)

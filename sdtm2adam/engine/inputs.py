@@ -1,6 +1,7 @@
 """Finds a study's input files, and loads each when it is first needed."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 from sdtm2adam.engine.frame import SUBJECT, Frame
 from sdtm2adam.engine.supplemental import merge_qualifiers
 from sdtm2adam.files.cells import tidy
-from sdtm2adam.files.dataset import kind_of
+from sdtm2adam.files.dataset import Dataset, kind_of
 from sdtm2adam.files.read import ENDINGS, read
 from sdtm2adam.files.write import as_text
 from sdtm2adam.problems import Problems, Skipped, StudyError, some, suggest
@@ -31,13 +32,20 @@ class Input:
 class Inputs:
     """Inputs are named by level and file, in capitals: RAW.AE, SDTM.DM."""
 
-    def __init__(self, study: Path, spec: Spec, problems: Problems) -> None:
-        self._study, self._spec, self._problems = study, spec, problems
+    def __init__(self, study: Path | None, spec: Spec, problems: Problems) -> None:
+        self._spec, self._problems = spec, problems
         self._frames: dict[str, Frame | None] = {}
         self.found: dict[str, Input] = {}
-        for folder in sorted(study.iterdir()):
+        for folder in sorted(study.iterdir()) if study else ():
             if folder.is_dir() and folder.name.lower() in LEVELS:
                 self._find(folder)
+
+    def add(self, given: Dataset, place: str, missing: Sequence[str] = ()) -> Frame:
+        """An analysis dataset that is in no study folder."""
+        name = f"ADAM.{given.name.replace('.', '_')}"
+        self.found[name] = Input([])
+        frame = self._frames[name] = self._frame_of(name, given, place, missing)
+        return frame
 
     def _find(self, folder: Path) -> None:
         files = [
@@ -66,7 +74,7 @@ class Inputs:
         return frame
 
     def place(self, path: Path) -> str:
-        return path.relative_to(self._study).as_posix()
+        return f"{path.parent.name}/{path.name}"
 
     def used(self) -> list[Path]:
         return sorted({path for name in self._frames for path in self.found[name].paths})
@@ -79,24 +87,27 @@ class Inputs:
             raise StudyError.at(some(map(self.place, entry.paths)), "have the same name. Keep one of them.")
         extract, file = entry.extract or Extract(name=name), self.place(entry.paths[0])
         given = read(entry.paths[0], file, extract.encoding or self._spec.settings.encoding, extract.tab)
+        frame, (level, _, stem) = self._frame_of(name, given, file, extract.missing), name.partition(".")
+        if level == "SDTM" and (qualifiers := f"SDTM.SUPP{stem}") in self.found:
+            merge_qualifiers(frame, self.frame(qualifiers), self._problems)
+        return frame
+
+    def _frame_of(self, name: str, given: Dataset, file: str, missing: Sequence[str]) -> Frame:
         self._problems.extend(given.warnings)
         frame = Frame(name, given.table.num_rows, file=file, given=given)
-        level, _, stem = name.partition(".")
         for heading, chunks in zip(given.table.column_names, given.table.columns, strict=True):
             variable, column = heading.upper(), chunks.combine_chunks()
             if kind_of(column) == "text":
                 # Leading blanks in a SAS dataset are data; in a typed cell they are a slip.
                 trim = pc.utf8_rtrim_whitespace if given.lines is None else pc.utf8_trim_whitespace
-                column = _without(trim(column), ["", *extract.missing])
-                if given.lines is not None and level != "RAW":
+                column = _without(trim(column), ["", *missing])
+                if given.lines is not None and not name.startswith("RAW."):
                     column = _typed(variable, column)
             elif variable == SUBJECT:
                 column = pa.array([as_text(value) or None for value in column.to_pylist()], pa.string())
             elif kind_of(column) == "number":
                 column = pc.if_else(pc.is_nan(column), None, column)
             frame.columns[variable] = column
-        if level == "SDTM" and (qualifiers := f"SDTM.SUPP{stem}") in self.found:
-            merge_qualifiers(frame, self.frame(qualifiers), self._problems)
         return frame
 
 

@@ -143,10 +143,14 @@ def _from_parquet(name: str, path: Path) -> Dataset:
             table = pq.ParquetFile(file).read()
     except pa.ArrowException as error:
         raise Invalid(f"is damaged, or is no Parquet file ({error}). Export it again.") from None
+    return from_arrow(name, table)
+
+
+def from_arrow(name: str, table: pa.Table) -> Dataset:
     columns, attributes = [], {}
     for column, about in zip(table.columns, table.schema, strict=True):
         try:
-            columns.append(column.cast(ARROW_TYPES[_parquet_kind(about.type)]))
+            columns.append(column.cast(ARROW_TYPES[_arrow_kind(about.type)]))
         except pa.ArrowException as error:
             raise Invalid(
                 f"column {about.name} ({about.type}) cannot be read without loss: {error}. Export it as text."
@@ -158,8 +162,9 @@ def _from_parquet(name: str, path: Path) -> Dataset:
     return Dataset(name, pa.table(columns, names=table.column_names), label, attributes)
 
 
-def _parquet_kind(arrow_type: pa.DataType) -> Kind:
+def _arrow_kind(arrow_type: pa.DataType) -> Kind:
     types = pa.types
+    arrow_type = arrow_type.value_type if types.is_dictionary(arrow_type) else arrow_type
     if types.is_integer(arrow_type) or types.is_floating(arrow_type) or types.is_decimal(arrow_type):
         return "number"
     if types.is_date(arrow_type):

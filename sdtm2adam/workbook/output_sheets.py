@@ -38,7 +38,9 @@ class Output(Row):
     columns: Upper = column("Columns", "An ID of the Columns sheet.", REQUIRED, width=12)
     stub: str = column("Stub", "The heading above a table's row labels.", width=24)
     sort: str = column("Sort", "A listing's order, such as TRTAN, USUBJID, ASTDT desc.", width=26)
-    footnotes: Lines = column("Footnotes", "One footnote a line.", (), also=("Footnote",), width=70)
+    footnotes: Lines = column(
+        "Footnotes", "One footnote a line. {methods} states the methods used.", (), also=("Footnote",), width=70
+    )
     empty: str = column("No Data", "What the page says if there is nothing to show.", "No data to report.")
 
     def about(self) -> str:
@@ -63,6 +65,8 @@ class ColumnRow(Row):
     )
     filter: str = column("Filter", "A further condition on the column's subjects.", width=24)
     parts: Items = column("Parts", "Headings of sub-columns, for pictures that | divides.", (), width=16)
+    test: str = column("Test", "For a p-value column: a method in place of each block's Test.")
+    statistics: Words = column("Statistics", "What a p-value column shows of the test. Blank is p.", ())
     picture: str = column("Picture", "How a p-value or a listed number is printed: x.xxxx.", width=10)
     options: str = column("Options", "For a p-value, such as above=0.99; mark=0.05.", width=20)
     group: bool = column("Group", "Yes: a listing prints the value once for its records.", False, width=8)
@@ -76,8 +80,11 @@ class Block(Row):
     sheet = "Blocks"
     output: str = column("Output", "An ID of the Outputs sheet. Blocks print in order.", REQUIRED, width=11)
     label: str = column("Label", "Its heading, or the label of its one row.", width=40)
-    method: Literal["summary", "count", "nested-count", "kaplan-meier", "heading"] = column(
-        "Method", "What the block computes.", REQUIRED
+    method: str = column(
+        "Method",
+        "count, nested-count, heading, or any method that `tlf analyse --help` or `tlf design --help` lists.",
+        REQUIRED,
+        offers=("summary", "count", "nested-count", "heading", "kaplan-meier", "cox", "ancova", "mmrm", "logistic"),
     )
     dataset: Upper = column("Dataset", "Its records. Blank is the output's dataset.", width=10)
     variable: str = column("Variable", "What is summarised or counted; for nested-count, several.", width=22)
@@ -87,8 +94,10 @@ class Block(Row):
     rows: Upper = column("Rows", "An ID of the Rows sheet. Blank gives the method's usual rows.", width=10)
     statistics: Words = column("Statistics", "What fills Picture. For counts, blank is n pct.", ())
     picture: str = column("Picture", "How a cell is printed, such as xx (xx.x%).", width=18)
-    test: Literal["", "anova", "chi-square", "fisher", "log-rank"] = column(
-        "Test", "Fills the p-value columns.", width=12
+    test: str = column(
+        "Test",
+        "The method that fills the p-value columns, then any options: cmh; strata=REGION.",
+        offers=("anova", "kruskal-wallis", "chi-square", "fisher", "log-rank"),
     )
     indent: int = column("Indent", "Steps of indentation, under the block above.", 0, width=8, ge=0, le=5)
 

@@ -26,10 +26,17 @@ class Position:
 
 
 def column(
-    heading: str, note: str, default: Any = "", *, also: tuple[str, ...] = (), width: int = 14, **limits: Any
+    heading: str,
+    note: str,
+    default: Any = "",
+    *,
+    also: tuple[str, ...] = (),
+    offers: tuple[str, ...] = (),
+    width: int = 14,
+    **limits: Any,
 ) -> Any:
-    """A column of a sheet. `also` holds the headings that other Pinnacle 21 layouts give it."""
-    extra: dict[str, Any] = {"also": list(also), "width": width}
+    """`also` holds the headings of other Pinnacle 21 layouts; `offers`, the usual values of a free cell."""
+    extra: dict[str, Any] = {"also": list(also), "offers": list(offers), "width": width}
     return Field(default, title=heading, description=note, json_schema_extra=extra, **limits)
 
 

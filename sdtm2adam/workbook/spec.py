@@ -73,6 +73,10 @@ class Spec:
     files: tuple[Path, ...]
     _rows: dict[type[Row], list[Row]]
 
+    @classmethod
+    def empty(cls) -> "Spec":
+        return cls(Settings(name=""), (), {})
+
     def rows(self, model: type[R]) -> list[R]:
         return [row for row in self._rows.get(model, []) if isinstance(row, model)]
 

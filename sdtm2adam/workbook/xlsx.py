@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from collections.abc import Sequence
 
 from openpyxl import Workbook
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell
@@ -126,7 +127,8 @@ def _dress(tab: Worksheet, model: type[Row], rows: list[list[str]], ranges: dict
                 cell.value = int(str(cell.value))
             if field in _EXPRESSIONS:
                 cell.font = _CODE
-        _drop_down(tab, f"{letter}{top + 2}:{letter}{_LAST_ROW}", model.choices(field), ranges.get(field))
+        offers = ranges.get(field) or _listed(model.layout(field)["offers"])
+        _drop_down(tab, f"{letter}{top + 2}:{letter}{_LAST_ROW}", model.choices(field), offers)
     tab.freeze_panes = f"{'D' if model is Variable else 'B'}{top + 2}"
     tab.auto_filter.ref = f"A{top + 1}:{get_column_letter(len(fields))}{len(rows)}"
     _fit_heights(tab, rows, widths)
@@ -143,7 +145,7 @@ def _dress_settings(tab: Worksheet, rows: list[list[str]]) -> None:
         elif row and (field := known.get(key(row[0]))):
             _note(_cell(tab, number, 1), Settings, field)
             _cell(tab, number, 2).number_format = "@"
-            _drop_down(tab, f"B{number}", Settings.choices(field), None)
+            _drop_down(tab, f"B{number}", Settings.choices(field), "")
     _fit_heights(tab, rows, [22, 90])
 
 
@@ -155,9 +157,13 @@ def _note(cell: Cell, model: type[Row], field: str) -> None:
     cell.comment = Comment(model.model_fields[field].description or "", "sdtm2adam", height=130, width=340)
 
 
-def _drop_down(tab: Worksheet, cells: str, choices: tuple[str, ...], source: str | None) -> None:
-    if formula := f'"{",".join(choices)}"' if choices else source:
-        # A list from another sheet only offers: a Dataset may also be an input file.
+def _listed(values: Sequence[str]) -> str:
+    return f'"{",".join(values)}"' if values else ""
+
+
+def _drop_down(tab: Worksheet, cells: str, choices: tuple[str, ...], offers: str) -> None:
+    """Choices are enforced. Offers are not: a Dataset, say, may also be an input file."""
+    if formula := _listed(choices) or offers:
         rule = DataValidation(
             type="list", formula1=formula, allow_blank=True, showErrorMessage=bool(choices), sqref=cells
         )

@@ -1,20 +1,21 @@
 """What the kinds of block share: their context, their groups, and the lines that they plan."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Literal
 
 import numpy as np
 
-from sdtm2adam.problems import StudyError, placed
+from sdtm2adam.problems import placed
 from sdtm2adam.workbook.output_sheets import Block
 from tlf.blocks.columns import Arm, Comparison
-from tlf.blocks.records import Level, Mask, Records, all_of, split_list
+from tlf.blocks.records import Level, Records, all_of, split_list
 from tlf.options import M, split_options, validated
 from tlf.pictures import Picture
 from tlf.results import Result
-from tlf.statistics.method import Estimate, NotEstimable, estimates
+from tlf.statistics.findings import ALL, Estimate, For
+from tlf.statistics.sample import Mask
 
 Path = tuple[str, ...]
 
@@ -26,7 +27,7 @@ class Line:
     label: str
     indent: int = 0
     path: Path = ()
-    at: str = ""
+    of: For = ALL
     statistics: tuple[str, ...] = ()
     picture: Picture | None = None  # none for a heading
     test: Path | None = None  # whose p-value stands on this line
@@ -58,7 +59,10 @@ class Work:
     records: Records  # before the block's own filter
     arms: list[Arm]
     comparisons: list[Comparison]
-    results: list[Result] = field(default_factory=list)
+    results: dict[tuple[Path, Arm | Comparison, For, str], Result] = field(default_factory=dict)
+    # What each p-value column shows, by path and subgroup.
+    tests: dict[tuple[Path, Comparison, str], tuple[Result, ...]] = field(default_factory=dict)
+    conventions: list[str] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)
     has_data: bool = False
 
@@ -66,41 +70,44 @@ class Work:
         with placed(self.block.at("options")):
             return validated(model, split_options(self.block.options), self.block.method)
 
-    def require_test(self, *allowed: str) -> None:
-        if self.block.test and self.block.test not in allowed:
-            fix = f"Use {' or '.join(allowed)}." if allowed else "Clear the cell."
-            raise StudyError.at(self.block.at("test"), f"{self.block.method} has no {self.block.test} test. {fix}")
-        if self.block.test and not self.comparisons:
-            self.population.engine.problems.warn(
-                self.block.at("test"), "the test is not shown. Add a p-value row to the output's Columns."
-            )
-
     def add(
-        self, found: Iterable[Estimate], path: Path, column: Arm | Comparison, records: str, method: str = ""
-    ) -> None:
-        block, dataset = self.block, self.records.frame.title
-        self.results += [
-            Result(
+        self,
+        found: Iterable[Estimate],
+        path: Path,
+        column: Arm | Comparison,
+        records: str,
+        method: str = "",
+        subjects: str = "",
+    ) -> list[Result]:
+        """An estimate's `arm` is no part of its key if the column stands for it."""
+        added = []
+        for estimate in found:
+            of = estimate.of
+            result = Result(
                 output=self.output,
                 block=self.number,
-                method=method or block.method,
-                dataset=dataset,
-                variable=block.variable,
+                method=method or self.block.method.lower(),
+                dataset=self.records.frame.title,
+                variable=self.block.variable,
                 row=" / ".join(path),
                 column=column.name,
-                subjects=column.condition,
+                statistic=estimate.statistic,
+                value=estimate.value,
+                note=estimate.note,
+                subjects=subjects or column.condition,
                 records=records,
-                **vars(e),
+                **vars(of),
             )
-            for e in found
-        ]
+            of = replace(of, arm="") if of.arm == column.name else of
+            self.results[path, column, of, estimate.statistic] = result
+            added.append(result)
+        return added
 
-    def add_test(self, test: Callable[[], list[Estimate]], path: Path, column: Comparison, records: str) -> None:
-        try:
-            found = test()
-        except NotEstimable as reason:
-            found = estimates(str(reason), p=None)
-        self.add(found, path, column, records, self.block.test)
+    def state(self, convention: str, path: Path, column: Arm | Comparison, method: str) -> None:
+        """Keeps the words for the convention used: once among the results, and for {methods} in a footnote."""
+        if convention and convention not in self.conventions:
+            self.conventions.append(convention)
+            self.add([Estimate("convention", None, note=convention)], path, column, "", method)
 
     def groups(self, records: Records, heading: bool = True) -> Iterator[Group]:
         """The combinations of By values that have records. The block's Label heads them, if `heading`."""

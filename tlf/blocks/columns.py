@@ -1,5 +1,6 @@
 """A table's columns: groups of subjects, and the p-values that compare them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,9 +9,10 @@ from pydantic import Field
 
 from sdtm2adam.problems import Invalid, Problems, Skipped, StudyError, counted, placed, some, suggest
 from sdtm2adam.workbook.output_sheets import ColumnRow
-from tlf.blocks.records import Mask, Records, all_of
+from tlf.blocks.records import Records, all_of
 from tlf.options import Options, split_options, validated
 from tlf.pictures import Picture
+from tlf.statistics.sample import Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class Comparison:
     row: ColumnRow
     label: str
     arms: tuple[Arm, ...]
+    statistics: tuple[str, ...]
     picture: Picture
     options: PValueOptions
 
@@ -48,7 +51,7 @@ class Comparison:
 
     @property
     def condition(self) -> str:
-        return " or ".join(f"({arm.condition})" for arm in self.arms)
+        return any_of(self.arms)
 
 
 def _name(span: str, label: str) -> str:
@@ -116,17 +119,27 @@ def arm_named(name: str, arms: list[Arm]) -> Arm:
     return matches[0]
 
 
-def _comparison(row: ColumnRow, arms: list[Arm]) -> Comparison:
-    with placed(row.at("values")):
-        chosen = [arm_named(value, arms) for value in row.values]
+def compared(names: Sequence[str], arms: list[Arm]) -> list[Arm]:
+    """The columns named, or else all that are a single arm."""
+    chosen = [arm_named(name, arms) for name in names]
     chosen = chosen or [arm for arm in arms if arm.row.kind != "total" and len(arm.values) <= 1]
     if chosen and (np.sum([arm.members for arm in chosen], axis=0) > 1).any():
-        raise StudyError.at(row.at("values"), "the compared columns share subjects. Name columns that do not.")
+        raise Invalid("the compared columns share subjects. Name columns that do not.")
+    return chosen
+
+
+def any_of(arms: Sequence[Arm]) -> str:
+    return arms[0].condition if len(arms) == 1 else " or ".join(f"({arm.condition or 'true'})" for arm in arms)
+
+
+def _comparison(row: ColumnRow, arms: list[Arm]) -> Comparison:
+    with placed(row.at("values")):
+        chosen = compared(row.values, arms)
     with placed(row.at("picture")):
-        picture = Picture.parse(row.picture or "x.xxxx", ["p"])
+        picture = Picture.parse(row.picture or "x.xxxx", statistics := tuple(map(str.lower, row.statistics)) or ("p",))
     with placed(row.at("options")):
         options = validated(PValueOptions, split_options(row.options), "a p-value")
-    return Comparison(row, row.label or "p-value", tuple(chosen), picture, options)
+    return Comparison(row, row.label or "p-value", tuple(chosen), statistics, picture, options)
 
 
 def _warn_of_unplaced(arms: list[Arm], population: Records, title: str) -> None:

@@ -1,8 +1,8 @@
 """Blocks that count subjects: those who meet a condition, and those in each category."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -13,10 +13,12 @@ from sdtm2adam.problems import Invalid, StudyError, placed, suggest
 from sdtm2adam.workbook.row import Cell
 from tlf.blocks.block import Group, Line, Path, Work
 from tlf.blocks.records import Factor, Level, Records, all_of
+from tlf.blocks.sample import column_of
+from tlf.blocks.tests import EVENT, RESPONSE, Test, tests_of
 from tlf.options import Levels, Options
 from tlf.pictures import Picture
-from tlf.statistics.contingency import TESTS
-from tlf.statistics.method import estimates
+from tlf.statistics.findings import ALL, estimates
+from tlf.statistics.sample import Column
 
 STATISTICS = ("n", "denominator", "pct", "events")
 _MISSING = Level("", "Missing")
@@ -48,6 +50,7 @@ class Counter:
     group: Group
     base: Rows  # the subjects of the denominator
     style: Line
+    tests: Callable[..., list[Test]]
 
     def subjects(self, chosen: Rows) -> Rows:
         return np.unique(self.records.subjects[chosen])
@@ -57,17 +60,19 @@ class Counter:
 
     def line(self, label: str, depth: int, path: Path, chosen: Rows, condition: str, test: bool = False) -> None:
         work, path, records = self.work, (*self.group.path, *path), self.condition(condition)
-        subjects, counts = self.subjects(chosen), {}
+        subjects = self.subjects(chosen)
         for arm in work.arms:
-            n, total = counts[arm] = int(arm.members[subjects].sum()), int(arm.members[self.base].sum())
+            n, total = int(arm.members[subjects].sum()), int(arm.members[self.base].sum())
             events = int(arm.members[self.records.subjects[chosen]].sum())
             values = {"n": n, "denominator": total, "pct": 100 * n / total if total else None, "events": events}
             shown = {k: v for k, v in values.items() if k in ("n", "denominator", *self.style.statistics)}
-            work.add(estimates("no subjects", "", **shown), path, arm, records)
-        for column in work.comparisons if test and work.block.test else ():
-            table = np.array([[counts[a][0], counts[a][1] - counts[a][0]] for a in column.arms]).reshape(-1, 2)
-            if table[:, 0].any():  # with no subject on either side, there is nothing to compare
-                work.add_test(partial(TESTS[work.block.test], table), path, column, records)
+            work.add(estimates(ALL, "no subjects", **shown), path, arm, records)
+        response = np.full(len(work.population), -1)
+        response[self.base], response[subjects] = 1, 0
+        for one in self.tests(binary=True) if test else ():
+            # With no subject on either side, there is nothing to compare.
+            if any(arm.members[subjects].any() for arm in one.column.arms):
+                one.of_subjects(Column(response, (EVENT, "N"), ordered=True), path, records)
         indent = self.group.indent + depth
         work.lines.append(replace(self.style, label=label, indent=indent, path=path, test=path if test else None))
 
@@ -79,7 +84,11 @@ class Counter:
 def counters_of(work: Work, options: CountingOptions, heading: bool) -> tuple[Records, list[tuple[Counter, Rows]]]:
     """The block's records, and for each By group a counter with the group's records."""
     block = work.block
-    work.require_test(*TESTS)
+
+    @cache
+    def tests(binary: bool) -> list[Test]:
+        return tests_of(work, {"response": RESPONSE} | ({"event": EVENT} if binary else {}))
+
     if block.rows:
         raise StudyError.at(block.at("rows"), "a count's rows come from the data. Use Picture and Statistics.")
     statistics = tuple(name.lower() for name in block.statistics) or ("n", "pct")
@@ -97,7 +106,7 @@ def counters_of(work: Work, options: CountingOptions, heading: bool) -> tuple[Re
     counters = []
     for group in work.groups(records, heading):
         base = np.unique(records.subjects[group.keep]) if options.among else work.population.subjects
-        counters.append((Counter(work, described, group, base, style), np.flatnonzero(group.keep & counted)))
+        counters.append((Counter(work, described, group, base, style, tests), np.flatnonzero(group.keep & counted)))
     return records, counters
 
 
@@ -140,12 +149,12 @@ def _categories(counter: Counter, chosen: Rows, factor: Factor, options: CountOp
     if options.missing == "show" or (options.missing == "auto" and len(unknown)):
         shown = counter.bare() if options.denominator == "observed" else counter
         shown.line(_MISSING.label, 0, (_MISSING.label,), unknown, unknown_condition)
-    if work.block.test and not options.test_levels and len(work.lines) > first_line:
-        _test_of_association(counter, [counter.subjects(rows) for rows, _ in shares.values()])
+    if not options.test_levels and counter.tests(binary=False) and len(work.lines) > first_line:
+        _test_of_association(counter, factor, [counter.subjects(rows) for rows, _ in shares.values()])
         work.lines[first_line] = replace(work.lines[first_line], test=counter.group.path)
 
 
-def _test_of_association(counter: Counter, categories: list[Rows]) -> None:
+def _test_of_association(counter: Counter, factor: Factor, categories: list[Rows]) -> None:
     work = counter.work
     if categories and len(everyone := np.concatenate(categories)) > len(np.unique(everyone)):
         raise StudyError.at(
@@ -153,10 +162,11 @@ def _test_of_association(counter: Counter, categories: list[Rows]) -> None:
             "a subject is in several categories, so one test of them all is not valid. "
             "Set worst=yes, or test single rows with test_levels.",
         )
-    for column in work.comparisons:
-        counts = [arm.members[subjects].sum() for arm in column.arms for subjects in categories]
-        table = np.array(counts, np.int64).reshape(len(column.arms), len(categories))
-        work.add_test(partial(TESTS[work.block.test], table), counter.group.path, column, counter.condition())
+    codes = np.full(len(work.population), -1)
+    for code, subjects in enumerate(categories):
+        codes[subjects] = code
+    for test in counter.tests(binary=False):
+        test.of_subjects(replace(column_of(factor), codes=codes), counter.group.path, counter.condition())
 
 
 def shares_of(

@@ -44,7 +44,7 @@ def listing(output: Output, column_rows: list[ColumnRow], population: Records) -
         [*([(None, row.span)] if row.span else []), (None, row.label or _label(row, records))] for row in column_rows
     ]
     source = ", ".join(dict.fromkeys([population.frame.title, records.frame.title]))
-    return Table(output.id, "listing", (), columns, header_rows(stacks), tuple(rows), source=source)
+    return Table(output.id, "listing", (), columns, header_rows(stacks), tuple(rows), output.footnotes, source=source)
 
 
 def _texts(values: pa.Array, row: ColumnRow) -> list[str]:

@@ -12,8 +12,9 @@ from sdtm2adam.workbook.row import Cell
 from tlf.blocks.block import Path, Work
 from tlf.blocks.columns import arm_named
 from tlf.blocks.counts import Counter, CountingOptions, counters_of, shares_of
-from tlf.blocks.records import Factor, Mask, all_of, split_list
+from tlf.blocks.records import Factor, all_of, split_list
 from tlf.options import Listed
+from tlf.statistics.sample import Mask
 
 
 class NestedOptions(CountingOptions):

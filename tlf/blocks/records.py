@@ -1,5 +1,6 @@
 """An output's population, and the records of its subjects."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -14,13 +15,13 @@ from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, index_in
 from sdtm2adam.engine.resolve import Resolver
 from sdtm2adam.expressions.conversions import Type
 from sdtm2adam.expressions.parser import parse
-from sdtm2adam.expressions.tree import Name, quoted
+from sdtm2adam.expressions.tree import Name, Node, quoted
 from sdtm2adam.files.write import as_text
 from sdtm2adam.problems import Skipped, StudyError, counted, placed
 from sdtm2adam.workbook.output_sheets import Population
 from sdtm2adam.workbook.row import Cell
-
-Mask = NDArray[np.bool_]
+from tlf.options import split_commas
+from tlf.statistics.sample import Mask
 
 
 def all_of(conditions: Iterable[str]) -> str:
@@ -47,7 +48,7 @@ class Factor:
     numeric: bool
 
     def condition(self, value: str) -> str:
-        name = self.expression if isinstance(parse(self.expression), Name) else f"({self.expression})"
+        name = self.expression if re.fullmatch(r"[\w.]+", self.expression) else f"({self.expression})"
         return f"{name} = {quoted(value)}" if value else f"{name} is null"
 
 
@@ -63,7 +64,13 @@ class Records:
         return len(self.rows)
 
     def values(self, cell: Cell, target: Type | None = None) -> pa.Array:
-        return self.engine.values(self.frame, self.engine.expression(self.frame.name, cell), target, self.rows)
+        expression = self.engine.expression(self.frame.name, cell, self._node(cell))
+        return self.engine.values(self.frame, expression, target, self.rows)
+
+    def _node(self, cell: Cell) -> Node:
+        """A column's name needs no quotes by itself, even if it is a word of SQL such as ORDER."""
+        with placed(cell.place):
+            return Name((cell.text.upper(),)) if cell.text.upper() in self.frame.columns else parse(cell.text)
 
     def meets(self, cell: Cell) -> Mask:
         if not cell.text:
@@ -86,10 +93,10 @@ class Records:
         distinct = column.dictionary.to_pylist()
         texts = np.array([as_text(value) for value in distinct], object)[column.indices.to_numpy()]
         with placed(cell.place):
-            name = codelist or Resolver(self.engine.catalog, self.frame.name).codelist_of(parse(cell.text))
+            name = codelist or Resolver(self.engine.catalog, self.frame.name).codelist_of(self._node(cell))
             terms = self.engine.spec.codelist(name) if codelist else self.engine.spec.codelists.get(name.upper(), [])
         labels = {term.term: term.decode or term.term for term in terms}
-        for value in sorted(value for value in distinct if value is not None):
+        for value in sorted((value for value in distinct if value is not None), key=_naturally):
             labels.setdefault(as_text(value), as_text(value))
         return Factor(
             cell.text,
@@ -146,15 +153,11 @@ def records_of(population: Records, dataset: Cell) -> Records:
 
 
 def split_list(cell: Cell) -> list[Cell]:
-    """The expressions of a cell that has commas between them."""
-    parts, depth, start, quote = [], 0, 0, ""
-    for index, character in enumerate(cell.text + ","):
-        if quote or character in "'\"":
-            quote = "" if character == quote else quote or character
-        elif character in "([)]":
-            depth += 1 if character in "([" else -1
-        elif character == "," and not depth:
-            parts.append(cell.text[start:index])
-            start = index + 1
-    parts.append(cell.text[start:])
-    return [Cell(part.strip(), cell.place) for part in parts if part.strip()]
+    return [Cell(part, cell.place) for part in split_commas(cell.text)]
+
+
+def _naturally(value: Any) -> Any:
+    """Week 2 before Week 12."""
+    if isinstance(value, str):
+        return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,30})", value))], value
+    return value

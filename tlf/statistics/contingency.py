@@ -1,33 +1,177 @@
-"""Tests of association in a table of counts."""
+"""Tests of association in tables of counts."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from pydantic import Field
 from scipy import stats
 
-from tlf.statistics.exact import fisher_p
-from tlf.statistics.method import Estimate, NotEstimable, estimates
+from sdtm2adam.problems import Invalid
+from tlf.statistics.exact import ExactTest
+from tlf.statistics.findings import ChiSquare, Effect, Estimate, Finding, NotEstimable, estimates
+from tlf.statistics.likelihood import quadratic_test
+from tlf.statistics.method import StratifiedTestOptions, TestOptions, method, pairs
+from tlf.statistics.sample import Category, Column, Floats, Ints, Sample
 
-Counts = NDArray[np.int64]
+
+def with_pairs(sample: Sample, options: TestOptions, test: Callable[[Sample], Iterable[Finding]]) -> Iterator[Finding]:
+    """The test of all arms; and if there are more than two and a reference, each pair's p-value as p_pairwise."""
+    yield from test(sample)
+    for pair in pairs(sample, options) if len(sample[options.arm].levels) > 2 else ():
+        try:
+            found = list(
+                test(sample.take(sample.having(options.arm, pair.arm) | sample.having(options.arm, pair.versus)))
+            )
+        except NotEstimable as reason:
+            found = [ChiSquare.failed(str(reason))]
+        for finding in found:
+            if isinstance(finding, ChiSquare) and not finding.name:
+                yield replace(finding, of=pair, name="pairwise")
+            elif isinstance(finding, Estimate) and finding.statistic == "p":
+                yield replace(finding, of=pair, statistic="p_pairwise")
 
 
-def _observed(table: Counts) -> Counts:
+def crosstab(rows: Column, columns: Column) -> Ints:
+    shape = len(rows.levels), len(columns.levels)
+    return np.bincount(rows.codes * shape[1] + columns.codes, minlength=math.prod(shape)).reshape(shape)
+
+
+def _response(sample: Sample, name: str, event: str) -> Column:
+    return (
+        Column((~sample.having(name, event)).astype(np.int64), (event, ""), np.arange(2.0)) if event else sample[name]
+    )
+
+
+class TableOptions(TestOptions):
+    response: Category
+    event: str = ""
+    samples: int = Field(0, ge=0, le=10_000_000)
+
+
+class ChiSquareOptions(TableOptions):
+    exact: bool = False
+    correction: bool = False
+
+
+def _table(sample: Sample, options: TableOptions) -> Ints:
     """Without empty rows and columns, which PROC FREQ leaves out too."""
-    table = np.asarray(table[np.ix_(table.any(axis=1), table.any(axis=0))])
+    table = crosstab(sample[options.arm].observed(), _response(sample, options.response, options.event).observed())
     if min(table.shape) < 2:
         raise NotEstimable("the subjects are all in one arm or one category")
     return table
 
 
-def pearson(table: Counts) -> list[Estimate]:
-    """Pearson's chi-square without a continuity correction, as PROC FREQ's CHISQ gives it."""
-    test = stats.chi2_contingency(_observed(table), correction=False)
-    return estimates(chi_square=test.statistic, df=test.dof, p=test.pvalue)
+def _exact(table: Ints, order: Literal["fisher", "chi-square"], options: TableOptions) -> float:
+    if options.samples:
+        return ExactTest(table, order).sampled(options.samples, options.seed)
+    if table.shape == (2, 2) and order == "fisher":
+        return float(stats.fisher_exact(table).pvalue)
+    return ExactTest(table, order).p()
 
 
-def fisher(table: Counts) -> list[Estimate]:
-    """Fisher's exact test: the chance of a table no more likely than this one, as PROC FREQ's FISHER."""
-    table = _observed(table)
-    return estimates(p=stats.fisher_exact(table).pvalue if table.shape == (2, 2) else fisher_p(table))
+def _sampled(options: TableOptions) -> str:
+    return f", estimated from {options.samples:,} random tables (seed {options.seed})" if options.samples else ""
 
 
-TESTS = {"chi-square": pearson, "fisher": fisher}
+@method("compares")
+def chi_square(sample: Sample, options: ChiSquareOptions) -> Iterator[Finding]:
+    """Pearson's test, as PROC FREQ's CHISQ gives it, and with EXACT PCHI."""
+    exact = options.exact or bool(options.samples)
+    if exact and options.correction:
+        raise Invalid("an exact test takes no continuity correction. Drop one of the two.")
+
+    def test(part: Sample) -> Iterable[Finding]:
+        table = _table(part, options)
+        found = stats.chi2_contingency(table, correction=options.correction)
+        if exact:
+            return estimates(chi_square=found.statistic, p=_exact(table, "chi-square", options))
+        return [ChiSquare(found.statistic, found.dof), *estimates(least_expected=found.expected_freq.min())]
+
+    yield from with_pairs(sample, options, test)
+    corrected = " with Yates's correction for a 2 x 2 table" * options.correction
+    yield f"{'Exact ' * exact}Pearson's chi-square test{corrected}{_sampled(options)}."
+
+
+@method("compares")
+def fisher(sample: Sample, options: TableOptions) -> Iterator[Finding]:
+    """The chance of a table no more likely than this one, as PROC FREQ's FISHER gives it."""
+    yield from with_pairs(sample, options, lambda part: estimates(p=_exact(_table(part, options), "fisher", options)))
+    yield f"Fisher's exact test, two-sided{_sampled(options)}."
+
+
+class CmhOptions(StratifiedTestOptions):
+    response: Category
+    event: str = ""
+    alternative: Literal["general-association", "row-mean-scores", "correlation"] = "general-association"
+    scores: Literal["table", "rank", "modridit"] = "table"
+
+
+@method("compares", "Odds ratio")
+def cmh(sample: Sample, options: CmhOptions) -> Iterator[Finding]:
+    """PROC FREQ's CMH, without a continuity correction. Written here because statsmodels has it for 2 x 2 only.
+
+    With an event and a reference it adds the Mantel-Haenszel odds ratio, with Robins, Breslow and Greenland's variance.
+    """
+    response = _response(sample, options.response, options.event)
+    scored = {"general-association": [], "row-mean-scores": [response]}.get(
+        options.alternative, [response, sample[options.arm]]
+    )
+    if any(len(column.observed().levels) > 2 and not column.ordered for column in scored):
+        raise Invalid(f"{options.alternative} needs ordered levels. Use numbers or a codelist, or give levels=A|B|C.")
+    sample = sample.with_column(options.response, response)
+
+    def test(part: Sample) -> Iterator[Finding]:
+        yield mantel_haenszel_test(part, options, options.response, options.alternative, options.scores)
+
+    yield from with_pairs(sample, options, test)
+    for pair in pairs(sample, options) if options.event else ():
+        arms = [sample[options.arm].levels.index(arm) for arm in (pair.arm, pair.versus)]
+        tables = np.array(
+            [crosstab(s[options.arm], s[options.response])[arms] for _, s in sample.strata(options.strata)]
+        )
+        yield replace(_odds_ratio(tables[tables.sum(axis=(1, 2)) > 0]), of=pair)
+    strata = f", stratified by {', '.join(options.strata)}" if options.strata else ""
+    scores = f" ({options.scores} scores)" if scored else ""
+    yield f"Cochran-Mantel-Haenszel test of {options.alternative.replace('-', ' ')}{scores}{strata}."
+
+
+def _odds_ratio(tables: Ints) -> Effect:
+    from statsmodels.stats.contingency_tables import StratifiedTable
+
+    if not ((tables[:, 0, 0] * tables[:, 1, 1]).any() and (tables[:, 0, 1] * tables[:, 1, 0]).any()):
+        return Effect(math.nan, math.nan, tested=False, note="the odds ratio is zero or infinite")
+    pooled = StratifiedTable(np.moveaxis(tables, 0, 2).astype(float))
+    return Effect(pooled.logodds_pooled, pooled.logodds_pooled_se, ratio=True, tested=False)
+
+
+def mantel_haenszel_test(
+    sample: Sample, options: StratifiedTestOptions, response: str, alternative: str, scores: str
+) -> ChiSquare:
+    sample = sample.with_column(response, sample[response].observed())
+    sample = sample.with_column(options.arm, sample[options.arm].observed())
+    if len(sample[options.arm].levels) < 2 or len(sample[response].levels) < 2:
+        return ChiSquare.failed("the subjects are all in one arm or one category")
+    deviations, covariances = [], []
+    for _, stratum in sample.strata(options.strata):
+        if (n := len(stratum)) > 1:
+            a = _centred(stratum[options.arm], scores if alternative == "correlation" else "")
+            b = _centred(stratum[response], "" if alternative == "general-association" else scores)
+            deviations.append((a.T @ b).ravel())
+            covariances.append(np.kron(a.T @ a, b.T @ b) / (n - 1))
+    if not deviations:
+        return ChiSquare.failed("no stratum has two subjects")
+    return quadratic_test(np.sum(deviations, axis=0), np.sum(covariances, axis=0))
+
+
+def _centred(column: Column, scores: str) -> Floats:
+    """Each record's scores less their mean; without scores, its indicators."""
+    if not scores:
+        values = np.asarray(column.codes[:, None] == np.arange(len(column.levels)), float)
+    elif scores == "table":
+        values = (column.codes + 1.0 if column.scores is None else column.numbers)[:, None]
+    else:
+        values = stats.rankdata(column.codes)[:, None] / (len(column.codes) + 1 if scores == "modridit" else 1)
+    return np.asarray(values - values.mean(axis=0))

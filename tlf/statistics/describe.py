@@ -1,21 +1,21 @@
-"""Descriptive statistics, and the comparison of means."""
+"""Descriptive statistics, and comparisons of means."""
 
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 from pydantic import Field
 from scipy import stats
 
-from tlf.options import Listed, Options
-from tlf.statistics.method import Estimate, NotEstimable, estimates, method
+from tlf.options import Listed
+from tlf.statistics.findings import ALL, Effect, Finding, For, NotEstimable, estimates
+from tlf.statistics.method import AnalysisOptions, ComparisonOptions, TestOptions, both, method, pairs
+from tlf.statistics.sample import Floats, Number, Sample
 
 
-def percentile(ordered: NDArray[np.float64], percent: float) -> float:
+def percentile(ordered: Floats, percent: float) -> float:
     """PROC UNIVARIATE's default, PCTLDEF=5, which is R's type 2.
 
     Written here because numpy finds n * p in binary, and so misses that 100 * 0.07 is a whole number.
@@ -26,42 +26,85 @@ def percentile(ordered: NDArray[np.float64], percent: float) -> float:
     return float(ordered[below] + ordered[above]) / 2
 
 
-class SummaryOptions(Options):
-    response: str
+class ResponseOptions(AnalysisOptions):
+    response: Number
+
+
+class SummaryOptions(ResponseOptions):
     percentiles: Listed[Annotated[float, Field(ge=0, le=100)]] = (10, 90)
-    level: float = Field(0.95, gt=0, lt=1)
+    quantiles: Literal["sas", "r"] = "sas"
 
 
-@method
-def summary(data: pd.DataFrame, options: SummaryOptions) -> Iterator[Estimate]:
+@method("describes")
+def summary(sample: Sample, options: SummaryOptions) -> Iterator[Finding]:
     """Moments, percentiles and the t interval of the mean, as PROC MEANS gives them."""
-    values = np.sort(data[options.response].dropna().to_numpy(float))
+    values = np.sort(sample[options.response].numbers)
     n = len(values)
     percents = {"min": 0.0, "q1": 25, "median": 50, "q3": 75, "max": 100}
     percents |= {f"p{percent:g}": percent for percent in options.percentiles}
-    yield from estimates(n=n, missing=len(data) - n)
+    quantile = percentile if options.quantiles == "sas" else np.percentile
     mean = math.fsum(values) / n if n else math.nan
-    yield from estimates("no values", mean=mean, sum=math.fsum(values) if n else None)
-    yield from estimates("no values", "", **{k: percentile(values, p) if n else None for k, p in percents.items()})
+    yield from estimates(ALL, "no values", n=n, mean=mean, sum=math.fsum(values) if n else None)
+    yield from estimates(
+        ALL, "no values", **{k: float(quantile(values, p)) if n else None for k, p in percents.items()}
+    )
     sd = math.sqrt(math.fsum((values - mean) ** 2) / (n - 1)) if n > 1 else math.nan
     se = sd / math.sqrt(max(n, 1))
     half = se * stats.t.ppf((1 + options.level) / 2, max(n - 1, 1))
-    yield from estimates("fewer than two values", sd=sd, se=se, lower=mean - half, upper=mean + half)
+    yield from estimates(ALL, "fewer than two values", sd=sd, se=se, lower=mean - half, upper=mean + half)
+    yield f"Percentiles follow {'SAS PCTLDEF=5' if options.quantiles == 'sas' else 'R type 7'}."
 
 
-class AnovaOptions(Options):
-    arm: str
-    response: str
+@method("describes")
+def shapiro_wilk(sample: Sample, options: ResponseOptions) -> Iterator[Finding]:
+    """Royston's algorithm, as in PROC UNIVARIATE's NORMAL; its p-value holds for 3 to 5,000 values."""
+    values = sample[options.response].numbers
+    test = stats.shapiro(values) if 3 <= len(values) <= 5000 and np.ptp(values) > 0 else (None, None)
+    yield from estimates(ALL, "the test needs 3 to 5,000 values that vary", w=test[0], p=test[1])
+    yield "Shapiro-Wilk test of normality."
 
 
-@method
-def anova(data: pd.DataFrame, options: AnovaOptions) -> list[Estimate]:
+class TTestOptions(ComparisonOptions):
+    response: Number
+    variance: Literal["pooled", "unequal"] = "pooled"
+
+
+@method("compares", "Difference of means")
+def t_test(sample: Sample, options: TTestOptions) -> Iterator[Finding]:
+    """The two-sample t test of PROC TTEST, with pooled variance or Satterthwaite's degrees of freedom."""
+    for arm in sample[options.arm].levels:
+        values = sample[options.response].numbers[sample.having(options.arm, arm)]
+        se = values.std(ddof=1) / np.sqrt(len(values))
+        mean = Effect(values.mean(), se, For(arm=arm), "mean", df=max(len(values) - 1, 1), tested=False)
+        yield mean if len(values) else Effect.failed("no values", For(arm=arm), "mean", tested=False)
+    for pair in pairs(sample, options):
+        a, b = (part[options.response].numbers for part in both(sample, options, pair))
+        if not (len(a) and len(b)):
+            yield Effect.failed("an arm has no values", pair)
+            continue
+        sizes, squares = np.array([len(a), len(b)]), np.array([a.var() * len(a), b.var() * len(b)])
+        if options.variance == "pooled":
+            df = sizes.sum() - 2.0
+            variance = squares.sum() / df * (1 / sizes).sum()
+        else:
+            shares = squares / (sizes - 1) / sizes
+            variance, df = shares.sum(), shares.sum() ** 2 / (shares**2 / (sizes - 1)).sum()
+        yield Effect(a.mean() - b.mean(), math.sqrt(variance), pair, df=df)
+    yield f"Two-sample t test with {options.variance} variances."
+
+
+class AnovaOptions(TestOptions):
+    response: Number
+
+
+@method("compares")
+def anova(sample: Sample, options: AnovaOptions) -> Iterator[Finding]:
     """The F test of one-way analysis of variance, as PROC GLM gives it."""
-    known = data.dropna(subset=[options.arm, options.response])
-    groups = [np.sort(group.to_numpy(float)) for _, group in known.groupby(options.arm)[options.response]]
+    groups = [part[options.response].numbers for _, part in sample.strata([options.arm])]
     if len(groups) < 2:
         raise NotEstimable("fewer than two arms have values")
-    if all(group[0] == group[-1] for group in groups):
+    if all(np.ptp(group) == 0 for group in groups):
         raise NotEstimable("the values do not vary within any arm")
     test = stats.f_oneway(*groups)
-    return estimates(f=test.statistic, df=len(groups) - 1, df_error=len(known) - len(groups), p=test.pvalue)
+    yield from estimates(f=test.statistic, df=len(groups) - 1, df_error=len(sample) - len(groups), p=test.pvalue)
+    yield "One-way analysis of variance."

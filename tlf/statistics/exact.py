@@ -1,129 +1,113 @@
 """Exact p-values for r x c tables with fixed margins.
 
-Written here because scipy only samples tables larger than 2 x 2. Tables are built a column at a time, as in
-Mehta and Patel's network algorithm: part-built tables that leave the same row totals share their future, and
-are counted or dropped together as soon as no way to finish them could change their side.
+Written here because scipy only samples tables larger than 2 x 2. Tables are built a column at a time, as in Mehta and
+Patel's network algorithm: part-built tables that leave the same row totals share their future, and are counted
+together as soon as every way to finish them is at least as extreme as the observed table.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import gammaln
+from scipy import stats
+from scipy.special import gammaln, xlogy
 
-from tlf.statistics.method import NotEstimable
+from tlf.statistics.findings import NotEstimable
+from tlf.statistics.sample import Floats, Ints
 
-Counts = NDArray[np.int64]
-Floats = NDArray[np.float64]
 # Scores this close count as tied, as in R's fisher.test.
 _TOLERANCE = 1e-7
-# Columns and part-built tables examined: about a minute's work.
-_MOST_WORK = 400_000_000
-_MOST_AT_ONCE = 20_000_000
-_TOO_LARGE = "the table is too large for an exact test"
+# In cells examined: about a minute's work, and some hundred megabytes at once.
+_MOST_WORK, _MOST_AT_ONCE = 2_000_000_000, 40_000_000
+# Columns so unlikely that together they are below this share of the p-value are not listed.
+_NEGLIGIBLE = 1e-12
+
+_States = dict[tuple[int, ...], tuple[Floats, Floats]]  # remaining row totals: scores so far, and their chances
 
 
-def fisher_p(table: Counts) -> float:
-    log_factorial = gammaln(np.arange(table.sum() + 1) + 1)
-    return _Network(table, log_factorial).tail()
+class ExactTest:
+    """A table's score is a sum over its cells, and higher is more extreme: log(cell!), or Pearson's."""
 
+    def __init__(self, table: Ints, order: Literal["fisher", "chi-square"]) -> None:
+        table = table.T if table.shape[0] > table.shape[1] else table
+        self._table = table[:, np.argsort(table.sum(axis=0), kind="stable")]
+        self._rows, self._columns = self._table.sum(axis=1), self._table.sum(axis=0)
+        self._log_factorial = gammaln(np.arange(table.sum() + 1) + 1)
+        self._fisher, self._work = order == "fisher", 0
+        self._threshold = self._total(self._table) - _TOLERANCE
 
-@dataclass
-class _Network:
-    """A table's score is the sum of log(cell!), so the higher it is, the less likely the table."""
+    def sampled(self, samples: int, seed: int) -> float:
+        tables = stats.random_table(self._rows, self._columns).rvs(samples, random_state=np.random.default_rng(seed))
+        return float(np.mean(self._total(tables) >= self._threshold))
 
-    table: Counts
-    log_factorial: Floats
-    _work: int = 0
-
-    def __post_init__(self) -> None:
-        if self.table.shape[0] > self.table.shape[1]:
-            self.table = self.table.T
-        self.columns: list[int] = sorted(self.table.sum(axis=0).tolist())
-
-    def tail(self) -> float:
-        threshold = float(self.log_factorial[self.table].sum()) - _TOLERANCE
-        start = tuple(sorted(self.table.sum(axis=1).tolist()))
-        # For each set of remaining row totals: the scores so far, and the probability of each.
-        states = {start: (np.zeros(1), np.ones(1))}
-        p = 0.0
-        for stage in range(len(self.columns) - 2):
+    def p(self) -> float:
+        states: _States = {tuple(self._rows.tolist()): (np.zeros(1), np.ones(1))}
+        p, last = 0.0, len(self._columns) - 2
+        for stage in range(last + 1):
             reached: dict[tuple[int, ...], list[tuple[Floats, Floats]]] = {}
             for totals, (past, chance) in states.items():
-                low, high = self._future(stage, totals)
-                p += float(chance[past + low >= threshold].sum())
-                undecided = (past + low < threshold) & (past + high >= threshold)
-                if undecided.any():
-                    self._extend(stage, totals, past[undecided], chance[undecided], reached)
-            states = {totals: _merged(parts) for totals, parts in reached.items()}
-        for totals, (past, chance) in states.items():
-            cells, probability = self._column(len(self.columns) - 2, totals)
-            scores = (self.log_factorial[cells] + self.log_factorial[np.array(totals) - cells]).sum(axis=1)
-            order = np.argsort(-scores)
-            beyond = np.concatenate([[0], np.cumsum(probability[order])])
-            p += float(chance @ beyond[np.searchsorted(-scores[order], past - threshold, side="right")])
-        return min(p, 1.0)
+                cells, probability = self._ways(stage, np.array(totals))
+                left, scores = np.array(totals) - cells, self._score(cells, stage)
+                least = self._score(left, stage + 1) if stage == last else self._least(left, stage + 1)
+                undecided = np.searchsorted(past, self._threshold - scores - least)
+                p += float(probability @ np.append(np.cumsum(chance[::-1])[::-1], 0)[undecided])
+                going_on = np.flatnonzero(undecided) if stage < last else undecided[:0]
+                self._spend(400 * len(going_on) + 10 * int(undecided[going_on].sum()), at_once=False)
+                # Fisher's score does not care which row has which total.
+                keys = np.sort(left[going_on]) if self._fisher else left[going_on]
+                for index, key in zip(going_on, keys.tolist(), strict=True):
+                    part = past[: undecided[index]] + scores[index], chance[: undecided[index]] * probability[index]
+                    reached.setdefault(tuple(key), []).append(part)
+            states = dict(_merged(reached))
+        return 1.0 if p > 1 - 1e-10 else p
 
-    def _extend(
-        self,
-        stage: int,
-        totals: tuple[int, ...],
-        past: Floats,
-        chance: Floats,
-        reached: dict[tuple[int, ...], list[tuple[Floats, Floats]]],
-    ) -> None:
-        cells, probability = self._column(stage, totals)
-        self._spend(len(cells) * (len(past) + 20) * 4)
-        scores = self.log_factorial[cells].sum(axis=1)[:, None] + past
-        chances = probability[:, None] * chance
-        for left, score, share in zip(np.sort(totals - cells).tolist(), scores, chances, strict=True):
-            reached.setdefault(tuple(left), []).append((score, share))
+    def _total(self, tables: Ints) -> Floats:
+        return np.asarray(sum(self._score(tables[..., stage], stage) for stage in range(len(self._columns))))
 
-    def _column(self, stage: int, totals: tuple[int, ...]) -> tuple[Counts, Floats]:
-        """Every way to fill the next column, with its hypergeometric probability."""
-        size, lf, row_totals = self.columns[stage], self.log_factorial, np.array(totals)
-        cells = _compositions(size, totals, self._spend)
-        ways = (lf[row_totals] - lf[cells] - lf[row_totals - cells]).sum(axis=1)
-        return cells, np.exp(ways - (lf[sum(totals)] - lf[size] - lf[sum(totals) - size]))
+    def _score(self, cells: Ints, stage: int) -> Floats:
+        if self._fisher:
+            return np.asarray(self._log_factorial[cells].sum(axis=-1))
+        return np.asarray(cells**2 @ (self._rows.sum() / self._rows / self._columns[stage]))
 
-    def _future(self, stage: int, totals: tuple[int, ...]) -> tuple[float, float]:
-        """Bounds on the score still to come, from keeping only the row totals or only the column totals."""
-        columns, lf = self.columns[stage:], self.log_factorial
+    def _least(self, left: Ints, stage: int) -> Floats:
+        """A bound below the score still to come: that of the table in proportion, by Lagrange duality."""
+        columns = self._columns[stage:]
+        if not self._fisher:
+            return np.asarray(left**2 @ (self._rows.sum() / self._rows / columns.sum()))
+        expected = np.arange(left.max(initial=0) + 1)[:, None] * columns / columns.sum()
+        whole = np.floor(expected).astype(np.int64)
+        by_total = (self._log_factorial[whole] + xlogy(expected - whole, expected)).sum(axis=1)
+        return np.asarray(by_total[left].sum(axis=1) - 1e-9)
 
-        def even(total: int, parts: int) -> float:
-            each, extra = divmod(total, parts)
-            return float((parts - extra) * lf[each] + (extra * lf[each + 1] if extra else 0))
+    def _ways(self, stage: int, totals: Ints) -> tuple[Ints, Floats]:
+        """Every way to fill a column, with its hypergeometric probability."""
+        size, lf, whole = int(self._columns[stage]), self._log_factorial, int(totals.sum())
+        observed = lf[self._rows].sum() + lf[self._columns].sum() - lf[-1] - lf[self._table].sum()
+        # By Hoeffding's inequality, a cell is further than this from its mean with negligible probability.
+        reach = np.sqrt(np.minimum(totals, size) * (-math.log(_NEGLIGIBLE) - observed) / 2)
+        lows = np.maximum(np.ceil(totals * size / whole - reach), 0).astype(np.int64)
+        highs = np.minimum(np.floor(totals * size / whole + reach), totals).astype(np.int64)
+        cells, left, ways = np.zeros((1, 0), np.int64), np.array([size]), np.zeros(1)
+        for index, total in enumerate(totals):
+            least = np.maximum(left - highs[index + 1 :].sum(), lows[index])
+            options = np.maximum(np.minimum(left - lows[index + 1 :].sum(), highs[index]) - least + 1, 0)
+            self._spend(int(options.sum()) * (index + 1) + 2000)
+            parent = np.repeat(np.arange(len(left)), options)
+            chosen = np.arange(len(parent)) + (least - np.cumsum(options) + options)[parent]
+            cells, left = np.column_stack([cells[parent], chosen]), left[parent] - chosen
+            ways = ways[parent] + lf[total] - lf[chosen] - lf[total - chosen]
+        return cells, np.exp(ways - lf[whole] + lf[size] + lf[whole - size])
 
-        def lopsided(total: int, limits: list[int]) -> float:
-            score = 0.0
-            for limit in reversed(limits):
-                score, total = score + lf[min(total, limit)], total - min(total, limit)
-            return score
-
-        low = max(sum(even(c, len(totals)) for c in columns), sum(even(r, len(columns)) for r in totals))
-        high = min(sum(lopsided(c, list(totals)) for c in columns), sum(lopsided(r, columns) for r in totals))
-        return low, high
-
-    def _spend(self, work: int) -> None:
+    def _spend(self, work: int, at_once: bool = True) -> None:
         self._work += work
-        if self._work > _MOST_WORK or work > 4 * _MOST_AT_ONCE:
-            raise NotEstimable(_TOO_LARGE)
+        if self._work > _MOST_WORK or (at_once and work > _MOST_AT_ONCE):
+            raise NotEstimable("the table is too large to enumerate; samples=100000 estimates the exact p-value")
 
 
-def _compositions(size: int, limits: tuple[int, ...], spend: Callable[[int], None]) -> Counts:
-    """All ways to share `size` among cells with these upper limits."""
-    cells, left = np.zeros((1, 0), np.int64), np.array([size])
-    for index, limit in enumerate(limits):
-        least = np.maximum(left - sum(limits[index + 1 :]), 0)
-        options = np.minimum(left, limit) - least + 1
-        spend(int(options.sum()))
-        parent = np.repeat(np.arange(len(left)), options)
-        chosen = least[parent] + np.arange(len(parent)) - (np.cumsum(options) - options)[parent]
-        cells, left = np.column_stack([cells[parent], chosen]), left[parent] - chosen
-    return cells
-
-
-def _merged(parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
-    scores, which = np.unique(np.concatenate([score for score, _ in parts]).round(9), return_inverse=True)
-    return scores, np.bincount(which, np.concatenate([chance for _, chance in parts])).astype(float)
+def _merged(
+    reached: dict[tuple[int, ...], list[tuple[Floats, Floats]]],
+) -> Iterator[tuple[tuple[int, ...], tuple[Floats, Floats]]]:
+    for totals, parts in reached.items():
+        scores, which = np.unique(np.concatenate([score for score, _ in parts]).round(9), return_inverse=True)
+        yield totals, (scores, np.bincount(which, np.concatenate([chance for _, chance in parts])).astype(float))

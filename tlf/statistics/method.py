@@ -1,57 +1,122 @@
-"""What a method is and what it gives."""
+"""What a method is, the options that methods share, and the registry that holds them all."""
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar, get_type_hints
+from importlib import import_module
+from itertools import combinations
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_type_hints
 
-import pandas as pd
+from pydantic import Field
 
-from tlf.options import Options
+from sdtm2adam.problems import Invalid, suggest
+from tlf.options import Levels, Listed, Options
+from tlf.statistics.catalogue import CATALOGUE
+from tlf.statistics.findings import Finding, For
+from tlf.statistics.sample import Categories, Category, Role, Sample
 
+if TYPE_CHECKING:
+    from tlf.statistics.terms import Terms
 
-@dataclass(frozen=True)
-class Estimate:
-    """`value` is None if it is not estimable, and then `note` says why."""
-
-    statistic: str
-    value: float | None
-    at: str = ""  # a time or a visit
-    note: str = ""
-
-
-class NotEstimable(Exception):
-    """The data do not allow the estimate. The message is the reason, for the results and the footnote."""
+Probability = Annotated[float, Field(gt=0, lt=1)]
+Positive = Annotated[float, Field(gt=0)]
 
 
-def estimates(reason: str = "", at: str = "", **values: float | None) -> list[Estimate]:
-    """A value that is None or not finite is not estimable, for the reason given."""
-    return [
-        Estimate(name, float(value), at)
-        if value is not None and math.isfinite(value)
-        else Estimate(name, None, at, reason)
-        for name, value in values.items()
-    ]
+class AnalysisOptions(Options):
+    """These work around any method."""
+
+    arm: Category = ""
+    level: Probability = 0.95
+    subgroup: Category = ""
+    min_size: int = Field(0, ge=0)
+    interaction: Annotated[str, Role("number", needed=False)] = ""
+    borrow: Literal["", "mem"] = ""
+    borrow_prior: Probability = 0.5
+    impute: Literal["", "non-responder", "worst", "worst-case", "multiple"] = ""
+    worst: str = ""
+    best: str = ""
+    allowed: Annotated[str, Role("category", needed=False)] = ""
+    impute_from: Annotated[Listed[str], Role("covariate", needed=False)] = ()
+    imputations: int = Field(25, ge=2, le=1000)
+    imputation_df: Literal["rubin", "barnard-rubin"] = "rubin"
+    seed: int = Field(1, ge=0)
+    looks: Listed[Positive] = ()
+    spending: Literal["obrien-fleming", "pocock"] = "obrien-fleming"
+    floor: Probability | None = None
+    categorical: Listed[str] = ()
+    levels: Levels = ()
+    repeated: bool = False
+
+    def text(self, option: str) -> str:
+        """An option that only some methods have; blank for the others."""
+        return str(getattr(self, option, ""))
+
+
+class TestOptions(AnalysisOptions):
+    """For a test of all arms together. With a reference, each other arm is also tested against it."""
+
+    arm: Category
+    reference: str = ""
+
+
+class StratifiedTestOptions(TestOptions):
+    strata: Categories = ()
+
+
+class ComparisonOptions(AnalysisOptions):
+    arm: Category
+    reference: str
+    pairs: Literal["reference", "all"] = "reference"
+
+
+def pairs(sample: Sample, options: AnalysisOptions) -> Iterator[For]:
+    """Each arm against the reference; with pairs=all, also each against the arms before it."""
+    reference = options.text("reference")
+    if options.arm and reference:
+        arms = sample[options.arm]
+        base = arms.levels[arms.code(reference, "reference")]
+        others = [level for level in arms.levels if level != base]
+        yield from (For(arm=level, versus=base) for level in others)
+        if options.text("pairs") == "all":
+            yield from (For(arm=later, versus=earlier) for earlier, later in combinations(others, 2))
+
+
+def both(sample: Sample, options: AnalysisOptions, pair: For) -> tuple[Sample, Sample]:
+    return sample.take(sample.having(options.arm, pair.arm)), sample.take(sample.having(options.arm, pair.versus))
+
+
+Function = Callable[..., Iterable[Finding]]
+F = TypeVar("F", bound=Function)
 
 
 @dataclass(frozen=True)
 class Method:
     name: str
     options: type[Options]
-    function: Callable[[pd.DataFrame, Any], Iterable[Estimate]]
-
-    def run(self, data: pd.DataFrame, options: Options) -> list[Estimate]:
-        try:
-            return list(self.function(data, options))
-        except NotEstimable as reason:
-            return estimates(str(reason), p=None)
+    function: Function
+    kind: Literal["describes", "compares", "designs"]  # one that describes is run on each arm by itself
+    effect: str  # what its comparison of arms is called
+    # For a regression: fits any terms, so that an interaction can be added to them.
+    model: "Callable[[Sample, Any, Terms], Any] | None"
 
 
-METHODS: dict[str, Method] = {}
-F = TypeVar("F", bound=Callable[[pd.DataFrame, Any], Iterable[Estimate]])
+_METHODS: dict[str, Method] = {}
 
 
-def method(function: F) -> F:
-    name = function.__name__.replace("_", "-")
-    METHODS[name] = Method(name, get_type_hints(function)["options"], function)
-    return function
+def method(
+    kind: Literal["describes", "compares", "designs"], effect: str = "", model: Callable[..., Any] | None = None
+) -> Callable[[F], F]:
+    def register(function: F) -> F:
+        name = function.__name__.replace("_", "-")
+        _METHODS[name] = Method(name, get_type_hints(function)["options"], function, kind, effect, model)
+        return function
+
+    return register
+
+
+def find(name: str) -> Method:
+    """Imports the method's module only now: some bring in statsmodels, which is slow to load."""
+    key = name.strip().lower().replace("_", "-").replace(" ", "-")
+    if key not in CATALOGUE:
+        raise Invalid(f"there is no method {name}.{suggest(name, CATALOGUE) or ' See tlf analyse --help.'}")
+    import_module(f"tlf.statistics.{CATALOGUE[key][0]}")
+    return _METHODS[key]

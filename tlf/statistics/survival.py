@@ -1,101 +1,238 @@
-"""Kaplan-Meier estimates and the log-rank test, as PROC LIFETEST gives them."""
+"""Kaplan-Meier estimates and their comparison, as PROC LIFETEST gives them."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
-from pydantic import Field
-from scipy import stats
 
-from sdtm2adam.problems import Invalid
-from tlf.options import Listed, Options
-from tlf.statistics.method import Estimate, NotEstimable, estimates, method
-
-Floats = NDArray[np.float64]
-
-
-class TimeOptions(Options):
-    time: str
-    censor: str
+from tlf.options import Listed
+from tlf.statistics.contingency import with_pairs
+from tlf.statistics.cox import CoxModel
+from tlf.statistics.findings import ALL, Effect, Finding, For, NotEstimable, estimates
+from tlf.statistics.likelihood import quadratic_test
+from tlf.statistics.method import ComparisonOptions, StratifiedTestOptions, both, method, pairs
+from tlf.statistics.risk_sets import TimeOptions, Transform, at_risk, event_counts, followed, happening, limits
+from tlf.statistics.sample import Categories, Column, Covariates, Floats, Mask, Sample
+from tlf.statistics.terms import covariate_columns
 
 
-def _times(data: pd.DataFrame, options: TimeOptions) -> tuple[pd.DataFrame, Floats, NDArray[np.bool_]]:
-    known = data.dropna(subset=[options.time, options.censor])
-    time = known[options.time].to_numpy(float)
-    if (time < 0).any():
-        raise Invalid(f"a time to event is negative ({time.min():g}). Correct its dates, or filter it out.")
-    return known, time, known[options.censor].to_numpy(float) == 0
+class CurveOptions(TimeOptions):
+    censoring_covariates: Covariates = ()
 
 
-class KaplanMeierOptions(TimeOptions):
-    at: Listed[float] = ()
-    level: float = Field(0.95, gt=0, lt=1)
+@dataclass(frozen=True)
+class Curve:
+    """From time 0: the first entry of each array is for before the first event."""
 
+    steps: Floats
+    survival: Floats
+    se: Floats
 
-@method
-def kaplan_meier(data: pd.DataFrame, options: KaplanMeierOptions) -> Iterator[Estimate]:
-    """Greenwood's variance, log-log intervals, and Brookmeyer and Crowley's intervals for the quartiles."""
-    from statsmodels.duration.survfunc import SurvfuncRight
+    @classmethod
+    def of(cls, time: Floats, event: Mask, weights: Floats | None = None) -> "Curve":
+        steps = survival = se = np.empty(0)
+        if weights is not None:
+            steps, survival, se = _weighted(time, event, weights)
+        elif event.any():
+            from statsmodels.duration.survfunc import SurvfuncRight
 
-    known, time, event = _times(data, options)
-    n, events = len(known), int(event.sum())
-    yield from estimates(n=n, missing=len(data) - n, events=events, censored=n - events)
-    yield from estimates("no subjects", events_pct=100 * events / n if n else None)
-    yield from estimates("no subjects", censored_pct=100 * (n - events) / n if n else None)
-    steps = survival = se = np.empty(0)
-    with np.errstate(all="ignore"):
-        if events:
             curve = SurvfuncRight(time, event.astype(int))
             steps, survival, se = curve.surv_times, curve.surv_prob, curve.surv_prob_se
-        spread = np.exp(stats.norm.ppf((1 + options.level) / 2) * se / (survival * np.log(survival)))
-        lower, upper = survival ** (1 / spread), survival**spread
+        return cls(np.append(-np.inf, steps), np.append(1, survival), np.append(0, np.where(survival > 0, se, 0)))
+
+    def index(self, moment: float) -> int:
+        return int(np.searchsorted(self.steps, moment, side="right")) - 1
+
+
+def censoring_weights(sample: Sample, options: CurveOptions, horizon: float) -> Floats | None:
+    """For each subject at each event time, the inverse chance of still being followed, by a Cox model.
+
+    Only a subject censored before the horizon is lost; one who reaches it has completed.
+    """
+    if not options.censoring_covariates or not len(sample):
+        return None
+    time, event = followed(sample, options)
+    lost, steps = ~event & (time < horizon), np.unique(time[event])
+    if not lost.any():
+        return np.ones((len(time), len(steps)))
+    x = np.hstack([covariate_columns(sample, name, options.categorical)[0] for name in options.censoring_covariates])
+    model = CoxModel.of(x, time, lost, np.zeros(len(time), np.int64))
+    (part,) = model.parts
+    eta = part.z @ model.fit.beta
+    risk = np.exp(eta - eta.max())
+    hazard = np.append(0, np.cumsum(part.sets.of_events(np.ones(len(time))) / part.sets.at_risk(risk)))
+    lost_by_then = np.outer(risk, hazard[np.searchsorted(part.sets.moments, steps)])
+    return np.asarray(np.exp(lost_by_then * (time[:, None] >= steps)))
+
+
+def _weighted(time: Floats, event: Mask, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """With weights that change over time, which statsmodels lacks. The errors are robust, for known weights."""
+    steps = np.unique(time[event])
+    risk, events = weights * (time[:, None] >= steps), weights * (event[:, None] & (time[:, None] == steps))
+    hazard = events.sum(axis=0) / risk.sum(axis=0)
+    survival = np.cumprod(1 - hazard)
+    influence = np.cumsum((events - risk * hazard) / (risk.sum(axis=0) * (1 - hazard)), axis=1)
+    return steps, survival, survival * np.sqrt((influence**2).sum(axis=0))
+
+
+def _weighting(options: CurveOptions) -> str:
+    names = ", ".join(options.censoring_covariates)
+    return f", weighted by the inverse probability of not being lost given {names}" if names else ""
+
+
+class KaplanMeierOptions(CurveOptions):
+    at: Listed[float] = ()
+    interval: Transform = "log-log"
+    curve: bool = False
+
+
+@method("describes")
+def kaplan_meier(sample: Sample, options: KaplanMeierOptions) -> Iterator[Finding]:
+    """Greenwood's variance, and Brookmeyer and Crowley's intervals for the quartiles."""
+    time, event = followed(sample, options)
+    n, events = len(time), event.sum()
+    yield from estimates(ALL, "no subjects", n=n, events=events, events_pct=100 * events / n)
+    yield from estimates(ALL, "no subjects", censored=n - events, censored_pct=100 * (n - events) / n)
+    end = time.max(initial=-np.inf)
+    curve = Curve.of(time, event, censoring_weights(sample, options, max(options.at, default=end)))
+    lower, upper = limits(curve.survival, curve.se, options.interval, options.level)
     for name, share in (("q1", 0.75), ("median", 0.5), ("q3", 0.25)):
         inside = np.flatnonzero((lower <= share) & (share <= upper))
-        after = inside[-1] + 1 if len(inside) else len(steps)
-        values = {
-            name: _quantile(steps, survival, share),
-            f"{name}_lower": steps[inside[0]] if len(inside) else None,
-            # The interval ends where the curve's own interval leaves the share, if the data show that.
-            f"{name}_upper": steps[after] if after < len(steps) and survival[after] > 0 else None,
+        # The interval ends where the curve's own interval leaves the share, if the data show that.
+        after = inside[-1] + 1 if len(inside) else len(lower)
+        ends = {
+            f"{name}_lower": curve.steps[inside[0]] if len(inside) else None,
+            f"{name}_upper": curve.steps[after] if after < len(lower) and curve.survival[after] > 0 else None,
         }
-        yield from estimates("too few events", "", **values)
-    for moment in options.at:
-        at, step = f"{moment:g}", int(np.searchsorted(steps, moment, side="right")) - 1
-        yield from estimates(at=at, at_risk=int((time >= moment).sum()))
-        point = [survival[step], se[step], lower[step], upper[step]] if step >= 0 else [1, 0, None, None]
-        reason = "too few events" if step < 0 else "no subject is left at risk"
-        if not n or (moment > time.max() and point[0] != 0):
-            point, reason = [None] * 4, "no subject was followed that long"
-        names = ("survival", "survival_se", "survival_lower", "survival_upper")
-        yield from estimates(reason, at, **dict(zip(names, point, strict=True)))
+        yield from estimates(ALL, "too few events", **{name: _quantile(curve, share)}, **ends)
+    for moment in sorted({*options.at, *(np.unique(time) if options.curve else ())}):
+        of, step = For(at=f"{moment:.10g}"), curve.index(moment)
+        yield from estimates(of, at_risk=(time >= moment).sum())
+        s, se, low, high = (values[step] for values in (curve.survival, curve.se, lower, upper))
+        reason = "too few events" if s else "no subject is left at risk"
+        if moment > end and s:
+            s, se, low, high, reason = *[math.nan] * 4, "no subject was followed that long"
+        yield from estimates(of, reason, survival=s, survival_se=se, survival_lower=low, survival_upper=high)
+        yield from estimates(of, reason, failure=1 - s, failure_lower=1 - high, failure_upper=1 - low)
+    yield f"Kaplan-Meier estimates{_weighting(options)}, with {options.interval} intervals."
 
 
-def _quantile(steps: Floats, survival: Floats, share: float) -> float | None:
+def _quantile(curve: Curve, share: float) -> float | None:
     """Where the curve stays exactly at the share, the middle of that stretch. statsmodels takes its end."""
-    below = np.flatnonzero(survival < share - 1e-12)
+    below = np.flatnonzero(curve.survival < share - 1e-12)
     if not len(below):
         return None
-    step = below[0]
-    level = step > 0 and abs(survival[step - 1] - share) <= 1e-12
-    return float(steps[step - 1] + steps[step]) / 2 if level else float(steps[step])
+    level = abs(curve.survival[below[0] - 1] - share) <= 1e-12
+    return float(curve.steps[below[0] - level] + curve.steps[below[0]]) / 2
 
 
-class LogRankOptions(TimeOptions):
-    arm: str
+class RatioOptions(ComparisonOptions, CurveOptions):
+    at: float
+    strata: Categories = ()
 
 
-@method
-def log_rank(data: pd.DataFrame, options: LogRankOptions) -> list[Estimate]:
-    """The log-rank test that all arms have one survival curve."""
-    from statsmodels.duration.survfunc import survdiff
+@method("compares", "Ratio of proportions")
+def km_ratio(sample: Sample, options: RatioOptions) -> Iterator[Finding]:
+    """The ratio of the proportions with an event by `at`: its logarithm is averaged over strata by inverse variance."""
+    yield from event_counts(
+        sample, options, followed(sample, options)[1] & (sample[options.time].numbers <= options.at)
+    )
+    for pair in pairs(sample, options):
+        arms, strata = both(sample, options, pair), sample.crossed(options.strata)
+        codes = [strata.codes[sample.having(options.arm, arm)] for arm in (pair.arm, pair.versus)]
+        weights = [censoring_weights(arm, options, options.at) for arm in arms]
+        counted: list[Effect] = []
+        silent: list[str] = []
+        for code, stratum in enumerate(strata.levels):
+            a, b = (_Share.of(arm, c == code, w, options) for arm, c, w in zip(arms, codes, weights, strict=True))
+            effect = a.over(b, replace(pair, term=stratum))
+            # A stratum without events says nothing. One with events in a single arm says much, and cannot be dropped.
+            if a.subjects and b.subjects and (a.value or b.value):
+                counted.append(effect)
+            else:
+                silent.append(stratum)
+            if options.strata:
+                yield effect
+        yield from _combined(counted, silent, pair)
+    strata_text = f", combined over {', '.join(options.strata)} by inverse variance" if options.strata else ""
+    yield f"Ratio of Kaplan-Meier proportions at {options.at:g}{_weighting(options)}{strata_text}."
 
-    known, time, event = _times(data.dropna(subset=[options.arm]), options)
-    arms = known[options.arm].to_numpy()
-    if len(set(arms)) < 2 or not event.any():
-        raise NotEstimable("there are no events, or fewer than two arms")
-    try:
-        chi_square, p = survdiff(time, event.astype(int), arms)
-    except np.linalg.LinAlgError:
-        raise NotEstimable("an arm has no subject at risk at any event") from None
-    return estimates("too few events", chi_square=chi_square, df=len(set(arms)) - 1, p=p)
+
+@dataclass(frozen=True)
+class _Share:
+    """The proportion of one arm of one stratum that has had the event."""
+
+    value: float
+    se: float
+    subjects: int
+    ended_early: bool
+
+    @classmethod
+    def of(cls, arm: Sample, own: Mask, weights: Floats | None, options: RatioOptions) -> "_Share":
+        time, event = followed(arm, options)
+        if weights is not None:
+            weights = weights[own][:, np.isin(np.unique(time[event]), time[own & event])]
+        curve = Curve.of(time[own], event[own], weights)
+        step = curve.index(options.at)
+        early = curve.survival[step] > 0 and time[own].max(initial=0) < options.at
+        return cls(1 - curve.survival[step], curve.se[step], int(own.sum()), bool(early))
+
+    def over(self, other: "_Share", of: For) -> Effect:
+        if not (self.value and other.value):
+            return Effect.failed("an arm has no events", of, "stratum")
+        note = "follow-up ended early in an arm, whose last estimate is used" * (self.ended_early or other.ended_early)
+        se = math.hypot(self.se / self.value, other.se / other.value)
+        return Effect(math.log(self.value / other.value), se, of, "stratum", ratio=True, note=note)
+
+
+def _combined(effects: list[Effect], silent: list[str], pair: For) -> Iterator[Finding]:
+    if not effects or not all(effect.usable for effect in effects):
+        yield Effect.failed("an arm has no events, in all or in a stratum, or everyone has one", pair)
+        return
+    values, weights = np.array([(effect.value, effect.se**-2) for effect in effects]).T
+    notes = [effect.note for effect in effects if effect.note][:1]
+    if silent:
+        notes.append(f"strata without events or without both arms do not count ({'; '.join(silent)})")
+    yield Effect(np.average(values, weights=weights), weights.sum() ** -0.5, pair, ratio=True, note="; ".join(notes))
+    yield from estimates(pair, information=weights.sum())
+
+
+class LogRankOptions(StratifiedTestOptions, TimeOptions):
+    weights: Literal["log-rank", "gehan"] = "log-rank"
+
+
+@method("compares")
+def log_rank(sample: Sample, options: LogRankOptions) -> Iterator[Finding]:
+    """Gehan's weights are the numbers at risk in the stratum, as in PROC LIFETEST's Wilcoxon test.
+
+    Written here because statsmodels' survdiff stops where an arm is never at risk at an event.
+    """
+
+    def test(part: Sample) -> Iterator[Finding]:
+        size = len(part[options.arm].levels)
+        score, covariance = np.zeros(size), np.zeros((size, size))
+        if not followed(part, options)[1].any():
+            raise NotEstimable("there are no events")
+        for _, stratum in part.strata(options.strata):
+            time, event = followed(stratum, options)
+            risk, events = by_arm(stratum[options.arm], time, np.unique(time[event]), event)
+            n, d = risk.sum(axis=1), events.sum(axis=1)
+            weight, shares = n if options.weights == "gehan" else np.ones(len(n)), risk / n[:, None]
+            spread = weight**2 * d * (n - d) / np.maximum(n - 1, 1)
+            score += weight @ (events - d[:, None] * shares)
+            covariance += np.diag(spread @ shares) - shares.T * spread @ shares
+        yield quadratic_test(score, covariance)
+
+    yield from event_counts(sample, options, followed(sample, options)[1])
+    yield from with_pairs(sample, options, test)
+    strata = f", stratified by {', '.join(options.strata)}" if options.strata else ""
+    yield f"{'Gehan-Wilcoxon' if options.weights == 'gehan' else 'Log-rank'} test{strata}."
+
+
+def by_arm(arms: Column, time: Floats, moments: Floats, *kinds: Mask) -> list[Floats]:
+    """The numbers at risk, and with each kind of event: a row for each moment and a column for each arm."""
+    own = [arms.codes == code for code in range(len(arms.levels))]
+    counts = (np.column_stack([happening(time[arm & kind], moments) for arm in own]) for kind in kinds)
+    return [np.column_stack([at_risk(time[arm], moments) for arm in own]), *counts]

@@ -1,0 +1,45 @@
+"""From records to the sample that a statistical method takes."""
+
+import numpy as np
+import pandas as pd
+
+from sdtm2adam.engine.frame import SUBJECT, ranks, sort_order
+from sdtm2adam.problems import Problems
+from sdtm2adam.workbook.row import Cell
+from tlf.blocks.records import Factor, Records
+from tlf.statistics.method import AnalysisOptions
+from tlf.statistics.sample import Column, Sample, variables
+
+# Variables that a block supplies itself, such as the arm that its columns stand for, start with this.
+SUPPLIED = "@"
+
+
+def column_of(factor: Factor) -> Column:
+    levels = tuple(level.value for level in factor.levels)
+    codes = np.asarray(pd.Index(levels, dtype=object).get_indexer(pd.Index(factor.values)), np.int64)
+    scores = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").to_numpy(float) if factor.numeric else None
+    return Column(codes, levels, scores, ordered=factor.numeric or factor.listed == len(levels))
+
+
+def sample_of(records: Records, options: AnalysisOptions, places: dict[str, str], place: str) -> Sample:
+    """`places` says where an option was given, if not at `place`."""
+    columns, problems = {}, Problems()
+    # A variable that is a number in any of its roles is one in all.
+    for option, name, role in sorted(variables(options), key=lambda item: item[2].kind == "number"):
+        if not name.startswith(SUPPLIED):
+            cell = Cell(name, places.get(option, place))
+            with problems.collecting():
+                numeric = role.kind == "number"
+                columns[name] = Column.of_numbers(records.numbers(cell)) if numeric else column_of(records.factor(cell))
+    problems.raise_errors()
+    # Subjects are numbered by their identifiers, so that a seeded result does not depend on the order of a file.
+    frame = records.frame
+    if SUBJECT not in frame.columns:
+        return Sample(columns, frame.content_rank[records.rows])
+    coded = frame.columns[SUBJECT].take(records.rows).dictionary_encode(null_encoding="encode")
+    return Sample(columns, ranks(sort_order([coded.dictionary]))[coded.indices.to_numpy()])
+
+
+def require_one_each(records: Records, options: AnalysisOptions, place: str, fix: str) -> None:
+    if not (options.repeated or options.text("subject") or options.text("start")):
+        records.require_one_each(place, f"{fix}; repeated=yes takes each record for a subject.")

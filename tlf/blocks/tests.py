@@ -1,0 +1,101 @@
+"""The tests that fill a table's p-value columns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sdtm2adam.engine.frame import Rows
+from sdtm2adam.problems import Invalid, placed, suggest
+from sdtm2adam.workbook.spec import grouped
+from tlf.blocks.block import Path, Work
+from tlf.blocks.columns import Arm, Comparison, arm_named
+from tlf.blocks.sample import SUPPLIED, sample_of
+from tlf.options import split_options, validated
+from tlf.statistics.findings import Estimate
+from tlf.statistics.method import AnalysisOptions, Method, find
+from tlf.statistics.run import run
+from tlf.statistics.sample import Column, Sample
+
+ARM, RESPONSE, EVENT = f"{SUPPLIED}arm", f"{SUPPLIED}response", "Y"
+# A column's p is the first of these that the method gives for all of its arms.
+_P_VALUES = ("p_overall", "p_joint", "p")
+
+
+def arm_column(arms: Sequence[Arm], subjects: Rows) -> Column:
+    codes = np.full(len(subjects), -1)
+    for code, arm in enumerate(arms):
+        codes[arm.members[subjects]] = code
+    return Column(codes, tuple(arm.name for arm in arms), ordered=True)
+
+
+def among_columns(
+    given: Mapping[str, object], method: Method, arms: Sequence[Arm], reference: bool
+) -> dict[str, object]:
+    """The options with the columns as the arms. The reference is the first, if one is wanted and none is named."""
+    named = str(given.get("reference", ""))
+    chosen = arm_named(named, list(arms)).name if named else arms[0].name if reference and arms else ""
+    takes = chosen and "reference" in method.options.model_fields
+    return {**given, "arm": ARM, **({"reference": chosen} if takes else {})}
+
+
+@dataclass
+class Test:
+    work: Work
+    column: Comparison
+    method: Method
+    options: AnalysisOptions
+    place: str
+
+    @cached_property
+    def _population(self) -> Sample:
+        return sample_of(self.work.population, self.options, {}, self.place)
+
+    def of_subjects(self, response: Column, path: Path, records: str) -> None:
+        """For a count: the response has a value for each subject of the population."""
+        sample = self._population.with_column(RESPONSE, response)
+        self.run(sample, self.work.population.subjects, path, records)
+
+    def run(self, sample: Sample, subjects: Rows, path: Path, records: str) -> None:
+        work, arms = self.work, arm_column(self.column.arms, subjects)
+        with placed(self.place):
+            analysis = run(self.method, self.options, sample.with_column(ARM, arms).take(arms.codes >= 0))
+            for subgroup, found in grouped(analysis.estimates, lambda estimate: estimate.of.subgroup).items():
+                shown = [self._pick(name.rstrip("%"), found) for name in self.column.statistics]
+                results = work.add(shown, path, self.column, records, self.method.name)
+                work.tests[path, self.column, subgroup] = tuple(results)
+        work.state(analysis.convention, path, self.column, self.method.name)
+
+    def _pick(self, name: str, found: list[Estimate]) -> Estimate:
+        whole = [e for e in found if not (e.of.at or e.of.term) and (e.of.versus or not e.of.arm)]
+        for candidate in _P_VALUES if name == "p" else (name,):
+            matches = [estimate for estimate in whole if estimate.statistic == candidate]
+            if len(matches) > 1:
+                raise Invalid(f"{self.method.name} gives a {name} for each pair. Name two arms in the column's Values.")
+            if matches:
+                return matches[0]
+        if failed := next((estimate for estimate in whole if estimate.value is None), None):
+            return replace(failed, statistic=name)
+        raise Invalid(
+            f"{self.method.name} gives no {name} for the column.{suggest(name, (e.statistic for e in whole))}"
+        )
+
+
+def tests_of(work: Work, inherited: Mapping[str, object]) -> list[Test]:
+    """One for each p-value column. A test takes those of the block's options that it has too."""
+    tests = []
+    for column in work.comparisons if work.block.test else ():
+        cell = (column.row if column.row.test else work.block).cell("test")
+        name, _, rest = cell.text.replace("\n", ";").partition(";")
+        with placed(cell.place):
+            method = find(name)
+            if method.kind != "compares":
+                raise Invalid(f"{method.name} compares no arms. Name a test, such as anova or fisher.")
+            fields = method.options.model_fields
+            given = {name: value for name, value in inherited.items() if name in fields} | split_options(rest)
+            wants = "pairs" in fields or "event" in given
+            options = validated(method.options, among_columns(given, method, column.arms, wants), method.name)
+            assert isinstance(options, AnalysisOptions)
+            tests.append(Test(work, column, method, options, cell.place))
+    return tests

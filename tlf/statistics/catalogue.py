@@ -1,0 +1,43 @@
+"""Each method's module and purpose. It imports nothing, so that `--help` can list them at once."""
+
+ANALYSES = {
+    "summary": ("describe", "mean, SD, percentiles and the t interval"),
+    "shapiro-wilk": ("describe", "test of normality"),
+    "t-test": ("describe", "difference of means"),
+    "anova": ("describe", "one-way analysis of variance"),
+    "wilcoxon": ("ranks", "rank-sum test; van Elteren's with strata"),
+    "kruskal-wallis": ("ranks", "rank test of several arms"),
+    "delong": ("ranks", "joint rank test over visits"),
+    "chi-square": ("contingency", "Pearson's test, asymptotic or exact"),
+    "fisher": ("contingency", "exact test of an r x c table"),
+    "cmh": ("contingency", "Cochran-Mantel-Haenszel tests and odds ratio"),
+    "proportion": ("proportions", "one proportion, its interval and exact test"),
+    "risk-difference": ("proportions", "difference of proportions, also stratified"),
+    "ancova": ("linear", "least-squares means, contrasts and dose trend"),
+    "logistic": ("binary", "odds ratio; conditional with strata"),
+    "risk-ratio": ("binary", "log-binomial, or robust Poisson"),
+    "propensity": ("binary", "the propensity model and its C-statistic"),
+    "gee": ("gee", "a binary response over visits"),
+    "mixed": ("mixed", "random intercepts or slopes"),
+    "mmrm": ("mixed", "repeated measures with unstructured covariance"),
+    "proportional-odds": ("ordinal", "odds ratio of an ordinal response"),
+    "kaplan-meier": ("survival", "survival, quartiles and numbers at risk"),
+    "km-ratio": ("survival", "stratified ratio of Kaplan-Meier proportions"),
+    "log-rank": ("survival", "log-rank or Gehan-Wilcoxon test"),
+    "hazard": ("hazard", "kernel-smoothed hazard"),
+    "cox": ("cox", "hazard ratio, and the test of proportional hazards"),
+    "cumulative-incidence": ("competing", "Aalen-Johansen estimate"),
+    "gray": ("competing", "Gray's test"),
+    "fine-gray": ("fine_gray", "subdistribution hazard ratio"),
+}
+DESIGNS = {
+    "boundaries": ("monitoring", "Lan-DeMets or Haybittle-Peto stopping boundaries"),
+    "maximum-information": ("monitoring", "the information that a sequential trial needs"),
+    "conditional-power": ("monitoring", "the chance of success, given an interim result"),
+    "adjusted": ("monitoring", "estimate, interval and p-value adjusted for interim looks"),
+    "size-ordinal": ("size", "size, power or odds ratio by Whitehead's formula"),
+    "size-proportions": ("size", "size or power for two proportions"),
+    "size-binomial": ("size", "size or power of the exact binomial test"),
+    "size-log-rank": ("size", "events, size or power of the log-rank test"),
+}
+CATALOGUE = ANALYSES | DESIGNS

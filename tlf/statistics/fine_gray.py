@@ -1,0 +1,103 @@
+"""Fine and Gray's model of the subdistribution hazard, which no kept Python library has."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tlf.statistics.binary import within
+from tlf.statistics.competing import CompetingOptions, outcomes
+from tlf.statistics.findings import Finding, NotEstimable
+from tlf.statistics.likelihood import Basis, Derivatives, Fit, maximise
+from tlf.statistics.method import method
+from tlf.statistics.risk_sets import at_risk, before, event_counts, happening
+from tlf.statistics.sample import Floats, Mask, Sample
+from tlf.statistics.terms import ModelOptions, Terms, described, model_effects
+
+
+class FineGrayOptions(ModelOptions, CompetingOptions):
+    pass
+
+
+class _Stratum:
+    """A subject with a competing event stays at risk, weighted by the chance of not being censored since."""
+
+    def __init__(self, z: Floats, time: Floats, event: Mask, competing: Mask) -> None:
+        moments, self._index = np.unique(time, return_inverse=True)
+        self._z, self._event, self._competing, self._censored = z, event, competing, ~event & ~competing
+        self._events, self._present = happening(time[event], moments), at_risk(time, moments)
+        self._censoring = happening(time[self._censored], moments) / self._present
+        self._followed = before(np.cumprod(1 - self._censoring), 1)
+
+    def _binned(self, values: Floats) -> Floats:
+        sums = np.zeros((len(self._events), *values.shape[1:]))
+        np.add.at(sums, self._index, values)
+        return sums
+
+    def _earlier(self, values: Floats) -> Floats:
+        """At each time, the sum over earlier competing events, each over its chance of having been followed."""
+        own = (values.T * self._competing / self._followed[self._index]).T
+        return before(np.cumsum(self._binned(own), axis=0), 0)
+
+    def _at_risk(self, values: Floats) -> Floats:
+        return np.asarray(_onwards(self._binned(values)) + (self._earlier(values).T * self._followed).T)
+
+    def _moments(self, beta: Floats) -> tuple[Floats, Floats, Floats]:
+        eta = self._z @ beta
+        risk = np.exp(eta - eta.max())
+        total = np.where(self._events > 0, self._at_risk(risk), 1)
+        return risk, total, self._at_risk(risk[:, None] * self._z) / total[:, None]
+
+    def derivatives(self, beta: Floats) -> Derivatives:
+        z, (risk, total, mean) = self._z, self._moments(beta)
+        squares = self._at_risk(risk[:, None, None] * z[:, :, None] * z[:, None, :])
+        return (
+            np.log(risk[self._event]).sum() - self._events @ np.log(total),
+            z[self._event].sum(axis=0) - self._events @ mean,
+            np.tensordot(self._events / total, squares, 1) - mean.T * self._events @ mean,
+        )
+
+    def influences(self, beta: Floats) -> Floats:
+        """Each subject's part in the score, with that which comes from estimating the censoring."""
+        z, index, (risk, total, mean) = self._z, self._index, self._moments(beta)
+        # A column for the hazard's steps, then those times the mean of each covariate.
+        steps = (self._events / total)[:, None] * np.column_stack([np.ones(len(total)), mean])
+        weighted = steps * self._followed[:, None]
+        later = _onwards(weighted)
+        stays = (self._competing / self._followed[index])[:, None]
+        exposure = np.cumsum(steps, axis=0)[index] + stays * (later - weighted)[index]
+        own = self._event[:, None] * (z - mean[index]) - risk[:, None] * (z * exposure[:, :1] - exposure[:, 1:])
+        q = self._earlier(risk[:, None] * z) * later[:, :1] - self._earlier(risk)[:, None] * later[:, 1:]
+        q /= self._present[:, None]
+        censoring = self._censored[:, None] * q[index] - np.cumsum(q * self._censoring[:, None], axis=0)[index]
+        return np.asarray(own + censoring)
+
+
+def _onwards(values: Floats) -> Floats:
+    return np.asarray(np.cumsum(values[::-1], axis=0)[::-1])
+
+
+def _fit(sample: Sample, options: FineGrayOptions, terms: Terms) -> Fit:
+    time, event, competing = outcomes(sample, options)
+    if not event.any():
+        raise NotEstimable("there are no events")
+    codes = sample.crossed(options.strata).codes
+    x = within(terms.x, codes)
+    basis = Basis.of(x)
+    groups = (codes == code for code in np.unique(codes[event]))
+    strata = [_Stratum(x[own] @ basis.to_model, time[own], event[own], competing[own]) for own in groups]
+
+    def likelihood(beta: Floats) -> Derivatives:
+        values, scores, informations = zip(*(stratum.derivatives(beta) for stratum in strata), strict=True)
+        return sum(values), np.sum(scores, axis=0), np.sum(informations, axis=0)
+
+    fit = maximise(likelihood, np.zeros(basis.to_model.shape[1])).on(basis)
+    return fit.sandwich(np.vstack([stratum.influences(fit.beta) for stratum in strata]))
+
+
+@method("compares", "Subdistribution hazard ratio", _fit)
+def fine_gray(sample: Sample, options: FineGrayOptions) -> Iterator[Finding]:
+    """PROC PHREG's EVENTCODE=, with Breslow's ties and sandwich errors. Each stratum has its own censoring curve."""
+    yield from event_counts(sample, options, outcomes(sample, options)[1])
+    terms = Terms.of(sample, options, strata_as_factors=False)
+    yield from model_effects(_fit(sample, options, terms), terms, sample, options, ratio=True)
+    yield f"{described('Fine-Gray model', sample, options)}; Wald intervals."

@@ -1,0 +1,54 @@
+"""The hazard over time, smoothed from the Nelson-Aalen estimate."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+from tlf.options import Listed
+from tlf.statistics.findings import Finding, For, estimates
+from tlf.statistics.method import Positive, method
+from tlf.statistics.risk_sets import RiskSets, TimeOptions, followed, starts
+from tlf.statistics.sample import Floats, Number, Sample
+
+
+class HazardOptions(TimeOptions):
+    bandwidth: Positive
+    at: Listed[float] = ()
+    start: Number = ""
+
+
+@method("describes")
+def hazard(sample: Sample, options: HazardOptions) -> Iterator[Finding]:
+    """Epanechnikov's kernel with Gasser and Müller's boundary kernels, as PROC LIFETEST's PLOTS=HAZARD.
+
+    Written here because lifelines' smoother has no boundary kernels, and so halves the hazard at time 0.
+    """
+    time, event = followed(sample, options)
+    sets, ones = RiskSets.of(time, event, starts(sample, options.start, time)), np.ones(len(time))
+    events, risk, width = sets.of_events(ones), sets.at_risk(ones), options.bandwidth
+    end = sets.moments.max(initial=-1)
+    for moment in options.at or np.linspace(0, max(end, 0), 21 if end > 0 else 1):
+        of, value, se = For(at=f"{moment:.10g}"), math.nan, math.nan
+        reason = "the time is not between 0 and the last event"
+        if 2 * width > end:
+            reason = "the events span less than twice the bandwidth"
+        elif 0 <= moment <= end:
+            u = (moment - sets.moments) / width
+            weights = _kernel(u, moment / width) if moment < end - width else _kernel(-u, (end - moment) / width)
+            value = max(float(weights @ (events / risk)) / width, 0)
+            se, reason = math.sqrt(weights**2 @ (events / risk**2)) / width, "there is no event near that time"
+        spread = np.exp(stats.norm.ppf((1 + options.level) / 2) * se / value) if value else math.nan
+        yield from estimates(
+            of, reason, hazard=value, hazard_se=se, hazard_lower=value / spread, hazard_upper=value * spread
+        )
+    yield f"Hazard smoothed with an Epanechnikov kernel of bandwidth {width:g}."
+
+
+def _kernel(u: Floats, room: float) -> Floats:
+    """On [-1, q], where q is the room to the nearer end in bandwidths; it has area 1 and mean 0."""
+    q = min(room, 1)
+    divisor = (1 + q) ** 4 * (19 - 18 * q + 3 * q**2)
+    line = 64 * (2 - 4 * q + 6 * q**2 - 3 * q**3) / divisor + 240 * (1 - q) ** 2 / divisor * u
+    return np.where((u >= -1) & (u <= q + 1e-12), 0.75 * (1 - u**2) * line, 0)

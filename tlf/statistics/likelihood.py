@@ -1,0 +1,171 @@
+"""Maximises a concave likelihood, and tells which combinations of its parameters the data really fix.
+
+statsmodels' optimisers stop at a large number when the data are separated, and drop or keep aliased columns as they
+come. Here a model is fitted on an orthonormal basis of its columns, and run until nothing is gained. Directions in
+which the likelihood is then flat have no estimate, and a contrast has one only if it is clear of them.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+from scipy.special import expit, log_expit
+
+from tlf.statistics.findings import ALL, ChiSquare, Effect, For, NotEstimable
+from tlf.statistics.sample import Floats, Ints, Mask
+
+Derivatives = tuple[float, Floats, Floats]  # log-likelihood, score, information
+Likelihood = Callable[[Floats], Derivatives]
+
+_ITERATIONS, _GAIN, _FLAT = 200, 1e-11, 1e-7
+ALIASED = "an arm has no subjects, or cannot be told apart from the covariates"
+SEPARATED = "it is infinite, as when all or none of a group have the event"
+
+
+@dataclass(frozen=True)
+class Basis:
+    """x @ to_model has orthogonal columns of unit mean square."""
+
+    to_model: Floats
+    scale: Floats
+    row_space: Floats
+
+    @classmethod
+    def of(cls, x: Floats) -> "Basis":
+        scale = np.sqrt((x**2).mean(axis=0)) if len(x) else np.ones(x.shape[1])
+        scale = np.where(scale > 1e-12, scale, np.inf)
+        _, sizes, directions = np.linalg.svd(x / scale, full_matrices=False)
+        kept = sizes > 1e-9 * sizes.max(initial=0)
+        to_model = directions[kept].T / sizes[kept] / scale[:, None] * math.sqrt(len(x))
+        return cls(to_model, np.where(np.isfinite(scale), scale, 1), directions[kept])
+
+    def spans(self, contrast: Floats) -> bool:
+        c = contrast / self.scale
+        return bool(np.linalg.norm(c - c @ self.row_space.T @ self.row_space) <= 1e-6 * np.linalg.norm(c))
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`beta`, `covariance` and `flat` are on the basis; contrasts are given on the original columns."""
+
+    beta: Floats
+    covariance: Floats
+    flat: Floats
+    log_likelihood: float = math.nan
+    basis: Basis | None = None
+    df: Callable[[Floats], float] = lambda _: math.inf
+    note: str = ""
+    unspanned: str = ALIASED  # why a contrast can lie outside the basis
+
+    def on(self, basis: Basis) -> "Fit":
+        return replace(self, basis=basis)
+
+    def sandwich(self, scores: Floats) -> "Fit":
+        """`scores` has a row for each independent unit."""
+        return replace(self, covariance=self.covariance @ scores.T @ scores @ self.covariance)
+
+    def mapped(self, contrasts: Floats) -> Floats:
+        """A model may have columns after those of its terms, which a contrast leaves out."""
+        return contrasts @ self.basis.to_model[: contrasts.shape[-1]] if self.basis else contrasts
+
+    def predicted(self, x: Floats) -> Floats:
+        return self.mapped(x) @ self.beta
+
+    def fault(self, contrast: Floats) -> str:
+        if self.basis and not self.basis.spans(np.pad(contrast, (0, len(self.basis.scale) - len(contrast)))):
+            return self.unspanned
+        c = self.mapped(contrast)
+        return SEPARATED if np.linalg.norm(c @ self.flat) > 1e-4 * np.linalg.norm(c) else ""
+
+    def effect(self, contrast: Floats, of: For, name: str = "", ratio: bool = False, tested: bool = True) -> Effect:
+        if fault := self.fault(contrast):
+            return Effect.failed(fault, of, name, tested)
+        c = self.mapped(contrast)
+        se = math.sqrt(max(float(c @ self.covariance @ c), 0))
+        return Effect(float(c @ self.beta), se, of, name, ratio, self.df(c), tested, note=self.note)
+
+    def wald(self, contrasts: Floats, name: str, of: For = ALL) -> ChiSquare:
+        """With a finite df, the F test, given as the chi-square with the same p-value."""
+        if fault := next(filter(None, map(self.fault, contrasts)), "" if len(contrasts) else "nothing to compare"):
+            return ChiSquare.failed(fault, of, name)
+        c = self.mapped(contrasts)
+        test = quadratic_test(c @ self.beta, c @ self.covariance @ c.T, of, name)
+        if math.isfinite(df := self.df(c[0])):
+            test = replace(test, value=stats.chi2.isf(stats.f.sf(test.value / test.df, test.df, df), test.df))
+        return test
+
+
+def quadratic_test(values: Floats, covariance: Floats, of: For = ALL, name: str = "") -> ChiSquare:
+    """On as many degrees of freedom as the covariance has rank."""
+    sizes, directions = np.linalg.eigh(np.nan_to_num(covariance))
+    kept = sizes > max(1e-10 * sizes.max(initial=0), 1e-20)
+    if not kept.any():
+        return ChiSquare.failed("the data hold no comparison of the arms", of, name)
+    return ChiSquare(float(((values @ directions[:, kept]) ** 2 / sizes[kept]).sum()), int(kept.sum()), of, name)
+
+
+def maximise(likelihood: Likelihood, start: Floats) -> Fit:
+    """Newton's method with step halving. A likelihood gives minus infinity outside its range."""
+    beta = start
+    value, score, information = likelihood(beta)
+    for _ in range(_ITERATIONS):
+        if not (math.isfinite(value) and np.isfinite(information).all()):
+            break
+        sizes, directions = np.linalg.eigh(information)
+        step = directions @ (score @ directions / np.maximum(sizes, 1e-9))
+        if score @ step < _GAIN * max(1, abs(value) / 1000):
+            firm = sizes > _FLAT
+            covariance = directions[:, firm] / sizes[firm] @ directions[:, firm].T
+            return Fit(beta + covariance @ score, covariance, directions[:, ~firm], value)
+        step = step * min(1, 20 / np.abs(step).max())
+        for _ in range(50):
+            trial = likelihood(beta + step)
+            if trial[0] >= value - 1e-13 * abs(value):
+                break
+            step = step / 2
+        else:
+            break
+        beta, (value, score, information) = beta + step, trial
+    raise NotEstimable("the model did not converge")
+
+
+def logit(z: Floats, y: Mask) -> Likelihood:
+    sign = np.where(y, 1.0, -1.0)
+
+    def likelihood(beta: Floats) -> Derivatives:
+        eta = sign * (z @ beta)
+        return log_expit(eta).sum(), (sign * expit(-eta)) @ z, z.T * (expit(eta) * expit(-eta)) @ z
+
+    return likelihood
+
+
+def logit_fit(x: Floats, y: Mask) -> Fit:
+    basis = Basis.of(x)
+    return maximise(logit(x @ basis.to_model, y), np.zeros(basis.to_model.shape[1])).on(basis)
+
+
+def cumulative_logit(z: Floats, y: Ints, ordered: Floats | None = None, barrier: float = 0) -> Likelihood:
+    """z[i, j] @ beta is the logit of y <= j. Rows of `ordered` are kept positive by a barrier of that weight.
+
+    F(a) - F(b) = F(a) F(-b) (1 - exp(b - a)), so this is a logistic likelihood with a term for each gap.
+    """
+    rows, cuts = np.arange(len(y)), z.shape[1]
+    upper, lower, middle = y < cuts, y > 0, (y > 0) & (y < cuts)
+    ends = np.vstack([z[rows[upper], y[upper]], z[rows[lower], y[lower] - 1]])
+    binary = logit(ends, np.arange(len(ends)) < upper.sum())
+    gaps = z[rows[middle], y[middle]] - z[rows[middle], y[middle] - 1]
+    weights = np.ones(len(gaps))
+    if ordered is not None:
+        gaps, weights = np.vstack([gaps, ordered]), np.append(weights, np.full(len(ordered), barrier))
+
+    def likelihood(beta: Floats) -> Derivatives:
+        value, score, information = binary(beta)
+        if ((gap := gaps @ beta) <= 0).any():
+            return -math.inf, score, information
+        slope = 1 / np.expm1(np.minimum(gap, 700))
+        value += weights @ np.log(-np.expm1(-gap))
+        return value, score + (weights * slope) @ gaps, information + gaps.T * (weights * slope * (1 + slope)) @ gaps
+
+    return likelihood

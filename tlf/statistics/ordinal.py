@@ -1,0 +1,133 @@
+"""Proportional odds. Written here because statsmodels' OrderedModel has no effects that differ by cut-off."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.special import expit
+
+from sdtm2adam.problems import Invalid
+from tlf.statistics.findings import ALL, ChiSquare, Finding, For, NotEstimable
+from tlf.statistics.likelihood import Basis, Fit, cumulative_logit, logit, logit_fit, maximise
+from tlf.statistics.method import method, pairs
+from tlf.statistics.sample import Category, Covariates, Floats, Ints, Sample
+from tlf.statistics.terms import ModelOptions, Terms, covariate_columns, described, indicators, model_effects
+
+# Where a group has nobody in a category, its two cut-offs would cross. A barrier that fades keeps them in order,
+# which comes to merging that category for that group.
+_BARRIERS = (1e-2, 1e-4, 1e-6)
+
+
+class OrdinalOptions(ModelOptions):
+    response: Category
+    better: Literal["lower", "higher"]
+    cutoff_covariates: Covariates = ()
+    likelihood: Literal["full", "composite"] = "full"
+
+
+@dataclass(frozen=True)
+class _Model:
+    fit: Fit
+    naive: Fit  # before the sandwich of a composite likelihood
+    width: int
+
+
+def _ranks(sample: Sample, options: OrdinalOptions) -> tuple[Ints, tuple[str, ...]]:
+    """From 0 for the best category that anyone is in."""
+    response = sample[options.response].observed()
+    if len(response.levels) < 2:
+        raise NotEstimable("the subjects are all in one category")
+    if not response.ordered:
+        raise Invalid(f"the order of {options.response} is not known. Give levels=A|B|C, or use numbers or a codelist.")
+    if options.better == "lower":
+        return response.codes, response.levels
+    return len(response.levels) - 1 - response.codes, response.levels[::-1]
+
+
+def _by_cutoff(sample: Sample, options: OrdinalOptions) -> Floats:
+    """The columns that get an effect for each cut-off: the intercept first."""
+    columns = (covariate_columns(sample, name, options.categorical)[0] for name in options.cutoff_covariates)
+    strata = [indicators(sample.crossed(options.strata))] if options.strata else []
+    return np.hstack([np.ones((len(sample), 1)), *columns, *strata])
+
+
+def _model(y: Ints, common: Floats, varying: Floats, composite: bool) -> _Model:
+    n, cuts = len(y), int(y.max())
+    own = np.einsum("jk,np->njkp", np.eye(cuts), varying).reshape(n, cuts, -1)
+    x = np.concatenate([np.repeat(common[:, None], cuts, axis=1), own], axis=2)
+    basis = Basis.of(x.reshape(n * cuts, -1))
+    z = x @ basis.to_model
+    flat, better = z.reshape(n * cuts, -1), (y[:, None] <= np.arange(cuts)).ravel()
+    shares = np.cumsum(np.bincount(y))[:-1] / n
+    beta = flat.T @ np.tile(np.log(shares / (1 - shares)), n) / len(flat)
+    if composite:
+        fit = maximise(logit(flat, better), beta).on(basis)
+        scores = (flat * (better - expit(flat @ fit.beta))[:, None]).reshape(n, cuts, -1).sum(axis=1)
+        return _Model(fit.sandwich(scores), fit, x.shape[2])
+    patterns = np.unique(varying, axis=0, return_index=True)[1]
+    gaps = np.diff(z[patterns], axis=1).reshape(-1, z.shape[2])
+    for barrier in _BARRIERS if len(patterns) > 1 else (0,):
+        fit = maximise(cumulative_logit(z, y, gaps, barrier), beta).on(basis)
+        beta = fit.beta if (gaps @ fit.beta > 0).all() else beta
+    return _Model(fit, fit, x.shape[2])
+
+
+def _fit(sample: Sample, options: OrdinalOptions, terms: Terms) -> Fit:
+    y = _ranks(sample, options)[0]
+    return _model(y, terms.x, _by_cutoff(sample, options), options.likelihood == "composite").fit
+
+
+@method("compares", "Odds ratio", _fit)
+def proportional_odds(sample: Sample, options: OrdinalOptions) -> Iterator[Finding]:
+    """The odds of a better category, as PROC LOGISTIC gives them; with UNEQUALSLOPES for `cutoff_covariates`.
+
+    The composite likelihood takes the dichotomies as independent, and corrects the errors by subject.
+    """
+    terms = Terms.of(sample, options, strata_as_factors=False)
+    (y, levels), varying = _ranks(sample, options), _by_cutoff(sample, options)
+    composite, cuts = options.likelihood == "composite", len(levels) - 1
+    model = _model(y, terms.x, varying, composite)
+    yield from model_effects(model.fit, terms, sample, options, ratio=True)
+    labels = [f"{level} or better" if cut else level for cut, level in enumerate(levels[:-1])]
+    if terms.width == 1 and varying.shape[1] == 1:
+        for label, row in zip(labels, np.eye(cuts), strict=True):
+            yield model.fit.effect(np.append(1, row), For(term=label), "cut_point", tested=False)
+    if options.arm:
+        yield _proportionality(model, y, terms.x, varying, indicators(sample[options.arm].observed())[:, 1:], composite)
+        for cut, label in enumerate(labels):
+            fit = logit_fit(np.hstack([terms.x, varying]), y <= cut)
+            for pair in pairs(sample, options):
+                yield fit.effect(terms.difference(pair), replace(pair, term=label), "cutoff", ratio=True)
+    by_cutoff = f"; effects of {names} differ by cut-off" if (names := ", ".join(options.cutoff_covariates)) else ""
+    yield (
+        f"{described('Proportional odds model', sample, options)}{by_cutoff}; {options.likelihood} likelihood. "
+        f"An odds ratio above 1 means {options.better} categories, which are better."
+    )
+
+
+def _proportionality(
+    model: _Model, y: Ints, common: Floats, varying: Floats, arms: Floats, composite: bool
+) -> ChiSquare:
+    """The likelihood ratio test that the arm's effect is the same at every cut-off."""
+    cuts, name = int(y.max()), "proportional"
+    if cuts < 2 or not arms.shape[1]:
+        return ChiSquare.failed("there are only two categories, or one arm", ALL, name)
+    try:
+        wider = _model(y, common, np.hstack([varying, arms]), composite)
+    except NotEstimable as reason:
+        return ChiSquare.failed(str(reason), ALL, name)
+    ratio = max(2 * (wider.fit.log_likelihood - model.fit.log_likelihood), 0)
+    if not (df := len(wider.fit.beta) - len(model.fit.beta)):
+        return ChiSquare.failed("the arm cannot be told apart from the strata", ALL, name)
+    if not composite:
+        return ChiSquare(ratio, df, ALL, name)
+    # A composite ratio is a weighted sum of chi-squares; Satterthwaite's rule matches its mean and variance.
+    each = np.eye(wider.width)[common.shape[1] :].reshape(cuts, -1, wider.width)[:, varying.shape[1] :]
+    contrasts = np.diff(each, axis=0).reshape(-1, wider.width)
+    if fault := next(filter(None, map(wider.fit.fault, contrasts)), ""):
+        return ChiSquare.failed(f"at some cut-off, {fault}", ALL, name)
+    c = wider.fit.mapped(contrasts)
+    weights = np.linalg.eigvals(np.linalg.solve(c @ wider.naive.covariance @ c.T, c @ wider.fit.covariance @ c.T)).real
+    scale = float((weights**2).sum() / weights.sum())
+    return ChiSquare(ratio / scale, weights.sum() / scale, ALL, name)

@@ -1,0 +1,167 @@
+"""One proportion, and the difference of two."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from scipy import optimize, stats
+
+from sdtm2adam.problems import Invalid, counted
+from tlf.statistics.findings import ALL, Effect, Finding, For, estimates
+from tlf.statistics.method import AnalysisOptions, ComparisonOptions, Probability, both, method, pairs
+from tlf.statistics.sample import Categories, Category, Floats, Sample
+
+Interval = Literal["clopper-pearson", "wald", "wilson"]
+TwoSided = Literal["doubled", "likelihood"]
+
+
+def proportion_limits(events: int, subjects: int, interval: Interval, level: float) -> tuple[float, float]:
+    """As PROC FREQ's BINOMIAL(CL=EXACT), (CL=WALD) and (CL=WILSON) give them: within 0 and 1."""
+    if interval == "wald":
+        p = events / subjects
+        half = stats.norm.ppf((1 + level) / 2) * math.sqrt(p * (1 - p) / subjects)
+        return max(p - half, 0), min(p + half, 1)
+    limits = stats.binomtest(events, subjects).proportion_ci(level, "wilson" if interval == "wilson" else "exact")
+    return limits.low, limits.high
+
+
+def binomial_p(events: int, subjects: int, null: float, two_sided: TwoSided) -> float:
+    """SAS doubles the smaller tail; R adds up the outcomes that are no more likely than this one."""
+    if two_sided == "likelihood":
+        return float(stats.binomtest(events, subjects, null).pvalue)
+    return float(min(1, 2 * stats.binom.cdf(events, subjects, null), 2 * stats.binom.sf(events - 1, subjects, null)))
+
+
+class ProportionOptions(AnalysisOptions):
+    response: Category
+    event: str
+    interval: Interval = "clopper-pearson"
+    null: Probability | None = None
+    two_sided: TwoSided = "doubled"
+
+
+@method("describes")
+def proportion(sample: Sample, options: ProportionOptions) -> Iterator[Finding]:
+    """The share of subjects with the event, and the exact binomial test of `null`."""
+    events, n = int(sample.having(options.response, options.event).sum()), len(sample)
+    yield from estimates(events=events, n=n)
+    if n:
+        limits = proportion_limits(events, n, options.interval, options.level)
+        yield Effect(events / n, math.sqrt(events * (n - events) / n**3), tested=False, limits=limits)
+    else:
+        yield Effect.failed("no subjects", ALL, tested=False)
+    yield f"{options.interval.title()} interval."
+    if options.null:
+        p = binomial_p(events, n, options.null, options.two_sided) if n else None
+        yield from estimates(ALL, "no subjects", p=p)
+        rule = "doubling the smaller tail" if options.two_sided == "doubled" else "adding the outcomes no more likely"
+        yield f"Exact binomial test of {options.null:g}, made two-sided by {rule}."
+
+
+class DifferenceOptions(ComparisonOptions):
+    response: Category
+    event: str
+    interval: Literal["wald", "newcombe", "miettinen-nurminen"] = "wald"
+    strata: Categories = ()
+    weights: Literal["mantel-haenszel", "minimum-risk"] = "mantel-haenszel"
+    correction: bool = True
+
+
+@method("compares", "Risk difference")
+def risk_difference(sample: Sample, options: DifferenceOptions) -> Iterator[Finding]:
+    """PROC FREQ's RISKDIFF and COMMONRISKDIFF. Written here because statsmodels has nothing stratified."""
+    minimum_risk = options.weights == "minimum-risk"
+    if (options.strata and options.interval == "newcombe") or (minimum_risk and options.interval != "wald"):
+        raise Invalid(f"interval={options.interval} is not available with these strata or weights. Use wald.")
+    for arm in sample[options.arm].levels:
+        had = sample.having(options.response, options.event)[sample.having(options.arm, arm)]
+        yield from estimates(For(arm=arm), "no subjects", events=had.sum(), n=len(had), risk=had.sum() / len(had))
+    for pair in pairs(sample, options):
+        counts = np.array(
+            [
+                [(arm.having(options.response, options.event).sum(), len(arm)) for arm in both(part, options, pair)]
+                for _, part in sample.strata(options.strata)
+            ],
+            float,
+        )
+        shared = (counts[..., 1] > 0).all(axis=1)
+        if not shared.any():
+            yield Effect.failed("no stratum has both arms" if options.strata else "an arm has no subjects", pair)
+            continue
+        lost = int(counts[~shared, :, 1].sum())
+        note = f"{counted(lost, 'subject')} in strata with one arm do not count" if lost else ""
+        events, sizes = counts[shared, :, 0], counts[shared, :, 1]
+        if options.strata and minimum_risk and (events % sizes == 0).all(axis=1).any():
+            note = "; ".join(filter(None, [note, "a stratum has no variance, and so gets a large weight"]))
+        yield replace(_difference(events, sizes, options), of=pair, note=note)
+    weights = f", with {options.weights.title()} weights over {', '.join(options.strata)}" if options.strata else ""
+    corrected = " and a continuity correction" * (minimum_risk and options.correction)
+    yield f"Risk difference with {options.interval.title()} interval{weights}{corrected}."
+
+
+def _difference(events: Floats, sizes: Floats, options: DifferenceOptions) -> Effect:
+    """The arrays have a row for each stratum, and a column for the arm and the reference."""
+    p, z = events / sizes, stats.norm.ppf((1 + options.level) / 2)
+    differences, variances = p[:, 0] - p[:, 1], (p * (1 - p) / sizes).sum(axis=1)
+    harmonic = sizes.prod(axis=1) / sizes.sum(axis=1)
+    weights = harmonic / harmonic.sum()
+    if options.weights == "minimum-risk":
+        weights = _minimum_risk_weights(differences, variances, sizes.sum(axis=1))
+    value, se = float(weights @ differences), math.sqrt(weights**2 @ variances)
+    if options.weights == "minimum-risk":
+        shift = 3 / 16 / harmonic.sum() * options.correction
+        if not se:
+            return Effect(value, se)
+        p_value = 2 * stats.norm.sf(max(abs(value) - shift, 0) / se)
+        return Effect(value, se, limits=(value - z * se - shift, value + z * se + shift), p=p_value)
+    if options.interval == "wald":
+        return Effect(value, _sato_se(events, sizes, value) if options.strata else se)
+
+    def score(difference: float) -> float:
+        variance = weights**2 @ _constrained_variances(p, sizes, difference)
+        return float((value - difference) / math.sqrt(max(variance, 1e-30)))
+
+    if options.interval == "newcombe":
+        (l1, u1), (l2, u2) = (
+            proportion_limits(int(x), int(n), "wilson", options.level) for x, n in zip(events[0], sizes[0], strict=True)
+        )
+        limits = value - math.hypot(p[0, 0] - l1, u2 - p[0, 1]), value + math.hypot(u1 - p[0, 0], p[0, 1] - l2)
+        return Effect(value, se, limits=limits, tested=False)
+    edge = 1 - 1e-12
+    lower = -1.0 if value <= -edge else optimize.brentq(lambda d: score(d) - z, -edge, value)
+    upper = 1.0 if value >= edge else optimize.brentq(lambda d: score(d) + z, value, edge)
+    return Effect(value, se, limits=(lower, upper), p=2 * stats.norm.sf(abs(score(0))))
+
+
+def _sato_se(events: Floats, sizes: Floats, value: float) -> float:
+    """Sato's (1989) variance of the Mantel-Haenszel difference, which holds in sparse strata too."""
+    (x1, x2), (n1, n2), n = events.T, sizes.T, sizes.sum(axis=1)
+    p = (n1**2 * x2 - n2**2 * x1 + n1 * n2 * (n2 - n1) / 2) / n**2
+    q = (x1 * (n2 - x2) + x2 * (n1 - x1)) / (2 * n)
+    return math.sqrt(max(value * p.sum() + q.sum(), 0)) / float((n1 * n2 / n).sum())
+
+
+def _minimum_risk_weights(differences: Floats, variances: Floats, sizes: Floats) -> Floats:
+    """Mehrotra and Railkar's (2000): they sum to 1, and minimise the mean squared error."""
+    variances = np.where(variances > 0, variances, 0.01 / sizes)  # or a stratum without events has no weight defined
+    size = len(sizes)
+    system = np.ones((size + 1, size + 1))
+    system[:size, :size], system[size, size] = np.diag(variances) + np.outer(differences, differences), 0
+    target = np.append(differences * (sizes @ differences) / sizes.sum(), 1)
+    return np.asarray(np.linalg.solve(system, target)[:size], float)
+
+
+def _constrained_variances(p: Floats, sizes: Floats, difference: float) -> Floats:
+    """At the most likely proportions with that difference: the root of Miettinen and Nurminen's (1985) cubic."""
+    (p1, p2), ratio, n = p.T, sizes[:, 1] / sizes[:, 0], sizes.sum(axis=1)
+    a = 1 + ratio
+    b = -(a + p1 + ratio * p2 + difference * (ratio + 2))
+    c = difference**2 + difference * (2 * p1 + ratio + 1) + p1 + ratio * p2
+    d = -p1 * difference * (1 + difference)
+    v = (b / (3 * a)) ** 3 - b * c / (6 * a**2) + d / (2 * a)
+    u = np.copysign(np.sqrt(np.maximum((b / (3 * a)) ** 2 - c / (3 * a), 1e-300)), v)
+    first = 2 * u * np.cos((math.pi + np.arccos(np.clip(np.nan_to_num(v / u**3), -1, 1))) / 3) - b / (3 * a)
+    fitted = np.clip(np.column_stack([first, first - difference]), 0, 1)
+    return np.asarray((fitted * (1 - fitted) / sizes).sum(axis=1) * n / (n - 1))

@@ -1,0 +1,132 @@
+"""Rank tests."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+from sdtm2adam.problems import Invalid
+from tlf.statistics.contingency import mantel_haenszel_test, with_pairs
+from tlf.statistics.findings import ChiSquare, Effect, Finding, For, NotEstimable
+from tlf.statistics.likelihood import quadratic_test
+from tlf.statistics.method import ComparisonOptions, StratifiedTestOptions, both, method, pairs
+from tlf.statistics.sample import Categories, Category, Floats, Number, Sample
+
+
+class RankOptions(StratifiedTestOptions):
+    response: Number
+
+
+class WilcoxonOptions(RankOptions):
+    correction: bool = True
+
+
+def _rank_test(sample: Sample, options: RankOptions) -> Iterator[Finding]:
+    yield mantel_haenszel_test(sample, options, options.response, "row-mean-scores", "modridit")
+
+
+@method("compares")
+def wilcoxon(sample: Sample, options: WilcoxonOptions) -> Iterator[Finding]:
+    """PROC NPAR1WAY's normal approximation, with its continuity correction; with strata, van Elteren's test.
+
+    The latter, which scipy lacks, is PROC FREQ's row mean scores test with SCORES=MODRIDIT.
+    """
+    many = len(sample[options.arm].levels) > 2
+    if many and not options.reference:
+        raise Invalid("wilcoxon compares two arms. Give a reference= to test each against it, or use kruskal-wallis.")
+
+    def test(part: Sample) -> Iterator[Finding]:
+        groups = [arm[options.response].numbers for _, arm in part.strata([options.arm])]
+        if part is sample and many:
+            return
+        if options.strata:
+            yield from _rank_test(part, options)
+        elif len(groups) < 2 or np.ptp(part[options.response].numbers) == 0:
+            raise NotEstimable("an arm has no values, or the values do not vary")
+        else:
+            p = stats.mannwhitneyu(*groups, use_continuity=options.correction, method="asymptotic").pvalue
+            yield ChiSquare(stats.chi2.isf(p, 1), 1)
+
+    yield from with_pairs(sample, options, test)
+    if options.strata:
+        yield f"Van Elteren's test, stratified by {', '.join(options.strata)}."
+    else:
+        yield f"Wilcoxon rank-sum test, normal approximation {'with' if options.correction else 'without'} correction."
+
+
+@method("compares")
+def kruskal_wallis(sample: Sample, options: RankOptions) -> Iterator[Finding]:
+    """With the correction for ties, as PROC NPAR1WAY gives it; with strata, ranks are taken within each."""
+    yield from with_pairs(sample, options, lambda part: _rank_test(part, options))
+    yield f"Kruskal-Wallis test{f', stratified by {names}' if (names := ', '.join(options.strata)) else ''}."
+
+
+class DeLongOptions(ComparisonOptions):
+    response: Number
+    subject: Category
+    visit: Category
+    strata: Categories = ()
+
+
+@method("compares")
+def delong(sample: Sample, options: DeLongOptions) -> Iterator[Finding]:
+    """Tests that the chance of a higher value than the reference arm's is a half at every visit.
+
+    The covariance is that of DeLong, DeLong and Clarke-Pearson (1988), from the subjects that two visits share; strata
+    get van Elteren's weights. No kept Python library has it.
+    """
+    require_one_a_visit(sample, options.visit)
+    visits = sample[options.visit].observed().levels
+    for pair in pairs(sample, options):
+        weights, sums, covariance = np.zeros(len(visits)), np.zeros(len(visits)), np.zeros((len(visits),) * 2)
+        for _, stratum in sample.strata(options.strata):
+            a, b = (_wide(arm, options, visits) for arm in both(stratum, options, pair))
+            m, n = (np.isfinite(arm).sum(axis=0) for arm in (a, b))
+            weight = np.where((m > 1) & (n > 1), m * n / (m + n + 1), 0)
+            above = _placements(a, b)
+            chance = np.nan_to_num(np.nansum(above, axis=0) / m)
+            for placements, size in ((above, m), (1 - _placements(b, a), n)):
+                scaled = np.nan_to_num(
+                    (placements - chance) * weight / np.sqrt(size * (size - 1.0)), posinf=0, neginf=0
+                )
+                covariance += scaled.T @ scaled
+            weights, sums = weights + weight, sums + weight * chance
+        chances, covariance = sums / weights, covariance / np.outer(weights, weights)
+        for index, visit in enumerate(visits):
+            of = For(arm=pair.arm, versus=pair.versus, at=visit)
+            effect = Effect(chances[index], covariance[index, index] ** 0.5, of, "concordance", tested=False)
+            yield effect if weights[index] else Effect.failed(_FEW, of, "concordance", tested=False)
+        if not weights.all() or not (np.diag(covariance) > 0).all():
+            yield ChiSquare.failed(f"{_FEW}, or the arms do not overlap", pair)
+        else:
+            yield quadratic_test(chances - 0.5, covariance, pair)
+    yield "DeLong's joint test of the Wilcoxon statistics of all visits."
+
+
+_FEW = "an arm has fewer than two values at a visit"
+
+
+def require_one_a_visit(sample: Sample, visit: str) -> None:
+    keys = np.column_stack([sample.subjects, sample[visit].codes])
+    distinct, counts = np.unique(keys, axis=0, return_counts=True)
+    if (counts > 1).any():
+        where = sample[visit].levels[distinct[counts > 1][0, 1]]
+        raise Invalid(f"a subject has several records at {where}. Filter to one parameter and one record a visit.")
+
+
+def _wide(sample: Sample, options: DeLongOptions, visits: tuple[str, ...]) -> Floats:
+    subjects, rows = np.unique(sample.subjects, return_inverse=True)
+    values = np.full((len(subjects), len(visits)), np.nan)
+    columns = [visits.index(sample[options.visit].levels[code]) for code in sample[options.visit].codes]
+    values[rows, np.array(columns, int)] = sample[options.response].numbers
+    return values
+
+
+def _placements(own: Floats, others: Floats) -> Floats:
+    """The share of the others' values, visit by visit, that lie below each of one's own; a tie counts half."""
+    shares = np.full(own.shape, np.nan)
+    for visit in range(own.shape[1]):
+        known = np.sort(others[np.isfinite(others[:, visit]), visit])
+        below = sum(np.searchsorted(known, own[:, visit], side) for side in ("left", "right"))
+        shares[:, visit] = np.where(np.isfinite(own[:, visit]), below / np.float64(2 * len(known)), np.nan)
+    return shares

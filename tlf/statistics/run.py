@@ -1,0 +1,161 @@
+"""Runs a method: leaves out incomplete records and counts them, and applies whatever works around a method."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdtm2adam.problems import Invalid, nearest, suggest
+from tlf.options import Options
+from tlf.statistics import imputation, subgroups
+from tlf.statistics.findings import ALL, ChiSquare, Effect, Estimate, Finding, For, NotEstimable, estimates
+from tlf.statistics.method import AnalysisOptions, Method, pairs
+from tlf.statistics.sample import Column, Sample, variables
+from tlf.statistics.sequential import adjusted_effects
+
+
+@dataclass(frozen=True)
+class Analysis:
+    estimates: list[Estimate]
+    convention: str
+
+
+def run(method: Method, options: Options, sample: Sample | None = None) -> Analysis:
+    # What numpy and scipy would warn of gives a value that is not finite, and so a reason of our own.
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if isinstance(options, AnalysisOptions):
+            assert sample is not None
+            found = list(_analyse(method, options, _prepared(sample, options)))
+        else:
+            found = list(method.function(options))
+        level = getattr(options, "level", 0.95)
+        rows = [
+            row
+            for finding in found
+            if not isinstance(finding, str)
+            for row in ([finding] if isinstance(finding, Estimate) else finding.rows(level))
+        ]
+    return Analysis(rows, " ".join(dict.fromkeys(finding for finding in found if isinstance(finding, str))))
+
+
+def _prepared(sample: Sample, options: AnalysisOptions) -> Sample:
+    """Checks the levels that the options name, and sorts the records so that their order cannot show."""
+    covariates = [name for _, name, role in variables(options) if role.kind == "covariate"]
+    for name in options.categorical:
+        if name.upper() not in map(str.upper, covariates):
+            raise Invalid(f"categorical: {name} is not among the covariates.{suggest(name, covariates)}")
+    for name in covariates:
+        if sample[name].scores is None and name.upper() not in map(str.upper, options.categorical):
+            words = [level for level in sample[name].levels if not level.lstrip("-").replace(".", "", 1).isdecimal()]
+            if words and len(sample[name].levels) > 5 * len(words):
+                raise Invalid(
+                    f'{name} holds numbers, and also "{words[0]}". Make that missing, or say categorical={name}.'
+                )
+    response = options.text("response")
+    if options.levels:
+        if not response:
+            raise Invalid("levels orders a response, and this method has none. Remove it.")
+        sample = sample.with_column(response, _in_order(sample[response], options.levels))
+    if event := options.text("event"):
+        _check_event(sample[getattr(options, "status", response)], event, getattr(options, "censored", ()))
+    list(pairs(sample, options))
+    if subject := options.text("subject"):
+        sample = replace(sample, subjects=sample[subject].codes)
+    return sample.take(np.lexsort([*(column.codes for column in sample.columns.values()), sample.subjects]))
+
+
+def _in_order(column: Column, levels: tuple[str, ...]) -> Column:
+    if absent := [level for level in column.observed().levels if level not in levels]:
+        raise Invalid(f"levels: the response is also {absent[0]}. List every level.{suggest(absent[0], levels)}")
+    places = np.array([*(levels.index(level) if level in levels else -1 for level in column.levels), -1])
+    return Column(places[column.codes], levels, np.arange(1.0, len(levels) + 1), ordered=True)
+
+
+def _check_event(column: Column, event: str, censored: tuple[str, ...]) -> None:
+    """That nobody had the event is believed only if one other outcome is all there is, and it looks unlike it."""
+    if censored and event in censored:
+        raise Invalid(f"{event} cannot be both the event and censored. Change one.")
+    if column.find(event) is None:
+        others = [level for level in column.levels if level not in censored]
+        if len(others) > 1 or nearest(event, others, 0.5):
+            column.code(event, "event")
+    if len(column.levels) > 2 and all(column.find(level) is None for level in censored):
+        for level in censored:
+            if not level.isdecimal() or column.scores is None:
+                column.code(level, "censored")
+
+
+def _analyse(method: Method, options: AnalysisOptions, sample: Sample) -> Iterator[Finding]:
+    subgroups.check(options)
+    samples, sentence = imputation.completed(sample, options)
+    needed = [name for option, name, role in variables(options) if role.needed and option != "subgroup"]
+    keep = samples[0].complete(needed)
+
+    def part(chosen: np.ndarray, too_small: str = "") -> list[Finding]:
+        counts = _counts(sample, options, chosen, keep)
+        if too_small:
+            return [*counts, *_failure(method, options, sample, too_small)]
+        each = [_once(method, options, one.take(chosen & keep)) for one in samples]
+        return [*counts, *imputation.pooled(each, options)]
+
+    overall = part(np.ones(len(sample), bool))
+    yield from overall
+    yield from adjusted_effects(overall, options)
+    if options.subgroup:
+        groups, by_level = sample[options.subgroup], {}
+        for code, level in enumerate(groups.levels):
+            chosen = groups.codes == code
+            small = subgroups.too_small(sample.take(chosen & keep), options)
+            by_level[level] = [f for f in part(chosen, small) if not isinstance(f, str)]
+            yield from (replace(f, of=replace(f.of, subgroup=level)) for f in by_level[level])
+        yield from estimates(no_subgroup=len(np.unique(sample.subjects[keep & (groups.codes < 0)])))
+        if method.effect and options.arm:
+            yield from subgroups.across(method, options, [one.take(keep) for one in samples], by_level)
+    yield from filter(None, [sentence])
+
+
+def _counts(sample: Sample, options: AnalysisOptions, chosen: np.ndarray, keep: np.ndarray) -> Iterator[Estimate]:
+    arms = sample[options.arm].levels if options.arm else ()
+    for arm in (*arms, ""):
+        own = chosen & sample.having(options.arm, arm) if arm else chosen
+        # Where each record stands for itself, records are counted.
+        subjects = np.arange(len(sample)) if options.repeated else sample.subjects
+        used, everyone = len(np.unique(subjects[own & keep])), len(np.unique(subjects[own]))
+        yield from estimates(For(arm=arm), used=used, left_out=everyone - used)
+        if options.impute:
+            unknown = sample[options.text("response")].codes < 0
+            yield from estimates(For(arm=arm), imputed=int((own & keep & unknown).sum()))
+
+
+def _once(method: Method, options: AnalysisOptions, sample: Sample) -> list[Finding]:
+    if method.kind == "describes" and options.arm:
+        found: list[Finding] = []
+        for arm in sample[options.arm].levels:
+            own = _guarded(method, options, sample.take(sample.having(options.arm, arm)))
+            found += (f if isinstance(f, str) else replace(f, of=replace(f.of, arm=arm)) for f in own)
+        return found
+    return _guarded(method, options, sample)
+
+
+def _guarded(method: Method, options: AnalysisOptions, sample: Sample) -> list[Finding]:
+    """What the method gave before it had to give up is kept."""
+    found: list[Finding] = []
+    try:
+        if method.kind == "compares" and not len(sample):
+            raise NotEstimable("no subject has all the values needed")
+        found.extend(method.function(sample, options))
+    except NotEstimable as reason:
+        found += _failure(method, options, sample, str(reason))
+    except np.linalg.LinAlgError:
+        found += _failure(method, options, sample, "the model is singular")
+    return found
+
+
+def _failure(method: Method, options: AnalysisOptions, sample: Sample, reason: str) -> Iterable[Effect | ChiSquare]:
+    if method.kind == "describes":
+        return [Effect.failed(reason, ALL)]
+    if method.effect and "pairs" in type(options).model_fields:
+        return [Effect.failed(reason, pair) for pair in list(pairs(sample, options)) or [ALL]]
+    return [ChiSquare.failed(reason)]
