@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sdtm2adam.engine.doubts import doubtful_inputs
 from sdtm2adam.engine.engine import Engine
 from sdtm2adam.engine.finish import finish, lineage, passed_through, record_order
 from sdtm2adam.engine.frame import Frame, Rows
@@ -100,11 +101,10 @@ class Study:
                 )
             self.datasets[dataset.name], self._rows[dataset.name] = dataset, row
 
-    def warn_of_unused_extracts(self) -> None:
-        inputs = self.engine.inputs
-        raw = {path for name, entry in inputs.found.items() if name.startswith("RAW.") for path in entry.paths}
-        for path in sorted(raw - set(inputs.used())) if not self.problems.failed else ():
-            self.problems.warn(inputs.place(path), "no dataset reads this extract. Map it, or move it away.")
+    def check_inputs(self) -> None:
+        """After a whole build, when all that will be read has been."""
+        if not self.problems.failed:
+            self.problems.extend(doubtful_inputs(self.engine))
 
     def dataset_files(self) -> Iterator[tuple[str, bytes]]:
         for name, dataset in self.datasets.items():
@@ -158,7 +158,7 @@ def build(folder: str | os.PathLike[str], datasets: Iterable[str] = (), *, progr
     with opened(folder, progress) as study:
         study.derive(names)
         if not names:
-            study.warn_of_unused_extracts()
+            study.check_inputs()
         files = study.publish(study.dataset_files(), () if names else DATASET_FOLDERS)
         return Build(files, tuple(study.problems), study.datasets, study.lineage)
 
@@ -167,6 +167,6 @@ def check(folder: str | os.PathLike[str], *, progress: Progress | None = None) -
     """Derives a study's datasets as `build` does, without writing anything."""
     with opened(folder, progress) as study:
         study.derive()
-        study.warn_of_unused_extracts()
+        study.check_inputs()
         study.problems.raise_errors()
         return Build((), tuple(study.problems), study.datasets, study.lineage)

@@ -9,6 +9,8 @@ import tlf
 from sdtm2adam.expressions import functions
 from sdtm2adam.helpers import HELPERS
 from sdtm2adam.workbook.spec import SHEETS
+from tlf.statistics.catalogue import CATALOGUE
+from tlf.statistics.method import find
 
 ROOT = Path(__file__).parents[1]
 
@@ -26,6 +28,18 @@ def test_every_sheet_and_column_is_in_the_manual():
     text = page("workbook") + page("outputs")
     words = [word for model in SHEETS for word in (model.sheet, *map(model.heading, model.model_fields))]
     assert [word for word in words if word not in text] == []
+
+
+@pytest.mark.parametrize("name", CATALOGUE)
+def test_every_method_is_in_the_manual_with_its_options(name):
+    text = page("statistics")
+    general, (own,) = (
+        text.partition("## Describing")[0],
+        re.findall(rf"^### {name}\n(.*?)^##", text + "\n##", re.M | re.S),
+    )
+    named = set(re.findall(r"`(\w+)[`=]", general + own))
+    assert set(find(name).options.model_fields) - named == set()
+    assert all(word in own for word in ("SAS:", "R:", "Checked:"))
 
 
 def test_links_lead_somewhere():

@@ -81,7 +81,7 @@ def _results(data: Data | None, name: str, given: Mapping[str, object]) -> tuple
             )
             records = records.where(Cell(reading.where, "where"))
             sample = sample_of(records, options, {option: option for option, _, _ in variables(options)}, "")
-            require_one_each(records, options, place, "Choose one with where=")
+            require_one_each(records, options, place, "Choose one with where= and a condition on a variable")
             variable = options.text("response") or options.text("time")
             results = _rows(method, run(method, options, sample), dataset.name, variable, reading.where)
     finally:

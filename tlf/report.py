@@ -73,7 +73,7 @@ def build(folder: str | os.PathLike[str], outputs: Iterable[str] = (), *, progre
                     tables.append(table)
                     results += found
         if not wanted:
-            study.warn_of_unused_extracts()
+            study.check_inputs()
         numbers = results_csv(results, ids, study.folder / "output" / RESULTS if wanted else None)
         files = chain(study.dataset_files(), documents, [(RESULTS, numbers)])
         written = study.publish(files, DATASET_FOLDERS if wanted else (*DATASET_FOLDERS, "tlf/"))

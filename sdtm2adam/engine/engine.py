@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 
 from sdtm2adam.engine.catalog import Catalog
 from sdtm2adam.engine.database import Database
+from sdtm2adam.engine.doubts import unmatchable_texts
 from sdtm2adam.engine.evaluate import Evaluator, type_of
 from sdtm2adam.engine.events import events_step
 from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, true_at
@@ -121,11 +122,13 @@ class Engine:
                 if any(problem.severity == "error" for problem in found):
                     raise StudyError(found)
             self.problems.extend(found)
+            for doubt in unmatchable_texts(self, frame, expression.node):
+                self.problems.warn(expression.place, doubt)
             if values.null_count > given.null_count and not allow_partial:
                 lost = true_at(pc.and_(values.is_null(), given.is_valid()))
                 raise Invalid(
                     f'"{given[lost[0]]}" ({counted(len(lost), "record")}, first {frame.describe(rows[lost[0]])}) is '
-                    f"not a complete {target}. Impute it, or write to_{target}(...) to leave it missing."
+                    f"not a complete {target}. Impute it, or convert it with to_{target}()."
                 )
         if type_of(values) == "text":
             values = pc.utf8_rtrim_whitespace(values)

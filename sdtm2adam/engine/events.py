@@ -64,15 +64,22 @@ def _run(engine: "Engine", frame: Frame, rules: list[_Rule]) -> None:
     if unknown := sorted(set(records.parameter.dropna()) - parameters):
         message = f"Events has no rows for PARAMCD {some(unknown)}.{suggest(unknown[0], parameters)}"
         raise StudyError.at(rules[0].row.at("parameter"), message)
+    present = {
+        *records.parameter.dropna(),
+        *(row.block for row in engine.spec.records.get(frame.name, []) if row.block),
+    }
+    if stray := next((rule.row for rule in rules if frame.size and rule.row.parameter not in present), None):
+        message = f"no record of {frame.name} has PARAMCD {stray.parameter}.{suggest(stray.parameter, sorted(present))}"
+        raise StudyError.at(stray.at("parameter"), message)
     timed = all(kind_of(engine.values(engine.frame(r.source), r.date, rows=np.arange(0))) == "datetime" for r in rules)
     kind: Kind = "datetime" if timed else "date"
     candidates = pd.concat([_candidates(engine, rule, rank, kind) for rank, rule in enumerate(rules)])
     censored = {rule.row.parameter for rule in rules if rule.row.role == "censor"}
     chosen = records.reset_index(names="record").merge(_choose(candidates, censored), on=_KEY)
     rows, sheet = chosen.record.to_numpy(), [rules[rank].row for rank in chosen["rank"]]
-    if len(neither := np.setdiff1d(frame.all_rows, rows)):
+    for parameter, neither in records[~records.index.isin(rows)].groupby("parameter").groups.items():
         engine.problems.warn(
-            rules[0].row.at("parameter"),
+            next(rule.row for rule in rules if rule.row.parameter == parameter).at("parameter"),
             f"{counted(len(neither), 'record')} of {frame.name} (first {frame.describe(neither[0])}) found "
             "neither an event nor a censoring date. Add a censor source that every subject has.",
         )

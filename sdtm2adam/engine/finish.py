@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.engine.engine import Engine
-from sdtm2adam.engine.frame import Frame, Rows, ranks, sort_order, true_at
+from sdtm2adam.engine.frame import Frame, Rows, ranks, repeats, sort_order, true_at
 from sdtm2adam.engine.supplemental import split_qualifiers
 from sdtm2adam.files import xpt
 from sdtm2adam.files.dataset import Attributes, Dataset, kind_of
@@ -20,28 +20,20 @@ from sdtm2adam.workbook.dataset_sheets import DatasetRow, Variable
 def record_order(frame: Frame, row: DatasetRow, variables: list[str]) -> Rows:
     """By the keys, and where they tie by everything else, so that the order of the input never shows."""
     order = sort_order([frame.columns[name] for name in row.keys]) if row.keys else frame.all_rows
-    if row.keys and not len(_repeats(frame, row.keys, order)):
+    if row.keys and not len(repeats([frame.columns[name] for name in row.keys], order)):
         return order
     names = dict.fromkeys([*row.keys, *variables])
     return sort_order([*(frame.columns[name] for name in names), pa.array(frame.content_rank)])
-
-
-def _repeats(frame: Frame, keys: tuple[str, ...], order: Rows) -> Rows:
-    same = np.ones(max(frame.size - 1, 0), bool)
-    for name in keys:
-        codes = frame.columns[name].dictionary_encode(null_encoding="encode").indices.to_numpy()[order]
-        same &= codes[1:] == codes[:-1]
-    return order[1:][same]
 
 
 def finish(engine: Engine, row: DatasetRow, order: Rows) -> list[Dataset]:
     """The dataset, and its SUPP-- dataset if it has one."""
     frame = engine.frame(row.name)
     kept = [variable for variable in engine.spec.variables[row.name].values() if variable.keep]
-    if row.keys and len(repeats := _repeats(frame, row.keys, order)):
+    if row.keys and len(twice := repeats([frame.columns[name] for name in row.keys], order)):
         engine.problems.warn(
             row.at("keys"),
-            f"{counted(len(repeats), 'record')} (first {frame.describe(repeats[0])}) share their keys with "
+            f"{counted(len(twice), 'record')} (first {frame.describe(twice[0])}) share their keys with "
             "another. Look for duplicates in the data, or add a key variable.",
         )
     if row.name not in engine.spec.records:

@@ -82,6 +82,15 @@ def sort_order(columns: list[pa.Array]) -> Rows:
     return np.asarray(order, np.int64)
 
 
+def repeats(columns: list[pa.Array], order: Rows) -> Rows:
+    """The records that equal the one before them in that order."""
+    same = np.ones(max(len(order) - 1, 0), bool)
+    for column in columns:
+        codes = column.dictionary_encode(null_encoding="encode").indices.to_numpy()[order]
+        same &= codes[1:] == codes[:-1]
+    return order[1:][same]
+
+
 def ranks(order: NDArray[np.integer]) -> Rows:
     """Where each record stands in an order."""
     result = np.empty(len(order), np.int64)

@@ -76,6 +76,9 @@ class Inputs:
     def place(self, path: Path) -> str:
         return f"{path.parent.name}/{path.name}"
 
+    def loaded(self) -> list[Frame]:
+        return [frame for frame in self._frames.values() if frame]
+
     def used(self) -> list[Path]:
         return sorted({path for name in self._frames for path in self.found[name].paths})
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from sdtm2adam.engine.catalog import Catalog
 from sdtm2adam.engine.frame import SUBJECT
-from sdtm2adam.expressions import functions
+from sdtm2adam.expressions import functions, sas_habits
 from sdtm2adam.expressions.parser import parse
 from sdtm2adam.expressions.tree import (
     Across,
@@ -100,7 +100,7 @@ class Resolver:
         if not named:
             raise Invalid(
                 f"{node.name}() needs a dataset to range over, as in {node.name}(EX.EXDOSE). For this dataset's "
-                "own records add OVER (PARTITION BY USUBJID); for values of one record use least() or greatest()."
+                "own records add OVER (PARTITION BY USUBJID); for values of one record use least(), greatest() or +."
             )
         if node.name in ("first", "last") and not node.order:
             raise Invalid(f"{node.name}() needs an ORDER BY inside its brackets: a file's order means nothing.")
@@ -115,7 +115,15 @@ class Resolver:
     def _name(self, name: Name, ranged: str | None) -> Node:
         variable = name.parts[-1]
         if len(name.parts) == 1:
-            return self._bare(variable)
+            try:
+                return self._bare(variable)
+            except Invalid:
+                if ranged and variable in self.catalog.variables(ranged):
+                    meant = f"{ranged.rpartition('.')[2]}.{variable}"
+                    raise Invalid(
+                        f"in an aggregate, a plain name is the current record's. Did you mean {meant}?"
+                    ) from None
+                raise
         dotted = ".".join(name.parts)
         if any(dotted in self.catalog.variables(place) for place in (self.dataset, *self._sources())):
             return self._bare(dotted)  # a column such as IT.AGE, written without its quotes
@@ -148,6 +156,9 @@ class Resolver:
         if having := [source for source in sources if variable in self.catalog.variables(source)]:
             self._needs.update(dict.fromkeys((source, variable) for source in having))
             return FromSource(variable)
+        if variable == SUBJECT and (extract := next((s for s in sources if s.startswith("RAW.")), None)):
+            title = self.catalog.title(extract)
+            raise Invalid(f"{title} has no {SUBJECT}. Say how to make it, under Subject on the Study sheet.")
         known = [*own, *(name for source in sources for name in self.catalog.variables(source))]
         elsewhere = [name for name, rows in self.catalog.spec.variables.items() if variable in rows]
         elsewhere = sorted(set(elsewhere) - {self.dataset}, key=lambda name: (name not in _SUBJECT_LEVEL, name))
@@ -195,6 +206,10 @@ def check_calls(written: Node) -> None:
         if not isinstance(node, Call):
             continue
         name = node.name
+        if name in sas_habits.FUNCTIONS:
+            raise Invalid(f"{name}() is SAS's. Here, use {sas_habits.FUNCTIONS[name]}.")
+        if name in ("&", "|"):
+            raise Invalid(f"{name} is SAS's. Write AND and OR.")
         if name not in callable_names and name not in functions.OPERATORS:
             close = nearest(name, callable_names)
             raise Invalid(f"there is no function {name}()." + (f" Did you mean {close}()?" if close else ""))

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from sdtm2adam.engine.frame import SUBJECT, Frame, Origin, Rows, ranks, true_at
 from sdtm2adam.engine.resolve import RECORDS, Expression, Key, Resolver
 from sdtm2adam.engine.where import where_clause
-from sdtm2adam.expressions.tree import FromSource, Name, constant, walk
+from sdtm2adam.expressions.tree import Call, FromSource, Name, Own, constant, walk
 from sdtm2adam.files.dataset import ARROW_TYPES, Kind
 from sdtm2adam.files.write import as_text
 from sdtm2adam.helpers.values import BLOCK
@@ -65,9 +65,16 @@ def subject_step(engine: "Engine", extract: str, cell: Cell) -> Step:
     def run() -> None:
         frame = engine.frame(extract)
         subjects = engine.values(frame, expression, "text")
-        if len(blank := true_at(subjects.is_null())):
+        missing, nodes = subjects.is_null(), list(walk(expression.node))
+        # concat() would make an identifier of the other parts. An expression that tests for blanks knows better.
+        if not any(isinstance(node, Call) and node.name in ("coalesce", "case", "if") for node in nodes):
+            for node in (node for node in nodes if isinstance(node, Own)):
+                missing = pc.or_(missing, frame.columns[node.variable].is_null())
+        if len(blank := true_at(missing)):
             where = f"{counted(len(blank), 'record')} (first on {frame.position(blank[0])})"
-            raise StudyError.at(place, f"gives no subject for {where}. Correct the extract.")
+            raise StudyError.at(
+                place, f"the subject's identifier is blank, or part of it, in {where}. Correct the extract."
+            )
         frame.columns[SUBJECT] = subjects
 
     return Step(place, expression.needs, run)

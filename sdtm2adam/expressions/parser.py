@@ -7,7 +7,8 @@ from typing import Any
 
 import duckdb
 
-from sdtm2adam.expressions.tree import Call, Constant, Name, Node, Order, Window, call, constant, rebuilt
+from sdtm2adam.expressions.sas_habits import syntax_advice
+from sdtm2adam.expressions.tree import BLANK, Call, Constant, Name, Node, Order, Window, call, constant, rebuilt
 from sdtm2adam.problems import Invalid
 
 Json = dict[str, Any]
@@ -57,7 +58,10 @@ def parse(text: str) -> Node:
 def parse_order(text: str) -> tuple[Order, ...]:
     """What follows ORDER BY: expressions with commas between, each with its direction."""
     modifier = _one(_statement("select 1 order by ", text, "modifiers")["modifiers"])
-    return _order(modifier["orders"])
+    order = _order(modifier["orders"])
+    if any(isinstance(item.key, Constant) for item in order):
+        raise Invalid("a constant orders nothing. Name the variable, not its column's number.")
+    return order
 
 
 def template(text: str, **parts: Node) -> Node:
@@ -96,8 +100,9 @@ def _statement(prefix: str, text: str, free: str) -> Json:
     if tree["error"] and tree["error_type"] != "parser":  # a second statement, which is no SELECT
         raise Invalid(_MORE_THAN_ONE)
     if tree["error"]:
-        hint = " An apostrophe has no partner: Excel drops a leading one." if text.count("'") % 2 else ""
-        raise Invalid(f"{tree['error_message'].splitlines()[0]} in {text}. Write one SQL expression.{hint}")
+        unpaired = "An apostrophe has no partner: Excel drops a leading one." * (text.count("'") % 2)
+        advice = unpaired or syntax_advice(straight) or "Write one SQL expression."
+        raise Invalid(f"{tree['error_message'].splitlines()[0]} in {text}. {advice}")
     node: Json = _one(tree["statements"])["node"]
     fixed = {part: value for part, value in _bare_statement().items() if part not in (free, "select_list")}
     if any(node.get(part) != value for part, value in fixed.items()):
@@ -109,7 +114,8 @@ def _one(items: list[Json]) -> Json:
     if len(items) != 1:
         raise Invalid(_MORE_THAN_ONE)
     if alias := items[0].get("alias"):
-        raise Invalid(f"{alias} stands after the end of the expression. Is an operator or a quote missing?")
+        advice = "Write a date as date '2023-06-01'." if alias.lower() in ("d", "dt") else "Is an operator missing?"
+        raise Invalid(f"{alias} stands after the end of the expression. {advice}")
     return items[0]
 
 
@@ -147,7 +153,7 @@ def _constant(literal: Json) -> Constant:
         case "NULL_LITERAL":
             return constant(None)
         case "STRING":
-            return constant(literal.get("text") or None)  # blank text is missing
+            return constant(literal["text"]) if literal.get("text") else BLANK
         case "BOOLEAN":
             return constant(literal["text"] == "true")
         case "INTEGER" | "NUMERIC":
@@ -161,6 +167,8 @@ def _function(json: Json) -> Node:
     if name.startswith("!~~"):
         return call("not", _function({**json, "qualified_name": {"path": [name[1:]]}}))
     arguments = [(a["name"].lower(), _node(a["expression"])) for a in json["arguments"]]
+    if name in ("**", "^") and _binds_otherwise_in_sas(json["arguments"][0]["expression"]):
+        raise Invalid("SAS and SQL read -X**2 and A**B**C differently. Write power(X, 2) with its sign outside or in.")
     condition = json.get("filter") or json.get("filter_expr")
     return Call(
         "count" if name == "count_star" else _SPELLINGS.get(name, name),
@@ -171,6 +179,13 @@ def _function(json: Json) -> Node:
         _node(condition) if condition else None,
         _window(json) if json["class"] == "WINDOW" else None,
     )
+
+
+def _binds_otherwise_in_sas(base: Json) -> bool:
+    if base["class"] == "CONSTANT":
+        return bool(base["literal"].get("text", "").startswith("-"))
+    operator = base.get("function_name") if base.get("is_operator") else None
+    return operator in ("**", "^") or (operator == "-" and len(base["arguments"]) == 1)
 
 
 def _order(orders: list[Json]) -> tuple[Order, ...]:

@@ -4,6 +4,7 @@ Blank text is missing and compares as blank; numbers compare without binary erro
 number is needed, with a report if it is none; a number in text has no trailing .0.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,7 +12,7 @@ from typing import Literal, Protocol
 
 from sdtm2adam.expressions import functions
 from sdtm2adam.expressions.conversions import NUMERAL, SQL_TYPES, Type, Value, bound, convert
-from sdtm2adam.expressions.tree import Call, Constant, Mapped, Node, Objection, Order, call, walk
+from sdtm2adam.expressions.tree import BLANK, Call, Constant, Mapped, Node, Objection, Order, call, children, walk
 from sdtm2adam.problems import Invalid
 from sdtm2adam.rounding import round_sql
 
@@ -98,6 +99,8 @@ class Writer:
             return self.value(call("case", *node.args))
         if node.name == "nullif":
             return self.value(call("case", call("=", *node.args), Constant(None, "NULL"), node.args[0]))
+        if node.name == "strftime" and isinstance(layout := node.args[1], Constant) and "%" not in str(layout.value):
+            raise Invalid("strftime() takes no SAS format. Write '%d%b%Y' for DATE9., or '%Y-%m-%d'.")
         if node.name in ("least", "greatest"):
             for arg in node.args:
                 self.relation.check_order(arg)
@@ -131,7 +134,10 @@ class Writer:
                 text, pattern = (f"coalesce({self.sql(arg, 'text')}, '')" for arg in args)
                 return Value(f"({text} {name} {pattern})", "condition")
             case "||":
-                return Value(f"({' || '.join(self.sql(arg, 'text') for arg in args)})", "text")
+                texts = (
+                    f"coalesce({self.sql(a, 'text')}, '')" if _may_be_blank(a) else self.sql(a, "text") for a in args
+                )
+                return Value(f"({' || '.join(texts)})", "text")
             case "case":
                 pairs = zip(args[:-1:2], args[1::2], strict=True)
                 whens = (f"WHEN {self.sql(when, 'condition')} THEN {self.value(then).sql}" for when, then in pairs)
@@ -154,8 +160,7 @@ class Writer:
         elif types == {"text"} and sign in ("=", "<>"):
             return f"(coalesce({a.sql}, '') {sign} coalesce({b.sql}, ''))"
         elif types == {"text"}:
-            self.relation.check_order(left)
-            self.relation.check_order(right)
+            return self._text_order(sign, left, right)
         elif types <= {"number", "text"}:
             x, y = (self._compared(n, self._converted(n, v, "number").sql) for n, v in ((left, a), (right, b)))
             return f"({x} {sign} {y})"
@@ -170,6 +175,17 @@ class Writer:
                     "if it is ISO 8601 text."
                 )
         return f"({a.sql} {sign} {b.sql})"
+
+    def _text_order(self, sign: str, *sides: Node) -> str:
+        """ISO 8601 texts are compared by their day if one has no time, as dates and datetimes are."""
+        for side in sides:
+            self.relation.check_order(side)
+            if isinstance(side, Constant) and re.fullmatch(r"\d\d?\W?([A-Za-z]{3}\W?|\d\d?\W)\d{4}", str(side.value)):
+                raise Invalid(f"'{side.value}' would be compared as text. Write the date as '2023-06-01'.")
+        a, b = (self.value(side).sql for side in sides)
+        dated = " AND ".join(f"regexp_matches({x}, '^\\d{{4}}-\\d\\d-\\d\\d')" for x in (a, b))
+        by_day = f"{dated} AND least(length({a}), length({b})) = 10"
+        return f"CASE WHEN {by_day} THEN left({a}, 10) {sign} left({b}, 10) ELSE {a} {sign} {b} END"
 
     @staticmethod
     def _compared(node: Node, x: str) -> str:
@@ -225,6 +241,12 @@ class Writer:
             + (f" FILTER (WHERE {self.sql(node.filter, 'condition')})" if node.filter else "")
             + f" OVER ({' '.join(over)})"
         )
+
+
+def _may_be_blank(node: Node) -> bool:
+    """As in A || coalesce(B, ''), which is not to be missing for want of B."""
+    chooses = isinstance(node, Call) and node.name in ("coalesce", "case", "if")
+    return node == BLANK or (chooses and any(map(_may_be_blank, children(node))))
 
 
 def may_tie(node: Node) -> bool:

@@ -105,6 +105,10 @@ class Ranged:
 Node = Name | Constant | Call | Mapped | Own | FromSource | Lookup | Across | Ranged
 
 
+# Missing, like all blank text; but where it is joined to other text, it was written to stand for nothing.
+BLANK = Constant(None, "(NULL)")
+
+
 def constant(value: str | int | float | bool | None) -> Constant:
     if isinstance(value, str):
         return Constant(value, quoted(value))

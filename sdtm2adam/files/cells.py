@@ -127,16 +127,34 @@ def _text(cell: Any) -> str:
         return ("'" if taken else "") + value.replace("_x000D_", "").replace("\r\n", "\n")
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, dt.datetime | dt.time):
-        shown = re.sub(r'\[.*?\]|".*?"', "", cell.number_format).lower()
-        if isinstance(value, dt.datetime) and "h" not in shown and value.time() == dt.time():
-            return value.date().isoformat()
-        return value.isoformat(timespec="seconds" if value.second or "s" in shown else "minutes")
-    if isinstance(value, int | float):
-        if re.fullmatch("0+", cell.number_format) and value == int(value):
-            return f"{int(value):0{len(cell.number_format)}d}"  # 7 shown as 007
-        return f"{value:.15g}"
-    return str(value)
+    shown = re.sub(r'\[[^hms].*?\]|".*?"|\\', "", cell.number_format.split(";")[0]).lower()
+    if isinstance(value, dt.datetime | dt.time | dt.timedelta):
+        return _moment(value, shown)
+    return _number(value, shown) if isinstance(value, int | float) else str(value)
+
+
+def _moment(value: dt.datetime | dt.time | dt.timedelta, shown: str) -> str:
+    if isinstance(value, dt.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02d}:{minutes % 60:02d}" + f":{seconds:02d}" * bool(seconds)
+    if isinstance(value, dt.datetime) and "h" not in shown and value.time() == dt.time():
+        # Excel makes a typed "Mar 2023" the first of the month, and hides the day that it made up.
+        hidden = "d" not in shown and value.day == 1
+        return value.date().isoformat()[: (7 if "m" in shown or value.month > 1 else 4) if hidden else 10]
+    return value.isoformat(timespec="seconds" if value.second or "s" in shown else "minutes")
+
+
+def _number(value: float, shown: str) -> str:
+    """With the zeros and the percent sign that the cell shows, but never with fewer digits than it holds."""
+    if "%" in shown:
+        return f"{100 * value:.13g}%"
+    if re.fullmatch(r"0[0 -]*", shown) and value == int(value) and 0 <= value < 10 ** shown.count("0"):
+        digits = iter(f"{int(value):0{shown.count('0')}d}")
+        return "".join(next(digits) if character == "0" else character for character in shown)
+    fixed = re.fullmatch(r"[#,]*0\.(0+)", shown)
+    if fixed and float(text := f"{value:.{len(fixed[1])}f}") == value:
+        return text
+    return f"{value:.15g}"
 
 
 def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:

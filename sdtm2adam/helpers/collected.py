@@ -99,6 +99,8 @@ class CollectedDates:
         for patterns in (self._stated, self._unambiguous):
             if matches := [m for pattern in patterns if (m := pattern.fullmatch(text))]:
                 return [self._day(match.groupdict(), shown) for match in matches]
+        if not any(map(str.isdecimal, text)):
+            raise Objection(shown, "is no date. If it means none, list it under Missing on the Extracts sheet.")
         tried = f"does not fit {' or '.join(self.layouts)}" if self.layouts else "needs a format"
         raise Objection(shown, f"{tried}. Give iso8601() its format, with | between several: 'd/m/y|d.m.y'.")
 
@@ -122,6 +124,7 @@ class CollectedDates:
         return [
             *(self._pattern(layout, iso) for layout in ("y-m-d", "y-m", "y")),
             *(self._pattern(layout, named) for layout in ("d_m_y", "m_y", "y_m_d")),
+            self._pattern("d_m_y", named | {"y": r"\d\d", "_": ""}),  # SAS's DATE7.
             self._pattern("m_d_y", named | {"_": "[-/., ]+"}),
         ]
 

@@ -1,26 +1,53 @@
 """Study days, durations and epochs. A date may be a SAS date or ISO 8601 text; a partial one is missing."""
 
+from itertools import pairwise
 from typing import Literal
 
+from sdtm2adam.expressions.iso import Moment
 from sdtm2adam.expressions.parser import parse, template
-from sdtm2adam.expressions.tree import Mapped, Node, Objection, call, constant
+from sdtm2adam.expressions.tree import Call, Mapped, Node, Objection, call, constant
 from sdtm2adam.helpers.registry import Scope, helper
 from sdtm2adam.problems import Invalid, placed
 from sdtm2adam.workbook.rule_sheets import Epoch
 
 TimeUnit = Literal["days", "weeks", "months", "years", "hours", "minutes"]
+Partial = Literal["warn", "missing"]
 _DAYS = {"days": 1, "weeks": 7, "months": 365.25 / 12, "years": 365.25}
 _SECONDS = {"hours": 3600, "minutes": 60}
 
 
 @helper
-def to_date(_: Scope, value: Node) -> Node:
-    return call("_date", value)
+def to_date(_: Scope, value: Node, *, partial: Partial = "warn") -> Node:
+    return _whole(call("_date", value), value, partial)
 
 
 @helper
-def to_datetime(_: Scope, value: Node) -> Node:
-    return call("_datetime", value)
+def to_datetime(_: Scope, value: Node, *, partial: Partial = "warn") -> Node:
+    return _whole(call("_datetime", value), value, partial)
+
+
+def _whole(converted: Call, value: Node, partial: Partial) -> Node:
+    """A partial date of death or of a first dose that goes missing changes results, so it is reported."""
+
+    def lost(text: str) -> str:
+        if not text:
+            return ""
+        what = f"an incomplete {converted.name[1:]}"
+        raise Objection(what, "is left missing. Impute it, or add partial := 'missing' if that is meant.", "warning")
+
+    return (
+        converted if partial == "missing" else call("coalesce", converted, call(converted.name, Mapped(lost, (value,))))
+    )
+
+
+@helper
+def year(_: Scope, date: Node) -> Node:
+    return call("_number", Mapped(lambda text: str(Moment.parse(text).year or ""), (date,)))
+
+
+@helper
+def month(_: Scope, date: Node) -> Node:
+    return call("_number", Mapped(lambda text: str(Moment.parse(text).month or ""), (date,)))
 
 
 @helper
@@ -61,8 +88,8 @@ def age_years(_: Scope, birth: Node, date: Node) -> Node:
     """Completed years. Someone born on 29 February is a year older on 1 March."""
     return template(
         "year(b) - year(a) - case when month(b) * 100 + day(b) < month(a) * 100 + day(a) then 1 else 0 end",
-        a=birth,
-        b=date,
+        a=call("_date", birth),
+        b=call("_date", date),
     )
 
 
@@ -73,14 +100,27 @@ def epoch(scope: Scope, date: Node) -> Node:
     if not epochs:
         raise Invalid("epoch() needs the Epochs sheet. List the epochs there, each with its Start.")
 
+    starts: list[Node | None] = []
+    for row in epochs:
+        with placed(row.at("start")):
+            starts.append(call("_earliest", parse(row.start)) if row.start else None)
+
     def on(moment: Node) -> Node:
         branches: list[Node] = []
-        for row in reversed(epochs):
-            with placed(row.at("start")):
-                start = call("_earliest", parse(row.start)) if row.start else moment
-            branches += [call(">=", moment, start), constant(row.name)]
+        for row, start in zip(reversed(epochs), reversed(starts), strict=True):
+            branches += [call(">=", moment, start or moment), constant(row.name)]
         return call("case", *branches, constant(None))
 
     # A date without a time counts as on or after a start on that day, whatever the start's time.
     first = template("case when _date(x) is null then _earliest(x) else _latest(x) end", x=date)
-    return template("case when a = b then a end", a=on(first), b=on(call("_latest", date)))
+    found = template("case when a = b then a end", a=on(first), b=on(call("_latest", date)))
+    steps = [call("<", call("_date", b), call("_date", a)) for a, b in pairwise(filter(None, starts))]
+    disorder = call("or", constant(False), *steps)
+    return template(
+        "case when wrong then warned else x end", wrong=disorder, warned=Mapped(_disorder, (found,)), x=found
+    )
+
+
+def _disorder(found: str) -> str:
+    complaint = "starts before the one above it on the Epochs sheet. Check their order, and the subject's dates."
+    raise Objection("an epoch", complaint, "warning", found)

@@ -51,7 +51,7 @@ def expand(node: Call, scope: Scope) -> Node:
     try:
         bound = signature.bind(scope, *node.args, **named)
     except TypeError as error:
-        raise Invalid(f"{node.name}(): {error}. Write {usage(node.name)}.") from None
+        raise Invalid(f"{node.name}(): {error}. Write {usage(node.name)}, with := after a name.") from None
     for name, parameter in parameters.items():
         if name in bound.arguments and parameter.kind is not parameter.VAR_POSITIONAL:
             bound.arguments[name] = _argument(bound.arguments[name], parameter, node.name)

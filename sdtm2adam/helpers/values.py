@@ -56,7 +56,8 @@ def _number_or(value: Node, otherwise: Callable[[str], str]) -> Node:
 def _text_result(text: str) -> str:
     """A number that was only typed another way must not pass for a text result."""
     if re.fullmatch(r"[-+−–]? ?\d[\d ,.'’]*", " ".join(text.split())):
-        raise Objection(f'"{text}"', "is a number in another notation. Convert it, as with replace(X, ',', '.').")
+        fix = "Use replace() to make a decimal comma a point, or to drop a thousands mark."
+        raise Objection(f'"{text}"', f"is a number in another notation. {fix}")
     return ""
 
 

@@ -111,7 +111,7 @@ class RecordsRow(Row):
     dataset: Name = column("Dataset", "The dataset that gets the records.", REQUIRED, width=11)
     block: str = column("Block", "Names these records, if the dataset stacks several; see block().")
     source: Upper = column("Source", "The extract or dataset that gives one record a row.", REQUIRED)
-    filter: str = column("Filter", "A condition on the source's rows. Blank takes all.", width=70)
+    filter: str = column("Filter", "A condition on the source's rows. Blank takes all.", also=("Where",), width=70)
 
     def about(self) -> str:
         return f"{self.dataset} {self.block}".strip()

@@ -20,7 +20,7 @@ class Population(Row):
     id: Upper = column("ID", "What the Population column of Outputs refers to.", REQUIRED)
     label: str = column("Label", "Heads the pages of its outputs.", REQUIRED, width=30)
     dataset: Name = column("Dataset", "A dataset with one record a subject. Blank is ADSL.", "ADSL")
-    filter: str = column("Filter", "A condition such as SAFFL = 'Y'. Blank takes all.", width=50)
+    filter: str = column("Filter", "A condition such as SAFFL = 'Y'. Blank takes all.", also=("Where",), width=50)
 
     def about(self) -> str:
         return self.id
@@ -34,7 +34,7 @@ class Output(Row):
     titles: Lines = column("Title", "One title a line.", REQUIRED, also=("Titles",), width=50)
     population: Upper = column("Population", "An ID of the Populations sheet.", REQUIRED, width=12)
     dataset: Upper = column("Dataset", "Its records. Blank is the population's dataset.", width=10)
-    filter: str = column("Filter", "A condition on the records of that dataset.", width=30)
+    filter: str = column("Filter", "A condition on the records of that dataset.", also=("Where",), width=30)
     columns: Upper = column("Columns", "An ID of the Columns sheet.", REQUIRED, width=12)
     stub: str = column("Stub", "The heading above a table's row labels.", width=24)
     sort: str = column("Sort", "A listing's order, such as TRTAN, USUBJID, ASTDT desc.", width=26)
@@ -63,7 +63,7 @@ class ColumnRow(Row):
     values: Items = column(
         "Values", "The arms to show, to pool or to compare, with | between. Blank is all.", (), width=36
     )
-    filter: str = column("Filter", "A further condition on the column's subjects.", width=24)
+    filter: str = column("Filter", "A further condition on the column's subjects.", also=("Where",), width=24)
     parts: Items = column("Parts", "Headings of sub-columns, for pictures that | divides.", (), width=16)
     test: str = column("Test", "For a p-value column: a method in place of each block's Test.")
     statistics: Words = column("Statistics", "What a p-value column shows of the test. Blank is p.", ())
@@ -88,7 +88,7 @@ class Block(Row):
     )
     dataset: Upper = column("Dataset", "Its records. Blank is the output's dataset.", width=10)
     variable: str = column("Variable", "What is summarised or counted; for nested-count, several.", width=22)
-    filter: str = column("Filter", "A condition on the records.", width=34)
+    filter: str = column("Filter", "A condition on the records.", also=("Where",), width=34)
     by: str = column("By", "Repeats the block for each value of these variables.")
     options: str = column("Options", "name=value, with semicolons between.", width=30)
     rows: Upper = column("Rows", "An ID of the Rows sheet. Blank gives the method's usual rows.", width=10)

@@ -123,7 +123,7 @@ class EventSource(Row):
     )
     rank: float | None = column("Rank", "The lowest wins on one date. Blank keeps the sheet's order.", None)
     source: Upper = column("Source", "The dataset that holds the dates: SRCDOM.", REQUIRED, width=10)
-    filter: str = column("Filter", "A condition on the source's records.", width=44)
+    filter: str = column("Filter", "A condition on the source's records.", also=("Where",), width=44)
     date: str = column("Date", "The source's date variable, SRCVAR, or an expression.", REQUIRED, width=20)
     description: str = column("Description", "What event_description() gives: EVNTDESC.", width=34)
     censor: int | None = column("CNSR", "A code above 0. Blank is 1 for all but an event.", None, ge=1)

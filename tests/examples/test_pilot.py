@@ -54,4 +54,5 @@ def test_sdtm_from_the_raw_extracts_agrees_with_the_published(shared, tmp_path):
     assert (
         check(shared, "pilot_datasets.py", tmp_path / "s/output", "raw") == "raw: agrees with the published datasets\n"
     )
-    assert (len(report.tables), report.warnings) == (5, ())
+    assert len(report.tables) == 5
+    assert [warning.message[:25] for warning in report.warnings] == ["1 row (first on line 561)"]  # as in the extract

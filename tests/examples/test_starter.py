@@ -35,7 +35,7 @@ def test_subjects_with_an_event_agree_with_a_count_from_the_raw_files(starter):
     events = [*raw(folder, "ae"), *raw(folder, "sae")]
     had = {e["PATIENT"] for e in events if latest_day(e.get("ONSET_DATE") or e["SAE_ONSET"]) >= first[e["PATIENT"]]}
     placebo = {row["PATIENT"] for row in dosing if row["DOSE_MG"] == "0"}
-    found = report.results.query("output == '14.3.1' and row == 'Any event' and statistic == 'n'").set_index("column")
+    found = report.results.query("output == '14.3.2' and row == 'Any event' and statistic == 'n'").set_index("column")
     assert (found.value["Placebo"], found.value["Total"]) == (len(had & placebo), len(had))
 
 

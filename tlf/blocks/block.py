@@ -1,5 +1,6 @@
 """What the kinds of block share: their context, their groups, and the lines that they plan."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -105,9 +106,15 @@ class Work:
 
     def state(self, convention: str, path: Path, column: Arm | Comparison, method: str) -> None:
         """Keeps the words for the convention used: once among the results, and for {methods} in a footnote."""
+        convention = re.sub(r"\b(?:(\w+)\.)?([A-Z][A-Z0-9_]+)\b", self._label_of, convention)
         if convention and convention not in self.conventions:
             self.conventions.append(convention)
             self.add([Estimate("convention", None, note=convention)], path, column, "", method)
+
+    def _label_of(self, name: re.Match[str]) -> str:
+        """A reader of the page knows a variable by its label."""
+        variable = self.records.engine.spec.variable((name[1] or self.records.frame.name).upper(), name[2])
+        return (variable and variable.label) or name[0]
 
     def groups(self, records: Records, heading: bool = True) -> Iterator[Group]:
         """The combinations of By values that have records. The block's Label heads them, if `heading`."""

@@ -83,8 +83,10 @@ def columns_of(rows: list[ColumnRow], population: Records, title: str) -> list[A
 def _arms(row: ColumnRow, population: Records) -> list[Arm]:
     members, condition = population.meets(row.cell("filter")), all_of([population.condition, row.filter])
     if row.kind == "total" or (row.kind == "arm" and row.filter and not row.values):
-        if row.values or not (row.label or row.kind == "total"):
-            raise Invalid("a total takes no Values, and an arm by Filter needs a Label. Change the row.")
+        if row.values:
+            raise Invalid("a total takes no Values. To pool some arms, make the Kind arm.")
+        if row.kind == "arm" and not row.label:
+            raise Invalid("an arm that is chosen by a Filter needs a Label.")
         return [Arm(row, row.label or "Total", members, condition)]
     if not row.variable or (row.kind == "arm" and not row.values):
         raise Invalid("give the arm's Variable, such as TRT01A, and for one column its Values too.")
@@ -95,7 +97,8 @@ def _arms(row: ColumnRow, population: Records) -> list[Arm]:
     known = labels | {level.value: level.label for level in everyone.factor(row.cell("variable")).levels}
     for value in row.values:
         if value not in known:
-            raise StudyError.at(row.at("values"), f"{row.variable} is never {value}.{suggest(value, known)}")
+            hint = " Put | between several values." if "," in value else suggest(value, known)
+            raise StudyError.at(row.at("values"), f"{row.variable} is never {value}.{hint}")
     groups = [row.values] if row.kind == "arm" else [(value,) for value in row.values or labels]
     return [
         Arm(

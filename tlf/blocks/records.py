@@ -20,6 +20,8 @@ from sdtm2adam.files.write import as_text
 from sdtm2adam.problems import Skipped, StudyError, counted, placed
 from sdtm2adam.workbook.output_sheets import Population
 from sdtm2adam.workbook.row import Cell
+from sdtm2adam.workbook.rule_sheets import Visit
+from sdtm2adam.workbook.spec import folded
 from tlf.options import split_commas
 from tlf.statistics.sample import Mask
 
@@ -96,7 +98,9 @@ class Records:
             name = codelist or Resolver(self.engine.catalog, self.frame.name).codelist_of(self._node(cell))
             terms = self.engine.spec.codelist(name) if codelist else self.engine.spec.codelists.get(name.upper(), [])
         labels = {term.term: term.decode or term.term for term in terms}
-        for value in sorted((value for value in distinct if value is not None), key=_naturally):
+        visits = {folded(v.name): v.number for v in self.engine.spec.rows(Visit) if v.number is not None}
+        present = sorted((value for value in distinct if value is not None), key=_naturally)
+        for value in sorted(present, key=lambda value: visits.get(folded(as_text(value)), np.inf)):
             labels.setdefault(as_text(value), as_text(value))
         return Factor(
             cell.text,
@@ -134,6 +138,8 @@ def population_of(engine: Engine, row: Population) -> Records:
     if (members.subjects < 0).any():
         where = frame.describe(members.rows[members.subjects < 0][0])
         raise StudyError.at(row.at("dataset"), f"a record has no {SUBJECT} ({where}). Correct the data.")
+    if not len(members):
+        engine.problems.warn(row.at("filter"), "no subject is in this population. Check the condition.")
     members.require_one_each(row.at("dataset"), "A population needs one record a subject.")
     return Records(engine, frame, members.rows, np.arange(len(members)), members.condition)
 

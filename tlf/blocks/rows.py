@@ -108,11 +108,7 @@ def rows_of(work: Work, method: Method, options: Options, decimals: int) -> list
         if block.rows or not (block.statistics and block.picture):
             raise StudyError.at(block.at("picture"), "give either Rows, or both Statistics and Picture.")
         with placed(block.at("picture")):
-            return [
-                planned(
-                    ", ".join(block.statistics).capitalize(), block.statistics, block.picture, block.at("statistics")
-                )
-            ]
+            return [planned(", ".join(block.statistics), block.statistics, block.picture, block.at("statistics"))]
     if not block.rows:
         if method.kind == "designs":
             raise StudyError.at(block.at("rows"), "a design has no usual rows. Name Rows, or Statistics and Picture.")

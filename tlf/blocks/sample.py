@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sdtm2adam.engine.frame import SUBJECT, ranks, sort_order
-from sdtm2adam.problems import Problems
+from sdtm2adam.problems import Problems, StudyError
 from sdtm2adam.workbook.row import Cell
 from tlf.blocks.records import Factor, Records
 from tlf.statistics.method import AnalysisOptions
@@ -29,6 +29,11 @@ def sample_of(records: Records, options: AnalysisOptions, places: dict[str, str]
         if not name.startswith(SUPPLIED):
             cell = Cell(name, places.get(option, place))
             with problems.collecting():
+                known = records.engine.spec.variable(records.frame.name, name.upper())
+                if option == "censor" and known and "event_status" in known.derivation.lower():
+                    raise StudyError.at(
+                        cell.place, f"{name} is 0 if censored, but censor= is 0 for an event. Use CNSR."
+                    )
                 numeric = role.kind == "number"
                 columns[name] = Column.of_numbers(records.numbers(cell)) if numeric else column_of(records.factor(cell))
     problems.raise_errors()
@@ -41,5 +46,9 @@ def sample_of(records: Records, options: AnalysisOptions, places: dict[str, str]
 
 
 def require_one_each(records: Records, options: AnalysisOptions, place: str, fix: str) -> None:
-    if not (options.repeated or options.text("subject") or options.text("start")):
+    if options.text("subject") or options.text("start"):
+        return
+    if options.text("time"):  # a subject's times to two kinds of event are never one sample
+        records.require_one_each(place, f"{fix}, such as PARAMCD.")
+    elif not options.repeated:
         records.require_one_each(place, f"{fix}; repeated=yes takes each record for a subject.")

@@ -67,7 +67,11 @@ def tabulate(
     if not len(population) or not any(work.has_data for work in works):
         rows = []
     methods = " ".join(dict.fromkeys(text for work in works for text in work.conventions))
-    notes = (*(text.replace("{methods}", methods) for text in output.footnotes), *_notes(rows))
+    notes = (
+        *(text.replace("{methods}", methods) for text in output.footnotes),
+        *_notes(rows),
+        *_left_out(works if rows else []),
+    )
     layout = (Column(), *(Column("decimal") for _ in header[-1][1:]))
     source = ", ".join(dict.fromkeys([population.frame.title, *(work.records.frame.title for work in works)]))
     return Table(output.id, "table", (), layout, header, tuple(rows), notes, source=source), results
@@ -81,6 +85,15 @@ def _notes(rows: list[Row]) -> Iterator[str]:
     for note, results in grouped((r for _, r in shown if r.value is not None), lambda r: r.note).items():
         places = dict.fromkeys(" / ".join(filter(None, (r.variable, r.row, r.subgroup))) or r.method for r in results)
         yield f"Note ({some(places, 6)}): {note}."
+
+
+def _left_out(works: list[Work]) -> Iterator[str]:
+    """Where no row shows how many subjects were analysed, a footnote says who was not."""
+    for work in works:
+        if not any({"n", "used", "left_out"} & set(line.statistics) for line in work.lines):
+            counts = (r for r in work.results.values() if r.statistic == "left_out" and r.value and not r.subgroup)
+            if parts := [f"{r.value:g} in {' / '.join(filter(None, (r.row, r.column)))}" for r in counts]:
+                yield f"Left out of {work.block.label or 'the analysis'} for missing values: {some(parts, 8)}."
 
 
 def _header(

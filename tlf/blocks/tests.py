@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sdtm2adam.engine.frame import Rows
-from sdtm2adam.problems import Invalid, placed, suggest
+from sdtm2adam.problems import Invalid, StudyError, placed, suggest
 from sdtm2adam.workbook.spec import grouped
 from tlf.blocks.block import Path, Work
 from tlf.blocks.columns import Arm, Comparison, arm_named
@@ -16,7 +16,7 @@ from tlf.options import split_options, validated
 from tlf.statistics.findings import Estimate
 from tlf.statistics.method import AnalysisOptions, Method, find
 from tlf.statistics.run import run
-from tlf.statistics.sample import Column, Sample
+from tlf.statistics.sample import Column, Sample, variables
 
 ARM, RESPONSE, EVENT = f"{SUPPLIED}arm", f"{SUPPLIED}response", "Y"
 # A column's p is the first of these that the method gives for all of its arms.
@@ -54,6 +54,12 @@ class Test:
 
     def of_subjects(self, response: Column, path: Path, records: str) -> None:
         """For a count: the response has a value for each subject of the population."""
+        numeric = any(name == RESPONSE and role.kind == "number" for _, name, role in variables(self.options))
+        if numeric and response.scores is None:
+            if not response.ordered:
+                message = f"{self.method.name} needs numbers or a codelist's order. Use chi-square or fisher."
+                raise StudyError.at(self.place, message)
+            response = replace(response, scores=np.arange(1.0, len(response.levels) + 1))
         sample = self._population.with_column(RESPONSE, response)
         self.run(sample, self.work.population.subjects, path, records)
 
@@ -90,8 +96,10 @@ def tests_of(work: Work, inherited: Mapping[str, object]) -> list[Test]:
         name, _, rest = cell.text.replace("\n", ";").partition(";")
         with placed(cell.place):
             method = find(name)
-            if method.kind != "compares":
-                raise Invalid(f"{method.name} compares no arms. Name a test, such as anova or fisher.")
+            if method.kind != "compares" or (
+                RESPONSE in inherited.values() and "response" not in method.options.model_fields
+            ):
+                raise Invalid(f"{method.name} is no test of this block. Name one that compares arms, such as fisher.")
             fields = method.options.model_fields
             given = {name: value for name, value in inherited.items() if name in fields} | split_options(rest)
             wants = "pairs" in fields or "event" in given

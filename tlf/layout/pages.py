@@ -29,7 +29,8 @@ _KEPT_WHOLE = 0.45
 def lay_out(table: Table, style: Style) -> Document:
     table, width = _printable(table), style.text_width
     for size in range(max(style.size - (table.kind == "listing"), SMALLEST_FONT), SMALLEST_FONT - 1, -1):
-        if not (fitted := fit(table, Font(style.font, size), width)).cramped:
+        fitted = fit(table, Font(style.font, size), width)
+        if not fitted.cramped and not (fitted.squeezed and size > SMALLEST_FONT + 1):
             break
     small = Font(style.font, max(min(size, style.size - 1), SMALLEST_FONT))
     last = len(table.titles) - 1

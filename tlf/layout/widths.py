@@ -19,6 +19,7 @@ class Fit:
     widths: tuple[int, ...]
     alignments: tuple[Alignment | None, ...]
     cramped: bool  # even single words do not fit
+    squeezed: bool = False  # a table's labels have little more room than their longest word
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,10 @@ def fit(table: Table, font: Font, total: int) -> Fit:
             _raise(widths, wanted, total)
     else:
         _raise(widths, {index: widths[index] + (total - sum(widths)) / len(free) for index in free}, total)
+    squeezed = table.kind == "table" and widths[0] < min(needs[0].most_cells, total / 5)
     # A column of a stated width may be too narrow to line up its numbers.
     fitting = (a if a and a.width + _PADDING <= w + 1 else None for a, w in zip(alignments, widths, strict=True))
-    return Fit(font, _scaled(widths, total), tuple(fitting), cramped=False)
+    return Fit(font, _scaled(widths, total), tuple(fitting), cramped=False, squeezed=squeezed)
 
 
 def _needs(table: Table, index: int, alignment: Alignment | None, font: Font, total: int) -> _Needs:

@@ -145,10 +145,12 @@ def _sato_se(events: Floats, sizes: Floats, value: float) -> float:
 
 def _minimum_risk_weights(differences: Floats, variances: Floats, sizes: Floats) -> Floats:
     """Mehrotra and Railkar's (2000): they sum to 1, and minimise the mean squared error."""
-    variances = np.where(variances > 0, variances, 0.01 / sizes)  # or a stratum without events has no weight defined
     size = len(sizes)
     system = np.ones((size + 1, size + 1))
     system[:size, :size], system[size, size] = np.diag(variances) + np.outer(differences, differences), 0
+    if np.linalg.matrix_rank(system) <= size:
+        # Several strata without variance leave their weights open; a trace of variance shares them by size.
+        system[:size, :size] += np.diag(np.where(variances > 0, 0, 1e-8 / sizes))
     target = np.append(differences * (sizes @ differences) / sizes.sum(), 1)
     return np.asarray(np.linalg.solve(system, target)[:size], float)
 

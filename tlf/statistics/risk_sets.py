@@ -74,7 +74,8 @@ def limits(p: Floats, se: Floats, transform: Transform, level: float) -> tuple[F
             ends = np.sin(np.clip(np.arcsin(np.sqrt(p)) + half / (2 * np.sqrt(p * (1 - p))), 0, np.pi / 2)) ** 2
         case _:
             ends = p + half
-    return np.clip(ends[0], 0, 1), np.clip(ends[1], 0, 1)
+    lower, upper = np.where(np.isnan(half), np.nan, np.clip(ends, 0, 1))
+    return lower, upper
 
 
 @dataclass(frozen=True)

@@ -81,10 +81,9 @@ def _check_event(column: Column, event: str, censored: tuple[str, ...]) -> None:
         others = [level for level in column.levels if level not in censored]
         if len(others) > 1 or nearest(event, others, 0.5):
             column.code(event, "event")
-    if len(column.levels) > 2 and all(column.find(level) is None for level in censored):
-        for level in censored:
-            if not level.isdecimal() or column.scores is None:
-                column.code(level, "censored")
+    # Likewise that nobody was censored: else a wrong code would make competing events of them all.
+    if len(column.levels) > 2 and censored and all(column.find(level) is None for level in censored):
+        column.code(censored[0], "censored")
 
 
 def _analyse(method: Method, options: AnalysisOptions, sample: Sample) -> Iterator[Finding]:

@@ -57,6 +57,8 @@ def across(
                 }
                 yield _heterogeneity(found, of, means)
         yield "Interaction is tested by comparing the subgroups' estimates, weighted by their inverse variances."
+    if len(shown) < len(by_level):
+        yield "Subgroups that are too small take no part in the test of categories."
     if options.borrow:
         for of, found in effects.items():
             for level in found:

@@ -32,7 +32,8 @@ class Curve:
 
     @classmethod
     def of(cls, time: Floats, event: Mask, weights: Floats | None = None) -> "Curve":
-        steps = survival = se = np.empty(0)
+        nothing: Floats = np.empty(0)
+        steps = survival = se = nothing
         if weights is not None:
             steps, survival, se = _weighted(time, event, weights)
         elif event.any():

@@ -72,6 +72,27 @@ def test_excel_cells_become_the_text_that_they_show(tmp_path, rows):
         read_dataset(tmp_path / "x.xlsx")
 
 
+@pytest.mark.parametrize(
+    ("value", "shown", "text"),
+    [
+        (dt.date(2023, 3, 1), "mmm-yy", "2023-03"),
+        (dt.date(2023, 3, 9), "mmm-yy", "2023-03-09"),
+        (dt.date(2023, 1, 1), "yyyy", "2023"),
+        (0.45, "0%", "45%"),
+        (1001, "000-000", "001-001"),
+        (5, "0.00", "5.00"),
+        (5.125, "0.00", "5.125"),
+        (dt.timedelta(hours=26), "[h]:mm", "26:00"),
+    ],
+)
+def test_an_excel_format_adds_no_day_and_hides_no_digit(tmp_path, value, shown, text):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["A2"] = "A", value
+    book.active["A2"].number_format = shown
+    book.save(tmp_path / "x.xlsx")
+    assert read_dataset(tmp_path / "x.xlsx").A[0] == text
+
+
 def test_sas7bdat(shared):
     # The bone marrow transplant data of Klein and Moeschberger: 137 patients.
     frame = read_dataset(shared / "data/sas-files/bmt.sas7bdat")

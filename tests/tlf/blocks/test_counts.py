@@ -110,7 +110,7 @@ def test_subjects_who_fall_between_the_columns_are_reported(output):
         ("T  .  count  ADAE  PT  worst=yes", "", "worst needs to know the order of PT"),
         ("T  .  count  ADAE  PT  ordr=frequency", "", "count has no option ordr. Did you mean order?"),
         ("T  .  count  ADAE  SEXX", "", "there is no SEXX in ADAE"),
-        ("T  .  count  .  SEX  .  anova", "", "count has no anova test"),
+        ("T  .  count  .  SEX  .  anova", "", "anova needs numbers"),
         ("T  .  count", "C  arm  ARM  AA", "ARM is never AA. Did you mean A?"),
         ("T  .  count", "C  total\nC  p-value  .  A | Total", "the compared columns share subjects"),
     ],
