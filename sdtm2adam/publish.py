@@ -61,7 +61,11 @@ def _swap(staging: Path, output: Path, names: list[str], stale: list[str]) -> No
 
     def move(source: Path, target: Path) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.move(source, target) if _apart(source, target) else source.replace(target)
+        # output/ may be a link to another disk, to which a file cannot be renamed.
+        if source.stat().st_dev == target.parent.stat().st_dev:
+            source.replace(target)
+        else:
+            shutil.move(source, target)
         moved.append((source, target))
 
     try:
@@ -74,11 +78,6 @@ def _swap(staging: Path, output: Path, names: list[str], stale: list[str]) -> No
         for source, target in list(reversed(moved)):
             move(target, source)
         raise
-
-
-def _apart(source: Path, target: Path) -> bool:
-    """output/ may be a link to another disk, to which a file cannot be renamed."""
-    return source.stat().st_dev != target.parent.stat().st_dev
 
 
 def _earlier_outputs(output: Path) -> dict[str, object]:

@@ -10,7 +10,6 @@ import pandas as pd
 
 from sdtm2adam.problems import Skipped, StudyError, suggest
 from sdtm2adam.study import DATASET_FOLDERS, Build, Progress, Study, opened
-from sdtm2adam.workbook.consistency import check_known, check_unique
 from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Population
 from tlf.blocks.listing import listing
 from tlf.blocks.records import population_of
@@ -60,7 +59,6 @@ def build(folder: str | os.PathLike[str], outputs: Iterable[str] = (), *, progre
         for name in wanted:
             if name.lower() not in map(str.lower, ids):
                 raise StudyError.at(name, f"Outputs has no such ID.{suggest(name, ids)}")
-        _check_ids(study)
         study.derive()
         tables, results = [], []
         documents: list[tuple[str, bytes]] = []
@@ -78,17 +76,6 @@ def build(folder: str | os.PathLike[str], outputs: Iterable[str] = (), *, progre
         files = chain(study.dataset_files(), documents, [(RESULTS, numbers)])
         written = study.publish(files, DATASET_FOLDERS if wanted else (*DATASET_FOLDERS, "tlf/"))
         return Report(written, tuple(study.problems), study.datasets, study.lineage, tuple(results), tuple(tables))
-
-
-def _check_ids(study: Study) -> None:
-    spec, problems = study.spec, study.problems
-    check_unique(spec.rows(Output), "id", lambda row: row.id.lower(), problems)
-    check_unique(spec.rows(Population), "id", lambda row: row.id, problems)
-    for output in spec.rows(Output):
-        check_known(output, "population", "Populations", [row.id for row in spec.rows(Population)], problems)
-        check_known(output, "columns", "Columns", [row.id for row in spec.rows(ColumnRow)], problems)
-    for block in spec.rows(Block):
-        check_known(block, "output", "Outputs", [row.id for row in spec.rows(Output)], problems)
 
 
 def _table(study: Study, output: Output) -> tuple[Table, list[Result]]:

@@ -1,4 +1,4 @@
-"""Checks between the rows and sheets that describe datasets. They need no data."""
+"""Checks between a workbook's rows and sheets. They need no data."""
 
 from collections.abc import Callable, Collection, Hashable, Iterable
 from typing import TypeVar
@@ -16,6 +16,7 @@ from sdtm2adam.workbook.dataset_sheets import (
     ValueLevel,
     Variable,
 )
+from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Population
 from sdtm2adam.workbook.row import Row
 from sdtm2adam.workbook.rule_sheets import Epoch, EventSource, Term, Unit, Visit
 from sdtm2adam.workbook.spec import Spec, folded, grouped
@@ -23,13 +24,13 @@ from sdtm2adam.workbook.spec import Spec, folded, grouped
 R = TypeVar("R", bound=Row)
 
 
-def check_unique(rows: Iterable[R], field: str, by: Callable[[R], Hashable], problems: Problems) -> None:
+def _check_unique(rows: Iterable[R], field: str, by: Callable[[R], Hashable], problems: Problems) -> None:
     for first, *repeats in grouped(rows, by).values():
         for row in repeats:
             problems.error(row.at(field), f"repeats {first.at(field)}. Remove or rename one of them.")
 
 
-def check_known(row: Row, field: str, sheet: str, known: Collection[str], problems: Problems) -> bool:
+def _check_known(row: Row, field: str, sheet: str, known: Collection[str], problems: Problems) -> bool:
     name = getattr(row, field)
     if not name or name.upper() in map(str.upper, known):
         return True
@@ -39,15 +40,16 @@ def check_known(row: Row, field: str, sheet: str, known: Collection[str], proble
 
 
 def check(spec: Spec, problems: Problems) -> None:
-    check_unique(spec.rows(DatasetRow), "name", lambda row: row.name, problems)
-    check_unique(spec.rows(Variable), "name", lambda row: (row.dataset, row.name), problems)
-    check_unique(spec.rows(RecordsRow), "source", lambda r: (r.dataset, r.block, r.source, r.filter), problems)
-    check_unique(spec.rows(Extract), "name", lambda row: row.name, problems)
-    check_unique(spec.rows(Term), "term", lambda row: (row.id.upper(), row.term), problems)
-    check_unique(spec.rows(Visit), "name", lambda row: folded(row.name), problems)
-    check_unique(spec.rows(Unit), "collected", lambda row: (row.test, row.collected), problems)
+    _check_unique(spec.rows(DatasetRow), "name", lambda row: row.name, problems)
+    _check_unique(spec.rows(Variable), "name", lambda row: (row.dataset, row.name), problems)
+    _check_unique(spec.rows(RecordsRow), "source", lambda r: (r.dataset, r.block, r.source, r.filter), problems)
+    _check_unique(spec.rows(Extract), "name", lambda row: row.name, problems)
+    _check_unique(spec.rows(Term), "term", lambda row: (row.id.upper(), row.term), problems)
+    _check_unique(spec.rows(Visit), "name", lambda row: folded(row.name), problems)
+    _check_unique(spec.rows(Unit), "collected", lambda row: (row.test, row.collected), problems)
     _check_references(spec, problems)
     _check_rules(spec, problems)
+    _check_outputs(spec, problems)
     for dataset in spec.datasets.values():
         _check_dataset(spec, dataset, problems)
 
@@ -55,18 +57,18 @@ def check(spec: Spec, problems: Problems) -> None:
 def _check_references(spec: Spec, problems: Problems) -> None:
     for model in (RecordsRow, Variable, ValueLevel, EventSource):
         for row in spec.rows(model):
-            check_known(row, "dataset", "Datasets", spec.datasets, problems)
+            _check_known(row, "dataset", "Datasets", spec.datasets, problems)
     codelists = [*spec.codelists, *(row.id for row in spec.rows(Dictionary))]
     methods, comments = [row.id for row in spec.rows(Method)], [row.id for row in spec.rows(Comment)]
     for row in (*spec.rows(Variable), *spec.rows(ValueLevel)):
-        check_known(row, "codelist", "Codelists", codelists, problems)
-        check_known(row, "method", "Methods", methods, problems)
-        check_known(row, "comment", "Comments", comments, problems)
+        _check_known(row, "codelist", "Codelists", codelists, problems)
+        _check_known(row, "method", "Methods", methods, problems)
+        _check_known(row, "comment", "Comments", comments, problems)
     for level in spec.rows(ValueLevel):
         if level.dataset in spec.datasets:
-            check_known(level, "name", level.dataset, spec.variables[level.dataset], problems)
+            _check_known(level, "name", level.dataset, spec.variables[level.dataset], problems)
             blocks = [row.block for row in spec.records.get(level.dataset, []) if row.block]
-            check_known(level, "block", f"Records, for {level.dataset},", blocks, problems)
+            _check_known(level, "block", f"Records, for {level.dataset},", blocks, problems)
         if not level.block and not level.where:
             problems.error(level.at("where"), "say which records the row is for: a Where Clause or a Block.")
 
@@ -85,6 +87,16 @@ def _check_rules(spec: Spec, problems: Problems) -> None:
     for event in spec.rows(EventSource):
         if event.role == "event" and event.censor:
             problems.error(event.at("censor"), "an event has CNSR 0. Clear the cell, or change the Role.")
+
+
+def _check_outputs(spec: Spec, problems: Problems) -> None:
+    _check_unique(spec.rows(Output), "id", lambda row: row.id.lower(), problems)
+    _check_unique(spec.rows(Population), "id", lambda row: row.id, problems)
+    for output in spec.rows(Output):
+        _check_known(output, "population", "Populations", [row.id for row in spec.rows(Population)], problems)
+        _check_known(output, "columns", "Columns", [row.id for row in spec.rows(ColumnRow)], problems)
+    for block in spec.rows(Block):
+        _check_known(block, "output", "Outputs", [row.id for row in spec.rows(Output)], problems)
 
 
 def _check_dataset(spec: Spec, dataset: DatasetRow, problems: Problems) -> None:

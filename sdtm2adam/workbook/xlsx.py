@@ -22,7 +22,7 @@ from sdtm2adam.workbook.sheets import Sheet, fields_by_heading, header_index, ke
 from sdtm2adam.workbook.spec import SHEETS, model_of
 
 _LAST_ROW = 20_000
-_TOP = Alignment(vertical="top", wrap_text=True)
+_TOP = Alignment(horizontal="left", vertical="top", wrap_text=True)
 _CODE = Font(name="Consolas", size=10)
 _EXPRESSIONS = ("derivation", "filter", "where", "subject", "start", "picture")
 _NUMBERS = (int, float, int | None, float | None)

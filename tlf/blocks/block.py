@@ -133,6 +133,6 @@ class Work:
                 if levels[: depth + 1] != previous[: depth + 1]:
                     pending.append(Line(level.label, indent + depth, bold=not indent + depth, starts_group=not pending))
             conditions = (factor.condition(level.value) for factor, level in zip(factors, levels, strict=True))
-            path = tuple(level.value or "Missing" for level in levels)
+            path = tuple(level.value or "(blank)" for level in levels)
             yield Group(path, keep, all_of(conditions), pending, indent + len(factors))
             pending, previous = [], levels

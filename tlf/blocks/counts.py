@@ -60,6 +60,9 @@ class Counter:
 
     def line(self, label: str, depth: int, path: Path, chosen: Rows, condition: str, test: bool = False) -> None:
         work, path, records = self.work, (*self.group.path, *path), self.condition(condition)
+        # A value in the data may read the same as a row of ours, such as Missing; each keeps its own results.
+        while any((path, arm, ALL, "n") in work.results for arm in work.arms):
+            path = (*path[:-1], f"{path[-1]}'")
         subjects = self.subjects(chosen)
         for arm in work.arms:
             n, total = int(arm.members[subjects].sum()), int(arm.members[self.base].sum())

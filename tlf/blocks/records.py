@@ -28,9 +28,7 @@ from tlf.statistics.sample import Mask
 
 def all_of(conditions: Iterable[str]) -> str:
     parts = [condition for condition in conditions if condition]
-    return " and ".join(
-        f"({part})" if len(parts) > 1 and " or " in " ".join(part.lower().split()) else part for part in parts
-    )
+    return " and ".join(f"({p})" if len(parts) > 1 and re.search(r"\bor\b", p, re.IGNORECASE) else p for p in parts)
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,11 @@ def test_missing_values_get_a_row_of_their_own(table):
     assert [row[3] for row in observed[2:]] == ["4", "3 (75.0%)", "1 (25.0%)", "1"]
 
 
+def test_a_value_called_missing_is_not_mixed_up_with_missing_values(table):
+    found = table(adam_adx="USUBJID  X\n1  Missing\n3  .\n4  .", Blocks=HEAD + "T  .  count  ADX  X")
+    assert [row[3] for row in found[1:]] == ["1 (20.0%)", "2 (40.0%)"]
+
+
 def test_a_denominator_for_each_visit(table):
     found = table(
         adam_adlb="USUBJID  WEEK  HIGH\n3  4  Y\n4  4  N\n3  12  N\n1  12  Y",
