@@ -24,7 +24,19 @@ from tlf.statistics.sample import Sample
 _USUAL = {"response": "AVAL", "time": "AVAL", "censor": "CNSR", "subject": "USUBJID", "visit": "AVISIT"}
 # What a block's test has in common with the block.
 _INHERITED = (
-    *(*_USUAL, "start", "status", "event", "censored", "levels", "better", "repeated", "subgroup", "min_size"),
+    *(
+        *_USUAL,
+        "start",
+        "censoring_covariates",
+        "status",
+        "event",
+        "censored",
+        "levels",
+        "better",
+        "repeated",
+        "subgroup",
+        "min_size",
+    ),
     *("impute", "worst", "best", "allowed", "impute_from", "imputations", "seed"),
 )
 
@@ -57,7 +69,8 @@ def estimates_block(work: Work) -> None:
     records = work.records.where(block.cell("filter"))
     places = {main: block.at("variable")} if block.variable else {}
     sample = sample_of(records, options, places, place)
-    tests = tests_of(work, {name: given[name] for name in _INHERITED if name in given})
+    reference = {"reference": options.text("reference")} if across else {}
+    tests = tests_of(work, {name: given[name] for name in _INHERITED if name in given} | reference)
     samples = [sample_of(records, test.options, places, test.place) for test in tests]
     scale = sample[name] if (name := getattr(options, main, "")) else None
     decimals = _decimals(scale.scores if scale else None) if display.decimals is None else display.decimals
@@ -74,6 +87,7 @@ def estimates_block(work: Work) -> None:
             else:
                 part.each(sample.take(group.keep), own)
         for test, tested in zip(tests, samples, strict=True):
+            require_one_each(own, test.options, test.place, "Choose a test for such data, or narrow the Filter")
             test.run(tested.take(group.keep), own.subjects, group.path, condition)
         work.lines += [*group.headings, *arranged(work, rows, group, labels)]
         work.has_data |= bool(len(own))

@@ -34,7 +34,7 @@ def sample_of(records: Records, options: AnalysisOptions, places: dict[str, str]
                     raise StudyError.at(
                         cell.place, f"{name} is 0 if censored, but censor= is 0 for an event. Use CNSR."
                     )
-                numeric = role.kind == "number"
+                numeric = role.kind == "number" and not (option == "response" and options.levels)
                 columns[name] = Column.of_numbers(records.numbers(cell)) if numeric else column_of(records.factor(cell))
     problems.raise_errors()
     # Subjects are numbered by their identifiers, so that a seeded result does not depend on the order of a file.

@@ -51,7 +51,7 @@ def _logistic(sample: Sample, options: BinaryOptions, terms: Terms) -> Fit:
         values, scores, informations = zip(*(part(beta) for part in parts), strict=True)
         return sum(values), np.sum(scores, axis=0), np.sum(informations, axis=0)
 
-    return maximise(likelihood, np.zeros(z.shape[1])).on(basis)
+    return maximise(likelihood, np.zeros(z.shape[1]), len(z)).on(basis)
 
 
 def _conditional(z: Floats, y: Mask) -> Likelihood:
@@ -99,7 +99,7 @@ def poisson_fit(z: Floats, y: Mask) -> Fit:
         mean = np.exp(z @ beta)
         return y @ z @ beta - mean.sum(), (y - mean) @ z, z.T * mean @ z
 
-    return maximise(likelihood, _level_start(z, y))
+    return maximise(likelihood, _level_start(z, y), len(z))
 
 
 def _level_start(z: Floats, y: Mask) -> Floats:
@@ -117,7 +117,7 @@ def _log_binomial(z: Floats, y: Mask, expected: bool) -> Fit:
         weights = odds if expected else np.where(y, 0, odds * (1 + odds))
         return value, np.where(y, 1, -odds) @ z, z.T * weights @ z
 
-    fit = maximise(likelihood, _level_start(z, y))
+    fit = maximise(likelihood, _level_start(z, y), len(z))
     if (z @ fit.beta).max() > -1e-6:
         raise NotEstimable(FALLBACK)
     return fit

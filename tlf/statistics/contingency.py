@@ -1,7 +1,7 @@
 """Tests of association in tables of counts."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Literal
 
@@ -11,27 +11,10 @@ from scipy import stats
 
 from sdtm2adam.problems import Invalid
 from tlf.statistics.exact import ExactTest
-from tlf.statistics.findings import ChiSquare, Effect, Estimate, Finding, NotEstimable, estimates
+from tlf.statistics.findings import ChiSquare, Effect, Finding, NotEstimable, estimates
 from tlf.statistics.likelihood import quadratic_test
-from tlf.statistics.method import StratifiedTestOptions, TestOptions, method, pairs
+from tlf.statistics.method import StratifiedTestOptions, TestOptions, method, pairs, with_pairs
 from tlf.statistics.sample import Category, Column, Floats, Ints, Sample
-
-
-def with_pairs(sample: Sample, options: TestOptions, test: Callable[[Sample], Iterable[Finding]]) -> Iterator[Finding]:
-    """The test of all arms; and if there are more than two and a reference, each pair's p-value as p_pairwise."""
-    yield from test(sample)
-    for pair in pairs(sample, options) if len(sample[options.arm].levels) > 2 else ():
-        try:
-            found = list(
-                test(sample.take(sample.having(options.arm, pair.arm) | sample.having(options.arm, pair.versus)))
-            )
-        except NotEstimable as reason:
-            found = [ChiSquare.failed(str(reason))]
-        for finding in found:
-            if isinstance(finding, ChiSquare) and not finding.name:
-                yield replace(finding, of=pair, name="pairwise")
-            elif isinstance(finding, Estimate) and finding.statistic == "p":
-                yield replace(finding, of=pair, statistic="p_pairwise")
 
 
 def crosstab(rows: Column, columns: Column) -> Ints:
@@ -121,6 +104,8 @@ def cmh(sample: Sample, options: CmhOptions) -> Iterator[Finding]:
     )
     if any(len(column.observed().levels) > 2 and not column.ordered for column in scored):
         raise Invalid(f"{options.alternative} needs ordered levels. Use numbers or a codelist, or give levels=A|B|C.")
+    if not scored and "scores" in options.model_fields_set:
+        raise Invalid("scores needs alternative=row-mean-scores or correlation.")
     sample = sample.with_column(options.response, response)
 
     def test(part: Sample) -> Iterator[Finding]:

@@ -72,7 +72,7 @@ class CoxModel:
             values, _, scores, informations = zip(*(part.by_event(beta) for part in parts), strict=True)
             return sum(values), np.concatenate(scores).sum(axis=0), np.concatenate(informations).sum(axis=0)
 
-        return cls(maximise(likelihood, np.zeros(basis.to_model.shape[1])).on(basis), parts)
+        return cls(maximise(likelihood, np.zeros(basis.to_model.shape[1]), len(x)).on(basis), parts)
 
 
 def _model(sample: Sample, options: CoxOptions, terms: Terms) -> CoxModel:

@@ -10,8 +10,8 @@ from pydantic import Field
 from scipy import stats
 
 from tlf.options import Listed
-from tlf.statistics.findings import ALL, Effect, Finding, For, NotEstimable, estimates
-from tlf.statistics.method import AnalysisOptions, ComparisonOptions, TestOptions, both, method, pairs
+from tlf.statistics.findings import ALL, Effect, Estimate, Finding, For, NotEstimable, estimates
+from tlf.statistics.method import AnalysisOptions, ComparisonOptions, TestOptions, both, method, pairs, with_pairs
 from tlf.statistics.sample import Floats, Number, Sample
 
 
@@ -64,6 +64,11 @@ def shapiro_wilk(sample: Sample, options: ResponseOptions) -> Iterator[Finding]:
     yield "Shapiro-Wilk test of normality."
 
 
+def _squares(values: Floats) -> np.float64:
+    """About the mean. Taking off a value first leaves exactly 0 for a constant, where rounding would leave a trace."""
+    return np.float64((values - values[:1]).var() * len(values))
+
+
 class TTestOptions(ComparisonOptions):
     response: Number
     variance: Literal["pooled", "unequal"] = "pooled"
@@ -74,7 +79,7 @@ def t_test(sample: Sample, options: TTestOptions) -> Iterator[Finding]:
     """The two-sample t test of PROC TTEST, with pooled variance or Satterthwaite's degrees of freedom."""
     for arm in sample[options.arm].levels:
         values = sample[options.response].numbers[sample.having(options.arm, arm)]
-        se = values.std(ddof=1) / np.sqrt(len(values))
+        se = np.sqrt(_squares(values) / (len(values) - 1) / len(values))
         mean = Effect(values.mean(), se, For(arm=arm), "mean", df=max(len(values) - 1, 1), tested=False)
         yield mean if len(values) else Effect.failed("no values", For(arm=arm), "mean", tested=False)
     for pair in pairs(sample, options):
@@ -82,7 +87,7 @@ def t_test(sample: Sample, options: TTestOptions) -> Iterator[Finding]:
         if not (len(a) and len(b)):
             yield Effect.failed("an arm has no values", pair)
             continue
-        sizes, squares = np.array([len(a), len(b)]), np.array([a.var() * len(a), b.var() * len(b)])
+        sizes, squares = np.array([len(a), len(b)]), np.array([_squares(a), _squares(b)])
         if options.variance == "pooled":
             df = sizes.sum() - 2.0
             variance = squares.sum() / df * (1 / sizes).sum()
@@ -100,11 +105,15 @@ class AnovaOptions(TestOptions):
 @method("compares")
 def anova(sample: Sample, options: AnovaOptions) -> Iterator[Finding]:
     """The F test of one-way analysis of variance, as PROC GLM gives it."""
-    groups = [part[options.response].numbers for _, part in sample.strata([options.arm])]
-    if len(groups) < 2:
-        raise NotEstimable("fewer than two arms have values")
-    if all(np.ptp(group) == 0 for group in groups):
-        raise NotEstimable("the values do not vary within any arm")
-    test = stats.f_oneway(*groups)
-    yield from estimates(f=test.statistic, df=len(groups) - 1, df_error=len(sample) - len(groups), p=test.pvalue)
+
+    def test(part: Sample) -> list[Estimate]:
+        groups = [arm[options.response].numbers for _, arm in part.strata([options.arm])]
+        if len(groups) < 2:
+            raise NotEstimable("fewer than two arms have values")
+        if all(np.ptp(group) == 0 for group in groups):
+            raise NotEstimable("the values do not vary within any arm")
+        found = stats.f_oneway(*groups)
+        return estimates(f=found.statistic, df=len(groups) - 1, df_error=len(part) - len(groups), p=found.pvalue)
+
+    yield from with_pairs(sample, options, test)
     yield "One-way analysis of variance."

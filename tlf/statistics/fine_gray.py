@@ -90,7 +90,7 @@ def _fit(sample: Sample, options: FineGrayOptions, terms: Terms) -> Fit:
         values, scores, informations = zip(*(stratum.derivatives(beta) for stratum in strata), strict=True)
         return sum(values), np.sum(scores, axis=0), np.sum(informations, axis=0)
 
-    fit = maximise(likelihood, np.zeros(basis.to_model.shape[1])).on(basis)
+    fit = maximise(likelihood, np.zeros(basis.to_model.shape[1]), len(x)).on(basis)
     return fit.sandwich(np.vstack([stratum.influences(fit.beta) for stratum in strata]))
 
 

@@ -59,7 +59,7 @@ def gee(sample: Sample, options: GeeOptions) -> Iterator[Finding]:
 
 
 def _independent(z: Floats, y: Mask, log: bool) -> Fit:
-    return poisson_fit(z, y) if log else maximise(logit(z, y), np.zeros(z.shape[1]))
+    return poisson_fit(z, y) if log else maximise(logit(z, y), np.zeros(z.shape[1]), len(z))
 
 
 def _solve(z: Floats, y: Mask, subjects: Ints, visits: Ints, options: GeeOptions, poisson: bool) -> Fit:
@@ -68,10 +68,11 @@ def _solve(z: Floats, y: Mask, subjects: Ints, visits: Ints, options: GeeOptions
     lost = z.shape[1] * (options.moments == "corrected")
     for _ in range(100):
         mean = np.exp(z @ beta) if log else expit(z @ beta)
-        sd = np.sqrt(mean if poisson else mean * (1 - mean))
-        if not (sd > 1e-6).all():
+        rest = 1 - mean if log else expit(-z @ beta)
+        sd = np.sqrt(mean if poisson else mean * rest)
+        if not (sd > 0).all() or (log and not poisson and rest.min() < 1e-6):
             break
-        residuals, slopes = (y - mean) / sd, z * ((mean if log else mean * (1 - mean)) / sd)[:, None]
+        residuals, slopes = np.where(y, rest, -mean) / sd, z * ((mean if log else mean * rest) / sd)[:, None]
         correlation = _correlation(residuals, groups, visits, options.correlation, lost)
         information, scores = np.zeros((len(beta),) * 2), []
         for rows in groups:

@@ -13,7 +13,7 @@ from tlf.statistics.findings import ChiSquare, Effect, Finding
 from tlf.statistics.likelihood import Derivatives, cumulative_logit, maximise
 from tlf.statistics.method import AnalysisOptions
 from tlf.statistics.sample import Column, Floats, Ints, Sample, variables
-from tlf.statistics.terms import covariate_columns
+from tlf.statistics.terms import covariate_columns, indicators
 
 _NON_RESPONDER = "(non-responder)"
 # A normal prior on each standardised coefficient keeps a small or separated imputation model proper.
@@ -45,7 +45,8 @@ def completed(sample: Sample, options: AnalysisOptions) -> tuple[list[Sample], s
         sentence = "A missing response counts as no event."
     elif options.impute == "multiple":
         columns = _drawn(sample, options, name)
-        predictors = ", ".join(filter(None, ["the arm" * bool(options.arm), *options.impute_from])) or "the others"
+        names = ["the arm" if name == options.arm else name for name in _predictors(options)]
+        predictors = ", ".join([*names, *["the subgroup in each arm"] * bool(options.subgroup)]) or "the others"
         sentence = (
             f"Missing responses are imputed {options.imputations} times from {predictors} (seed {options.seed}), "
             "and the results are pooled by Rubin's rules."
@@ -97,17 +98,32 @@ def _with_level(response: Column, level: str, event: str) -> Column:
     return replace(response, levels=(*response.levels, level), scores=None) if level == event else response
 
 
+def _predictors(options: AnalysisOptions) -> list[str]:
+    """Unless others are named, the analysis's own: what an imputation leaves out, it draws towards no effect."""
+    own = (name for option, name, _ in variables(options) if option in ("covariates", "cutoff_covariates", "strata"))
+    return list(dict.fromkeys([*filter(None, [options.arm]), *(options.impute_from or own)]))
+
+
+def _columns(sample: Sample, options: AnalysisOptions, predictors: list[str]) -> Floats:
+    """With subgroups, each arm has its own mean in each, or the imputation would even out their effects."""
+    categorical = (*options.categorical, options.arm, *getattr(options, "strata", ()))
+    columns = [np.zeros((len(sample), 0)), *(covariate_columns(sample, name, categorical)[0] for name in predictors)]
+    if options.subgroup:
+        columns.append(indicators(sample.crossed([*filter(None, [options.arm]), options.subgroup])))
+    return np.hstack(columns)
+
+
 def _drawn(sample: Sample, options: AnalysisOptions, name: str) -> list[Column]:
     response, rng = sample[name], np.random.default_rng(options.seed)
-    predictors = [*filter(None, [options.arm]), *options.impute_from]
+    predictors = _predictors(options)
     known = sample.complete(predictors)
-    if not known[response.codes < 0].all():
-        raise Invalid("a subject to impute lacks the arm or a variable of impute_from. Fill that in, or drop it.")
+    analysed = [
+        name for option, name, role in variables(options) if role.needed and option not in ("response", "subgroup")
+    ]
+    if not known[(response.codes < 0) & sample.complete(analysed)].all():
+        raise Invalid("a subject to impute lacks a variable of impute_from. Fill that in, or drop it from the list.")
     x = np.zeros((len(sample), 0))
-    if predictors and known.any():
-        own = sample.take(known)
-        categorical = (*options.categorical, options.arm)
-        columns = np.hstack([covariate_columns(own, predictor, categorical)[0] for predictor in predictors])
+    if known.any() and (columns := _columns(sample.take(known), options, predictors)).size:
         x = np.zeros((len(sample), columns.shape[1]))
         x[known] = (columns - columns.mean(axis=0)) / np.where(columns.std(axis=0) > 0, columns.std(axis=0), 1)
     role = next(role for option, _, role in variables(options) if option == "response")
@@ -159,7 +175,7 @@ def _ordinal_draws(x: Floats, y: Ints, wanted: Floats, times: int, rng: np.rando
         value, score, information = likelihood(beta)
         return value - float(precision @ beta**2) / 2, score - precision * beta, information + np.diag(precision)
 
-    fit = maximise(posterior, np.append(np.linspace(-1, 1, cuts), np.zeros(width)))
+    fit = maximise(posterior, np.append(np.linspace(-1, 1, cuts), np.zeros(width)), len(y))
     betas = fit.beta + rng.standard_normal((times, len(fit.beta))) @ np.linalg.cholesky(fit.covariance).T
     below = expit(np.einsum("ncp,mp->mnc", stacked(wanted), betas))
     return np.asarray((rng.random((times, len(wanted), 1)) > below).sum(axis=2))

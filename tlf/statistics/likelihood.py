@@ -19,7 +19,9 @@ from tlf.statistics.sample import Floats, Ints, Mask
 Derivatives = tuple[float, Floats, Floats]  # log-likelihood, score, information
 Likelihood = Callable[[Floats], Derivatives]
 
-_ITERATIONS, _GAIN, _FLAT = 200, 1e-11, 1e-7
+# Where a parameter runs off to infinity, the information left at the end is at most the last gain times the number of
+# records, since no record weighs more than that on the basis. Any real information is far above it.
+_ITERATIONS, _GAIN, _FLAT = 200, 1e-11, 1e-8
 ALIASED = "an arm has no subjects, or cannot be told apart from the covariates"
 SEPARATED = "it is infinite, as when all or none of a group have the event"
 
@@ -41,9 +43,18 @@ class Basis:
         to_model = directions[kept].T / sizes[kept] / scale[:, None] * math.sqrt(len(x))
         return cls(to_model, np.where(np.isfinite(scale), scale, 1), directions[kept])
 
+    def _outside(self, contrasts: Floats) -> Floats:
+        """The share of each contrast that the columns cannot tell."""
+        c = np.pad(contrasts, ((0, 0), (0, len(self.scale) - contrasts.shape[1]))) / self.scale
+        return np.asarray((c - c @ self.row_space.T @ self.row_space) / np.linalg.norm(c, axis=1).max(initial=1e-300))
+
     def spans(self, contrast: Floats) -> bool:
-        c = contrast / self.scale
-        return bool(np.linalg.norm(c - c @ self.row_space.T @ self.row_space) <= 1e-6 * np.linalg.norm(c))
+        return bool(np.linalg.norm(self._outside(contrast[None])) <= 1e-6)
+
+    def testable(self, contrasts: Floats) -> Floats:
+        """The combinations of the contrasts that can be estimated, as when one cell of an interaction is empty."""
+        directions, sizes, _ = np.linalg.svd(self._outside(contrasts))
+        return np.asarray(directions[:, (sizes > 1e-6).sum() :].T @ contrasts) if (sizes > 1e-6).any() else contrasts
 
 
 @dataclass(frozen=True)
@@ -64,6 +75,7 @@ class Fit:
 
     def sandwich(self, scores: Floats) -> "Fit":
         """`scores` has a row for each independent unit."""
+        scores = np.where(np.abs(scores) > 1e-9, scores, 0)  # the rounding of a perfect fit is no error
         return replace(self, covariance=self.covariance @ scores.T @ scores @ self.covariance)
 
     def mapped(self, contrasts: Floats) -> Floats:
@@ -74,7 +86,7 @@ class Fit:
         return self.mapped(x) @ self.beta
 
     def fault(self, contrast: Floats) -> str:
-        if self.basis and not self.basis.spans(np.pad(contrast, (0, len(self.basis.scale) - len(contrast)))):
+        if self.basis and not self.basis.spans(contrast):
             return self.unspanned
         c = self.mapped(contrast)
         return SEPARATED if np.linalg.norm(c @ self.flat) > 1e-4 * np.linalg.norm(c) else ""
@@ -88,9 +100,15 @@ class Fit:
 
     def wald(self, contrasts: Floats, name: str, of: For = ALL) -> ChiSquare:
         """With a finite df, the F test, given as the chi-square with the same p-value."""
-        if fault := next(filter(None, map(self.fault, contrasts)), "" if len(contrasts) else "nothing to compare"):
+        if self.basis and len(contrasts) and self.unspanned == ALIASED:
+            contrasts = self.basis.testable(contrasts)
+        if fault := next(filter(None, map(self.fault, contrasts)), "" if len(contrasts) else ALIASED):
             return ChiSquare.failed(fault, of, name)
         c = self.mapped(contrasts)
+        variances = np.einsum("ip,pq,iq->i", c, self.covariance, c)
+        if not (variances > 0).all():
+            return ChiSquare.failed("the values do not vary enough", of, name)
+        c = c / np.sqrt(variances)[:, None]  # so that no contrast drowns another
         test = quadratic_test(c @ self.beta, c @ self.covariance @ c.T, of, name)
         if math.isfinite(df := self.df(c[0])):
             test = replace(test, value=stats.chi2.isf(stats.f.sf(test.value / test.df, test.df, df), test.df))
@@ -106,7 +124,7 @@ def quadratic_test(values: Floats, covariance: Floats, of: For = ALL, name: str 
     return ChiSquare(float(((values @ directions[:, kept]) ** 2 / sizes[kept]).sum()), int(kept.sum()), of, name)
 
 
-def maximise(likelihood: Likelihood, start: Floats) -> Fit:
+def maximise(likelihood: Likelihood, start: Floats, records: int) -> Fit:
     """Newton's method with step halving. A likelihood gives minus infinity outside its range."""
     beta = start
     value, score, information = likelihood(beta)
@@ -115,8 +133,8 @@ def maximise(likelihood: Likelihood, start: Floats) -> Fit:
             break
         sizes, directions = np.linalg.eigh(information)
         step = directions @ (score @ directions / np.maximum(sizes, 1e-9))
-        if score @ step < _GAIN * max(1, abs(value) / 1000):
-            firm = sizes > _FLAT
+        if score @ step < _GAIN:
+            firm = sizes > _FLAT * records
             covariance = directions[:, firm] / sizes[firm] @ directions[:, firm].T
             return Fit(beta + covariance @ score, covariance, directions[:, ~firm], value)
         step = step * min(1, 20 / np.abs(step).max())
@@ -143,7 +161,7 @@ def logit(z: Floats, y: Mask) -> Likelihood:
 
 def logit_fit(x: Floats, y: Mask) -> Fit:
     basis = Basis.of(x)
-    return maximise(logit(x @ basis.to_model, y), np.zeros(basis.to_model.shape[1])).on(basis)
+    return maximise(logit(x @ basis.to_model, y), np.zeros(basis.to_model.shape[1]), len(x)).on(basis)
 
 
 def cumulative_logit(z: Floats, y: Ints, ordered: Floats | None = None, barrier: float = 0) -> Likelihood:

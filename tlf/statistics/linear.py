@@ -49,6 +49,8 @@ def ancova(sample: Sample, options: AncovaOptions) -> Iterator[Finding]:
     yield from model_effects(fit, terms, sample, options, ratio=False)
     if options.contrast:
         yield fit.effect(np.array(options.contrast) @ arms, ALL, "contrast")
+        weights = (f"{weight:g} for {arm}" for weight, arm in zip(options.contrast, terms.arms, strict=True))
+        yield f"The contrast has {', '.join(weights)}."
     if options.dose:
         others = np.delete(terms.x, list(terms.arms.values()), axis=1)
         trend = Terms(others).plus(sample[options.dose].numbers[:, None])

@@ -1,7 +1,7 @@
 """What a method is, the options that methods share, and the registry that holds them all."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from itertools import combinations
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_type_hints
@@ -11,7 +11,7 @@ from pydantic import Field
 from sdtm2adam.problems import Invalid, suggest
 from tlf.options import Levels, Listed, Options
 from tlf.statistics.catalogue import CATALOGUE
-from tlf.statistics.findings import Finding, For
+from tlf.statistics.findings import ChiSquare, Estimate, Finding, For, NotEstimable
 from tlf.statistics.sample import Categories, Category, Role, Sample
 
 if TYPE_CHECKING:
@@ -82,6 +82,23 @@ def pairs(sample: Sample, options: AnalysisOptions) -> Iterator[For]:
 
 def both(sample: Sample, options: AnalysisOptions, pair: For) -> tuple[Sample, Sample]:
     return sample.take(sample.having(options.arm, pair.arm)), sample.take(sample.having(options.arm, pair.versus))
+
+
+def with_pairs(sample: Sample, options: TestOptions, test: Callable[[Sample], Iterable[Finding]]) -> Iterator[Finding]:
+    """The test of all arms; and if there are more than two and a reference, each pair's p-value as p_pairwise."""
+    yield from test(sample)
+    for pair in pairs(sample, options) if len(sample[options.arm].levels) > 2 else ():
+        try:
+            found = list(
+                test(sample.take(sample.having(options.arm, pair.arm) | sample.having(options.arm, pair.versus)))
+            )
+        except NotEstimable as reason:
+            found = [ChiSquare.failed(str(reason))]
+        for finding in found:
+            if isinstance(finding, ChiSquare) and not finding.name:
+                yield replace(finding, of=pair, name="pairwise")
+            elif isinstance(finding, Estimate) and finding.statistic == "p":
+                yield replace(finding, of=pair, statistic="p_pairwise")
 
 
 Function = Callable[..., Iterable[Finding]]

@@ -1,10 +1,12 @@
 """Linear models of repeated measures: with random effects, or with an unstructured covariance."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+from scipy import optimize
 
 from sdtm2adam.problems import Invalid
 from tlf.statistics import reml
@@ -104,6 +106,8 @@ def mixed(sample: Sample, options: MixedOptions) -> Iterator[Finding]:
     """
     if not (options.visit or options.time) or (options.random == "slope" and not options.time):
         raise Invalid("mixed needs visit= or time=, and random=slope needs time=.")
+    if options.visit_covariates and not options.visit:
+        raise Invalid("visit_covariates needs visit=.")
     if options.random == "slope" and options.df == "containment":
         raise Invalid("with random=slope, choose df=satterthwaite or df=kenward-roger.")
     by_visit = VisitTerms.of(sample, options) if options.visit else None
@@ -113,16 +117,7 @@ def mixed(sample: Sample, options: MixedOptions) -> Iterator[Finding]:
     times = occasions.scores if slopes and occasions.scores is not None else np.zeros(len(occasions.levels))
     times = (times - times.mean()) / (times.std() or 1)
 
-    def structure(codes: Ints) -> Floats:
-        t, one = times[codes], np.ones(len(codes))
-        lines = [np.outer(t, t), np.outer(t, one) + np.outer(one, t)] if slopes else []
-        return np.array([np.eye(len(codes)), np.outer(one, one), *lines])
-
-    found, note = problem.solve(structure, np.array([0.5, 0.5, *[0.1, 0] * slopes])), ""
-    if slopes and np.linalg.eigvalsh(found.theta[[[1, 3], [3, 2]]])[0] < 0:
-        raise NotEstimable("the random slopes have no valid covariance; try random=intercept")
-    if not slopes and found.theta[1] < 0:
-        found, note = problem.solve(lambda codes: structure(codes)[:1], np.ones(1)), "the subjects' variance is 0"
+    found, note = _random_lines(problem, times) if slopes else _one_direction(problem, np.ones(len(times)))
     fit = replace(problem.fit(found, _containment(problem, sample.subjects)), note=note)
     if by_visit:
         yield from by_visit.effects(fit, sample, options, ratio=False)
@@ -132,6 +127,38 @@ def mixed(sample: Sample, options: MixedOptions) -> Iterator[Finding]:
     yield from estimates(ALL, residual_variance=variances[0], **({} if slopes else {"subject_variance": variances[1]}))
     fixed = "visit" if by_visit else options.time
     yield _sentence(f"Mixed model of arm by {fixed} with a random {options.random} for each subject", sample, options)
+
+
+def _one_direction(problem: _Problem, loadings: Floats) -> tuple[reml.Reml, str]:
+    """One random effect, with a loading on each occasion; or none, if its variance would be negative."""
+
+    def structure(codes: Ints) -> Floats:
+        return np.array([np.eye(len(codes)), np.outer(loadings[codes], loadings[codes])])
+
+    found = problem.solve(structure, np.array([0.5, 0.5]))
+    if found.theta[1] >= 0:
+        return found, ""
+    return problem.solve(lambda codes: structure(codes)[:1], np.ones(1)), "the subjects' variance is estimated as 0"
+
+
+def _random_lines(problem: _Problem, times: Floats) -> tuple[reml.Reml, str]:
+    """Where the best covariance of intercept and slope is not valid, the best valid one has a single direction."""
+
+    def structure(codes: Ints) -> Floats:
+        t, one = times[codes], np.ones(len(codes))
+        return np.array([np.eye(len(codes)), np.outer(one, one), np.outer(t, t), np.outer(t, one) + np.outer(one, t)])
+
+    def along(angle: float) -> reml.Reml:
+        return _one_direction(problem, np.cos(angle) + np.sin(angle) * times)[0]
+
+    with suppress(NotEstimable):
+        found = problem.solve(structure, np.array([0.5, 0.5, 0.1, 0]))
+        if np.linalg.eigvalsh(found.theta[[[1, 3], [3, 2]]])[0] >= 0:
+            return found, ""
+    near = max(np.arange(12) * np.pi / 12, key=lambda angle: along(angle).log_likelihood)
+    span = near - np.pi / 12, near + np.pi / 12
+    best = optimize.minimize_scalar(lambda angle: -along(angle).log_likelihood, bounds=span, options={"xatol": 1e-7})
+    return along(best.x), "the random intercepts and slopes are estimated as perfectly correlated, or as 0"
 
 
 def _containment(problem: _Problem, subjects: Ints) -> int:

@@ -78,8 +78,9 @@ def maximum_information(options: InformationOptions) -> Iterator[Finding]:
     """Tsiatis's (2006) maximum information: a fixed design's, times the inflation that the looks need."""
     if not (effect := _effect(options.difference, options.ratio)):
         raise Invalid("give the effect to detect: a difference= other than 0, or a ratio= other than 1.")
-    if options.information[-1:] != (1,) or (options.inflation and len(options.information) > 1):
-        raise Invalid("give either inflation=, or information= that ends in 1.")
+    planned = {"information", "spending", "interim_z", "floor"} & options.model_fields_set
+    if options.information[-1:] != (1,) or (options.inflation and planned):
+        raise Invalid("give either inflation=, or the looks: information= that ends in 1, with its spending.")
     if options.power <= options.alpha:
         raise Invalid("power must be above alpha.")
     drift = options.critical + ndtri(options.power)
@@ -103,19 +104,21 @@ class ConditionalOptions(DesignOptions):
 def conditional_power(options: ConditionalOptions) -> Iterator[Finding]:
     """The chance that the final z is above its boundary, by Lan and Wittes's B-value. Later interims are ignored.
 
-    A positive z is benefit. The design's effect is given by its `power`, or by its size and today's standard error.
+    The design's effect is given by its `power`, or by its size and today's standard error. Benefit is a z of that
+    effect's sign, and otherwise a positive one.
     """
     t, effect = options.information, _effect(options.difference, options.ratio)
     if (effect is None) != (options.se is None) or (effect is not None and options.power):
         raise Invalid("give the design's effect either by power=, or by difference= or ratio= with se=.")
-    drifts = {"current_trend": options.z / math.sqrt(t), "null": 0.0}
+    z = -options.z if (effect or 0) < 0 else options.z
+    drifts = {"current_trend": z / math.sqrt(t), "null": 0.0}
     if options.power:
         drifts["design"] = options.critical + ndtri(options.power)
     elif effect is not None and options.se:
         drifts["design"] = abs(effect) / options.se / math.sqrt(t)
-    lacking = (options.final_z or options.critical) - options.z * math.sqrt(t)
+    lacking = (options.final_z or options.critical) - z * math.sqrt(t)
     yield from estimates(**{f"power_{k}": ndtr((d * (1 - t) - lacking) / math.sqrt(1 - t)) for k, d in drifts.items()})
-    yield f"Conditional power with {options.stated}; a positive z is benefit."
+    yield f"Conditional power with {options.stated}; a {'negative' if (effect or 0) < 0 else 'positive'} z is benefit."
 
 
 class AdjustedOptions(PlanOptions):
@@ -134,4 +137,5 @@ def adjusted(options: AdjustedOptions) -> Iterator[Finding]:
     if (effect := _effect(options.difference, options.ratio)) is None:
         raise Invalid("give the observed effect as difference= or ratio=.")
     yield from options.plan().adjusted(Effect(effect, options.se, ratio=bool(options.ratio)), options.level)
-    yield f"{options.sentence} Inference is by stagewise ordering."
+    upward = "; the one-sided test is of a difference above 0 or a ratio above 1" * (options.sides == 1)
+    yield f"{options.sentence} Inference is by stagewise ordering{upward}."

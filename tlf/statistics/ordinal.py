@@ -62,13 +62,13 @@ def _model(y: Ints, common: Floats, varying: Floats, composite: bool) -> _Model:
     shares = np.cumsum(np.bincount(y))[:-1] / n
     beta = flat.T @ np.tile(np.log(shares / (1 - shares)), n) / len(flat)
     if composite:
-        fit = maximise(logit(flat, better), beta).on(basis)
+        fit = maximise(logit(flat, better), beta, len(flat)).on(basis)
         scores = (flat * (better - expit(flat @ fit.beta))[:, None]).reshape(n, cuts, -1).sum(axis=1)
         return _Model(fit.sandwich(scores), fit, x.shape[2])
     patterns = np.unique(varying, axis=0, return_index=True)[1]
     gaps = np.diff(z[patterns], axis=1).reshape(-1, z.shape[2])
     for barrier in _BARRIERS if len(patterns) > 1 else (0,):
-        fit = maximise(cumulative_logit(z, y, gaps, barrier), beta).on(basis)
+        fit = maximise(cumulative_logit(z, y, gaps, barrier), beta, len(flat)).on(basis)
         beta = fit.beta if (gaps @ fit.beta > 0).all() else beta
     return _Model(fit, fit, x.shape[2])
 

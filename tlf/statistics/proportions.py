@@ -45,6 +45,8 @@ class ProportionOptions(AnalysisOptions):
 @method("describes")
 def proportion(sample: Sample, options: ProportionOptions) -> Iterator[Finding]:
     """The share of subjects with the event, and the exact binomial test of `null`."""
+    if options.impute == "multiple" and (options.interval != "wald" or options.null):
+        raise Invalid("Rubin's rules give a Wald interval, and no exact test. Use interval=wald, without null.")
     events, n = int(sample.having(options.response, options.event).sum()), len(sample)
     yield from estimates(events=events, n=n)
     if n:
@@ -75,6 +77,10 @@ def risk_difference(sample: Sample, options: DifferenceOptions) -> Iterator[Find
     minimum_risk = options.weights == "minimum-risk"
     if (options.strata and options.interval == "newcombe") or (minimum_risk and options.interval != "wald"):
         raise Invalid(f"interval={options.interval} is not available with these strata or weights. Use wald.")
+    if "correction" in options.model_fields_set and not minimum_risk:
+        raise Invalid("correction needs weights=minimum-risk.")
+    if options.impute == "multiple" and (options.interval != "wald" or (minimum_risk and options.correction)):
+        raise Invalid("Rubin's rules give a plain Wald interval. Use interval=wald, with no continuity correction.")
     for arm in sample[options.arm].levels:
         had = sample.having(options.response, options.event)[sample.having(options.arm, arm)]
         yield from estimates(For(arm=arm), "no subjects", events=had.sum(), n=len(had), risk=had.sum() / len(had))

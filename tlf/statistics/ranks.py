@@ -6,10 +6,10 @@ import numpy as np
 from scipy import stats
 
 from sdtm2adam.problems import Invalid
-from tlf.statistics.contingency import mantel_haenszel_test, with_pairs
+from tlf.statistics.contingency import mantel_haenszel_test
 from tlf.statistics.findings import ChiSquare, Effect, Finding, For, NotEstimable
 from tlf.statistics.likelihood import quadratic_test
-from tlf.statistics.method import ComparisonOptions, StratifiedTestOptions, both, method, pairs
+from tlf.statistics.method import ComparisonOptions, StratifiedTestOptions, both, method, pairs, with_pairs
 from tlf.statistics.sample import Categories, Category, Floats, Number, Sample
 
 

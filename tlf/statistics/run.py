@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from sdtm2adam.problems import Invalid, nearest, suggest
 from tlf.options import Options
@@ -60,6 +61,8 @@ def _prepared(sample: Sample, options: AnalysisOptions) -> Sample:
         sample = sample.with_column(response, _in_order(sample[response], options.levels))
     if event := options.text("event"):
         _check_event(sample[getattr(options, "status", response)], event, getattr(options, "censored", ()))
+    if options.text("reference") and not options.arm:
+        raise Invalid("reference needs arm=VARIABLE.")
     list(pairs(sample, options))
     if subject := options.text("subject"):
         sample = replace(sample, subjects=sample[subject].codes)
@@ -70,7 +73,10 @@ def _in_order(column: Column, levels: tuple[str, ...]) -> Column:
     if absent := [level for level in column.observed().levels if level not in levels]:
         raise Invalid(f"levels: the response is also {absent[0]}. List every level.{suggest(absent[0], levels)}")
     places = np.array([*(levels.index(level) if level in levels else -1 for level in column.levels), -1])
-    return Column(places[column.codes], levels, np.arange(1.0, len(levels) + 1), ordered=True)
+    scores = (
+        np.arange(1.0, len(levels) + 1) if column.scores is None else pd.to_numeric(pd.Series(levels), errors="coerce")
+    )
+    return Column(places[column.codes], levels, np.asarray(scores, float), ordered=True)
 
 
 def _check_event(column: Column, event: str, censored: tuple[str, ...]) -> None:
@@ -87,7 +93,7 @@ def _check_event(column: Column, event: str, censored: tuple[str, ...]) -> None:
 
 
 def _analyse(method: Method, options: AnalysisOptions, sample: Sample) -> Iterator[Finding]:
-    subgroups.check(options)
+    subgroups.check(method, options)
     samples, sentence = imputation.completed(sample, options)
     needed = [name for option, name, role in variables(options) if role.needed and option != "subgroup"]
     keep = samples[0].complete(needed)
@@ -110,9 +116,11 @@ def _analyse(method: Method, options: AnalysisOptions, sample: Sample) -> Iterat
             by_level[level] = [f for f in part(chosen, small) if not isinstance(f, str)]
             yield from (replace(f, of=replace(f.of, subgroup=level)) for f in by_level[level])
         yield from estimates(no_subgroup=len(np.unique(sample.subjects[keep & (groups.codes < 0)])))
-        if method.effect and options.arm:
+        if method.effect and options.text("reference"):
             yield from subgroups.across(method, options, [one.take(keep) for one in samples], by_level)
     yield from filter(None, [sentence])
+    if (censor := options.text("censor")) and len(sample) and not sample.having(censor, "0").any():
+        yield f"There are no events: {censor} is never 0."
 
 
 def _counts(sample: Sample, options: AnalysisOptions, chosen: np.ndarray, keep: np.ndarray) -> Iterator[Estimate]:

@@ -142,11 +142,14 @@ def adjusted_effects(found: list[Finding], options: AnalysisOptions) -> Iterator
         return
     check_looks(options.looks, "looks")
     plan = Plan.of(options.looks, 1 - options.level, 2, options.spending, options.floor)
-    for effect in found:
-        if isinstance(effect, Effect) and not effect.name and effect.of.versus:
-            if effect.usable:
-                yield from plan.adjusted(effect, options.level)
-            else:
-                yield Effect.failed(effect.note or "there is no standard error", effect.of, "adjusted")
+    effects = [f for f in found if isinstance(f, Effect) and not f.name and f.of.versus]
+    if not effects:
+        raise Invalid("looks needs a method that estimates an effect against a reference, such as cox or logistic.")
+    for effect in effects:
+        if effect.usable:
+            yield from plan.adjusted(effect, options.level)
+        else:
+            yield Effect.failed(effect.note or "there is no standard error", effect.of, "adjusted")
     earlier = counted(len(options.looks) - 1, "earlier look")
-    yield f"Adjusted results allow for {earlier} with {SPENDING[options.spending]} spending, by stagewise ordering."
+    spending = f"{SPENDING[options.spending]} spending"
+    yield f"Adjusted results allow for {earlier} with {spending}, by stagewise ordering of the normal Wald statistic."

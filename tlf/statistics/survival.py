@@ -8,11 +8,10 @@ from typing import Literal
 import numpy as np
 
 from tlf.options import Listed
-from tlf.statistics.contingency import with_pairs
 from tlf.statistics.cox import CoxModel
 from tlf.statistics.findings import ALL, Effect, Finding, For, NotEstimable, estimates
 from tlf.statistics.likelihood import quadratic_test
-from tlf.statistics.method import ComparisonOptions, StratifiedTestOptions, both, method, pairs
+from tlf.statistics.method import ComparisonOptions, StratifiedTestOptions, both, method, pairs, with_pairs
 from tlf.statistics.risk_sets import TimeOptions, Transform, at_risk, event_counts, followed, happening, limits
 from tlf.statistics.sample import Categories, Column, Covariates, Floats, Mask, Sample
 from tlf.statistics.terms import covariate_columns
@@ -20,6 +19,33 @@ from tlf.statistics.terms import covariate_columns
 
 class CurveOptions(TimeOptions):
     censoring_covariates: Covariates = ()
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Each subject's inverse chance of still being followed, by a Cox model of being lost."""
+
+    risk: Floats
+    moments: Floats
+    hazard: Floats  # cumulative: before the first moment, then after each
+
+    @classmethod
+    def of(cls, sample: Sample, options: CurveOptions, horizon: float) -> "Weights | None":
+        """Only a subject censored before the horizon is lost; one who reaches it has completed."""
+        time, event = followed(sample, options)
+        lost = ~event & (time < horizon)
+        if not options.censoring_covariates or not lost.any():
+            return None
+        x = np.hstack([covariate_columns(sample, n, options.categorical)[0] for n in options.censoring_covariates])
+        model = CoxModel.of(x, time, lost, np.zeros(len(time), np.int64))
+        (part,) = model.parts
+        eta = part.z @ model.fit.beta
+        risk = np.exp(eta - eta.max())
+        steps = part.sets.of_events(np.ones(len(time))) / part.sets.at_risk(risk)
+        return cls(risk, part.sets.moments, np.append(0, np.cumsum(steps)))
+
+    def before(self, moment: float) -> Floats:
+        return np.asarray(np.exp(self.risk * self.hazard[np.searchsorted(self.moments, moment)]))
 
 
 @dataclass(frozen=True)
@@ -31,10 +57,9 @@ class Curve:
     se: Floats
 
     @classmethod
-    def of(cls, time: Floats, event: Mask, weights: Floats | None = None) -> "Curve":
-        nothing: Floats = np.empty(0)
-        steps = survival = se = nothing
-        if weights is not None:
+    def of(cls, time: Floats, event: Mask, weights: Weights | None = None) -> "Curve":
+        steps = survival = se = time[:0]
+        if weights:
             steps, survival, se = _weighted(time, event, weights)
         elif event.any():
             from statsmodels.duration.survfunc import SurvfuncRight
@@ -47,35 +72,17 @@ class Curve:
         return int(np.searchsorted(self.steps, moment, side="right")) - 1
 
 
-def censoring_weights(sample: Sample, options: CurveOptions, horizon: float) -> Floats | None:
-    """For each subject at each event time, the inverse chance of still being followed, by a Cox model.
-
-    Only a subject censored before the horizon is lost; one who reaches it has completed.
-    """
-    if not options.censoring_covariates or not len(sample):
-        return None
-    time, event = followed(sample, options)
-    lost, steps = ~event & (time < horizon), np.unique(time[event])
-    if not lost.any():
-        return np.ones((len(time), len(steps)))
-    x = np.hstack([covariate_columns(sample, name, options.categorical)[0] for name in options.censoring_covariates])
-    model = CoxModel.of(x, time, lost, np.zeros(len(time), np.int64))
-    (part,) = model.parts
-    eta = part.z @ model.fit.beta
-    risk = np.exp(eta - eta.max())
-    hazard = np.append(0, np.cumsum(part.sets.of_events(np.ones(len(time))) / part.sets.at_risk(risk)))
-    lost_by_then = np.outer(risk, hazard[np.searchsorted(part.sets.moments, steps)])
-    return np.asarray(np.exp(lost_by_then * (time[:, None] >= steps)))
-
-
-def _weighted(time: Floats, event: Mask, weights: Floats) -> tuple[Floats, Floats, Floats]:
+def _weighted(time: Floats, event: Mask, weights: Weights) -> tuple[Floats, Floats, Floats]:
     """With weights that change over time, which statsmodels lacks. The errors are robust, for known weights."""
-    steps = np.unique(time[event])
-    risk, events = weights * (time[:, None] >= steps), weights * (event[:, None] & (time[:, None] == steps))
-    hazard = events.sum(axis=0) / risk.sum(axis=0)
-    survival = np.cumprod(1 - hazard)
-    influence = np.cumsum((events - risk * hazard) / (risk.sum(axis=0) * (1 - hazard)), axis=1)
-    return steps, survival, survival * np.sqrt((influence**2).sum(axis=0))
+    steps, influence, hazards, spreads = np.unique(time[event]), np.zeros(len(time)), [], []
+    for step in steps:
+        risk = np.where(time >= step, weights.before(step), 0)
+        events = risk * (event & (time == step))
+        hazards.append(events.sum() / risk.sum())
+        influence += (events - risk * hazards[-1]) / (risk.sum() - events.sum())
+        spreads.append(np.linalg.norm(influence))
+    survival = np.cumprod(1 - np.array(hazards))
+    return steps, survival, survival * spreads
 
 
 def _weighting(options: CurveOptions) -> str:
@@ -97,7 +104,7 @@ def kaplan_meier(sample: Sample, options: KaplanMeierOptions) -> Iterator[Findin
     yield from estimates(ALL, "no subjects", n=n, events=events, events_pct=100 * events / n)
     yield from estimates(ALL, "no subjects", censored=n - events, censored_pct=100 * (n - events) / n)
     end = time.max(initial=-np.inf)
-    curve = Curve.of(time, event, censoring_weights(sample, options, max(options.at, default=end)))
+    curve = Curve.of(time, event, Weights.of(sample, options, max(options.at, default=end)))
     lower, upper = limits(curve.survival, curve.se, options.interval, options.level)
     for name, share in (("q1", 0.75), ("median", 0.5), ("q3", 0.25)):
         inside = np.flatnonzero((lower <= share) & (share <= upper))
@@ -107,7 +114,11 @@ def kaplan_meier(sample: Sample, options: KaplanMeierOptions) -> Iterator[Findin
             f"{name}_lower": curve.steps[inside[0]] if len(inside) else None,
             f"{name}_upper": curve.steps[after] if after < len(lower) and curve.survival[after] > 0 else None,
         }
-        yield from estimates(ALL, "too few events", **{name: _quantile(curve, share)}, **ends)
+        quantile = _quantile(curve, share)
+        reason = (
+            "too few events" if quantile is None or len(inside) else "the curve drops past the quantile in one step"
+        )
+        yield from estimates(ALL, reason, **{name: quantile}, **ends)
     for moment in sorted({*options.at, *(np.unique(time) if options.curve else ())}):
         of, step = For(at=f"{moment:.10g}"), curve.index(moment)
         yield from estimates(of, at_risk=(time >= moment).sum())
@@ -143,7 +154,7 @@ def km_ratio(sample: Sample, options: RatioOptions) -> Iterator[Finding]:
     for pair in pairs(sample, options):
         arms, strata = both(sample, options, pair), sample.crossed(options.strata)
         codes = [strata.codes[sample.having(options.arm, arm)] for arm in (pair.arm, pair.versus)]
-        weights = [censoring_weights(arm, options, options.at) for arm in arms]
+        weights = [Weights.of(arm, options, options.at) for arm in arms]
         counted: list[Effect] = []
         silent: list[str] = []
         for code, stratum in enumerate(strata.levels):
@@ -171,11 +182,9 @@ class _Share:
     ended_early: bool
 
     @classmethod
-    def of(cls, arm: Sample, own: Mask, weights: Floats | None, options: RatioOptions) -> "_Share":
+    def of(cls, arm: Sample, own: Mask, weights: Weights | None, options: RatioOptions) -> "_Share":
         time, event = followed(arm, options)
-        if weights is not None:
-            weights = weights[own][:, np.isin(np.unique(time[event]), time[own & event])]
-        curve = Curve.of(time[own], event[own], weights)
+        curve = Curve.of(time[own], event[own], weights and replace(weights, risk=weights.risk[own]))
         step = curve.index(options.at)
         early = curve.survival[step] > 0 and time[own].max(initial=0) < options.at
         return cls(1 - curve.survival[step], curve.se[step], int(own.sum()), bool(early))

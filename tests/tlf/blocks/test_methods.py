@@ -68,6 +68,25 @@ def test_a_column_can_show_any_statistics_of_its_own_test(table):
     assert table(adam_adsl=ADSL, Columns=columns, Blocks=blocks)[1][-2:] == ["0.1110", "25 (-4, 54)"]
 
 
+def test_a_blocks_test_has_the_blocks_reference(table):
+    columns = "ID  Kind  Variable  Values  Statistics  Picture\nC  arms  ARM  A | B\nC  p-value  .  .  estimate  x.xx"
+    found = table(adam_adsl=ADSL, Columns=columns, Blocks=HEAD + "T  logistic  RESP  event=Y; reference=B  .  logistic")
+    assert (found[1][3], found[3][1]) == ("0.33", "0.33 (0.09, 1.27)")
+
+
+@pytest.mark.parametrize(
+    ("block", "message"),
+    [("mmrm  ADX  .  t-test", "has several records here"), ("cox  ADX  start=FROM  log-rank", "cannot allow for")],
+)
+def test_a_test_that_would_ignore_the_structure_of_the_data_is_refused(output, errors, block, message):
+    adx = "USUBJID  AVISIT  FROM  AVAL  CNSR\n1  a  0  1  1\n1  b  1  2  0\n3  a  0  3  0"
+    columns, blocks = (
+        "ID  Kind  Variable\nC  arms  ARM\nC  p-value",
+        f"Output  Method  Dataset  Options  Test\nT  {block}",
+    )
+    assert message in errors(output(adam_adx=adx, Columns=columns, Blocks=blocks))[0]
+
+
 def test_a_fall_back_and_subjects_left_out_reach_the_page(output):
     adsl = "USUBJID  ARM  SAFFL  RESP  X\n" + "\n".join(
         f"{n}  {'AB'[n % 2]}  Y  {'Y' if n > 11 or n % 5 == 0 else 'N'}  {n or '.'}" for n in range(24)

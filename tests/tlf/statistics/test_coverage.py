@@ -85,6 +85,16 @@ def test_imputed_categories_stay_within_those_allowed_and_repeat_with_the_seed()
     assert draws(1) == draws(1) != draws(2)
 
 
+def test_imputation_keeps_the_effects_of_subgroups_and_covariates(analyse):
+    rng = np.random.default_rng(6)
+    arm, group, x = np.arange(4000) % 2, np.arange(4000) // 2000, rng.normal(size=4000)
+    y = np.where(rng.random(4000) < 0.4, np.nan, arm * (2 * group - 1) + 3 * x + rng.normal(size=4000))
+    options = {"response": "Y", "covariates": "X", "subgroup": "G", "impute": "multiple", "imputations": 5}
+    found = analyse("ancova", {"ARM": arm, "G": group, "X": x, "Y": y}, arm="ARM", reference=0, **options)
+    assert [found("estimate", subgroup=level) for level in "01"] == approx([-1, 1], abs=0.2)
+    assert found("term", term="X") == approx(3, abs=0.1)
+
+
 def test_a_pooled_test_keeps_its_level():
     rng, method, kept = np.random.default_rng(3), find("chi-square"), []
     for seed in range(200):

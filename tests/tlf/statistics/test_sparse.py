@@ -107,6 +107,32 @@ def test_an_arm_without_events_still_has_its_test_and_its_difference(analyse):
     assert analyse("risk-difference", data, **TWO, **BINARY, interval="newcombe")("estimate lower") == [-1, -1]
 
 
+@pytest.mark.parametrize(
+    ("name", "options"), [("cox", TIMED), ("fine-gray", RIVALS), ("risk-ratio", BINARY | {"model": "poisson"})]
+)
+def test_one_subject_without_an_event_among_thousands_is_still_separation(analyse, name, options):
+    rng = np.random.default_rng(1)
+    arms, status = np.resize(["A", "B"], 20_000), rng.integers(0, 3, 20_000)
+    arms[0], status[0] = "Z", 0
+    data = {"ARM": arms, "T": rng.integers(1, 30, 20_000), "S": status, "C": (status != 1) * 1}
+    found = analyse(name, data | {"Y": np.where(status == 1, "Y", "N")}, **TWO, **options)
+    assert found("estimate", arm="A") == approx(1, abs=0.1)
+    assert "infinite" in found.note("estimate", arm="Z")
+    assert "infinite" in found.note("p_overall")
+
+
+def test_rounding_is_not_taken_for_variation(analyse):
+    data = {"ARM": ["A", "B"], "X": 36.6, "Y": "Y", "COUNT": [20, 30]}
+    assert math.isnan(analyse("t-test", data, **TWO, response="X")("p"))
+    assert math.isnan(analyse("risk-ratio", data, **TWO, **BINARY)("p"))
+
+
+def test_levels_order_text_and_leave_numbers_their_values(analyse):
+    data = {"ARM": list("AABB"), "X": [100, 50, 0, 10], "G": ["high", "mid", "low", "low"]}
+    assert analyse("t-test", data, **TWO, response="X", levels="0|10|50|100")("estimate") == 70
+    assert analyse("t-test", data, **TWO, response="G", levels="low|mid|high")("estimate") == 1.5
+
+
 def test_a_covariate_level_without_events_leaves_the_arms_estimate(analyse):
     data = {"ARM": list("AABBAB"), "Y": list("YNYNNN"), "G": list("gggghh"), "COUNT": [10, 10, 5, 15, 7, 7]}
     found = analyse("logistic", data, **TWO, **BINARY, covariates="G")
@@ -168,6 +194,9 @@ def test_a_sampled_exact_test_is_near_the_enumerated_one(analyse):
         ("analyse DATA cox arm=ARM time=TIME censor=CNSR", "reference= one of Active, Placebo"),
         ("analyse DATA proportional-odds response=REGION better=lower", "the order of REGION is not known"),
         ("analyse VISITS summary response=CHG", "has several records here"),
+        ("analyse DATA log-rank arm=ARM time=TIME censor=CNSR looks=0.5,1", "looks needs a method that estimates"),
+        ("analyse DATA fisher arm=ARM response=RESP subgroup=REGION borrow=mem", "borrow need a method"),
+        ("analyse DATA proportion response=RESP event=Y impute=multiple", "Use interval=wald"),
         ("analyse DATA boundaries", "belongs to tlf design"),
         ("analyse nowhere.csv summary response=AGE", "nowhere.csv: cannot be read"),
         ("design boundaries information=0.6,0.3", "must be rising"),
