@@ -21,7 +21,7 @@ from sdtm2adam.problems import Skipped, StudyError, counted, placed
 from sdtm2adam.workbook.output_sheets import Population
 from sdtm2adam.workbook.row import Cell
 from sdtm2adam.workbook.rule_sheets import Visit
-from sdtm2adam.workbook.spec import folded
+from sdtm2adam.workbook.spec import folded, grouped
 from tlf.options import split_commas
 from tlf.statistics.sample import Mask
 
@@ -100,6 +100,11 @@ class Records:
         present = sorted((value for value in distinct if value is not None), key=_naturally)
         for value in sorted(present, key=lambda value: visits.get(folded(as_text(value)), np.inf)):
             labels.setdefault(as_text(value), as_text(value))
+        for alike in grouped(labels, lambda value: folded(value).rstrip(".")).values():
+            if len(alike) > 1 and not {term.term for term in terms}.issuperset(alike):
+                spellings = " and ".join(f'"{value}"' for value in alike)
+                message = f"{cell.text} has {spellings}, which count apart. If they are one value, recode() it."
+                self.engine.problems.warn(cell.place, message)
         return Factor(
             cell.text,
             texts,

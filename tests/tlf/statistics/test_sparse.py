@@ -121,6 +121,11 @@ def test_one_subject_without_an_event_among_thousands_is_still_separation(analys
     assert "infinite" in found.note("p_overall")
 
 
+def test_two_spellings_of_a_level_get_a_warning(analyse):
+    (warning,) = analyse("proportion", {"Y": ["Y", "y", "N"]}, **BINARY).results.attrs["warnings"]
+    assert str(warning).startswith('response: Y has "Y" and "y", which count apart.')
+
+
 def test_rounding_is_not_taken_for_variation(analyse):
     data = {"ARM": ["A", "B"], "X": 36.6, "Y": "Y", "COUNT": [20, 30]}
     assert math.isnan(analyse("t-test", data, **TWO, response="X")("p"))
