@@ -23,22 +23,9 @@ from tlf.statistics.sample import Sample
 # ADaM's names, for the variables that a method must have.
 _USUAL = {"response": "AVAL", "time": "AVAL", "censor": "CNSR", "subject": "USUBJID", "visit": "AVISIT"}
 # What a block's test has in common with the block.
-_INHERITED = (
-    *(
-        *_USUAL,
-        "start",
-        "censoring_covariates",
-        "status",
-        "event",
-        "censored",
-        "levels",
-        "better",
-        "repeated",
-        "subgroup",
-        "min_size",
-    ),
-    *("impute", "worst", "best", "allowed", "impute_from", "imputations", "seed"),
-)
+_VARIABLES = (*_USUAL, "start", "censoring_covariates", "status", "event", "censored", "levels", "better", "repeated")
+_AROUND = ("subgroup", "min_size", "impute", "worst", "best", "allowed", "impute_from", "imputations", "seed")
+_INHERITED = _VARIABLES + _AROUND
 
 
 class _Display(Options):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 
@@ -38,13 +39,22 @@ def tabulate(
     arms = [column for column in columns if isinstance(column, Arm)]
     comparisons = [column for column in columns if isinstance(column, Comparison)]
     works, problems = [], Problems()
+
+    @cache
+    def outputs_own() -> Records:
+        return records_of(population, output.cell("dataset"))
+
+    @cache
+    def filtered() -> Records:
+        return outputs_own().where(output.cell("filter"))
+
     for number, block in enumerate(blocks, 1):
         with problems.collecting(block.at("method")):
             if block.faulty:
                 raise Skipped
-            records = records_of(population, (block if block.dataset else output).cell("dataset"))
-            if records.frame is records_of(population, output.cell("dataset")).frame:
-                records = records.where(output.cell("filter"))
+            records = records_of(population, block.cell("dataset")) if block.dataset else outputs_own()
+            if records.frame is outputs_own().frame:
+                records = filtered()
             works.append(Work(block, number, output.id, population, records, arms, comparisons))
             if block.test and not comparisons:
                 problems.warn(block.at("test"), "the test is not shown. Add a p-value row to the output's Columns.")
@@ -152,12 +162,13 @@ def _cells(line: Line, column: Arm | Comparison, work: Work) -> list[Cell]:
 def _comparison_cell(column: Comparison, results: tuple[Result, ...]) -> Cell:
     options, texts, marked = column.options, [], False
     for name, result, decimals in zip(column.statistics, results, column.picture.decimals, strict=True):
-        text = _number(name, result.value, decimals, options.extremes)
         if _is_p(name) and result.value is not None:
             text = pictures.p_value(result.value, decimals, options.above)
             if options.extremes == "round" and text.startswith("<"):
                 text = pictures.number(result.value, decimals)
             marked |= result.value < (options.mark or 0)
+        else:
+            text = _number(name, result.value, decimals, options.extremes)
         texts.append(text)
     if all(result.value is None for result in results):
         return Cell(pictures.NOT_ESTIMABLE, results=results)

@@ -101,8 +101,8 @@ def tests_of(work: Work, inherited: Mapping[str, object]) -> list[Test]:
             ):
                 raise Invalid(f"{method.name} is no test of this block. Name one that compares arms, such as fisher.")
             fields = method.options.model_fields
-            for option in (inherited.keys() & {"start", "censoring_covariates"}) - fields.keys():
-                raise Invalid(f"{method.name} cannot allow for the block's {option}. Choose a test that can.")
+            if unmet := (inherited.keys() & {"start", "censoring_covariates"}) - fields.keys():
+                raise Invalid(f"{method.name} cannot allow for the block's {min(unmet)}. Choose a test that can.")
             given = {name: value for name, value in inherited.items() if name in fields}
             if given.get("reference") not in [arm.name for arm in column.arms]:
                 given.pop("reference", None)

@@ -9,9 +9,10 @@ import numpy as np
 from scipy import stats
 
 from tlf.statistics.findings import ALL, Finding, For, NotEstimable, estimates
-from tlf.statistics.likelihood import Basis, Derivatives, Fit, Likelihood, logit_fit, maximise
+from tlf.statistics.likelihood import Basis, Derivatives, Fit, Likelihood, logit_fit, maximise, summed, within
 from tlf.statistics.method import ComparisonOptions, method
-from tlf.statistics.sample import Category, Covariates, Floats, Ints, Mask, Sample
+from tlf.statistics.proportions import risks
+from tlf.statistics.sample import Category, Covariates, Floats, Mask, Sample
 from tlf.statistics.terms import ModelOptions, Terms, described, model_effects, propensity_scores
 
 FALLBACK = "the log-binomial model did not converge, so this is from Poisson regression with robust errors"
@@ -20,21 +21,6 @@ FALLBACK = "the log-binomial model did not converge, so this is from Poisson reg
 class BinaryOptions(ModelOptions):
     response: Category
     event: str
-
-
-def _events(sample: Sample, options: BinaryOptions) -> Iterator[Finding]:
-    had = sample.having(options.response, options.event)
-    for arm in sample[options.arm].levels if options.arm else ():
-        own = had[sample.having(options.arm, arm)]
-        yield from estimates(For(arm=arm), "no subjects", events=own.sum(), n=len(own), risk=own.sum() / len(own))
-
-
-def within(x: Floats, strata: Ints) -> Floats:
-    """Less each stratum's mean, which a stratified likelihood cannot see."""
-    sums = np.zeros((strata.max(initial=0) + 1, x.shape[1]))
-    np.add.at(sums, strata, x)
-    centred = x - (sums / np.maximum(np.bincount(strata), 1)[:, None])[strata]
-    return np.where(np.abs(centred) > 1e-12 * np.abs(x).max(axis=0, initial=0), centred, 0)
 
 
 def _logistic(sample: Sample, options: BinaryOptions, terms: Terms) -> Fit:
@@ -47,11 +33,7 @@ def _logistic(sample: Sample, options: BinaryOptions, terms: Terms) -> Fit:
     z = x @ basis.to_model
     parts = [_conditional(z[strata == code], y[strata == code]) for code in np.unique(strata)]
 
-    def likelihood(beta: Floats) -> Derivatives:
-        values, scores, informations = zip(*(part(beta) for part in parts), strict=True)
-        return sum(values), np.sum(scores, axis=0), np.sum(informations, axis=0)
-
-    return maximise(likelihood, np.zeros(z.shape[1]), len(z)).on(basis)
+    return maximise(lambda beta: summed(part(beta) for part in parts), np.zeros(z.shape[1]), len(z)).on(basis)
 
 
 def _conditional(z: Floats, y: Mask) -> Likelihood:
@@ -83,7 +65,7 @@ def _conditional(z: Floats, y: Mask) -> Likelihood:
 @method("compares", "Odds ratio", _logistic)
 def logistic(sample: Sample, options: BinaryOptions) -> Iterator[Finding]:
     """PROC LOGISTIC with Wald intervals; with strata, its conditional likelihood."""
-    yield from _events(sample, options)
+    yield from risks(sample, options, options.response, options.event)
     terms = Terms.of(sample, options, strata_as_factors=False)
     yield from model_effects(_logistic(sample, options, terms), terms, sample, options, ratio=True)
     yield f"{described('Logistic regression', sample, options, 'conditional on')}; Wald intervals."
@@ -138,7 +120,7 @@ def _ratio(sample: Sample, options: RatioOptions, terms: Terms) -> Fit:
 @method("compares", "Risk ratio", _ratio)
 def risk_ratio(sample: Sample, options: RatioOptions) -> Iterator[Finding]:
     """PROC GENMOD with a log link: binomial, or if that fails Poisson with sandwich errors (Zou 2004)."""
-    yield from _events(sample, options)
+    yield from risks(sample, options, options.response, options.event)
     terms = Terms.of(sample, options)
     fit = _ratio(sample, options, terms)
     yield from model_effects(fit, terms, sample, options, ratio=True)

@@ -13,6 +13,7 @@ from tlf.statistics.method import AnalysisOptions, StratifiedTestOptions, method
 from tlf.statistics.risk_sets import Transform, at_risk, before, event_counts, happening, limits, times
 from tlf.statistics.sample import Category, Floats, Mask, Number, Sample
 from tlf.statistics.survival import by_arm
+from tlf.statistics.terms import described
 
 
 class CompetingOptions(AnalysisOptions):
@@ -82,7 +83,7 @@ def gray(sample: Sample, options: GrayOptions) -> Iterator[Finding]:
 
     yield from event_counts(sample, options, outcomes(sample, options)[1])
     yield from with_pairs(sample, options, test)
-    yield f"Gray's test{f', stratified by {names}' if (names := ', '.join(options.strata)) else ''}."
+    yield described("Gray's test", sample, options) + "."
 
 
 def _gray(sample: Sample, options: GrayOptions) -> tuple[Floats, Floats]:

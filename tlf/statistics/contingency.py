@@ -15,6 +15,7 @@ from tlf.statistics.findings import ChiSquare, Effect, Finding, NotEstimable, es
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import StratifiedTestOptions, TestOptions, method, pairs, with_pairs
 from tlf.statistics.sample import Category, Column, Floats, Ints, Sample
+from tlf.statistics.terms import described, indicators
 
 
 def crosstab(rows: Column, columns: Column) -> Ints:
@@ -118,9 +119,9 @@ def cmh(sample: Sample, options: CmhOptions) -> Iterator[Finding]:
             [crosstab(s[options.arm], s[options.response])[arms] for _, s in sample.strata(options.strata)]
         )
         yield replace(_odds_ratio(tables[tables.sum(axis=(1, 2)) > 0]), of=pair)
-    strata = f", stratified by {', '.join(options.strata)}" if options.strata else ""
     scores = f" ({options.scores} scores)" if scored else ""
-    yield f"Cochran-Mantel-Haenszel test of {options.alternative.replace('-', ' ')}{scores}{strata}."
+    name = f"Cochran-Mantel-Haenszel test of {options.alternative.replace('-', ' ')}{scores}"
+    yield described(name, sample, options) + "."
 
 
 def _odds_ratio(tables: Ints) -> Effect:
@@ -154,7 +155,7 @@ def mantel_haenszel_test(
 def _centred(column: Column, scores: str) -> Floats:
     """Each record's scores less their mean; without scores, its indicators."""
     if not scores:
-        values = np.asarray(column.codes[:, None] == np.arange(len(column.levels)), float)
+        values = indicators(column)
     elif scores == "table":
         values = (column.codes + 1.0 if column.scores is None else column.numbers)[:, None]
     else:

@@ -11,9 +11,8 @@ from typing import Literal
 import numpy as np
 from scipy import stats
 
-from tlf.statistics.binary import within
 from tlf.statistics.findings import ALL, ChiSquare, Finding, For, NotEstimable
-from tlf.statistics.likelihood import Basis, Derivatives, Fit, maximise, quadratic_test
+from tlf.statistics.likelihood import Basis, Derivatives, Fit, maximise, quadratic_test, within
 from tlf.statistics.method import method
 from tlf.statistics.risk_sets import RiskSets, TimeOptions, at_risk, before, event_counts, followed, happening, starts
 from tlf.statistics.sample import Floats, Ints, Mask, Number, Sample

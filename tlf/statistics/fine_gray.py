@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tlf.statistics.binary import within
 from tlf.statistics.competing import CompetingOptions, outcomes
 from tlf.statistics.findings import Finding, NotEstimable
-from tlf.statistics.likelihood import Basis, Derivatives, Fit, maximise
+from tlf.statistics.likelihood import Basis, Derivatives, Fit, maximise, summed, within
 from tlf.statistics.method import method
 from tlf.statistics.risk_sets import at_risk, before, event_counts, happening
 from tlf.statistics.sample import Floats, Mask, Sample
@@ -87,8 +86,7 @@ def _fit(sample: Sample, options: FineGrayOptions, terms: Terms) -> Fit:
     strata = [_Stratum(x[own] @ basis.to_model, time[own], event[own], competing[own]) for own in groups]
 
     def likelihood(beta: Floats) -> Derivatives:
-        values, scores, informations = zip(*(stratum.derivatives(beta) for stratum in strata), strict=True)
-        return sum(values), np.sum(scores, axis=0), np.sum(informations, axis=0)
+        return summed(stratum.derivatives(beta) for stratum in strata)
 
     fit = maximise(likelihood, np.zeros(basis.to_model.shape[1]), len(x)).on(basis)
     return fit.sandwich(np.vstack([stratum.influences(fit.beta) for stratum in strata]))

@@ -6,7 +6,7 @@ which the likelihood is then flat have no estimate, and a contrast has one only 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -147,6 +147,20 @@ def maximise(likelihood: Likelihood, start: Floats, records: int) -> Fit:
             break
         beta, (value, score, information) = beta + step, trial
     raise NotEstimable("the model did not converge")
+
+
+def within(x: Floats, strata: Ints) -> Floats:
+    """Less each stratum's mean, which a stratified likelihood cannot see."""
+    sums = np.zeros((strata.max(initial=0) + 1, x.shape[1]))
+    np.add.at(sums, strata, x)
+    centred = x - (sums / np.maximum(np.bincount(strata), 1)[:, None])[strata]
+    return np.where(np.abs(centred) > 1e-12 * np.abs(x).max(axis=0, initial=0), centred, 0)
+
+
+def summed(parts: Iterable[Derivatives]) -> Derivatives:
+    """The likelihood of independent strata."""
+    values, scores, informations = zip(*parts, strict=True)
+    return sum(values), np.sum(scores, axis=0), np.sum(informations, axis=0)
 
 
 def logit(z: Floats, y: Mask) -> Likelihood:

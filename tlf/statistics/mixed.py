@@ -10,9 +10,8 @@ from scipy import optimize
 
 from sdtm2adam.problems import Invalid
 from tlf.statistics import reml
-from tlf.statistics.binary import within
 from tlf.statistics.findings import ALL, Finding, For, NotEstimable, estimates
-from tlf.statistics.likelihood import Basis, Fit
+from tlf.statistics.likelihood import Basis, Fit, within
 from tlf.statistics.method import method, pairs
 from tlf.statistics.sample import Category, Floats, Ints, Number, Sample
 from tlf.statistics.terms import Terms, described

@@ -34,6 +34,14 @@ def binomial_p(events: int, subjects: int, null: float, two_sided: TwoSided) -> 
     return float(min(1, 2 * stats.binom.cdf(events, subjects, null), 2 * stats.binom.sf(events - 1, subjects, null)))
 
 
+def risks(sample: Sample, options: AnalysisOptions, response: str, event: str) -> Iterator[Finding]:
+    """Each arm's events, subjects and their ratio."""
+    had = sample.having(response, event)
+    for arm in sample[options.arm].levels if options.arm else ():
+        own = had[sample.having(options.arm, arm)]
+        yield from estimates(For(arm=arm), "no subjects", events=own.sum(), n=len(own), risk=own.sum() / len(own))
+
+
 class ProportionOptions(AnalysisOptions):
     response: Category
     event: str
@@ -81,9 +89,7 @@ def risk_difference(sample: Sample, options: DifferenceOptions) -> Iterator[Find
         raise Invalid("correction needs weights=minimum-risk.")
     if options.impute == "multiple" and (options.interval != "wald" or (minimum_risk and options.correction)):
         raise Invalid("Rubin's rules give a plain Wald interval. Use interval=wald, with no continuity correction.")
-    for arm in sample[options.arm].levels:
-        had = sample.having(options.response, options.event)[sample.having(options.arm, arm)]
-        yield from estimates(For(arm=arm), "no subjects", events=had.sum(), n=len(had), risk=had.sum() / len(had))
+    yield from risks(sample, options, options.response, options.event)
     for pair in pairs(sample, options):
         counts = np.array(
             [

@@ -11,6 +11,8 @@ from tlf.statistics.findings import ChiSquare, Effect, Finding, For, NotEstimabl
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import ComparisonOptions, StratifiedTestOptions, both, method, pairs, with_pairs
 from tlf.statistics.sample import Categories, Category, Floats, Number, Sample
+from tlf.statistics.terms import described
+from tlf.statistics.visits import require_one_a_visit
 
 
 class RankOptions(StratifiedTestOptions):
@@ -49,7 +51,7 @@ def wilcoxon(sample: Sample, options: WilcoxonOptions) -> Iterator[Finding]:
 
     yield from with_pairs(sample, options, test)
     if options.strata:
-        yield f"Van Elteren's test, stratified by {', '.join(options.strata)}."
+        yield described("Van Elteren's test", sample, options) + "."
     else:
         yield f"Wilcoxon rank-sum test, normal approximation {'with' if options.correction else 'without'} correction."
 
@@ -58,7 +60,7 @@ def wilcoxon(sample: Sample, options: WilcoxonOptions) -> Iterator[Finding]:
 def kruskal_wallis(sample: Sample, options: RankOptions) -> Iterator[Finding]:
     """With the correction for ties, as PROC NPAR1WAY gives it; with strata, ranks are taken within each."""
     yield from with_pairs(sample, options, lambda part: _rank_test(part, options))
-    yield f"Kruskal-Wallis test{f', stratified by {names}' if (names := ', '.join(options.strata)) else ''}."
+    yield described("Kruskal-Wallis test", sample, options) + "."
 
 
 class DeLongOptions(ComparisonOptions):
@@ -104,14 +106,6 @@ def delong(sample: Sample, options: DeLongOptions) -> Iterator[Finding]:
 
 
 _FEW = "an arm has fewer than two values at a visit"
-
-
-def require_one_a_visit(sample: Sample, visit: str) -> None:
-    keys = np.column_stack([sample.subjects, sample[visit].codes])
-    distinct, counts = np.unique(keys, axis=0, return_counts=True)
-    if (counts > 1).any():
-        where = sample[visit].levels[distinct[counts > 1][0, 1]]
-        raise Invalid(f"a subject has several records at {where}. Filter to one parameter and one record a visit.")
 
 
 def _wide(sample: Sample, options: DeLongOptions, visits: tuple[str, ...]) -> Floats:

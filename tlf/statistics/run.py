@@ -61,9 +61,10 @@ def _prepared(sample: Sample, options: AnalysisOptions) -> Sample:
         sample = sample.with_column(response, _in_order(sample[response], options.levels))
     if event := options.text("event"):
         _check_event(sample[getattr(options, "status", response)], event, getattr(options, "censored", ()))
-    if options.text("reference") and not options.arm:
-        raise Invalid("reference needs arm=VARIABLE.")
-    list(pairs(sample, options))
+    if reference := options.text("reference"):
+        if not options.arm:
+            raise Invalid("reference needs arm=VARIABLE.")
+        sample[options.arm].code(reference, "reference")
     if subject := options.text("subject"):
         sample = replace(sample, subjects=sample[subject].codes)
     return sample.take(np.lexsort([*(column.codes for column in sample.columns.values()), sample.subjects]))

@@ -14,7 +14,7 @@ from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import ComparisonOptions, StratifiedTestOptions, both, method, pairs, with_pairs
 from tlf.statistics.risk_sets import TimeOptions, Transform, at_risk, event_counts, followed, happening, limits
 from tlf.statistics.sample import Categories, Column, Covariates, Floats, Mask, Sample
-from tlf.statistics.terms import covariate_columns
+from tlf.statistics.terms import covariate_columns, described
 
 
 class CurveOptions(TimeOptions):
@@ -237,8 +237,7 @@ def log_rank(sample: Sample, options: LogRankOptions) -> Iterator[Finding]:
 
     yield from event_counts(sample, options, followed(sample, options)[1])
     yield from with_pairs(sample, options, test)
-    strata = f", stratified by {', '.join(options.strata)}" if options.strata else ""
-    yield f"{'Gehan-Wilcoxon' if options.weights == 'gehan' else 'Log-rank'} test{strata}."
+    yield described("Gehan-Wilcoxon test" if options.weights == "gehan" else "Log-rank test", sample, options) + "."
 
 
 def by_arm(arms: Column, time: Floats, moments: Floats, *kinds: Mask) -> list[Floats]:

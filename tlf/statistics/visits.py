@@ -10,9 +10,16 @@ from sdtm2adam.problems import Invalid
 from tlf.statistics.findings import Finding, For
 from tlf.statistics.likelihood import Fit
 from tlf.statistics.method import pairs
-from tlf.statistics.ranks import require_one_a_visit
 from tlf.statistics.sample import Category, Column, Covariates, Floats, Ints, Sample
 from tlf.statistics.terms import ModelOptions, Terms, covariate_columns, indicators
+
+
+def require_one_a_visit(sample: Sample, visit: str) -> None:
+    keys = np.column_stack([sample.subjects, sample[visit].codes])
+    distinct, counts = np.unique(keys, axis=0, return_counts=True)
+    if (counts > 1).any():
+        where = sample[visit].levels[distinct[counts > 1][0, 1]]
+        raise Invalid(f"a subject has several records at {where}. Filter to one parameter and one record a visit.")
 
 
 class VisitOptions(ModelOptions):
