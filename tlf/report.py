@@ -2,20 +2,18 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 
 import pandas as pd
 
-from sdtm2adam.problems import Skipped, StudyError, suggest
+from sdtm2adam.problems import StudyError, suggest
 from sdtm2adam.study import DATASET_FOLDERS, Build, Progress, Study, opened
-from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Population
-from tlf.blocks.listing import listing
-from tlf.blocks.records import population_of
-from tlf.blocks.tabulate import tabulate
+from sdtm2adam.workbook.output_sheets import Output
 from tlf.layout.pages import lay_out
 from tlf.layout.style import Style
+from tlf.outputs import make_output
 from tlf.render.docx import docx_bytes
 from tlf.render.rtf import rtf_bytes
 from tlf.results import Result, as_frame, results_csv
@@ -66,7 +64,7 @@ def build(folder: str | os.PathLike[str], outputs: Iterable[str] = (), *, progre
             if not wanted or output.id.lower() in map(str.lower, wanted):
                 study.progress(f"Making {output.id}")
                 with study.problems.collecting(output.at("id")):
-                    table, found = _table(study, output)
+                    (table,), found = make_output(study.engine, output)
                     documents += _documents(study, output, table)
                     tables.append(table)
                     results += found
@@ -76,24 +74,6 @@ def build(folder: str | os.PathLike[str], outputs: Iterable[str] = (), *, progre
         files = chain(study.dataset_files(), documents, [(RESULTS, numbers)])
         written = study.publish(files, DATASET_FOLDERS if wanted else (*DATASET_FOLDERS, "tlf/"))
         return Report(written, tuple(study.problems), study.datasets, study.lineage, tuple(results), tuple(tables))
-
-
-def _table(study: Study, output: Output) -> tuple[Table, list[Result]]:
-    spec = study.spec
-    row = next((row for row in spec.rows(Population) if row.id == output.population), None)
-    columns = [column for column in spec.rows(ColumnRow) if column.id == output.columns]
-    blocks = [block for block in spec.rows(Block) if block.output.lower() == output.id.lower()]
-    if output.faulty or not row or not columns:
-        raise Skipped
-    if bool(blocks) == (output.kind == "listing"):
-        fault = "a listing takes no Blocks. Remove them" if blocks else "a table needs rows in Blocks. Add them"
-        raise StudyError.at(output.at("kind"), f"{fault}, or change the Kind.")
-    population = population_of(study.engine, row)
-    table, results = (
-        tabulate(output, columns, blocks, population) if blocks else (listing(output, columns, population), [])
-    )
-    titles = (output.number or f"{output.kind.capitalize()} {output.id}", *output.titles, row.label)
-    return replace(table, titles=titles, no_data=output.empty), results
 
 
 def _documents(study: Study, output: Output, table: Table) -> Iterator[tuple[str, bytes]]:

@@ -1,7 +1,7 @@
 """The table model: what an output says, before it is divided into pages. Every renderer reads this."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
 from tlf.results import Result
 
@@ -29,10 +29,21 @@ class Row:
     starts_group: bool = False
 
 
+class Drawing(Protocol):
+    """A figure, which is drawn only when the room on its page is known."""
+
+    @property
+    def description(self) -> str:
+        """For a reader who cannot see it."""
+
+    def pages(self, width: int, height: int, font: str, size: int) -> list[bytes]:
+        """A PNG picture of that many twips for each page, lettered in the font family at `size` points."""
+
+
 @dataclass(frozen=True)
 class Table:
     id: str
-    kind: Literal["table", "listing"]
+    kind: Literal["table", "listing", "figure"]
     titles: tuple[str, ...]
     columns: tuple[Column, ...]
     header: tuple[tuple[Cell, ...], ...]  # spanning rows first
@@ -40,6 +51,9 @@ class Table:
     footnotes: tuple[str, ...] = ()
     no_data: str = ""  # stands in for the rows if there are none
     source: str = ""
+    stub: int = 0  # the column of a table's row labels, which takes their indents; columns before it are groups
+    keys: int = 1  # the leading columns, which each part of a table that is too wide repeats
+    drawing: Drawing | None = None  # a figure's; it has no columns, header or rows
 
 
 def header_rows(stacks: list[list[tuple[object, str]]]) -> tuple[tuple[Cell, ...], ...]:
