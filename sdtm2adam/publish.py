@@ -13,7 +13,7 @@ from pathlib import Path
 from sdtm2adam.problems import StudyError
 
 MANIFEST = "manifest.json"
-_PACKAGES = ("sdtm2adam", "duckdb", "numpy", "pandas", "pyarrow", "pyreadstat", "scipy", "statsmodels")
+_PACKAGES = ("sdtm2adam", "duckdb", "matplotlib", "numpy", "pandas", "pyarrow", "pyreadstat", "scipy", "statsmodels")
 
 
 def publish(

@@ -8,6 +8,7 @@ from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Populatio
 from tlf.blocks.listing import listing
 from tlf.blocks.records import population_of
 from tlf.blocks.tabulate import tabulate
+from tlf.figures.figure import figure
 from tlf.results import Result
 from tlf.table import Table
 
@@ -21,11 +22,18 @@ def make_output(engine: Engine, output: Output) -> tuple[list[Table], list[Resul
     if output.faulty or not row or not columns:
         raise Skipped
     if bool(blocks) == (output.kind == "listing"):
-        fault = "a listing takes no Blocks. Remove them" if blocks else "a table needs rows in Blocks. Add them"
+        fault = "a listing takes no Blocks. Remove them" if blocks else f"a {output.kind} needs Blocks. Add them"
         raise StudyError.at(output.at("kind"), f"{fault}, or change the Kind.")
+    if output.kind != "figure" and (output.figure or output.options):
+        raise StudyError.at(output.at("kind"), "Figure and Options are for figures. Clear them, or change the Kind.")
     population = population_of(engine, row)
-    table, results = (
-        tabulate(output, columns, blocks, population) if blocks else (listing(output, columns, population), [])
-    )
+    if output.kind == "figure":
+        table, results = figure(
+            output, columns, blocks, lambda c, b: tabulate(output, c, b, population), engine.problems
+        )
+    elif blocks:
+        table, results = tabulate(output, columns, blocks, population)
+    else:
+        table, results = listing(output, columns, population), []
     titles = (output.number or f"{output.kind.capitalize()} {output.id}", *output.titles, row.label)
     return [replace(table, titles=titles, no_data=output.empty)], results

@@ -29,8 +29,13 @@ class Population(Row):
 class Output(Row):
     sheet = "Outputs"
     id: Annotated[str, AfterValidator(_file_name)] = column("ID", "Names its files.", REQUIRED, width=11)
-    kind: Literal["table", "listing"] = column("Kind", "Blank is table.", "table", width=9)
-    number: str = column("Number", "The first title line. Blank is Table or Listing, and the ID.")
+    kind: Literal["table", "listing", "figure"] = column("Kind", "Blank is table.", "table", width=9)
+    figure: str = column(
+        "Figure",
+        "The kind of figure. Blank follows from the method of its first block.",
+        offers=("kaplan-meier", "cumulative-incidence", "hazard", "forest", "bars", "means", "enrolment", "flow"),
+    )
+    number: str = column("Number", "The first title line. Blank is the Kind and the ID.")
     titles: Lines = column("Title", "One title a line.", REQUIRED, also=("Titles",), width=50)
     population: Upper = column("Population", "An ID of the Populations sheet.", REQUIRED, width=12)
     dataset: Upper = column("Dataset", "Its records. Blank is the population's dataset.", width=10)
@@ -42,6 +47,7 @@ class Output(Row):
         "Footnotes", "One footnote a line. {methods} states the methods used.", (), also=("Footnote",), width=70
     )
     empty: str = column("No Data", "What the page says if there is nothing to show.", "No data to report.")
+    options: str = column("Options", "For a figure: name=value, with semicolons between.", width=30)
 
     def about(self) -> str:
         return self.id

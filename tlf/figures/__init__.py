@@ -1,0 +1,1 @@
+"""Figures: blocks compute, each kind reads their results into a chart, and `draw` paints it."""
