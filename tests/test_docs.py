@@ -25,7 +25,7 @@ def test_every_function_is_in_the_manual():
 
 
 def test_every_sheet_and_column_is_in_the_manual():
-    text = page("workbook") + page("outputs") + page("figures")
+    text = page("workbook") + page("grades") + page("outputs") + page("figures")
     words = [word for model in SHEETS for word in (model.sheet, *map(model.heading, model.model_fields))]
     assert [word for word in words if word not in text] == []
 

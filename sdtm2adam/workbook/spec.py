@@ -21,6 +21,7 @@ from sdtm2adam.workbook.dataset_sheets import (
     Variable,
     WhereClause,
 )
+from sdtm2adam.workbook.grade_sheet import Grade
 from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Population, StatisticRow
 from sdtm2adam.workbook.row import Row
 from sdtm2adam.workbook.rule_sheets import Epoch, EventSource, QueryTerm, Term, Unit, Visit
@@ -34,7 +35,7 @@ _PLAIN = str.maketrans("‘’“”‐–—−", "''\"\"----")
 # In the order of a new workbook's tabs.
 SHEETS: tuple[type[Row], ...] = (
     *(Settings, DatasetRow, RecordsRow, Variable, ValueLevel, Term),
-    *(Visit, Epoch, Unit, QueryTerm, EventSource),
+    *(Visit, Epoch, Unit, QueryTerm, Grade, EventSource),
     *(Population, Output, ColumnRow, Block, StatisticRow),
     *(Extract, WhereClause, Dictionary, Method, Comment),
 )

@@ -1,0 +1,1 @@
+"""Toxicity grades, from the criteria on the Grades sheet."""
