@@ -1,7 +1,7 @@
 """The main job: datasets, then results, tables and documents."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -27,7 +27,7 @@ class Report(Build):
     """What `build` made: the datasets, and each output's results and cells."""
 
     _results: tuple[Result, ...] = field(repr=False)
-    _tables: tuple[Table, ...] = field(repr=False)
+    _tables: Mapping[str, Sequence[Table]] = field(repr=False)
 
     @cached_property
     def results(self) -> pd.DataFrame:
@@ -36,14 +36,15 @@ class Report(Build):
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Each output's cells as they are printed, under the last row of its headings."""
-        return {
-            table.id: pd.DataFrame(
-                [[cell.text for cell in row.cells] for row in table.rows],
-                columns=[" ".join(cell.text.split()) for cell in table.header[-1]],
-            )
-            for table in self._tables
-        }
+        """Each output's cells as they are printed, under the last row of its headings. A figure has none."""
+        return {id: _stacked(tables) for id, tables in self._tables.items() if tables[0].kind != "figure"}
+
+
+def _stacked(tables: Sequence[Table]) -> pd.DataFrame:
+    """The tables of an output that repeats, one under another, with the headings of the first of the widest."""
+    headings = [" ".join(cell.text.split()) for cell in max((table.header[-1] for table in tables), key=len)]
+    rows = ([cell.text for cell in row.cells] for table in tables for row in table.rows)
+    return pd.DataFrame([row + [""] * (len(headings) - len(row)) for row in rows], columns=headings)
 
 
 def build(folder: str | os.PathLike[str], outputs: Iterable[str] = (), *, progress: Progress | None = None) -> Report:
@@ -58,25 +59,24 @@ def build(folder: str | os.PathLike[str], outputs: Iterable[str] = (), *, progre
             if name.lower() not in map(str.lower, ids):
                 raise StudyError.at(name, f"Outputs has no such ID.{suggest(name, ids)}")
         study.derive()
-        tables, results = [], []
+        tables, results = {}, []
         documents: list[tuple[str, bytes]] = []
         for output in study.spec.rows(Output):
             if not wanted or output.id.lower() in map(str.lower, wanted):
                 study.progress(f"Making {output.id}")
                 with study.problems.collecting(output.at("id")):
-                    (table,), found = make_output(study.engine, output)
-                    documents += _documents(study, output, table)
-                    tables.append(table)
+                    tables[output.id], found = make_output(study.engine, output)
+                    documents += _documents(study, output, tables[output.id])
                     results += found
         if not wanted:
             study.check_inputs()
         numbers = results_csv(results, ids, study.folder / "output" / RESULTS if wanted else None)
         files = chain(study.dataset_files(), documents, [(RESULTS, numbers)])
         written = study.publish(files, DATASET_FOLDERS if wanted else (*DATASET_FOLDERS, "tlf/"))
-        return Report(written, tuple(study.problems), study.datasets, study.lineage, tuple(results), tuple(tables))
+        return Report(written, tuple(study.problems), study.datasets, study.lineage, tuple(results), tables)
 
 
-def _documents(study: Study, output: Output, table: Table) -> Iterator[tuple[str, bytes]]:
+def _documents(study: Study, output: Output, tables: Sequence[Table]) -> Iterator[tuple[str, bytes]]:
     settings = study.spec.settings
     style = Style(
         settings.paper,
@@ -86,7 +86,7 @@ def _documents(study: Study, output: Output, table: Table) -> Iterator[tuple[str
         notice=settings.notice,
         run_date=study.run_date,
     )
-    document = lay_out(table, style)
+    document = lay_out(tables, style)
     if document.cramped:
         message = "the columns are wider than the page, so words break. Drop a column, or shorten labels."
         study.problems.warn(output.at("columns"), message)

@@ -28,6 +28,10 @@ class Row:
     bold: bool = False
     starts_group: bool = False
 
+    def is_heading(self, stub: int) -> bool:
+        """It has a label, and nothing to the right of it."""
+        return bool(self.cells[stub].text) and not any(cell.text for cell in self.cells[stub + 1 :])
+
 
 class Drawing(Protocol):
     """A figure, which is drawn only when the room on its page is known."""

@@ -1,11 +1,11 @@
 """A document with every decision made, which a renderer has only to spell out."""
 
-import datetime as dt
 import re
 from dataclasses import dataclass
 from typing import Literal
 
 from tlf.layout.fonts import Font
+from tlf.layout.style import CELL_PADDING, Style
 
 # Neither XML nor RTF can carry these. They print as the replacement character, so that the loss shows.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -19,7 +19,7 @@ def printable(text: str) -> str:
 class Paragraph:
     text: str
     font: Font
-    align: Literal["left", "center"] = "left"
+    align: Literal["left", "center", "right"] = "left"
     left: int = 0
     hanging: int = 0
     before: int = 0
@@ -54,22 +54,55 @@ class Band:
 
     boxes: tuple[Box, ...]
     heading: bool = False
-    rule_above: bool = False
-    rule_below: bool = False
+    rule_above: int = 0  # its thickness
+    rule_below: int = 0
+    rule_beside: int = 0
+
+    @property
+    def height(self) -> int:
+        tallest = max(box.paragraph.height(box.width - 2 * CELL_PADDING) for box in self.boxes)
+        return tallest + self.rule_above + self.rule_below
+
+
+@dataclass(frozen=True)
+class Image:
+    png: bytes
+    width: int
+    height: int
+    description: str
+
+
+@dataclass(frozen=True)
+class Page:
+    """Between its titles and footnotes stands a table or an image."""
+
+    titles: tuple[Paragraph, ...]
+    footnotes: tuple[Paragraph, ...]
+    widths: tuple[int, ...] = ()
+    bands: tuple[Band, ...] = ()
+    image: Image | None = None
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What all pages of a document have round their body."""
+
+    font: Font
+    head: tuple[str, ...]  # lines at the left; "Page x of y" stands at the right of the first
+    foot: tuple[str, ...]  # likewise; the date stands at the right of the last
+    date: str
+    top: int  # from the paper's edge to the body
+    bottom: int
 
 
 @dataclass(frozen=True)
 class Document:
-    title: str
-    size: tuple[int, int]
-    top: int
-    bottom: int
-    font: Font  # of the page's header and footer
-    head: str  # at the left; "Page x of y" stands at the right
-    foot: tuple[tuple[str, str], ...]  # lines, each with a left and a right text
-    created: dt.datetime
-    titles: tuple[Paragraph, ...]
-    widths: tuple[int, ...]
-    pages: tuple[tuple[Band, ...], ...]
-    footnotes: tuple[Paragraph, ...]
-    cramped: bool
+    titles: tuple[str, ...]  # those that all its pages have
+    style: Style
+    frame: Frame
+    pages: tuple[Page, ...]
+    cramped: bool = False  # words break
+
+    @property
+    def title(self) -> str:
+        return " ".join(" ".join(self.titles).split())

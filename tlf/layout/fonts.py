@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -76,21 +77,34 @@ class Font:
         return int(max(map(self.width, text.split("\n"))) * _SAFETY) + 2
 
     def lines(self, text: str, width: float) -> int:
-        return sum(self._lines(line, max(width, self.size * 25) / _SAFETY) for line in text.split("\n"))
+        return 1 if "\n" not in text and self.width(text) * _SAFETY <= width else len(self.wrap(text, width))
 
-    def _lines(self, text: str, width: float) -> int:
-        if self.width(text) <= width:
-            return 1
-        lines, used = 1, 0.0
-        for word in re.findall(r"[^ ]* *", text):
-            size = self.width(word.rstrip(" "))
-            if used and size and used + size > width:
-                lines, used = lines + 1, 0
-            if size <= width:
-                used += self.width(word)
-                continue
-            for character in word:
-                if used + self.width(character) > width and character != " ":
-                    lines, used = lines + 1, 0
-                used += self.width(character)
+    def wrap(self, text: str, width: float) -> list[str]:
+        """Its lines, which add up to the text: each keeps the spaces or the line break at its end."""
+        width = max(width, self.size * 25) / _SAFETY
+        lines: list[str] = []
+        for paragraph in text.split("\n"):
+            lines.append("")
+            used = 0.0
+            for piece in self._pieces(paragraph, width):
+                size = self.width(piece.rstrip(" "))
+                if used and size and used + size > width:
+                    lines.append("")
+                    used = 0
+                lines[-1] += piece
+                used += self.width(piece)
+                if not piece and used:
+                    used = width
+            lines[-1] += "\n"
+        lines[-1] = lines[-1][:-1]
         return lines
+
+    def _pieces(self, text: str, width: float) -> Iterator[str]:
+        """What is not broken. A word wider than the line starts a new one, which an empty piece asks for."""
+        for word in re.findall(r"[^ ]+ *| +", text):
+            if self.width(word.rstrip(" ")) <= width:
+                yield word
+                continue
+            yield ""
+            for part in re.findall(r"[^-/]+[-/]* *|[-/]+ *", word):
+                yield from [part] if self.width(part.rstrip(" ")) <= width else ["", *part]

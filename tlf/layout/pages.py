@@ -1,63 +1,104 @@
-"""Divides a table into pages, each with its titles, headings and footnotes."""
+"""Lays out an output's tables as pages, each with its titles, headings and footnotes."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from sdtm2adam.problems import Invalid
-from tlf.layout.document import Band, Box, Document, Paragraph, printable
+from tlf.layout.bands import Sheet
+from tlf.layout.breaks import NO_ROOM, bodies
+from tlf.layout.document import Document, Frame, Image, Page, Paragraph, printable
 from tlf.layout.fonts import Font
-from tlf.layout.style import (
-    CELL_PADDING,
-    EDGE,
-    GROUP_GAP,
-    HANGING,
-    INDENT,
-    MARGIN,
-    PAPERS,
-    ROW_PADDING,
-    RULE,
-    SMALLEST_FONT,
-    Style,
-)
-from tlf.layout.widths import Fit, fit
-from tlf.table import Cell, Row, Table
+from tlf.layout.parts import fit
+from tlf.layout.style import SMALLEST_FONT, Style
+from tlf.table import Cell, Column, Drawing, Table
 
-# A group of rows up to this share of a page moves to the next page whole; a longer one is divided.
-_KEPT_WHOLE = 0.45
+_SMALLEST_FIGURE = 2880
 
 
-def lay_out(table: Table, style: Style) -> Document:
-    table, width = _printable(table), style.text_width
-    for size in range(max(style.size - (table.kind == "listing"), SMALLEST_FONT), SMALLEST_FONT - 1, -1):
-        fitted = fit(table, Font(style.font, size), width)
-        if not fitted.cramped and not (fitted.squeezed and size > SMALLEST_FONT + 1):
-            break
-    small = Font(style.font, max(min(size, style.size - 1), SMALLEST_FONT))
-    last = len(table.titles) - 1
-    titles = tuple(
-        Paragraph(text, Font(style.font, style.size + 1, index < last), "center", after=160 * (index == last))
+def lay_out(tables: Sequence[Table], style: Style) -> Document:
+    """Each table starts a page. Those with the same columns get the same widths."""
+    tables = [_printable(table) for table in tables]
+    sources = ", ".join(dict.fromkeys(name for table in tables for name in table.source.split(", ") if name))
+    frame = frame_of(style, sources)
+    alike = defaultdict(list)
+    for number, table in enumerate(tables):
+        spans = tuple(tuple(cell.span for cell in cells) for cells in table.header)
+        alike[table.kind, table.columns, spans, table.stub, table.keys].append(number)
+    pages: dict[int, list[Page]] = {}
+    cramped = False
+    for numbers in alike.values():
+        if not tables[numbers[0]].columns:
+            pages |= {
+                n: list(_figure(tables[n], drawing, style, frame)) for n in numbers if (drawing := tables[n].drawing)
+            }
+            continue
+        fitted = fit([tables[number] for number in numbers], style)
+        cramped |= fitted.cramped
+        for number, alignments in zip(numbers, fitted.alignments, strict=True):
+            sheets = [Sheet(tables[number], part, fitted.font, alignments, style.rules) for part in fitted.parts]
+            pages[number] = list(_table(sheets, style, frame))
+    shared = tuple(title for title in tables[0].titles if all(title in table.titles for table in tables))
+    return Document(shared, style, frame, tuple(page for number in sorted(pages) for page in pages[number]), cramped)
+
+
+def frame_of(style: Style, sources: str = "") -> Frame:
+    """It has room for what the bound report adds, so that an output has the same pages there."""
+    font, width = Font(style.font, max(style.size - 1, SMALLEST_FONT)), style.text_width
+    date = f"{style.run_date:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+
+    def lines(text: str, width: float) -> list[str]:
+        return [line.rstrip() for line in font.wrap(printable(text), width)]
+
+    head = lines(style.head, width * 2 / 3)
+    foot = [line for notice in style.notice for line in lines(notice, width)]
+    foot += lines(sources and f"Source: {sources}", width - font.room("2000-01-01 00:00 | Report page 99999") - 200)
+    top = style.margins.top + (len(head) + 1) * font.leading + 80
+    return Frame(font, tuple(head), tuple(foot), date, top, style.margins.bottom + len(foot) * font.leading + 120)
+
+
+def body_height(style: Style, frame: Frame) -> int:
+    """A line is kept in hand for what word processors do differently."""
+    return style.page[1] - frame.top - frame.bottom - frame.font.leading
+
+
+def _blank_page(table: Table, style: Style, size: int, part: str = "") -> Page:
+    small, last = Font(style.font, max(min(size, style.size - 1), SMALLEST_FONT)), len(table.titles) - 1
+    titles = [
+        Paragraph(text, Font(style.font, style.size + 1, index < last), "center")
         for index, text in enumerate(table.titles)
-    )
+    ]
+    titles += [Paragraph(part, small, "center")] * bool(part)
     # A paragraph has to follow a table, even if there is no footnote.
-    notes = tuple(Paragraph(text, small, before=80 * (not i)) for i, text in enumerate(table.footnotes or [""]))
-    foot = (
-        *((printable(line), "") for line in style.notice),
-        (f"Source: {table.source}" if table.source else "", f"{style.run_date:%Y-%m-%d %H:%M}".removesuffix(" 00:00")),
-    )
-    head, beside = printable(style.head), small.room("Page 9999 of 9999")
-    top = max(MARGIN - 200, EDGE + small.lines(head, width - beside) * small.leading + 200)
-    bottom = EDGE + sum(small.lines(left, width - beside) for left, _ in foot) * small.leading + 120
-    sheet = _Sheet(table, fitted)
-    header = list(sheet.header())
-    taken = sum(paragraph.height(width) for paragraph in (*titles, *notes)) + sum(map(_height, header))
-    # A line is kept in hand for what word processors do differently.
-    room = PAPERS[style.paper][1] - top - bottom - taken - fitted.font.leading
-    pages = tuple((*header, *body[:-1], _closed(body[-1])) for body in sheet.bodies(room))
-    return Document(
-        " ".join(table.titles[:2]),
-        *(PAPERS[style.paper], top, bottom, small, head, foot, style.run_date),
-        *(titles, fitted.widths, pages, notes, fitted.cramped),
-    )
+    notes = (Paragraph(text, small, before=80 * (not index)) for index, text in enumerate(table.footnotes or [""]))
+    return Page((*titles[:-1], replace(titles[-1], after=160)), tuple(notes))
+
+
+def _room(page: Page, style: Style, frame: Frame) -> int:
+    return body_height(style, frame) - sum(p.height(style.text_width) for p in (*page.titles, *page.footnotes))
+
+
+def _table(sheets: list[Sheet], style: Style, frame: Frame) -> Iterator[Page]:
+    """The parts of a wide table follow one another, page of rows by page of rows."""
+    table, count = sheets[0].table, len(sheets)
+    blanks = [
+        _blank_page(table, style, sheet.font.size, f"Columns: part {number} of {count}" * (count > 1))
+        for number, sheet in enumerate(sheets, 1)
+    ]
+    room = _room(blanks[0], style, frame) - max(sum(band.height for band in sheet.header) for sheet in sheets)
+    for rows in bodies(sheets, room):
+        for sheet, blank, (*bands, last) in zip(sheets, blanks, zip(*rows, strict=True), strict=True):
+            yield replace(blank, widths=sheet.part.widths, bands=(*sheet.header, *bands, sheet.closed(last)))
+
+
+def _figure(table: Table, drawing: Drawing, style: Style, frame: Frame) -> Iterator[Page]:
+    blank, width = _blank_page(table, style, style.size), style.text_width
+    # A portrait page would stretch a plot out of shape.
+    height = min(_room(blank, style, frame) - 60, width)
+    if height < _SMALLEST_FIGURE:
+        raise Invalid(NO_ROOM)
+    for png in drawing.pages(width, height, style.font, style.size):
+        yield replace(blank, image=Image(png, width, height, printable(drawing.description)))
 
 
 def _printable(table: Table) -> Table:
@@ -67,117 +108,10 @@ def _printable(table: Table) -> Table:
     return replace(
         table,
         titles=tuple(map(printable, table.titles)),
+        # A figure with nothing to draw is a table of no rows.
+        columns=table.columns or (() if table.drawing else (Column(),)),
         header=tuple(map(cells, table.header)),
         rows=tuple(replace(row, cells=cells(row.cells)) for row in table.rows),
         footnotes=tuple(map(printable, table.footnotes)),
         no_data=printable(table.no_data),
     )
-
-
-def _height(band: Band) -> int:
-    tallest = max(box.paragraph.height(box.width - 2 * CELL_PADDING) for box in band.boxes)
-    return tallest + RULE * (band.rule_above + band.rule_below)
-
-
-def _closed(band: Band) -> Band:
-    boxes = tuple(
-        replace(box, paragraph=replace(box.paragraph, after=max(box.paragraph.after, 60))) for box in band.boxes
-    )
-    return replace(band, boxes=boxes, rule_below=True)
-
-
-@dataclass(frozen=True)
-class _Sheet:
-    table: Table
-    fit: Fit
-
-    def header(self) -> Iterator[Band]:
-        font, rows = replace(self.fit.font, bold=True), self.table.header
-        for level, cells in enumerate(rows):
-            boxes, start, lowest = [], 0, level == len(rows) - 1
-            for cell in cells:
-                left = lowest and self.table.columns[start].align == "left"
-                paragraph = Paragraph(
-                    cell.text,
-                    font,
-                    "left" if left else "center",
-                    before=40,
-                    after=40 * lowest,
-                    underlined=bool(cell.text) and not lowest,
-                )
-                boxes.append(Box(paragraph, sum(self.fit.widths[start : start + cell.span]), cell.span))
-                start += cell.span
-            yield Band(tuple(boxes), heading=True, rule_above=not level, rule_below=lowest)
-
-    def band(self, row: Row, above: Row | None) -> Band:
-        """`above` is the row before it on the page."""
-        before = 60 if above is None else GROUP_GAP if row.starts_group else ROW_PADDING
-        boxes, repeats = [], above is not None
-        for index, (cell, column, width) in enumerate(zip(row.cells, self.table.columns, self.fit.widths, strict=True)):
-            if above and column.group:
-                repeats = repeats and above.cells[index].text == cell.text
-            text = "" if column.group and repeats else cell.text
-            font, left, hanging = self.fit.font, 0, 0
-            stretch: tuple[tuple[int, int], ...] = ()
-            if text and (alignment := self.fit.alignments[index]):
-                left, stretch = (alignment.indent(text, width - 2 * CELL_PADDING), alignment.placements[text].stretch)
-            elif not index and self.table.kind == "table":
-                font, left, hanging = replace(font, bold=row.bold), row.indent * INDENT, HANGING
-            boxes.append(Box(Paragraph(text, font, "left", left, hanging, before, ROW_PADDING, False, stretch), width))
-        return Band(tuple(boxes))
-
-    def bodies(self, room: int) -> Iterator[list[Band]]:
-        rows = self.table.rows
-        if not rows:
-            message = Paragraph(self.table.no_data, self.fit.font, "center", before=600, after=600)
-            yield [Band((Box(message, sum(self.fit.widths), len(self.fit.widths)),))]
-            return
-        bands = [self.band(row, rows[index - 1] if index else None) for index, row in enumerate(rows)]
-        heights = list(map(_height, bands))
-        start = 0
-        while start < len(rows):
-            opening = [*self._continued(start), rows[start]]
-            page = [self.band(row, opening[index - 1] if index else None) for index, row in enumerate(opening)]
-            left, end = room - sum(map(_height, page)), start + 1
-            if left < 0:
-                raise Invalid(
-                    f'the row "{rows[start].cells[0].text[:40]}" does not fit on a page with the titles and '
-                    "footnotes. Shorten them, widen the column, or lower FontSize on the Study sheet."
-                )
-            while end < len(rows) and heights[end] <= left:
-                left, end = left - heights[end], end + 1
-            end = self._best_break(start, end, heights, room)
-            yield page + bands[start + 1 : end]
-            start = end
-
-    def _best_break(self, start: int, end: int, heights: list[int], room: int) -> int:
-        rows = self.table.rows
-        if end == len(rows) or rows[end].starts_group:
-            return end
-        first = next((i for i in range(end - 1, start, -1) if rows[i].starts_group), None)
-        after = next((i for i in range(end, len(rows)) if rows[i].starts_group), len(rows))
-        if first and (sum(heights[first:after]) <= room * _KEPT_WHOLE or end - first < 3):
-            return first
-        # A term stays with its few sub-rows, such as its severities.
-        end = (
-            next((i for i in range(end, max(end - 5, start), -1) if rows[i].indent < rows[end].indent), end)
-            if rows[end].indent > 1
-            else end
-        )
-        # Neither a last row alone on the next page, nor a heading without any of its rows on this one.
-        end -= after - end == 1 and end - start > 3
-        while end - start > 1 and rows[end].indent > rows[end - 1].indent:
-            end -= 1
-        return end
-
-    def _continued(self, start: int) -> list[Row]:
-        """The headings above a row that opens a page."""
-        rows, headings = self.table.rows, []
-        indent = rows[start].indent
-        for index in range(start - 1, -1, -1) if indent else ():
-            if (row := rows[index]).indent < indent:
-                cells = (Cell(f"{row.cells[0].text} (continued)"), *[Cell()] * (len(row.cells) - 1))
-                headings.append(Row(cells, indent := row.indent, row.bold))
-            if not indent:
-                break
-        return headings[::-1]

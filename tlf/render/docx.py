@@ -1,170 +1,135 @@
-"""Writes WordprocessingML (ECMA-376) directly.
+"""Writes pages as WordprocessingML (ECMA-376) directly.
 
 python-docx builds a tree of every cell, which is slow for a long listing, and stamps the time into the file.
 Elements stand in the order that the schema fixes: Word refuses a file in which they do not.
 """
 
-import io
-import zipfile
-from xml.sax.saxutils import escape
+from collections.abc import Sequence
+from xml.sax.saxutils import escape, quoteattr
 
-from tlf.layout.document import Band, Box, Document, Paragraph
-from tlf.layout.fonts import Font
-from tlf.layout.style import CELL_PADDING, EDGE, MARGIN, RULE
+from tlf.layout.document import Band, Box, Document, Frame, Image, Page, Paragraph
+from tlf.layout.style import CELL_PADDING, Style
+from tlf.render.package import OPEN, Package
 
-_XML = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
-_OPEN = "http://schemas.openxmlformats.org"
-_RELATION = f"{_OPEN}/officeDocument/2006/relationships"
-_NAMESPACES = f'xmlns:w="{_OPEN}/wordprocessingml/2006/main" xmlns:r="{_RELATION}"'
-_PARTS = ("styles", "settings", "header", "footer")
-_BORDER = f'w:val="single" w:sz="{RULE * 8 // 20}" w:space="0" w:color="000000"'
+TAB = "<w:r><w:tab/></w:r>"
+_EMU = 635  # to a twip
 
 
 def docx_bytes(document: Document) -> bytes:
-    word = "application/vnd.openxmlformats-officedocument.wordprocessingml"
-    package = "application/vnd.openxmlformats-package"
-    parts = {
-        "[Content_Types].xml": f'<Types xmlns="{_OPEN}/package/2006/content-types">'
-        f'<Default Extension="rels" ContentType="{package}.relationships+xml"/>'
-        '<Default Extension="xml" ContentType="application/xml"/>'
-        f'<Override PartName="/docProps/core.xml" ContentType="{package}.core-properties+xml"/>'
-        f'<Override PartName="/word/document.xml" ContentType="{word}.document.main+xml"/>'
-        + "".join(f'<Override PartName="/word/{p}.xml" ContentType="{word}.{p}+xml"/>' for p in _PARTS)
-        + "</Types>",
-        "_rels/.rels": _relationships(
-            ("document", f"{_RELATION}/officeDocument", "word/document.xml"),
-            ("core", f"{_OPEN}/package/2006/relationships/metadata/core-properties", "docProps/core.xml"),
-        ),
-        "docProps/core.xml": _properties(document),
-        "word/_rels/document.xml.rels": _relationships(*((p, f"{_RELATION}/{p}", f"{p}.xml") for p in _PARTS)),
-        "word/document.xml": f"<w:document {_NAMESPACES}><w:body>{_body(document)}</w:body></w:document>",
-        "word/styles.xml": f"<w:styles {_NAMESPACES}>{_styles(document)}</w:styles>",
-        "word/settings.xml": f'<w:settings {_NAMESPACES}><w:compat><w:compatSetting w:name="compatibilityMode" '
-        'w:uri="http://schemas.microsoft.com/office/word" w:val="15"/></w:compat></w:settings>',
-        "word/header.xml": f"<w:hdr {_NAMESPACES}>{_header(document)}</w:hdr>",
-        "word/footer.xml": f"<w:ftr {_NAMESPACES}>{_footer(document)}</w:ftr>",
-    }
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:
-        for name, xml in parts.items():
-            entry = zipfile.ZipInfo(name)
-            entry.create_system = 0  # the same bytes on every system
-            archive.writestr(entry, _XML + xml, zipfile.ZIP_DEFLATED)
-    return file.getvalue()
+    package, frame = Package(document.style), document.frame
+    count = run("Page ") + field("PAGE", 1) + run(" of ") + field("NUMPAGES", len(document.pages))
+    pieces = []
+    for number, page in enumerate(document.pages):
+        pieces += [paragraph(package, p, "Output Title", number > 0 and not i) for i, p in enumerate(page.titles)]
+        pieces += [content(package, page), *(paragraph(package, p, "Output Footnote") for p in page.footnotes)]
+    pieces.append(section(package, frame, count, run(frame.date)))
+    return package.zipped("".join(pieces), document.title)
 
 
-def _relationships(*links: tuple[str, str, str]) -> str:
-    items = "".join(f'<Relationship Id="{id}" Type="{kind}" Target="{target}"/>' for id, kind, target in links)
-    return f'<Relationships xmlns="{_OPEN}/package/2006/relationships">{items}</Relationships>'
+def section(package: Package, frame: Frame, top_right: str, bottom_right: str) -> str:
+    """The properties that end a section, with a header and a footer of its own."""
+    style: Style = package.style
+    (width, height), margins = style.page, style.margins
 
-
-def _properties(document: Document) -> str:
-    return (
-        f'<cp:coreProperties xmlns:cp="{_OPEN}/package/2006/metadata/core-properties" '
-        'xmlns:dc="http://purl.org/dc/elements/1.1/" xmlns:dcterms="http://purl.org/dc/terms/" '
-        f'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"><dc:title>{escape(document.title[:255])}</dc:title>'
-        f'<dcterms:created xsi:type="dcterms:W3CDTF">{document.created:%Y-%m-%dT%H:%M:%S}Z</dcterms:created>'
-        "</cp:coreProperties>"
-    )
-
-
-def _styles(document: Document) -> str:
-    def style(name: str, font: Font, more: str = "") -> str:
-        return (
-            f'<w:style w:type="paragraph" w:styleId="{name.title().replace(" ", "")}"><w:name w:val="{name}"/>'
-            f'<w:basedOn w:val="Normal"/><w:qFormat/><w:pPr>{more}<w:spacing w:line="{font.leading}" '
-            f'w:lineRule="exact"/></w:pPr><w:rPr><w:sz w:val="{2 * font.size}"/><w:szCs w:val="{2 * font.size}"/>'
-            "</w:rPr></w:style>"
+    def running(kind: str, lines: Sequence[str], right: str, at: int) -> str:
+        name = package.paragraph_style(kind, frame.font)
+        tabs = f'<w:tabs><w:tab w:val="right" w:pos="{style.text_width}"/></w:tabs>'
+        xml = "".join(
+            f'<w:p><w:pPr><w:pStyle w:val="{name}"/>{tabs}</w:pPr>{run(line)}{(TAB + right) * (index == at)}</w:p>'
+            for index, line in enumerate(lines)
         )
+        return f'<w:{kind}Reference w:type="default" r:id="{package.add_running(kind, xml)}"/>'
 
-    family = document.font.family
-    tab = f'<w:tabs><w:tab w:val="right" w:pos="{sum(document.widths)}"/></w:tabs>'
     return (
-        f'<w:docDefaults><w:rPrDefault><w:rPr><w:rFonts w:ascii="{family}" w:hAnsi="{family}" w:cs="{family}"/>'
-        '<w:noProof/></w:rPr></w:rPrDefault><w:pPrDefault><w:pPr><w:widowControl w:val="0"/></w:pPr></w:pPrDefault>'
-        '</w:docDefaults><w:style w:type="paragraph" w:default="1" w:styleId="Normal"><w:name w:val="Normal"/>'
-        "<w:qFormat/></w:style>"
-        + style("Output Title", document.titles[0].font)
-        + style("Output Cell", document.pages[0][0].boxes[0].paragraph.font)
-        + style("Output Footnote", document.footnotes[0].font)
-        + style("header", document.font, tab)
-        + style("footer", document.font, tab)
+        f"<w:sectPr>{running('header', frame.head, top_right, 0)}"
+        + running("footer", frame.foot, bottom_right, len(frame.foot) - 1)
+        + f'<w:pgSz w:w="{width}" w:h="{height}" w:orient="{"portrait" if style.portrait else "landscape"}"/>'
+        f'<w:pgMar w:top="{frame.top}" w:right="{margins.right}" w:bottom="{frame.bottom}" w:left="{margins.left}" '
+        f'w:header="{margins.top}" w:footer="{margins.bottom}" w:gutter="0"/></w:sectPr>'
     )
 
 
-def _run(text: str, properties: str = "") -> str:
+def run(text: str, properties: str = "") -> str:
     lines = "<w:br/>".join(f'<w:t xml:space="preserve">{escape(line)}</w:t>' for line in text.split("\n"))
     return f"<w:r><w:rPr>{properties}</w:rPr>{lines}</w:r>" if properties else f"<w:r>{lines}</w:r>"
 
 
-def _field(name: str, value: int) -> str:
-    def mark(kind: str) -> str:
-        return f'<w:r><w:fldChar w:fldCharType="{kind}"/></w:r>'
-
-    code = f'<w:r><w:instrText xml:space="preserve"> {name} </w:instrText></w:r>'
-    return mark("begin") + code + mark("separate") + _run(str(value)) + mark("end")
+def field_mark(kind: str) -> str:
+    return f'<w:r><w:fldChar w:fldCharType="{kind}"/></w:r>'
 
 
-def _running(style: str, left: str, right: str) -> str:
-    tab = "<w:r><w:tab/></w:r>" if right else ""
-    return f'<w:p><w:pPr><w:pStyle w:val="{style}"/></w:pPr>{_run(left)}{tab}{right}</w:p>'
+def field_opening(code: str) -> str:
+    instruction = f'<w:r><w:instrText xml:space="preserve"> {code} </w:instrText></w:r>'
+    return field_mark("begin") + instruction + field_mark("separate")
 
 
-def _header(document: Document) -> str:
-    pages = _run("Page ") + _field("PAGE", 1) + _run(" of ") + _field("NUMPAGES", len(document.pages))
-    return _running("Header", document.head, pages)
+def field(code: str, value: int) -> str:
+    return field_opening(code) + run(str(value)) + field_mark("end")
 
 
-def _footer(document: Document) -> str:
-    return "".join(_running("Footer", left, right and _run(right)) for left, right in document.foot)
-
-
-def _paragraph(paragraph: Paragraph, style: str, new_page: bool = False) -> str:
-    p, bold = paragraph, "<w:b/><w:bCs/>" * paragraph.font.bold
+def paragraph(
+    package: Package, p: Paragraph, role: str, new_page: bool = False, last: str = "", round: tuple[str, str] = ("", "")
+) -> str:
+    """`last` closes its properties, and `round` stands before and after its text."""
+    bold = "<w:b/><w:bCs/>" * p.font.bold
     properties = (
-        f'<w:pStyle w:val="{style}"/>'
+        f'<w:pStyle w:val="{package.paragraph_style(role, p.font)}"/>'
         + "<w:pageBreakBefore/>" * new_page
         + '<w:pBdr><w:bottom w:val="single" w:sz="4" w:space="1" w:color="000000"/></w:pBdr>' * p.underlined
         + f'<w:spacing w:before="{p.before}" w:after="{p.after}"/>'
         + (f'<w:ind w:left="{p.left + p.hanging}" w:hanging="{p.hanging}"/>' if p.left or p.hanging else "")
-        + '<w:jc w:val="center"/>' * (p.align == "center")
+        + (f'<w:jc w:val="{p.align}"/>' if p.align != "left" else "")
     )
-    runs = (_run(text, bold + (f'<w:spacing w:val="{extra}"/>' if extra else "")) for text, extra in p.runs())
-    return f"<w:p><w:pPr>{properties}</w:pPr>{''.join(runs)}</w:p>"
+    runs = (run(text, bold + (f'<w:spacing w:val="{extra}"/>' if extra else "")) for text, extra in p.runs())
+    return f"<w:p><w:pPr>{properties}{last}</w:pPr>{round[0]}{''.join(runs)}{round[1]}</w:p>"
 
 
-def _cell(box: Box, band: Band) -> str:
-    borders = f"<w:top {_BORDER}/>" * band.rule_above + f"<w:bottom {_BORDER}/>" * band.rule_below
+def content(package: Package, page: Page) -> str:
+    """What stands between the titles and the footnotes."""
+    if page.image:
+        return _image(package, page.image)
+    padding = f'w:w="{CELL_PADDING}" w:type="dxa"'
+    rows = (
+        f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * band.heading}</w:trPr>"
+        f"{''.join(_cell(package, box, band) for box in band.boxes)}</w:tr>"
+        for band in page.bands
+    )
+    grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in page.widths)
+    return (
+        f'<w:tbl><w:tblPr><w:tblW w:w="{sum(page.widths)}" w:type="dxa"/><w:jc w:val="center"/>'
+        f'<w:tblLayout w:type="fixed"/><w:tblCellMar><w:left {padding}/><w:right {padding}/></w:tblCellMar>'
+        f"</w:tblPr><w:tblGrid>{grid}</w:tblGrid>{''.join(rows)}</w:tbl>"
+    )
+
+
+def _cell(package: Package, box: Box, band: Band) -> str:
+    sides = {"top": band.rule_above, "left": band.rule_beside, "bottom": band.rule_below, "right": band.rule_beside}
+    borders = "".join(
+        f'<w:{side} w:val="single" w:sz="{rule * 8 // 20}" w:space="0" w:color="000000"/>'
+        for side, rule in sides.items()
+        if rule
+    )
     return (
         f'<w:tc><w:tcPr><w:tcW w:w="{box.width}" w:type="dxa"/>'
         + (f'<w:gridSpan w:val="{box.span}"/>' if box.span > 1 else "")
         + (borders and f"<w:tcBorders>{borders}</w:tcBorders>")
         + '<w:vAlign w:val="bottom"/>' * band.heading
-        + f"</w:tcPr>{_paragraph(box.paragraph, 'OutputCell')}</w:tc>"
+        + f"</w:tcPr>{paragraph(package, box.paragraph, 'Output Cell')}</w:tc>"
     )
 
 
-def _body(document: Document) -> str:
-    padding = f'w:w="{CELL_PADDING}" w:type="dxa"'
-    opening = (
-        f'<w:tbl><w:tblPr><w:tblW w:w="{sum(document.widths)}" w:type="dxa"/><w:jc w:val="center"/>'
-        f'<w:tblLayout w:type="fixed"/><w:tblCellMar><w:left {padding}/><w:right {padding}/></w:tblCellMar>'
-        "</w:tblPr><w:tblGrid>" + "".join(f'<w:gridCol w:w="{w}"/>' for w in document.widths) + "</w:tblGrid>"
+def _image(package: Package, image: Image) -> str:
+    number, link = package.add_image(image.png)
+    size, drawing = f'cx="{image.width * _EMU}" cy="{image.height * _EMU}"', f"{OPEN}/drawingml/2006"
+    named = f'id="{number}" name="Figure {number}" descr={quoteattr(image.description)}'
+    # A line of exact height would cut the picture off, and a large font would add its descent below it.
+    return (
+        '<w:p><w:pPr><w:spacing w:before="0" w:after="0" w:line="240" w:lineRule="auto"/><w:jc w:val="center"/>'
+        '<w:rPr><w:sz w:val="2"/></w:rPr></w:pPr><w:r><w:rPr><w:sz w:val="2"/></w:rPr><w:drawing>'
+        f'<wp:inline distT="0" distB="0" distL="0" distR="0"><wp:extent {size}/><wp:docPr {named}/>'
+        f'<a:graphic xmlns:a="{drawing}/main"><a:graphicData uri="{drawing}/picture">'
+        f'<pic:pic xmlns:pic="{drawing}/picture"><pic:nvPicPr><pic:cNvPr {named}/><pic:cNvPicPr/></pic:nvPicPr>'
+        f'<pic:blipFill><a:blip r:embed="{link}"/><a:stretch><a:fillRect/></a:stretch></pic:blipFill>'
+        f'<pic:spPr><a:xfrm><a:off x="0" y="0"/><a:ext {size}/></a:xfrm><a:prstGeom prst="rect"><a:avLst/>'
+        "</a:prstGeom></pic:spPr></pic:pic></a:graphicData></a:graphic></wp:inline></w:drawing></w:r></w:p>"
     )
-    pieces = []
-    for number, page in enumerate(document.pages):
-        pieces += [_paragraph(p, "OutputTitle", number > 0 and not i) for i, p in enumerate(document.titles)]
-        pieces.append(opening)
-        for band in page:
-            cells = "".join(_cell(box, band) for box in band.boxes)
-            pieces.append(f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * band.heading}</w:trPr>{cells}</w:tr>")
-        pieces += ["</w:tbl>", *(_paragraph(p, "OutputFootnote") for p in document.footnotes)]
-    width, height = document.size
-    pieces.append(
-        '<w:sectPr><w:headerReference w:type="default" r:id="header"/>'
-        '<w:footerReference w:type="default" r:id="footer"/>'
-        f'<w:pgSz w:w="{width}" w:h="{height}" w:orient="landscape"/><w:pgMar w:top="{document.top}" '
-        f'w:right="{MARGIN}" w:bottom="{document.bottom}" w:left="{MARGIN}" w:header="{EDGE}" w:footer="{EDGE}" '
-        'w:gutter="0"/></w:sectPr>'
-    )
-    return "".join(pieces)

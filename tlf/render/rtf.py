@@ -4,9 +4,9 @@ import re
 import struct
 from itertools import accumulate
 
-from tlf.layout.document import Band, Document, Paragraph
+from tlf.layout.document import Band, Document, Image, Paragraph
 from tlf.layout.fonts import Font
-from tlf.layout.style import CELL_PADDING, EDGE, MARGIN, RULE
+from tlf.layout.style import CELL_PADDING
 
 _SPECIAL = re.compile(r"[^ -~]|[\\{}]")
 _CLASSES = {"Times New Roman": "froman", "Arial": "fswiss", "Courier New": "fmodern"}
@@ -25,26 +25,41 @@ def _escaped(match: re.Match[str]) -> str:
 
 
 def rtf_bytes(document: Document) -> bytes:
-    (width, height), family, created = document.size, document.font.family, document.created
-    running = rf"\pard\plain\tqr\tx{sum(document.widths)}{_font(document.font)} "
-    pages = rf"Page {_field('PAGE', 1)} of {_field('NUMPAGES', len(document.pages))}"
-    foot = "".join(
-        running + escape(left) + (right and rf"\tab {escape(right)}") + r"\par" for left, right in document.foot
-    )
+    style, frame = document.style, document.frame
+    (width, height), margins, created = style.page, style.margins, style.run_date
+
+    def running(lines: tuple[str, ...], right: str, at: int) -> str:
+        opening = rf"\pard\plain\tqr\tx{style.text_width}{_font(frame.font)} "
+        return "".join(opening + escape(line) + rf"\tab {right}" * (i == at) + r"\par" for i, line in enumerate(lines))
+
+    count = rf"Page {_field('PAGE', 1)} of {_field('NUMPAGES', len(document.pages))}"
     pieces = [
-        rf"{{\rtf1\ansi\ansicpg1252\uc1\deff0{{\fonttbl{{\f0\{_CLASSES[family]}\fcharset0 {family};}}}}",
+        rf"{{\rtf1\ansi\ansicpg1252\uc1\deff0{{\fonttbl{{\f0\{_CLASSES[style.font]}\fcharset0 {style.font};}}}}",
         rf"{{\info{{\title {escape(document.title)}}}{{\creatim\yr{created.year}\mo{created.month}\dy{created.day}}}}}",
-        rf"\paperw{width}\paperh{height}\landscape\margl{MARGIN}\margr{MARGIN}\margt{document.top}\margb{document.bottom}",
-        rf"\sectd\lndscpsxn\pgwsxn{width}\pghsxn{height}\headery{EDGE}\footery{EDGE}",
-        rf"{{\header{running}{escape(document.head)}\tab {pages}\par}}",
-        rf"{{\footer{foot}}}",
+        rf"\paperw{width}\paperh{height}" + r"\landscape" * (not style.portrait),
+        rf"\margl{margins.left}\margr{margins.right}\margt{frame.top}\margb{frame.bottom}",
+        r"\sectd" + r"\lndscpsxn" * (not style.portrait),
+        rf"\pgwsxn{width}\pghsxn{height}\headery{margins.top}\footery{margins.bottom}",
+        rf"{{\header{running(frame.head, count, 0)}}}",
+        rf"{{\footer{running(frame.foot, frame.date, len(frame.foot) - 1)}}}",
     ]
     for number, page in enumerate(document.pages):
-        for index, title in enumerate(document.titles):
+        for index, title in enumerate(page.titles):
             pieces.append(_paragraph(title, r"\pagebb" if number and not index else "") + r"\par")
-        pieces += map(_row, page)
-        pieces += [_paragraph(note) + r"\par" for note in document.footnotes]
+        pieces += [_image(page.image)] if page.image else map(_row, page.bands)
+        pieces += [_paragraph(note) + r"\par" for note in page.footnotes]
     return "\n".join([*pieces, "}\n"]).encode("ascii")
+
+
+def _image(image: Image) -> str:
+    across, down = struct.unpack(">II", image.png[16:24])
+    return (
+        rf"\pard\plain\qc\fs2{{\pict{{\*\picprop{{\sp{{\sn wzDescription}}{{\sv {escape(image.description)}}}}}}}"
+        rf"\pngblip\picw{across}\pich{down}\picwgoal{image.width}\pichgoal{image.height}"
+        + "\n"
+        + image.png.hex("\n", -64)
+        + r"}\par"
+    )
 
 
 def _field(name: str, value: int) -> str:
@@ -67,8 +82,8 @@ def _paragraph(paragraph: Paragraph, more: str = "") -> str:
 
 
 def _row(band: Band) -> str:
-    rule = rf"\brdrs\brdrw{RULE}"
-    cell = r"\clvertalb" * band.heading + rf"\clbrdrt{rule}" * band.rule_above + rf"\clbrdrb{rule}" * band.rule_below
+    sides = {"t": band.rule_above, "l": band.rule_beside, "b": band.rule_below, "r": band.rule_beside}
+    cell = r"\clvertalb" * band.heading + "".join(rf"\clbrdr{s}\brdrs\brdrw{rule}" for s, rule in sides.items() if rule)
     return (
         rf"\trowd\trqc\trgaph{CELL_PADDING}\trleft0\trpaddl{CELL_PADDING}\trpaddfl3\trpaddr{CELL_PADDING}\trpaddfr3\trkeep"
         + r"\trhdr" * band.heading

@@ -10,7 +10,7 @@ from tlf.table import Cell, Column, Row, Table
 
 def table(rows, kind="table", footnotes=(), columns=None):
     columns = columns or (Column(), Column("decimal"))
-    return Table("T", kind, ("Table T",), columns, ((Cell("A"), Cell("B")),), tuple(rows), footnotes, "None.")
+    return [Table("T", kind, ("Table T",), columns, ((Cell("A"), Cell("B")),), tuple(rows), footnotes, "None.")]
 
 
 def row(*texts, **more):
@@ -18,7 +18,7 @@ def row(*texts, **more):
 
 
 def bodies(laid_out):
-    return [[[box.paragraph.text for box in band.boxes] for band in page[1:]] for page in laid_out.pages]
+    return [[[box.paragraph.text for box in band.boxes] for band in page.bands[1:]] for page in laid_out.pages]
 
 
 def test_a_new_page_restates_the_subject_and_leaves_a_blank_blank():
@@ -43,9 +43,9 @@ def test_a_long_group_is_continued_and_a_short_one_kept_whole():
     assert sum(map(len, pages)) == len(rows) + 1
 
 
-def test_a_row_that_no_page_can_hold_is_an_error():
-    with pytest.raises(Invalid, match="does not fit on a page"):
-        lay_out(table([row("word " * 3000, "1")]), Style())
+def test_footnotes_that_fill_the_page_are_an_error():
+    with pytest.raises(Invalid, match="leave no room"):
+        lay_out(table([row("word", "1")], footnotes=("word " * 3000,)), Style())
 
 
 def test_decimal_points_line_up():

@@ -29,7 +29,7 @@ TABLE = Table(
 
 
 def test_docx_is_a_landscape_table_with_repeating_headings_and_the_same_text():
-    laid_out = lay_out(TABLE, Style(head="Protocol P"))
+    laid_out = lay_out([TABLE], Style(head="Protocol P"))
     document = docx.Document(io.BytesIO(docx_bytes(laid_out)))
     section = document.sections[0]
     assert section.page_width > section.page_height
@@ -47,7 +47,7 @@ def test_rtf_is_ascii_with_signed_unicode_escapes():
 
 
 def test_a_control_character_shows_and_breaks_nothing():
-    laid_out = lay_out(replace(TABLE, rows=(), no_data="a\x00b"), Style())
+    laid_out = lay_out([replace(TABLE, rows=(), no_data="a\x00b")], Style())
     assert docx.Document(io.BytesIO(docx_bytes(laid_out))).tables[0].rows[-1].cells[0].text == "a\ufffdb"
 
 
@@ -56,7 +56,7 @@ def test_a_control_character_shows_and_breaks_nothing():
 @pytest.mark.parametrize("style", [Style(), Style("A4", "Arial", 9), Style(font="Courier New", size=8)], ids=str)
 @pytest.mark.parametrize("render", [docx_bytes, rtf_bytes])
 def test_libreoffice_shows_exactly_the_planned_pages(tmp_path, style, render):
-    laid_out = lay_out(TABLE, style)
+    laid_out = lay_out([TABLE], style)
     path = tmp_path / f"t.{render.__name__.split('_')[0]}"
     path.write_bytes(render(laid_out))
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
@@ -65,7 +65,7 @@ def test_libreoffice_shows_exactly_the_planned_pages(tmp_path, style, render):
     pages = [" ".join(page.split()) for page in text.split("\f")[:-1]]
     assert len(pages) == len(laid_out.pages)
     for number, (page, planned) in enumerate(zip(pages, laid_out.pages, strict=True), 1):
-        marks = [mark for band in planned for mark in re.findall(r"#\d+#", band.boxes[0].paragraph.text)]
+        marks = [mark for band in planned.bands for mark in re.findall(r"#\d+#", band.boxes[0].paragraph.text)]
         assert re.findall(r"#\d+#", page) == marks
         for expected in (f"Page {number} of {len(pages)}", "Table T", "Spanning", "(N=9)", "Its end.", "37.0 °C ± 0.5"):
             assert expected in page

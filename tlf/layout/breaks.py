@@ -1,0 +1,125 @@
+"""Where a table's pages end. All parts of a wide table break at the same rows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from sdtm2adam.problems import Invalid
+from tlf.layout.bands import CLOSING, Sheet, lowered
+from tlf.layout.document import Band
+from tlf.layout.parts import key_count
+from tlf.layout.style import CELL_PADDING
+from tlf.table import Cell, Row, Table
+
+# A group of rows up to this share of a page moves to the next page whole; a longer one is divided.
+_KEPT_WHOLE = 0.6
+_CONTINUED = "(continued)"
+NO_ROOM = (
+    "the titles, headings and footnotes leave no room on the page. Shorten them, or lower FontSize or the margins "
+    "on the Study sheet."
+)
+
+Across = tuple[Band, ...]  # one row, in each part
+
+
+def bodies(sheets: Sequence[Sheet], room: int) -> Iterator[list[Across]]:
+    """The rows of each page."""
+    table, room = sheets[0].table, room - CLOSING
+    rows = list(table.rows)
+    if not rows:
+        message = tuple(sheet.message(table.no_data) for sheet in sheets)
+        if max(band.height for band in message) > room:
+            raise Invalid(NO_ROOM)
+        yield [message]
+    set_rows = [_across(sheets, row, above) for above, row in pairwise([None, *rows]) if row]
+    heights = [bands[0].height for bands in set_rows]
+    start = 0
+    while start < len(rows):
+        opening = [*_continued(table, rows, start), rows[start]]
+        page = [_across(sheets, row, above) for above, row in pairwise([None, *opening]) if row]
+        left, end = room - sum(bands[0].height for bands in page), start + 1
+        if left < 0:
+            first, rest = _divided(sheets, rows[start], page[-1], page[-1][0].height + left)
+            yield [*page[:-1], _across(sheets, first, opening[-2] if page[1:] else None)]
+            rows[start] = rest
+            continue
+        while end < len(rows) and heights[end] <= left:
+            left, end = left - heights[end], end + 1
+        best = _best_break(rows, start, end, heights, room)
+        # A row that must be divided anyway, or that would leave its heading alone, starts here.
+        stranded = best < len(rows) and best == end and _heads(table, rows[end - 1], rows[end])
+        if end < len(rows) and (heights[end] > room or stranded) and left > 4 * sheets[0].font.leading:
+            first, rows[end] = _divided(sheets, rows[end], set_rows[end], left)
+            yield [*page, *set_rows[start + 1 : end], _across(sheets, first, rows[end - 1])]
+            start = end
+        else:
+            yield page + set_rows[start + 1 : best]
+            start = best
+
+
+def _across(sheets: Sequence[Sheet], row: Row, above: Row | None) -> Across:
+    """A row is equally high in all parts, so that it stands at the same place on their pages."""
+    bands = tuple(sheet.band(row, above) for sheet in sheets)
+    if len(bands) == 1:
+        return bands
+    heights = [band.height for band in bands]
+    return tuple(lowered(band, max(heights) - height) for band, height in zip(bands, heights, strict=True))
+
+
+def _heads(table: Table, row: Row, following: Row) -> bool:
+    return table.kind == "table" and row.is_heading(table.stub) and following.indent > row.indent
+
+
+def _best_break(rows: Sequence[Row], start: int, end: int, heights: list[int], room: int) -> int:
+    if end == len(rows):
+        return end
+    if not rows[end].starts_group:
+        first = next((i for i in range(end - 1, start, -1) if rows[i].starts_group), None)
+        after = next((i for i in range(end, min(end + 200, len(rows))) if rows[i].starts_group), len(rows))
+        if first and (end - first < 3 or sum(heights[first : min(after, end + 200)]) <= room * _KEPT_WHOLE):
+            end = first
+        else:
+            # A term stays with its few sub-rows, such as its severities or statistics.
+            parent = next((i for i in range(end, max(end - 8, start), -1) if rows[i].indent < rows[end].indent), end)
+            end = parent if rows[end].indent > 1 else end
+            # No last row alone on the next page.
+            end -= after - end == 1 and end - start > 3
+    # No heading without any of its rows.
+    while end - start > 1 and rows[end].indent > rows[end - 1].indent:
+        end -= 1
+    return end
+
+
+def _continued(table: Table, rows: Sequence[Row], start: int) -> list[Row]:
+    """The headings above a row that opens a page."""
+    headings, stub = [], table.stub
+    indent, groups = rows[start].indent, [cell.text for cell in rows[start].cells[:stub]]
+    for index in range(start - 1, -1, -1):
+        row = rows[index]
+        if not indent or [cell.text for cell in row.cells[:stub]] != groups:
+            break
+        if row.indent < indent:
+            label = Cell(f"{row.cells[stub].text.removeprefix(_CONTINUED).strip()} {_CONTINUED}")
+            cells = (*row.cells[:stub], label, *[Cell()] * (len(row.cells) - stub - 1))
+            headings.append(Row(cells, indent := row.indent, row.bold))
+    return headings[::-1]
+
+
+def _divided(sheets: Sequence[Sheet], row: Row, bands: Across, room: int) -> tuple[Row, Row]:
+    """As much of a row as fits, and its rest, which repeats the keys and nothing else."""
+    table, font = sheets[0].table, sheets[0].font
+    count = (room - 200) // font.leading  # less the space and rules round a row
+    if count < 3:
+        raise Invalid(NO_ROOM)
+    first, keys = list(row.cells), key_count(table)
+    rest = [cell if index < keys or table.columns[index].group else Cell() for index, cell in enumerate(row.cells)]
+    for sheet, band in zip(sheets, bands, strict=True):
+        for index, box in zip(sheet.part.columns, band.boxes, strict=False):
+            p = box.paragraph
+            lines = p.font.wrap(p.text, box.width - 2 * CELL_PADDING - p.left - p.hanging)
+            if len(lines) > count:
+                head, tail = "".join(lines[:count]), "".join(lines[count:])
+                if len(head) <= 2 * len(_CONTINUED) and head.startswith(_CONTINUED[:2]):
+                    raise Invalid(NO_ROOM)  # the mark alone fills the page, so the text would never end
+                first[index], rest[index] = Cell(head.rstrip()), Cell(f"{_CONTINUED} {tail}")
+    return replace(row, cells=tuple(first)), replace(row, cells=tuple(rest))
