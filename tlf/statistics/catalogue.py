@@ -2,6 +2,7 @@
 
 ANALYSES = {
     "summary": ("describe", "mean, SD, percentiles and the t interval"),
+    "enrolment": ("enrolment", "subjects by day, week or month, and in all so far"),
     "shapiro-wilk": ("describe", "test of normality"),
     "t-test": ("describe", "difference of means"),
     "anova": ("describe", "one-way analysis of variance"),

@@ -10,7 +10,7 @@ from tlf.options import Listed
 from tlf.statistics.findings import ALL, Finding, For, NotEstimable, estimates
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import AnalysisOptions, StratifiedTestOptions, method, with_pairs
-from tlf.statistics.risk_sets import Transform, at_risk, before, event_counts, happening, limits, times
+from tlf.statistics.risk_sets import Transform, at_risk, before, event_counts, follow_up, happening, limits, times
 from tlf.statistics.sample import Category, Floats, Mask, Number, Sample
 from tlf.statistics.survival import by_arm
 from tlf.statistics.terms import described
@@ -32,6 +32,7 @@ def outcomes(sample: Sample, options: CompetingOptions) -> tuple[Floats, Mask, M
 
 class IncidenceOptions(CompetingOptions):
     at: Listed[float] = ()
+    risk_at: Listed[float] = ()
     interval: Transform = "log-log"
     variance: Literal["aalen", "delta"] = "aalen"
     curve: bool = False
@@ -53,7 +54,9 @@ def cumulative_incidence(sample: Sample, options: IncidenceOptions) -> Iterator[
     else:
         parts = d / (y * (y - d)), d1 * (y - d1) / y**3, d1 / y**2
     later, own, shared = (np.nan_to_num(part, posinf=0) for part in parts)
-    for moment in sorted({*options.at, *(np.unique(time) if options.curve else ())} or {time.max(initial=0)}):
+    moments = {*options.at, *(np.unique(time) if options.curve else ())} or {time.max(initial=0)}
+    yield from follow_up(time, event, ~event & ~competing, sorted({*moments, *options.risk_at}), options.curve)
+    for moment in sorted(moments):
         of, count = For(at=f"{moment:.10g}"), int(np.searchsorted(steps, moment, side="right"))
         value = incidence[count - 1] if count else 0.0
         rest = value - incidence
@@ -62,7 +65,7 @@ def cumulative_incidence(sample: Sample, options: IncidenceOptions) -> Iterator[
         if not len(time) or (moment > time.max() and not (event | competing)[time == time.max()].all()):
             value, se, reason = math.nan, math.nan, "no subject was followed that long"
         (lower,), (upper,) = limits(np.array([value]), np.array([se]), options.interval, options.level)
-        yield from estimates(of, reason, at_risk=(time >= moment).sum(), incidence=value, incidence_se=se)
+        yield from estimates(of, reason, incidence=value, incidence_se=se)
         yield from estimates(of, reason, incidence_lower=lower, incidence_upper=upper)
     yield f"Aalen-Johansen estimates, with {options.interval} intervals from the {options.variance.title()} variance."
 

@@ -14,6 +14,7 @@ from tlf.statistics.exact import ExactTest
 from tlf.statistics.findings import ChiSquare, Effect, Finding, NotEstimable, estimates
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import StratifiedTestOptions, TestOptions, method, pairs, with_pairs
+from tlf.statistics.proportions import risks
 from tlf.statistics.sample import Category, Column, Floats, Ints, Sample
 from tlf.statistics.terms import described, indicators
 
@@ -107,6 +108,8 @@ def cmh(sample: Sample, options: CmhOptions) -> Iterator[Finding]:
         raise Invalid(f"{options.alternative} needs ordered levels. Use numbers or a codelist, or give levels=A|B|C.")
     if not scored and "scores" in options.model_fields_set:
         raise Invalid("scores needs alternative=row-mean-scores or correlation.")
+    if options.event:
+        yield from risks(sample, options, options.response, options.event)
     sample = sample.with_column(options.response, response)
 
     def test(part: Sample) -> Iterator[Finding]:

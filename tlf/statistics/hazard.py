@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from pydantic import Field
 from scipy import stats
 
 from tlf.options import Listed
-from tlf.statistics.findings import Finding, For, estimates
+from tlf.statistics.findings import ALL, Finding, For, estimates
 from tlf.statistics.method import Positive, method
 from tlf.statistics.risk_sets import RiskSets, TimeOptions, followed, starts
 from tlf.statistics.sample import Floats, Number, Sample
@@ -16,6 +17,7 @@ from tlf.statistics.sample import Floats, Number, Sample
 class HazardOptions(TimeOptions):
     bandwidth: Positive
     at: Listed[float] = ()
+    points: int = Field(21, ge=2, le=1000)
     start: Number = ""
 
 
@@ -29,7 +31,8 @@ def hazard(sample: Sample, options: HazardOptions) -> Iterator[Finding]:
     sets, ones = RiskSets.of(time, event, starts(sample, options.start, time)), np.ones(len(time))
     events, risk, width = sets.of_events(ones), sets.at_risk(ones), options.bandwidth
     end = sets.moments.max(initial=-1)
-    for moment in options.at or np.linspace(0, max(end, 0), 21 if end > 0 else 1):
+    yield from estimates(ALL, "no subjects", events=event.sum(), last_time=time.max(initial=-np.inf))
+    for moment in options.at or np.linspace(0, max(end, 0), options.points if end > 0 else 1):
         of, value, se = For(at=f"{moment:.10g}"), math.nan, math.nan
         reason = "the time is not between 0 and the last event"
         if 2 * width > end:

@@ -1,6 +1,6 @@
 """Who is at risk when: what the methods for times to an event share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from sdtm2adam.problems import Invalid
-from tlf.statistics.findings import Finding, For, estimates
+from tlf.statistics.findings import ALL, Finding, For, estimates
 from tlf.statistics.method import AnalysisOptions
 from tlf.statistics.sample import Floats, Ints, Mask, Number, Sample
 
@@ -47,6 +47,17 @@ def at_risk(time: Floats, moments: Floats) -> Floats:
 
 def happening(time: Floats, moments: Floats) -> Floats:
     return np.asarray(np.bincount(np.searchsorted(moments, time), minlength=len(moments)), float)
+
+
+def follow_up(time: Floats, event: Mask, censored: Mask, moments: Sequence[float], curve: bool) -> Iterator[Finding]:
+    """What a figure shows beside the estimates: the numbers at risk, and who leaves at each time of a curve."""
+    yield from estimates(ALL, "no subjects", last_time=time.max(initial=-np.inf))
+    for moment, count in zip(moments, at_risk(time, np.array(moments)), strict=True):
+        yield from estimates(For(at=f"{moment:.10g}"), at_risk=count)
+    if curve:
+        steps = np.unique(time)
+        for step, had, left in zip(steps, happening(time[event], steps), happening(time[censored], steps), strict=True):
+            yield from estimates(For(at=f"{step:.10g}"), events_at=had, censored_at=left)
 
 
 def before(curve: Floats, first: float) -> Floats:

@@ -12,7 +12,16 @@ from tlf.statistics.cox import CoxModel
 from tlf.statistics.findings import ALL, Effect, Finding, For, NotEstimable, estimates
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import ComparisonOptions, StratifiedTestOptions, both, method, pairs, with_pairs
-from tlf.statistics.risk_sets import TimeOptions, Transform, at_risk, event_counts, followed, happening, limits
+from tlf.statistics.risk_sets import (
+    TimeOptions,
+    Transform,
+    at_risk,
+    event_counts,
+    follow_up,
+    followed,
+    happening,
+    limits,
+)
 from tlf.statistics.sample import Categories, Column, Covariates, Floats, Mask, Sample
 from tlf.statistics.terms import covariate_columns, described
 
@@ -92,6 +101,7 @@ def _weighting(options: CurveOptions) -> str:
 
 class KaplanMeierOptions(CurveOptions):
     at: Listed[float] = ()
+    risk_at: Listed[float] = ()  # apart from `at`, whose last time is the horizon of the weights
     interval: Transform = "log-log"
     curve: bool = False
 
@@ -119,9 +129,10 @@ def kaplan_meier(sample: Sample, options: KaplanMeierOptions) -> Iterator[Findin
             "too few events" if quantile is None or len(inside) else "the curve drops past the quantile in one step"
         )
         yield from estimates(ALL, reason, **{name: quantile}, **ends)
-    for moment in sorted({*options.at, *(np.unique(time) if options.curve else ())}):
+    moments = {*options.at, *(np.unique(time) if options.curve else ())}
+    yield from follow_up(time, event, ~event, sorted({*moments, *options.risk_at}), options.curve)
+    for moment in sorted(moments):
         of, step = For(at=f"{moment:.10g}"), curve.index(moment)
-        yield from estimates(of, at_risk=(time >= moment).sum())
         s, se, low, high = (values[step] for values in (curve.survival, curve.se, lower, upper))
         reason = "too few events" if s else "no subject is left at risk"
         if moment > end and s:

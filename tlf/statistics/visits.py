@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from sdtm2adam.problems import Invalid
-from tlf.statistics.findings import Finding, For
+from tlf.statistics.findings import Finding, For, estimates
 from tlf.statistics.likelihood import Fit
 from tlf.statistics.method import pairs
 from tlf.statistics.sample import Category, Column, Covariates, Floats, Ints, Sample
@@ -68,6 +68,9 @@ class VisitTerms:
 
         for arm, rows in self.means.items():
             yield from by_visit(rows, For(arm=arm), "lsmean")
+            own = sample.having(options.arm, arm) if arm else np.ones(len(sample), bool)
+            for code, at in enumerate(self.visits.levels):
+                yield from estimates(For(arm=arm, at=at), observed=(own & (self.visits.codes == code)).sum())
         for pair in pairs(sample, options):
             yield from by_visit(self.differences(pair), pair, "")
         for term, row in self.terms.coefficients():

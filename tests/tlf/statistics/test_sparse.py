@@ -20,6 +20,7 @@ VISITS = {"subject": "ID", "visit": "V"}
 ADJUSTED = {"covariates": "X,G"}
 RUNS = [
     ("summary", {"arm": "ARM", "response": "X"}),
+    ("enrolment", {"arm": "ARM", "time": "'2024-01-0' || (O + 5)", "per": "day"}),
     ("shapiro-wilk", {"response": "X"}),
     ("t-test", TWO | {"response": "X", "variance": "unequal", "subgroup": "G", "borrow": "mem", "interaction": "T"}),
     ("anova", {"arm": "ARM", "response": "O"}),
@@ -42,7 +43,10 @@ RUNS = [
     ("mmrm", TWO | VISITS | {"response": "X", "df": "kenward-roger"}),
     ("proportional-odds", TWO | {"response": "O", "better": "lower", "covariates": "X", "strata": "G"}),
     ("proportional-odds", TWO | {"response": "O", "better": "lower", "strata": "G", "likelihood": "composite"}),
-    ("kaplan-meier", TIMED | {"arm": "ARM", "at": "0,2,9", "censoring_covariates": "X"}),
+    (
+        "kaplan-meier",
+        TIMED | {"arm": "ARM", "at": "0,2,9", "risk_at": "1,9", "curve": True, "censoring_covariates": "X"},
+    ),
     ("km-ratio", TWO | TIMED | {"at": 3, "strata": "G"}),
     ("log-rank", TWO | TIMED | {"strata": "G"}),
     ("hazard", TIMED | {"arm": "ARM", "bandwidth": 1}),

@@ -1,0 +1,43 @@
+"""Subjects over calendar time."""
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from sdtm2adam.problems import Invalid
+from tlf.statistics.findings import ALL, Finding, For, estimates
+from tlf.statistics.method import AnalysisOptions, method
+from tlf.statistics.sample import Category, Sample
+
+_PERIODS = {"day": "D", "week": "W-SUN", "month": "M"}
+
+
+class EnrolmentOptions(AnalysisOptions):
+    time: Category
+    per: Literal["week", "day", "month"] = "week"
+
+
+@method("describes")
+def enrolment(sample: Sample, options: EnrolmentOptions) -> Iterator[Finding]:
+    """The periods come from the variable's levels, which all arms share, and so are the same for each."""
+    column = sample[options.time]
+    dates = [_date(level, options.time) for level in column.levels]
+    yield from estimates(ALL, n=len(sample))
+    if dates:
+        periods = pd.PeriodIndex(dates, freq=_PERIODS[options.per])
+        own = np.sort(np.array(dates, "datetime64[D]")[column.codes])
+        ends = np.array(pd.period_range(periods.min() - 1, periods.max()).end_time.date, "datetime64[D]")
+        so_far = np.searchsorted(own, ends, "right")
+        for end, new, total in zip(ends, np.diff(so_far, prepend=0), so_far, strict=True):
+            yield from estimates(For(at=str(end)), enrolled=new, cumulative=total)
+    yield f"Subjects are counted by calendar {options.per}{', from Monday to Sunday' * (options.per == 'week')}."
+
+
+def _date(text: str, name: str) -> dt.date:
+    try:
+        return dt.datetime.strptime(text[:10], "%Y-%m-%d").date()
+    except ValueError:
+        raise Invalid(f'{name} is "{text}", which is no full date. Name a date variable, or impute it.') from None
