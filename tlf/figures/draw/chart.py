@@ -1,0 +1,135 @@
+"""What all charts share: pens, axes, and the drawing that paints them when the room on the page is known."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, is_dataclass
+from typing import TYPE_CHECKING, Literal, Protocol
+
+from sdtm2adam.problems import Invalid
+from tlf.figures.draw.fonts import families
+from tlf.layout.style import SMALLEST_FONT
+
+if TYPE_CHECKING:
+    from tlf.figures.draw.canvas import Canvas
+
+Point = tuple[float, float]
+Box = tuple[float, float, float, float]  # left, top, right, bottom
+Align = Literal["left", "center", "right"]
+GAP = 8.0  # between neighbouring texts
+
+
+class NoRoom(Exception):
+    """The chart does not fit its page at this size of font."""
+
+
+@dataclass(frozen=True)
+class Pen:
+    grey: float = 0
+    dashes: tuple[float, ...] = ()  # on and off, in widths of the line
+    marker: str = ""
+    filled: bool = True
+    width: float = 1.2
+
+
+_DASHES = ((), (4, 2), (1, 1.4), (6, 1.6, 1.2, 1.6), (9, 2.5), (4, 1.4, 1, 1.4, 1, 1.4), (2, 3))
+
+
+def pen_of(index: int) -> Pen:
+    """Dashes and marker each tell arms apart by themselves, as greys alone do not on a photocopy."""
+    grey = (0, 0.35, 0.1, 0.5, 0.25, 0.42)[index % 6]
+    return Pen(grey, _DASHES[index % len(_DASHES)], "os^DvPX*"[index % 8], filled=index % 2 == 0)
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    low: float
+    high: float
+    ticks: tuple[tuple[float, str], ...]
+    log: bool = False
+
+    def place(self, value: float, start: float, end: float) -> float:
+        scaled = math.log if self.log else float
+        return start + (end - start) * (scaled(value) - scaled(self.low)) / (scaled(self.high) - scaled(self.low))
+
+    def holds(self, value: float) -> bool:
+        slack = 0 if self.log else 1e-9 * (self.high - self.low)
+        return self.low - slack <= value <= self.high + slack
+
+
+def spaced(places: Sequence[float], sizes: Sequence[float], gap: float) -> list[int]:
+    """Which of the texts centred at these places are printed, so that none touches the one before."""
+    kept: list[int] = []
+    for index, (place, size) in enumerate(zip(places, sizes, strict=True)):
+        if not kept or abs(place - places[kept[-1]]) >= (size + sizes[kept[-1]]) / 2 + gap:
+            kept.append(index)
+    return kept
+
+
+class Chart(Protocol):
+    def paint(self, canvas: "Canvas") -> None:
+        """Starts a page of its own, and as many more as it needs."""
+
+
+@dataclass(frozen=True)
+class Charts:
+    """A table's `drawing`."""
+
+    description: str
+    charts: tuple[Chart, ...]
+
+    def pages(self, width: int, height: int, font: str, size: int) -> list[bytes]:
+        from tlf.figures.draw.canvas import png
+
+        with defaults():
+            pages = self.painted(width / 20, height / 20, font, size).pages
+            return [png(pages.pop(0)) for _ in range(len(pages))]  # each holds its pixels until it is let go
+
+    def painted(self, width: float, height: float, font: str, size: int) -> "Canvas":
+        """A point smaller than the page's text, and smaller still if that avoids a squeeze."""
+        from tlf.figures.draw.canvas import Canvas
+
+        chosen, missing = families(font, characters(self.charts))
+        tried: list[Canvas] = []
+        for points in range(max(size - 1, SMALLEST_FONT), SMALLEST_FONT - 1, -1):
+            canvas = Canvas(width, height, chosen, points, missing)
+            try:
+                for chart in self.charts:
+                    chart.paint(canvas)
+            except NoRoom:
+                continue
+            if not canvas.squeezed:
+                return canvas
+            tried.append(canvas)
+        if not tried:
+            raise Invalid("the figure does not fit its page. Shorten labels, titles or footnotes, or show less in it.")
+        return min(tried, key=lambda canvas: canvas.squeezed)
+
+
+def characters(part: object) -> set[str]:
+    """Of all the texts in a chart."""
+    if isinstance(part, str):
+        return set(part)
+    parts = vars(part).values() if is_dataclass(part) else part if isinstance(part, tuple | list) else ()
+    return set().union(*(characters(one) for one in parts if not isinstance(one, float)))
+
+
+@contextmanager
+def defaults() -> Iterator[None]:
+    """Sets aside the user's matplotlibrc, and matplotlib's remarks on a fall-back font that has no bold."""
+    import matplotlib
+
+    def quiet(record: logging.LogRecord) -> bool:
+        return "font weight" not in record.getMessage()
+
+    log = logging.getLogger("matplotlib.font_manager")
+    log.addFilter(quiet)
+    try:
+        with matplotlib.rc_context():
+            matplotlib.rcdefaults()
+            matplotlib.rcParams.update({"text.hinting": "none", "hatch.linewidth": 0.4})
+            yield
+    finally:
+        log.removeFilter(quiet)

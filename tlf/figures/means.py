@@ -1,0 +1,132 @@
+"""Means over visits, with their errors."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+from sdtm2adam.problems import Invalid, StudyError, placed, suggest
+from sdtm2adam.workbook.spec import grouped
+from tlf.figures.axes import YOptions, cut_off, linear
+from tlf.figures.draw.chart import Axis, pen_of
+from tlf.figures.draw.plot import Plot, Range, Series
+from tlf.figures.reading import Arm, Line, Reading, drawn, whole
+from tlf.figures.request import Made, Request, level_of, method_of, options_of, plain
+from tlf.options import Levels, split_commas
+from tlf.results import Result
+
+_NUMBER = re.compile(r"(?:(?<!\S)-)?\d*\.?\d+")
+
+
+class MeansOptions(YOptions):
+    x_label: str = ""
+    bars: Literal["ci", "se", "sd", "quartiles", "none"] = "ci"
+    spacing: Literal["even", "numbers"] = "even"
+    positions: Levels = ()
+    reference: float | None = None
+    n: bool = True
+
+
+@dataclass(frozen=True)
+class _Statistics:
+    centre: str
+    bars: tuple[str, ...]  # a half-width, or two limits
+    label: str
+
+
+def means(request: Request) -> Made:
+    options, block = request.options(MeansOptions), request.single("summary", "ancova", "mmrm", "mixed")
+    request.refuse(block, "rows", "statistics", options=["arm", "subgroup"])
+    given, repeated = options_of(block), method_of(block) in ("mmrm", "mixed")
+    block = block.model_copy(update={"by": block.by or "AVISIT" * (not repeated)})
+    if method_of(block) == "mixed" and "visit" not in given:
+        raise StudyError.at(block.at("options"), "a means figure needs a mean for each visit. Add visit=AVISIT.")
+    modelled = method_of(block) != "summary"
+    if modelled and options.bars in ("sd", "quartiles"):
+        raise StudyError.at(request.output.at("options"), f"a model's means have no {options.bars}. Choose ci or se.")
+    reading = request.read([plain(block, "lsmean" if repeated else "used", given)])
+    statistics, depth = _statistics(options.bars, modelled, level_of(block)), len(split_commas(block.by)) + repeated
+    lines = [line for line in reading.lines if (line.first.at if repeated else not line.first.row.endswith("(blank)"))]
+    if not repeated and len(lines) < len(reading.lines):
+        request.problems.warn(block.at("by"), "records without a visit are not drawn. Leave them out with a Filter.")
+    with placed(request.output.at("options")):
+        places = _places(list(dict.fromkeys(line.trail[depth - 1] for line in lines)), options)
+    plots = []
+    for heading, own in grouped(lines, lambda line: line.trail[: depth - 1]).items():
+        ticks = [(places[line.trail[depth - 1]], line.trail[depth - 1]) for line in own]
+        ticks = (
+            ticks if options.spacing == "numbers" or options.positions else [(i, t) for i, (_, t) in enumerate(ticks)]
+        )
+        margin = (ticks[-1][0] - ticks[0][0]) / max(3 * len(ticks), 6) or 1
+        x = Axis(options.x_label, ticks[0][0] - margin, ticks[-1][0] + margin, tuple(ticks))
+        series = tuple(_series(reading, arm, index, own, x, statistics) for index, arm in enumerate(reading.arms))
+        values = [y for one in series for _, *ys in (*one.points, *one.whiskers) for y in ys]
+        values += [] if options.reference is None else [options.reference]
+        label = options.y_label or "\n".join(filter(None, [block.label, statistics.label]))
+        y = linear(label, values, options.y_limits, options.y_ticks)
+        beneath = "Number of subjects" * options.n
+        plots.append(Plot(" / ".join(heading), x, y, series, beneath=beneath, reference=options.reference))
+    # A model that fails leaves its reason with its `estimate`.
+    wanted = (statistics.centre, *statistics.bars, *["estimate"] * modelled)
+    shown = [r for r in reading.results if r.statistic in wanted and not r.row.endswith("(blank)")]
+    notes = [f"Shown: {statistics.label[0].lower()}{statistics.label[1:]}."] * bool(options.y_label)
+    if reasons := dict.fromkeys(r.note for r in shown if r.value is None):
+        notes.append(f"Not drawn where not estimable: {'; '.join(reasons)}.")
+    return Made(
+        reading,
+        list(plots),
+        [r for r in shown if r.value is not None and r.statistic != "estimate"],
+        [*notes, *cut_off(plots)],
+    )
+
+
+def _statistics(bars: str, modelled: bool, level: str) -> _Statistics:
+    if bars == "quartiles":
+        return _Statistics("median", ("q1", "q3"), "Median and quartiles")
+    centre, prefix, name = ("lsmean", "lsmean_", "Least-squares mean") if modelled else ("mean", "", "Mean")
+    if bars == "ci":
+        return _Statistics(centre, (f"{prefix}lower", f"{prefix}upper"), f"{name} and {level} CI")
+    if bars == "none":
+        return _Statistics(centre, (), name)
+    return _Statistics(centre, (prefix + bars,), f"{name} ± {bars.upper()}")
+
+
+def _series(reading: Reading, arm: Arm, index: int, lines: list[Line], x: Axis, statistics: _Statistics) -> Series:
+    visits: list[dict[str, Result]] = [reading.values(line.first, arm).get(line.first.at, {}) for line in lines]
+    points = tuple((at, drawn(found.get(statistics.centre))) for (at, _), found in zip(x.ticks, visits, strict=True))
+    whiskers: list[Range] = []
+    for (at, centre), found in zip(points, visits, strict=True):
+        match [drawn(found.get(name)) for name in statistics.bars]:
+            case [half]:
+                whiskers.append((at, centre - half, centre + half))
+            case [lower, upper]:
+                whiskers.append((at, lower, upper))
+    counts = (found.get("observed") or found.get("used") for found in visits)
+    beneath = tuple(whole(count.value) for count in counts if count)  # imputation leaves a model's visits without
+    return Series(
+        arm.label, pen_of(index), points, marks=points, whiskers=tuple(whiskers), beneath=beneath, name=arm.name
+    )
+
+
+def _places(visits: list[str], options: MeansOptions) -> dict[str, float]:
+    if options.spacing == "even" and not options.positions:
+        return dict.fromkeys(visits, 0)
+    places: dict[str, float] = {}
+    for item in options.positions:
+        name, _, number = (part.strip() for part in item.rpartition(":"))
+        if not name or not _NUMBER.fullmatch(number):
+            raise Invalid(f'positions: "{item}" is not a visit and its place. Write Baseline: 0 | Week 4: 4.')
+        places[name] = float(number)
+    rest = [visit for visit in visits if visit not in places]
+    for visit in rest:
+        if len(numbers := _NUMBER.findall(visit)) != 1:
+            unused = [name for name in places if name not in visits]
+            hint = f" positions names {unused[0]}.{suggest(unused[0], visits)}" if unused else ""
+            raise Invalid(f"{visit} has no number for its place on the axis. Add positions={visit}: NUMBER.{hint}")
+        if _NUMBER.sub("", visit).casefold() != _NUMBER.sub("", rest[0]).casefold():
+            raise Invalid(f"{rest[0]} and {visit} may be in different units. Give their places in positions=.")
+        places[visit] = float(numbers[0])
+    for earlier, later in pairwise(visits):
+        if places[earlier] >= places[later]:
+            raise Invalid(f"{later} follows {earlier}, but its place does not. Change positions= or the codelist.")
+    return places
