@@ -65,7 +65,7 @@ class Canvas:
         return self.measure(*(piece.rstrip() for piece in _pieces(text)))
 
     def wrap(self, text: str, width: float, bold: bool = False) -> list[str]:
-        if width < min(self.size, self.measure(text, bold=bold)):
+        if text and width < min(self.size, self.measure(text, bold=bold)):
             raise NoRoom
         lines: list[str] = []
         for paragraph in text.splitlines():
