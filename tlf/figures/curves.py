@@ -1,6 +1,7 @@
 """Curves of the time to an event: Kaplan-Meier, cumulative incidence and the hazard."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -14,6 +15,7 @@ from tlf.figures.request import Made, Request, completed, level_of, options_of, 
 from tlf.results import Result
 
 Values = dict[str, dict[str, Result]]
+_MOST_MARKS = 300  # on one curve: more run together, and hide its dashes
 
 
 class HazardOptions(XOptions, YOptions):
@@ -68,6 +70,11 @@ def _curves(request: Request, options: StepOptions, curve: _Curve) -> Made:
     else:
         given |= {"curve": "yes"} | ({"risk_at": ",".join(repr(tick) for tick, _ in x.ticks)} if x.ticks else {})
     stepped = request.read([plain(block, "used", given)])
+    censored = Counter(
+        (r.row, r.subgroup, r.column) for r in stepped.results if r.statistic == "censored_at" and r.value
+    )
+    if crowded := "marks" not in options.model_fields_set and max(censored.values(), default=0) > _MOST_MARKS:
+        options = options.model_copy(update={"marks": False})
     groups = {(line.first.row, line.first.subgroup): line for line in stepped.lines}
     headings = {group: line.groups(block) for group, line in groups.items()}
     plots, shown = [], []
@@ -85,6 +92,7 @@ def _curves(request: Request, options: StepOptions, curve: _Curve) -> Made:
     plots = [replace(plot, y=y) for plot in plots]
     results = list(dict.fromkeys([*printed.results, *(r for r in stepped.results if r.at)]))
     notes = [*_notes(block, plots), *_gaps(stepped, curve), *cut_off(plots)]
+    notes += ["Censored times are too many to be marked."] * crowded
     return Made(replace(printed, results=results), list(plots), shown, notes)
 
 

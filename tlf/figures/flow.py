@@ -7,7 +7,7 @@ from sdtm2adam.problems import StudyError, counted, suggest
 from sdtm2adam.workbook.output_sheets import Block
 from tlf.figures.draw.flow import Flow, Item, Tier
 from tlf.figures.reading import Arm, Line, Reading
-from tlf.figures.request import Made, Request, completed, method_of, options_of
+from tlf.figures.request import Made, Request, method_of
 from tlf.options import Options
 
 
@@ -40,7 +40,7 @@ class _Box:
             for line in lines:
                 text = cell.text if (cell := line.cell(arm)) else ""
                 label = line.trail[-1] if block.variable else block.label
-                shown = f"{label}: {text}" if block.picture else f"{label} (n={text})"
+                shown = f"{label}: {text}" if block.picture or block.statistics else f"{label} (n={text})"
                 items.append((depth + bool(block.variable) + headed, shown))
         return tuple(items)
 
@@ -79,9 +79,9 @@ def flow(request: Request) -> Made:
 
 
 def _counted(block: Block) -> Block:
-    if method_of(block) == "heading" or block.picture:
+    if method_of(block) == "heading" or block.picture or block.statistics:
         return block
-    return completed(block, options_of(block), statistics=block.statistics or ("n",), picture="x")
+    return block.model_copy(update={"statistics": ("n",), "picture": "x"})
 
 
 def _boxes(blocks: list[Block], reading: Reading) -> list[_Box]:

@@ -150,7 +150,8 @@ class _Columns:
         }
         if "used" not in found or of.statistic in ("borrowed", "adjusted", "term"):
             return ""
-        return "/".join(whole(found[name]) for name in ("events", "used") if name in found)
+        # The events are those of all follow-up, which would mislead beside an estimate for one time.
+        return "/".join(whole(found[name]) for name in ("events", "used")[bool(of.at) :] if name in found)
 
     def _p(self, effect: Effect) -> str:
         of = effect.of

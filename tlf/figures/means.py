@@ -49,14 +49,11 @@ def means(request: Request) -> Made:
     lines = [line for line in reading.lines if (line.first.at if repeated else not line.first.row.endswith("(blank)"))]
     if not repeated and len(lines) < len(reading.lines):
         request.problems.warn(block.at("by"), "records without a visit are not drawn. Leave them out with a Filter.")
-    with placed(request.output.at("options")):
-        places = _places(list(dict.fromkeys(line.trail[depth - 1] for line in lines)), options)
     plots = []
     for heading, own in grouped(lines, lambda line: line.trail[: depth - 1]).items():
-        ticks = [(places[line.trail[depth - 1]], line.trail[depth - 1]) for line in own]
-        ticks = (
-            ticks if options.spacing == "numbers" or options.positions else [(i, t) for i, (_, t) in enumerate(ticks)]
-        )
+        visits = [line.trail[depth - 1] for line in own]
+        with placed(request.output.at("options")):
+            ticks = list(zip(_places(visits, options), visits, strict=True))
         margin = (ticks[-1][0] - ticks[0][0]) / max(3 * len(ticks), 6) or 1
         x = Axis(options.x_label, ticks[0][0] - margin, ticks[-1][0] + margin, tuple(ticks))
         series = tuple(_series(reading, arm, index, own, x, statistics) for index, arm in enumerate(reading.arms))
@@ -69,6 +66,8 @@ def means(request: Request) -> Made:
     # A model that fails leaves its reason with its `estimate`.
     wanted = (statistics.centre, *statistics.bars, *["estimate"] * modelled)
     shown = [r for r in reading.results if r.statistic in wanted and not r.row.endswith("(blank)")]
+    if lines and not shown:
+        raise StudyError.at(block.at("method"), f"{block.method} has no means without arms to compare. Use summary.")
     notes = [f"Shown: {statistics.label[0].lower()}{statistics.label[1:]}."] * bool(options.y_label)
     if reasons := dict.fromkeys(r.note for r in shown if r.value is None):
         notes.append(f"Not drawn where not estimable: {'; '.join(reasons)}.")
@@ -108,9 +107,9 @@ def _series(reading: Reading, arm: Arm, index: int, lines: list[Line], x: Axis, 
     )
 
 
-def _places(visits: list[str], options: MeansOptions) -> dict[str, float]:
+def _places(visits: list[str], options: MeansOptions) -> list[float]:
     if options.spacing == "even" and not options.positions:
-        return dict.fromkeys(visits, 0)
+        return list(range(len(visits)))
     places: dict[str, float] = {}
     for item in options.positions:
         name, _, number = (part.strip() for part in item.rpartition(":"))
@@ -129,4 +128,4 @@ def _places(visits: list[str], options: MeansOptions) -> dict[str, float]:
     for earlier, later in pairwise(visits):
         if places[earlier] >= places[later]:
             raise Invalid(f"{later} follows {earlier}, but its place does not. Change positions= or the codelist.")
-    return places
+    return [places[visit] for visit in visits]

@@ -122,3 +122,10 @@ def test_what_is_left_out_or_cut_off_is_said(figure):
     assert made.footnotes[0] == "Some values lie beyond the vertical axis, and are cut off."
     assert made.footnotes[-1] == "Left out of the analysis for missing values: 1 in B."
     assert made.chart.series[1].label == "B (N=3)"
+
+
+def test_marks_that_would_hide_the_curve_need_asking_for(figure):
+    adsl = "USUBJID  ARM  AVAL  CNSR\n" + "\n".join(f"{i}  A  {i}  1" for i in range(1, 302))
+    made = figure(".", KM, adam_adsl=adsl)
+    assert (made.chart.series[0].marks, made.footnotes) == ((), ["Censored times are too many to be marked."])
+    assert len(figure(".", KM, "marks=yes", adam_adsl=adsl).chart.series[0].marks) == 301

@@ -113,3 +113,11 @@ def test_a_long_forest_goes_on_under_its_heading(forest):
     ]
     assert len(pages) > 1
     assert all("Site (continued)" in page and "events/n" in page for page in pages[1:])
+
+
+def test_an_estimate_at_one_time_has_no_count_of_all_events(figure):
+    blocks = (
+        "Method  Options  Statistics  Picture\nkaplan-meier  at=3  failure% failure_lower% failure_upper%  x (x, x)"
+    )
+    first = figure("forest", blocks).chart.entries[0]
+    assert (first.texts[:3], first.interval[0]) == (("At 3", "A", "4"), pytest.approx(25))

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from matplotlib.patches import Polygon
 
+from sdtm2adam import StudyError
+
 VISITS = """
     USUBJID  AVISIT   AVAL  GRADE
     1        Week 2   1     1
@@ -67,7 +69,7 @@ def test_records_without_a_visit_are_not_one(over_visits):
 
 def test_visits_in_two_units_need_their_positions(over_visits):
     data = VISITS.replace("Week 2", "Day 2")
-    with pytest.raises(Exception, match="Day 2 and Week 12 may be in different units"):
+    with pytest.raises(StudyError, match="Day 2 and Week 12 may be in different units"):
         over_visits("means", "Method\nsummary", "spacing=numbers", data=data)
     chart = over_visits("means", "Method\nsummary", "positions=Week 12: 84", data=data).chart
     assert chart.x.ticks == ((2, "Day 2"), (84, "Week 12"))
@@ -102,7 +104,7 @@ def test_bars_of_the_observed_fill_their_length(over_visits):
 
 
 def test_a_subject_in_two_categories_does_not_stack(over_visits):
-    with pytest.raises(Exception, match=r"Blocks.*a subject of A is in several categories"):
+    with pytest.raises(StudyError, match=r"Blocks.*a subject of A is in several categories"):
         over_visits("bars", "Method  Variable\ncount  GRADE")
 
 
@@ -177,3 +179,17 @@ def test_a_long_flow_goes_on_under_the_arms_names(figure):
     )
     assert {"A", "B", "Allocated (n=2)"} <= set(first)
     assert {"(continued)", "A", "B", "Completed (n=1)"} <= set(second)
+
+
+def test_each_page_of_means_has_its_own_visits(over_visits):
+    made = over_visits("means", "Method  Filter  By\nsummary  GRADE > 1 and AVAL > 6  GRADE, AVISIT", "spacing=numbers")
+    assert [(chart.heading, chart.x.ticks) for chart in made.charts] == [
+        ("2", ((12, "Week 12"),)),
+        ("3", ((2, "Week 2"),)),
+    ]
+    assert len(made.painted()) == 2
+
+
+def test_a_model_without_arms_has_no_means(figure):
+    with pytest.raises(StudyError, match="ancova has no means without arms"):
+        figure("means", "Method  By\nancova  SEX", Columns="ID  Kind\nC  total")

@@ -83,7 +83,10 @@ class Bars:
                 high = len(lines) * canvas.leading
                 if wide + 1 <= width and high <= bottom - top + 1:
                     middle, y = x + width / 2, (top + bottom - high) / 2
-                    canvas.box((middle - wide / 2, y + 1.2, middle + wide / 2, y + high - 1.2), grey, edge=False)
+                    clear = min(wide + 3, width - 1) / 2  # of hatching
+                    canvas.box(
+                        (middle - clear, max(y, top + 1), middle + clear, min(y + high, bottom - 1)), grey, False
+                    )
                     canvas.text(middle, y, lines, "center", grey=float(grey < 0.5))
                     break
             x += width

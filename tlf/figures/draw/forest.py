@@ -175,8 +175,8 @@ class _Layout:
         if sides and self.forest.reference is not None:
             middle, level = self.place(self.forest.reference), y + canvas.leading / 2
             for lines, sign in zip(sides, (-1, 1), strict=True):
-                canvas.text(middle + sign * 5, y, lines, "left" if sign > 0 else "right")
-                tip = middle + sign * (canvas.measure(*lines) + 24)
+                canvas.text(middle + sign * 8, y, lines, "left" if sign > 0 else "right")
+                tip = middle + sign * (canvas.measure(*lines) + 27)
                 canvas.line([(tip - sign * 15, level), (tip - sign * 2, level)])
                 canvas.arrow(tip, level, "right" if sign > 0 else "left")
 
