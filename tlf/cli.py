@@ -34,13 +34,26 @@ def new(folder: Path, example: str, raw: Path | None, seed: int | None, subjects
 @main.command()
 @click.argument("folder", metavar="DIR", type=PATH)
 @click.argument("outputs", metavar="[ID]...", nargs=-1)
-def build(folder: Path, outputs: tuple[str, ...]) -> None:
-    """Build the datasets, then all outputs or those named, into DIR/output."""
+@click.option("--pdf", is_flag=True, help="Also write report.pdf, through LibreOffice.")
+def build(folder: Path, outputs: tuple[str, ...], pdf: bool) -> None:
+    """Build the datasets, then all outputs or those named, into DIR/output.
+
+    Only a build of all outputs binds them as report.docx; any other removes the earlier one.
+    """
+    earlier = [path for name in ("report.docx", "report.pdf") if (path := folder / "output" / name).is_file()]
     with terminal.progress() as progress:
-        report = tlf.build(folder, outputs, progress=progress)
+        report = tlf.build(folder, outputs, pdf=pdf, progress=progress)
     terminal.show(report.warnings)
     terminal.summarise(report.files, ".xpt", "dataset")
-    terminal.summarise(report.files, ".docx", "DOCX and RTF document")
+    terminal.summarise(report.files, ".rtf", "DOCX and RTF document")
+    for path in report.files:
+        if path.stem == "report" and path.parent.name == "output":
+            click.echo(f"All outputs in one: {path}")
+    for path in earlier:
+        if not path.exists():
+            again = f"tlf build {folder}" + " --pdf" * (path.suffix == ".pdf")
+            click.echo(f"Removed {path}, which was of an earlier build. To make it anew: {again}")
+    click.echo(f"To browse the outputs and warnings, open {folder / 'output' / 'index.html'}")
 
 
 def _listed(methods: dict[str, tuple[str, str]]) -> str:

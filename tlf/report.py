@@ -1,7 +1,7 @@
 """The main job: datasets, then results, tables and documents."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -9,13 +9,11 @@ from itertools import chain
 import pandas as pd
 
 from sdtm2adam.problems import StudyError, suggest
-from sdtm2adam.study import DATASET_FOLDERS, Build, Progress, Study, opened
+from sdtm2adam.study import DATASET_FOLDERS, Build, Progress, opened
 from sdtm2adam.workbook.output_sheets import Output
-from tlf.layout.pages import lay_out
-from tlf.layout.style import Style
+from tlf.documents import DOCX, INDEX, PDF, bound_files, index_page, laid_out, output_files
 from tlf.outputs import make_output
-from tlf.render.docx import docx_bytes
-from tlf.render.rtf import rtf_bytes
+from tlf.pdf import find_libreoffice
 from tlf.results import Result, as_frame, results_csv
 from tlf.table import Table
 
@@ -47,48 +45,46 @@ def _stacked(tables: Sequence[Table]) -> pd.DataFrame:
     return pd.DataFrame([row + [""] * (len(headings) - len(row)) for row in rows], columns=headings)
 
 
-def build(folder: str | os.PathLike[str], outputs: Iterable[str] = (), *, progress: Progress | None = None) -> Report:
+def build(
+    folder: str | os.PathLike[str], outputs: Iterable[str] = (), *, pdf: bool = False, progress: Progress | None = None
+) -> Report:
     """Builds a study's datasets, then all its outputs or those named, into its output folder.
 
+    All outputs are also bound as report.docx, and with `pdf` as report.pdf, which takes LibreOffice.
     Raises StudyError with every problem found, and then leaves the earlier outputs as they were.
     """
     wanted = [outputs] if isinstance(outputs, str) else list(outputs)
+    if pdf and wanted:
+        raise StudyError.at(PDF, "it holds all outputs, so it needs a full build. Name no ID, or leave out --pdf.")
+    libreoffice = find_libreoffice() if pdf else None
     with opened(folder, progress) as study:
         ids = [output.id for output in study.spec.rows(Output)]
         for name in wanted:
             if name.lower() not in map(str.lower, ids):
                 raise StudyError.at(name, f"Outputs has no such ID.{suggest(name, ids)}")
+        if pdf and not ids:
+            raise StudyError.at(PDF, "the workbook has no outputs. Add a row to Outputs, or leave out --pdf.")
         study.derive()
-        tables, results = {}, []
-        documents: list[tuple[str, bytes]] = []
+        tables, documents, results = {}, {}, []
         for output in study.spec.rows(Output):
             if not wanted or output.id.lower() in map(str.lower, wanted):
                 study.progress(f"Making {output.id}")
                 with study.problems.collecting(output.at("id")):
                     tables[output.id], found = make_output(study.engine, output)
-                    documents += _documents(study, output, tables[output.id])
+                    documents[output.id] = laid_out(study, output, tables[output.id])
                     results += found
         if not wanted:
             study.check_inputs()
-        numbers = results_csv(results, ids, study.folder / "output" / RESULTS if wanted else None)
-        files = chain(study.dataset_files(), documents, [(RESULTS, numbers)])
-        written = study.publish(files, DATASET_FOLDERS if wanted else (*DATASET_FOLDERS, "tlf/"))
+        study.problems.raise_errors()
+        bound = {}
+        if documents and not wanted:
+            with study.problems.collecting():
+                bound = bound_files(study, tables, documents, libreoffice)
+        files = bound | {
+            RESULTS: results_csv(results, ids, study.folder / "output" / RESULTS if wanted else None),
+            INDEX: index_page(study, tables, documents, list(bound)),
+        }
+        # A bound report of an earlier build goes, even if none replaces it: it would pass for this one's.
+        replaces = (*DATASET_FOLDERS, DOCX, PDF, *["tlf/"] * (not wanted))
+        written = study.publish(chain(study.dataset_files(), output_files(documents), files.items()), replaces)
         return Report(written, tuple(study.problems), study.datasets, study.lineage, tuple(results), tables)
-
-
-def _documents(study: Study, output: Output, tables: Sequence[Table]) -> Iterator[tuple[str, bytes]]:
-    settings = study.spec.settings
-    style = Style(
-        settings.paper,
-        settings.font,
-        settings.font_size,
-        head=" | ".join(filter(None, [settings.sponsor, f"Protocol {settings.protocol or settings.name}"])),
-        notice=settings.notice,
-        run_date=study.run_date,
-    )
-    document = lay_out(tables, style)
-    if document.cramped:
-        message = "the columns are wider than the page, so words break. Drop a column, or shorten labels."
-        study.problems.warn(output.at("columns"), message)
-    yield f"tlf/{output.id}.docx", docx_bytes(document)
-    yield f"tlf/{output.id}.rtf", rtf_bytes(document)

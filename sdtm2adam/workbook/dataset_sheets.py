@@ -2,6 +2,7 @@
 
 import codecs
 import datetime as dt
+import re
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator
@@ -42,7 +43,18 @@ def _format(text: str) -> str:
     return text.upper()
 
 
+def inches(length: str) -> float:
+    """A margin, such as `2.5 cm`."""
+    match = re.fullmatch(r'(\d*\.?\d+) *(in|inch|inches|"|cm|mm)', length.lower().replace(",", "."))
+    if not match:
+        raise ValueError("is not a length. Write one with its unit, such as 1 in, 2.5 cm or 20 mm")
+    if not 0.25 <= (value := float(match[1]) / {"cm": 2.54, "mm": 25.4}.get(match[2], 1)) <= 2:
+        raise ValueError("is not between 0.25 and 2 in (6.4 and 50 mm)")
+    return value
+
+
 Encoding = Annotated[str, AfterValidator(_encoding)]
+Margin = Annotated[str, AfterValidator(lambda text: inches(text) and text)]
 
 
 class Settings(Row):
@@ -57,7 +69,15 @@ class Settings(Row):
     encoding: Encoding = column("Encoding", "The encoding of input files that are not UTF-8.")
     notice: Lines = column("Notice", "Stands at the foot of every page, such as Draft.", ())
     run_date: dt.datetime | None = column("RunDate", "A fixed date for files and pages: 2024-03-31.", None)
-    paper: Literal["Letter", "A4"] = column("Paper", "Letter or A4, in landscape.", "Letter")
+    paper: Literal["Letter", "A4"] = column("Paper", "Letter or A4.", "Letter")
+    orientation: Literal["landscape", "portrait"] = column("Orientation", "Of every page.", "landscape")
+    margin_top: Margin = column("MarginTop", "Blank paper above the page's header, such as 0.5 in.", "0.5 in")
+    margin_bottom: Margin = column("MarginBottom", "Blank paper below the page's footer.", "0.5 in")
+    margin_left: Margin = column("MarginLeft", "Such as 1 in or 2.5 cm.", "1 in")
+    margin_right: Margin = column("MarginRight", "Such as 1 in or 2.5 cm.", "1 in")
+    rules: Literal["headings", "groups", "grid", "none"] = column(
+        "Rules", "Lines round the headings and under the table; also between groups; round every cell.", "headings"
+    )
     font: Literal["Times New Roman", "Arial", "Courier New"] = column(
         "Font", "Times New Roman, Arial or Courier New.", "Times New Roman"
     )

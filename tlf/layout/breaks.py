@@ -11,8 +11,10 @@ from tlf.layout.parts import key_count
 from tlf.layout.style import CELL_PADDING
 from tlf.table import Cell, Row, Table
 
-# A group of rows up to this share of a page moves to the next page whole; a longer one is divided.
-_KEPT_WHOLE = 0.6
+# A group of rows moves to the next page whole, unless that leaves more than this share of a page blank.
+_MOST_BLANK = 0.6
+_LONGEST_REPEAT = 200  # characters of a heading that is continued
+_ROW_SPACE = 200  # the most that a row takes above and below its text
 _CONTINUED = "(continued)"
 NO_ROOM = (
     "the titles, headings and footnotes leave no room on the page. Shorten them, or lower FontSize or the margins "
@@ -45,10 +47,10 @@ def bodies(sheets: Sequence[Sheet], room: int) -> Iterator[list[Across]]:
             continue
         while end < len(rows) and heights[end] <= left:
             left, end = left - heights[end], end + 1
-        best = _best_break(rows, start, end, heights, room)
+        best = _best_break(table, rows, start, end, heights, room)
         # A row that must be divided anyway, or that would leave its heading alone, starts here.
-        stranded = best < len(rows) and best == end and _heads(table, rows[end - 1], rows[end])
-        if end < len(rows) and (heights[end] > room or stranded) and left > 4 * sheets[0].font.leading:
+        divide = end < len(rows) and (heights[end] > room or _heads(table, rows[best - 1], rows[best]))
+        if divide and left > _ROW_SPACE + 3 * sheets[0].font.leading:
             first, rows[end] = _divided(sheets, rows[end], set_rows[end], left)
             yield [*page, *set_rows[start + 1 : end], _across(sheets, first, rows[end - 1])]
             start = end
@@ -58,7 +60,7 @@ def bodies(sheets: Sequence[Sheet], room: int) -> Iterator[list[Across]]:
 
 
 def _across(sheets: Sequence[Sheet], row: Row, above: Row | None) -> Across:
-    """A row is equally high in all parts, so that it stands at the same place on their pages."""
+    """A row is equally high in all parts, so that it is easily found again."""
     bands = tuple(sheet.band(row, above) for sheet in sheets)
     if len(bands) == 1:
         return bands
@@ -67,16 +69,18 @@ def _across(sheets: Sequence[Sheet], row: Row, above: Row | None) -> Across:
 
 
 def _heads(table: Table, row: Row, following: Row) -> bool:
-    return table.kind == "table" and row.is_heading(table.stub) and following.indent > row.indent
+    return table.kind == "table" and row.is_heading(table.stub) and following.indent >= row.indent
 
 
-def _best_break(rows: Sequence[Row], start: int, end: int, heights: list[int], room: int) -> int:
+def _best_break(table: Table, rows: Sequence[Row], start: int, end: int, heights: list[int], room: int) -> int:
+    """`end` is the first row that the page cannot hold."""
     if end == len(rows):
         return end
     if not rows[end].starts_group:
         first = next((i for i in range(end - 1, start, -1) if rows[i].starts_group), None)
-        after = next((i for i in range(end, min(end + 200, len(rows))) if rows[i].starts_group), len(rows))
-        if first and (end - first < 3 or sum(heights[first : min(after, end + 200)]) <= room * _KEPT_WHOLE):
+        after = next((i for i in range(end, len(rows)) if rows[i].starts_group), len(rows))
+        whole = first and sum(heights[first:end]) <= room * _MOST_BLANK and sum(heights[first:after]) <= room
+        if first and (whole or end - first < 3):
             end = first
         else:
             # A term stays with its few sub-rows, such as its severities or statistics.
@@ -84,23 +88,25 @@ def _best_break(rows: Sequence[Row], start: int, end: int, heights: list[int], r
             end = parent if rows[end].indent > 1 else end
             # No last row alone on the next page.
             end -= after - end == 1 and end - start > 3
-    # No heading without any of its rows.
-    while end - start > 1 and rows[end].indent > rows[end - 1].indent:
-        end -= 1
+    # No heading without any of its rows. A page of nothing but headings has to end somewhere.
+    for best in range(end, start, -1):
+        if rows[best].indent <= rows[best - 1].indent and not _heads(table, rows[best - 1], rows[best]):
+            return best
     return end
 
 
 def _continued(table: Table, rows: Sequence[Row], start: int) -> list[Row]:
     """The headings above a row that opens a page."""
     headings, stub = [], table.stub
-    indent, groups = rows[start].indent, [cell.text for cell in rows[start].cells[:stub]]
+    indent, groups = rows[start].indent, rows[start].cells[:stub]
     for index in range(start - 1, -1, -1):
         row = rows[index]
-        if not indent or [cell.text for cell in row.cells[:stub]] != groups:
+        if not indent or any(cell.text not in ("", own.text) for cell, own in zip(row.cells, groups, strict=False)):
             break
         if row.indent < indent:
-            label = Cell(f"{row.cells[stub].text.removeprefix(_CONTINUED).strip()} {_CONTINUED}")
-            cells = (*row.cells[:stub], label, *[Cell()] * (len(row.cells) - stub - 1))
+            label = row.cells[stub].text.removeprefix(f"{_CONTINUED} ")
+            label = label[:_LONGEST_REPEAT] + "…" * (len(label) > _LONGEST_REPEAT)
+            cells = (*row.cells[:stub], Cell(f"{label} {_CONTINUED}"), *[Cell()] * (len(row.cells) - stub - 1))
             headings.append(Row(cells, indent := row.indent, row.bold))
     return headings[::-1]
 
@@ -108,7 +114,7 @@ def _continued(table: Table, rows: Sequence[Row], start: int) -> list[Row]:
 def _divided(sheets: Sequence[Sheet], row: Row, bands: Across, room: int) -> tuple[Row, Row]:
     """As much of a row as fits, and its rest, which repeats the keys and nothing else."""
     table, font = sheets[0].table, sheets[0].font
-    count = (room - 200) // font.leading  # less the space and rules round a row
+    count = (room - _ROW_SPACE) // font.leading
     if count < 3:
         raise Invalid(NO_ROOM)
     first, keys = list(row.cells), key_count(table)
@@ -119,7 +125,7 @@ def _divided(sheets: Sequence[Sheet], row: Row, bands: Across, room: int) -> tup
             lines = p.font.wrap(p.text, box.width - 2 * CELL_PADDING - p.left - p.hanging)
             if len(lines) > count:
                 head, tail = "".join(lines[:count]), "".join(lines[count:])
-                if len(head) <= 2 * len(_CONTINUED) and head.startswith(_CONTINUED[:2]):
+                if f"{_CONTINUED} ".startswith(head):
                     raise Invalid(NO_ROOM)  # the mark alone fills the page, so the text would never end
                 first[index], rest[index] = Cell(head.rstrip()), Cell(f"{_CONTINUED} {tail}")
     return replace(row, cells=tuple(first)), replace(row, cells=tuple(rest))

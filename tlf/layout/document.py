@@ -27,6 +27,11 @@ class Paragraph:
     underlined: bool = False  # a rule under the paragraph, for a spanning heading
     # Extra width for some of its spaces, as position and twips: this lines up numbers without changing text.
     stretch: tuple[tuple[int, int], ...] = ()
+    outline: int = 0  # its level as a heading of the bound report
+
+    @property
+    def right(self) -> int:
+        return self.font.overhang(self.text)
 
     def height(self, width: int) -> int:
         lines = self.font.lines(self.text, width - self.left - self.hanging)
@@ -81,6 +86,7 @@ class Page:
     widths: tuple[int, ...] = ()
     bands: tuple[Band, ...] = ()
     image: Image | None = None
+    table: int = 0  # which of its output's tables it shows
 
 
 @dataclass(frozen=True)
@@ -101,7 +107,7 @@ class Document:
     style: Style
     frame: Frame
     pages: tuple[Page, ...]
-    cramped: bool = False  # words break
+    cramped: tuple[str, ...] = ()  # the headings of columns in which words break
 
     @property
     def title(self) -> str:

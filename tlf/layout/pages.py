@@ -14,6 +14,7 @@ from tlf.layout.style import SMALLEST_FONT, Style
 from tlf.table import Cell, Column, Drawing, Table
 
 _SMALLEST_FIGURE = 2880
+_MOST_NOTES = 1 / 3  # of a page; footnotes that take more get a smaller font
 
 
 def lay_out(tables: Sequence[Table], style: Style) -> Document:
@@ -26,7 +27,7 @@ def lay_out(tables: Sequence[Table], style: Style) -> Document:
         spans = tuple(tuple(cell.span for cell in cells) for cells in table.header)
         alike[table.kind, table.columns, spans, table.stub, table.keys].append(number)
     pages: dict[int, list[Page]] = {}
-    cramped = False
+    cramped: list[str] = []
     for numbers in alike.values():
         if not tables[numbers[0]].columns:
             pages |= {
@@ -34,12 +35,14 @@ def lay_out(tables: Sequence[Table], style: Style) -> Document:
             }
             continue
         fitted = fit([tables[number] for number in numbers], style)
-        cramped |= fitted.cramped
+        cramped += fitted.cramped
         for number, alignments in zip(numbers, fitted.alignments, strict=True):
             sheets = [Sheet(tables[number], part, fitted.font, alignments, style.rules) for part in fitted.parts]
             pages[number] = list(_table(sheets, style, frame))
-    shared = tuple(title for title in tables[0].titles if all(title in table.titles for table in tables))
-    return Document(shared, style, frame, tuple(page for number in sorted(pages) for page in pages[number]), cramped)
+    number_line, *others = tables[0].titles
+    shared = (number_line, *(title for title in others if all(title in table.titles for table in tables)))
+    ordered = tuple(replace(page, table=number) for number in sorted(pages) for page in pages[number])
+    return Document(shared, style, frame, ordered, tuple(dict.fromkeys(cramped)))
 
 
 def frame_of(style: Style, sources: str = "") -> Frame:
@@ -62,16 +65,20 @@ def body_height(style: Style, frame: Frame) -> int:
     return style.page[1] - frame.top - frame.bottom - frame.font.leading
 
 
-def _blank_page(table: Table, style: Style, size: int, part: str = "") -> Page:
+def _blank_page(table: Table, style: Style, frame: Frame, size: int, part: str = "") -> Page:
     small, last = Font(style.font, max(min(size, style.size - 1), SMALLEST_FONT)), len(table.titles) - 1
     titles = [
         Paragraph(text, Font(style.font, style.size + 1, index < last), "center")
         for index, text in enumerate(table.titles)
     ]
     titles += [Paragraph(part, small, "center")] * bool(part)
-    # A paragraph has to follow a table, even if there is no footnote.
-    notes = (Paragraph(text, small, before=80 * (not index)) for index, text in enumerate(table.footnotes or [""]))
-    return Page((*titles[:-1], replace(titles[-1], after=160)), tuple(notes))
+    for points in range(small.size, SMALLEST_FONT - 1, -1):
+        # A paragraph has to follow a table, even if there is no footnote.
+        texts = enumerate(table.footnotes or [""])
+        notes = tuple(Paragraph(text, Font(style.font, points), before=80 * (not index)) for index, text in texts)
+        if sum(note.height(style.text_width) for note in notes) <= body_height(style, frame) * _MOST_NOTES:
+            break
+    return Page((*titles[:-1], replace(titles[-1], after=160)), notes)
 
 
 def _room(page: Page, style: Style, frame: Frame) -> int:
@@ -82,7 +89,7 @@ def _table(sheets: list[Sheet], style: Style, frame: Frame) -> Iterator[Page]:
     """The parts of a wide table follow one another, page of rows by page of rows."""
     table, count = sheets[0].table, len(sheets)
     blanks = [
-        _blank_page(table, style, sheet.font.size, f"Columns: part {number} of {count}" * (count > 1))
+        _blank_page(table, style, frame, sheet.font.size, f"Columns: part {number} of {count}" * (count > 1))
         for number, sheet in enumerate(sheets, 1)
     ]
     room = _room(blanks[0], style, frame) - max(sum(band.height for band in sheet.header) for sheet in sheets)
@@ -92,7 +99,7 @@ def _table(sheets: list[Sheet], style: Style, frame: Frame) -> Iterator[Page]:
 
 
 def _figure(table: Table, drawing: Drawing, style: Style, frame: Frame) -> Iterator[Page]:
-    blank, width = _blank_page(table, style, style.size), style.text_width
+    blank, width = _blank_page(table, style, frame, style.size), style.text_width
     # A portrait page would stretch a plot out of shape.
     height = min(_room(blank, style, frame) - 60, width)
     if height < _SMALLEST_FIGURE:

@@ -30,7 +30,7 @@ class Fit:
     font: Font
     parts: tuple[Part, ...]
     alignments: tuple[Alignments, ...]  # for each table
-    cramped: bool  # even single words do not fit
+    cramped: tuple[str, ...]  # the headings of columns in which even single words do not fit
 
 
 def fit(tables: Sequence[Table], style: Style) -> Fit:
@@ -44,10 +44,13 @@ def fit(tables: Sequence[Table], style: Style) -> Fit:
         if len(fitted.parts) == 1 and not fitted.cramped and not squeezed:
             return fitted
         tried.append((fitted, squeezed))
-    # The fewest parts, in the largest font that leaves the labels room; if none does, in the smallest.
-    return min(
-        tried, key=lambda t: (t[0].cramped, len(t[0].parts), t[1], t[0].font.size * (1 if t[1] or t[0].cramped else -1))
-    )[0]
+
+    def cost(fitted: Fit, squeezed: bool) -> tuple[int, ...]:
+        """The fewest parts, in the largest font that leaves the labels room; if none does, in the smallest."""
+        short = bool(fitted.cramped) or squeezed
+        return bool(fitted.cramped), len(fitted.parts), squeezed, fitted.font.size * (1 if short else -1)
+
+    return min(tried, key=lambda attempt: cost(*attempt))[0]
 
 
 def key_count(table: Table) -> int:
@@ -79,9 +82,14 @@ def _fit(tables: Sequence[Table], font: Font, total: int) -> tuple[Fit, bool]:
         # The keys wrap alike in every part, so that the rows are easy to follow from one to the next.
         alike = [replace(needs[index], stated=min(p.widths[index] for p in parts)) for index in range(keys)]
         parts = [part(p.columns, alike + needs[keys:]) for p in parts]
-    cramped = any(width + 2 < needs[i].words for p in parts for i, width in zip(p.columns, p.widths, strict=True))
-    squeezed = stub is not None and parts[0].widths[stub] < min(needs[stub].most_cells, total / 5)
+    narrow = {i for p in parts for i, width in zip(p.columns, p.widths, strict=True) if width + 2 < needs[i].words}
+    cramped = tuple(" ".join(first.header[-1][index].text.split()) for index in sorted(narrow))
+    squeezed = stub is not None and parts[0].widths[stub] < _label_room(needs[stub], total)
     return Fit(font, tuple(parts), alignments, cramped), squeezed
+
+
+def _label_room(needs: Needs, total: int) -> int:
+    return min(needs.most_cells, total // 5)
 
 
 def _divide(table: Table, needs: list[Needs], keys: int, total: int) -> list[range]:
@@ -90,6 +98,10 @@ def _divide(table: Table, needs: list[Needs], keys: int, total: int) -> list[ran
     room, rest = total + 5 - sum(least[:keys]), range(keys, len(needs))
     if sum(least[keys:]) <= room or not rest or room < total / 8:
         return [rest]
+    if table.kind == "table":
+        # If it has to be divided, its labels need not be squeezed as well.
+        spare = max(room - max(least[keys:]), 0)
+        room -= min(max(_label_room(needs[table.stub], total) - least[table.stub], 0), spare)
     edges = [set(accumulate(cell.span for cell in cells)) for cells in table.header]
 
     def units(columns: range, cut: int) -> Iterator[range]:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from xml.sax.saxutils import escape, quoteattr
 
 from tlf.layout.document import Band, Box, Document, Frame, Image, Page, Paragraph
-from tlf.layout.style import CELL_PADDING, Style
+from tlf.layout.style import CELL_PADDING
 from tlf.render.package import OPEN, Package
 
 TAB = "<w:r><w:tab/></w:r>"
@@ -28,7 +28,7 @@ def docx_bytes(document: Document) -> bytes:
 
 def section(package: Package, frame: Frame, top_right: str, bottom_right: str) -> str:
     """The properties that end a section, with a header and a footer of its own."""
-    style: Style = package.style
+    style = package.style
     (width, height), margins = style.page, style.margins
 
     def running(kind: str, lines: Sequence[str], right: str, at: int) -> str:
@@ -68,20 +68,25 @@ def field(code: str, value: int) -> str:
 
 
 def paragraph(
-    package: Package, p: Paragraph, role: str, new_page: bool = False, last: str = "", round: tuple[str, str] = ("", "")
+    package: Package,
+    p: Paragraph,
+    role: str,
+    new_page: bool = False,
+    last: str = "",
+    around: tuple[str, str] = ("", ""),
 ) -> str:
-    """`last` closes its properties, and `round` stands before and after its text."""
-    bold = "<w:b/><w:bCs/>" * p.font.bold
+    """`last` closes its properties, and `around` stands before and after its text."""
+    bold, left, right = "<w:b/><w:bCs/>" * p.font.bold, p.left + p.hanging, p.right
     properties = (
         f'<w:pStyle w:val="{package.paragraph_style(role, p.font)}"/>'
         + "<w:pageBreakBefore/>" * new_page
         + '<w:pBdr><w:bottom w:val="single" w:sz="4" w:space="1" w:color="000000"/></w:pBdr>' * p.underlined
         + f'<w:spacing w:before="{p.before}" w:after="{p.after}"/>'
-        + (f'<w:ind w:left="{p.left + p.hanging}" w:hanging="{p.hanging}"/>' if p.left or p.hanging else "")
+        + (f'<w:ind w:left="{left}" w:right="{right}" w:hanging="{p.hanging}"/>' if left or right else "")
         + (f'<w:jc w:val="{p.align}"/>' if p.align != "left" else "")
     )
     runs = (run(text, bold + (f'<w:spacing w:val="{extra}"/>' if extra else "")) for text, extra in p.runs())
-    return f"<w:p><w:pPr>{properties}{last}</w:pPr>{round[0]}{''.join(runs)}{round[1]}</w:p>"
+    return f"<w:p><w:pPr>{properties}{last}</w:pPr>{around[0]}{''.join(runs)}{around[1]}</w:p>"
 
 
 def content(package: Package, page: Page) -> str:

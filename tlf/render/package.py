@@ -4,7 +4,7 @@ import io
 import zipfile
 from xml.sax.saxutils import escape
 
-from tlf.layout.fonts import Font
+from tlf.layout.fonts import FAMILIES, Font
 from tlf.layout.style import Style
 
 OPEN = "http://schemas.openxmlformats.org"
@@ -19,6 +19,7 @@ _SETTINGS = (
     'w:val="15"/></w:compat>'
 )
 _ROOTS = {"header": "hdr", "footer": "ftr"}
+_LEVELS = {"heading 1": 0, "heading 2": 1}
 
 
 class Package:
@@ -30,15 +31,17 @@ class Package:
         self._styles: list[str] = []
         self._parts: dict[str, tuple[str, str | bytes]] = {}  # by name under word/: its kind and content
 
-    def paragraph_style(self, role: str, font: Font, more: str = "") -> str:
+    def paragraph_style(self, role: str, font: Font) -> str:
         """The ID of the role's style. A second size of one role makes a second style, named for it."""
         if (role, font.size) not in self._ids:
             name = f"{role} {font.size} pt" if any(role == known for known, _ in self._ids) else role
             self._ids[role, font.size] = name.title().replace(" ", "")
+            outline = f'<w:outlineLvl w:val="{_LEVELS[role]}"/>' if role in _LEVELS else ""
             self._styles.append(
                 f'<w:style w:type="paragraph" w:styleId="{self._ids[role, font.size]}"><w:name w:val="{name}"/>'
-                f'<w:basedOn w:val="Normal"/><w:qFormat/><w:pPr>{more.format(spacing=_spacing(font)) or _spacing(font)}'
-                f'</w:pPr><w:rPr><w:sz w:val="{2 * font.size}"/><w:szCs w:val="{2 * font.size}"/></w:rPr></w:style>'
+                f'<w:basedOn w:val="Normal"/><w:qFormat/><w:pPr><w:spacing w:line="{font.leading}" w:lineRule="exact"/>'
+                f'{outline}</w:pPr><w:rPr><w:sz w:val="{2 * font.size}"/><w:szCs w:val="{2 * font.size}"/></w:rPr>'
+                "</w:style>"
             )
         return self._ids[role, font.size]
 
@@ -59,8 +62,10 @@ class Package:
     def zipped(self, body: str, title: str) -> bytes:
         word = "application/vnd.openxmlformats-officedocument.wordprocessingml"
         package = "application/vnd.openxmlformats-package"
+        font = f'<w:font w:name="{self.style.font}"><w:family w:val="{FAMILIES[self.style.font]}"/></w:font>'
         parts = self._parts | {
             "styles.xml": ("styles", _root("styles", self._defaults() + "".join(self._styles))),
+            "fontTable.xml": ("fontTable", _root("fonts", font)),
             "settings.xml": ("settings", _root("settings", _SETTINGS)),
         }
         files = {
@@ -99,7 +104,9 @@ class Package:
         family = self.style.font
         return (
             f'<w:docDefaults><w:rPrDefault><w:rPr><w:rFonts w:ascii="{family}" w:hAnsi="{family}" w:cs="{family}"/>'
-            '<w:noProof/></w:rPr></w:rPrDefault><w:pPrDefault><w:pPr><w:widowControl w:val="0"/></w:pPr>'
+            '<w:noProof/></w:rPr></w:rPrDefault><w:pPrDefault><w:pPr><w:widowControl w:val="0"/>'
+            # Else Word adds space, which was not measured, between Chinese or Japanese text and Latin.
+            '<w:autoSpaceDE w:val="0"/><w:autoSpaceDN w:val="0"/></w:pPr>'
             '</w:pPrDefault></w:docDefaults><w:style w:type="paragraph" w:default="1" w:styleId="Normal">'
             '<w:name w:val="Normal"/><w:qFormat/></w:style>'
         )
@@ -112,10 +119,6 @@ class Package:
             f'<dcterms:created xsi:type="dcterms:W3CDTF">{self.style.run_date:%Y-%m-%dT%H:%M:%S}Z</dcterms:created>'
             "</cp:coreProperties>"
         )
-
-
-def _spacing(font: Font) -> str:
-    return f'<w:spacing w:line="{font.leading}" w:lineRule="exact"/>'
 
 
 def _root(name: str, xml: str) -> str:

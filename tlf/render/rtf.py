@@ -5,11 +5,10 @@ import struct
 from itertools import accumulate
 
 from tlf.layout.document import Band, Document, Image, Paragraph
-from tlf.layout.fonts import Font
+from tlf.layout.fonts import FAMILIES, Font
 from tlf.layout.style import CELL_PADDING
 
 _SPECIAL = re.compile(r"[^ -~]|[\\{}]")
-_CLASSES = {"Times New Roman": "froman", "Arial": "fswiss", "Courier New": "fmodern"}
 
 
 def escape(text: str) -> str:
@@ -34,7 +33,7 @@ def rtf_bytes(document: Document) -> bytes:
 
     count = rf"Page {_field('PAGE', 1)} of {_field('NUMPAGES', len(document.pages))}"
     pieces = [
-        rf"{{\rtf1\ansi\ansicpg1252\uc1\deff0{{\fonttbl{{\f0\{_CLASSES[style.font]}\fcharset0 {style.font};}}}}",
+        rf"{{\rtf1\ansi\ansicpg1252\uc1\deff0{{\fonttbl{{\f0\f{FAMILIES[style.font]}\fcharset0 {style.font};}}}}",
         rf"{{\info{{\title {escape(document.title)}}}{{\creatim\yr{created.year}\mo{created.month}\dy{created.day}}}}}",
         rf"\paperw{width}\paperh{height}" + r"\landscape" * (not style.portrait),
         rf"\margl{margins.left}\margr{margins.right}\margt{frame.top}\margb{frame.bottom}",
@@ -76,6 +75,7 @@ def _paragraph(paragraph: Paragraph, more: str = "") -> str:
     return (
         rf"\pard\plain{more}\q{p.align[0]}\sb{p.before}\sa{p.after}"
         + (rf"\li{p.left + p.hanging}\fi{-p.hanging}" if p.left or p.hanging else "")
+        + (rf"\ri{p.right}" if p.right else "")
         + r"\brdrb\brdrs\brdrw10\brsp20" * p.underlined
         + f"{_font(p.font)} {''.join(runs)}"
     )

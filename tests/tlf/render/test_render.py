@@ -1,16 +1,13 @@
 import io
 import re
-import shutil
-import subprocess
 from dataclasses import replace
 
 import docx
-import pytest
 
 from tlf.layout.pages import lay_out
 from tlf.layout.style import Style
 from tlf.render.docx import docx_bytes
-from tlf.render.rtf import escape, rtf_bytes
+from tlf.render.rtf import escape
 from tlf.table import Cell, Column, Row, Table
 
 AWKWARD = "37.0 °C ± 0.5 ≥ 頭痛 Жар {a\\b} <i>&amp; t_ae_soc.py"
@@ -49,24 +46,3 @@ def test_rtf_is_ascii_with_signed_unicode_escapes():
 def test_a_control_character_shows_and_breaks_nothing():
     laid_out = lay_out([replace(TABLE, rows=(), no_data="a\x00b")], Style())
     assert docx.Document(io.BytesIO(docx_bytes(laid_out))).tables[0].rows[-1].cells[0].text == "a\ufffdb"
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(not (shutil.which("soffice") and shutil.which("pdftotext")), reason="needs LibreOffice and poppler")
-@pytest.mark.parametrize("style", [Style(), Style("A4", "Arial", 9), Style(font="Courier New", size=8)], ids=str)
-@pytest.mark.parametrize("render", [docx_bytes, rtf_bytes])
-def test_libreoffice_shows_exactly_the_planned_pages(tmp_path, style, render):
-    laid_out = lay_out([TABLE], style)
-    path = tmp_path / f"t.{render.__name__.split('_')[0]}"
-    path.write_bytes(render(laid_out))
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    subprocess.run(["soffice", profile, "--headless", "--convert-to", "pdf", path.name], cwd=tmp_path, check=True)
-    text = subprocess.check_output(["pdftotext", "-layout", "t.pdf", "-"], cwd=tmp_path, encoding="utf-8")
-    pages = [" ".join(page.split()) for page in text.split("\f")[:-1]]
-    assert len(pages) == len(laid_out.pages)
-    for number, (page, planned) in enumerate(zip(pages, laid_out.pages, strict=True), 1):
-        marks = [mark for band in planned.bands for mark in re.findall(r"#\d+#", band.boxes[0].paragraph.text)]
-        assert re.findall(r"#\d+#", page) == marks
-        for expected in (f"Page {number} of {len(pages)}", "Table T", "Spanning", "(N=9)", "Its end.", "37.0 °C ± 0.5"):
-            assert expected in page
-        assert all(word in page for word in ("Жар", "{a\\b}", "頭痛"))

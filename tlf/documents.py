@@ -1,0 +1,90 @@
+"""A study's tables as files in its house style: each output's own, the bound report, and the page for browsing."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from sdtm2adam.problems import placed
+from sdtm2adam.study import Study
+from sdtm2adam.workbook.dataset_sheets import inches
+from sdtm2adam.workbook.output_sheets import Output
+from tlf.layout.binding import bind
+from tlf.layout.document import Document
+from tlf.layout.pages import frame_of, lay_out
+from tlf.layout.style import Margins, Style
+from tlf.pdf import page_count, pdf_bytes
+from tlf.render.browser import browser_bytes
+from tlf.render.docx import docx_bytes
+from tlf.render.rtf import rtf_bytes
+from tlf.render.volume import volume_bytes
+from tlf.table import Table
+
+DOCX, PDF, INDEX = "report.docx", "report.pdf", "index.html"
+
+Tables = Mapping[str, Sequence[Table]]
+
+
+def house_style(study: Study) -> Style:
+    settings = study.spec.settings
+    margins = (settings.margin_top, settings.margin_right, settings.margin_bottom, settings.margin_left)
+    return Style(
+        settings.paper,
+        settings.font,
+        settings.font_size,
+        head=" | ".join(filter(None, [settings.sponsor, _protocol(study)])),
+        notice=settings.notice,
+        run_date=study.run_date,
+        portrait=settings.orientation == "portrait",
+        margins=Margins(*(round(inches(margin) * 1440) for margin in margins)),
+        rules=settings.rules,
+    )
+
+
+def _protocol(study: Study) -> str:
+    return f"Protocol {study.spec.settings.protocol or study.spec.settings.name}"
+
+
+def laid_out(study: Study, output: Output, tables: Sequence[Table]) -> Document:
+    document = lay_out(tables, house_style(study))
+    for heading in document.cramped:
+        message = (
+            f'column "{heading}" is narrower than its words, which break. Raise or clear its Width, or shorten them.'
+        )
+        study.problems.warn(output.at("columns"), message)
+    return document
+
+
+def output_files(documents: Mapping[str, Document]) -> Iterator[tuple[str, bytes]]:
+    for id, document in documents.items():
+        yield f"tlf/{id}.docx", docx_bytes(document)
+        yield f"tlf/{id}.rtf", rtf_bytes(document)
+
+
+def bound_files(
+    study: Study, tables: Tables, documents: Mapping[str, Document], libreoffice: str | None
+) -> dict[str, bytes]:
+    study.progress("Binding the report")
+    settings, style = study.spec.settings, house_style(study)
+    kinds = {own[0].kind for own in tables.values()}
+    *others, last = (f"{kind.title()}s" for kind in ("table", "figure", "listing") if kind in kinds)
+    title = " and ".join(filter(None, [", ".join(others), last]))
+    about = [settings.description, _protocol(study), settings.sponsor, *settings.notice, frame_of(style).date]
+    with placed(settings.at("description")):
+        volume = bind(documents, style, title, about)
+    files = {DOCX: volume_bytes(volume)}
+    if libreoffice:
+        study.progress(f"Converting {volume.page_count:,} pages to PDF")
+        files[PDF] = pdf_bytes(libreoffice, files[DOCX], volume.page_count, study.run_date)
+        if (found := page_count(files[PDF])) != volume.page_count:
+            study.problems.warn(
+                PDF,
+                f"LibreOffice made {found:,} pages where {volume.page_count:,} were planned, so page numbers may be "
+                f"wrong. Install {style.font} or the Liberation fonts, and build again.",
+            )
+    return files
+
+
+def index_page(study: Study, tables: Tables, documents: Mapping[str, Document], downloads: Sequence[str]) -> bytes:
+    """It comes last, when every warning is known."""
+    settings, style = study.spec.settings, house_style(study)
+    about = [f"Built {frame_of(style).date}", *settings.notice, settings.description]
+    left_out = [output.id for output in study.spec.rows(Output) if output.id not in documents]
+    return browser_bytes(style.head, about, tables, documents, list(study.problems), downloads, left_out)

@@ -1,0 +1,119 @@
+"""Binds the outputs into one volume, behind a title page and contents. Each keeps the pages that it has alone."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, takewhile
+
+from sdtm2adam.problems import Invalid
+from tlf.layout.document import Document, Frame, Page, Paragraph, printable
+from tlf.layout.fonts import Font
+from tlf.layout.pages import body_height, frame_of
+from tlf.layout.style import Style
+
+_PAGE_NUMBER_ROOM = 900  # at the right of the contents
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """An output in the volume."""
+
+    bookmark: str
+    label: str  # at the right of its header
+    entry: Paragraph  # in the contents; a tab follows the output's number
+    entry_opens_page: bool
+    first_page: int
+    frame: Frame
+    pages: tuple[Page, ...]
+    counts: tuple[Paragraph, ...]  # "Page x of y" for each
+
+
+@dataclass(frozen=True)
+class Volume:
+    title: str
+    style: Style
+    frame: Frame  # of the title page and the contents
+    cover: tuple[Paragraph, ...]
+    contents: Paragraph
+    chapters: tuple[Chapter, ...]
+
+    @property
+    def page_count(self) -> int:
+        return self.chapters[-1].first_page + len(self.chapters[-1].pages) - 1
+
+
+def bind(documents: Mapping[str, Document], style: Style, title: str, about: Sequence[str]) -> Volume:
+    """`documents` are by output ID, and `about` holds the title page's lines under the title."""
+    frame, width = frame_of(style), style.text_width
+    room = body_height(style, frame)
+    contents = Paragraph("Contents", Font(style.font, style.size + 4, True), after=200)
+    entries = _entries(list(documents.values()), style)
+    opens, used = [], contents.height(width)
+    for entry in entries:
+        height = (entry.text.count("\n") + 1) * entry.font.leading + entry.after
+        opens.append(used + height > room)
+        used = height + (0 if opens[-1] else used)
+    firsts = accumulate((len(document.pages) for document in documents.values()), initial=3 + sum(opens))
+    chapters = []
+    for document, name, entry, new, first in zip(
+        documents.values(), _bookmarks(list(documents)), entries, opens, firsts, strict=False
+    ):
+        # A field counts either through the volume or through a section, and only Word knows a section's length.
+        # So the output's own count is text, on a line that the body takes over from the space under the header.
+        own, count = replace(document.frame, top=document.frame.top - frame.font.leading), len(document.pages)
+        counts = tuple(Paragraph(f"Page {n} of {count}", own.font, "right") for n in range(1, count + 1))
+        label = _number(document) * (own.font.room(_number(document)) < width / 3 - 200)
+        chapters.append(Chapter(name, label, entry, new, first, own, tuple(_outlined(document)), counts))
+    return Volume(f"{style.head}: {title}", style, frame, _cover(style, room, title, about), contents, tuple(chapters))
+
+
+def _cover(style: Style, room: int, title: str, about: Sequence[str]) -> tuple[Paragraph, ...]:
+    heading = Paragraph(title, Font(style.font, 22, True), "center", after=480)
+    for size in (14, style.size):
+        lines = [Paragraph(printable(line), Font(style.font, size), "center", after=160) for line in about if line]
+        if (left := room - sum(p.height(style.text_width) for p in (heading, *lines))) >= 0:
+            return (replace(heading, before=left * 2 // 5), *lines)
+    raise Invalid("this does not fit on the title page of the bound report. Shorten it.")
+
+
+def _number(document: Document) -> str:
+    return " ".join(document.pages[0].titles[0].text.split())
+
+
+def _entries(documents: list[Document], style: Style) -> list[Paragraph]:
+    """The titles stand in one column, beside the outputs' numbers unless one is too long for that."""
+    font, entries = Font(style.font, style.size), []
+    rooms = [font.room(_number(document)) + 240 for document in documents]
+    hanging = max((room for room in rooms if room < style.text_width / 3), default=0)
+    for document, room in zip(documents, rooms, strict=True):
+        titles = " – ".join(" ".join(title.split()) for title in document.titles[1:] if title)
+        number, text = (f"{_number(document)}\t", titles) if room <= hanging else ("", document.title)
+        # A right indent would keep the page numbers clear too, but LibreOffice drops a number that stands beyond one.
+        lines = font.wrap(text, style.text_width - hanging - _PAGE_NUMBER_ROOM)
+        entries.append(Paragraph(number + "\n".join(lines), font, hanging=hanging, after=80))
+    return entries
+
+
+def _bookmarks(ids: list[str]) -> list[str]:
+    """Word takes letters, digits and underscores, up to 40 of them, and ignores their case."""
+    names: dict[str, str] = {}
+    for number, id in enumerate(ids, 1):
+        name = "Output_" + re.sub("[^A-Za-z0-9]+", "_", id)[:26].strip("_")
+        name += f"__{number}" * (name.lower() in names)
+        names[name.lower()] = name
+    return list(names.values())
+
+
+def _outlined(document: Document) -> Iterator[Page]:
+    """The first page's number and title become one heading; the title that tells repeats apart, one below it."""
+    first = document.pages[0].titles[0]
+    for number, page in enumerate(document.pages):
+        titles = list(page.titles)
+        if not number:
+            lines = list(takewhile(lambda p: p.font == first.font and p.text in document.titles, titles))
+            titles[: len(lines)] = [replace(lines[-1], text="\n".join(p.text for p in lines), outline=1)]
+        if not number or page.table != document.pages[number - 1].table:
+            own = [i for i, p in enumerate(titles) if i and p.font.size == first.font.size]
+            for index in [i for i in own if titles[i].text not in document.titles][-1:]:
+                titles[index] = replace(titles[index], outline=2)
+        yield replace(page, titles=tuple(titles))
