@@ -74,6 +74,14 @@ class Problems:
             if not self.failed:
                 raise
 
+    @contextmanager
+    def without_warnings(self) -> Iterator[None]:
+        before = set(self._found)
+        try:
+            yield
+        finally:
+            self._found = {problem: None for problem in self if problem in before or problem.severity == "error"}
+
     @property
     def failed(self) -> bool:
         return any(problem.severity == "error" for problem in self)

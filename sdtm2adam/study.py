@@ -18,13 +18,13 @@ from sdtm2adam.engine.engine import Engine
 from sdtm2adam.engine.finish import finish, lineage, passed_through, record_order
 from sdtm2adam.engine.frame import Frame, Rows
 from sdtm2adam.files import xpt
+from sdtm2adam.files.cells import csv_bytes
 from sdtm2adam.files.dataset import Dataset
 from sdtm2adam.problems import Problem, Problems, Skipped, StudyError, suggest
 from sdtm2adam.publish import publish
 from sdtm2adam.workbook import consistency
 from sdtm2adam.workbook.dataset_sheets import DatasetRow
-from sdtm2adam.workbook.sheets import find_workbook, read_sheets
-from sdtm2adam.workbook.spec import load
+from sdtm2adam.workbook.spec import load, sheets_as_run
 
 Progress = Callable[[str], None]
 
@@ -52,10 +52,11 @@ class Study:
     def __init__(self, folder: Path, progress: Progress | None = None) -> None:
         self.folder, self.problems = folder, Problems()
         self.progress: Progress = progress or (lambda _: None)
-        self.spec = load(read_sheets(find_workbook(folder)), self.problems)
+        spec = load(folder, self.problems)
+        self.run_date = run_date(spec.settings.run_date)
+        self.engine = Engine(folder, spec, self.problems)
+        self.spec = self.engine.spec
         consistency.check(self.spec, self.problems)
-        self.run_date = run_date(self.spec.settings.run_date)
-        self.engine = Engine(folder, self.spec, self.problems)
         self.datasets: dict[str, Dataset] = {}
         self.lineage: dict[str, pa.Table] = {}
         self._rows: dict[str, DatasetRow] = {}
@@ -114,6 +115,8 @@ class Study:
             file = io.BytesIO()
             pq.write_table(table, file)
             yield f"lineage/{name.lower()}.parquet", file.getvalue()
+        for sheet, rows in sheets_as_run(self.spec):
+            yield f"spec/{sheet}.csv", csv_bytes(rows)
 
     def publish(self, files: Iterable[tuple[str, bytes]], replaces: tuple[str, ...]) -> tuple[Path, ...]:
         """Writes nothing if there is any error. Earlier files that start with one of `replaces` go."""
@@ -135,7 +138,7 @@ def opened(folder: str | os.PathLike[str], progress: Progress | None = None) -> 
         study.engine.close()
 
 
-DATASET_FOLDERS = ("sdtm/", "adam/", "lineage/")
+DATASET_FOLDERS = ("sdtm/", "adam/", "lineage/", "spec/")
 
 
 def run_date(stated: dt.datetime | None = None) -> dt.datetime:

@@ -1,3 +1,4 @@
+import csv
 import re
 import shutil
 from pathlib import Path
@@ -8,6 +9,8 @@ import pytest
 import tlf
 from sdtm2adam.expressions import functions
 from sdtm2adam.helpers import HELPERS
+from sdtm2adam.workbook.library import STANDARD
+from sdtm2adam.workbook.pairs import split_options
 from sdtm2adam.workbook.spec import SHEETS
 from tlf.statistics.catalogue import CATALOGUE
 from tlf.statistics.method import find
@@ -25,7 +28,7 @@ def test_every_function_is_in_the_manual():
 
 
 def test_every_sheet_and_column_is_in_the_manual():
-    text = page("workbook") + page("grades") + page("outputs") + page("figures")
+    text = "".join(map(page, ["workbook", "findings", "grades", "library", "outputs", "figures"]))
     words = [word for model in SHEETS for word in (model.sheet, *map(model.heading, model.model_fields))]
     assert [word for word in words if word not in text] == []
 
@@ -40,6 +43,13 @@ def test_every_method_is_in_the_manual_with_its_options(name):
     named = set(re.findall(r"`(\w+)[`=]", general + own))
     assert set(find(name).options.model_fields) - named == set()
     assert all(word in own for word in ("SAS:", "R:", "Checked:"))
+
+
+def test_every_template_is_in_the_manual_with_its_settings():
+    for sheet, name in (("Datasets", "Dataset"), ("Outputs", "ID")):
+        with (STANDARD / f"{sheet}.csv").open(encoding="utf-8") as file:
+            words = [word for row in csv.DictReader(file) for word in (row[name], *split_options(row["Settings"]))]
+        assert set(words) - set(re.findall(r"`([\w-]+)[`=]", page("library"))) == set()
 
 
 def test_links_lead_somewhere():

@@ -14,6 +14,7 @@ from sdtm2adam.files.write import as_text
 @dataclass(frozen=True)
 class Result:
     output: str = ""
+    page: str = ""  # of an output that repeats: its population and Repeat values, with " / " between
     block: int | None = None  # from 1; 0 for the counts in the column headings
     method: str = ""
     dataset: str = ""

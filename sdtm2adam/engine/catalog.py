@@ -1,14 +1,26 @@
 """Which datasets and variables a name can mean."""
 
+import re
 from collections.abc import Collection
 
 from sdtm2adam.engine.frame import SUBJECT
 from sdtm2adam.engine.inputs import LEVELS, Inputs
 from sdtm2adam.files.read import ENDINGS
 from sdtm2adam.problems import Invalid, Skipped, StudyError, placed, suggest
-from sdtm2adam.workbook.dataset_sheets import RecordsRow
+from sdtm2adam.workbook.dataset_sheets import ABOVE, RecordsRow
 from sdtm2adam.workbook.row import Cell
 from sdtm2adam.workbook.spec import Spec
+
+SUBJECT_LEVEL = ("ADSL", "DM", "ADAM.ADSL", "SDTM.DM")
+
+
+def stage(dataset: str, rows: int) -> str:
+    """Names the dataset as its first rows of Records make it. A row that adds to them reads that."""
+    return f"{whole(dataset)}#{rows}"
+
+
+def whole(dataset: str) -> str:
+    return re.sub(r"^(\w+)#\d+$", r"\1", dataset)
 
 
 class Catalog:
@@ -18,7 +30,7 @@ class Catalog:
         self.spec, self.inputs = spec, inputs
 
     def is_derived(self, dataset: str) -> bool:
-        return bool(self.spec.variables.get(dataset))
+        return bool(self.spec.variables.get(whole(dataset)))
 
     def dataset(self, written: str, other_than: str = "") -> str:
         """The workbook's dataset of that name, or else the input at the highest level."""
@@ -38,18 +50,20 @@ class Catalog:
             + (suggest(written, known) if self.inputs.found else " The folders raw/, sdtm/ and adam/ hold none.")
         )
 
-    def blocks(self, dataset: str) -> list[tuple[RecordsRow | None, str]]:
+    def blocks(self, dataset: str) -> list[tuple[RecordsRow, str]]:
         """Each row of Records with its source. A dataset without any takes the input file of its name."""
         if not self.is_derived(dataset):
             return []
-        if dataset not in self.spec.records:
-            return [(None, self.given_as(dataset))]
-        blocks: list[tuple[RecordsRow | None, str]] = []
-        for row in self.spec.records[dataset]:
+        name, _, rows = dataset.partition("#")
+        if name not in self.spec.records:
+            source = self.given_as(name)
+            return [(RecordsRow(dataset=name, source=source).standing_at(self.spec.datasets[name].at("name")), source)]
+        blocks = []
+        for index, row in enumerate(self.spec.records[name][: int(rows) if rows else None]):
             if row.faulty:
                 raise Skipped
             with placed(row.at("source")):
-                blocks.append((row, self.dataset(row.source, other_than=dataset)))
+                blocks.append((row, stage(name, index) if row.source == ABOVE else self.dataset(row.source, name)))
         return blocks
 
     def given_as(self, dataset: str) -> str:
@@ -62,11 +76,12 @@ class Catalog:
         )
 
     def sources(self, dataset: str) -> list[str]:
-        return list(dict.fromkeys(source for _, source in self.blocks(dataset)))
+        """The datasets whose rows its derivations read."""
+        return list(dict.fromkeys(source for row, source in self.blocks(dataset) if not row.adds))
 
     def variables(self, dataset: str) -> Collection[str]:
         if self.is_derived(dataset):
-            return self.spec.variables[dataset]
+            return self.spec.variables[whole(dataset)]
         names = list(self.inputs.frame(dataset).columns)
         return [*names, SUBJECT] if self.subject_expression(dataset) and SUBJECT not in names else names
 
@@ -88,11 +103,11 @@ class Catalog:
     def title(self, dataset: str) -> str:
         if dataset.startswith("RAW.") and (paths := self.inputs.found[dataset].paths):
             return self.inputs.place(paths[0])
-        return dataset.rpartition(".")[2]
+        return whole(dataset).rpartition(".")[2]
 
     def codelist(self, dataset: str, variable: str) -> str:
         """Its own, or else that of the source variable that it copies."""
-        row = self.spec.variable(dataset, variable)
+        row = self.spec.variable(whole(dataset), variable)
         if row and not row.codelist and not row.derivation and not row.assigned:
             other, _, name = (row.predecessor.upper() or variable).rpartition(".")
             for source in [other] if other else self.sources(dataset):

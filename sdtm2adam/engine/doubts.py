@@ -38,9 +38,9 @@ def _possible(
 ) -> tuple[list[str], list[str]]:
     """The terms that the workbook lists for a text variable, and the values that it has."""
     if leaf.variable == BLOCK:
-        return [row.block for row in engine.spec.records.get(frame.name, []) if row.block], []
+        return engine.spec.blocks(frame.title), []
     holder = engine.frame(leaf.dataset) if isinstance(leaf, Lookup) else ranged if isinstance(leaf, Ranged) else frame
-    holders = [origin.source for origin in frame.blocks] if isinstance(leaf, FromSource) else [holder]
+    holders = [origin.source for origin in frame.reads] if isinstance(leaf, FromSource) else [holder]
     listed, values = [], []
     for one in dict.fromkeys(filter(None, holders)):
         column = one.columns.get(leaf.variable)
@@ -71,7 +71,7 @@ def doubtful_inputs(engine: "Engine") -> Iterator[Problem]:
         return
     sources = {origin.source for origin in subjects.blocks}
     # A derived dataset is looked at only where it makes its own USUBJID; else its source has been.
-    makers = [f for f in engine.derived.values() if any(SUBJECT not in o.source.columns for o in f.blocks)]
+    makers = [f for f in engine.derived.values() if any(SUBJECT not in o.source.columns for o in f.reads)]
     for frame in (frame for frame in (*loaded, *makers) if SUBJECT in frame.columns and frame not in sources):
         known = pa.array(index_in(frame.columns[SUBJECT], subjects.columns[SUBJECT]) >= 0)
         if len(strangers := true_at(pc.invert(known))):

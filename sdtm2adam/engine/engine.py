@@ -5,16 +5,18 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.engine.catalog import Catalog
+from sdtm2adam.engine.catalog import Catalog, whole
 from sdtm2adam.engine.database import Database
 from sdtm2adam.engine.doubts import unmatchable_texts
 from sdtm2adam.engine.evaluate import Evaluator, type_of
 from sdtm2adam.engine.events import events_step
 from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, true_at
 from sdtm2adam.engine.inputs import Inputs
+from sdtm2adam.engine.needs import without_unmet
 from sdtm2adam.engine.objections import problems_of
-from sdtm2adam.engine.resolve import RECORDS, Expression, Key, Resolver
-from sdtm2adam.engine.steps import Step, records_step, subject_step, variable_step
+from sdtm2adam.engine.records import records_step
+from sdtm2adam.engine.resolve import RECORDS, Expression, Key, Resolver, Step
+from sdtm2adam.engine.steps import subject_step, variable_step
 from sdtm2adam.expressions.conversions import Type
 from sdtm2adam.expressions.tree import Node, call
 from sdtm2adam.helpers.events import EVENT
@@ -27,10 +29,11 @@ class Engine:
     """A step that fails is reported once, in `problems`; whatever needs it then raises Skipped."""
 
     def __init__(self, study: Path | None, spec: Spec, problems: Problems) -> None:
-        self.spec, self.problems = spec, problems
         self.inputs = Inputs(study, spec, problems)
-        self.catalog = Catalog(spec, self.inputs)
+        self.spec, self.problems = without_unmet(spec, self.inputs), problems
+        self.catalog = Catalog(self.spec, self.inputs)
         self.derived: dict[str, Frame] = {}
+        self.stages: dict[str, Frame] = {}
         self._database = Database()
         self._succeeded: dict[Key, bool] = {}
         self._under_way: dict[Key, str] = {}
@@ -39,7 +42,9 @@ class Engine:
         self._database.close()
 
     def frame(self, dataset: str) -> Frame:
-        return self.derived[dataset] if self.catalog.is_derived(dataset) else self.inputs.frame(dataset)
+        if not self.catalog.is_derived(dataset):
+            return self.inputs.frame(dataset)
+        return self.stages.get(dataset) or self.derived[dataset]
 
     def derive(self, *keys: Key) -> None:
         """Tries all of them, so that one failure does not hide the next."""
@@ -84,12 +89,12 @@ class Engine:
             return records_step(self, dataset)
         if variable == EVENT:
             return events_step(self, dataset)
-        return variable_step(self, self.spec.variables[dataset][variable])
+        return variable_step(self, dataset, variable)
 
     def _report_cycle(self, key: Key) -> None:
         keys = list(self._under_way)
         cycle = [*keys[keys.index(key) :], key]
-        names = [f"the {v[1:].rstrip('s')}s of {d}" if v.startswith("@") else f"{d}.{v}" for d, v in cycle]
+        names = [f"the {v[1:].rstrip('s')}s of {whole(d)}" if v[0] == "@" else f"{whole(d)}.{v}" for d, v in cycle]
         self.problems.error(
             self._under_way[key],
             f"these go round in a circle: {names[0]} needs {', which needs '.join(names[1:])}. Change one.",

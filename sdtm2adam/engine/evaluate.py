@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sdtm2adam.engine.catalog import SUBJECT_LEVEL
 from sdtm2adam.engine.database import Callback, Database
 from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, index_in, spread, take, true_at
 from sdtm2adam.expressions import functions
@@ -26,7 +27,7 @@ from sdtm2adam.expressions.tree import (
 )
 from sdtm2adam.files.dataset import kind_of
 from sdtm2adam.files.write import as_text
-from sdtm2adam.helpers.values import CONTENT
+from sdtm2adam.helpers.values import CONTENT, REPEATED
 from sdtm2adam.problems import Invalid, counted
 
 
@@ -46,6 +47,8 @@ class Evaluator:
         match node:
             case Own(variable) if variable == CONTENT:
                 return pa.array(self.frame.content_rank[self.rows], pa.float64())
+            case Own(variable) if variable == REPEATED and not self.frame.blocks:
+                return pa.repeat(False, len(self.rows))
             case Own(variable):
                 return self._wanted(self.frame.columns[variable])
             case FromSource(variable):
@@ -62,27 +65,23 @@ class Evaluator:
 
     def _from_sources(self, variable: str) -> pa.Array:
         """Missing for the records of a source that lacks it, as when SAS stacks datasets."""
-        parts = [
-            o.source.columns[variable].take(o.source_rows) if variable in o.source.columns else None
-            for o in self.frame.blocks
-        ]
-        types = {part.type for part in parts if part is not None}
-        if len(types) > 1:
-            types = {pa.string()}
-            parts = [p if p is None else pa.array([as_text(v) or None for v in p.to_pylist()], *types) for p in parts]
-        filled = (
-            pa.nulls(len(origin.rows), *types) if part is None else part
-            for origin, part in zip(self.frame.blocks, parts, strict=True)
-        )
-        return self._wanted(pa.concat_arrays(list(filled)))
+        having = [origin for origin in self.frame.reads if variable in origin.source.columns]
+        parts = [origin.source.columns[variable].take(origin.source_rows) for origin in having]
+        if len({part.type for part in parts}) > 1:
+            parts = [pa.array([as_text(value) or None for value in part.to_pylist()], pa.string()) for part in parts]
+        rows = np.concatenate([origin.rows for origin in having])
+        return self._wanted(spread(pa.concat_arrays(parts), rows, self.frame.size))
 
     def _records_in(self, other: Frame, variable: str) -> Rows:
-        found = np.full(self.frame.size, -1)
-        for origin in self.frame.blocks:
+        found, by_subject = np.full(self.frame.size, -1), np.ones(self.frame.size, bool)
+        if other.name not in SUBJECT_LEVEL and any(origin.source is other for origin in self.frame.reads):
+            # A summary or expected record stands for no one row of its dataset's source.
+            by_subject = np.isin(self.frame.all_rows, np.concatenate([origin.rows for origin in self.frame.reads]))
+        for origin in self.frame.reads:
             if origin.source is other:
-                found[origin.rows] = origin.source_rows
+                found[origin.rows], by_subject[origin.rows] = origin.source_rows, False
         found = found[self.rows]
-        if len(unknown := np.flatnonzero(found < 0)):
+        if len(unknown := np.flatnonzero(by_subject[self.rows])):
             subjects = other.columns[SUBJECT]
             first = index_in(self.frame.columns[SUBJECT].take(self.rows[unknown]), subjects)
             own_first = index_in(subjects, subjects)
@@ -121,7 +120,7 @@ class Evaluator:
     def _across(self, node: Across) -> pa.Array:
         other, call = self.frame_of(node.dataset), node.call
         linked = not self.is_lookup_table(node.dataset)
-        subjects = self._wanted(self.frame.columns[SUBJECT]) if linked else pa.repeat("", len(self.rows))
+        subjects = self._wanted(self.frame.columns[node.key]) if linked else pa.repeat("", len(self.rows))
         if not any(is_window(n) or isinstance(n, Own | FromSource | Lookup | Across) for n in walk(call)):
             # Nothing depends on the record but its subject, so one record answers for all of the subject's.
             subjects = subjects.fill_null("")
@@ -136,7 +135,7 @@ class Evaluator:
             f"SELECT _row, {selected} FROM this JOIN other ON _subject = _other_subject WHERE {where} GROUP BY _row",
             this=relation.table().append_column("_subject", subjects),
             other=relation.other_table().append_column(
-                "_other_subject", other.columns[SUBJECT] if linked else pa.repeat("", other.size)
+                "_other_subject", other.columns[node.key] if linked else pa.repeat("", other.size)
             ),
         )
         result = result.sort_by("_row")

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sdtm2adam.engine.catalog import whole
 from sdtm2adam.engine.frame import SUBJECT, Frame, Origin, spread, true_at
-from sdtm2adam.engine.resolve import Expression, Resolver
-from sdtm2adam.engine.steps import Step, needs_of
+from sdtm2adam.engine.resolve import Expression, Resolver, Step, needs_of
 from sdtm2adam.expressions.tree import Own
 from sdtm2adam.files.dataset import ARROW_TYPES, Kind, kind_of
 from sdtm2adam.helpers.events import EVENT
@@ -42,8 +42,8 @@ class _Rule:
 
 
 def events_step(engine: "Engine", dataset: str) -> Step:
-    place = engine.spec.datasets[dataset].at("name")
-    rows = [row for row in engine.spec.rows(EventSource) if row.dataset == dataset]
+    place = engine.spec.datasets[whole(dataset)].at("name")
+    rows = [row for row in engine.spec.rows(EventSource) if row.dataset == whole(dataset)]
     if not rows:
         raise StudyError.at(place, "uses event_...() but has no rows on the Events sheet. Add its sources.")
     if absent := [name for name in (SUBJECT, "PARAMCD") if name not in engine.catalog.variables(dataset)]:
@@ -64,10 +64,7 @@ def _run(engine: "Engine", frame: Frame, rules: list[_Rule]) -> None:
     if unknown := sorted(set(records.parameter.dropna()) - parameters):
         message = f"Events has no rows for PARAMCD {some(unknown)}.{suggest(unknown[0], parameters)}"
         raise StudyError.at(rules[0].row.at("parameter"), message)
-    present = {
-        *records.parameter.dropna(),
-        *(row.block for row in engine.spec.records.get(frame.name, []) if row.block),
-    }
+    present = {*records.parameter.dropna(), *engine.spec.blocks(frame.title)}
     if stray := next((rule.row for rule in rules if frame.size and rule.row.parameter not in present), None):
         message = f"no record of {frame.name} has PARAMCD {stray.parameter}.{suggest(stray.parameter, sorted(present))}"
         raise StudyError.at(stray.at("parameter"), message)

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sdtm2adam.engine.catalog import whole
 from sdtm2adam.engine.engine import Engine
 from sdtm2adam.engine.frame import Frame, Rows, ranks, repeats, sort_order, true_at
 from sdtm2adam.engine.supplemental import split_qualifiers
@@ -94,7 +95,8 @@ def lineage(frame: Frame, order_of: Callable[[Frame], Rows]) -> pa.Table:
     """Which source records made each record. Records count from 1, in the order in which they are written."""
     numbers, parts = ranks(order_of(frame)) + 1, []
     for origin in (*frame.blocks, *frame.further_origins):
-        source, size = origin.source, len(origin.rows)
+        # The records of a stage are the first of its dataset.
+        source, size = frame if whole(origin.source.name) == frame.name else origin.source, len(origin.rows)
         lines = source.given and source.given.lines
         source_numbers = source.all_rows if source.given else ranks(order_of(source))
         parts.append(

@@ -24,6 +24,16 @@ class Origin:
     role: str = "record"
 
 
+@dataclass(frozen=True, eq=False)
+class Made:
+    """What one row of Records chose. Each array has an entry for each of its records."""
+
+    source_rows: Rows
+    models: Rows  # the records above that they copy, or whose By values they take
+    visits: pa.Array = None
+    members: tuple[Rows, Rows] | None = None  # a summary's further records: which summary, and which record above
+
+
 @dataclass(eq=False)
 class Frame:
     name: str
@@ -31,7 +41,12 @@ class Frame:
     columns: dict[str, pa.Array] = field(default_factory=dict)
     # One origin for each row of Records, in order: every record is in exactly one.
     blocks: list[Origin] = field(default_factory=list)
+    made: list[Made] = field(default_factory=list)
     further_origins: list[Origin] = field(default_factory=list)
+    # The source rows that derivations read: a copy has its original's, and a summary none.
+    reads: list[Origin] = field(default_factory=list)
+    # For each variable, the records to which Records gave its value.
+    given_rows: dict[str, Rows] = field(default_factory=dict)
     # For an input: the file as messages name it, and what it held.
     file: str = ""
     given: Dataset | None = None
@@ -39,7 +54,13 @@ class Frame:
     @property
     def title(self) -> str:
         level, _, name = self.name.rpartition(".")
-        return f"raw.{name.lower()}" if level == "RAW" else name
+        return f"raw.{name.lower()}" if level == "RAW" else name.partition("#")[0]
+
+    def start_as(self, earlier: "Frame") -> None:
+        """Takes over the records of a stage, whose variables are derived anew."""
+        self.size, self.columns = earlier.size, {name: earlier.columns[name] for name in self.columns}
+        self.blocks, self.made, self.reads = [*earlier.blocks], [*earlier.made], [*earlier.reads]
+        self.further_origins = [origin for origin in earlier.further_origins if origin.role == "record"]
 
     @property
     def all_rows(self) -> Rows:
@@ -70,7 +91,12 @@ class Frame:
         if self.given:
             names = sorted(name.upper() for name in self.given.table.column_names)
             return ranks(sort_order([self.columns[name] for name in names]))
-        parts = [ranks(np.argsort(o.source.content_rank[o.source_rows])) + o.rows[:1] for o in self.blocks]
+        parts: list[Rows] = []
+        for origin, made in zip(self.blocks, self.made, strict=True):
+            keys = [origin.source.content_rank[origin.source_rows]]
+            if origin.role == "expected":  # one source row may stand for many groups
+                keys.append(np.concatenate(parts)[made.models])
+            parts.append(ranks(np.lexsort(keys[::-1])) + origin.rows[:1])
         return np.concatenate(parts)
 
 
@@ -96,6 +122,13 @@ def ranks(order: NDArray[np.integer]) -> Rows:
     result = np.empty(len(order), np.int64)
     result[order] = np.arange(len(order))
     return result
+
+
+def value_ranks(values: pa.Array, descending: bool = False, missing_first: bool = False) -> NDArray[np.float64]:
+    """Numbers that sort as the values are to, and tie where they do."""
+    coded = values.dictionary_encode()
+    places = pa.array(ranks(sort_order([coded.dictionary])) * (-1 if descending else 1), pa.float64())
+    return np.asarray(places.take(coded.indices).fill_null(-np.inf if missing_first else np.inf))
 
 
 def true_at(condition: pa.Array) -> Rows:

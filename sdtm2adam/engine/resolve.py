@@ -1,15 +1,17 @@
 """Turns a cell into a tree whose names all mean something, and lists what it needs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from sdtm2adam.engine.catalog import Catalog
+from sdtm2adam.engine.catalog import SUBJECT_LEVEL, Catalog, whole
 from sdtm2adam.engine.frame import SUBJECT
 from sdtm2adam.expressions import functions, sas_habits
 from sdtm2adam.expressions.parser import parse
 from sdtm2adam.expressions.tree import (
+    BLANK,
     Across,
     Call,
+    Constant,
     FromSource,
     Lookup,
     Name,
@@ -22,14 +24,12 @@ from sdtm2adam.expressions.tree import (
 )
 from sdtm2adam.helpers import HELPERS, Scope, expand
 from sdtm2adam.helpers.events import EVENT
+from sdtm2adam.helpers.registry import AGGREGATING
 from sdtm2adam.problems import Invalid, nearest, placed, some, suggest
 from sdtm2adam.workbook.row import Cell
-from sdtm2adam.workbook.rule_sheets import Epoch
 
 Key = tuple[str, str]  # a dataset, and a variable or one of the engine's own steps
 RECORDS = "@records"
-# One record a subject, so an aggregate that also names another dataset ranges over that one.
-_SUBJECT_LEVEL = ("ADSL", "DM", "ADAM.ADSL", "SDTM.DM")
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,25 @@ class Expression:
     needs: tuple[Key, ...]
 
 
+@dataclass(frozen=True)
+class Step:
+    place: str
+    needs: tuple[Key, ...]
+    run: Callable[[], None]
+
+
+def needs_of(*expressions: Expression | None) -> tuple[Key, ...]:
+    return tuple(key for expression in expressions if expression for key in expression.needs)
+
+
+@dataclass(frozen=True)
+class Summarised:
+    """Groups of a dataset's records. An aggregate of plain names ranges over the group."""
+
+    column: str
+    constant: tuple[str, ...]  # the variables that have one value in a group
+
+
 @dataclass
 class Resolver:
     catalog: Catalog
@@ -46,6 +65,7 @@ class Resolver:
     # The variable being derived: its own name in its cell means the source's. Only a derivation sees sources.
     variable: str = ""
     codelist: str = ""
+    group: Summarised | None = None
     _needs: dict[Key, None] = field(default_factory=dict)
 
     def compile(self, cell: Cell, node: Node | None = None) -> Expression:
@@ -53,18 +73,18 @@ class Resolver:
         with placed(cell.place):
             written = node or parse(cell.text)
             check_calls(written)
-            if any(isinstance(n, Call) and n.name == "epoch" for n in walk(written)):
-                self._check_epochs()
+            for name in _epoch_sets(written):
+                self._check_epochs(name)
             return Expression(self._resolve(self._expand(written)), cell.place, tuple(self._needs))
 
-    def _check_epochs(self) -> None:
-        for row in self.catalog.spec.rows(Epoch):
-            with placed(row.at("start")):
-                start = parse(row.start or "null")
-                check_calls(start)
-                if any(isinstance(n, Call) and n.name == "epoch" for n in walk(start)):
-                    raise Invalid("an epoch's start cannot use epoch(). Give a date.")
-                self._resolve(self._expand(start))
+    def _check_epochs(self, name: str) -> None:
+        for cell in (row.cell(limit) for row in self.catalog.spec.epochs(name) for limit in ("start", "end")):
+            with placed(cell.place):
+                limit = parse(cell.text or "null")
+                check_calls(limit)
+                if _epoch_sets(limit):
+                    raise Invalid("an epoch's limits cannot use epoch(). Give a date.")
+                self._resolve(self._expand(limit))
 
     def _expand(self, node: Node) -> Node:
         if isinstance(node, Call) and node.name in HELPERS:
@@ -96,7 +116,9 @@ class Resolver:
         return rebuilt(node, lambda child: self._resolve(child, ranged))
 
     def _across(self, node: Call) -> Across:
-        named = [self.catalog.dataset(".".join(n.parts[:-1])) for n in _own_names(node) if len(n.parts) > 1]
+        named = [self._dataset(name) for name in _own_names(node) if len(name.parts) > 1]
+        if self.group and set(named) <= {self.dataset, *SUBJECT_LEVEL}:
+            named = [self.dataset]
         if not named:
             raise Invalid(
                 f"{node.name}() needs a dataset to range over, as in {node.name}(EX.EXDOSE). For this dataset's "
@@ -104,16 +126,24 @@ class Resolver:
             )
         if node.name in ("first", "last") and not node.order:
             raise Invalid(f"{node.name}() needs an ORDER BY inside its brackets: a file's order means nothing.")
-        dataset = next((name for name in named if name not in _SUBJECT_LEVEL), named[0])
+        # An aggregate that also names a dataset with several records a subject ranges over that one.
+        dataset = next((name for name in named if name not in SUBJECT_LEVEL), named[0])
         self._needs[dataset, RECORDS] = None
         if not self.catalog.is_lookup_table(dataset):
             self._link(dataset)
         resolved = rebuilt(node, lambda child: self._resolve(child, dataset))
         assert isinstance(resolved, Call)
-        return Across(dataset, resolved)
+        return Across(dataset, resolved, self.group.column if self.group and dataset == self.dataset else SUBJECT)
+
+    def _dataset(self, name: Name) -> str:
+        """In a stage, the dataset's own name means that stage."""
+        dataset = self.catalog.dataset(".".join(name.parts[:-1]))
+        return self.dataset if dataset == whole(self.dataset) else dataset
 
     def _name(self, name: Name, ranged: str | None) -> Node:
         variable = name.parts[-1]
+        if len(name.parts) == 1 and self.group and ranged == self.dataset:
+            name = Name((whole(self.dataset), variable))
         if len(name.parts) == 1:
             try:
                 return self._bare(variable)
@@ -127,7 +157,7 @@ class Resolver:
         dotted = ".".join(name.parts)
         if any(dotted in self.catalog.variables(place) for place in (self.dataset, *self._sources())):
             return self._bare(dotted)  # a column such as IT.AGE, written without its quotes
-        dataset = self.catalog.dataset(".".join(name.parts[:-1]))
+        dataset = self._dataset(name)
         if variable not in (known := self.catalog.variables(dataset)):
             raise Invalid(f"{self.catalog.title(dataset)} has no {variable}.{suggest(variable, known)}")
         if dataset == self.dataset != ranged:
@@ -135,7 +165,7 @@ class Resolver:
         self._needs[dataset, variable] = None
         if dataset == ranged:
             return Ranged(variable)
-        if self.catalog.sources(self.dataset) != [dataset]:
+        if {source for _, source in self.catalog.blocks(self.dataset)} != {dataset}:
             if self.catalog.is_lookup_table(dataset):
                 raise Invalid(
                     f"{self.catalog.title(dataset)} has no subjects. Say which of its records is meant: "
@@ -150,6 +180,8 @@ class Resolver:
     def _bare(self, variable: str) -> Node:
         own = [name for name in self.catalog.variables(self.dataset) if name != self.variable]
         if variable in own:
+            if self.group and variable not in self.group.constant:
+                raise Invalid(f"a group has no one {variable}. Add it to By, or use an aggregate: max({variable}).")
             self._needs[self.dataset, variable] = None
             return Own(variable)
         sources = self._sources()
@@ -161,7 +193,7 @@ class Resolver:
             raise Invalid(f"{title} has no {SUBJECT}. Say how to make it, under Subject on the Study sheet.")
         known = [*own, *(name for source in sources for name in self.catalog.variables(source))]
         elsewhere = [name for name, rows in self.catalog.spec.variables.items() if variable in rows]
-        elsewhere = sorted(set(elsewhere) - {self.dataset}, key=lambda name: (name not in _SUBJECT_LEVEL, name))
+        elsewhere = sorted(set(elsewhere) - {whole(self.dataset)}, key=lambda name: (name not in SUBJECT_LEVEL, name))
         close = nearest(variable, known, 0.85 if elsewhere else 0.6) or next(
             (name for name in known if name.endswith(f".{variable}")), None
         )
@@ -184,6 +216,12 @@ class Resolver:
                 )
                 raise Invalid(f"{self.catalog.title(dataset)} has no {SUBJECT} to find a subject by. {fix}")
             self._needs[dataset, SUBJECT] = None
+
+
+def _epoch_sets(written: Node) -> list[str]:
+    calls = [node for node in walk(written) if isinstance(node, Call) and node.name == "epoch"]
+    ids = [(*node.args[1:], *dict(node.named).values(), BLANK)[0] for node in calls]
+    return [str(id.value or "") for id in ids if isinstance(id, Constant)]
 
 
 def _is_aggregate(node: Node) -> bool:
@@ -219,5 +257,9 @@ def check_calls(written: Node) -> None:
             raise Invalid(f"{name}() cannot be used like this with OVER. Put ORDER BY inside OVER (...).")
         if not node.over and name in functions.WINDOWS and name not in functions.AGGREGATES:
             raise Invalid(f"{name}() needs OVER (PARTITION BY USUBJID ORDER BY ...).")
-        if (node.filter or node.order or node.distinct) and not node.over and not _is_aggregate(node):
+        if (
+            ((node.filter and name not in AGGREGATING) or node.order or node.distinct)
+            and not node.over
+            and not _is_aggregate(node)
+        ):
             raise Invalid(f"{name}() is no aggregate, so it takes no FILTER, ORDER BY or DISTINCT.")

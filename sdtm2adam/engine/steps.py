@@ -1,6 +1,6 @@
-"""The steps of a derivation: a dataset's records, and each of its variables."""
+"""The steps of a derivation: an extract's subjects, and each variable of a dataset."""
 
-from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -8,8 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.engine.frame import SUBJECT, Frame, Origin, Rows, ranks, true_at
-from sdtm2adam.engine.resolve import RECORDS, Expression, Key, Resolver
+from sdtm2adam.engine.catalog import whole
+from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, ranks, true_at
+from sdtm2adam.engine.records import given_by_records
+from sdtm2adam.engine.resolve import RECORDS, Expression, Resolver, Step, needs_of
 from sdtm2adam.engine.where import where_clause
 from sdtm2adam.expressions.tree import Call, FromSource, Name, Own, constant, walk
 from sdtm2adam.files.dataset import ARROW_TYPES, Kind
@@ -21,41 +23,6 @@ from sdtm2adam.workbook.row import Cell
 
 if TYPE_CHECKING:
     from sdtm2adam.engine.engine import Engine
-
-
-@dataclass(frozen=True)
-class Step:
-    place: str
-    needs: tuple[Key, ...]
-    run: Callable[[], None]
-
-
-def needs_of(*expressions: Expression | None) -> tuple[Key, ...]:
-    return tuple(key for expression in expressions if expression for key in expression.needs)
-
-
-def records_step(engine: "Engine", dataset: str) -> Step:
-    blocks, problems = engine.catalog.blocks(dataset), Problems()
-    filters: dict[int, Expression] = {}
-    for index, (row, source) in enumerate(blocks):
-        if row and row.filter:
-            with problems.collecting():
-                filters[index] = Resolver(engine.catalog, source).compile(row.cell("filter"))
-    problems.raise_errors()
-
-    def run() -> None:
-        frame, names = Frame(dataset, 0), []
-        for index, (row, source_name) in enumerate(blocks):
-            source = engine.frame(source_name)
-            chosen = engine.select(source, filters.get(index))
-            frame.blocks.append(Origin(source, np.arange(len(chosen)) + frame.size, chosen))
-            frame.size += len(chosen)
-            names.append(pa.repeat(pa.scalar((row and row.block) or None, pa.string()), len(chosen)))
-        frame.columns[BLOCK] = pa.concat_arrays(names)
-        engine.derived[dataset] = frame
-
-    place = (blocks[0][0] and blocks[0][0].at("source")) or engine.spec.datasets[dataset].at("name")
-    return Step(place, (*((source, RECORDS) for _, source in blocks), *needs_of(*filters.values())), run)
 
 
 def subject_step(engine: "Engine", extract: str, cell: Cell) -> Step:
@@ -87,12 +54,13 @@ class _Level:
     value: Expression
 
 
-def variable_step(engine: "Engine", variable: Variable) -> Step:
-    dataset, name = variable.dataset, variable.name
-    rows = engine.spec.value_levels.get((dataset, name), [])
+def variable_step(engine: "Engine", dataset: str, name: str) -> Step:
+    variable = engine.spec.variables[whole(dataset)][name]
+    rows = engine.spec.value_levels.get((variable.dataset, name), [])
     if variable.faulty or any(row.faulty for row in rows):
         raise Skipped
     engine.catalog.blocks(dataset)  # a source that is not there is one problem, not one for each variable
+    givens = given_by_records(engine, dataset, variable)
     levels, default, problems = [], None, Problems()
 
     def compiled(row: Variable | ValueLevel) -> Expression:
@@ -121,28 +89,42 @@ def variable_step(engine: "Engine", variable: Variable) -> Step:
                     where = resolver.compile(row.cell("where"), where_clause(engine.spec, row.where))
                 value = row if stated(row) else variable.model_copy(update={"codelist": row.codelist})
                 levels.append(_Level(row, where, compiled(value)))
-    if stated(variable) or not any(map(stated, rows)) or copyable():
+    if stated(variable) or not (givens or any(map(stated, rows))) or copyable():
         with problems.collecting():
             default = compiled(variable)
+    elif not any(map(stated, rows)):  # such as DTYPE, which only added records have
+        default = Resolver(engine.catalog, dataset).compile(variable.cell("derivation"), constant(None))
     problems.raise_errors()
 
     def run() -> None:
-        frame, kind = engine.frame(dataset), variable.kind(engine.spec.datasets[dataset].level)
-        frame.columns[name] = _derive(engine, frame, variable, kind, levels, default)
+        frame, kind = engine.frame(dataset), variable.kind(engine.spec.datasets[variable.dataset].level)
+        given = [one.values(frame, kind) for one in givens]
+        # What a stage has to warn of, the whole dataset has too.
+        with engine.problems.without_warnings() if dataset != variable.dataset else nullcontext():
+            frame.columns[name] = _derive(engine, frame, variable, kind, given, levels, default)
 
     expressions = [default, *(e for level in levels for e in (level.where, level.value))]
-    return Step(default.place if default else variable.at("derivation"), needs_of(*expressions), run)
+    needs = ((dataset, RECORDS), *needs_of(*expressions), *(key for one in givens for key in one.needs))
+    return Step(default.place if default else variable.at("derivation"), needs, run)
 
 
 def _derive(
-    engine: "Engine", frame: Frame, variable: Variable, kind: Kind, levels: list[_Level], default: Expression | None
+    engine: "Engine",
+    frame: Frame,
+    variable: Variable,
+    kind: Kind,
+    given: list[tuple[Rows, pa.Array]],
+    levels: list[_Level],
+    default: Expression | None,
 ) -> pa.Array:
     owner = np.full(frame.size, -1)
+    frame.given_rows[variable.name] = np.concatenate([frame.all_rows[:0], *(rows for rows, _ in given)])
+    derived = np.setdiff1d(frame.all_rows, frame.given_rows[variable.name], assume_unique=True)
     parts: list[tuple[Expression, Rows]] = []
     for index, level in enumerate(levels):
-        rows = frame.all_rows
+        rows = derived
         if level.row.block:
-            rows = true_at(pc.equal(pc.utf8_upper(frame.columns[BLOCK]), level.row.block.upper()))
+            rows = rows[true_at(pc.equal(pc.utf8_upper(frame.columns[BLOCK].take(rows)), level.row.block.upper()))]
         rows = engine.select(frame, level.where, rows)
         if len(twice := rows[owner[rows] >= 0]):
             raise StudyError.at(
@@ -152,7 +134,7 @@ def _derive(
             )
         owner[rows] = index
         parts.append((level.value, rows))
-    rest = np.flatnonzero(owner < 0)
+    rest = derived[owner[derived] < 0]
     if default:
         parts.append((default, rest))
     elif len(rest):
@@ -161,15 +143,15 @@ def _derive(
             f"no row of ValueLevel covers {counted(len(rest), 'record')} (first {frame.describe(rest[0])}). "
             "Add one, or give a Derivation here for the rest: null leaves them missing.",
         )
-    arrays, problems = [pa.array([], ARROW_TYPES[kind])], Problems()
+    arrays, problems = [pa.array([], ARROW_TYPES[kind]), *(values for _, values in given)], Problems()
     for expression, rows in parts:
         with problems.collecting():
             _warn_of_absent_columns(engine, frame, expression, rows)
             arrays.append(engine.values(frame, expression, kind, rows))
     problems.raise_errors()
     values = pa.concat_arrays(arrays)
-    if levels:
-        values = values.take(ranks(np.concatenate([rows for _, rows in parts])))
+    if levels or given:
+        values = values.take(ranks(np.concatenate([frame.given_rows[variable.name], *(rows for _, rows in parts)])))
     if kind == "number" and variable.data_type == "integer":
         whole = pc.round(values)
         if len(broken := true_at(pc.greater(pc.abs(pc.subtract(values, whole)), 1e-9))):
@@ -184,7 +166,7 @@ def _derive(
 
 def _warn_of_absent_columns(engine: "Engine", frame: Frame, expression: Expression, rows: Rows) -> None:
     read = sorted({node.variable for node in walk(expression.node) if isinstance(node, FromSource)})
-    for origin in frame.blocks if read else ():
+    for origin in frame.reads if read else ():
         if not any(name in origin.source.columns for name in read) and np.isin(origin.rows, rows).any():
             engine.problems.warn(
                 expression.place,

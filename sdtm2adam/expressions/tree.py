@@ -93,6 +93,7 @@ class Across:
 
     dataset: str
     call: Call
+    key: str = "USUBJID"  # a summary record ranges over its group instead
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Study days, durations and epochs. A date may be a SAS date or ISO 8601 text; a partial one is missing."""
 
+import datetime as dt
 from itertools import pairwise
 from typing import Literal
 
@@ -7,8 +8,6 @@ from sdtm2adam.expressions.iso import Moment
 from sdtm2adam.expressions.parser import parse, template
 from sdtm2adam.expressions.tree import Call, Mapped, Node, Objection, call, constant
 from sdtm2adam.helpers.registry import Scope, helper
-from sdtm2adam.problems import Invalid, placed
-from sdtm2adam.workbook.rule_sheets import Epoch
 
 TimeUnit = Literal["days", "weeks", "months", "years", "hours", "minutes"]
 Partial = Literal["warn", "missing"]
@@ -84,6 +83,26 @@ def _backwards(start: str, stop: str, length: str) -> str:
 
 
 @helper
+def days_covered(_: Scope, start: Node, stop: Node) -> Node:
+    """An aggregate: the days that lie in any of the intervals, so that an overlap counts once."""
+
+    def days(packed: str) -> str:
+        pairs = [item.split("/") for item in packed.split()]
+        if not all(map(all, pairs)):
+            complaint = "lacks a complete start or end, so the days are left missing. Impute it, or filter it out."
+            raise Objection("an interval", complaint, "warning")
+        covered: set[int] = set()
+        for first, last in pairs:
+            if last < first:
+                raise Objection(f"{first} to {last}", "ends before it starts. Check the dates.", "warning")
+            covered.update(range(*(dt.date.fromisoformat(d).toordinal() + n for n, d in enumerate((first, last)))))
+        return str(len(covered)) if pairs else ""
+
+    intervals = template("string_agg(concat(_date(a), '/', _date(b)), ' ')", a=start, b=stop)
+    return call("_number", Mapped(days, (intervals,)))
+
+
+@helper
 def age_years(_: Scope, birth: Node, date: Node) -> Node:
     """Completed years. Someone born on 29 February is a year older on 1 March."""
     return template(
@@ -94,21 +113,20 @@ def age_years(_: Scope, birth: Node, date: Node) -> Node:
 
 
 @helper
-def epoch(scope: Scope, date: Node) -> Node:
-    """The last epoch that had started. A partial date has one only if all its days share it."""
-    epochs = scope.spec.rows(Epoch)
-    if not epochs:
-        raise Invalid("epoch() needs the Epochs sheet. List the epochs there, each with its Start.")
-
-    starts: list[Node | None] = []
-    for row in epochs:
-        with placed(row.at("start")):
-            starts.append(call("_earliest", parse(row.start)) if row.start else None)
+def epoch(scope: Scope, date: Node, id: str = "") -> Node:
+    """The last epoch that had started, unless it had ended. A partial date has one only if all its days share it."""
+    epochs = scope.spec.epochs(id)
+    starts = [call("_earliest", parse(row.start)) if row.start else None for row in epochs]
 
     def on(moment: Node) -> Node:
         branches: list[Node] = []
         for row, start in zip(reversed(epochs), reversed(starts), strict=True):
-            branches += [call(">=", moment, start or moment), constant(row.name)]
+            name: Node = constant(row.name)
+            if row.end:
+                name = template(
+                    "case when coalesce(x <= _latest(e), true) then n end", x=moment, e=parse(row.end), n=name
+                )
+            branches += [call(">=", moment, start or moment), name]
         return call("case", *branches, constant(None))
 
     # A date without a time counts as on or after a start on that day, whatever the start's time.

@@ -1,4 +1,4 @@
-"""Flags: populations, first occurrences, baselines and treatment emergence."""
+"""Flags: populations, first occurrences, criteria, treatment emergence and medication."""
 
 from sdtm2adam.expressions.parser import template
 from sdtm2adam.expressions.tree import Call, Node, Order, Window, call, constant
@@ -21,28 +21,25 @@ def yes_no(_: Scope, condition: Node) -> Node:
 
 
 @helper
-def flag_first(_: Scope, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
-    return _flag_one(condition, by, tuple(Order(key) for key in order_by))
+def flag_first(scope: Scope, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
+    return flag(scope, first_of(condition, by, tuple(Order(key) for key in order_by)))
 
 
 @helper
-def flag_last(_: Scope, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
-    return _flag_one(condition, by, tuple(Order(key, descending=True) for key in order_by))
+def flag_last(scope: Scope, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
+    return flag(scope, first_of(condition, by, tuple(Order(key, descending=True) for key in order_by)))
 
 
-def _flag_one(condition: Node, by: Nodes, order: tuple[Order, ...]) -> Node:
-    met = template("coalesce(_condition(x), false)", x=condition)
-    number = Call("row_number", over=Window((SUBJECT, *by, met), order))
-    return template("case when met and n = 1 then 'Y' end", met=met, n=number)
+def first_of(condition: Node, by: Nodes, order: tuple[Order, ...]) -> Node:
+    """True for the first of the subject's records in each group that meet the condition."""
+    met = call("coalesce", call("as condition", condition), constant(False))
+    return template("met and n = 1", met=met, n=Call("row_number", over=Window((SUBJECT, *by, met), order)))
 
 
 @helper
-def baseline_flag(scope: Scope, result: Node, date: Node, reference: Node, *, by: Nodes, order_by: Nodes = ()) -> Node:
-    """The last result on or before the reference. Times count where both sides have one."""
-    before = template(
-        "x is not null and _date(d) is not null and _earliest(d) <= _latest(r)", x=result, d=date, r=reference
-    )
-    return flag_last(scope, before, by=by, order_by=(call("_earliest", date), *order_by))
+def criterion(_: Scope, condition: Node) -> Node:
+    """CRITyFL, which stays blank where the criterion cannot be judged."""
+    return template("case when x then 'Y' when not x then 'N' end", x=condition)
 
 
 @helper
@@ -53,6 +50,35 @@ def on_treatment(
     return template(
         "coalesce(_latest(x) >= _earliest(a), false) and coalesce(_earliest(x) <= _date(_latest(b)) + n, true)",
         x=date,
+        a=first_dose,
+        b=last_dose,
+        n=days_after,
+    )
+
+
+@helper
+def prior_medication(_: Scope, start: Node, first_dose: Node, *, missing: bool = True) -> Node:
+    """True if it can have started before the first dose. All that a subject took who was never dosed is prior."""
+    return template(
+        "_earliest(a) is null or case when _earliest(x) is null then unknown "
+        "when length(_text(x)) > 10 then _earliest(x) < _earliest(a) "
+        "else _date(_earliest(x)) < _date(_earliest(a)) end",
+        x=start,
+        a=first_dose,
+        unknown=constant(missing),
+    )
+
+
+@helper
+def concomitant_medication(
+    _: Scope, start: Node, end: Node, first_dose: Node, last_dose: Node = _NOTHING, *, days_after: Node = _ZERO
+) -> Node:
+    """True unless the dates show that it ended before the first dose or started after the last."""
+    return template(
+        "_earliest(a) is not null and coalesce(_latest(e) >= _earliest(a), true) "
+        "and coalesce(_earliest(x) <= _date(_latest(b)) + n, true)",
+        x=start,
+        e=end,
         a=first_dose,
         b=last_dose,
         n=days_after,

@@ -6,10 +6,11 @@ is any expression, `Nodes` one or a [list], and anything else a constant of that
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeVar, get_args, get_origin
 
-from sdtm2adam.expressions.tree import Call, Constant, Node
+from sdtm2adam.expressions.functions import AGGREGATES
+from sdtm2adam.expressions.tree import Call, Constant, Node, call, rebuilt
 from sdtm2adam.problems import Invalid, suggest
 from sdtm2adam.workbook.rule_sheets import Term
 from sdtm2adam.workbook.spec import Spec
@@ -17,6 +18,8 @@ from sdtm2adam.workbook.spec import Spec
 Nodes = tuple[Node, ...]
 Helper = TypeVar("Helper", bound=Callable[..., Node])
 HELPERS: dict[str, Callable[..., Node]] = {}
+# These range over records, and so take a FILTER.
+AGGREGATING = ("auc", "days_covered", "param", "prorated")
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,16 @@ def expand(node: Call, scope: Scope) -> Node:
     for name, parameter in parameters.items():
         if name in bound.arguments and parameter.kind is not parameter.VAR_POSITIONAL:
             bound.arguments[name] = _argument(bound.arguments[name], parameter, node.name)
-    return function(*bound.args, **bound.kwargs)
+    expanded = function(*bound.args, **bound.kwargs)
+    if node.filter:  # of a helper that aggregates
+        return _filtered(expanded, node.filter)
+    return expanded
+
+
+def _filtered(node: Node, condition: Node) -> Node:
+    if isinstance(node, Call) and node.name in AGGREGATES and not node.over:
+        return replace(node, filter=call("and", condition, *filter(None, [node.filter])))
+    return rebuilt(node, lambda child: _filtered(child, condition))
 
 
 def usage(name: str) -> str:

@@ -11,6 +11,7 @@ from sdtm2adam.workbook.rule_sheets import Unit
 from sdtm2adam.workbook.spec import grouped
 
 BLOCK, CONTENT = "@block", "@content"
+REPEATED = "@repeated"  # true for a record that shows an earlier result again: carried forward, or the last
 SUBJECT = Name(("USUBJID",))
 _ZERO = constant(0)
 

@@ -1,12 +1,14 @@
 """Checks between a workbook's rows and sheets. They need no data."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from itertools import pairwise
 from typing import TypeVar
 
 from sdtm2adam.files import xpt
 from sdtm2adam.files.dataset import Format
-from sdtm2adam.problems import Problems, suggest
+from sdtm2adam.problems import Problems, some, suggest
 from sdtm2adam.workbook.dataset_sheets import (
+    ABOVE,
     Comment,
     DatasetRow,
     Dictionary,
@@ -18,7 +20,7 @@ from sdtm2adam.workbook.dataset_sheets import (
 )
 from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Population
 from sdtm2adam.workbook.row import Row
-from sdtm2adam.workbook.rule_sheets import Epoch, EventSource, Term, Unit, Visit
+from sdtm2adam.workbook.rule_sheets import Epoch, EventSource, Term, Unit, Visit, VisitWindow
 from sdtm2adam.workbook.spec import Spec, folded, grouped
 
 R = TypeVar("R", bound=Row)
@@ -30,19 +32,17 @@ def _check_unique(rows: Iterable[R], field: str, by: Callable[[R], Hashable], pr
             problems.error(row.at(field), f"repeats {first.at(field)}. Remove or rename one of them.")
 
 
-def _check_known(row: Row, field: str, sheet: str, known: Collection[str], problems: Problems) -> bool:
-    name = getattr(row, field)
-    if not name or name.upper() in map(str.upper, known):
-        return True
-    if not row.faulty:
+def _check_known(row: Row, field: str, sheet: str, known: Collection[str], problems: Problems, name: str = "") -> None:
+    name = name or getattr(row, field)
+    if name and name.upper() not in map(str.upper, known) and not row.faulty:
         problems.error(row.at(field), f"{sheet} has no {name}.{suggest(name, known)}")
-    return False
 
 
 def check(spec: Spec, problems: Problems) -> None:
     _check_unique(spec.rows(DatasetRow), "name", lambda row: row.name, problems)
     _check_unique(spec.rows(Variable), "name", lambda row: (row.dataset, row.name), problems)
-    _check_unique(spec.rows(RecordsRow), "source", lambda r: (r.dataset, r.block, r.source, r.filter), problems)
+    _check_unique(spec.rows(RecordsRow), "source", lambda row: tuple(row.model_dump().values()), problems)
+    _check_unique(spec.rows(VisitWindow), "name", lambda row: (row.id, folded(row.name)), problems)
     _check_unique(spec.rows(Extract), "name", lambda row: row.name, problems)
     _check_unique(spec.rows(Term), "term", lambda row: (row.id.upper(), row.term), problems)
     _check_unique(spec.rows(Visit), "name", lambda row: folded(row.name), problems)
@@ -50,6 +50,12 @@ def check(spec: Spec, problems: Problems) -> None:
     _check_references(spec, problems)
     _check_rules(spec, problems)
     _check_outputs(spec, problems)
+    for rows in spec.records.values():
+        for index, row in enumerate(rows):
+            if not row.faulty and spec.variables.get(row.dataset):
+                for field, fault in _records_faults(spec, row, index):
+                    problems.error(row.at(field), fault)
+                    row.rejected()
     for dataset in spec.datasets.values():
         _check_dataset(spec, dataset, problems)
 
@@ -69,14 +75,26 @@ def _check_references(spec: Spec, problems: Problems) -> None:
             _check_known(level, "name", level.dataset, spec.variables[level.dataset], problems)
             blocks = [row.block for row in spec.records.get(level.dataset, []) if row.block]
             _check_known(level, "block", f"Records, for {level.dataset},", blocks, problems)
+            if level.block and level.block.upper() in {*map(str.upper, blocks)} - {
+                *map(str.upper, spec.blocks(level.dataset))
+            }:
+                problems.error(level.at("block"), "a copy stays in its original's block. Use Set on the Records sheet.")
         if not level.block and not level.where:
             problems.error(level.at("where"), "say which records the row is for: a Where Clause or a Block.")
 
 
 def _check_rules(spec: Spec, problems: Problems) -> None:
-    for epoch in spec.rows(Epoch)[1:]:
-        if not epoch.start:
+    for _, *later in grouped(spec.rows(Epoch), lambda row: row.id).values():
+        for epoch in (epoch for epoch in later if not epoch.start):
             problems.error(epoch.at("start"), "only the first epoch may be without a Start. Give one.")
+    timed = [window for window in spec.rows(VisitWindow) if window.has_days and not window.faulty]
+    for window in timed:
+        if not window.days[0] <= (window.days[1] if window.target is None else window.target) <= window.days[1]:
+            problems.error(window.at("last"), "From, Target and To must be in that order. Correct them.")
+    for windows in grouped(timed, lambda row: row.id).values():
+        for earlier, window in pairwise(windows):
+            if window.days[0] <= earlier.days[1]:
+                problems.error(window.at("first"), f"must be after the last day of {earlier.name}, the row above.")
     for first, *others in grouped(spec.rows(Unit), lambda row: row.test).values():
         for unit in others:
             if first.test and unit.standard != first.standard:
@@ -89,12 +107,45 @@ def _check_rules(spec: Spec, problems: Problems) -> None:
             problems.error(event.at("censor"), "an event has CNSR 0. Clear the cell, or change the Role.")
 
 
+# The cells that each kind of Records row can use.
+_USES = {
+    "": (),
+    "first": ("by", "order"),
+    "last": ("by", "order"),
+    "summary": ("by", "having"),
+    "expected": ("by", "windows", "visits"),
+    "carried": ("by", "order", "having", "windows", "visits"),
+}
+
+
+def _records_faults(spec: Spec, row: RecordsRow, index: int) -> Iterator[tuple[str, str]]:
+    variables = spec.variables[row.dataset]
+    for field in _USES["carried"]:
+        if getattr(row, field) and field not in _USES[row.make]:
+            kinds = some((make for make, fields in _USES.items() if field in fields), 5)
+            yield field, f"is used only if Make is one of {kinds}. Clear it, or change Make."
+    if row.make in ("first", "last") and not row.order:
+        yield "order", f"say what decides the {row.make} record, such as ADT."
+    if row.make in ("summary", "carried") and row.source != ABOVE:
+        yield "source", f"{row.make} records are made of the rows above. Write above here."
+    if not index and row.adds:
+        yield "source", "there is no row above to add to. Put the observed records first."
+    if row.make and row.adds and "PARAMCD" in variables and "PARAMCD" not in (*row.by, *row.assignments):
+        yield "by", "the parameters would be mixed. Add PARAMCD here, or name a new one in Set."
+    for name in row.assignments:
+        if name not in variables:
+            yield "set", f"{row.dataset} has no {name}.{suggest(name, variables)}"
+
+
 def _check_outputs(spec: Spec, problems: Problems) -> None:
     _check_unique(spec.rows(Output), "id", lambda row: row.id.lower(), problems)
     _check_unique(spec.rows(Population), "id", lambda row: row.id, problems)
     for output in spec.rows(Output):
-        _check_known(output, "population", "Populations", [row.id for row in spec.rows(Population)], problems)
-        _check_known(output, "columns", "Columns", [row.id for row in spec.rows(ColumnRow)], problems)
+        for name in output.populations:
+            _check_known(output, "population", "Populations", [row.id for row in spec.rows(Population)], problems, name)
+        for index, name in enumerate(output.column_sets):
+            field = "parts" if index else "columns"
+            _check_known(output, field, "Columns", [row.id for row in spec.rows(ColumnRow)], problems, name)
     for block in spec.rows(Block):
         _check_known(block, "output", "Outputs", [row.id for row in spec.rows(Output)], problems)
 

@@ -9,7 +9,21 @@ from pydantic import AfterValidator
 
 from sdtm2adam.files.dataset import Format, Kind
 from sdtm2adam.problems import Invalid
-from sdtm2adam.workbook.row import REQUIRED, Items, Lines, Name, Names, Row, Upper, column
+from sdtm2adam.workbook.pairs import split_options
+from sdtm2adam.workbook.row import (
+    REQUIRED,
+    Items,
+    Lines,
+    Name,
+    Names,
+    Row,
+    Upper,
+    Words,
+    column,
+    needs_column,
+    settings_column,
+    template_column,
+)
 
 DataType = Literal[
     "text",
@@ -25,6 +39,7 @@ DataType = Literal[
     "durationDatetime",
     "intervalDatetime",
 ]
+ABOVE = "ABOVE"
 
 
 def _encoding(name: str) -> str:
@@ -66,6 +81,7 @@ class Settings(Row):
     protocol: str = column("ProtocolName", "Heads every page. StudyName is used if this is blank.")
     sponsor: str = column("Sponsor", "Heads every page.")
     subject: str = column("Subject", "The expression that makes USUBJID from a row of any raw extract.")
+    settings: str = settings_column("Settings for every template that has them")
     encoding: Encoding = column("Encoding", "The encoding of input files that are not UTF-8.")
     notice: Lines = column("Notice", "Stands at the foot of every page, such as Draft.", ())
     run_date: dt.datetime | None = column("RunDate", "A fixed date for files and pages: 2024-03-31.", None)
@@ -115,6 +131,8 @@ class DatasetRow(Row):
     )
     keys: Names = column("Key Variables", "The sort order, which should identify a record.", (), width=44)
     comment: str = column("Comment", "An ID of the Comments sheet.")
+    template: str = template_column("dataset")
+    settings: str = settings_column()
 
     def about(self) -> str:
         return self.name
@@ -126,15 +144,57 @@ class DatasetRow(Row):
         return {"Tabulation": "sdtm", "Analysis": "adam", "Work": ""}[purpose]
 
 
+def _assignments(text: str) -> str:
+    try:
+        split_options(text)
+    except Invalid:
+        raise ValueError("cannot be read. Write VARIABLE = expression, each once, with semicolons between") from None
+    return text
+
+
 class RecordsRow(Row):
     sheet = "Records"
     dataset: Name = column("Dataset", "The dataset that gets the records.", REQUIRED, width=11)
     block: str = column("Block", "Names these records, if the dataset stacks several; see block().")
-    source: Upper = column("Source", "The extract or dataset that gives one record a row.", REQUIRED)
+    source: Upper = column(
+        "Source", "The extract or dataset that gives the records. Write above for those of the rows above.", REQUIRED
+    )
     filter: str = column("Filter", "A condition on the source's rows. Blank takes all.", also=("Where",), width=70)
+    make: Literal["", "first", "last", "summary", "expected", "carried"] = column(
+        "Make",
+        "Blank: a record for each row. first, last: one for each group, by Order. summary: one of each group's "
+        "records together. expected: an empty one, and carried: an earlier one, for each visit that a group lacks.",
+    )
+    by: Names = column("By", "The variables that, with the subject, make a group.", (), width=22)
+    order: str = column("Order", "What decides first and last, as after ORDER BY.", width=18)
+    having: str = column("Having", "A condition on a summary's group, or on the records that may be carried.", width=24)
+    windows: Upper = column("Windows", "An ID of the Windows sheet, for expected and carried records.")
+    visits: Items = column("Visits", "Those of its visits that are due, with | between. Blank is all.", (), width=24)
+    set: Annotated[str, AfterValidator(_assignments)] = column(
+        "Set", "Values in place of the derivations, such as DTYPE = 'AVERAGE'; AVAL = mean(AVAL).", width=50
+    )
+    needs: Words = needs_column()
 
     def about(self) -> str:
         return f"{self.dataset} {self.block}".strip()
+
+    @property
+    def assignments(self) -> dict[str, str]:
+        return {name.upper(): text for name, text in split_options(self.set).items()}
+
+    @property
+    def adds(self) -> bool:
+        """Whether it needs the records of the rows above."""
+        return self.source == ABOVE or self.make == "expected"
+
+    @property
+    def reads_a_row(self) -> bool:
+        """Whether its records have a source row for their derivations to read."""
+        return self.make not in ("summary", "expected")
+
+    @property
+    def copies(self) -> bool:
+        return self.adds and self.reads_a_row
 
 
 class Variable(Row):
@@ -168,6 +228,7 @@ class Variable(Row):
     keep: bool = column("Keep", "No: a working variable, which is not written.", True, width=7)
     method: str = column("Method", "An ID of the Methods sheet.")
     comment: str = column("Comment", "An ID of the Comments sheet.")
+    needs: Words = needs_column()
 
     def about(self) -> str:
         return f"{self.dataset}.{self.name}"

@@ -5,7 +5,20 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
-from sdtm2adam.workbook.row import REQUIRED, Items, Lines, Name, Row, Upper, Words, column
+from sdtm2adam.workbook.pairs import split_commas
+from sdtm2adam.workbook.row import (
+    REQUIRED,
+    Items,
+    Lines,
+    Name,
+    Row,
+    Upper,
+    Words,
+    column,
+    needs_column,
+    settings_column,
+    template_column,
+)
 
 
 def _file_name(text: str) -> str:
@@ -29,6 +42,8 @@ class Population(Row):
 class Output(Row):
     sheet = "Outputs"
     id: Annotated[str, AfterValidator(_file_name)] = column("ID", "Names its files.", REQUIRED, width=11)
+    template: str = template_column("output")
+    settings: str = settings_column()
     kind: Literal["table", "listing", "figure"] = column("Kind", "Blank is table.", "table", width=9)
     figure: str = column(
         "Figure",
@@ -37,10 +52,14 @@ class Output(Row):
     )
     number: str = column("Number", "The first title line. Blank is the Kind and the ID.")
     titles: Lines = column("Title", "One title a line.", REQUIRED, also=("Titles",), width=50)
-    population: Upper = column("Population", "An ID of the Populations sheet.", REQUIRED, width=12)
+    population: Upper = column(
+        "Population", "An ID of the Populations sheet. With several, and commas between, it repeats.", REQUIRED
+    )
+    repeat: str = column("Repeat", "Starts new pages for each value of these variables, such as PARAM or SEX.")
     dataset: Upper = column("Dataset", "Its records. Blank is the population's dataset.", width=10)
     filter: str = column("Filter", "A condition on the records of that dataset.", also=("Where",), width=30)
     columns: Upper = column("Columns", "An ID of the Columns sheet.", REQUIRED, width=12)
+    parts: Upper = column("Parts", "Further such IDs, for parts or a p-value, with commas between.", width=12)
     stub: str = column("Stub", "The heading above a table's row labels.", width=24)
     sort: str = column("Sort", "A listing's order, such as TRTAN, USUBJID, ASTDT desc.", width=26)
     footnotes: Lines = column(
@@ -52,31 +71,43 @@ class Output(Row):
     def about(self) -> str:
         return self.id
 
+    @property
+    def populations(self) -> list[str]:
+        return split_commas(self.population)
+
+    @property
+    def column_sets(self) -> list[str]:
+        return [self.columns, *split_commas(self.parts)]
+
 
 class ColumnRow(Row):
     sheet = "Columns"
     id: Upper = column("ID", "Rows with one ID make one set of columns, from left to right.", REQUIRED)
-    kind: Literal["arms", "arm", "total", "p-value", "value"] = column(
+    kind: Literal["arms", "arm", "total", "p-value", "part", "parts", "by", "value"] = column(
         "Kind",
         "arms: a column for each value of Variable. arm: one column, for Values or Filter. "
-        "total: the whole population. p-value: the blocks' tests. value: a column of a listing.",
+        "total: the whole population. p-value: the blocks' tests. part: a sub-column of each of these. "
+        "parts: one for each value of Variable. by: shows a By variable. value: a column of a listing.",
         REQUIRED,
         width=10,
     )
     label: str = column("Label", "The column's heading. (N=xx) is added for subjects.", width=28)
     span: str = column("Span", "A heading over neighbours that share it. (N=xx) in it is filled.", width=22)
-    variable: str = column("Variable", "The arm variable; in a listing, the expression shown.", width=26)
+    variable: str = column(
+        "Variable", "The arm variable; for a part, what it analyses; in a listing, the expression shown.", width=26
+    )
     values: Items = column(
         "Values", "The arms to show, to pool or to compare, with | between. Blank is all.", (), width=36
     )
     filter: str = column("Filter", "A further condition on the column's subjects.", also=("Where",), width=24)
-    parts: Items = column("Parts", "Headings of sub-columns, for pictures that | divides.", (), width=16)
+    records: str = column("Records", "A condition on the records that count in the column or part.", width=24)
     test: str = column("Test", "For a p-value column: a method in place of each block's Test.")
-    statistics: Words = column("Statistics", "What a p-value column shows of the test. Blank is p.", ())
-    picture: str = column("Picture", "How a p-value or a listed number is printed: x.xxxx.", width=10)
+    statistics: Words = column("Statistics", "What a part or a p-value column shows.", ())
+    picture: str = column("Picture", "How a part, a p-value or a listed number is printed.", width=10)
     options: str = column("Options", "For a p-value, such as above=0.99; mark=0.05.", width=20)
     group: bool = column("Group", "Yes: a listing prints the value once for its records.", False, width=8)
     width: float | None = column("Width", "A listing column's percent of the page.", None, gt=0, le=100)
+    needs: Words = needs_column()
 
     def about(self) -> str:
         return self.id
@@ -106,6 +137,7 @@ class Block(Row):
         offers=("anova", "kruskal-wallis", "chi-square", "fisher", "log-rank"),
     )
     indent: int = column("Indent", "Steps of indentation, under the block above.", 0, width=8, ge=0, le=5)
+    needs: Words = needs_column()
 
     def about(self) -> str:
         return self.output

@@ -1,8 +1,10 @@
 """What the rows of all sheets share: they know their cells, and their cells are text."""
 
+import dataclasses
 import re
-from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, get_args, get_origin
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 from openpyxl.utils import get_column_letter
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr
@@ -23,6 +25,10 @@ class Position:
     sheet: str
     cells: dict[str, tuple[int, int]]  # field: row and column, from 1
     row: int
+    via: str = ""  # for a library's row: the cell that names its template
+    inherited: Mapping[str, "Position"] = dataclasses.field(
+        default_factory=dict
+    )  # the blank cells that a template fills
 
 
 def column(
@@ -43,11 +49,25 @@ def column(
 REQUIRED = PydanticUndefined
 
 
+def template_column(of: str) -> Any:
+    return column("Template", f"The library's {of} that fills the blank cells, and adds its rows to the other sheets.")
+
+
+def settings_column(whose: str = "The template's settings") -> Any:
+    return column("Settings", f"{whose}: name=value, with semicolons between.", width=36)
+
+
+def needs_column() -> Any:
+    return column("Needs", "The row is left out unless the study has these variables or sheets.", ())
+
+
 class Row(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
     sheet: ClassVar[str]
 
     _position: Position = PrivateAttr(Position("", "", {}, 0))
+    _place: str = PrivateAttr("")
+    _texts: Mapping[str, str] = PrivateAttr({})
     # A cell was reported and left at its default; whatever needs this row is skipped without more noise.
     _faulty: bool = PrivateAttr(False)
 
@@ -57,7 +77,23 @@ class Row(BaseModel):
 
     def at(self, field: str) -> str:
         """Such as `study.xlsx, Variables!H212 (ADAE.ASTDY)`."""
-        return place_of(self._position, field, self.heading(field), self.about())
+        return self._place or place_of(self._position, field, self.heading(field), self.about())
+
+    @property
+    def texts(self) -> Mapping[str, str]:
+        """Its cells as they were typed, or as its template filled them."""
+        return self._texts
+
+    def from_template(self, field: str) -> bool:
+        return bool(self._position.inherited.get(field, self._position).via)
+
+    def standing_at(self, place: str) -> Self:
+        """For a row that is on no sheet, but follows from a cell of another."""
+        self._place = place
+        return self
+
+    def rejected(self) -> None:
+        self._faulty = True
 
     def cell(self, field: str) -> Cell:
         return Cell(getattr(self, field), self.at(field))
@@ -83,6 +119,9 @@ class Row(BaseModel):
 
 
 def place_of(position: Position, field: str, heading: str, about: str = "") -> str:
+    position = position.inherited.get(field, position)
+    if position.via:
+        return f"{position.via}, through {place_of(replace(position, via=''), field, heading, about)}"
     if field in position.cells:
         row, number = position.cells[field]
         cell = f"!{get_column_letter(number)}{row}"

@@ -1,5 +1,6 @@
-"""The sheets that hold rules as data: terminology, visits, epochs, units, term baskets and events."""
+"""The sheets that hold rules as data: terminology, visits, windows, epochs, units, term baskets and events."""
 
+import math
 import operator
 import re
 from fractions import Fraction
@@ -63,8 +64,30 @@ class Visit(Row):
         return self.name
 
 
+class VisitWindow(Row):
+    sheet = "Windows"
+    id: Upper = column("ID", "Rows with one ID make one set of windows, in order. The usual set needs none.")
+    name: str = column("Visit", "The value of AVISIT.", REQUIRED, width=26)
+    number: float | None = column("Number", "The value of AVISITN. Blank is its place in the set.", None)
+    target: float | None = column("Target", "The planned day.", None)
+    first: float | None = column("From", "Its first day. Blank has no limit.", None)
+    last: float | None = column("To", "Its last day. With both blank, no day is in it.", None)
+
+    def about(self) -> str:
+        return f"{self.id} {self.name}".strip()
+
+    @property
+    def has_days(self) -> bool:
+        return self.first is not None or self.last is not None
+
+    @property
+    def days(self) -> tuple[float, float]:
+        return -math.inf if self.first is None else self.first, math.inf if self.last is None else self.last
+
+
 class Epoch(Row):
     sheet = "Epochs"
+    id: Upper = column("ID", "Names another division of time, such as periods or phases. EPOCH's needs none.")
     name: str = column("Epoch", "The value of EPOCH. List the epochs in their order.", REQUIRED, width=20)
     start: str = column(
         "Start",
@@ -72,6 +95,7 @@ class Epoch(Row):
         "Blank, for the first epoch, takes all earlier dates.",
         width=60,
     )
+    end: str = column("End", "The subject's last day in it, if that is before the next epoch starts.", width=40)
 
     def about(self) -> str:
         return self.name

@@ -1,7 +1,8 @@
 """Finds a study's workbook and turns the cells of its sheets into rows."""
 
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,6 +26,37 @@ class Sheet:
     rows: list[list[str]]
 
 
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """The cells of a row that are not blank, by field, before they are checked."""
+
+    model: type[Row]
+    values: dict[str, str]
+    position: Position
+
+    def key(self, field: str) -> str:
+        return self.values.get(field, "").upper()
+
+    def at(self, field: str) -> str:
+        return place_of(self.position, field, self.model.heading(field))
+
+    def given(self, values: dict[str, str]) -> "Entry":
+        return replace(self, values=self.values | values)
+
+    def without(self, *fields: str) -> "Entry":
+        return replace(self, values={field: text for field, text in self.values.items() if field not in fields})
+
+    def used_by(self, place: str) -> "Entry":
+        inherited = {field: replace(position, via=place) for field, position in self.position.inherited.items()}
+        return replace(self, position=replace(self.position, via=place, inherited=inherited))
+
+    def over(self, base: "Entry") -> "Entry":
+        """With the other's cells where its own are blank."""
+        taken = {f: base.position.inherited.get(f, base.position) for f in base.values if f not in self.values}
+        position = replace(self.position, inherited={**self.position.inherited, **taken})
+        return Entry(self.model, base.values | self.values, position)
+
+
 def key(name: str) -> str:
     """Sheets, columns and choices are matched whatever their letter case, spaces and hyphens."""
     return "".join(filter(str.isalnum, name)).casefold()
@@ -39,6 +71,13 @@ def find_workbook(study: Path) -> Path:
     if len(found) > 1:
         raise StudyError.at(study, "has both study.xlsx and spec/. Move away the one that is not current.")
     return found[0]
+
+
+def find_libraries(study: Path) -> list[Path]:
+    found = [path for path in sorted(study.iterdir()) if path.name.lower() in ("library.xlsx", "library")]
+    if len(found) > 1:
+        raise StudyError.at(study, "has both library.xlsx and library/. Move away the one that is not current.")
+    return found
 
 
 def read_sheets(workbook: Path) -> list[Sheet]:
@@ -75,15 +114,12 @@ def header_index(model: type[Row], rows: list[list[str]]) -> int | None:
     return scores.index(max(scores)) if any(scores) else None
 
 
-def read_rows(model: type[R], sheet: Sheet, problems: Problems) -> list[R]:
+def read_entries(model: type[Row], sheet: Sheet, problems: Problems) -> list[Entry]:
     if not any(map(any, sheet.rows)):
         return []
     top = header_index(model, sheet.rows) or 0
     headings = {(top + 1, number): text for number, text in enumerate(sheet.rows[top], 1)}
     columns = {field: at[1] for field, at in _match_headings(model, sheet, headings, problems).items()}
-    required = [field for field, about in model.model_fields.items() if about.is_required()]
-    if absent := [model.heading(field) for field in required if field not in columns]:
-        raise StudyError.at(f"{sheet.file}, {sheet.name} row {top + 1}", f"add a column {', '.join(absent)}.")
     rows = []
     for number, texts in enumerate(sheet.rows[top + 1 :], top + 2):
         if "".join(texts[len(headings) :]).strip():
@@ -92,9 +128,24 @@ def read_rows(model: type[R], sheet: Sheet, problems: Problems) -> list[R]:
                 "has more cells than there are columns. Put quotation marks round a cell with a comma.",
             )
         position = Position(sheet.file, sheet.name, {f: (number, c) for f, c in columns.items()}, number)
-        if (values := _values(sheet, position)) and (row := _row(model, values, position, problems)):
-            rows.append(row)
+        if values := _values(sheet, position):
+            rows.append(Entry(model, values, position))
+    if not columns:
+        raise _lacking(model, f"{sheet.file}, {sheet.name} row {top + 1}", ())
     return rows
+
+
+def checked_rows(model: type[R], entries: list[Entry], problems: Problems) -> list[R]:
+    for entry in entries:
+        at, present = entry.position, {*entry.position.cells, *entry.values}
+        if any(about.is_required() and field not in present for field, about in model.model_fields.items()):
+            raise _lacking(model, f"{at.file}, {at.sheet}", present)
+    return [row for entry in entries if (row := _row(model, dict(entry.values), entry.position, problems))]
+
+
+def _lacking(model: type[Row], place: str, present: Collection[str]) -> StudyError:
+    absent = (field for field, about in model.model_fields.items() if about.is_required() and field not in present)
+    return StudyError.at(place, f"add a column {', '.join(map(model.heading, absent))}.")
 
 
 def read_settings(sheet: Sheet, problems: Problems) -> Settings:
@@ -167,7 +218,7 @@ def _row(model: type[R], values: dict[str, Any], position: Position, problems: P
             row = model.model_validate(values)
         except ValidationError:
             return None
-    row._position, row._faulty = position, faulty
+    row._position, row._faulty, row._texts = position, faulty, values
     return row
 
 

@@ -2,9 +2,10 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
@@ -22,12 +23,23 @@ from sdtm2adam.workbook.dataset_sheets import (
     WhereClause,
 )
 from sdtm2adam.workbook.grade_sheet import Grade
+from sdtm2adam.workbook.library import STANDARD, TEMPLATED, Layer, expanded
 from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Population, StatisticRow
 from sdtm2adam.workbook.row import Row
-from sdtm2adam.workbook.rule_sheets import Epoch, EventSource, QueryTerm, Term, Unit, Visit
-from sdtm2adam.workbook.sheets import Sheet, key, read_rows, read_settings
+from sdtm2adam.workbook.rule_sheets import Epoch, EventSource, QueryTerm, Term, Unit, Visit, VisitWindow
+from sdtm2adam.workbook.sheets import (
+    Sheet,
+    checked_rows,
+    find_libraries,
+    find_workbook,
+    key,
+    read_entries,
+    read_settings,
+    read_sheets,
+)
 
 R = TypeVar("R", bound=Row)
+S = TypeVar("S", VisitWindow, Epoch)
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
 _PLAIN = str.maketrans("‘’“”‐–—−", "''\"\"----")
@@ -35,7 +47,7 @@ _PLAIN = str.maketrans("‘’“”‐–—−", "''\"\"----")
 # In the order of a new workbook's tabs.
 SHEETS: tuple[type[Row], ...] = (
     *(Settings, DatasetRow, RecordsRow, Variable, ValueLevel, Term),
-    *(Visit, Epoch, Unit, QueryTerm, Grade, EventSource),
+    *(Visit, VisitWindow, Epoch, Unit, QueryTerm, Grade, EventSource),
     *(Population, Output, ColumnRow, Block, StatisticRow),
     *(Extract, WhereClause, Dictionary, Method, Comment),
 )
@@ -72,14 +84,14 @@ def folded(text: str) -> str:
 class Spec:
     settings: Settings
     files: tuple[Path, ...]
-    _rows: dict[type[Row], list[Row]]
+    sheets: dict[type[Row], list[Row]]
 
     @classmethod
     def empty(cls) -> "Spec":
         return cls(Settings(name=""), (), {})
 
     def rows(self, model: type[R]) -> list[R]:
-        return [row for row in self._rows.get(model, []) if isinstance(row, model)]
+        return [row for row in self.sheets.get(model, []) if isinstance(row, model)]
 
     @cached_property
     def datasets(self) -> dict[str, DatasetRow]:
@@ -98,6 +110,10 @@ class Spec:
     def records(self) -> dict[str, list[RecordsRow]]:
         return grouped(self.rows(RecordsRow), lambda row: row.dataset)
 
+    def blocks(self, dataset: str) -> list[str]:
+        """What block() can give. A copy stays in the block of its original."""
+        return [row.block for row in self.records.get(dataset, []) if row.block and not row.copies]
+
     @cached_property
     def value_levels(self) -> dict[tuple[str, str], list[ValueLevel]]:
         return grouped(self.rows(ValueLevel), lambda row: (row.dataset, row.name))
@@ -112,14 +128,56 @@ class Spec:
             raise Invalid(f"Codelists has no {name}.{suggest(name, self.codelists)}")
         return self.codelists[name.upper()]
 
+    def windows(self, name: str) -> list[VisitWindow]:
+        return self._set(VisitWindow, name)
+
+    def epochs(self, name: str) -> list[Epoch]:
+        return self._set(Epoch, name)
+
+    def _set(self, model: type[S], name: str) -> list[S]:
+        """The rows with that ID. If none is named, those without one, or the only set there is."""
+        sets = grouped(self.rows(model), lambda row: row.id)
+        if not sets:
+            raise Invalid(f"this needs the {model.sheet} sheet, which has no rows. Fill it in.")
+        if not name and len(sets) == 1:
+            return self.rows(model)
+        if name.upper() not in sets:
+            fault = f"has no ID {name}" if name else "has several sets, so name one"
+            raise Invalid(f"{model.sheet} {fault}.{suggest(name, filter(None, sets))}")
+        return sets[name.upper()]
+
     def variable(self, dataset: str, name: str) -> Variable | None:
         return self.variables.get(dataset, {}).get(name)
 
 
-def load(sheets: list[Sheet], problems: Problems) -> Spec:
+def load(study: Path, problems: Problems) -> Spec:
     """Bad cells go to `problems`; only a sheet that cannot be used at all raises."""
+    sheets, own = read_sheets(find_workbook(study)), [read_sheets(path) for path in find_libraries(study)]
+    standard = [replace(sheet, file="the standard library") for sheet in read_sheets(STANDARD)]
+    unusable, layer = Problems(), None
+    for workbook in (standard, *own, sheets):
+        known = _known(workbook, problems, unusable)
+        entries = {}
+        for model in (model for model in known if model is not Settings):
+            with unusable.collecting():
+                entries[model] = read_entries(model, known[model], problems)
+        layer = Layer(entries, layer, is_library=workbook is not sheets)
+    rows: dict[type[Row], list[Row]] = {}
+    if Settings not in known:
+        unusable.error("", "The workbook has no sheet Study. Add one, with StudyName beside its value.")
+    elif layer and not unusable.failed:
+        settings = read_settings(known[Settings], problems)
+        complete = expanded(layer, settings.cell("settings"), unusable)
+        for model in () if unusable.failed else complete:
+            with unusable.collecting():
+                rows[model] = checked_rows(model, complete[model], problems)
+    if unusable.failed:
+        raise StudyError([*unusable, *problems])
+    return Spec(settings, tuple(dict.fromkeys(sheet.path for sheet in chain(sheets, *own))), rows)
+
+
+def _known(sheets: list[Sheet], problems: Problems, unusable: Problems) -> dict[type[Row], Sheet]:
     known: dict[type[Row], Sheet] = {}
-    unusable = Problems()
     for sheet in sheets:
         if (model := model_of(sheet.name)) and (first := known.setdefault(model, sheet)) is not sheet:
             unusable.error(f"{sheet.file}, {sheet.name}", f"{first.name} is the same sheet. Remove one.")
@@ -127,14 +185,14 @@ def load(sheets: list[Sheet], problems: Problems) -> Spec:
     for sheet in sheets:
         if not model_of(sheet.name) and (meant := nearest(sheet.name, absent, cutoff=0.82)):
             problems.warn(f"{sheet.file}, {sheet.name}", f"this sheet is not read. Did you mean {meant}?")
-    rows: dict[type[Row], list[Row]] = {}
-    for model, sheet in known.items():
-        if model is not Settings:
-            with unusable.collecting():
-                rows[model] = read_rows(model, sheet, problems)
-    if Settings not in known:
-        unusable.error("", "The workbook has no sheet Study. Add one, with StudyName beside its value.")
-    if unusable.failed:
-        raise StudyError([*unusable, *problems])
-    settings = read_settings(known[Settings], problems)
-    return Spec(settings, tuple(dict.fromkeys(sheet.path for sheet in sheets)), rows)
+    return known
+
+
+def sheets_as_run(spec: Spec) -> Iterator[tuple[str, list[list[str]]]]:
+    """The sheets that templates add to, written out. None, if the study uses no template."""
+    if any("template" in row.texts for row in (*spec.rows(DatasetRow), *spec.rows(Output))):
+        for model in TEMPLATED:
+            if rows := spec.rows(model):
+                fields = [f for f in model.model_fields if f != "template" and any(f in row.texts for row in rows)]
+                cells = [[row.texts.get(field, "") for field in fields] for row in rows]
+                yield model.sheet, [list(map(model.heading, fields)), *cells]

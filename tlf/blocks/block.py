@@ -1,24 +1,44 @@
 """What the kinds of block share: their context, their groups, and the lines that they plan."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import product
 from typing import Literal
 
 import numpy as np
 
+from sdtm2adam.engine.frame import Rows
 from sdtm2adam.problems import placed
 from sdtm2adam.workbook.output_sheets import Block
-from tlf.blocks.columns import Arm, Comparison
+from sdtm2adam.workbook.pairs import split_options
+from sdtm2adam.workbook.row import Cell
+from tlf.blocks.columns import Arm, Columns, Comparison
+from tlf.blocks.groups import splits
+from tlf.blocks.parts import WHOLE, View
 from tlf.blocks.records import Level, Records, all_of, split_list
-from tlf.options import M, split_options, validated
+from tlf.options import M, validated
 from tlf.pictures import Picture
 from tlf.results import Result
-from tlf.statistics.findings import ALL, Estimate, For
+from tlf.statistics.findings import ALL, Estimate, For, estimates
 from tlf.statistics.sample import Mask
 
 Path = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Shown:
+    statistics: tuple[str, ...]
+    picture: Picture
+
+    @classmethod
+    def of(cls, statistics: Iterable[str], picture: str) -> "Shown":
+        names = tuple(map(str.lower, statistics))
+        return cls(names, Picture.parse(picture, names))
+
+    @property
+    def names(self) -> set[str]:
+        return {name.rstrip("%") for name in self.statistics}
 
 
 @dataclass(frozen=True)
@@ -29,13 +49,13 @@ class Line:
     indent: int = 0
     path: Path = ()
     of: For = ALL
-    statistics: tuple[str, ...] = ()
-    picture: Picture | None = None  # none for a heading
+    shows: tuple[Shown | None, ...] = ()  # for each part of a column; none for a heading
     test: Path | None = None  # whose p-value stands on this line
     bold: bool = False
     starts_group: bool = False
     zero: Literal["alone", "full"] = "full"
     extremes: Literal["mark", "round"] = "round"
+    keys: tuple[tuple[str, str], ...] = ()  # By variables that have a column of their own, with their values
 
 
 @dataclass(frozen=True)
@@ -43,10 +63,22 @@ class Group:
     """One repeat of a block, for one value of each By variable."""
 
     path: Path
+    rows: Rows  # places among the block's records
+    condition: str
+    members: Mask  # fewer than the population, if a By variable describes subjects
+    subjects: str
+    indent: int
+
+
+@dataclass(frozen=True, eq=False)
+class Lens:
+    """The cells that look at the same records: one view of the columns that have the same condition on records."""
+
+    arms: tuple[Arm, ...]
+    view: View
     keep: Mask
     condition: str
-    headings: list[Line]
-    indent: int
+    level: Level | None = None  # the category of the counted variable that it shows
 
 
 @dataclass
@@ -54,18 +86,22 @@ class Work:
     """One block being computed."""
 
     block: Block
-    number: int
-    output: str
+    blank: Result  # with what all its results have in common
     population: Records
     records: Records  # before the block's own filter
-    arms: list[Arm]
-    comparisons: list[Comparison]
-    results: dict[tuple[Path, Arm | Comparison, For, str], Result] = field(default_factory=dict)
+    columns: Columns
+    results: dict[Path, dict[tuple[Arm | Comparison, View, For, str], Result]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
     # What each p-value column shows, by path and subgroup.
     tests: dict[tuple[Path, Comparison, str], tuple[Result, ...]] = field(default_factory=dict)
     conventions: list[str] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)
     has_data: bool = False
+
+    @property
+    def all_results(self) -> Iterator[Result]:
+        return (result for found in self.results.values() for result in found.values())
 
     def options(self, model: type[M]) -> M:
         with placed(self.block.at("options")):
@@ -74,65 +110,84 @@ class Work:
     def add(
         self,
         found: Iterable[Estimate],
-        path: Path,
+        group: Group,
         column: Arm | Comparison,
         records: str,
+        *,
+        below: Path = (),
+        view: View = WHOLE,
         method: str = "",
         subjects: str = "",
     ) -> list[Result]:
         """An estimate's `arm` is no part of its key if the column stands for it."""
-        added = []
+        path, added = (*group.path, *below), []
+        shared = replace(
+            self.blank,
+            method=method or self.block.method.lower(),
+            dataset=self.records.frame.title,
+            variable=view.variable.text if view.variable else self.block.variable,
+            row=" / ".join(path),
+            column=" / ".join(filter(None, (column.name, view.name))),
+            subjects=all_of([subjects or column.condition, group.subjects]),
+            records=records,
+        )
         for estimate in found:
             of = estimate.of
-            result = Result(
-                output=self.output,
-                block=self.number,
-                method=method or self.block.method.lower(),
-                dataset=self.records.frame.title,
-                variable=self.block.variable,
-                row=" / ".join(path),
-                column=column.name,
-                statistic=estimate.statistic,
-                value=estimate.value,
-                note=estimate.note,
-                subjects=subjects or column.condition,
-                records=records,
-                **vars(of),
+            added.append(
+                replace(shared, statistic=estimate.statistic, value=estimate.value, note=estimate.note, **vars(of))
             )
-            of = replace(of, arm="") if of.arm == column.name else of
-            self.results[path, column, of, estimate.statistic] = result
-            added.append(result)
+            of = replace(of, arm="") if of.arm and of.arm == column.name else of
+            self.results[path][column, view, of, estimate.statistic] = added[-1]
         return added
 
-    def state(self, convention: str, path: Path, column: Arm | Comparison, method: str) -> None:
+    def state(self, convention: str, group: Group, column: Arm | Comparison, method: str) -> None:
         """Keeps the words for the convention used: once among the results, and for {methods} in a footnote."""
-        convention = re.sub(r"\b(?:(\w+)\.)?([A-Z][A-Z0-9_]+)\b", self._label_of, convention)
+        convention = re.sub(r"\b(?:(\w+)\.)?([A-Z][A-Z0-9_]+)\b", lambda name: self.records.label(name[0]), convention)
         if convention and convention not in self.conventions:
             self.conventions.append(convention)
-            self.add([Estimate("convention", None, note=convention)], path, column, "", method)
+            self.add([Estimate("convention", None, note=convention)], group, column, "", method=method)
 
-    def _label_of(self, name: re.Match[str]) -> str:
-        """A reader of the page knows a variable by its label."""
-        variable = self.records.engine.spec.variable((name[1] or self.records.frame.name).upper(), name[2])
-        return (variable and variable.label) or name[0]
+    def lenses(self, records: Records, counted: str = "") -> list[Lens]:
+        """Parts that stand for the values of the variable that is `counted` share their records."""
+        masks: dict[Cell, Mask] = {}
+        lenses = []
+        for own, arms in self.columns.by_records.items():
+            for view in self.columns.views:
+                level = view.level[1] if view.level and view.level[0] == counted.upper() else None
+                cells = [cell for cell in (own, view.records, view.level and not level and view.level[2]) if cell]
+                masks |= {cell: records.meets(cell) for cell in cells if cell not in masks}
+                keep = np.all([np.ones(len(records), bool), *(masks[cell] for cell in cells)], axis=0)
+                lenses.append(Lens(tuple(arms), view, keep, all_of(cell.text for cell in cells), level))
+        return lenses
 
     def groups(self, records: Records, heading: bool = True) -> Iterator[Group]:
-        """The combinations of By values that have records. The block's Label heads them, if `heading`."""
-        factors = [records.factor(cell) for cell in split_list(self.block.cell("by"))]
-        indent, label = self.block.indent, self.block.label if heading else ""
-        pending = [Line(label, indent, bold=not indent, starts_group=not indent)] if label else []
-        indent += bool(label)
+        """Adds each group's headings to the lines, and yields it for its rows. The Label heads all, if `heading`."""
+        cells, top = split_list(self.block.cell("by")), self.block.indent
+        own_column = [cell.text.upper() in self.columns.keys for cell in cells]
+        if heading and self.block.label:
+            pending, top = [Line(self.block.label, top, bold=not top, starts_group=not top)], top + 1
+        else:
+            pending = []
         previous: tuple[Level, ...] = ()
-        for levels in product(*([*factor.levels, Level("", "Missing")] for factor in factors)):
-            keep = np.ones(len(records), bool)
-            for factor, level in zip(factors, levels, strict=True):
-                keep &= factor.values == level.value
-            if factors and not keep.any():
-                continue
-            for depth, level in enumerate(levels):
-                if levels[: depth + 1] != previous[: depth + 1]:
-                    pending.append(Line(level.label, indent + depth, bold=not indent + depth, starts_group=not pending))
-            conditions = (factor.condition(level.value) for factor, level in zip(factors, levels, strict=True))
-            path = tuple(level.value or "(blank)" for level in levels)
-            yield Group(path, keep, all_of(conditions), pending, indent + len(factors))
-            pending, previous = [], levels
+        for split in splits(cells, self.population, records):
+            path = tuple(level.value or "(blank)" for level in split.levels)
+            indent, keys = top, []
+            for depth, (cell, level, size) in enumerate(zip(cells, split.levels, split.sizes, strict=True)):
+                # Where arms go down the page, no column's heading says how many they are.
+                label = level.label if size is None or self.columns.shows_sizes else f"{level.label} (N={size})"
+                if own_column[depth]:
+                    keys.append((cell.text.upper(), label))
+                    continue
+                if split.levels[: depth + 1] != previous[: depth + 1]:
+                    pending.append(Line(label, indent, bold=not indent, starts_group=not pending, keys=tuple(keys)))
+                indent += 1
+            group = Group(path, split.rows, split.records, split.members, split.subjects, indent)
+            if split.subjects and not self.columns.shows_sizes:
+                self.add(estimates(N=split.members.sum()), group, self.columns.arms[0], "", method="count")
+            self.lines += pending
+            start = len(self.lines)
+            yield group
+            self.lines[start:] = (
+                [replace(line, keys=tuple(keys)) for line in self.lines[start:]] if keys else self.lines[start:]
+            )
+            pending, previous = [], split.levels

@@ -1,7 +1,8 @@
 """A table's columns: groups of subjects, and the p-values that compare them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -9,8 +10,12 @@ from pydantic import Field
 
 from sdtm2adam.problems import Invalid, Problems, Skipped, StudyError, counted, placed, some, suggest
 from sdtm2adam.workbook.output_sheets import ColumnRow
+from sdtm2adam.workbook.pairs import split_options
+from sdtm2adam.workbook.row import Cell
+from sdtm2adam.workbook.spec import grouped
+from tlf.blocks.parts import WHOLE, Part, View, parts_of
 from tlf.blocks.records import Records, all_of
-from tlf.options import Options, split_options, validated
+from tlf.options import Options, validated
 from tlf.pictures import Picture
 from tlf.statistics.sample import Mask
 
@@ -25,9 +30,9 @@ class Arm:
     condition: str
     values: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def name(self) -> str:
-        return _name(self.row.span, self.label)
+        return self.label and _name(self.row.span, self.label)
 
 
 class PValueOptions(Options):
@@ -58,26 +63,61 @@ def _name(span: str, label: str) -> str:
     return " / ".join(" ".join(text.split()) for text in (span, label) if text)
 
 
-def columns_of(rows: list[ColumnRow], population: Records, title: str) -> list[Arm | Comparison]:
+@dataclass(frozen=True)
+class Columns:
+    keys: dict[str, ColumnRow]  # those that show a By variable, left of the row labels
+    of_subjects: list[Arm | Comparison]
+    parts: list[Part]  # of each arm
+
+    @cached_property
+    def arms(self) -> list[Arm]:
+        return [column for column in self.of_subjects if isinstance(column, Arm)]
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        return [column for column in self.of_subjects if isinstance(column, Comparison)]
+
+    @cached_property
+    def views(self) -> list[View]:
+        return list(dict.fromkeys(part.view for part in self.parts)) or [WHOLE]
+
+    @cached_property
+    def by_records(self) -> dict[Cell | None, list[Arm]]:
+        return grouped(self.arms, lambda arm: arm.row.cell("records") if arm.label and arm.row.records else None)
+
+    @property
+    def shows_sizes(self) -> bool:
+        """A table of parts alone has one column without a heading, for the whole population."""
+        return all(arm.label for arm in self.arms)
+
+
+def columns_of(rows: list[ColumnRow], population: Records, records: Callable[[], Records], title: str) -> Columns:
     problems = Problems()
     made: dict[int, list[Arm]] = {}
+    parts: list[Part] = []
     for index, row in enumerate(rows):
         with problems.collecting(row.at("kind")):
             if row.faulty:
                 raise Skipped
             if row.kind == "value":
                 raise Invalid(f"value is for listings, and {title} is a table. Set its Kind in Outputs.")
-            made[index] = [] if row.kind == "p-value" else _arms(row, population)
+            if row.kind == "by" and not row.variable:
+                raise Invalid("give the Variable, as the blocks' By names it.")
+            parts += parts_of(row, records(), parts) if row.kind in ("part", "parts") else []
+            made[index] = _arms(row, population) if row.kind in ("arms", "arm", "total") else []
     problems.raise_errors()
     arms = [arm for group in made.values() for arm in group]
     columns: list[Arm | Comparison] = []
+    if parts and not any(row.kind in ("arms", "arm", "total") for row in rows):
+        columns.append(Arm(parts[0].row, "", np.ones(len(population), bool), population.condition))
     for index, row in enumerate(rows):
         columns += [_comparison(row, arms)] if row.kind == "p-value" else made[index]
-    names = [column.name for column in columns]
-    if twice := next((column for i, column in enumerate(columns) if column.name in names[:i]), None):
-        raise StudyError.at(twice.row.at("label"), f"two columns are called {twice.name}. Rename one.")
+    for named in (columns, [part for part in parts if part.view.name]):
+        names = [_name(column.row.span, column.label) for column in named]
+        if twice := next((index for index, name in enumerate(names) if name in names[:index]), None):
+            raise StudyError.at(named[twice].row.at("label"), f"two columns are called {names[twice]}. Rename one.")
     _warn_of_unplaced(arms, population, title)
-    return columns
+    return Columns({row.variable.upper(): row for row in rows if row.kind == "by"}, columns, parts)
 
 
 def _arms(row: ColumnRow, population: Records) -> list[Arm]:
@@ -125,9 +165,11 @@ def arm_named(name: str, arms: list[Arm]) -> Arm:
 def compared(names: Sequence[str], arms: list[Arm]) -> list[Arm]:
     """The columns named, or else all that are a single arm."""
     chosen = [arm_named(name, arms) for name in names]
-    chosen = chosen or [arm for arm in arms if arm.row.kind != "total" and len(arm.values) <= 1]
+    chosen = chosen or [arm for arm in arms if arm.row.kind in ("arms", "arm") and len(arm.values) <= 1]
     if chosen and (np.sum([arm.members for arm in chosen], axis=0) > 1).any():
         raise Invalid("the compared columns share subjects. Name columns that do not.")
+    if any(arm.row.records for arm in chosen if arm.label):
+        raise Invalid("columns with a condition on Records cannot be compared. Give the block an arm= of its own.")
     return chosen
 
 

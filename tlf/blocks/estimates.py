@@ -6,19 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from sdtm2adam.problems import Invalid, counted, placed
+from sdtm2adam.engine.frame import Rows
+from sdtm2adam.engine.needs import has
+from sdtm2adam.problems import Invalid, StudyError, counted, placed
+from sdtm2adam.workbook.pairs import split_options
 from sdtm2adam.workbook.row import Cell
 from tlf.blocks.block import Group, Work
 from tlf.blocks.columns import Arm, any_of, compared
+from tlf.blocks.parts import View
 from tlf.blocks.records import Records, all_of
 from tlf.blocks.rows import arranged, rows_of
 from tlf.blocks.sample import require_one_each, sample_of
 from tlf.blocks.tests import ARM, among_columns, arm_column, tests_of
-from tlf.options import Levels, Options, split_options, validated
+from tlf.options import Levels, Options, validated
 from tlf.statistics.findings import Estimate
 from tlf.statistics.method import AnalysisOptions, Method, find
 from tlf.statistics.run import run
-from tlf.statistics.sample import Sample
+from tlf.statistics.sample import Column, Sample
 
 # ADaM's names, for the variables that a method must have.
 _USUAL = {"response": "AVAL", "time": "AVAL", "censor": "CNSR", "subject": "USUBJID", "visit": "AVISIT"}
@@ -44,84 +48,108 @@ def estimates_block(work: Work) -> None:
             raise Invalid(f"{method.name} has no place for the block's Variable beside these options. Clear it.")
         given |= {main: block.variable} if block.variable else {}
         given = {k: name for k, name in _USUAL.items() if k in fields and fields[k].is_required()} | given
-        arms = compared(display.arms, work.arms) if method.kind == "compares" and "arm" not in given else []
+        arms = compared(display.arms, work.columns.arms) if method.kind == "compares" and "arm" not in given else []
         # A model of one arm still has its covariates; a test of one arm has nothing.
         across = len(arms) > 1 or (method.kind == "compares" and fields["arm"].is_required() and "arm" not in given)
         if across and not arms:
             raise Invalid(f"{method.name} compares arms. Give the output columns of Kind arms, or name an arm= here.")
-        options = validated(method.options, among_columns(given, method, arms, True) if across else given, method.name)
+        given = among_columns(given, method, arms, True) if across else given
+        options = validated(method.options, given, method.name)
     if not isinstance(options, AnalysisOptions):
         _design(work, method, options)
         return
     records = work.records.where(block.cell("filter"))
-    places = {main: block.at("variable")} if block.variable else {}
-    sample = sample_of(records, options, places, place)
-    reference = {"reference": options.text("reference")} if across else {}
-    tests = tests_of(work, {name: given[name] for name in _INHERITED if name in given} | reference)
-    samples = [sample_of(records, test.options, places, test.place) for test in tests]
-    scale = sample[name] if (name := getattr(options, main, "")) else None
-    decimals = _decimals(scale.scores if scale else None) if display.decimals is None else display.decimals
-    rows = rows_of(work, method, options, decimals)
-    labels = _labels(records, options, place)
+    own = Cell(options.text(main), block.at("variable") if block.variable else place)
+    variables = {view: view.variable or own for view in work.columns.views}
+    if main not in fields and (stray := next((view.variable for view in variables if view.variable), None)):
+        raise StudyError.at(stray.place, f"{method.name} has no place for a part's Variable. Clear it.")
+    settings = {
+        view: options.model_copy(update={main: cell.text} if view.variable else {}) for view, cell in variables.items()
+    }
+    samples = {view: sample_of(records, settings[view], {main: cell.place}, place) for view, cell in variables.items()}
+    tests = tests_of(work, {name: given[name] for name in (*_INHERITED, *["reference"] * across) if name in given})
+    tested = [sample_of(records, test.options, {main: own.place}, test.place) for test in tests]
+    labels, lenses, parameters = _labels(records, options, place), work.lenses(records), _parameters(records)
     for group in work.groups(records):
-        own, condition = records.only(group.keep), all_of([records.condition, group.condition])
-        require_one_each(own, options, block.at("filter"), "Narrow the Filter or add a By variable")
-        _warn_of_absent(work, own, options)
-        part = _Part(work, method, options, group, condition)
-        with placed(place):
-            if across:
-                part.across(sample.take(group.keep), own, arms)
-            else:
-                part.each(sample.take(group.keep), own)
-        for test, tested in zip(tests, samples, strict=True):
-            require_one_each(own, test.options, test.place, "Choose a test for such data, or narrow the Filter")
-            test.run(tested.take(group.keep), own.subjects, group.path, condition)
-        work.lines += [*group.headings, *arranged(work, rows, group, labels)]
-        work.has_data |= bool(len(own))
+        condition, decimals = all_of([records.condition, group.condition]), {}
+        _warn_of_absent(work, group, records.only(group.rows), options)
+        for lens in lenses:
+            view, rows = lens.view, group.rows[lens.keep[group.rows]]
+            scale = samples[view].columns.get(variables[view].text)
+            decimals[view] = _decimals(scale, parameters, group) if display.decimals is None else display.decimals
+            # Such as the change at baseline: not a failure to estimate, but nothing to show.
+            if view.variable and scale and (scale.codes[group.rows] < 0).all():
+                continue
+            require_one_each(records.only(rows), options, block.at("filter"), "Narrow the Filter or add a By variable")
+            run_on = _Run(work, method, settings[view], group, view, all_of([condition, lens.condition]))
+            with placed(place):
+                if across:
+                    run_on.across(samples[view].take(rows), records.subjects[rows], arms)
+                else:
+                    run_on.each(samples[view].take(rows), records.subjects[rows], lens.arms)
+        for test, sample in zip(tests, tested, strict=True):
+            fix = "Choose a test for such data, or narrow the Filter"
+            require_one_each(records.only(group.rows), test.options, test.place, fix)
+            test.run(sample.take(group.rows), records.subjects[group.rows], group, (), condition)
+        work.lines += arranged(work, rows_of(work, method, options, decimals), group, labels)
+        work.has_data |= bool(len(group.rows))
 
 
 @dataclass(frozen=True)
-class _Part:
+class _Run:
     work: Work
     method: Method
-    options: AnalysisOptions
+    options: Options
     group: Group
+    view: View
     condition: str
 
-    def _add(self, found: Sequence[Estimate], column: Arm, convention: str) -> None:
-        self.work.add(found, self.group.path, column, self.condition, self.method.name)
-        self.work.state(convention, self.group.path, column, self.method.name)
+    def add(self, found: Sequence[Estimate], column: Arm, convention: str, subjects: str = "") -> None:
+        name = self.method.name
+        self.work.add(found, self.group, column, self.condition, view=self.view, method=name, subjects=subjects)
+        self.work.state(convention, self.group, column, name)
 
-    def each(self, sample: Sample, records: Records) -> None:
-        for arm in self.work.arms:
-            analysis = run(self.method, self.options, sample.take(arm.members[records.subjects]))
-            self._add(analysis.estimates, arm, analysis.convention)
+    def each(self, sample: Sample, subjects: Rows, arms: Sequence[Arm]) -> None:
+        for arm in arms:
+            analysis = run(self.method, self.options, sample.take(arm.members[subjects]))
+            self.add(analysis.estimates, arm, analysis.convention)
 
-    def across(self, sample: Sample, records: Records, arms: list[Arm]) -> None:
+    def across(self, sample: Sample, subjects: Rows, arms: list[Arm]) -> None:
         """A comparison stands under the arm that is compared, and what is about all arms under the last."""
-        column = arm_column(arms, records.subjects)
+        column = arm_column(arms, subjects)
         analysis = run(self.method, self.options, sample.with_column(ARM, column).take(column.codes >= 0))
         by_arm = {estimate.statistic for estimate in analysis.estimates if estimate.of.arm and not estimate.of.versus}
         for arm in arms:
-            self._add([e for e in analysis.estimates if e.of.arm == arm.name], arm, analysis.convention)
+            self.add([e for e in analysis.estimates if e.of.arm == arm.name], arm, analysis.convention)
         overall = [e for e in analysis.estimates if not e.of.arm and e.statistic not in by_arm]
-        self.work.add(overall, self.group.path, arms[-1], self.condition, self.method.name, any_of(arms))
+        self.add(overall, arms[-1], "", any_of(arms))
 
 
 def _design(work: Work, method: Method, options: Options) -> None:
     """A design needs no data, and stands in the first column."""
     with placed(work.block.at("options")):
         analysis = run(method, options)
-    for group in work.groups(work.records) if work.arms else ():
-        work.add(analysis.estimates, group.path, work.arms[0], "", method.name)
-        work.state(analysis.convention, group.path, work.arms[0], method.name)
-        work.lines += [*group.headings, *arranged(work, rows_of(work, method, options, 2), group, {})]
+    for group in work.groups(work.records) if work.columns.arms else ():
+        for view in work.columns.views:
+            _Run(work, method, options, group, view, "").add(
+                analysis.estimates, work.columns.arms[0], analysis.convention
+            )
+        work.lines += arranged(work, rows_of(work, method, options, dict.fromkeys(work.columns.views, 2)), group, {})
         work.has_data = True
 
 
-def _decimals(values: np.ndarray | None) -> int:
-    """As many as the data have, up to two: a derived value's endless decimals mean nothing."""
-    known = np.zeros(0) if values is None else values
+def _parameters(records: Records) -> Rows:
+    if not has(records.engine.catalog, records.frame.name, "PARAMCD"):
+        return np.zeros(len(records), np.int64)
+    return records.factor(Cell("PARAMCD", records.frame.title)).codes
+
+
+def _decimals(scale: Column | None, parameters: Rows, group: Group) -> int:
+    """As many as the parameter's data have, up to two: a derived value's endless decimals mean nothing."""
+    if scale is None or scale.scores is None:
+        return 0
+    codes = scale.codes[np.isin(parameters, parameters[group.rows])]
+    known = scale.scores[np.unique(codes[codes >= 0])]
     return next((d for d in (0, 1) if np.allclose(known, known.round(d), rtol=0, atol=1e-9)), 2)
 
 
@@ -132,9 +160,8 @@ def _labels(records: Records, options: AnalysisOptions, place: str) -> dict[tupl
     return {(field, level.value): level.label for field, factor in factors.items() for level in factor.levels}
 
 
-def _warn_of_absent(work: Work, records: Records, options: AnalysisOptions) -> None:
-    absent = np.setdiff1d(work.population.subjects, records.subjects)
-    if options.impute and len(absent):
+def _warn_of_absent(work: Work, group: Group, records: Records, options: AnalysisOptions) -> None:
+    if options.impute and len(absent := np.setdiff1d(np.flatnonzero(group.members), records.subjects)):
         first = work.population.frame.describe(work.population.rows[absent[0]])
         work.population.engine.problems.warn(
             work.block.at("options"),

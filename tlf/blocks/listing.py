@@ -1,11 +1,9 @@
 """A listing: one row for each record."""
 
-import numpy as np
 import pyarrow as pa
 
-from sdtm2adam.engine.frame import SUBJECT, sort_order
-from sdtm2adam.expressions.parser import parse, parse_order
-from sdtm2adam.expressions.tree import Name
+from sdtm2adam.engine.frame import SUBJECT, sort_order, value_ranks
+from sdtm2adam.expressions.parser import parse_order
 from sdtm2adam.files.write import as_text
 from sdtm2adam.problems import Invalid, Problems, Skipped, placed
 from sdtm2adam.workbook.output_sheets import ColumnRow, Output
@@ -41,7 +39,8 @@ def listing(output: Output, column_rows: list[ColumnRow], population: Records) -
         for row, column in zip(column_rows, values, strict=True)
     )
     stacks: list[list[tuple[object, str]]] = [
-        [*([(None, row.span)] if row.span else []), (None, row.label or _label(row, records))] for row in column_rows
+        [*([(None, row.span)] if row.span else []), (None, row.label or records.label(row.variable))]
+        for row in column_rows
     ]
     source = ", ".join(dict.fromkeys([population.frame.title, records.frame.title]))
     return Table(output.id, "listing", (), columns, header_rows(stacks), tuple(rows), output.footnotes, source=source)
@@ -63,16 +62,5 @@ def _sort_keys(output: Output, records: Records) -> list[pa.Array]:
         order = parse_order(cell.text or SUBJECT)
     for item in order:
         values = engine.values(records.frame, engine.expression(records.frame.name, cell, item.key), rows=records.rows)
-        coded = values.dictionary_encode()
-        places = np.argsort(sort_order([coded.dictionary])) * (-1 if item.descending else 1)
-        rank = pa.array(places, pa.float64()).take(coded.indices)
-        keys.append(rank.fill_null(-np.inf if item.missing_first else np.inf))
+        keys.append(pa.array(value_ranks(values, item.descending, item.missing_first)))
     return keys
-
-
-def _label(row: ColumnRow, records: Records) -> str:
-    if isinstance(name := parse(row.variable), Name):
-        dataset = name.parts[-2] if len(name.parts) > 1 else records.frame.name
-        if (variable := records.engine.spec.variable(dataset, name.parts[-1])) and variable.label:
-            return variable.label
-    return row.variable

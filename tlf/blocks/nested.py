@@ -4,15 +4,16 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-import pandas as pd
+from pydantic import Field
 
 from sdtm2adam.engine.frame import Rows
+from sdtm2adam.expressions.sql import COMPARED_DECIMALS
 from sdtm2adam.problems import StudyError, placed
 from sdtm2adam.workbook.row import Cell
 from tlf.blocks.block import Path, Work
 from tlf.blocks.columns import arm_named
-from tlf.blocks.counts import Counter, CountingOptions, counters_of, shares_of
-from tlf.blocks.records import Factor, all_of, split_list
+from tlf.blocks.counter import Counter, CountingOptions, counted_records, counters_of, is_empty
+from tlf.blocks.records import MISSING, Factor, Level, all_of, split_list
 from tlf.options import Listed
 from tlf.statistics.sample import Mask
 
@@ -23,6 +24,7 @@ class NestedOptions(CountingOptions):
     worst: str = ""
     each: str = ""
     uncoded: str = "Not coded"
+    at_least: float = Field(0, ge=0, le=100)
 
 
 def nested_count(work: Work) -> None:
@@ -31,21 +33,20 @@ def nested_count(work: Work) -> None:
         raise StudyError.at(block.at("variable"), "name the terms, outermost first: AEBODSYS, AEDECOD.")
     if options.worst and options.each:
         raise StudyError.at(block.at("options"), "a table counts the worst grade or each grade. Drop one.")
-    records, counters = counters_of(work, options, heading=False)
+    records = counted_records(work, options)
     terms = [records.factor(cell) for cell in split_list(block.cell("variable"))]
     graded = options.worst or options.each
     grade = records.factor(Cell(graded, block.at("options"))) if graded else None
-    shown = np.any([np.zeros(len(work.population), bool), *(arm.members for arm in work.arms)], axis=0)
+    shown = np.any([np.zeros(len(work.population), bool), *(arm.members for arm in work.columns.arms)], axis=0)
     with placed(block.at("options")):
-        ordering = arm_named(options.order_by, work.arms).members if options.order_by else shown
-        for counter, rows in counters:
+        ordering = arm_named(options.order_by, work.columns.arms).members if options.order_by else shown
+        for counter, rows in counters_of(work, options, records, graded, heading=False):
             chosen = rows[shown[records.subjects[rows]]]
             nest = _Nest(counter, options, terms, grade, ordering, shown)
-            work.lines += counter.group.headings
             if block.label:
                 nest.add(block.label, (block.label,), chosen, "")
             nest.descend((), chosen, "")
-            work.has_data |= bool(len(chosen))
+            work.has_data |= bool(len(chosen)) and (bool(block.label) or nest.frequent(0, chosen))
 
 
 @dataclass(frozen=True)
@@ -59,29 +60,47 @@ class _Nest:
 
     def add(self, label: str, path: Path, chosen: Rows, condition: str) -> None:
         counter, lines = self.counter, self.counter.work.lines
-        counter.line(label, len(path) - 1, path, chosen, condition, test=True)
-        if len(path) == 1 and len(self.terms) + bool(self.grade) > 1:
-            follows_heading = len(lines) > 1 and lines[-2].picture is None
+        cells = counter.cells(chosen, condition)
+        shares = counter.shares(cells, self.grade, bool(self.options.worst)) if self.grade else {}
+        if counter.across:
+            cells, shares = counter.side_by_side(cells, shares), {}
+        counter.line(label, len(path) - 1, path, cells, test=True)
+        if len(path) == 1 and len(self.terms) + bool(shares) > 1:
+            follows_heading = len(lines) > 1 and not lines[-2].shows
             lines[-1] = replace(lines[-1], bold=True, starts_group=not follows_heading)
-        if self.grade:
-            for level, (rows, own) in shares_of(counter, chosen, self.grade, bool(self.options.worst), condition):
-                if level.value or len(rows):
-                    counter.line(level.label, len(self.terms), (*path, level.label), rows, own)
+        for level, own in shares.items():
+            if level.value or not is_empty(own):
+                counter.line(level.label, len(self.terms), (*path, level.label), own)
+
+    def frequent(self, depth: int, chosen: Rows) -> bool:
+        """Whether any of the innermost terms among these records reaches `at_least` percent in some column."""
+        if not self.options.at_least:
+            return True
+        if depth < len(self.terms):
+            return any(self.frequent(depth + 1, rows) for rows in self._by_term(depth, chosen).values())
+        subjects, base = self.counter.subjects(chosen), self.counter.base(self.counter.lenses[0])
+        counts = ((arm.members[subjects].sum(), arm.members[base].sum()) for arm in self.counter.work.columns.arms)
+        return any(n and round(100 * n / total, COMPARED_DECIMALS) >= self.options.at_least for n, total in counts)
+
+    def _by_term(self, depth: int, chosen: Rows) -> dict[Level, Rows]:
+        term, uncoded = self.terms[depth], replace(MISSING, label=self.options.uncoded)
+        codes = term.codes[chosen]
+        return {term.levels[code] if code >= 0 else uncoded: chosen[codes == code] for code in np.unique(codes)}
 
     def descend(self, path: Path, chosen: Rows, condition: str) -> None:
-        term, orders = self.terms[len(path)], self.options.order or ("alphabetical",)
-        by_frequency = orders[min(len(path), len(orders) - 1)] == "frequency"
-        labels = {level.value: level.label for level in term.levels} | {"": self.options.uncoded}
-        groups = pd.Series(chosen).groupby(term.values[chosen]).indices
-        parts = {str(value): chosen[positions] for value, positions in groups.items()}
+        depth, orders = len(path), self.options.order or ("alphabetical",)
+        by_frequency, parts = orders[min(depth, len(orders) - 1)] == "frequency", self._by_term(depth, chosen)
 
-        def place(value: str) -> tuple[bool, list[int], str, str]:
-            subjects = self.counter.subjects(parts[value])
+        def place(level: Level) -> tuple[bool, list[int], str, str]:
+            subjects = self.counter.subjects(parts[level])
             counts = [-int(mask[subjects].sum()) for mask in (self.ordering, self.shown) if by_frequency]
-            return not value, counts, labels[value].casefold(), value
+            return not level.value, counts, level.label.casefold(), level.value
 
-        for value in sorted(parts, key=place):
-            own, deeper = all_of([condition, term.condition(value)]), (*path, value or labels[value])
-            self.add(labels[value], deeper, parts[value], own)
+        for level in sorted((level for level in parts if self.frequent(depth + 1, parts[level])), key=place):
+            own, deeper = (
+                all_of([condition, self.terms[depth].condition(level.value)]),
+                (*path, level.value or level.label),
+            )
+            self.add(level.label, deeper, parts[level], own)
             if len(deeper) < len(self.terms):
-                self.descend(deeper, parts[value], own)
+                self.descend(deeper, parts[level], own)

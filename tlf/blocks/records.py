@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from sdtm2adam.engine.engine import Engine
 from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, index_in
+from sdtm2adam.engine.needs import has
 from sdtm2adam.engine.resolve import Resolver
 from sdtm2adam.expressions.conversions import Type
 from sdtm2adam.expressions.parser import parse
@@ -19,10 +21,10 @@ from sdtm2adam.expressions.tree import Name, Node, quoted
 from sdtm2adam.files.write import as_text
 from sdtm2adam.problems import Skipped, StudyError, counted, placed
 from sdtm2adam.workbook.output_sheets import Population
+from sdtm2adam.workbook.pairs import split_commas
 from sdtm2adam.workbook.row import Cell
-from sdtm2adam.workbook.rule_sheets import Visit
+from sdtm2adam.workbook.rule_sheets import Visit, VisitWindow
 from sdtm2adam.workbook.spec import folded, grouped
-from tlf.options import split_commas
 from tlf.statistics.sample import Mask
 
 
@@ -37,6 +39,9 @@ class Level:
     label: str
 
 
+MISSING = Level("", "Missing")
+
+
 @dataclass(frozen=True)
 class Factor:
     """A variable that groups records."""
@@ -46,6 +51,12 @@ class Factor:
     levels: list[Level]  # those of the codelist, then any others in the data; not the missing one
     listed: int  # how many of the levels are the codelist's
     numeric: bool
+
+    @cached_property
+    def codes(self) -> Rows:
+        """Each record's place in `levels`; -1 is missing."""
+        levels = pd.Index([level.value for level in self.levels], dtype=object)
+        return np.asarray(levels.get_indexer(pd.Index(self.values, dtype=object)), np.int64)
 
     def condition(self, value: str) -> str:
         name = self.expression if re.fullmatch(r"[\w.]+", self.expression) else f"({self.expression})"
@@ -77,7 +88,7 @@ class Records:
             return np.ones(len(self), bool)
         return np.asarray(self.values(cell, "condition").fill_null(False), bool)
 
-    def only(self, keep: Mask, condition: str = "") -> "Records":
+    def only(self, keep: Mask | Rows, condition: str = "") -> "Records":
         return Records(
             self.engine, self.frame, self.rows[keep], self.subjects[keep], all_of([self.condition, condition])
         )
@@ -96,9 +107,9 @@ class Records:
             name = codelist or Resolver(self.engine.catalog, self.frame.name).codelist_of(self._node(cell))
             terms = self.engine.spec.codelist(name) if codelist else self.engine.spec.codelists.get(name.upper(), [])
         labels = {term.term: term.decode or term.term for term in terms}
-        visits = {folded(v.name): v.number for v in self.engine.spec.rows(Visit) if v.number is not None}
+        numbers = self._numbering(cell, texts)
         present = sorted((value for value in distinct if value is not None), key=_naturally)
-        for value in sorted(present, key=lambda value: visits.get(folded(as_text(value)), np.inf)):
+        for value in sorted(present, key=lambda value: numbers.get(folded(as_text(value)), np.inf)):
             labels.setdefault(as_text(value), as_text(value))
         for alike in grouped(labels, lambda value: folded(value).rstrip(".")).values():
             if len(alike) > 1 and not {term.term for term in terms}.issuperset(alike):
@@ -112,6 +123,24 @@ class Records:
             len(terms),
             pa.types.is_floating(column.dictionary.type),
         )
+
+    def _numbering(self, cell: Cell, texts: NDArray[Any]) -> dict[str, float]:
+        """What orders values that no codelist does: ADaM's numeric twin, such as AVISITN, or else the visits."""
+        spec, twin = self.engine.spec, "VISITNUM" if cell.text.upper() == "VISIT" else f"{cell.text}N"
+        if re.fullmatch(r"[\w.]+", twin) and has(self.engine.catalog, self.frame.name, twin):
+            numbers = self.values(Cell(twin, cell.place))
+            if pa.types.is_floating(numbers.type):
+                lowest = pd.Series(numbers.to_numpy(zero_copy_only=False)).groupby(texts).min().dropna()
+                return {folded(str(text)): number for text, number in lowest.items()}
+        windows = {folded(window.name): float(place) for place, window in enumerate(spec.rows(VisitWindow))}
+        visits = {folded(visit.name): visit.number for visit in spec.rows(Visit) if visit.number is not None}
+        return windows if windows.keys() >= set(map(folded, filter(None, set(texts)))) else visits
+
+    def label(self, name: str) -> str:
+        """A reader of the page knows a variable by its label."""
+        dataset, _, own = name.upper().rpartition(".")
+        variable = self.engine.spec.variable(dataset or self.frame.name, own)
+        return (variable and variable.label) or name
 
     def require_one_each(self, place: str, fix: str) -> None:
         repeated = pd.Series(self.subjects).duplicated(keep=False).to_numpy()
@@ -144,7 +173,11 @@ def population_of(engine: Engine, row: Population) -> Records:
     if not len(members):
         engine.problems.warn(row.at("filter"), "no subject is in this population. Check the condition.")
     members.require_one_each(row.at("dataset"), "A population needs one record a subject.")
-    return Records(engine, frame, members.rows, np.arange(len(members)), members.condition)
+    return as_population(members)
+
+
+def as_population(members: Records) -> Records:
+    return replace(members, subjects=np.arange(len(members)))
 
 
 def records_of(population: Records, dataset: Cell) -> Records:

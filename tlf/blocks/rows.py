@@ -1,15 +1,16 @@
 """The rows in which a block shows a method's estimates: the workbook's, or the usual ones."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
 from sdtm2adam.problems import Skipped, StudyError, placed, suggest
 from sdtm2adam.workbook.output_sheets import StatisticRow
-from tlf.blocks.block import Group, Line, Work
+from tlf.blocks.block import Group, Line, Shown, Work
 from tlf.blocks.columns import Arm
+from tlf.blocks.parts import WHOLE, View
 from tlf.options import Options
-from tlf.pictures import Picture
 from tlf.statistics.findings import For
 from tlf.statistics.method import Method
 
@@ -90,32 +91,47 @@ _BLANK_HEADINGS = {"subgroup": "Overall", "arm": "All", "at": "Over all visits"}
 @dataclass(frozen=True)
 class Planned:
     line: Line
-    place: str = ""  # the cell to blame if the method lacks its statistics
+    places: tuple[str, ...] = ()  # for each part, the cell to blame if the method lacks its statistics
 
 
-def rows_of(work: Work, method: Method, options: Options, decimals: int) -> list[Planned]:
-    block, spec = work.block, work.population.engine.spec
-
-    def planned(label: str, statistics: tuple[str, ...], picture: str, place: str = "") -> Planned:
-        names = tuple(name.lower() for name in statistics)
-        label = label.replace("{level}", f"{100 * getattr(options, 'level', 0.95):g}").replace("{effect}", effect)
-        return Planned(Line(label, statistics=names, picture=Picture.parse(picture, names), extremes="mark"), place)
-
+def rows_of(work: Work, method: Method, options: Options, decimals: Mapping[View, int]) -> list[Planned]:
+    """`decimals` are those of the data."""
+    block, spec, parts = work.block, work.population.engine.spec, work.columns.parts
     effect = method.effect
     if method.name == "gee":
         effect = "Risk ratio" if getattr(options, "link", "") == "log" else "Odds ratio"
+
+    def shown(statistics: Sequence[str], picture: str, view: View) -> Shown:
+        fields = {
+            name: f"xx.{'x' * (decimals[view] + more)}".rstrip(".") for more, name in enumerate(("d", "d1", "d2"))
+        }
+        fields["e"] = "x.xx" if "atio" in effect else fields["d1"]
+        return Shown.of(statistics, re.sub(r"\{(d[12]?|e)\}", lambda name: fields[name[1]], picture))
+
+    def planned(label: str, statistics: Sequence[str], picture: str, place: str = "") -> Planned:
+        label = label.replace("{level}", f"{100 * getattr(options, 'level', 0.95):g}").replace("{effect}", effect)
+        shows = tuple(shown(statistics, picture, view) for view in [part.view for part in parts] or [WHOLE])
+        return Planned(Line(label, shows=shows, extremes="mark"), (place,) * len(shows) if place else ())
+
+    if parts and parts[0].statistics:
+        if block.rows or block.statistics or block.picture:
+            raise StudyError.at(block.at("rows"), "the parts of the columns say what is shown. Clear Rows and Picture.")
+        shows = []
+        for part in parts:
+            with placed(part.row.at("picture")):
+                shows.append(shown(part.statistics, part.row.picture, part.view))
+        return [Planned(Line("", shows=tuple(shows), extremes="mark"), tuple(p.row.at("statistics") for p in parts))]
     if block.statistics or block.picture:
         if block.rows or not (block.statistics and block.picture):
             raise StudyError.at(block.at("picture"), "give either Rows, or both Statistics and Picture.")
         with placed(block.at("picture")):
-            return [planned(", ".join(block.statistics), block.statistics, block.picture, block.at("statistics"))]
+            label = "" if block.label or block.by else ", ".join(block.statistics)
+            return [planned(label, block.statistics, block.picture, block.at("statistics"))]
     if not block.rows:
         if method.kind == "designs":
             raise StudyError.at(block.at("rows"), "a design has no usual rows. Name Rows, or Statistics and Picture.")
-        fields = {name: f"xx.{'x' * (decimals + more)}".rstrip(".") for more, name in enumerate(("d", "d1", "d2"))}
-        fields["e"] = "x.xx" if "atio" in effect else fields["d1"]
         usual = [*_OWN.get(method.name, _GENERAL), *_INTERACTION, *(() if getattr(options, "arm", "") else _TERMS)]
-        return [planned(label, tuple(names.split()), picture.format(**fields)) for label, names, picture in usual]
+        return [planned(label, names.split(), picture) for label, names, picture in usual]
     rows = []
     for row in (row for row in spec.rows(StatisticRow) if row.id == block.rows):
         if row.faulty:
@@ -132,25 +148,25 @@ def arranged(work: Work, rows: list[Planned], group: Group, labels: Mapping[tupl
     """Each row repeats for every subgroup, time, reference and term that has its statistics."""
     given: dict[For, set[str]] = {}
     failed = False
-    for (path, column, of, statistic), result in work.results.items():
-        if path == group.path and isinstance(column, Arm) and statistic != "convention":
+    for (column, _, of, statistic), result in work.results[group.path].items():
+        if isinstance(column, Arm) and statistic not in ("convention", "N"):
             given.setdefault(of, set()).add(statistic)
             failed |= result.value is None and statistic in ("estimate", "p")
     repeats: list[tuple[Line, list[For]]] = []
     for row in rows:
-        wanted = {name.rstrip("%") for name in row.line.statistics}
-        keys = [of for of, names in given.items() if wanted <= names]
-        if keys:
+        wanted = [shown.names for shown in row.line.shows if shown]
+        for own, place in zip(wanted, row.places, strict=False):
+            if given and not failed and not any(own <= names for names in given.values()):
+                known = sorted(set().union(*given.values()))
+                name = min(own - set(known) or own)
+                raise StudyError.at(place, f"the block gives no {name} for this row.{suggest(name, known)}")
+        if keys := [of for of, names in given.items() if any(own <= names for own in wanted)]:
             repeats.append((replace(row.line, path=group.path), keys))
-        elif row.place and given and not failed:
-            names = sorted(set().union(*given.values()))
-            name = min(wanted - set(names) or wanted)
-            raise StudyError.at(row.place, f"the block gives no {name} for this row.{suggest(name, names)}")
-        elif row.place:
-            repeats.append((replace(row.line, path=group.path, picture=None), [For()]))
+        elif row.places:
+            repeats.append((replace(row.line, path=group.path, shows=()), [For()]))
     lines, seen = list(_nested(repeats, _FIELDS, group.indent, labels)), set()
     for index, line in enumerate(lines):
-        if line.picture and line.of.subgroup not in seen:
+        if line.shows and line.of.subgroup not in seen:
             seen.add(line.of.subgroup)
             lines[index] = replace(line, test=group.path)
     return lines

@@ -1,6 +1,7 @@
 """From records to the sample that a statistical method takes."""
 
-import numpy as np
+from collections.abc import Collection
+
 import pandas as pd
 
 from sdtm2adam.engine.frame import SUBJECT, ranks, sort_order
@@ -16,17 +17,18 @@ SUPPLIED = "@"
 
 def column_of(factor: Factor) -> Column:
     levels = tuple(level.value for level in factor.levels)
-    codes = np.asarray(pd.Index(levels, dtype=object).get_indexer(pd.Index(factor.values)), np.int64)
     scores = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").to_numpy(float) if factor.numeric else None
-    return Column(codes, levels, scores, ordered=factor.numeric or factor.listed == len(levels))
+    return Column(factor.codes, levels, scores, ordered=factor.numeric or factor.listed == len(levels))
 
 
-def sample_of(records: Records, options: AnalysisOptions, places: dict[str, str], place: str) -> Sample:
+def sample_of(
+    records: Records, options: AnalysisOptions, places: dict[str, str], place: str, skip: Collection[str] = ()
+) -> Sample:
     """`places` says where an option was given, if not at `place`."""
     columns, problems = {}, Problems()
     # A variable that is a number in any of its roles is one in all.
     for option, name, role in sorted(variables(options), key=lambda item: item[2].kind == "number"):
-        if not name.startswith(SUPPLIED):
+        if not name.startswith(SUPPLIED) and name not in skip:
             cell = Cell(name, places.get(option, place))
             with problems.collecting():
                 known = records.engine.spec.variable(records.frame.name, name.upper())

@@ -8,11 +8,14 @@ import numpy as np
 
 from sdtm2adam.engine.frame import Rows
 from sdtm2adam.problems import Invalid, StudyError, placed, suggest
+from sdtm2adam.workbook.pairs import split_options
+from sdtm2adam.workbook.row import Cell
 from sdtm2adam.workbook.spec import grouped
-from tlf.blocks.block import Path, Work
+from tlf.blocks.block import Group, Path, Work
 from tlf.blocks.columns import Arm, Comparison, arm_named
+from tlf.blocks.groups import describes_subjects
 from tlf.blocks.sample import SUPPLIED, sample_of
-from tlf.options import split_options, validated
+from tlf.options import validated
 from tlf.statistics.findings import Estimate
 from tlf.statistics.method import AnalysisOptions, Method, find
 from tlf.statistics.run import run
@@ -49,29 +52,44 @@ class Test:
     place: str
 
     @cached_property
-    def _population(self) -> Sample:
-        return sample_of(self.work.population, self.options, {}, self.place)
+    def _samples(self) -> tuple[Sample, Sample]:
+        """A count's strata and covariates: those of the subjects, and those that only their records have."""
+        work, names = self.work, {name for _, name, _ in variables(self.options) if not name.startswith(SUPPLIED)}
+        own = {name for name in names if describes_subjects(Cell(name, self.place), work.population, work.records)}
+        return (
+            sample_of(work.population, self.options, {}, self.place, skip=names - own),
+            sample_of(work.records, self.options, {}, self.place, skip=own),
+        )
 
-    def of_subjects(self, response: Column, path: Path, records: str) -> None:
-        """For a count: the response has a value for each subject of the population."""
+    def of_subjects(self, response: Column, group: Group, below: Path, rows: Rows, records: str) -> None:
+        """For a count: the response has a value for each subject of the population. `rows` are the group's."""
         numeric = any(name == RESPONSE and role.kind == "number" for _, name, role in variables(self.options))
         if numeric and response.scores is None:
             if not response.ordered:
                 message = f"{self.method.name} needs numbers or a codelist's order. Use chi-square or fisher."
                 raise StudyError.at(self.place, message)
             response = replace(response, scores=np.arange(1.0, len(response.levels) + 1))
-        sample = self._population.with_column(RESPONSE, response)
-        self.run(sample, self.work.population.subjects, path, records)
+        (sample, of_records), places = self._samples, np.searchsorted(self.work.records.rows, rows)
+        for name, column in of_records.columns.items():
+            subjects, codes = self.work.records.subjects[places], np.full(len(sample), -1)
+            codes[subjects] = column.codes[places]
+            if (codes[subjects] != column.codes[places]).any():
+                raise StudyError.at(self.place, f"a subject has several values of {name} here. Add a By variable.")
+            if not np.isin(np.flatnonzero(response.codes >= 0), subjects).all():
+                message = f"subjects without a record have no {name}. Use a variable of the population's dataset."
+                raise StudyError.at(self.place, message)
+            sample = sample.with_column(name, replace(column, codes=codes))
+        self.run(sample.with_column(RESPONSE, response), self.work.population.subjects, group, below, records)
 
-    def run(self, sample: Sample, subjects: Rows, path: Path, records: str) -> None:
+    def run(self, sample: Sample, subjects: Rows, group: Group, below: Path, records: str) -> None:
         work, arms = self.work, arm_column(self.column.arms, subjects)
         with placed(self.place):
             analysis = run(self.method, self.options, sample.with_column(ARM, arms).take(arms.codes >= 0))
             for subgroup, found in grouped(analysis.estimates, lambda estimate: estimate.of.subgroup).items():
                 shown = [self._pick(name.rstrip("%"), found) for name in self.column.statistics]
-                results = work.add(shown, path, self.column, records, self.method.name)
-                work.tests[path, self.column, subgroup] = tuple(results)
-        work.state(analysis.convention, path, self.column, self.method.name)
+                results = work.add(shown, group, self.column, records, below=below, method=self.method.name)
+                work.tests[(*group.path, *below), self.column, subgroup] = tuple(results)
+        work.state(analysis.convention, group, self.column, self.method.name)
 
     def _pick(self, name: str, found: list[Estimate]) -> Estimate:
         whole = [e for e in found if not (e.of.at or e.of.term) and (e.of.versus or not e.of.arm)]
@@ -91,7 +109,7 @@ class Test:
 def tests_of(work: Work, inherited: Mapping[str, object]) -> list[Test]:
     """One for each p-value column. A test takes those of the block's options that it has too."""
     tests = []
-    for column in work.comparisons if work.block.test else ():
+    for column in work.columns.comparisons if work.block.test else ():
         cell = (column.row if column.row.test else work.block).cell("test")
         name, _, rest = cell.text.replace("\n", ";").partition(";")
         with placed(cell.place):

@@ -2,13 +2,14 @@
 
 from sdtm2adam.problems import StudyError
 from sdtm2adam.workbook.output_sheets import Block
+from sdtm2adam.workbook.pairs import split_commas
 from sdtm2adam.workbook.spec import grouped
 from tlf import pictures
 from tlf.figures.axes import linear
 from tlf.figures.draw.bars import Bar, Bars, Part
 from tlf.figures.reading import Arm, Line, Reading
 from tlf.figures.request import Made, Request, completed, options_of
-from tlf.options import Options, split_commas
+from tlf.options import Options
 
 _MISSING = "Missing"
 

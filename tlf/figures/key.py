@@ -47,12 +47,18 @@ def key_of(request: Request, reading: Reading, group: Group, headings: Mapping[G
             label = ": ".join(part for part in line.trail if part not in dropped) or ", ".join(block.statistics)
             shown += (result for cell in line.cells for result in cell.results)
             # What is about all arms stands under the last of them in a table, which here would mislead.
-            if (arm := reading.arm(line.first.column)) and line.first.subjects != arm.size.subjects:
+            if (arm := reading.arm(line.first.column)) and not _of_the_arm(line.first, arm):
                 remarks.append(f"{label}: {line.cells[0].text}.")
             else:
                 columns.append(label)
                 lines.append(line)
     return Key(columns, lines, tuple(remarks), shown)
+
+
+def _of_the_arm(result: Result, arm: Arm) -> bool:
+    """A By variable may have narrowed the arm's subjects."""
+    own = arm.size.subjects
+    return not own or f"{result.subjects} and ".startswith((f"{own} and ", f"({own}) and "))
 
 
 def _group(line: Line) -> Group:

@@ -6,13 +6,14 @@ from itertools import pairwise
 from typing import Literal
 
 from sdtm2adam.problems import Invalid, StudyError, placed, suggest
+from sdtm2adam.workbook.pairs import split_commas
 from sdtm2adam.workbook.spec import grouped
 from tlf.figures.axes import YOptions, cut_off, linear
 from tlf.figures.draw.chart import Axis, pen_of
 from tlf.figures.draw.plot import Plot, Range, Series
 from tlf.figures.reading import Arm, Line, Reading, drawn, whole
 from tlf.figures.request import Made, Request, level_of, method_of, options_of, plain
-from tlf.options import Levels, split_commas
+from tlf.options import Levels
 from tlf.results import Result
 
 _NUMBER = re.compile(r"(?:(?<!\S)-)?\d*\.?\d+")

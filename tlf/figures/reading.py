@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from sdtm2adam.workbook.output_sheets import Block, ColumnRow
+from sdtm2adam.workbook.pairs import split_commas
 from sdtm2adam.workbook.spec import grouped
-from tlf.options import split_commas
 from tlf.results import Result
 from tlf.table import Cell, Table
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from sdtm2adam.problems import Problems, Skipped, StudyError, placed
 from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output
+from sdtm2adam.workbook.pairs import split_options
 from tlf.figures.draw.chart import Chart
 from tlf.figures.reading import Reading
-from tlf.options import M, split_options, validated
+from tlf.options import M, validated
 from tlf.results import Result
 from tlf.table import Table
 

@@ -58,10 +58,9 @@ def test_a_denominator_for_each_visit(table):
         "T  High  count  ADLB  HIGH = 'Y'  WEEK  among=HIGH is not null  n denominator pct  xx/xx (xx.x%)",
     )
     assert found[1:] == [
-        ["4", "", "", ""],
-        ["High", "0/0 (NE)", "1/2 (50.0%)", "1/2 (50.0%)"],
-        ["12", "", "", ""],
-        ["High", "1/1 (100.0%)", "0/1 (0.0%)", "1/2 (50.0%)"],
+        ["High", "", "", ""],
+        ["4", "0/0 (NE)", "1/2 (50.0%)", "1/2 (50.0%)"],
+        ["12", "1/1 (100.0%)", "0/1 (0.0%)", "1/2 (50.0%)"],
     ]
 
 

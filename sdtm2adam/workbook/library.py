@@ -1,0 +1,185 @@
+"""Templates: a row of Datasets or Outputs that names one gets its cells, and its rows of the other sheets.
+
+This works on the text of the cells, before any is checked, so that a template may hold &names anywhere.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sdtm2adam.problems import Invalid, Problems, StudyError, placed, suggest
+from sdtm2adam.workbook.dataset_sheets import DatasetRow, RecordsRow, ValueLevel, Variable
+from sdtm2adam.workbook.grade_sheet import Grade
+from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Population, StatisticRow
+from sdtm2adam.workbook.pairs import split_commas, split_options
+from sdtm2adam.workbook.row import Cell, Row
+from sdtm2adam.workbook.rule_sheets import EventSource, QueryTerm, Term
+from sdtm2adam.workbook.sheets import Entry
+
+Entries = Mapping[type[Row], list[Entry]]
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries it inside the package; a checkout has it beside.
+STANDARD = _PACKAGE / "_library" if (_PACKAGE / "_library").is_dir() else _PACKAGE.parent / "metadata" / "library"
+
+
+@dataclass(frozen=True)
+class _Kind:
+    name: str  # the field that names a row of its sheet
+    owner: str  # the field with which the other sheets refer to it
+    members: dict[type[Row], str]  # those sheets, each with the field by which a study's row meets the template's
+
+
+_KINDS: dict[type[Row], _Kind] = {
+    DatasetRow: _Kind("name", "dataset", {RecordsRow: "block", Variable: "name", ValueLevel: "", EventSource: ""}),
+    Output: _Kind("id", "output", {Block: "label"}),
+}
+TEMPLATED = [model for head, kind in _KINDS.items() for model in (head, *kind.members)]
+# A study has the library's rows for each ID that it does not use itself.
+_SHARED: tuple[type[Row], ...] = (Population, ColumnRow, StatisticRow, Term, QueryTerm, Grade)
+_DERIVING = ("derivation", "assigned", "predecessor")
+_NAME = re.compile(r"&([A-Za-z]\w*)\.?")
+
+
+@dataclass(frozen=True)
+class _Bundle:
+    """A dataset or an output with all its rows."""
+
+    head: Entry
+    members: dict[type[Row], list[Entry]]
+    defaults: dict[str, str]  # the settings that its templates declare
+    settings: dict[str, str]  # its own
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The study, its sponsor's library, or the standard one."""
+
+    entries: Entries
+    below: "Layer | None" = None
+    is_library: bool = True
+
+    def libraries(self) -> Iterator["Layer"]:
+        yield from [self] * self.is_library
+        yield from self.below.libraries() if self.below else ()
+
+    def bundle(self, model: type[Row], head: Entry, users: tuple[Entry, ...] = ()) -> _Bundle:
+        kind = _KINDS[model]
+        name = head.key(kind.name)
+        members = {m: [e for e in self.entries.get(m, []) if e.key(kind.owner) == name] for m in kind.members}
+        with placed(head.at("settings")):
+            settings = split_options(head.values.get("settings", ""))
+        if not (wanted := head.key("template")):
+            return _Bundle(head, members, {}, settings)
+        # A sponsor's template may bear the name of the standard one that it builds on.
+        found = [
+            (layer, entry)
+            for layer in self.libraries()
+            for entry in layer.entries.get(model, [])
+            if entry is not head and entry not in users
+        ]
+        for layer, entry in found:
+            if entry.key(kind.name) == wanted:
+                return _built_on(layer.bundle(model, entry, (*users, head)), _Bundle(head, members, {}, settings), kind)
+        hint = suggest(head.values["template"], (entry.values.get(kind.name, "") for _, entry in found))
+        raise StudyError.at(head.at("template"), f"the library has no {head.values['template']}.{hint}")
+
+
+def _built_on(template: _Bundle, own: _Bundle, kind: _Kind) -> _Bundle:
+    head, via = own.head, own.head.at("template")
+    base = template.head.without("template", "settings").used_by(via)
+    values = {}
+    # Replacing a filter could lose "treatment-emergent" under a title that still says so.
+    if "filter" in head.values and "filter" in base.values:
+        values["filter"] = f"({base.values['filter']}) and ({head.values['filter']})"
+    if "footnotes" in head.values:
+        values["footnotes"] = head.values["footnotes"].replace("{footnotes}", base.values.get("footnotes", ""))
+    settings = dict(own.settings)
+    omitted = {name.strip().upper(): name.strip() for name in settings.pop("omit", "").split("|") if name.strip()}
+    members, known = {}, split_commas(base.values.get("parts", ""))
+    if known:
+        kept = [name for name in known if name.upper() not in omitted]
+        values["parts"] = ", ".join(dict.fromkeys([*kept, *split_commas(head.values.get("parts", ""))]))
+    for model, field in kind.members.items():
+        theirs = [entry.used_by(via).given({kind.owner: head.values[kind.name]}) for entry in template.members[model]]
+        known += [entry.values[field] for entry in theirs if field in entry.values]
+        members[model] = _merged(
+            [entry for entry in theirs if entry.key(field) not in omitted], own.members[model], field
+        )
+    for key, name in omitted.items():
+        if key not in map(str.upper, known):
+            raise StudyError.at(head.at("settings"), f"omit: the template has no {name}.{suggest(name, known)}")
+    return _Bundle(head.given(values).over(base), members, template.defaults | template.settings, settings)
+
+
+def _merged(theirs: list[Entry], own: list[Entry], field: str) -> list[Entry]:
+    """A row with the name of one of the template's changes that one, cell by cell. Others come after."""
+    rows, added = list(theirs), []
+    for entry in own:
+        places = [i for i, row in enumerate(rows) if entry.key(field) and row.key(field) == entry.key(field)]
+        if not places or any(rows[i] not in theirs for i in places):
+            added.append(entry)
+        elif entry.values.keys() & _DERIVING:
+            rows[places[0]] = entry.over(rows[places[0]].without(*_DERIVING, "needs"))
+            rows = [row for i, row in enumerate(rows) if i not in places[1:]]
+        else:
+            rows = [entry.over(row) if i in places else row for i, row in enumerate(rows)]
+    return rows + added
+
+
+def expanded(study: Layer, everywhere: Cell, problems: Problems) -> Entries:
+    """The study's rows with what its templates add. `everywhere` holds the settings of the Study sheet."""
+    entries = {model: list(rows) for model, rows in study.entries.items()}
+    for layer in study.libraries():
+        for model in _SHARED:
+            taken = {entry.key("id") for entry in entries.setdefault(model, [])}
+            entries[model] += [entry for entry in layer.entries.get(model, []) if entry.key("id") not in taken]
+    shared: dict[str, str] = {}
+    with problems.collecting(everywhere.place):
+        shared = split_options(everywhere.text)
+        heads = (head for layer in study.libraries() for model in _KINDS for head in layer.entries.get(model, []))
+        _check_names(shared, [name for head in heads for name in split_options(head.values.get("settings", ""))])
+    for model, kind in _KINDS.items():
+        for index, head in enumerate(study.entries.get(model, [])):
+            if "template" not in head.values or kind.name not in head.values:
+                if "settings" in head.values:
+                    problems.error(head.at("settings"), "these are a template's settings. Name the Template.")
+                continue
+            with problems.collecting(head.at("settings")):
+                bundle = _filled(study.bundle(model, head), shared)
+                entries[model][index] = bundle.head
+                for sheet, rows in bundle.members.items():
+                    others = [entry for entry in entries.get(sheet, []) if entry.key(kind.owner) != head.key(kind.name)]
+                    entries[sheet] = others + rows
+    return entries
+
+
+def _check_names(given: Iterable[str], known: list[str]) -> None:
+    if unknown := next((name for name in given if name not in known), None):
+        raise Invalid(f"there is no setting {unknown}.{suggest(unknown, known)}")
+
+
+def _filled(bundle: _Bundle, shared: Mapping[str, str]) -> _Bundle:
+    """As in SAS, a dot ends a name and goes with it: &domain.SEQ. An & that is no setting's stays."""
+    _check_names(bundle.settings, [*bundle.defaults, "omit"])
+    settings = {name: shared.get(name, text) for name, text in bundle.defaults.items()} | bundle.settings
+    if absent := [name for name, text in settings.items() if text == "?"]:
+        raise Invalid(f"the template needs {' and '.join(f'{name}=...' for name in absent)}. Give that here.")
+
+    def fill(text: str, within: tuple[str, ...] = ()) -> str:
+        def value(match: re.Match[str]) -> str:
+            name = match[1].lower()
+            if name in within:
+                raise Invalid(f"the setting {name} refers to itself. Write its value out.")
+            if name not in settings:
+                return match[0]
+            return "" if settings[name].lower() == "none" else fill(settings[name], (*within, name))
+
+        return _NAME.sub(value, text).strip()
+
+    def of(entry: Entry) -> Entry:
+        return replace(entry, values={name: done for name, text in entry.values.items() if (done := fill(text))})
+
+    members = {model: list(map(of, rows)) for model, rows in bundle.members.items()}
+    return replace(bundle, head=of(bundle.head.without("settings")), members=members)

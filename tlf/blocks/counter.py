@@ -1,0 +1,219 @@
+"""Counts the subjects behind one row, in each column and part."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from sdtm2adam.engine.frame import Rows
+from sdtm2adam.expressions.tree import quoted
+from sdtm2adam.problems import Invalid, StudyError, placed, suggest
+from sdtm2adam.workbook.row import Cell
+from tlf.blocks.block import Group, Lens, Line, Path, Shown, Work
+from tlf.blocks.parts import WHOLE
+from tlf.blocks.records import MISSING, Factor, Level, Records, all_of
+from tlf.blocks.tests import EVENT, RESPONSE, Test, tests_of
+from tlf.options import Options
+from tlf.statistics.findings import ALL, estimates
+from tlf.statistics.sample import Column, Floats
+
+STATISTICS = ("n", "denominator", "pct", "events")
+RATES = ("years", "rate", "event_rate")
+# For each lens: the records that a row counts, as places in Counter.records, and their condition.
+Cells = dict[Lens, tuple[Rows, str]]
+
+
+class CountingOptions(Options):
+    among: str = ""
+    zero: Literal["alone", "full"] = "alone"
+    extremes: Literal["mark", "round"] = "mark"
+    exposure: str = ""
+    onset: str = ""
+
+
+@dataclass(frozen=True)
+class Exposure:
+    days: Floats  # for each subject
+    onsets: Floats | None  # for each record
+
+    def rates(self, base: Rows, chosen: Rows, subjects: Rows) -> dict[str, float | None]:
+        """Per 100 years. With onsets, a subject's time at risk ends at the first event."""
+        at_risk = self.days.copy()
+        if self.onsets is not None:
+            first = np.full(len(at_risk), np.nan)
+            np.fmin.at(first, subjects, self.onsets[chosen])
+            at_risk = np.where(np.isnan(first), at_risk, np.maximum(first, 1))
+        years, all_years = at_risk[base].sum() / 365.25, self.days[base].sum() / 365.25
+        return {
+            "years": years,
+            "rate": 100 * len(np.unique(subjects)) / years if years else None,
+            "event_rate": 100 * len(chosen) / all_years if all_years else None,
+        }
+
+
+@dataclass(frozen=True)
+class Counter:
+    """Counts within one By group."""
+
+    work: Work
+    records: Records
+    group: Group
+    lenses: list[Lens]  # the first sees all records, and is for the tests
+    among: Rows | None  # the records whose subjects are the denominator, if that is not all of the group's
+    style: Line
+    tests: Callable[..., list[Test]]
+    exposure: Exposure | None
+
+    def subjects(self, chosen: Rows) -> Rows:
+        return np.unique(self.records.subjects[chosen])
+
+    def condition(self, *conditions: str) -> str:
+        return all_of([self.records.condition, self.group.condition, *conditions])
+
+    def base(self, lens: Lens) -> Rows:
+        if self.among is None:
+            return np.flatnonzero(self.group.members)
+        return self.subjects(self.among[lens.keep[self.among]])
+
+    def cells(self, chosen: Rows, condition: str) -> Cells:
+        return {lens: (chosen[lens.keep[chosen]], all_of([lens.condition, condition])) for lens in self.lenses}
+
+    def line(self, label: str, depth: int, path: Path, cells: Cells, test: bool = False) -> None:
+        work, group = self.work, self.group
+        # A value in the data may read the same as a row of ours, such as Missing; each keeps its own results.
+        while any(statistic == "n" for *_, statistic in work.results.get((*group.path, *path), ())):
+            path = (*path[:-1], f"{path[-1]}'")
+        wanted = {"n", "denominator"}.union(*(shown.names for shown in self.style.shows if shown))
+        for lens, (chosen, condition) in cells.items():
+            base, records = self.base(lens), self.condition(condition)
+            for arm in lens.arms:
+                own, everyone = chosen[arm.members[self.records.subjects[chosen]]], base[arm.members[base]]
+                n, total = len(self.subjects(own)), len(everyone)
+                values = {"n": n, "denominator": total, "pct": 100 * n / total if total else None, "events": len(own)}
+                if self.exposure:
+                    values |= self.exposure.rates(everyone, own, self.records.subjects[own])
+                found = estimates(ALL, "no subjects", **{name: v for name, v in values.items() if name in wanted})
+                work.add(found, group, arm, records, below=path, view=lens.view)
+        if test and self.tests(binary=True):
+            self._test(path, *cells[self.lenses[0]])
+        full = (*group.path, *path)
+        work.lines.append(
+            replace(self.style, label=label, indent=group.indent + depth, path=full, test=full if test else None)
+        )
+
+    def _test(self, path: Path, chosen: Rows, condition: str) -> None:
+        subjects, response = self.subjects(chosen), np.full(len(self.work.population), -1)
+        response[self.base(self.lenses[0])], response[subjects] = 1, 0
+        for one in self.tests(binary=True):
+            # With no subject on either side, there is nothing to compare.
+            if any(arm.members[subjects].any() for arm in one.column.arms):
+                column = Column(response, (EVENT, "N"), ordered=True)
+                one.of_subjects(column, self.group, path, self.records.rows[self.group.rows], self.condition(condition))
+
+    def bare(self) -> "Counter":
+        """For a line that shows a count without a percentage."""
+        shows = (Shown.of(["n"], "xx") if shown and "n" in shown.names else None for shown in self.style.shows)
+        return replace(self, style=replace(self.style, shows=tuple(shows)))
+
+    def shares(self, cells: Cells, factor: Factor, worst: bool, codelist: str = "") -> dict[Level, Cells]:
+        """The cells of each level. Missing is for subjects who have no value at all."""
+        if worst and not factor.listed and not factor.numeric:
+            raise Invalid(f"worst needs to know the order of {factor.expression}. Give it a codelist, mildest first.")
+        if worst and factor.listed and (strange := factor.levels[factor.listed :]):
+            raise Invalid(
+                f'worst cannot rank "{strange[0].value}", which is not in the codelist of {factor.expression}.'
+            )
+        name = factor.expression + (f", {quoted(codelist)}" if codelist else "")
+        order = f"term_order({name})" if factor.listed and worst else f"({factor.expression})"
+        found: dict[Level, Cells] = {level: {} for level in (*factor.levels, MISSING)}
+        for lens, (chosen, condition) in cells.items():
+            rank, subjects = factor.codes[chosen], self.records.subjects[chosen]
+            highest = np.full(len(self.work.population), -1)
+            np.maximum.at(highest, subjects, rank)
+            top = f"max({order}) filter (where {self.condition(condition) or 'true'}) over (partition by USUBJID)"
+            for place, level in enumerate(factor.levels):
+                keep = (rank == place) & ((highest[subjects] == place) | (not worst))
+                found[level][lens] = (
+                    chosen[keep],
+                    all_of([condition, factor.condition(level.value), f"{order} = {top}" * worst]),
+                )
+            unknown = f"{top} is null" if len(np.unique(subjects)) < len(subjects) else factor.condition("")
+            found[MISSING][lens] = chosen[highest[subjects] < 0], all_of([condition, unknown])
+        return found
+
+    @property
+    def across(self) -> bool:
+        """Whether the categories of the counted variable are parts of the columns, instead of rows."""
+        return any(lens.level for lens in self.lenses)
+
+    def side_by_side(self, cells: Cells, shares: dict[Level, Cells]) -> Cells:
+        levels = {level.value: own for level, own in shares.items()}
+
+        def of(lens: Lens, level: Level) -> tuple[Rows, str]:
+            return levels[level.value][lens] if level.value in levels else (self.group.rows[:0], "false")
+
+        return {lens: of(lens, lens.level) if lens.level else whole for lens, whole in cells.items()}
+
+
+def is_empty(cells: Cells) -> bool:
+    return not any(len(chosen) for chosen, _ in cells.values())
+
+
+def counted_records(work: Work, options: CountingOptions) -> Records:
+    """With `among`, the records of the denominator; the block's filter then chooses among them."""
+    return work.records.where(
+        Cell(options.among, work.block.at("options")) if options.among else work.block.cell("filter")
+    )
+
+
+def counters_of(
+    work: Work, options: CountingOptions, records: Records, counted: str, heading: bool
+) -> Iterator[tuple[Counter, Rows]]:
+    """For each By group, a counter and the records that it counts."""
+    block = work.block
+
+    @cache
+    def tests(binary: bool) -> list[Test]:
+        return tests_of(work, {"response": RESPONSE} | ({"event": EVENT} if binary else {}))
+
+    if block.rows:
+        raise StudyError.at(block.at("rows"), "a count's rows come from the data. Use Picture and Statistics.")
+    if view := next((view.variable for view in work.columns.views if view.variable), None):
+        raise StudyError.at(view.place, "a count has one Variable. For a part with some records, use Records.")
+    meets = records.meets(block.cell("filter")) if options.among else np.ones(len(records), bool)
+    described = replace(records, condition=all_of([records.condition, block.filter if options.among else ""]))
+    lenses = [Lens((), WHOLE, np.ones(len(records), bool), ""), *work.lenses(records, counted)]
+    exposure = _exposure(work, options, records)
+    for group in work.groups(records, heading):
+        style = Line("", shows=_shows(work, options, group), zero=options.zero, extremes=options.extremes)
+        among = group.rows if options.among else None
+        yield Counter(work, described, group, lenses, among, style, tests, exposure), group.rows[meets[group.rows]]
+
+
+def _shows(work: Work, options: CountingOptions, group: Group) -> tuple[Shown, ...]:
+    known, shows = (*STATISTICS, *RATES * bool(options.exposure)), []
+    for row in [part.row if part.statistics else work.block for part in work.columns.parts] or [work.block]:
+        # A denominator that no heading gives is shown in the cell.
+        own = group.subjects and not (row.statistics or row.picture)
+        statistics = ("n", "denominator", "pct") if own else tuple(map(str.lower, row.statistics)) or ("n", "pct")
+        if name := next((name for name in statistics if name not in known), None):
+            hint = " Give the block exposure=DAYS." if name in RATES else suggest(name, known)
+            raise StudyError.at(row.at("statistics"), f"a count has no {name}.{hint}")
+        with placed(row.at("picture")):
+            shows.append(Shown.of(statistics, row.picture or ("xx/xx (xx.x%)" if own else "xx (xx.x%)")))
+    return tuple(shows)
+
+
+def _exposure(work: Work, options: CountingOptions, records: Records) -> Exposure | None:
+    place, population = work.block.at("options"), work.population
+    if not options.exposure:
+        if options.onset:
+            raise StudyError.at(place, "onset ends a subject's time at risk. Give exposure=DAYS too.")
+        return None
+    days = population.numbers(Cell(options.exposure, place))
+    if len(unknown := population.rows[~(days >= 0)]):
+        who = population.frame.describe(unknown[0])
+        raise StudyError.at(place, f"{options.exposure} is missing or negative ({who}). Every subject needs a time.")
+    return Exposure(days, records.numbers(Cell(options.onset, place)) if options.onset else None)

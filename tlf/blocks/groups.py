@@ -1,0 +1,65 @@
+"""Divides records by the values of some variables: for a block's By, and for an output's Repeat."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdtm2adam.engine.frame import Rows
+from sdtm2adam.expressions.parser import parse
+from sdtm2adam.expressions.tree import Name, walk
+from sdtm2adam.problems import placed
+from sdtm2adam.workbook.row import Cell
+from tlf.blocks.records import MISSING, Factor, Level, Records, all_of
+from tlf.statistics.sample import Mask
+
+
+@dataclass(frozen=True)
+class Split:
+    """One combination of values."""
+
+    levels: tuple[Level, ...]
+    rows: Rows  # places among the records
+    records: str  # the condition on them
+    members: Mask  # the population's subjects, narrowed by the variables that describe a subject
+    subjects: str  # the condition on them
+    sizes: tuple[int | None, ...]  # for each such variable, how many subjects it and those before it leave
+
+
+def describes_subjects(cell: Cell, population: Records, records: Records) -> bool:
+    """Whether the population's dataset holds all that it names. A copy in the records counts if it agrees."""
+    catalog = population.engine.catalog
+    with placed(cell.place):
+        node = Name((cell.text.upper(),)) if cell.text.isidentifier() else parse(cell.text)
+    names = [name.parts for name in walk(node) if isinstance(name, Name)]
+    own, theirs = catalog.variables(population.frame.name), catalog.variables(records.frame.name)
+    if not names or any(name[-1] not in own or name[:-1] not in ((), (population.frame.title,)) for name in names):
+        return False
+    copies = [Cell(name[0], cell.place) for name in names if len(name) == 1 and name[0] in theirs]
+    return all(records.values(copy).equals(population.values(copy).take(records.subjects)) for copy in copies)
+
+
+def splits(cells: list[Cell], population: Records, records: Records) -> Iterator[Split]:
+    """The combinations that have records, in order; or subjects, if all the variables describe subjects."""
+    of_subjects = [describes_subjects(cell, population, records) for cell in cells]
+    factors = [(population if own else records).factor(cell) for cell, own in zip(cells, of_subjects, strict=True)]
+
+    def divided(split: Split, factor: Factor, own: bool) -> Iterator[Split]:
+        codes = factor.codes[records.subjects[split.rows] if own else split.rows]
+        for code, level in [*enumerate(factor.levels), (-1, MISSING)]:
+            rows, members = split.rows[codes == code], split.members & (factor.codes == code) if own else split.members
+            if len(rows) or (all(of_subjects) and members.any()):
+                condition = factor.condition(level.value)
+                yield Split(
+                    (*split.levels, level),
+                    rows,
+                    all_of([split.records, condition * (not own)]),
+                    members,
+                    all_of([split.subjects, condition * own]),
+                    (*split.sizes, int(members.sum()) if own else None),
+                )
+
+    found = [Split((), np.arange(len(records)), "", np.ones(len(population), bool), "", ())]
+    for factor, own in zip(factors, of_subjects, strict=True):
+        found = [part for split in found for part in divided(split, factor, own)]
+    yield from found
