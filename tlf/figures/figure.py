@@ -53,7 +53,9 @@ def figure(
         )
         problems.warn(output.at("id"), message)
     # The table's own further footnotes are about all its rows, of which a figure prints only some.
-    notes = (*table.footnotes[: len(output.footnotes)], *made.notes, *(_notes(made, blocks) if drawing else ()))
+    stated = any(result.statistic == "convention" for result in made.reading.results)
+    own = sum(stated or text != "{methods}" for text in output.footnotes)
+    notes = (*table.footnotes[:own], *made.notes, *(_notes(made, blocks) if drawing else ()))
     notes = tuple(dict.fromkeys(notes))
     return replace(
         table, kind="figure", columns=(), header=(), rows=(), footnotes=notes, drawing=drawing

@@ -37,9 +37,12 @@ class Request:
             return validated(model, split_options(self.output.options), f"a {self.kind} figure")
 
     def read(self, blocks: list[Block], total: bool = False) -> Reading:
-        """Any set of Columns will do: a figure adds the total or the p-value that it needs."""
+        """A figure adds to its Columns the total or the p-value that it needs."""
         if any(row.faulty for row in (*self.columns, *blocks)):
             raise Skipped
+        if other := next((column for column in self.columns if column.kind in ("part", "parts", "by")), None):
+            message = f"{other.kind} is for tables, and {self.output.id} is a figure. Give it Columns of arms alone."
+            raise StudyError.at(other.at("kind"), message)
         tested = any(block.test for block in blocks)
         columns = [column for column in self.columns if tested or column.kind != "p-value"]
         for kind, wanted in (("total", total), ("p-value", tested)):

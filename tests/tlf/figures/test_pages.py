@@ -155,6 +155,12 @@ def test_what_does_not_suit_a_figure_names_its_cell(figure_study, errors, kind, 
     assert message in error
 
 
+def test_parts_of_columns_are_for_tables(figure_study, errors):
+    columns = "ID  Kind  Variable\nC  arms  ARM\nC  parts  SEX"
+    (error,) = errors(figure_study(".", "Method\nkaplan-meier", Columns=columns))
+    assert "Columns!B3 (C): parts is for tables, and F is a figure" in error
+
+
 def test_a_figure_without_room_is_an_error(figure_study, errors):
     (error,) = errors(figure_study(".", "Method\nkaplan-meier", f"y_label={'very ' * 90}long"))
     assert "the figure does not fit its page" in error
