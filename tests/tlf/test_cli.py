@@ -132,6 +132,14 @@ def test_a_libreoffice_that_fails_leaves_the_earlier_outputs(small, monkeypatch)
     assert (done.exit_code, "LibreOffice made no PDF" in done.output, outputs(folder)) == (2, True, before)
 
 
+def test_a_pdf_with_other_pages_than_planned_gets_a_warning(small, monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda name: name)
+    monkeypatch.setattr("tlf.documents.pdf_bytes", lambda *_: b"<</Type/Pages>>" + b"<</Type/Page/Parent 1 0 R>>" * 5)
+    report = tlf.build(folder := small(), pdf=True)
+    assert "made 5 pages where 4 were planned" in report.warnings[-1].message
+    assert b"made 5 pages" in outputs(folder)["index.html"]
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("soffice") and shutil.which("pdfinfo")), reason="needs LibreOffice and poppler")
 def test_the_pdf_repeats_to_the_byte_and_goes_with_the_next_build_without_it(small):

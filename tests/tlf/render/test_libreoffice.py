@@ -126,7 +126,7 @@ def check_volume(pdf, volume):
         re.sub(r".*\.", "", w.text)
         for words in pages[1:front]
         for w in sorted(words, key=middle)
-        if w.right > edge - 100 and volume.frame.top < middle(w) < volume.style.page[1] - volume.frame.bottom
+        if w.right > edge - 30 and volume.frame.top < middle(w) < volume.style.page[1] - volume.frame.bottom
     ]
     assert numbers == [str(chapter.first_page) for chapter in volume.chapters]
     for chapter in volume.chapters:
