@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test test-slow lint pins
+.PHONY: demo test test-slow lint pins pictures
 
 demo: $(INSTALLED)
 	@for example in starter cdisc-pilot; do \
@@ -11,7 +11,7 @@ demo: $(INSTALLED)
 		[ -d demo/$$example ] || $(BIN)/tlf new demo/$$example --example $$example || exit; \
 		$(BIN)/tlf build demo/$$example || exit; \
 	done
-	@echo; echo "Open the documents in demo/starter/output/tlf and demo/cdisc-pilot/output/tlf."
+	@echo; echo "Open report.docx or index.html in demo/starter/output and demo/cdisc-pilot/output."
 
 test: $(INSTALLED)
 	$(BIN)/pytest -q
@@ -31,6 +31,15 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -m venv .venv
 	@$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[pilot,dev]"
 	@touch $@
+
+# The README's pictures. Needs LibreOffice and poppler.
+pictures: $(INSTALLED)
+	rm -rf demo/pictures
+	$(BIN)/tlf new demo/pictures --example cdisc-pilot
+	$(BIN)/tlf build demo/pictures 14-3.01 14-1
+	cd demo/pictures && soffice --headless --convert-to pdf output/tlf/*.docx
+	pdftoppm -png -gray -r 100 -singlefile demo/pictures/14-3.01.pdf docs/table
+	pdftoppm -png -gray -r 100 -singlefile demo/pictures/14-1.pdf docs/figure
 
 # Pins the newest versions that pyproject.toml allows.
 pins:

@@ -105,7 +105,7 @@ class ColumnRow(Row):
     statistics: Words = column("Statistics", "What a part or a p-value column shows.", ())
     picture: str = column("Picture", "How a part, a p-value or a listed number is printed.", width=10)
     options: str = column("Options", "For a p-value, such as above=0.99; mark=0.05.", width=20)
-    group: bool = column("Group", "Yes: a listing prints the value once for its records.", False, width=8)
+    group: bool = column("Group", "Yes: a listed or By value is printed once for its rows.", False, width=8)
     width: float | None = column("Width", "A listing column's percent of the page.", None, gt=0, le=100)
     needs: Words = needs_column()
 

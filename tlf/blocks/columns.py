@@ -116,7 +116,6 @@ def columns_of(rows: list[ColumnRow], population: Records, records: Callable[[],
         names = [_name(column.row.span, column.label) for column in named]
         if twice := next((index for index, name in enumerate(names) if name in names[:index]), None):
             raise StudyError.at(named[twice].row.at("label"), f"two columns are called {names[twice]}. Rename one.")
-    _warn_of_unplaced(arms, population, title)
     return Columns({row.variable.upper(): row for row in rows if row.kind == "by"}, columns, parts)
 
 
@@ -187,7 +186,7 @@ def _comparison(row: ColumnRow, arms: list[Arm]) -> Comparison:
     return Comparison(row, row.label or "p-value", tuple(chosen), statistics, picture, options)
 
 
-def _warn_of_unplaced(arms: list[Arm], population: Records, title: str) -> None:
+def warn_of_unplaced(arms: list[Arm], population: Records, title: str) -> None:
     """Subjects without an arm would be in the total alone, or in no column."""
     for row in {id(arm.row): arm.row for arm in arms if arm.values}.values():
         if len(unplaced := population.rows[population.factor(row.cell("variable")).values == ""]):

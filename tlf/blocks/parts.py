@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from sdtm2adam.problems import Invalid, StudyError, suggest
+import numpy as np
+
+from sdtm2adam.problems import Invalid, StudyError, counted, suggest
 from sdtm2adam.workbook.output_sheets import ColumnRow
 from sdtm2adam.workbook.row import Cell
 from tlf.blocks.records import MISSING, Level, Records
@@ -55,6 +57,12 @@ def parts_of(row: ColumnRow, records: Records, earlier: list[Part]) -> list[Part
     levels = {level.value: level for level in factor.levels}
     if unknown := next((value for value in row.values if value not in levels and factor.listed), None):
         raise StudyError.at(row.at("values"), f"{row.variable} is never {unknown}.{suggest(unknown, levels)}")
+    if row.values and len(others := records.rows[~np.isin(factor.values, row.values)]):
+        records.engine.problems.warn(
+            row.at("values"),
+            f"no part has the {row.variable} of {counted(len(others), 'record')} (first "
+            f"{records.frame.describe(others[0])}). Add the value, or leave them out in the output's Filter.",
+        )
     chosen = [levels.get(value, Level(value, value)) for value in row.values]
     chosen = chosen or [*factor.levels, *[MISSING] * bool((factor.values == "").any())]
     parts = []

@@ -44,6 +44,7 @@ _OWN = {
         ("At risk at {at}", "at_risk", "xx"),
         (f"Event-free at {{at}}, % {_CI}", _limits("survival", "%"), _three("xx.x")),
     ],
+    "enrolment": [("{at}: enrolled (in all)", "enrolled cumulative", "xx (xx)")],
     "proportion": [
         ("Events / subjects", "events n", "xx/xx"),
         (f"Percent {_CI}", _limits("", "%", "estimate"), _three("xx.x")),

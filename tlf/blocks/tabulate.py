@@ -10,7 +10,7 @@ from sdtm2adam.workbook.spec import grouped
 from tlf import pictures
 from tlf.blocks.block import Line, Work
 from tlf.blocks.cells import header_of, rows_of
-from tlf.blocks.columns import columns_of
+from tlf.blocks.columns import columns_of, warn_of_unplaced
 from tlf.blocks.counts import count
 from tlf.blocks.estimates import estimates_block
 from tlf.blocks.nested import nested_count
@@ -43,6 +43,8 @@ def tabulate(
         return outputs_own().where(output.cell("filter"))
 
     columns = columns_of(column_rows, population, filtered, output.id)
+    if output.figure.lower() != "flow":  # which starts before there are arms
+        warn_of_unplaced(columns.arms, population, output.id)
     for number, block in enumerate(blocks, 1):
         with problems.collecting(block.at("method")):
             if block.faulty:
@@ -74,7 +76,11 @@ def tabulate(
         *_notes(rows),
         *_left_out(works if rows else []),
     )
-    layout = (*[Column(group=True)] * stub, Column(), *(Column("decimal") for _ in header[-1][stub + 1 :]))
+    layout = (
+        *(Column(group=row.group) for row in columns.keys.values()),
+        Column(),
+        *(Column("decimal") for _ in header[-1][stub + 1 :]),
+    )
     source = ", ".join(dict.fromkeys([population.frame.title, *(work.records.frame.title for work in works)]))
     table = Table(output.id, "table", (), layout, header, tuple(rows), notes, source=source, stub=stub, keys=stub + 1)
     return table, [*sizes, *results]
