@@ -66,7 +66,8 @@ def test_the_tutorials_rows_do_what_it_says(starter, tmp_path):
         for row in rows:
             book[name].append([dict(zip(headings, row, strict=True)).get(cell.value) for cell in book[name][1]])
     book.save(folder / "study.xlsx")
-    report = tlf.build(folder, ["14.1.2"])
+    report = tlf.build(folder, ["14.1.2", "14.3.14"])
+    assert set(report.results.query("output == '14.3.14'").page) == {"F", "M"}
     heavy = (report.datasets["ADSL"].BMIBL >= 30).sum()
     label, *_, total, _ = report.tables["14.1.2"].iloc[-1]
     assert (label, total.split()[0]) == ("30 or over", str(heavy))
@@ -74,4 +75,4 @@ def test_the_tutorials_rows_do_what_it_says(starter, tmp_path):
     cell.value = "category(BMI)"
     book.save(folder / "study.xlsx")
     with pytest.raises(tlf.StudyError, match=f"Variables!{cell.coordinate} .*Did you mean BMIBL"):
-        tlf.build(folder)
+        tlf.build(folder, ["14.1.2"])

@@ -1,6 +1,7 @@
 import csv
 import datetime as dt
 import re
+from pathlib import Path
 
 import pytest
 
@@ -37,6 +38,35 @@ def test_subjects_with_an_event_agree_with_a_count_from_the_raw_files(starter):
     placebo = {row["PATIENT"] for row in dosing if row["DOSE_MG"] == "0"}
     found = report.results.query("output == '14.3.2' and row == 'Any event' and statistic == 'n'").set_index("column")
     assert (found.value["Placebo"], found.value["Total"]) == (len(had & placebo), len(had))
+
+
+def test_the_librarys_laboratory_tables_agree_with_a_count_from_the_raw_files(starter):
+    folder, report = starter
+    high_dose = {row["PATIENT"] for row in raw(folder, "dosing") if row["DOSE_MG"] == "20"}
+    potassium = [row for row in raw(folder, "labs") if row["TEST"] == "Potassium" and row["PATIENT"] in high_dose]
+    at = {(row["PATIENT"], row["VISIT"]): float(row["RESULT"]) for row in potassium}
+    changes = [
+        value - at.get((patient, "Baseline"), at[patient, "Screening"])
+        for (patient, visit), value in at.items()
+        if visit == "Week 8"
+    ]
+    found = report.results.query("page.str.startswith('Potassium') and row == 'Week 8' and variable == 'CHG'")
+    found = found[found.column == "Drug A 20 mg"].set_index("statistic").value
+    assert (found["n"], found["mean"]) == (len(changes), pytest.approx(sum(changes) / len(changes)))
+    treated = {key: value for key, value in at.items() if key[1].startswith("Week")}
+    marked = {patient for (patient, _), value in treated.items() if value > 6}  # CTCAE's grade 3
+    row = next(row for row in report.tables["14.4.4"].to_numpy() if row[0].startswith("Hyperkalemia"))
+    assert marked and row[3].startswith(f"{len(marked)}/{len({patient for patient, _ in treated})} ")
+
+
+def test_each_safety_output_is_one_row_that_names_a_template():
+    def sheet(name):
+        with (Path(__file__).parents[2] / f"metadata/starter/{name}.csv").open(encoding="utf-8") as file:
+            return list(csv.DictReader(file))
+
+    safety = {row["ID"]: row["Template"] for row in sheet("Outputs") if row["ID"] >= "14.3"}
+    assert len(safety) > 20 and all(safety.values())
+    assert not safety.keys() & {row["Output"] for row in sheet("Blocks")}
 
 
 def test_the_filters_of_a_result_select_its_subjects(starter):

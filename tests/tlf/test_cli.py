@@ -29,8 +29,8 @@ def copy(starter, tmp_path):
 def test_a_failed_build_exits_with_2_and_leaves_the_earlier_outputs(copy):
     before = outputs(copy)
     with (copy / "raw/ae.csv").open("a") as file:
-        file.write("001,0001,x,Rash,Skin,29-FEB-2023,,Moderat,No\n")
-    done = subprocess.run([sys.executable, "-m", "tlf.cli", "build", copy], capture_output=True, text=True)
+        file.write("001,0001,x,Rash,Skin,29-FEB-2023,,Moderat,No,None,Ongoing\n")
+    done = subprocess.run([sys.executable, "-m", "tlf.cli", "build", copy, "14.3.2"], capture_output=True, text=True)
     assert (done.returncode, "Traceback" in done.stderr, outputs(copy)) == (2, False, before)
     assert 'raw/ae.csv, column SEVERITY: "Moderat" (1 record, on line' in done.stderr
     assert '"29-FEB-2023"' in done.stderr
@@ -43,6 +43,7 @@ def test_building_one_output_keeps_the_results_of_the_others(copy):
     assert outputs(copy)["results.csv"] == before["results.csv"]
 
 
+@pytest.mark.slow
 def test_the_order_of_rows_in_the_extracts_changes_no_byte(copy, monkeypatch):
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "1700000000")
     tlf.build(copy)
@@ -53,7 +54,10 @@ def test_the_order_of_rows_in_the_extracts_changes_no_byte(copy, monkeypatch):
         path.write_bytes(b"".join([header, *lines]))
     tlf.build(copy)
     changed = {name for name, data in outputs(copy).items() if data != before[name]}
-    assert changed == {"manifest.json", *(f"lineage/{name}.parquet" for name in ("dm", "ae", "ex", "ds", "vs"))}
+    assert changed == {
+        "manifest.json",
+        *(f"lineage/{name}.parquet" for name in ["dm", "ae", "ex", "ds", "vs", "lb", "mh", "cm", "dv"]),
+    }
 
 
 @pytest.mark.parametrize(

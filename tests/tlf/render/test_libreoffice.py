@@ -26,6 +26,7 @@ pytestmark = [
         not (shutil.which("soffice") and shutil.which("pdftotext")), reason="needs LibreOffice, poppler"
     ),
 ]
+EXAMPLES = ["starter", "cdisc-pilot"]
 STYLES = {
     "usual": Style(head="Protocol P"),
     "grid": Style("A4", "Arial", 9, "A sponsor's long name " * 9, ("Draft", "Do not copy. " * 20), rules="grid"),
@@ -141,7 +142,7 @@ def check_volume(pdf, volume):
 
 
 @pytest.fixture(scope="module")
-def converted(tmp_path_factory, hard, starter):
+def converted(tmp_path_factory, hard):
     """By name, each file's PDF and its plan."""
     folder, plans = tmp_path_factory.mktemp("pages"), {}
 
@@ -165,17 +166,20 @@ def converted(tmp_path_factory, hard, starter):
         bound.extend([documents, bind(documents, *more)])
         return bound[1]
 
-    study, bound = shutil.copytree(starter[0], folder / "study"), []
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tlf.documents, "bind", spy)
-        tlf.build(study)
-    for id, document in bound[0].items():
-        for end in ("docx", "rtf"):
-            add(f"starter-{id}-{end}.{end}", (study / "output" / "tlf" / f"{id}.{end}").read_bytes(), document)
-    add("starter-report.docx", (study / "output" / "report.docx").read_bytes(), bound[1])
+    for example in EXAMPLES:
+        study, bound = tlf.new(folder / example, example).parent, []
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(tlf.documents, "bind", spy)
+            tlf.build(study)
+        for id, document in bound[0].items():
+            for end in ("docx", "rtf"):
+                add(f"{example}-{id}-{end}.{end}", (study / "output" / "tlf" / f"{id}.{end}").read_bytes(), document)
+        add(f"{example}-report.docx", (study / "output" / "report.docx").read_bytes(), bound[1])
     profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
     files = [path.name for path in folder.iterdir() if path.is_file()]
-    subprocess.run(["soffice", profile, "--headless", "--convert-to", "pdf", *files], cwd=folder, check=True)
+    for start in range(0, len(files), 100):
+        command = ["soffice", profile, "--headless", "--convert-to", "pdf", *files[start : start + 100]]
+        subprocess.run(command, cwd=folder, check=True)
     return {name: (folder / f"{name}.pdf", plan) for name, plan in plans.items()}
 
 
@@ -187,13 +191,14 @@ def test_a_hard_case_has_its_planned_pages(converted, style, case, end):
 
 
 @pytest.mark.parametrize("end", ["docx", "rtf"])
-def test_every_output_of_the_starter_has_its_planned_pages(converted, starter, end):
-    ids = [path.stem for path in starter[1].files if path.suffix == ".rtf"]
-    assert len(ids) > 10
-    for id in ids:
-        check_document(*converted[f"starter-{id}-{end}"])
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_every_output_of_an_example_has_its_planned_pages(converted, example, end):
+    names = [name for name in converted if name.startswith(example) and name.endswith(end)]
+    assert len(names) > 30
+    for name in names:
+        check_document(*converted[name])
 
 
-@pytest.mark.parametrize("name", [*STYLES, "starter"])
+@pytest.mark.parametrize("name", [*STYLES, *EXAMPLES])
 def test_the_bound_report_has_its_planned_pages_where_its_contents_say(converted, name):
     check_volume(*converted[f"{name}-report"])
