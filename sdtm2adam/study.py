@@ -24,7 +24,7 @@ from sdtm2adam.problems import Problem, Problems, Skipped, StudyError, suggest
 from sdtm2adam.publish import publish
 from sdtm2adam.workbook import consistency
 from sdtm2adam.workbook.dataset_sheets import DatasetRow
-from sdtm2adam.workbook.spec import load, sheets_as_run
+from sdtm2adam.workbook.loading import load, sheets_as_run
 
 Progress = Callable[[str], None]
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from sdtm2adam.engine.calls import check_calls, is_aggregate
 from sdtm2adam.engine.catalog import SUBJECT_LEVEL, Catalog, whole
 from sdtm2adam.engine.frame import SUBJECT
-from sdtm2adam.expressions import functions, sas_habits
 from sdtm2adam.expressions.parser import parse
 from sdtm2adam.expressions.tree import (
     BLANK,
@@ -24,7 +24,6 @@ from sdtm2adam.expressions.tree import (
 )
 from sdtm2adam.helpers import HELPERS, Scope, expand
 from sdtm2adam.helpers.events import EVENT
-from sdtm2adam.helpers.registry import AGGREGATING
 from sdtm2adam.problems import Invalid, nearest, placed, some, suggest
 from sdtm2adam.workbook.row import Cell
 
@@ -110,7 +109,7 @@ class Resolver:
             self._needs[self.dataset, EVENT] = None
         if isinstance(node, Call) and node.over:
             ranged = None
-        elif _is_aggregate(node):
+        elif is_aggregate(node):
             assert isinstance(node, Call)
             return self._across(node)
         return rebuilt(node, lambda child: self._resolve(child, ranged))
@@ -224,42 +223,10 @@ def _epoch_sets(written: Node) -> list[str]:
     return [str(id.value or "") for id in ids if isinstance(id, Constant)]
 
 
-def _is_aggregate(node: Node) -> bool:
-    return isinstance(node, Call) and not node.over and node.name in functions.AGGREGATES
-
-
 def _own_names(node: Node) -> Iterator[Name]:
     """The names below a node, less those of aggregates and windows inside it."""
     for child in children(node):
         if isinstance(child, Name):
             yield child
-        elif not _is_aggregate(child) and not (isinstance(child, Call) and child.over):
+        elif not is_aggregate(child) and not (isinstance(child, Call) and child.over):
             yield from _own_names(child)
-
-
-def check_calls(written: Node) -> None:
-    """What a user wrote may call only the listed functions and the helpers."""
-    callable_names = [*HELPERS, *functions.SCALARS, *functions.AGGREGATES, *functions.WINDOWS]
-    for node in walk(written):
-        if not isinstance(node, Call):
-            continue
-        name = node.name
-        if name in sas_habits.FUNCTIONS:
-            raise Invalid(f"{name}() is SAS's. Here, use {sas_habits.FUNCTIONS[name]}.")
-        if name in ("&", "|"):
-            raise Invalid(f"{name} is SAS's. Write AND and OR.")
-        if name not in callable_names and name not in functions.OPERATORS:
-            close = nearest(name, callable_names)
-            raise Invalid(f"there is no function {name}()." + (f" Did you mean {close}()?" if close else ""))
-        if node.named and name not in HELPERS:
-            raise Invalid(f"{name}() takes no named arguments. Remove {node.named[0][0]} := .")
-        if node.over and (name not in functions.WINDOWS or node.order):
-            raise Invalid(f"{name}() cannot be used like this with OVER. Put ORDER BY inside OVER (...).")
-        if not node.over and name in functions.WINDOWS and name not in functions.AGGREGATES:
-            raise Invalid(f"{name}() needs OVER (PARTITION BY USUBJID ORDER BY ...).")
-        if (
-            ((node.filter and name not in AGGREGATING) or node.order or node.distinct)
-            and not node.over
-            and not _is_aggregate(node)
-        ):
-            raise Invalid(f"{name}() is no aggregate, so it takes no FILTER, ORDER BY or DISTINCT.")
