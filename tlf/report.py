@@ -1,6 +1,7 @@
 """The main job: datasets, then results, tables and documents."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -39,10 +40,22 @@ class Report(Build):
 
 
 def _stacked(tables: Sequence[Table]) -> pd.DataFrame:
-    """The tables of an output that repeats, one under another, with the headings of the first of the widest."""
-    headings = [" ".join(cell.text.split()) for cell in max((table.header[-1] for table in tables), key=len)]
-    rows = ([cell.text for cell in row.cells] for table in tables for row in table.rows)
-    return pd.DataFrame([row + [""] * (len(headings) - len(row)) for row in rows], columns=headings)
+    """The tables of an output that repeats, one under another. A column that one of them lacks is blank there."""
+    places: dict[tuple[object, ...], int] = {}
+    headings: list[str] = []
+    rows = []
+    for table in tables:
+        levels = (
+            [re.sub(r"N ?= ?\d+", "", cell.text) for cell in row for _ in range(cell.span)] for row in table.header
+        )
+        paths = list(zip(*levels, strict=True))
+        keys = [(*path, paths[:index].count(path)) for index, path in enumerate(paths)]
+        for key, cell in zip(keys, table.header[-1], strict=True):
+            if key not in places:
+                places[key] = len(headings)
+                headings.append(" ".join(cell.text.split()))
+        rows += [{places[key]: cell.text for key, cell in zip(keys, row.cells, strict=True)} for row in table.rows]
+    return pd.DataFrame([[row.get(place, "") for place in places.values()] for row in rows], columns=headings)
 
 
 def build(

@@ -1,6 +1,5 @@
 """Which calls a cell may hold."""
 
-
 from sdtm2adam.expressions import functions, sas_habits
 from sdtm2adam.expressions.tree import Call, Node, walk
 from sdtm2adam.helpers import HELPERS

@@ -91,6 +91,9 @@ class Resolver:
         return rebuilt(node, self._expand)
 
     def codelist_of(self, node: Node) -> str:
+        match node:
+            case Call("recode" | "category", (_, Constant(str(codelist)))):
+                return codelist
         if not isinstance(node, Name):
             return ""
         match self._name(node, None):

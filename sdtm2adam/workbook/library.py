@@ -4,7 +4,7 @@ This works on the text of the cells, before any is checked, so that a template m
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -50,6 +50,8 @@ class _Bundle:
     members: dict[type[Row], list[Entry]]
     defaults: dict[str, str]  # the settings that its templates declare
     settings: dict[str, str]  # its own
+    # Where a template is another under new settings, these are what it is, and the Study sheet's do not reach them.
+    fixed: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,10 @@ def _built_on(template: _Bundle, own: _Bundle, kind: _Kind) -> _Bundle:
         values["filter"] = f"({base.values['filter']}) and ({head.values['filter']})"
     if "footnotes" in head.values:
         values["footnotes"] = head.values["footnotes"].replace("{footnotes}", base.values.get("footnotes", ""))
+    if "options" in head.values and "options" in base.values:
+        with placed(head.at("options")):
+            options = split_options(base.values["options"]) | split_options(head.values["options"])
+        values["options"] = "\n".join(f"{name}={value}" for name, value in options.items())
     settings = dict(own.settings)
     omitted = {name.strip().upper(): name.strip() for name in settings.pop("omit", "").split("|") if name.strip()}
     members, known = {}, split_commas(base.values.get("parts", ""))
@@ -104,13 +110,22 @@ def _built_on(template: _Bundle, own: _Bundle, kind: _Kind) -> _Bundle:
     for model, field in kind.members.items():
         theirs = [entry.used_by(via).given({kind.owner: head.values[kind.name]}) for entry in template.members[model]]
         known += [entry.values[field] for entry in theirs if field in entry.values]
-        members[model] = _merged(
-            [entry for entry in theirs if entry.key(field) not in omitted], own.members[model], field
-        )
+        members[model] = _merged(list(_kept(theirs, field, omitted)), own.members[model], field)
     for key, name in omitted.items():
         if key not in map(str.upper, known):
             raise StudyError.at(head.at("settings"), f"omit: the template has no {name}.{suggest(name, known)}")
-    return _Bundle(head.given(values).over(base), members, template.defaults | template.settings, settings)
+    renamed = template.head.key("template") != template.head.key(kind.name)
+    fixed = template.fixed | (template.settings.keys() & template.defaults.keys() if renamed else set())
+    return _Bundle(head.given(values).over(base), members, template.defaults | template.settings, settings, fixed)
+
+
+def _kept(entries: list[Entry], field: str, omitted: Collection[str]) -> Iterator[Entry]:
+    """The indented rows without a name go with the row that they stand under."""
+    dropping = False
+    for entry in entries:
+        dropping = entry.key(field) in omitted or (dropping and "indent" in entry.values and not entry.key(field))
+        if not dropping:
+            yield entry
 
 
 def _merged(theirs: list[Entry], own: list[Entry], field: str) -> list[Entry]:
@@ -163,7 +178,8 @@ def _check_names(given: Iterable[str], known: list[str]) -> None:
 def _filled(bundle: _Bundle, shared: Mapping[str, str]) -> _Bundle:
     """As in SAS, a dot ends a name and goes with it: &domain.SEQ. An & that is no setting's stays."""
     _check_names(bundle.settings, [*bundle.defaults, "omit"])
-    settings = {name: shared.get(name, text) for name, text in bundle.defaults.items()} | bundle.settings
+    reached = {name: shared[name] for name in bundle.defaults if name in shared and name not in bundle.fixed}
+    settings = bundle.defaults | reached | bundle.settings
     if absent := [name for name, text in settings.items() if text == "?"]:
         raise Invalid(f"the template needs {' and '.join(f'{name}=...' for name in absent)}. Give that here.")
 

@@ -55,7 +55,7 @@ def test_the_librarys_laboratory_tables_agree_with_a_count_from_the_raw_files(st
     assert (found["n"], found["mean"]) == (len(changes), pytest.approx(sum(changes) / len(changes)))
     treated = {key: value for key, value in at.items() if key[1].startswith("Week")}
     marked = {patient for (patient, _), value in treated.items() if value > 6}  # CTCAE's grade 3
-    row = next(row for row in report.tables["14.4.4"].to_numpy() if row[0].startswith("Hyperkalemia"))
+    row = next(row for row in report.tables["14.4.4"].to_numpy() if "Hyperkalemia" in row[0])
     assert marked and row[3].startswith(f"{len(marked)}/{len({patient for patient, _ in treated})} ")
 
 

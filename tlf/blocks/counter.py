@@ -9,9 +9,10 @@ import numpy as np
 
 from sdtm2adam.engine.frame import Rows
 from sdtm2adam.expressions.tree import quoted
-from sdtm2adam.problems import Invalid, StudyError, placed, suggest
+from sdtm2adam.problems import Invalid, StudyError, counted, placed, suggest
 from sdtm2adam.workbook.row import Cell
 from tlf.blocks.block import Group, Lens, Line, Path, Shown, Work
+from tlf.blocks.groups import describes_subjects
 from tlf.blocks.parts import WHOLE
 from tlf.blocks.records import MISSING, Factor, Level, Records, all_of
 from tlf.blocks.tests import EVENT, RESPONSE, Test, tests_of
@@ -169,7 +170,7 @@ def counted_records(work: Work, options: CountingOptions) -> Records:
 
 
 def counters_of(
-    work: Work, options: CountingOptions, records: Records, counted: str, heading: bool
+    work: Work, options: CountingOptions, records: Records, variable: str, heading: bool
 ) -> Iterator[tuple[Counter, Rows]]:
     """For each By group, a counter and the records that it counts."""
     block = work.block
@@ -183,9 +184,17 @@ def counters_of(
     if view := next((view.variable for view in work.columns.views if view.variable), None):
         raise StudyError.at(view.place, "a count has one Variable. For a part with some records, use Records.")
     meets = records.meets(block.cell("filter")) if options.among else np.ones(len(records), bool)
+    if options.among and not meets.any() and work.records.meets(block.cell("filter")).any():
+        message = "the Filter chooses among the records of among=, and none meets both. Widen among."
+        records.engine.problems.warn(block.at("options"), message)
     described = replace(records, condition=all_of([records.condition, block.filter if options.among else ""]))
-    lenses = [Lens((), WHOLE, np.ones(len(records), bool), ""), *work.lenses(records, counted)]
+    lenses = [Lens((), WHOLE, np.ones(len(records), bool), ""), *work.lenses(records, variable)]
     exposure = _exposure(work, options, records)
+    of_n = not options.among and getattr(options, "denominator", "") != "observed"
+    for name, _, cell in (lens.view.level for lens in lenses if lens.view.level and not lens.level and of_n):
+        if describes_subjects(Cell(name, cell.place), work.population, records):
+            message = f"{name} describes subjects, but parts share their arm's N. Put it in By or Repeat instead."
+            raise StudyError.at(cell.place, message)
     for group in work.groups(records, heading):
         style = Line("", shows=_shows(work, options, group), zero=options.zero, extremes=options.extremes)
         among = group.rows if options.among else None
@@ -212,8 +221,17 @@ def _exposure(work: Work, options: CountingOptions, records: Records) -> Exposur
         if options.onset:
             raise StudyError.at(place, "onset ends a subject's time at risk. Give exposure=DAYS too.")
         return None
+    if any(work.columns.by_records):
+        raise StudyError.at(place, "a subject has one exposure, but the columns divide the records. Make a table each.")
     days = population.numbers(Cell(options.exposure, place))
     if len(unknown := population.rows[~(days >= 0)]):
         who = population.frame.describe(unknown[0])
         raise StudyError.at(place, f"{options.exposure} is missing or negative ({who}). Every subject needs a time.")
-    return Exposure(days, records.numbers(Cell(options.onset, place)) if options.onset else None)
+    onsets = records.numbers(Cell(options.onset, place)) if options.onset else None
+    if onsets is not None and len(undated := records.rows[np.isnan(onsets)]):
+        records.engine.problems.warn(
+            place,
+            f"{options.onset} is missing in {counted(len(undated), 'record')} (first "
+            f"{records.frame.describe(undated[0])}), which end no time at risk. Impute it.",
+        )
+    return Exposure(days, onsets)

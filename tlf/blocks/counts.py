@@ -19,6 +19,7 @@ class CountOptions(CountingOptions):
     codelist: str = ""
     order: Literal["codelist", "frequency", "alphabetical"] = "codelist"
     worst: bool = False
+    single: bool = False
     n: bool = False
     missing: Literal["auto", "show", "hide"] = "auto"
     empty: Literal["show", "hide"] = "show"
@@ -41,6 +42,9 @@ def count(work: Work) -> None:
 
 def _categories(counter: Counter, chosen: Rows, factor: Factor, options: CountOptions) -> None:
     work, first_line, whole = counter.work, len(counter.work.lines), counter.lenses[0]
+    for lens in counter.lenses[1:] if options.single else ():
+        fix = "Add what tells them apart, such as ATPT, to By or Repeat."
+        counter.records.only(chosen[lens.keep[chosen]]).require_one_each(work.block.at("by"), fix)
     with placed(work.block.at("options")):
         known = [level.value for level in factor.levels]
         for value in options.test_levels:

@@ -8,7 +8,7 @@ import numpy as np
 from sdtm2adam.engine.frame import Rows
 from sdtm2adam.expressions.parser import parse
 from sdtm2adam.expressions.tree import Name, walk
-from sdtm2adam.problems import placed
+from sdtm2adam.problems import StudyError, counted, placed
 from sdtm2adam.workbook.row import Cell
 from tlf.blocks.records import MISSING, Factor, Level, Records, all_of
 from tlf.statistics.sample import Mask
@@ -27,7 +27,7 @@ class Split:
 
 
 def describes_subjects(cell: Cell, population: Records, records: Records) -> bool:
-    """Whether the population's dataset holds all that it names. A copy in the records counts if it agrees."""
+    """Whether the population's dataset holds all that it names. A copy in the records has to agree."""
     catalog = population.engine.catalog
     with placed(cell.place):
         node = Name((cell.text.upper(),)) if cell.text.isidentifier() else parse(cell.text)
@@ -35,8 +35,17 @@ def describes_subjects(cell: Cell, population: Records, records: Records) -> boo
     own, theirs = catalog.variables(population.frame.name), catalog.variables(records.frame.name)
     if not names or any(name[-1] not in own or name[:-1] not in ((), (population.frame.title,)) for name in names):
         return False
-    copies = [Cell(name[0], cell.place) for name in names if len(name) == 1 and name[0] in theirs]
-    return all(records.values(copy).equals(population.values(copy).take(records.subjects)) for copy in copies)
+    for copy in (Cell(name[0], cell.place) for name in names if len(name) == 1 and name[0] in theirs):
+        differ = records.texts(copy) != population.texts(copy)[records.subjects]
+        if differ.any():
+            where = f"{counted(differ.sum(), 'record')} (first {records.frame.describe(records.rows[differ][0])})"
+            subjects, name = f"{population.frame.title}.{copy.text}", f"{records.frame.title}.{copy.text}"
+            raise StudyError.at(
+                cell.place,
+                f"{name} is not the subject's in {where}. "
+                f"Write {subjects} to divide the subjects, or {name} for records.",
+            )
+    return True
 
 
 def splits(cells: list[Cell], population: Records, records: Records) -> Iterator[Split]:

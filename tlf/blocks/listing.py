@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from sdtm2adam.engine.frame import SUBJECT, sort_order, value_ranks
 from sdtm2adam.expressions.parser import parse_order
-from sdtm2adam.expressions.tree import Name, identifier
+from sdtm2adam.expressions.tree import Name
 from sdtm2adam.files.write import as_text
 from sdtm2adam.problems import Invalid, Problems, Skipped, placed
 from sdtm2adam.workbook.output_sheets import ColumnRow, Output
@@ -65,8 +65,9 @@ def _sort_keys(output: Output, records: Records) -> list[pa.Array]:
         order = parse_order(cell.text or SUBJECT)
     for item in order:
         values = engine.values(records.frame, engine.expression(records.frame.name, cell, item.key), rows=records.rows)
-        if isinstance(item.key, Name) and values.type == pa.string():
-            factor = records.factor(replace(cell, text=".".join(map(identifier, item.key.parts))))
-            values = pa.array(factor.codes, mask=factor.codes < 0) if factor.listed else values
+        name = replace(cell, text=".".join(item.key.parts)) if isinstance(item.key, Name) else None
+        if name and values.type == pa.string() and records.has_order(name):
+            codes = records.factor(name).codes
+            values = pa.array(codes, mask=codes < 0)
         keys.append(pa.array(value_ranks(values, item.descending, item.missing_first)))
     return keys

@@ -11,7 +11,7 @@ from sdtm2adam.expressions.sql import COMPARED_DECIMALS
 from sdtm2adam.problems import StudyError, placed
 from sdtm2adam.workbook.row import Cell
 from tlf.blocks.block import Path, Work
-from tlf.blocks.columns import arm_named
+from tlf.blocks.columns import Arm, arm_named
 from tlf.blocks.counter import Counter, CountingOptions, counted_records, counters_of, is_empty
 from tlf.blocks.records import MISSING, Factor, Level, all_of, split_list
 from tlf.options import Listed
@@ -37,12 +37,17 @@ def nested_count(work: Work) -> None:
     terms = [records.factor(cell) for cell in split_list(block.cell("variable"))]
     graded = options.worst or options.each
     grade = records.factor(Cell(graded, block.at("options"))) if graded else None
-    shown = np.any([np.zeros(len(work.population), bool), *(arm.members for arm in work.columns.arms)], axis=0)
+    within = {
+        arm: arm.members[records.subjects] & (records.meets(own) if own else True)
+        for own, arms in work.columns.by_records.items()
+        for arm in arms
+    }
+    shown = np.any([np.zeros(len(records), bool), *within.values()], axis=0)
     with placed(block.at("options")):
-        ordering = arm_named(options.order_by, work.columns.arms).members if options.order_by else shown
+        ordering = within[arm_named(options.order_by, work.columns.arms)] if options.order_by else shown
         for counter, rows in counters_of(work, options, records, graded, heading=False):
-            chosen = rows[shown[records.subjects[rows]]]
-            nest = _Nest(counter, options, terms, grade, ordering, shown)
+            chosen = rows[shown[rows]]
+            nest = _Nest(counter, options, terms, grade, within, ordering)
             if block.label:
                 nest.add(block.label, (block.label,), chosen, "")
             nest.descend((), chosen, "")
@@ -55,8 +60,8 @@ class _Nest:
     options: NestedOptions
     terms: list[Factor]
     grade: Factor | None
-    ordering: Mask  # the subjects whose count orders the terms
-    shown: Mask  # the subjects of any column
+    within: dict[Arm, Mask]  # each column's records
+    ordering: Mask  # the records whose subjects order the terms
 
     def add(self, label: str, path: Path, chosen: Rows, condition: str) -> None:
         counter, lines = self.counter, self.counter.work.lines
@@ -78,9 +83,12 @@ class _Nest:
             return True
         if depth < len(self.terms):
             return any(self.frequent(depth + 1, rows) for rows in self._by_term(depth, chosen).values())
-        subjects, base = self.counter.subjects(chosen), self.counter.base(self.counter.lenses[0])
-        counts = ((arm.members[subjects].sum(), arm.members[base].sum()) for arm in self.counter.work.columns.arms)
+        base = self.counter.base(self.counter.lenses[0])
+        counts = ((self._subjects(chosen, own), arm.members[base].sum()) for arm, own in self.within.items())
         return any(n and round(100 * n / total, COMPARED_DECIMALS) >= self.options.at_least for n, total in counts)
+
+    def _subjects(self, chosen: Rows, within: Mask) -> int:
+        return len(self.counter.subjects(chosen[within[chosen]]))
 
     def _by_term(self, depth: int, chosen: Rows) -> dict[Level, Rows]:
         term, uncoded = self.terms[depth], replace(MISSING, label=self.options.uncoded)
@@ -92,8 +100,8 @@ class _Nest:
         by_frequency, parts = orders[min(depth, len(orders) - 1)] == "frequency", self._by_term(depth, chosen)
 
         def place(level: Level) -> tuple[bool, list[int], str, str]:
-            subjects = self.counter.subjects(parts[level])
-            counts = [-int(mask[subjects].sum()) for mask in (self.ordering, self.shown) if by_frequency]
+            rows = parts[level]
+            counts = [-self._subjects(rows, self.ordering), -len(self.counter.subjects(rows))] * by_frequency
             return not level.value, counts, level.label.casefold(), level.value
 
         for level in sorted((level for level in parts if self.frequent(depth + 1, parts[level])), key=place):

@@ -99,12 +99,27 @@ class Records:
     def numbers(self, cell: Cell) -> NDArray[np.float64]:
         return np.asarray(self.values(cell, "number").to_numpy(zero_copy_only=False), float)
 
+    def texts(self, cell: Cell) -> NDArray[Any]:
+        return _texts(self.values(cell))
+
+    def _codelist(self, cell: Cell) -> str:
+        return Resolver(self.engine.catalog, self.frame.name).codelist_of(self._node(cell))
+
+    def _twin(self, cell: Cell) -> Cell | None:
+        """ADaM's numeric version of a variable, such as AVISITN."""
+        twin = Cell("VISITNUM" if cell.text.upper() == "VISIT" else f"{cell.text}N", cell.place)
+        exists = re.fullmatch(r"[\w.]+", twin.text) and has(self.engine.catalog, self.frame.name, twin.text)
+        return twin if exists and pa.types.is_floating(self.values(twin).type) else None
+
+    def has_order(self, cell: Cell) -> bool:
+        """Whether the values have an order other than the alphabet's."""
+        return self._codelist(cell).upper() in self.engine.spec.codelists or bool(self._twin(cell))
+
     def factor(self, cell: Cell, codelist: str = "") -> Factor:
-        column = self.values(cell).dictionary_encode(null_encoding="encode")
-        distinct = column.dictionary.to_pylist()
-        texts = np.array([as_text(value) for value in distinct], object)[column.indices.to_numpy()]
+        values = self.values(cell)
+        distinct, texts = values.unique().to_pylist(), _texts(values)
         with placed(cell.place):
-            name = codelist or Resolver(self.engine.catalog, self.frame.name).codelist_of(self._node(cell))
+            name = codelist or self._codelist(cell)
             terms = self.engine.spec.codelist(name) if codelist else self.engine.spec.codelists.get(name.upper(), [])
         labels = {term.term: term.decode or term.term for term in terms}
         numbers = self._numbering(cell, texts)
@@ -117,21 +132,15 @@ class Records:
                 message = f"{cell.text} has {spellings}, which count apart. If they are one value, recode() it."
                 self.engine.problems.warn(cell.place, message)
         return Factor(
-            cell.text,
-            texts,
-            [Level(*pair) for pair in labels.items()],
-            len(terms),
-            pa.types.is_floating(column.dictionary.type),
+            cell.text, texts, [Level(*pair) for pair in labels.items()], len(terms), pa.types.is_floating(values.type)
         )
 
     def _numbering(self, cell: Cell, texts: NDArray[Any]) -> dict[str, float]:
-        """What orders values that no codelist does: ADaM's numeric twin, such as AVISITN, or else the visits."""
-        spec, twin = self.engine.spec, "VISITNUM" if cell.text.upper() == "VISIT" else f"{cell.text}N"
-        if re.fullmatch(r"[\w.]+", twin) and has(self.engine.catalog, self.frame.name, twin):
-            numbers = self.values(Cell(twin, cell.place))
-            if pa.types.is_floating(numbers.type):
-                lowest = pd.Series(numbers.to_numpy(zero_copy_only=False)).groupby(texts).min().dropna()
-                return {folded(str(text)): number for text, number in lowest.items()}
+        """What orders the values that no codelist does."""
+        spec = self.engine.spec
+        if twin := self._twin(cell):
+            lowest = pd.Series(self.numbers(twin)).groupby(texts).min().dropna()
+            return {folded(str(text)): number for text, number in lowest.items()}
         windows = {folded(window.name): float(place) for place, window in enumerate(spec.rows(VisitWindow))}
         visits = {folded(visit.name): visit.number for visit in spec.rows(Visit) if visit.number is not None}
         return windows if windows.keys() >= set(map(folded, filter(None, set(texts)))) else visits
@@ -151,6 +160,13 @@ class Records:
             raise StudyError.at(
                 place, f"{self.frame.title} has several records here for {many}, such as:{shown}\n{fix}"
             )
+
+
+def _texts(values: pa.Array) -> NDArray[Any]:
+    coded = values.dictionary_encode(null_encoding="encode")
+    return np.take(
+        np.array([as_text(value) for value in coded.dictionary.to_pylist()], object), np.asarray(coded.indices)
+    )
 
 
 def _frame(engine: Engine, name: Cell) -> tuple[Frame, pa.Array]:

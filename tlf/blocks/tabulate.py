@@ -1,5 +1,6 @@
 """Runs a table's blocks, and puts its model together."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
@@ -52,6 +53,9 @@ def tabulate(
             records = records_of(population, block.cell("dataset")) if block.dataset else outputs_own()
             if records.frame is outputs_own().frame:
                 records = filtered()
+            elif output.filter and (page or block.from_template("dataset")):
+                message = f"the output's Filter and Repeat do not narrow {records.frame.title}. Use a population."
+                problems.warn(block.at("dataset"), message)
             works.append(Work(block, replace(blank, block=number), population, records, columns))
             if block.test and not columns.comparisons and not block.from_template("test"):
                 problems.warn(block.at("test"), "the test is not shown. Add a p-value row to the output's Columns.")
@@ -59,6 +63,8 @@ def tabulate(
             if name not in _BLOCKS and name not in CATALOGUE:
                 raise Invalid(f"there is no method {block.method}.{suggest(name, [*_BLOCKS, *CATALOGUE])}")
             _BLOCKS.get(name, estimates_block)(works[-1])
+    if columns.comparisons and not any(block.test for block in blocks):
+        problems.warn(output.at("columns"), "no block has a Test, so the p-value column stays empty. Give one a Test.")
     by = [cell.text.upper() for block in blocks for cell in split_list(block.cell("by"))]
     for variable, row in columns.keys.items():
         if variable not in by:
@@ -70,7 +76,11 @@ def tabulate(
     stub, results = len(columns.keys), [result for work in works for result in work.all_results]
     header, sizes = header_of(output.stub, columns, population, blank)
     rows = rows_of(works, columns) if len(population) and any(work.has_data for work in works) else []
-    methods = " ".join(dict.fromkeys(text for work in works for text in work.conventions))
+    methods = " ".join(
+        dict.fromkeys(
+            text for work in works for whole in work.conventions for text in re.split(r"(?<=\.) (?=[A-Z])", whole)
+        )
+    )
     notes = (
         *filter(None, (text.replace("{methods}", methods) for text in output.footnotes)),
         *_notes(rows),

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sdtm2adam.engine.frame import Rows
-from sdtm2adam.problems import Invalid, StudyError, placed, suggest
+from sdtm2adam.problems import Invalid, StudyError, counted, placed, suggest
 from sdtm2adam.workbook.pairs import split_options
 from sdtm2adam.workbook.row import Cell
 from sdtm2adam.workbook.spec import grouped
@@ -84,12 +84,22 @@ class Test:
     def run(self, sample: Sample, subjects: Rows, group: Group, below: Path, records: str) -> None:
         work, arms = self.work, arm_column(self.column.arms, subjects)
         with placed(self.place):
-            analysis = run(self.method, self.options, sample.with_column(ARM, arms).take(arms.codes >= 0))
+            sample = sample.with_column(ARM, arms).take(arms.codes >= 0)
+            analysis, note = run(self.method, self.options, sample), self._left_out(sample)
             for subgroup, found in grouped(analysis.estimates, lambda estimate: estimate.of.subgroup).items():
                 shown = [self._pick(name.rstrip("%"), found) for name in self.column.statistics]
+                shown = [replace(e, note="; ".join(filter(None, (e.note, note)))) for e in shown]
                 results = work.add(shown, group, self.column, records, below=below, method=self.method.name)
                 work.tests[(*group.path, *below), self.column, subgroup] = tuple(results)
         work.state(analysis.convention, group, self.column, self.method.name)
+
+    def _left_out(self, sample: Sample) -> str:
+        """Subjects whom the table's rows show, but whom the test cannot use."""
+        needed = [(option, name) for option, name, role in variables(self.options) if role.needed]
+        own = [name for option, name in needed if option in ("strata", "covariates")]
+        lost = sample.complete([name for _, name in needed if name not in own]) & ~sample.complete(own)
+        many = counted(len(np.unique(sample.subjects[lost])), "subject")
+        return f"the test leaves out {many} without {' or '.join(map(self.work.records.label, own))}" * bool(lost.any())
 
     def _pick(self, name: str, found: list[Estimate]) -> Estimate:
         whole = [e for e in found if not (e.of.at or e.of.term) and (e.of.versus or not e.of.arm)]

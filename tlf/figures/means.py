@@ -103,8 +103,16 @@ def _series(reading: Reading, arm: Arm, index: int, lines: list[Line], x: Axis, 
                 whiskers.append((at, lower, upper))
     counts = (found.get("observed") or found.get("used") for found in visits)
     beneath = tuple(whole(count.value) for count in counts if count)  # imputation leaves a model's visits without
+    # The column's N is not that of a page whose By variable has narrowed the subjects.
+    narrowed = any(count.subjects != arm.size.subjects for found in visits if (count := found.get("used")))
     return Series(
-        arm.label, pen_of(index), points, marks=points, whiskers=tuple(whiskers), beneath=beneath, name=arm.name
+        arm.name if narrowed else arm.label,
+        pen_of(index),
+        points,
+        marks=points,
+        whiskers=tuple(whiskers),
+        beneath=beneath,
+        name=arm.name,
     )
 
 

@@ -117,3 +117,38 @@ def test_a_slip_is_reported_at_the_studys_own_cell(trial, errors, row, message):
 
 def test_a_required_setting_is_asked_for(trial, errors):
     assert "the template needs domain=..." in errors(trial(Datasets=DATASETS + "\nADEG  FINDINGS"))[0]
+
+
+def test_the_studys_settings_do_not_turn_one_template_into_another(trial):
+    study = "Attribute  Value\nStudyName  S1\nSettings  terms=AEBODSYS"
+    tables = tlf.build(trial(Study=study, Outputs="ID  Template\nA  ae-serious\nB  ae-frequent")).tables
+    assert [table.iloc[1, 0] for table in tables.values()] == ["Skin", "Itch"]
+
+
+def test_templates_read_a_studys_own_adam(study):
+    folder = study(
+        adam_adsl="""
+            USUBJID  TRT01A  TRT01P  SAFFL  ITTFL  EOSSTT        DCSREAS
+            1        A       A       Y      Y      COMPLETED
+            2        A       A       Y      Y      DISCONTINUED  MOVED
+        """,
+        adam_adae="USUBJID  TRTEMFL  AEBODSYS  AEDECOD  AREL  AESEV\n1  Y  Skin  Rash  POSSIBLE  Severe",
+        adam_adlb="""
+            USUBJID  PARAM  AVAL  ONTRTFL  CRIT1      CRIT1FL
+            1        ALT    200   Y        > 3 x ULN  Y
+            2        ALT    20    Y
+            2        K      4     Y
+        """,
+        Outputs="""
+            ID  Template     Settings
+            R   ae-related
+            S   ae-severity
+            M   lab-marked
+            D   disposition  omit=Discontinued the study
+        """,
+    )
+    tables = {id: table.iloc[:, :2].to_numpy().tolist() for id, table in tlf.build(folder).tables.items()}
+    assert tables["R"][0] == ["Any event", "1 (50.0%)"]
+    assert tables["S"][1:4] == [["Mild", "0"], ["Moderate", "0"], ["Severe", "1 (50.0%)"]]
+    assert tables["M"] == [["ALT: > 3 x ULN", "1/2 (50.0%)"]]
+    assert [row[0] for row in tables["D"]] == ["Completed the study", "Still in the study"]

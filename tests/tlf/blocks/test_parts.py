@@ -166,3 +166,39 @@ def test_records_that_are_in_no_part_are_reported(output):
         output(adam_adlb=ADLB, Outputs=outputs("ADLB"), Columns=columns, Blocks=BLOCKS + "T  Any  count")
     )
     assert "no part has the BNRIND of 1 record (first subject 4" in report.warnings[0].message
+
+
+def test_in_a_crossover_terms_are_chosen_and_ordered_by_each_columns_records(events):
+    columns = "ID  Kind  Label  Filter  Records\nC  arm  X  true  TRTA = 'X'\nC  arm  Y  true  TRTA = 'Y' and GRADE > 2"
+    # Two subjects had a rash, but one under X and one under Y.
+    assert events(columns, "T  .  nested-count  PT  .  at_least=30")[1:] == []
+    assert [row[0] for row in events(columns, "T  .  nested-count  PT  .  order=frequency; order_by=Y")[1:]] == [
+        "Rash",
+        "Itch",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("columns", "block", "message"),
+    [
+        ("", "count  .  SEX", "ADAE.SEX is not the subject's in 1 record (first subject 2"),
+        ("C  parts  .  ADSL.SEX", "count", "ADSL.SEX describes subjects, but parts share their arm's N"),
+        ("", "count  PT  .  single=yes", "ADAE has several records here for 1 subject"),
+        ("C  arm  X  ARM  .  .  PT = 'Rash'  A", "count  .  .  exposure=9", "a subject has one exposure"),
+    ],
+)
+def test_denominators_that_would_be_wrong_are_refused(output, errors, columns, block, message):
+    adae = "USUBJID  SEX  PT\n1  F  Rash\n1  F  Itch\n2  .  Rash"
+    folder = output(adam_adae=adae, Outputs=outputs("ADAE"), Columns=COLUMNS + columns, Blocks=f"{BLOCKS}T  .  {block}")
+    assert message in errors(folder)[0]
+
+
+def test_a_test_says_whom_it_leaves_out_for_want_of_a_stratum(output):
+    blocks = BLOCKS + "T  Old  count  .  .  .  AGE > 60  cmh; strata=SEX"
+    results = tlf.build(output(Columns=COLUMNS + "C  p-value", Blocks=blocks)).results
+    assert results.query("statistic == 'p'").note.tolist() == ["the test leaves out 1 subject without SEX"]
+
+
+def test_the_pages_of_a_repeat_are_stacked_under_their_own_columns(table):
+    found = table(Outputs=outputs(".", "SEX"), Columns=COLUMNS, Blocks=BLOCKS + "T  Any  count")
+    assert [row[1:] for row in found[1:]] == [["1 (100.0%)", "2 (100.0%)"], ["1 (100.0%)", ""], ["", "1 (100.0%)"]]
