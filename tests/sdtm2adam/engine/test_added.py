@@ -217,3 +217,36 @@ def test_a_tie_in_what_is_carried_is_shown(findings, errors):
 def test_windows_must_not_overlap(findings, errors):
     folder = findings(LOCF, Windows=WINDOWS.replace("22    35", "21    35"))
     assert "Windows!D4 (Day 28): must be after the last day of Day 14" in errors(folder, sdtm2adam.build)[0]
+
+
+def test_every_kind_of_row_runs_on_no_records(findings):
+    records = f"""{LOCF}
+        ADLB  above  summary  .  PARAMCD, AVISIT  .  AVAL = mean(AVAL); DTYPE = 'AVERAGE'  count(AVAL) > 1
+        ADLB  above  last  .  PARAMCD  ADY  DTYPE = 'LOV'
+        ADLB  ADSL  expected  .  PARAMCD  .  DTYPE = 'PHANTOM'"""
+    folder = findings(records, Records=HEAD.replace("ADLB  LB", "ADLB  LB  .  false") + records)
+    assert len(sdtm2adam.build(folder).datasets["ADLB"]) == 0
+
+
+def test_a_copy_keeps_its_originals_block_and_value_level(study, rows):
+    folder = study(
+        sdtm_vs="USUBJID  DAY  SBP  DBP\n1  1  120  80\n1  9  130  70",
+        Datasets="Dataset  Key Variables\nADVS  PARAMCD, DTYPE, DAY",
+        Records="""
+            Dataset  Block  Source  Make   By       Order  Set
+            ADVS     SYS    VS
+            ADVS     DIA    VS
+            ADVS     WORST  above   last   PARAMCD  AVAL   DTYPE = 'MAX'
+        """,
+        Variables="""
+            Dataset  Variable  Data Type  Derivation
+            ADVS     USUBJID   text
+            ADVS     PARAMCD   text       block()
+            ADVS     DAY       integer
+            ADVS     AVAL      float      SBP
+            ADVS     DTYPE     text
+        """,
+        ValueLevel="Dataset  Variable  Block  Derivation\nADVS  AVAL  DIA  DBP",
+    )
+    found = sdtm2adam.build(folder).datasets["ADVS"].dropna(subset="DTYPE")
+    assert rows(found, "PARAMCD DAY AVAL") == [["DIA", 1, 80], ["SYS", 9, 130]]
