@@ -1,6 +1,7 @@
 """One row of Outputs, as its results and the tables that show them."""
 
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from sdtm2adam.engine.engine import Engine
 from sdtm2adam.engine.needs import has
@@ -45,13 +46,8 @@ def make_output(engine: Engine, output: Output) -> tuple[list[Table], list[Resul
         own_columns = [column for column in columns if all(has(engine.catalog, dataset, n) for n in column.needs)]
         own_blocks = [block for block in blocks if all(has(engine.catalog, dataset, n) for n in block.needs)]
         if (blocks and not own_blocks) or not own_columns:
-            needs = some(
-                dict.fromkeys(
-                    need for needs in [b.needs for b in blocks] or [c.needs for c in columns] for need in needs
-                ),
-                6,
-            )
-            raise StudyError.at(output.at("id"), f"nothing is left to show without {needs}. Add to the datasets.")
+            needs = dict.fromkeys(chain(*(block.needs for block in blocks), *(column.needs for column in columns)))
+            raise StudyError.at(output.at("id"), f"nothing is left to show without {some(needs, 6)}. Add them.")
         for page in _pages(output, row, population_of(engine, row)):
             table, found = _made(page, own_columns, own_blocks)
             titles = (output.number or f"{output.kind.capitalize()} {output.id}", *output.titles, *page.titles)
