@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.engine.catalog import whole
+from sdtm2adam.engine.catalog import SUBJECT_LEVEL, whole
 from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, ranks, true_at
 from sdtm2adam.engine.records import given_by_records
 from sdtm2adam.engine.resolve import RECORDS, Expression, Resolver, Step, needs_of
@@ -166,7 +166,9 @@ def _derive(
 
 def _warn_of_absent_columns(engine: "Engine", frame: Frame, expression: Expression, rows: Rows) -> None:
     read = sorted({node.variable for node in walk(expression.node) if isinstance(node, FromSource)})
-    for origin in frame.reads if read else ():
+    # A row that makes a record for a subject, such as for a death, says in Set all that the record has.
+    stated = {source for row, source in engine.catalog.blocks(frame.name) if row.set and source in SUBJECT_LEVEL}
+    for origin in (origin for origin in frame.reads if read and origin.source.name not in stated):
         if not any(name in origin.source.columns for name in read) and np.isin(origin.rows, rows).any():
             engine.problems.warn(
                 expression.place,

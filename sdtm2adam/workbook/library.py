@@ -39,6 +39,7 @@ TEMPLATED = [model for head, kind in _KINDS.items() for model in (head, *kind.me
 # A study has the library's rows for each ID that it does not use itself.
 _SHARED: tuple[type[Row], ...] = (Population, ColumnRow, StatisticRow, Term, QueryTerm, Grade)
 _DERIVING = ("derivation", "assigned", "predecessor")
+_END = "END"  # a template's last row of this name stays last
 _NAME = re.compile(r"&([A-Za-z]\w*)\.?")
 
 
@@ -92,15 +93,6 @@ def _built_on(template: _Bundle, own: _Bundle, kind: _Kind) -> _Bundle:
     head, via = own.head, own.head.at("template")
     base = template.head.without("template", "settings").used_by(via)
     values = {}
-    # Replacing a filter could lose "treatment-emergent" under a title that still says so.
-    if "filter" in head.values and "filter" in base.values:
-        values["filter"] = f"({base.values['filter']}) and ({head.values['filter']})"
-    if "footnotes" in head.values:
-        values["footnotes"] = head.values["footnotes"].replace("{footnotes}", base.values.get("footnotes", ""))
-    if "options" in head.values and "options" in base.values:
-        with placed(head.at("options")):
-            options = split_options(base.values["options"]) | split_options(head.values["options"])
-        values["options"] = "\n".join(f"{name}={value}" for name, value in options.items())
     settings = dict(own.settings)
     omitted = {name.strip().upper(): name.strip() for name in settings.pop("omit", "").split("|") if name.strip()}
     members, known = {}, split_commas(base.values.get("parts", ""))
@@ -116,7 +108,7 @@ def _built_on(template: _Bundle, own: _Bundle, kind: _Kind) -> _Bundle:
             raise StudyError.at(head.at("settings"), f"omit: the template has no {name}.{suggest(name, known)}")
     renamed = template.head.key("template") != template.head.key(kind.name)
     fixed = template.fixed | (template.settings.keys() & template.defaults.keys() if renamed else set())
-    return _Bundle(head.given(values).over(base), members, template.defaults | template.settings, settings, fixed)
+    return _Bundle(_over(head.given(values), base), members, template.defaults | template.settings, settings, fixed)
 
 
 def _kept(entries: list[Entry], field: str, omitted: Collection[str]) -> Iterator[Entry]:
@@ -136,11 +128,37 @@ def _merged(theirs: list[Entry], own: list[Entry], field: str) -> list[Entry]:
         if not places or any(rows[i] not in theirs for i in places):
             added.append(entry)
         elif entry.values.keys() & _DERIVING:
-            rows[places[0]] = entry.over(rows[places[0]].without(*_DERIVING, "needs"))
+            rows[places[0]] = _over(entry, rows[places[0]].without(*_DERIVING, "needs"))
             rows = [row for i, row in enumerate(rows) if i not in places[1:]]
         else:
-            rows = [entry.over(row) if i in places else row for i, row in enumerate(rows)]
-    return rows + added
+            rows = [_over(entry, row) if i in places else row for i, row in enumerate(rows)]
+    end = len(rows) - bool(rows and rows[-1].key(field) == _END)
+    return [*rows[:end], *added, *rows[end:]]
+
+
+def _over(own: Entry, base: Entry) -> Entry:
+    """Its own cells replace the template's, but for those that would lose a rule unseen."""
+    values, both = {}, own.values.keys() & base.values.keys()
+    # Else "treatment-emergent" could go from under a title that still says so.
+    if "filter" in both:
+        values["filter"] = f"({base.values['filter']}) and ({own.values['filter']})"
+    if "footnotes" in own.values:
+        values["footnotes"] = own.values["footnotes"].replace("{footnotes}", base.values.get("footnotes", ""))
+    for field in both & {"set", *["options"] * (own.model is Output)}:
+        with placed(own.at(field)):
+            pairs = split_options(base.values[field]) | split_options(own.values[field])
+        values[field] = "\n".join(f"{name}={value}" for name, value in pairs.items())
+    return own.given(values).over(base)
+
+
+def _within_series(entry: Entry, series: list[str]) -> Entry:
+    """A row that adds records for each parameter does so for each position or time point too, unless it sets that."""
+    by = re.findall(r"\w+", entry.key("by"))
+    if "PARAMCD" not in by:
+        return entry
+    with placed(entry.at("set")):
+        given = [name.upper() for name in split_options(entry.values.get("set", ""))]
+    return entry.given({"by": ", ".join(dict.fromkeys([*by, *(name for name in series if name not in given)]))})
 
 
 def expanded(study: Layer, everywhere: Cell, problems: Problems) -> Entries:
@@ -198,4 +216,11 @@ def _filled(bundle: _Bundle, shared: Mapping[str, str]) -> _Bundle:
         return replace(entry, values={name: done for name, text in entry.values.items() if (done := fill(text))})
 
     members = {model: list(map(of, rows)) for model, rows in bundle.members.items()}
+    if RecordsRow in members and "by" in settings:
+        series = re.findall(r"\w+", fill("&by").upper())
+        # PARAM is no part of what tells series apart, but a record without a source row needs it.
+        empty = ("SUMMARY", "EXPECTED")
+        members[RecordsRow] = [
+            _within_series(e, series + ["PARAM"] * (e.key("make") in empty)) for e in members[RecordsRow]
+        ]
     return replace(bundle, head=of(bundle.head.without("settings")), members=members)

@@ -54,8 +54,8 @@ def test_adsl_has_no_last_dose_while_dosing_goes_on(made, rows):
 def test_adex_totals_follow_the_frequency_and_are_missing_for_an_open_interval(made, rows):
     adex = made("ADEX", warns=["lacks a complete start or end"])
     # Ten doses of 10 mg in five days, and two of 50 mg in ten.
-    assert rows(adex, "AVAL") == [20, 15, 200, 10, None, None, None, None]
-    assert rows(adex, "PARAM")[2:4] == rows(adex, "PARAM")[6:] == ["Total dose (mg)", "Mean daily dose (mg)"]
+    assert rows(adex, "AVAL") == [20, 15, 200, 10, 2, None, None, None, None, 2]
+    assert rows(adex, "PARAM")[2:4] == rows(adex, "PARAM")[7:9] == ["Total dose (mg)", "Mean daily dose (mg)"]
 
 
 def test_adae_at_the_edges_of_treatment(made, rows):
@@ -98,8 +98,8 @@ def test_adlb_by_scheduled_visit(made, rows):
         [2, "DAY 1", "Y", 20, "0", "N"],  # after the dose, and against the abnormal baseline
         [3, None, None, 420, "3", "Y"],
         [4, "WEEK 1", "Y", 50, "1", "N"],
-        [5, "WEEK 2", None, None, None, None],
-        [4, "End of Treatment", "Y", 50, "1", "N"],
+        [5, "WEEK 2", "Y", -75, "0", "N"],  # <5 counts as 5
+        [5, "Last on Treatment", "Y", -75, "0", "N"],
         [1, None, None, None, "0", "N"],
     ]
 
@@ -108,6 +108,55 @@ def test_adlb_by_scheduled_visit(made, rows):
 def test_adlb_by_window(made, rows, setting, value):
     adlb = made("ADLB", setting, sdtm_lb=LB, Windows="Visit  Target  From  To\nWeek 1  8  2  11")
     assert rows(adlb.query("AVISIT == 'Week 1' and ANL01FL == 'Y'"), "AVAL") == [value]
+
+
+VS = """
+    STUDYID  USUBJID  VSSEQ  VSTESTCD  VSTEST  VSSTRESC  VSSTRESN  VSSTRESU  VSPOS    VSDTC
+    S1       1        1      WEIGHT    Weight  80        80        kg        UPRIGHT  2024-01-10T08:00
+    S1       1        2      WEIGHT    Weight  90        90        kg        UPRIGHT  2024-01-17T15:00
+    S1       1        3      WEIGHT    Weight  86        86        kg        UPRIGHT  2024-01-17T07:00
+    S1       2        1      WEIGHT    Weight  60        60        kg        UPRIGHT  2024-01-10
+"""
+
+
+@pytest.mark.parametrize(
+    ("row", "chosen", "expected"),
+    [
+        ("END  .  .  .  .  AVISIT = 'Endpoint'", "DTYPE == 'LOV'", [["Endpoint", 90, 10, "Y"]]),  # the later time
+        ("END  .  .  AVAL < 90", "DTYPE == 'LOV'", [["Last on Treatment", 86, 6, "Y"]]),
+        (
+            ".  above  summary  ADY > 1  PARAMCD, AVISIT  AVAL = mean(AVAL); ADT = max(ADT); DTYPE = 'AVERAGE'",
+            "AVISIT == 'Week 1' and ANL01FL == 'Y'",
+            [["Week 1", 88, 8, "Y"]],
+        ),
+        (".  above  carried  ANL01FL = 'Y'  PARAMCD  DTYPE = 'LOCF'", "DTYPE == 'LOCF'", [["Week 1", 60, 0, "Y"]]),
+        (
+            ".  above  summary  ANL01FL = 'Y'  AVISIT, ADT  PARAMCD = 'BMI'; PARAM = 'BMI'; AVAL = param('WEIGHT') / 4",
+            "PARAMCD == 'BMI' and USUBJID == '1'",
+            [["Baseline", 20, None, "Y"], ["Week 1", 22.5, 2.5, "Y"], ["Last on Treatment", 22.5, 2.5, "Y"]],
+        ),
+        (
+            ".  ADSL  .  USUBJID = '2'  .  PARAMCD = 'WEIGHT'; PARAM = 'X'; "
+            "VSPOS = 'UPRIGHT'; ADT = TRTSDT + 3; AVAL = 0",
+            "AVAL == 0 and DTYPE.isna()",
+            [["Week 1", 0, -60, "Y"]],
+        ),
+    ],
+    ids=["set", "filter", "mean", "carried baseline", "computed", "for a subject"],
+)
+def test_records_added_to_a_template_get_their_baseline_and_flags(made, rows, row, chosen, expected):
+    records = f"Dataset  Block  Source  Make  Filter  By  Set\nADVS  {row}"
+    advs = made("ADVS", sdtm_vs=VS, Records=records, Windows="Visit  Target  From  To\nWeek 1  8  2  11")
+    assert rows(advs.query(chosen), "AVISIT AVAL CHG ANL01FL") == expected
+
+
+def test_adex_keeps_to_the_drug_that_is_named(made, rows):
+    assert rows(made("ADEX", "drug=EX.EXDOSE = 50"), "AVAL") == [10, 10, 100, 10, 1]
+
+
+def test_medication_on_the_day_of_dosing_goes_by_its_time(made, rows):
+    cm = "STUDYID  USUBJID  CMSEQ  CMTRT  CMSTDTC  CMENDTC\nS1  1  1  X  2024-01-10T07:00  2024-01-10T08:00"
+    assert rows(made("ADCM", sdtm_cm=cm), "PREFL ONTRTFL") == [["Y", None]]
 
 
 @pytest.fixture(scope="module")
@@ -124,10 +173,11 @@ def real(tmp_path_factory):
         outputs = [row["ID"] for row in csv.DictReader(file)]
     by_time = {"vitals-by-visit": '"PARAM, ATPT"', "means-plot": '"PARAM, ATPT"', "vitals-shift": "ATPT"}
     few = dict.fromkeys(["list-lab", "list-vitals", "list-medication"], "USUBJID = '01-701-1015'")
-    datasets = ["ADSL", "ADAE", "ADCM", "ADMH", "ADEX", "ADLB", "ADVS", "ADTTE"]
+    datasets = ["ADSL", "ADAE", "ADCM", "ADMH", "ADEX", "ADLB", "ADVS"]
+    set_up = ["ADTTE,ADTTE,censor_date=EOSDT", "ADEG,FINDINGS,domain=EG"]
     sheets = {
         "Study": ["Attribute,Value", "StudyName,S"],
-        "Datasets": ["Dataset,Template,Settings", *(f"{name},{name}," for name in datasets), "ADEG,FINDINGS,domain=EG"],
+        "Datasets": ["Dataset,Template,Settings", *(f"{name},{name}," for name in datasets), *set_up],
         "Variables": ["Dataset,Variable,Label,Data Type,Derivation", "ADAE,CQ01NAM,Query,text,'All'"],
         "Outputs": ["ID,Template,Repeat,Filter", *(f"{o},{o},{by_time.get(o, '')},{few.get(o, '')}" for o in outputs)],
     }
@@ -159,7 +209,7 @@ def test_every_output_template_runs_on_real_data(real):
             "ADLB",
             "LBSEQ",
             "ABLFL BASE CHG ANRIND BNRIND",
-            "POSTBLFL == 'Y' and DTYPE.isna() and PARAMCD not in ['LYM', 'BASO']",
+            "POSTBLFL == 'Y' and DTYPE.isna() and AVALC.isna() and PARAMCD not in ['LYM', 'BASO']",
         ),
     ],
 )
