@@ -59,7 +59,7 @@ def variable_step(engine: "Engine", dataset: str, name: str) -> Step:
     rows = engine.spec.value_levels.get((variable.dataset, name), [])
     if variable.faulty or any(row.faulty for row in rows):
         raise Skipped
-    engine.catalog.blocks(dataset)  # a source that is not there is one problem, not one for each variable
+    # Before problems are collected: a source that is not there is one problem, not one for each variable.
     givens = given_by_records(engine, dataset, variable)
     levels, default, problems = [], None, Problems()
 

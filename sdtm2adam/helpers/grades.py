@@ -13,6 +13,7 @@ from itertools import product
 
 from sdtm2adam.expressions.parser import template
 from sdtm2adam.expressions.tree import Mapped, Node, Objection, call, constant
+from sdtm2adam.helpers.flags import criterion
 from sdtm2adam.helpers.registry import Scope, helper
 from sdtm2adam.problems import Invalid, some, suggest
 from sdtm2adam.workbook.grade_sheet import YEAR, Criteria, Direction, Grade, Limit, Step, criteria_of
@@ -79,7 +80,7 @@ def toxicity_grade(
     texts = {"unit": unit, "baseline_range": baseline_range, "sex": sex, "fasting": fasting}
     given = (
         {name: call("_number", x) for name, x in numbers.items() if x}
-        | {name: template("case when x then 'Y' when not x then 'N' end", x=x) for name, x in conditions.items() if x}
+        | {name: criterion(scope, x) for name, x in conditions.items() if x}
         | {name: x for name, x in texts.items() if x}
     )
     graders = {code: _Grader(code, direction, found) for code, found in _criteria(scope, scale, direction).items()}

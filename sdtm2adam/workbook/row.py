@@ -26,9 +26,8 @@ class Position:
     cells: dict[str, tuple[int, int]]  # field: row and column, from 1
     row: int
     via: str = ""  # for a library's row: the cell that names its template
-    inherited: Mapping[str, "Position"] = dataclasses.field(
-        default_factory=dict
-    )  # the blank cells that a template fills
+    # The blank cells that a template fills.
+    inherited: Mapping[str, "Position"] = dataclasses.field(default_factory=dict)
 
 
 def column(

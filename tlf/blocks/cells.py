@@ -9,7 +9,7 @@ import numpy as np
 from tlf import pictures
 from tlf.blocks.block import Line, Shown, Work
 from tlf.blocks.columns import Arm, Columns, Comparison, any_of
-from tlf.blocks.parts import WHOLE, View
+from tlf.blocks.parts import View
 from tlf.blocks.records import Records
 from tlf.results import Result
 from tlf.table import Cell, Row, header_rows
@@ -50,7 +50,7 @@ def header_of(
 
 def rows_of(works: list[Work], columns: Columns) -> list[Row]:
     rows: list[Row] = []
-    views = [part.view for part in columns.parts] or [WHOLE]
+    views = columns.part_views
     for work in works:
         lines = list(_folded(work.lines))
         for index, line in enumerate(lines):

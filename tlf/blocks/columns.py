@@ -78,8 +78,13 @@ class Columns:
         return [column for column in self.of_subjects if isinstance(column, Comparison)]
 
     @cached_property
+    def part_views(self) -> list[View]:
+        """One for each cell that an arm has in a row."""
+        return [part.view for part in self.parts] or [WHOLE]
+
+    @cached_property
     def views(self) -> list[View]:
-        return list(dict.fromkeys(part.view for part in self.parts)) or [WHOLE]
+        return list(dict.fromkeys(self.part_views))
 
     @cached_property
     def by_records(self) -> dict[Cell | None, list[Arm]]:

@@ -9,7 +9,7 @@ from sdtm2adam.problems import Skipped, StudyError, placed, suggest
 from sdtm2adam.workbook.output_sheets import StatisticRow
 from tlf.blocks.block import Group, Line, Shown, Work
 from tlf.blocks.columns import Arm
-from tlf.blocks.parts import WHOLE, View
+from tlf.blocks.parts import View
 from tlf.options import Options
 from tlf.statistics.findings import For
 from tlf.statistics.method import Method
@@ -111,7 +111,7 @@ def rows_of(work: Work, method: Method, options: Options, decimals: Mapping[View
 
     def planned(label: str, statistics: Sequence[str], picture: str, place: str = "") -> Planned:
         label = label.replace("{level}", f"{100 * getattr(options, 'level', 0.95):g}").replace("{effect}", effect)
-        shows = tuple(shown(statistics, picture, view) for view in [part.view for part in parts] or [WHOLE])
+        shows = tuple(shown(statistics, picture, view) for view in work.columns.part_views)
         return Planned(Line(label, shows=shows, extremes="mark"), (place,) * len(shows) if place else ())
 
     if parts and parts[0].statistics:

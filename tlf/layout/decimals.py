@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from tlf.layout.fonts import Font
+from tlf.table import Table
 
 # A word up to where its number's decimal point is, or would be.
 _TO_POINT = re.compile(r"\D*\d+|[(\[]?[A-Za-z]*")
@@ -36,6 +37,14 @@ class Alignment:
 def _point(word: str) -> int:
     match = _TO_POINT.match(word)
     return match.end() if match else 0
+
+
+def align_columns(table: Table, font: Font) -> tuple[Alignment | None, ...]:
+    """None for a column that is not lined up on decimal points."""
+    return tuple(
+        align((row.cells[index].text for row in table.rows), font) if column.align == "decimal" else None
+        for index, column in enumerate(table.columns)
+    )
 
 
 def align(texts: Iterable[str], font: Font) -> Alignment:

@@ -6,7 +6,7 @@ from functools import reduce
 from itertools import accumulate, pairwise
 from operator import or_
 
-from tlf.layout.decimals import Alignment, align
+from tlf.layout.decimals import Alignment, align_columns
 from tlf.layout.fonts import Font
 from tlf.layout.style import SMALLEST_FONT, Style
 from tlf.layout.widths import Needs, measure, share
@@ -62,13 +62,7 @@ def key_count(table: Table) -> int:
 def _fit(tables: Sequence[Table], font: Font, total: int) -> tuple[Fit, bool]:
     """Also whether a table's labels are left with little room."""
     first, keys = tables[0], key_count(tables[0])
-    alignments = tuple(
-        tuple(
-            align((row.cells[index].text for row in table.rows), font) if column.align == "decimal" else None
-            for index, column in enumerate(table.columns)
-        )
-        for table in tables
-    )
+    alignments = tuple(align_columns(table, font) for table in tables)
     measured = (measure(table, own, font, total) for table, own in zip(tables, alignments, strict=True))
     needs = [reduce(or_, column) for column in zip(*measured, strict=True)]
     stub = first.stub if first.kind == "table" else None

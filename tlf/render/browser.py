@@ -9,7 +9,7 @@ from itertools import pairwise
 from urllib.parse import quote
 
 from sdtm2adam.problems import Problem, counted, some
-from tlf.layout.decimals import Alignment, align
+from tlf.layout.decimals import Alignment, align_columns
 from tlf.layout.document import Document, Image, printable
 from tlf.layout.fonts import Font
 from tlf.table import Row, Table
@@ -100,10 +100,7 @@ def _table(table: Table) -> str:
     head = "".join(_header(table))
     if not table.rows:
         return _grid(head, []) * bool(head) + f'<p class="empty">{_text(table.no_data)}</p>'
-    alignments = [
-        align((row.cells[index].text for row in table.rows), _FONT) if column.align == "decimal" else None
-        for index, column in enumerate(table.columns)
-    ]
+    alignments = align_columns(table, _FONT)
     pairs = enumerate(pairwise([None, *table.rows]))
     return _grid(head, [_row(table, number, row, above, alignments) for number, (above, row) in pairs if row])
 
@@ -127,7 +124,7 @@ def _header(table: Table) -> Iterator[str]:
         yield "</tr>"
 
 
-def _row(table: Table, number: int, row: Row, above: Row | None, alignments: list[Alignment | None]) -> str:
+def _row(table: Table, number: int, row: Row, above: Row | None, alignments: tuple[Alignment | None, ...]) -> str:
     """A cell is found in the table model by data-output, data-table, data-row and its place in the row."""
     cells, repeats = [], True
     for index, (cell, column, alignment) in enumerate(zip(row.cells, table.columns, alignments, strict=True)):
