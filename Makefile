@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test test-slow lint pins pictures
+.PHONY: demo test test-slow bench lint pins pictures
 
 demo: $(INSTALLED)
 	@for example in starter cdisc-pilot; do \
@@ -18,6 +18,11 @@ test: $(INSTALLED)
 
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -q -n auto --dist loadfile -m slow
+
+# `make bench ONLY="listing transport"` runs some of them.
+bench: $(INSTALLED)
+	@$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[bench]"
+	$(BIN)/python -m benchmarks $(ONLY)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -44,5 +49,5 @@ pictures: $(INSTALLED)
 # Pins the newest versions that pyproject.toml allows.
 pins:
 	$(PYTHON) -m venv --clear .venv
-	$(BIN)/python -m pip install --quiet -e ".[pilot,dev]"
+	$(BIN)/python -m pip install --quiet -e ".[pilot,dev,bench]"
 	$(BIN)/python -m pip list --format=freeze --exclude-editable --exclude pip --exclude setuptools > constraints.txt

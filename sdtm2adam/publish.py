@@ -17,10 +17,12 @@ from sdtm2adam.swap import NEW, recover, swap
 
 _STAGING = ".staging-"
 
+Content = bytes | Iterable[bytes | memoryview]  # a large file comes in pieces
+
 
 def publish(
     study: Path,
-    files: Iterable[tuple[str, bytes]],
+    files: Iterable[tuple[str, Content]],
     replaces: tuple[str, ...],
     conditions: Conditions,
     bases: Mapping[str, Basis],
@@ -31,9 +33,9 @@ def publish(
     with _staging(study) as staging:
         made = {}
         for name, data in files:
-            _write(staging / NEW / name, data)
+            digest = _write(staging / NEW / name, data)
             basis = bases.get(name) or Basis(inputs=sorted(conditions.inputs))
-            made[name] = Entry(sha256=hashlib.sha256(data).hexdigest(), built_from=conditions.digest, **dict(basis))
+            made[name] = Entry(sha256=digest, built_from=conditions.digest, **dict(basis))
         stale = [name for name in _earlier_outputs(output) if name.startswith(replaces) and name not in made]
         _write(staging / NEW / MANIFEST, manifest_bytes(study, conditions, run_date, made, stale))
         swap(staging, output, [*made, MANIFEST], stale)
@@ -94,12 +96,18 @@ def _earlier_outputs(output: Path) -> list[str]:
     return [name for name in names if isinstance(name, str) and lies_in(output, name)]
 
 
-def _write(path: Path, data: bytes) -> None:
+def _write(path: Path, data: Content) -> str:
+    """Gives its SHA-256."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(data)
+    digest = hashlib.sha256()
+    with path.open("wb") as file:
+        for piece in [data] if isinstance(data, bytes) else data:
+            file.write(piece)
+            digest.update(piece)
+    return digest.hexdigest()
 
 
-def write_whole(path: Path, data: bytes) -> None:
+def write_whole(path: Path, data: Content) -> None:
     """Writes one file, so that it is either as it was or complete."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:

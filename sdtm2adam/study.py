@@ -32,7 +32,7 @@ from sdtm2adam.files.dataset import Dataset
 from sdtm2adam.links import links_that_are_read
 from sdtm2adam.manifest import Basis, Conditions, input_hashes, sha256
 from sdtm2adam.problems import Problem, Problems, Skipped, StudyError, suggest
-from sdtm2adam.publish import publish, writing
+from sdtm2adam.publish import Content, publish, writing
 from sdtm2adam.workbook import consistency
 from sdtm2adam.workbook.dataset_sheets import DatasetRow
 from sdtm2adam.workbook.loading import load, sheets_as_run
@@ -158,7 +158,7 @@ class Study:
         self.findings = assessment.findings
         return assessment
 
-    def dataset_files(self) -> Iterator[tuple[str, bytes]]:
+    def dataset_files(self) -> Iterator[tuple[str, Content]]:
         for name, dataset in self.datasets.items():
             if level := self._rows[name].level:
                 yield f"{level}/{name.lower()}.xpt", xpt.encode(dataset, self.run_date)
@@ -177,7 +177,7 @@ class Study:
 
     def publish(
         self,
-        files: Iterable[tuple[str, bytes]],
+        files: Iterable[tuple[str, Content]],
         replaces: tuple[str, ...],
         bases: Mapping[str, Basis] | None = None,
         with_datasets: bool = True,

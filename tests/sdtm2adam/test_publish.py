@@ -58,15 +58,16 @@ def test_a_file_that_cannot_be_replaced_leaves_all_as_they_were(built, rewrite, 
 
 def test_a_full_disk_leaves_all_as_they_were(built, rewrite, monkeypatch, errors):
     rewrite(built, raw_dm="AGE\n62")
-    before, write = contents(built), Path.write_bytes
+    before, opened = contents(built), Path.open
 
-    def full(path, data):
-        if path.name == "adsl.xpt":
-            write(path, data[:100])
+    def full(path, mode="r", *args, **kwargs):
+        if path.name == "adsl.xpt" and mode == "wb":
+            with opened(path, mode) as file:
+                file.write(b"HEADER RECORD")
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        return write(path, data)
+        return opened(path, mode, *args, **kwargs)
 
-    monkeypatch.setattr(Path, "write_bytes", full)
+    monkeypatch.setattr(Path, "open", full)
     assert "output: cannot be written: No space left on device" in errors(built, sdtm2adam.build)[0]
     assert contents(built) == before
 
