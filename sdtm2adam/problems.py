@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Literal
 
+from sdtm2adam import reads
+
 Severity = Literal["error", "warning"]
 DEBUG = "SDTM2ADAM_DEBUG"
 _AT = "It happened at "
@@ -48,16 +50,23 @@ class Skipped(Exception):
 
 
 class Problems:
-    """Collects problems, so that one run reports all that it can find."""
+    """Collects problems, so that one run reports all that it can find.
 
-    def __init__(self) -> None:
+    If they are `noted`, its warnings are facts of the work that gave them, and come back when that work is kept.
+    """
+
+    def __init__(self, noted: bool = False) -> None:
         self._found: dict[Problem, None] = {}
+        self._noted = noted
 
     def __iter__(self) -> Iterator[Problem]:
         return iter(self._found)
 
     def extend(self, problems: Iterable[Problem]) -> None:
-        self._found.update(dict.fromkeys(problems))
+        for problem in problems:
+            self._found[problem] = None
+            if self._noted and problem.severity == "warning":
+                reads.note(reads.WARNING, problem)
 
     def error(self, place: str, message: str) -> None:
         self.extend([Problem(place, message)])
@@ -85,7 +94,8 @@ class Problems:
     def without_warnings(self) -> Iterator[None]:
         before = set(self._found)
         try:
-            yield
+            with reads.watching(lambda fact: fact[0] != reads.WARNING):
+                yield
         finally:
             self._found = {problem: None for problem in self if problem in before or problem.severity == "error"}
 

@@ -14,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sdtm2adam import reads
 from sdtm2adam.conformance.assessment import Assessment, assess
 from sdtm2adam.conformance.finding import Finding
 from sdtm2adam.conformance.gathering import Gathering
@@ -100,8 +101,9 @@ class Study:
         done = self._inputs_of
         while todo := [n for n in [*(wanted or self.spec.datasets), *self.engine.derived] if n not in done]:
             self.progress(f"Deriving {todo[0]}")
-            with self.engine.inputs.watching() as done[todo[0]], self.problems.collecting():
+            with reads.watching() as facts, self.problems.collecting():
                 self._finish(self.spec.datasets[todo[0]])
+            done[todo[0]] = self.engine.inputs.among(facts)
         if self.problems.failed:
             return
         self.problems.extend(later_dates(self.engine))

@@ -10,6 +10,7 @@ from sdtm2adam.engine.engine import Engine
 from sdtm2adam.engine.needs import has
 from sdtm2adam.problems import Skipped, StudyError, placed, some
 from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Population
+from sdtm2adam.workbook.spec import Spec
 from tlf.blocks.groups import splits
 from tlf.blocks.listing import listing
 from tlf.blocks.numbers import COMPUTED, Numbers
@@ -43,8 +44,20 @@ class Page:
     def titled(self, table: Table) -> Table:
         output = self.output
         number = output.number or f"{output.kind.capitalize()} {output.id}"
-        titles = (number, *output.titles, *self.values, self.row.label)
-        return replace(table, titles=titles, no_data=output.empty, repeat=self.repeat)
+        titles = (number, *self.values, self.row.label)
+        return worded(replace(table, titles=titles, no_data=output.empty, repeat=self.repeat), output)
+
+
+def unworded(output: Output) -> Output:
+    """All that its numbers depend on."""
+    return output.changed(titles=(), footnotes=())
+
+
+def worded(table: Table, output: Output) -> Table:
+    """With the row's titles under its number, and the row's footnotes over those that its results call for."""
+    own = tuple(filter(None, (text.replace("{methods}", table.methods) for text in output.footnotes)))
+    further = (note for note in table.footnotes if table.kind != "figure" or note not in own)
+    return replace(table, titles=(table.titles[0], *output.titles, *table.titles[1:]), footnotes=(*own, *further))
 
 
 def make_output(
@@ -59,12 +72,16 @@ def make_output(
     return tables, results
 
 
+def parts_of(spec: Spec, output: Output) -> tuple[list[ColumnRow], list[Block]]:
+    columns = [row for name in output.column_sets for row in spec.rows_with(ColumnRow, "id", name) if row.id == name]
+    return columns, spec.rows_with(Block, "output", output.id)
+
+
 def pages_of(catalog: Catalog, output: Output, subjects: Callable[[Population], Records]) -> Iterator[Page]:
     """Each has the columns and blocks whose Needs the catalog meets."""
     spec = catalog.spec
-    known = {row.id: row for row in spec.rows(Population)}
-    columns = [row for name in output.column_sets for row in spec.rows(ColumnRow) if row.id == name]
-    blocks = [block for block in spec.rows(Block) if block.output.lower() == output.id.lower()]
+    known = {row.id: row for row in spec.rows_with(Population, "id", *output.populations)}
+    columns, blocks = parts_of(spec, output)
     if output.faulty or not known.keys() >= set(output.populations) or not columns:
         raise Skipped
     if bool(blocks) == (output.kind == "listing"):

@@ -13,6 +13,7 @@ from typing import Literal
 
 import pandas as pd
 
+from sdtm2adam import reads
 from sdtm2adam.define.files import define_files
 from sdtm2adam.manifest import Basis, Seed, earlier_manifest, sha256
 from sdtm2adam.problems import StudyError, suggest
@@ -124,12 +125,12 @@ class _Made:
     def add(self, output: Output, make: Callable[[Output], tuple[list[Table], list[Result]]]) -> None:
         study, before = self.study, len(self.study.further_inputs)
         study.progress(f"Making {output.id}")
-        with study.engine.inputs.watching() as read, study.problems.collecting(output.at("id")):
+        with reads.watching() as facts, study.problems.collecting(output.at("id")):
             self.tables[output.id], found = make(output)
             self.documents[output.id] = laid_out(study, output, self.tables[output.id])
             self.results += found
             # An output that follows another's result depends on all that the other read.
-            inputs = study.basis(None if self.home else read, study.further_inputs[before:])
+            inputs = study.basis(None if self.home else study.engine.inputs.among(facts), study.further_inputs[before:])
             names = (f"{self.home}tlf/{output.id}.{ending}" for ending in ("docx", "rtf"))
             self.bases |= dict.fromkeys(names, Basis(inputs=inputs, seeds=_seeds(found)))
 

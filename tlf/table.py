@@ -69,6 +69,7 @@ class Table:
     drawing: Drawing | None = None  # a figure's; it has no columns, header or rows
     repeat: tuple[str, ...] = ()  # of an output that repeats: its population, if that varies, and Repeat values
     look: Look | None = field(default=None, compare=False, repr=False)
+    methods: str = field(default="", compare=False, repr=False)  # what {methods} in a footnote stands for
 
 
 def header_rows(stacks: list[list[tuple[object, str]]]) -> tuple[tuple[Cell, ...], ...]:

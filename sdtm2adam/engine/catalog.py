@@ -82,7 +82,7 @@ class Catalog:
     def variables(self, dataset: str) -> Collection[str]:
         if self.is_derived(dataset):
             return self.spec.variables[whole(dataset)]
-        names = list(self.inputs.frame(dataset).columns)
+        names = self.inputs.variables(dataset)
         return [*names, SUBJECT] if self.subject_expression(dataset) and SUBJECT not in names else names
 
     def subject_expression(self, dataset: str) -> Cell | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +11,13 @@ from numpy.typing import NDArray
 
 from sdtm2adam.engine.engine import Engine
 from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, index_in, spread, true_at
+from sdtm2adam.engine.inputs import Keep
 from sdtm2adam.engine.resolve import RECORDS
 from sdtm2adam.expressions.parser import parse, template
 from sdtm2adam.expressions.tree import identifier
 from sdtm2adam.files.dataset import kind_of
 from sdtm2adam.problems import Invalid, Problem, Problems, Skipped, StudyError, counted, placed, suggest
+from sdtm2adam.reads import once
 from sdtm2adam.workbook.dataset_sheets import DatasetRow, RecordsRow, Variable
 from sdtm2adam.workbook.monitoring_sheets import UNDATED, CutoffRule
 from sdtm2adam.workbook.pairs import split_options
@@ -31,17 +32,17 @@ _UNDONE = {
 }
 
 
-def cut_engine(folder: Path, spec: Spec, problems: Problems) -> Engine:
+def cut_engine(folder: Path, spec: Spec, problems: Problems, keep: Keep | None = None) -> Engine:
     """An engine that sees the inputs as of the spec's cut-off, if it has one."""
     if not spec.cutoff:
-        return Engine(folder, spec, problems)
-    return _CutEngine(folder, spec, problems)
+        return Engine(folder, spec, problems, keep=keep)
+    return _CutEngine(folder, spec, problems, keep)
 
 
 class _CutEngine(Engine):
-    def __init__(self, folder: Path, spec: Spec, problems: Problems) -> None:
+    def __init__(self, folder: Path, spec: Spec, problems: Problems, keep: Keep | None) -> None:
         self._cutter = _Cutter(folder, spec, problems)
-        super().__init__(folder, spec, problems, self._cutter.cut)
+        super().__init__(folder, spec, problems, self._cutter.cut, keep)
 
     def close(self) -> None:
         self._cutter.whole.close()
@@ -52,7 +53,7 @@ class _Cutter:
     """Its own engine has the whole files and no datasets, so that a rule may read any file but nothing derived."""
 
     def __init__(self, folder: Path, spec: Spec, problems: Problems) -> None:
-        self.spec = spec
+        self.spec, self._not_yet_enrolled = spec, once(self._enrolled_later)
         self.whole = Engine(
             folder, replace(spec, sheets=spec.sheets | {DatasetRow: [], RecordsRow: [], Variable: []}), problems
         )
@@ -72,7 +73,7 @@ class _Cutter:
     def _present(self, name: str) -> Mask:
         keep = self._dated(name)
         if not self.whole.catalog.is_lookup_table(name) and SUBJECT in self.whole.catalog.variables(name):
-            keep &= index_in(self._subjects(name), self._not_yet_enrolled) < 0
+            keep &= index_in(self._subjects(name), self._not_yet_enrolled()) < 0
         if (parent := name.replace("SDTM.SUPP", "SDTM.", 1)) != name and parent in self.whole.inputs.found:
             present = self._present(parent)
             for origin in self.whole.frame(parent).further_origins:
@@ -87,8 +88,7 @@ class _Cutter:
         self.whole.derive((name, SUBJECT))
         return self.whole.frame(name).columns[SUBJECT]
 
-    @cached_property
-    def _not_yet_enrolled(self) -> pa.Array:
+    def _enrolled_later(self) -> pa.Array:
         """Those whose rows in the source of DM, or else of ADSL, are all later."""
         catalog = self.whole.catalog
         for dataset in ("DM", "ADSL"):

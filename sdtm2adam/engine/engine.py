@@ -1,18 +1,20 @@
 """Derives what is asked for, and first whatever that refers to."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sdtm2adam import reads
 from sdtm2adam.engine.catalog import Catalog, whole
 from sdtm2adam.engine.database import Database
 from sdtm2adam.engine.doubts import unmatchable_texts
 from sdtm2adam.engine.evaluate import Evaluator, type_of
 from sdtm2adam.engine.events import events_step
 from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, true_at
-from sdtm2adam.engine.inputs import Inputs
+from sdtm2adam.engine.inputs import Inputs, Keep
 from sdtm2adam.engine.needs import without_unmet
 from sdtm2adam.engine.objections import problems_of
 from sdtm2adam.engine.records import records_step
@@ -30,9 +32,14 @@ class Engine:
     """A step that fails is reported once, in `problems`; whatever needs it then raises Skipped."""
 
     def __init__(
-        self, study: Path | None, spec: Spec, problems: Problems, cut: Callable[[Frame], Frame] | None = None
+        self,
+        study: Path | None,
+        spec: Spec,
+        problems: Problems,
+        cut: Callable[[Frame], Frame] | None = None,
+        keep: Keep | None = None,
     ) -> None:
-        self.inputs = Inputs(study, spec, problems, cut)
+        self.inputs = Inputs(study, spec, problems, cut, keep)
         self.spec, self.problems = without_unmet(spec, self.inputs), problems
         self.catalog = Catalog(self.spec, self.inputs)
         self.derived: dict[str, Frame] = {}
@@ -40,13 +47,21 @@ class Engine:
         self.needs: dict[Key, tuple[Key, ...]] = {}  # of each step that has been tried
         # Sees each of the outputs' cells with its dataset, once what it needs has been derived or has failed.
         self.guard: Callable[[str, Expression], None] = lambda *_: None
-        self._database = Database()
+        self._open: Database | None = None
         self._succeeded: dict[Key, bool] = {}
-        self._read: dict[Key, set[str]] = {}  # the inputs behind each step
+        self._read: dict[Key, set[reads.Fact]] = {}  # by each step, or by those that it needs
         self._under_way: dict[Key, str] = {}
 
+    @property
+    def _database(self) -> Database:
+        self._open = self._open or Database()
+        return self._open
+
     def close(self) -> None:
-        self._database.close()
+        """Ends its threads, as a process must before it forks. It opens again if there is more to do."""
+        if self._open:
+            self._open.close()
+        self._open = None
 
     def respecify(self, spec: Spec) -> None:
         """For what is asked from now on. What has been derived stays."""
@@ -74,7 +89,7 @@ class Engine:
 
     def read_by(self, key: Key) -> set[str]:
         """The inputs that a step asked for, by itself or through others."""
-        return self._read.get(key, set())
+        return self.inputs.among(self._read.get(key, set()))
 
     def _derive(self, key: Key) -> bool:
         if key in self._under_way:
@@ -82,8 +97,8 @@ class Engine:
             return False
         if key not in self._succeeded:
             succeeded = False
-            with self.inputs.watching() as self._read[key], self.problems.collecting():
-                self.inputs.note(self.inputs.consulted.get(whole(key[0]), ()))
+            with reads.watching() as self._read[key], self.problems.collecting():
+                reads.note(reads.CONSULTED, whole(key[0]))
                 if step := self._step(*key):
                     self._under_way[key], self.needs[key] = step.place, step.needs
                     try:
@@ -94,7 +109,7 @@ class Engine:
                         step.run()
                 succeeded = True
             self._succeeded[key] = succeeded
-        self.inputs.note(self._read[key])
+        reads.note_again(self._read[key])
         return self._succeeded[key]
 
     def _step(self, dataset: str, variable: str) -> Step | None:
@@ -103,13 +118,23 @@ class Engine:
             # An extract's own USUBJID is kept, unless its row of Extracts says otherwise.
             extract = self.inputs.found[dataset].extract
             if variable == SUBJECT and cell and (SUBJECT not in frame.columns or (extract and extract.subject)):
+                reads.note(reads.IDENTIFIED, dataset)
                 return subject_step(self, dataset, cell)
             return None
         if variable == RECORDS:
-            return records_step(self, dataset)
+            reads.note(reads.DERIVED, whole(dataset))
+            step = records_step(self, dataset)
+            return replace(step, needs=(*self._subjects_of_sources(dataset), *step.needs))
         if variable == EVENT:
             return events_step(self, dataset)
         return variable_step(self, dataset, variable)
+
+    def _subjects_of_sources(self, dataset: str) -> list[Key]:
+        """Where USUBJID is a copy it comes first, so that a message names the subject whatever was derived before."""
+        row = self.spec.variable(whole(dataset), SUBJECT)
+        copied = row and not (row.derivation or row.assigned or row.predecessor)
+        sources = self.catalog.sources(dataset) if copied else []
+        return [(source, SUBJECT) for source in sources if SUBJECT in self.catalog.variables(source)]
 
     def _report_cycle(self, key: Key) -> None:
         keys = list(self._under_way)

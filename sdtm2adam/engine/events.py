@@ -43,7 +43,7 @@ class _Rule:
 
 def events_step(engine: "Engine", dataset: str) -> Step:
     place = engine.spec.datasets[whole(dataset)].at("name")
-    rows = [row for row in engine.spec.rows(EventSource) if row.dataset == whole(dataset)]
+    rows = engine.spec.rows_with(EventSource, "dataset", whole(dataset))
     if not rows:
         raise StudyError.at(place, "uses event_...() but has no rows on the Events sheet. Add its sources.")
     if absent := [name for name in (SUBJECT, "PARAMCD") if name not in engine.catalog.variables(dataset)]:

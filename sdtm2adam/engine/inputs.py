@@ -2,14 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sdtm2adam import reads
 from sdtm2adam.engine.frame import SUBJECT, Frame
 from sdtm2adam.engine.supplemental import merge_qualifiers
 from sdtm2adam.files.cells import tidy
@@ -25,6 +25,8 @@ from sdtm2adam.workbook.trial_sheets import TRIAL_SHEETS, as_dataset
 LEVELS = ("adam", "sdtm", "raw")
 _UNREADABLE = (".xls", ".xlsm", ".xlsb", ".ods", ".sav", ".dta", ".rds")
 SHEET = "SHEET."  # starts the name of a trial design sheet, as an input
+# Gives an input's variables: those that an earlier build found, if they still hold, or else by the function.
+Keep = Callable[[str, Callable[[], list[str]]], list[str]]
 
 
 @dataclass(frozen=True)
@@ -37,21 +39,27 @@ class Inputs:
     """Inputs are named by level and file, in capitals: RAW.AE, SDTM.DM."""
 
     def __init__(
-        self, study: Path | None, spec: Spec, problems: Problems, cut: Callable[[Frame], Frame] | None = None
+        self,
+        study: Path | None,
+        spec: Spec,
+        problems: Problems,
+        cut: Callable[[Frame], Frame] | None = None,
+        keep: Keep | None = None,
     ) -> None:
-        self._spec, self._problems, self._cut = spec, problems, cut
+        self._spec, self._problems, self._cut, self._keep = spec, problems, cut, keep
         self._frames: dict[str, Frame | None] = {}
         self.found: dict[str, Input] = {}
         # For each dataset, the inputs whose columns decided which of its rows have their Needs met.
         self.consulted: dict[str, set[str]] = defaultdict(set)
-        self._seen: set[str] = set()
+        self._facts: dict[str, set[reads.Fact]] = {}  # of loading each
         for folder in sorted(study.iterdir()) if study else ():
             if folder.is_dir() and folder.name.lower() in LEVELS:
                 self._find(folder)
         for model in TRIAL_SHEETS.values():
-            if rows := spec.rows(model):
-                self.found[name := f"{SHEET}{model.sheet.upper()}"] = Input([])
-                self._frames[name] = self._frame_of(name, as_dataset(rows), f"sheet {model.sheet}", ())
+            with reads.watching() as self._facts[name := f"{SHEET}{model.sheet.upper()}"]:
+                if rows := spec.rows(model):
+                    self.found[name] = Input([])
+                    self._frames[name] = self._frame_of(name, as_dataset(rows), f"sheet {model.sheet}", ())
         self.unblinded = {self._named(row.source) for row in spec.rows(Blinding) if not row.variable}
         if spec.blinded:
             self.found |= {name: Input([], self.found.get(name, Input([])).extract) for name in self.unblinded}
@@ -90,26 +98,29 @@ class Inputs:
         rows = self._spec.rows(Blinding) if self._spec.blinded else ()
         return any(self._named(row.source) == name for row in rows if not row.variable)
 
-    @contextmanager
-    def watching(self) -> Iterator[set[str]]:
-        """Gathers the inputs that the enclosed work depends on."""
-        outer, self._seen = self._seen, set()
-        try:
-            yield self._seen
-        finally:
-            outer.update(self._seen)
-            self._seen = outer
+    def among(self, facts: Collection[reads.Fact]) -> set[str]:
+        """The inputs that some work read, and those that decided which rows of the workbook it had."""
+        consulted = (self.consulted.get(name, ()) for name in reads.named(reads.CONSULTED, facts))
+        return reads.named(reads.INPUT, facts).union(*consulted)
 
-    def note(self, names: Iterable[str]) -> None:
-        self._seen.update(names)
+    def variables(self, name: str) -> list[str]:
+        """A large file need not be read for these alone."""
+
+        def found() -> list[str]:
+            frame = self.frame(name)
+            return [variable for variable in frame.columns if variable not in frame.uses]
+
+        return self._keep(name, found) if self._keep else found()
 
     def frame(self, name: str) -> Frame:
-        self.note({name, name.replace("SDTM.", "SDTM.SUPP", 1)} & self.found.keys())
+        for one in {name, name.replace("SDTM.", "SDTM.SUPP", 1)} & self.found.keys():
+            reads.note(reads.INPUT, one)
         if name not in self._frames:
             self._frames[name] = None
-            with self._problems.collecting():
+            with reads.watching() as self._facts[name], self._problems.collecting():
                 frame = self._load(name)
                 self._frames[name] = self._cut(frame) if self._cut else frame
+        reads.note_again(self._facts.get(name, ()))
         if (loaded := self._frames[name]) is None:
             raise Skipped
         return loaded

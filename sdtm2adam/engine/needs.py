@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from sdtm2adam import reads
 from sdtm2adam.engine.catalog import Catalog
 from sdtm2adam.engine.inputs import Inputs
 from sdtm2adam.problems import Invalid, Skipped, StudyError
@@ -27,9 +28,9 @@ def has(catalog: Catalog, dataset: str, need: str, own: str = "") -> bool:
 
 
 def _met(catalog: Catalog, row: RecordsRow | Variable, own: str = "") -> bool:
-    with catalog.inputs.watching() as seen:
+    with reads.watching() as seen:
         met = all(has(catalog, row.dataset, need, own) for need in row.needs)
-    catalog.inputs.consulted[row.dataset] |= seen
+    catalog.inputs.consulted[row.dataset] |= reads.named(reads.INPUT, seen)
     return met
 
 

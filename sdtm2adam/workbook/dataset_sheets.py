@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator
 
@@ -10,6 +10,7 @@ from sdtm2adam.files.cells import windows_form
 from sdtm2adam.files.dataset import Format, Kind
 from sdtm2adam.files.layout import Layout
 from sdtm2adam.problems import Invalid
+from sdtm2adam.reads import note
 from sdtm2adam.workbook.define_sheets import (
     comment_column,
     document_column,
@@ -136,6 +137,15 @@ class Settings(Row):
     define_context: Literal["Submission", "Other"] = column("DefineContext", "What define.xml is for.", "Submission")
     format_version: int = column("FormatVersion", "The version of the workbook's format. Leave it as it is.", 1, ge=1)
     stylesheet: str = column("Stylesheet", "The name of an XSL file that you put beside define.xml.")
+
+    def __getattribute__(self, name: str) -> Any:
+        """So that a new font, say, has no dataset derived again."""
+        if name in _SETTINGS:
+            note(SETTING, name)
+        return super().__getattribute__(name)
+
+
+SETTING, _SETTINGS = "setting", frozenset(Settings.model_fields)
 
 
 class Extract(Row):

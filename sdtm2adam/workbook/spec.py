@@ -3,14 +3,16 @@
 import datetime as dt
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
 from sdtm2adam.problems import Invalid, suggest
+from sdtm2adam.reads import Fact, Watched, note
 from sdtm2adam.workbook.dataset_sheets import (
+    SETTING,
     Comment,
     DatasetRow,
     Dictionary,
@@ -37,6 +39,7 @@ R = TypeVar("R", bound=Row)
 S = TypeVar("S", VisitWindow, Epoch)
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
+_ROWS = "rows"
 _PLAIN = str.maketrans("‘’“”‐–—−", "''\"\"----")
 
 # In the order of a new workbook's tabs.
@@ -80,6 +83,8 @@ def folded(text: str) -> str:
 
 @dataclass(frozen=True)
 class Spec:
+    """It notes what is read of it. Ask for no more than is needed, or an edit elsewhere will have the work redone."""
+
     settings: Settings
     files: tuple[Path, ...]
     sheets: dict[type[Row], list[Row]]
@@ -92,37 +97,59 @@ class Spec:
         return cls(Settings(name=""), (), {})
 
     def rows(self, model: type[R]) -> list[R]:
+        note(_ROWS, model.sheet)
+        return self._rows(model)
+
+    def rows_with(self, model: type[R], field: str, *values: str) -> list[R]:
+        """Those that have one of the values in that field, in any letter case."""
+        wanted = tuple(value.lower() for value in values)
+        note(_ROWS, model.sheet, field, *wanted)
+        return [row for row in self._rows(model) if getattr(row, field).lower() in wanted]
+
+    def _rows(self, model: type[R]) -> list[R]:
         return [row for row in self.sheets.get(model, []) if isinstance(row, model)]
 
-    @cached_property
-    def datasets(self) -> dict[str, DatasetRow]:
-        return {row.name: row for row in self.rows(DatasetRow)}
+    def answer(self, fact: Fact) -> object:
+        """What a fact that was noted of a workbook stands for in this one."""
+        kind, first, *rest = fact
+        if kind == SETTING:
+            return self.settings.cell(first)
+        if kind == Watched.KIND:
+            return getattr(self, rest[0]).answer(first, *rest[1:])
+        model = next(model for model in SHEETS if model.sheet == first)
+        return self.rows_with(model, *rest) if rest else self.rows(model)
 
     @cached_property
-    def variables(self) -> dict[str, dict[str, Variable]]:
+    def datasets(self) -> Mapping[str, DatasetRow]:
+        return Watched({row.name: row for row in self._rows(DatasetRow)}, "datasets")
+
+    @cached_property
+    def variables(self) -> Mapping[str, Mapping[str, Variable]]:
         """Each dataset's variables, in their order."""
-        groups = grouped(self.rows(Variable), lambda row: row.dataset)
-        return {
-            name: {row.name: row for row in in_order(groups.get(name, []), lambda row: row.order)}
-            for name in self.datasets
-        }
+        groups = grouped(self._rows(Variable), lambda row: row.dataset)
+
+        def of(name: str) -> Mapping[str, Variable]:
+            rows = in_order(groups.get(name, []), lambda row: row.order)
+            return Watched({row.name: row for row in rows}, "variables", name)
+
+        return Watched({row.name: of(row.name) for row in self._rows(DatasetRow)}, "variables")
 
     @cached_property
-    def records(self) -> dict[str, list[RecordsRow]]:
-        return grouped(self.rows(RecordsRow), lambda row: row.dataset)
+    def records(self) -> Mapping[str, list[RecordsRow]]:
+        return Watched(grouped(self._rows(RecordsRow), lambda row: row.dataset), "records")
 
     def blocks(self, dataset: str) -> list[str]:
         """What block() can give. A copy stays in the block of its original."""
         return [row.block for row in self.records.get(dataset, []) if row.block and not row.copies]
 
     @cached_property
-    def value_levels(self) -> dict[tuple[str, str], list[ValueLevel]]:
-        return grouped(self.rows(ValueLevel), lambda row: (row.dataset, row.name))
+    def value_levels(self) -> Mapping[tuple[str, str], list[ValueLevel]]:
+        return Watched(grouped(self._rows(ValueLevel), lambda row: (row.dataset, row.name)), "value_levels")
 
     @cached_property
-    def codelists(self) -> dict[str, list[Term]]:
-        groups = grouped(self.rows(Term), lambda row: row.id.upper())
-        return {name: in_order(terms, lambda term: term.order) for name, terms in groups.items()}
+    def codelists(self) -> Mapping[str, list[Term]]:
+        groups = grouped(self._rows(Term), lambda row: row.id.upper())
+        return Watched({name: in_order(terms, lambda term: term.order) for name, terms in groups.items()}, "codelists")
 
     def codelist(self, name: str) -> list[Term]:
         if name.upper() not in self.codelists:

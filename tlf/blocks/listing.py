@@ -49,7 +49,7 @@ def listing(output: Output, column_rows: list[ColumnRow], population: Records) -
         for row in column_rows
     ]
     source = ", ".join(dict.fromkeys([population.frame.title, records.frame.title]))
-    return Table(output.id, "listing", (), columns, header_rows(stacks), tuple(rows), output.footnotes, source=source)
+    return Table(output.id, "listing", (), columns, header_rows(stacks), tuple(rows), source=source)
 
 
 def _texts(values: pa.Array, row: ColumnRow) -> list[str]:

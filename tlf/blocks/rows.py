@@ -133,7 +133,7 @@ def rows_of(work: Work, method: Method, options: Options, decimals: Mapping[View
         usual = [*_OWN.get(method.name, _GENERAL), *_INTERACTION, *(() if getattr(options, "arm", "") else _TERMS)]
         return [planned(label, names.split(), picture) for label, names, picture in usual]
     rows = []
-    for row in (row for row in spec.rows(StatisticRow) if row.id == block.rows):
+    for row in (row for row in spec.rows_with(StatisticRow, "id", block.rows) if row.id == block.rows):
         if row.faulty:
             raise Skipped
         with placed(row.at("picture")):

@@ -37,7 +37,10 @@ def tabulate(
     numbers: Numbers = COMPUTED,
     in_arms: bool = True,
 ) -> tuple[Table, list[Result]]:
-    """The table, still without its titles, and its results. `in_arms` says that each subject should be in one."""
+    """The table, still without the titles and footnotes of its row, and its results.
+
+    `in_arms` says that each subject should be in one.
+    """
     works, problems, blank = [], Problems(), Result(output.id, page)
 
     @cache
@@ -81,8 +84,7 @@ def tabulate(
     stub, results = len(columns.keys), [result for work in works for result in work.all_results]
     header, sizes = header_of(output.stub, columns, population, blank, numbers)
     rows = rows_of(works, columns) if len(population) and any(work.has_data for work in works) else []
-    stated = methods(works)
-    footnotes = (*filter(None, (text.replace("{methods}", stated) for text in output.footnotes)), *notes(works, rows))
+    footnotes = tuple(notes(works, rows))
     layout = (
         *(Column(group=row.group) for row in columns.keys.values()),
         Column(),
@@ -92,4 +94,4 @@ def tabulate(
     table = Table(
         output.id, "table", (), layout, header, tuple(rows), footnotes, source=source, stub=stub, keys=stub + 1
     )
-    return table, [*sizes, *results]
+    return replace(table, methods=methods(works)), [*sizes, *results]

@@ -59,11 +59,8 @@ def figure(
             f"no font on this machine has {shown}, so the figure prints ? instead. Install one, or change the text."
         )
         problems.warn(output.at("id"), message)
-    # The table's own further footnotes are about all its rows, of which a figure prints only some.
-    stated = any(result.statistic == "convention" for result in made.reading.results)
-    own = sum(stated or text != "{methods}" for text in output.footnotes)
-    notes = (*table.footnotes[:own], *made.notes, *(_notes(made, blocks) if drawing else ()))
-    notes = tuple(dict.fromkeys(notes))
+    # The table's footnotes are about all its rows, of which a figure prints only some.
+    notes = tuple(dict.fromkeys((*made.notes, *(_notes(made, blocks) if drawing else ()))))
     return replace(
         table, kind="figure", columns=(), header=(), rows=(), footnotes=notes, drawing=drawing
     ), made.reading.results

@@ -44,7 +44,7 @@ def _records(page: Page, block: Block | None = None) -> StandIn:
 def _tabulated(page: Page, columns: list[ColumnRow], blocks: list[Block]) -> tuple[Table, list[Result]]:
     table, results = page.tabulated(columns, [_testable(page, block) for block in blocks], Pictures())
     if any(result.statistic == "convention" and result.note == METHODS for result in results):
-        table = replace(table, footnotes=tuple(text.replace("{methods}", METHODS) for text in page.output.footnotes))
+        table = replace(table, footnotes=(), methods=METHODS)
     return table, results
 
 

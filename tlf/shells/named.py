@@ -1,5 +1,6 @@
 """The shell that a row of Outputs names, and the cells that an import has left to be completed."""
 
+import re
 from pathlib import Path, PurePosixPath
 
 from sdtm2adam.problems import Invalid, Problems, some, suggest
@@ -45,16 +46,16 @@ def shell_of(study: Path, output: Output, join: bool = False) -> Shell:
 
 
 def rows_behind(spec: Spec, output: Output) -> list[Row]:
-    blocks = [block for block in spec.rows(Block) if block.output.lower() == output.id.lower()]
+    blocks = spec.rows_with(Block, "output", output.id)
     expressions = " ".join(f"{block.variable} {block.options}" for block in blocks).upper()
     return [
         output,
-        *(row for row in spec.rows(Population) if row.id in output.populations),
-        *(row for row in spec.rows(ColumnRow) if row.id in output.column_sets),
+        *spec.rows_with(Population, "id", *output.populations),
+        *spec.rows_with(ColumnRow, "id", *output.column_sets),
         *blocks,
-        *(row for row in spec.rows(StatisticRow) if row.id in {block.rows for block in blocks}),
-        *(row for row in spec.rows(Term) if f"'{row.id.upper()}'" in expressions),
-        *(row for row in spec.rows(FillIn) if row.output.lower() in ("", output.id.lower())),
+        *spec.rows_with(StatisticRow, "id", *(block.rows for block in blocks)),
+        *spec.rows_with(Term, "id", *re.findall("'([^']*)'", expressions)),
+        *spec.rows_with(FillIn, "output", "", output.id),
     ]
 
 

@@ -76,7 +76,7 @@ class Known:
 
     @property
     def stated(self) -> list[FillIn]:
-        rows = self.spec.rows(FillIn)
+        rows = self.spec.rows_with(FillIn, "output", self.output, "")
         return [row for name in (self.output.lower(), "") for row in rows if row.output.lower() == name]
 
     def for_cell(self, row: str, column: str) -> FillIn | None:
