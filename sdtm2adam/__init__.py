@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 from sdtm2adam.problems import Problem, StudyError
 
 if TYPE_CHECKING:
+    from sdtm2adam.building import build
+    from sdtm2adam.built import Build
     from sdtm2adam.comparison.datasets import compare
     from sdtm2adam.comparison.result import Comparison
     from sdtm2adam.conformance.checking import check
     from sdtm2adam.conformance.finding import Finding
     from sdtm2adam.conversion import convert, read_dataset
     from sdtm2adam.importing.study import Imported, import_study
-    from sdtm2adam.study import Build, build
 
 __all__ = [
     "Build",
@@ -30,10 +31,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Build": "study",
+    "Build": "built",
     "Comparison": "comparison.result",
     "compare": "comparison.datasets",
-    "build": "study",
+    "build": "building",
     "check": "conformance.checking",
     "Finding": "conformance.finding",
     "Imported": "importing.study",

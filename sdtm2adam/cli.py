@@ -26,14 +26,15 @@ def main() -> None:
 @click.argument("folder", metavar="DIR", type=PATH)
 @click.argument("datasets", metavar="[DATASET]...", nargs=-1)
 @click.option("--cutoff", metavar="DATE", help="Take the data as they stood on that day, such as 2024-03-31.")
-def build(folder: Path, datasets: tuple[str, ...], cutoff: str | None) -> None:
-    """Derive the datasets, and write them to DIR/output with their define.xml."""
+@terminal.FORCE
+def build(folder: Path, datasets: tuple[str, ...], **options: Any) -> None:
+    """Derive the datasets, and write them to DIR/output with their define.xml. Only what has changed is made again."""
     earlier = sorted(folder.glob("output/*/define.xml"))
     with terminal.progress() as progress:
-        built = sdtm2adam.build(folder, datasets, cutoff=cutoff, progress=progress)
+        built = sdtm2adam.build(folder, datasets, progress=progress, **options)
     terminal.show(built.warnings)
-    terminal.summarise(built.files, ".xpt", "dataset")
-    for path in (path for path in built.files if path.name == "define.xml"):
+    terminal.summarise(built.files, ".xpt", "dataset", built.unchanged)
+    for path in (path for path in built.files if path.name == "define.xml" and path not in built.unchanged):
         click.echo(f"Wrote {path}. To read it, open define.html beside it.")
     for path in (path for path in earlier if not path.exists()):
         click.echo(f"Removed {path}, which was of an earlier build. A full build makes it anew.")

@@ -7,15 +7,16 @@ from pathlib import Path
 from sdtm2adam.problems import Problem, StudyError
 
 FOLLOW = "SDTM2ADAM_FOLLOW_LINKS"
-_READ = ("study.xlsx", "library.xlsx", "spec", "library", "raw", "sdtm", "adam", "terminology")
-_WRITTEN = ("output", "reviews", "backup", "shells")
+KEPT = ".sdtm2adam"  # the folder of what a build keeps for the next
+READ = ("study.xlsx", "library.xlsx", "spec", "library", "raw", "sdtm", "adam", "terminology")
+_WRITTEN = ("output", "reviews", "backup", "shells", KEPT)
 _YOURS = f"If the link is your own, set {FOLLOW}=1."
 
 
 def links_that_are_read(study: Path) -> list[Problem]:
     """Extracts are often kept on another drive, so these are followed, but never in silence."""
     message = f"is a link that leads out of the study, so files from elsewhere are read. {_YOURS}"
-    return [Problem(name, message, "warning") for name in _leading_out(study, _READ)]
+    return [Problem(name, message, "warning") for name in _leading_out(study, READ)]
 
 
 def refuse_written_links(study: Path) -> None:

@@ -6,21 +6,19 @@ import json
 import platform
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
 from typing import Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from sdtm2adam.engine.inputs import LEVELS, files_in
-from sdtm2adam.files.read import ENDINGS
+from sdtm2adam.links import READ
 from sdtm2adam.problems import StudyError
-from sdtm2adam.workbook.library import STANDARD
+from sdtm2adam.workbook.standard import STANDARD
 
 MANIFEST, FORMAT = "manifest.json", 1
-_PACKAGES = "sdtm2adam duckdb matplotlib numpy openpyxl pandas pillow pyarrow pyreadstat scipy statsmodels"
-_WORKBOOKS = ("study.xlsx", "library.xlsx")
-_FOLDERS = dict.fromkeys(LEVELS, tuple(ENDINGS)) | dict.fromkeys(("spec", "library"), (".csv",))
+_PACKAGES = "sdtm2adam duckdb matplotlib numpy openpyxl pandas pillow pyarrow pydantic pyreadstat scipy statsmodels"
 
 
 class _Part(BaseModel):
@@ -57,13 +55,8 @@ class Conditions(_Part):
 
     @classmethod
     def now(cls, inputs: dict[str, str], unread: list[str], cutoff: dt.date | None = None) -> Self:
-        versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES.split()}
-        # Git may check the sheets out with either line end.
-        sheets = [
-            path.name.encode() + path.read_bytes().replace(b"\r\n", b"\n") for path in files_in(STANDARD, [".csv"])
-        ]
-        library = hashlib.sha256(b"\0".join(sheets)).hexdigest()
-        return cls(inputs=inputs, unread=unread, library_sha256=library, versions=versions, cutoff=str(cutoff or ""))
+        library, day = library_sha256(), str(cutoff or "")
+        return cls(inputs=inputs, unread=unread, library_sha256=library, versions=versions(), cutoff=day)
 
     @property
     def digest(self) -> str:
@@ -92,17 +85,15 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def input_hashes(study: Path) -> dict[str, str]:
-    """Every file that a build would take for a workbook or for data. One that cannot be read has a blank hash."""
-    paths = []
-    for path in sorted(study.iterdir()) if study.is_dir() else ():
-        name = path.name.lower()
-        paths += files_in(path, _FOLDERS[name]) if name in _FOLDERS and path.is_dir() else [path] * (name in _WORKBOOKS)
-    hashes = {path.relative_to(study).as_posix(): "" for path in paths}
-    for name in hashes:
-        with suppress(OSError):
-            hashes[name] = sha256(study / name)
-    return hashes
+@cache
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES.split()}
+
+
+def library_sha256() -> str:
+    # Git may check the sheets out with either line end.
+    sheets = (path.name.encode() + path.read_bytes().replace(b"\r\n", b"\n") for path in sorted(STANDARD.glob("*.csv")))
+    return hashlib.sha256(b"\0".join(sheets)).hexdigest()
 
 
 def _is_relative(name: str) -> bool:
@@ -120,7 +111,7 @@ def lies_in(folder: Path, name: str) -> bool:
 def _is_input(study: Path, name: str) -> bool:
     """The study's own workbook and folders may be links to elsewhere, as raw/ often is."""
     folder, _, file = name.lower().rpartition("/")
-    usual = folder in (*_FOLDERS, "shells", "terminology") or (not folder and file in _WORKBOOKS)
+    usual = (folder or file) in (*READ, "shells")
     return (usual and _is_relative(name)) or lies_in(study, name)
 
 

@@ -1,6 +1,7 @@
 """What a run has to tell its user: where, what, and what to do."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -140,6 +141,16 @@ def unforeseen(error: Exception) -> Problem:
         return Problem(_place_of(error), "the memory ran out. Build fewer at a time, or use a machine with more.")
     fault = f"a fault in sdtm2adam itself ({type(error).__name__}: {error})."
     return Problem(_place_of(error), f"{fault} Please report it, with what {DEBUG}=1 prints.")
+
+
+def in_order(warnings: Iterable[Problem]) -> tuple[Problem, ...]:
+    """By place. The order in which they were found depends on what had to be made again."""
+
+    def key(warning: Problem) -> tuple[object, ...]:
+        place = re.sub(r"!([A-Z]+)(\d+)", r"!\2\1", warning.place)  # by row, and then by column
+        return re.sub(r"\d+", lambda number: number[0].zfill(9), place), warning.place, warning.message
+
+    return tuple(sorted(warnings, key=key))
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -4,9 +4,10 @@ import datetime as dt
 import hashlib
 import json
 import os
-import tempfile
+import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from sdtm2adam.links import refuse_written_links
@@ -18,64 +19,90 @@ from sdtm2adam.swap import NEW, recover, swap
 _STAGING = ".staging-"
 
 Content = bytes | Iterable[bytes | memoryview]  # a large file comes in pieces
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Staging:
+    """A private folder in the study, made when it is first needed. New files wait there for their place in output/."""
+
+    study: Path
+    _name: str
+
+    @property
+    def folder(self) -> Path:
+        with explained(self.study):
+            (self.study / self._name).mkdir(0o700, exist_ok=True)
+        return self.study / self._name
+
+    def write(self, name: str, content: Content) -> str:
+        """Gives its SHA-256."""
+        with explained(self.study):
+            return _write(self.folder / NEW / name, content)
+
+    def holds(self, name: str) -> bool:
+        return (self.study / self._name / NEW / name).is_file()
+
+
+@contextmanager
+def staged(study: Path) -> Iterator[Staging]:
+    name = _STAGING + secrets.token_hex(6)
+    try:
+        yield Staging(study, name)
+    finally:
+        with explained(study):
+            if (study / name).is_dir():
+                recover(study / name, study / "output")
 
 
 def publish(
-    study: Path,
-    files: Iterable[tuple[str, Content]],
+    staging: Staging,
+    files: Mapping[str, str],
     replaces: tuple[str, ...],
     conditions: Conditions,
     bases: Mapping[str, Basis],
     run_date: dt.datetime,
-) -> tuple[Path, ...]:
-    """Only files that an earlier manifest lists are ever removed; the user's own stay."""
-    output = study / "output"
-    with _staging(study) as staging:
-        made = {}
-        for name, data in files:
-            digest = _write(staging / NEW / name, data)
-            basis = bases.get(name) or Basis(inputs=sorted(conditions.inputs))
-            made[name] = Entry(sha256=digest, built_from=conditions.digest, **dict(basis))
+) -> None:
+    """`files` are the build's, with their hashes; those that are not staged are in place already.
+
+    Only files that an earlier manifest lists are ever removed; the user's own stay.
+    """
+    study, everything = staging.study, Basis(inputs=sorted(conditions.inputs))
+    output, built_from = study / "output", conditions.digest
+    made = {
+        name: Entry(sha256=digest, built_from=built_from, **dict(bases.get(name, everything)))
+        for name, digest in files.items()
+    }
+    with explained(study):
         stale = [name for name in _earlier_outputs(output) if name.startswith(replaces) and name not in made]
-        _write(staging / NEW / MANIFEST, manifest_bytes(study, conditions, run_date, made, stale))
-        swap(staging, output, [*made, MANIFEST], stale)
-    return tuple(output / name for name in made)
+        staging.write(MANIFEST, manifest_bytes(study, conditions, run_date, made, stale))
+        swap(staging.folder, output, [*filter(staging.holds, made), MANIFEST], stale)
 
 
 def publish_unlisted(study: Path, files: Mapping[str, bytes]) -> tuple[Path, ...]:
     """For files that are not built from data, and so stay out of the manifest."""
-    with _staging(study) as staging:
+    with staged(study) as staging, explained(study):
         for name, data in files.items():
-            _write(staging / NEW / name, data)
-        swap(staging, study / "output", list(files), [])
+            staging.write(name, data)
+        swap(staging.folder, study / "output", list(files), [])
     return tuple(study / "output" / name for name in files)
 
 
 @contextmanager
-def writing(study: Path, progress: Callable[[str], None] | None = None) -> Iterator[None]:
+def writing(study: Path, progress: Progress | None = None) -> Iterator[None]:
     """Round all of a command that writes to a study, from before it reads. It first mends what a killed one left."""
     refuse_written_links(study)
     with locked(study, progress) as alone:
         refuse_newer(study)
         for staging in study.glob(f"{_STAGING}*") if alone else ():
-            with _explained(study):
+            with explained(study):
                 if staging.is_dir() and not staging.is_symlink():
                     recover(staging, study / "output")
         yield
 
 
 @contextmanager
-def _staging(study: Path) -> Iterator[Path]:
-    with _explained(study):
-        staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=study))
-        try:
-            yield staging
-        finally:
-            recover(staging, study / "output")
-
-
-@contextmanager
-def _explained(study: Path) -> Iterator[None]:
+def explained(study: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -14,11 +14,13 @@ K = TypeVar("K", bound=Hashable)
 Fact = tuple[Any, ...]  # its kind, and then which one
 
 INPUT = "input"  # RAW.AE
-FILE = "file"  # any other file, by its path in the study
+FILE = "file"  # by its path in the study
 CONSULTED = "consulted"  # the inputs whose columns met or failed a dataset's Needs
 RUN_DATE = "run date"
-# These tell what the work did, and never change.
-WARNING, DERIVED, IDENTIFIED = "warning", "derived", "identified"
+SETTLED = "settled"  # which files there are, and the cut-off
+PLACES = "places"  # its value names cells, so it depends on where rows stand
+# These tell what the work did.
+WARNING, DERIVED, IDENTIFIED, WRITTEN = "warning", "derived", "identified", "written"
 
 _seen: ContextVar[set[Fact] | None] = ContextVar("seen", default=None)
 

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from sdtm2adam.problems import Problem, StudyError, counted, unforeseen
 
 FINDINGS, BAD_INPUT, INTERRUPTED = 1, 2, 130
 PATH = click.Path(path_type=Path)
+FORCE = click.option("--force", is_flag=True, help="Make everything anew, also what has not changed.")
 LAYOUT = click.option(
     "--layout", default="", help="Of CSV or XLSX data: header=LINE; labels=yes; decimal=comma; delimiter=tab."
 )
@@ -23,19 +24,27 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
-        except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
-            raise
+            with reporting():
+                return super().invoke(ctx)
         except KeyboardInterrupt:
             click.echo("Stopped. The earlier outputs are as they were.", err=True)
             sys.exit(INTERRUPTED)
-        except StudyError as error:
-            show(error.problems)
-            errors = sum(problem.severity == "error" for problem in error.problems)
-            click.echo(f"{counted(errors, 'error')}. Nothing was written.", err=True)
-        except Exception as error:
-            show([unforeseen(error)])
         sys.exit(BAD_INPUT)
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Prints why the enclosed work failed, and goes on after it."""
+    try:
+        yield
+    except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
+        raise
+    except StudyError as error:
+        show(error.problems)
+        errors = sum(problem.severity == "error" for problem in error.problems)
+        click.echo(f"{counted(errors, 'error')}. Nothing was written.", err=True)
+    except Exception as error:
+        show([unforeseen(error)])
 
 
 def show(problems: Iterable[Problem]) -> None:
@@ -52,19 +61,25 @@ def inert(text: str) -> str:
 
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
-    """A spinner on a terminal; a line a step in a log."""
+    """On a terminal, the step and the time so far; a line a step in a log."""
     if not sys.stderr.isatty():
         yield lambda step: click.echo(step, err=True)
         return
     from rich.console import Console
-    from rich.text import Text
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    with Console(stderr=True).status("Reading the workbook") as status:
-        yield lambda step: status.update(Text(step))
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True) as line:
+        task = line.add_task("Reading the workbook", total=None)
+        yield lambda step: line.update(task, description=inert(step))
 
 
-def summarise(files: Iterable[Path], ending: str, noun: str) -> None:
-    chosen = [file for file in files if file.suffix == ending]
+def summarise(written: Iterable[Path], ending: str, noun: str, unchanged: Collection[Path] = ()) -> None:
+    """If only some were made again, it names those."""
+    chosen = [file for file in written if file.suffix == ending]
     for folder in dict.fromkeys(file.parent for file in chosen):
-        names = [file.stem for file in chosen if file.parent == folder]
-        click.echo(f"{counted(len(names), noun)} in {folder}: {', '.join(names)}")
+        files = [file for file in chosen if file.parent == folder]
+        names = ", ".join(file.stem for file in files if file not in unchanged)
+        if any(file in unchanged for file in files):
+            names = f"{names} made again, the rest unchanged" if names else "unchanged"
+        click.echo(f"{counted(len(files), noun)} in {folder}: {names}")

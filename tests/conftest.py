@@ -24,6 +24,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # Or a fault of the program could pass for the error that a test expects.
 os.environ["SDTM2ADAM_DEBUG"] = "1"
+# The tests themselves share the cores. Those of the workers ask for them.
+os.environ["SDTM2ADAM_JOBS"] = "1"
 
 SHARED = Path(__file__).parents[2] / "shared"
 

@@ -9,9 +9,9 @@ import pytest
 import tlf
 from sdtm2adam.expressions import functions
 from sdtm2adam.helpers import HELPERS
-from sdtm2adam.workbook.library import STANDARD
 from sdtm2adam.workbook.pairs import split_options
 from sdtm2adam.workbook.spec import SHEETS
+from sdtm2adam.workbook.standard import STANDARD
 from tlf.statistics.catalogue import CATALOGUE
 from tlf.statistics.method import find
 

@@ -20,7 +20,7 @@ from sdtm2adam.workbook.spec import Spec
 from tlf.blocks.records import Records
 from tlf.blocks.sample import require_one_each, sample_of
 from tlf.options import Levels, Options, validated
-from tlf.results import Result, as_frame, results_csv
+from tlf.results import Result, as_frame, csv_lines, results_csv
 from tlf.statistics.findings import Estimate
 from tlf.statistics.method import AnalysisOptions, Method, find
 from tlf.statistics.run import Analysis, run
@@ -57,7 +57,7 @@ def analysis_csv(data: Path | None, method: str, pairs: Iterable[str]) -> bytes:
     with placed(""):
         results, warnings = _results(data, method, named(list(pairs)))
     show(warnings)
-    return results_csv(results, [""])
+    return results_csv({"": csv_lines(results)}, [""])
 
 
 def _results(data: Data | None, name: str, given: Mapping[str, object]) -> tuple[list[Result], tuple[Problem, ...]]:

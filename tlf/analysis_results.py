@@ -1,6 +1,6 @@
 """The outputs that a build made, as the Analysis Results Metadata of ADaM's define.xml: a result for each block."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -10,15 +10,15 @@ from sdtm2adam.define.derivations import cells_of
 from sdtm2adam.define.model import OURS, Analysis, Code, Comment, Display, Document, Reference, Selection
 from sdtm2adam.engine.catalog import Catalog
 from sdtm2adam.engine.frame import SUBJECT
-from sdtm2adam.engine.needs import has
 from sdtm2adam.expressions.parser import parse
 from sdtm2adam.expressions.tree import Name, walk
 from sdtm2adam.problems import Invalid
-from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Population
+from sdtm2adam.workbook.output_sheets import Block, Output, Population
 from sdtm2adam.workbook.pairs import split_commas, split_options
 from sdtm2adam.workbook.spec import grouped
 from tlf.blocks.records import all_of
 from tlf.figures.request import method_of
+from tlf.outputs import met, parts_of
 from tlf.results import Result
 from tlf.statistics.catalogue import ANALYSES, CATALOGUE
 from tlf.statistics.method import find
@@ -26,16 +26,9 @@ from tlf.statistics.method import find
 _JOIN = Comment("JOIN", "Joined by USUBJID: only the records of the selected subjects count.")
 
 
-def displays_made(
-    catalog: Catalog, made: Collection[str], results: Iterable[Result], conditions: Conditions
-) -> dict[str, Display | None]:
+def display_of(catalog: Catalog, output: Output, results: list[Result], conditions: Conditions) -> Display | None:
     """None for an output that reads no dataset of this define.xml."""
-    own = grouped(results, lambda result: result.output)
-    return {
-        output.id: _Output(output, own.get(output.id, []), catalog, conditions).display()
-        for output in catalog.spec.rows(Output)
-        if output.id in made
-    }
+    return _Output(output, results, catalog, conditions).display()
 
 
 @dataclass(frozen=True)
@@ -46,7 +39,8 @@ class _Output:
     conditions: Conditions
 
     def display(self) -> Display | None:
-        row, populations = self.row, {one.id: one for one in self.catalog.spec.rows(Population)}
+        row = self.row
+        populations = {one.id: one for one in self.catalog.spec.rows_with(Population, "id", *row.populations)}
         found = (one for id in dict.fromkeys(row.populations) for one in self._analyses(populations[id]))
         analyses = tuple(analysis for analysis in found if analysis.selections)
         name = _plain(row.number or f"{row.kind.capitalize()} {row.id}")
@@ -54,14 +48,10 @@ class _Output:
         return Display(row.id, name, _plain(" ".join(row.titles)), analyses, (file,)) if analyses else None
 
     def _analyses(self, population: Population) -> Iterator[Analysis]:
-        row, spec = self.row, self.catalog.spec
+        row = self.row
         dataset = self.catalog.dataset(row.dataset or population.dataset)
-
-        def met(one: Block | ColumnRow) -> bool:
-            return all(has(self.catalog, dataset, need) for need in one.needs)
-
-        columns = [one for id in row.column_sets for one in spec.rows(ColumnRow) if one.id == id and met(one)]
-        blocks = [block for block in spec.rows(Block) if block.output.lower() == row.id.lower() and met(block)]
+        every_column, every_block = parts_of(self.catalog.spec, row)
+        columns, blocks = met(self.catalog, dataset, every_column), met(self.catalog, dataset, every_block)
         suffix = f".{population.id}" * (len(row.populations) > 1)
         shared = [f"Repeat: {row.repeat}"] * bool(row.repeat) + [
             f"Column: {cells_of(one, 'kind variable values filter records test')}"

@@ -1,17 +1,13 @@
 """The `tlf` command."""
 
-import os
-import sys
 from pathlib import Path
-from typing import Literal
 
 import click
 
 import tlf
 from sdtm2adam import terminal
-from sdtm2adam.conformance import command as conformance
 from sdtm2adam.terminal import PATH
-from tlf.commands import compare, shells, trace
+from tlf.commands import build, compare, shells, trace
 from tlf.statistics.catalogue import ANALYSES, DESIGNS
 
 
@@ -34,59 +30,6 @@ def new(folder: Path, example: str, raw: Path | None, seed: int | None, subjects
     """Start a study in DIR, with study.xlsx and its inputs."""
     workbook = tlf.new(folder, example, raw=raw, seed=seed, subjects=subjects)
     click.echo(f"Wrote {workbook}. Next: tlf build {folder}")
-
-
-@main.command()
-@click.argument("folder", metavar="DIR", type=PATH)
-@click.argument("outputs", metavar="[ID]...", nargs=-1)
-@click.option("--pdf", is_flag=True, help="Also write report.pdf, through LibreOffice.")
-@click.option(
-    "--report",
-    "kind",
-    type=click.Choice(["final", "open", "closed"]),
-    default="final",
-    help="A monitoring committee's report: pooled in output/open, or by masked group in output/closed.",
-)
-@click.option("--cutoff", metavar="DATE", help="Use the data as they stood on this day, such as 2024-03-31.")
-def build(
-    folder: Path, outputs: tuple[str, ...], pdf: bool, kind: Literal["final", "open", "closed"], cutoff: str | None
-) -> None:
-    """Build the datasets, then all outputs or those named, into DIR/output.
-
-    Only a build of all outputs binds them as report.docx; any other removes the earlier one.
-
-    A closed report asks for the password of its key, unless SDTM2ADAM_KEY_PASSWORD has it.
-    """
-    home, key = folder / "output" / (kind * (kind != "final")), folder / "reviews" / "key.pdf"
-    earlier = [path for name in ("report.docx", "report.pdf") if (path := home / name).is_file()]
-    password = None
-    if kind == "closed" and not os.environ.get("SDTM2ADAM_KEY_PASSWORD") and sys.stdin.isatty():
-        password = click.prompt(f"Password of {key}", hide_input=True, confirmation_prompt=not key.exists(), err=True)
-    with terminal.progress() as progress:
-        report = tlf.build(folder, outputs, report=kind, cutoff=cutoff, password=password, pdf=pdf, progress=progress)
-    terminal.show(report.warnings)
-    terminal.summarise(report.files, ".xpt", "dataset")
-    if kind == "final":
-        conformance.summarise(report)
-    terminal.summarise(report.files, ".rtf", "DOCX and RTF document")
-    for path in report.files:
-        if path.stem == "report" and path.parent == home:
-            click.echo(f"All outputs in one: {path}")
-    for path in earlier:
-        if not path.exists():
-            again = (
-                f"tlf build {folder}" + f" --report {kind}" * (kind != "final") + f" --cutoff {cutoff}" * bool(cutoff)
-            )
-            again += " --pdf" * (path.suffix == ".pdf")
-            click.echo(f"Removed {path}, which was of an earlier build. To make it anew: {again}")
-    if kind == "closed":
-        click.echo(f"The key to its groups, to be sent apart: {key}")
-        if not outputs:
-            click.echo(
-                f"Kept for later reviews in {key.parent}" if cutoff else "Without --cutoff, it is not kept as a review."
-            )
-    if kind == "final":
-        click.echo(f"To browse the outputs and warnings, open {home / 'index.html'}")
 
 
 def _listed(methods: dict[str, tuple[str, str]]) -> str:
@@ -124,7 +67,7 @@ def design(method: str, options: tuple[str, ...]) -> None:
     click.echo(analysis_csv(None, method, options), nl=False)
 
 
-for command in (*shells.COMMANDS, *compare.COMMANDS, *trace.COMMANDS):
+for command in (build.build, *shells.COMMANDS, *compare.COMMANDS, *trace.COMMANDS):
     main.add_command(command)
 
 if __name__ == "__main__":

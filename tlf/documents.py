@@ -1,36 +1,49 @@
 """A study's tables as files in its house style: each output's own, the bound report, and the page for browsing."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
-from sdtm2adam.problems import placed
+from sdtm2adam import reads
+from sdtm2adam.problems import in_order, placed
 from sdtm2adam.study import Study
 from sdtm2adam.workbook.dataset_sheets import inches
 from sdtm2adam.workbook.output_sheets import FINAL, Output
+from tlf.ars.conditions import Json
+from tlf.ars.event import described
 from tlf.layout.binding import bind
 from tlf.layout.document import Document
 from tlf.layout.pages import frame_of, lay_out
 from tlf.layout.shell_pages import lay_out_filled
 from tlf.layout.style import Margins, Style
-from tlf.outputs import make_output
+from tlf.outputs import Tabulated, make_output, worded
 from tlf.pdf import page_count, pdf_bytes
 from tlf.reading.document import read_bytes
-from tlf.render.browser import browser_bytes
+from tlf.render.browser import Section, browser_bytes, section_of
 from tlf.render.docx import docx_bytes
 from tlf.render.rtf import rtf_bytes
 from tlf.render.volume import volume_bytes
-from tlf.results import Result
 from tlf.shells.checking.check import mismatches_of
 from tlf.shells.checking.mismatch import Mismatch
 from tlf.shells.filling.fill import filled
 from tlf.shells.filling.texts import Known
 from tlf.shells.named import require_completed, shell_file, shell_of
 from tlf.shells.titles import drift
-from tlf.table import Table
+from tlf.table import Table, stacked
 
 DOCX, PDF, INDEX = "report.docx", "report.pdf", "index.html"
 _MOST_MISMATCHES = 10
 
-Tables = Mapping[str, Sequence[Table]]
+
+@dataclass(frozen=True)
+class Pages:
+    """What the files that hold all outputs take of one's document."""
+
+    kind: str
+    document: Document
+    section: Section | None  # of the page for browsing
+    described: Json  # for ars.json
+    cells: bytes  # as JSON: the headings, and then the rows
 
 
 def house_style(study: Study) -> Style:
@@ -53,16 +66,21 @@ def protocol_line(study: Study) -> str:
     return f"Protocol {study.spec.settings.protocol or study.spec.settings.name}"
 
 
-def as_printed(study: Study, output: Output) -> tuple[list[Table], list[Result]]:
-    """An output's tables as its documents show them, and its results."""
+def as_printed(study: Study, output: Output, numbers: Callable[[], Tabulated] | None = None) -> Tabulated:
+    """An output's tables as its documents show them, and its results. `numbers` gives them before they are worded."""
+
+    def tabulated() -> Tabulated:
+        tables, results = numbers() if numbers else make_output(study.engine, study.spec.output(output.id, False))
+        return [worded(table, output) for table in tables], results
+
     require_completed(study.spec, output)
     if not output.shell:
-        return make_output(study.engine, output)
+        return tabulated()
     with placed(output.at("shell")):
         shell = shell_of(study.folder, output)
-        study.further_inputs.append(shell_file(study.folder, output.shell))
+        reads.note(reads.FILE, shell_file(study.folder, output.shell).relative_to(study.folder).as_posix())
     study.problems.extend(drift(shell, output, study.spec))
-    tables, results = make_output(study.engine, output)
+    tables, results = tabulated()
     known = Known.of(study.spec, output.id, study.run_date)
     with placed(output.at("shell")):
         return filled(shell, output, tables, results, known, study.problems), results
@@ -101,18 +119,22 @@ def output_files(documents: Mapping[str, Document]) -> Iterator[tuple[str, bytes
         yield f"tlf/{id}.rtf", rtf_bytes(document)
 
 
-def bound_files(
-    study: Study, tables: Tables, documents: Mapping[str, Document], libreoffice: str | None, report: str
-) -> dict[str, bytes]:
+def pages_for(output: Output, tables: Sequence[Table], document: Document, browsed: bool) -> Pages:
+    kind, section = tables[0].kind, section_of(output.id, tables, document) if browsed else None
+    cells = json.dumps([] if kind == "figure" else stacked(tables)).encode()
+    return Pages(kind, document, section, described(output, tables), cells)
+
+
+def bound_files(study: Study, pages: Mapping[str, Pages], libreoffice: str | None, report: str) -> dict[str, bytes]:
     study.progress("Binding the report")
     settings, style = study.spec.settings, house_style(study)
-    kinds = {own[0].kind for own in tables.values()}
+    kinds = {own.kind for own in pages.values()}
     *others, last = (f"{kind.title()}s" for kind in ("table", "figure", "listing") if kind in kinds)
     title = " and ".join(filter(None, [", ".join(others), last]))
     title = title if report == FINAL else f"{report.title()} Report: {title}"
     about = [settings.description, protocol_line(study), settings.sponsor, *settings.notice, frame_of(style).date]
     with placed(settings.at("description")):
-        volume = bind(documents, style, title, about)
+        volume = bind({id: own.document for id, own in pages.items()}, style, title, about)
     files = {DOCX: volume_bytes(volume)}
     if libreoffice:
         study.progress(f"Converting {volume.page_count:,} pages to PDF")
@@ -126,11 +148,10 @@ def bound_files(
     return files
 
 
-def index_page(study: Study, tables: Tables, documents: Mapping[str, Document], downloads: Sequence[str]) -> bytes:
+def index_page(study: Study, pages: Mapping[str, Pages], downloads: Sequence[str]) -> bytes:
     """It comes last, when every warning is known."""
     settings, style = study.spec.settings, house_style(study)
     about = [f"Built {frame_of(style).date}", *settings.notice, settings.description]
-    left_out = [
-        output.id for output in study.spec.rows(Output) if FINAL in output.reports and output.id not in documents
-    ]
-    return browser_bytes(style.head, about, tables, documents, list(study.problems), downloads, left_out)
+    left_out = [output.id for output in study.spec.rows(Output) if FINAL in output.reports and output.id not in pages]
+    sections = {id: own.section for id, own in pages.items() if own.section}
+    return browser_bytes(style.head, about, sections, in_order(study.problems), downloads, left_out)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from typing import TypeVar
 
 from sdtm2adam.engine.catalog import Catalog
 from sdtm2adam.engine.engine import Engine
@@ -19,6 +20,9 @@ from tlf.blocks.tabulate import tabulate
 from tlf.figures.figure import figure, kind_of
 from tlf.results import Result
 from tlf.table import Table
+
+P = TypeVar("P", ColumnRow, Block)
+Tabulated = tuple[list[Table], list[Result]]
 
 
 @dataclass(frozen=True)
@@ -48,11 +52,6 @@ class Page:
         return worded(replace(table, titles=titles, no_data=output.empty, repeat=self.repeat), output)
 
 
-def unworded(output: Output) -> Output:
-    """All that its numbers depend on."""
-    return output.changed(titles=(), footnotes=())
-
-
 def worded(table: Table, output: Output) -> Table:
     """With the row's titles under its number, and the row's footnotes over those that its results call for."""
     own = tuple(filter(None, (text.replace("{methods}", table.methods) for text in output.footnotes)))
@@ -60,9 +59,7 @@ def worded(table: Table, output: Output) -> Table:
     return replace(table, titles=(table.titles[0], *output.titles, *table.titles[1:]), footnotes=(*own, *further))
 
 
-def make_output(
-    engine: Engine, output: Output, adapted: Callable[[Page], Page] = lambda page: page
-) -> tuple[list[Table], list[Result]]:
+def make_output(engine: Engine, output: Output, adapted: Callable[[Page], Page] = lambda page: page) -> Tabulated:
     """An output has several tables if it repeats; each starts a page."""
     tables, results = [], []
     for page in map(adapted, pages_of(engine.catalog, output, partial(population_of, engine))):
@@ -75,6 +72,10 @@ def make_output(
 def parts_of(spec: Spec, output: Output) -> tuple[list[ColumnRow], list[Block]]:
     columns = [row for name in output.column_sets for row in spec.rows_with(ColumnRow, "id", name) if row.id == name]
     return columns, spec.rows_with(Block, "output", output.id)
+
+
+def met(catalog: Catalog, dataset: str, rows: list[P]) -> list[P]:
+    return [row for row in rows if all(has(catalog, dataset, need) for need in row.needs)]
 
 
 def pages_of(catalog: Catalog, output: Output, subjects: Callable[[Population], Records]) -> Iterator[Page]:
@@ -92,8 +93,7 @@ def pages_of(catalog: Catalog, output: Output, subjects: Callable[[Population], 
     for row in (known[name] for name in dict.fromkeys(output.populations)):
         with placed(output.at("dataset")):
             dataset = catalog.dataset(output.dataset or row.dataset)
-        own_columns = [column for column in columns if all(has(catalog, dataset, n) for n in column.needs)]
-        own_blocks = [block for block in blocks if all(has(catalog, dataset, n) for n in block.needs)]
+        own_columns, own_blocks = met(catalog, dataset, columns), met(catalog, dataset, blocks)
         if (blocks and not own_blocks) or not own_columns:
             needs = dict.fromkeys(chain(*(block.needs for block in blocks), *(column.needs for column in columns)))
             raise StudyError.at(output.at("id"), f"nothing is left to show without {some(needs, 6)}. Add them.")

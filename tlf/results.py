@@ -2,15 +2,20 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
+from itertools import chain
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from sdtm2adam.files.cells import csv_bytes
 from sdtm2adam.files.write import as_text
+from sdtm2adam.manifest import Seed
 from sdtm2adam.problems import Problem, some
+from sdtm2adam.workbook.spec import grouped
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 RESULTS = "results.csv"
 # With a sign first, only what calls a function or another program: ++ and -ve are results.
@@ -42,8 +47,26 @@ class Result:
 COLUMNS = [field.name for field in fields(Result)]
 
 
-def as_frame(results: Iterable[Result]) -> pd.DataFrame:
+def as_frame(results: Iterable[Result]) -> "pd.DataFrame":
+    import pandas as pd
+
     return pd.DataFrame([vars(result) for result in results], columns=COLUMNS).astype({"value": float})
+
+
+def seeds_of(results: Iterable[Result]) -> list[Seed]:
+    """A method that draws random numbers names its seed in its convention, also if that is the default."""
+    found = dict.fromkeys(
+        (result.output, result.block or 0, result.method, int(seed))
+        for result in results
+        if result.statistic == "convention"
+        for seed in re.findall(r"\(seed (\d+)\)", result.note)
+    )
+    return [Seed(output=output, block=block, method=method, seed=seed) for output, block, method, seed in found]
+
+
+def formulas_in(results: Iterable[Result]) -> list[str]:
+    values = dict.fromkeys(chain.from_iterable(vars(result).values() for result in results))
+    return [text for text in values if isinstance(text, str) and _FORMULA.match(text)]
 
 
 def formula_warnings(place: str, texts: Iterable[str]) -> list[Problem]:
@@ -56,12 +79,14 @@ def formula_warnings(place: str, texts: Iterable[str]) -> list[Problem]:
     return [Problem(place, message, "warning")] if found else []
 
 
-def results_csv(results: Iterable[Result], order: list[str], earlier: Path | None = None) -> bytes:
-    """With `earlier`, the rows of outputs that were not built this time are carried over from that file."""
-    rows = [list(map(as_text, vars(result).values())) for result in results]
+def csv_lines(results: Iterable[Result]) -> bytes:
+    return csv_bytes([v if type(v) is str else as_text(v) for v in vars(result).values()] for result in results)
+
+
+def results_csv(lines: Mapping[str, bytes], order: list[str], earlier: Path | None = None) -> bytes:
+    """`lines` are by output. With `earlier`, those of outputs that were not built this time come from that file."""
     if earlier and earlier.is_file():
-        built = {row[0] for row in rows}
         with earlier.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            old = [[row.get(name) or "" for name in COLUMNS] for row in csv.DictReader(file)]
-        rows += [row for row in old if row[0] in order and row[0] not in built]
-    return csv_bytes([COLUMNS, *sorted(rows, key=lambda row: order.index(row[0]))])
+            old = grouped(([row.get(name) or "" for name in COLUMNS] for row in csv.DictReader(file)), lambda r: r[0])
+        lines = {id: csv_bytes(rows) for id, rows in old.items()} | dict(lines)
+    return b"".join([csv_bytes([COLUMNS]), *(lines.get(id, b"") for id in order)])

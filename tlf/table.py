@@ -1,5 +1,7 @@
 """The table model: what an output says, before it is divided into pages. Every renderer reads this."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
@@ -70,6 +72,25 @@ class Table:
     repeat: tuple[str, ...] = ()  # of an output that repeats: its population, if that varies, and Repeat values
     look: Look | None = field(default=None, compare=False, repr=False)
     methods: str = field(default="", compare=False, repr=False)  # what {methods} in a footnote stands for
+
+
+def stacked(tables: Sequence[Table]) -> list[list[str]]:
+    """The headings, and then the rows of all the tables. A column that one of them lacks is blank there."""
+    places: dict[tuple[object, ...], int] = {}
+    headings: list[str] = []
+    rows = []
+    for table in tables:
+        levels = (
+            [re.sub(r"N ?= ?\d+", "", cell.text) for cell in row for _ in range(cell.span)] for row in table.header
+        )
+        paths = list(zip(*levels, strict=True))
+        keys = [(*path, paths[:index].count(path)) for index, path in enumerate(paths)]
+        for key, cell in zip(keys, table.header[-1], strict=True):
+            if key not in places:
+                places[key] = len(headings)
+                headings.append(" ".join(cell.text.split()))
+        rows += [{places[key]: cell.text for key, cell in zip(keys, row.cells, strict=True)} for row in table.rows]
+    return [headings, *([row.get(place, "") for place in places.values()] for row in rows)]
 
 
 def header_rows(stacks: list[list[tuple[object, str]]]) -> tuple[tuple[Cell, ...], ...]:

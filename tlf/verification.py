@@ -7,7 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Literal
 
-from sdtm2adam.manifest import MANIFEST, Conditions, Entry, input_hashes, read_manifest, sha256
+from sdtm2adam.engine.inputs import input_files
+from sdtm2adam.manifest import MANIFEST, Conditions, Entry, read_manifest, sha256
 from sdtm2adam.problems import StudyError
 from tlf.results import RESULTS
 
@@ -40,12 +41,12 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
     """
     study = Path(folder)
     manifest, output = read_manifest(study), study / "output"
-    builds, present, now = manifest.builds, input_hashes(study), Conditions.now({}, [])
+    builds, present, now = manifest.builds, sorted(input_files(study)), Conditions.now({}, [])
 
     @cache
     def hash_of(name: str) -> str | None:
         try:
-            return present.get(name) or (sha256(study / name) if (study / name).is_file() else None)
+            return sha256(study / name) if (study / name).is_file() else None
         except OSError as error:
             raise StudyError.at(
                 study / name, f"cannot be read: {error.strerror}. Close it, or check your rights."

@@ -4,15 +4,19 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from sdtm2adam.built import DATASETS, FINDINGS, LINEAGE, Build
 from sdtm2adam.comparison.report.archive import is_report
-from sdtm2adam.conformance.assessment import Assessment, assess
+from sdtm2adam.conformance.assessment import Assessment, assess, verdict
 from sdtm2adam.conformance.gathering import LEVELS, Gathering
+from sdtm2adam.conformance.of_study import conform
 from sdtm2adam.conformance.report import report_bytes
 from sdtm2adam.define.files import definitions
+from sdtm2adam.incremental.blobs import Blob
+from sdtm2adam.incremental.index import Outcome
 from sdtm2adam.manifest import MANIFEST
-from sdtm2adam.problems import StudyError
-from sdtm2adam.publish import write_whole
-from sdtm2adam.study import Build, Progress, opened
+from sdtm2adam.problems import StudyError, in_order
+from sdtm2adam.publish import Progress, write_whole
+from sdtm2adam.study import opened
 from sdtm2adam.workbook.spec import Spec
 
 Location = str | os.PathLike[str]
@@ -39,15 +43,16 @@ def check(
             study.check_inputs()
             study.problems.raise_errors()
             definitions(study)  # for its warnings
-            assessment = study.conform(given, encoding)
-            warnings, datasets, lineage = tuple(study.problems), study.datasets, study.lineage
+            assessment = conform(study, given, encoding)
+            warnings, datasets, lineage = in_order(study.problems), study.datasets.blobs, study.lineage.blobs
     else:
         assessment = _of_files(folder, given, encoding)
         warnings, lineage = (), {}
-        datasets = {name: data.dataset for name, data in assessment.submission.datasets.items()}
+        datasets = {name: Blob.of({name: data.dataset}) for name, data in assessment.submission.datasets.items()}
     if target:
         write_whole(target, report_bytes(assessment))
-    return Build((target,) if target else (), warnings, datasets, lineage, findings=assessment.findings)
+    values = {DATASETS: datasets, LINEAGE: lineage, FINDINGS: {"": Blob.of(assessment.findings)}}
+    return Build((target,) if target else (), warnings, (), Outcome({}, warnings, verdict(assessment.findings), values))
 
 
 def _check_options(report: Path | None, encoding: str) -> None:

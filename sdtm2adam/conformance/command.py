@@ -12,7 +12,7 @@ from sdtm2adam.problems import counted
 from sdtm2adam.terminal import PATH
 
 if TYPE_CHECKING:
-    from sdtm2adam.study import Build
+    from sdtm2adam.built import Build
 
 _COLOURS = {"error": "red", "warning": "yellow", "note": "cyan"}
 
@@ -42,8 +42,7 @@ def check(folder: Path, report: Path | None, terminology: tuple[Path, ...], enco
 
 
 def summarise(build: "Build", report: Path | None = None) -> None:
-    from sdtm2adam.conformance.assessment import verdict
-    from sdtm2adam.conformance.report import REPORT
+    from sdtm2adam.built import CONFORMANCE
 
-    report = report or next((path for path in build.files if path.name == REPORT), None)
-    click.echo(f"Conformance: {verdict(build.findings)}." + (f" See {report}" if report else ""))
+    report = report or next((path for path in build.files if path.name == CONFORMANCE), None)
+    click.echo(f"Conformance: {build.verdict}." + (f" See {report}" if report else ""))

@@ -15,7 +15,6 @@ from sdtm2adam.engine.frame import SUBJECT
 from sdtm2adam.files.write import as_text
 from sdtm2adam.manifest import sha256
 
-REPORT = "conformance.xlsx"
 MOST = 1_000  # records that are listed of one finding
 _LIMITS = "These rules are a first check. They do not replace CDISC CORE or Pinnacle 21."
 

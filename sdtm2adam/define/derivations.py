@@ -136,9 +136,8 @@ class Derivations:
 
     def _rules(self, row: Variable | ValueLevel, expression: Expression) -> Iterator[str]:
         if any(variable == EVENT for _, variable in expression.needs):
-            for event in self._spec.rows(EventSource):
-                if event.dataset == row.dataset:
-                    yield f"Events: {cells_of(event, 'parameter role rank source filter date description censor')}"
+            for event in self._spec.rows_with(EventSource, "dataset", row.dataset):
+                yield f"Events: {cells_of(event, 'parameter role rank source filter date description censor')}"
         if expression.text == row.assigned or not re.search("|".join(_RULES), expression.text, re.IGNORECASE):
             return
         for call in (node for node in walk(parse(expression.text)) if isinstance(node, Call) and node.name in _RULES):

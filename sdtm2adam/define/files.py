@@ -1,15 +1,16 @@
 """define.xml and define.html for each level of a study."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from sdtm2adam.define.analyses import displays_of
 from sdtm2adam.define.citations import CRF, SUPPLEMENT, Citations
 from sdtm2adam.define.conditions import Conditions
-from sdtm2adam.define.groups import Groups, variables_of
-from sdtm2adam.define.model import Definition, Display
+from sdtm2adam.define.groups import Groups, Written
+from sdtm2adam.define.model import Definition, Display, Group
 from sdtm2adam.define.page import html_bytes
 from sdtm2adam.define.writing import xml_bytes
 from sdtm2adam.problems import counted, some
@@ -20,8 +21,8 @@ if TYPE_CHECKING:
 
 LEVELS = {"sdtm": "SDTM", "adam": "ADaM"}
 NAMES = ("define.xml", "define.html")
-# Gives the displays of the outputs that were made, by their IDs. None for an output that reads no ADaM.
-Displays = Callable[[Conditions], dict[str, Display | None]]
+# Those of the outputs that were made, by their IDs. None for an output that reads no ADaM.
+Displays = Mapping[str, Display | None]
 
 
 def superseded(study: "Study") -> tuple[str, ...]:
@@ -40,18 +41,32 @@ def define_files(study: "Study", displays: Displays | None = None) -> Iterator[t
 def definitions(study: "Study", displays: Displays | None = None) -> dict[str, tuple[Definition, list[str]]]:
     """Each with what a reader must know that it lacks. Cells that it cannot hold go to the study's warnings."""
     study.problems.raise_errors()
-    return {
-        level: _definition(study, level, displays)
-        for level in LEVELS
-        if any(row.level == level for row in study.workbook.datasets.values())
-        and all(name in study.datasets for name, row in study.spec.datasets.items() if row.level == level)
-    }
+    return {level: _definition(study, level, displays) for level in LEVELS if is_defined(study, level)}
+
+
+def is_defined(study: "Study", level: str) -> bool:
+    made = all(name in study.datasets for name, row in study.spec.datasets.items() if row.level == level)
+    return made and any(row.level == level for row in study.workbook.datasets.values())
+
+
+def means_of(study: "Study", level: str) -> tuple[Conditions, Citations]:
+    """What a part of a define.xml refers to other things by."""
+    cite = Citations(study.workbook, level, study.problems)
+    return Conditions(cite, Written(study.workbook, level, study.datasets)), cite
+
+
+def _groups(study: "Study", level: str) -> Iterator[Group]:
+    def of(name: str) -> list[Group]:
+        return Groups(study.engine, study.datasets, *means_of(study, level)).of(study.workbook.datasets[name])
+
+    for name in (name for name, row in study.workbook.datasets.items() if row.level == level):
+        made = repr([one in study.datasets for one in (name, f"SUPP{name}")])
+        yield from study.made(("definition", name), partial(of, name), made).value
 
 
 def _definition(study: "Study", level: str, displays: Displays | None) -> tuple[Definition, list[str]]:
     spec, settings = study.workbook, study.workbook.settings
-    cite = Citations(spec, level, study.problems)
-    conditions = Conditions(cite, variables_of(spec, level, study.datasets))
+    conditions, cite = means_of(study, level)
 
     def plain(field: str, pattern: str, example: str) -> str:
         if (text := getattr(settings, field)) and not re.fullmatch(pattern, text, re.ASCII):
@@ -63,7 +78,7 @@ def _definition(study: "Study", level: str, displays: Displays | None) -> tuple[
         settings.name,
         settings.description,
         settings.protocol or settings.name,
-        tuple(Groups(study.engine, study.datasets, conditions, cite)),
+        tuple(_groups(study, level)),
         standards=cite.standards(),
         annotated_crf=cite.listed(CRF),
         supplements=cite.listed(SUPPLEMENT),
@@ -78,7 +93,7 @@ def _definition(study: "Study", level: str, displays: Displays | None) -> tuple[
     )
     cautions = list(_unbuilt(study, conditions))
     if level == "adam":
-        made = displays(conditions) if displays else {}
+        made = displays or {}
         found = displays_of(list(filter(None, made.values())), conditions, cite)
         definition = replace(definition, displays=tuple(found))
         if absent := [output.id for output in spec.rows(Output) if FINAL in output.reports and output.id not in made]:

@@ -42,17 +42,31 @@ def class_of(name: str, level: str, variables: Collection[str]) -> str:
     return next(named, "") or next(topical, "")
 
 
-def variables_of(spec: Spec, level: str, data: Mapping[str, Dataset]) -> dict[str, list[str]]:
-    """Those of each dataset of a define.xml."""
-    found = {}
-    for name in (name for name, row in spec.datasets.items() if row.level == level):
-        kept = [row for row in spec.variables[name].values() if row.keep]
-        found[name] = [row.name for row in kept if not row.supplemental]
-        if not spec.variables[name] and name in data:
-            found[name] = data[name].table.column_names
-        if any(row.supplemental for row in kept):
-            found[f"SUPP{name}"] = list(LABELS)
-    return found
+class Written(Mapping[str, list[str]]):
+    """The variables of each dataset of a define.xml. It reads the rows of only those that are asked for."""
+
+    def __init__(self, spec: Spec, level: str, data: Mapping[str, Dataset]) -> None:
+        self._spec, self._level, self._data = spec, level, data
+
+    def _kept(self, name: str) -> list[Variable] | None:
+        row = self._spec.datasets.get(name)
+        return [v for v in self._spec.variables[name].values() if v.keep] if row and row.level == self._level else None
+
+    def __getitem__(self, name: str) -> list[str]:
+        if (kept := self._kept(name)) is not None:
+            if not self._spec.variables[name] and name in self._data:
+                return list(self._data[name].table.column_names)
+            return [row.name for row in kept if not row.supplemental]
+        if name.startswith("SUPP") and any(row.supplemental for row in self._kept(name.removeprefix("SUPP")) or ()):
+            return list(LABELS)
+        raise KeyError(name)
+
+    def __iter__(self) -> Iterator[str]:
+        names = dict.fromkeys(one for name in self._spec.datasets for one in (name, f"SUPP{name}"))
+        return (name for name in names if name in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
 
 
 class Groups:
@@ -60,17 +74,17 @@ class Groups:
         self._engine, self._data, self._cite, self._spec = engine, data, cite, cite.spec
         self._items = Items(engine, conditions, cite)
 
-    def __iter__(self) -> Iterator[Group]:
-        for row in self._spec.datasets.values():
-            if row.level == self._cite.level:
-                kept = [variable for variable in self._spec.variables[row.name].values() if variable.keep]
-                items = [self._items.variable(variable) for variable in kept if not variable.supplemental]
-                if not kept and row.name in self._data:
-                    items = _passed_through(self._data[row.name])
-                yield (group := self._group(row, items))
-                qualifiers = [variable for variable in kept if variable.supplemental]
-                if qualifiers and f"SUPP{row.name}" not in self._spec.datasets:
-                    yield self._qualifiers(group, qualifiers)
+    def of(self, row: DatasetRow) -> list[Group]:
+        """The dataset's, and that of its SUPP-- dataset."""
+        self._engine.derive(*((row.name, name) for name in self._engine.spec.variables.get(row.name, ())))
+        kept = [variable for variable in self._spec.variables[row.name].values() if variable.keep]
+        items = [self._items.variable(variable) for variable in kept if not variable.supplemental]
+        if not kept and row.name in self._data:
+            items = _passed_through(self._data[row.name])
+        group, qualifiers = self._group(row, items), [variable for variable in kept if variable.supplemental]
+        if qualifiers and f"SUPP{row.name}" not in self._spec.datasets:
+            return [group, self._qualifiers(group, qualifiers)]
+        return [group]
 
     def _group(self, row: DatasetRow, items: list[Item]) -> Group:
         cite, data, names = self._cite, self._data.get(row.name), [item.name for item in items]

@@ -1,6 +1,6 @@
 """The inputs as they stood on a day: later rows and subjects are left out, and later entries in a row undone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -176,10 +176,10 @@ def _taken(frame: Frame, rows: Rows) -> Frame:
     )
 
 
-def later_dates(engine: Engine) -> Iterator[Problem]:
+def later_dates(engine: Engine, frames: Iterable[Frame]) -> Iterator[Problem]:
     """A collected date after the cut-off shows that a rule is lacking."""
     day = str(engine.spec.cutoff)
-    for frame in engine.derived.values() if engine.spec.cutoff else ():
+    for frame in frames if engine.spec.cutoff else ():
         for name, column in frame.columns.items():
             variable = engine.spec.variable(frame.name, name)
             if not variable or not name.endswith("DTC") or engine.spec.datasets[frame.name].level != "sdtm":

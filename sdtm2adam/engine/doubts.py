@@ -1,13 +1,14 @@
 """Warnings about what runs without fault, and yet is probably not what was meant."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.engine.frame import SUBJECT, Frame, index_in, repeats, sort_order, true_at
+from sdtm2adam.engine.frame import SUBJECT, Frame, index_in, repeats, sort_order
+from sdtm2adam.engine.inputs import Inputs
 from sdtm2adam.expressions.tree import Across, Call, Constant, FromSource, Lookup, Node, Own, Ranged, walk
 from sdtm2adam.files.read import TEXT_ENDINGS
 from sdtm2adam.helpers.values import BLOCK
@@ -52,33 +53,42 @@ def _possible(
     return listed, values
 
 
-def doubtful_inputs(engine: "Engine") -> Iterator[Problem]:
-    """Extracts that no dataset reads, rows that stand twice in one, and subjects who are not in DM."""
-    inputs = engine.inputs
-    loaded = inputs.loaded()
+def unread_extracts(inputs: Inputs, read: Iterable[str]) -> Iterator[Problem]:
     raw = {path for name, entry in inputs.found.items() if name.startswith("RAW.") for path in entry.paths}
-    for path in sorted(path for path in raw - set(inputs.used()) if path.suffix.lower() not in TEXT_ENDINGS):
+    for path in sorted(path for path in raw - set(inputs.used(read)) if path.suffix.lower() not in TEXT_ENDINGS):
         yield Problem(inputs.place(path), "no dataset reads this extract. Map it, or move it away.", "warning")
-    for frame in loaded:
-        if frame.name.startswith("RAW.") and SUBJECT in frame.columns and frame.size:
-            columns = list(frame.columns.values())
-            if len(twice := np.sort(repeats(columns, sort_order(columns)))):
-                where = f"{counted(len(twice), 'row')} (first on {frame.position(twice[0])})"
-                yield Problem(
-                    frame.file, f"{where}: the same as another in every cell. Check for double entry.", "warning"
-                )
-    subjects = engine.derived.get("DM") or next((frame for frame in loaded if frame.name == "SDTM.DM"), None)
-    if not subjects or SUBJECT not in subjects.columns:
-        return
-    sources = {origin.source for origin in subjects.blocks}
+
+
+def doubtful_records(engine: "Engine", name: str, enrolled: str, identified: Collection[str]) -> Iterator[Problem]:
+    """Of an input or a dataset: rows that stand twice in an extract, and subjects who are not in `enrolled`.
+
+    `identified` are the extracts that have had their USUBJID made.
+    """
+    catalog = engine.catalog
+
+    def has_subject(one: str) -> bool:
+        own = catalog.variables(one) if catalog.is_derived(one) else engine.inputs.variables(one)
+        return one in identified or SUBJECT in own
+
+    def frame_of(one: str) -> Frame:
+        engine.derive(*[(one, SUBJECT)] * (one in identified or catalog.is_derived(one)))
+        return engine.frame(one)
+
     # A derived dataset is looked at only where it makes its own USUBJID; else its source has been.
-    makers = [f for f in engine.derived.values() if any(SUBJECT not in o.source.columns for o in f.reads)]
-    for frame in (frame for frame in (*loaded, *makers) if SUBJECT in frame.columns and frame not in sources):
-        known = pa.array(index_in(frame.columns[SUBJECT], subjects.columns[SUBJECT]) >= 0)
-        if len(strangers := true_at(pc.invert(known))):
-            yield Problem(
-                frame.file or engine.spec.datasets[frame.name].at("name"),
-                f"the subject of {counted(len(strangers), 'record')} (first {frame.describe(strangers[0])}) is not in "
-                "DM, so they count for nobody. Correct the identifier.",
-                "warning",
-            )
+    if not has_subject(name) or (catalog.is_derived(name) and all(map(has_subject, catalog.sources(name)))):
+        return
+    frame = frame_of(name)
+    if name.startswith("RAW.") and frame.size:
+        columns = list(frame.columns.values())
+        if len(twice := np.sort(repeats(columns, sort_order(columns)))):
+            where = f"{counted(len(twice), 'row')} (first on {frame.position(twice[0])})"
+            yield Problem(frame.file, f"{where}: the same as another in every cell. Check for double entry.", "warning")
+    if not enrolled or not has_subject(enrolled) or name in catalog.sources(enrolled):
+        return
+    if len(strangers := np.flatnonzero(index_in(frame.columns[SUBJECT], frame_of(enrolled).columns[SUBJECT]) < 0)):
+        yield Problem(
+            frame.file or engine.spec.datasets[name].at("name"),
+            f"the subject of {counted(len(strangers), 'record')} (first {frame.describe(strangers[0])}) is not in "
+            "DM, so they count for nobody. Correct the identifier.",
+            "warning",
+        )

@@ -23,6 +23,8 @@ from sdtm2adam.workbook.spec import Spec, grouped
 from sdtm2adam.workbook.trial_sheets import TRIAL_SHEETS, as_dataset
 
 LEVELS = ("adam", "sdtm", "raw")
+_WORKBOOKS = ("study.xlsx", "library.xlsx")
+_FOLDERS = dict.fromkeys(LEVELS, tuple(ENDINGS)) | dict.fromkeys(("spec", "library"), (".csv",))
 _UNREADABLE = (".xls", ".xlsm", ".xlsb", ".ods", ".sav", ".dta", ".rds")
 SHEET = "SHEET."  # starts the name of a trial design sheet, as an input
 # Gives an input's variables: those that an earlier build found, if they still hold, or else by the function.
@@ -128,12 +130,9 @@ class Inputs:
     def place(self, path: Path) -> str:
         return f"{path.parent.name}/{path.name}"
 
-    def loaded(self) -> list[Frame]:
-        return [frame for frame in self._frames.values() if frame]
-
-    def used(self, names: Iterable[str] | None = None) -> list[Path]:
-        """The files of those inputs, or of all that were read."""
-        return sorted({path for name in (self._frames if names is None else names) for path in self.found[name].paths})
+    def used(self, names: Iterable[str]) -> list[Path]:
+        """The files of those inputs."""
+        return sorted({path for name in names for path in self.found[name].paths})
 
     def _load(self, name: str) -> Frame:
         entry = self.found[name]
@@ -144,6 +143,7 @@ class Inputs:
         if len(entry.paths) > 1:
             raise StudyError.at(some(map(self.place, entry.paths)), "have the same name. Keep one of them.")
         extract, file = entry.extract or Extract(name=name), self.place(entry.paths[0])
+        reads.note(reads.FILE, file)
         settings = self._spec.settings
         layout = f"{settings.file_layout}; {extract.file_layout}"
         given = read(entry.paths[0], file, extract.encoding or settings.encoding, extract.tab, layout=layout)
@@ -175,6 +175,15 @@ class Inputs:
 
 def files_in(folder: Path, endings: Iterable[str]) -> list[Path]:
     return [path for path in sorted(folder.iterdir()) if path.suffix.lower() in endings and holds_dataset(path)]
+
+
+def input_files(study: Path) -> set[str]:
+    """Every file that a build would take for a workbook or for data, by its path in the study."""
+    paths = []
+    for path in sorted(study.iterdir()) if study.is_dir() else ():
+        name = path.name.lower()
+        paths += files_in(path, _FOLDERS[name]) if name in _FOLDERS and path.is_dir() else [path] * (name in _WORKBOOKS)
+    return {path.relative_to(study).as_posix() for path in paths}
 
 
 def _without(column: pa.Array, missing: list[str]) -> pa.Array:

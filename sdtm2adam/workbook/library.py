@@ -8,7 +8,6 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 from sdtm2adam.problems import Invalid, Problems, StudyError, placed, suggest
 from sdtm2adam.workbook.dataset_sheets import DatasetRow, RecordsRow, ValueLevel, Variable
@@ -21,10 +20,6 @@ from sdtm2adam.workbook.sheets import Entry
 from sdtm2adam.workbook.shell_sheets import Wording
 
 Entries = Mapping[type[Row], list[Entry]]
-
-_PACKAGE = Path(__file__).parents[1]
-# A wheel carries it inside the package; a checkout has it beside.
-STANDARD = _PACKAGE / "_library" if (_PACKAGE / "_library").is_dir() else _PACKAGE.parent / "metadata" / "library"
 
 
 @dataclass(frozen=True)

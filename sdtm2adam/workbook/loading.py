@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sdtm2adam.problems import Problems, StudyError, nearest
 from sdtm2adam.workbook.dataset_sheets import FORMAT, DatasetRow, Settings
-from sdtm2adam.workbook.library import STANDARD, TEMPLATED, Layer, expanded
+from sdtm2adam.workbook.library import TEMPLATED, Layer, expanded
 from sdtm2adam.workbook.output_sheets import Output
 from sdtm2adam.workbook.row import Row
 from sdtm2adam.workbook.sheets import (
@@ -22,6 +22,7 @@ from sdtm2adam.workbook.sheets import (
     read_sheets,
 )
 from sdtm2adam.workbook.spec import SHEETS, Spec, model_of
+from sdtm2adam.workbook.standard import STANDARD
 
 
 def load(study: Path, problems: Problems) -> Spec:

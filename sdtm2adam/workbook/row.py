@@ -89,6 +89,17 @@ class Row(BaseModel):
         return self._texts
 
     @property
+    def content(self) -> str:
+        """All that it says, as one text."""
+        position = self._position
+        inherited = sorted(field for field, own in position.inherited.items() if own.via and field in self._texts)
+        return repr((vars(self), self._texts, self._faulty, bool(position.via), inherited))
+
+    @property
+    def whereabouts(self) -> str:
+        return repr((self._place, self._position))
+
+    @property
     def row_number(self) -> int:
         return self._position.row
 

@@ -39,7 +39,8 @@ R = TypeVar("R", bound=Row)
 S = TypeVar("S", VisitWindow, Epoch)
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
-_ROWS = "rows"
+_ROWS, _OUTPUT = "rows", "output"
+ASKED = (_ROWS, _OUTPUT, SETTING, Watched.KIND)  # the kinds of fact that a Spec answers for
 _PLAIN = str.maketrans("‘’“”‐–—−", "''\"\"----")
 
 # In the order of a new workbook's tabs.
@@ -106,6 +107,12 @@ class Spec:
         note(_ROWS, model.sheet, field, *wanted)
         return [row for row in self._rows(model) if getattr(row, field).lower() in wanted]
 
+    def output(self, id: str, worded: bool = True) -> Output:
+        """If it is not `worded`, it is without its titles and footnotes, on which no number depends."""
+        note(_OUTPUT, id, worded)
+        row = next(row for row in self._rows(Output) if row.id == id)
+        return row if worded else row.changed(titles=(), footnotes=())
+
     def _rows(self, model: type[R]) -> list[R]:
         return [row for row in self.sheets.get(model, []) if isinstance(row, model)]
 
@@ -114,6 +121,8 @@ class Spec:
         kind, first, *rest = fact
         if kind == SETTING:
             return self.settings.cell(first)
+        if kind == _OUTPUT:
+            return self.output(first, *rest)
         if kind == Watched.KIND:
             return getattr(self, rest[0]).answer(first, *rest[1:])
         model = next(model for model in SHEETS if model.sheet == first)

@@ -61,11 +61,12 @@ def test_the_last_closed_report_has_every_review_and_names_no_arm(tmp_path, exam
     for day in days:
         report = tlf.build(folder, report="closed", cutoff=day, password=PASSWORD)
         assert report.warnings == ()
-        figures = [id for id, (table, *_) in report._tables.items() if "stopping boundaries" in _described(table)]
+        tables = {id: own[0] for id, (own, _) in report._values("numbers").items()}
+        figures = [id for id, table in tables.items() if "stopping boundaries" in _described(table)]
         drawn = report.results.query("output == @figures[0] and statistic == 'z'").set_index("at").value
         presented[day] = drawn[day]
     assert drawn.to_dict() == presented
-    (plot,) = report._tables[figures[0]][0].drawing.charts
+    (plot,) = tables[figures[0]].drawing.charts
     assert [z for _, z in plot.series[0].marks] == list(presented.values())
     for name, data in files_of(folder / "output/closed").items():
         if name.endswith(".docx"):

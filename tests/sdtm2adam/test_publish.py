@@ -124,7 +124,7 @@ def test_builds_at_once_leave_one_whole_result(built, tmp_path, monkeypatch):
     command = [sys.executable, "-m", "sdtm2adam.cli", "build", built]
     builds = [subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) for _ in range(4)]
     assert [build.wait() for build in builds] == [0] * 4
-    assert contents(built) == contents(alone)
+    assert contents(built / "output") == contents(alone / "output")
 
 
 def test_what_the_workbook_no_longer_makes_goes_but_the_users_files_stay(built, rewrite):

@@ -13,7 +13,6 @@ from click.testing import CliRunner
 import sdtm2adam
 import tlf
 from sdtm2adam import manifest
-from sdtm2adam.study import opened
 from tlf.cli import main
 from tlf.verification import verify
 
@@ -121,15 +120,15 @@ def test_qualifiers_and_what_needs_looked_at_are_inputs_too(study, rewrite):
 
 
 def test_a_further_input_counts_and_so_does_one_saved_during_the_build(built, rewrite):
-    (built / "shell.rtf").write_text("one")
-    with opened(built) as study:
-        study.derive()
-        study.further_inputs.append(built / "shell.rtf")
-        rewrite(built, raw_ae="USUBJID\n2")
-        study.publish([("tlf/AE.rtf", b"")], ())
-    (built / "shell.rtf").write_text("two")
+    tlf.shell(built)
+    (built / "shells").mkdir()
+    shell = Path(shutil.copy(built / "output/shells/AE.rtf", built / "shells"))
+    outputs = "ID  Title  Population  Columns  Dataset  Shell\nDM  Title  ALL  C\nAE  Title  ALL  C  ADAE  AE.rtf"
+    rewrite(built, Outputs=outputs)
+    tlf.build(built, progress=lambda step: step == "Writing files" and rewrite(built, raw_ae="USUBJID\n2"))
+    shell.write_text("two")
     reasons = {finding.file: finding.reasons for finding in verify(built).findings}
-    assert reasons["tlf/AE.rtf"] == ("raw/ae.csv changed", "shell.rtf changed")
+    assert reasons["tlf/AE.rtf"] == ("raw/ae.csv changed", "shells/AE.rtf changed")
 
 
 def test_after_partial_builds_what_they_left_is_stale(built, rewrite):

@@ -3,7 +3,7 @@
 import pytest
 from click.testing import CliRunner
 
-import tlf.report
+import tlf.making
 from sdtm2adam.engine.evaluate import Evaluator
 from sdtm2adam.expressions.tree import Call
 from sdtm2adam.problems import DEBUG
@@ -40,7 +40,7 @@ def test_a_fault_of_the_program_is_reported_at_its_output(sent, monkeypatch, fau
     def fails(*_):
         raise fault
 
-    monkeypatch.setattr(tlf.report, "laid_out", fails)
+    monkeypatch.setattr(tlf.making, "laid_out", fails)
     monkeypatch.delenv(DEBUG, raising=False)
     result = CliRunner().invoke(main, ["build", str(folder := sent(**THREE))])
     assert (result.exit_code, (folder / "output").exists()) == (2, False)

@@ -137,8 +137,8 @@ def test_the_page_for_browsing(built):
     assert [own.get("type") for tag, own in page.tags if tag == "script"] == ["application/json", None]
     assert all(own["src"].startswith("data:") for tag, own in page.tags if tag == "img")
     assert not [name for _, own in page.tags for name in own if name.startswith("on")]
-    (details,) = (json.loads(text) for text in page.texts if text.startswith('{"texts"'))
-    assert any(TEXTS[1] in text for text in details["texts"])
+    (details,) = (json.loads(text) for text in page.texts if text.startswith('[{"texts"'))
+    assert any(TEXTS[1] in text for output in details for text in output["texts"])
 
 
 def test_define_xml_and_its_page(built):

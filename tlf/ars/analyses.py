@@ -1,8 +1,10 @@
 """Results as analyses, with the sets, subsets, groupings and methods that those refer to."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from sdtm2adam.files.write import as_text
 from sdtm2adam.workbook.output_sheets import Population
@@ -24,6 +26,11 @@ _COUNTS = "Counts of subjects or of their records, with percentages."
 Terms = tuple[Term, ...]
 
 
+def identifier(kind: str, content: object) -> str:
+    """By its content, so that outputs which are made apart give one thing one ID."""
+    return f"{kind}.{hashlib.sha256(ascii(content).encode()).hexdigest()[:12]}"
+
+
 @dataclass
 class Shared:
     """What analyses refer to by ID. Each thing stands once, however many use it."""
@@ -35,22 +42,21 @@ class Shared:
     statistics: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))  # of each method
 
     def analysis_set(self, population: Population) -> str:
-        id = f"SET.{population.id}"
-        about = {"id": id, "name": population.label, "level": 1, "order": len(self.sets) + 1}
-        self.sets.setdefault(id, about | selection(terms_of(population.dataset, population.filter), self.written))
+        if (id := f"SET.{population.id}") not in self.sets:
+            terms = terms_of(population.dataset, population.filter)
+            self.sets[id] = {"id": id, "name": population.label, "level": 1} | selection(terms, self.written)
         return id
 
     def subset(self, terms: Terms) -> str:
         if terms not in self.subsets:
-            order = len(self.subsets) + 1
-            about = {"id": f"SUBSET.{order}", "name": _named(terms), "level": 1, "order": order}
+            about = {"id": identifier("SUBSET", terms), "name": _named(terms), "level": 1}
             self.subsets[terms] = about | selection(terms, self.written)
         return str(self.subsets[terms]["id"])
 
     def grouping(self, name: str, groups: Mapping[str, Terms] | None = None) -> Json:
         """Without `groups`, they come with the data."""
         if (key := (name, tuple((groups or {}).items()))) not in self.groupings:
-            id = f"GROUPING.{len(self.groupings) + 1}"
+            id = identifier("GROUPING", key)
             listed = [
                 {"id": f"{id}.{order}", "name": label, "level": 1, "order": order} | selection(terms, self.written)
                 for order, (label, terms) in enumerate((groups or {}).items(), 1)
@@ -60,19 +66,11 @@ class Shared:
             )
         return self.groupings[key]
 
-    def methods(self) -> list[Json]:
-        return [
-            {
-                "id": f"METHOD.{method}",
-                "name": method,
-                "description": CATALOGUE[method][1] if method in CATALOGUE else _COUNTS,
-                "operations": [
-                    {"id": f"METHOD.{method}.{name}", "name": name, "order": order}
-                    for order, name in enumerate(statistics, 1)
-                ],
-            }
-            for method, statistics in self.statistics.items()
-        ]
+
+def method(name: str, statistics: Iterable[str]) -> Json:
+    operations = [{"id": f"METHOD.{name}.{one}", "name": one, "order": n} for n, one in enumerate(statistics, 1)]
+    about = CATALOGUE[name][1] if name in CATALOGUE else _COUNTS
+    return {"id": f"METHOD.{name}", "name": name, "description": about, "operations": operations}
 
 
 def _named(terms: Terms) -> str:
@@ -84,8 +82,9 @@ def _common(selections: Iterable[Terms]) -> Terms:
     return tuple(term for term in first if all(term in other for other in others))
 
 
-def _less(terms: Terms, *taken: Terms) -> Terms:
-    return tuple(term for term in terms if not any(term in other for other in taken))
+@lru_cache(maxsize=4096)
+def _less(terms: Terms, taken: Terms) -> Terms:
+    return tuple(term for term in terms if term not in taken)
 
 
 def analysis(results: Sequence[Result], population: Population, shared: Shared) -> Json:

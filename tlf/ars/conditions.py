@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from sdtm2adam.define.conditions import COMPARATORS, MIRRORED
 from sdtm2adam.expressions.parser import parse
@@ -18,8 +17,7 @@ Written = Callable[[str, str], bool]  # whether a reader of the files would find
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|[‘’][^‘’]*[‘’]|[()\[\]]|(?<![\w.])(?:and|or|between|case|end)\b""", re.I)
 
 
-@dataclass(frozen=True)
-class Term:
+class Term(NamedTuple):
     """One of the conditions that must all hold, with the dataset that its bare names are of."""
 
     dataset: str

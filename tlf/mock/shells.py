@@ -9,8 +9,7 @@ from pathlib import Path
 
 from sdtm2adam.engine.database import Database
 from sdtm2adam.problems import Problem, StudyError, placed, some, suggest
-from sdtm2adam.publish import publish_unlisted, writing
-from sdtm2adam.study import Progress
+from sdtm2adam.publish import Progress, publish_unlisted, writing
 from sdtm2adam.workbook.output_sheets import FINAL, Block, ColumnRow, Output
 from tlf.documents import house_style, laid_out, protocol_line
 from tlf.layout.binding import bind

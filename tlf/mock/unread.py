@@ -22,7 +22,7 @@ class UnreadStudy(Study):
     def __init__(self, folder: Path) -> None:
         self.folder, self.problems = folder, Problems()
         whole = load(folder, self.problems)
-        self.run_date = run_date(whole.settings.run_date)
+        self.moment = run_date(whole.settings.run_date)
         # What is wrong with an input is the build's to report.
         inputs = Inputs(folder, whole, Problems())
         named = [*_datasets(whole), *(() if any(i.paths for i in inputs.found.values()) else _needed(whole))]

@@ -1,7 +1,8 @@
 """One open or closed report: its outputs as tables, and for a closed one the key and the review that are kept."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Literal
 
@@ -20,15 +21,21 @@ from tlf.monitoring import masking, pooling, reviews
 from tlf.monitoring.disclosure import Disclosure
 from tlf.monitoring.history import with_history
 from tlf.monitoring.key import GroupKey, check_password, key_bytes, read_key
-from tlf.outputs import Page, make_output
-from tlf.results import Result
-from tlf.table import Table
+from tlf.outputs import Page, Tabulated, make_output
 
-Made = tuple[list[Table], list[Result]]
 _MOST_ARMS, _BEYOND_CHANCE = 26, 0.001
 
 
-class OpenReport:
+class Interim(ABC):
+    @abstractmethod
+    def make(self, output: Output) -> Tabulated: ...
+
+    def keeping(self, files: Mapping[str, bytes]) -> AbstractContextManager[None]:
+        """Round the writing of the report."""
+        return nullcontext()
+
+
+class OpenReport(Interim):
     """It derives only what its outputs read, and so gets by without the unblinded files."""
 
     def __init__(self, study: Study) -> None:
@@ -36,14 +43,15 @@ class OpenReport:
         study.engine.guard = self._disclosure.guard(lambda _: False, pooling.FIX)
         _announce(study, "Open report: all treatment groups are pooled.")
 
-    def make(self, output: Output) -> Made:
+    def make(self, output: Output) -> Tabulated:
         made = make_output(self.study.engine, output, lambda page: pooling.pooled(page, self._disclosure))
-        self.study.problems.extend(later_dates(self.study.engine))
+        self.study.problems.extend(later_dates(self.study.engine, self.study.engine.derived.values()))
         return made
 
 
-class ClosedReport:
-    def __init__(self, study: Study, outputs: list[Output], password: str) -> None:
+class ClosedReport(Interim):
+    def __init__(self, study: Study, password: str) -> None:
+        outputs = [output for output in study.spec.rows(Output) if "closed" in output.reports]
         self.study, self._outputs, self._password = study, outputs, password
         self.path = study.folder / reviews.FOLDER / reviews.KEY
         check_password(password, self.path)
@@ -61,12 +69,12 @@ class ClosedReport:
         self._earlier = reviews.earlier_reviews(study.folder, self.key.id, study.spec.cutoff)
         self._mask = masking.Mask(study.engine, disclosure, arms, self.key.groups)
         study.engine.guard = disclosure.guard(self._mask.masks, masking.FIX)
-        self._made: dict[str, Made | None] = {}
+        self._made: dict[str, Tabulated | None] = {}
         settings = study.spec.settings
         hidden = {"description": ""} if self._mask.named_in(settings.description) else {}
         _announce(study, "Closed report: confidential. Treatment groups are masked.", hidden)
 
-    def make(self, output: Output) -> Made:
+    def make(self, output: Output) -> Tabulated:
         if output.id not in self._made:
             self._made[output.id] = None
             self._made[output.id] = made = make_output(self.study.engine, output, self._adapted)
@@ -89,7 +97,7 @@ class ClosedReport:
             raise StudyError.at(row.at("output"), "it is not in the closed report. Add closed to its Report.")
         return [*self._earlier, reviews.Review(str(self.study.spec.cutoff or "All data"), self.make(output)[1])]
 
-    def _warn_of_names(self, output: Output, made: Made) -> None:
+    def _warn_of_names(self, output: Output, made: Tabulated) -> None:
         """Text that comes from the data, such as a deviation's description."""
         texts = {cell.text for table in made[0] for row in table.rows for cell in row.cells}
         texts |= {text for result in made[1] for text in (result.row, result.subgroup, result.page)}
@@ -99,7 +107,7 @@ class ClosedReport:
 
     @contextmanager
     def keeping(self, files: Mapping[str, bytes]) -> Iterator[None]:
-        """Round the writing of the report. The key comes first: without it, the documents could never be read."""
+        """The key comes first: without it, the documents could never be read."""
         if not self._known:
             write_whole(self.path, key_bytes(self.key, protocol_line(self.study), self._password))
         yield

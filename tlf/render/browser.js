@@ -42,14 +42,15 @@ function filter(a, query) {
 }
 
 // What details.py holds for each table, by output. A text is the number of its place in `texts`.
-const { texts, outputs: details } = JSON.parse(document.getElementById("details").textContent);
+const details = JSON.parse(document.getElementById("details").textContent);
 const panel = document.getElementById("cell");
 const made = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
 
 // A function that says what there is to say of a cell, as pairs of name and text; null, if it cannot be traced.
 function detailsOf(cell) {
   const id = cell.closest("section").dataset.output;
-  const table = details[id]?.[cell.closest("article").dataset.table];
+  const { texts, tables } = details.find((output) => output.id === id) ?? {};
+  const table = tables?.[cell.closest("article").dataset.table];
   if (!table) return null;
   const place = cell.cellIndex + 1;
   const number = Number(cell.parentElement.dataset.row) + 1;

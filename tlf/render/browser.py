@@ -3,6 +3,7 @@
 import base64
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
 from itertools import pairwise
@@ -24,16 +25,30 @@ _PANEL = (
 )
 
 
+@dataclass(frozen=True)
+class Section:
+    """One output's part of the page."""
+
+    link: str
+    html: str
+    details: str  # as JSON
+
+
+def section_of(id: str, tables: Sequence[Table], document: Document) -> Section:
+    number, *titles = document.titles
+    link = f'<a href="#{_anchor(id)}"><b>{_text(number)}</b> {_text(" – ".join(titles))}</a>'
+    return Section(link, _output(id, tables, document), details_json(id, tables))
+
+
 def browser_bytes(
     heading: str,
     about: Sequence[str],
-    tables: Mapping[str, Sequence[Table]],
-    documents: Mapping[str, Document],
+    sections: Mapping[str, Section],
     warnings: Sequence[Problem],
     downloads: Sequence[str],
     left_out: Sequence[str],
 ) -> bytes:
-    """`tables` and `documents` are by output ID; `left_out` are the outputs that a partial build did not make."""
+    """`sections` are by output ID; `left_out` are the outputs that a partial build did not make."""
     css, script = (files(__package__).joinpath(f"browser.{end}").read_text(encoding="utf-8") for end in ("css", "js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
@@ -42,10 +57,8 @@ def browser_bytes(
         if left_out
         else ""
     )
-    links = "".join(
-        f'<a href="#{_anchor(id)}"><b>{_text(document.titles[0])}</b> {_text(" – ".join(document.titles[1:]))}</a>'
-        for id, document in documents.items()
-    )
+    links = "".join(section.link for section in sections.values())
+    details = ",".join(section.details for section in sections.values())
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
@@ -55,8 +68,8 @@ def browser_bytes(
         '<input type="search" placeholder="Filter titles, rows and warnings" aria-label="Filter" hidden>'
         f'<nav><a href="#warnings"><b>{counted(len(warnings), "warning")}</b></a>{links}</nav></aside>\n'
         f'<main>{partial}<p id="nothing" hidden>Nothing matches the filter.</p>{_warnings(warnings)}\n'
-        + "\n".join(_output(id, tables[id], document) for id, document in documents.items())
-        + f'</main>{_PANEL}<script type="application/json" id="details">{details_json(tables)}</script>'
+        + "\n".join(section.html for section in sections.values())
+        + f'</main>{_PANEL}<script type="application/json" id="details">[{details}]</script>'
         + f"<script>{script}</script></body></html>\n"
     ).encode()
 

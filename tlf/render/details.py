@@ -1,7 +1,7 @@
 """What the page for browsing says of a cell: its results, method and filter, and the names that trace it."""
 
 import json
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import TypeVar
 
 from tlf.results import Result
@@ -11,14 +11,12 @@ from tlf.tracing import names
 T = TypeVar("T", bound=Hashable)
 
 
-def details_json(outputs: Mapping[str, Sequence[Table]]) -> str:
+def details_json(id: str, tables: Sequence[Table]) -> str:
     """For browser.js. Texts, conditions and the terms of these stand once, and are referred to by number."""
     texts: dict[str, int] = {}
-    tables = {}
-    for id, own in outputs.items():
-        pages = names.addresses(names.pages_of(own)).values() if len(own) > 1 else [""]
-        tables[id] = [None if t.drawing else _table(t, page, texts) for t, page in zip(own, pages, strict=True)]
-    content = json.dumps({"texts": list(texts), "outputs": tables}, separators=(",", ":"), ensure_ascii=False)
+    pages = names.addresses(names.pages_of(tables)).values() if len(tables) > 1 else [""]
+    own = [None if t.drawing else _table(t, page, texts) for t, page in zip(tables, pages, strict=True)]
+    content = json.dumps({"texts": list(texts), "id": id, "tables": own}, separators=(",", ":"), ensure_ascii=False)
     return content.replace("<", r"\u003c")  # so that no text can end the element
 
 

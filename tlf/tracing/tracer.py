@@ -10,7 +10,8 @@ import numpy as np
 
 from sdtm2adam.manifest import earlier_manifest
 from sdtm2adam.problems import Problem, StudyError, some, suggest
-from sdtm2adam.study import Progress, Study, opened
+from sdtm2adam.publish import Progress
+from sdtm2adam.study import Study, opened
 from sdtm2adam.workbook.output_sheets import Block, Output, Population
 from tlf.blocks.records import population_of
 from tlf.documents import as_printed

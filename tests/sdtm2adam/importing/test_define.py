@@ -1,18 +1,17 @@
 import re
 from collections import Counter
-from functools import partial
 from pathlib import Path
 
 import pytest
 
 import sdtm2adam
 import tlf
-from sdtm2adam.define.files import define_files
+from sdtm2adam.define.files import define_files, means_of
 from sdtm2adam.publish import write_whole
 from sdtm2adam.study import opened
 from sdtm2adam.workbook.output_sheets import FINAL, Output
 from tlf import examples
-from tlf.analysis_results import displays_made
+from tlf.analysis_results import display_of
 
 SAMPLE = Path(__file__).with_name("define-2.1.xml")
 TEXT = SAMPLE.read_text(encoding="utf-8")
@@ -168,12 +167,13 @@ def test_every_examples_files_are_valid_and_come_back_to_the_byte(name, tmp_path
     # Every output is described, though none is made: that takes minutes, and adds only the methods' conventions.
     with opened(folder) as study:
         study.derive()
-        ids = [output.id for output in study.spec.rows(Output) if FINAL in output.reports]
-        files = dict(define_files(study, partial(displays_made, study.engine.catalog, ids, [])))
+        conditions, rows = means_of(study, "adam")[0], [row for row in study.spec.rows(Output) if FINAL in row.reports]
+        displays = {row.id: display_of(study.engine.catalog, row, [], conditions) for row in rows}
+        files = dict(define_files(study, displays))
         assert [str(problem) for problem in study.problems if "define.xml" in problem.message] == []
     for name, data in files.items():
         write_whole(folder / "output" / name, data)
-    assert len(define(folder, "adam")("//ResultDisplay")) > len(ids) / 2
+    assert len(define(folder, "adam")("//ResultDisplay")) > len(rows) / 2
     same_again(folder, imported, define)
 
 

@@ -6,8 +6,11 @@ import pytest
 from click.testing import CliRunner
 
 import tlf
+from sdtm2adam.problems import Problems
+from sdtm2adam.workbook.loading import load
 from tlf.commands import shells as command
 from tlf.mock.shells import shell
+from tlf.outputs import worded
 
 SHEETS = {
     "Study": "Attribute  Value\nStudyName  S1\nRunDate  2024-03-31",
@@ -102,4 +105,6 @@ def test_the_starters_shells_need_no_data_and_show_no_number(starter, mock, tmp_
     assert shells == mock.tables(starter[0])
     rows = (row.cells[table.stub + 1 :] for tables in shells.values() for table in tables for row in table.rows)
     assert not any(re.search(r"\d", cell.text) for cells in rows for cell in cells)
-    assert mock.faults(shells, starter[1]._tables) == {}
+    spec, numbers = load(starter[0], Problems()), starter[1]._values("numbers")
+    built = {id: [worded(table, spec.output(id)) for table in tables] for id, (tables, _) in numbers.items()}
+    assert mock.faults(shells, built) == {}

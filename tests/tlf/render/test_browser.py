@@ -15,15 +15,15 @@ from sdtm2adam.problems import Problem
 from tlf.cli import main
 from tlf.layout.pages import lay_out
 from tlf.layout.style import Style
-from tlf.render.browser import browser_bytes
+from tlf.render.browser import browser_bytes, section_of
 from tlf.table import Cell, Column, Row, Table
 
 MARKUP = '</script><!-- <img src=x> "it\'s" &amp;\nNext'
 
 
 def page_of(tables, warnings=()):
-    documents = {id: lay_out(own, Style()) for id, own in tables.items()}
-    return browser_bytes(MARKUP, [MARKUP], tables, documents, warnings, ["report.docx"], []).decode()
+    sections = {id: section_of(id, own, lay_out(own, Style())) for id, own in tables.items()}
+    return browser_bytes(MARKUP, [MARKUP], sections, warnings, ["report.docx"], []).decode()
 
 
 def listing(count):

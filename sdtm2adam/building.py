@@ -1,0 +1,43 @@
+"""`sdtm2adam build`: the datasets alone."""
+
+import datetime as dt
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from sdtm2adam.built import Build
+from sdtm2adam.incremental.run import running
+from sdtm2adam.publish import Progress
+
+
+def build(
+    folder: str | os.PathLike[str],
+    datasets: Iterable[str] = (),
+    *,
+    cutoff: dt.date | str | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Build:
+    """Derives a study's datasets, or those named, and writes them to its output folder.
+
+    Without `force`, a dataset is derived again only if something that it is made from has changed.
+    Raises StudyError with every problem found, and then leaves the earlier outputs as they were.
+    """
+    names = [datasets] if isinstance(datasets, str) else list(datasets)
+    with running(Path(folder), ("datasets", names, str(cutoff)), progress, force) as run:
+        if outcome := run.unchanged():
+            return Build.of(run.folder, outcome)
+        # Only now, as these take longer to import than all the above to run.
+        from sdtm2adam.define.files import define_files, superseded
+        from sdtm2adam.delivery import DATASET_FOLDERS, Delivery
+        from sdtm2adam.study import opened
+
+        with opened(folder, progress, cutoff, run=run) as study:
+            study.derive(names)
+            if not names:
+                study.check_inputs()
+            delivery = Delivery(study, run)
+            delivery.add_datasets()
+            delivery.add(define_files(study))
+            outcome = delivery.publish(superseded(study) if names else DATASET_FOLDERS, whole=not names)
+        return Build.of(run.folder, outcome, delivery.written)

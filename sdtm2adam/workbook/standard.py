@@ -1,0 +1,6 @@
+"""Where the standard library is. A wheel carries it inside the package; a checkout has it beside."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[1]
+STANDARD = _PACKAGE / "_library" if (_PACKAGE / "_library").is_dir() else _PACKAGE.parent / "metadata" / "library"
