@@ -6,7 +6,6 @@ import json
 import platform
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
 from typing import Self
@@ -85,7 +84,6 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-@cache
 def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES.split()}
 
