@@ -9,7 +9,7 @@ import pandas as pd
 
 from sdtm2adam.files import cells, dataset_json, json_writing
 from sdtm2adam.files.read import read
-from sdtm2adam.files.write import encode
+from sdtm2adam.files.write import pieces
 from sdtm2adam.problems import Problem, StudyError, placed
 from sdtm2adam.publish import write_whole
 from sdtm2adam.study import run_date
@@ -51,8 +51,7 @@ def convert(
         return ()
     dataset = read(source, encoding=encoding, sheet=sheet, layout=layout)
     with placed(target):
-        data = encode(replace(dataset, name=target.stem.upper()), target.suffix, run_date())
-    write_whole(target, data)
+        write_whole(target, pieces(replace(dataset, name=target.stem.upper()), target.suffix, run_date()))
     return tuple(dataset.warnings)
 
 

@@ -26,7 +26,9 @@ _OTHER_KINDS = [
     (b"\x1f\x8b", "compressed with gzip"),
     (b"HEADER RECORD*******", "a SAS transport file"),
 ]
-_DELIMITERS = ",;\t|"
+_GUARDED = re.compile(r'^="([^"]*)"$')
+DELIMITERS = (",", ";", "\t", "|")
+SNIFFED = 20_000  # characters that show how a file is written
 
 
 @dataclass(frozen=True)
@@ -42,36 +44,56 @@ class Undecodable(Invalid):
     """The text is not in the encoding that was tried. The caller knows which setting would help."""
 
 
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    spaced: bool  # whether blanks that lead a value are dropped
+
+    @classmethod
+    def of(cls, text: str, indents: bool, delimiter: str) -> tuple["Dialect", str, int]:
+        """Also gives the text from its first row on, and that row's line."""
+        declared = re.match(r'"?sep=(.)"?[,;\t|]*\n', text, re.IGNORECASE)
+        body, line = (text[declared.end() :], 2) if declared else (text, 1)
+        delimiter = delimiter or (declared[1] if declared else _delimiter(body))
+        return cls(delimiter, not indents or f"{delimiter} " in body[:SNIFFED].lstrip().partition("\n")[0]), body, line
+
+    def parse(self, text: str, first_line: int, grid: Grid, more: bool = False) -> str:
+        """Adds its rows to the grid. If there is `more` to follow, a last row that is not finished is given back."""
+        reader = csv.reader(io.StringIO(text), delimiter=self.delimiter, strict=True, skipinitialspace=self.spaced)
+        guarded, done = '="' in text, 0  # as exporters keep Excel from taking 007 for a number
+        try:
+            for row in reader:
+                grid.rows.append([_GUARDED.sub(r"\1", cell) for cell in row] if guarded else row)
+                grid.lines.append(first_line + done)
+                done = reader.line_num
+        except csv.Error as error:
+            if more and "end of data" in str(error):
+                return text.split("\n", done)[-1]
+            raise Invalid(
+                f"the row that starts on line {first_line + done} cannot be read ({error}). "
+                "Look for a quotation mark that is not closed or not doubled, or a file that was cut off."
+            ) from None
+        return ""
+
+
 def read_csv(path: Path, encoding: str = "", indents: bool = False, delimiter: str = "") -> Grid:
     """With `indents`, blanks that lead a value are kept, unless the column names have them too."""
     limits.check_size(path)
-    text = re.sub(r"\r\r\n|\r\n?", "\n", decode(path.read_bytes(), encoding)).removesuffix("\x1a")
-    declared = re.match(r'"?sep=(.)"?[,;\t|]*\n', text, re.IGNORECASE)
-    body, skipped = (text[declared.end() :], 1) if declared else (text, 0)
-    delimiter = delimiter or (declared[1] if declared else _delimiter(body))
-    spaced = not indents or f"{delimiter} " in body[:20_000].lstrip().partition("\n")[0]
-    reader = csv.reader(io.StringIO(body), delimiter=delimiter, strict=True, skipinitialspace=spaced)
-    grid, line = Grid([], [], delimiter), skipped + 1
-    try:
-        for row in reader:
-            grid.rows.append(row)
-            grid.lines.append(line)
-            line = skipped + reader.line_num + 1
-    except csv.Error as error:
-        raise Invalid(
-            f"the row that starts on line {line} cannot be read ({error}). "
-            "Look for a quotation mark that is not closed or not doubled, or a file that was cut off."
-        ) from None
-    if '="' in body:  # as exporters keep Excel from taking 007 for a number
-        grid.rows[:] = [[re.sub(r'^="([^"]*)"$', r"\1", cell) for cell in row] for row in grid.rows]
+    text = with_line_feeds(decode(path.read_bytes(), encoding)).removesuffix("\x1a")
+    dialect, body, line = Dialect.of(text, indents, delimiter)
+    dialect.parse(body, line, grid := Grid([], [], dialect.delimiter))
     return grid
+
+
+def with_line_feeds(text: str) -> str:
+    if "\r" in text and "\r" not in (usual := text.replace("\r\n", "\n")):
+        return usual
+    return re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
 
 
 def decode(data: bytes, encoding: str) -> str:
     """What the bytes show for sure comes before `encoding`, which a study states once for all its files."""
-    if kind := next((kind for start, kind in _OTHER_KINDS if data.startswith(start)), None):
-        raise Invalid(f"is {kind}, whatever its name. Give it its own ending, or save it as CSV.")
-    encoding = _evident(data) or encoding or "utf-8"
+    encoding = announced(data) or _evident(data) or encoding or "utf-8"
     try:
         text = data.decode(windows_form(encoding))
     except UnicodeDecodeError as error:
@@ -89,14 +111,21 @@ def decode(data: bytes, encoding: str) -> str:
     return text
 
 
-def _evident(data: bytes) -> str:
+def announced(data: bytes) -> str:
+    """The encoding that a file's first 4,000 bytes show, if any."""
+    if kind := next((kind for start, kind in _OTHER_KINDS if data.startswith(start)), None):
+        raise Invalid(f"is {kind}, whatever its name. Give it its own ending, or save it as CSV.")
     if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
         return marked
     # Delimiters and line ends are ASCII, and in UTF-16 each has a zero byte on the same side.
     even, odd = data[:4000:2].count(0), data[1:4000:2].count(0)
     if max(even, odd) > max(len(data[:4000]) // 20, 4 * min(even, odd)):
         return "utf-16-le" if odd > even else "utf-16-be"
-    # Text in a code page is next to never valid UTF-8 by chance.
+    return ""
+
+
+def _evident(data: bytes) -> str:
+    """Text in a code page is next to never valid UTF-8 by chance."""
     with suppress(UnicodeDecodeError):
         return "utf-8" if not data.isascii() and data.decode() else ""
     return ""
@@ -118,7 +147,7 @@ def _delimiter(text: str) -> str:
 
     def fit(delimiter: str) -> tuple[int, int]:
         try:
-            widths = [len(row) for row in csv.reader(io.StringIO(text[:20_000]), delimiter=delimiter)]
+            widths = [len(row) for row in csv.reader(io.StringIO(text[:SNIFFED]), delimiter=delimiter)]
         except csv.Error:
             return 0, 0
         # The names come before the records, perhaps after a title that has the delimiter too.
@@ -128,7 +157,7 @@ def _delimiter(text: str) -> str:
             return 0, 0
         return max((split.count(width), width) for width in set(split))
 
-    return max(_DELIMITERS, key=fit)
+    return max(DELIMITERS, key=fit)
 
 
 def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:

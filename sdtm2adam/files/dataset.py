@@ -8,6 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 import pyarrow as pa
 
+from sdtm2adam.files.columns import is_coded, plain
 from sdtm2adam.problems import Invalid, Problem
 
 Kind = Literal["text", "number", "date", "datetime", "time"]
@@ -65,14 +66,14 @@ class Attributes:
 
 @dataclass(frozen=True)
 class Dataset:
-    """Every column has one of ARROW_TYPES."""
+    """Every column has one of ARROW_TYPES, or is text that is coded as a dictionary."""
 
     name: str
     table: pa.Table
     label: str = ""
     attributes: Mapping[str, Attributes] = field(default_factory=dict)
     # Files of cells (CSV, XLSX) are all text, and know the line on which each record starts.
-    lines: Sequence[int] | None = None
+    lines: Sequence[int] | None = None  # of a file, an array of 4 bytes each
     warnings: Sequence[Problem] = ()
     keys: Sequence[str] = ()  # where the file states them
     stated: Mapping[str, Any] = field(default_factory=dict)  # as for Attributes, such as studyOID
@@ -81,11 +82,12 @@ class Dataset:
         return self.attributes.get(variable, Attributes())
 
     def to_pandas(self) -> pd.DataFrame:
-        frame: pd.DataFrame = self.table.to_pandas()
+        frame: pd.DataFrame = pa.table(list(map(plain, self.table.columns)), self.table.column_names).to_pandas()
         frame.attrs["label"] = self.label
         frame.attrs["labels"] = {name: self.attributes_of(name).label for name in self.table.column_names}
         return frame
 
 
 def kind_of(column: pa.Array) -> Kind:
-    return next(kind for kind, arrow_type in ARROW_TYPES.items() if column.type == arrow_type)
+    own = column.type.value_type if is_coded(column) else column.type
+    return next(kind for kind, arrow_type in ARROW_TYPES.items() if own == arrow_type)

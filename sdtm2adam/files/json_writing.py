@@ -5,6 +5,7 @@ import json
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.files import dataset_json
+from sdtm2adam.files.columns import longest, slices
 from sdtm2adam.files.dataset import DEFAULT_FORMATS, Dataset, Format, kind_of
 from sdtm2adam.problems import Invalid
 
@@ -31,7 +33,11 @@ _BATCH = 50_000
 
 
 def encode(dataset: Dataset, ending: str, created: dt.datetime) -> bytes:
-    """Missing text is "", as in CDISC's own files; any other missing value is null."""
+    return b"".join(pieces(dataset, ending, created))
+
+
+def pieces(dataset: Dataset, ending: str, created: dt.datetime) -> Iterator[bytes]:
+    """Missing text is "", as in CDISC's own files; any other missing value is null. Faults are raised at once."""
     columns = [_column(dataset, name) for name in dataset.table.column_names]
     if not columns:
         raise Invalid("has no variables.")
@@ -47,7 +53,7 @@ def encode(dataset: Dataset, ending: str, created: dt.datetime) -> bytes:
     return _framed(_ordered(about, _OF_THE_DATASET), _lines(dataset, columns), ending)
 
 
-def reframe(path: Path, encoding: str, ending: str) -> bytes:
+def reframe(path: Path, encoding: str, ending: str) -> Iterator[bytes]:
     """One form of Dataset-JSON as another. No value goes through a type of ours, so none can change."""
     about, rows = dataset_json.parsed(path, encoding)
     lines = ("".join(f"{_dumped(row)}\n" for row in rows[at : at + _BATCH]) for at in range(0, len(rows), _BATCH))
@@ -66,16 +72,20 @@ def _ordered(about: Mapping[str, Any], order: Iterable[str]) -> dict[str, Any]:
     return {key: about[key] for key in order if key in about}
 
 
-def _framed(about: Mapping[str, Any], lines: Iterable[bytes], ending: str) -> bytes:
+def _framed(about: Mapping[str, Any], lines: Iterable[bytes], ending: str) -> Iterator[bytes]:
     """Each of `lines` holds whole records, each with its line end."""
     head = _dumped(about).encode(errors="backslashreplace")
     if ending.lower() == ".json":
-        rows = b"".join(lines).removesuffix(b"\n").replace(b"\n", b",\n")
-        return b'%b,"rows":[\n%b\n]}\n' % (head[:-1], rows)
-    if ending.lower() == ".ndjson":
-        return b"".join([head, b"\n", *lines])
+        rows = ((b",\n" if at else b"") + piece[:-1].replace(b"\n", b",\n") for at, piece in enumerate(lines))
+        return chain([head[:-1] + b',"rows":[\n'], rows, [b"\n]}\n"])
+    lines = chain([head + b"\n"], lines)
+    return lines if ending.lower() == ".ndjson" else _compressed(lines)
+
+
+def _compressed(lines: Iterable[bytes]) -> Iterator[bytes]:
     stream = zlib.compressobj(wbits=zlib.MAX_WBITS | 16)  # a gzip header, as CDISC's own file has; it holds no time
-    return b"".join([stream.compress(head + b"\n"), *map(stream.compress, lines), stream.flush()])
+    yield from map(stream.compress, lines)
+    yield stream.flush()
 
 
 def _column(dataset: Dataset, name: str) -> dict[str, Any]:
@@ -88,6 +98,10 @@ def _column(dataset: Dataset, name: str) -> dict[str, Any]:
         column["dataType"] = "string"
     else:
         column |= {"dataType": kind, "targetDataType": "integer"}
+        try:
+            pc.min_max(values).as_py()
+        except (OverflowError, ValueError):
+            raise Invalid("has a date outside the years 1 to 9999, which ISO 8601 cannot write. Correct it.") from None
     if kind == "number":
         numbers = np.asarray(values.to_numpy(), float)
         if np.isinf(numbers).any():
@@ -98,7 +112,7 @@ def _column(dataset: Dataset, name: str) -> dict[str, Any]:
             del stated["dataType"]
         column["dataType"] = "integer" if whole and len(numbers) and not _shows_decimals(about.format) else "float"
     elif kind == "text" and stated.get("dataType", "string") == "string" and "itemOID" not in stated:
-        column["length"] = about.length or max(1, pc.max(pc.binary_length(values)).as_py() or 0)
+        column["length"] = about.length or max(1, longest(values))
     if display := about.format or ("" if "itemOID" in stated else DEFAULT_FORMATS.get(kind, "")):
         column["displayFormat"] = display
     keys = [key.upper() for key in dataset.keys]
@@ -115,9 +129,8 @@ def _shows_decimals(display: str) -> bool:
 
 
 def _lines(dataset: Dataset, columns: list[dict[str, Any]]) -> Iterator[bytes]:
-    for start in range(0, len(dataset.table), _BATCH):
-        batch = dataset.table.slice(start, _BATCH)
-        cells = [_literals(batch[c["name"]].combine_chunks(), c["dataType"]) for c in columns]
+    for batch in slices(dataset.table, _BATCH):
+        cells = [_literals(values, column["dataType"]) for values, column in zip(batch, columns, strict=True)]
         lines = pc.binary_join_element_wise("[", pc.binary_join_element_wise(*cells, ","), "]\n", "")
         yield "".join(lines.to_pylist()).encode()
 
@@ -130,10 +143,7 @@ def _literals(values: pa.Array, data_type: str) -> pa.Array:
     if kind == "number" and data_type != "decimal":
         return (values.cast(pa.int64()) if data_type == "integer" else values).cast(pa.string()).fill_null("null")
     coded = values.dictionary_encode()
-    try:
-        distinct = coded.dictionary.to_pylist()
-    except (OverflowError, ValueError):
-        raise Invalid("has a date outside the years 1 to 9999, which ISO 8601 cannot write. Correct it.") from None
+    distinct = coded.dictionary.to_pylist()
     if kind == "number":
         distinct = [np.format_float_positional(number, trim="-") for number in distinct]
     elif kind != "text":

@@ -2,6 +2,8 @@
 
 import json
 from collections import Counter
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +11,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sdtm2adam.files import cells, dataset_json, limits
+from sdtm2adam.files.columns import code, gathered, plain
 from sdtm2adam.files.dataset import ARROW_TYPES, Attributes, Dataset, Kind
 from sdtm2adam.files.excel import read_xlsx
+from sdtm2adam.files.large_csv import read_large
 from sdtm2adam.files.layout import Layout
 from sdtm2adam.files.sas import read_sas
 from sdtm2adam.files.table import table_of
@@ -19,6 +23,7 @@ from sdtm2adam.problems import Invalid, placed, some, suggest
 ENDINGS = (".csv", ".tsv", ".xlsx", ".xpt", ".sas7bdat", ".parquet", *dataset_json.ENDINGS)
 # These are read where they are named, but a folder has notes under such endings too.
 TEXT_ENDINGS = (".txt", ".dat", ".psv")
+_BATCH = 1 << 17  # records of a Parquet file at a time
 
 
 def holds_dataset(path: Path) -> bool:
@@ -31,14 +36,23 @@ def holds_dataset(path: Path) -> bool:
 
 
 def read(
-    path: Path, place: str = "", encoding: str = "", sheet: str = "", indents: bool = False, layout: str = ""
+    path: Path,
+    place: str = "",
+    encoding: str = "",
+    sheet: str = "",
+    indents: bool = False,
+    layout: str = "",
+    coded: bool = False,
 ) -> Dataset:
-    """`place` is what messages call the file. `indents` keeps the blanks that lead a value in a CSV file."""
+    """`place` is what messages call the file. `indents` keeps the blanks that lead a value in a CSV file.
+
+    With `coded`, each column of text comes as a dictionary, and a large file's is never held in any other form.
+    """
     place = place or str(path)
     with placed(place):
         try:
             limits.check_size(path)
-            dataset = _read(path, place, encoding, sheet, indents, Layout.parse(layout))
+            dataset = _read(path, place, encoding, sheet, indents, Layout.parse(layout), coded)
         except cells.Undecodable as error:
             raise Invalid(
                 f"{error} Name its encoding, such as windows-1252: in a study under Encoding on the "
@@ -49,22 +63,25 @@ def read(
         names = Counter(name.upper() for name in dataset.table.column_names)
         if twice := [name for name, count in names.items() if count > 1]:
             raise Invalid(f"more than one column is called {some(twice)}. Give each its own name.")
-    return dataset
+    columns = [(code if coded else plain)(column) for column in dataset.table.columns]
+    return replace(dataset, table=pa.table(columns, dataset.table.column_names))
 
 
-def _read(path: Path, place: str, encoding: str, sheet: str, indents: bool, layout: Layout) -> Dataset:
+def _read(path: Path, place: str, encoding: str, sheet: str, indents: bool, layout: Layout, coded: bool) -> Dataset:
     name = cells.tidy(path.stem).upper()
     match path.suffix.lower():
         case ending if ending in (".csv", ".tsv", *TEXT_ENDINGS):
-            return table_of(name, cells.read_csv(path, encoding, indents, layout.delimiter), place, layout)
+            large = read_large(path, encoding, indents, layout)
+            grid, middle = large or (cells.read_csv(path, encoding, indents, layout.delimiter), [])
+            return table_of(name, grid, place, layout, middle)
         case ".xlsx":
             if (grid := _one_sheet(read_xlsx(path), sheet)).faults:
                 raise Invalid(next(iter(grid.faults.values())))
             return table_of(name, grid, place, layout)
         case ".xpt" | ".sas7bdat":
-            return read_sas(name, path, encoding)
+            return read_sas(name, path, encoding, coded)
         case ".parquet":
-            return _from_parquet(name, path)
+            return _from_parquet(name, path, coded)
         case ending if ending in dataset_json.ENDINGS:
             return dataset_json.read(name, path, encoding, place)
     raise Invalid(f"files ending in '{path.suffix}' cannot be read. Save it as one of {', '.join(ENDINGS)}.")
@@ -85,33 +102,46 @@ def _one_sheet(sheets: dict[str, cells.Grid], wanted: str) -> cells.Grid:
     return next(iter(filled.values()), cells.Grid([], []))
 
 
-def _from_parquet(name: str, path: Path) -> Dataset:
+def _from_parquet(name: str, path: Path, coded: bool) -> Dataset:
     try:
         with path.open("rb") as file:
-            parquet = pq.ParquetFile(file)
+            parquet = pq.ParquetFile(file, pre_buffer=False)
             limits.check_cells(parquet.metadata.num_rows * parquet.metadata.num_columns)
-            table = parquet.read()
+            schema = parquet.schema_arrow
+            # pandas stores the row numbers of a frame that was filtered or sorted.
+            kept = [index for index, about in enumerate(schema) if not about.name.startswith("__index_level_")]
+            batches = chain(parquet.iter_batches(_BATCH), [pa.RecordBatch.from_pylist([], schema)])
+            columns = gathered((_typed(batch.select(kept)) for batch in batches), coded)
     except (pa.ArrowException, UnicodeError) as error:
         raise Invalid(f"is damaged or cut off, or is no Parquet file ({error}). Export it again.") from None
-    # pandas stores the row numbers of a frame that was filtered or sorted.
-    return from_arrow(name, table.drop_columns([c for c in table.column_names if c.startswith("__index_level_")]))
+    return _described(name, columns, pa.schema([schema.field(index) for index in kept], schema.metadata))
 
 
 def from_arrow(name: str, table: pa.Table) -> Dataset:
-    columns, attributes = [], {}
-    for column, about in zip(table.columns, table.schema, strict=True):
+    return _described(name, _typed(table), table.schema)
+
+
+def _typed(records: pa.Table | pa.RecordBatch) -> list[pa.Array]:
+    columns = []
+    for column, about in zip(records.columns, records.schema, strict=True):
         try:
             columns.append(column.cast(ARROW_TYPES[_arrow_kind(about.type)]))
         except pa.ArrowException as error:
             raise Invalid(
                 f"column {about.name} ({about.type}) cannot be read without loss: {error}. Export it as text."
             ) from None
+    return columns
+
+
+def _described(name: str, columns: list[pa.Array], schema: pa.Schema) -> Dataset:
+    attributes = {}
+    for about in schema:
         meta = _metadata(about)
         length = int(meta["length"]) if meta.get("length", "").isdecimal() else None
         attributes[about.name] = Attributes(meta.get("label", ""), length, meta.get("format", ""), stated=_stated(meta))
-    meta = _metadata(table.schema)
-    keys = [key for key in meta.get("keys", "").split(",") if key in table.column_names]
-    table = pa.table(columns, names=table.column_names)
+    meta = _metadata(schema)
+    keys = [key for key in meta.get("keys", "").split(",") if key in schema.names]
+    table = pa.table(columns, names=schema.names)
     return Dataset(name, table, meta.get("label", ""), attributes, keys=keys, stated=_stated(meta))
 
 

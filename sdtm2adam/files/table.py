@@ -1,12 +1,18 @@
 """Finds the table in a grid of cells, among the titles, labels and footers that exports put round it."""
 
 import re
+from array import array
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 from openpyxl.utils import get_column_letter
 
 from sdtm2adam.files.cells import Grid, tidy
+from sdtm2adam.files.columns import joined, plain, recoded
 from sdtm2adam.files.dataset import Attributes, Dataset
 from sdtm2adam.files.decimals import with_points
 from sdtm2adam.files.layout import WHERE, Layout
@@ -18,9 +24,28 @@ _MOST_TITLES, _SAMPLE = 30, 200
 _NO_VALUE = r"(?i)n/?[ad]|n[kr]|nan|nat|null|none|unk?|unknown|missing|not \w+( \w+)?|bl[oq]q?|negative|positive|trace"
 
 
-def table_of(name: str, grid: Grid, place: str, layout: Layout) -> Dataset:
-    """Whatever it passes over or changes without having been told, it warns of."""
-    rows = [(line, row) for line, row in zip(grid.lines, grid.rows, strict=True) if "".join(row).strip()]
+@dataclass(frozen=True)
+class Block:
+    """Records as columns of coded text."""
+
+    lines: NDArray[np.int32]
+    columns: list[pa.DictionaryArray]
+
+    @classmethod
+    def of(cls, lines: Sequence[int], rows: Sequence[Sequence[str]], width: int) -> "Block":
+        columns = (pa.array([row[index] or None for row in rows], pa.string()) for index in range(width))
+        return cls(np.array(lines, np.int32), [column.dictionary_encode() for column in columns])
+
+    def take(self, rows: np.ndarray) -> "Block":
+        return Block(self.lines[rows], [plain(column.take(rows)).dictionary_encode() for column in self.columns])
+
+
+def table_of(name: str, grid: Grid, place: str, layout: Layout, middle: Sequence[Block] = ()) -> Dataset:
+    """Whatever it passes over or changes without having been told, it warns of. The text is coded.
+
+    `middle` has the run of records that the grid of a large file lacks, and is emptied of its columns.
+    """
+    rows = _rows(grid)
     if not rows:
         raise Invalid("the file is empty. It needs at least a row of column names.")
     notes: list[str] = []
@@ -33,24 +58,47 @@ def table_of(name: str, grid: Grid, place: str, layout: Layout) -> Dataset:
                 f"{counted(len(header), 'column')}. Look for a delimiter in a value that is not quoted, "
                 f"or a file that was cut off. If the names are on another line, say header=LINE {WHERE}."
             )
+    before = sum(line < middle[0].lines[0] for line, _ in records) if middle else len(records)
+    first, last = (
+        Block.of([line for line, _ in part], [row for _, row in part], len(header))
+        for part in (records[:before], records[before:])
+    )
+    blocks = [block for block in (*middle, last) if len(block.lines)]
     names, columns, attributes = [], [], {}
     for index, heading in enumerate(map(tidy, header)):
-        values = [row[index] or None for _, row in records]
+        values = joined([block.columns.pop(0) for block in (first, *blocks)])
         if heading:
             names.append(heading)
-            columns.append(pa.array(values, pa.string()))
+            columns.append(values)
             attributes[heading] = Attributes(tidy(labels[index]) if index < len(labels) else "")
-        elif index == 0 and values and _row_numbers(values):
+        elif index == 0 and len(values) and _row_numbers(values):
             notes.append("column A has no name and counts the rows, as R and pandas write it; it is not read.")
-        elif any(value and value.strip() for value in values):
+        elif any(value.as_py().strip() for value in values.dictionary):
             raise Invalid(
                 f"column {get_column_letter(index + 1)} has values but no name on line {header_line}. "
                 f"Name it; or if the names are on another line, say header=LINE {WHERE}."
             )
-    columns = with_points(names, columns, layout.decimal, grid.delimiter, notes)
+    distinct = [column.dictionary for column in columns]
+    for index, values in enumerate(with_points(names, distinct, layout.decimal, grid.delimiter, notes)):
+        columns[index] = columns[index] if values is distinct[index] else recoded(columns[index], values)
     warnings = [Problem(place, note, "warning") for note in notes]
-    table, lines = pa.table(columns, names=names), [line for line, _ in records]
+    table, lines = pa.table(columns, names=names), array("i", b"".join(block.lines.data for block in (first, *blocks)))
     return Dataset(name, table, attributes=attributes if labels else {}, lines=lines, warnings=warnings)
+
+
+def names_in(start: Grid, layout: Layout) -> list[str] | None:
+    """The row of names, if the start of a file is so long that nothing further down could change what it shows."""
+    rows = _rows(start)
+    for settled in (layout, replace(layout, labels=False)):  # `table_of` asks where labels are in doubt
+        with suppress(Invalid):
+            if rows:
+                (_, names), _, records = _parts(rows, settled, [])
+                return names if sum(row != names for _, row in records) > _MOST_TITLES + _SAMPLE else None
+    return None
+
+
+def _rows(grid: Grid) -> list[Line]:
+    return [(line, row) for line, row in zip(grid.lines, grid.rows, strict=True) if "".join(row).strip()]
 
 
 def _parts(rows: list[Line], layout: Layout, notes: list[str]) -> tuple[Line, list[str], list[Line]]:
@@ -173,5 +221,7 @@ def _without_extras(header: list[str], records: list[Line], notes: list[str]) ->
     return records
 
 
-def _row_numbers(values: list[str | None]) -> bool:
-    return values[0] in ("0", "1") and values == [str(n) for n in range(int(values[0]), int(values[0]) + len(values))]
+def _row_numbers(values: pa.DictionaryArray) -> bool:
+    if (first := values[0].as_py()) not in ("0", "1"):
+        return False
+    return bool(plain(values).equals(pa.array(np.arange(len(values)) + int(first)).cast(pa.string())))

@@ -3,28 +3,30 @@
 import datetime as dt
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sdtm2adam.files import cells, dataset_json, json_writing, xpt
-from sdtm2adam.files.dataset import Dataset
+from sdtm2adam.files.columns import slices
+from sdtm2adam.files.dataset import ARROW_TYPES, Dataset, kind_of
 from sdtm2adam.problems import Invalid
 
+_BATCH = 50_000
 
-def encode(dataset: Dataset, ending: str, created: dt.datetime) -> bytes:
+
+def pieces(dataset: Dataset, ending: str, created: dt.datetime) -> Iterable[bytes | memoryview]:
     match ending.lower():
         case ".xpt":
-            return xpt.encode(dataset, created)
+            return xpt.pieces(dataset, created)
         case ".csv":
-            columns = [map(as_text, column.to_pylist()) for column in dataset.table.columns]
-            return cells.csv_bytes([dataset.table.column_names, *zip(*columns, strict=True)])
+            return _csv(dataset.table)
         case ".parquet":
-            return _parquet(dataset)
+            return [_parquet(dataset)]
         case form if form in dataset_json.ENDINGS:
-            return json_writing.encode(dataset, form, created)
+            return json_writing.pieces(dataset, form, created)
     raise Invalid(f"a dataset cannot be written as '{ending}'. Use .xpt, .csv, .parquet, .json, .ndjson or .dsjc.")
 
 
@@ -37,13 +39,20 @@ def as_text(value: object) -> str:
     return value.isoformat() if isinstance(value, dt.date | dt.time) else str(value)
 
 
+def _csv(table: pa.Table) -> Iterator[bytes]:
+    yield cells.csv_bytes([table.column_names])
+    for columns in slices(table, _BATCH):
+        yield cells.csv_bytes(zip(*(map(as_text, column.to_pylist()) for column in columns), strict=True))
+
+
 def _parquet(dataset: Dataset) -> bytes:
     def metadata(stated: Mapping[str, Any], **own: object) -> dict[str, str]:
         own[dataset_json.IN_PARQUET] = stated and json.dumps(stated)
         return {key: str(value) for key, value in own.items() if value}
 
     fields = [
-        about.with_metadata(metadata(**vars(dataset.attributes_of(about.name)))) for about in dataset.table.schema
+        pa.field(name, ARROW_TYPES[kind_of(column)], metadata=metadata(**vars(dataset.attributes_of(name))))
+        for name, column in zip(dataset.table.column_names, dataset.table.columns, strict=True)
     ]
     schema = pa.schema(fields, metadata(dataset.stated, label=dataset.label, keys=",".join(dataset.keys)))
     file = io.BytesIO()

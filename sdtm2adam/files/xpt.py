@@ -7,6 +7,7 @@ import datetime as dt
 import re
 import struct
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from sdtm2adam.files.columns import longest, slices, text_sizes
 from sdtm2adam.files.dataset import DEFAULT_FORMATS, SAS_EPOCH_DAYS, Dataset, Format, kind_of
 from sdtm2adam.problems import Invalid, counted
 
 MAX_NAME, MAX_LABEL, MAX_TEXT, MAX_VARIABLES = 8, 40, 200, 9999
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _RECORD = 80
+# The first byte of an IBM double, in its place, for each sign and exponent of ours.
+_IBM_POWERS = (np.arange(4096) >> 11 << 7 | ((np.arange(4096) % 2048 - 1023) // 4 + 65) % 128).astype(np.int64) << 56
+_PIECE, _CACHED = 1 << 22, 1 << 19  # bytes that are converted at once, and that the processor's cache holds
+_CHECKED = 1 << 16  # numbers at a time
 
 
 def name_fault(name: str) -> str | None:
@@ -40,22 +46,22 @@ def label_fault(label: str) -> str | None:
 def values_fault(column: pa.Array, length: int | None) -> str | None:
     if kind_of(column) == "text":
         limit = min(length or MAX_TEXT, MAX_TEXT)
-        sizes = pc.binary_length(column)
-        if not (over := pc.sum(pc.greater(sizes, limit)).as_py()):
+        sizes = text_sizes(column)
+        if (most := pc.max(sizes).as_py() or 0) <= limit:
             return None
-        longest = pc.max(sizes).as_py()
-        value = column[pc.index(sizes, longest).as_py()].as_py()
+        over, value = pc.sum(pc.greater(sizes, limit)).as_py(), column[pc.index(sizes, most).as_py()].as_py()
         fix = (
-            f"Raise Length to {longest}."
-            if longest <= MAX_TEXT
+            f"Raise Length to {most}."
+            if most <= MAX_TEXT
             else f"A transport file holds {MAX_TEXT}: split the text over several variables."
         )
         shown = value if len(value) <= 60 else value[:57] + "..."
-        return f'{counted(over, "value")} over {limit} bytes; "{shown}" takes {longest}. {fix}'
-    size = np.abs(sas_numbers(column))
-    # The largest exponent is left out: readers take its top value for infinity.
-    if (outside := (size >= 16.0**62) | ((size > 0) & (size < 16.0**-65))).any():
-        return f"a transport file cannot hold a number of size {size[outside][0]}. Change its unit."
+        return f'{counted(over, "value")} over {limit} bytes; "{shown}" takes {most}. {fix}'
+    for start in range(0, len(column), _CHECKED) if kind_of(column) == "number" else ():
+        size = np.abs(sas_numbers(column.slice(start, _CHECKED)))
+        # The largest exponent is left out: readers take its top value for infinity.
+        if (outside := (size >= 16.0**62) | ((size > 0) & (size < 16.0**-65))).any():
+            return f"a transport file cannot hold a number of size {size[outside][0]}. Change its unit."
     return None
 
 
@@ -76,23 +82,34 @@ def faults(dataset: Dataset) -> Iterator[tuple[str, str]]:
 
 
 def encode(dataset: Dataset, created: dt.datetime) -> bytes:
+    return b"".join(pieces(dataset, created))
+
+
+def pieces(dataset: Dataset, created: dt.datetime) -> Iterator[bytes | memoryview]:
+    """The file, a few megabytes at a time. What does not fit is refused at once."""
     if found := [f"{name or dataset.name}: {fault}" for name, fault in faults(dataset)]:
         raise Invalid("\n".join(found))
-    descriptions, blocks, position = [], [], 0
-    for number, name in enumerate(dataset.table.column_names, 1):
-        column, about = dataset.table[name].combine_chunks(), dataset.attributes_of(name)
-        kind = kind_of(column)
-        block = _text_bytes(column, about.length) if kind == "text" else _ibm_bytes(sas_numbers(column))
+    widths = [_width(dataset.table[name], dataset.attributes_of(name).length) for name in dataset.table.column_names]
+    return chain([_description(dataset, widths, created)], _records(dataset.table, widths))
+
+
+def _width(column: pa.Array, length: int | None) -> int:
+    return min(length or max(1, longest(column)), MAX_TEXT) if kind_of(column) == "text" else 8
+
+
+def _description(dataset: Dataset, widths: list[int], created: dt.datetime) -> bytes:
+    descriptions, position = [], 0
+    for number, (name, width) in enumerate(zip(dataset.table.column_names, widths, strict=True), 1):
+        kind, about = kind_of(dataset.table[name]), dataset.attributes_of(name)
         display = Format.parse(about.format or DEFAULT_FORMATS.get(kind, ""))
         descriptions.append(
-            struct.pack(">hhhh", 2 if kind == "text" else 1, 0, block.shape[1], number)
+            struct.pack(">hhhh", 2 if kind == "text" else 1, 0, width, number)
             + _field(name, 8)
             + _field(about.label, 40)
             + _field(display.name, 8)
             + struct.pack(">hhh2x8shhl52x", display.width, display.decimals, 0, b" " * 8, 0, 0, position)
         )
-        blocks.append(block)
-        position += block.shape[1]
+        position += width
     stamp = f"{created:%d}{_MONTHS[created.month - 1]}{created:%y:%H:%M:%S}".encode()
     written_by = _field("9.4", 8) + _field("Python", 32) + stamp
     return b"".join(
@@ -104,10 +121,9 @@ def encode(dataset: Dataset, created: dt.datetime) -> bytes:
             _header("DSCRPTR"),
             b"SAS     " + _field(dataset.name, 8) + b"SASDATA " + written_by,
             _padded(stamp + b" " * 16 + _field(dataset.label, 40)),
-            _header("NAMESTR", f"{len(blocks):010d}"),
+            _header("NAMESTR", f"{len(widths):010d}"),
             _padded(b"".join(descriptions)),
             _header("OBS"),
-            _padded(np.hstack(blocks).tobytes()),
         ]
     )
 
@@ -124,12 +140,26 @@ def _padded(data: bytes) -> bytes:
     return data + b" " * (-len(data) % _RECORD)
 
 
-def _text_bytes(column: pa.Array, length: int | None) -> NDArray[Any]:
-    coded = column.fill_null("").dictionary_encode()
-    values = [value.encode() for value in coded.dictionary.to_pylist()]
-    size = min(length, MAX_TEXT) if length else max([1, *map(len, values)])
-    distinct = np.frombuffer(b"".join(value.ljust(size) for value in values), np.uint8).reshape(-1, size)
-    return np.asarray(distinct[coded.indices.to_numpy()])
+def _records(table: pa.Table, widths: list[int]) -> Iterator[bytes | memoryview]:
+    layout = np.dtype([("", f"V{width}") for width in widths])
+    step = max(_CACHED // layout.itemsize, 250)
+    for columns in slices(table, max(_PIECE // layout.itemsize, 1000)):
+        records = np.empty(len(columns[0]), layout)
+        stored = [
+            np.frombuffer(_stored(*pair), f"V{pair[1]}", len(records)) for pair in zip(columns, widths, strict=True)
+        ]
+        for start in range(0, len(records), step):
+            part = records[start : start + step]
+            for field, values in zip(layout.names or (), stored, strict=True):
+                part[field] = values[start : start + step]
+        yield records.view(np.uint8).data
+    yield b" " * (-len(table) * layout.itemsize % _RECORD)
+
+
+def _stored(column: pa.Array, width: int) -> Any:
+    if kind_of(column) != "text":
+        return _ibm_bytes(sas_numbers(column))
+    return pc.ascii_rpad(column.fill_null("") if column.null_count else column, width).buffers()[2]
 
 
 def sas_numbers(column: pa.Array) -> NDArray[Any]:
@@ -148,11 +178,10 @@ def sas_numbers(column: pa.Array) -> NDArray[Any]:
 
 def _ibm_bytes(numbers: NDArray[Any]) -> NDArray[Any]:
     """IBM doubles: a sign, a power of 16 in excess 64, and a 56-bit fraction, which loses no bit of ours."""
-    fraction, power_of_2 = np.frexp(np.abs(np.nan_to_num(numbers)))
-    power_of_16 = -(-power_of_2 // 4)
-    bits = np.ldexp(fraction, 56 + power_of_2 - 4 * power_of_16).astype(np.uint64)
-    bits |= (power_of_16 + 64).astype(np.uint64) << np.uint64(56)
-    bits |= (numbers < 0).astype(np.uint64) << np.uint64(63)
+    own = numbers.view(np.int64)
+    top = own >> 52 & 0xFFF  # the sign and the power of 2
+    fraction = own & ((1 << 52) - 1) | 1 << 52
+    bits = fraction << ((top - 1023) & 3) | _IBM_POWERS[top]
     bits[numbers == 0] = 0
     bits[np.isnan(numbers)] = ord(".") << 56
-    return np.asarray(bits, ">u8").view(np.uint8).reshape(-1, 8)
+    return np.asarray(bits, ">i8")

@@ -5,7 +5,7 @@ import pytest
 
 from sdtm2adam.files.dataset import Dataset
 from sdtm2adam.files.read import from_arrow
-from sdtm2adam.files.write import encode
+from sdtm2adam.files.write import pieces
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def file(tmp_path):
         path.parent.mkdir(parents=True, exist_ok=True)
         if text is None:
             dataset = Dataset("X", from_arrow("X", pa.table(columns)).table, label, about or {})
-            path.write_bytes(encode(dataset, path.suffix, dt.datetime(2024, 1, 1)))
+            path.write_bytes(b"".join(pieces(dataset, path.suffix, dt.datetime(2024, 1, 1))))
         else:
             path.write_bytes(text.encode())
         return path

@@ -27,7 +27,7 @@ def test_csv_cells_stay_as_collected(tmp_path, rows, data):
 
 def test_a_record_knows_its_line_despite_line_breaks_and_blank_lines(tmp_path):
     (tmp_path / "x.csv").write_text('A,B\n1,"two\nlines"\n\n2,x\n')
-    assert read(tmp_path / "x.csv").lines == [2, 5]
+    assert read(tmp_path / "x.csv").lines.tolist() == [2, 5]
 
 
 def test_a_code_page_is_named_not_guessed(tmp_path):

@@ -1,0 +1,77 @@
+"""Large columns without second copies. Text may be coded: its distinct values, and for each record which it has."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+
+def is_coded(column: pa.Array) -> bool:
+    return bool(pa.types.is_dictionary(column.type))
+
+
+def single(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """As one array. Arrow's own combine_chunks copies even a column that is one already."""
+    if not isinstance(column, pa.ChunkedArray):
+        return column
+    if column.num_chunks == 1:
+        return column.chunk(0)
+    if is_coded(column):  # together, the parts may have more values than narrow codes can tell apart
+        column = column.cast(pa.dictionary(pa.int32(), column.type.value_type))
+    return column.combine_chunks()
+
+
+def plain(column: pa.Array) -> pa.Array:
+    return column.cast(column.type.value_type) if is_coded(column) else column
+
+
+def recoded(column: pa.DictionaryArray, values: pa.Array) -> pa.DictionaryArray:
+    """With `values` in place of its distinct ones. They may repeat, or be missing."""
+    return values.dictionary_encode().take(column.indices)
+
+
+def blank_as_missing(text: pa.StringArray) -> pa.StringArray:
+    """It shares the text's bytes."""
+    filled = pc.binary_length(text).cast(pa.bool_())
+    if text.offset or text.null_count:
+        return pc.if_else(filled, text, None)
+    return pa.Array.from_buffers(pa.string(), len(text), [filled.buffers()[1], *text.buffers()[1:]])
+
+
+def text_sizes(column: pa.Array) -> pa.Array:
+    """In bytes."""
+    if not is_coded(column):
+        return pc.binary_length(column)
+    column = single(column)
+    return pc.binary_length(column.dictionary).take(column.indices)
+
+
+def longest(column: pa.Array) -> int:
+    return int(pc.max(text_sizes(column)).as_py() or 0)
+
+
+def slices(table: pa.Table, size: int) -> Iterator[list[pa.Array]]:
+    """Its columns, plain, for so many records at a time."""
+    for start in range(0, len(table), size):
+        yield [single(plain(column)) for column in table.slice(start, size).columns]
+
+
+def gathered(blocks: Iterable[Sequence[pa.Array]], coded: bool) -> list[pa.Array]:
+    """Whole columns from one or more blocks of records, which are let go as they are used."""
+    parts: list[list[pa.Array]] = []
+    for block in blocks:
+        parts = parts or [[] for _ in block]
+        for own, column in zip(parts, block, strict=True):
+            own.append(code(column) if coded else plain(column))
+    return [joined(own) for own in parts]
+
+
+def code(column: pa.Array) -> pa.Array:
+    return single(column).dictionary_encode() if column.type == pa.string() else column
+
+
+def joined(parts: list[pa.Array]) -> pa.Array:
+    """Empties the list. Plain text stays in its parts, of which one array might not hold all."""
+    column = pa.chunked_array(parts)
+    parts.clear()
+    return column if column.type == pa.string() else single(column)
