@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
-from scipy import stats
 
 from tlf.options import Listed
+from tlf.statistics import special
 from tlf.statistics.findings import ALL, Effect, Estimate, Finding, For, NotEstimable, estimates
 from tlf.statistics.method import AnalysisOptions, ComparisonOptions, TestOptions, both, method, pairs, with_pairs
 from tlf.statistics.sample import Floats, Number, Sample
@@ -50,7 +50,7 @@ def summary(sample: Sample, options: SummaryOptions) -> Iterator[Finding]:
     )
     sd = math.sqrt(math.fsum((values - mean) ** 2) / (n - 1)) if n > 1 else math.nan
     se = sd / math.sqrt(max(n, 1))
-    half = se * stats.t.ppf((1 + options.level) / 2, max(n - 1, 1))
+    half = se * special.t_quantile((1 + options.level) / 2, max(n - 1, 1))
     yield from estimates(ALL, "fewer than two values", sd=sd, se=se, lower=mean - half, upper=mean + half)
     yield f"Percentiles follow {'SAS PCTLDEF=5' if options.quantiles == 'sas' else 'R type 7'}."
 
@@ -58,6 +58,8 @@ def summary(sample: Sample, options: SummaryOptions) -> Iterator[Finding]:
 @method("describes")
 def shapiro_wilk(sample: Sample, options: ResponseOptions) -> Iterator[Finding]:
     """Royston's algorithm, as in PROC UNIVARIATE's NORMAL; its p-value holds for 3 to 5,000 values."""
+    from scipy import stats
+
     values = sample[options.response].numbers
     test = stats.shapiro(values) if 3 <= len(values) <= 5000 and np.ptp(values) > 0 else (None, None)
     yield from estimates(ALL, "the test needs 3 to 5,000 values that vary", w=test[0], p=test[1])
@@ -105,6 +107,7 @@ class AnovaOptions(TestOptions):
 @method("compares")
 def anova(sample: Sample, options: AnovaOptions) -> Iterator[Finding]:
     """The F test of one-way analysis of variance, as PROC GLM gives it."""
+    from scipy import stats
 
     def test(part: Sample) -> list[Estimate]:
         groups = [arm[options.response].numbers for _, arm in part.strata([options.arm])]

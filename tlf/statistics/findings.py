@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from scipy import stats
+from tlf.statistics import special
 
 
 class NotEstimable(Exception):
@@ -76,13 +76,12 @@ class Effect:
         return (math.exp(value) if not value > 700 else math.inf) if self.ratio else value
 
     def rows(self, level: float) -> Iterator[Estimate]:
-        distribution = stats.t(self.df) if math.isfinite(self.df) else stats.norm
-        half = distribution.ppf((1 + level) / 2) * self.se if self.usable else math.nan
+        half = special.t_quantile((1 + level) / 2, self.df) * self.se if self.usable else math.nan
         lower, upper = self.limits or (self.value - half, self.value + half)
         values = {"se": self.se, "lower": self.shown(lower), "upper": self.shown(upper)}
         if self.tested:
             z = self.value / self.se if self.usable else math.nan
-            values |= {"p": 2 * distribution.sf(abs(z)) if self.p is None else self.p}
+            values |= {"p": 2 * special.t_above(abs(z), self.df) if self.p is None else self.p}
             values |= {"z": z} if self.p is None and not self.name else {}
         if math.isfinite(self.df):
             values["df"] = self.df
@@ -108,7 +107,7 @@ class ChiSquare:
         return cls(math.nan, math.nan, of, name, reason)
 
     def rows(self, level: float) -> Iterator[Estimate]:
-        values = {"chi_square": self.value, "df": self.df, "p": stats.chi2.sf(self.value, self.df)}
+        values = {"chi_square": self.value, "df": self.df, "p": special.chi_square_above(self.value, self.df)}
         yield from estimates(self.of, self.note, **{f"{k}_{self.name}".rstrip("_"): v for k, v in values.items()})
 
 

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
-from scipy.special import expit
 
 from sdtm2adam.problems import Invalid
+from tlf.statistics import special
 from tlf.statistics.findings import ChiSquare, Effect, Finding
 from tlf.statistics.likelihood import Derivatives, cumulative_logit, maximise
 from tlf.statistics.method import AnalysisOptions
@@ -181,7 +180,7 @@ def _ordinal_draws(x: Floats, y: Ints, wanted: Floats, times: int, rng: np.rando
 
     fit = maximise(posterior, np.append(np.linspace(-1, 1, cuts), np.zeros(width)), len(y))
     betas = fit.beta + rng.standard_normal((times, len(fit.beta))) @ np.linalg.cholesky(fit.covariance).T
-    below = expit(np.einsum("ncp,mp->mnc", stacked(wanted), betas))
+    below = special.expit(np.einsum("ncp,mp->mnc", stacked(wanted), betas))
     return np.asarray((rng.random((times, len(wanted), 1)) > below).sum(axis=2))
 
 
@@ -228,5 +227,5 @@ def pooled_test(tests: list[ChiSquare]) -> ChiSquare:
     if increase < 1e-12:
         return tests[0]
     f = (values.mean() / k - (m + 1) / (m - 1) * increase) / (1 + increase)
-    p = stats.f.sf(max(f, 0), k, k ** (-3 / m) * (m - 1) * (1 + 1 / increase) ** 2)
-    return replace(tests[0], value=float(stats.chi2.isf(p, k)), df=float(k))
+    p = special.f_above(f, float(k), k ** (-3 / m) * (m - 1) * (1 + 1 / increase) ** 2)
+    return replace(tests[0], value=float(special.chi_square_with(p, float(k))), df=float(k))

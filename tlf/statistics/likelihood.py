@@ -10,9 +10,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
-from scipy.special import expit, log_expit
 
+from tlf.statistics import special
 from tlf.statistics.findings import ALL, ChiSquare, Effect, For, NotEstimable
 from tlf.statistics.sample import Floats, Ints, Mask
 
@@ -111,7 +110,8 @@ class Fit:
         c = c / np.sqrt(variances)[:, None]  # so that no contrast drowns another
         test = quadratic_test(c @ self.beta, c @ self.covariance @ c.T, of, name)
         if math.isfinite(df := self.df(c[0])):
-            test = replace(test, value=stats.chi2.isf(stats.f.sf(test.value / test.df, test.df, df), test.df))
+            p = special.f_above(test.value / test.df, test.df, df)
+            test = replace(test, value=special.chi_square_with(p, test.df))
         return test
 
 
@@ -168,7 +168,8 @@ def logit(z: Floats, y: Mask) -> Likelihood:
 
     def likelihood(beta: Floats) -> Derivatives:
         eta = sign * (z @ beta)
-        return log_expit(eta).sum(), (sign * expit(-eta)) @ z, z.T * (expit(eta) * expit(-eta)) @ z
+        hit, miss = special.expit(eta), special.expit(-eta)
+        return special.log_expit(eta).sum(), (sign * miss) @ z, z.T * (hit * miss) @ z
 
     return likelihood
 

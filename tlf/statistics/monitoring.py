@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field
-from scipy.special import ndtr, ndtri
 
 from sdtm2adam.problems import Invalid
 from tlf.options import Listed, Options
+from tlf.statistics import special
 from tlf.statistics.findings import ALL, Effect, Finding, For, estimates
 from tlf.statistics.method import Positive, Probability, method
 from tlf.statistics.sequential import SPENDING, Plan, check_looks
@@ -21,7 +21,7 @@ class DesignOptions(Options):
 
     @property
     def critical(self) -> float:
-        return float(-ndtri(self.alpha / self.sides))
+        return float(-special.ndtri(self.alpha / self.sides))
 
     @property
     def stated(self) -> str:
@@ -55,7 +55,9 @@ def boundaries(options: PlanOptions) -> Iterator[Finding]:
     plan = options.plan()
     used = options.sides * np.cumsum(plan.crossings(0))
     for look, bound, alpha in zip(plan.looks, plan.bounds, used, strict=True):
-        yield from estimates(For(at=f"{look:g}"), z=bound, nominal_p=options.sides * ndtr(-bound), alpha_spent=alpha)
+        yield from estimates(
+            For(at=f"{look:g}"), z=bound, nominal_p=options.sides * special.ndtr(-bound), alpha_spent=alpha
+        )
     yield options.sentence
 
 
@@ -83,7 +85,7 @@ def maximum_information(options: InformationOptions) -> Iterator[Finding]:
         raise Invalid("give either inflation=, or the looks: information= that ends in 1, with its spending.")
     if options.power <= options.alpha:
         raise Invalid("power must be above alpha.")
-    drift = options.critical + ndtri(options.power)
+    drift = options.critical + special.ndtri(options.power)
     inflation = options.inflation or (options.plan().drift_for(options.power) / drift) ** 2
     fixed = (drift / effect) ** 2
     yield from estimates(ALL, information=fixed * inflation, fixed_information=fixed, inflation=inflation)
@@ -92,7 +94,7 @@ def maximum_information(options: InformationOptions) -> Iterator[Finding]:
 
 def chance_of_success(z: float, information: float, drift: float, final: float) -> float:
     lacking = final - z * math.sqrt(information)
-    return float(ndtr((drift * (1 - information) - lacking) / math.sqrt(1 - information)))
+    return float(special.ndtr((drift * (1 - information) - lacking) / math.sqrt(1 - information)))
 
 
 class ConditionalOptions(DesignOptions):
@@ -118,7 +120,7 @@ def conditional_power(options: ConditionalOptions) -> Iterator[Finding]:
     z = -options.z if (effect or 0) < 0 else options.z
     drifts = {"current_trend": z / math.sqrt(t), "null": 0.0}
     if options.power:
-        drifts["design"] = options.critical + ndtri(options.power)
+        drifts["design"] = options.critical + special.ndtri(options.power)
     elif effect is not None and options.se:
         drifts["design"] = abs(effect) / options.se / math.sqrt(t)
     final = options.final_z or options.critical

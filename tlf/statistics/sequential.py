@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import optimize
-from scipy.special import log_ndtr, ndtr, ndtri
 
 from sdtm2adam.problems import Invalid, counted
+from tlf.statistics import special
 from tlf.statistics.findings import Effect, Finding, estimates
 from tlf.statistics.method import AnalysisOptions
 from tlf.statistics.sample import Floats
@@ -37,7 +36,7 @@ class _Paths:
 
     def above(self, information: float, z: float) -> float:
         means, sd = self._step(information)
-        return float(self.chances @ ndtr((means - z * math.sqrt(information)) / sd))
+        return float(self.chances @ special.ndtr((means - z * math.sqrt(information)) / sd))
 
     def past(self, information: float, lower: float, upper: float, following: float) -> "_Paths":
         """Simpson's rule, on a grid fine enough for this step and the next."""
@@ -67,7 +66,7 @@ def spent(spending: str, fraction: float, alpha: float) -> float:
     fraction = min(fraction, 1)
     if spending == "pocock":
         return alpha * math.log(1 + (math.e - 1) * fraction)
-    return float(2 * np.exp(log_ndtr(ndtri(alpha / 2) / math.sqrt(fraction))))
+    return float(2 * np.exp(special.log_ndtr(special.ndtri(alpha / 2) / math.sqrt(fraction))))
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,7 @@ class Plan:
                 bound = fixed[index]
             else:
                 bound = _solved(paths, look, spent(spending, look, alpha / sides) - used)
-                bound = min(bound, -ndtri(floor / sides)) if floor and look < 1 else bound
+                bound = min(bound, -special.ndtri(floor / sides)) if floor and look < 1 else bound
             if bound >= _FAR and look >= 1:
                 raise Invalid("the interim boundaries use up all of alpha. Raise them, or alpha.")
             used += paths.above(look, bound)
@@ -113,6 +112,8 @@ class Plan:
         return [*chances, paths.above(self.looks[-1], self.bounds[-1] if last is None else last)]
 
     def drift_for(self, chance: float, last: float | None = None) -> float:
+        from scipy import optimize
+
         reach = (abs(last or 0) + 12) / math.sqrt(self.looks[0])
         return float(optimize.brentq(lambda d: sum(self.crossings(d, last)) - chance, -reach, reach, xtol=1e-9))
 
@@ -131,6 +132,8 @@ class Plan:
 
 
 def _solved(paths: _Paths, look: float, share: float) -> float:
+    from scipy import optimize
+
     if share <= paths.above(look, _FAR - 3):
         return _FAR
     return float(optimize.brentq(lambda z: paths.above(look, z) / share - 1, -5, _FAR - 3, xtol=1e-10))

@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from scipy import optimize, stats
 
 from sdtm2adam.problems import Invalid
 from tlf.statistics.findings import ALL, ChiSquare, Effect, Finding, For, NotEstimable
@@ -108,6 +107,8 @@ def _heterogeneity(found: dict[str, Effect], of: For, scores: Mapping[str, float
 
 def _borrowed(level: str, found: dict[str, Effect], of: For, options: AnalysisOptions) -> Effect:
     """Kaizer, Koopmeiners and Hobbs's Gaussian model (Biostatistics 2018), with known variances and flat priors."""
+    from scipy import optimize, stats
+
     own, others = found[level], [effect for name, effect in found.items() if name != level and effect.usable]
     if not own.usable:
         return Effect.failed(own.note or "the subgroup has no standard error", of, "borrowed", tested=False)
