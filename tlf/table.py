@@ -3,18 +3,21 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, Protocol
 
 from tlf.look import Look, RowLook
 from tlf.pictures import Printing
-from tlf.results import Result
+
+if TYPE_CHECKING:
+    from tlf.results import Result
 
 
 @dataclass(frozen=True)
 class Cell:
     text: str = ""
     span: int = 1
-    results: tuple[Result, ...] = ()
+    results: "tuple[Result, ...]" = ()
     printing: Printing | None = None
     number: float | None = None  # that a listing shows, unrounded
 
@@ -91,6 +94,11 @@ def stacked(tables: Sequence[Table]) -> list[list[str]]:
                 headings.append(" ".join(cell.text.split()))
         rows += [{places[key]: cell.text for key, cell in zip(keys, row.cells, strict=True)} for row in table.rows]
     return [headings, *([row.get(place, "") for place in places.values()] for row in rows)]
+
+    @cached_property
+    def groups(self) -> tuple[int, ...]:
+        """The places of the columns that are groups."""
+        return tuple(index for index, column in enumerate(self.columns) if column.group)
 
 
 def header_rows(stacks: list[list[tuple[object, str]]]) -> tuple[tuple[Cell, ...], ...]:

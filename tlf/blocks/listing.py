@@ -1,7 +1,10 @@
 """A listing: one row for each record."""
 
 from dataclasses import replace
+from itertools import pairwise, repeat
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from sdtm2adam.engine.frame import SUBJECT, sort_order, value_ranks
@@ -17,7 +20,7 @@ from tlf.table import Cell, Column, Row, Table, header_rows
 
 def listing(output: Output, column_rows: list[ColumnRow], population: Records) -> Table:
     records = records_of(population, output.cell("dataset")).where(output.cell("filter"))
-    problems, values, texts = Problems(), [], []
+    problems, values, cells = Problems(), [], []
     for row in column_rows:
         with problems.collecting(row.at("kind")):
             if row.faulty:
@@ -25,21 +28,19 @@ def listing(output: Output, column_rows: list[ColumnRow], population: Records) -
             if row.kind != "value" or not row.variable:
                 raise Invalid(f"{output.id} is a listing, whose columns have Kind value and a Variable.")
             values.append(records.values(row.cell("variable"), "number" if row.picture else None))
-            texts.append(_texts(values[-1], row))
+            coded = values[-1].dictionary_encode(null_encoding="encode")
+            cells.append((_cells(coded.dictionary, row), coded))
     with problems.collecting():
         keys = _sort_keys(output, records)
     problems.raise_errors()
     # What is printed decides the rest of the order, so that the order of the input never shows.
     order = sort_order([*keys, *values])
     grouped = next((index for index, row in enumerate(column_rows) if row.group), None)
-    rows: list[Row] = []
-    numbers = [column.to_pylist() if pa.types.is_floating(column.type) else None for column in values]
-    for record in order:
-        cells = tuple(
-            Cell(own[record], number=raw[record] if raw else None) for own, raw in zip(texts, numbers, strict=True)
-        )
-        new = grouped is not None and (not rows or rows[-1].cells[grouped] != cells[grouped])
-        rows.append(Row(cells, starts_group=new))
+    listed = [list(map(own.__getitem__, np.asarray(coded.indices)[order].tolist())) for own, coded in cells]
+    starts = (
+        repeat(False) if grouped is None else (a is not b and a != b for a, b in pairwise([None, *listed[grouped]]))
+    )
+    rows = [Row(own, starts_group=new) for own, new in zip(zip(*listed, strict=True), starts, strict=False)]
     columns = tuple(
         Column("decimal" if pa.types.is_floating(column.type) else "left", row.width, row.group)
         for row, column in zip(column_rows, values, strict=True)
@@ -52,13 +53,21 @@ def listing(output: Output, column_rows: list[ColumnRow], population: Records) -
     return Table(output.id, "listing", (), columns, header_rows(stacks), tuple(rows), source=source)
 
 
-def _texts(values: pa.Array, row: ColumnRow) -> list[str]:
+def _cells(distinct: pa.Array, row: ColumnRow) -> list[Cell]:
+    """Records that have the same value share its cell."""
+    values = distinct.to_pylist()
+    if pa.types.is_floating(distinct.type):
+        return [Cell(text, number=value) for text, value in zip(_texts(values, row), values, strict=True)]
+    return list(map(Cell, _texts(values, row)))
+
+
+def _texts(values: list[Any], row: ColumnRow) -> list[str]:
     if not row.picture:
         # Fifteen digits leave out binary error: 0.3, not 0.30000000000000004.
-        return [f"{v + 0.0:.15g}" if isinstance(v, float) else as_text(v) for v in values.to_pylist()]
+        return [f"{v + 0.0:.15g}" if isinstance(v, float) else as_text(v) for v in values]
     with placed(row.at("picture")):
         picture = pictures.Picture.parse(row.picture, [row.variable])
-    return ["" if v is None else picture.fill([pictures.number(v, picture.decimals[0])]) for v in values.to_pylist()]
+    return ["" if v is None else picture.fill([pictures.number(v, picture.decimals[0])]) for v in values]
 
 
 def _sort_keys(output: Output, records: Records) -> list[pa.Array]:

@@ -4,30 +4,45 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, takewhile
+from typing import Protocol
 
 from sdtm2adam.problems import Invalid
 from tlf.layout.document import Document, Frame, Page, Paragraph, Run, Stationery, printable
 from tlf.layout.fonts import Font
 from tlf.layout.pages import body_height, frame_of
-from tlf.layout.shell_pages import for_binding
+from tlf.layout.shell_pages import pages_for_binding, stationery_for_binding
 from tlf.layout.style import Style
 
 _PAGE_NUMBER_ROOM = 900  # at the right of the contents
+
+
+class Bindable(Protocol):
+    """All that binding asks of an output: a Document has it, and so has what a renderer has made of one."""
+
+    @property
+    def titles(self) -> tuple[str, ...]: ...
+    @property
+    def style(self) -> Style: ...
+    @property
+    def frame(self) -> Frame: ...
+    @property
+    def stationery(self) -> Stationery | None: ...
+    @property
+    def page_count(self) -> int: ...
 
 
 @dataclass(frozen=True)
 class Chapter:
     """An output in the volume."""
 
+    output: Bindable
     bookmark: str
     label: str  # at the right of its header
     entry: Paragraph  # in the contents; a tab follows the output's number
     entry_opens_page: bool
     first_page: int
     frame: Frame
-    pages: tuple[Page, ...]
-    counts: tuple[Paragraph, ...]  # "Page x of y" for each, unless the output has a shell's stationery
-    stationery: Stationery | None = None
+    stationery: Stationery | None
 
 
 @dataclass(frozen=True)
@@ -41,10 +56,10 @@ class Volume:
 
     @property
     def page_count(self) -> int:
-        return self.chapters[-1].first_page + len(self.chapters[-1].pages) - 1
+        return self.chapters[-1].first_page + self.chapters[-1].output.page_count - 1
 
 
-def bind(documents: Mapping[str, Document], style: Style, title: str, about: Sequence[str]) -> Volume:
+def bind(documents: Mapping[str, Bindable], style: Style, title: str, about: Sequence[str]) -> Volume:
     """`documents` are by output ID, and `about` holds the title page's lines under the title."""
     frame, width = frame_of(style), style.text_width
     room = body_height(style, frame)
@@ -55,35 +70,46 @@ def bind(documents: Mapping[str, Document], style: Style, title: str, about: Seq
         height = (entry.text.count("\n") + 1) * entry.font.leading + entry.after
         opens.append(used + height > room)
         used = height + (0 if opens[-1] else used)
-    firsts = accumulate((len(document.pages) for document in documents.values()), initial=3 + sum(opens))
+    firsts = accumulate((document.page_count for document in documents.values()), initial=3 + sum(opens))
     chapters = []
     for document, name, entry, new, first in zip(
         documents.values(), _bookmarks(list(documents)), entries, opens, firsts, strict=False
     ):
+        own, label, stationery = document.frame, "", None
         if document.stationery:
-            stationery, pages = _on_stationery(document, first)
-            chapters.append(Chapter(name, "", entry, new, first, document.frame, pages, (), stationery))
-            continue
-        # A field counts either through the volume or through a section, and only Word knows a section's length.
-        # So the output's own count is text, on a line that the body takes over from the space under the header.
-        own, count = replace(document.frame, top=document.frame.top - frame.font.leading), len(document.pages)
-        counts = tuple(Paragraph(f"Page {n} of {count}", own.font, "right") for n in range(1, count + 1))
-        label = _number(document) * (own.font.room(_number(document)) < width / 3 - 200)
-        chapters.append(Chapter(name, label, entry, new, first, own, tuple(_outlined(document)), counts))
+            stationery = _numbered(stationery_for_binding(document.stationery), document.style, first)
+        else:
+            # The output's own count stands on a line that the body takes over from the space under the header.
+            own = replace(own, top=own.top - frame.font.leading)
+            label = _number(document) * (own.font.room(_number(document)) < width / 3 - 200)
+        chapters.append(Chapter(document, name, label, entry, new, first, own, stationery))
     return Volume(f"{style.head}: {title}", style, frame, _cover(style, room, title, about), contents, tuple(chapters))
 
 
-def _on_stationery(document: Document, first: int) -> tuple[Stationery, tuple[Page, ...]]:
-    """The report's page number hangs into the margin under the shell's footer, and its number line is the heading."""
-    own, (page, *others) = for_binding(document)
-    font = Font(document.style.font, 7)
-    runs = (Run("Report page ", font), Run(str(first), font, "PAGE"))
-    count = Paragraph(f"Report page {first}", font, "right", styled=runs, leading=font.leading)
-    paper = own.paper._replace(footer=max(own.paper.footer - font.leading, 0))
-    titles = list(page.titles)
+def bound_pages(document: Document) -> Iterator[tuple[Paragraph | None, Page]]:
+    """An output's pages as any volume has them, each after its "Page x of y" unless a shell has its own.
+
+    A field counts either through the volume or through a section, and only Word knows a section's length. So the
+    output's own count is text.
+    """
+    if not document.stationery:
+        for number, page in enumerate(_outlined(document), 1):
+            yield Paragraph(f"Page {number} of {document.page_count}", document.frame.font, "right"), page
+        return
+    # A shell's number line is the heading.
+    first, *others = pages_for_binding(document)
+    titles = list(first.titles)
     at = next((i for i, p in enumerate(titles) if _number(document) in " ".join(p.text.split())), 0)
     titles[at] = replace(titles[at], outline=1)
-    return Stationery(paper, (), (*own.foot, count)), (replace(page, titles=tuple(titles)), *others)
+    yield from ((None, page) for page in (replace(first, titles=tuple(titles)), *others))
+
+
+def _numbered(own: Stationery, style: Style, first: int) -> Stationery:
+    """The report's page number hangs into the margin under the shell's footer."""
+    font = Font(style.font, 7)
+    runs = (Run("Report page ", font), Run(str(first), font, "PAGE"))
+    count = Paragraph(f"Report page {first}", font, "right", styled=runs, leading=font.leading)
+    return Stationery(own.paper._replace(footer=max(own.paper.footer - font.leading, 0)), (), (*own.foot, count))
 
 
 def _cover(style: Style, room: int, title: str, about: Sequence[str]) -> tuple[Paragraph, ...]:
@@ -95,18 +121,19 @@ def _cover(style: Style, room: int, title: str, about: Sequence[str]) -> tuple[P
     raise Invalid("this does not fit on the title page of the bound report. Shorten it.")
 
 
-def _number(document: Document) -> str:
+def _number(document: Bindable) -> str:
     return " ".join(document.titles[0].split())
 
 
-def _entries(documents: list[Document], style: Style) -> list[Paragraph]:
+def _entries(documents: list[Bindable], style: Style) -> list[Paragraph]:
     """The titles stand in one column, beside the outputs' numbers unless one is too long for that."""
     font, entries = Font(style.font, style.size), []
     rooms = [font.room(_number(document)) + 240 for document in documents]
     hanging = max((room for room in rooms if room < style.text_width / 3), default=0)
     for document, room in zip(documents, rooms, strict=True):
         titles = " – ".join(" ".join(title.split()) for title in document.titles[1:] if title)
-        number, text = (f"{_number(document)}\t", titles) if room <= hanging else ("", document.title)
+        whole = " ".join(" ".join(document.titles).split())
+        number, text = (f"{_number(document)}\t", titles) if room <= hanging else ("", whole)
         # A right indent would keep the page numbers clear too, but LibreOffice drops a number that stands beyond one.
         lines = font.wrap(text, style.text_width - hanging - _PAGE_NUMBER_ROOM)
         entries.append(Paragraph(number + "\n".join(lines), font, hanging=hanging, after=80))

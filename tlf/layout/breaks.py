@@ -1,5 +1,6 @@
 """Where a table's pages end. All parts of a wide table break at the same rows."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -9,6 +10,7 @@ from sdtm2adam.problems import Invalid
 from tlf.layout.bands import CLOSING, lowered
 from tlf.layout.document import Band
 from tlf.layout.fonts import Font
+from tlf.layout.lines import Line
 from tlf.layout.parts import Part, key_count
 from tlf.table import Cell, Row, Table
 
@@ -22,7 +24,7 @@ NO_ROOM = (
     "on the Study sheet."
 )
 
-Across = tuple[Band, ...]  # one row, in each part
+Across = tuple[Band | Line, ...]  # one row, in each part
 
 
 class Sheet(Protocol):
@@ -34,7 +36,7 @@ class Sheet(Protocol):
     def part(self) -> Part: ...
     @property
     def font(self) -> Font: ...
-    def band(self, row: Row, above: Row | None) -> Band: ...
+    def band(self, row: Row, above: Row | None) -> Band | Line: ...
     def message(self, text: str) -> Band: ...
 
 
@@ -49,6 +51,7 @@ def bodies(sheets: Sequence[Sheet], room: int) -> Iterator[list[Across]]:
         yield [message]
     set_rows = [_across(sheets, row, above) for above, row in pairwise([None, *rows]) if row]
     heights = [bands[0].height for bands in set_rows]
+    edges = [*(index for index, row in enumerate(rows) if row.starts_group), len(rows)]
     start = 0
     while start < len(rows):
         opening = [*_continued(table, rows, start), rows[start]]
@@ -63,7 +66,7 @@ def bodies(sheets: Sequence[Sheet], room: int) -> Iterator[list[Across]]:
             continue
         while end < len(rows) and heights[end] <= left:
             left, end = left - heights[end], end + 1
-        best = _best_break(table, rows, start, end, heights, room)
+        best = _best_break(table, rows, start, end, heights, edges, room)
         # A row that must be divided anyway, or that would leave its heading alone, starts here.
         divide = end < len(rows) and (heights[end] > room or _heads(table, rows[best - 1], rows[best]))
         if divide and left > _ROW_SPACE + 3 * sheets[0].font.leading:
@@ -77,9 +80,9 @@ def bodies(sheets: Sequence[Sheet], room: int) -> Iterator[list[Across]]:
 
 def _across(sheets: Sequence[Sheet], row: Row, above: Row | None) -> Across:
     """A row is equally high in all parts, so that it is easily found again."""
-    bands = tuple(sheet.band(row, above) for sheet in sheets)
-    if len(bands) == 1:
-        return bands
+    if len(sheets) == 1:
+        return (sheets[0].band(row, above),)
+    bands = [sheet.band(row, above) for sheet in sheets]
     heights = [band.height for band in bands]
     return tuple(lowered(band, max(heights) - height) for band, height in zip(bands, heights, strict=True))
 
@@ -88,13 +91,15 @@ def _heads(table: Table, row: Row, following: Row) -> bool:
     return table.kind == "table" and row.is_heading(table.stub) and following.indent >= row.indent
 
 
-def _best_break(table: Table, rows: Sequence[Row], start: int, end: int, heights: list[int], room: int) -> int:
-    """`end` is the first row that the page cannot hold."""
+def _best_break(
+    table: Table, rows: Sequence[Row], start: int, end: int, heights: list[int], edges: list[int], room: int
+) -> int:
+    """`end` is the first row that the page cannot hold. `edges` are the rows that start a group, and the last end."""
     if end == len(rows):
         return end
     if not rows[end].starts_group:
         first = next((i for i in range(end - 1, start, -1) if rows[i].starts_group), None)
-        after = next((i for i in range(end, len(rows)) if rows[i].starts_group), len(rows))
+        after = edges[bisect_left(edges, end)]
         whole = first and sum(heights[first:end]) <= room * _MOST_BLANK and sum(heights[first:after]) <= room
         if first and (whole or end - first < 3):
             end = first

@@ -2,16 +2,21 @@
 
 import re
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from tlf.layout.fonts import Font
 from tlf.layout.style import CELL_PADDING, Style
+
+if TYPE_CHECKING:
+    from tlf.layout.lines import Line
 
 # Neither XML nor RTF can carry these. They print as the replacement character, so that the loss shows.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def printable(text: str) -> str:
+    if text.isprintable():
+        return text
     return _UNPRINTABLE.sub("\ufffd", re.sub(r"\r\n?", "\n", text).replace("\t", " "))
 
 
@@ -186,7 +191,7 @@ class Page:
     titles: tuple[Paragraph, ...]
     footnotes: tuple[Paragraph, ...]
     widths: tuple[int, ...] = ()
-    bands: tuple[Band, ...] = ()
+    bands: "tuple[Band | Line, ...]" = ()
     image: Image | None = None
     table: int = 0  # which of its output's tables it shows
     left: int | None = None  # from the left margin to the table, if that is not centred
@@ -229,3 +234,7 @@ class Document:
     @property
     def title(self) -> str:
         return " ".join(" ".join(self.titles).split())
+
+    @property
+    def page_count(self) -> int:
+        return len(self.pages)

@@ -5,13 +5,15 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from importlib.resources import files
 from typing import Literal
 
 FAMILIES = {"Times New Roman": "roman", "Arial": "swiss", "Courier New": "modern"}
 # Word and LibreOffice round widths in their own ways, so a line that only just fits is taken not to.
 _SAFETY = 1.02
+_MOST_KEPT = 50_000  # widths of texts, for a font
+_WORD = re.compile(r"[^ ]+ *| +")
 # Other fonts are measured as the one of the three that they resemble, times this. It errs on the wide side.
 _LIKE = (
     (r"courier|mono|consol|letter gothic|typewriter|menlo", "Courier New", 1.01),
@@ -44,7 +46,6 @@ def _advances(face: str) -> dict[str, int]:
     return {chr(int(row["code"], 16)): int(row[face]) for row in csv.DictReader(lines)}
 
 
-@cache
 def _advance(family: str, bold: bool, character: str) -> int:
     """What the font lacks comes from another, so this errs on the wide side: a page ends early, and does not spill."""
     known = _advances(family + " bold" * bold)
@@ -59,10 +60,26 @@ def _advance(family: str, bold: bool, character: str) -> int:
     return 750 if unicodedata.bidirectional(character) in ("R", "AL") or character.islower() else 1050
 
 
-@lru_cache(maxsize=100_000)
-def _em_width(family: str, bold: bool, text: str) -> float:
-    like, factor = measured_as(family)
-    return factor * sum(_advance(like, bold, character) for character in text)
+class _Widths(dict[str, float]):
+    """The texts that have been measured in one font, in twips. It measures any other that is asked of it."""
+
+    def __init__(self, family: str, bold: bool, size: float) -> None:
+        like, self._factor = measured_as(family)
+        self._advance, self._size = cache(partial(_advance, like, bold)), size
+
+    def __missing__(self, text: str) -> float:
+        if len(self) > _MOST_KEPT:
+            self.clear()
+        width = self[text] = self._factor * sum(map(self._advance, text)) * self._size / 50
+        return width
+
+
+_widths = lru_cache(20)(_Widths)
+
+
+def forget() -> None:
+    """Drops the widths that are kept, which changes nothing but the time."""
+    _widths.cache_clear()
 
 
 @dataclass(frozen=True)
@@ -80,7 +97,7 @@ class Font:
         return round(self.size * 24)
 
     def width(self, text: str) -> float:
-        return _em_width(self.family, self.bold, text) * self.size / 50
+        return _widths(self.family, self.bold, self.size)[text]
 
     def overhang(self, text: str) -> int:
         """A Chinese or Japanese comma or full stop may hang over the end of a line, so room is kept for one."""
@@ -88,7 +105,9 @@ class Font:
 
     def room(self, text: str) -> int:
         """The width in which the text is sure not to wrap."""
-        return int(max(map(self.width, text.split("\n"))) * _SAFETY) + 2 + self.overhang(text)
+        widths = _widths(self.family, self.bold, self.size)
+        widest = max(map(widths.__getitem__, text.split("\n"))) if "\n" in text else widths[text]
+        return int(widest * _SAFETY) + 2 + self.overhang(text)
 
     def lines(self, text: str, width: float) -> int:
         fits = "\n" not in text and self.width(text) * _SAFETY + self.overhang(text) <= width
@@ -97,29 +116,33 @@ class Font:
     def wrap(self, text: str, width: float) -> list[str]:
         """Its lines, which add up to the text: each keeps the spaces or the line break at its end."""
         width = max(width - self.overhang(text), self.size * 25) / _SAFETY
+        widths = _widths(self.family, self.bold, self.size)
         lines: list[str] = []
         for paragraph in text.split("\n"):
-            lines.append("")
-            used = 0.0
-            for piece in self._pieces(paragraph, width):
-                size = self.width(piece.rstrip(" "))
+            line, used = "", 0.0
+            for piece, size in _pieces(paragraph, widths, width):
                 if used and size and used + size > width:
-                    lines.append("")
-                    used = 0
-                lines[-1] += piece
-                used += self.width(piece)
+                    lines.append(line)
+                    line, used = "", 0
+                line += piece
+                used += widths[piece]
                 if not piece and used:
                     used = width
-            lines[-1] += "\n"
+            lines.append(line + "\n")
         lines[-1] = lines[-1][:-1]
         return lines
 
-    def _pieces(self, text: str, width: float) -> Iterator[str]:
-        """What is not broken. A word wider than the line starts a new one, which an empty piece asks for."""
-        for word in re.findall(r"[^ ]+ *| +", text):
-            if self.width(word.rstrip(" ")) <= width:
-                yield word
-                continue
-            yield ""
-            for part in re.findall(r"[^-/]+[-/]* *|[-/]+ *", word):
-                yield from [part] if self.width(part.rstrip(" ")) <= width else ["", *part]
+
+def _pieces(text: str, widths: _Widths, width: float) -> Iterator[tuple[str, float]]:
+    """What is not broken, and its width without the spaces after it.
+
+    A word wider than the line starts a new one, which an empty piece asks for.
+    """
+    for word in _WORD.findall(text):
+        if (size := widths[word.rstrip(" ")]) <= width:
+            yield word, size
+            continue
+        yield "", 0
+        for part in re.findall(r"[^-/]+[-/]* *|[-/]+ *", word):
+            pieces = [part] if widths[part.rstrip(" ")] <= width else ["", *part]
+            yield from ((piece, widths[piece.rstrip(" ")]) for piece in pieces)

@@ -112,13 +112,14 @@ def _printable(table: Table) -> Table:
     def cells(row: tuple[Cell, ...]) -> tuple[Cell, ...]:
         return tuple(c if c.text.isprintable() else replace(c, text=printable(c.text)) for c in row)
 
+    clean = all(cell.text.isprintable() for row in table.rows for cell in row.cells)
     return replace(
         table,
         titles=tuple(map(printable, table.titles)),
         # A figure with nothing to draw is a table of no rows.
         columns=table.columns or (() if table.drawing else (Column(),)),
         header=tuple(map(cells, table.header)),
-        rows=tuple(replace(row, cells=cells(row.cells)) for row in table.rows),
+        rows=table.rows if clean else tuple(replace(row, cells=cells(row.cells)) for row in table.rows),
         footnotes=tuple(map(printable, table.footnotes)),
         no_data=printable(table.no_data),
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sdtm2adam.problems import Invalid
 from tlf.layout.breaks import bodies
-from tlf.layout.document import Document, Image, Page, Paragraph, Stationery, printable
+from tlf.layout.document import Band, Document, Image, Page, Paragraph, Stationery, printable
 from tlf.layout.fonts import Font
 from tlf.layout.pages import SMALLEST_FIGURE, frame_of
 from tlf.layout.shell_bands import ShellSheet, settled
@@ -80,7 +80,7 @@ def _pages(table: Table, look: Look, blank: Page, room: int, style: Style) -> It
         except Invalid:
             raise Invalid(f"{_NO_ROOM} Or one of its rows is set taller than a page.") from None
         for bands in found:
-            closed = whole.closed(band for (band,) in bands)
+            closed = whole.closed(band for (band,) in bands if isinstance(band, Band))
             yield replace(blank, widths=look.widths, bands=(*whole.header, *closed), left=look.left)
 
 
@@ -105,19 +105,22 @@ def _counted(paragraphs: Sequence[Paragraph], page: int, pages: int, keep: bool 
     return tuple(done)
 
 
-def for_binding(document: Document) -> tuple[Stationery, tuple[Page, ...]]:
-    """A field would count through the whole report. So the header moves into each page, with its count as text."""
-    own, pages = document.stationery, len(document.pages)
-    assert own
+def _head_for_binding(own: Stationery) -> tuple[Paragraph, ...]:
     gap = own.paper.top - own.paper.header - sum(p.height(own.paper.text_width) for p in own.head)
-    head = (*own.head, *[replace(SLIVER, leading=gap)] * (gap >= 20)) if own.head else ()
-    paper = own.paper._replace(top=own.paper.header if head else own.paper.top, header=0)
-    bound = (
-        replace(
+    return (*own.head, *[replace(SLIVER, leading=gap)] * (gap >= 20)) if own.head else ()
+
+
+def stationery_for_binding(own: Stationery) -> Stationery:
+    return Stationery(own.paper._replace(top=own.paper.header if own.head else own.paper.top, header=0), (), own.foot)
+
+
+def pages_for_binding(document: Document) -> Iterator[Page]:
+    """A field would count through the whole report. So the header moves into each page, with its count as text."""
+    assert document.stationery
+    head, pages = _head_for_binding(document.stationery), document.page_count
+    for number, page in enumerate(document.pages, 1):
+        yield replace(
             page,
             titles=_counted((*head, *page.titles), number, pages, keep=False),
             footnotes=_counted(page.footnotes, number, pages, keep=False),
         )
-        for number, page in enumerate(document.pages, 1)
-    )
-    return Stationery(paper, (), own.foot), tuple(bound)

@@ -1,10 +1,10 @@
 """What each column needs, and its share of the page's width."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise, repeat
 
 from tlf.layout.decimals import Alignment
 from tlf.layout.fonts import Font
@@ -56,7 +56,20 @@ def measure(table: Table, alignments: Sequence[Alignment | None], font: Font, to
 
 
 def _longest_word(text: str, font: Font) -> int:
-    return min(max(map(font.room, _WORDS.findall(text)), default=0), _LONGEST_WORD)
+    words = _WORDS.findall(" ".join(set(text.replace("\n", " ").split(" "))))
+    return min(max(map(font.room, words), default=0), _LONGEST_WORD)
+
+
+def _texts(table: Table, index: int, labels: bool) -> Mapping[tuple[int, bool], Counter[str]]:
+    """How often a column has each text, by indent and boldness."""
+    if not labels:
+        return {(0, False): Counter([row.cells[index].text for row in table.rows])}
+    texts: dict[tuple[int, bool], Counter[str]] = defaultdict(Counter)
+    for row in table.rows:
+        # A label with nothing beside it may run on across the page.
+        if not row.is_heading(index):
+            texts[row.indent, row.bold][row.cells[index].text] += 1
+    return texts
 
 
 def _needs(table: Table, index: int, alignment: Alignment | None, font: Font, total: int) -> Needs:
@@ -64,20 +77,17 @@ def _needs(table: Table, index: int, alignment: Alignment | None, font: Font, to
     labels = table.kind == "table" and index == table.stub
     cells = [alignment.width if alignment else 0]
     words = max(_longest_word(heading, bold), round(font.size * 20), cells[0])
-    distinct = Counter(
-        (row.cells[index].text, row.indent * labels, row.bold and labels)
-        for row in table.rows
-        # A label with nothing beside it may run on across the page.
-        if not alignment and not (labels and row.is_heading(index))
-    )
-    for (text, indent, heavy), count in distinct.items():
+    distinct = 0
+    for (indent, heavy), counts in ({} if alignment else _texts(table, index, labels)).items():
         own, before = bold if heavy else font, indent * INDENT + HANGING * labels
-        cells += [own.room(text) + before] * count
-        if cells[-1] > words:
-            words = max(words, _longest_word(text, own) + before)
+        rooms = [own.room(text) + before for text in counts]
+        cells += chain.from_iterable(map(repeat, rooms, counts.values()))
+        distinct += len(counts)
+        if wider := [text for text, room in zip(counts, rooms, strict=True) if room > words]:
+            words = max(words, _longest_word("\n".join(wider), own) + before)
     cells.sort()
     most = cells[len(cells) * 9 // 10]
-    if table.columns[index].group and len(distinct) * 10 < len(table.rows):
+    if table.columns[index].group and distinct * 10 < len(table.rows):
         most = words  # it is seldom printed
     legible = max(words, min(most // (2 if labels else 3), _NARROWEST_PROSE))
     widths = (words, legible, most, max(words, bold.room(heading)), cells[-1])

@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Hashable, Sequence
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from tlf.results import Result
 from tlf.table import Table
 from tlf.tracing import names
+
+if TYPE_CHECKING:
+    from tlf.results import Result
 
 T = TypeVar("T", bound=Hashable)
 
@@ -30,7 +32,7 @@ def _table(table: Table, page: str, texts: dict[str, int]) -> dict[str, object]:
     def condition(text: str) -> int:
         return _number(tuple(_number(term, texts) for term in text.split(" and ") if text), conditions)
 
-    def cell(results: Sequence[Result]) -> list[object]:
+    def cell(results: "Sequence[Result]") -> list[object]:
         first = results[0]
         about = {"of": first.variable, "in": first.dataset, "for subgroup": first.subgroup, "against": first.versus}
         method = " ".join([first.method, *(f"{word} {text}" for word, text in about.items() if text)])

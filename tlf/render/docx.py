@@ -5,12 +5,14 @@ Elements stand in the order that the schema fixes: Word refuses a file in which 
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from xml.sax.saxutils import escape, quoteattr
 
 from tlf.layout.document import Band, Box, Document, Frame, Image, Page, Paper, Paragraph, Rules, Run, Stationery
 from tlf.layout.fonts import Font
+from tlf.layout.lines import Line
 from tlf.layout.style import CELL_PADDING
+from tlf.render.cells import Cells
 from tlf.render.package import OPEN, Package
 
 TAB = "<w:r><w:tab/></w:r>"
@@ -21,13 +23,15 @@ _EMU = 635  # to a twip
 def docx_bytes(document: Document) -> bytes:
     package, frame = Package(document.style), document.frame
     count = run("Page ") + field("PAGE", 1) + run(" of ") + field("NUMPAGES", len(document.pages))
-    pieces = []
+    tables, pieces = Tables(package), []
     for number, page in enumerate(document.pages):
-        pieces += [paragraph(package, p, "Output Title", number > 0 and not i) for i, p in enumerate(page.titles)]
-        pieces += [content(package, page), *(paragraph(package, p, "Output Footnote") for p in page.footnotes)]
+        xml = [paragraph(package, p, "Output Title", number > 0 and not i) for i, p in enumerate(page.titles)]
+        xml.append(picture(package, page.image) if page.image else tables.of(page))
+        xml += [paragraph(package, p, "Output Footnote") for p in page.footnotes]
+        pieces.append("".join(xml).encode())
     own = document.stationery
-    pieces.append(own_section(package, own) if own else section(package, frame, count, run(frame.date)))
-    return package.zipped("".join(pieces), document.title)
+    pieces.append((own_section(package, own) if own else section(package, frame, count, run(frame.date))).encode())
+    return package.zipped(pieces, sum(map(len, pieces)), document.title)
 
 
 def section(package: Package, frame: Frame, top_right: str, bottom_right: str) -> str:
@@ -64,9 +68,12 @@ def _section(package: Package, paper: Paper, head: str, foot: str) -> str:
     )
 
 
+def _text(text: str) -> str:
+    return escape(text).replace("\n", f"</w:t><w:br/>{_TEXT}").replace("\t", f"</w:t><w:tab/>{_TEXT}")
+
+
 def run(text: str, properties: str = "") -> str:
-    text = escape(text).replace("\n", f"</w:t><w:br/>{_TEXT}").replace("\t", f"</w:t><w:tab/>{_TEXT}")
-    return f"<w:r>{properties and f'<w:rPr>{properties}</w:rPr>'}{_TEXT}{text}</w:t></w:r>"
+    return f"<w:r>{properties and f'<w:rPr>{properties}</w:rPr>'}{_TEXT}{_text(text)}</w:t></w:r>"
 
 
 def field_mark(kind: str, properties: str = "") -> str:
@@ -140,24 +147,36 @@ def _rules(rules: Rules, space: int) -> str:
     )
 
 
-def content(package: Package, page: Page) -> str:
-    """What stands between the titles and the footnotes."""
-    if page.image:
-        return _image(package, page.image)
-    padding = f'w:w="{CELL_PADDING}" w:type="dxa"'
-    rows = (
-        "<w:tr><w:trPr><w:cantSplit/>"
-        + f'<w:trHeight w:val="{band.least}" w:hRule="atLeast"/>' * bool(band.least)
-        + f"{'<w:tblHeader/>' * band.heading}</w:trPr>{''.join(_cell(package, box, band) for box in band.boxes)}</w:tr>"
-        for band in page.bands
-    )
-    place = '<w:jc w:val="center"/>' if page.left is None else f'<w:tblInd w:w="{page.left}" w:type="dxa"/>'
-    grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in page.widths)
-    return (
-        f'<w:tbl><w:tblPr><w:tblW w:w="{sum(page.widths)}" w:type="dxa"/>{place}'
-        f'<w:tblLayout w:type="fixed"/><w:tblCellMar><w:left {padding}/><w:right {padding}/></w:tblCellMar>'
-        f"</w:tblPr><w:tblGrid>{grid}</w:tblGrid>{''.join(rows)}</w:tbl>"
-    )
+class Tables:
+    """Spells the tables of one document's pages."""
+
+    def __init__(self, package: Package) -> None:
+        self._cell = partial(_cell, package)
+        self._cells = Cells(self._cell, _text)
+        self._heading = lru_cache(100)(self._band)
+
+    def of(self, page: Page) -> str:
+        padding = f'w:w="{CELL_PADDING}" w:type="dxa"'
+        place = '<w:jc w:val="center"/>' if page.left is None else f'<w:tblInd w:w="{page.left}" w:type="dxa"/>'
+        grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in page.widths)
+        return (
+            f'<w:tbl><w:tblPr><w:tblW w:w="{sum(page.widths)}" w:type="dxa"/>{place}'
+            f'<w:tblLayout w:type="fixed"/><w:tblCellMar><w:left {padding}/><w:right {padding}/></w:tblCellMar>'
+            f"</w:tblPr><w:tblGrid>{grid}</w:tblGrid>{''.join(map(self._row, page.bands))}</w:tbl>"
+        )
+
+    def _row(self, band: Band | Line) -> str:
+        if isinstance(band, Line):
+            return _row("", self._cells.of(band))
+        return self._heading(band) if band.heading else self._band(band)
+
+    def _band(self, band: Band) -> str:
+        least = f'<w:trHeight w:val="{band.least}" w:hRule="atLeast"/>' * bool(band.least)
+        return _row(least + "<w:tblHeader/>" * band.heading, "".join(self._cell(box, band) for box in band.boxes))
+
+
+def _row(properties: str, cells: str) -> str:
+    return f"<w:tr><w:trPr><w:cantSplit/>{properties}</w:trPr>{cells}</w:tr>"
 
 
 def _cell(package: Package, box: Box, band: Band) -> str:
@@ -176,7 +195,7 @@ def _cell(package: Package, box: Box, band: Band) -> str:
     )
 
 
-def _image(package: Package, image: Image) -> str:
+def picture(package: Package, image: Image) -> str:
     number, link = package.add_image(image.png)
     size, drawing = f'cx="{image.width * _EMU}" cy="{image.height * _EMU}"', f"{OPEN}/drawingml/2006"
     named = f'id="{number}" name="Figure {number}" descr={quoteattr(image.description)}'

@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from collections.abc import Iterable
 from xml.sax.saxutils import escape
 
 from tlf.layout.fonts import FAMILIES, Font
@@ -18,6 +19,7 @@ _SETTINGS = (
     '<w:compat><w:compatSetting w:name="compatibilityMode" w:uri="http://schemas.microsoft.com/office/word" '
     'w:val="15"/></w:compat>'
 )
+_BODY = "word/document.xml"
 _ROOTS = {"header": "hdr", "footer": "ftr"}
 _LEVELS = {"heading 1": 0, "heading 2": 1}
 
@@ -60,7 +62,8 @@ class Package:
     def _next(self, kind: str) -> int:
         return 1 + sum(kind == known for known, _ in self._parts.values())
 
-    def zipped(self, body: str, title: str) -> bytes:
+    def zipped(self, body: Iterable[bytes], size: int, title: str) -> bytes:
+        """The body comes in pieces of about `size` bytes in all, and what it refers to must have been added."""
         word = "application/vnd.openxmlformats-officedocument.wordprocessingml"
         package = "application/vnd.openxmlformats-package"
         font = f'<w:font w:name="{self.style.font}"><w:family w:val="{FAMILIES[self.style.font]}"/></w:font>'
@@ -90,7 +93,7 @@ class Package:
             "word/_rels/document.xml.rels": _relationships(
                 *((f"{_RELATION}/{kind}", name) for name, (kind, _) in parts.items())
             ),
-            "word/document.xml": _root("document", f"<w:body>{body}</w:body>"),
+            _BODY: "",
             **{f"word/{name}": data for name, (_, data) in parts.items()},
         }
         file = io.BytesIO()
@@ -98,7 +101,14 @@ class Package:
             for name, data in files.items():
                 entry = zipfile.ZipInfo(name)
                 entry.create_system = 0  # the same bytes on every system
-                archive.writestr(entry, _XML + data if isinstance(data, str) else data, zipfile.ZIP_DEFLATED)
+                if name != _BODY:
+                    archive.writestr(entry, _XML + data if isinstance(data, str) else data, zipfile.ZIP_DEFLATED)
+                    continue
+                entry.compress_type, entry.file_size = zipfile.ZIP_DEFLATED, size  # which decides on ZIP64
+                with archive.open(entry, "w") as part:
+                    part.write(f"{_XML}<w:document {_NAMESPACES}><w:body>".encode())
+                    part.writelines(body)
+                    part.write(b"</w:body></w:document>")
         return file.getvalue()
 
     def _defaults(self) -> str:

@@ -2,10 +2,14 @@
 
 import re
 import struct
+from collections.abc import Iterator
+from functools import lru_cache
 
-from tlf.layout.document import Band, Box, Document, Image, Paragraph, Rule, Rules
+from tlf.layout.document import Band, Box, Document, Image, Page, Paragraph, Rule, Rules
 from tlf.layout.fonts import FAMILIES, Font, measured_as
+from tlf.layout.lines import Setting
 from tlf.layout.style import CELL_PADDING
+from tlf.render.cells import Cells
 
 _SPECIAL = re.compile(r"[^ -~]|[\\{}]")
 _STOPS = {"left": "", "center": r"\tqc", "right": r"\tqr", "decimal": r"\tqdec"}
@@ -67,12 +71,15 @@ def rtf_bytes(document: Document) -> bytes:
         head and rf"{{\header{head}}}",
         foot and rf"{{\footer{foot}}}",
     ]
+    rows, pages = _Rows(palette), []
     for number, page in enumerate(document.pages):
         for index, title in enumerate(page.titles):
             pieces.append(_paragraph(title, palette, r"\pagebb" if number and not index else "") + r"\par")
-        pieces += [_image(page.image)] if page.image else (_row(band, page.left, palette) for band in page.bands)
+        pieces += [_image(page.image)] if page.image else rows.of(page)
         pieces += [_paragraph(note, palette) + r"\par" for note in page.footnotes]
-    return "\n".join([rf"{{\rtf1\ansi\ansicpg1252\uc1\deff0{palette.tables()}", *pieces, "}\n"]).encode("ascii")
+        pages.append("\n".join(pieces).encode("ascii"))
+        pieces = []
+    return b"\n".join([rf"{{\rtf1\ansi\ansicpg1252\uc1\deff0{palette.tables()}".encode("ascii"), *pages, b"}\n"])
 
 
 def _image(image: Image) -> str:
@@ -127,7 +134,37 @@ def _paragraph(paragraph: Paragraph, palette: _Palette, more: str = "") -> str:
     )
 
 
-def _row(band: Band, left: int | None, palette: _Palette) -> str:
+class _Rows:
+    """Spells the rows of one document's pages."""
+
+    def __init__(self, palette: _Palette) -> None:
+        self._palette = palette
+        self._cells = Cells(lambda box, _: _cell(box, palette), escape)
+        self._heading = lru_cache(100)(self._band)
+        self._definitions: dict[tuple[Setting, int, tuple[int, ...], int | None], str] = {}
+
+    def of(self, page: Page) -> Iterator[str]:
+        for band in page.bands:
+            if isinstance(band, Band):
+                yield self._heading(band, page.left) if band.heading else self._band(band, page.left)
+                continue
+            # Only a line's last cell can span columns, so the number of its cells gives their edges.
+            key = (band.setting, len(band.entries), page.widths, page.left)
+            if not (definition := self._definitions.get(key)):
+                definition = self._definitions[key] = _definition(band.band, page.left, self._palette)
+            yield rf"{definition}{self._cells.of(band)}\row"
+
+    def _band(self, band: Band, left: int | None) -> str:
+        definition = _definition(band, left, self._palette)
+        return rf"{definition}{''.join(_cell(box, self._palette) for box in band.boxes)}\row"
+
+
+def _cell(box: Box, palette: _Palette) -> str:
+    return "\\par\n".join(_paragraph(p, palette, r"\intbl") for p in box.paragraphs) + "\\cell\n"
+
+
+def _definition(band: Band, left: int | None, palette: _Palette) -> str:
+    """What comes before the texts of a row."""
     cells, edge = [], left or 0
     for box in band.boxes:
         edge += box.width
@@ -151,8 +188,4 @@ def _row(band: Band, left: int | None, palette: _Palette) -> str:
         + rf"\trrh{band.least}" * bool(band.least)
         + r"\trhdr" * band.heading
         + f"{''.join(cells)}\n"
-        + "".join(
-            "\\par\n".join(_paragraph(p, palette, r"\intbl") for p in box.paragraphs) + "\\cell\n" for box in band.boxes
-        )
-        + r"\row"
     )

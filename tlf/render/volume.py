@@ -1,14 +1,17 @@
 """Writes the bound report as DOCX: a section for the title page and contents, and one for each output."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from tlf.layout.binding import Chapter, Volume
-from tlf.layout.document import Frame
-from tlf.render.docx import TAB, content, field, field_mark, field_opening, own_section, paragraph, run, section
+from tlf.layout.document import Document, Frame
+from tlf.render.chapter import Part, part_of, placed
+from tlf.render.docx import TAB, field, field_mark, field_opening, own_section, paragraph, run, section
 from tlf.render.package import Package
 
 
 def volume_bytes(volume: Volume) -> bytes:
+    """Its outputs are Documents, or the parts made of them earlier, which leaves little to do."""
     package = Package(volume.style)
     title, *about = volume.cover
     pieces = [
@@ -17,15 +20,21 @@ def volume_bytes(volume: Volume) -> bytes:
         paragraph(package, volume.contents, "TOC Heading", new_page=True),
         *_contents(package, volume),
     ]
-    for number, chapter in enumerate(volume.chapters, 1):
+    front = "".join(pieces).encode()
+    body: list[Iterable[bytes]] = [[front]]
+    parts = list(map(_part, volume.chapters))
+    for id, (chapter, part) in enumerate(zip(volume.chapters, parts, strict=True), 1):
         own = chapter.stationery
         ending = (
             own_section(package, own) if own else _section(package, chapter.frame, chapter.label, chapter.first_page)
         )
+        bookmark = f'<w:bookmarkStart w:id="{id}" w:name="{chapter.bookmark}"/>', f'<w:bookmarkEnd w:id="{id}"/>'
         # A section's properties stand in its last paragraph; those of the last section, after it.
-        last = chapter is volume.chapters[-1]
-        pieces += [*_chapter(package, chapter, number, ending * (not last)), ending * last]
-    return package.zipped("".join(pieces), volume.title)
+        last = id == len(parts)
+        body += [placed(package, part, bookmark, ending * (not last)), [ending.encode() * last]]
+    # The IDs of styles are longer than the numbers that stood for them.
+    size = len(front) + sum(part.size for part in parts) * 5 // 4
+    return package.zipped(chain.from_iterable(body), size, volume.title)
 
 
 def _section(package: Package, frame: Frame, label: str, first_page: int) -> str:
@@ -56,15 +65,8 @@ def _contents(package: Package, volume: Volume) -> Iterator[str]:
     )
 
 
-def _chapter(package: Package, chapter: Chapter, id: int, ending: str) -> Iterator[str]:
-    bookmark = f'<w:bookmarkStart w:id="{id}" w:name="{chapter.bookmark}"/>', f'<w:bookmarkEnd w:id="{id}"/>'
-    for number, page in enumerate(chapter.pages, 1):
-        counts = chapter.counts[number - 1 : number]
-        for index, title in enumerate((*counts, *page.titles)):
-            role = f"heading {title.outline}" if title.outline else "Output Page" if title in counts else "Output Title"
-            around = bookmark if title.outline == 1 else ("", "")
-            yield paragraph(package, title, role, new_page=number > 1 and not index, around=around)
-        yield content(package, page)
-        for index, note in enumerate(page.footnotes, 1):
-            last = (number, index) == (len(chapter.pages), len(page.footnotes))
-            yield paragraph(package, note, "Output Footnote", last=ending * last)
+def _part(chapter: Chapter) -> Part:
+    if isinstance(chapter.output, Document):
+        return part_of(chapter.output)
+    assert isinstance(chapter.output, Part)
+    return chapter.output

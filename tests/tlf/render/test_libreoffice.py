@@ -13,7 +13,7 @@ import pytest
 
 import tlf
 import tlf.documents
-from tlf.layout.binding import bind
+from tlf.layout.binding import bind, bound_pages
 from tlf.layout.pages import lay_out
 from tlf.layout.style import Margins, Style
 from tlf.render.docx import docx_bytes
@@ -131,14 +131,14 @@ def check_volume(pdf, volume):
     ]
     assert numbers == [str(chapter.first_page) for chapter in volume.chapters]
     for chapter in volume.chapters:
-        for index, page in enumerate(chapter.pages):
+        for index, (_, page) in enumerate(bound_pages(chapter.output)):
             number = chapter.first_page + index
-            count = replace(page.titles[0], text=f"Page {index + 1} of {len(chapter.pages)}")
+            count = replace(page.titles[0], text=f"Page {index + 1} of {chapter.output.page_count}")
             counted = replace(page, titles=(count, *page.titles))
             check_page(
                 pages[number - 1], counted, volume.style, chapter.frame, chapter.label, f"| Report page {number}"
             )
-    check_images(pdf, [page for chapter in volume.chapters for page in chapter.pages], front + 1)
+    check_images(pdf, [page for chapter in volume.chapters for page in chapter.output.pages], front + 1)
 
 
 @pytest.fixture(scope="module")
