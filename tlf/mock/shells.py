@@ -13,7 +13,7 @@ from sdtm2adam.publish import Progress, publish_unlisted, writing
 from sdtm2adam.workbook.output_sheets import FINAL, Block, ColumnRow, Output
 from tlf.documents import house_style, laid_out, protocol_line
 from tlf.layout.binding import bind
-from tlf.layout.document import Document
+from tlf.layout.document import Band, Document
 from tlf.layout.document import Page as Sheet
 from tlf.layout.pages import body_height
 from tlf.layout.style import THIN_RULE
@@ -138,6 +138,7 @@ def _laid_out(study: UnreadStudy, output: Output, tables: list[Table]) -> Docume
 def _framed(page: Sheet, document: Document) -> Sheet:
     """The line that says what is drawn gets a frame, and most of the figure's room."""
     style, (band,) = document.style, page.bands
+    assert isinstance(band, Band)
     (box,) = band.boxes
     texts = sum(paragraph.height(style.text_width) for paragraph in (*page.titles, *page.footnotes))
     space = max(min(body_height(style, document.frame) - texts - band.height, style.text_width) * 2 // 5, 0)
