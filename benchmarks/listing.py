@@ -23,11 +23,9 @@ from docx.shared import Inches, Pt
 from benchmarks.measure import Ratio, require, timed
 from sdtm2adam.study import opened
 from sdtm2adam.workbook.output_sheets import Output
+from tlf.documents import as_printed, laid_out
 from tlf.layout import fonts
 from tlf.layout.document import Document
-from tlf.layout.pages import lay_out
-from tlf.layout.style import Style
-from tlf.outputs import make_output
 from tlf.reading.document import read_bytes
 from tlf.render.docx import docx_bytes
 from tlf.render.rtf import rtf_bytes
@@ -102,7 +100,7 @@ def _ours(folder: Path, render: Callable[[Document], bytes]) -> tuple[float, byt
 
         def work() -> bytes:
             fonts.forget()  # or a second run would find its texts measured
-            return render(lay_out(make_output(study.engine, output)[0], Style()))
+            return render(laid_out(study, output, as_printed(study, output)[0]))
 
         return timed(work, runs=5)
 

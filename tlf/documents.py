@@ -20,6 +20,7 @@ from tlf.outputs import Tabulated, make_output, worded
 from tlf.pdf import page_count, pdf_bytes
 from tlf.reading.document import read_bytes
 from tlf.render.browser import Section, browser_bytes, section_of
+from tlf.render.chapter import Part, part_of
 from tlf.render.docx import docx_bytes
 from tlf.render.rtf import rtf_bytes
 from tlf.render.volume import volume_bytes
@@ -40,7 +41,7 @@ class Pages:
     """What the files that hold all outputs take of one's document."""
 
     kind: str
-    document: Document
+    part: Part  # of the bound report
     section: Section | None  # of the page for browsing
     described: Json  # for ars.json
     cells: bytes  # as JSON: the headings, and then the rows
@@ -122,7 +123,7 @@ def output_files(documents: Mapping[str, Document]) -> Iterator[tuple[str, bytes
 def pages_for(output: Output, tables: Sequence[Table], document: Document, browsed: bool) -> Pages:
     kind, section = tables[0].kind, section_of(output.id, tables, document) if browsed else None
     cells = json.dumps([] if kind == "figure" else stacked(tables)).encode()
-    return Pages(kind, document, section, described(output, tables), cells)
+    return Pages(kind, part_of(document), section, described(output, tables), cells)
 
 
 def bound_files(study: Study, pages: Mapping[str, Pages], libreoffice: str | None, report: str) -> dict[str, bytes]:
@@ -134,7 +135,7 @@ def bound_files(study: Study, pages: Mapping[str, Pages], libreoffice: str | Non
     title = title if report == FINAL else f"{report.title()} Report: {title}"
     about = [settings.description, protocol_line(study), settings.sponsor, *settings.notice, frame_of(style).date]
     with placed(settings.at("description")):
-        volume = bind({id: own.document for id, own in pages.items()}, style, title, about)
+        volume = bind({id: own.part for id, own in pages.items()}, style, title, about)
     files = {DOCX: volume_bytes(volume)}
     if libreoffice:
         study.progress(f"Converting {volume.page_count:,} pages to PDF")

@@ -76,6 +76,11 @@ class Table:
     look: Look | None = field(default=None, compare=False, repr=False)
     methods: str = field(default="", compare=False, repr=False)  # what {methods} in a footnote stands for
 
+    @cached_property
+    def groups(self) -> tuple[int, ...]:
+        """The places of the columns that are groups."""
+        return tuple(index for index, column in enumerate(self.columns) if column.group)
+
 
 def stacked(tables: Sequence[Table]) -> list[list[str]]:
     """The headings, and then the rows of all the tables. A column that one of them lacks is blank there."""
@@ -94,11 +99,6 @@ def stacked(tables: Sequence[Table]) -> list[list[str]]:
                 headings.append(" ".join(cell.text.split()))
         rows += [{places[key]: cell.text for key, cell in zip(keys, row.cells, strict=True)} for row in table.rows]
     return [headings, *([row.get(place, "") for place in places.values()] for row in rows)]
-
-    @cached_property
-    def groups(self) -> tuple[int, ...]:
-        """The places of the columns that are groups."""
-        return tuple(index for index, column in enumerate(self.columns) if column.group)
 
 
 def header_rows(stacks: list[list[tuple[object, str]]]) -> tuple[tuple[Cell, ...], ...]:

@@ -16,6 +16,7 @@ import tlf.documents
 from tlf.layout.binding import bind, bound_pages
 from tlf.layout.pages import lay_out
 from tlf.layout.style import Margins, Style
+from tlf.render.chapter import part_of
 from tlf.render.docx import docx_bytes
 from tlf.render.rtf import rtf_bytes
 from tlf.render.volume import volume_bytes
@@ -162,15 +163,21 @@ def converted(tmp_path_factory, hard):
         assert volume.chapters[0].first_page > 3
         add(f"{name}-report.docx", volume_bytes(volume), volume)
 
-    def spy(documents, *more):
+    def spy_on_part(document):
+        sources[part := part_of(document)] = document
+        return part
+
+    def spy_on_volume(parts, *more):
+        documents = {id: sources[part] for id, part in parts.items()}
         bound.extend([documents, bind(documents, *more)])
-        return bound[1]
+        return bind(parts, *more)
 
     for example in EXAMPLES:
-        study, bound = tlf.new(folder / example, example).parent, []
+        study, sources, bound = tlf.new(folder / example, example).parent, {}, []
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(tlf.documents, "bind", spy)
-            tlf.build(study)
+            patch.setattr(tlf.documents, "part_of", spy_on_part)
+            patch.setattr(tlf.documents, "bind", spy_on_volume)
+            tlf.build(study, jobs=1)
         for id, document in bound[0].items():
             for end in ("docx", "rtf"):
                 add(f"{example}-{id}-{end}.{end}", (study / "output" / "tlf" / f"{id}.{end}").read_bytes(), document)
