@@ -71,7 +71,7 @@ class Delivery:
         study, dataset = self.study, self.study.datasets[name]
         if level := study.level_of(name):
             study.progress(f"Writing {name}")
-            write(self._run, [(f"{level}/{name.lower()}.xpt", xpt.encode(dataset, study.run_date))])
+            write(self._run, [(f"{level}/{name.lower()}.xpt", xpt.pieces(dataset, study.run_date))])
             write(self._run, json_file(study.spec, dataset, level, study.run_date))
 
     def _write_lineage(self, name: str) -> None:

@@ -14,7 +14,7 @@ JSON_FOLDER = "json/"
 _SUPPLEMENTAL_KEYS = ("STUDYID", "RDOMAIN", "USUBJID", "IDVAR", "IDVARVAL", "QNAM")
 
 
-def json_file(spec: Spec, dataset: Dataset, level: str, created: dt.datetime) -> Iterator[tuple[str, bytes]]:
+def json_file(spec: Spec, dataset: Dataset, level: str, created: dt.datetime) -> Iterator[tuple[str, Iterator[bytes]]]:
     """Nothing, unless the Study sheet asks for it."""
     settings, name = spec.settings, dataset.name
     if not settings.dataset_json:
@@ -37,5 +37,5 @@ def json_file(spec: Spec, dataset: Dataset, level: str, created: dt.datetime) ->
     }
     described = replace(dataset, attributes=attributes, keys=[key for key in keys if key in attributes], stated=stated)
     with placed(f"{settings.at('dataset_json')}: {name}"):
-        data = json_writing.encode(described, f".{settings.dataset_json}", created)
+        data = json_writing.pieces(described, f".{settings.dataset_json}", created)
     yield f"{JSON_FOLDER}{level}/{name.lower()}.{settings.dataset_json}", data

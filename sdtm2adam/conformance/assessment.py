@@ -25,8 +25,8 @@ def assess(submission: Submission) -> Assessment:
     found = [finding for rule in RULES.values() if not rule.levels for finding in _run(rule, submission, None)]
     for data in submission.datasets.values():
         found += [f for rule in RULES.values() if data.level in rule.levels for f in _run(rule, submission, data)]
-        if data.level == "adam" and data.name != "ADSL":
-            data.forget()
+        for large in (other for other in submission.datasets.values() if other.is_large):
+            large.forget()
     rows, used = submission.spec.rows(Explanation), set[int]()
     findings = [part for finding in found for part in explained(finding, rows, used)]
     findings += _idle((row for index, row in enumerate(rows) if index not in used), submission.whole)

@@ -1,22 +1,36 @@
 """A dataset as the rules see it: whole columns, with each value coded as a number, so that no rule loops on records."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from sdtm2adam.engine.frame import SUBJECT, Rows, index_in, take
+from sdtm2adam.conformance.arrays import (
+    ALL,
+    Codes,
+    Mask,
+    Numbers,
+    Part,
+    firsts,
+    looked_up,
+    mixed,
+    numbered,
+    parts,
+    repeating,
+)
+from sdtm2adam.engine.frame import SUBJECT, Rows, index_in
+from sdtm2adam.files.columns import is_coded, plain, recoded, single
 from sdtm2adam.files.dataset import Dataset, Kind, kind_of
 from sdtm2adam.files.xpt import sas_numbers
 
-Mask = NDArray[np.bool_]
-Numbers = NDArray[np.float64]
+T = TypeVar("T")
+_FEW = 100_000  # records, of which all that rules need is kept
+_MOST_KEPT = 150 * 10**6  # bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +42,7 @@ class Checked:
     place: str  # its file, from the study's folder
     keys: Sequence[str] = ()
     file_rows: Rows | None = None  # where its records stand in that file, if a cut-off may have left some out
-    _coded: dict[str, tuple[NDArray[np.int32], pa.Array]] = field(default_factory=dict, repr=False)
+    _kept: dict[Hashable, tuple[Any, ...]] = field(default_factory=dict, repr=False)
 
     @property
     def name(self) -> str:
@@ -37,6 +51,10 @@ class Checked:
     @property
     def size(self) -> int:
         return int(self.dataset.table.num_rows)
+
+    @property
+    def is_large(self) -> bool:
+        return self.size > _FEW
 
     @cached_property
     def variables(self) -> list[str]:
@@ -68,72 +86,117 @@ class Checked:
         return [name for name in map(self.spelt, names) if name in self.variables]
 
     def matching(self, pattern: str) -> list[str]:
-        return [name for name in self.variables if re.fullmatch(self.spelt(pattern), name)]
+        # The domain leads the text, so that a pattern is compiled once for all domains.
+        fits = re.compile(f"(?P<domain>.*):(?:{pattern.replace('--', '(?P=domain)')})").fullmatch
+        return [name for name in self.variables if ":" not in name and fits(f"{self.domain or '--'}:{name}")]
 
-    def column(self, name: str) -> pa.ChunkedArray:
-        return self.dataset.table[name] if self.has(name) else pa.chunked_array([pa.nulls(self.size, pa.string())])
+    def kept(self, key: Hashable, make: Callable[[], T]) -> T:
+        """A tuple of arrays that several rules need. Of large ones, only those that were used last are kept."""
+        self._kept[key] = found = self._kept.pop(key, None) or cast(tuple[Any, ...], make())
+        while self.is_large and len(self._kept) > 1 and self._bytes_kept() > _MOST_KEPT:
+            del self._kept[next(iter(self._kept))]
+        return cast(T, found)
 
-    def taken(self, name: str, records: Rows) -> pa.Array:
-        """-1 gives a missing value."""
-        return take(self.column(name).combine_chunks(), records)
-
-    def kind(self, name: str) -> Kind:
-        return kind_of(self.column(name))
-
-    def filled(self, name: str) -> Mask:
-        return np.asarray(self.column(name).is_valid(), bool)
-
-    def numbers(self, name: str) -> Numbers:
-        """As SAS holds them, dates too. Text, which the rule on types reports, is missing."""
-        if self.kind(name) == "text":
-            return np.full(self.size, np.nan)
-        return sas_numbers(self.column(name).combine_chunks())
-
-    def coded(self, name: str) -> tuple[NDArray[np.int32], pa.Array]:
-        """Each record's place among the distinct values, or -1 if it is missing; and those values as text."""
-        if name not in self._coded:
-            column = self.column(name).combine_chunks()
-            coded = (pc.add(column, 0.0) if self.kind(name) == "number" else column).dictionary_encode()  # -0 is 0
-            self._coded[name] = np.asarray(coded.indices.fill_null(-1)), coded.dictionary.cast(pa.string())
-        return self._coded[name]
+    def _bytes_kept(self) -> int:
+        return sum(array.nbytes for arrays in self._kept.values() for array in arrays)
 
     def forget(self) -> None:
-        """Frees the codes, which are made again if they are needed."""
-        self._coded.clear()
+        self._kept.clear()
+
+    @cached_property
+    def _columns(self) -> dict[str, pa.ChunkedArray]:
+        return dict(zip(self.variables, self.dataset.table.columns, strict=True))
+
+    def column(self, name: str) -> pa.ChunkedArray:
+        return self._columns[name] if name in self._columns else pa.chunked_array([pa.nulls(self.size, pa.string())])
+
+    def taken(self, name: str, records: Part) -> pa.Array:
+        """-1 gives a missing value."""
+        column = self.column(name)
+        return single(
+            column[records] if isinstance(records, slice) else column.take(pa.array(records, mask=records < 0))
+        )
+
+    def at(self, name: str, records: Codes) -> Callable[[Codes], pa.Array]:
+        """The values for some records of a dataset, each of which has one of these `records`."""
+        return lambda rows: self.taken(name, records[rows])
+
+    def kind(self, name: str) -> Kind:
+        return kind_of(self._columns[name]) if name in self._columns else "text"
+
+    def filled(self, name: str) -> Mask:
+        if name not in self._columns or not self._columns[name].null_count:
+            return np.full(self.size, name in self._columns)
+        return np.asarray(self.column(name).is_valid(), bool)
+
+    def numbers(self, name: str, records: Part = ALL) -> Numbers:
+        """As SAS holds them, dates too. Text, which the rule on types reports, is missing."""
+        values = self.taken(name, records)
+        return np.full(len(values), np.nan) if self.kind(name) == "text" else sas_numbers(values)
+
+    def codes(self, name: str) -> Codes:
+        """Each record's place among the distinct values, or -1 if it is missing."""
+        return self.kept(name, lambda: self._encoded(name))[0]
+
+    def texts(self, name: str) -> pa.Array:
+        """The distinct values as text. There may be some that no record has."""
+        return self.kept(name, lambda: self._encoded(name))[1].cast(pa.string())
+
+    def _encoded(self, name: str) -> tuple[Codes, pa.Array]:
+        if name not in self._columns:
+            return np.broadcast_to(np.int8(-1), self.size), pa.array([], pa.string())
+        column = self._columns[name]
+        coded = single(column if is_coded(column) else column.dictionary_encode())
+        values = pc.add(coded.dictionary, 0.0) if self.kind(name) == "number" else coded.dictionary  # -0 is 0
+        if (is_coded(column) or self.kind(name) == "number") and len(pc.unique(values)) < len(values):
+            coded = recoded(coded, values)
+            values = coded.dictionary
+        narrow = pa.int8() if len(values) < 2**7 else pa.int16() if len(values) < 2**15 else pa.int32()
+        codes = coded.indices.cast(narrow, safe=False)
+        return np.asarray(codes.fill_null(-1) if codes.null_count else codes), values
 
     def where(self, name: str, test: Callable[[pa.Array], pa.Array | Mask]) -> Mask:
         """The records whose value, as text, passes. A missing value never does."""
-        codes, texts = self.coded(name)
-        return np.asarray(np.append(np.asarray(test(texts), bool), False)[codes])
+        if not (passing := np.asarray(test(self.texts(name)), bool)).any():
+            return np.zeros(self.size, bool)
+        return self.filled(name) if passing.all() else looked_up(passing, self.codes(name), False)
 
     def is_in(self, name: str, values: Iterable[str]) -> Mask:
         return self.where(name, lambda texts: pc.is_in(texts, pa.array(list(values), pa.string())))
 
     def outside(self, name: str, values: Iterable[str]) -> Mask:
-        return self.filled(name) & ~self.is_in(name, values)
+        return self.where(name, lambda texts: pc.invert(pc.is_in(texts, pa.array(list(values), pa.string()))))
 
     def like(self, name: str, pattern: str) -> Mask:
         return self.where(name, lambda texts: pc.match_substring_regex(texts, f"^(?:{pattern})$"))
 
     def values(self, name: str, records: Mask | None = None) -> list[str]:
-        codes, texts = self.coded(name)
-        chosen = texts if records is None else texts.take(pd.unique(codes[records & (codes >= 0)]))
-        return sorted(chosen.to_pylist())
+        if records is not None and not records.any():
+            return []
+        codes, texts = self.codes(name), self.texts(name)
+        used = np.zeros(len(texts) + 1, bool)
+        for part in parts(self.size):
+            used[codes[part] if records is None else codes[part][records[part]]] = True
+        return sorted(texts.filter(pa.array(used[:-1])).to_pylist())
 
-    def groups(self, names: Iterable[str]) -> Rows:
-        """Numbers from 0 that are equal where the variables are. Missing is a value like any other."""
-        return _numbered([self.coded(name)[0] for name in names], self.size)
+    def groups(self, names: Iterable[str], records: Mask | None = None, dense: bool = True) -> Codes:
+        """For those records, numbers from 0 that are equal where the variables are, even if missing."""
+        size = self.size if records is None else int(np.count_nonzero(records))
+        chosen = ALL if records is None or size == self.size else records
+        return numbered((self.codes(name)[chosen] for name in names if size), size, dense)
 
     def repeated(self, names: Iterable[str], records: Mask | None = None) -> Mask:
         """Those of the records that share these variables' values with another of them."""
-        groups = self.groups(names)
-        chosen = np.ones(self.size, bool) if records is None else records
-        return np.asarray(chosen & (np.bincount(groups, chosen)[groups] > 1))
+        twice = repeating(self.groups(names, records, dense=False))
+        return twice if records is None else _among(records, twice)
 
     def unusual(self, name: str, by: Iterable[str], records: Mask) -> Mask:
         """Those of the records whose value is not the commonest of their group. In a tie, none is."""
-        by = list(by)
-        groups, pairs = self.groups(by)[records], self.groups([*by, name])[records]
+        groups, codes = self.groups(by, records), self.codes(name)[ALL if records.all() else records]
+        if not (doubtful := mixed(groups, codes)).any():
+            return np.zeros(self.size, bool)
+        groups = groups[doubtful]
+        pairs = numbered([groups, codes[doubtful]], len(groups))
         sizes = np.bincount(pairs)
         group_of = np.zeros(len(sizes), np.int64)
         group_of[pairs] = groups
@@ -141,52 +204,40 @@ class Checked:
         np.maximum.at(largest, group_of, sizes)
         top = (sizes == largest[group_of]) & (sizes > 0)
         usual = top & (np.bincount(group_of, top)[group_of] == 1)
-        found = np.zeros(self.size, bool)
-        found[records] = ~usual[pairs]
-        return found
+        return _among(records, _among(doubtful, ~usual[pairs]))
 
-    def records_in(self, other: "Checked", *names: str | tuple[str, str]) -> Rows:
+    def records_in(self, other: "Checked", *names: str | tuple[str, str]) -> Codes:
         """For each record, the first of `other` with its values, or -1. A pair is a name here and one there."""
-        columns, complete = [], np.ones(self.size, bool)
-        for own, theirs in ((name, name) if isinstance(name, str) else name for name in names):
-            (codes, texts), (their_codes, their_texts) = self.coded(own), other.coded(theirs)
+        return self.kept((other, names), lambda: (self._records_in(other, names),))[0]
+
+    def _records_in(self, other: "Checked", names: Iterable[str | tuple[str, str]]) -> Codes:
+        complete = np.ones(self.size, bool)
+
+        def both(own: str, theirs: str) -> Codes:
+            texts, their_codes = self.texts(own), other.codes(theirs)
             if other.kind(theirs) == "number":  # SAS's put() leaves blanks before an IDVARVAL
                 texts = pc.utf8_trim_whitespace(texts)
-            translated = np.append(index_in(texts, their_texts), -1).astype(np.int32)[codes]
-            complete &= translated >= 0
-            columns.append(np.concatenate([their_codes, translated]))
-        groups = _numbered(columns, other.size + self.size)
-        return np.where(complete, firsts(groups, np.arange(other.size))[other.size :], -1)
+            translated = looked_up(index_in(texts, other.texts(theirs)).astype(their_codes.dtype), self.codes(own), -1)
+            complete[translated < 0] = False
+            return np.concatenate([their_codes, translated])
 
-    def subjects_in(self, other: "Checked") -> Rows:
-        codes, subjects = self.coded(SUBJECT)
-        return np.append(index_in(subjects, other.column(SUBJECT).cast(pa.string())), -1)[codes]
+        pairs = ((name, name) if isinstance(name, str) else name for name in names)
+        groups = numbered((both(*pair) for pair in pairs), other.size + self.size)
+        found = firsts(groups, np.arange(other.size, dtype=np.int32), slice(other.size, None))
+        found[~complete] = -1
+        return found
 
+    def subjects_in(self, other: "Checked") -> Codes:
+        def records() -> tuple[Codes]:
+            places = index_in(self.texts(SUBJECT), plain(other.column(SUBJECT)).cast(pa.string()))
+            return (looked_up(places.astype(np.int32), self.codes(SUBJECT), -1),)
 
-def _numbered(columns: Iterable[NDArray[np.int32]], size: int) -> Rows:
-    numbers, count = np.zeros(size, np.int64), 1
-    for codes in columns:
-        width = int(codes.max(initial=0)) + 2
-        numbers, count = numbers * width + (codes + 1), count * width
-        if count > 4 * size + 1000:
-            numbers, distinct = pd.factorize(numbers)
-            count = len(distinct)
-    return numbers
+        return self.kept((other,), records)[0]
 
 
-def firsts(groups: Rows, candidates: Rows) -> Rows:
-    """For each record, the first of the candidates that is in its group, or -1."""
-    first = np.full(groups.max(initial=0) + 1, len(groups))
-    np.minimum.at(first, groups[candidates], candidates)
-    return np.where(first == len(groups), -1, first)[groups]
-
-
-def picked(values: Numbers, records: Rows) -> Numbers:
-    """-1 gives a missing value."""
-    return np.append(values, np.nan)[records]
-
-
-def apart(a: Numbers, b: Numbers) -> Mask:
-    """Both are there, and differ by more than binary arithmetic or a transport file explains."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.asarray(np.abs(a - b) > 1e-12 * np.maximum(np.abs(a), np.abs(b)))
+def _among(records: Mask, chosen: Mask) -> Mask:
+    """`chosen` has an entry for each of the records."""
+    found = np.zeros(len(records), bool)
+    if chosen.any():
+        found[records] = chosen
+    return found

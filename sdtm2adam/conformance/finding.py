@@ -3,20 +3,25 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.conformance.checked import Checked
 from sdtm2adam.conformance.rule import Breach, Rule, Severity
 from sdtm2adam.engine.frame import SUBJECT
+from sdtm2adam.files.columns import plain_table
 from sdtm2adam.problems import counted
 from sdtm2adam.workbook.explanation_sheet import Explanation
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 RECORD = "record"
-_NO_RECORDS = pa.table({RECORD: pa.array([], pa.int64())})
+# Made without pa.array or pa.table, which would import pandas.
+_NO_RECORDS = pa.Table.from_batches([], pa.schema([(RECORD, pa.int64())]))
 # What a reader finds a record by.
 _IDENTIFIERS = (SUBJECT, "--SEQ", "ASEQ", "--TESTCD", "PARAMCD")
 
@@ -43,9 +48,7 @@ class Finding:
         columns = {RECORD: pa.array((rows if data.file_rows is None else data.file_rows[rows]) + 1)} | {
             name: data.column(name).take(rows) for name in names
         }
-        return replace(
-            finding, table=pa.table(columns | {name: get().take(rows) for name, get in breach.beside.items()})
-        )
+        return replace(finding, table=pa.table(columns | {name: get(rows) for name, get in breach.beside.items()}))
 
     @property
     def count(self) -> int:
@@ -53,9 +56,9 @@ class Finding:
         return int(self.table.num_rows)
 
     @cached_property
-    def records(self) -> pd.DataFrame:
+    def records(self) -> "pd.DataFrame":
         """Each record's number in its dataset, from 1, with its identifiers and the values at fault."""
-        frame: pd.DataFrame = self.table.to_pandas()
+        frame: pd.DataFrame = plain_table(self.table).to_pandas()
         return frame
 
     @property

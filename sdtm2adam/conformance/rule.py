@@ -6,7 +6,8 @@ from typing import Literal
 
 import pyarrow as pa
 
-from sdtm2adam.conformance.checked import Checked, Mask
+from sdtm2adam.conformance.arrays import Codes, Mask
+from sdtm2adam.conformance.checked import Checked
 from sdtm2adam.conformance.terminology import Terminology
 from sdtm2adam.conformance.value_levels import Coverage
 from sdtm2adam.problems import some
@@ -44,8 +45,8 @@ class Breach:
     message: str
     records: Mask | None = None
     shown: Sequence[str] = ()  # the further variables that a reader needs, to see the fault
-    # Values from elsewhere to show beside them, by heading. They are made only for a breach that counts.
-    beside: Mapping[str, Callable[[], pa.Array]] = field(default_factory=dict)
+    # Values from elsewhere to show beside them, by heading. They are made only for the records at fault.
+    beside: Mapping[str, Callable[[Codes], pa.Array]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pyarrow.compute as pc
 
-from sdtm2adam.conformance.checked import Mask
+from sdtm2adam.conformance.arrays import Codes
 from sdtm2adam.engine.engine import Engine
 from sdtm2adam.engine.frame import Frame, Rows, true_at
 from sdtm2adam.engine.resolve import RECORDS, Resolver
@@ -15,7 +15,7 @@ from sdtm2adam.helpers.values import BLOCK
 from sdtm2adam.problems import Invalid, Skipped, StudyError
 from sdtm2adam.workbook.dataset_sheets import ValueLevel
 
-Coverage = dict[tuple[str, str], list[tuple[str, Mask]]]  # by dataset and variable: codelists with their records
+Coverage = dict[tuple[str, str], list[tuple[str, Codes]]]  # by dataset and variable: codelists with their records
 
 
 def coverage(
@@ -28,10 +28,9 @@ def coverage(
             with suppress(Invalid, Skipped, StudyError), engine.problems.without_warnings():
                 engine.derive((dataset, RECORDS))
                 frame = engine.frame(dataset)
-                numbers = record_numbers(frame)
-                chosen = [(level.codelist, numbers[_records(engine, frame, level, finished)] - 1) for level in coded]
+                places = (record_numbers(frame) - 1).astype(np.int32)
                 found[dataset, variable] = [
-                    (name, np.bincount(rows, minlength=frame.size) > 0) for name, rows in chosen
+                    (level.codelist, places[_records(engine, frame, level, finished)]) for level in coded
                 ]
     return found
 

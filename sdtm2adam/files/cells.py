@@ -166,6 +166,12 @@ def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
     return text.getvalue().encode()
 
 
+def column_letter(number: int) -> str:
+    """A for 1, and AA for 27. Importing openpyxl for it would take longer than reading most files."""
+    before, last = divmod(number - 1, 26)
+    return (column_letter(before) if before else "") + chr(ord("A") + last)
+
+
 def tidy(name: str) -> str:
     """A sheet's or column's name without stray, doubled or non-breaking spaces."""
     return " ".join(unicodedata.normalize("NFC", name).replace("\ufeff", "").replace("\u200b", "").split())

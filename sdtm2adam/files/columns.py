@@ -25,6 +25,10 @@ def plain(column: pa.Array) -> pa.Array:
     return column.cast(column.type.value_type) if is_coded(column) else column
 
 
+def plain_table(table: pa.Table) -> pa.Table:
+    return pa.table(list(map(plain, table.columns)), table.column_names)
+
+
 def recoded(column: pa.DictionaryArray, values: pa.Array) -> pa.DictionaryArray:
     """With `values` in place of its distinct ones. They may repeat, or be missing."""
     return values.dictionary_encode().take(column.indices)

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-import pandas as pd
 import pyarrow as pa
 
-from sdtm2adam.files.columns import is_coded, plain
+from sdtm2adam.files.columns import is_coded, plain_table
 from sdtm2adam.problems import Invalid, Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Kind = Literal["text", "number", "date", "datetime", "time"]
 
@@ -81,8 +83,8 @@ class Dataset:
     def attributes_of(self, variable: str) -> Attributes:
         return self.attributes.get(variable, Attributes())
 
-    def to_pandas(self) -> pd.DataFrame:
-        frame: pd.DataFrame = pa.table(list(map(plain, self.table.columns)), self.table.column_names).to_pandas()
+    def to_pandas(self) -> "pd.DataFrame":
+        frame: pd.DataFrame = plain_table(self.table).to_pandas()
         frame.attrs["label"] = self.label
         frame.attrs["labels"] = {name: self.attributes_of(name).label for name in self.table.column_names}
         return frame

@@ -8,9 +8,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import openpyxl
-from openpyxl.utils.cell import range_boundaries
-
 from sdtm2adam.files import limits
 from sdtm2adam.files.cells import Grid
 from sdtm2adam.problems import Invalid
@@ -21,6 +18,8 @@ _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,
 
 def read_xlsx(path: Path) -> dict[str, Grid]:
     """Every sheet, with each cell as text; date cells become ISO 8601."""
+    import openpyxl
+
     limits.check_size(path)
     data = path.read_bytes()
     if data.startswith(_OLE):
@@ -71,6 +70,8 @@ def _sheet(stored: Any, typed: Any) -> Grid:
 
 def _merged_ranges(sheet: Any) -> Iterator[tuple[int, int, int, int]]:
     """openpyxl tells them only of a sheet that it holds whole, at many times the memory."""
+    from openpyxl.utils.cell import range_boundaries
+
     with sheet._get_source() as source:
         rest = b""
         while piece := source.read(1 << 22):

@@ -32,10 +32,6 @@ _STATED_TYPES = {
 _BATCH = 50_000
 
 
-def encode(dataset: Dataset, ending: str, created: dt.datetime) -> bytes:
-    return b"".join(pieces(dataset, ending, created))
-
-
 def pieces(dataset: Dataset, ending: str, created: dt.datetime) -> Iterator[bytes]:
     """Missing text is "", as in CDISC's own files; any other missing value is null. Faults are raised at once."""
     columns = [_column(dataset, name) for name in dataset.table.column_names]

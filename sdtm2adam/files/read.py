@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from sdtm2adam.files import cells, dataset_json, limits
 from sdtm2adam.files.columns import code, gathered, plain
@@ -103,6 +102,8 @@ def _one_sheet(sheets: dict[str, cells.Grid], wanted: str) -> cells.Grid:
 
 
 def _from_parquet(name: str, path: Path, coded: bool) -> Dataset:
+    import pyarrow.parquet as pq
+
     try:
         with path.open("rb") as file:
             parquet = pq.ParquetFile(file, pre_buffer=False)

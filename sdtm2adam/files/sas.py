@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyreadstat
 
 from sdtm2adam.files import cells
 from sdtm2adam.files.dataset import ARROW_TYPES, SAS_EPOCH_DAYS, Attributes, Dataset, Format
@@ -50,6 +49,8 @@ def _is_text(meta: Any, variable: str) -> bool:
 
 
 def _parsed(path: Path, transport: bool, encoding: str, coded: bool) -> tuple[dict[str, pa.Array], Any]:
+    import pyreadstat
+
     # ReadStat converts by iconv, which knows code pages by their usual names.
     known = encoding and cells.windows_form(encoding).upper().replace("_", "-")
     try:

@@ -9,9 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
-from openpyxl.utils import get_column_letter
 
-from sdtm2adam.files.cells import Grid, tidy
+from sdtm2adam.files.cells import Grid, column_letter, tidy
 from sdtm2adam.files.columns import joined, plain, recoded
 from sdtm2adam.files.dataset import Attributes, Dataset
 from sdtm2adam.files.decimals import with_points
@@ -75,7 +74,7 @@ def table_of(name: str, grid: Grid, place: str, layout: Layout, middle: Sequence
             notes.append("column A has no name and counts the rows, as R and pandas write it; it is not read.")
         elif any(value.as_py().strip() for value in values.dictionary):
             raise Invalid(
-                f"column {get_column_letter(index + 1)} has values but no name on line {header_line}. "
+                f"column {column_letter(index + 1)} has values but no name on line {header_line}. "
                 f"Name it; or if the names are on another line, say header=LINE {WHERE}."
             )
     distinct = [column.dictionary for column in columns]

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from sdtm2adam.files import cells, dataset_json, json_writing, xpt
 from sdtm2adam.files.columns import slices
@@ -46,6 +45,8 @@ def _csv(table: pa.Table) -> Iterator[bytes]:
 
 
 def _parquet(dataset: Dataset) -> bytes:
+    import pyarrow.parquet as pq
+
     def metadata(stated: Mapping[str, Any], **own: object) -> dict[str, str]:
         own[dataset_json.IN_PARQUET] = stated and json.dumps(stated)
         return {key: str(value) for key, value in own.items() if value}

@@ -81,10 +81,6 @@ def faults(dataset: Dataset) -> Iterator[tuple[str, str]]:
         yield from ((name, fault) for fault in found if fault)
 
 
-def encode(dataset: Dataset, created: dt.datetime) -> bytes:
-    return b"".join(pieces(dataset, created))
-
-
 def pieces(dataset: Dataset, created: dt.datetime) -> Iterator[bytes | memoryview]:
     """The file, a few megabytes at a time. What does not fit is refused at once."""
     if found := [f"{name or dataset.name}: {fault}" for name, fault in faults(dataset)]:

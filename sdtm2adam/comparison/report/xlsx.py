@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from xml.sax.saxutils import escape, quoteattr
 
-from openpyxl.utils import get_column_letter
-
 from sdtm2adam.comparison.report.archive import RELATIONS, SCHEMAS, archive
 from sdtm2adam.comparison.report.record import FILLS, HEADER_FILL, Cell, Record, Section
+from sdtm2adam.files.cells import column_letter
 
 _ROOT = f'xmlns="{SCHEMAS}/spreadsheetml/2006/main"'
 _LONGEST = 32_000  # Excel refuses a file with over 32,767 characters in a cell
@@ -73,7 +72,7 @@ def _sheet(opening: list[Line], sections: list[Section]) -> str:
     if len(sections) == 1:
         pane = f'<pane ySplit="{top}" topLeftCell="A{top + 1}" activePane="bottomLeft" state="frozen"/>'
         frozen = f'<sheetViews><sheetView workbookViewId="0">{pane}</sheetView></sheetViews>'
-        filtered = f'<autoFilter ref="A{top}:{get_column_letter(len(sections[0].header))}{len(lines) - 1}"/>'
+        filtered = f'<autoFilter ref="A{top}:{column_letter(len(sections[0].header))}{len(lines) - 1}"/>'
     return (
         f'<worksheet {_ROOT}><sheetPr><pageSetUpPr fitToPage="1"/></sheetPr>{frozen}<cols>{columns}</cols>'
         f'<sheetData>{rows}</sheetData>{filtered}<pageSetup orientation="landscape" fitToHeight="0"/></worksheet>'
@@ -95,9 +94,9 @@ def _cells(line: Line, row: int) -> str:
     xml = ""
     for column, (text, style) in enumerate(line, 1):
         # Excel reads _x0041_ as the letter A.
-        literal = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", escape(text))
+        literal = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", escape(text)) if "_x" in text else escape(text)
         xml += (
-            f'<c r="{get_column_letter(column)}{row}" s="{_NUMBERS[style]}" t="inlineStr">'
+            f'<c r="{column_letter(column)}{row}" s="{_NUMBERS[style]}" t="inlineStr">'
             f'<is><t xml:space="preserve">{literal}</t></is></c>'
         )
     return xml

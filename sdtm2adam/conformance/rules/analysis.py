@@ -5,10 +5,12 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from sdtm2adam.conformance.checked import Checked, Mask, Numbers, apart, firsts, picked
+from sdtm2adam.conformance.arrays import Codes, Mask, Numbers, Part, apart, firsts, in_parts, looked_up, parts
+from sdtm2adam.conformance.checked import Checked
 from sdtm2adam.conformance.rule import Breach, Submission, quoted, rule
-from sdtm2adam.engine.frame import SUBJECT
+from sdtm2adam.engine.frame import SUBJECT, index_in
 
 
 def _series(data: Checked) -> list[str]:
@@ -29,56 +31,82 @@ def base(data: Checked, _: Submission) -> Iterator[Breach]:
     """BASE is the AVAL of the baseline record; likewise BASEC, BNRIND and BTOXGR."""
     if not (series := _series(data)):
         return
-    groups, flagged = data.groups(series), data.is_in("ABLFL", ["Y"])
-    baselines = firsts(groups, np.flatnonzero(flagged))
-    decided = np.bincount(groups, flagged)[groups] < 2  # the others are one-baseline's
+    groups, flagged = data.groups(series), np.flatnonzero(data.is_in("ABLFL", ["Y"]))
+    baselines = firsts(groups, flagged)
+    decided = baselines == firsts(groups, flagged[::-1])  # the others are one-baseline's
     for copy, value in (("BASE", "AVAL"), ("BASEC", "AVALC"), ("BNRIND", "ANRIND"), ("BTOXGR", "ATOXGR")):
-        if not data.has(copy, value):
-            continue
-        if data.kind(copy) == data.kind(value) == "number":
-            due = picked(data.numbers(value), baselines)
-            differs = np.isnan(due) | apart(data.numbers(copy), due)
-        else:
-            codes = np.append(data.coded(value)[0], -1)
-            theirs = data.records_in(data, (copy, value))
-            differs = (theirs < 0) | (codes[theirs] != codes[baselines])
-        beside = {f"baseline {value}": partial(data.taken, value, baselines)}
-        message = f"is not the {value} of the record that ABLFL marks. Derive it with baseline()."
-        yield Breach(data.name, copy, message, decided & data.filled(copy) & differs, series, beside)
+        if data.has(copy, value):
+            wrong = decided & data.filled(copy) & _not_copied(data, copy, value, baselines)
+            message = f"is not the {value} of the record that ABLFL marks. Derive it with baseline()."
+            yield Breach(data.name, copy, message, wrong, series, {f"baseline {value}": data.at(value, baselines)})
 
 
-def _misses(found: Numbers, due: Numbers, scale: Numbers) -> Mask:
+def _not_copied(data: Checked, copy: str, value: str, baselines: Codes) -> Mask:
+    def differs(part: slice) -> Mask:
+        due = data.numbers(value, baselines[part])
+        return np.isnan(due) | apart(data.numbers(copy, part), due)
+
+    if data.kind(copy) == data.kind(value) == "number":
+        return in_parts(data.size, differs)
+    texts, codes = data.texts(copy), data.codes(value)
+    texts = pc.utf8_trim_whitespace(texts) if data.kind(value) == "number" else texts
+    found = looked_up(index_in(texts, data.texts(value)).astype(codes.dtype), data.codes(copy), -1)
+    return np.asarray((found < 0) | (found != looked_up(codes, baselines, -1)))
+
+
+_FORMULAS = {"CHG": "AVAL - BASE", "PCHG": "100 * (AVAL - BASE) / BASE", "R2BASE": "AVAL / BASE"}
+
+
+def _due(data: Checked, variable: str, records: Part) -> tuple[Numbers, Numbers]:
+    """What the formula gives, and the size to which its error is proportional."""
+    value, start = data.numbers("AVAL", records), data.numbers("BASE", records)
+    with np.errstate(all="ignore"):
+        if variable == "CHG":
+            return value - start, np.abs(value) + np.abs(start)
+        if variable == "R2BASE":
+            return value / start, np.abs(value / start)
+        return 100 * (value - start) / start, 100 * (np.abs(value / start) + 1)
+
+
+def _shown(data: Checked, variable: str, records: Codes) -> pa.Array:
+    due = _due(data, variable, records)[0]
+    return pa.array(due, mask=~np.isfinite(due))
+
+
+def _misses(data: Checked, variable: str) -> Mask:
     """A variable may be rounded, if that is to the same decimals in every record."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        gap, slack = np.abs(found - due), 1e-9 * scale
-        wrong = ~np.isnan(found) & ~(np.isfinite(due) & (gap <= slack))
-        if not wrong.any():
-            return np.asarray(wrong)
+
+    def gaps(part: slice) -> tuple[Numbers, Numbers, Numbers]:
+        found, (due, scale) = data.numbers(variable, part), _due(data, variable, part)
+        return found, np.abs(found - due), 1e-9 * scale
+
+    def inexact(part: slice) -> Mask:
+        found, gap, slack = gaps(part)
+        return np.asarray(~np.isnan(found) & ~((gap <= slack) & np.isfinite(gap)))
+
+    def rounded(part: slice, decimals: int) -> bool:
+        found, gap, slack = gaps(part)
         near = found[gap <= 0.5 + slack]
-        for decimals in range(9):
-            if np.allclose(near, np.round(near, decimals), rtol=1e-13, atol=1e-13):
-                return np.asarray(wrong & ~(gap <= 0.5 * 10.0**-decimals + slack))
-    return np.asarray(wrong)
+        return bool(np.allclose(near, np.round(near, decimals), rtol=1e-13, atol=1e-13))
+
+    def beyond(decimals: int, part: slice) -> Mask:
+        _, gap, slack = gaps(part)
+        return ~(gap <= 0.5 * 10.0**-decimals + slack)
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        wrong = in_parts(data.size, inexact)
+        for decimals in range(9) if wrong.any() else ():
+            if all(rounded(part, decimals) for part in parts(data.size)):
+                return np.asarray(wrong & in_parts(data.size, partial(beyond, decimals)))
+    return wrong
 
 
 @rule("error", "adam")
 def change(data: Checked, _: Submission) -> Iterator[Breach]:
     """CHG is AVAL - BASE, PCHG is 100 * (AVAL - BASE) / BASE, and R2BASE is AVAL / BASE, where they have a value."""
-    if not data.kind("AVAL") == data.kind("BASE") == "number":
-        return
-    value, start = data.numbers("AVAL"), data.numbers("BASE")
-    for variable in data.among("CHG", "PCHG", "R2BASE"):
-        with np.errstate(all="ignore"):
-            formula, due, scale = (
-                ("AVAL - BASE", value - start, np.abs(value) + np.abs(start))
-                if variable == "CHG"
-                else ("AVAL / BASE", value / start, np.abs(value / start))
-                if variable == "R2BASE"
-                else ("100 * (AVAL - BASE) / BASE", 100 * (value - start) / start, 100 * (np.abs(value / start) + 1))
-            )
-        wrong = _misses(data.numbers(variable), due, scale)
-        beside = {"due": partial(pa.array, due, mask=~np.isfinite(due))}
-        yield Breach(data.name, variable, f"is not {formula}. Derive it so.", wrong, ["AVAL", "BASE"], beside)
+    for variable in data.among(*_FORMULAS) if data.kind("AVAL") == data.kind("BASE") == "number" else ():
+        message, beside = f"is not {_FORMULAS[variable]}. Derive it so.", {"due": partial(_shown, data, variable)}
+        yield Breach(data.name, variable, message, _misses(data, variable), ["AVAL", "BASE"], beside)
 
 
 @rule("error", "adam")

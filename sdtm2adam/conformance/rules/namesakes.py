@@ -1,34 +1,42 @@
 """Same name, same meaning, same values: ADaM's variables against those of SDTM and of ADSL."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
-from sdtm2adam.conformance.checked import Checked, Mask, apart, picked
+from sdtm2adam.conformance.arrays import Codes, Mask, apart, in_parts
+from sdtm2adam.conformance.checked import Checked
 from sdtm2adam.conformance.rule import Breach, Submission, rule
-from sdtm2adam.engine.frame import SUBJECT, Rows, index_in
+from sdtm2adam.engine.frame import SUBJECT, index_in
 
 
-def _differs(data: Checked, other: Checked, variable: str, records: Rows) -> Mask:
+def _differs(data: Checked, other: Checked, variable: str, records: Codes) -> Mask:
     """Which records have another value than their record of `other`. A missing value differs from any other."""
-    if "text" not in (data.kind(variable), other.kind(variable)):
-        ours, theirs = data.numbers(variable), picked(other.numbers(variable), records)
+
+    def in_numbers(part: slice) -> Mask:
+        ours, theirs = data.numbers(variable, part), other.numbers(variable, records[part])
         return np.asarray((np.isnan(ours) != np.isnan(theirs)) | apart(ours, theirs))
-    (codes, texts), (their_codes, their_texts) = data.coded(variable), other.coded(variable)
-    places = index_in(texts, their_texts)
-    return np.asarray(np.append(np.where(places < 0, -2, places), -1)[codes] != np.append(their_codes, -1)[records])
+
+    if "text" not in (data.kind(variable), other.kind(variable)):
+        return in_parts(data.size, in_numbers)
+    codes, theirs = data.codes(variable), np.append(other.codes(variable), np.int8(-1))
+    places = index_in(data.texts(variable), other.texts(variable))
+    places = np.append(np.where(places < 0, -2, places), -1).astype(theirs.dtype)
+    return in_parts(data.size, lambda part: places.take(codes[part]) != theirs.take(records[part]))
 
 
-def _compared(data: Checked, links: list[tuple[Checked, Rows]], variable: str) -> Iterator[Breach]:
+def _compared(data: Checked, links: list[tuple[Checked, Codes]], variable: str) -> Iterator[Breach]:
     """A domain may come in parts; a record is right if it agrees with one. An added record may leave a value out."""
-    links = [(other, records) for other, records in links if other.has(variable)]
-    wrong = np.any([records >= 0 for _, records in links], axis=0) & (data.filled(variable) | ~_added(data))
+    if not (links := [(other, records) for other, records in links if other.has(variable)]):
+        return
+    wrong = np.ones(data.size, bool)
     for other, records in links:
         wrong &= (records < 0) | _differs(data, other, variable, records)
-    if links and wrong.any():
+    if wrong.any():
+        wrong &= np.any([records >= 0 for _, records in links], axis=0) & (data.filled(variable) | ~_added(data))
+    if wrong.any():
         links = [(other, records) for other, records in links if (records[wrong] >= 0).any()]
-        beside = {f"{other.name}.{variable}": partial(other.taken, variable, records) for other, records in links}
+        beside = {f"{other.name}.{variable}": other.at(variable, records) for other, records in links}
         message = f"differs from {' and '.join(beside)}. Copy it unchanged, or give it another name."
         yield Breach(data.name, variable, message, wrong, beside=beside)
 
@@ -37,7 +45,7 @@ def _added(data: Checked) -> Mask:
     return data.filled("DTYPE") | data.filled("PARAMTYP")
 
 
-def _domains(data: Checked, submission: Submission) -> Iterator[tuple[str, Mask, list[tuple[Checked, Rows]]]]:
+def _domains(data: Checked, submission: Submission) -> Iterator[tuple[str, Mask, list[tuple[Checked, Codes]]]]:
     """For each domain that records point to: the pointing variable, those records, and their records in its parts."""
     tabulations = [other for other in submission.at("sdtm") if other.has(SUBJECT) and other.among("--SEQ")]
     for code in dict.fromkeys(other.domain for other in tabulations) if data.has(SUBJECT) else ():

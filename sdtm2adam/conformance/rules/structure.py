@@ -8,9 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.conformance import standard
-from sdtm2adam.conformance.checked import Checked, Mask
+from sdtm2adam.conformance.checked import Checked
 from sdtm2adam.conformance.rule import Breach, Submission, rule
 from sdtm2adam.files import xpt
+from sdtm2adam.files.columns import is_coded, text_sizes
 from sdtm2adam.problems import some
 
 
@@ -92,7 +93,9 @@ def length(data: Checked, _: Submission) -> Iterator[Breach]:
     limits.pop("IETEST", None)  # a criterion's text may take 200
     for variable in (variable for variable in data.variables if data.kind(variable) == "text"):
         limit = min(data.dataset.attributes_of(variable).length or xpt.MAX_TEXT, limits.get(variable, xpt.MAX_TEXT))
-        sizes = pc.binary_length(data.column(variable))
+        if all((pc.max(pc.binary_length(texts)).as_py() or 0) <= limit for texts in _stored(data, variable)):
+            continue
+        sizes = text_sizes(data.column(variable))
         if (longest := pc.max(sizes).as_py() or 0) > limit:
             message = f"takes up to {longest} bytes, and may take {limit}. Shorten or split it."
             yield Breach(data.name, variable, message, np.asarray(sizes.fill_null(0)) > limit)
@@ -102,15 +105,19 @@ def length(data: Checked, _: Submission) -> Iterator[Breach]:
 def ascii_(data: Checked, _: Submission) -> Iterator[Breach]:
     """Text is ASCII, since a transport file does not state its encoding."""
     for variable in (variable for variable in data.variables if data.kind(variable) == "text"):
-        if not _is_ascii(column := data.column(variable)):
-            records: Mask = ~np.asarray(pc.string_is_ascii(column).fill_null(True), bool)
+        if not all(map(_is_ascii, _stored(data, variable))):
+            records = data.where(variable, lambda texts: pc.invert(pc.string_is_ascii(texts)))
             yield Breach(data.name, variable, "has characters beyond ASCII. Tell the reader its encoding.", records)
 
 
-def _is_ascii(column: pa.ChunkedArray) -> bool:
+def _stored(data: Checked, name: str) -> list[pa.Array]:
+    """Arrays that have all of a variable's texts, and perhaps others."""
+    return [chunk.dictionary if is_coded(chunk) else chunk for chunk in data.column(name).chunks]
+
+
+def _is_ascii(texts: pa.Array) -> bool:
     """A first look at the bytes, which is many times quicker than one at each value."""
-    buffers = (chunk.buffers()[2] for chunk in column.chunks)
-    return all(np.frombuffer(buffer, np.uint8).max(initial=0) < 128 for buffer in buffers if buffer)
+    return bool(np.frombuffer(texts.buffers()[2] or b"", np.uint8).max(initial=0) < 128)
 
 
 @rule("error", "sdtm", "adam")

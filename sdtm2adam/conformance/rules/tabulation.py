@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.conformance import standard
-from sdtm2adam.conformance.checked import Checked, apart, picked
+from sdtm2adam.conformance.arrays import Mask, apart, in_parts, picked
+from sdtm2adam.conformance.checked import Checked
 from sdtm2adam.conformance.rule import Breach, Submission, quoted, rule
 from sdtm2adam.engine.frame import SUBJECT
 
@@ -29,17 +30,26 @@ _SITES = (
 )
 
 
+def _misread(data: Checked, text: str, number: str) -> Mask:
+    codes, texts = data.codes(text), pc.utf8_trim_whitespace(data.texts(text))
+    read = pc.if_else(pc.match_substring_regex(texts, _NUMBER), texts, None).cast(pa.float64())
+    numbers = read.to_numpy(zero_copy_only=False)
+
+    def wrong(part: slice) -> Mask:
+        due, found = picked(numbers, codes[part]), data.numbers(number, part)
+        if (other := apart(due, found)).any():
+            other &= ~np.isclose(due, found, 1e-9, 1e-9)  # SAS's BEST12. writes some ten digits of a number
+        return np.asarray((np.isnan(due) != np.isnan(found)) | other)
+
+    return in_parts(data.size, wrong)
+
+
 @rule("error", "sdtm")
 def numeric_result(data: Checked, _: Submission) -> Iterator[Breach]:
     """--STRESN is the number that --STRESC holds."""
     text, number = map(data.spelt, ("--STRESC", "--STRESN"))
     if data.has(text, number) and data.kind(number) == "number":
-        codes, texts = data.coded(text)
-        texts = pc.utf8_trim_whitespace(texts)
-        read = pc.if_else(pc.match_substring_regex(texts, _NUMBER), texts, None).cast(pa.float64())
-        due, found = picked(read.to_numpy(zero_copy_only=False), codes.astype(np.int64)), data.numbers(number)
-        # SAS's BEST12. writes some ten digits of a number.
-        wrong = (np.isnan(due) != np.isnan(found)) | (apart(due, found) & ~np.isclose(due, found, 1e-9, 1e-9))
+        wrong = _misread(data, text, number)
         yield Breach(data.name, number, f"is not the number in {text}. Derive one from the other.", wrong, [text])
 
 
@@ -70,7 +80,8 @@ def normal_range(data: Checked, _: Submission) -> Iterator[Breach]:
     """A normal range's lower limit is not above its upper one."""
     if len(limits := data.among("--STNRLO", "--STNRHI", "ANRLO", "ANRHI")[:2]) == 2:
         low, high = limits
-        yield Breach(data.name, low, f"is above {high}. Check both.", data.numbers(low) > data.numbers(high), [high])
+        wrong = in_parts(data.size, lambda part: data.numbers(low, part) > data.numbers(high, part))
+        yield Breach(data.name, low, f"is above {high}. Check both.", wrong, [high])
 
 
 @rule("warning", "sdtm")

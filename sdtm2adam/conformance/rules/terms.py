@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from sdtm2adam.conformance import standard
-from sdtm2adam.conformance.checked import Checked, Mask
+from sdtm2adam.conformance.arrays import Mask, in_parts
+from sdtm2adam.conformance.checked import Checked
 from sdtm2adam.conformance.rule import Breach, Submission, quoted, rule
 from sdtm2adam.conformance.terminology import Codelist
 from sdtm2adam.problems import some
@@ -19,10 +20,14 @@ def codelist(data: Checked, submission: Submission) -> Iterator[Breach]:
     """A value is a term of the workbook's codelist: that of its row of ValueLevel, or else its variable's."""
     spec = submission.spec
     for row in (row for row in spec.variables.get(data.name, {}).values() if data.has(row.name)):
+        if not row.codelist and (data.name, row.name) not in submission.coverage:
+            continue
         rest, own = np.ones(data.size, bool), [row.codelist]
         if (data.name, row.name) not in submission.coverage:  # then any of them will do
             own += [level.codelist for level in spec.value_levels.get((data.name, row.name), [])]
-        for name, records in submission.coverage.get((data.name, row.name), []):
+        for name, rows in submission.coverage.get((data.name, row.name), []):
+            records = np.zeros(data.size, bool)
+            records[rows] = True
             rest &= ~records
             yield from _unlisted(data, row.name, [name], records, spec)
         yield from _unlisted(data, row.name, own, rest, spec)
@@ -34,7 +39,8 @@ def _unlisted(data: Checked, variable: str, names: list[str], records: Mask, spe
         terms = [term.term for name in names for term in spec.codelists.get(name.upper(), [])]
         if data.kind(variable) == "number":
             numbers = [float(term) for term in terms if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", term)]
-            strange = records & data.filled(variable) & ~np.isin(data.numbers(variable), numbers)
+            listed = in_parts(data.size, lambda part: np.isin(data.numbers(variable, part), numbers))
+            strange = records & data.filled(variable) & ~listed
         else:
             strange = records & data.outside(variable, terms)
         message = f"{quoted(data, variable, strange)}: not in codelist {names[0]}. Add the term, or recode it."
@@ -92,11 +98,13 @@ def terminology_pair(data: Checked, submission: Submission) -> Iterator[Breach]:
     for code in data.among("--TESTCD", "TSPARMCD"):
         if data.has(name := code.removesuffix("CD")) and code in known and name in known:
             names = {concept: term for term, concept in known[name].terms.items()}
-            codes, texts = data.coded(code)
+            codes, texts = data.codes(code), data.texts(code)
             due = pa.array([names.get(known[code].terms.get(text, "")) for text in texts.to_pylist()], pa.string())
-            places = {text: place for place, text in enumerate(data.coded(name)[1].to_pylist())}
-            wanted = np.array([*(places.get(term, -2) if term else -1 for term in due.to_pylist()), -1])[codes]
-            wrong = (wanted != -1) & data.filled(name) & (wanted != data.coded(name)[0])
+            places = {text: place for place, text in enumerate(data.texts(name).to_pylist())}
+            wanted = np.array([*(places.get(term, -2) if term else -1 for term in due.to_pylist()), -1], np.int32)[
+                codes
+            ]
+            wrong = (wanted != -1) & data.filled(name) & (wanted != data.codes(name))
             message = f"is not CDISC's name for {quoted(data, code, wrong)}. Correct the name or the code."
             yield Breach(data.name, name, message, wrong, [code])
 

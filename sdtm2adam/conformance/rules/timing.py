@@ -2,26 +2,30 @@
 
 import re
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from sdtm2adam.conformance.checked import Checked, Numbers, picked
-from sdtm2adam.conformance.moments import after, is_duration, is_moment, span
+from sdtm2adam.conformance.arrays import ALL, Codes, Mask, Numbers, Part, in_parts, picked
+from sdtm2adam.conformance.checked import Checked
+from sdtm2adam.conformance.moments import after, impossible, is_duration, spans
 from sdtm2adam.conformance.rule import Breach, Submission, quoted, rule
 from sdtm2adam.engine.frame import SUBJECT
+
+
+def _no_duration(data: Checked, name: str) -> Mask:
+    return data.where(name, lambda texts: ~is_duration(texts))
 
 
 @rule("error", "sdtm", "adam")
 def iso_8601(data: Checked, _: Submission) -> Iterator[Breach]:
     """A --DTC is a possible date or time in ISO 8601, whole or partial; a --DUR, --ELTM or --EVLINT is a duration."""
-    for pattern, fits, wanted in (
-        (r"\w+DTC", is_moment, "a possible date in ISO 8601, such as 2024-03 or 2024-03-31T08:30"),
-        ("--(DUR|ELTM|EVLINT|STINT|ENINT)", is_duration, "a duration in ISO 8601, such as P2W or -PT30M"),
+    for pattern, unfit, wanted in (
+        (r"\w+DTC", impossible, "a possible date in ISO 8601, such as 2024-03 or 2024-03-31T08:30"),
+        ("--(DUR|ELTM|EVLINT|STINT|ENINT)", _no_duration, "a duration in ISO 8601, such as P2W or -PT30M"),
     ):
         for variable in (variable for variable in data.matching(pattern) if data.kind(variable) == "text"):
-            wrong = data.filled(variable) & ~data.where(variable, fits)
+            wrong = unfit(data, variable)
             yield Breach(data.name, variable, f"{quoted(data, variable, wrong)}: write {wanted}.", wrong)
 
 
@@ -47,34 +51,62 @@ def start_end(data: Checked, _: Submission) -> Iterator[Breach]:
         yield Breach(data.name, start, f"is after {end}. Check both.", after(data, start, end), [end])
 
 
-def _study_days(data: Checked, submission: Submission) -> Iterator[tuple[str, str, Numbers]]:
-    """Each --DY with its --DTC, and the days that follow from that. Not where the subject is unknown."""
+class _StudyDay:
+    """A --DY with its --DTC."""
+
+    def __init__(self, data: Checked, subjects: Checked, name: str, date: str) -> None:
+        self.name, self.date, self._data = name, date, data
+        self._subjects, self._dates = data.subjects_in(subjects), spans(data, date)
+        self._starts = spans(subjects, "RFSTDTC")(ALL).day
+
+    def due(self, part: Part) -> Numbers:
+        """The days that follow from the date. Where the subject is unknown, those that it has."""
+        days = self._dates(part).day - picked(self._starts, self._subjects[part])
+        return np.where(self._subjects[part] >= 0, days + (days >= 0), self._data.numbers(self.name, part))
+
+    def shown(self, records: Codes) -> pa.Array:
+        return pa.array(self.due(records), from_pandas=True)
+
+    def wrong(self) -> Mask:
+        data = self._data
+        other: Mask = in_parts(data.size, lambda part: data.numbers(self.name, part) != self.due(part))
+        return data.filled(self.name) & other
+
+    def omitted(self) -> Mask:
+        found = ~self._data.filled(self.name)
+        found[found] = ~np.isnan(self.due(np.flatnonzero(found)))
+        return found
+
+
+def _study_days(data: Checked, submission: Submission) -> Iterator[_StudyDay]:
     subjects = submission.datasets.get("DM")
     if subjects and subjects.has("RFSTDTC") and data.has(SUBJECT):
         for day in data.among("--DY", "--STDY", "--ENDY"):
             if data.has(date := f"{day[:-2]}DTC") and data.kind(day) == "number":
-                records = data.subjects_in(subjects)
-                days = span(data, date).day - picked(span(subjects, "RFSTDTC").day, records)
-                yield day, date, np.where(records >= 0, days + (days >= 0), data.numbers(day))
+                yield _StudyDay(data, subjects, day, date)
 
 
 @rule("error", "sdtm", "adam")
 def study_day(data: Checked, submission: Submission) -> Iterator[Breach]:
     """A --DY counts from DM.RFSTDTC, and is missing unless both dates are complete. In ADaM too, no day is 0."""
-    for day, date, due in _study_days(data, submission):
-        wrong = data.filled(day) & (data.numbers(day) != due)
-        message = f"is not the day of {date}, counted from DM.RFSTDTC. Derive it with study_day()."
-        yield Breach(data.name, day, message, wrong, [date], {"due": partial(pa.array, due, from_pandas=True)})
-    for day in data.matching(r"A(ST|EN)?DY" if data.level == "adam" else "VISITDY"):
-        yield Breach(data.name, day, "is 0, but the day before day 1 is -1. See study_day().", data.numbers(day) == 0)
+    for day in _study_days(data, submission):
+        message = f"is not the day of {day.date}, counted from DM.RFSTDTC. Derive it with study_day()."
+        yield Breach(data.name, day.name, message, day.wrong(), [day.date], {"due": day.shown})
+    for name in data.matching(r"A(ST|EN)?DY" if data.level == "adam" else "VISITDY"):
+        yield Breach(data.name, name, "is 0, but the day before day 1 is -1. See study_day().", data.numbers(name) == 0)
 
 
 @rule("warning", "sdtm")
 def study_day_missing(data: Checked, submission: Submission) -> Iterator[Breach]:
     """A --DY has a value where its date and DM.RFSTDTC are complete."""
-    for day, date, due in _study_days(data, submission):
-        message = f"is missing, although {date} and DM.RFSTDTC are complete. Derive it with study_day()."
-        yield Breach(data.name, day, message, ~data.filled(day) & ~np.isnan(due), [date])
+    for day in _study_days(data, submission):
+        message = f"is missing, although {day.date} and DM.RFSTDTC are complete. Derive it with study_day()."
+        yield Breach(data.name, day.name, message, day.omitted(), [day.date])
+
+
+def _other_day(data: Checked, date: str, moment: str) -> Mask:
+    dates, moments = spans(data, date), spans(data, moment)
+    return in_parts(data.size, lambda part: np.abs(dates(part).day - moments(part).day) > 0)
 
 
 @rule("error", "adam")
@@ -82,7 +114,7 @@ def date_part(data: Checked, _: Submission) -> Iterator[Breach]:
     """A date, such as ADT, is the day of its datetime, ADTM."""
     for date in data.matching(r"\w+DT"):
         if data.has(moment := f"{date}M"):
-            wrong = np.abs(span(data, date).day - span(data, moment).day) > 0
+            wrong = _other_day(data, date, moment)
             yield Breach(data.name, date, f"is not the day of {moment}. Derive one from the other.", wrong, [moment])
 
 

@@ -110,6 +110,34 @@ def dataset_of(name, text):
     return Dataset(name, table, name.title(), {variable: Attributes(label_of(variable)) for variable in columns})
 
 
+def coded(column):
+    """As a large build may hold text: with narrow codes, and entries that repeat or that no record has."""
+    if column.type != pa.string():
+        return column
+    found = column.combine_chunks().dictionary_encode()
+    count = len(found.dictionary)
+    codes = [code if code is None else code + n % 2 * count for n, code in enumerate(found.indices.to_pylist())]
+    return pa.DictionaryArray.from_arrays(pa.array(codes, pa.int8()), [*found.dictionary.to_pylist() * 2, "é" * 150])
+
+
+def as_if_large(datasets, more):
+    """The findings with coded text, records that are taken two at a time, and nothing kept for another rule."""
+    large = {}
+    for name, data in datasets.items():
+        table = data.dataset.table
+        for index, variable in enumerate(data.variables):
+            table = table.set_column(index, variable, coded(table[variable]))
+        large[name] = Checked(data.level, replace(data.dataset, table=table), data.place, data.keys)
+    with pytest.MonkeyPatch.context() as patch:
+        for constant, size in (("arrays._PART", 2), ("checked._FEW", 0), ("checked._MOST_KEPT", 0)):
+            patch.setattr(f"sdtm2adam.conformance.{constant}", size)
+        return assess(Submission(large, **more)).findings
+
+
+def shown(findings):
+    return [(str(finding), finding.table.to_pylist()) for finding in findings]
+
+
 class Trial:
     """Each change returns the trial, so that changes chain."""
 
@@ -148,12 +176,14 @@ class Trial:
         del self.datasets[name]
         return self
 
-    def findings(self, **more):
+    def findings(self, also_large=True, **more):
         checked = {
             name: Checked("adam" if name.startswith("AD") else "sdtm", data, name, data.keys)
             for name, data in self.datasets.items()
         }
-        return assess(Submission(checked, **more)).findings
+        findings = assess(Submission(checked, **more)).findings
+        assert not also_large or shown(as_if_large(checked, more)) == shown(findings)
+        return findings
 
     def found(self, **more):
         """Such as `sequence AE.AESEQ 1 2`, with the numbers of the records."""

@@ -183,7 +183,7 @@ reusing = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], 
 @given(st.dates(dt.date(1900, 1, 1), dt.date(2100, 1, 1)), st.integers(-400, 400), st.sampled_from([4, 7, 10]))
 def test_start_and_end_are_compared_on_the_parts_that_both_have(trial, start, days, size):
     end = (start + dt.timedelta(days)).isoformat()[:size]
-    found = trial.set("AE", 6, AESTDTC=start.isoformat(), AEENDTC=end).found()
+    found = trial.set("AE", 6, AESTDTC=start.isoformat(), AEENDTC=end).found(also_large=False)
     assert found == ["start-end AE.AESTDTC 6"] * (start.isoformat()[:size] > end)
 
 

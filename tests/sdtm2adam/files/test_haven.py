@@ -67,7 +67,7 @@ def test_haven_reads_seeded_values_as_they_were_written(haven, tmp_path):
     values = {kind: [None if rng.random() < 0.1 else make() for _ in range(2000)] for kind, make in makers.items()}
     labels = {kind: Attributes(f"Größe of {kind}") for kind in makers}
     dataset = Dataset("T", pa.table(values, pa.schema(ARROW_TYPES)), "Seeded", labels)
-    (tmp_path / "t.xpt").write_bytes(xpt.encode(dataset, dt.datetime(2024, 3, 31)))
+    (tmp_path / "t.xpt").write_bytes(b"".join(xpt.pieces(dataset, dt.datetime(2024, 3, 31))))
     in_r = {
         "text": ("character", lambda text: text),
         "number": ("numeric", lambda number: number),
