@@ -16,15 +16,17 @@ def build(
     *,
     cutoff: dt.date | str | None = None,
     force: bool = False,
+    memory: str | int | None = None,
     progress: Progress | None = None,
 ) -> Build:
     """Derives a study's datasets, or those named, and writes them to its output folder.
 
     Without `force`, a dataset is derived again only if something that it is made from has changed.
+    `memory`, such as "4GB", is what the build may take before it spills to disk: by default, half of the machine's.
     Raises StudyError with every problem found, and then leaves the earlier outputs as they were.
     """
     names = [datasets] if isinstance(datasets, str) else list(datasets)
-    with running(Path(folder), ("datasets", names, str(cutoff)), progress, force) as run:
+    with running(Path(folder), ("datasets", names, str(cutoff)), progress, force, memory) as run:
         if outcome := run.unchanged():
             return Build.of(run.folder, outcome)
         # Only now, as these take longer to import than all the above to run.

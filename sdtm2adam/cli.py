@@ -27,6 +27,7 @@ def main() -> None:
 @click.argument("datasets", metavar="[DATASET]...", nargs=-1)
 @click.option("--cutoff", metavar="DATE", help="Take the data as they stood on that day, such as 2024-03-31.")
 @terminal.FORCE
+@terminal.MEMORY
 def build(folder: Path, datasets: tuple[str, ...], **options: Any) -> None:
     """Derive the datasets, and write them to DIR/output with their define.xml. Only what has changed is made again."""
     earlier = sorted(folder.glob("output/*/define.xml"))

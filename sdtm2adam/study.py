@@ -17,6 +17,7 @@ from sdtm2adam.engine.cutoff import cut_engine, later_dates
 from sdtm2adam.engine.finish import finish, lineage, passed_through, record_order
 from sdtm2adam.engine.frame import Frame, Rows, ranks
 from sdtm2adam.engine.inputs import input_files
+from sdtm2adam.engine.memory import Memory
 from sdtm2adam.engine.unfinished import leave_out_unfinished
 from sdtm2adam.files import xpt
 from sdtm2adam.files.dataset import Dataset
@@ -60,7 +61,8 @@ class Study:
         self.moment = run_date(spec.settings.run_date)
         self._answer_from([spec], {})
         with reads.watching() as self._opening:
-            self.engine = cut_engine(folder, spec, self.problems, self._variables_of)
+            memory = Memory(run.staging.folder, run.memory) if run else None
+            self.engine = cut_engine(folder, spec, self.problems, self._variables_of, memory)
             # The workbook has all rows; the spec lacks those that an import has left to be completed.
             self.workbook, faults = self.engine.spec, Problems()
             consistency.check(self.workbook, faults)

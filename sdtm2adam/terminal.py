@@ -13,6 +13,9 @@ from sdtm2adam.problems import Problem, StudyError, counted, unforeseen
 
 FINDINGS, BAD_INPUT, INTERRUPTED = 1, 2, 130
 PATH = click.Path(path_type=Path)
+MEMORY = click.option(
+    "--memory", metavar="SIZE", help="Spill to disk to stay within this, such as 4GB. By default, half the machine's."
+)
 FORCE = click.option("--force", is_flag=True, help="Make everything anew, also what has not changed.")
 LAYOUT = click.option(
     "--layout", default="", help="Of CSV or XLSX data: header=LINE; labels=yes; decimal=comma; delimiter=tab."

@@ -49,6 +49,7 @@ def build(
     pdf: bool = False,
     force: bool = False,
     jobs: int | None = None,
+    memory: str | int | None = None,
     progress: Progress | None = None,
 ) -> Report:
     """Builds a study's datasets, then all its outputs or those named, into its output folder.
@@ -57,11 +58,14 @@ def build(
     closed `report` goes to a folder of that name there, without datasets; a closed one takes the `password` of its
     key, or else SDTM2ADAM_KEY_PASSWORD. With a `cutoff`, the data are as they stood on that day.
     Without `force`, only what has changed is made again. `jobs` outputs are made at a time: by default, one a core.
+    `memory`, such as "4GB", is what the build may take before it spills to disk: by default, half of the machine's.
     Raises StudyError with every problem found, and then leaves the earlier outputs as they were.
     """
     wanted = [outputs] if isinstance(outputs, str) else list(outputs)
     # Nothing is kept of a committee's report, so that none can hold what another was allowed to see.
-    with running(Path(folder), (report, wanted, str(cutoff), pdf), progress, force, keeps=report == "final") as run:
+    with running(
+        Path(folder), (report, wanted, str(cutoff), pdf), progress, force, memory, keeps=report == "final"
+    ) as run:
         if outcome := run.unchanged():
             return Report.of(run.folder, outcome)
         # Only now, as this takes longer to import than all the above to run.

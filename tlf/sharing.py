@@ -19,6 +19,7 @@ from tlf import workers
 from tlf.making import Made, Maker, interim_of
 from tlf.report import NUMBERS
 
+_FOR_A_WORKER, _FOR_A_BYTE_OF_INPUT = 500 * 10**6, 10  # bytes of memory
 JOBS = "SDTM2ADAM_JOBS"
 Done = tuple[dict[Name, Kept[Any]], list[Problem]]
 
@@ -37,6 +38,7 @@ def make_all(maker: Maker, ids: list[str], jobs: int) -> dict[str, Made]:
     """In the order of `ids`, without those that have errors. It starts alone, since a small build needs no help."""
     study, todo = maker.study, [id for id in ids if not maker.is_kept(id)]
     steps = {id: f"Making {id} ({number} of {len(todo)})" for number, id in enumerate(todo, 1)}
+    jobs = min(jobs, _that_fit(study))
     # A process that starts afresh would draw a closed report's key anew.
     shares = jobs > 1 and (workers.FORKS or maker.report != "closed")
     made, start = {}, time.monotonic()
@@ -56,6 +58,13 @@ def make_all(maker: Maker, ids: list[str], jobs: int) -> dict[str, Made]:
                 made |= {id: None} if id in done and not maker.is_kept(id) else {}
         made |= {id: maker.made(id) for id in ids if id not in made}
     return {id: one for id in ids if (one := made[id])}
+
+
+def _that_fit(study: Study) -> int:
+    """The workers that the memory has room for, if each should have to derive all that its outputs read."""
+    memory = study.engine.memory
+    inputs = sum((study.folder / name).stat().st_size for name in study.present if (study.folder / name).is_file())
+    return 1 if memory.spilled else memory.limit // (_FOR_A_WORKER + _FOR_A_BYTE_OF_INPUT * inputs)
 
 
 def _one_thread(computes: bool) -> threadpool_limits:

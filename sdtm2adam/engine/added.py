@@ -6,18 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from sdtm2adam.engine.column import Column
 from sdtm2adam.engine.frame import Frame, Rows, index_in, value_ranks
+from sdtm2adam.engine.keys import combined, firsts, identical
 from sdtm2adam.problems import Invalid, counted, suggest
 from sdtm2adam.workbook.rule_sheets import VisitWindow
 
 
-def numbered(columns: Sequence[pa.Array], size: int) -> Rows:
+def numbered(columns: Sequence[pa.Array | Column], size: int) -> Rows:
     """A number from 0 for each combination of values; missing is a value like any other."""
-    numbers = np.zeros(size, np.int64)
-    for column in columns:
-        coded = column.dictionary_encode(null_encoding="encode")
-        numbers = np.unique(numbers * len(coded.dictionary) + coded.indices.to_numpy(), return_inverse=True)[1]
-    return numbers
+    return firsts(combined((identical(Column.of(column)) for column in columns), size))[1].astype(np.int64)
 
 
 def leaders(frame: Frame, rows: Rows, groups: Rows) -> Rows:
@@ -80,8 +78,8 @@ class Visits:
     ) -> tuple[Rows, pa.Array]:
         """For each visit without a record, the last of the earlier ones: in time, or in the order given."""
         frame, rows, groups = candidates.frame, candidates.rows, candidates.groups
-        firsts = rows[np.unique(groups, return_index=True)[1]]
-        lacking, places = self._lacking([frame.columns[name].take(firsts) for name in by], seen, visits)
+        leading = rows[np.unique(groups, return_index=True)[1]]
+        lacking, places = self._lacking([frame.column(name).take(leading).array() for name in by], seen, visits)
         when = self._positions(frame.columns["AVISIT"].take(rows), candidates.days)
         keys = [value_ranks(values, descending, missing_first=True) for values, descending in order]
         keys += [when, value_ranks(candidates.days, missing_first=True)]
@@ -92,7 +90,7 @@ class Visits:
             earlier, wanted = ranking[when[ranking] < place], places == place
             ends = np.flatnonzero(np.diff(groups[earlier], append=-1))
             ends = ends[np.isin(groups[earlier[ends]], lacking[wanted])]
-            last = np.full(len(firsts), -1)
+            last = np.full(len(leading), -1)
             last[groups[earlier[ends]]] = rows[earlier[ends]]
             parents[wanted] = last[lacking[wanted]]
             pairs = np.column_stack([earlier[ends - 1], earlier[ends]])[ends > 0]

@@ -1,5 +1,6 @@
 """The inputs as they stood on a day: later rows and subjects are left out, and later entries in a row undone."""
 
+from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -9,9 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from sdtm2adam.engine.column import Columns
 from sdtm2adam.engine.engine import Engine
-from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, index_in, spread, true_at
+from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, index_in, spread
 from sdtm2adam.engine.inputs import Keep
+from sdtm2adam.engine.memory import Memory
 from sdtm2adam.engine.resolve import RECORDS
 from sdtm2adam.expressions.parser import parse, template
 from sdtm2adam.expressions.tree import identifier
@@ -32,17 +35,19 @@ _UNDONE = {
 }
 
 
-def cut_engine(folder: Path, spec: Spec, problems: Problems, keep: Keep | None = None) -> Engine:
+def cut_engine(
+    folder: Path, spec: Spec, problems: Problems, keep: Keep | None = None, memory: Memory | None = None
+) -> Engine:
     """An engine that sees the inputs as of the spec's cut-off, if it has one."""
     if not spec.cutoff:
-        return Engine(folder, spec, problems, keep=keep)
-    return _CutEngine(folder, spec, problems, keep)
+        return Engine(folder, spec, problems, keep=keep, memory=memory)
+    return _CutEngine(folder, spec, problems, keep, memory)
 
 
 class _CutEngine(Engine):
-    def __init__(self, folder: Path, spec: Spec, problems: Problems, keep: Keep | None) -> None:
-        self._cutter = _Cutter(folder, spec, problems)
-        super().__init__(folder, spec, problems, self._cutter.cut, keep)
+    def __init__(self, folder: Path, spec: Spec, problems: Problems, keep: Keep | None, memory: Memory | None) -> None:
+        self._cutter = _Cutter(folder, spec, problems, memory)
+        super().__init__(folder, spec, problems, self._cutter.cut, keep, memory)
 
     def close(self) -> None:
         self._cutter.whole.close()
@@ -52,10 +57,13 @@ class _CutEngine(Engine):
 class _Cutter:
     """Its own engine has the whole files and no datasets, so that a rule may read any file but nothing derived."""
 
-    def __init__(self, folder: Path, spec: Spec, problems: Problems) -> None:
+    def __init__(self, folder: Path, spec: Spec, problems: Problems, memory: Memory | None) -> None:
         self.spec, self._not_yet_enrolled = spec, once(self._enrolled_later)
         self.whole = Engine(
-            folder, replace(spec, sheets=spec.sheets | {DatasetRow: [], RecordsRow: [], Variable: []}), problems
+            folder,
+            replace(spec, sheets=spec.sheets | {DatasetRow: [], RecordsRow: [], Variable: []}),
+            problems,
+            memory=memory,
         )
         self.rules: dict[str, list[CutoffRule]] = {}
         for rule in spec.rows(CutoffRule):
@@ -63,11 +71,11 @@ class _Cutter:
                 self.rules.setdefault(self.whole.catalog.dataset(rule.source), []).append(rule)
 
     def cut(self, frame: Frame) -> Frame:
-        name, columns = frame.name, dict(frame.columns)
+        name, columns = frame.name, Columns(frame.columns)
         keep = self._present(name)
         for rule in (rule for rule in self._rules(name) if rule.set):
             later = self._later(name, rule) & keep
-            columns |= {key: pc.if_else(later, new, columns[key]) for key, new in self._undone(name, rule, later)}
+            columns.update({key: pc.if_else(later, new, columns[key]) for key, new in self._undone(name, rule, later)})
         return _taken(replace(frame, columns=columns), np.flatnonzero(keep))
 
     def _present(self, name: str) -> Mask:
@@ -159,7 +167,7 @@ def _standard_rules(frame: Frame) -> Iterator[CutoffRule]:
 def _taken(frame: Frame, rows: Rows) -> Frame:
     """Its records keep the numbers and lines that they have in the file."""
     assert frame.given
-    lines = frame.given.lines and np.asarray(frame.given.lines)[rows].tolist()
+    lines = frame.given.lines and array("i", np.asarray(frame.given.lines, np.intc)[rows].tobytes())
     origins = []
     for origin in frame.further_origins:  # of SUPP-- values
         kept = np.isin(origin.rows, rows)
@@ -169,7 +177,7 @@ def _taken(frame: Frame, rows: Rows) -> Frame:
     return replace(
         frame,
         size=len(rows),
-        columns={name: column.take(rows) for name, column in frame.columns.items()},
+        columns={name: frame.column(name).take(rows) for name in frame.columns},
         further_origins=origins,
         given=replace(frame.given, table=frame.given.table.take(rows), lines=lines),
         chosen=rows,
@@ -179,12 +187,16 @@ def _taken(frame: Frame, rows: Rows) -> Frame:
 def later_dates(engine: Engine, frames: Iterable[Frame]) -> Iterator[Problem]:
     """A collected date after the cut-off shows that a rule is lacking."""
     day = str(engine.spec.cutoff)
+
+    def later(dates: pa.Array) -> pa.Array:
+        return pc.greater(pc.utf8_slice_codeunits(dates.cast(pa.string()), 0, 10), day)
+
     for frame in frames if engine.spec.cutoff else ():
-        for name, column in frame.columns.items():
+        for name in frame.columns:
             variable = engine.spec.variable(frame.name, name)
             if not variable or not name.endswith("DTC") or engine.spec.datasets[frame.name].level != "sdtm":
                 continue
-            if len(rows := true_at(pc.greater(pc.utf8_slice_codeunits(column.cast(pa.string()), 0, 10), day))):
+            if len(rows := frame.column(name).where(later)):
                 where = f"{counted(len(rows), 'record')} (first {frame.describe(rows[0])})"
                 fix = "Add a row to Cutoff that leaves them out, or undoes the date with Set."
                 yield Problem(variable.at("derivation"), f"is after the cut-off in {where}. {fix}", "warning")

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from sdtm2adam.engine.frame import SUBJECT, Frame, index_in, repeats, sort_order
+from sdtm2adam.engine.frame import SUBJECT, Frame, index_in, sorted_with_ties
 from sdtm2adam.engine.inputs import Inputs
 from sdtm2adam.expressions.tree import Across, Call, Constant, FromSource, Lookup, Node, Own, Ranged, walk
 from sdtm2adam.files.read import TEXT_ENDINGS
@@ -45,11 +44,10 @@ def _possible(
     holders = [origin.source for origin in frame.reads] if isinstance(leaf, FromSource) else [holder]
     listed, values = [], []
     for one in dict.fromkeys(filter(None, holders)):
-        column = one.columns.get(leaf.variable)
-        if column is not None and column.type == pa.string():
+        if leaf.variable in one.columns and (column := one.column(leaf.variable)).type == pa.string():
             codelist = engine.catalog.codelist(one.name, leaf.variable).upper()
             listed += [term.term for term in engine.spec.codelists.get(codelist, [])]
-            values += pc.unique(column).drop_null().to_pylist()
+            values += column.coded().values.drop_null().to_pylist()
     return listed, values
 
 
@@ -79,13 +77,13 @@ def doubtful_records(engine: "Engine", name: str, enrolled: str, identified: Col
         return
     frame = frame_of(name)
     if name.startswith("RAW.") and frame.size:
-        columns = list(frame.columns.values())
-        if len(twice := np.sort(repeats(columns, sort_order(columns)))):
+        order, tied = sorted_with_ties(map(frame.column, frame.columns))
+        if len(twice := np.sort(order[tied])):
             where = f"{counted(len(twice), 'row')} (first on {frame.position(twice[0])})"
             yield Problem(frame.file, f"{where}: the same as another in every cell. Check for double entry.", "warning")
     if not enrolled or not has_subject(enrolled) or name in catalog.sources(enrolled):
         return
-    if len(strangers := np.flatnonzero(index_in(frame.columns[SUBJECT], frame_of(enrolled).columns[SUBJECT]) < 0)):
+    if len(strangers := np.flatnonzero(index_in(frame.column(SUBJECT), frame_of(enrolled).columns[SUBJECT]) < 0)):
         yield Problem(
             frame.file or engine.spec.datasets[name].at("name"),
             f"the subject of {counted(len(strangers), 'record')} (first {frame.describe(strangers[0])}) is not in "

@@ -4,17 +4,20 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam import reads
 from sdtm2adam.engine.catalog import Catalog, whole
+from sdtm2adam.engine.column import Column
 from sdtm2adam.engine.database import Database
 from sdtm2adam.engine.doubts import unmatchable_texts
 from sdtm2adam.engine.evaluate import Evaluator, type_of
 from sdtm2adam.engine.events import events_step
-from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, true_at
+from sdtm2adam.engine.frame import SUBJECT, Frame, Rows
 from sdtm2adam.engine.inputs import Inputs, Keep
+from sdtm2adam.engine.memory import Memory
 from sdtm2adam.engine.needs import without_unmet
 from sdtm2adam.engine.objections import problems_of
 from sdtm2adam.engine.records import records_step
@@ -38,8 +41,10 @@ class Engine:
         problems: Problems,
         cut: Callable[[Frame], Frame] | None = None,
         keep: Keep | None = None,
+        memory: Memory | None = None,
     ) -> None:
-        self.inputs = Inputs(study, spec, problems, cut, keep)
+        self.memory = memory or Memory()
+        self.inputs = Inputs(study, spec, problems, cut, keep, self.memory)
         self.spec, self.problems = without_unmet(spec, self.inputs), problems
         self.catalog = Catalog(self.spec, self.inputs)
         self.derived: dict[str, Frame] = {}
@@ -54,14 +59,14 @@ class Engine:
 
     @property
     def _database(self) -> Database:
-        self._open = self._open or Database()
+        self._open = self._open or Database(self.memory)
         return self._open
 
     def close(self) -> None:
         """Ends its threads, as a process must before it forks. It opens again if there is more to do."""
         if self._open:
             self._open.close()
-        self._open = None
+        self.memory.close()
 
     def respecify(self, spec: Spec) -> None:
         """For what is asked from now on. What has been derived stays."""
@@ -151,7 +156,9 @@ class Engine:
 
     def select(self, frame: Frame, condition: Expression | None, rows: Rows | None = None) -> Rows:
         rows = frame.all_rows if rows is None else rows
-        return rows[true_at(self.values(frame, condition, "condition", rows))] if condition else rows
+        if not condition or (met := self.column(frame, condition, "condition", rows).mask()).all():
+            return rows
+        return rows[met]
 
     def values(
         self,
@@ -162,13 +169,24 @@ class Engine:
         allow_partial: bool = False,
     ) -> pa.Array:
         """The expression's value for each of `rows`, converted to `target`."""
+        return self.column(frame, expression, target, rows, allow_partial).array()
+
+    def column(
+        self,
+        frame: Frame,
+        expression: Expression,
+        target: Type | None = None,
+        rows: Rows | None = None,
+        allow_partial: bool = False,
+    ) -> Column:
+        """Likewise, without writing out values that repeat."""
         rows = frame.all_rows if rows is None else rows
         evaluator = self.evaluator(frame, rows)
         with placed(expression.place):
             try:
-                values = given = evaluator.values(expression.node)
+                values = given = evaluator.column(expression.node)
                 if target and type_of(given) != target:
-                    values = evaluator.values(call(f"_{target}", expression.node))
+                    values = evaluator.column(call(f"_{target}", expression.node))
             finally:
                 # Also if the query failed: a value that a helper refused is the likelier cause.
                 found = list(problems_of(self._database.callbacks, frame, rows, expression.place))
@@ -177,20 +195,24 @@ class Engine:
             self.problems.extend(found)
             for doubt in unmatchable_texts(self, frame, expression.node):
                 self.problems.warn(expression.place, doubt)
-            if values.null_count > given.null_count and not allow_partial:
-                lost = true_at(pc.and_(values.is_null(), given.is_valid()))
+            partial = values is not given and values.values.null_count and not allow_partial
+            if partial and len(lost := np.flatnonzero(values.mask(pc.is_null) & given.mask(pc.is_valid))):
                 raise Invalid(
-                    f'"{given[lost[0]]}" ({counted(len(lost), "record")}, first {frame.describe(rows[lost[0]])}) is '
+                    f'"{given.at(lost[0])}" ({counted(len(lost), "record")}, first {frame.describe(rows[lost[0]])}) is '
                     f"not a complete {target}. Impute it, or convert it with to_{target}()."
                 )
         if type_of(values) == "text":
-            values = pc.utf8_rtrim_whitespace(values)
-            return pc.if_else(pc.equal(values, ""), None, values)
-        if type_of(values) == "number" and len(endless := true_at(pc.invert(pc.is_finite(values)))):
+            return values.mapped(_trimmed)
+        if type_of(values) == "number" and len(endless := values.where(lambda x: pc.invert(pc.is_finite(x)))):
             self.problems.warn(
                 expression.place,
                 f"the result is no finite number for {counted(len(endless), 'record')} (first "
                 f"{frame.describe(rows[endless[0]])}), and is left missing. Guard it with a CASE.",
             )
-            return pc.if_else(pc.is_finite(values), values, None)
+            return values.mapped(lambda x: pc.if_else(pc.is_finite(x), x, None))
         return values
+
+
+def _trimmed(texts: pa.Array) -> pa.Array:
+    texts = pc.utf8_rtrim_whitespace(texts)
+    return pc.if_else(pc.equal(texts, ""), None, texts)

@@ -90,7 +90,7 @@ def _run(engine: "Engine", frame: Frame, rules: list[_Rule]) -> None:
         "variable": pa.array([variables[rank] for rank in chosen["rank"]], pa.string()),
         "seq": pa.array(chosen.sequence, pa.float64(), from_pandas=True),
     }
-    frame.columns |= {f"{EVENT}.{name}": spread(values, rows, frame.size) for name, values in fields.items()}
+    frame.columns.update({f"{EVENT}.{name}": spread(values, rows, frame.size) for name, values in fields.items()})
     frame.uses[EVENT] = []
     for rank, rule in enumerate(rules):
         group, served = chosen[chosen["rank"] == rank], np.flatnonzero(records.parameter == rule.row.parameter)

@@ -3,19 +3,22 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam import reads
-from sdtm2adam.engine.frame import SUBJECT, Frame
+from sdtm2adam.engine.column import Column, is_many
+from sdtm2adam.engine.frame import SUBJECT, Frame, as_texts
+from sdtm2adam.engine.memory import Memory
 from sdtm2adam.engine.supplemental import merge_qualifiers
 from sdtm2adam.files.cells import tidy
+from sdtm2adam.files.columns import plain_table
 from sdtm2adam.files.dataset import TEXT_NAMES, Dataset, kind_of
 from sdtm2adam.files.read import ENDINGS, TEXT_ENDINGS, holds_dataset, read
-from sdtm2adam.files.write import as_text
 from sdtm2adam.problems import Problems, Skipped, StudyError, some, suggest
 from sdtm2adam.workbook.dataset_sheets import Extract
 from sdtm2adam.workbook.monitoring_sheets import Blinding
@@ -47,8 +50,10 @@ class Inputs:
         problems: Problems,
         cut: Callable[[Frame], Frame] | None = None,
         keep: Keep | None = None,
+        memory: Memory | None = None,
     ) -> None:
         self._spec, self._problems, self._cut, self._keep = spec, problems, cut, keep
+        self._memory = memory or Memory()
         self._frames: dict[str, Frame | None] = {}
         self.found: dict[str, Input] = {}
         # For each dataset, the inputs whose columns decided which of its rows have their Needs met.
@@ -121,7 +126,7 @@ class Inputs:
             self._frames[name] = None
             with reads.watching() as self._facts[name], self._problems.collecting():
                 frame = self._load(name)
-                self._frames[name] = self._cut(frame) if self._cut else frame
+                self._frames[name] = self._stored(self._cut(frame)) if self._cut else frame
         reads.note_again(self._facts.get(name, ()))
         if (loaded := self._frames[name]) is None:
             raise Skipped
@@ -146,7 +151,9 @@ class Inputs:
         reads.note(reads.FILE, file)
         settings = self._spec.settings
         layout = f"{settings.file_layout}; {extract.file_layout}"
-        given = read(entry.paths[0], file, extract.encoding or settings.encoding, extract.tab, layout=layout)
+        given = read(
+            entry.paths[0], file, extract.encoding or settings.encoding, extract.tab, layout=layout, coded=True
+        )
         frame, (level, _, stem) = self._frame_of(name, given, file, extract.missing), name.partition(".")
         if level == "SDTM" and (qualifiers := f"SDTM.SUPP{stem}") in self.found:
             supplemental = self.frame(qualifiers)
@@ -156,21 +163,29 @@ class Inputs:
 
     def _frame_of(self, name: str, given: Dataset, file: str, missing: Sequence[str]) -> Frame:
         self._problems.extend(given.warnings)
-        frame = Frame(name, given.table.num_rows, file=file, given=given)
-        for heading, chunks in zip(given.table.column_names, given.table.columns, strict=True):
-            variable, column = heading.upper(), chunks.combine_chunks()
-            if kind_of(column) == "text":
+        frame = self._stored(Frame(name, given.table.num_rows, file=file, given=given))
+        assert frame.given
+        for heading, chunks in zip(given.table.column_names, frame.given.table.columns, strict=True):
+            variable, column = heading.upper(), Column.of(chunks)
+            if kind_of(chunks) == "text":
                 # Leading blanks in a SAS dataset are data; in a typed cell they are a slip.
                 trim = pc.utf8_rtrim_whitespace if given.lines is None else pc.utf8_trim_whitespace
-                column = _without(trim(column), ["", *missing])
+                column = column.mapped(trim).mapped(partial(_without, ["", *missing]))
                 if given.lines is not None and not name.startswith(("RAW.", SHEET)):
-                    column = _typed(variable, column)
+                    column = column.coded().mapped(partial(_typed, variable))
             elif variable == SUBJECT:
-                column = pa.array([as_text(value) or None for value in column.to_pylist()], pa.string())
-            elif kind_of(column) == "number":
-                column = pc.if_else(pc.is_nan(column), None, column)
+                column = column.coded().mapped(as_texts)
+            elif kind_of(chunks) == "number" and pc.any(pc.is_nan(column.values)).as_py():
+                column = Column(pc.if_else(pc.is_nan(column.values), None, column.values))
             frame.columns[variable] = column
         return frame
+
+    def _stored(self, frame: Frame) -> Frame:
+        assert frame.given
+        table = frame.given.table
+        kept = self._memory.keep_table(table) if is_many(frame.size) else plain_table(table)
+        frame.given = replace(frame.given, table=kept)
+        return frame.kept_by(self._memory.keep)
 
 
 def files_in(folder: Path, endings: Iterable[str]) -> list[Path]:
@@ -186,7 +201,7 @@ def input_files(study: Path) -> set[str]:
     return {path.relative_to(study).as_posix() for path in paths}
 
 
-def _without(column: pa.Array, missing: list[str]) -> pa.Array:
+def _without(missing: list[str], column: pa.Array) -> pa.Array:
     return pc.if_else(pc.is_in(column, pa.array(missing)), None, column)
 
 

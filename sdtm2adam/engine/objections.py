@@ -7,7 +7,7 @@ import numpy as np
 
 from sdtm2adam.engine.database import Callback
 from sdtm2adam.engine.frame import Frame, Rows
-from sdtm2adam.expressions.tree import FromSource, Lookup, Node, Objection, Own, Ranged, walk
+from sdtm2adam.expressions.tree import FromSource, Lookup, Node, Own, Ranged, walk
 from sdtm2adam.problems import Problem, Severity, counted
 
 _MOST_SHOWN = 10
@@ -15,20 +15,22 @@ _MOST_SHOWN = 10
 
 def problems_of(callbacks: list[Callback], frame: Frame, wanted: Rows, place: str) -> Iterator[Problem]:
     """One problem for each distinct value, however often the expression used it."""
-    records: dict[tuple[Frame, str, str, Severity], set[int]] = defaultdict(set)
+    parts: dict[tuple[Frame, str, str, Severity], list[Rows]] = defaultdict(list)
     about: dict[tuple[Frame, str], Node] = {}
+    is_wanted = None
     for callback in callbacks:
-        for packed, rows in callback.objected.items():
-            objection = callback.results[packed]
-            assert isinstance(objection, Objection)
-            if callback.frame is frame:
-                rows = set(np.intersect1d(list(rows), wanted).tolist())
-            if rows:
-                records[callback.frame, objection.what, objection.complaint, objection.severity] |= rows
-                about.setdefault((callback.frame, objection.what), callback.about)
-    found = sorted(records.items(), key=lambda item: (item[0][3], min(item[1]), item[0][1]))
+        for (what, complaint, severity), objected in callback.objected.items():
+            rows = np.concatenate(objected)
+            if callback.frame is frame and len(wanted) < frame.size:
+                is_wanted = np.bincount(wanted, minlength=frame.size) > 0 if is_wanted is None else is_wanted
+                rows = rows[is_wanted[rows]]
+            if len(rows):
+                parts[callback.frame, what, complaint, severity].append(rows)
+                about.setdefault((callback.frame, what), callback.about)
+    records = {key: np.unique(np.concatenate(rows)) for key, rows in parts.items()}
+    found = sorted(records.items(), key=lambda item: (item[0][3], item[1][0], item[0][1]))
     for (where, what, complaint, severity), rows in found[:_MOST_SHOWN]:
-        many, first = counted(len(rows), "record"), min(rows)
+        many, first = counted(len(rows), "record"), int(rows[0])
         if column := _input_column(about[where, what], where, first):
             source, row, variable = column
             position = f"{'first ' * (len(rows) > 1)}on {source.position(row)}"

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sdtm2adam.engine.added import numbered
-from sdtm2adam.engine.evaluate import Evaluator, ranking
+from sdtm2adam.engine.aggregates import joined, ranking
+from sdtm2adam.engine.evaluate import Evaluator
 from sdtm2adam.engine.frame import SUBJECT, Rows, true_at
 from sdtm2adam.expressions import functions
 from sdtm2adam.expressions.sql import Writer
@@ -28,10 +29,10 @@ def of_aggregate(evaluator: Evaluator, node: Across) -> tuple[Rows, str]:
         return f"list(_other_row ORDER BY {keys}, _other_row) AS ordered, {last_tied} AS tied, {known} AS known"
 
     if name in ("first", "last", "min", "max"):
-        found = evaluator.joined(node, ranked, "GROUP BY _row").to_pylist()
+        found = joined(evaluator, node, ranked, "GROUP BY _row").to_pylist()
         gave = [row for own in found if own["known"] for row in own["ordered"][: own["ordered"].index(own["tied"]) + 1]]
         return np.unique(np.array(gave, np.int64)), f"gave the value of {name}()"
-    rows = np.unique(np.asarray(evaluator.joined(node, lambda _: "DISTINCT _other_row")["_other_row"], np.int64))
+    rows = np.unique(np.asarray(joined(evaluator, node, lambda _: "DISTINCT _other_row")["_other_row"], np.int64))
     if name == "single":
         return rows, "gave the value of single()"
     whose = (

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from sdtm2adam.engine import added
 from sdtm2adam.engine.catalog import stage, whole
+from sdtm2adam.engine.column import Column, counting
 from sdtm2adam.engine.frame import SUBJECT, Frame, Made, Origin, Rows, Use, index_in
 from sdtm2adam.engine.resolve import RECORDS, Expression, Key, Resolver, Step, Summarised, needs_of
 from sdtm2adam.expressions.parser import parse, parse_order
@@ -32,7 +33,7 @@ class Given:
     """Values that a row of Records gives to a variable, in place of its derivation."""
 
     needs: tuple[Key, ...]
-    values: Callable[[Frame, Kind], tuple[Rows, pa.Array]]
+    values: Callable[[Frame, Kind], tuple[Rows, Column]]
     use: Callable[[Frame, Rows], Use]  # for the records that got them
 
 
@@ -75,7 +76,7 @@ class _Maker:
             return parse_order(self.row.order) if self.row.order else ()
 
     def _groups(self, frame: Frame, rows: Rows, names: tuple[str, ...]) -> Rows:
-        return added.numbered([frame.columns[name].take(rows) for name in names], len(rows))
+        return added.numbered([frame.column(name).take(rows) for name in names], len(rows))
 
     def _chosen(self) -> tuple[list[Expression | None], Callable[[], Made]]:
         condition = self._filter()
@@ -165,7 +166,7 @@ class _Maker:
             def on(frame: Frame, rows: Rows) -> Use:
                 made, places = frame.made[index], np.searchsorted(frame.blocks[index].rows, rows)
                 theirs = (made.models if from_model else made.source_rows)[places]
-                return Use(expression, rows, Origin(engine.frame(dataset), rows, theirs))
+                return Use(expression, rows, Origin(engine.frame(dataset), rows, frame.keep(theirs)))
 
             return on
 
@@ -173,18 +174,18 @@ class _Maker:
             return Expression(node, row.at("make" if row.make else "source"), (), text)
 
         def of(expression: Expression, dataset: str, from_model: bool = False) -> Given:
-            def values(frame: Frame, kind: Kind) -> tuple[Rows, pa.Array]:
+            def values(frame: Frame, kind: Kind) -> tuple[Rows, Column]:
                 made = frame.made[index]
                 distinct, which = np.unique(made.models if from_model else made.source_rows, return_inverse=True)
-                found = engine.values(engine.frame(dataset), expression, kind, distinct)
+                found = engine.column(engine.frame(dataset), expression, kind, distinct)
                 return frame.blocks[index].rows, found.take(which)
 
             return Given(expression.needs, values, use(expression, dataset, from_model))
 
-        def inherited(frame: Frame, _: Kind) -> tuple[Rows, pa.Array]:
+        def inherited(frame: Frame, _: Kind) -> tuple[Rows, Column]:
             above, parents = engine.frame(self.above), frame.made[index].models
             kept = np.isin(parents, above.given_rows[name])
-            return frame.blocks[index].rows[kept], above.columns[name].take(parents[kept])
+            return frame.blocks[index].rows[kept], above.column(name).take(parents[kept])
 
         if name in row.assignments:
             group = None if row.reads_a_row or self.source != self.above else self.group
@@ -192,7 +193,7 @@ class _Maker:
             return of(resolver.compile(Cell(row.assignments[name], row.at("set"))), self.source)
         if name == _VISIT and row.make in ("expected", "carried"):
             due = use(implied(constant(None), "the visit of Windows that lacks a record"), self.source)
-            return Given((), lambda frame, _: (frame.blocks[index].rows, frame.made[index].visits), due)
+            return Given((), lambda frame, _: (frame.blocks[index].rows, Column(frame.made[index].visits)), due)
         if row.reads_a_row:
             copied = use(implied(Own(name)), self.above, from_model=True)
             return Given(((self.above, name),), inherited, copied) if row.copies and given_above else None
@@ -227,6 +228,7 @@ def records_step(engine: "Engine", dataset: str) -> Step:
 
     def run() -> None:
         frame = Frame(dataset, 0, {BLOCK: pa.array([], pa.string()), REPEATED: pa.array([], pa.bool_())})
+        frame.kept_by(engine.memory.keep)
         if start:
             frame.start_as(engine.frame(stage(dataset, start)))
         for maker, (_, make) in zip(makers[start:], plans[start:], strict=True):
@@ -237,23 +239,29 @@ def records_step(engine: "Engine", dataset: str) -> Step:
 
 
 def _append(frame: Frame, source: Frame, row: RecordsRow, made: Made) -> None:
-    size = len(made.source_rows)
-    origin = Origin(source, np.arange(size) + frame.size, made.source_rows)
+    size, chosen = len(made.source_rows), frame.keep(made.source_rows)
+    made = replace(made, source_rows=chosen, models=chosen if made.models is made.source_rows else made.models)
+    origin = Origin(source, counting(frame.size + size)[frame.size :], made.source_rows)
     own = {
-        BLOCK: pa.repeat(pa.scalar(row.block or None, pa.string()), size),
-        REPEATED: pa.repeat(row.copies and bool(row.make), size),
+        BLOCK: Column.repeating(pa.array([row.block or None], pa.string()), size),
+        REPEATED: Column.repeating(pa.array([row.copies and bool(row.make)]), size),
     }
     if row.copies:
         for name in [BLOCK] if row.make else own:
-            own[name] = source.columns[name].take(made.source_rows)
+            own[name] = source.column(name).take(made.source_rows)
         for read in source.reads:
-            place = index_in(pa.array(made.source_rows), pa.array(read.rows))
-            frame.reads.append(Origin(read.source, origin.rows[place >= 0], read.source_rows[place[place >= 0]]))
+            place = np.full(source.size, -1)
+            place[read.rows] = counting(len(read.rows))
+            place = place[made.source_rows]
+            pair = origin.rows[place >= 0], read.source_rows[place[place >= 0]]
+            frame.reads.append(Origin(read.source, *map(frame.keep, pair)))
     elif row.reads_a_row:
         frame.reads.append(origin)
     if made.members:
         frame.further_origins.append(Origin(source, made.members[0] + frame.size, made.members[1]))
     frame.blocks.append(replace(origin, role="expected") if row.make == "expected" else origin)
     frame.made.append(made)
+    for name, values in own.items():
+        parts = [(frame.all_rows, frame.column(name)), (origin.rows, values)]
+        frame.columns[name] = Column.assembled(parts, frame.size + size)
     frame.size += size
-    frame.columns |= {name: pa.concat_arrays([frame.columns[name], values]) for name, values in own.items()}

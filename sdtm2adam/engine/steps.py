@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.engine.catalog import SUBJECT_LEVEL, whole
-from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, Use, ranks, true_at
+from sdtm2adam.engine.column import Column
+from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, Use
 from sdtm2adam.engine.records import given_by_records
 from sdtm2adam.engine.resolve import RECORDS, Expression, Resolver, Step, needs_of
 from sdtm2adam.engine.where import where_clause
@@ -31,13 +32,13 @@ def subject_step(engine: "Engine", extract: str, cell: Cell) -> Step:
 
     def run() -> None:
         frame = engine.frame(extract)
-        subjects = engine.values(frame, expression, "text")
-        missing, nodes = subjects.is_null(), list(walk(expression.node))
+        subjects = engine.column(frame, expression, "text")
+        missing, nodes = subjects.mask(pc.is_null), list(walk(expression.node))
         # concat() would make an identifier of the other parts. An expression that tests for blanks knows better.
         if not any(isinstance(node, Call) and node.name in ("coalesce", "case", "if") for node in nodes):
             for node in (node for node in nodes if isinstance(node, Own)):
-                missing = pc.or_(missing, frame.columns[node.variable].is_null())
-        if len(blank := true_at(missing)):
+                missing = missing | frame.column(node.variable).mask(pc.is_null)
+        if len(blank := np.flatnonzero(missing)):
             where = f"{counted(len(blank), 'record')} (first on {frame.position(blank[0])})"
             raise StudyError.at(
                 place, f"the subject's identifier is blank, or part of it, in {where}. Correct the extract."
@@ -115,19 +116,20 @@ def _derive(
     frame: Frame,
     variable: Variable,
     kind: Kind,
-    given: list[tuple[Rows, pa.Array]],
+    given: list[tuple[Rows, Column]],
     levels: list[_Level],
     default: Expression | None,
-) -> pa.Array:
-    owner = np.full(frame.size, -1)
-    frame.given_rows[variable.name] = np.concatenate([frame.all_rows[:0], *(rows for rows, _ in given)])
-    derived = np.setdiff1d(frame.all_rows, frame.given_rows[variable.name], assume_unique=True)
+) -> Column:
+    frame.given_rows[variable.name] = frame.keep(np.concatenate([frame.all_rows[:0], *(rows for rows, _ in given)]))
+    derived, owner = frame.all_rows, np.full(frame.size if levels else 0, -1, np.int32)
+    if given:
+        derived = np.delete(derived, frame.given_rows[variable.name])
     parts: list[tuple[Expression, Rows]] = []
     for index, level in enumerate(levels):
         rows = derived
         if level.row.block:
-            rows = rows[true_at(pc.equal(pc.utf8_upper(frame.columns[BLOCK].take(rows)), level.row.block.upper()))]
-        rows = engine.select(frame, level.where, rows)
+            rows = rows[_in_block(frame.column(BLOCK).take(rows), level.row.block)]
+        rows = frame.keep(engine.select(frame, level.where, rows))
         if len(twice := rows[owner[rows] >= 0]):
             raise StudyError.at(
                 level.row.at("where"),
@@ -138,7 +140,7 @@ def _derive(
         parts.append((level.value, rows))
         frame.uses[variable.name] += [Use(level.where, rows, role="where")] if level.where else []
         frame.uses[variable.name].append(Use(level.value, rows))
-    rest = derived[owner[derived] < 0]
+    rest = derived[owner[derived] < 0] if levels else derived
     if default:
         parts.append((default, rest))
         frame.uses[variable.name].append(Use(default))
@@ -148,25 +150,26 @@ def _derive(
             f"no row of ValueLevel covers {counted(len(rest), 'record')} (first {frame.describe(rest[0])}). "
             "Add one, or give a Derivation here for the rest: null leaves them missing.",
         )
-    arrays, problems = [pa.array([], ARROW_TYPES[kind]), *(values for _, values in given)], Problems()
+    columns, problems = [(frame.all_rows[:0], Column(pa.array([], ARROW_TYPES[kind]))), *given], Problems()
     for expression, rows in parts:
         with problems.collecting():
             _warn_of_absent_columns(engine, frame, expression, rows)
-            arrays.append(engine.values(frame, expression, kind, rows))
+            columns.append((rows, engine.column(frame, expression, kind, rows)))
     problems.raise_errors()
-    values = pa.concat_arrays(arrays)
-    if levels or given:
-        values = values.take(ranks(np.concatenate([frame.given_rows[variable.name], *(rows for _, rows in parts)])))
+    values = Column.assembled(columns, frame.size)
     if kind == "number" and variable.data_type == "integer":
-        whole = pc.round(values)
-        if len(broken := true_at(pc.greater(pc.abs(pc.subtract(values, whole)), 1e-9))):
+        if len(broken := values.where(lambda x: pc.greater(pc.abs(pc.subtract(x, pc.round(x))), 1e-9))):
             raise StudyError.at(
                 variable.at("data_type"),
-                f"{as_text(values[broken[0]].as_py())} ({counted(len(broken), 'record')}, first "
+                f"{as_text(values.at(broken[0]))} ({counted(len(broken), 'record')}, first "
                 f"{frame.describe(broken[0])}) is not a whole number. Make the type float, or round() it.",
             )
-        return whole
+        return values.mapped(pc.round)
     return values
+
+
+def _in_block(blocks: Column, name: str) -> Rows:
+    return blocks.where(lambda names: pc.equal(pc.utf8_upper(names), name.upper()))
 
 
 def _warn_of_absent_columns(engine: "Engine", frame: Frame, expression: Expression, rows: Rows) -> None:

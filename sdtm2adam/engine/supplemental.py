@@ -4,7 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sdtm2adam.engine.column import Column
 from sdtm2adam.engine.frame import SUBJECT, Frame, Origin, index_in, sort_order, take, true_at
+from sdtm2adam.files.columns import plain_table
 from sdtm2adam.files.dataset import Attributes, Dataset
 from sdtm2adam.files.write import as_text
 from sdtm2adam.problems import Invalid, Problems, StudyError, counted
@@ -25,7 +27,9 @@ LABELS = {
 
 
 def _texts(column: pa.Array) -> pa.Array:
-    return pa.array([as_text(value).strip() or None for value in column.to_pylist()], pa.string())
+    coded = Column.of(column).coded()
+    texts = pa.array([as_text(value).strip() or None for value in coded.values.to_pylist()], pa.string())
+    return texts.take(pa.array(coded.codes))
 
 
 def _keys(*columns: pa.Array) -> pa.Array:
@@ -43,7 +47,8 @@ def split_qualifiers(name: str, table: pa.Table, qualifiers: list[Variable]) -> 
         raise Invalid(f"SUPP{name} needs {', '.join(needed[1:])} to identify each record of {name}. See seq().")
     parts = []
     for variable in qualifiers:
-        rows = table.filter(table[variable.name].is_valid())
+        own = table.select(list(dict.fromkeys([*needed, variable.name])))
+        rows = plain_table(own.filter(table[variable.name].is_valid()))
         constants = {"RDOMAIN": domain, "IDVAR": sequence, "QNAM": variable.name, "QLABEL": variable.label}
         constants |= {"QORIG": variable.origin, "QEVAL": None}
         columns = {key: pa.repeat(pa.scalar(text or None, pa.string()), len(rows)) for key, text in constants.items()}

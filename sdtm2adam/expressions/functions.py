@@ -1,5 +1,6 @@
 """The SQL functions that a cell may call. None of them reads anything but its arguments."""
 
+from sdtm2adam.expressions.conversions import Type
 from sdtm2adam.expressions.tree import Call
 from sdtm2adam.problems import Invalid
 
@@ -29,6 +30,13 @@ SCALARS = {
     "strftime": "AT",
     "nullif": "AA",
     "if": "AAA",
+}
+# What a scalar function gives, where its arguments do not decide that.
+RESULTS: dict[str, Type] = {
+    **dict.fromkeys([name for name, letters in SCALARS.items() if letters[0] == "T"], "text"),
+    **dict.fromkeys([name for name, letters in SCALARS.items() if letters[0] == "N"], "number"),
+    **dict.fromkeys(["length", "strpos", "position", "day", "isodow"], "number"),
+    **dict.fromkeys(["contains", "starts_with", "ends_with", "regexp_matches", "regexp_full_match"], "condition"),
 }
 AGGREGATES = {
     **dict.fromkeys(["min", "max", "first", "last", "single"], "A"),

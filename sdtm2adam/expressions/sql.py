@@ -31,6 +31,9 @@ class Relation(Protocol):
     def leaf(self, node: Node) -> Value:
         """A column that holds the node's values."""
 
+    def has(self, node: Node) -> bool:
+        """Whether it has such a column for a node that could also be written out."""
+
     def python(self, about: Node, function: Callable[..., str], *texts: str) -> str:
         """SQL that calls a Python function; its objections are reported as being about the node."""
 
@@ -51,7 +54,7 @@ class Writer:
     def value(self, node: Node) -> Value:
         if isinstance(node, Constant):
             return Value(node.sql, _CONSTANTS.get(type(node.value), "missing"))
-        if self.inside == "window":
+        if self.inside == "window" or self.relation.has(node):
             return self.relation.leaf(node)
         if isinstance(node, Mapped):
             texts = (self.sql(arg, "text") for arg in node.args)
@@ -90,8 +93,9 @@ class Writer:
     def _converted(self, node: Node, value: Value, target: Type) -> Value:
         return convert(value, target, partial(self.relation.python, node))
 
-    def _typed(self, sql: str) -> Value:
-        value_type = self.relation.type_of(sql)
+    def _typed(self, sql: str, known: Type | None = None) -> Value:
+        """To ask the database for a type takes as long as a small query."""
+        value_type = known or self.relation.type_of(sql)
         return Value(limits.blank_as_missing(sql) if value_type == "text" else sql, value_type)
 
     def _scalar(self, node: Call) -> Value:
@@ -105,14 +109,17 @@ class Writer:
         if node.name in ("least", "greatest"):
             for arg in node.args:
                 self.relation.check_order(arg)
+        if node.name in ("coalesce", "least", "greatest"):
+            values = [self.value(arg) for arg in node.args]
+            name = node.name if node.name == "coalesce" else f'"{node.name}"'
+            return _decided(self._typed(f"{name}({', '.join(value.sql for value in values)})", _common(values)))
         # A blank argument is an empty text here: replace(X, '-', '').
         args = self.arguments(node, functions.SCALARS)
         for index, (letter, arg) in enumerate(zip(letters, node.args, strict=True)):
             if letter == "t" and isinstance(arg, Constant) and arg.value is None:
                 args[index] = "''"
-        name = node.name if node.name == "coalesce" else f'"{node.name}"'
-        value = self._typed(f"{name}({', '.join(limits.guarded(node.name, args))})")
-        return Value(f"coalesce({value.sql}, false)", "condition") if value.type == "condition" else value
+        sql = f'"{node.name}"({", ".join(limits.guarded(node.name, args))})'
+        return _decided(self._typed(sql, functions.RESULTS.get(node.name)))
 
     def _operator(self, node: Call) -> Value:
         name, args = node.name, node.args
@@ -141,8 +148,10 @@ class Writer:
                 return Value(f"({' || '.join(texts)})", "text")
             case "case":
                 pairs = zip(args[:-1:2], args[1::2], strict=True)
-                whens = (f"WHEN {self.sql(when, 'condition')} THEN {self.value(then).sql}" for when, then in pairs)
-                return self._typed(f"CASE {' '.join(whens)} ELSE {self.value(args[-1]).sql} END")
+                branches = [(self.sql(when, "condition"), self.value(then)) for when, then in pairs]
+                whens, rest = (f"WHEN {when} THEN {then.sql}" for when, then in branches), self.value(args[-1])
+                known = _common([*(then for _, then in branches), rest])
+                return self._typed(f"CASE {' '.join(whens)} ELSE {rest.sql} END", known)
             case "_round":
                 return Value(f"({round_sql(*(self.sql(arg, 'number') for arg in args))})", "number")
             case "_earliest" | "_latest":
@@ -240,8 +249,18 @@ class Writer:
             f"{_STEADY.get(node.name, node.name)}({'DISTINCT ' * node.distinct}{', '.join(args)}"
             f"{' IGNORE NULLS' * node.over.ignore_missing})"
             + (f" FILTER (WHERE {self.sql(node.filter, 'condition')})" if node.filter else "")
-            + f" OVER ({' '.join(over)})"
+            + f" OVER ({' '.join(over)})",
+            "number" if node.name in ("row_number", "count") else None,
         )
+
+
+def _common(values: list[Value]) -> Type | None:
+    types = {value.type for value in values} - {"missing"}
+    return types.pop() if len(types) == 1 else None
+
+
+def _decided(value: Value) -> Value:
+    return Value(f"coalesce({value.sql}, false)", "condition") if value.type == "condition" else value
 
 
 def _may_be_blank(node: Node) -> bool:

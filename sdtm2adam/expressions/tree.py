@@ -141,32 +141,42 @@ def rebuilt(node: Node, change: Callable[[Node], Node]) -> Node:
     if not isinstance(node, Call):
         return node
     over = node.over
-    return replace(
-        node,
-        args=tuple(map(change, node.args)),
-        named=tuple((name, change(value)) for name, value in node.named),
-        order=keys(node.order),
-        filter=node.filter and change(node.filter),
-        over=over and replace(over, partition=tuple(map(change, over.partition)), order=keys(over.order)),
+    return Call(
+        node.name,
+        tuple(map(change, node.args)),
+        tuple((name, change(value)) for name, value in node.named),
+        node.distinct,
+        keys(node.order),
+        node.filter and change(node.filter),
+        over and replace(over, partition=tuple(map(change, over.partition)), order=keys(over.order)),
     )
 
 
-def children(node: Node) -> list[Node]:
-    found: list[Node] = []
-
-    def note(child: Node) -> Node:
-        found.append(child)
-        return child
-
-    rebuilt(node, note)
-    return found
+def children(node: Node) -> tuple[Node, ...]:
+    """In the order in which `rebuilt` changes them."""
+    if isinstance(node, Mapped):
+        return node.args
+    if not isinstance(node, Call):
+        return ()
+    if not (node.named or node.order or node.filter or node.over):
+        return node.args
+    over = node.over or Window()
+    return (
+        *node.args,
+        *(value for _, value in node.named),
+        *(item.key for item in node.order),
+        *filter(None, [node.filter]),
+        *over.partition,
+        *(item.key for item in over.order),
+    )
 
 
 def walk(node: Node) -> Iterator[Node]:
     """The node and all below it, from left to right. An Across counts as a leaf."""
-    yield node
-    for child in children(node):
-        yield from walk(child)
+    todo = [node]
+    while todo:
+        yield (node := todo.pop())
+        todo += children(node)[::-1]
 
 
 def is_window(node: Node) -> bool:

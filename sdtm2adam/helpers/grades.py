@@ -8,7 +8,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import product
 
 from sdtm2adam.expressions.parser import template
@@ -23,6 +23,7 @@ from sdtm2adam.workbook.spec import grouped
 Ladder = tuple[tuple[str, tuple[tuple[str, float], ...]], ...]
 
 _FALSE, _NOTHING = constant(False), constant(None)
+_MOST_PREPARED = 20_000
 _EXTREMES = (0.0, 1e15)
 _TOLERANCE = 1e-11  # relative: 1.5 x 0.7 is 1.0499999999999998 in binary
 _YES_NO = {"Y": True, "YES": True, "N": False, "NO": False}
@@ -98,9 +99,14 @@ def toxicity_grade(
     )
     graders = {code: _Grader(code, direction, found) for code, found in _criteria(scope, scale, direction).items()}
 
+    by_age = {code for code, grader in graders.items() if "age" in grader.needs}
+    # Blank for the other tests, so that far more records are alike and are graded together.
+    for name in given.keys() & {"age", "age_days"}:
+        given[name] = Mapped(lambda code, age: age if code in by_age else "", (call("upper", test), given[name]))
+
     objections: dict[str, Objection] = {}
 
-    @cache
+    @lru_cache(maxsize=_MOST_PREPARED)
     def prepared(code: str, *inputs: str) -> Callable[[float], str]:
         return graders[code].prepared(dict(zip(given, inputs, strict=True)))
 
@@ -155,7 +161,7 @@ class _Grader:
         return {day for s in self._steps for day in (s.condition.youngest, s.condition.too_old)} - {0, math.inf}
 
     @cached_property
-    def _needs(self) -> list[str]:
+    def needs(self) -> list[str]:
         used = {limit.reference for step in self._steps for limit in step.limits}
         used |= {fact for step in self._steps for fact in step.condition.facts}
         used |= {"baseline", self._normal_limit} if "abnormal" in used else set()
@@ -169,11 +175,11 @@ class _Grader:
         scale = self.criteria.scale
         if "age_days" in inputs:
             inputs.setdefault("age", "")
-        if absent := [name for name in self._needs if name not in inputs]:
+        if absent := [name for name in self.needs if name not in inputs]:
             arguments = ", ".join(f"{name} := {_EXAMPLES[name]}" for name in absent)
             raise Objection(self.test, f"needs more to be graded by {scale}. Give toxicity_grade() {arguments}.")
         steps, factor = self._in_unit(inputs.get("unit", ""))
-        options = {name: self._options(name, inputs) for name in self._needs if name != "unit"}
+        options = {name: self._options(name, inputs) for name in self.needs if name != "unit"}
         at_baseline = _RANGES.get(inputs["baseline_range"].upper())
         cases = (dict(zip(options, values, strict=True)) for values in product(*options.values()))
         ladders = {self._ladder(steps, factor, case, at_baseline) for case in cases}

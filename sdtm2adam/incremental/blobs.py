@@ -11,6 +11,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from sdtm2adam.allowance import swept
 from sdtm2adam.problems import StudyError
 
 T = TypeVar("T")
@@ -45,7 +46,7 @@ class Blob(Generic[T]):
                 with (folder / self.sha256).open("rb") as file:
                     # A mapping holds a descriptor, and on Windows locks the file.
                     mapped = os.fstat(file.fileno()).st_size > _PIECE and sys.platform != "win32"
-                    self._data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if mapped else file.read()
+                    self._data = swept(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)) if mapped else file.read()
             except OSError:
                 return False
         return True

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from sdtm2adam.allowance import Amount, bytes_allowed, sweeping
 from sdtm2adam.incremental.cache import Cache
 from sdtm2adam.incremental.index import Index, Outcome, remove_all_but
 from sdtm2adam.incremental.survey import Survey, hashes, stamps
@@ -22,6 +23,7 @@ class Run:
     staging: Staging
     survey: Survey
     cache: Cache
+    memory: int  # the bytes that it may take
     _index: Index | None = None  # None if nothing is to be kept
     _request: str = ""
 
@@ -50,18 +52,21 @@ class Run:
 
 
 @contextmanager
-def running(folder: Path, request: object, progress: Progress | None, force: bool, keeps: bool = True) -> Iterator[Run]:
+def running(
+    folder: Path, request: object, progress: Progress | None, force: bool, memory: Amount = None, keeps: bool = True
+) -> Iterator[Run]:
     """`request` is the command, with every option that can change what it writes."""
-    with writing(folder, progress), staged(folder) as staging:
+    limit = bytes_allowed(memory)
+    with writing(folder, progress), staged(folder) as staging, sweeping(limit):
         survey, home = Survey.of(folder), folder / KEPT
         if not keeps:
-            yield Run(folder, staging, survey, Cache(folder, staging.folder / KEPT))
+            yield Run(folder, staging, survey, Cache(folder, staging.folder / KEPT), limit)
             return
         index, before = Index() if force else Index.read(home), {path.name for path in home.glob("*")}
         start = request, survey.hashes, links_that_are_read(folder), os.environ.get("SOURCE_DATE_EPOCH")
         digest = hashlib.sha256(ascii(start).encode()).hexdigest()
         try:
-            yield Run(folder, staging, survey, Cache(folder, home, index.kept), index, digest)
+            yield Run(folder, staging, survey, Cache(folder, home, index.kept), limit, index, digest)
         except BaseException:
             remove_all_but(home, before)
             raise

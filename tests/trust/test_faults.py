@@ -49,10 +49,10 @@ def test_a_fault_of_the_program_is_reported_at_its_output(sent, monkeypatch, fau
 
 
 def test_or_at_its_variable_unless_a_traceback_is_asked_for(sent, errors, monkeypatch):
-    def values(self, node, usual=Evaluator.values):
+    def column(self, node, usual=Evaluator.column):
         return 1 / 0 if isinstance(node, Call) and node.name == "sqrt" else usual(self, node)
 
-    monkeypatch.setattr(Evaluator, "values", values)
+    monkeypatch.setattr(Evaluator, "column", column)
     folder = sent(
         Datasets="Dataset\nADX",
         Records="Dataset  Source\nADX  ADSL",

@@ -27,6 +27,7 @@ from sdtm2adam.terminal import PATH
 )
 @click.option("--cutoff", metavar="DATE", help="Use the data as they stood on this day, such as 2024-03-31.")
 @terminal.FORCE
+@terminal.MEMORY
 @click.option("--jobs", type=click.IntRange(1), help="How many outputs to make at a time. By default, one a core.")
 @click.option("--watch", is_flag=True, help="Build again whenever the workbook, a shell or an extract is saved.")
 def build(folder: Path, outputs: tuple[str, ...], kind: str, watch: bool, **options: Any) -> None:
