@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import count
 
 from sdtm2adam.engine.frame import SUBJECT
 from sdtm2adam.expressions.tree import quoted
@@ -12,11 +14,13 @@ from sdtm2adam.importing.conventions import usual
 from sdtm2adam.importing.draft import Draft, Drafted
 from sdtm2adam.importing.extract import Form, spelled
 from sdtm2adam.importing.values import MOST_TERMS, date_format, is_number, terms_of
+from sdtm2adam.problems import some
 from sdtm2adam.workbook.dataset_sheets import DatasetRow, RecordsRow, ValueLevel, Variable
 from sdtm2adam.workbook.rule_sheets import Term
 from sdtm2adam.workbook.spec import folded
 
 _CODED = ("coded", "sex", "yes", "unit")
+_OF_ONE_TEST = ("ORRESU", "ORNRLO", "ORNRHI", "NRIND")
 _DAYS = {"DY": "Study Day of Collection", "STDY": "Study Day of Start", "ENDY": "Study Day of End"}
 
 
@@ -27,7 +31,8 @@ class _Block:
     name: str
     form: Form
     columns: dict[str, str]  # by variable
-    test: str = ""  # its name, if the block's is its code
+    code: str = ""  # these two are of its one test
+    test: str = ""
     beside: dict[str, tuple[Form, str]] = field(default_factory=dict)  # from extracts with one row a subject
 
 
@@ -42,6 +47,7 @@ class DomainDraft:
     def __init__(self, draft: Draft, domain: Domain, own: list[tuple[Form, str]], forms: list[Form]) -> None:
         self.draft, self.domain, self.code, self.forms = draft, domain, domain.code, forms
         self.reasons, self.rows = dict(own), dict[str, Drafted]()
+        self._codes: dict[str, str] = {}  # made up from the names of columns
         self.blocks = [block for form, _ in own for block in self._blocks(form)]
         if self.code == "DM":
             first, *others = sorted(self.blocks, key=lambda block: -len(block.columns))
@@ -67,7 +73,7 @@ class DomainDraft:
         blocks = []
         for column in (c for c in form.values if c not in (*columns.values(), form.subject, form.site, *form.used)):
             values, code = form.values[column], cdash.vital_sign(column) if self.code == "VS" else ""
-            numbers = sum(count for value, count in values.items() if is_number(value))
+            numbers = sum(times for value, times in values.items() if is_number(value))
             timing = re.search("DAT|TIM|VISIT|SEQ|ID$|NUM|NO$", cdash.plain(column))
             if code or (self.code != "VS" and numbers > 0.8 * values.total() and not timing):
                 stem = re.sub(f"({self.code})?ORRES$", "", cdash.plain(column))
@@ -76,9 +82,13 @@ class DomainDraft:
                 )
                 own = {f"{self.code}ORRES": column} | ({f"{self.code}ORRESU": unit} if unit else {})
                 shared = {name: one for name, one in columns.items() if not name.endswith(("TEST", "TESTCD"))}
-                blocks.append(
-                    _Block(code or _code(stem), form, shared | own, cdash.VITAL_SIGNS[code][0] if code else column)
-                )
+                test = cdash.VITAL_SIGNS[code][0] if code else column
+                code = code or self._codes.setdefault(stem, _code(stem, self._codes.values()))
+                blocks.append(_Block(code, form, shared | own, code, test))
+        if len(blocks) > 1:  # a column such as UNIT cannot be that of them all
+            loose = {column for name, column in columns.items() if name.endswith(_OF_ONE_TEST)}
+            for block in blocks:
+                block.columns = {name: column for name, column in block.columns.items() if column not in loose}
         return blocks or [_Block(form.name.upper(), form, columns)]
 
     def propose(self, dosed: bool) -> None:
@@ -184,14 +194,11 @@ class DomainDraft:
     def _tests(self) -> None:
         """A codelist ties each test's code to its name."""
         short, long = f"{self.code}TESTCD", f"{self.code}TEST"
-        terms, proposals = dict[str, str](), {}
+        terms, proposals, shared = dict[str, str](), {}, set[str]()
         for block in self.blocks:
             if block.test:
-                code = re.sub(r"_\d+$", "", block.name)
-                terms.setdefault(code, block.test)
-                text = (
-                    "block()" if all(b.test and not re.search(r"_\d+$", b.name) for b in self.blocks) else quoted(code)
-                )
+                terms.setdefault(block.code, block.test)
+                text = "block()" if all(one.name == one.code for one in self.blocks) else quoted(block.code)
                 proposals[block] = _Proposal(text, "The extract has a column for each test. Check the codes.")
             elif column := block.columns.get(short) or block.columns.get(long):
                 names = block.columns.get(long, column)
@@ -200,10 +207,10 @@ class DomainDraft:
                 )
                 for given, name in sorted((str(pair[column]).strip(), str(pair[names]).strip()) for pair in pairs):
                     if short in block.columns:
-                        terms.setdefault(given.upper(), name)
+                        if folded(terms.setdefault(given.upper(), name)) != folded(name) and long in block.columns:
+                            shared.add(given.upper())
                     elif folded(name) not in map(folded, terms.values()):
-                        codes = (_code(name)[: 8 - len(end)] + end for end in ("", *map(str, range(2, len(terms) + 3))))
-                        terms[next(code for code in codes if code not in terms)] = name
+                        terms[_code(name, terms)] = name
                 block.form.take(names)
                 made_up = " The codes are made up from the names: replace them by CDISC's." * (
                     short not in block.columns
@@ -214,10 +221,16 @@ class DomainDraft:
             for code, name in terms.items():
                 self.draft.add(Term, id=short, term=code, decode=name)
             self._set(self._add(short, "Test Short Name", "", codelist=short), proposals)
-            self._add(long, "Test Name", f"The Decoded Value of {short}.", derivation=f"decode({short})")
+            named = dict.fromkeys(self.blocks, _Proposal(f"decode({short})", f"The Decoded Value of {short}."))
+            for block in (block for block in self.blocks if shared and long in block.columns):
+                why = f"As collected, since there are several names for {some(sorted(shared))}. Give each test a code."
+                named[block] = _Proposal(spelled(block.columns[long]), why)
+            self._set(self._add(long, "Test Name", ""), named)
 
 
-def _code(name: str) -> str:
+def _code(name: str, taken: Collection[str]) -> str:
     """At most 8 letters and digits, with a letter first."""
     plain = re.sub(r"[^A-Z0-9]", "", re.sub(r"\(.*?\)", "", name.upper()))
-    return (plain if plain[:1].isalpha() else f"T{plain}")[:8]
+    stem = plain if plain[:1].isalpha() else f"T{plain}"
+    ends = (str(number) * (number > 1) for number in count(1))
+    return next(code for end in ends if (code := stem[: 8 - len(end)] + end) not in taken)

@@ -73,7 +73,7 @@ def _type(row: Drafted) -> None:
     length = re.fullmatch(r"(\$?)(\d+)(?:\.(\d*))?", row["length"] or size or stated * stated.startswith("$"))
     if length:
         row["length"] = length[2]
-        row["digits"] = row["digits"] or (length[3] or "").strip("0") * bool(length[3])
+        row["digits"] = row["digits"] or (length[3] or "").lstrip("0")
         stated = stated or length[1]
     name = row["name"].upper()
     if re.fullmatch(_TEXT, stated, re.IGNORECASE):
@@ -131,7 +131,7 @@ def _codelist(row: Drafted, about: str, lists: dict[str, str], draft: Draft) -> 
         row["codelist"] = text if text.upper() == id.upper() else id
         return
     parts = [part.strip() for part in re.split("[\n;]" if re.search("[\n;]", text) else ",", text) if part.strip()]
-    pairs = [[side.strip(" \"'“”") for side in part.split("=", 1)] for part in parts]
+    pairs = [[side.strip(" \"'“”") for side in re.split("(?<![<>])=", part, maxsplit=1)] for part in parts]
     if _temporal(text) and "." in text and not row["format"]:
         row["format"] = row.cells.pop("codelist")
     elif key(text) in ("", "iso8601"):

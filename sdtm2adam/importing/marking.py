@@ -53,12 +53,14 @@ class _Spec:
         self._methods = grouped(draft.rows[Method], lambda row: row["id"].upper())
         self._comments = {row["id"].upper(): row["description"] for row in draft.rows[Comment]}
 
+    def method(self, row: Drafted) -> str:
+        return "\n".join(filter(None, (one["description"] for one in self._methods.get(row["method"].upper(), []))))
+
     def words(self, row: Drafted) -> str:
         """The rule, wherever the specification has put it."""
-        method = "\n".join(filter(None, (one["description"] for one in self._methods.get(row["method"].upper(), []))))
         assigned = origin_of(row["origin"])[0] == "Assigned"
         aside = (row["origin_description"] or self._comments.get(row["comment"].upper(), "")) * assigned
-        return row["predecessor"] or method or aside
+        return row["predecessor"] or self.method(row) or aside
 
     def ours(self, row: Drafted) -> str:
         """The expression of a define.xml that this program wrote."""
@@ -167,6 +169,9 @@ class _Dataset:
             row["derivation"] = SUBJECT * (row["predecessor"].upper() != f"{self.source}.{SUBJECT}")
         elif name == "DOMAIN" and self.domain and not row["predecessor"]:
             row["assigned"] = row["assigned"] or self.domain
+        elif rule := self._further_rule(row, copied):
+            stated = ".".join(copied) if copied and row["predecessor"] else quoted(row["assigned"])
+            row.mark("derivation", self._why(row, rule), stated)
         elif row["assigned"] and not row["predecessor"]:
             pass
         elif name == "STUDYID" and self.domain and not row["predecessor"]:
@@ -184,6 +189,13 @@ class _Dataset:
         elif words or not by_levels:
             row.mark("derivation", self._why(row, words), self._proposal(row, words))
         return []
+
+    def _further_rule(self, row: Drafted, copied: Reference | None) -> str:
+        """A Predecessor or an Assigned Value is not the whole rule, if a method says more."""
+        rule = "" if self.spec.ours(row) else self.spec.method(row)
+        if row["predecessor"]:
+            return rule if copied and not prose.only_copies(rule, row["name"], copied) else ""
+        return rule if row["assigned"] not in ("", rule, prose.constant(rule, row["name"])) else ""
 
     def _copy(self, row: Drafted, copied: Reference) -> list[Reference]:
         dataset, text = copied[0], ".".join(copied)

@@ -13,6 +13,9 @@ _COPY = r"(?:(?:set|equals?)(?: equal)?(?: to)?|cop(?:y|ied)(?: directly)?(?: of
 _SET = (
     r"""(?:set to|assigned as|assigned to|assign|constant|hard-?coded? (?:to|as)|equals?|=)?\s*["“']([^"“”']+)["”']"""
 )
+_AS_IT_IS = (
+    r"(?:direct(?:ly)? |straight )?(?:cop(?:y|ied)|map(?:ped|ping)?|move)(?: directly)?(?: from \w+)?|direct|as is"
+)
 
 
 def _plain(text: str, name: str = "") -> str:
@@ -24,6 +27,10 @@ def reference(text: str, name: str = "") -> tuple[str, str] | None:
     """The dataset and the variable, if the text says no more than that this is a copy of it."""
     match = re.fullmatch(rf"(?:{_COPY}\s*)?{_VARIABLE}", _plain(text, name), re.IGNORECASE | re.ASCII)
     return (match[1].upper(), match[2].upper()) if match else None
+
+
+def only_copies(text: str, name: str, copied: tuple[str, str]) -> bool:
+    return reference(text, name) == copied or bool(re.fullmatch(_AS_IT_IS, _plain(text), re.IGNORECASE))
 
 
 def constant(text: str, name: str) -> str:

@@ -135,10 +135,10 @@ def _blame(problem: Problem, draft: Draft) -> bool:
     said = " ".join(str(problem).split())
     rows = [row for row in draft.rows[Variable] if f"({row['dataset']}.{row['name']})" in said]
     if column := re.match(r"raw/(.+), column (.+)", problem.place):
-        datasets = {row["dataset"] for row in draft.rows[RecordsRow] if row.place.endswith(column[1])}
+        datasets = {row["dataset"] for row in draft.rows[RecordsRow] if Path(row.place).name == column[1]}
         reading = (row for row in (*draft.rows[Variable], *draft.rows[ValueLevel]) if row["dataset"] in datasets)
         rows += [row for row in reading if re.search(rf"\b{re.escape(column[2])}\b", row["derivation"], re.I)]
-    rows = rows or [row for row in draft.rows[RecordsRow] if row.place.rpartition(os.sep)[2] in said]
+    rows = rows or [row for row in draft.rows[RecordsRow] if f"raw/{Path(row.place).name}" in said]
     for row in (fresh := [row for row in dict.fromkeys(rows) if not row.marked]):
         name = "source" if row.model is RecordsRow else "derivation"
         row.mark(name, f"It does not run on these data: {' '.join(problem.message.split())}", row[name])

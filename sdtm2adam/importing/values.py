@@ -8,7 +8,11 @@ from dataclasses import dataclass
 from sdtm2adam.workbook.spec import folded, grouped
 
 MOST_TERMS = 30
-_NUMERIC_DATE = re.compile(r"(\d{1,4}|[A-Z?]{2,3})([-/.])(\d\d?|UNK?|UK|NK|XX|\?\?)\2(\d{1,4}|[A-Z?]{2,4})\b", re.ASCII)
+_YEAR, _PART = r"(?:19|20)\d\d", r"[0-3]?\d|UNK?|UK|NK|XX|\?\?"
+# No looser than this, or an identifier such as 101-01-001 would tell day from month.
+_NUMERIC_DATE = re.compile(
+    rf"({_YEAR}|[0-3]?\d|[A-Z?]{{2,3}})([-/.])({_PART})\2({_YEAR}|\d\d?|[A-Z?]{{2,4}})(?![\dA-SU-Z])", re.ASCII
+)
 _ANY_DATE = re.compile(rf"{_NUMERIC_DATE.pattern}|\w\w?[- ]?[A-Z]{{3}}[- ]?\d{{2,4}}\b", re.ASCII)
 _STOCK = {
     "sex": {"F": ("f", "female", "woman"), "M": ("m", "male", "man"), "U": ("u", "unknown")},
@@ -34,7 +38,7 @@ class Dates:
 def dates_of(values: Collection[str]) -> Dates:
     year_first, orders, short = dict[str, None](), dict[str, dict[str, str]](), False
     for value in sorted(values):
-        if re.match(r"(19|20)\d\d(0\d|1[0-2])[0-3]\d\b", value):
+        if re.match(rf"{_YEAR}(0\d|1[0-2])[0-3]\d\b", value):
             year_first["ymd"] = None
         short |= bool(re.fullmatch(r"\d\d?[- ]?[A-Za-z]{3}[- ]?\d\d", value))
         if not (match := _NUMERIC_DATE.match(value.upper())):
@@ -55,7 +59,8 @@ def dates_of(values: Collection[str]) -> Dates:
 def date_format(own: Dates, beside: Iterable[Dates], elsewhere: Iterable[Dates]) -> tuple[str, str, bool]:
     """The formats, the reason, and whether that is sure enough to run. `beside` are the extract's other dates."""
     formats, reasons, sure = list(own.year_first), [], not own.short_years
-    beside, elsewhere = list(beside), list(elsewhere)
+    # 24-01-05 may have its year first.
+    beside, elsewhere = ([one for one in found if one.only and not one.short_years] for found in (beside, elsewhere))
     for mark, evidence in own.orders.items():
         near, far = ({o for one in found for o in one.orders.get(mark, {})} for found in (beside, elsewhere))
         if len(evidence) == 1:
@@ -79,11 +84,13 @@ def date_format(own: Dates, beside: Iterable[Dates], elsewhere: Iterable[Dates])
 
 def terms_of(values: Counter[str], kind: str) -> dict[str, list[str]]:
     """Each proposed term, with the spellings that recode() would not find by itself."""
+    if kind == "unit":  # G/L is not g/L
+        return {unit: [] for unit in sorted(values)}
     terms: dict[str, list[str]] = {}
     for plain, spellings in sorted(grouped(sorted(values), folded).items()):
         commonest = max(spellings, key=lambda spelling: values[spelling])
         stock = next((term for term, words in _STOCK.get(kind, {}).items() if plain in words), "")
-        term = stock or " ".join((commonest if kind == "unit" else commonest.upper()).split())
+        term = stock or " ".join(commonest.upper().split())
         terms.setdefault(term, []).extend([commonest] * (folded(term) != plain))
     return terms
 

@@ -80,7 +80,7 @@ def test_day_and_month_are_never_told_apart_by_a_guess(values, beside, elsewhere
 
 def test_terms_join_spellings_and_keep_a_units_case():
     assert terms_of(Counter({"mild": 1, "Mild ": 2, "Severe": 1}), "coded") == {"MILD": [], "SEVERE": []}
-    assert terms_of(Counter({"mmHg": 5, "MMHG": 1}), "unit") == {"mmHg": []}
+    assert terms_of(Counter({"g/L": 5, "G/L": 1}), "unit") == {"g/L": [], "G/L": []}
     assert terms_of(Counter({"Woman": 1, "F": 1, "Other": 1}), "sex") == {"F": ["Woman"], "OTHER": []}
 
 
@@ -128,3 +128,46 @@ def test_the_pilots_extracts_give_its_published_values(shared, imported):
     for name, columns in (("DM", ["AGE", "SEX", "RACE", "ETHNIC"]), ("EX", ["EXDOSE", "EXSTDTC", "EXENDTC", "EXSTDY"])):
         published = sdtm2adam.read_dataset(shared / f"data/sas-files/{name.lower()}.xpt")
         assert data[name][columns].equals(published[columns])
+
+
+def test_tests_whose_names_start_alike_stay_apart(study, imported, rows):
+    wide = "SUBJID  LBDAT  NEUTROPHILS_ABS  NEUTROPHILS_PCT  UNIT\n1  2024-01-02  3.1  55  %"
+    folder, done, _ = imported(study(raw_labs=wide, raw_labs_local="SUBJID  NEUTROPHILS_PCT\n1  60") / "raw")
+    lb = sdtm2adam.build(folder).datasets["LB"].sort_values("LBORRES")
+    assert rows(lb, "LBTESTCD LBTEST LBORRES") == [
+        ["NEUTROPH", "NEUTROPHILS_ABS", "3.1"],
+        ["NEUTROP2", "NEUTROPHILS_PCT", "55"],
+        ["NEUTROP2", "NEUTROPHILS_PCT", "60"],
+    ]
+    assert "LBORRESU" not in lb and done.unmapped == ("labs.csv: UNIT",)
+
+
+def test_long_forms_keep_their_units_and_the_names_of_a_shared_code(study, imported, rows):
+    labs = """
+        SUBJID  TESTCD  TEST           RESULT  UNIT
+        1       HGB     Hemoglobin     140     g/L
+        2       HGB     Hemoglobin     150     g/L
+        1       PLAT    Platelets      250     G/L
+        1       GLUC    Glucose        5       mmol/L
+        1       GLUC    Urine glucose  0       mmol/L"""
+    folder, *_ = imported(study(raw_labs=labs) / "raw")
+    found = rows(sdtm2adam.build(folder).datasets["LB"], "LBTEST LBORRES LBORRESU")
+    assert ["Platelets", "250", "G/L"] in found and ["Urine glucose", "0", "mmol/L"] in found
+
+
+@pytest.mark.parametrize("other", ["101-01-001", "15-01-002", "24-01-05"])
+def test_an_identifier_or_a_short_year_does_not_tell_day_from_month(study, imported, other):
+    *_, cells = imported(study(raw_ae=f"SUBJID  AETERM  AESTDAT  KIT\n1  Rash  03-04-2024  {other}") / "raw")
+    assert ("AESTDTC", "? iso8601(AESTDAT, 'd-m-y')") in cells("Variables", "Variable", "Derivation")
+
+
+def test_an_extract_with_usubjid_keeps_it_beside_those_without(study, imported, rows):
+    forms = study(raw_dm="STUDY  SUBJID  SEX\nS1  1  F", raw_ae="USUBJID  AETERM\nS1-1  Rash")
+    data = sdtm2adam.build(imported(forms / "raw")[0]).datasets
+    assert rows(data["AE"], "USUBJID") == rows(data["DM"], "USUBJID") == ["S1-1"]
+
+
+def test_an_error_is_laid_at_the_extract_that_has_it(study, imported):
+    good, bad = "SUBJID  AETERM  AESTDAT\n1  Rash  2024-01-02", "SUBJID  AETERM  AESTDAT\n.  Fall  2024-01-02"
+    _, done, _ = imported(study(raw_ae=good, raw_sae=bad) / "raw")
+    assert done.datasets[0].sources == ("raw.ae",)

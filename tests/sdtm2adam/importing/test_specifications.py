@@ -147,6 +147,26 @@ def test_a_house_layout_with_a_sheet_for_each_dataset(workbook, imported, rewrit
     assert define(folder, "adam")("//Class/@Name") == ["SUBJECT LEVEL ANALYSIS DATASET", "BASIC DATA STRUCTURE"]
 
 
+def test_a_source_variable_or_a_value_beside_a_rule_does_not_run_in_its_place(workbook, imported):
+    _, done, cells = imported(
+        workbook(
+            ADSL="""
+                Variable | Type | Length | Source Dataset | Source Variable | Assigned Value | Derivation | Codes
+                AGE      | Num  | 12.10  | DM | AGE  |   | Copied from DM.AGE
+                SEX      | Char |        | DM | SEX  |   | Direct copy
+                AGEGR1   | Char |        | DM | AGE  |   | Split at 65          | <=64, >=65
+                RACE     | Char |        | DM | RACE |   | OTHER if missing
+                SAFFL    | Char |        |    |      | Y | If dosed, and else N
+                AGEU     | Char |        |    |      | YEARS | Set to "YEARS"
+                """
+        )
+    )
+    assert (done.datasets[0].running, done.datasets[0].marked) == (("AGE", "SEX", "AGEU"), ("AGEGR1", "RACE", "SAFFL"))
+    assert ("? DM.RACE", "In words: OTHER if missing") in cells("Variables", "Derivation", "To Review")
+    assert cells("Codelists", "Term") == [("<=64",), (">=65",)]
+    assert cells("Variables", "Significant Digits")[0] == ("10",)
+
+
 def test_a_filter_comes_from_the_parameters_or_is_asked_for(workbook, imported):
     _, _, cells = imported(
         workbook(
