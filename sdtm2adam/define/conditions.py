@@ -9,18 +9,16 @@ from dataclasses import replace
 from itertools import product
 
 from sdtm2adam.define.citations import Citations
+from sdtm2adam.define.comparisons import check_of
 from sdtm2adam.define.model import Check, Where
 from sdtm2adam.engine.where import where_clause
 from sdtm2adam.expressions.parser import parse
-from sdtm2adam.expressions.tree import Call, Constant, Name, Node
-from sdtm2adam.files.write import as_text
+from sdtm2adam.expressions.tree import Call, Constant, Node, walk
 from sdtm2adam.problems import Invalid
 from sdtm2adam.workbook.dataset_sheets import WhereClause
 from sdtm2adam.workbook.spec import grouped
 
 Checks = tuple[Check, ...]
-COMPARATORS = {"=": "EQ", "<>": "NE", "<": "LT", "<=": "LE", ">": "GT", ">=": "GE", "in": "IN"}
-MIRRORED = {"LT": "GT", "LE": "GE", "GT": "LT", "GE": "LE", "EQ": "EQ", "NE": "NE"}
 _NEGATED = {"EQ": "NE", "NE": "EQ", "IN": "NOTIN"}
 _MOST_ALTERNATIVES = 16
 
@@ -91,34 +89,14 @@ class Conditions:
         return found
 
     def _check(self, dataset: str, node: Node) -> Check | None:
-        match node:
-            case Call("not", (inner,)):
-                # Not so for < and its like, which a missing value meets neither way.
-                check = self._check(dataset, inner)
-                negated = _NEGATED.get(check.comparator) if check else None
-                return replace(check, comparator=negated) if check and negated else None
-            case Call("is null" | "is not null" as test, (Name() as name,)):
-                return self._of(dataset, name, "EQ" if test == "is null" else "NE", [""])
-            case Call(sign, (Constant() as constant, Name() as name)) if COMPARATORS.get(sign) in MIRRORED:
-                return self._of(dataset, name, MIRRORED[COMPARATORS[sign]], [_value(constant)])
-            case Call(sign, (Name() as name, *others)) if sign in COMPARATORS:
-                return self._of(dataset, name, COMPARATORS[sign], list(map(_value, others)))
-        return None
-
-    def _of(self, dataset: str, name: Name, comparator: str, values: list[str | None]) -> Check | None:
-        dataset = ".".join(name.parts[:-1]) or dataset
-        if None in values or name.parts[-1] not in self.variables.get(dataset, ()):
-            return None
-        return Check(dataset, name.parts[-1], comparator, tuple(value or "" for value in values))
-
-
-def _value(node: Node) -> str | None:
-    match node:
-        case Constant(value) if not isinstance(value, bool):
-            return as_text(value)
-        case Call("-", (Constant(int() | float() as number),)):
-            return as_text(-number)
-    return None
+        check = check_of(node, dataset)
+        if not check and isinstance(node, Call) and node.name == "not":
+            # Not so for < and its like, which a missing value meets neither way.
+            inner = self._check(dataset, node.args[0])
+            return replace(inner, comparator=negated) if inner and (negated := _NEGATED.get(inner.comparator)) else None
+        # A date is a SAS number in the files, which its ISO text would not equal.
+        dated = any(isinstance(part, Call) and part.name == "to_date" for part in walk(node))
+        return check if check and not dated and check.variable in self.variables.get(check.dataset, ()) else None
 
 
 def _merged(alternatives: list[Checks]) -> list[Checks]:

@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
-from sdtm2adam.define.conditions import COMPARATORS, MIRRORED
+from sdtm2adam.define.comparisons import check_of
 from sdtm2adam.expressions.parser import parse
-from sdtm2adam.expressions.tree import Call, Constant, Name, Node
-from sdtm2adam.files.write import as_text
+from sdtm2adam.expressions.tree import Call, Node
 from sdtm2adam.problems import Invalid
 
 Json = dict[str, Any]
@@ -76,33 +75,11 @@ def _levelled(clause: Json, level: int) -> Json:
 
 
 def _clause(node: Node, dataset: str, written: Written) -> Json:
-    def condition(name: Name, comparator: str, values: Iterable[Node]) -> Json:
-        holder, variable = (dataset, *name.parts)[-2:]
-        if not written(holder, variable):
+    if check := check_of(node, dataset):
+        if not written(check.dataset, check.variable):
             raise Invalid("is in no file")
-        found = {"dataset": holder, "variable": variable, "comparator": comparator, "value": list(map(_value, values))}
-        return {"condition": found}
-
-    match node:
-        case Call("not", (Call("in", (Name() as name, *values)),)):
-            return condition(name, "NOTIN", values)
-        case Call("and" | "or" | "not" as operator, parts):
-            return _compound(operator.upper(), [_clause(part, dataset, written) for part in parts])
-        case Call("is null" | "is not null" as test, (Name() as name,)):
-            return condition(name, "EQ" if test == "is null" else "NE", [Constant(None, "")])
-        case Call(sign, (Name() as name, *values)) if sign in COMPARATORS:
-            return condition(name, COMPARATORS[sign], values)
-        case Call(sign, (value, Name() as name)) if COMPARATORS.get(sign) in MIRRORED:
-            return condition(name, MIRRORED[COMPARATORS[sign]], [value])
+        found = {"dataset": check.dataset, "variable": check.variable, "comparator": check.comparator}
+        return {"condition": found | {"value": list(check.values)}}
+    if isinstance(node, Call) and node.name in ("and", "or", "not"):
+        return _compound(node.name.upper(), [_clause(part, dataset, written) for part in node.args])
     raise Invalid("is no comparison of a variable")
-
-
-def _value(node: Node) -> str:
-    match node:
-        case Constant(value) if not isinstance(value, bool):
-            return as_text(value)
-        case Call("-", (Constant(int() | float() as number),)):
-            return as_text(-number)
-        case Call("to_date", (Constant(str() as day),)) if re.fullmatch(r"\d{4}-\d\d-\d\d", day):
-            return day
-    raise Invalid("is no value")
