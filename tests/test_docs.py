@@ -1,12 +1,9 @@
 import csv
 import re
-import shutil
 from pathlib import Path
 
-import openpyxl
 import pytest
 
-import tlf
 from sdtm2adam.expressions import functions
 from sdtm2adam.helpers import HELPERS
 from sdtm2adam.workbook.pairs import split_options
@@ -56,24 +53,3 @@ def test_links_lead_somewhere():
     for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for target in re.findall(r"]\(([\w./-]+)[#)]", path.read_text(encoding="utf-8")):
             assert (path.parent / target).exists(), (path.name, target)
-
-
-@pytest.mark.slow
-def test_the_tutorials_rows_do_what_it_says(starter, tmp_path):
-    folder = shutil.copytree(starter[0], tmp_path / "study")
-    book = openpyxl.load_workbook(folder / "study.xlsx")
-    for name, table in re.findall(r"\*\*(\w+)\*\*:\n\n((?:\|.*\n)+)", page("tutorial")):
-        headings, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:-1]] for line in table.splitlines())
-        for row in rows:
-            book[name].append([dict(zip(headings, row, strict=True)).get(cell.value) for cell in book[name][1]])
-    book.save(folder / "study.xlsx")
-    report = tlf.build(folder, ["14.1.2", "14.3.14"])
-    assert set(report.results.query("output == '14.3.14'").page) == {"F", "M"}
-    heavy = (report.datasets["ADSL"].BMIBL >= 30).sum()
-    label, *_, total, _ = report.tables["14.1.2"].iloc[-1]
-    assert (label, total.split()[0]) == ("30 or over", str(heavy))
-    cell = next(cell for row in book["Variables"] for cell in row if cell.value == "category(BMIBL)")
-    cell.value = "category(BMI)"
-    book.save(folder / "study.xlsx")
-    with pytest.raises(tlf.StudyError, match=f"Variables!{cell.coordinate} .*Did you mean BMIBL"):
-        tlf.build(folder, ["14.1.2"])

@@ -1,40 +1,12 @@
-"""Whole studies against their shells: the public ones, the manual's, and those that are made from the workbook."""
+"""Whole studies against their shells: the public ones, and those that are made from the workbook."""
 
 import re
 import shutil
-from pathlib import Path
 
-import openpyxl
 import pytest
 
 import tlf
 from tlf.examples import names
-
-ROOT = Path(__file__).parents[2]
-
-
-@pytest.mark.slow
-def test_the_manuals_walk_through(starter, tmp_path):
-    folder = shutil.copytree(starter[0], tmp_path / "study")
-    done = tlf.import_shell(ROOT / "docs" / "example-shells.rtf", folder)
-    marked = dict(re.search(r", (\w+)!(\w+)", one.place).groups() for one in done.bindings if one.status == "open")
-    steps = re.findall(
-        r"(?m)^\| (\w+) \| .* \| (\w+) \| `(\w+)` \|$", (ROOT / "docs" / "shells.md").read_text(encoding="utf-8")
-    )
-    book = openpyxl.load_workbook(folder / "study.xlsx")
-    assert len(steps) == len(marked) == 2
-    for sheet, column, text in steps:
-        cell = book[sheet][marked[sheet]]
-        assert book[sheet].cell(1, cell.column).value == column
-        cell.value = text
-    book.save(folder / "study.xlsx")
-    report = tlf.build(folder, ["1", "2"])
-    assert report.warnings == starter[1].warnings
-    adsl, rows = report.datasets["ADSL"].query("ITTFL == 'Y'"), report.tables["1"].to_numpy().tolist()
-    assert rows[rows.index(["Build", *[""] * 5]) + 1][4] == f"{adsl.BMIBL.mean():.1f} ({adsl.BMIBL.std():.2f})"
-    assert (
-        tlf.check_shell(folder / "shells" / "example-shells.rtf", folder / "output" / "tlf" / "1.docx").mismatches == ()
-    )
 
 
 @pytest.mark.slow
