@@ -1,9 +1,12 @@
 import csv
+import inspect
 import re
 from pathlib import Path
 
 import pytest
 
+import sdtm2adam
+import tlf
 from sdtm2adam.expressions import functions
 from sdtm2adam.helpers import HELPERS
 from sdtm2adam.workbook.pairs import split_options
@@ -49,7 +52,21 @@ def test_every_template_is_in_the_manual_with_its_settings():
         assert set(words) - set(re.findall(r"`([\w-]+)[`=]", page("library"))) == set()
 
 
+@pytest.mark.parametrize("package", [sdtm2adam, tlf])
+def test_the_public_interface_is_in_the_manual_with_its_parameters(package):
+    for name in package.__all__:
+        if inspect.isfunction(function := getattr(package, name)):
+            (cells,) = re.findall(rf"^\| `{package.__name__}\.{name}\((.*?)\)` \|(.*?)\|", page("python"), re.M)
+            taken = inspect.signature(function).parameters.keys() - {"options"}
+            assert {*cells[0].split(", "), *re.findall(r"`(\w+)`", cells[1])} == taken, name
+        else:
+            assert re.search(rf"`(\w+\.)?{name}`", page("python")), name
+
+
 def test_links_lead_somewhere():
     for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"]\(([\w./-]+)[#)]", path.read_text(encoding="utf-8")):
-            assert (path.parent / target).exists(), (path.name, target)
+        for file, anchor in re.findall(r"]\(([\w./-]*)(?:#([\w-]+))?\)", path.read_text(encoding="utf-8")):
+            target = path.parent / (file or path.name)
+            assert target.exists(), (path.name, file)
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], path.name

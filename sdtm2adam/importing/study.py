@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +18,7 @@ from sdtm2adam.importing.from_workbook import draft_from_workbook
 from sdtm2adam.importing.losses import losses
 from sdtm2adam.importing.marking import Reference, mark
 from sdtm2adam.importing.repair import repair
+from sdtm2adam.new_folder import staged
 from sdtm2adam.problems import Invalid, Problem, Problems, StudyError, placed
 from sdtm2adam.study import opened
 from sdtm2adam.workbook.dataset_sheets import DatasetRow, RecordsRow, ValueLevel, Variable
@@ -42,6 +42,8 @@ class ImportedDataset:
 
 @dataclass(frozen=True)
 class Imported:
+    """What `import_study` wrote, and how much of it runs."""
+
     workbook: Path
     datasets: tuple[ImportedDataset, ...]
     unmapped: tuple[str, ...]  # the columns of raw extracts that no variable reads
@@ -58,20 +60,14 @@ def import_study(
     source, folder, draft = Path(source), Path(folder), Draft(Problems())
     if not source.exists():
         raise StudyError.at(source, "does not exist. Check the path.")
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise StudyError.at(folder, "exists and is not empty. Choose a new folder; nothing is overwritten.")
     draft.settings.cells |= {"encoding": encoding, "file_layout": layout}
     names = {path.name.lower(): path for path in source.iterdir()} if source.is_dir() else {}
     source = names.get("define.xml", source)
-    with tempfile.TemporaryDirectory() as temporary, placed(source):
-        staging = Path(temporary)
+    with placed(source), staged(folder) as staging:
         if source.is_dir() and "variables.csv" not in names:
             running = _from_extracts(source, staging, draft)
         else:
             running = _from_specification(source, staging, draft)
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in sorted(staging.iterdir()):
-            shutil.move(path, folder)
     unmapped = tuple(f"{row[0]}: {row[1]}" for row in draft.others.get(UNMAPPED, [])[1:])
     return Imported(folder / WORKBOOK, tuple(_tallies(draft, running)), unmapped, tuple(draft.problems))
 

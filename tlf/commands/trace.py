@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from sdtm2adam import terminal
+from sdtm2adam.new_folder import require_empty
 from sdtm2adam.problems import counted, some
 from sdtm2adam.terminal import PATH
 
@@ -41,7 +42,7 @@ def trace(
     from tlf.tracing import account, tracer
 
     if target:
-        account.require_empty(target)
+        require_empty(target)
     with terminal.progress() if sys.stderr.isatty() else nullcontext() as progress:
         found = tracer.trace(folder, output, row=row, column=column, page=page, subject=subject, progress=progress)
     click.echo(terminal.inert("\n".join(account.account(found, whole or bool(subject)))))

@@ -132,7 +132,7 @@ def names_no_arm(heading: str) -> bool:
 
 
 @lru_cache(maxsize=10_000)
-def pattern_of(text: str, flags: int = 0) -> re.Pattern[str]:
+def pattern_of(text: str) -> re.Pattern[str]:
     """For `plain` text, with a group for each placeholder."""
     text, pieces, done = plain(text), [], 0
 
@@ -148,7 +148,7 @@ def pattern_of(text: str, flags: int = 0) -> re.Pattern[str]:
     for found in placeholders_in(text):
         pieces += [literal(text[done : found.start]), _WILD[found.kind]]
         done = found.end
-    return re.compile("".join(pieces) + literal(text[done:]), flags)
+    return re.compile("".join(pieces) + literal(text[done:]))
 
 
 def fits(shell: str, text: str) -> bool:

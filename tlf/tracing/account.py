@@ -11,7 +11,8 @@ import pandas as pd
 from sdtm2adam.engine.frame import SUBJECT
 from sdtm2adam.files.cells import csv_bytes
 from sdtm2adam.files.write import as_text
-from sdtm2adam.problems import StudyError, counted, some
+from sdtm2adam.new_folder import require_empty
+from sdtm2adam.problems import counted, some
 from sdtm2adam.publish import write_whole
 from tlf.results import formula_warnings
 from tlf.tracing.model import Trace
@@ -112,11 +113,6 @@ def write(trace: Trace, folder: Path) -> list[Path]:
     for name, data in files.items():
         write_whole(folder / name, data)
     return [folder / name for name in files]
-
-
-def require_empty(folder: Path) -> None:
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise StudyError.at(folder, "exists and is not empty. Choose a new folder; nothing is overwritten.")
 
 
 def _cells(frame: pd.DataFrame) -> Iterator[list[str]]:
