@@ -18,7 +18,8 @@ def made_by(build):
 
 
 def retype(folder, file, old, new):
-    assert old in (text := (folder / file).read_text())
+    text = (folder / file).read_text()
+    assert old in text
     (folder / file).write_text(text.replace(old, new))
 
 
