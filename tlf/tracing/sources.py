@@ -11,6 +11,7 @@ from sdtm2adam.engine.frame import SUBJECT, Frame, Rows
 from sdtm2adam.engine.provenance import Trail, made_from
 from sdtm2adam.engine.resolve import RECORDS
 from sdtm2adam.expressions.tree import Name
+from sdtm2adam.files.columns import plain_table
 from sdtm2adam.study import Study
 from tlf.blocks.records import Records
 from tlf.tracing.selection import Selection
@@ -121,9 +122,9 @@ def rows_of(study: Study, frame: Frame, rows: Rows) -> pd.DataFrame:
     if frame.given and frame.name.startswith("RAW."):
         table = frame.given.table
     else:
-        table = pa.table({name: frame.columns[name] for name in study.engine.catalog.variables(frame.name)})
+        table = pa.table({name: frame.column(name).compact() for name in study.engine.catalog.variables(frame.name)})
     where = where[["record", *["line"] * bool(frame.given and frame.given.lines is not None)]]
-    values = table.take(rows).to_pandas()
+    values = plain_table(table.take(rows)).to_pandas()
     values.columns = [f"{name}_" if name in ("record", "line") else name for name in values.columns]
     return pd.concat([where, values], axis=1).sort_values("record", ignore_index=True)
 
