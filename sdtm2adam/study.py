@@ -16,7 +16,7 @@ from sdtm2adam.engine import doubts
 from sdtm2adam.engine.cutoff import cut_engine, later_dates
 from sdtm2adam.engine.finish import finish, lineage, passed_through, record_order
 from sdtm2adam.engine.frame import Frame, Rows, ranks
-from sdtm2adam.engine.inputs import input_files
+from sdtm2adam.engine.inputs import LEVELS, input_files
 from sdtm2adam.engine.memory import Memory
 from sdtm2adam.engine.unfinished import leave_out_unfinished
 from sdtm2adam.files import xpt
@@ -84,11 +84,11 @@ class Study:
 
     def _answer_from(self, specs: list[Spec], consulted: Mapping[str, set[str]]) -> None:
         spec, folder = specs[0], self.folder
-        sheets = {path.relative_to(folder).as_posix() for path in spec.files}
-        workbook = {name.partition("/")[0] for name in sheets}
+        workbooks = [path.relative_to(folder).parts[0] for path in spec.files[:1]]
+        data = sorted(name for name in (*self.present, *self.hashes) if name.lower().partition("/")[0] in LEVELS)
         # Which file a name means, and how it is read, is settled before any work. An undated run is like any other.
         settled = {
-            reads.SETTLED: (sorted(self.present - sheets | workbook), spec.cutoff, spec.blinded),
+            reads.SETTLED: (workbooks, data, spec.cutoff, spec.blinded),
             reads.RUN_DATE: (spec.settings.run_date, os.environ.get("SOURCE_DATE_EPOCH")),
         }
         with reads.watching() as common:

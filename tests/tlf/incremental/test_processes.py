@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,14 @@ forks = pytest.mark.skipif(not workers.FORKS, reason="a worker takes the test's 
 @pytest.fixture(autouse=True)
 def at_once(monkeypatch):
     monkeypatch.setattr(workers, "WORTHWHILE", 0)
+
+
+@pytest.fixture(autouse=True)
+def interruptible():
+    """A shell has its background jobs, and all that they start, ignore Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def makers(monkeypatch):
@@ -63,7 +72,7 @@ def test_ctrl_c_ends_the_workers_and_leaves_all_as_it_was(trial, files, monkeypa
             print(os.getpid(), file=file)
         if len(pids.read_text().split()) == 2:
             os.kill(os.getppid(), signal.SIGINT)
-        signal.pause()
+        time.sleep(60)
 
     monkeypatch.setattr(making, "pages_for", interrupt)
     with pytest.raises(KeyboardInterrupt):
