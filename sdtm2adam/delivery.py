@@ -20,7 +20,7 @@ from sdtm2adam.incremental.blobs import Blob
 from sdtm2adam.incremental.index import Kept, Outcome
 from sdtm2adam.incremental.run import Run
 from sdtm2adam.manifest import Basis, Conditions, Seed, sha256
-from sdtm2adam.problems import StudyError, in_order
+from sdtm2adam.problems import StudyError
 from sdtm2adam.publish import Content, publish
 from sdtm2adam.study import Study
 from sdtm2adam.workbook.loading import sheets_as_run
@@ -103,6 +103,6 @@ class Delivery:
             publish(run.staging, self._files, replaces, conditions, self._bases, study.run_date)
         except StudyError as error:
             raise StudyError([*study.problems, *error.problems]) from None
-        outcome = Outcome(self._files, in_order(study.problems), self._verdict, self.values)
+        outcome = Outcome(self._files, study.warnings, self._verdict, self.values)
         run.keep(outcome, whole)
         return outcome

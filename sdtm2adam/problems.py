@@ -144,7 +144,7 @@ def unforeseen(error: Exception) -> Problem:
 
 
 def in_order(warnings: Iterable[Problem]) -> tuple[Problem, ...]:
-    """By place. The order in which they were found depends on what had to be made again."""
+    """By their places."""
 
     def key(warning: Problem) -> tuple[object, ...]:
         place = re.sub(r"!([A-Z]+)(\d+)", r"!\2\1", warning.place)  # by row, and then by column

@@ -25,7 +25,7 @@ from sdtm2adam.incremental.cache import Cache, Name, Values
 from sdtm2adam.incremental.index import Kept
 from sdtm2adam.incremental.run import Run
 from sdtm2adam.links import links_that_are_read
-from sdtm2adam.problems import Problem, Problems, Skipped, StudyError, suggest
+from sdtm2adam.problems import Problem, Problems, Skipped, StudyError, in_order, suggest
 from sdtm2adam.publish import Progress
 from sdtm2adam.workbook import consistency
 from sdtm2adam.workbook.dataset_sheets import Extract
@@ -67,7 +67,7 @@ class Study:
             self.workbook, faults = self.engine.spec, Problems()
             consistency.check(self.workbook, faults)
             self.problems.extend(list(leave_out_unfinished(self.engine, faults)))
-        self.spec = self.engine.spec
+        self.spec, self._first_problems = self.engine.spec, list(self.problems)
         self._answer_from(
             [self.spec] + [self.workbook] * (self.workbook is not self.spec), self.engine.inputs.consulted
         )
@@ -116,6 +116,13 @@ class Study:
     def facts(self) -> set[reads.Fact]:
         """All that has been read so far, now or for the work that was kept."""
         return self._opening | self.cache.facts
+
+    @property
+    def warnings(self) -> tuple[Problem, ...]:
+        """The workbook's first. Those of work that may be kept go by place, whichever of it was done again."""
+        of_work = reads.named(reads.WARNING, self.cache.facts)
+        first, last = ([p for p in own if p not in of_work] for own in (self._first_problems, self.problems))
+        return tuple(dict.fromkeys([*first, *in_order(of_work), *last]))
 
     def _variables_of(self, name: str, find: Callable[[], list[str]]) -> list[str]:
         return self.made(("variables", name), find).value

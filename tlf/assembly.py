@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sdtm2adam.define.files import define_files
@@ -80,7 +80,7 @@ def assemble(run: Run, order: Order, progress: Progress | None) -> tuple[Outcome
             replaces = (*DATASET_FOLDERS, ARS, *replaces)
         with interim.keeping(files if not wanted else {}) if interim else nullcontext():
             outcome = delivery.publish(replaces, whole=not wanted)
-        return outcome.with_warnings(study.problems), delivery.written
+        return replace(outcome, warnings=study.warnings), delivery.written
 
 
 def _describe(delivery: Delivery, made: Mapping[str, Made], downloads: list[str], whole: bool) -> None:

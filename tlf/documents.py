@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from sdtm2adam import reads
-from sdtm2adam.problems import in_order, placed
+from sdtm2adam.problems import placed
 from sdtm2adam.study import Study
 from sdtm2adam.workbook.dataset_sheets import inches
 from sdtm2adam.workbook.output_sheets import FINAL, Output
@@ -155,4 +155,4 @@ def index_page(study: Study, pages: Mapping[str, Pages], downloads: Sequence[str
     about = [f"Built {frame_of(style).date}", *settings.notice, settings.description]
     left_out = [output.id for output in study.spec.rows(Output) if FINAL in output.reports and output.id not in pages]
     sections = {id: own.section for id, own in pages.items() if own.section}
-    return browser_bytes(style.head, about, sections, in_order(study.problems), downloads, left_out)
+    return browser_bytes(style.head, about, sections, study.warnings, downloads, left_out)

@@ -4,6 +4,7 @@ Where forking is safe a worker shares this process's data without copying them. 
 multiprocessing would there run the caller's own script again, which few programmers guard against.
 """
 
+import gc
 import os
 import pickle
 import signal
@@ -109,6 +110,7 @@ def _forked(task: Callable[[str], object], others: list[_Worker]) -> _Worker:
             child = os.fork()
         if not child:
             try:
+                gc.freeze()  # or the collector would copy every page of the parent's that it looks at
                 sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
                 for descriptor in (to_worker, from_worker, *(other.orders.fileno() for other in others)):
                     os.close(descriptor)

@@ -14,7 +14,7 @@ from sdtm2adam.define.files import definitions
 from sdtm2adam.incremental.blobs import Blob
 from sdtm2adam.incremental.index import Outcome
 from sdtm2adam.manifest import MANIFEST
-from sdtm2adam.problems import StudyError, in_order
+from sdtm2adam.problems import StudyError
 from sdtm2adam.publish import Progress, write_whole
 from sdtm2adam.study import opened
 from sdtm2adam.workbook.spec import Spec
@@ -44,7 +44,7 @@ def check(
             study.problems.raise_errors()
             definitions(study)  # for its warnings
             assessment = conform(study, given, encoding)
-            warnings, datasets, lineage = in_order(study.problems), study.datasets.blobs, study.lineage.blobs
+            warnings, datasets, lineage = study.warnings, study.datasets.blobs, study.lineage.blobs
     else:
         assessment = _of_files(folder, given, encoding)
         warnings, lineage = (), {}

@@ -10,9 +10,8 @@ import pickle
 import secrets
 import sys
 import tempfile
-from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -20,7 +19,7 @@ from typing import Any, Generic, TypeVar
 from sdtm2adam import reads
 from sdtm2adam.incremental.blobs import Blob
 from sdtm2adam.incremental.survey import software
-from sdtm2adam.problems import Problem, in_order
+from sdtm2adam.problems import Problem
 from sdtm2adam.publish import write_whole
 
 T = TypeVar("T")
@@ -59,9 +58,6 @@ class Outcome:
     warnings: tuple[Problem, ...]
     verdict: str = ""  # of the conformance rules
     values: dict[str, dict[str, Blob[Any]]] = field(default_factory=dict)  # by kind and name
-
-    def with_warnings(self, warnings: Iterable[Problem]) -> "Outcome":
-        return replace(self, warnings=in_order(warnings))
 
     @property
     def blobs(self) -> list[Blob[Any]]:
