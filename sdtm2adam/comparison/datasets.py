@@ -10,10 +10,11 @@ import pandas as pd
 
 from sdtm2adam.comparison import sides, sources
 from sdtm2adam.comparison.accepted import read_accepted
-from sdtm2adam.comparison.columns import Pair, pair_of
+from sdtm2adam.comparison.columns import Pair
 from sdtm2adam.comparison.differences import Differences, Part, Terms
 from sdtm2adam.comparison.keys import infer
 from sdtm2adam.comparison.matching import match
+from sdtm2adam.comparison.pairing import pair_of
 from sdtm2adam.comparison.records import compare_records
 from sdtm2adam.comparison.result import Comparison, conclude, kinds_in, names_in
 from sdtm2adam.comparison.rules import Rules, Tolerance
@@ -21,6 +22,7 @@ from sdtm2adam.comparison.sides import Side
 from sdtm2adam.comparison.sources import Source
 from sdtm2adam.comparison.variables import compare_attributes, compare_order, renamed
 from sdtm2adam.files.read import holds_dataset
+from sdtm2adam.files.threads import mapped
 from sdtm2adam.problems import Problems, StudyError, suggest
 
 Data = str | os.PathLike[str] | pd.DataFrame
@@ -63,7 +65,7 @@ def compare(
     acceptances = read_accepted(sheet_path, TERMS, encoding) if sheet_path else []
     x, y = (data if isinstance(data, pd.DataFrame) else Path(data) for data in (a, b))
     sources.must_exist(x, y)
-    run = _Run(rules, partial(sides.from_file, encoding=encoding, sheet=sheet, layout=layout))
+    run = _Run(rules, partial(sides.from_file, encoding=encoding, sheet=sheet, layout=layout, coded=True))
     if isinstance(x, Path) and isinstance(y, Path) and (x.is_dir() or y.is_dir()):
         run.folders(x, y, sheet_path)
     else:
@@ -97,19 +99,21 @@ class _Run:
         self.seen: dict[str, None] = {}
 
     def two(self, a: Path | pd.DataFrame, b: Path | pd.DataFrame) -> None:
-        loaded = []
+        loaded: list[Side] = []
+        known: dict[str, Source] = {}
         for letter, data in (("A", a), ("B", b)):
             with self.problems.collecting():
-                if isinstance(data, Path) and data.is_dir():
+                if not isinstance(data, Path):
+                    side, known[letter] = sides.from_frame(data, letter)
+                elif data.is_dir():
                     raise StudyError.at(data, "a folder cannot be compared with a frame. Name a file in it.")
-                side, source = (
-                    (self._read(data), Source.of(letter, data))
-                    if isinstance(data, Path)
-                    else sides.from_frame(data, letter)
-                )
+                else:
+                    side = self._read(data)
                 loaded.append(side)
-                self.sources.append(source)
         self.problems.raise_errors()
+        files = [(letter, data) for letter, data in (("A", a), ("B", b)) if isinstance(data, Path)]
+        known |= {source.side: source for source in mapped(lambda file: Source.of(*file), files)}
+        self.sources += [known["A"], known["B"]]
         name = next((side.dataset.name for side in loaded if not side.frame), "Frames")
         self._add(name, loaded[0], loaded[1], self.rules)
 
@@ -150,7 +154,8 @@ def compare_sides(name: str, a: Side, b: Side, rules: Rules) -> Part:
         in_a[x.upper()]: in_b.pop(y.upper()) for x, y in rules.rename.items() if x.upper() in in_a and y.upper() in in_b
     }
     names |= {x: in_b.pop(key) for key, x in in_a.items() if key in in_b and x not in names}
-    pairs = {x: pair_of(a, b, x, names[x], rules) for x in in_a.values() if x in names}
+    made = mapped(lambda x: pair_of(a, b, x, names[x], rules), [x for x in in_a.values() if x in names])
+    pairs = {pair.name: pair for pair in made}
     keys = _keys(part, a, b, list(pairs.values()), rules)
     found = match(keys, list(pairs.values()), sizes)
     only_a, only_b = [x for x in in_a.values() if x not in names], list(in_b.values())

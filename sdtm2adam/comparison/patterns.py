@@ -146,7 +146,7 @@ def _in_dates_as_text(pair: Pair) -> Found:
 
 def _recoded(whole: Pair, at: np.ndarray) -> bool:
     """Each of some values always becomes the same other, which nothing else becomes."""
-    size = len(whole.a.given)
+    size = whole.a.size
     codes = whole.take(at, at).codes
     x, y = codes[: len(at)], codes[len(at) :]
     distinct = [len(np.unique(values)) for values in (x, y, combined(x, y))]

@@ -13,6 +13,7 @@ from sdtm2adam.comparison.matching import Match
 from sdtm2adam.comparison.patterns import patterns
 from sdtm2adam.comparison.rules import Rules
 from sdtm2adam.comparison.visible import MISSING, visible
+from sdtm2adam.files.threads import mapped
 from sdtm2adam.problems import counted
 
 _SHOWN = 100
@@ -41,9 +42,11 @@ def compare_records(part: Part, keys: Sequence[Pair], pairs: Sequence[Pair], fou
         else:
             part.notes.append(f"The records stand in another order, first at {name}; --ordered makes that count.")
     changed, forgiven, padded = [], 0, 0
-    for pair in pairs:
-        aligned = found.aligned(pair)
-        at, close = aligned.unequal(rules.tolerance)
+
+    def compared(pair: Pair) -> tuple[Pair, Pair, np.ndarray, int]:
+        return pair, (aligned := found.aligned(pair)), *aligned.unequal(rules.tolerance)
+
+    for pair, aligned, at, close in mapped(compared, pairs):
         forgiven += close
         padded += _same_but_written_otherwise(aligned, at)
         if len(at):
@@ -70,7 +73,7 @@ def compare_records(part: Part, keys: Sequence[Pair], pairs: Sequence[Pair], fou
 
 
 def _same_but_written_otherwise(pair: Pair, unequal: np.ndarray) -> int:
-    if pair.kind != "text" or (pair.a.text is pair.a.given and pair.b.text is pair.b.given):
+    if pair.kind != "text" or not (pair.a.altered or pair.b.altered):
         return 0
     other = np.array(pc.not_equal(pair.a.given, pair.b.given).fill_null(False), bool) & ~pair.a.missing()
     other[unequal] = False
@@ -79,7 +82,7 @@ def _same_but_written_otherwise(pair: Pair, unequal: np.ndarray) -> int:
 
 def _gaps(pair: Pair) -> pa.Array:
     if pair.a.numbers is None or pair.b.numbers is None:
-        return pa.nulls(len(pair.a.given), pa.float64())
+        return pa.nulls(pair.a.size, pa.float64())
     with np.errstate(over="ignore"):
         return pa.array(pair.b.numbers - pair.a.numbers, from_pandas=True)
 

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from sdtm2adam.comparison.sources import Source
 from sdtm2adam.files.cells import windows_form
+from sdtm2adam.files.columns import plain_table
 from sdtm2adam.files.dataset import Attributes, Dataset
 from sdtm2adam.files.layout import Layout
 from sdtm2adam.files.read import from_arrow, read
@@ -36,15 +37,17 @@ class Side:
         return list(self.dataset.table.column_names)
 
     def some(self, names: Sequence[str], rows: np.ndarray) -> "Side":
-        return replace(self, dataset=replace(self.dataset, table=self.dataset.table.select(names).take(rows)))
+        return replace(
+            self, dataset=replace(self.dataset, table=plain_table(self.dataset.table.select(names).take(rows)))
+        )
 
     def holds(self, attribute: str) -> bool:
         """A file with no label at all is taken to be unable to hold them, and likewise for the others."""
         return self.sas or any(getattr(about, attribute) for about in self.dataset.attributes.values())
 
 
-def from_file(path: Path, encoding: str = "", sheet: str = "", layout: str = "") -> Side:
-    dataset = read(path, encoding=encoding, sheet=sheet, indents=True, layout=layout)
+def from_file(path: Path, encoding: str = "", sheet: str = "", layout: str = "", coded: bool = False) -> Side:
+    dataset = read(path, encoding=encoding, sheet=sheet, indents=True, layout=layout, coded=coded)
     return Side(dataset, sas=path.suffix.lower() in (".xpt", ".sas7bdat"))
 
 

@@ -5,13 +5,13 @@ from difflib import SequenceMatcher
 
 import numpy as np
 
-from sdtm2adam.comparison.columns import Pair, format_of, pair_of
+from sdtm2adam.comparison.columns import Pair
 from sdtm2adam.comparison.differences import Part
 from sdtm2adam.comparison.matching import Match
 from sdtm2adam.comparison.order import out_of_order
+from sdtm2adam.comparison.pairing import format_of, pair_of
 from sdtm2adam.comparison.rules import Rules
 from sdtm2adam.comparison.sides import Side
-from sdtm2adam.files.dataset import kind_of
 from sdtm2adam.problems import some
 
 _SAMPLE = 2_000
@@ -59,7 +59,7 @@ def compare_attributes(part: Part, a: Side, b: Side, pairs: Sequence[Pair]) -> N
         add("label", "of the dataset", a=a.dataset.label, b=b.dataset.label)
     for pair in pairs:
         if a.typed and b.typed and _types_differ(a, b, pair):
-            add("type", "", column=pair.name, a=kind_of(pair.a.given), b=kind_of(pair.b.given))
+            add("type", "", column=pair.name, a=pair.a.kind, b=pair.b.kind)
         x, y = a.dataset.attributes_of(pair.a.name), b.dataset.attributes_of(pair.b.name)
         if "label" in held and x.label.rstrip() != y.label.rstrip():
             add("label", "", column=pair.name, a=x.label, b=y.label)
@@ -82,7 +82,7 @@ def compare_attributes(part: Part, a: Side, b: Side, pairs: Sequence[Pair]) -> N
 
 
 def _types_differ(a: Side, b: Side, pair: Pair) -> bool:
-    kinds = {kind_of(pair.a.given), kind_of(pair.b.given)}
+    kinds = {pair.a.kind, pair.b.kind}
     # To SAS a date is a number, and its format is compared.
     if len(kinds) == 1 or (a.sas and b.sas and "text" not in kinds):
         return False
@@ -90,7 +90,7 @@ def _types_differ(a: Side, b: Side, pair: Pair) -> bool:
         # pandas makes up a type for an empty column, and holds dates as datetimes.
         if side.frame and column.missing().all():
             return False
-        if side.frame and kinds == {"date", "datetime"} and kind_of(column.given) == "datetime":
+        if side.frame and kinds == {"date", "datetime"} and column.kind == "datetime":
             return bool(np.nansum(np.asarray(column.numbers) % 86_400))
     return True
 
