@@ -5,10 +5,13 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from xml.parsers import expat
 
 from sdtm2adam.files import limits
+from sdtm2adam.files.archive import checked_archive, declares_doctype
 from sdtm2adam.files.cells import Grid
 from sdtm2adam.problems import Invalid
 
@@ -25,7 +28,7 @@ def read_xlsx(path: Path) -> dict[str, Grid]:
     if data.startswith(_OLE):
         raise Invalid("is locked by a password, or is in Excel's old format. Save it as .xlsx, without a password.")
     try:
-        limits.check_archive(data)
+        _check(data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             stored, typed = (
@@ -37,6 +40,14 @@ def read_xlsx(path: Path) -> dict[str, Grid]:
     except Exception as error:  # openpyxl passes on whatever zipfile and the XML parser raise
         what = "is damaged or cut off" if data.startswith(b"PK") else "is not an Excel workbook, whatever its name"
         raise Invalid(f"{what} ({error}). Ask for another copy, or save it again as .xlsx.") from None
+
+
+def _check(data: bytes) -> None:
+    with checked_archive(data, "Excel") as archive:
+        for entry in archive.infolist():
+            with archive.open(entry) as file, suppress(expat.ExpatError):
+                if declares_doctype(file):
+                    raise Invalid("declares an XML document type, which Excel does not allow. Save it again as .xlsx.")
 
 
 def _sheet(stored: Any, typed: Any) -> Grid:

@@ -62,6 +62,8 @@ def is_report(path: Path) -> bool:
         return False
     try:
         with zipfile.ZipFile(path) as file, file.open(_PROPERTIES) as properties:
-            return _SUBJECT.encode() in properties.read(10_000)
+            # No other method unpacks as little as it is asked for.
+            ours = file.getinfo(_PROPERTIES).compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+            return ours and _SUBJECT.encode() in properties.read(10_000)
     except Exception:  # whatever is wrong with the file is said where it is read
         return False

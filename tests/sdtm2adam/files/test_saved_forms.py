@@ -220,7 +220,7 @@ def repacked(data, change):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda xml: xml + b" " * 60_000_000, "unpacks to more than 50 MB"),
+        (lambda xml: xml + b" " * 60_000_000, "unpacks to more than 400 times its size"),
         (lambda xml: b'<!DOCTYPE w [<!ENTITY a "b">]>' + xml, "declares an XML document type"),
         (
             lambda xml: xml.replace(b'r="2"', b'r="99999"').replace(b"A2", b"XFD99999"),
@@ -235,7 +235,7 @@ def test_a_workbook_past_the_limits_is_refused(saved, change, message):
 
 
 def test_other_files_past_the_limits_are_refused(saved, monkeypatch):
-    with pytest.raises(StudyError, match="unpacks to more than 50 MB"):
+    with pytest.raises(StudyError, match="unpacks to more than 400 times its size"):
         read_dataset(saved(zlib.compress(b" " * 60_000_000), "x.dsjc"))
     with pytest.raises(StudyError, match="nested too deeply"):
         read_dataset(saved('{"datasetJSONVersion": "1.1.0", "rows": ' + "[" * 200_000, "x.json"))

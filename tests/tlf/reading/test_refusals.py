@@ -4,8 +4,8 @@ from contextlib import suppress
 import pytest
 
 from sdtm2adam import StudyError
+from sdtm2adam.files import limits
 from tlf.reading.document import read_bytes, read_document
-from tlf.reading.docx import package
 
 OLE = bytes.fromhex("d0cf11e0a1b11ae1") + bytes(500)
 
@@ -54,7 +54,7 @@ def test_no_entity_is_expanded(docx):
 
 
 def test_a_part_that_unpacks_too_far(docx, monkeypatch):
-    monkeypatch.setattr(package, "LARGEST", 2_000_000)
+    monkeypatch.setattr(limits, "LARGEST_UNPACKED", 2_000_000)
     assert "more than 2 MB" in refusal(docx(" " * 2_000_000))
 
 

@@ -3,28 +3,23 @@
 import io
 import posixpath
 import re
-import zipfile
-import zlib
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, ParseError, fromstring
 from xml.parsers import expat
 
-from sdtm2adam.files.limits import declares_doctype
+from sdtm2adam.files import limits
+from sdtm2adam.files.archive import ZIP_FAULTS, checked_archive, declares_doctype
 from sdtm2adam.problems import Invalid
 
 W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
 R = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}"
 VAL = f"{W}val"
 NOTHING = Element("nothing")
-LARGEST = 1_000_000_000  # bytes that are unpacked in all
-# A listing of equal rows packs to about a hundredth, and no document does much better.
-_TIGHTEST, _HARMLESS = 400, 10_000_000
 _STRICT = {
     b"http://purl.oclc.org/ooxml/wordprocessingml/main": W[1:-1].encode(),
     b"http://purl.oclc.org/ooxml/officeDocument/relationships": R[1:-1].encode(),
 }
 _UNITS = {"": 1, "pt": 20, "in": 1440, "cm": 1440 / 2.54, "mm": 144 / 2.54, "pc": 240, "pi": 240, "%": 50}
-_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError)
 
 
 def damaged(reason: str) -> Invalid:
@@ -34,15 +29,11 @@ def damaged(reason: str) -> Invalid:
 class Package:
     def __init__(self, data: bytes) -> None:
         try:
-            self._archive = zipfile.ZipFile(io.BytesIO(data))
-        except _ZIP_FAULTS:
+            self._archive = checked_archive(data, "Word")
+        except ZIP_FAULTS:
             raise damaged("its ZIP archive is cut off or broken") from None
         self._entries = {entry.filename.replace("\\", "/").lower(): entry for entry in self._archive.infolist()}
-        self._unpacked, self._most = 0, min(LARGEST, _HARMLESS + _TIGHTEST * len(data))
-        _refuse_above(sum(entry.file_size for entry in self._archive.infolist()), self._most)
-        # Word knows no other method, and zipfile unpacks the others without regard to the stated size.
-        if any(e.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for e in self._archive.infolist()):
-            raise damaged("its ZIP archive is packed in a way that Word cannot read")
+        self._unpacked, self._packed = 0, len(data)
         main = next((to for kind, to in self._links("").values() if kind == "officeDocument"), "word/document.xml")
         if "mimetype" in self._entries:
             raise Invalid("this is an OpenDocument file. Open it in LibreOffice and save it as DOCX or RTF.")
@@ -80,11 +71,11 @@ class Package:
         if entry.flag_bits & 1:
             raise Invalid("the file is locked by a password. Ask for a copy without one.")
         self._unpacked += entry.file_size  # many sections may name one header
-        _refuse_above(self._unpacked, self._most)
+        if self._unpacked > limits.most_unpacked(self._packed):
+            raise limits.too_packed(self._packed)
         try:
-            with self._archive.open(entry) as file:
-                data = file.read(entry.file_size + 1)
-        except _ZIP_FAULTS:
+            data = self._archive.read(entry)
+        except ZIP_FAULTS:
             raise damaged(f"{name} cannot be unpacked") from None
         for strict, usual in _STRICT.items():
             data = data.replace(strict, usual)
@@ -94,13 +85,6 @@ class Package:
             return fromstring(data)
         except (ParseError, expat.ExpatError, LookupError, ValueError) as error:
             raise damaged(f"{name} is not well-formed XML ({error})") from None
-
-
-def _refuse_above(size: int, most: int) -> None:
-    if size > LARGEST:
-        raise Invalid(f"it unpacks to more than {LARGEST // 10**6:,} MB. Divide the document.")
-    if size > most:
-        raise Invalid(f"it unpacks to more than {_TIGHTEST} times its size, as no document does. Ask for another copy.")
 
 
 def child(element: Element, *path: str) -> Element:
