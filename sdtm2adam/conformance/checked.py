@@ -24,7 +24,7 @@ from sdtm2adam.conformance.arrays import (
     repeating,
 )
 from sdtm2adam.engine.frame import SUBJECT, Rows, index_in
-from sdtm2adam.files.columns import is_coded, plain, recoded, single
+from sdtm2adam.files.columns import is_coded, narrowed, plain, recoded, single
 from sdtm2adam.files.dataset import Dataset, Kind, kind_of
 from sdtm2adam.files.xpt import sas_numbers
 
@@ -151,8 +151,7 @@ class Checked:
         if (is_coded(column) or self.kind(name) == "number") and len(pc.unique(values)) < len(values):
             coded = recoded(coded, values)
             values = coded.dictionary
-        narrow = pa.int8() if len(values) < 2**7 else pa.int16() if len(values) < 2**15 else pa.int32()
-        codes = coded.indices.cast(narrow, safe=False)
+        codes = narrowed(coded).indices
         return np.asarray(codes.fill_null(-1) if codes.null_count else codes), values
 
     def where(self, name: str, test: Callable[[pa.Array], pa.Array | Mask]) -> Mask:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
+_MANY = 2_000_000  # records
+
 
 def is_coded(column: pa.Array) -> bool:
     return bool(pa.types.is_dictionary(column.type))
@@ -66,7 +68,7 @@ def gathered(blocks: Iterable[Sequence[pa.Array]], coded: bool) -> list[pa.Array
     for block in blocks:
         parts = parts or [[] for _ in block]
         for own, column in zip(parts, block, strict=True):
-            own.append(code(column) if coded else plain(column))
+            own.append(narrowed(code(column)) if coded else plain(column))
     return [joined(own) for own in parts]
 
 
@@ -74,8 +76,22 @@ def code(column: pa.Array) -> pa.Array:
     return single(column).dictionary_encode() if column.type == pa.string() else column
 
 
+def narrowed(column: pa.Array) -> pa.Array:
+    """With codes of as few bytes as its distinct values allow."""
+    if not is_coded(column):
+        return column
+    count = len(column.dictionary)
+    narrow = pa.int8() if count < 2**7 else pa.int16() if count < 2**15 else pa.int32()
+    return pa.DictionaryArray.from_arrays(column.indices.cast(narrow, safe=False), column.dictionary, safe=False)
+
+
 def joined(parts: list[pa.Array]) -> pa.Array:
     """Empties the list. Plain text stays in its parts, of which one array might not hold all."""
+    if any(map(is_coded, parts)):  # together, they may have more values than narrow codes can tell apart
+        parts[:] = [part.cast(pa.dictionary(pa.int32(), pa.string())) for part in parts]
     column = pa.chunked_array(parts)
     parts.clear()
-    return column if column.type == pa.string() else single(column)
+    column = column if column.type == pa.string() else single(column)
+    if len(column) > _MANY:
+        pa.default_memory_pool().release_unused()  # or the parts' memory is kept, though it is too scattered for use
+    return column

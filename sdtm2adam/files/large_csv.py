@@ -20,7 +20,7 @@ import pyarrow.csv
 
 from sdtm2adam.files import cells
 from sdtm2adam.files.cells import Dialect, Grid
-from sdtm2adam.files.columns import blank_as_missing, longest, recoded, single
+from sdtm2adam.files.columns import blank_as_missing, longest, narrowed, recoded, single
 from sdtm2adam.files.layout import Layout
 from sdtm2adam.files.table import Block, names_in
 from sdtm2adam.files.threads import mapped
@@ -62,7 +62,7 @@ def read_large(path: Path, encoding: str, indents: bool, layout: Layout) -> tupl
     for text, block in mapped(partial(_by_arrow, dialect, names, width), chain([body], texts)):
         if unfinished or not block:
             block, unfinished = _by_python(dialect, names, unfinished + text, line)
-        blocks.append(Block(block.records.lines + np.int32(line), block.records.columns))
+        blocks.append(Block(block.records.lines + np.int32(line), list(map(narrowed, block.records.columns))))
         grid.rows.extend(block.others.rows)
         grid.lines.extend(line + own for own in block.others.lines)
         line += block.size
