@@ -1,5 +1,6 @@
 """Runs the benchmarks, each a module with `run(scratch, scale)`, and prints their ratios as a Markdown table."""
 
+import compileall
 import os
 import platform
 import sys
@@ -9,6 +10,8 @@ from pathlib import Path
 
 import click
 
+import sdtm2adam
+import tlf
 from benchmarks.measure import Ratio, Unequal
 
 NAMES = ("listing", "transport", "laboratory", "comparison", "rebuild", "growth", "startup", "memory")
@@ -31,6 +34,8 @@ def _row(ratio: Ratio) -> str:
 @click.option("--scale", default=1.0, help="Multiplies the sizes. The targets are for 1.")
 def main(names: tuple[str, ...], scale: float) -> None:
     """Exit status 1 if two sides differ in content. A missed target is reported, and is no failure."""
+    for package in (sdtm2adam, tlf):  # as pip does when it installs them, and has done for the peers
+        compileall.compile_dir(package.__path__[0], quiet=1)
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print("| Work | Beside | Ours | The other | Ratio | Target | |\n|---|---|---|---|---|---|---|", flush=True)
     for name in names or NAMES:

@@ -3,16 +3,12 @@
 import io
 from collections.abc import Collection, Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow.parquet as pq
 
 from sdtm2adam import reads
 from sdtm2adam.built import CONFORMANCE, DATASETS, FINDINGS, LINEAGE
-from sdtm2adam.conformance.assessment import verdict
-from sdtm2adam.conformance.finding import Finding
-from sdtm2adam.conformance.of_study import circumstances, conform
-from sdtm2adam.conformance.report import report_bytes
 from sdtm2adam.exchange import JSON_FOLDER, json_file
 from sdtm2adam.files import xpt
 from sdtm2adam.files.cells import csv_bytes
@@ -25,6 +21,9 @@ from sdtm2adam.publish import Content, publish
 from sdtm2adam.study import Study
 from sdtm2adam.workbook.loading import sheets_as_run
 
+if TYPE_CHECKING:  # the rules are imported late, since a rebuild of outputs alone runs none
+    from sdtm2adam.conformance.finding import Finding
+
 DATASET_FOLDERS = ("sdtm/", "adam/", "lineage/", "spec/", JSON_FOLDER)
 
 
@@ -32,6 +31,12 @@ def write(run: Run, files: Iterable[tuple[str, Content]]) -> None:
     """For work that may be kept: it is done again if one of its files is then gone, or has been edited."""
     for name, content in files:
         reads.note(reads.WRITTEN, name, run.staging.write(name, content))
+
+
+def _verdict(findings: "Sequence[Finding]") -> str:
+    from sdtm2adam.conformance.assessment import verdict
+
+    return verdict(findings)
 
 
 class Delivery:
@@ -62,10 +67,12 @@ class Delivery:
         for name in study.lineage:
             self.add_work(study.made(("lineage file", name), partial(self._write_lineage, name)))
         self.add((f"spec/{sheet}.csv", csv_bytes(rows)) for sheet, rows in sheets_as_run(study.spec))
-        conformed = study.made(("conformance", ""), self._conform, circumstances(study))
-        self.add_work(conformed)
-        self._verdict = verdict(conformed.value)
-        self.values |= {DATASETS: study.datasets.blobs, LINEAGE: study.lineage.blobs, FINDINGS: {"": conformed.blob}}
+        terminology = [name for name in study.hashes if name.lower().startswith("terminology/")]
+        given = repr((list(study.datasets), study.datasets_read, terminology))
+        findings = study.made(("conformance", FINDINGS), self._conform, given)
+        self._verdict = study.made(("conformance", "verdict"), lambda: _verdict(findings.value), given).value
+        self.add_work(findings)
+        self.values |= {DATASETS: study.datasets.blobs, LINEAGE: study.lineage.blobs, FINDINGS: {"": findings.blob}}
 
     def _write_dataset(self, name: str) -> None:
         study, dataset = self.study, self.study.datasets[name]
@@ -79,7 +86,10 @@ class Delivery:
         pq.write_table(self.study.lineage[name], file)
         write(self._run, [(f"lineage/{name.lower()}.parquet", file.getvalue())])
 
-    def _conform(self) -> tuple[Finding, ...]:
+    def _conform(self) -> "tuple[Finding, ...]":
+        from sdtm2adam.conformance.of_study import conform
+        from sdtm2adam.conformance.report import report_bytes
+
         assessment = conform(self.study)
         write(self._run, [(CONFORMANCE, report_bytes(assessment))])
         return assessment.findings

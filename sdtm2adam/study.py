@@ -118,6 +118,11 @@ class Study:
         return self._opening | self.cache.facts
 
     @property
+    def datasets_read(self) -> list[str]:
+        """The SDTM and ADaM inputs among those."""
+        return sorted(name for name in reads.named(reads.INPUT, self.facts) if name.startswith(("SDTM.", "ADAM.")))
+
+    @property
     def warnings(self) -> tuple[Problem, ...]:
         """The workbook's first. Those of work that may be kept go by place, whichever of it was done again."""
         of_work = reads.named(reads.WARNING, self.cache.facts)

@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from sdtm2adam import reads
 from sdtm2adam.problems import placed
 from sdtm2adam.study import Study
 from sdtm2adam.workbook.dataset_sheets import inches
@@ -16,24 +15,16 @@ from tlf.layout.document import Document
 from tlf.layout.pages import frame_of, lay_out
 from tlf.layout.shell_pages import lay_out_filled
 from tlf.layout.style import Margins, Style
-from tlf.outputs import Tabulated, make_output, worded
 from tlf.pdf import page_count, pdf_bytes
-from tlf.reading.document import read_bytes
 from tlf.render.browser import Section, browser_bytes, section_of
 from tlf.render.chapter import Part, part_of
 from tlf.render.docx import docx_bytes
 from tlf.render.rtf import rtf_bytes
 from tlf.render.volume import volume_bytes
-from tlf.shells.checking.check import mismatches_of
-from tlf.shells.checking.mismatch import Mismatch
-from tlf.shells.filling.fill import filled
-from tlf.shells.filling.texts import Known
-from tlf.shells.named import require_completed, shell_file, shell_of
-from tlf.shells.titles import drift
 from tlf.table import Table, stacked
+from tlf.worded import Tabulated, worded
 
 DOCX, PDF, INDEX = "report.docx", "report.pdf", "index.html"
-_MOST_MISMATCHES = 10
 
 
 @dataclass(frozen=True)
@@ -67,31 +58,34 @@ def protocol_line(study: Study) -> str:
     return f"Protocol {study.spec.settings.protocol or study.spec.settings.name}"
 
 
+def numbers_of(study: Study, id: str) -> Tabulated:
+    """An output's tables, still without its titles and footnotes, and its results."""
+    from tlf.outputs import make_output  # late, like the shells' code: many a rebuild needs neither
+
+    return make_output(study.engine, study.spec.output(id, "titles", "footnotes"))
+
+
 def as_printed(study: Study, output: Output, numbers: Callable[[], Tabulated] | None = None) -> Tabulated:
-    """An output's tables as its documents show them, and its results. `numbers` gives them before they are worded."""
+    """An output's tables as its documents show them, and its results. `numbers` stands in for `numbers_of`."""
 
     def tabulated() -> Tabulated:
-        tables, results = numbers() if numbers else make_output(study.engine, study.spec.output(output.id, False))
+        tables, results = numbers() if numbers else numbers_of(study, output.id)
         return [worded(table, output) for table in tables], results
 
-    require_completed(study.spec, output)
     if not output.shell:
         return tabulated()
-    with placed(output.at("shell")):
-        shell = shell_of(study.folder, output)
-        reads.note(reads.FILE, shell_file(study.folder, output.shell).relative_to(study.folder).as_posix())
-    study.problems.extend(drift(shell, output, study.spec))
-    tables, results = tabulated()
-    known = Known.of(study.spec, output.id, study.run_date)
-    with placed(output.at("shell")):
-        return filled(shell, output, tables, results, known, study.problems), results
+    from tlf.shells.printing import in_shell
+
+    return in_shell(study, output, tabulated)
 
 
 def laid_out(study: Study, output: Output, tables: Sequence[Table]) -> Document:
     if tables[0].look:
         with placed(output.at("shell")):
             document = lay_out_filled(tables, house_style(study))
-        _check_against_shell(study, output, document)
+        from tlf.shells.printing import check_against_shell
+
+        check_against_shell(study, output, output_files({output.id: document}))
         return document
     document = lay_out(tables, house_style(study))
     for heading in document.cramped:
@@ -100,18 +94,6 @@ def laid_out(study: Study, output: Output, tables: Sequence[Table]) -> Document:
         )
         study.problems.warn(output.at("columns"), message)
     return document
-
-
-def _check_against_shell(study: Study, output: Output, document: Document) -> None:
-    """The files are read back, as check-shell would read them: what was filled is not taken on trust."""
-    shell, found = shell_of(study.folder, output, join=True), dict[Mismatch, str]()
-    for name, data in output_files({output.id: document}):
-        for mismatch in mismatches_of(shell, read_bytes(data, name).tables, ""):
-            found.setdefault(mismatch, f"output/{name}")
-    for mismatch, name in list(found.items())[:_MOST_MISMATCHES]:
-        study.problems.warn(name + mismatch.place, f"does not match {shell.place}: {mismatch.message}")
-    if len(found) > _MOST_MISMATCHES:
-        study.problems.warn(output.at("shell"), f"there are {len(found)} mismatches. tlf check-shell lists them all.")
 
 
 def output_files(documents: Mapping[str, Document]) -> Iterator[tuple[str, bytes]]:

@@ -14,12 +14,11 @@ from sdtm2adam.incremental.run import Run
 from sdtm2adam.manifest import Seed
 from sdtm2adam.study import Study
 from sdtm2adam.workbook.output_sheets import FINAL
-from tlf.analysis_results import display_of
 from tlf.ars.event import Analyses, analyses_of
-from tlf.documents import Pages, as_printed, laid_out, output_files, pages_for
-from tlf.outputs import Tabulated, make_output
+from tlf.documents import Pages, as_printed, laid_out, numbers_of, output_files, pages_for
 from tlf.report import NUMBERS, PAGES
 from tlf.results import csv_lines, formulas_in, seeds_of
+from tlf.worded import Tabulated
 
 if TYPE_CHECKING:
     from tlf.monitoring.interim import Interim
@@ -86,9 +85,7 @@ class Maker:
         return kept.value
 
     def _numbers(self, id: str) -> Tabulated:
-        if self.interim:
-            return self.interim.make(self.study.spec.output(id))
-        return make_output(self.study.engine, self.study.spec.output(id, worded=False))
+        return self.interim.make(self.study.spec.output(id)) if self.interim else numbers_of(self.study, id)
 
     def _pages(self, id: str) -> Pages:
         study, output, numbers = self.study, self.study.spec.output(id), partial(self._tabulated, id)
@@ -98,7 +95,7 @@ class Maker:
         return pages_for(output, tables, document, browsed=not self.interim)
 
     def _entries(self, id: str) -> Entries:
-        results, output = self._tabulated(id)[1], self.study.spec.output(id, worded=False)
+        results, output = self._tabulated(id)[1], self.study.spec.output(id, "titles", "footnotes")
         analyses = analyses_of(self.study.engine.catalog, output, [] if self.interim else results)
         return Entries(csv_lines(results), formulas_in(results), seeds_of(results), analyses)
 
@@ -106,5 +103,7 @@ class Maker:
         study = self.study
         if not any(row.level == "adam" for row in study.workbook.datasets.values()):
             return None
-        conditions, _ = means_of(study, "adam")
-        return display_of(study.engine.catalog, study.spec.output(id), self._tabulated(id)[1], conditions)
+        from tlf.analysis_results import display_of  # late, as it brings in the statistics
+
+        output, (conditions, _) = study.spec.output(id, "footnotes"), means_of(study, "adam")
+        return display_of(study.engine.catalog, output, self._tabulated(id)[1], conditions)

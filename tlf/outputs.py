@@ -20,9 +20,9 @@ from tlf.blocks.tabulate import tabulate
 from tlf.figures.figure import figure, kind_of
 from tlf.results import Result
 from tlf.table import Table
+from tlf.worded import Tabulated, worded
 
 P = TypeVar("P", ColumnRow, Block)
-Tabulated = tuple[list[Table], list[Result]]
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,6 @@ class Page:
         number = output.number or f"{output.kind.capitalize()} {output.id}"
         titles = (number, *self.values, self.row.label)
         return worded(replace(table, titles=titles, no_data=output.empty, repeat=self.repeat), output)
-
-
-def worded(table: Table, output: Output) -> Table:
-    """With the row's titles under its number, and the row's footnotes over those that its results call for."""
-    own = tuple(filter(None, (text.replace("{methods}", table.methods) for text in output.footnotes)))
-    further = (note for note in table.footnotes if table.kind != "figure" or note not in own)
-    return replace(table, titles=(table.titles[0], *output.titles, *table.titles[1:]), footnotes=(*own, *further))
 
 
 def make_output(engine: Engine, output: Output, adapted: Callable[[Page], Page] = lambda page: page) -> Tabulated:

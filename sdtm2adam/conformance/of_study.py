@@ -6,20 +6,9 @@ from pathlib import Path
 
 from sdtm2adam import reads
 from sdtm2adam.conformance.assessment import Assessment, assess
-from sdtm2adam.conformance.gathering import TERMINOLOGY, Gathering
+from sdtm2adam.conformance.gathering import Gathering
 from sdtm2adam.conformance.value_levels import coverage
 from sdtm2adam.study import Study
-
-
-def _given(study: Study) -> list[str]:
-    """The SDTM and ADaM files that the run has read."""
-    return sorted(name for name in reads.named(reads.INPUT, study.facts) if name.startswith(("SDTM.", "ADAM.")))
-
-
-def circumstances(study: Study) -> str:
-    """What the findings depend on, besides what the rules read."""
-    terminology = [name for name in study.hashes if name.lower().startswith(f"{TERMINOLOGY}/")]
-    return repr((list(study.datasets), _given(study), terminology))
 
 
 def conform(study: Study, terminology: Iterable[Path] = (), encoding: str = "") -> Assessment:
@@ -28,7 +17,7 @@ def conform(study: Study, terminology: Iterable[Path] = (), encoding: str = "") 
     gathering = Gathering(study.folder, study.spec, whole=study.datasets.keys() >= study.spec.datasets.keys())
     gathering.add_terminology(terminology)
     gathering.add_made(study.datasets, {name: study.level_of(name) for name in study.datasets})
-    gathering.add_files(map(study.engine.inputs.frame, _given(study)), encoding)
+    gathering.add_files(map(study.engine.inputs.frame, study.datasets_read), encoding)
     for name in study.lineage:
         make = partial(coverage, study.engine, name, study.record_numbers, study.lineage.keys())
         gathering.coverage |= study.made(("coverage", name), make, repr(list(study.lineage))).value

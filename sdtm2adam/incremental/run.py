@@ -1,5 +1,6 @@
 """One build from its start to its end: its turn, its staging folder, and what it keeps for the next."""
 
+import gc
 import hashlib
 import os
 from collections.abc import Iterator
@@ -52,12 +53,23 @@ class Run:
 
 
 @contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A build makes millions of objects and few cycles. Looking for those as often as is usual takes a tenth of it."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@contextmanager
 def running(
     folder: Path, request: object, progress: Progress | None, force: bool, memory: Amount = None, keeps: bool = True
 ) -> Iterator[Run]:
     """`request` is the command, with every option that can change what it writes."""
     limit = bytes_allowed(memory)
-    with writing(folder, progress), staged(folder) as staging, sweeping(limit):
+    with writing(folder, progress), staged(folder) as staging, sweeping(limit), _collecting_seldom():
         survey, home = Survey.of(folder), folder / KEPT
         if not keeps:
             yield Run(folder, staging, survey, Cache(folder, staging.folder / KEPT), limit)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from sdtm2adam.problems import Invalid, suggest
 from sdtm2adam.reads import Fact, Watched, note
@@ -107,11 +107,11 @@ class Spec:
         note(_ROWS, model.sheet, field, *wanted)
         return [row for row in self._rows(model) if getattr(row, field).lower() in wanted]
 
-    def output(self, id: str, worded: bool = True) -> Output:
-        """If it is not `worded`, it is without its titles and footnotes, on which no number depends."""
-        note(_OUTPUT, id, worded)
+    def output(self, id: str, *without: Literal["titles", "footnotes"]) -> Output:
+        """What is made from it does not depend on the cells that it is `without`."""
+        note(_OUTPUT, id, *without)
         row = next(row for row in self._rows(Output) if row.id == id)
-        return row if worded else row.changed(titles=(), footnotes=())
+        return row.changed(**dict.fromkeys(map(str, without), ()))
 
     def _rows(self, model: type[R]) -> list[R]:
         return [row for row in self.sheets.get(model, []) if isinstance(row, model)]

@@ -21,7 +21,8 @@ from tlf.monitoring import masking, pooling, reviews
 from tlf.monitoring.disclosure import Disclosure
 from tlf.monitoring.history import with_history
 from tlf.monitoring.key import GroupKey, check_password, key_bytes, read_key
-from tlf.outputs import Page, Tabulated, make_output
+from tlf.outputs import Page, make_output
+from tlf.worded import Tabulated
 
 _MOST_ARMS, _BEYOND_CHANCE = 26, 0.001
 

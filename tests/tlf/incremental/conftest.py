@@ -112,7 +112,7 @@ STUDY = {
         SHORT  n      xx       n
         SHORT  Mean   xx.x     mean
     """,
-    "Cutoff": "Source  Date\ndemog  to_date(FIRST)\nevents  undated",
+    "Cutoff": "Source  Date\ndemog  to_date(FIRST)\nevents  none",
     "raw_demog": """
         PT  GENDER  YEARS  ARM  FIRST       SITE
         1   woman   61     A    2024-01-10  10

@@ -10,7 +10,7 @@ from sdtm2adam.problems import Problems
 from sdtm2adam.workbook.loading import load
 from tlf.commands import shells as command
 from tlf.mock.shells import shell
-from tlf.outputs import worded
+from tlf.worded import worded
 
 SHEETS = {
     "Study": "Attribute  Value\nStudyName  S1\nRunDate  2024-03-31",
