@@ -67,7 +67,7 @@ class Gathering:
                     self.unreadable[name] = str(error)
 
     def _frame(self, path: Path, place: str, encoding: str) -> Frame:
-        return Inputs(None, Spec.empty(), Problems()).add(read(path, place, encoding), place)
+        return Inputs(None, Spec.empty(), Problems()).add(read(path, place, encoding, coded=True), place)
 
     def add_terminology(self, given: Iterable[Path] = ()) -> None:
         """The files or folders given, or else the study's own folder. Only a fault in one that was given is raised."""
@@ -97,7 +97,7 @@ def _checked(level: str, frame: Frame, name: str) -> Checked:
     """With the file's own variables, not those of a SUPP-- dataset that the engine has merged in."""
     assert frame.given
     headings = frame.given.table.column_names
-    table = pa.table({heading.upper(): frame.columns[heading.upper()] for heading in headings})
+    table = pa.table({heading.upper(): frame.column(heading.upper()).compact() for heading in headings})
     attributes = {heading.upper(): frame.given.attributes_of(heading) for heading in headings}
     dataset = replace(frame.given, name=name, table=table, attributes=attributes)
     return Checked(level, dataset, frame.file, [key.upper() for key in dataset.keys], frame.file_rows)

@@ -82,6 +82,8 @@ def narrowed(column: pa.Array) -> pa.Array:
         return column
     count = len(column.dictionary)
     narrow = pa.int8() if count < 2**7 else pa.int16() if count < 2**15 else pa.int32()
+    if column.type.index_type == narrow:
+        return column
     return pa.DictionaryArray.from_arrays(column.indices.cast(narrow, safe=False), column.dictionary, safe=False)
 
 

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
@@ -16,6 +17,7 @@ from sdtm2adam.files.cells import Grid
 from sdtm2adam.problems import Invalid
 
 _OLE = b"\xd0\xcf\x11\xe0"
+_FORMULAS = re.compile(rb"<f[\s/>]"), re.compile(rb":f[\s/>]")  # the element, and with a prefix
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
 
 
@@ -31,10 +33,11 @@ def read_xlsx(path: Path) -> dict[str, Grid]:
         _check(data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            stored, typed = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
-            )
-            return {sheet.title: _sheet(sheet, typed[sheet.title]) for sheet in stored.worksheets}
+            book = cache(lambda only: openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only))
+            return {
+                sheet.title: _sheet(sheet, book(False)[sheet.title] if _may_have_formulas(sheet) else None)
+                for sheet in book(True).worksheets
+            }
     except Invalid:
         raise
     except Exception as error:  # openpyxl passes on whatever zipfile and the XML parser raise
@@ -50,12 +53,16 @@ def _check(data: bytes) -> None:
                     raise Invalid("declares an XML document type, which Excel does not allow. Save it again as .xlsx.")
 
 
+def _rows(sheet: Any) -> Iterator[Any]:
+    sheet.reset_dimensions()  # some exporters state a smaller range than they fill
+    yield from sheet.iter_rows()
+
+
 def _sheet(stored: Any, typed: Any) -> Grid:
-    # Some exporters state a smaller range than they fill.
-    stored.reset_dimensions()
-    typed.reset_dimensions()
+    """`typed` is the sheet with its formulas in place of their values, if it has any."""
     rows, faults, seen = list[list[str]](), {}, 0
-    for values, formulas in zip(stored.iter_rows(), typed.iter_rows(), strict=True):
+    pairs = ((row, row) for row in _rows(stored)) if typed is None else zip(_rows(stored), _rows(typed), strict=True)
+    for values, formulas in pairs:
         limits.check_cells(seen := seen + len(values) + 1, limits.MOST_SHEET_CELLS)
         for index, (value, formula) in enumerate(zip(values, formulas, strict=True)):
             if value.value is None and formula.data_type == "f" and value.data_type != "str":
@@ -79,18 +86,27 @@ def _sheet(stored: Any, typed: Any) -> Grid:
     return Grid(rows, list(range(1, len(rows) + 1)), faults=faults)
 
 
+def _xml(sheet: Any) -> Iterator[bytes]:
+    """In pieces that overlap by more than a tag."""
+    with sheet._get_source() as source:
+        rest = b""
+        while piece := source.read(1 << 22):
+            yield (text := rest + piece)
+            rest = text[-60:]
+
+
+def _may_have_formulas(sheet: Any) -> bool:
+    """XML in UTF-16 has zero bytes, and is not searched."""
+    return any(b"\0" in text or any(tag.search(text) for tag in _FORMULAS) for text in _xml(sheet))
+
+
 def _merged_ranges(sheet: Any) -> Iterator[tuple[int, int, int, int]]:
     """openpyxl tells them only of a sheet that it holds whole, at many times the memory."""
     from openpyxl.utils.cell import range_boundaries
 
-    with sheet._get_source() as source:
-        rest = b""
-        while piece := source.read(1 << 22):
-            text = rest + piece
-            for match in _MERGED.finditer(text):
-                left, top, right, bottom = (number or 1 for number in range_boundaries(match[1].decode()))
-                yield left - 1, top - 1, right, bottom
-            rest = text[-60:]
+    for match in (match for text in _xml(sheet) for match in _MERGED.finditer(text)):
+        left, top, right, bottom = (number or 1 for number in range_boundaries(match[1].decode()))
+        yield left - 1, top - 1, right, bottom
 
 
 def _unmerge(rows: list[list[str]], ranges: list[tuple[int, int, int, int]]) -> None:
