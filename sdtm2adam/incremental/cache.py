@@ -57,8 +57,10 @@ class Cache:
     def made(self, name: Name, make: Callable[[], T], given: str = "") -> Kept[T]:
         if kept := self.kept(name, given):
             return kept
-        with reads.watching(lambda _: False) as seen:
-            value = make()
+        # What it reads counts for whoever takes its value; or, if it fails, for whoever asked for it.
+        done = False
+        with reads.watching(lambda _: not done) as seen:
+            value, done = make(), True
         with explained(self.study):
             blob = Blob.of(value, self.folder)
         facts = self._common | seen
