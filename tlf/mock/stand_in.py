@@ -13,6 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from sdtm2adam.engine.catalog import Catalog
+from sdtm2adam.engine.column import Column
 from sdtm2adam.engine.database import Database
 from sdtm2adam.engine.engine import Engine
 from sdtm2adam.engine.evaluate import Evaluator, type_of
@@ -75,16 +76,16 @@ class NoData(Engine):
         with placed(expression.place):
             return type_of(evaluator.values(expression.node))
 
-    def values(
+    def column(
         self,
         frame: Frame,
         expression: Expression,
         target: Type | None = None,
         rows: Rows | None = None,
         allow_partial: bool = False,
-    ) -> pa.Array:
+    ) -> Column:
         rows, kind = frame.all_rows if rows is None else rows, target or self.type_of(frame, expression)
-        return pa.repeat(_VALUES[kind], len(rows)) if kind in _VALUES else self.subjects.take(rows)
+        return Column(pa.repeat(_VALUES[kind], len(rows)) if kind in _VALUES else self.subjects.take(rows))
 
 
 @dataclass(frozen=True)
