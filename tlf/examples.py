@@ -5,11 +5,11 @@ import inspect
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
 from sdtm2adam.files.read import ENDINGS, holds_dataset
+from sdtm2adam.new_folder import staged
 from sdtm2adam.problems import StudyError, suggest
 from sdtm2adam.workbook.sheets import read_sheets
 from sdtm2adam.workbook.xlsx import xlsx_bytes
@@ -35,19 +35,13 @@ def new(
     folder = Path(folder)
     if example not in names():
         raise StudyError.at("--example", f"there is no example {example}.{suggest(example, names())}")
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise StudyError.at(folder, "exists and is not empty. Choose a new folder; nothing is overwritten.")
     settings = {name: value for name, value in (("seed", seed), ("subjects", subjects)) if value is not None}
     write_inputs = _copier(Path(raw)) if raw is not None else _maker(example)
     if unused := [name for name in settings if name not in inspect.signature(write_inputs).parameters]:
         raise StudyError.at(f"--{unused[0]}", "applies only to simulated data, which these are not. Leave it out.")
-    with tempfile.TemporaryDirectory() as temporary:
-        staging = Path(temporary)
+    with staged(folder) as staging:
         write_inputs(staging, **settings)
         (staging / "study.xlsx").write_bytes(xlsx_bytes(read_sheets(_DATA / "metadata" / example)))
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in sorted(staging.iterdir()):
-            shutil.move(path, folder)
     return folder / "study.xlsx"
 
 

@@ -24,8 +24,7 @@ class Reading:
     notices: tuple[str, ...]
 
 
-def read_document(path: Path, *, join: bool = True) -> Reading:
-    """With `join`, the parts of a table that is too wide for its page become one table."""
+def read_document(path: Path) -> Reading:
     if path.is_dir():
         raise StudyError.at(path, "this is a folder. Name a DOCX or RTF file.")
     try:
@@ -34,11 +33,11 @@ def read_document(path: Path, *, join: bool = True) -> Reading:
         raise StudyError.at(path, "there is no such file. Check its name and its folder.") from None
     except OSError as error:
         raise StudyError.at(path, f"it cannot be read ({error.strerror}). Close it, or check your rights.") from None
-    return read_bytes(data, str(path), join=join)
+    return read_bytes(data, str(path))
 
 
 def read_bytes(data: bytes, place: str, *, join: bool = True) -> Reading:
-    """`place` names the file in errors."""
+    """`place` names the file in errors. With `join`, the parts of a table too wide for its page become one table."""
     with placed(place), _uncollected():
         flow = flow_of(data)
         tables, notices = tables_of(flow, join)

@@ -126,12 +126,10 @@ def propensity_scores(sample: Sample, options: AnalysisOptions, predictors: Sequ
     return np.asarray(1 / (1 + np.exp(-logit_fit(x[first], treated).predicted(x[first]))))[own]
 
 
-def model_effects(
-    fit: Fit, terms: Terms, sample: Sample, options: AnalysisOptions, ratio: bool, overall: bool = True
-) -> Iterator[Finding]:
+def model_effects(fit: Fit, terms: Terms, sample: Sample, options: AnalysisOptions, ratio: bool) -> Iterator[Finding]:
     compared = list(pairs(sample, options))
     yield from (fit.effect(terms.difference(pair), pair, ratio=ratio) for pair in compared)
-    if overall and len(terms.arms) > 2:
+    if len(terms.arms) > 2:
         present = sample[options.arm].observed().levels
         rows = [terms.difference(For(arm=arm, versus=present[0])) for arm in present[1:]]
         yield fit.wald(np.reshape(rows, (-1, terms.width)), "overall")

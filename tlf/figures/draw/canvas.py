@@ -87,10 +87,10 @@ class Canvas:
             self._letter(x, top + index * self.leading + 0.95 * self.size, line, align, bold, color=str(grey))
         return top + len(lines) * self.leading
 
-    def upright(self, left: float, y: float, lines: Sequence[str], align: Align = "center", bold: bool = False) -> None:
+    def upright(self, left: float, y: float, lines: Sequence[str], align: Align = "center") -> None:
         """Reads from below."""
         for index, line in enumerate(lines):
-            self._letter(left + index * self.leading + 0.95 * self.size, y, line, align, bold, rotation=90)
+            self._letter(left + index * self.leading + 0.95 * self.size, y, line, align, bold=False, rotation=90)
 
     def _letter(self, x: float, y: float, line: str, align: Align, bold: bool, **more: Any) -> None:
         if line:
