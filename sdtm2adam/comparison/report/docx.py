@@ -70,7 +70,9 @@ def _section(section: Section) -> Iterator[str]:
         columns = [*range(min(keys, count)), *range(start, min(start + _MOST_COLUMNS - keys, count))]
         rows = [[row[n] for n in columns] for row in section.rows]
         yield _table(
-            _fitted([wanted[n] * _CHARACTER + _PADDING for n in columns]), [section.header[n] for n in columns], rows
+            _fitted([max(wanted[n], 4) * _CHARACTER + _PADDING for n in columns]),
+            [section.header[n] for n in columns],
+            rows,
         )
         yield _paragraph(Cell(""), "Cell")
 
