@@ -29,36 +29,41 @@ _STOCK = {
 class Dates:
     """Of the all-digit dates of a column. ISO 8601, and dates with a month's name, need no format."""
 
-    year_first: tuple[str, ...]  # their formats
+    certain: tuple[str, ...]  # the formats with the year first, or with neither day nor month known
     orders: dict[str, dict[str, str]]  # for each separator: dmy or mdy, each with a value that can only be so
     short_years: bool
     only: bool  # the column has nearly nothing but dates
 
 
 def dates_of(values: Collection[str]) -> Dates:
-    year_first, orders, short = dict[str, None](), dict[str, dict[str, str]](), False
+    certain, orders, short = dict[str, None](), dict[str, dict[str, str]](), False
+    years_alone = set[str]()
     for value in sorted(values):
         if re.match(rf"{_YEAR}(0\d|1[0-2])[0-3]\d\b", value):
-            year_first["ymd"] = None
+            certain["ymd"] = None
         short |= bool(re.fullmatch(r"\d\d?[- ]?[A-Za-z]{3}[- ]?\d\d", value))
         if not (match := _NUMERIC_DATE.match(value.upper())):
             continue
         first, mark, second, last = match.groups()
         if len(first) == 4:
-            year_first |= {} if mark == "-" else {mark.join("ymd"): None}
+            certain |= {} if mark == "-" else {mark.join("ymd"): None}
             continue
         short |= len(last) == 2 and last.isdecimal()
+        if not first.isdecimal() and not second.isdecimal():
+            years_alone.add(mark)
+            continue
         evidence = orders.setdefault(mark, {})
         for order, day in (("dmy", first), ("mdy", second)):
             if day.isdecimal() and int(day) > 12:
                 evidence.setdefault(order, value)
+    certain |= dict.fromkeys(mark.join("dmy") for mark in sorted(years_alone - orders.keys()))
     dated = sum(bool(_ANY_DATE.match(value.upper())) for value in values)
-    return Dates(tuple(year_first), orders, short, dated > 0.8 * len(values))
+    return Dates(tuple(certain), orders, short, dated > 0.8 * len(values))
 
 
 def date_format(own: Dates, beside: Iterable[Dates], elsewhere: Iterable[Dates]) -> tuple[str, str, bool]:
     """The formats, the reason, and whether that is sure enough to run. `beside` are the extract's other dates."""
-    formats, reasons, sure = list(own.year_first), [], not own.short_years
+    formats, reasons, sure = list(own.certain), [], not own.short_years
     # 24-01-05 may have its year first.
     beside, elsewhere = ([one for one in found if one.only and not one.short_years] for found in (beside, elsewhere))
     for mark, evidence in own.orders.items():
