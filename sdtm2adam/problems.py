@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from typing import Literal
 
 from sdtm2adam import reads
+from sdtm2adam.interruption import stop_if_pressed
 
 Severity = Literal["error", "warning"]
 DEBUG = "SDTM2ADAM_DEBUG"
@@ -79,8 +80,11 @@ class Problems:
     def collecting(self, place: str = "") -> Iterator[None]:
         """Records a fault of the enclosed work, even one of the program's own, and goes on after it."""
         try:
-            with placed(place):
-                yield
+            try:
+                with placed(place):
+                    yield
+            finally:
+                stop_if_pressed()
         except StudyError as error:
             self.extend(error.problems)
         except Skipped:

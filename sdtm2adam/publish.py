@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from sdtm2adam.interruption import stop_if_pressed
 from sdtm2adam.links import refuse_written_links
 from sdtm2adam.lock import locked
 from sdtm2adam.manifest import MANIFEST, Basis, Conditions, Entry, lies_in, manifest_bytes, refuse_newer
@@ -76,6 +77,7 @@ def publish(
     with explained(study):
         stale = [name for name in _earlier_outputs(output) if name.startswith(replaces) and name not in made]
         staging.write(MANIFEST, manifest_bytes(study, conditions, run_date, made, stale))
+        stop_if_pressed()
         swap(staging.folder, output, [*filter(staging.holds, made), MANIFEST], stale)
 
 

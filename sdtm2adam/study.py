@@ -56,7 +56,7 @@ class Study:
         self.present = input_files(folder)
         spec = replace(load(folder, self.problems), cutoff=_day(cutoff), blinded=blinded)
         if spec.cutoff:
-            notice = (*spec.settings.notice, f"Data as of {spec.cutoff}.")
+            notice = (*spec.settings.notice, *as_of(spec.cutoff))
             spec = replace(spec, settings=spec.settings.model_copy(update={"notice": notice}))
         self.moment = run_date(spec.settings.run_date)
         self._answer_from([spec], {})
@@ -232,6 +232,11 @@ def opened(
         yield study
     finally:
         study.engine.close()
+
+
+def as_of(cutoff: dt.date | None) -> list[str]:
+    """The line that a cut-off adds to the notice on every page."""
+    return [f"Data as of {cutoff}."] if cutoff else []
 
 
 def _day(given: Day) -> dt.date | None:

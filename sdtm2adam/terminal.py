@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from sdtm2adam.interruption import heeded, stop_if_pressed
 from sdtm2adam.problems import Problem, StudyError, counted, unforeseen
 
 FINDINGS, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -27,7 +28,7 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with reporting():
+            with heeded(), reporting():
                 return super().invoke(ctx)
         except KeyboardInterrupt:
             click.echo("Stopped. The earlier outputs are as they were.", err=True)
@@ -39,7 +40,10 @@ class Commands(click.Group):
 def reporting() -> Iterator[None]:
     """Prints why the enclosed work failed, and goes on after it."""
     try:
-        yield
+        try:
+            yield
+        finally:
+            stop_if_pressed()
     except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
         raise
     except StudyError as error:

@@ -56,6 +56,10 @@ _HOMES = {
 }
 
 
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
 def __getattr__(name: str) -> object:
     """Imports late, so that `--help` does not wait for pandas and DuckDB."""
     if name not in _HOMES:

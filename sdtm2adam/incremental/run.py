@@ -12,6 +12,7 @@ from sdtm2adam.allowance import Amount, bytes_allowed, sweeping
 from sdtm2adam.incremental.cache import Cache
 from sdtm2adam.incremental.index import Index, Outcome, remove_all_but
 from sdtm2adam.incremental.survey import Survey, hashes, stamps
+from sdtm2adam.interruption import heeded
 from sdtm2adam.links import KEPT, links_that_are_read
 from sdtm2adam.manifest import MANIFEST
 from sdtm2adam.problems import StudyError
@@ -69,7 +70,7 @@ def running(
 ) -> Iterator[Run]:
     """`request` is the command, with every option that can change what it writes."""
     limit = bytes_allowed(memory)
-    with writing(folder, progress), staged(folder) as staging, sweeping(limit), _collecting_seldom():
+    with heeded(), writing(folder, progress), staged(folder) as staging, sweeping(limit), _collecting_seldom():
         survey, home = Survey.of(folder), folder / KEPT
         if not keeps:
             yield Run(folder, staging, survey, Cache(folder, staging.folder / KEPT), limit)

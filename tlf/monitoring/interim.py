@@ -12,7 +12,7 @@ from scipy import stats
 from sdtm2adam.engine.cutoff import later_dates
 from sdtm2adam.problems import Invalid, Skipped, StudyError, placed, some
 from sdtm2adam.publish import write_whole
-from sdtm2adam.study import Study
+from sdtm2adam.study import Study, as_of
 from sdtm2adam.workbook.monitoring_sheets import Monitored
 from sdtm2adam.workbook.output_sheets import ColumnRow, Output, Population
 from tlf.blocks.records import Level, population_of
@@ -122,8 +122,8 @@ class ClosedReport(Interim):
 
 def _announce(study: Study, notice: str, further: Mapping[str, str] | None = None) -> None:
     settings = study.spec.settings
-    lines = list(settings.notice)
-    lines.append(f"{notice} {lines.pop()}" if study.spec.cutoff else notice)  # the cut-off's line is the last
+    dated = as_of(study.spec.cutoff)
+    lines = [*(line for line in settings.notice if line not in dated), " ".join([notice, *dated])]
     settings = settings.model_copy(update={"notice": tuple(lines), **(further or {})})
     study.spec = replace(study.spec, settings=settings)
 

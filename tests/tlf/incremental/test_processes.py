@@ -6,12 +6,15 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import tlf
 from tlf import making, workers
+from tlf.cli import main
 
 forks = pytest.mark.skipif(not workers.FORKS, reason="a worker takes the test's changes only by forking")
 
@@ -79,6 +82,20 @@ def test_ctrl_c_ends_the_workers_and_leaves_all_as_it_was(trial, files, monkeypa
         tlf.build(trial, force=True, jobs=2)
     assert files(trial) == before
     assert [Path("/proc", pid).exists() for pid in pids.read_text().split()] == [False, False]
+
+
+@pytest.mark.parametrize("instead", [RuntimeError("Query interrupted"), None])
+def test_ctrl_c_stops_a_build_though_a_library_catches_it(trial, monkeypatch, instead):
+    def catches(results, usual=making.csv_lines):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        if instead:
+            raise instead
+        return usual(results)
+
+    monkeypatch.setattr(making, "csv_lines", catches)
+    here, result = makers(monkeypatch), CliRunner().invoke(main, ["build", str(trial)])
+    assert (result.exit_code, here, (trial / "output").exists()) == (130, ["T1"], False)
 
 
 def test_a_count_of_cores_is_checked(trial, monkeypatch, errors):
