@@ -4,6 +4,7 @@ The SQL is the same, but it runs once for each combination of its inputs' values
 many of those, parts of the expression that have few are evaluated first, and become inputs themselves.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import prod
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ import pyarrow as pa
 
 from sdtm2adam.engine import windows
 from sdtm2adam.engine.column import Codes, Column, Rows, counting
+from sdtm2adam.engine.database import Callback
 from sdtm2adam.engine.keys import combined, firsts, identical
 from sdtm2adam.engine.relation import Relation, table_of
 from sdtm2adam.expressions.conversions import SQL_TYPES
@@ -26,8 +28,9 @@ if TYPE_CHECKING:
 
 _BATCH = 500_000  # records in one query, so that only so many are ever written out
 _SAMPLE = 16_000
-# The records that a combination must stand for, on average, to be worth finding. Python is far slower than SQL.
-_REPEATS, _REPEATS_FOR_PYTHON = 12, 1.5
+# The records that a combination must stand for, on average, to be worth finding. Python is far slower than SQL, and
+# arithmetic is faster than looking a combination up among very many.
+_REPEATS, _REPEATS_FOR_PYTHON, _REPEATS_FOR_SUMS = 12, 1.5, 100
 
 
 def shortcut(evaluator: "Evaluator", node: Node) -> Column | None:
@@ -65,12 +68,12 @@ class _Work:
 
     def whole(self, node: Node) -> Column:
         # A conversion of what has just been evaluated.
-        self.ready |= {part: self.evaluator.known[part] for part in children(node) if self._is_known_text(node, part)}
+        self.ready |= {part: self.evaluator.known[part] for part in children(node) if self._is_known(node, part)}
         self._simplify(node)
         relation = Relation(self.evaluator, ready=self.ready)
         value = Writer(relation).value(node)
         sql, inputs = f"CAST({value.sql} AS {SQL_TYPES.get(value.type, 'VARCHAR')})", relation.columns()
-        if self._repeat(list(inputs.values()), _REPEATS_FOR_PYTHON if "_python(" in sql else _REPEATS):
+        if self._repeat(list(inputs.values()), relation.callbacks):
             try:
                 column = self._by_combination(sql, inputs)
             except Invalid:
@@ -83,7 +86,7 @@ class _Work:
                 return column
         return Column(self._by_batch(sql, inputs, self.evaluator.rows))
 
-    def _is_known_text(self, node: Node, part: Node) -> bool:
+    def _is_known(self, node: Node, part: Node) -> bool:
         converts = isinstance(node, Call) and node.name[1:] in SQL_TYPES and node.name[0] == "_"
         # What has no type at all is kept as missing text, and converts to more than text does.
         known = self.evaluator.known.get(part) if converts else None
@@ -99,13 +102,13 @@ class _Work:
 
     def _simplify(self, node: Node) -> None:
         """Evaluates the largest parts that have few combinations, unless the node itself has."""
-        if self._is_input(node) or self._repeat(list(self._inputs(node).values()), _REPEATS):
+        if self._is_input(node) or self._repeat(list(self._inputs(node).values())):
             return
         for part in children(node):
             if not self._is_input(part) and part not in self._refused:
                 self._simplify(part)
                 inputs = list(self._inputs(part).values())
-                if inputs and self._repeat(inputs, _REPEATS) and (column := self._harmless(part)) is not None:
+                if inputs and self._repeat(inputs) and (column := self._harmless(part)) is not None:
                     self.ready[part] = column
                 else:
                     self._refused.add(part)
@@ -124,10 +127,15 @@ class _Work:
                 callback.objected.clear()
         return column if not objected and value.type != "missing" and column.type in _INPUT_TYPES else None
 
-    def _repeat(self, columns: list[Column], times: float) -> bool:
-        """Whether a combination of their values seems to stand for so many records. Only speed depends on it."""
-        most = self.size / times
-        if prod(len(column.values) for column in columns) <= max(most, 1):
+    def _repeat(self, columns: list[Column], callbacks: Sequence[Callback] = ()) -> bool:
+        """Whether a combination of their values seems to stand for enough records. Only speed depends on it."""
+        short = [column.coded() if len(column.values) * _REPEATS <= self.size else column for column in columns]
+        possible, on_text = prod(len(column.values) for column in short), any(c.type == pa.string() for c in columns)
+        if any(on_text or isinstance(callback.about, Mapped) for callback in callbacks):
+            most = self.size / _REPEATS_FOR_PYTHON
+        else:
+            most = self.size / (_REPEATS if on_text or possible <= self.size else _REPEATS_FOR_SUMS)
+        if possible <= max(most, 1):
             return True
         rows = np.random.default_rng(0).choice(self.size, min(_SAMPLE, self.size), replace=False, shuffle=False)
         counts = np.bincount(combined((identical(column.take(rows)) for column in columns), len(rows)).codes)

@@ -3,7 +3,7 @@
 import calendar
 import datetime as dt
 import re
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from sdtm2adam.expressions.tree import Objection
 
@@ -47,14 +47,14 @@ class Moment(NamedTuple):
     @property
     def known(self) -> int:
         """How many parts are known before the first that is not: 3 for a complete date."""
-        return next((index for index, part in enumerate(self) if part is None), len(self))
+        return self.index(None) if None in self else len(self)
 
     def filled(self, rest: tuple[int, ...]) -> dt.datetime:
         """The known parts, then those of `rest`; a day past the month's end becomes its last."""
-        year, month, day, hour, minute, second = (
-            part if part is not None and index < self.known else rest[index] for index, part in enumerate(self)
-        )
-        return dt.datetime(year, month, min(day, calendar.monthrange(year, month)[1]), hour, minute, second)
+        known = self.known
+        year, month, day, hour, minute, second = (*cast(tuple[int, ...], self[:known]), *rest[known:])
+        day = day if known > 2 else min(day, calendar.monthrange(year, month)[1])
+        return dt.datetime(year, month, day, hour, minute, second)
 
     @property
     def earliest(self) -> dt.datetime:
