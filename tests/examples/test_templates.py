@@ -104,6 +104,17 @@ def test_adlb_by_scheduled_visit(made, rows):
     ]
 
 
+def test_adlb_without_normal_ranges_grades_what_needs_none(made, rows):
+    lb = """
+        STUDYID  USUBJID  LBSEQ  LBTESTCD  LBTEST     LBSTRESC  LBSTRESN  LBSTRESU  VISITNUM  VISIT  LBDTC
+        S1       1        1      ALT       ALT        80        80        U/L       1         DAY 1  2024-01-09
+        S1       1        2      PLAT      Platelets  40        40        10^9/L    1         DAY 1  2024-01-09
+    """
+    adlb = made("ADLB", sdtm_lb=lb, warns=["ALT (1 record, of subject 1, sdtm/lb.csv line 2) has no high grade"])
+    assert rows(adlb, "PARAMCD ATOXGRL ATOXGRH") == [["ALT", None, None], ["PLAT", "3", None]]
+    assert not {"ANRLO", "ANRHI", "ANRIND", "BNRIND"} & set(adlb)
+
+
 @pytest.mark.parametrize(("setting", "value"), [("", 130), ("ties=earlier", 500), ("select=highest", 500)])
 def test_adlb_by_window(made, rows, setting, value):
     adlb = made("ADLB", setting, sdtm_lb=LB, Windows="Visit  Target  From  To\nWeek 1  8  2  11")
