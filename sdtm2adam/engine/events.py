@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from sdtm2adam.engine.catalog import whole
@@ -18,6 +17,9 @@ from sdtm2adam.workbook.rule_sheets import EventSource
 from sdtm2adam.workbook.spec import in_order
 
 if TYPE_CHECKING:
+    # Imported where it is used, since a rebuild that derives nothing does without it.
+    import pandas as pd
+
     from sdtm2adam.engine.engine import Engine
 
 _KEY = ["subject", "parameter"]
@@ -59,6 +61,8 @@ def events_step(engine: "Engine", dataset: str) -> Step:
 
 
 def _run(engine: "Engine", frame: Frame, rules: list[_Rule]) -> None:
+    import pandas as pd
+
     records = pd.DataFrame({"subject": frame.columns[SUBJECT], "parameter": frame.columns["PARAMCD"]})
     parameters = {rule.row.parameter for rule in rules}
     if unknown := sorted(set(records.parameter.dropna()) - parameters):
@@ -101,7 +105,9 @@ def _run(engine: "Engine", frame: Frame, rules: list[_Rule]) -> None:
             frame.uses[EVENT] += [Use(expression, served, origin, f"{rule.row.role} {field}")] if expression else []
 
 
-def _candidates(engine: "Engine", rule: _Rule, rank: int, kind: Kind) -> pd.DataFrame:
+def _candidates(engine: "Engine", rule: _Rule, rank: int, kind: Kind) -> "pd.DataFrame":
+    import pandas as pd
+
     source = engine.frame(rule.source)
     rows = engine.select(source, rule.filter)
     dates = engine.values(source, rule.date, kind, rows, allow_partial=True)
@@ -128,7 +134,9 @@ def _candidates(engine: "Engine", rule: _Rule, rank: int, kind: Kind) -> pd.Data
     return found.dropna(subset=["subject", "date"]).assign(parameter=rule.row.parameter, role=rule.row.role, rank=rank)
 
 
-def _choose(candidates: pd.DataFrame, censored_parameters: set[str]) -> pd.DataFrame:
+def _choose(candidates: "pd.DataFrame", censored_parameters: set[str]) -> "pd.DataFrame":
+    import pandas as pd
+
     def first(found: pd.DataFrame, earliest: bool = True) -> pd.DataFrame:
         order = ["date", "rank", "sequence", "content"]
         return found.sort_values(order, ascending=[earliest, True, True, True]).drop_duplicates(_KEY)

@@ -23,7 +23,7 @@ from sdtm2adam.problems import Problems, Skipped, StudyError, some, suggest
 from sdtm2adam.workbook.dataset_sheets import Extract
 from sdtm2adam.workbook.monitoring_sheets import Blinding
 from sdtm2adam.workbook.spec import Spec, grouped
-from sdtm2adam.workbook.trial_sheets import TRIAL_SHEETS, as_dataset
+from sdtm2adam.workbook.trial_sheets import TRIAL_SHEETS, TrialRow, as_dataset
 
 LEVELS = ("adam", "sdtm", "raw")
 _WORKBOOKS = ("study.xlsx", "library.xlsx")
@@ -55,6 +55,7 @@ class Inputs:
         self._spec, self._problems, self._cut, self._keep = spec, problems, cut, keep
         self._memory = memory or Memory()
         self._frames: dict[str, Frame | None] = {}
+        self._sheets: dict[str, Sequence[TrialRow]] = {}  # until they are asked for
         self.found: dict[str, Input] = {}
         # For each dataset, the inputs whose columns decided which of its rows have their Needs met.
         self.consulted: dict[str, set[str]] = defaultdict(set)
@@ -66,7 +67,7 @@ class Inputs:
             with reads.watching() as self._facts[name := f"{SHEET}{model.sheet.upper()}"]:
                 if rows := spec.rows(model):
                     self.found[name] = Input([])
-                    self._frames[name] = self._frame_of(name, as_dataset(rows), f"sheet {model.sheet}", ())
+                    self._sheets[name] = rows
         self.unblinded = {self._named(row.source) for row in spec.rows(Blinding) if not row.variable}
         if spec.blinded:
             self.found |= {name: Input([], self.found.get(name, Input([])).extract) for name in self.unblinded}
@@ -122,6 +123,10 @@ class Inputs:
     def frame(self, name: str) -> Frame:
         for one in {name, name.replace("SDTM.", "SDTM.SUPP", 1)} & self.found.keys():
             reads.note(reads.INPUT, one)
+        if rows := self._sheets.pop(name, None):
+            with reads.watching() as seen:
+                self._frames[name] = self._frame_of(name, as_dataset(rows), f"sheet {rows[0].sheet}", ())
+            self._facts[name] |= seen
         if name not in self._frames:
             self._frames[name] = None
             with reads.watching() as self._facts[name], self._problems.collecting():
