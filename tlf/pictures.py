@@ -11,6 +11,7 @@ from sdtm2adam.rounding import round_half_away
 
 NOT_ESTIMABLE = "NE"
 MOST_DECIMALS = 30
+_PERCENT = re.compile(r".*pct|power\w*%")
 _FIELD = re.compile(r"(?<![a-z])x+(?:\.(x+))?(?![a-z])", re.IGNORECASE)
 
 
@@ -72,9 +73,7 @@ class Printing:
         if is_p(name):
             text = p_value(value, decimals, self.above)
             return number(value, decimals) if self.small_p == "round" and text.startswith("<") else text
-        return (percent if self.extremes == "mark" and re.fullmatch(r".*pct|power\w*%", name) else number)(
-            value, decimals
-        )
+        return (percent if self.extremes == "mark" and _PERCENT.fullmatch(name) else number)(value, decimals)
 
 
 def is_p(statistic: str) -> bool:

@@ -23,7 +23,7 @@ from tlf.options import M, Options, validated
 from tlf.pictures import Picture
 from tlf.results import Result
 from tlf.statistics.findings import ALL, Estimate, For, estimates
-from tlf.statistics.sample import Mask
+from tlf.statistics.sample import Mask, once_each
 
 Path = tuple[str, ...]
 
@@ -109,6 +109,7 @@ class Work:
     # What each p-value column shows, by path and subgroup.
     tests: dict[tuple[Path, Comparison, str], tuple[Result, ...]] = field(default_factory=dict)
     conventions: list[str] = field(default_factory=list)
+    stated: set[str] = field(default_factory=set)  # the conventions as the methods gave them
     variable_lists: list[str] = field(default_factory=list)  # those of the conventions
     remarks: list[tuple[str, str]] = field(default_factory=list)  # a place, and a note on what no cell shows
     lines: list[Line] = field(default_factory=list)
@@ -140,28 +141,32 @@ class Work:
     ) -> list[Result]:
         """An estimate's `arm` is no part of its key if the column stands for it."""
         path, added = (*group.path, *below), []
-        shared = replace(
-            self.blank,
-            method=method or self.block.method.lower(),
-            dataset=self.records.frame.title,
-            variable=view.variable.text if view.variable else self.block.variable,
-            row=" / ".join(path),
-            column=" / ".join(filter(None, (column.name, view.name))),
-            subjects=all_of([subjects or column.condition, group.subjects]),
-            records=records,
+        name = column.name
+        head = (
+            self.blank.output,
+            self.blank.page,
+            self.blank.block,
+            method or self.block.method.lower(),
+            self.records.frame.title,
+            view.variable.text if view.variable else self.block.variable,
+            " / ".join(path),
+            " / ".join(filter(None, (name, view.name))),
         )
+        subjects = all_of([subjects or column.condition, group.subjects])
         for estimate in found:
-            of = estimate.of
-            added.append(
-                replace(shared, statistic=estimate.statistic, value=estimate.value, note=estimate.note, **vars(of))
-            )
-            of = replace(of, arm="") if of.arm and of.arm == column.name else of
-            of = replace(of, at="") if of.at == self.one_time else of
-            self.results[path][column, view, of, estimate.statistic] = added[-1]
+            of, statistic = estimate.of, estimate.statistic
+            own = (of.subgroup, of.arm, of.versus, of.at, of.term, statistic, estimate.value, estimate.note)
+            added.append(Result(*head, *own, subjects, records))
+            of = replace(of, arm="") if of.arm and of.arm == name else of
+            of = replace(of, at="") if of.at and of.at == self.one_time else of
+            self.results[path][column, view, of, statistic] = added[-1]
         return added
 
     def state(self, convention: str, group: Group, column: Arm | Comparison, method: str) -> None:
         """Keeps the words for the convention used: once among the results, and for {methods} in a footnote."""
+        if convention in self.stated:
+            return
+        self.stated.add(convention)
         lists, convention = re.findall(f"{NAME}(?:, {NAME})+", convention), self.records.worded(convention)
         if convention and convention not in self.conventions:
             self.variable_lists += map(self.records.worded, lists)
@@ -229,7 +234,7 @@ class Work:
         # A mock shell's records only stand in for the data, and their numbers mean nothing.
         if not options.by_min_size or self.numbers is not COMPUTED:
             return False
-        subjects = np.unique(records.subjects[split.rows]) if None in split.sizes else np.flatnonzero(split.members)
+        subjects = once_each(records.subjects[split.rows]) if None in split.sizes else np.flatnonzero(split.members)
         sizes = [arm.members[subjects].sum() for arm in self.columns.arms if arm.members.any()]
         if small := any(size < options.by_min_size for size in sizes):
             place = " / ".join(filter(None, (self.block.label, *(level.label for level in split.levels))))

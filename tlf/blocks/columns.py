@@ -150,7 +150,7 @@ def _arms(row: ColumnRow, population: Records) -> list[Arm]:
         Arm(
             row,
             (row.kind == "arm" and row.label) or " + ".join(known[value] for value in values),
-            members & np.isin(factor.values, values),
+            members & factor.among(values),
             all_of([condition, " or ".join(map(factor.condition, values))]),
             values,
         )
@@ -197,7 +197,7 @@ def _comparison(row: ColumnRow, arms: list[Arm]) -> Comparison:
 def warn_of_unplaced(arms: list[Arm], population: Records, title: str) -> None:
     """Subjects without an arm would be in the total alone, or in no column."""
     for row in {id(arm.row): arm.row for arm in arms if arm.values}.values():
-        if len(unplaced := population.rows[population.factor(row.cell("variable")).values == ""]):
+        if len(unplaced := population.rows[population.factor(row.cell("variable")).among([""])]):
             population.engine.problems.warn(
                 row.at("variable"),
                 f"{row.variable} is missing for {counted(len(unplaced), 'subject')} of {title} (first "

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Literal
 
 import numpy as np
@@ -12,12 +12,13 @@ from sdtm2adam.expressions.tree import quoted
 from sdtm2adam.problems import Invalid, StudyError, counted, placed, suggest
 from sdtm2adam.workbook.row import Cell
 from tlf.blocks.block import ByOptions, Group, Lens, Line, Path, Shown, Work
+from tlf.blocks.columns import Arm
 from tlf.blocks.groups import describes_subjects
 from tlf.blocks.parts import WHOLE
 from tlf.blocks.records import MISSING, Factor, Level, Records, all_of
 from tlf.blocks.tests import EVENT, RESPONSE, Test, tests_of
 from tlf.statistics.findings import ALL, estimates
-from tlf.statistics.sample import Column, Floats
+from tlf.statistics.sample import Column, Floats, by_code, once_each
 
 STATISTICS = ("n", "denominator", "pct", "events")
 RATES = ("years", "rate", "event_rate")
@@ -48,7 +49,7 @@ class Exposure:
         years, all_years = at_risk[base].sum() / 365.25, self.days[base].sum() / 365.25
         return {
             "years": years,
-            "rate": 100 * len(np.unique(subjects)) / years if years else None,
+            "rate": 100 * len(once_each(subjects)) / years if years else None,
             "event_rate": 100 * len(chosen) / all_years if all_years else None,
         }
 
@@ -68,7 +69,7 @@ class Counter:
     among_condition: str = ""
 
     def subjects(self, chosen: Rows) -> Rows:
-        return np.unique(self.records.subjects[chosen])
+        return once_each(self.records.subjects[chosen])
 
     def condition(self, *conditions: str) -> str:
         return all_of([self.records.condition, self.group.condition, *conditions])
@@ -77,6 +78,12 @@ class Counter:
         if self.among is None:
             return np.flatnonzero(self.group.members)
         return self.subjects(self.among[lens.keep[self.among]])
+
+    @cached_property
+    def bases(self) -> dict[tuple[Lens, Arm], Rows]:
+        """The subjects of each denominator, which all rows share."""
+        bases = {lens: self.base(lens) for lens in self.lenses}
+        return {(lens, arm): base[arm.members[base]] for lens, base in bases.items() for arm in lens.arms}
 
     def base_condition(self, lens: Lens) -> str:
         """Blank if the denominator is all of the column's subjects, with a record or without."""
@@ -93,22 +100,29 @@ class Counter:
             path = (*path[:-1], f"{path[-1]}'")
         wanted = {"n", "denominator"}.union(*(shown.names for shown in self.style.shows if shown))
         for lens, (chosen, condition) in cells.items():
-            base, records = self.base(lens), self.condition(condition)
+            records, of_base = self.condition(condition), self.base_condition(lens)
+            subjects = self.records.subjects[chosen]
+            each = once_each(subjects)
             for arm in lens.arms:
-                own, everyone = chosen[arm.members[self.records.subjects[chosen]]], base[arm.members[base]]
-                n, total = len(self.subjects(own)), len(everyone)
-                values = {"n": n, "denominator": total, "pct": 100 * n / total if total else None, "events": len(own)}
+                own, everyone = arm.members[subjects], self.bases[lens, arm]
+                n, total, events = int(np.count_nonzero(arm.members[each])), len(everyone), np.count_nonzero(own)
+                values: dict[str, float | None]
+                values = {
+                    "n": n,
+                    "denominator": total,
+                    "pct": 100 * n / total if total else None,
+                    "events": int(events),
+                }
                 if self.exposure:
-                    values |= self.exposure.rates(everyone, own, self.records.subjects[own])
+                    values |= self.exposure.rates(everyone, chosen[own], subjects[own])
                 found = estimates(ALL, "no subjects", **{name: v for name, v in values.items() if name in wanted})
-                for estimate in found:
-                    own_records = self.base_condition(lens) if estimate.statistic == "denominator" else records
-                    work.add([estimate], group, arm, own_records, below=path, view=lens.view)
+                for some, which in ((found[:1], records), (found[1:2], of_base), (found[2:], records)):
+                    work.add(some, group, arm, which, below=path, view=lens.view)
         if test and self.tests(binary=True):
             self._test(path, *cells[self.lenses[0]])
         full = (*group.path, *path)
-        line = replace(self.style, label=label, value=value, indent=group.indent + depth, path=full)
-        work.lines.append(replace(line, test=full if test else None))
+        indent, tested = group.indent + depth, full if test else None
+        work.lines.append(replace(self.style, label=label, value=value, indent=indent, path=full, test=tested))
 
     def _test(self, path: Path, chosen: Rows, condition: str) -> None:
         subjects, response = self.subjects(chosen), np.full(len(self.work.population), -1)
@@ -140,13 +154,14 @@ class Counter:
             highest = np.full(len(self.work.population), -1)
             np.maximum.at(highest, subjects, rank)
             top = f"max({order}) filter (where {self.condition(condition) or 'true'}) over (partition by USUBJID)"
+            counts = rank == highest[subjects] if worst else slice(None)
+            by_level = by_code(chosen[counts], rank[counts])
             for place, level in enumerate(factor.levels):
-                keep = (rank == place) & ((highest[subjects] == place) | (not worst))
                 found[level][lens] = (
-                    chosen[keep],
+                    by_level.get(place, chosen[:0]),
                     all_of([condition, factor.condition(level.value), f"{order} = {top}" * worst]),
                 )
-            unknown = f"{top} is null" if len(np.unique(subjects)) < len(subjects) else factor.condition("")
+            unknown = f"{top} is null" if len(once_each(subjects)) < len(subjects) else factor.condition("")
             found[MISSING][lens] = chosen[highest[subjects] < 0], all_of([condition, unknown])
         return found
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from pydantic import Field
@@ -23,7 +24,7 @@ from tlf.options import Levels, Options, validated
 from tlf.statistics.findings import Estimate
 from tlf.statistics.method import AnalysisOptions, Method, find
 from tlf.statistics.run import Analysis, run
-from tlf.statistics.sample import Column, Sample
+from tlf.statistics.sample import Column, Sample, once_each
 
 # ADaM's names, for the variables that a method must have.
 ADAM_NAMES = {"response": "AVAL", "time": "AVAL", "censor": "CNSR", "subject": "USUBJID", "visit": "AVISIT"}
@@ -91,14 +92,20 @@ def estimates_block(work: Work) -> None:
     parameters = _parameters(records)
     if len(times := np.ravel(getattr(options, "at", ()))) == 1 and any(part.statistics for part in work.columns.parts):
         work.one_time = f"{times[0]:.10g}"
+
+    @cache
+    def decimals_of(view: View, own: tuple[int, ...]) -> int | None:
+        return _decimals(work, samples[view].columns.get(variables[view].text), parameters, own)
+
     for group in work.groups(records, display):
+        present = tuple(once_each(parameters[group.rows]).tolist())
         condition, decimals = all_of([records.condition, group.condition]), {}
         _warn_of_absent(work, group, records.only(group.rows), options)
         for lens in lenses:
             view, rows = lens.view, group.rows[lens.keep[group.rows]]
             scale = samples[view].columns.get(variables[view].text)
             stated = _stated(display, records, variables[view])
-            decimals[view] = _decimals(work, scale, parameters, group) if stated is None else stated
+            decimals[view] = decimals_of(view, present) if stated is None else stated
             # Such as the change at baseline: not a failure to estimate, but nothing to show.
             if view.variable and scale and (scale.codes[group.rows] < 0).all():
                 continue
@@ -176,12 +183,12 @@ def _stated(display: _Display, records: Records, cell: Cell) -> int | None:
     return variable.decimals if variable and display.decimals is None else display.decimals
 
 
-def _decimals(work: Work, scale: Column | None, parameters: Rows, group: Group) -> int | None:
-    """Those of the parameter's data."""
+def _decimals(work: Work, scale: Column | None, parameters: Rows, own: tuple[int, ...]) -> int | None:
+    """Those of the data of some parameters."""
     if scale is None or scale.scores is None:
         return 0
-    codes = scale.codes[np.isin(parameters, parameters[group.rows])]
-    return work.numbers.decimals(scale.scores[np.unique(codes[codes >= 0])])
+    codes = scale.codes[parameters == own[0] if len(own) == 1 else np.isin(parameters, own)]
+    return work.numbers.decimals(scale.scores[once_each(codes[codes >= 0])])
 
 
 def _remark_on_terms(work: Work, labels: Labels) -> None:

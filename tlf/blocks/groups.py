@@ -11,7 +11,7 @@ from sdtm2adam.expressions.tree import Name, walk
 from sdtm2adam.problems import StudyError, counted, placed
 from sdtm2adam.workbook.row import Cell
 from tlf.blocks.records import MISSING, Factor, Level, Records, all_of
-from tlf.statistics.sample import Mask
+from tlf.statistics.sample import Mask, by_code, once_each
 
 
 @dataclass(frozen=True)
@@ -52,19 +52,20 @@ def splits(cells: list[Cell], population: Records, records: Records) -> Iterator
     factors = [(population if own else records).factor(cell) for cell, own in zip(cells, of_subjects, strict=True)]
 
     def divided(split: Split, factor: Factor, own: bool) -> Iterator[Split]:
-        codes = factor.codes[records.subjects[split.rows] if own else split.rows]
-        for code, level in [*enumerate(factor.levels), (-1, MISSING)]:
-            rows, members = split.rows[codes == code], split.members & (factor.codes == code) if own else split.members
-            if len(rows) or (all(of_subjects) and members.any()):
-                condition = factor.condition(level.value)
-                yield Split(
-                    (*split.levels, level),
-                    rows,
-                    all_of([split.records, condition * (not own)]),
-                    members,
-                    all_of([split.subjects, condition * own]),
-                    (*split.sizes, int(members.sum()) if own else None),
-                )
+        parts = by_code(split.rows, factor.codes[records.subjects[split.rows] if own else split.rows])
+        found = once_each(factor.codes[split.members]).tolist() if all(of_subjects) else ()
+        for code in sorted({*parts, *found}, key=lambda code: (code < 0, code)):
+            level = factor.levels[code] if code >= 0 else MISSING
+            members = split.members & (factor.codes == code) if own else split.members
+            condition = factor.condition(level.value)
+            yield Split(
+                (*split.levels, level),
+                parts.get(code, split.rows[:0]),
+                all_of([split.records, condition * (not own)]),
+                members,
+                all_of([split.subjects, condition * own]),
+                (*split.sizes, int(members.sum()) if own else None),
+            )
 
     found = [Split((), np.arange(len(records)), "", np.ones(len(population), bool), "", ())]
     for factor, own in zip(factors, of_subjects, strict=True):

@@ -4,7 +4,6 @@ from dataclasses import replace
 from itertools import pairwise, repeat
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from sdtm2adam.engine.frame import SUBJECT, sort_order, value_ranks
@@ -27,23 +26,25 @@ def listing(output: Output, column_rows: list[ColumnRow], population: Records) -
                 raise Skipped
             if row.kind != "value" or not row.variable:
                 raise Invalid(f"{output.id} is a listing, whose columns have Kind value and a Variable.")
-            values.append(records.values(row.cell("variable"), "number" if row.picture else None))
-            coded = values[-1].dictionary_encode(null_encoding="encode")
-            cells.append((_cells(coded.dictionary, row), coded))
+            distinct, places = records.coded(row.cell("variable"), "number" if row.picture else None)
+            values.append((distinct, places))
+            cells.append(_cells(distinct, row))
     with problems.collecting():
         keys = _sort_keys(output, records)
     problems.raise_errors()
     # What is printed decides the rest of the order, so that the order of the input never shows.
-    order = sort_order([*keys, *values])
+    order = sort_order([*keys, *(distinct.take(places) for distinct, places in values)])
     grouped = next((index for index, row in enumerate(column_rows) if row.group), None)
-    listed = [list(map(own.__getitem__, np.asarray(coded.indices)[order].tolist())) for own, coded in cells]
+    listed = [
+        list(map(own.__getitem__, places[order].tolist())) for own, (_, places) in zip(cells, values, strict=True)
+    ]
     starts = (
         repeat(False) if grouped is None else (a is not b and a != b for a, b in pairwise([None, *listed[grouped]]))
     )
     rows = [Row(own, starts_group=new) for own, new in zip(zip(*listed, strict=True), starts, strict=False)]
     columns = tuple(
-        Column("decimal" if pa.types.is_floating(column.type) else "left", row.width, row.group)
-        for row, column in zip(column_rows, values, strict=True)
+        Column("decimal" if pa.types.is_floating(distinct.type) else "left", row.width, row.group)
+        for row, (distinct, _) in zip(column_rows, values, strict=True)
     )
     stacks: list[list[tuple[object, str]]] = [
         [*([(None, row.span)] if row.span else []), (None, row.label or records.label(row.variable))]

@@ -1,6 +1,7 @@
 """Counts by nested terms, such as system organ class, preferred term and worst severity."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -15,7 +16,7 @@ from tlf.blocks.columns import Arm, arm_named
 from tlf.blocks.counter import Counter, CountingOptions, counted_records, counters_of, is_empty
 from tlf.blocks.records import MISSING, Factor, Level, all_of, split_list
 from tlf.options import Listed
-from tlf.statistics.sample import Mask
+from tlf.statistics.sample import Mask, by_code
 
 
 class NestedOptions(CountingOptions):
@@ -83,17 +84,21 @@ class _Nest:
             return True
         if depth < len(self.terms):
             return any(self.frequent(depth + 1, rows) for rows in self._by_term(depth, chosen).values())
-        base = self.counter.base(self.counter.lenses[0])
-        counts = ((self._subjects(chosen, own), arm.members[base].sum()) for arm, own in self.within.items())
+        counts = ((self._subjects(chosen, own), self._totals[arm]) for arm, own in self.within.items())
         return any(n and round(100 * n / total, COMPARED_DECIMALS) >= self.options.at_least for n, total in counts)
+
+    @cached_property
+    def _totals(self) -> dict[Arm, int]:
+        base = self.counter.base(self.counter.lenses[0])
+        return {arm: arm.members[base].sum() for arm in self.within}
 
     def _subjects(self, chosen: Rows, within: Mask) -> int:
         return len(self.counter.subjects(chosen[within[chosen]]))
 
     def _by_term(self, depth: int, chosen: Rows) -> dict[Level, Rows]:
         term, uncoded = self.terms[depth], replace(MISSING, label=self.options.uncoded)
-        codes = term.codes[chosen]
-        return {term.levels[code] if code >= 0 else uncoded: chosen[codes == code] for code in np.unique(codes)}
+        parts = by_code(chosen, term.codes[chosen])
+        return {term.levels[code] if code >= 0 else uncoded: rows for code, rows in parts.items()}
 
     def descend(self, path: Path, chosen: Rows, condition: str) -> None:
         depth, orders = len(path), self.options.order or ("alphabetical",)

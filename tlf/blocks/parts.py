@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from sdtm2adam.problems import Invalid, StudyError, counted, suggest
 from sdtm2adam.workbook.output_sheets import ColumnRow
 from sdtm2adam.workbook.row import Cell
@@ -57,14 +55,14 @@ def parts_of(row: ColumnRow, records: Records, earlier: list[Part]) -> list[Part
     levels = {level.value: level for level in factor.levels}
     if unknown := next((value for value in row.values if value not in levels and factor.listed), None):
         raise StudyError.at(row.at("values"), f"{row.variable} is never {unknown}.{suggest(unknown, levels)}")
-    if row.values and len(others := records.rows[~np.isin(factor.values, row.values)]):
+    if row.values and len(others := records.rows[~factor.among(row.values)]):
         records.engine.problems.warn(
             row.at("values"),
             f"no part has the {row.variable} of {counted(len(others), 'record')} (first "
             f"{records.frame.describe(others[0])}). Add the value, or leave them out in the output's Filter.",
         )
     chosen = [levels.get(value, Level(value, value)) for value in row.values]
-    chosen = chosen or [*factor.levels, *[MISSING] * bool((factor.values == "").any())]
+    chosen = chosen or [*factor.levels, *[MISSING] * bool("" in factor.texts)]
     parts = []
     for level in chosen:
         label = (row.label or "{value}").replace("{value}", level.label)

@@ -1,13 +1,12 @@
 """An output's population, and the records of its subjects."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
@@ -26,14 +25,19 @@ from sdtm2adam.workbook.pairs import split_commas
 from sdtm2adam.workbook.row import Cell
 from sdtm2adam.workbook.rule_sheets import Visit, VisitWindow
 from sdtm2adam.workbook.spec import folded, grouped
-from tlf.statistics.sample import Mask
+from tlf.statistics.sample import Mask, once_each
 
 NAME = r"\b(?:\w+\.)?[A-Z][A-Z0-9_]+\b"  # of a variable, among other words
 
 
 def all_of(conditions: Iterable[str]) -> str:
     parts = [condition for condition in conditions if condition]
-    return " and ".join(f"({p})" if len(parts) > 1 and re.search(r"\bor\b", p, re.IGNORECASE) else p for p in parts)
+    return " and ".join(map(_enclosed, parts) if len(parts) > 1 else parts)
+
+
+@lru_cache(1000)
+def _enclosed(condition: str) -> str:
+    return f"({condition})" if re.search(r"\bor\b", condition, re.IGNORECASE) else condition
 
 
 @dataclass(frozen=True)
@@ -50,16 +54,25 @@ class Factor:
     """A variable that groups records."""
 
     expression: str
-    values: NDArray[Any]  # as text, for each record
+    texts: NDArray[Any]  # that the records have
     levels: list[Level]  # those of the codelist, then any others in the data; not the missing one
     listed: int  # how many of the levels are the codelist's
     numeric: bool
+    places: NDArray[Any] | slice = field(default_factory=lambda: slice(None))  # each record's in `texts`
+
+    @property
+    def values(self) -> NDArray[Any]:
+        """As text, for each record."""
+        return self.texts[self.places]
 
     @cached_property
     def codes(self) -> Rows:
         """Each record's place in `levels`; -1 is missing."""
-        levels = pd.Index([level.value for level in self.levels], dtype=object)
-        return np.asarray(levels.get_indexer(pd.Index(self.values, dtype=object)), np.int64)
+        known = {level.value: code for code, level in enumerate(self.levels)}
+        return np.array([known.get(text, -1) for text in self.texts], np.int64)[self.places]
+
+    def among(self, values: Collection[str]) -> Mask:
+        return np.array([text in values for text in self.texts], bool)[self.places]
 
     def condition(self, value: str) -> str:
         name = self.expression if re.fullmatch(r"[\w.]+", self.expression) else f"({self.expression})"
@@ -102,7 +115,13 @@ class Records:
         return np.asarray(self.values(cell, "number").to_numpy(zero_copy_only=False), float)
 
     def texts(self, cell: Cell) -> NDArray[Any]:
-        return _texts(self.values(cell))
+        values, places = self.coded(cell)
+        return _texts(values.to_pylist())[places]
+
+    def coded(self, cell: Cell, target: Type | None = None) -> tuple[pa.Array, NDArray[Any]]:
+        """The values that the records have, a missing one too, and each record's place among them."""
+        found = self.values(cell, target).dictionary_encode(null_encoding="encode")
+        return found.dictionary, np.asarray(found.indices)
 
     def _codelist(self, cell: Cell) -> str:
         return Resolver(self.engine.catalog, self.frame.name).codelist_of(self._node(cell))
@@ -118,13 +137,13 @@ class Records:
         return self._codelist(cell).upper() in self.engine.spec.codelists or bool(self._twin(cell))
 
     def factor(self, cell: Cell, codelist: str = "") -> Factor:
-        values = self.values(cell)
-        distinct, texts = values.unique().to_pylist(), _texts(values)
+        values, places = self.coded(cell)
+        texts = _texts(distinct := values.to_pylist())
         with placed(cell.place):
             name = codelist or self._codelist(cell)
             terms = self.engine.spec.codelist(name) if codelist else self.engine.spec.codelists.get(name.upper(), [])
         labels = {term.term: term.decode or term.term for term in terms}
-        numbers = self._numbering(cell, texts)
+        numbers = self._numbering(cell, texts, places)
         present = sorted((value for value in distinct if value is not None), key=_naturally)
         for value in sorted(present, key=lambda value: numbers.get(folded(as_text(value)), np.inf)):
             labels.setdefault(as_text(value), as_text(value))
@@ -133,19 +152,19 @@ class Records:
                 spellings = " and ".join(f'"{value}"' for value in alike)
                 message = f"{cell.text} has {spellings}, which count apart. If they are one value, recode() it."
                 self.engine.problems.warn(cell.place, message)
-        return Factor(
-            cell.text, texts, [Level(*pair) for pair in labels.items()], len(terms), pa.types.is_floating(values.type)
-        )
+        levels = [Level(*pair) for pair in labels.items()]
+        return Factor(cell.text, texts, levels, len(terms), pa.types.is_floating(values.type), places)
 
-    def _numbering(self, cell: Cell, texts: NDArray[Any]) -> dict[str, float]:
+    def _numbering(self, cell: Cell, texts: NDArray[Any], places: NDArray[Any]) -> dict[str, float]:
         """What orders the values that no codelist does."""
         spec = self.engine.spec
         if twin := self._twin(cell):
-            lowest = pd.Series(self.numbers(twin)).groupby(texts).min().dropna()
-            return {folded(str(text)): number for text, number in lowest.items()}
+            lowest = np.full(len(texts), np.nan)
+            np.fmin.at(lowest, places, self.numbers(twin))
+            return {folded(text): n for text, n in sorted(zip(texts, lowest.tolist(), strict=True)) if n == n}
         windows = {folded(window.name): float(place) for place, window in enumerate(spec.rows(VisitWindow))}
         visits = {folded(visit.name): visit.number for visit in spec.rows(Visit) if visit.number is not None}
-        return windows if windows.keys() >= set(map(folded, filter(None, set(texts)))) else visits
+        return windows if windows.keys() >= set(map(folded, filter(None, texts))) else visits
 
     def variable(self, name: str) -> Variable | None:
         """Its row in the workbook, if it has one."""
@@ -169,8 +188,9 @@ class Records:
         return re.sub(rf"(?<!\w)'[^']*'|{NAME}", lambda name: self.label(name[0]), text)
 
     def require_one_each(self, place: str, fix: str) -> None:
-        repeated = pd.Series(self.subjects).duplicated(keep=False).to_numpy()
-        if repeated.any():
+        if len(once_each(self.subjects)) < len(self):
+            _, places, counts = np.unique(self.subjects, return_inverse=True, return_counts=True)
+            repeated = counts[places] > 1
             first = self.rows[self.subjects == self.subjects[repeated][0]]
             shown = "".join(f"\n  {self.frame.describe(row)}" for row in first[:3])
             many = counted(len(set(self.subjects[repeated])), "subject")
@@ -179,11 +199,8 @@ class Records:
             )
 
 
-def _texts(values: pa.Array) -> NDArray[Any]:
-    coded = values.dictionary_encode(null_encoding="encode")
-    return np.take(
-        np.array([as_text(value) for value in coded.dictionary.to_pylist()], object), np.asarray(coded.indices)
-    )
+def _texts(values: list[Any]) -> NDArray[Any]:
+    return np.array(list(map(as_text, values)), object)
 
 
 def _frame(engine: Engine, name: Cell) -> tuple[Frame, pa.Array]:

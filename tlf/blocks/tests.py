@@ -98,10 +98,10 @@ class Test:
         needed = [(option, name) for option, name, role in variables(self.options) if role.needed]
         own = [name for option, name in needed if option in ("strata", "covariates")]
         lost = sample.complete([name for _, name in needed if name not in own]) & ~sample.complete(own)
+        if not lost.any():
+            return ""
         many = counted(len(np.unique(sample.subjects[lost])), "subject")
-        return f"the test leaves out {many} without {' or '.join(map(self.work.records.worded, own))}" * bool(
-            lost.any()
-        )
+        return f"the test leaves out {many} without {' or '.join(map(self.work.records.worded, own))}"
 
     def _pick(self, name: str, found: list[Estimate]) -> Estimate:
         whole = [e for e in found if not (e.of.at or e.of.term) and (e.of.versus or not e.of.arm)]

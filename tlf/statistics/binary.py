@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from scipy import stats
 
 from tlf.statistics.findings import ALL, Finding, For, NotEstimable, estimates
 from tlf.statistics.likelihood import Basis, Derivatives, Fit, Likelihood, logit_fit, maximise, summed, within
@@ -48,14 +47,18 @@ def _conditional(z: Floats, y: Mask) -> Likelihood:
     def likelihood(beta: Floats) -> Derivatives:
         log_sum = np.append(0.0, np.full(events, -np.inf))
         mean, covariance = np.zeros((events + 1, width)), np.zeros((events + 1, width, width))
-        for row, eta in zip(z, z @ beta, strict=True) if events else ():
-            joined = np.logaddexp(log_sum[1:], log_sum[:-1] + eta)
-            share = np.nan_to_num(np.exp(log_sum[:-1] + eta - joined))[:, None]
-            gap = mean[:-1] + row - mean[1:]
+        for seen, (row, eta) in enumerate(zip(z, z @ beta, strict=True), 1) if events else ():
+            # Only the numbers that can have been reached, and that can still lead to the number observed.
+            low, high = max(events - len(z) + seen, 1), min(seen, events) + 1
+            now, fewer = slice(low, high), slice(low - 1, high - 1)
+            with_event = log_sum[fewer] + eta
+            joined = np.logaddexp(log_sum[now], with_event)
+            share = np.exp(with_event - joined)[:, None]
+            gap = mean[fewer] + row - mean[now]
             spread = (share * (1 - share) * gap)[:, :, None] * gap[:, None, :]
-            covariance[1:] += share[:, None] * (covariance[:-1] - covariance[1:]) + spread
-            mean[1:] += share * gap
-            log_sum[1:] = joined
+            covariance[now] += share[:, None] * (covariance[fewer] - covariance[now]) + spread
+            mean[now] += share * gap
+            log_sum[now] = joined
         total = z[y].sum(axis=0)
         return total @ beta - log_sum[-1], total - mean[-1], covariance[-1]
 
@@ -137,6 +140,8 @@ class PropensityOptions(ComparisonOptions):
 @method("compares")
 def propensity(sample: Sample, options: PropensityOptions) -> Iterator[Finding]:
     """The logistic model of being in the other arm than the reference, and PROC LOGISTIC's c of its scores."""
+    from scipy import stats
+
     scores = propensity_scores(sample, options, options.covariates)
     treated = ~sample.having(options.arm, options.reference)
     if treated.all() or not treated.any():

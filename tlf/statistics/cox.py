@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import stats
 
 from tlf.statistics.findings import ALL, ChiSquare, Finding, For, NotEstimable
 from tlf.statistics.likelihood import Basis, Derivatives, Fit, maximise, quadratic_test, within
@@ -123,6 +122,8 @@ def _schoenfeld(model: CoxModel, terms: Terms, sample: Sample, options: CoxOptio
 def _transformed(moments: Floats, sample: Sample, options: CoxOptions) -> Floats:
     time, event = followed(sample, options)
     if options.transform == "rank":
+        from scipy import stats
+
         return np.asarray(stats.rankdata(time)[np.argsort(time)][np.searchsorted(np.sort(time), moments)])
     if options.transform == "km":
         steps, start = np.unique(time[event]), starts(sample, options.start, time)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from fractions import Fraction
+from decimal import Decimal
 from typing import Annotated, Literal
 
 import numpy as np
@@ -20,9 +20,9 @@ def percentile(ordered: Floats, percent: float) -> float:
 
     Written here because numpy finds n * p in binary, and so misses that 100 * 0.07 is a whole number.
     """
-    position = Fraction(str(percent)) * len(ordered) / 100
-    above = min(math.floor(position), len(ordered) - 1)
-    below = max(math.ceil(position) - 1, 0)
+    numerator, denominator = Decimal(str(percent)).as_integer_ratio()
+    position, rest = divmod(numerator * len(ordered), denominator * 100)
+    above, below = min(position, len(ordered) - 1), max(position - (not rest), 0)
     return float(ordered[below] + ordered[above]) / 2
 
 
@@ -43,12 +43,13 @@ def summary(sample: Sample, options: SummaryOptions) -> Iterator[Finding]:
     percents = {"min": 0.0, "q1": 25, "median": 50, "q3": 75, "max": 100}
     percents |= {f"p{percent:g}": percent for percent in options.percentiles}
     quantile = percentile if options.quantiles == "sas" else np.percentile
-    mean = math.fsum(values) / n if n else math.nan
-    yield from estimates(ALL, "no values", n=n, mean=mean, sum=math.fsum(values) if n else None)
+    total = math.fsum(values.tolist()) if n else math.nan
+    mean = total / max(n, 1)
+    yield from estimates(ALL, "no values", n=n, mean=mean, sum=total)
     yield from estimates(
         ALL, "no values", **{k: float(quantile(values, p)) if n else None for k, p in percents.items()}
     )
-    sd = math.sqrt(math.fsum((values - mean) ** 2) / (n - 1)) if n > 1 else math.nan
+    sd = math.sqrt(math.fsum(((values - mean) ** 2).tolist()) / (n - 1)) if n > 1 else math.nan
     se = sd / math.sqrt(max(n, 1))
     half = se * special.t_quantile((1 + options.level) / 2, max(n - 1, 1))
     yield from estimates(ALL, "fewer than two values", sd=sd, se=se, lower=mean - half, upper=mean + half)

@@ -74,7 +74,10 @@ def _prepared(sample: Sample, options: AnalysisOptions) -> Sample:
         sample[options.arm].code(reference, "reference")
     if subject := options.text("subject"):
         sample = replace(sample, subjects=sample[subject].codes)
-    return sample.take(np.lexsort([*(column.codes for column in sample.columns.values()), sample.subjects]))
+    ordered = sample.take(np.argsort(sample.subjects, kind="stable"))
+    if (ordered.subjects[1:] == ordered.subjects[:-1]).any():
+        return sample.take(np.lexsort([*(column.codes for column in sample.columns.values()), sample.subjects]))
+    return ordered
 
 
 def _in_order(column: Column, levels: tuple[str, ...]) -> Column:
@@ -133,15 +136,20 @@ def _analyse(method: Method, options: AnalysisOptions, sample: Sample) -> Iterat
 
 def _counts(sample: Sample, options: AnalysisOptions, chosen: np.ndarray, keep: np.ndarray) -> Iterator[Estimate]:
     arms = sample[options.arm].levels if options.arm else ()
+    # Where each record stands for itself, records are counted.
+    subjects = np.arange(len(sample)) if options.repeated else sample.subjects
     for arm in (*arms, ""):
         own = chosen & sample.having(options.arm, arm) if arm else chosen
-        # Where each record stands for itself, records are counted.
-        subjects = np.arange(len(sample)) if options.repeated else sample.subjects
-        used, everyone = len(np.unique(subjects[own & keep])), len(np.unique(subjects[own]))
+        used, everyone = (_different(subjects[which]) for which in (own & keep, own))
         yield from estimates(For(arm=arm), used=used, left_out=everyone - used)
         if options.impute:
             unknown = sample[options.text("response")].codes < 0
             yield from estimates(For(arm=arm), imputed=int((own & keep & unknown).sum()))
+
+
+def _different(ordered: np.ndarray) -> int:
+    """How many different ones there are."""
+    return int(np.count_nonzero(ordered[1:] != ordered[:-1])) + bool(len(ordered))
 
 
 def _once(method: Method, options: AnalysisOptions, sample: Sample) -> list[Finding]:

@@ -1,7 +1,9 @@
 """The records that a method analyses, and how its options name their variables."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -30,12 +32,39 @@ Categories = Annotated[Listed[str], Role("category")]
 Covariates = Annotated[Listed[str], Role("covariate")]
 
 
+@cache
+def _roles(model: type[Options]) -> list[tuple[str, Role]]:
+    roles = ((name, item) for name, about in model.model_fields.items() for item in about.metadata)
+    return [(name, item) for name, item in roles if isinstance(item, Role)]
+
+
 def variables(options: Options) -> Iterator[tuple[str, str, Role]]:
     """Each variable that the options name, with the option and its role."""
-    for option, about in type(options).model_fields.items():
-        if role := next((item for item in about.metadata if isinstance(item, Role)), None):
-            value = getattr(options, option)
+    for option, role in _roles(type(options)):
+        if value := getattr(options, option):
             yield from ((option, name, role) for name in ([value] if isinstance(value, str) else value) if name)
+
+
+def once_each(codes: Ints) -> Ints:
+    """np.unique, at a fraction of its cost for codes, which are from -1 up."""
+    if len(codes) > 200 and (top := codes.max()) < 20 * len(codes):
+        seen = np.zeros(int(top) + 2, bool)
+        seen[codes + 1] = True
+        return np.flatnonzero(seen) - 1
+    ordered = np.sort(codes)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+
+
+def by_code(items: Ints, codes: Ints) -> dict[int, Ints]:
+    """The items, in their order, for each code that some have; the lowest first."""
+    if not len(codes):
+        return {}
+    # NumPy sorts narrow numbers in one pass.
+    order = np.argsort(codes.astype(np.int16) if codes.max() < 2**15 else codes, kind="stable")
+    codes = codes[order]
+    edges = [0, *(np.flatnonzero(codes[1:] != codes[:-1]) + 1).tolist(), len(codes)]
+    items = items[order]
+    return {int(codes[start]): items[start:stop] for start, stop in pairwise(edges)}
 
 
 @dataclass(frozen=True)
@@ -54,7 +83,7 @@ class Column:
     @property
     def numbers(self) -> Floats:
         assert self.scores is not None
-        return np.asarray(np.append(self.scores, np.nan)[self.codes])
+        return np.where(self.codes < 0, np.nan, self.scores[self.codes] if len(self.scores) else np.nan)
 
     def find(self, level: str) -> int | None:
         if level in self.levels:
@@ -71,7 +100,7 @@ class Column:
 
     def observed(self) -> "Column":
         """Without the levels that no record has."""
-        present = np.unique(self.codes[self.codes >= 0])
+        present = once_each(self.codes[self.codes >= 0])
         codes = np.where(self.codes < 0, -1, np.searchsorted(present, self.codes))
         scores = None if self.scores is None else self.scores[present]
         return Column(codes, tuple(self.levels[code] for code in present), scores, self.ordered)
@@ -89,14 +118,17 @@ class Sample:
         return self.columns[name]
 
     def take(self, which: Mask | Ints) -> "Sample":
-        columns = {name: replace(column, codes=column.codes[which]) for name, column in self.columns.items()}
+        columns = {name: Column(c.codes[which], c.levels, c.scores, c.ordered) for name, c in self.columns.items()}
         return Sample(columns, self.subjects[which])
 
     def with_column(self, name: str, column: Column) -> "Sample":
         return Sample({**self.columns, name: column}, self.subjects)
 
     def complete(self, names: Sequence[str]) -> Mask:
-        return np.asarray(np.all([np.ones(len(self), bool), *(self[name].codes >= 0 for name in names)], axis=0))
+        complete = np.ones(len(self), bool)
+        for name in names:
+            complete &= self[name].codes >= 0
+        return complete
 
     def having(self, name: str, level: str) -> Mask:
         code = self[name].find(level)
@@ -104,11 +136,15 @@ class Sample:
 
     def crossed(self, names: Sequence[str]) -> Column:
         """One level for each combination that occurs; a single level if there are no variables."""
-        codes = np.column_stack([np.zeros(len(self), np.int64), *(self[name].codes for name in names)])
-        combinations, which = np.unique(codes, axis=0, return_inverse=True)
-        levels = (", ".join(self[n].levels[c] for n, c in zip(names, row[1:], strict=True)) for row in combinations)
-        return Column(which.ravel(), tuple(levels))
+        codes = np.zeros(len(self), np.int64)
+        first = np.arange(min(len(self), 1))  # a record of each combination
+        for name in names:
+            combined = codes * (len(self[name].levels) + 1) + self[name].codes + 1
+            _, first, codes = np.unique(combined, return_index=True, return_inverse=True)
+        levels = (", ".join(self[name].levels[self[name].codes[row]] for name in names) for row in first)
+        return Column(codes, tuple(levels))
 
     def strata(self, names: Sequence[str]) -> Iterator[tuple[str, "Sample"]]:
         strata = self.crossed(names)
-        yield from ((level, self.take(strata.codes == code)) for code, level in enumerate(strata.levels))
+        for code, rows in by_code(np.arange(len(self)), strata.codes).items():
+            yield strata.levels[code], self.take(rows)

@@ -4,10 +4,12 @@ scipy.stats gives the same numbers, but takes a second to load and a hundred tim
 """
 
 import math
+from functools import cache
 from importlib import import_module
 from typing import Any
 
 
+@cache
 def _special() -> Any:
     return import_module("scipy.special")
 
