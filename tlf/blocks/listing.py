@@ -1,11 +1,13 @@
 """A listing: one row for each record."""
 
 from dataclasses import replace
-from itertools import pairwise, repeat
+from itertools import chain, pairwise, repeat
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from sdtm2adam.engine.column import Column as Coded
 from sdtm2adam.engine.frame import SUBJECT, sort_order, value_ranks
 from sdtm2adam.expressions.parser import parse_order
 from sdtm2adam.expressions.tree import Name
@@ -26,25 +28,20 @@ def listing(output: Output, column_rows: list[ColumnRow], population: Records) -
                 raise Skipped
             if row.kind != "value" or not row.variable:
                 raise Invalid(f"{output.id} is a listing, whose columns have Kind value and a Variable.")
-            distinct, places = records.coded(row.cell("variable"), "number" if row.picture else None)
-            values.append((distinct, places))
-            cells.append(_cells(distinct, row))
+            values.append(records.column(row.cell("variable"), "number" if row.picture else None).coded())
+            cells.append(_cells(values[-1].values, row))
     with problems.collecting():
         keys = _sort_keys(output, records)
     problems.raise_errors()
     # What is printed decides the rest of the order, so that the order of the input never shows.
-    order = sort_order([*keys, *(distinct.take(places) for distinct, places in values)])
-    grouped = next((index for index, row in enumerate(column_rows) if row.group), None)
-    listed = [
-        list(map(own.__getitem__, places[order].tolist())) for own, (_, places) in zip(cells, values, strict=True)
-    ]
-    starts = (
-        repeat(False) if grouped is None else (a is not b and a != b for a, b in pairwise([None, *listed[grouped]]))
-    )
-    rows = [Row(own, starts_group=new) for own, new in zip(zip(*listed, strict=True), starts, strict=False)]
+    order = sort_order([*keys, *values])
+    listed = [np.fromiter(own, object)[coded.codes[order]].tolist() for own, coded in zip(cells, values, strict=True)]
+    grouped = next((own for own, row in zip(listed, column_rows, strict=True) if row.group), [])
+    starts = chain((a is not b and a != b for a, b in pairwise([None, *grouped])), repeat(False))
+    rows = map(Row, zip(*listed, strict=True), repeat(0), repeat(False), starts)
     columns = tuple(
-        Column("decimal" if pa.types.is_floating(distinct.type) else "left", row.width, row.group)
-        for row, (distinct, _) in zip(column_rows, values, strict=True)
+        Column("decimal" if pa.types.is_floating(column.type) else "left", row.width, row.group)
+        for row, column in zip(column_rows, values, strict=True)
     )
     stacks: list[list[tuple[object, str]]] = [
         [*([(None, row.span)] if row.span else []), (None, row.label or records.label(row.variable))]
@@ -77,10 +74,10 @@ def _sort_keys(output: Output, records: Records) -> list[pa.Array]:
     with placed(cell.place):
         order = parse_order(cell.text or SUBJECT)
     for item in order:
-        values = engine.values(records.frame, engine.expression(records.frame.name, cell, item.key), rows=records.rows)
+        values = engine.column(records.frame, engine.expression(records.frame.name, cell, item.key), rows=records.rows)
         name = replace(cell, text=".".join(item.key.parts)) if isinstance(item.key, Name) else None
         if name and values.type == pa.string() and records.has_order(name):
             codes = records.factor(name).codes
-            values = pa.array(codes, mask=codes < 0)
+            values = Coded(pa.array(codes, mask=codes < 0))
         keys.append(pa.array(value_ranks(values, item.descending, item.missing_first)))
     return keys

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from sdtm2adam.engine.column import Column
 from sdtm2adam.engine.engine import Engine
 from sdtm2adam.engine.frame import SUBJECT, Frame, Rows, index_in
 from sdtm2adam.engine.needs import has
@@ -90,22 +91,29 @@ class Records:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def values(self, cell: Cell, target: Type | None = None) -> pa.Array:
+    def column(self, cell: Cell, target: Type | None = None) -> Column:
         expression = self.engine.expression(self.frame.name, cell, self._node(cell))
-        return self.engine.values(self.frame, expression, target, self.rows)
+        return self.engine.column(self.frame, expression, target, self.rows)
+
+    def values(self, cell: Cell, target: Type | None = None) -> pa.Array:
+        return self.column(cell, target).array()
 
     def _node(self, cell: Cell) -> Node:
         """A column's name needs no quotes by itself, even if it is a word of SQL such as ORDER."""
+        name = cell.text.upper()
+        # A derived variable is among the frame's columns only once something has asked for it.
+        if (name.isidentifier() and self.engine.spec.variable(self.frame.name, name)) or name in self.frame.columns:
+            return Name((name,))
         with placed(cell.place):
-            return Name((cell.text.upper(),)) if cell.text.upper() in self.frame.columns else parse(cell.text)
+            return parse(cell.text)
 
     def meets(self, cell: Cell) -> Mask:
-        if not cell.text:
-            return np.ones(len(self), bool)
-        return np.asarray(self.values(cell, "condition").fill_null(False), bool)
+        return self.column(cell, "condition").mask() if cell.text else np.ones(len(self), bool)
 
     def only(self, keep: Mask | Rows, condition: str = "") -> "Records":
         condition = all_of([self.condition, condition])
+        if keep.dtype == bool and keep.all():
+            return replace(self, condition=condition)
         return replace(self, rows=self.rows[keep], subjects=self.subjects[keep], condition=condition)
 
     def where(self, cell: Cell) -> "Records":
@@ -115,13 +123,8 @@ class Records:
         return np.asarray(self.values(cell, "number").to_numpy(zero_copy_only=False), float)
 
     def texts(self, cell: Cell) -> NDArray[Any]:
-        values, places = self.coded(cell)
-        return _texts(values.to_pylist())[places]
-
-    def coded(self, cell: Cell, target: Type | None = None) -> tuple[pa.Array, NDArray[Any]]:
-        """The values that the records have, a missing one too, and each record's place among them."""
-        found = self.values(cell, target).dictionary_encode(null_encoding="encode")
-        return found.dictionary, np.asarray(found.indices)
+        coded = self.column(cell).coded()
+        return _texts(coded.values.to_pylist())[coded.codes]
 
     def _codelist(self, cell: Cell) -> str:
         return Resolver(self.engine.catalog, self.frame.name).codelist_of(self._node(cell))
@@ -130,20 +133,20 @@ class Records:
         """ADaM's numeric version of a variable, such as AVISITN."""
         twin = Cell("VISITNUM" if cell.text.upper() == "VISIT" else f"{cell.text}N", cell.place)
         exists = re.fullmatch(r"[\w.]+", twin.text) and has(self.engine.catalog, self.frame.name, twin.text)
-        return twin if exists and pa.types.is_floating(self.values(twin).type) else None
+        return twin if exists and pa.types.is_floating(self.column(twin).type) else None
 
     def has_order(self, cell: Cell) -> bool:
         """Whether the values have an order other than the alphabet's."""
         return self._codelist(cell).upper() in self.engine.spec.codelists or bool(self._twin(cell))
 
     def factor(self, cell: Cell, codelist: str = "") -> Factor:
-        values, places = self.coded(cell)
-        texts = _texts(distinct := values.to_pylist())
+        coded = self.column(cell).coded()
+        texts = _texts(distinct := coded.values.to_pylist())
         with placed(cell.place):
             name = codelist or self._codelist(cell)
             terms = self.engine.spec.codelist(name) if codelist else self.engine.spec.codelists.get(name.upper(), [])
         labels = {term.term: term.decode or term.term for term in terms}
-        numbers = self._numbering(cell, texts, places)
+        numbers = self._numbering(cell, texts, coded.codes)
         present = sorted((value for value in distinct if value is not None), key=_naturally)
         for value in sorted(present, key=lambda value: numbers.get(folded(as_text(value)), np.inf)):
             labels.setdefault(as_text(value), as_text(value))
@@ -153,7 +156,7 @@ class Records:
                 message = f"{cell.text} has {spellings}, which count apart. If they are one value, recode() it."
                 self.engine.problems.warn(cell.place, message)
         levels = [Level(*pair) for pair in labels.items()]
-        return Factor(cell.text, texts, levels, len(terms), pa.types.is_floating(values.type), places)
+        return Factor(cell.text, texts, levels, len(terms), pa.types.is_floating(coded.type), coded.codes)
 
     def _numbering(self, cell: Cell, texts: NDArray[Any], places: NDArray[Any]) -> dict[str, float]:
         """What orders the values that no codelist does."""
@@ -203,12 +206,12 @@ def _texts(values: list[Any]) -> NDArray[Any]:
     return np.array(list(map(as_text, values)), object)
 
 
-def _frame(engine: Engine, name: Cell) -> tuple[Frame, pa.Array]:
+def _frame(engine: Engine, name: Cell) -> tuple[Frame, Column]:
     with placed(name.place):
         dataset = engine.catalog.dataset(name.text)
     subject = engine.expression(dataset, Cell(SUBJECT, name.place))
     frame = engine.frame(dataset)
-    return frame, engine.values(frame, subject, "text")
+    return frame, engine.column(frame, subject, "text")
 
 
 def population_of(engine: Engine, row: Population) -> Records:
@@ -216,7 +219,7 @@ def population_of(engine: Engine, row: Population) -> Records:
     if row.faulty:
         raise Skipped
     frame, subjects = _frame(engine, row.cell("dataset"))
-    members = Records(engine, frame, frame.all_rows, index_in(subjects, subjects)).where(row.cell("filter"))
+    members = Records(engine, frame, frame.all_rows, index_in(subjects, subjects.array())).where(row.cell("filter"))
     if (members.subjects < 0).any():
         where = frame.describe(members.rows[members.subjects < 0][0])
         raise StudyError.at(row.at("dataset"), f"a record has no {SUBJECT} ({where}). Correct the data.")
@@ -232,15 +235,15 @@ def as_population(members: Records) -> Records:
 
 def records_of(population: Records, dataset: Cell) -> Records:
     """The records of the population's subjects in a dataset; a blank cell means the population's own."""
-    engine, everyone = population.engine, population.frame.columns[SUBJECT]
+    engine, everyone = population.engine, population.frame.column(SUBJECT)
     frame, subjects = _frame(engine, dataset) if dataset.text else (population.frame, everyone)
-    if len(strangers := np.flatnonzero(index_in(subjects, everyone) < 0)):
+    if len(strangers := subjects.where(lambda own: pa.array(index_in(own, everyone.array()) < 0))):
         engine.problems.warn(
             frame.file or engine.spec.datasets[frame.name].at("name"),
             f"no output counts {counted(len(strangers), 'record')} (first {frame.describe(strangers[0])}) whose "
             f"subject is not in {population.frame.title}. Add the subject there, or filter the records out.",
         )
-    places = index_in(subjects, everyone.take(population.rows))
+    places = index_in(subjects, everyone.take(population.rows).array())
     return replace(population, frame=frame, rows=frame.all_rows, subjects=places, condition="").only(places >= 0)
 
 

@@ -1,7 +1,9 @@
 """From records to the sample that a statistical method takes."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from sdtm2adam.engine.frame import SUBJECT, ranks, sort_order
@@ -21,6 +23,12 @@ def column_of(factor: Factor) -> Column:
     return Column(factor.codes, levels, scores, ordered=factor.numeric or factor.listed == len(levels))
 
 
+def _numbers(records: Records, cell: Cell) -> Column:
+    coded = records.column(cell, "number").coded()
+    distinct = Column.of_numbers(np.asarray(coded.values.to_numpy(zero_copy_only=False), float))
+    return replace(distinct, codes=distinct.codes[coded.codes])
+
+
 def sample_of(
     records: Records, options: AnalysisOptions, places: dict[str, str], place: str, skip: Collection[str] = ()
 ) -> Sample:
@@ -37,14 +45,14 @@ def sample_of(
                         cell.place, f"{name} is 0 if censored, but censor= is 0 for an event. Use CNSR."
                     )
                 numeric = role.kind == "number" and not (option == "response" and options.levels)
-                columns[name] = Column.of_numbers(records.numbers(cell)) if numeric else column_of(records.factor(cell))
+                columns[name] = _numbers(records, cell) if numeric else column_of(records.factor(cell))
     problems.raise_errors()
     # Subjects are numbered by their identifiers, so that a seeded result does not depend on the order of a file.
     frame = records.frame
     if SUBJECT not in frame.columns:
         return Sample(columns, frame.content_rank[records.rows])
-    coded = frame.columns[SUBJECT].take(records.rows).dictionary_encode(null_encoding="encode")
-    return Sample(columns, ranks(sort_order([coded.dictionary]))[coded.indices.to_numpy()])
+    coded = frame.column(SUBJECT).take(records.rows).coded()
+    return Sample(columns, ranks(sort_order([coded.values]))[coded.codes])
 
 
 def require_one_each(records: Records, options: AnalysisOptions, place: str, fix: str) -> None:

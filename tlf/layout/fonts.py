@@ -12,7 +12,7 @@ from typing import Literal
 FAMILIES = {"Times New Roman": "roman", "Arial": "swiss", "Courier New": "modern"}
 # Word and LibreOffice round widths in their own ways, so a line that only just fits is taken not to.
 _SAFETY = 1.02
-_MOST_KEPT = 50_000  # widths of texts, for a font
+_MOST_KEPT = 250_000  # widths of texts, for a font
 _WORD = re.compile(r"[^ ]+ *| +")
 # Other fonts are measured as the one of the three that they resemble, times this. It errs on the wide side.
 _LIKE = (
@@ -65,12 +65,17 @@ class _Widths(dict[str, float]):
 
     def __init__(self, family: str, bold: bool, size: float) -> None:
         like, self._factor = measured_as(family)
-        self._advance, self._size = cache(partial(_advance, like, bold)), size
+        self._size, self._known = size, _advances(like + " bold" * bold).__getitem__
+        self._any = cache(partial(_advance, like, bold))
 
     def __missing__(self, text: str) -> float:
         if len(self) > _MOST_KEPT:
             self.clear()
-        width = self[text] = self._factor * sum(map(self._advance, text)) * self._size / 50
+        try:
+            ems = sum(map(self._known, text))
+        except KeyError:
+            ems = sum(map(self._any, text))
+        width = self[text] = self._factor * ems * self._size / 50
         return width
 
 

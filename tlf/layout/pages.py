@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import filterfalse
 
 from sdtm2adam.problems import Invalid
 from tlf.layout.bands import Sheet
@@ -112,7 +113,8 @@ def _printable(table: Table) -> Table:
     def cells(row: tuple[Cell, ...]) -> tuple[Cell, ...]:
         return tuple(c if c.text.isprintable() else replace(c, text=printable(c.text)) for c in row)
 
-    clean = all(cell.text.isprintable() for row in table.rows for cell in row.cells)
+    texts = {cell.text for row in table.rows for cell in row.cells}
+    clean = all(printable(text) == text for text in filterfalse(str.isprintable, texts))
     return replace(
         table,
         titles=tuple(map(printable, table.titles)),

@@ -23,11 +23,11 @@ _EMU = 635  # to a twip
 def docx_bytes(document: Document) -> bytes:
     package, frame = Package(document.style), document.frame
     count = run("Page ") + field("PAGE", 1) + run(" of ") + field("NUMPAGES", len(document.pages))
-    tables, pieces = Tables(package), []
+    tables, pieces, spelled = Tables(package), [], lru_cache(100)(partial(paragraph, package))
     for number, page in enumerate(document.pages):
-        xml = [paragraph(package, p, "Output Title", number > 0 and not i) for i, p in enumerate(page.titles)]
+        xml = [spelled(p, "Output Title", number > 0 and not i) for i, p in enumerate(page.titles)]
         xml.append(picture(package, page.image) if page.image else tables.of(page))
-        xml += [paragraph(package, p, "Output Footnote") for p in page.footnotes]
+        xml += [spelled(p, "Output Footnote") for p in page.footnotes]
         pieces.append("".join(xml).encode())
     own = document.stationery
     pieces.append((own_section(package, own) if own else section(package, frame, count, run(frame.date))).encode())

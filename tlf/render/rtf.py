@@ -72,11 +72,12 @@ def rtf_bytes(document: Document) -> bytes:
         foot and rf"{{\footer{foot}}}",
     ]
     rows, pages = _Rows(palette), []
+    spelled = lru_cache(100)(lambda paragraph, more="": _paragraph(paragraph, palette, more) + r"\par")
     for number, page in enumerate(document.pages):
         for index, title in enumerate(page.titles):
-            pieces.append(_paragraph(title, palette, r"\pagebb" if number and not index else "") + r"\par")
+            pieces.append(spelled(title, r"\pagebb" if number and not index else ""))
         pieces += [_image(page.image)] if page.image else rows.of(page)
-        pieces += [_paragraph(note, palette) + r"\par" for note in page.footnotes]
+        pieces += map(spelled, page.footnotes)
         pages.append("\n".join(pieces).encode("ascii"))
         pieces = []
     return b"\n".join([rf"{{\rtf1\ansi\ansicpg1252\uc1\deff0{palette.tables()}".encode("ascii"), *pages, b"}\n"])

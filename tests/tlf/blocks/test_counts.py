@@ -122,3 +122,19 @@ def test_subjects_who_fall_between_the_columns_are_reported(output):
 def test_a_table_that_would_mislead_is_refused(output, errors, block, columns, message):
     columns = f"ID  Kind  Variable  Values\nC  arms  ARM\n{columns or 'C  p-value'}"
     assert message in errors(output(**EVENTS, Columns=columns, Blocks=HEAD + block))[0]
+
+
+def test_a_derived_variable_may_be_a_word_of_sql_also_in_a_rebuild(output, rewrite):
+    sheets = {
+        "adam_scores": "USUBJID\n1\n3",
+        "Datasets": "Dataset\nADQS",
+        "Records": "Dataset  Source\nADQS  scores",
+        "Variables": "Dataset  Variable  Type  Derivation\nADQS  USUBJID  text\nADQS  ORDER  text  'First'",
+    }
+    folder = output(**sheets, Blocks=HEAD + "T  Before  count  ADQS  ORDER")
+    tlf.build(folder)
+    rewrite(folder, Blocks=HEAD + "T  After  count  ADQS  ORDER")
+    assert tlf.build(folder).tables["T"].to_numpy().tolist() == [
+        ["After", "", "", ""],
+        ["First", "1 (50.0%)", "1 (33.3%)", "2 (40.0%)"],
+    ]
