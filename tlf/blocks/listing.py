@@ -36,7 +36,7 @@ def listing(output: Output, column_rows: list[ColumnRow], population: Records) -
     # What is printed decides the rest of the order, so that the order of the input never shows.
     order = sort_order([*keys, *values])
     listed = [np.fromiter(own, object)[coded.codes[order]].tolist() for own, coded in zip(cells, values, strict=True)]
-    grouped = next((own for own, row in zip(listed, column_rows, strict=True) if row.group), [])
+    grouped: list[Cell] = next((own for own, row in zip(listed, column_rows, strict=True) if row.group), [])
     starts = chain((a is not b and a != b for a, b in pairwise([None, *grouped])), repeat(False))
     rows = map(Row, zip(*listed, strict=True), repeat(0), repeat(False), starts)
     columns = tuple(
