@@ -111,8 +111,11 @@ def _from_parquet(name: str, path: Path, coded: bool) -> Dataset:
             schema = parquet.schema_arrow
             # pandas stores the row numbers of a frame that was filtered or sorted.
             kept = [index for index, about in enumerate(schema) if not about.name.startswith("__index_level_")]
+            if coded:  # most writers store text as codes already
+                texts = [about.name for about in schema if about.type in (pa.string(), pa.large_string())]
+                parquet = pq.ParquetFile(file, metadata=parquet.metadata, pre_buffer=False, read_dictionary=texts)
             batches = chain(parquet.iter_batches(_BATCH), [pa.RecordBatch.from_pylist([], schema)])
-            columns = gathered((_typed(batch.select(kept)) for batch in batches), coded)
+            columns = gathered((_typed(batch.select(kept), coded) for batch in batches), coded)
     except (pa.ArrowException, UnicodeError) as error:
         raise Invalid(f"is damaged or cut off, or is no Parquet file ({error}). Export it again.") from None
     return _described(name, columns, pa.schema([schema.field(index) for index in kept], schema.metadata))
@@ -122,11 +125,12 @@ def from_arrow(name: str, table: pa.Table) -> Dataset:
     return _described(name, _typed(table), table.schema)
 
 
-def _typed(records: pa.Table | pa.RecordBatch) -> list[pa.Array]:
+def _typed(records: pa.Table | pa.RecordBatch, coded: bool = False) -> list[pa.Array]:
     columns = []
     for column, about in zip(records.columns, records.schema, strict=True):
         try:
-            columns.append(column.cast(ARROW_TYPES[_arrow_kind(about.type)]))
+            stays = coded and about.type == pa.dictionary(pa.int32(), pa.string())
+            columns.append(column if stays else column.cast(ARROW_TYPES[_arrow_kind(about.type)]))
         except pa.ArrowException as error:
             raise Invalid(
                 f"column {about.name} ({about.type}) cannot be read without loss: {error}. Export it as text."
