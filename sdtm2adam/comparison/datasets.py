@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -100,22 +101,23 @@ class _Run:
 
     def two(self, a: Path | pd.DataFrame, b: Path | pd.DataFrame) -> None:
         loaded: list[Side] = []
-        known: dict[str, Source] = {}
+        frames: list[Source] = []
         for letter, data in (("A", a), ("B", b)):
             with self.problems.collecting():
                 if not isinstance(data, Path):
-                    side, known[letter] = sides.from_frame(data, letter)
+                    side, source = sides.from_frame(data, letter)
+                    frames.append(source)
                 elif data.is_dir():
                     raise StudyError.at(data, "a folder cannot be compared with a frame. Name a file in it.")
                 else:
                     side = self._read(data)
                 loaded.append(side)
         self.problems.raise_errors()
-        files = [(letter, data) for letter, data in (("A", a), ("B", b)) if isinstance(data, Path)]
-        known |= {source.side: source for source in mapped(lambda file: Source.of(*file), files)}
-        self.sources += [known["A"], known["B"]]
         name = next((side.dataset.name for side in loaded if not side.frame), "Frames")
-        self._add(name, loaded[0], loaded[1], self.rules)
+        with ThreadPoolExecutor(1) as pool:  # the files are hashed while the records are matched, on one core
+            hashed = [pool.submit(Source.of, side, x) for side, x in (("A", a), ("B", b)) if isinstance(x, Path)]
+            self._add(name, loaded[0], loaded[1], self.rules)
+        self.sources += sorted([*frames, *(file.result() for file in hashed)], key=lambda source: source.side)
 
     def folders(self, a: Path, b: Path, accepted: Path | None) -> None:
         def wanted(path: Path) -> bool:

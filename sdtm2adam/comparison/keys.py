@@ -61,7 +61,9 @@ def _extended(start: list[Pair], candidates: Iterable[Pair], sizes: tuple[int, i
     """Adds each variable that tells more records apart, until none repeats on a side."""
 
     def distinct(codes: np.ndarray) -> list[int]:
-        return [int(np.count_nonzero(np.bincount(side))) for side in (codes[: sizes[0]], codes[sizes[0] :])]
+        seen = np.zeros((2, codes.max(initial=0) + 1), bool)
+        seen[0][codes[: sizes[0]]] = seen[1][codes[sizes[0] :]] = True
+        return [int(np.count_nonzero(side)) for side in seen]
 
     def enough(counts: list[int]) -> bool:
         # A few repeats on one side are that side's duplicates; many mean that the other side is only a part.
@@ -72,6 +74,8 @@ def _extended(start: list[Pair], candidates: Iterable[Pair], sizes: tuple[int, i
     for pair in candidates:
         if enough(counts):
             break
+        if (pair.codes == pair.codes[:1]).all():
+            continue
         if sum(more := distinct(finer := combined(codes, pair.codes))) > sum(counts):
             keys, codes, counts = [*keys, pair], finer, more
     return keys, enough(counts)

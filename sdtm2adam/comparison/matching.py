@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -18,19 +19,20 @@ class Match:
 
     def aligned(self, pair: Pair) -> Pair:
         """The two sides' values, record by record."""
-        in_order = not len(self.only_b) and bool((self.b[1:] > self.b[:-1]).all())
-        return pair.take(self.a if len(self.only_a) else None, None if in_order else self.b)
+        return pair.take(self.a if len(self.only_a) else None, None if self._b_as_it_stands else self.b)
+
+    @cached_property
+    def _b_as_it_stands(self) -> bool:
+        return not len(self.only_b) and bool((self.b[1:] > self.b[:-1]).all())
 
     def repeated(self, side: int) -> np.ndarray:
         """For each record of a side, whether another there has its keys."""
-        return np.asarray(np.bincount(self.codes[side])[self.codes[side]] > 1)
+        several = np.bincount(self.codes[side]) > 1
+        return several[self.codes[side]] if several.any() else np.zeros(len(self.codes[side]), bool)
 
 
-def codes_of(pairs: Iterable[Pair], size: int) -> np.ndarray:
-    codes = np.zeros(size, np.int64)
-    for pair in pairs:
-        codes = combined(codes, pair.codes)
-    return codes
+def codes_of(pairs: Sequence[Pair], size: int) -> np.ndarray:
+    return reduce(combined, (pair.codes for pair in pairs)) if pairs else np.zeros(size, np.int64)
 
 
 def match(keys: Sequence[Pair], pairs: Sequence[Pair], sizes: tuple[int, int]) -> Match:

@@ -59,9 +59,13 @@ def format_of(text: str) -> Format:
 def _column(name: str, stored: pa.Array, values: _Values, codes: np.ndarray) -> Column:
     if kind_of(stored) != "text":
         return Column(name, stored, len(stored), numbers=values.numbers)
-    at = np.asarray(stored.indices.fill_null(-1) if stored.null_count else stored.indices)
-    text = None if values.text is None else np.append(codes, codes.dtype.type(0)).take(at)
-    numbers = None if values.numbers is None else np.append(values.numbers, np.nan).take(at)
+
+    def spread(distinct: np.ndarray, missing: float) -> np.ndarray:
+        each = pa.array(distinct).take(stored.indices)
+        return np.asarray(each.fill_null(missing) if each.null_count else each)
+
+    text = None if values.text is None else spread(codes, 0)
+    numbers = None if values.numbers is None else spread(values.numbers, np.nan)
     return Column(name, stored, len(stored), text, numbers, altered=values.text is not values.given)
 
 

@@ -1,9 +1,12 @@
 """Large columns without second copies. Text may be coded: its distinct values, and for each record which it has."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
 
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from sdtm2adam.files.threads import mapped
 
 _MANY = 2_000_000  # records
 
@@ -18,9 +21,13 @@ def single(column: pa.Array | pa.ChunkedArray) -> pa.Array:
         return column
     if column.num_chunks == 1:
         return column.chunk(0)
-    if is_coded(column):  # together, the parts may have more values than narrow codes can tell apart
-        column = column.cast(pa.dictionary(pa.int32(), column.type.value_type))
-    return column.combine_chunks()
+    if not is_coded(column) or not column.num_chunks:
+        return column.combine_chunks()
+    # Arrow would keep the codes' type, though together the parts may have more values than that can tell apart.
+    every = narrowed(pa.concat_arrays([part.dictionary for part in column.chunks]).dictionary_encode())
+    starts = accumulate((len(part.dictionary) for part in column.chunks), initial=0)
+    codes = [every.indices[start:].take(part.indices) for start, part in zip(starts, column.chunks, strict=False)]
+    return pa.DictionaryArray.from_arrays(pa.concat_arrays(codes), every.dictionary, safe=False)
 
 
 def plain(column: pa.Array) -> pa.Array:
@@ -33,7 +40,10 @@ def plain_table(table: pa.Table) -> pa.Table:
 
 def recoded(column: pa.DictionaryArray, values: pa.Array) -> pa.DictionaryArray:
     """With `values` in place of its distinct ones. They may repeat, or be missing."""
-    return values.dictionary_encode().take(column.indices)
+    coded = narrowed(values.dictionary_encode())
+    if len(coded.dictionary) == len(values):
+        return narrowed(pa.DictionaryArray.from_arrays(column.indices, values, safe=False))
+    return coded.take(column.indices)
 
 
 def blank_as_missing(text: pa.StringArray) -> pa.StringArray:
@@ -69,7 +79,7 @@ def gathered(blocks: Iterable[Sequence[pa.Array]], coded: bool) -> list[pa.Array
         parts = parts or [[] for _ in block]
         for own, column in zip(parts, block, strict=True):
             own.append(narrowed(code(column)) if coded else plain(column))
-    return [joined(own) for own in parts]
+    return list(mapped(joined, parts)) if parts and len(parts[0]) > 2 else [joined(own) for own in parts]
 
 
 def code(column: pa.Array) -> pa.Array:
@@ -89,8 +99,9 @@ def narrowed(column: pa.Array) -> pa.Array:
 
 def joined(parts: list[pa.Array]) -> pa.Array:
     """Empties the list. Plain text stays in its parts, of which one array might not hold all."""
-    if any(map(is_coded, parts)):  # together, they may have more values than narrow codes can tell apart
-        parts[:] = [part.cast(pa.dictionary(pa.int32(), pa.string())) for part in parts]
+    if is_coded(parts[0]):  # those of one column must have one type
+        widest = max((part.type for part in parts), key=lambda coded: coded.bit_width)
+        parts[:] = [part if part.type == widest else part.cast(widest) for part in parts]
     column = pa.chunked_array(parts)
     parts.clear()
     column = column if column.type == pa.string() else single(column)

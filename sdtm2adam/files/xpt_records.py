@@ -106,15 +106,21 @@ def _values(field: Field, stored: Bytes, encoding: str, coded: bool) -> pa.Array
         return pa.nulls(len(stored), pa.string())
     if not coded and field.width <= _WIDE and _is_ascii(stored):
         return _trimmed(stored)
-    padded = pa.Array.from_buffers(
-        pa.binary(field.width), len(stored), [None, pa.py_buffer(stored)]
-    ).dictionary_encode()
-    distinct = np.ndarray((len(padded.dictionary), field.width), np.uint8, padded.dictionary.buffers()[1])
+    padded, distinct = _distinct(stored)
     if _is_ascii(distinct):
         return recoded(padded, _trimmed(distinct))
-    return recoded(
-        padded, pa.array([_decoded(v, encoding) or None for v in padded.dictionary.to_pylist()], pa.string())
-    )
+    return recoded(padded, pa.array([_decoded(value.tobytes(), encoding) or None for value in distinct], pa.string()))
+
+
+def _distinct(stored: Bytes) -> tuple[pa.DictionaryArray, Bytes]:
+    size, width = stored.shape
+    if width <= 8:  # a number is hashed several times faster than bytes are
+        keys = pa.array(stored.view(f"S{width}").astype("S8").view(np.int64)[:, 0])
+    else:
+        keys = pa.Array.from_buffers(pa.binary(width), size, [None, pa.py_buffer(stored)])
+    coded = keys.dictionary_encode()
+    distinct = np.ndarray((len(coded.dictionary), max(width, 8)), np.uint8, coded.dictionary.buffers()[1])
+    return coded, np.ascontiguousarray(distinct[:, :width])
 
 
 def _is_ascii(stored: Bytes) -> bool:
@@ -147,7 +153,8 @@ def _numbers(stored: Bytes) -> pa.Array:
     # The fraction has up to 3 bits more than ours. SAS cuts them off, where a cast would round.
     over = fraction >> 53
     fraction &= ~(over | over >> 1 | over >> 2)
-    numbers = fraction * _WORTH[first]
+    # Arrow's memory is used again once it is free, where NumPy's would be asked of the system anew.
+    numbers = np.multiply(fraction, _WORTH.take(first), out=np.frombuffer(pa.allocate_buffer(bits.nbytes)))
     numbers[bits & _INFINITE == _INFINITE] *= np.inf
     valid = pa.py_buffer(np.packbits(~missing, bitorder="little")) if missing.any() else None
     return pa.Array.from_buffers(pa.float64(), len(numbers), [valid, pa.py_buffer(numbers)])
