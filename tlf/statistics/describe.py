@@ -43,13 +43,13 @@ def summary(sample: Sample, options: SummaryOptions) -> Iterator[Finding]:
     percents = {"min": 0.0, "q1": 25, "median": 50, "q3": 75, "max": 100}
     percents |= {f"p{percent:g}": percent for percent in options.percentiles}
     quantile = percentile if options.quantiles == "sas" else np.percentile
-    total = math.fsum(values.tolist()) if n else math.nan
+    total = math.fsum(values.data) if n else math.nan
     mean = total / max(n, 1)
     yield from estimates(ALL, "no values", n=n, mean=mean, sum=total)
     yield from estimates(
         ALL, "no values", **{k: float(quantile(values, p)) if n else None for k, p in percents.items()}
     )
-    sd = math.sqrt(math.fsum(((values - mean) ** 2).tolist()) / (n - 1)) if n > 1 else math.nan
+    sd = math.sqrt(math.fsum(((values - mean) ** 2).data) / (n - 1)) if n > 1 else math.nan
     se = sd / math.sqrt(max(n, 1))
     half = se * special.t_quantile((1 + options.level) / 2, max(n - 1, 1))
     yield from estimates(ALL, "fewer than two values", sd=sd, se=se, lower=mean - half, upper=mean + half)
