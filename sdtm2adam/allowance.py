@@ -85,9 +85,12 @@ class _Sweeper:
             self._thread.join()
 
     def _sweep(self) -> None:
+        left = 0.0  # after the last sweep. While little has been added to that, another would only cost time.
         while not self._stopping.wait(_SECONDS):
-            if _resident() > self._limit / 2:
+            left = min(left, now := _resident())
+            if now >= max(self._limit / 2, left + self._limit / 16):
                 _give_back()
+                left = _resident()
 
 
 def _give_back() -> None:
