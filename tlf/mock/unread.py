@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from sdtm2adam.engine.catalog import Catalog
-from sdtm2adam.engine.frame import SUBJECT, Frame
+from sdtm2adam.engine.frame import SUBJECT
 from sdtm2adam.engine.inputs import LEVELS, Input, Inputs
 from sdtm2adam.engine.needs import has, without_unmet
 from sdtm2adam.problems import Invalid, Problems, Skipped
@@ -48,8 +48,8 @@ class _Bare(Inputs):
         super().__init__(None, spec, Problems())
         self.found, self._present = inputs.found, inputs
 
-    def frame(self, name: str) -> Frame:
-        return self._present.frame(name) if self.found[name].paths else Frame(name, 0, {SUBJECT: None})
+    def variables(self, name: str) -> list[str]:
+        return self._present.variables(name) if self.found[name].paths else [SUBJECT]
 
 
 def _level(name: str) -> str:
