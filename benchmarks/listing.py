@@ -21,7 +21,7 @@ from docx.oxml import OxmlElement
 from docx.shared import Inches, Pt
 
 from benchmarks.measure import Ratio, require, timed
-from sdtm2adam.incremental.run import _collecting_seldom
+from sdtm2adam.incremental.run import collecting_seldom
 from sdtm2adam.study import opened
 from sdtm2adam.workbook.output_sheets import Output
 from tlf.documents import as_printed, laid_out
@@ -154,7 +154,7 @@ def run(scratch: Path, scale: float) -> Iterator[Ratio]:
         ("DOCX", docx_bytes, "python-docx's row and cell API", lambda: _python_docx(rows), 20),
     )
     for kind, render, peer, work, times in sides:
-        with _collecting_seldom():  # as in a build, and for both sides
+        with collecting_seldom():  # as in a build, and for both sides
             (ours, our_file), (theirs, their_file) = _ours(scratch, render), timed(work, patience=10)
         for side, data in (("our", our_file), ("the other", their_file)):
             require(

@@ -28,11 +28,11 @@ from sdtm2adam.links import links_that_are_read
 from sdtm2adam.problems import Problem, Problems, Skipped, StudyError, in_order, suggest
 from sdtm2adam.publish import Progress
 from sdtm2adam.workbook import consistency
-from sdtm2adam.workbook.dataset_sheets import Extract
 from sdtm2adam.workbook.digests import described
 from sdtm2adam.workbook.loading import load
 from sdtm2adam.workbook.monitoring_sheets import Blinding, CutoffRule
 from sdtm2adam.workbook.spec import ASKED, Spec
+from sdtm2adam.workbook.study_sheet import Extract
 
 T = TypeVar("T")
 Day = dt.date | str | None

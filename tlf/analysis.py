@@ -13,10 +13,10 @@ from sdtm2adam.files.dataset import Dataset
 from sdtm2adam.files.read import from_arrow, read
 from sdtm2adam.problems import Invalid, Problem, Problems, StudyError, placed
 from sdtm2adam.terminal import show
-from sdtm2adam.workbook.dataset_sheets import Encoding
 from sdtm2adam.workbook.pairs import named
 from sdtm2adam.workbook.row import Cell
 from sdtm2adam.workbook.spec import Spec
+from sdtm2adam.workbook.study_sheet import Encoding
 from tlf.blocks.records import Records
 from tlf.blocks.sample import require_one_each, sample_of
 from tlf.options import Levels, Options, validated

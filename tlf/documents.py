@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from sdtm2adam.problems import placed
 from sdtm2adam.study import Study
-from sdtm2adam.workbook.dataset_sheets import inches
 from sdtm2adam.workbook.output_sheets import FINAL, Output
+from sdtm2adam.workbook.study_sheet import inches
 from tlf.ars.conditions import Json
 from tlf.ars.event import described
 from tlf.layout.binding import bind

@@ -20,9 +20,9 @@ from sdtm2adam.files.columns import plain_table
 from sdtm2adam.files.dataset import TEXT_NAMES, Dataset, kind_of
 from sdtm2adam.files.read import ENDINGS, TEXT_ENDINGS, holds_dataset, read
 from sdtm2adam.problems import Problems, Skipped, StudyError, some, suggest
-from sdtm2adam.workbook.dataset_sheets import Extract
 from sdtm2adam.workbook.monitoring_sheets import Blinding
 from sdtm2adam.workbook.spec import Spec, grouped
+from sdtm2adam.workbook.study_sheet import Extract
 from sdtm2adam.workbook.trial_sheets import TRIAL_SHEETS, TrialRow, as_dataset
 
 LEVELS = ("adam", "sdtm", "raw")

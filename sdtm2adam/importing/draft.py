@@ -8,10 +8,11 @@ from pathlib import Path
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from sdtm2adam.problems import Problems
-from sdtm2adam.workbook.dataset_sheets import DatasetRow, Settings
+from sdtm2adam.workbook.dataset_sheets import DatasetRow
 from sdtm2adam.workbook.row import UNSURE, Row
 from sdtm2adam.workbook.sheets import Sheet, fields_by_heading, key
 from sdtm2adam.workbook.spec import SHEETS, model_of
+from sdtm2adam.workbook.study_sheet import Settings
 
 NOTES = "Not Imported"  # heads a column, and names a sheet, for what could not stand where it was
 _LONGEST_CELL, _LONGEST_NAME = 32_767, 31  # in Excel

@@ -13,7 +13,7 @@ from sdtm2adam.importing.domain import DomainDraft
 from sdtm2adam.importing.draft import Draft
 from sdtm2adam.importing.extract import Form, forms_of
 from sdtm2adam.problems import Invalid, Problems, StudyError, some
-from sdtm2adam.workbook.dataset_sheets import Extract
+from sdtm2adam.workbook.study_sheet import Extract
 
 UNMAPPED = "Unmapped"
 

@@ -11,12 +11,13 @@ from sdtm2adam.importing import house_cells
 from sdtm2adam.importing.draft import Draft, Drafted
 from sdtm2adam.importing.headings import ABOUT_THE_WORKBOOK, KEY, MODELS, PARAMETER, columns_of, field_of
 from sdtm2adam.problems import Invalid
-from sdtm2adam.workbook.dataset_sheets import DatasetRow, RecordsRow, Settings, ValueLevel, Variable
+from sdtm2adam.workbook.dataset_sheets import DatasetRow, RecordsRow, ValueLevel, Variable
 from sdtm2adam.workbook.define_sheets import AnalysisResult
 from sdtm2adam.workbook.row import Row
 from sdtm2adam.workbook.rule_sheets import Term
 from sdtm2adam.workbook.sheets import Sheet, fields_by_heading, key
 from sdtm2adam.workbook.spec import grouped, model_of
+from sdtm2adam.workbook.study_sheet import Settings
 
 _TITLE_ROWS = 20
 _NAME = r"[A-Za-z][A-Za-z0-9_]{1,31}"

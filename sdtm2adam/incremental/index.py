@@ -7,6 +7,7 @@ that this user did not write, with this software, is never read.
 import hmac
 import os
 import pickle
+import re
 import secrets
 import sys
 import tempfile
@@ -85,12 +86,13 @@ class Index:
         write_whole(folder / _INDEX, _signature(data) + data)
         write_whole(folder / ".gitignore", b"*\n")
         blobs = [*(kept.blob for kept in self.kept.values()), *(self.outcome.blobs if self.outcome else ())]
-        remove_all_but(folder, {_INDEX, ".gitignore", *(blob.sha256 for blob in blobs)})
+        remove_all_but(folder, {blob.sha256 for blob in blobs})
 
 
 def remove_all_but(folder: Path, names: set[str]) -> None:
+    """Only values: the folder may be a link to one that has other files."""
     for path in folder.glob("*"):
-        if path.name not in names:
+        if path.name not in names and re.fullmatch(r"[0-9a-f]{64}|\d+\.partial", path.name):
             with suppress(OSError):
                 path.unlink()
     with suppress(OSError):

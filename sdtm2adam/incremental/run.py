@@ -54,7 +54,7 @@ class Run:
 
 
 @contextmanager
-def _collecting_seldom() -> Iterator[None]:
+def collecting_seldom() -> Iterator[None]:
     """A build makes millions of objects and few cycles. Looking for those as often as is usual takes a tenth of it."""
     usual = gc.get_threshold()
     gc.set_threshold(100_000, *usual[1:])
@@ -70,7 +70,7 @@ def running(
 ) -> Iterator[Run]:
     """`request` is the command, with every option that can change what it writes."""
     limit = bytes_allowed(memory)
-    with heeded(), writing(folder, progress), staged(folder) as staging, sweeping(limit), _collecting_seldom():
+    with heeded(), writing(folder, progress), staged(folder) as staging, sweeping(limit), collecting_seldom():
         survey, home = Survey.of(folder), folder / KEPT
         if not keeps:
             yield Run(folder, staging, survey, Cache(folder, staging.folder / KEPT), limit)

@@ -12,7 +12,6 @@ from sdtm2adam.workbook.dataset_sheets import (
     Comment,
     DatasetRow,
     Dictionary,
-    Extract,
     Method,
     RecordsRow,
     ValueLevel,
@@ -24,6 +23,7 @@ from sdtm2adam.workbook.row import Row
 from sdtm2adam.workbook.rule_sheets import Epoch, EventSource, Term, Unit, Visit, VisitWindow
 from sdtm2adam.workbook.shell_sheets import FillIn
 from sdtm2adam.workbook.spec import Spec, folded, grouped
+from sdtm2adam.workbook.study_sheet import Extract
 
 R = TypeVar("R", bound=Row)
 

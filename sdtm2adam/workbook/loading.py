@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 from pathlib import Path
 
 from sdtm2adam.problems import Problems, StudyError, nearest
-from sdtm2adam.workbook.dataset_sheets import FORMAT, DatasetRow, Settings
+from sdtm2adam.workbook.dataset_sheets import DatasetRow
 from sdtm2adam.workbook.library import TEMPLATED, Layer, expanded
 from sdtm2adam.workbook.output_sheets import Output
 from sdtm2adam.workbook.row import Row
@@ -23,6 +23,7 @@ from sdtm2adam.workbook.sheets import (
 )
 from sdtm2adam.workbook.spec import SHEETS, Spec, model_of
 from sdtm2adam.workbook.standard import STANDARD
+from sdtm2adam.workbook.study_sheet import FORMAT, Settings
 
 
 def load(study: Path, problems: Problems) -> Spec:

@@ -14,8 +14,8 @@ from pydantic_core import ErrorDetails
 from sdtm2adam.files import cells
 from sdtm2adam.files.excel import read_xlsx
 from sdtm2adam.problems import Invalid, Problems, StudyError, nearest, placed, suggest
-from sdtm2adam.workbook.dataset_sheets import Settings
 from sdtm2adam.workbook.row import Position, Row, place_of
+from sdtm2adam.workbook.study_sheet import Settings
 
 R = TypeVar("R", bound=Row)
 _PROSE = ("titles", "footnotes", "notice")

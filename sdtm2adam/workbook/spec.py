@@ -12,14 +12,11 @@ from typing import Literal, TypeVar
 from sdtm2adam.problems import Invalid, suggest
 from sdtm2adam.reads import Fact, Watched, note
 from sdtm2adam.workbook.dataset_sheets import (
-    SETTING,
     Comment,
     DatasetRow,
     Dictionary,
-    Extract,
     Method,
     RecordsRow,
-    Settings,
     ValueLevel,
     Variable,
     WhereClause,
@@ -33,6 +30,7 @@ from sdtm2adam.workbook.row import Row
 from sdtm2adam.workbook.rule_sheets import Epoch, EventSource, QueryTerm, Term, Unit, Visit, VisitWindow
 from sdtm2adam.workbook.sheets import key
 from sdtm2adam.workbook.shell_sheets import FillIn, Wording
+from sdtm2adam.workbook.study_sheet import SETTING, Extract, Settings
 from sdtm2adam.workbook.trial_sheets import TRIAL_SHEETS
 
 R = TypeVar("R", bound=Row)

@@ -17,12 +17,13 @@ from openpyxl.worksheet.worksheet import Worksheet
 from openpyxl.writer.excel import ExcelWriter
 
 from sdtm2adam.problems import StudyError
-from sdtm2adam.workbook.dataset_sheets import FORMAT, DatasetRow, Settings, Variable
+from sdtm2adam.workbook.dataset_sheets import DatasetRow, Variable
 from sdtm2adam.workbook.output_sheets import ColumnRow, Output, Population, StatisticRow
 from sdtm2adam.workbook.row import UNSURE, Row
 from sdtm2adam.workbook.rule_sheets import Term
 from sdtm2adam.workbook.sheets import Sheet, fields_by_heading, header_index, key
 from sdtm2adam.workbook.spec import SHEETS, model_of
+from sdtm2adam.workbook.study_sheet import FORMAT, Settings
 
 _LAST_ROW = 20_000
 _TOP = Alignment(horizontal="left", vertical="top", wrap_text=True)

@@ -106,6 +106,12 @@ def test_old_values_do_not_pile_up_and_a_committees_report_keeps_none(built, fil
     assert (len(before), files(built / KEPT)) == (count, before)
 
 
+def test_clearing_out_removes_no_file_of_the_users(built):
+    (built / KEPT / "notes.csv").write_text("mine")
+    tlf.build(built, force=True)
+    assert (built / KEPT / "notes.csv").read_text() == "mine"
+
+
 def test_the_command_says_what_it_made_again(built):
     retype(built, "spec/Outputs.csv", "A note.", "Another note.")
     said = CliRunner().invoke(main, ["build", str(built)]).output
