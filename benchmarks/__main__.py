@@ -18,6 +18,8 @@ NAMES = ("listing", "transport", "laboratory", "comparison", "rebuild", "growth"
 
 
 def _worded(share: float) -> str:
+    if share == 1:
+        return "no slower"
     return f"{1 / share:.3g} times as fast" if share < 1 else f"{share:.3g} times the time"
 
 
