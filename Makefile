@@ -15,6 +15,9 @@ demo: $(INSTALLED)
 	done
 	@echo; echo "Open report.docx or index.html in demo/starter/output and demo/cdisc-pilot/output."
 
+# The tests have the cores between them, and more threads for matrices would only wait on each other.
+test test-slow: export OPENBLAS_NUM_THREADS = 1
+
 test: $(INSTALLED)
 	$(BIN)/pytest -q -n auto --dist loadfile
 

@@ -6,7 +6,8 @@ import json
 import platform
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from importlib.metadata import version
+from functools import cache
+from importlib import metadata
 from pathlib import Path, PureWindowsPath
 from typing import Self
 
@@ -16,6 +17,7 @@ from sdtm2adam.links import READ
 from sdtm2adam.problems import StudyError
 from sdtm2adam.workbook.standard import STANDARD
 
+version = cache(metadata.version)
 MANIFEST, FORMAT = "manifest.json", 1
 _PACKAGES = "sdtm2adam duckdb matplotlib numpy openpyxl pandas pillow pyarrow pydantic pyreadstat scipy statsmodels"
 

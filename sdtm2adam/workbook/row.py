@@ -4,6 +4,7 @@ import dataclasses
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 from openpyxl.utils import get_column_letter
@@ -28,6 +29,9 @@ class Position:
     via: str = ""  # for a library's row: the cell that names its template
     # The blank cells that a template fills.
     inherited: Mapping[str, "Position"] = dataclasses.field(default_factory=dict)
+
+
+_NOWHERE = Position("", "", {}, 0)
 
 
 def column(
@@ -69,9 +73,10 @@ class Row(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
     sheet: ClassVar[str]
 
-    _position: Position = PrivateAttr(Position("", "", {}, 0))
+    # A plain default would be copied deeply for each row.
+    _position: Position = PrivateAttr(default_factory=lambda: _NOWHERE)
     _place: str = PrivateAttr("")
-    _texts: Mapping[str, str] = PrivateAttr({})
+    _texts: Mapping[str, str] = PrivateAttr(default_factory=dict)
     # A cell was reported and left at its default; whatever needs this row is skipped without more noise.
     _faulty: bool = PrivateAttr(False)
 
@@ -141,6 +146,12 @@ class Row(BaseModel):
         return extra if isinstance(extra, dict) else {}
 
     @classmethod
+    @cache
+    def required(cls) -> tuple[str, ...]:
+        return tuple(field for field, about in cls.model_fields.items() if about.is_required())
+
+    @classmethod
+    @cache
     def choices(cls, field: str) -> tuple[str, ...]:
         annotation = cls.model_fields[field].annotation
         if annotation in (bool, bool | None):

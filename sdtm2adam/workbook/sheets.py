@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -62,6 +63,7 @@ class Entry:
         return Entry(self.model, base.values | self.values, position)
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """Sheets, columns and choices are matched whatever their letter case, spaces and hyphens."""
     return "".join(filter(str.isalnum, name)).casefold()
@@ -144,13 +146,13 @@ def read_entries(model: type[Row], sheet: Sheet, problems: Problems) -> list[Ent
 def checked_rows(model: type[R], entries: list[Entry], problems: Problems) -> list[R]:
     for entry in entries:
         at, present = entry.position, {*entry.position.cells, *entry.values}
-        if any(about.is_required() and field not in present for field, about in model.model_fields.items()):
+        if not present.issuperset(model.required()):
             raise _lacking(model, f"{at.file}, {at.sheet}", present)
     return [row for entry in entries if (row := _row(model, dict(entry.values), entry.position, problems))]
 
 
 def _lacking(model: type[Row], place: str, present: Collection[str]) -> StudyError:
-    absent = (field for field, about in model.model_fields.items() if about.is_required() and field not in present)
+    absent = (field for field in model.required() if field not in present)
     return StudyError.at(place, f"add a column {', '.join(map(model.heading, absent))}.")
 
 
@@ -210,7 +212,8 @@ def _values(model: type[Row], sheet: Sheet, position: Position) -> dict[str, str
 def _row(model: type[R], values: dict[str, Any], position: Position, problems: Problems) -> R | None:
     """A row with bad cells is kept where it can be, marked faulty, so that references to it raise no more."""
     for field, text in values.items():
-        values[field] = next((c for c in model.choices(field) if key(c) == key(text)), text)
+        if choices := model.choices(field):
+            values[field] = next((c for c in choices if key(c) == key(text)), text)
     faulty = False
     try:
         row = model.model_validate(values)
