@@ -5,6 +5,7 @@ that this user did not write, with this software, is never read.
 """
 
 import hmac
+import io
 import os
 import pickle
 import re
@@ -14,6 +15,7 @@ import tempfile
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -76,17 +78,31 @@ class Index:
         with suppress(OSError):
             data = (folder / _INDEX).read_bytes() if (folder / _INDEX).is_file() else b""
             if hmac.compare_digest(data[:_SIZE], _signature(data[_SIZE:])):
-                index: Index = pickle.loads(data[_SIZE:])
-                return index
+                facts, rows, request, outcome = pickle.loads(data[_SIZE:])
+                kept = {name: Kept(frozenset(facts[n] for n in own), *rest) for name, own, *rest in rows}
+                return cls(kept, request, outcome)
         return cls()
 
     def write(self, folder: Path) -> None:
         """And removes the values that it no longer lists."""
-        data = pickle.dumps(self, 5)
+        data = self._bytes()
         write_whole(folder / _INDEX, _signature(data) + data)
         write_whole(folder / ".gitignore", b"*\n")
         blobs = [*(kept.blob for kept in self.kept.values()), *(self.outcome.blobs if self.outcome else ())]
         remove_all_but(folder, {blob.sha256 for blob in blobs})
+
+    def _bytes(self) -> bytes:
+        """Each fact stands once, and nothing depends on the order of a set or on which objects are shared."""
+        facts = sorted(set().union(*(kept.facts for kept in self.kept.values())), key=ascii)
+        numbers = {fact: number for number, fact in enumerate(facts)}
+        rows = [
+            (name, sorted(numbers[fact] for fact in kept.facts), kept.digest, kept.blob)
+            for name, kept in sorted(self.kept.items(), key=itemgetter(0))
+        ]
+        pickler = pickle.Pickler(file := io.BytesIO(), 5)
+        pickler.fast = True
+        pickler.dump((facts, rows, self.request, self.outcome))
+        return file.getvalue()
 
 
 def remove_all_but(folder: Path, names: set[str]) -> None:
