@@ -17,7 +17,7 @@ from sdtm2adam.study import Study, opened
 from sdtm2adam.workbook.output_sheets import FINAL, REPORTS, Output
 from tlf.ars.event import ARS, ars_bytes
 from tlf.documents import DOCX, INDEX, PDF, bound_files, index_page
-from tlf.making import Made, Maker, interim_of
+from tlf.making import Made, Maker, home_of, interim_of
 from tlf.pdf import find_libreoffice
 from tlf.report import NUMBERS, PAGES
 from tlf.results import RESULTS, formula_warnings, results_csv
@@ -43,7 +43,7 @@ def assemble(run: Run, order: Order, progress: Progress | None) -> tuple[Outcome
         raise StudyError.at(PDF, "it holds all outputs, so it needs a full build. Name no ID, or leave out --pdf.")
     libreoffice, jobs = find_libreoffice() if order.pdf else None, cores(order.jobs)
     with opened(run.folder, progress, order.cutoff, report == "open", run) as study:
-        rows, home = _outputs_of(study, report, wanted), f"{report}/" * (report != FINAL)
+        rows, home = _outputs_of(study, report, wanted), home_of(report)
         if order.pdf and not rows:
             raise StudyError.at(PDF, "the workbook has no outputs. Add a row to Outputs, or leave out --pdf.")
         carried = _carried(study, home) if wanted else None
@@ -59,9 +59,10 @@ def assemble(run: Run, order: Order, progress: Progress | None) -> tuple[Outcome
             delivery.add_datasets()
         entries = {id: one.entries.value for id, one in made.items()}
         pages = {id: one.pages.value for id, one in made.items()}
+        # An output that follows another's result depends on all that the other read.
+        shared = study.facts if interim else ()
         for id, one in made.items():
-            # An output that follows another's result depends on all that the other read.
-            delivery.add_work(one.pages, entries[id].seeds, study.facts if interim else ())
+            delivery.add_work(one.pages, entries[id].seeds, shared)
         delivery.values[NUMBERS] = {id: one.numbers.blob for id, one in made.items()}
         delivery.values[PAGES] = {id: one.pages.blob for id, one in made.items()}
         formulas = (text for own in entries.values() for text in own.formulas)

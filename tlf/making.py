@@ -44,6 +44,11 @@ class Made:
     display: Kept[Display | None] | None  # for define.xml, which a committee's report is without
 
 
+def home_of(report: str) -> str:
+    """A report's folder within output/."""
+    return f"{report}/" * (report != FINAL)
+
+
 def interim_of(study: Study, report: str, password: str | None = None) -> "Interim | None":
     if report == FINAL:
         return None
@@ -90,7 +95,7 @@ class Maker:
     def _pages(self, id: str) -> Pages:
         study, output, numbers = self.study, self.study.spec.output(id), partial(self._tabulated, id)
         tables, _ = numbers() if self.interim else as_printed(study, output, numbers)
-        document, home = laid_out(study, output, tables), f"{self.report}/" * (self.report != FINAL)
+        document, home = laid_out(study, output, tables), home_of(self.report)
         write(self.run, ((home + name, data) for name, data in output_files({id: document})))
         return pages_for(output, tables, document, browsed=not self.interim)
 

@@ -25,6 +25,7 @@ from sdtm2adam.engine.resolve import RECORDS, Expression, Key, Resolver, Step
 from sdtm2adam.engine.steps import subject_step, variable_step
 from sdtm2adam.expressions.conversions import Type
 from sdtm2adam.expressions.tree import Node, call
+from sdtm2adam.files.columns import blank_as_missing
 from sdtm2adam.helpers.events import EVENT
 from sdtm2adam.problems import Invalid, Problems, Skipped, StudyError, counted, placed
 from sdtm2adam.workbook.row import Cell
@@ -52,20 +53,14 @@ class Engine:
         self.needs: dict[Key, tuple[Key, ...]] = {}  # of each step that has been tried
         # Sees each of the outputs' cells with its dataset, once what it needs has been derived or has failed.
         self.guard: Callable[[str, Expression], None] = lambda *_: None
-        self._open: Database | None = None
+        self._database = Database(self.memory)
         self._succeeded: dict[Key, bool] = {}
         self._read: dict[Key, set[reads.Fact]] = {}  # by each step, or by those that it needs
         self._under_way: dict[Key, str] = {}
 
-    @property
-    def _database(self) -> Database:
-        self._open = self._open or Database(self.memory)
-        return self._open
-
     def close(self) -> None:
         """Ends its threads, as a process must before it forks. It opens again if there is more to do."""
-        if self._open:
-            self._open.close()
+        self._database.close()
         self.memory.close()
 
     def respecify(self, spec: Spec) -> None:
@@ -214,5 +209,4 @@ class Engine:
 
 
 def _trimmed(texts: pa.Array) -> pa.Array:
-    texts = pc.utf8_rtrim_whitespace(texts)
-    return pc.if_else(pc.equal(texts, ""), None, texts)
+    return blank_as_missing(pc.utf8_rtrim_whitespace(texts))

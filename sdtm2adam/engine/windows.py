@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from sdtm2adam.engine.column import Column, Rows, counting, gather, narrowest
 from sdtm2adam.engine.keys import Key, combined, equal, identical, lowest, ordered, ranked
 from sdtm2adam.expressions.tree import Call, Constant, Node, Order, Own, Window, children
+from sdtm2adam.files.columns import blank_as_missing
 from sdtm2adam.helpers.values import CONTENT
 
 if TYPE_CHECKING:
@@ -147,4 +148,4 @@ def _of_partition(evaluator: "Evaluator", node: Call, groups: Key) -> Column | N
 
 
 def _blank_as_missing(column: Column) -> Column:
-    return column.mapped(lambda x: pc.if_else(pc.equal(x, ""), None, x)) if column.type == pa.string() else column
+    return column.mapped(blank_as_missing) if column.type == pa.string() else column

@@ -47,7 +47,7 @@ class NoData(Engine):
 
     def __init__(self, catalog: Catalog, database: Database, roles: Roles, problems: Problems) -> None:
         self.catalog, self.spec, self.problems, self.roles = catalog, catalog.spec, problems, roles
-        self._open = database
+        self._database = database
         self._frames: dict[str, Frame] = {}
 
     @cached_property
