@@ -17,8 +17,8 @@ import pyarrow.compute as pc
 from benchmarks.measure import Ratio, require, timed
 from benchmarks.records import KEYS, laboratory
 from sdtm2adam import compare, read_dataset
-from sdtm2adam.files.write import pieces
-from sdtm2adam.publish import write_whole
+from sdtm2adam.formats.write import pieces
+from sdtm2adam.store.publish import write_whole
 
 
 def run(scratch: Path, scale: float) -> Iterator[Ratio]:

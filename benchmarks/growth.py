@@ -16,7 +16,7 @@ SUBJECTS = {"starter": 5000, "abatacept": 129}
 TIMES, MOST = 10, 12
 _MEASURABLE = 1.0  # seconds of the larger build; in a shorter step the noise decides
 # Loaded beforehand, or the smaller build alone would pay for them.
-_SLOW_TO_LOAD = ("scipy.stats", "statsmodels.regression.linear_model", "tlf.figures.draw.canvas", "tlf.report")
+_SLOW_TO_LOAD = ("scipy.stats", "statsmodels.regression.linear_model", "tlf.figures.draw.canvas", "tlf.pipeline.build")
 
 
 def _steps(folder: Path, example: str, subjects: int) -> tuple[dict[str, float], set[str]]:

@@ -21,13 +21,13 @@ from docx.oxml import OxmlElement
 from docx.shared import Inches, Pt
 
 from benchmarks.measure import Ratio, require, timed
-from sdtm2adam.incremental.run import collecting_seldom
+from sdtm2adam.store.transaction import collecting_seldom
 from sdtm2adam.study import opened
-from sdtm2adam.workbook.output_sheets import Output
-from tlf.documents import as_printed, laid_out
-from tlf.layout import fonts
-from tlf.layout.document import Document
-from tlf.reading.document import read_bytes
+from sdtm2adam.workbook.sheets.outputs import Output
+from tlf.model import font_metrics
+from tlf.model.document import Document
+from tlf.pipeline.documents import as_printed, laid_out
+from tlf.readers.document import read_bytes
 from tlf.render.docx import docx_bytes
 from tlf.render.rtf import rtf_bytes
 
@@ -100,7 +100,7 @@ def _ours(folder: Path, render: Callable[[Document], bytes]) -> tuple[float, byt
             study.engine.frame(study.engine.catalog.dataset(name))
 
         def work() -> bytes:
-            fonts.forget()  # or a second run would find its texts measured
+            font_metrics.forget()  # or a second run would find its texts measured
             return render(laid_out(study, output, as_printed(study, output)[0]))
 
         return timed(work, runs=5)

@@ -11,7 +11,7 @@ from openpyxl import load_workbook
 
 import tlf
 from benchmarks.measure import Ratio, require, timed
-from sdtm2adam.links import KEPT
+from sdtm2adam.store.symlinks import KEPT
 
 _OUTPUT, _RUNS = "14-2.01", 3
 

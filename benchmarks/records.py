@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.files.dataset import Attributes, Dataset
+from sdtm2adam.formats.dataset import Attributes, Dataset
 
 KEYS = ("USUBJID", "PARAMCD", "AVISITN")
 _TESTS = {

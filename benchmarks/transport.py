@@ -15,10 +15,10 @@ import pyreadstat
 from benchmarks.measure import Ratio, require, timed
 from benchmarks.records import laboratory
 from sdtm2adam import read_dataset
-from sdtm2adam.files import xpt
-from sdtm2adam.files.dataset import DEFAULT_FORMATS, kind_of
-from sdtm2adam.files.read import read
-from sdtm2adam.publish import write_whole
+from sdtm2adam.formats import xpt_writing
+from sdtm2adam.formats.dataset import DEFAULT_FORMATS, kind_of
+from sdtm2adam.formats.read import read
+from sdtm2adam.store.publish import write_whole
 
 
 def run(scratch: Path, scale: float) -> Iterator[Ratio]:
@@ -30,14 +30,16 @@ def run(scratch: Path, scale: float) -> Iterator[Ratio]:
     labels = {name: dataset.attributes_of(name).label for name in table.column_names}
     dates = {name: DEFAULT_FORMATS["date"] for name in table.column_names if kind_of(table[name]) == "date"}
     # pyreadstat converts dates one at a time, so it is given SAS's numbers, and leaves them so.
-    numbered = pa.table({name: xpt.sas_numbers(table[name]) if name in dates else table[name] for name in labels})
+    numbered = pa.table(
+        {name: xpt_writing.sas_numbers(table[name]) if name in dates else table[name] for name in labels}
+    )
     # It also takes text a value at a time, which is fastest from Python's own strings.
     frame = numbered.to_pandas().astype({name: object for name in labels if kind_of(table[name]) == "text"})
     polars_frame = pl.from_arrow(table)
     named = {"table_name": dataset.name, "file_label": dataset.label}
     size = f"an XPT of {len(table):,} x {table.num_columns}"
 
-    own, _ = timed(lambda: write_whole(ours, xpt.pieces(dataset, dt.datetime(2024, 1, 1))), runs=5)
+    own, _ = timed(lambda: write_whole(ours, xpt_writing.pieces(dataset, dt.datetime(2024, 1, 1))), runs=5)
     theirs, _ = timed(
         lambda: pyreadstat.write_xport(
             frame, first, column_labels=labels, variable_format=dates, file_format_version=5, **named

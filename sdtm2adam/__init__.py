@@ -3,17 +3,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from sdtm2adam.problems import Problem, StudyError
+from sdtm2adam.runtime.problems import Problem, StudyError
 
 if TYPE_CHECKING:
-    from sdtm2adam.building import build
-    from sdtm2adam.built import Build
     from sdtm2adam.comparison.datasets import compare
     from sdtm2adam.comparison.result import Comparison
-    from sdtm2adam.conformance.checking import check
-    from sdtm2adam.conformance.finding import Finding
-    from sdtm2adam.conversion import convert, read_dataset
-    from sdtm2adam.importing.study import Imported, import_study
+    from sdtm2adam.importers.study import Imported, import_study
+    from sdtm2adam.pipeline.build import build
+    from sdtm2adam.pipeline.check import check
+    from sdtm2adam.pipeline.convert import convert, read_dataset
+    from sdtm2adam.pipeline.result import Build
+    from sdtm2adam.submission.conformance.finding import Finding
 
 __all__ = [
     "Build",
@@ -31,16 +31,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Build": "built",
+    "Build": "pipeline.result",
     "Comparison": "comparison.result",
     "compare": "comparison.datasets",
-    "build": "building",
-    "check": "conformance.checking",
-    "Finding": "conformance.finding",
-    "Imported": "importing.study",
-    "import_study": "importing.study",
-    "convert": "conversion",
-    "read_dataset": "conversion",
+    "build": "pipeline.build",
+    "check": "pipeline.check",
+    "Finding": "submission.conformance.finding",
+    "Imported": "importers.study",
+    "import_study": "importers.study",
+    "convert": "pipeline.convert",
+    "read_dataset": "pipeline.convert",
 }
 
 

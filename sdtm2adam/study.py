@@ -11,28 +11,29 @@ from typing import TypeVar
 
 import pyarrow as pa
 
-from sdtm2adam import reads
-from sdtm2adam.engine import doubts
-from sdtm2adam.engine.cutoff import cut_engine, later_dates
-from sdtm2adam.engine.finish import finish, lineage, passed_through, record_order
-from sdtm2adam.engine.frame import Frame, Rows, ranks
-from sdtm2adam.engine.inputs import LEVELS, input_files
-from sdtm2adam.engine.memory import Memory
-from sdtm2adam.engine.unfinished import leave_out_unfinished
-from sdtm2adam.files import xpt
-from sdtm2adam.files.dataset import Dataset
-from sdtm2adam.incremental.cache import Cache, Name, Values
-from sdtm2adam.incremental.index import Kept
-from sdtm2adam.incremental.run import Run
-from sdtm2adam.links import links_that_are_read
-from sdtm2adam.problems import Problem, Problems, Skipped, StudyError, in_order, suggest
-from sdtm2adam.publish import Progress
+from sdtm2adam.derive import data_checks
+from sdtm2adam.derive.columns.frame import Frame, Rows, ranks
+from sdtm2adam.derive.columns.spill import Memory
+from sdtm2adam.derive.cutoff import cut_engine, later_dates
+from sdtm2adam.derive.draft_rows import leave_out_unfinished
+from sdtm2adam.derive.finalise import finish, lineage, passed_through, record_order
+from sdtm2adam.derive.inputs.inputs import LEVELS, input_files
+from sdtm2adam.formats import xpt_writing
+from sdtm2adam.formats.dataset import Dataset
+from sdtm2adam.runtime import dependencies
+from sdtm2adam.runtime.problems import Problem, Problems, Skipped, StudyError, in_order, suggest
+from sdtm2adam.runtime.run_date import run_date
+from sdtm2adam.store.cache.cache import Cache, Name, Values
+from sdtm2adam.store.cache.index import Kept
+from sdtm2adam.store.publish import Progress
+from sdtm2adam.store.symlinks import links_that_are_read
+from sdtm2adam.store.transaction import Run
 from sdtm2adam.workbook import consistency
 from sdtm2adam.workbook.digests import described
 from sdtm2adam.workbook.loading import load
-from sdtm2adam.workbook.monitoring_sheets import Blinding, CutoffRule
+from sdtm2adam.workbook.sheets.monitoring import Blinding, CutoffRule
+from sdtm2adam.workbook.sheets.study import Extract
 from sdtm2adam.workbook.spec import ASKED, Spec
-from sdtm2adam.workbook.study_sheet import Extract
 
 T = TypeVar("T")
 Day = dt.date | str | None
@@ -60,7 +61,7 @@ class Study:
             spec = replace(spec, settings=spec.settings.model_copy(update={"notice": notice}))
         self.moment = run_date(spec.settings.run_date)
         self._answer_from([spec], {})
-        with reads.watching() as self._opening:
+        with dependencies.watching() as self._opening:
             memory = Memory(run.staging.folder, run.memory) if run else None
             self.engine = cut_engine(folder, spec, self.problems, self._variables_of, memory)
             # The workbook has all rows; the spec lacks those that an import has left to be completed.
@@ -79,7 +80,7 @@ class Study:
 
     @property
     def run_date(self) -> dt.datetime:
-        reads.note(reads.RUN_DATE)
+        dependencies.note(dependencies.RUN_DATE)
         return self.moment
 
     def _answer_from(self, specs: list[Spec], consulted: Mapping[str, set[str]]) -> None:
@@ -88,44 +89,48 @@ class Study:
         data = sorted(name for name in (*self.present, *self.hashes) if name.lower().partition("/")[0] in LEVELS)
         # Which file a name means, and how it is read, is settled before any work. An undated run is like any other.
         settled = {
-            reads.SETTLED: (workbooks, data, spec.cutoff, spec.blinded),
-            reads.RUN_DATE: (spec.settings.run_date, os.environ.get("SOURCE_DATE_EPOCH")),
+            dependencies.SETTLED: (workbooks, data, spec.cutoff, spec.blinded),
+            dependencies.RUN_DATE: (spec.settings.run_date, os.environ.get("SOURCE_DATE_EPOCH")),
         }
-        with reads.watching() as common:
-            reads.note(reads.SETTLED)
+        with dependencies.watching() as common:
+            dependencies.note(dependencies.SETTLED)
             for model in (Extract, CutoffRule, Blinding):
                 spec.rows(model)
 
-        def answer(fact: reads.Fact, placed: bool) -> str:
+        def answer(fact: dependencies.Fact, placed: bool) -> str:
             if fact[0] in ASKED:
                 return described([one.answer(fact) for one in specs], placed)
-            if fact[0] == reads.FILE:
+            if fact[0] == dependencies.FILE:
                 return self.hashes.get(fact[1]) or os.urandom(8).hex()
-            return repr(sorted(consulted.get(fact[1], ())) if fact[0] == reads.CONSULTED else settled.get(fact[0]))
+            return repr(
+                sorted(consulted.get(fact[1], ())) if fact[0] == dependencies.CONSULTED else settled.get(fact[0])
+            )
 
         self.cache.answer_with(answer, common)
 
     def made(self, name: Name, make: Callable[[], T], given: str = "") -> Kept[T]:
         """A piece of work, done now or by an earlier build. Either way its warnings are this run's."""
         kept = self.cache.made(name, make, given)
-        with reads.watching(lambda _: False):
+        with dependencies.watching(lambda _: False):
             self.problems.extend(kept.warnings)
         return kept
 
     @property
-    def facts(self) -> set[reads.Fact]:
+    def facts(self) -> set[dependencies.Fact]:
         """All that has been read so far, now or for the work that was kept."""
         return self._opening | self.cache.facts
 
     @property
     def datasets_read(self) -> list[str]:
         """The SDTM and ADaM inputs among those."""
-        return sorted(name for name in reads.named(reads.INPUT, self.facts) if name.startswith(("SDTM.", "ADAM.")))
+        return sorted(
+            name for name in dependencies.named(dependencies.INPUT, self.facts) if name.startswith(("SDTM.", "ADAM."))
+        )
 
     @property
     def warnings(self) -> tuple[Problem, ...]:
         """The workbook's first. Those of work that may be kept go by place, whichever of it was done again."""
-        of_work = reads.named(reads.WARNING, self.cache.facts)
+        of_work = dependencies.named(dependencies.WARNING, self.cache.facts)
         first, last = ([p for p in own if p not in of_work] for own in (self._first_problems, self.problems))
         return tuple(dict.fromkeys([*first, *in_order(of_work), *last]))
 
@@ -145,7 +150,7 @@ class Study:
             self._tried.add(name)
             with self.problems.collecting():
                 kept = self.made(("dataset", name), partial(self._finished, name))
-                needed |= reads.named(reads.DERIVED, kept.facts)
+                needed |= dependencies.named(dependencies.DERIVED, kept.facts)
                 self._take(name, kept)
         for name in self.spec.datasets if not self.problems.failed else ():
             if name in self._tried and self.engine.catalog.is_derived(name):
@@ -162,7 +167,7 @@ class Study:
             self.problems.extend(later_dates(self.engine, [frame]))
         # What no cell of the workbook answers for: SUPP-- values, and inputs that pass through.
         for dataset in datasets if row.level and not self.problems.failed else ():
-            for variable, fault in xpt.faults(dataset):
+            for variable, fault in xpt_writing.faults(dataset):
                 self.problems.error(row.at("name"), f"{dataset.name}.{variable}: {fault}" if variable else fault)
         return {dataset.name: dataset for dataset in datasets}
 
@@ -187,7 +192,7 @@ class Study:
             name = frame.name
             return record_order(self._whole(name), self.spec.datasets[name], list(self.spec.variables[name]))
 
-        return self._orders.setdefault(frame, reads.once(order))()
+        return self._orders.setdefault(frame, dependencies.once(order))()
 
     def _lineage(self, name: str) -> pa.Table:
         return lineage(self._whole(name), self._order)
@@ -208,15 +213,17 @@ class Study:
         """After a whole build, when all that will be read has been."""
         if self.problems.failed:
             return
-        read, identified = (reads.named(kind, self.facts) for kind in (reads.INPUT, reads.IDENTIFIED))
-        self.problems.extend(doubts.unread_extracts(self.engine.inputs, read))
+        read, identified = (
+            dependencies.named(kind, self.facts) for kind in (dependencies.INPUT, dependencies.IDENTIFIED)
+        )
+        self.problems.extend(data_checks.unread_extracts(self.engine.inputs, read))
         enrolled = "DM" if "DM" in self.lineage else "SDTM.DM" * ("SDTM.DM" in read)
         given = repr((enrolled, sorted(identified)))
         for name in (*sorted(read), *self.lineage):
             self.made(("doubts", name), partial(self._doubt, name, enrolled, identified), given)
 
     def _doubt(self, name: str, enrolled: str, identified: set[str]) -> None:
-        self.problems.extend(doubts.doubtful_records(self.engine, name, enrolled, identified))
+        self.problems.extend(data_checks.doubtful_records(self.engine, name, enrolled, identified))
 
 
 @contextmanager
@@ -246,14 +253,3 @@ def _day(given: Day) -> dt.date | None:
         return dt.date.fromisoformat(given)
     except ValueError:
         raise StudyError.at("--cutoff", f'"{given}" is not a date. Write it as 2024-03-31.') from None
-
-
-def run_date(stated: dt.datetime | None = None) -> dt.datetime:
-    """The workbook's date, else SOURCE_DATE_EPOCH, else now: with either, a build repeats to the byte."""
-    if stated:
-        return stated.replace(tzinfo=None)
-    if epoch := os.environ.get("SOURCE_DATE_EPOCH"):
-        if not epoch.isdecimal() or len(epoch) > 11:
-            raise StudyError.at("SOURCE_DATE_EPOCH", f'"{epoch}" is not a count of seconds since 1970. Unset it.')
-        return dt.datetime(1970, 1, 1) + dt.timedelta(seconds=int(epoch))
-    return dt.datetime.now().replace(microsecond=0)

@@ -18,7 +18,7 @@ from hypothesis import settings
 import sdtm2adam
 import tlf
 from sdtm2adam.study import opened
-from sdtm2adam.workbook.row import Cell
+from sdtm2adam.workbook.sheets.row import Cell
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

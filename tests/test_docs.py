@@ -7,11 +7,11 @@ import pytest
 
 import sdtm2adam
 import tlf
+from sdtm2adam.clinical import HELPERS
 from sdtm2adam.expressions import functions
-from sdtm2adam.helpers import HELPERS
-from sdtm2adam.workbook.pairs import split_options
+from sdtm2adam.runtime.library_path import STANDARD
+from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.spec import SHEETS
-from sdtm2adam.workbook.standard import STANDARD
 from tlf.statistics.catalogue import CATALOGUE
 from tlf.statistics.method import find
 

@@ -7,7 +7,7 @@ import pytest
 
 import sdtm2adam
 import tlf
-from tlf.reading.document import read_document
+from tlf.readers.document import read_document
 
 TABLE = {
     "Populations": "ID  Label\nALL  All",

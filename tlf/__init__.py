@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 from sdtm2adam import Problem, StudyError
 
 if TYPE_CHECKING:
-    from tlf.analysis import analyse, design
-    from tlf.comparison.outputs import compare
-    from tlf.examples import new
-    from tlf.importing.shells import ShellImport, import_shell
-    from tlf.mock.shells import Shells, shell
-    from tlf.report import Report, build
-    from tlf.shells.checking.check import ShellCheck, check_shell
-    from tlf.tracing.model import Trace
-    from tlf.tracing.tracer import trace
-    from tlf.verification import Verification, verify
+    from tlf.outputs.analyse import analyse, design
+    from tlf.pipeline.build import Report, build
+    from tlf.pipeline.new_study import new
+    from tlf.pipeline.shells import Shells, shell
+    from tlf.qc.compare.outputs import compare
+    from tlf.qc.trace.model import Trace
+    from tlf.qc.trace.tracer import trace
+    from tlf.qc.verify import Verification, verify
+    from tlf.shells.check.check import ShellCheck, check_shell
+    from tlf.shells.importer.shells import ShellImport, import_shell
 
 __all__ = [
     "Problem",
@@ -41,16 +41,16 @@ __all__ = [
 _HOMES = {
     name: module
     for module, names in {
-        "analysis": ("analyse", "design"),
-        "comparison.outputs": ("compare",),
-        "examples": ("new",),
-        "importing.shells": ("ShellImport", "import_shell"),
-        "mock.shells": ("Shells", "shell"),
-        "report": ("Report", "build"),
-        "shells.checking.check": ("ShellCheck", "check_shell"),
-        "tracing.model": ("Trace",),
-        "tracing.tracer": ("trace",),
-        "verification": ("Verification", "verify"),
+        "outputs.analyse": ("analyse", "design"),
+        "qc.compare.outputs": ("compare",),
+        "pipeline.new_study": ("new",),
+        "shells.importer.shells": ("ShellImport", "import_shell"),
+        "pipeline.shells": ("Shells", "shell"),
+        "pipeline.build": ("Report", "build"),
+        "shells.check.check": ("ShellCheck", "check_shell"),
+        "qc.trace.model": ("Trace",),
+        "qc.trace.tracer": ("trace",),
+        "qc.verify": ("Verification", "verify"),
     }.items()
     for name in names
 }

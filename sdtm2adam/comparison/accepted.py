@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.comparison.differences import Terms
-from sdtm2adam.comparison.visible import restored
-from sdtm2adam.files import cells
-from sdtm2adam.files.excel import read_xlsx
-from sdtm2adam.problems import Invalid, Problems, placed, suggest
+from sdtm2adam.formats import csv_cells
+from sdtm2adam.formats.excel import read_xlsx
+from sdtm2adam.formats.qc_report.escapes import restored
+from sdtm2adam.runtime.problems import Invalid, Problems, placed, suggest
 
 # Any other heading is refused: a condition that was passed over would accept more than was meant.
 _REMARKS = ("difference", "comment", "note", "by", "date")
@@ -59,25 +59,25 @@ def read_accepted(path: Path, terms: Terms, encoding: str = "") -> list[Acceptan
     return found
 
 
-def _grid(path: Path, encoding: str) -> cells.Grid:
+def _grid(path: Path, encoding: str) -> csv_cells.Grid:
     if not path.is_file():
         raise Invalid("does not exist. Check the path.")
     if path.suffix.lower() in (".csv", ".tsv"):
         try:
-            return cells.read_csv(path, encoding)
-        except cells.Undecodable as error:
+            return csv_cells.read_csv(path, encoding)
+        except csv_cells.Undecodable as error:
             raise Invalid(f"{error} Save it as CSV UTF-8.") from None
     sheets = {name.lower(): grid for name, grid in read_xlsx(path).items() if _header(grid) is not None}
     if len(sheets) > 1 and "accepted" not in sheets:
         raise Invalid("has several sheets with a column Reason. Name the one to read Accepted.")
-    return sheets.get("accepted") or next(iter(sheets.values()), cells.Grid([], []))
+    return sheets.get("accepted") or next(iter(sheets.values()), csv_cells.Grid([], []))
 
 
 def _heading(text: str) -> str:
-    return "kind" if (heading := cells.tidy(text).lower()) == "class" else heading
+    return "kind" if (heading := csv_cells.tidy(text).lower()) == "class" else heading
 
 
-def _header(grid: cells.Grid) -> int | None:
+def _header(grid: csv_cells.Grid) -> int | None:
     return next((n for n, row in enumerate(grid.rows[:20]) if "reason" in map(_heading, row)), None)
 
 

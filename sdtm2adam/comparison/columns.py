@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sdtm2adam.comparison.options import Tolerance
 from sdtm2adam.comparison.parsing import SECONDS
-from sdtm2adam.comparison.rules import Tolerance
-from sdtm2adam.files.columns import plain
-from sdtm2adam.files.dataset import Kind, kind_of
+from sdtm2adam.formats.dataset import Kind, kind_of
+from sdtm2adam.formats.dictionary_arrays import plain
 
 Rows = np.ndarray | None  # None for all, in their order
 INVISIBLE = r"[\s\p{Z}\p{Cf}\p{Cc}]+"

@@ -12,19 +12,19 @@ import pandas as pd
 from sdtm2adam.comparison import sides, sources
 from sdtm2adam.comparison.accepted import read_accepted
 from sdtm2adam.comparison.columns import Pair
+from sdtm2adam.comparison.common_type import pair_of
 from sdtm2adam.comparison.differences import Differences, Part, Terms
 from sdtm2adam.comparison.keys import infer
 from sdtm2adam.comparison.matching import match
-from sdtm2adam.comparison.pairing import pair_of
+from sdtm2adam.comparison.options import Rules, Tolerance
 from sdtm2adam.comparison.records import compare_records
 from sdtm2adam.comparison.result import Comparison, conclude, kinds_in, names_in
-from sdtm2adam.comparison.rules import Rules, Tolerance
 from sdtm2adam.comparison.sides import Side
 from sdtm2adam.comparison.sources import Source
 from sdtm2adam.comparison.variables import compare_attributes, compare_order, renamed
-from sdtm2adam.files.read import holds_dataset
-from sdtm2adam.files.threads import mapped
-from sdtm2adam.problems import Problems, StudyError, suggest
+from sdtm2adam.formats.read import holds_dataset
+from sdtm2adam.runtime.problems import Problems, StudyError, suggest
+from sdtm2adam.runtime.threads import mapped
 
 Data = str | os.PathLike[str] | pd.DataFrame
 KINDS = ("dataset", "variable", "name", "type", "label", "length", "format", "informat", "order", "record", "value")

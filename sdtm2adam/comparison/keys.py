@@ -7,7 +7,7 @@ import numpy as np
 
 from sdtm2adam.comparison.columns import Pair, combined
 from sdtm2adam.comparison.matching import codes_of, match
-from sdtm2adam.comparison.rules import Tolerance
+from sdtm2adam.comparison.options import Tolerance
 
 _SUBJECT = ("USUBJID", "SUBJID", "SUBJECT(_?ID)?", "(PAT|PT)(NUM|NO|ID)", "ID")
 _SEQUENCE = ("ASEQ", "..SEQ", "SRCSEQ")

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.files.dataset import Format, Kind
+from sdtm2adam.formats.dataset import Format, Kind
 
 # A leading zero, or more digits than a number keeps, marks an identifier.
 _NUMBER = r"^[-+]?(((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][-+]?\d+)?|[Ii]nf)$"

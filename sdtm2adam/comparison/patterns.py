@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from sdtm2adam.comparison.columns import INVISIBLE, Pair, combined
 from sdtm2adam.comparison.parsing import SECONDS, as_moments, as_numbers, matching
-from sdtm2adam.files.dataset import SAS_EPOCH_DAYS, Format, Kind
-from sdtm2adam.problems import counted
+from sdtm2adam.formats.dataset import SAS_EPOCH_DAYS, Format, Kind
+from sdtm2adam.runtime.problems import counted
 
 Found = Iterator[tuple[str, np.ndarray]]
 _EXCEL_EPOCH_DAYS = 21_916  # from its day 0 to SAS's

@@ -10,11 +10,11 @@ import pyarrow.compute as pc
 from sdtm2adam.comparison.columns import Column, Pair
 from sdtm2adam.comparison.differences import Part, Spot, View
 from sdtm2adam.comparison.matching import Match
+from sdtm2adam.comparison.options import Rules
 from sdtm2adam.comparison.patterns import patterns
-from sdtm2adam.comparison.rules import Rules
-from sdtm2adam.comparison.visible import MISSING, visible
-from sdtm2adam.files.threads import mapped
-from sdtm2adam.problems import counted
+from sdtm2adam.formats.qc_report.escapes import MISSING, visible
+from sdtm2adam.runtime.problems import counted
+from sdtm2adam.runtime.threads import mapped
 
 _SHOWN = 100
 

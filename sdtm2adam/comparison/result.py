@@ -14,7 +14,7 @@ from sdtm2adam.comparison.accepted import Acceptance, accept
 from sdtm2adam.comparison.differences import Part, Terms
 from sdtm2adam.comparison.sources import Source
 from sdtm2adam.comparison.summary import summary
-from sdtm2adam.problems import Problem, StudyError, counted, suggest
+from sdtm2adam.runtime.problems import Problem, StudyError, counted, suggest
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Comparison:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Writes the record for the study file: DOCX, XLSX or HTML, by the ending."""
-        from sdtm2adam.comparison.report.writing import write
+        from sdtm2adam.comparison.report import write
 
         write(self, Path(path))
 

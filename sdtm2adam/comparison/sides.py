@@ -10,12 +10,12 @@ import pandas as pd
 import pyarrow as pa
 
 from sdtm2adam.comparison.sources import Source
-from sdtm2adam.files.cells import windows_form
-from sdtm2adam.files.columns import plain_table
-from sdtm2adam.files.dataset import Attributes, Dataset
-from sdtm2adam.files.layout import Layout
-from sdtm2adam.files.read import from_arrow, read
-from sdtm2adam.problems import Invalid, placed, some
+from sdtm2adam.formats.csv_cells import windows_form
+from sdtm2adam.formats.dataset import Attributes, Dataset
+from sdtm2adam.formats.dictionary_arrays import plain_table
+from sdtm2adam.formats.read import from_arrow, read
+from sdtm2adam.formats.read_options import Layout
+from sdtm2adam.runtime.problems import Invalid, placed, some
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from sdtm2adam.comparison.report.archive import is_report
-from sdtm2adam.manifest import MANIFEST
-from sdtm2adam.problems import Problems, StudyError
+from sdtm2adam.formats.ooxml import is_report
+from sdtm2adam.runtime.problems import Problems, StudyError
+from sdtm2adam.store.manifest import MANIFEST
 
 Likeness = Callable[[Path], object]
 # What a build writes about its datasets and outputs.

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from sdtm2adam.comparison.differences import Part
-from sdtm2adam.comparison.visible import printable, visible
-from sdtm2adam.problems import some
+from sdtm2adam.formats.qc_report.escapes import printable, visible
+from sdtm2adam.runtime.problems import some
 
 if TYPE_CHECKING:
     from sdtm2adam.comparison.result import Comparison, Group

@@ -6,13 +6,13 @@ from difflib import SequenceMatcher
 import numpy as np
 
 from sdtm2adam.comparison.columns import Pair
+from sdtm2adam.comparison.common_type import format_of, pair_of
 from sdtm2adam.comparison.differences import Part
 from sdtm2adam.comparison.matching import Match
+from sdtm2adam.comparison.options import Rules
 from sdtm2adam.comparison.order import out_of_order
-from sdtm2adam.comparison.pairing import format_of, pair_of
-from sdtm2adam.comparison.rules import Rules
 from sdtm2adam.comparison.sides import Side
-from sdtm2adam.problems import some
+from sdtm2adam.runtime.problems import some
 
 _SAMPLE = 2_000
 

@@ -7,9 +7,9 @@ from typing import Literal
 
 from sdtm2adam.expressions import iso
 from sdtm2adam.expressions.tree import Objection
-from sdtm2adam.files.dataset import Kind
-from sdtm2adam.files.layout import WHERE
-from sdtm2adam.problems import Invalid
+from sdtm2adam.formats.dataset import Kind
+from sdtm2adam.formats.read_options import WHERE
+from sdtm2adam.runtime.problems import Invalid
 
 Type = Kind | Literal["condition", "missing"]
 SQL_TYPES: dict[Type, str] = {

@@ -2,7 +2,7 @@
 
 from sdtm2adam.expressions.conversions import Type
 from sdtm2adam.expressions.tree import Call
-from sdtm2adam.problems import Invalid
+from sdtm2adam.runtime.problems import Invalid
 
 # A letter for each argument, to which it is converted: t text, n number, i whole number, d date,
 # a anything. Capitals are required; + repeats the one before.

@@ -12,7 +12,7 @@ from sdtm2adam.expressions.functions import ARITHMETIC, OPERATORS
 from sdtm2adam.expressions.limits import DEEPEST, LONGEST, MOST_TERMS, TOO_DEEP, TOO_LARGE
 from sdtm2adam.expressions.sas_habits import syntax_advice
 from sdtm2adam.expressions.tree import BLANK, Call, Constant, Name, Node, Order, Window, call, constant, rebuilt
-from sdtm2adam.problems import Invalid
+from sdtm2adam.runtime.problems import Invalid
 
 Json = dict[str, Any]
 

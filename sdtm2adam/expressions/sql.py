@@ -12,9 +12,9 @@ from typing import Literal, Protocol
 
 from sdtm2adam.expressions import functions, limits
 from sdtm2adam.expressions.conversions import NUMERAL, SQL_TYPES, Type, Value, bound, convert
+from sdtm2adam.expressions.rounding import round_sql
 from sdtm2adam.expressions.tree import BLANK, Call, Constant, Mapped, Node, Objection, Order, call, children, walk
-from sdtm2adam.problems import Invalid
-from sdtm2adam.rounding import round_sql
+from sdtm2adam.runtime.problems import Invalid
 
 _LETTERS: dict[str, Type] = {"t": "text", "n": "number", "i": "number", "d": "date"}
 _CONSTANTS: dict[type, Type] = {str: "text", int: "number", float: "number", bool: "condition"}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from sdtm2adam.problems import Severity
+from sdtm2adam.runtime.problems import Severity
 
 
 @dataclass(frozen=True)

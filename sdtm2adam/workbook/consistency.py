@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from itertools import pairwise
 from typing import TypeVar
 
-from sdtm2adam.files import xpt
-from sdtm2adam.files.dataset import Format
-from sdtm2adam.problems import Problems, some, suggest
-from sdtm2adam.workbook.dataset_sheets import (
+from sdtm2adam.formats import xpt_writing
+from sdtm2adam.formats.dataset import Format
+from sdtm2adam.runtime.problems import Problems, some, suggest
+from sdtm2adam.workbook.sheets.datasets import (
     ABOVE,
     Comment,
     DatasetRow,
@@ -17,13 +17,13 @@ from sdtm2adam.workbook.dataset_sheets import (
     ValueLevel,
     Variable,
 )
-from sdtm2adam.workbook.monitoring_sheets import Monitored
-from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Population
-from sdtm2adam.workbook.row import Row
-from sdtm2adam.workbook.rule_sheets import Epoch, EventSource, Term, Unit, Visit, VisitWindow
-from sdtm2adam.workbook.shell_sheets import FillIn
+from sdtm2adam.workbook.sheets.monitoring import Monitored
+from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output, Population
+from sdtm2adam.workbook.sheets.row import Row
+from sdtm2adam.workbook.sheets.rules import Epoch, EventSource, Term, Unit, Visit, VisitWindow
+from sdtm2adam.workbook.sheets.shells import FillIn
+from sdtm2adam.workbook.sheets.study import Extract
 from sdtm2adam.workbook.spec import Spec, folded, grouped
-from sdtm2adam.workbook.study_sheet import Extract
 
 R = TypeVar("R", bound=Row)
 
@@ -165,7 +165,7 @@ def _check_dataset(spec: Spec, dataset: DatasetRow, problems: Problems) -> None:
         return
     written: list[DatasetRow | Variable] = [dataset, *(v for v in variables.values() if v.keep)]
     for row in written:
-        for field, fault in (("name", xpt.name_fault(row.name)), ("label", xpt.label_fault(row.label))):
+        for field, fault in (("name", xpt_writing.name_fault(row.name)), ("label", xpt_writing.label_fault(row.label))):
             if fault:
                 problems.error(row.at(field), fault)
     for variable in variables.values():
@@ -175,10 +175,10 @@ def _check_dataset(spec: Spec, dataset: DatasetRow, problems: Problems) -> None:
 
 def _check_variable(variable: Variable, dataset: DatasetRow, problems: Problems) -> None:
     kind, display = variable.kind(dataset.level), Format.parse(variable.format)
-    if kind == "text" and (variable.length or 0) > xpt.MAX_TEXT:
-        problems.error(variable.at("length"), f"a transport file holds {xpt.MAX_TEXT} bytes. Lower Length.")
-    if len(display.name) > xpt.MAX_NAME:
-        problems.error(variable.at("format"), f"a format's name has at most {xpt.MAX_NAME} characters.")
+    if kind == "text" and (variable.length or 0) > xpt_writing.MAX_TEXT:
+        problems.error(variable.at("length"), f"a transport file holds {xpt_writing.MAX_TEXT} bytes. Lower Length.")
+    if len(display.name) > xpt_writing.MAX_NAME:
+        problems.error(variable.at("format"), f"a format's name has at most {xpt_writing.MAX_NAME} characters.")
     suits = display.name.startswith("$") == (kind == "text") and (
         kind in ("text", "number") or display.temporal == kind
     )

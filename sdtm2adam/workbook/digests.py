@@ -1,6 +1,6 @@
 """A part of a workbook as a text that differs if the part does."""
 
-from sdtm2adam.workbook.row import Cell, Row
+from sdtm2adam.workbook.sheets.row import Cell, Row
 
 
 def described(part: object, placed: bool = False) -> str:

@@ -6,12 +6,9 @@ from dataclasses import replace
 from itertools import chain, pairwise
 from pathlib import Path
 
-from sdtm2adam.problems import Problems, StudyError, nearest
-from sdtm2adam.workbook.dataset_sheets import DatasetRow
-from sdtm2adam.workbook.library import TEMPLATED, Layer, expanded
-from sdtm2adam.workbook.output_sheets import Output
-from sdtm2adam.workbook.row import Row
-from sdtm2adam.workbook.sheets import (
+from sdtm2adam.runtime.library_path import STANDARD
+from sdtm2adam.runtime.problems import Problems, StudyError, nearest
+from sdtm2adam.workbook.reading import (
     Sheet,
     checked_rows,
     find_libraries,
@@ -21,9 +18,12 @@ from sdtm2adam.workbook.sheets import (
     read_settings,
     read_sheets,
 )
+from sdtm2adam.workbook.sheets.datasets import DatasetRow
+from sdtm2adam.workbook.sheets.outputs import Output
+from sdtm2adam.workbook.sheets.row import Row
+from sdtm2adam.workbook.sheets.study import FORMAT, Settings
 from sdtm2adam.workbook.spec import SHEETS, Spec, model_of
-from sdtm2adam.workbook.standard import STANDARD
-from sdtm2adam.workbook.study_sheet import FORMAT, Settings
+from sdtm2adam.workbook.templates import TEMPLATED, Layer, expanded
 
 
 def load(study: Path, problems: Problems) -> Spec:

@@ -13,8 +13,8 @@ from xml.sax.saxutils import escape, quoteattr
 
 from openpyxl.utils import column_index_from_string, get_column_letter
 
-from sdtm2adam.problems import Invalid
-from sdtm2adam.workbook.row import UNSURE
+from sdtm2adam.runtime.problems import Invalid
+from sdtm2adam.workbook.sheets.row import UNSURE
 
 Cells = Mapping[tuple[int, int], str]  # by row and column, from 1
 

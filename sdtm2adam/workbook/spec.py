@@ -9,9 +9,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from sdtm2adam.problems import Invalid, suggest
-from sdtm2adam.reads import Fact, Watched, note
-from sdtm2adam.workbook.dataset_sheets import (
+from sdtm2adam.runtime.dependencies import Fact, Watched, note
+from sdtm2adam.runtime.problems import Invalid, suggest
+from sdtm2adam.workbook.reading import key
+from sdtm2adam.workbook.sheets.datasets import (
     Comment,
     DatasetRow,
     Dictionary,
@@ -21,17 +22,16 @@ from sdtm2adam.workbook.dataset_sheets import (
     Variable,
     WhereClause,
 )
-from sdtm2adam.workbook.define_sheets import AnalysisDisplay, AnalysisResult, Document, Standard
-from sdtm2adam.workbook.explanation_sheet import Explanation
-from sdtm2adam.workbook.grade_sheet import Grade
-from sdtm2adam.workbook.monitoring_sheets import Blinding, CutoffRule, Monitored
-from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output, Population, StatisticRow
-from sdtm2adam.workbook.row import Row
-from sdtm2adam.workbook.rule_sheets import Epoch, EventSource, QueryTerm, Term, Unit, Visit, VisitWindow
-from sdtm2adam.workbook.sheets import key
-from sdtm2adam.workbook.shell_sheets import FillIn, Wording
-from sdtm2adam.workbook.study_sheet import SETTING, Extract, Settings
-from sdtm2adam.workbook.trial_sheets import TRIAL_SHEETS
+from sdtm2adam.workbook.sheets.define import AnalysisDisplay, AnalysisResult, Document, Standard
+from sdtm2adam.workbook.sheets.explanations import Explanation
+from sdtm2adam.workbook.sheets.grades import Grade
+from sdtm2adam.workbook.sheets.monitoring import Blinding, CutoffRule, Monitored
+from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output, Population, StatisticRow
+from sdtm2adam.workbook.sheets.row import Row
+from sdtm2adam.workbook.sheets.rules import Epoch, EventSource, QueryTerm, Term, Unit, Visit, VisitWindow
+from sdtm2adam.workbook.sheets.shells import FillIn, Wording
+from sdtm2adam.workbook.sheets.study import SETTING, Extract, Settings
+from sdtm2adam.workbook.sheets.trial_design import TRIAL_SHEETS
 
 R = TypeVar("R", bound=Row)
 S = TypeVar("S", VisitWindow, Epoch)

@@ -16,14 +16,14 @@ from openpyxl.worksheet.datavalidation import DataValidation
 from openpyxl.worksheet.worksheet import Worksheet
 from openpyxl.writer.excel import ExcelWriter
 
-from sdtm2adam.problems import StudyError
-from sdtm2adam.workbook.dataset_sheets import DatasetRow, Variable
-from sdtm2adam.workbook.output_sheets import ColumnRow, Output, Population, StatisticRow
-from sdtm2adam.workbook.row import UNSURE, Row
-from sdtm2adam.workbook.rule_sheets import Term
-from sdtm2adam.workbook.sheets import Sheet, fields_by_heading, header_index, key
+from sdtm2adam.runtime.problems import StudyError
+from sdtm2adam.workbook.reading import Sheet, fields_by_heading, header_index, key
+from sdtm2adam.workbook.sheets.datasets import DatasetRow, Variable
+from sdtm2adam.workbook.sheets.outputs import ColumnRow, Output, Population, StatisticRow
+from sdtm2adam.workbook.sheets.row import UNSURE, Row
+from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.workbook.sheets.study import FORMAT, Settings
 from sdtm2adam.workbook.spec import SHEETS, model_of
-from sdtm2adam.workbook.study_sheet import FORMAT, Settings
 
 _LAST_ROW = 20_000
 _TOP = Alignment(horizontal="left", vertical="top", wrap_text=True)

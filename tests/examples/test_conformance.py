@@ -6,14 +6,14 @@ import pytest
 
 import sdtm2adam
 import tlf
-from tlf import examples
+from tlf.pipeline import new_study
 
 pytestmark = pytest.mark.slow
 
 PUBLIC = {"cdisc-pilot", "cdisc-pilot-raw"}
 
 
-@pytest.mark.parametrize("name", sorted(set(examples.names()) - PUBLIC))
+@pytest.mark.parametrize("name", sorted(set(new_study.names()) - PUBLIC))
 def test_a_simulated_example_has_no_error(tmp_path, name):
     tlf.new(tmp_path / "study", name, subjects=60)
     found = sdtm2adam.check(tmp_path / "study").findings

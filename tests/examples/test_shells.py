@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import tlf
-from tlf.examples import names
+from tlf.pipeline.new_study import names
 
 
 @pytest.mark.slow

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 import tlf
-from sdtm2adam.engine.frame import SUBJECT
+from sdtm2adam.derive.columns.frame import SUBJECT
 from sdtm2adam.study import opened
-from sdtm2adam.workbook.row import Cell
+from sdtm2adam.workbook.sheets.row import Cell
 
 
 def raw(folder, form):

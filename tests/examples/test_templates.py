@@ -10,7 +10,7 @@ import pytest
 
 import sdtm2adam
 import tlf
-from sdtm2adam.workbook.standard import STANDARD
+from sdtm2adam.runtime.library_path import STANDARD
 
 # 1 completes, 2 is still being dosed, 3 is never dosed, and 4 fails screening.
 SDTM = {

@@ -10,8 +10,8 @@ import openpyxl
 import pytest
 
 from sdtm2adam import StudyError, read_dataset
-from sdtm2adam.files import limits
-from tlf.reading.document import read_document
+from sdtm2adam.formats import limits
+from tlf.readers.document import read_document
 
 DOCUMENT = (
     "<document xmlns='http://schemas.openxmlformats.org/wordprocessingml/2006/main'><body><tbl>"

@@ -3,10 +3,10 @@
 import pytest
 from click.testing import CliRunner
 
-import tlf.making
-from sdtm2adam.engine.evaluate import Evaluator
+import tlf.pipeline.output_steps
+from sdtm2adam.derive.evaluate.evaluator import Evaluator
 from sdtm2adam.expressions.tree import Call
-from sdtm2adam.problems import DEBUG
+from sdtm2adam.runtime.problems import DEBUG
 from tlf.cli import main
 
 THREE = {
@@ -40,7 +40,7 @@ def test_a_fault_of_the_program_is_reported_at_its_output(sent, monkeypatch, fau
     def fails(*_):
         raise fault
 
-    monkeypatch.setattr(tlf.making, "laid_out", fails)
+    monkeypatch.setattr(tlf.pipeline.output_steps, "laid_out", fails)
     monkeypatch.delenv(DEBUG, raising=False)
     result = CliRunner().invoke(main, ["build", str(folder := sent(**THREE))])
     assert (result.exit_code, (folder / "output").exists()) == (2, False)

@@ -8,14 +8,14 @@ import pytest
 import sdtm2adam
 import tlf
 from sdtm2adam import StudyError
-from sdtm2adam.engine.database import PATIENCE, seconds_allowed
-from sdtm2adam.problems import Invalid
+from sdtm2adam.derive.evaluate.duckdb import PATIENCE, seconds_allowed
+from sdtm2adam.runtime.problems import Invalid
 from tlf.layout.shell_pages import lay_out_filled
-from tlf.layout.style import Style
-from tlf.pictures import Picture, number
-from tlf.reading.document import read_bytes
-from tlf.shells.masks import mask_of
-from tlf.shells.placeholders import placeholders_in
+from tlf.model.number_formats import Picture, number
+from tlf.model.style import Style
+from tlf.readers.document import read_bytes
+from tlf.shells.notation.masks import mask_of
+from tlf.shells.notation.placeholders import placeholders_in
 
 WIDE_CELL = '<tc><tcPr><gridSpan w:val="999"/></tcPr></tc>'
 

@@ -10,10 +10,10 @@ import pytest
 
 import sdtm2adam
 import tlf
-from sdtm2adam.engine.database import Database
-from sdtm2adam.links import FOLLOW
-from sdtm2adam.problems import Invalid
-from sdtm2adam.workbook.sheets import Sheet
+from sdtm2adam.derive.evaluate.duckdb import Database
+from sdtm2adam.runtime.problems import Invalid
+from sdtm2adam.store.symlinks import FOLLOW
+from sdtm2adam.workbook.reading import Sheet
 from sdtm2adam.workbook.xlsx import xlsx_bytes
 
 SECRET = "Confidential"

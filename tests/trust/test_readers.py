@@ -9,22 +9,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fixtures.fuzz import READERS, gives_result
-from sdtm2adam.engine.where import where_clause
+from sdtm2adam.derive.names.where_clauses import where_clause
 from sdtm2adam.expressions import iso
 from sdtm2adam.expressions.parser import parse
 from sdtm2adam.expressions.tree import Name, Objection, call, constant
-from sdtm2adam.problems import Invalid
-from sdtm2adam.workbook.dataset_sheets import WhereClause
-from sdtm2adam.workbook.pairs import split_commas, split_options
+from sdtm2adam.runtime.problems import Invalid
+from sdtm2adam.workbook.option_lists import split_commas, split_options
+from sdtm2adam.workbook.sheets.datasets import WhereClause
 from sdtm2adam.workbook.spec import Spec
 from tlf.layout.pages import lay_out
-from tlf.layout.style import Style
-from tlf.pictures import Picture, Printing
-from tlf.reading.document import read_bytes
+from tlf.model.number_formats import Picture, Printing
+from tlf.model.style import Style
+from tlf.model.table import Cell, Column, Row, Table
+from tlf.readers.document import read_bytes
 from tlf.render.docx import docx_bytes
 from tlf.render.rtf import rtf_bytes
-from tlf.shells.masks import mask_of
-from tlf.table import Cell, Column, Row, Table
+from tlf.shells.notation.masks import mask_of
 
 CASES = {"rtf": 12, "docx": 12, "expressions": 60, "where": 30}
 words = st.text("ABCIN019", min_size=1, max_size=6)

@@ -15,8 +15,8 @@ from click.testing import CliRunner
 import sdtm2adam
 import tlf
 from tlf.cli import main
-from tlf.reading.document import read_document
-from tlf.results import formula_warnings
+from tlf.model.results import formula_warnings
+from tlf.readers.document import read_document
 
 TEXTS = [
     r"}{\b a\par} \u65? c\\",

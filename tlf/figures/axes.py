@@ -8,10 +8,10 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator
 from pydantic_core import PydanticCustomError
 
-from sdtm2adam.problems import Invalid
+from sdtm2adam.runtime.problems import Invalid
 from tlf.figures.draw.chart import Axis
 from tlf.figures.draw.plot import Plot
-from tlf.options import Listed, Options
+from tlf.model.options import Listed, Options
 
 _MOST_TICKS = 100
 

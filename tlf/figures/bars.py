@@ -2,16 +2,16 @@
 
 from typing import Literal
 
-from sdtm2adam.problems import StudyError
-from sdtm2adam.workbook.output_sheets import Block
-from sdtm2adam.workbook.pairs import split_commas
+from sdtm2adam.runtime.problems import StudyError
+from sdtm2adam.workbook.option_lists import split_commas
+from sdtm2adam.workbook.sheets.outputs import Block
 from sdtm2adam.workbook.spec import grouped
-from tlf import pictures
 from tlf.figures.axes import linear
+from tlf.figures.block_results import Arm, Line, Reading
 from tlf.figures.draw.bars import Bar, Bars, Part
-from tlf.figures.reading import Arm, Line, Reading
 from tlf.figures.request import Made, Request, completed, options_of
-from tlf.options import Options
+from tlf.model import number_formats
+from tlf.model.options import Options
 
 _MISSING = "Missing"
 
@@ -68,7 +68,7 @@ def _bar(reading: Reading, block: Block, arm: Arm, lines: list[Line], labels: li
     parts, shares = [], [line for line in categories if _has_share(line)]
     for line in shares:
         if (cell := line.cell(arm)) and (percent := _value(reading, line, arm, "pct")):
-            texts = cell.text, cell.text.replace(" ", "\n", 1), f"{pictures.percent(percent, 0)}%"
+            texts = cell.text, cell.text.replace(" ", "\n", 1), f"{number_formats.percent(percent, 0)}%"
             parts.append(Part(labels.index(line.trail[-1]), percent, texts))
     size = _value(reading, shares[0] if shares else with_value, arm, "denominator")
     return Bar(arm.sized(size), tuple(sorted(parts, key=lambda part: part.category)))

@@ -3,12 +3,12 @@
 import math
 
 from tlf.figures.axes import XOptions, YOptions, cut_off, linear
+from tlf.figures.block_results import drawn
 from tlf.figures.draw.chart import Pen, Point
 from tlf.figures.draw.plot import Plot, Series
-from tlf.figures.reading import drawn
 from tlf.figures.request import Made, Request, options_of, plain
-from tlf.pictures import number
-from tlf.results import Result
+from tlf.model.number_formats import number
+from tlf.model.results import Result
 
 _GAP = (math.nan, math.nan)
 _TALLEST = 8  # an early O'Brien-Fleming boundary would leave no room for the rest

@@ -5,14 +5,14 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from sdtm2adam.workbook.output_sheets import Block
+from sdtm2adam.workbook.sheets.outputs import Block
 from tlf.figures.axes import XOptions, YOptions, cut_off, linear
+from tlf.figures.block_results import Arm, Reading, drawn, whole
 from tlf.figures.draw.chart import Axis, pen_of
 from tlf.figures.draw.plot import Plot, Series
-from tlf.figures.key import key_of
-from tlf.figures.reading import Arm, Reading, drawn, whole
+from tlf.figures.legend import key_of
 from tlf.figures.request import Made, Request, completed, level_of, options_of, plain
-from tlf.results import Result
+from tlf.model.results import Result
 
 Values = dict[str, dict[str, Result]]
 _MOST_MARKS = 300  # on one curve: more run together, and hide its dashes

@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from sdtm2adam.problems import StudyError
-from sdtm2adam.workbook.output_sheets import Block
+from sdtm2adam.runtime.problems import StudyError
+from sdtm2adam.workbook.sheets.outputs import Block
 from sdtm2adam.workbook.spec import grouped
-from tlf.figures.reading import Line, Reading
+from tlf.figures.block_results import Line, Reading
 from tlf.figures.request import level_of, method_of, options_of
-from tlf.results import Result
+from tlf.model.results import Result
+from tlf.model.table import Cell
 from tlf.statistics.method import find
-from tlf.table import Cell
 
 # Those of a method's usual rows that are drawn, and what their labels add.
 _USUAL = {"estimate": "", "borrowed": "borrowed", "adjusted": "adjusted for interim looks"}

@@ -4,13 +4,13 @@ import datetime as dt
 from dataclasses import replace
 from itertools import pairwise
 
-from sdtm2adam.problems import Invalid, StudyError, placed
+from sdtm2adam.runtime.problems import Invalid, StudyError, placed
 from tlf.figures.axes import YOptions, cut_off, linear
+from tlf.figures.block_results import drawn
 from tlf.figures.draw.chart import Axis, Pen, Point, pen_of
 from tlf.figures.draw.plot import Plot, Series
-from tlf.figures.reading import drawn
 from tlf.figures.request import Made, Request, options_of, plain
-from tlf.options import Levels
+from tlf.model.options import Levels
 
 # Not strftime's, which follow the machine's language.
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")

@@ -3,22 +3,22 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from sdtm2adam.problems import Problems, Skipped, StudyError, some, suggest
-from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output
+from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, some, suggest
+from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output
 from sdtm2adam.workbook.spec import grouped
-from tlf import pictures
 from tlf.figures import curves
 from tlf.figures.bars import bars
 from tlf.figures.boundaries import boundaries
+from tlf.figures.consort import flow
 from tlf.figures.draw.chart import Charts, characters
 from tlf.figures.draw.fonts import families
 from tlf.figures.enrolment import enrolment
-from tlf.figures.flow import flow
 from tlf.figures.forest import forest
 from tlf.figures.means import means
 from tlf.figures.request import Made, Request, Tabulated, method_of
-from tlf.results import Result
-from tlf.table import Table
+from tlf.model import number_formats
+from tlf.model.results import Result
+from tlf.model.table import Table
 
 # Each kind's function, and what it is called for a reader who cannot see it.
 KINDS: dict[str, tuple[Callable[[Request], Made], str]] = {
@@ -69,7 +69,7 @@ def figure(
 def _notes(made: Made, blocks: list[Block]) -> Iterator[str]:
     noted = [result for result in made.shown if result.note]
     if reasons := dict.fromkeys(result.note for result in noted if result.value is None):
-        yield f"{pictures.NOT_ESTIMABLE} = not estimable: {'; '.join(reasons)}."
+        yield f"{number_formats.NOT_ESTIMABLE} = not estimable: {'; '.join(reasons)}."
     for note, results in grouped((r for r in noted if r.value is not None), lambda r: r.note).items():
         places = dict.fromkeys(" / ".join(filter(None, (r.row, r.subgroup))) or r.method for r in results)
         yield f"Note ({some(places, 6)}): {note}."

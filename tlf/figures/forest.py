@@ -5,17 +5,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
-from sdtm2adam.problems import StudyError, counted, placed
+from sdtm2adam.runtime.problems import StudyError, counted, placed
 from sdtm2adam.workbook.spec import grouped
-from tlf import pictures
 from tlf.figures.axes import XOptions, linear, logarithmic
+from tlf.figures.block_results import Reading, whole
 from tlf.figures.draw.chart import Axis, pen_of
 from tlf.figures.draw.forest import Entry, Forest
 from tlf.figures.effects import Effect, common_scale, effects_of
-from tlf.figures.reading import Reading, whole
 from tlf.figures.request import Made, Request, completed, options_of
-from tlf.options import Levels
-from tlf.results import Result
+from tlf.model import number_formats
+from tlf.model.options import Levels
+from tlf.model.results import Result
 
 _TESTS = {"p_interaction": "Interaction\np-value", "p_interaction_trend": "Trend\np-value"}
 _P_DECIMALS = 4
@@ -173,4 +173,4 @@ class _Columns:
 
     def _printed(self, p: Result | None) -> str:
         self.shown += filter(None, [p])
-        return pictures.p_value(p.value, _P_DECIMALS) if p else ""
+        return number_formats.p_value(p.value, _P_DECIMALS) if p else ""

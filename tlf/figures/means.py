@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
-from sdtm2adam.problems import Invalid, StudyError, placed, suggest
-from sdtm2adam.workbook.pairs import split_commas
+from sdtm2adam.runtime.problems import Invalid, StudyError, placed, suggest
+from sdtm2adam.workbook.option_lists import split_commas
 from sdtm2adam.workbook.spec import grouped
 from tlf.figures.axes import YOptions, cut_off, linear
+from tlf.figures.block_results import Arm, Line, Reading, drawn, whole
 from tlf.figures.draw.chart import Axis, pen_of
 from tlf.figures.draw.plot import Plot, Range, Series
-from tlf.figures.reading import Arm, Line, Reading, drawn, whole
 from tlf.figures.request import Made, Request, level_of, method_of, options_of, plain
-from tlf.options import Levels
-from tlf.results import Result
+from tlf.model.options import Levels
+from tlf.model.results import Result
 
 _NUMBER = re.compile(r"(?:(?<!\S)-)?\d*\.?\d+")
 

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from sdtm2adam.problems import Problems, Skipped, StudyError, placed
-from sdtm2adam.workbook.output_sheets import Block, ColumnRow, Output
-from sdtm2adam.workbook.pairs import split_options
+from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, placed
+from sdtm2adam.workbook.option_lists import split_options
+from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output
+from tlf.figures.block_results import Reading
 from tlf.figures.draw.chart import Chart
-from tlf.figures.reading import Reading
-from tlf.options import M, validated
-from tlf.results import Result
-from tlf.table import Table
+from tlf.model.options import M, validated
+from tlf.model.results import Result
+from tlf.model.table import Table
 
 Tabulated = Callable[[list[ColumnRow], list[Block]], tuple[Table, list[Result]]]
 

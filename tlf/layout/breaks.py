@@ -6,13 +6,13 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Protocol
 
-from sdtm2adam.problems import Invalid
-from tlf.layout.bands import CLOSING, lowered
-from tlf.layout.document import Band
-from tlf.layout.fonts import Font
-from tlf.layout.lines import Line
-from tlf.layout.parts import Part, key_count
-from tlf.table import Cell, Row, Table
+from sdtm2adam.runtime.problems import Invalid
+from tlf.layout.panels import Part, key_count
+from tlf.layout.table_rows import CLOSING, lowered
+from tlf.model.compact_rows import Line
+from tlf.model.document import Band
+from tlf.model.font_metrics import Font
+from tlf.model.table import Cell, Row, Table
 
 # A group of rows moves to the next page whole, unless that leaves more than this share of a page blank.
 _MOST_BLANK = 0.6

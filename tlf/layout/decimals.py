@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from tlf.layout.fonts import Font
-from tlf.table import Table
+from tlf.model.font_metrics import Font
+from tlf.model.table import Table
 
 # A word up to where its number's decimal point is, or would be.
 _TO_POINT = re.compile(r"\D*\d+|[(\[]?[A-Za-z]*")

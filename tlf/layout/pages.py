@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import filterfalse
 
-from sdtm2adam.problems import Invalid
-from tlf.layout.bands import Sheet
+from sdtm2adam.runtime.problems import Invalid
 from tlf.layout.breaks import NO_ROOM, bodies
-from tlf.layout.document import Document, Frame, Image, Page, Paragraph, printable
-from tlf.layout.fonts import Font
-from tlf.layout.parts import fit
-from tlf.layout.style import SMALLEST_FONT, Style
-from tlf.table import Cell, Column, Drawing, Table
+from tlf.layout.panels import fit
+from tlf.layout.table_rows import Sheet
+from tlf.model.document import Document, Frame, Image, Page, Paragraph, printable
+from tlf.model.font_metrics import Font
+from tlf.model.style import SMALLEST_FONT, Style
+from tlf.model.table import Cell, Column, Drawing, Table
 
 SMALLEST_FIGURE = 2880
 _MOST_NOTES = 1 / 3  # of a page; footnotes that take more get a smaller font

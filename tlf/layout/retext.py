@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
 
-from tlf.layout.document import Box, Paragraph, Run
+from tlf.model.document import Box, Paragraph, Run
 
 
 class Edit(NamedTuple):

@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from sdtm2adam.problems import Invalid
+from sdtm2adam.runtime.problems import Invalid
 from tlf.layout.breaks import bodies
-from tlf.layout.document import Band, Document, Image, Page, Paragraph, Stationery, printable
-from tlf.layout.fonts import Font
 from tlf.layout.pages import SMALLEST_FIGURE, frame_of
-from tlf.layout.shell_bands import ShellSheet, settled
-from tlf.layout.style import Style
-from tlf.look import Look
-from tlf.table import Row, Table
+from tlf.layout.shell_rows import ShellSheet, settled
+from tlf.model.document import Band, Document, Image, Page, Paragraph, Stationery, printable
+from tlf.model.font_metrics import Font
+from tlf.model.shell_style import Look
+from tlf.model.style import Style
+from tlf.model.table import Row, Table
 
 NOTICE = "Notice: "  # starts the lines that the Study sheet adds under a shell's footer
 # A table can neither open a page by itself nor end a document.

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, chain, pairwise, repeat
 
 from tlf.layout.decimals import Alignment
-from tlf.layout.fonts import Font
-from tlf.layout.style import CELL_PADDING, HANGING, INDENT
-from tlf.table import Table
+from tlf.model.font_metrics import Font
+from tlf.model.style import CELL_PADDING, HANGING, INDENT
+from tlf.model.table import Table
 
 _PADDING = 2 * CELL_PADDING
 _GUTTER = 110  # more room between columns, where the page has it

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from functools import cache, partial
 
-from tlf.layout.document import Band, Box
-from tlf.layout.lines import Entry, Line, Setting, Slot
+from tlf.model.compact_rows import Entry, Line, Setting, Slot
+from tlf.model.document import Band, Box
 
 _STAND_IN = "@"  # for a text: the markup of the house style has none
 _KEPT = 50_000  # cells, for each setting of a row

@@ -4,12 +4,12 @@ import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from tlf.layout.binding import bound_pages
-from tlf.layout.document import Document, Frame, Image, Stationery
-from tlf.layout.fonts import Font
-from tlf.layout.style import Style
+from tlf.layout.bound_report import bound_pages
+from tlf.model.document import Document, Frame, Image, Stationery
+from tlf.model.font_metrics import Font
+from tlf.model.style import Style
 from tlf.render.docx import Tables, paragraph, picture
-from tlf.render.package import Package
+from tlf.render.docx_parts import Package
 
 # Marks for what only the volume knows. No text can pass for one, since its < is escaped.
 _START, _END, _SECTION, _PICTURE = "<start/>", "<end/>", "<section/>", "<picture/>"

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from functools import lru_cache, partial
 from xml.sax.saxutils import escape, quoteattr
 
-from tlf.layout.document import Band, Box, Document, Frame, Image, Page, Paper, Paragraph, Rules, Run, Stationery
-from tlf.layout.fonts import Font
-from tlf.layout.lines import Line
-from tlf.layout.style import CELL_PADDING
+from tlf.model.compact_rows import Line
+from tlf.model.document import Band, Box, Document, Frame, Image, Page, Paper, Paragraph, Rules, Run, Stationery
+from tlf.model.font_metrics import Font
+from tlf.model.style import CELL_PADDING
 from tlf.render.cells import Cells
-from tlf.render.package import OPEN, Package
+from tlf.render.docx_parts import OPEN, Package
 
 TAB = "<w:r><w:tab/></w:r>"
 _TEXT = '<w:t xml:space="preserve">'

@@ -5,10 +5,10 @@ import struct
 from collections.abc import Iterator
 from functools import lru_cache
 
-from tlf.layout.document import Band, Box, Document, Image, Page, Paragraph, Rule, Rules
-from tlf.layout.fonts import FAMILIES, Font, measured_as
-from tlf.layout.lines import Setting
-from tlf.layout.style import CELL_PADDING
+from tlf.model.compact_rows import Setting
+from tlf.model.document import Band, Box, Document, Image, Page, Paragraph, Rule, Rules
+from tlf.model.font_metrics import FAMILIES, Font, measured_as
+from tlf.model.style import CELL_PADDING
 from tlf.render.cells import Cells
 
 _SPECIAL = re.compile(r"[^ -~]|[\\{}]")

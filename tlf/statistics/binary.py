@@ -7,12 +7,12 @@ from typing import Literal
 
 import numpy as np
 
-from tlf.statistics.findings import ALL, Finding, For, NotEstimable, estimates
+from tlf.statistics.design_matrix import ModelOptions, Terms, described, model_effects, propensity_scores
+from tlf.statistics.estimates import ALL, Finding, For, NotEstimable, estimates
 from tlf.statistics.likelihood import Basis, Derivatives, Fit, Likelihood, logit_fit, maximise, summed, within
 from tlf.statistics.method import ComparisonOptions, method
 from tlf.statistics.proportions import risks
 from tlf.statistics.sample import Category, Covariates, Floats, Mask, Sample
-from tlf.statistics.terms import ModelOptions, Terms, described, model_effects, propensity_scores
 
 FALLBACK = "the log-binomial model did not converge, so this is from Poisson regression with robust errors"
 

@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from tlf.options import Listed
-from tlf.statistics.findings import ALL, Finding, For, NotEstimable, estimates
+from tlf.model.options import Listed
+from tlf.statistics.design_matrix import described
+from tlf.statistics.estimates import ALL, Finding, For, NotEstimable, estimates
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import AnalysisOptions, StratifiedTestOptions, method, with_pairs
 from tlf.statistics.risk_sets import Transform, at_risk, before, event_counts, follow_up, happening, limits, times
 from tlf.statistics.sample import Category, Floats, Mask, Number, Sample
 from tlf.statistics.survival import by_arm
-from tlf.statistics.terms import described
 
 
 class CompetingOptions(AnalysisOptions):

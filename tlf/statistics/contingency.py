@@ -9,14 +9,14 @@ import numpy as np
 from pydantic import Field
 from scipy import stats
 
-from sdtm2adam.problems import Invalid
+from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics.design_matrix import described, indicators
+from tlf.statistics.estimates import ChiSquare, Effect, Finding, NotEstimable, estimates
 from tlf.statistics.exact import ExactTest
-from tlf.statistics.findings import ChiSquare, Effect, Finding, NotEstimable, estimates
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import StratifiedTestOptions, TestOptions, method, pairs, with_pairs
 from tlf.statistics.proportions import risks
 from tlf.statistics.sample import Category, Column, Floats, Ints, Sample
-from tlf.statistics.terms import described, indicators
 
 
 def crosstab(rows: Column, columns: Column) -> Ints:

@@ -10,12 +10,12 @@ from typing import Literal
 
 import numpy as np
 
-from tlf.statistics.findings import ALL, ChiSquare, Finding, For, NotEstimable
+from tlf.statistics.design_matrix import ModelOptions, Terms, described, model_effects
+from tlf.statistics.estimates import ALL, ChiSquare, Finding, For, NotEstimable
 from tlf.statistics.likelihood import Basis, Derivatives, Fit, maximise, quadratic_test, within
 from tlf.statistics.method import method
 from tlf.statistics.risk_sets import RiskSets, TimeOptions, at_risk, before, event_counts, followed, happening, starts
 from tlf.statistics.sample import Floats, Ints, Mask, Number, Sample
-from tlf.statistics.terms import ModelOptions, Terms, described, model_effects
 
 
 class CoxOptions(ModelOptions, TimeOptions):

@@ -8,9 +8,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from tlf.options import Listed
-from tlf.statistics import special
-from tlf.statistics.findings import ALL, Effect, Estimate, Finding, For, NotEstimable, estimates
+from tlf.model.options import Listed
+from tlf.statistics import distributions
+from tlf.statistics.estimates import ALL, Effect, Estimate, Finding, For, NotEstimable, estimates
 from tlf.statistics.method import AnalysisOptions, ComparisonOptions, TestOptions, both, method, pairs, with_pairs
 from tlf.statistics.sample import Floats, Number, Sample
 
@@ -51,7 +51,7 @@ def summary(sample: Sample, options: SummaryOptions) -> Iterator[Finding]:
     )
     sd = math.sqrt(math.fsum(((values - mean) ** 2).data) / (n - 1)) if n > 1 else math.nan
     se = sd / math.sqrt(max(n, 1))
-    half = se * special.t_quantile((1 + options.level) / 2, max(n - 1, 1))
+    half = se * distributions.t_quantile((1 + options.level) / 2, max(n - 1, 1))
     yield from estimates(ALL, "fewer than two values", sd=sd, se=se, lower=mean - half, upper=mean + half)
     yield f"Percentiles follow {'SAS PCTLDEF=5' if options.quantiles == 'sas' else 'R type 7'}."
 

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sdtm2adam.problems import Invalid
-from tlf.statistics.findings import ALL, Finding, For, estimates
+from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics.estimates import ALL, Finding, For, estimates
 from tlf.statistics.method import AnalysisOptions, method
 from tlf.statistics.sample import Category, Sample
 

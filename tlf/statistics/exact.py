@@ -13,7 +13,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import gammaln, xlogy
 
-from tlf.statistics.findings import NotEstimable
+from tlf.statistics.estimates import NotEstimable
 from tlf.statistics.sample import Floats, Ints
 
 # Scores this close count as tied, as in R's fisher.test.

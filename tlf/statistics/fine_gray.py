@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from tlf.statistics.competing import CompetingOptions, outcomes
-from tlf.statistics.findings import Finding, NotEstimable
+from tlf.statistics.design_matrix import ModelOptions, Terms, described, model_effects
+from tlf.statistics.estimates import Finding, NotEstimable
 from tlf.statistics.likelihood import Basis, Derivatives, Fit, maximise, summed, within
 from tlf.statistics.method import method
 from tlf.statistics.risk_sets import at_risk, before, event_counts, happening
 from tlf.statistics.sample import Floats, Mask, Sample
-from tlf.statistics.terms import ModelOptions, Terms, described, model_effects
 
 
 class FineGrayOptions(ModelOptions, CompetingOptions):

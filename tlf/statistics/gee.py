@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import expit
 
 from tlf.statistics.binary import FALLBACK, poisson_fit
-from tlf.statistics.findings import Finding, NotEstimable, estimates
+from tlf.statistics.design_matrix import described
+from tlf.statistics.estimates import Finding, NotEstimable, estimates
 from tlf.statistics.likelihood import SEPARATED, Basis, Fit, logit, maximise
 from tlf.statistics.method import method, pairs
 from tlf.statistics.sample import Category, Floats, Ints, Mask, Sample
-from tlf.statistics.terms import described
 from tlf.statistics.visits import VisitOptions, VisitTerms, patterns
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdtm2adam.problems import Invalid
-from tlf.statistics.findings import Estimate
+from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics.estimates import Estimate
 from tlf.statistics.method import AnalysisOptions, Method
 
 _BASES = {"10": 10, "2": 2, "e": math.e}

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
-from tlf.options import Listed
-from tlf.statistics import special
-from tlf.statistics.findings import ALL, Finding, For, estimates
+from tlf.model.options import Listed
+from tlf.statistics import distributions
+from tlf.statistics.estimates import ALL, Finding, For, estimates
 from tlf.statistics.method import Positive, method
 from tlf.statistics.risk_sets import RiskSets, TimeOptions, at_risk, followed, starts
 from tlf.statistics.sample import Floats, Number, Sample
@@ -47,7 +47,7 @@ def hazard(sample: Sample, options: HazardOptions) -> Iterator[Finding]:
             weights = _kernel(u, left) if right > 1 else _kernel(-u, right)
             value = max(float(weights @ (events / risk)) / width, 0)
             se, reason = math.sqrt(weights**2 @ (events / risk**2)) / width, "there is no event near that time"
-        spread = np.exp(special.t_quantile((1 + options.level) / 2) * se / value) if value else math.nan
+        spread = np.exp(distributions.t_quantile((1 + options.level) / 2) * se / value) if value else math.nan
         yield from estimates(
             of, reason, hazard=value, hazard_se=se, hazard_lower=value / spread, hazard_upper=value * spread
         )

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdtm2adam.problems import Invalid
-from tlf.statistics import special
-from tlf.statistics.findings import ChiSquare, Effect, Finding
+from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics import distributions
+from tlf.statistics.design_matrix import covariate_columns, indicators
+from tlf.statistics.estimates import ChiSquare, Effect, Finding
 from tlf.statistics.likelihood import Derivatives, cumulative_logit, maximise
 from tlf.statistics.method import AnalysisOptions
 from tlf.statistics.sample import Column, Floats, Ints, Sample, variables
-from tlf.statistics.terms import covariate_columns, indicators
 
 _NON_RESPONDER = "(non-responder)"
 # A normal prior on each standardised coefficient keeps a small or separated imputation model proper.
@@ -180,7 +180,7 @@ def _ordinal_draws(x: Floats, y: Ints, wanted: Floats, times: int, rng: np.rando
 
     fit = maximise(posterior, np.append(np.linspace(-1, 1, cuts), np.zeros(width)), len(y))
     betas = fit.beta + rng.standard_normal((times, len(fit.beta))) @ np.linalg.cholesky(fit.covariance).T
-    below = special.expit(np.einsum("ncp,mp->mnc", stacked(wanted), betas))
+    below = distributions.expit(np.einsum("ncp,mp->mnc", stacked(wanted), betas))
     return np.asarray((rng.random((times, len(wanted), 1)) > below).sum(axis=2))
 
 
@@ -227,5 +227,5 @@ def pooled_test(tests: list[ChiSquare]) -> ChiSquare:
     if increase < 1e-12:
         return tests[0]
     f = (values.mean() / k - (m + 1) / (m - 1) * increase) / (1 + increase)
-    p = special.f_above(f, float(k), k ** (-3 / m) * (m - 1) * (1 + 1 / increase) ** 2)
-    return replace(tests[0], value=float(special.chi_square_with(p, float(k))), df=float(k))
+    p = distributions.f_above(f, float(k), k ** (-3 / m) * (m - 1) * (1 + 1 / increase) ** 2)
+    return replace(tests[0], value=float(distributions.chi_square_with(p, float(k))), df=float(k))

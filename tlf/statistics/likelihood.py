@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tlf.statistics import special
-from tlf.statistics.findings import ALL, ChiSquare, Effect, For, NotEstimable
+from tlf.statistics import distributions
+from tlf.statistics.estimates import ALL, ChiSquare, Effect, For, NotEstimable
 from tlf.statistics.sample import Floats, Ints, Mask
 
 Derivatives = tuple[float, Floats, Floats]  # log-likelihood, score, information
@@ -110,8 +110,8 @@ class Fit:
         c = c / np.sqrt(variances)[:, None]  # so that no contrast drowns another
         test = quadratic_test(c @ self.beta, c @ self.covariance @ c.T, of, name)
         if math.isfinite(df := self.df(c[0])):
-            p = special.f_above(test.value / test.df, test.df, df)
-            test = replace(test, value=special.chi_square_with(p, test.df))
+            p = distributions.f_above(test.value / test.df, test.df, df)
+            test = replace(test, value=distributions.chi_square_with(p, test.df))
         return test
 
 
@@ -168,8 +168,8 @@ def logit(z: Floats, y: Mask) -> Likelihood:
 
     def likelihood(beta: Floats) -> Derivatives:
         eta = sign * (z @ beta)
-        hit, miss = special.expit(eta), special.expit(-eta)
-        return special.log_expit(eta).sum(), (sign * miss) @ z, z.T * (hit * miss) @ z
+        hit, miss = distributions.expit(eta), distributions.expit(-eta)
+        return distributions.log_expit(eta).sum(), (sign * miss) @ z, z.T * (hit * miss) @ z
 
     return likelihood
 

@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from sdtm2adam.problems import Invalid
-from tlf.options import Listed
-from tlf.statistics.findings import ALL, Finding, For, NotEstimable
+from sdtm2adam.runtime.problems import Invalid
+from tlf.model.options import Listed
+from tlf.statistics.design_matrix import ModelOptions, Terms, described, model_effects
+from tlf.statistics.estimates import ALL, Finding, For, NotEstimable
 from tlf.statistics.likelihood import Basis, Fit
 from tlf.statistics.method import method
 from tlf.statistics.sample import Number, Sample
-from tlf.statistics.terms import ModelOptions, Terms, described, model_effects
 
 
 class AncovaOptions(ModelOptions):

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_type_hin
 
 from pydantic import Field
 
-from sdtm2adam.problems import Invalid, suggest
-from tlf.options import Levels, Listed, Options
+from sdtm2adam.runtime.problems import Invalid, suggest
+from tlf.model.options import Levels, Listed, Options
 from tlf.statistics.catalogue import CATALOGUE
-from tlf.statistics.findings import ChiSquare, Estimate, Finding, For, NotEstimable
+from tlf.statistics.estimates import ChiSquare, Estimate, Finding, For, NotEstimable
 from tlf.statistics.sample import Categories, Category, Role, Sample
 
 if TYPE_CHECKING:
-    from tlf.statistics.terms import Terms
+    from tlf.statistics.design_matrix import Terms
 
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]

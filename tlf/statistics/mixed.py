@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 from scipy import optimize
 
-from sdtm2adam.problems import Invalid
+from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics import reml
-from tlf.statistics.findings import ALL, Finding, For, NotEstimable, estimates
+from tlf.statistics.design_matrix import Terms, described
+from tlf.statistics.estimates import ALL, Finding, For, NotEstimable, estimates
 from tlf.statistics.likelihood import Basis, Fit, within
 from tlf.statistics.method import method, pairs
 from tlf.statistics.sample import Category, Floats, Ints, Number, Sample
-from tlf.statistics.terms import Terms, described
 from tlf.statistics.visits import VisitOptions, VisitTerms, patterns
 
 

@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit
 
-from sdtm2adam.problems import Invalid
-from tlf.statistics.findings import ALL, ChiSquare, Finding, For, NotEstimable
+from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics.design_matrix import ModelOptions, Terms, covariate_columns, described, indicators, model_effects
+from tlf.statistics.estimates import ALL, ChiSquare, Finding, For, NotEstimable
 from tlf.statistics.likelihood import Basis, Fit, cumulative_logit, logit, logit_fit, maximise
 from tlf.statistics.method import method, pairs
 from tlf.statistics.sample import Category, Covariates, Floats, Ints, Sample
-from tlf.statistics.terms import ModelOptions, Terms, covariate_columns, described, indicators, model_effects
 
 # Where a group has nobody in a category, its two cut-offs would cross. A barrier that fades keeps them in order,
 # which comes to merging that category for that group.

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from scipy import optimize, stats
 
-from sdtm2adam.problems import Invalid, counted
-from tlf.statistics.findings import ALL, Effect, Finding, For, estimates
+from sdtm2adam.runtime.problems import Invalid, counted
+from tlf.statistics.estimates import ALL, Effect, Finding, For, estimates
 from tlf.statistics.method import AnalysisOptions, ComparisonOptions, Probability, both, method, pairs
 from tlf.statistics.sample import Categories, Category, Floats, Sample
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from sdtm2adam.problems import Invalid
+from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics.contingency import mantel_haenszel_test
-from tlf.statistics.findings import ChiSquare, Effect, Finding, For, NotEstimable
+from tlf.statistics.design_matrix import described
+from tlf.statistics.estimates import ChiSquare, Effect, Finding, For, NotEstimable
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import ComparisonOptions, StratifiedTestOptions, both, method, pairs, with_pairs
 from tlf.statistics.sample import Categories, Category, Floats, Number, Sample
-from tlf.statistics.terms import described
 from tlf.statistics.visits import require_one_a_visit
 
 

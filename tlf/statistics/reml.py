@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tlf.statistics.findings import NotEstimable
+from tlf.statistics.estimates import NotEstimable
 from tlf.statistics.sample import Floats
 
 

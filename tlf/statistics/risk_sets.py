@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit, logit
 
-from sdtm2adam.problems import Invalid
-from tlf.statistics import special
-from tlf.statistics.findings import ALL, Finding, For, estimates
+from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics import distributions
+from tlf.statistics.estimates import ALL, Finding, For, estimates
 from tlf.statistics.method import AnalysisOptions
 from tlf.statistics.sample import Floats, Ints, Mask, Number, Sample
 
@@ -73,7 +73,7 @@ def event_counts(sample: Sample, options: AnalysisOptions, event: Mask) -> Itera
 
 def limits(p: Floats, se: Floats, transform: Transform, level: float) -> tuple[Floats, Floats]:
     """Pointwise limits for a probability, by PROC LIFETEST's CONFTYPE. There are none at 0 and 1."""
-    half = np.where((p > 0) & (p < 1), special.t_quantile((1 + level) / 2) * se, np.nan) * np.array([[-1], [1]])
+    half = np.where((p > 0) & (p < 1), distributions.t_quantile((1 + level) / 2) * se, np.nan) * np.array([[-1], [1]])
     match transform:
         case "log-log":
             ends = p ** np.exp(half / (p * np.log(p)))

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sdtm2adam.files.layout import WHERE
-from sdtm2adam.problems import Invalid, nearest, suggest
-from tlf.options import Options
+from sdtm2adam.formats.read_options import WHERE
+from sdtm2adam.runtime.problems import Invalid, nearest, suggest
+from tlf.model.options import Options
 from tlf.statistics import geometric, imputation, subgroups
-from tlf.statistics.findings import ALL, ChiSquare, Effect, Estimate, Finding, For, NotEstimable, estimates
+from tlf.statistics.estimates import ALL, ChiSquare, Effect, Estimate, Finding, For, NotEstimable, estimates
 from tlf.statistics.method import AnalysisOptions, Method, pairs
 from tlf.statistics.sample import Column, Sample, variables
 from tlf.statistics.sequential import adjusted_effects

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from sdtm2adam.files.write import as_text
-from sdtm2adam.problems import Invalid, suggest
-from tlf.options import Listed, Options
+from sdtm2adam.formats.write import as_text
+from sdtm2adam.runtime.problems import Invalid, suggest
+from tlf.model.options import Listed, Options
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]

@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from sdtm2adam.problems import Invalid, counted
-from tlf.statistics import special
-from tlf.statistics.findings import Effect, Finding, estimates
+from sdtm2adam.runtime.problems import Invalid, counted
+from tlf.statistics import distributions
+from tlf.statistics.estimates import Effect, Finding, estimates
 from tlf.statistics.method import AnalysisOptions
 from tlf.statistics.sample import Floats
 
@@ -36,7 +36,7 @@ class _Paths:
 
     def above(self, information: float, z: float) -> float:
         means, sd = self._step(information)
-        return float(self.chances @ special.ndtr((means - z * math.sqrt(information)) / sd))
+        return float(self.chances @ distributions.ndtr((means - z * math.sqrt(information)) / sd))
 
     def past(self, information: float, lower: float, upper: float, following: float) -> "_Paths":
         """Simpson's rule, on a grid fine enough for this step and the next."""
@@ -66,7 +66,7 @@ def spent(spending: str, fraction: float, alpha: float) -> float:
     fraction = min(fraction, 1)
     if spending == "pocock":
         return alpha * math.log(1 + (math.e - 1) * fraction)
-    return float(2 * np.exp(special.log_ndtr(special.ndtri(alpha / 2) / math.sqrt(fraction))))
+    return float(2 * np.exp(distributions.log_ndtr(distributions.ndtri(alpha / 2) / math.sqrt(fraction))))
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Plan:
                 bound = fixed[index]
             else:
                 bound = _solved(paths, look, spent(spending, look, alpha / sides) - used)
-                bound = min(bound, -special.ndtri(floor / sides)) if floor and look < 1 else bound
+                bound = min(bound, -distributions.ndtri(floor / sides)) if floor and look < 1 else bound
             if bound >= _FAR and look >= 1:
                 raise Invalid("the interim boundaries use up all of alpha. Raise them, or alpha.")
             used += paths.above(look, bound)

@@ -7,12 +7,12 @@ from itertools import product
 
 import numpy as np
 
-from sdtm2adam.problems import Invalid
-from tlf.statistics.findings import ALL, ChiSquare, Effect, Finding, For, NotEstimable
+from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics.design_matrix import Terms
+from tlf.statistics.estimates import ALL, ChiSquare, Effect, Finding, For, NotEstimable
 from tlf.statistics.imputation import pooled
 from tlf.statistics.method import AnalysisOptions, Method
 from tlf.statistics.sample import Sample
-from tlf.statistics.terms import Terms
 
 _MOST_SOURCES = 14
 

@@ -7,9 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from tlf.options import Listed
+from tlf.model.options import Listed
 from tlf.statistics.cox import CoxModel
-from tlf.statistics.findings import ALL, Effect, Finding, For, NotEstimable, estimates
+from tlf.statistics.design_matrix import covariate_columns, described
+from tlf.statistics.estimates import ALL, Effect, Finding, For, NotEstimable, estimates
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import ComparisonOptions, StratifiedTestOptions, both, method, pairs, with_pairs
 from tlf.statistics.risk_sets import (
@@ -23,7 +24,6 @@ from tlf.statistics.risk_sets import (
     limits,
 )
 from tlf.statistics.sample import Categories, Column, Covariates, Floats, Mask, Sample
-from tlf.statistics.terms import covariate_columns, described
 
 
 class CurveOptions(TimeOptions):

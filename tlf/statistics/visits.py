@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from sdtm2adam.problems import Invalid
-from tlf.statistics.findings import Finding, For, estimates
+from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics.design_matrix import ModelOptions, Terms, covariate_columns, indicators
+from tlf.statistics.estimates import Finding, For, estimates
 from tlf.statistics.likelihood import Fit
 from tlf.statistics.method import pairs
 from tlf.statistics.sample import Category, Column, Covariates, Floats, Ints, Sample
-from tlf.statistics.terms import ModelOptions, Terms, covariate_columns, indicators
 
 
 def require_one_a_visit(sample: Sample, visit: str) -> None:

@@ -3,9 +3,9 @@ import datetime as dt
 import pyarrow as pa
 import pytest
 
-from sdtm2adam.files.dataset import Dataset
-from sdtm2adam.files.read import from_arrow
-from sdtm2adam.files.write import pieces
+from sdtm2adam.formats.dataset import Dataset
+from sdtm2adam.formats.read import from_arrow
+from sdtm2adam.formats.write import pieces
 
 
 @pytest.fixture

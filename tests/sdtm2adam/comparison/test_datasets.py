@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sdtm2adam import StudyError, compare
-from sdtm2adam.files.dataset import Attributes
+from sdtm2adam.formats.dataset import Attributes
 
 DAY = dt.date(2024, 1, 1)
 DAYS = [DAY, dt.date(2024, 2, 28), dt.date(2024, 12, 31)]

@@ -2,7 +2,7 @@ import openpyxl
 import pytest
 
 import sdtm2adam
-from sdtm2adam.workbook.sheets import read_sheets
+from sdtm2adam.workbook.reading import read_sheets
 from sdtm2adam.workbook.spec import SHEETS
 
 GOOD = {

@@ -6,9 +6,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
 from sdtm2adam.study import opened
-from sdtm2adam.workbook.output_sheets import Output
+from sdtm2adam.workbook.sheets.outputs import Output
 from tlf.figures.draw.chart import defaults
-from tlf.outputs import make_output
+from tlf.outputs.output import make_output
 
 ADSL = """
     USUBJID  ARM  SEX  AVAL  CNSR  STATUS  RESP  DAY

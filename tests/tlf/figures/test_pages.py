@@ -9,14 +9,14 @@ import pytest
 from PIL import Image
 
 import tlf
-from sdtm2adam.workbook.output_sheets import Output
+from sdtm2adam.workbook.sheets.outputs import Output
 from tlf.figures.axes import linear, logarithmic
 from tlf.figures.bars import BarsOptions
+from tlf.figures.consort import FlowOptions
 from tlf.figures.curves import SurvivalOptions
 from tlf.figures.draw import fonts
 from tlf.figures.enrolment import EnrolmentOptions
 from tlf.figures.figure import KINDS
-from tlf.figures.flow import FlowOptions
 from tlf.figures.forest import ForestOptions
 from tlf.figures.means import MeansOptions
 

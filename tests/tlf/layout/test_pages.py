@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdtm2adam.problems import Invalid
+from sdtm2adam.runtime.problems import Invalid
 from tlf.layout.decimals import align
-from tlf.layout.fonts import Font
 from tlf.layout.pages import lay_out
-from tlf.layout.style import Margins, Style
-from tlf.table import Cell, Column, Row, Table, header_rows
+from tlf.model.font_metrics import Font
+from tlf.model.style import Margins, Style
+from tlf.model.table import Cell, Column, Row, Table, header_rows
 
 
 def table(rows, kind="table", footnotes=(), columns=None):

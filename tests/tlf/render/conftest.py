@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 from PIL import Image, ImageDraw
 
-from tlf.table import Cell, Column, Row, Table, header_rows
+from tlf.model.table import Cell, Column, Row, Table, header_rows
 
 AWKWARD = "37.0 °C ± 0.5 ≥ 頭痛 Жар {a\\b} <i>&amp; t_ae_soc.py"
 PROSE = (

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import pytest
 
 import tlf
-import tlf.documents
-from tlf.layout.binding import bind, bound_pages
+import tlf.pipeline.documents
+from tlf.layout.bound_report import bind, bound_pages
 from tlf.layout.pages import lay_out
-from tlf.layout.style import Margins, Style
+from tlf.model.style import Margins, Style
+from tlf.render.bound_report import volume_bytes
 from tlf.render.chapter import part_of
 from tlf.render.docx import docx_bytes
 from tlf.render.rtf import rtf_bytes
-from tlf.render.volume import volume_bytes
 
 pytestmark = [
     pytest.mark.slow,
@@ -175,8 +175,8 @@ def converted(tmp_path_factory, hard):
     for example in EXAMPLES:
         study, sources, bound = tlf.new(folder / example, example).parent, {}, []
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(tlf.documents, "part_of", spy_on_part)
-            patch.setattr(tlf.documents, "bind", spy_on_volume)
+            patch.setattr(tlf.pipeline.documents, "part_of", spy_on_part)
+            patch.setattr(tlf.pipeline.documents, "bind", spy_on_volume)
             tlf.build(study, jobs=1)
         for id, document in bound[0].items():
             for end in ("docx", "rtf"):

@@ -5,10 +5,10 @@ from dataclasses import replace
 import docx
 
 from tlf.layout.pages import lay_out
-from tlf.layout.style import Style
+from tlf.model.style import Style
+from tlf.model.table import Cell, Column, Row, Table
 from tlf.render.docx import docx_bytes
 from tlf.render.rtf import escape
-from tlf.table import Cell, Column, Row, Table
 
 AWKWARD = "37.0 °C ± 0.5 ≥ 頭痛 Жар {a\\b} <i>&amp; t_ae_soc.py"
 TABLE = Table(

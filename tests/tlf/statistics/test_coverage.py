@@ -11,7 +11,7 @@ from pytest import approx
 from scipy import stats
 from scipy.special import expit
 
-from tlf.statistics.findings import Effect
+from tlf.statistics.estimates import Effect
 from tlf.statistics.imputation import completed, rubin
 from tlf.statistics.method import find
 from tlf.statistics.run import run

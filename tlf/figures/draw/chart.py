@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, is_dataclass
 from typing import TYPE_CHECKING, Literal, Protocol
 
-from sdtm2adam.problems import Invalid
+from sdtm2adam.runtime.problems import Invalid
 from tlf.figures.draw.fonts import families
-from tlf.layout.style import SMALLEST_FONT
+from tlf.model.style import SMALLEST_FONT
 
 if TYPE_CHECKING:
     from tlf.figures.draw.canvas import Canvas

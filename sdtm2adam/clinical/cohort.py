@@ -1,0 +1,59 @@
+"""Values that place a record among all the others: quantile groups, and scores from a fitted model."""
+
+from sdtm2adam.clinical.registry import Nodes, Scope, helper
+from sdtm2adam.expressions.parser import template
+from sdtm2adam.expressions.rounding import round_half_away
+from sdtm2adam.expressions.tree import Call, Mapped, Node, Order, Window, call, constant
+from sdtm2adam.runtime.problems import Invalid
+
+RISK_SCORE = "_risk_score"
+_TRUE = constant(True)
+_NAMES = {2: "Half", 3: "Tertile", 4: "Quartile", 5: "Quintile", 10: "Decile"}
+
+
+def _met(condition: Node) -> Node:
+    return call("coalesce", call("as condition", condition), constant(False))
+
+
+@helper
+def quantile_group(_: Scope, value: Node, groups: int, *, among: Node = _TRUE, by: Nodes = ()) -> Node:
+    """Cut at SAS's default percentiles, each of which belongs to the group below it. Unlike ntile(), it keeps ties."""
+    if groups < 2:
+        raise Invalid("quantile_group() needs 2 groups or more.")
+    number = call("_number", value)
+    counted = call("and", _met(among), call("is not null", number))
+    return template(
+        "case when counted then 1 + floor(groups * (place - 1) / size) end",
+        counted=counted,
+        groups=constant(groups),
+        place=Call("rank", over=Window((*by, counted), (Order(number),))),
+        size=Call("count", (counted,), over=Window((*by, counted))),
+    )
+
+
+@helper
+def quantile_label(
+    scope: Scope, value: Node, groups: int, *, decimals: int = 0, among: Node = _TRUE, by: Nodes = ()
+) -> Node:
+    """Such as `Quartile 2 (50 to 59)`, with the lowest and highest values in the group."""
+    if not 0 <= decimals <= 10:
+        raise Invalid("quantile_label(): decimals must be from 0 to 10.")
+    group = quantile_group(scope, value, groups, among=among, by=by)
+    ends = (Call(end, (call("_number", value),), over=Window((*by, group))) for end in ("min", "max"))
+
+    def label(number: str, *limits: str) -> str:
+        if not number:
+            return ""
+        shown = dict.fromkeys(f"{round_half_away(float(limit), decimals):.{decimals}f}" for limit in limits)
+        # With a leading zero, the alphabet orders ten groups too.
+        return f"{_NAMES.get(groups, 'Group')} {number.zfill(len(str(groups)))} ({' to '.join(shown)})"
+
+    return Mapped(label, (group, *ends))
+
+
+@helper
+def risk_score(_: Scope, outcome: Node, predictors: Nodes, *, among: Node = _TRUE, shrink: bool = False) -> Node:
+    """A window over all records, which the engine computes itself: see derive/evaluate/risk_score.py."""
+    if not predictors:
+        raise Invalid("risk_score() needs a predictor: risk_score(OUTCOME, [AGE, SEX]).")
+    return Call(RISK_SCORE, (call("_number", outcome), _met(among), constant(shrink), *predictors), over=Window())

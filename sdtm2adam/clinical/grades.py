@@ -1,0 +1,299 @@
+"""Toxicity grades, from the criteria on the Grades sheet.
+
+A record with a missing input is graded with each value of it that could matter. It has a grade if all agree.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+from itertools import product
+
+from sdtm2adam.clinical.flags import criterion
+from sdtm2adam.clinical.registry import Scope, helper
+from sdtm2adam.expressions.parser import template
+from sdtm2adam.expressions.tree import Mapped, Node, Objection, call, constant
+from sdtm2adam.runtime.problems import Invalid, some, suggest
+from sdtm2adam.workbook.sheets.grades import YEAR, Criteria, Direction, Grade, Limit, Step, criteria_of
+from sdtm2adam.workbook.spec import grouped
+
+# The grades that a record can reach, from the highest, each with the signs and bounds that must all hold.
+Ladder = tuple[tuple[str, tuple[tuple[str, float], ...]], ...]
+
+_FALSE, _NOTHING = constant(False), constant(None)
+_MOST_PREPARED = 20_000
+_EXTREMES = (0.0, 1e15)
+_TOLERANCE = 1e-11  # relative: 1.5 x 0.7 is 1.0499999999999998 in binary
+_YES_NO = {"Y": True, "YES": True, "N": False, "NO": False}
+_ANSWERS = {
+    "after_baseline": _YES_NO,
+    "fasting": _YES_NO,
+    "symptomatic": _YES_NO,
+    "sex": {"M": True, "MALE": True, "F": False, "FEMALE": False},
+}
+_RANGES = {"L": "low", "LOW": "low", "N": "normal", "NORMAL": "normal", "H": "high", "HIGH": "high"}
+_EXAMPLES = {
+    "unit": "LBSTRESU",
+    "lower": "ANRLO",
+    "upper": "ANRHI",
+    "baseline": "BASE",
+    "after_baseline": "ADT > the baseline's date",
+    "sex": "ADSL.SEX",
+    "age": "ADSL.AGE",
+    "fasting": "LBFAST",
+}
+
+_PREFIXES = {"": 0, "d": -1, "m": -3, "u": -6, "mc": -6, "n": -9, "p": -12}
+_COUNTS = {"": 0, "1": 0, "k": 3, "thou": 3, "thousand": 3, "gi": 9, "giga": 9}
+_SUPERSCRIPTS = "[⁰¹²³⁴-⁹]+"
+
+
+@helper
+def toxicity_term(scope: Scope, test: Node, scale: str, direction: Direction) -> Node:
+    terms = {code: criteria.term for code, criteria in _criteria(scope, scale, direction).items()}
+    return Mapped(lambda code: terms.get(code.upper(), ""), (test,))
+
+
+@helper
+def toxicity_criterion(scope: Scope, test: Node, scale: str, direction: Direction, grade: int) -> Node:
+    def worded(row: Grade) -> str:
+        units = [unit for unit in row.units[:1] if unit.lower() != "any"]
+        return " ".join([row.criterion, *units]) + f" if {row.condition}" * bool(row.condition)
+
+    texts = {}
+    for code, criteria in _criteria(scope, scale, direction).items():
+        rows = (step.row for steps in criteria.by_unit.values() for step in steps if step.row.grade == grade)
+        texts[code] = "; ".join(dict.fromkeys(map(worded, rows)))
+    return Mapped(lambda code: texts.get(code.upper(), ""), (test,))
+
+
+@helper
+def toxicity_grade(
+    scope: Scope,
+    value: Node,
+    test: Node,
+    scale: str,
+    direction: Direction,
+    *,
+    unit: Node | None = None,
+    lower: Node | None = None,
+    upper: Node | None = None,
+    baseline: Node | None = None,
+    after_baseline: Node | None = None,
+    baseline_range: Node = _NOTHING,
+    sex: Node | None = None,
+    age: Node | None = None,
+    age_days: Node | None = None,
+    fasting: Node | None = None,
+    symptomatic: Node = _FALSE,
+) -> Node:
+    numbers = {"lower": lower, "upper": upper, "baseline": baseline, "age": age, "age_days": age_days}
+    conditions = {"after_baseline": after_baseline, "symptomatic": symptomatic}
+    texts = {"unit": unit, "baseline_range": baseline_range, "sex": sex, "fasting": fasting}
+    given = (
+        {name: call("_number", x) for name, x in numbers.items() if x}
+        | {name: criterion(scope, x) for name, x in conditions.items() if x}
+        | {name: x for name, x in texts.items() if x}
+    )
+    graders = {code: _Grader(code, direction, found) for code, found in _criteria(scope, scale, direction).items()}
+
+    by_age = {code for code, grader in graders.items() if "age" in grader.needs}
+    # Blank for the other tests, so that far more records are alike and are graded together.
+    for name in given.keys() & {"age", "age_days"}:
+        given[name] = Mapped(lambda code, age: age if code in by_age else "", (call("upper", test), given[name]))
+
+    objections: dict[str, Objection] = {}
+
+    @lru_cache(maxsize=_MOST_PREPARED)
+    def prepared(code: str, *inputs: str) -> Callable[[float], str]:
+        return graders[code].prepared(dict(zip(given, inputs, strict=True)))
+
+    def grade(result: str, *context: str) -> str:
+        try:
+            return prepared(*context)(float(result)) if result else ""
+        except Objection as objection:
+            # Raised by reported(), once for each kind of fault rather than for each distinct result.
+            objections[key := f"{objection.what} {objection.complaint}"] = objection
+            return key
+
+    def reported(text: str) -> str:
+        if text in objections:
+            raise objections[text]
+        return text
+
+    # Tests without criteria stay away from Python, and from the conversion of a text result.
+    code = Mapped(lambda text: text.upper() if text.upper() in graders else "", (test,))
+    graded = Mapped(reported, (Mapped(grade, (call("_number", value), call("upper", test), *given.values())),))
+    # A conversion to a number would run the function several times, to check its text.
+    return template("case when code is not null then strpos('01234', graded) - 1 end", code=code, graded=graded)
+
+
+def _criteria(scope: Scope, names: str, direction: Direction) -> dict[str, Criteria]:
+    """Of several scales, the first that has a test in this direction grades it."""
+    scales = grouped(scope.spec.rows(Grade), lambda row: row.id)
+    found: dict[str, Criteria] = {}
+    for name in (name.strip().upper() for name in names.split("|")):
+        if name not in scales:
+            raise Invalid(f"Grades has no scale '{name}'.{suggest(name, scales) or ' Add its rows.'}")
+        found = criteria_of(scales[name], direction) | found
+    return found
+
+
+@dataclass(frozen=True)
+class _Grader:
+    test: str
+    direction: Direction
+    criteria: Criteria
+
+    @cached_property
+    def _steps(self) -> list[Step]:
+        return [step for steps in self.criteria.by_unit.values() for step in steps]
+
+    @cached_property
+    def _normal_limit(self) -> str:
+        return "upper" if self.direction == "high" else "lower"
+
+    @cached_property
+    def _birthdays(self) -> set[float]:
+        """The days of age at which the criteria change."""
+        return {day for s in self._steps for day in (s.condition.youngest, s.condition.too_old)} - {0, math.inf}
+
+    @cached_property
+    def needs(self) -> list[str]:
+        used = {limit.reference for step in self._steps for limit in step.limits}
+        used |= {fact for step in self._steps for fact in step.condition.facts}
+        used |= {"baseline", self._normal_limit} if "abnormal" in used else set()
+        used |= {"after_baseline"} if "baseline" in used else set()
+        used |= {"age"} if self._birthdays else set()
+        used |= set() if "" in self.criteria.by_unit else {"unit"}
+        return [name for name in (*_EXAMPLES, "symptomatic") if name in used]
+
+    def prepared(self, inputs: dict[str, str]) -> Callable[[float], str]:
+        """What grades the results of the records that share these inputs."""
+        scale = self.criteria.scale
+        if "age_days" in inputs:
+            inputs.setdefault("age", "")
+        if absent := [name for name in self.needs if name not in inputs]:
+            arguments = ", ".join(f"{name} := {_EXAMPLES[name]}" for name in absent)
+            raise Objection(self.test, f"needs more to be graded by {scale}. Give toxicity_grade() {arguments}.")
+        steps, factor = self._in_unit(inputs.get("unit", ""))
+        options = {name: self._options(name, inputs) for name in self.needs if name != "unit"}
+        at_baseline = _RANGES.get(inputs["baseline_range"].upper())
+        cases = (dict(zip(options, values, strict=True)) for values in product(*options.values()))
+        ladders = {self._ladder(steps, factor, case, at_baseline) for case in cases}
+        if not any(ladders):
+            covered = "; ".join(dict.fromkeys(step.row.condition for step in steps))
+            complaint = f"has no {self.direction} grade: {scale} has rows only for {covered}. Add rows if it needs one."
+            raise Objection(self.test, complaint, "warning")
+        unknown = " and ".join(name for name, values in options.items() if len(values) > 1)
+        fix = "Give age_days for an infant." if unknown == "age" and inputs["age"] else "Check the data."
+
+        def grade(value: float) -> str:
+            found, *others = {_highest(ladder, value) for ladder in ladders}
+            if others:
+                complaint = f"has no {self.direction} grade of {scale} while {unknown} is unknown. {fix}"
+                raise Objection(self.test, complaint, "warning")
+            return found
+
+        return grade
+
+    def _in_unit(self, unit: str) -> tuple[list[Step], float]:
+        """The rows for a unit, and what turns their amounts into it."""
+        by_unit = self.criteria.by_unit
+        if "" in by_unit:
+            return by_unit[""], 1
+        if not unit:
+            raise Objection(self.test, "has a result without a unit, and so no grade. Check the data.", "warning")
+        if not (match := _matching(unit, tuple(by_unit))):
+            raise Objection(
+                f'{self.test} in "{unit}"',
+                f"cannot be graded: {self.criteria.scale} has it in {some(by_unit, 6)}. Convert the result, add "
+                "rows in this unit to Grades, or pass no test code for these records.",
+            )
+        return by_unit[match[0]], match[1]
+
+    def _options(self, name: str, inputs: dict[str, str]) -> Sequence[float]:
+        """An input's value; or if it is missing, values that between them give every grade that it could."""
+        text = inputs[name]
+        if name in _ANSWERS:
+            answer = _ANSWERS[name].get(text.upper())
+            return (False, True) if answer is None else (answer,)
+        if name == "age":
+            return self._ages(text, inputs.get("age_days", ""))
+        if text:
+            return (float(text),)
+        # The rows change where the baseline crosses the normal limit.
+        other = inputs.get(self._normal_limit if name == "baseline" else "baseline")
+        return (*_EXTREMES, *(float(other) * near for near in (1 - 1e-9, 1 + 1e-9))) if other else _EXTREMES
+
+    def _ages(self, years: str, days: str) -> Sequence[float]:
+        """In days. An AGE of 0 may be a newborn's or nearly a year."""
+        first, stop = (float(years) // 1 * YEAR, (float(years) // 1 + 1) * YEAR) if years else (0, math.inf)
+        if days:
+            return (min(max(float(days), first), stop - 0.5),)
+        return (first, *(day for day in self._birthdays if first < day < stop))
+
+    def _ladder(self, steps: list[Step], factor: float, case: dict[str, float], at_baseline: str | None) -> Ladder:
+        if not case.get("after_baseline"):
+            # Against itself, an abnormal baseline would be grade 0.
+            case["abnormal"], case["baseline"] = False, math.nan
+        elif at_baseline:
+            case["abnormal"] = at_baseline == self.direction
+        elif self._normal_limit in case:
+            sign = ">" if self.direction == "high" else "<"
+            case["abnormal"] = _holds(case["baseline"], sign, case[self._normal_limit])
+
+        def bound(limit: Limit) -> tuple[str, float]:
+            return limit.sign, limit.times * case.get(limit.reference, 0) + limit.amount * factor
+
+        return tuple(
+            (str(step.row.grade), tuple(map(bound, limits)))
+            for step in sorted(steps, key=lambda step: -step.row.grade)
+            if step.condition.youngest <= case.get("age", 0) < step.condition.too_old
+            and step.condition.facts.items() <= case.items()
+            for limits in step.alternatives
+        )
+
+
+def _highest(ladder: Ladder, value: float) -> str:
+    for grade, bounds in ladder:
+        for sign, bound in bounds:
+            if not _holds(value, sign, bound):
+                break
+        else:
+            return grade
+    return "0" if ladder else ""
+
+
+def _holds(value: float, sign: str, bound: float) -> bool:
+    if math.isclose(value, bound, rel_tol=_TOLERANCE):
+        return "=" in sign
+    return value > bound if ">" in sign else value < bound
+
+
+@cache
+def _matching(unit: str, known: tuple[str, ...]) -> tuple[str, float] | None:
+    """The nearest known unit that differs only by a power of ten. Mass to moles is left to the rows."""
+    kind, power = _quantity(unit)
+    # G/L is also how 10^9/L is written, and no test is both weighed and counted.
+    readings = {kind: power} | ({"cells": 9} if (kind, power) == ("g", 0) else {})
+    steps = {name: own - readings[of] for name in known for of, own in [_quantity(name)] if of in readings}
+    nearest = min(steps, key=lambda name: abs(steps[name]), default=None)
+    return None if nearest is None else (nearest, 10.0 ** steps[nearest])
+
+
+def _quantity(unit: str) -> tuple[str, int]:
+    """What a concentration measures, and its power of ten in a litre. Any other unit is a kind of its own."""
+    text = unicodedata.normalize("NFKC", re.sub(_SUPERSCRIPTS, r"^\g<0>", unit)).lower()
+    text = re.sub(r"\s|cells?", "", text).replace("μ", "u")
+    above, _, below = re.sub(r"(mm\^?3|cumm|cmm)$", "ul", text).partition("/")
+    if below.endswith("l") and (volume := _PREFIXES.get(below[:-1])) is not None:
+        if (amount := re.fullmatch(r"(.*?)(g|mol|eq)m?", above)) and amount[1] in _PREFIXES:
+            return amount[2], _PREFIXES[amount[1]] - volume
+        if count := re.fullmatch(r"[x×*]?10(?:\^|\*\*?|e)(\d\d?)", above):
+            return "cells", int(count[1]) - volume
+        if above in _COUNTS:
+            return "cells", _COUNTS[above] - volume
+    return f"[{text}]", 0

@@ -1,0 +1,98 @@
+"""How a clinical helper is declared, and how a call of one is expanded.
+
+A helper is a Python function from the call's arguments to a tree. Its annotations say what it takes: `Node`
+is any expression, `Nodes` one or a [list], and anything else a constant of that type.
+"""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar, get_args, get_origin
+
+from sdtm2adam.expressions.functions import AGGREGATES
+from sdtm2adam.expressions.tree import Call, Constant, Node, call, rebuilt
+from sdtm2adam.runtime.problems import Invalid, suggest
+from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.workbook.spec import Spec
+
+Nodes = tuple[Node, ...]
+Helper = TypeVar("Helper", bound=Callable[..., Node])
+HELPERS: dict[str, Callable[..., Node]] = {}
+# These range over records, and so take a FILTER.
+AGGREGATING = ("auc", "days_covered", "param", "prorated")
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a helper knows of the cell that calls it."""
+
+    spec: Spec
+    codelist: str  # of the variable being derived
+    codelist_of: Callable[[Node], str]  # of a variable that is passed
+
+    def terms(self, helper: str, name: str) -> list[Term]:
+        if not name:
+            raise Invalid(f"{helper}() needs a codelist. Fill in Codelist, or name it: {helper}(X, 'ID').")
+        return self.spec.codelist(name)
+
+
+def helper(function: Helper) -> Helper:
+    HELPERS[function.__name__.rstrip("_")] = function
+    return function
+
+
+def expand(node: Call, scope: Scope) -> Node:
+    function = HELPERS[node.name]
+    signature = inspect.signature(function)
+    parameters = dict(list(signature.parameters.items())[1:])
+    named = dict(node.named)
+    for name in named:
+        if name not in parameters:
+            raise Invalid(f"{node.name}() has no argument {name}.{suggest(name, parameters)}")
+    if len(named) < len(node.named):
+        raise Invalid(f"{node.name}() is given an argument twice. Remove one.")
+    try:
+        bound = signature.bind(scope, *node.args, **named)
+    except TypeError as error:
+        raise Invalid(f"{node.name}(): {error}. Write {usage(node.name)}, with := after a name.") from None
+    for name, parameter in parameters.items():
+        if name in bound.arguments and parameter.kind is not parameter.VAR_POSITIONAL:
+            bound.arguments[name] = _argument(bound.arguments[name], parameter, node.name)
+    expanded = function(*bound.args, **bound.kwargs)
+    if node.filter:  # of a helper that aggregates
+        return _filtered(expanded, node.filter)
+    return expanded
+
+
+def _filtered(node: Node, condition: Node) -> Node:
+    if isinstance(node, Call) and node.name in AGGREGATES and not node.over:
+        return replace(node, filter=call("and", condition, *filter(None, [node.filter])))
+    return rebuilt(node, lambda child: _filtered(child, condition))
+
+
+def usage(name: str) -> str:
+    parameters = list(inspect.signature(HELPERS[name]).parameters.values())[1:]
+    words = (
+        p.name + (" := ..." if p.kind is p.KEYWORD_ONLY else ", ..." if p.kind is p.VAR_POSITIONAL else "")
+        for p in parameters
+    )
+    return f"{name}({', '.join(words)})"
+
+
+def _argument(node: Node, parameter: inspect.Parameter, helper_name: str) -> object:
+    wanted = parameter.annotation
+    if wanted == Nodes:
+        return node.args if isinstance(node, Call) and node.name == "[]" else (node,)
+    if wanted in (Node, Node | None):
+        return node
+    value = node.value if isinstance(node, Constant) else None
+    if get_origin(wanted) is Literal:
+        for choice in get_args(wanted):
+            if choice.lower() == str(value).lower():
+                return choice
+        expected = " or ".join(f"'{choice}'" for choice in get_args(wanted))
+    elif value is not None and type(value) in (wanted, *get_args(wanted)):
+        return value
+    else:
+        expected = {str: "text in single quotes", bool: "true or false"}.get(wanted, "a whole number")
+    raise Invalid(f"{helper_name}(): {parameter.name} must be {expected}.")

@@ -1,0 +1,35 @@
+"""What the Events sheet chose for a record of a time-to-event dataset."""
+
+from sdtm2adam.clinical.dates import TimeUnit, duration
+from sdtm2adam.clinical.registry import HELPERS, Scope, helper
+from sdtm2adam.expressions.parser import template
+from sdtm2adam.expressions.tree import Mapped, Node, Objection, Own
+
+EVENT = "@event"
+FIELDS = ("date", "censor", "status", "description", "dataset", "variable", "seq")
+
+
+def _register(field: str) -> None:
+    HELPERS[f"event_{field}"] = lambda _: Own(f"{EVENT}.{field}")
+
+
+for _field in FIELDS:
+    _register(_field)
+
+
+@helper
+def event_time(scope: Scope, start: Node, unit: TimeUnit = "days", *, inclusive: bool = True) -> Node:
+    date = Own(f"{EVENT}.date")
+    return template(
+        "case when _date(a) is null and b is not null then _number(reported) else length end",
+        a=start,
+        b=date,
+        reported=Mapped(_no_start, (date,)),
+        length=duration(scope, start, date, unit, inclusive=inclusive),
+    )
+
+
+def _no_start(_: str) -> str:
+    raise Objection(
+        "an event or censoring date", "has no start date, so its time is missing. Check the subject.", "warning"
+    )

@@ -1,0 +1,119 @@
+"""Conversions, rounding, units and what a record knows about itself."""
+
+import re
+from collections.abc import Callable
+
+from sdtm2adam.clinical.registry import Scope, helper
+from sdtm2adam.expressions.parser import template
+from sdtm2adam.expressions.tree import Call, Constant, Mapped, Name, Node, Objection, Order, Own, Window, call, constant
+from sdtm2adam.formats.read_options import WHERE
+from sdtm2adam.runtime.problems import Invalid
+from sdtm2adam.workbook.sheets.rules import Unit
+from sdtm2adam.workbook.spec import grouped
+
+BLOCK, CONTENT = "@block", "@content"
+REPEATED = "@repeated"  # true for a record that shows an earlier result again: carried forward, or the last
+SUBJECT = Name(("USUBJID",))
+_ZERO = constant(0)
+
+
+@helper
+def study_id(scope: Scope) -> Node:
+    return constant(scope.spec.settings.name)
+
+
+@helper
+def block(_: Scope) -> Node:
+    return Own(BLOCK)
+
+
+@helper
+def seq(_: Scope, *keys: Node) -> Node:
+    """--SEQ. Records that tie on the keys are ordered by the content of their source rows."""
+    order = tuple(Order(key) for key in (*keys, Own(CONTENT)))
+    return Call("row_number", over=Window((SUBJECT,), order))
+
+
+@helper
+def to_text(_: Scope, value: Node) -> Node:
+    return call("_text", value)
+
+
+@helper
+def to_number(_: Scope, value: Node) -> Node:
+    return call("_number", value)
+
+
+@helper
+def number_or_missing(_: Scope, value: Node) -> Node:
+    """--STRESN: a result such as <0.5 or POSITIVE has no number."""
+    return _number_or(value, _text_result)
+
+
+def _number_or(value: Node, otherwise: Callable[[str], str]) -> Node:
+    other = Mapped(otherwise, (value,))
+    return template("case when _is_number(x) then _number(x) else _number(other) end", x=value, other=other)
+
+
+def _text_result(text: str) -> str:
+    """A number that was only typed another way must not pass for a text result."""
+    if re.fullmatch(r"[-+−–]? ?\d[\d ,.'’]*", " ".join(text.split())):
+        fix = f"For a decimal comma say decimal=comma {WHERE}; a thousands mark can be dropped with replace()."
+        raise Objection(f'"{text}"', f"is a number in another notation. {fix}")
+    return ""
+
+
+def _text_measurement(text: str) -> str:
+    if text and not _text_result(text) and not text.startswith(("<", ">", "≤", "≥")):
+        raise Objection(
+            f'"{text}"',
+            "is no number, so it has no standard value. Check it, or pass number_or_missing(X) if that is meant.",
+            "warning",
+        )
+    return ""
+
+
+@helper
+def round_(_: Scope, value: Node, decimals: Node = _ZERO) -> Node:
+    if isinstance(decimals, Constant) and isinstance(decimals.value, float):
+        raise Invalid("round() takes decimal places, not SAS's rounding unit: round(x, 1) for tenths.")
+    return call("_round", value, decimals)
+
+
+@helper
+def standard_unit(scope: Scope, unit: Node, test: Node) -> Node:
+    return _from_units(scope, unit, test, "standard")
+
+
+@helper
+def standard_value(scope: Scope, result: Node, unit: Node, test: Node) -> Node:
+    offset, factor, decimals = (
+        call("_number", _from_units(scope, unit, test, field)) for field in ("offset", "factor", "decimals")
+    )
+    number = _number_or(result, _text_measurement)
+    converted = template("(x + shift) * factor", x=number, shift=offset, factor=factor)
+    return template(
+        "case when x is not null then coalesce(_round(converted, decimals), converted) end",
+        x=number,
+        converted=converted,
+        decimals=decimals,
+    )
+
+
+def _from_units(scope: Scope, unit: Node, test: Node, field: str) -> Node:
+    by_test = grouped(scope.spec.rows(Unit), lambda row: row.test)
+
+    def find(unit: str, test: str) -> str:
+        # Letter case is kept: mU/L and MU/L are a billion times apart.
+        rows = by_test.get(test, by_test.get("", []))
+        if row := next((row for row in rows if unit and row.collected == unit), None):
+            values = {"standard": row.standard, "offset": row.offset, "factor": row.factor or 1}
+            return str({**values, "decimals": "" if row.decimals is None else row.decimals}[field])
+        if any(row.standard == unit for row in rows) or (not unit and test not in by_test):
+            return {"standard": unit, "offset": "0", "factor": "1", "decimals": ""}[field]
+        if not unit and field == "standard":
+            return ""
+        what = f'unit "{unit}" of {test}' if unit else f"a result of {test} without a unit"
+        raise Objection(what, "has no row on the Units sheet. Add one with its factor, or correct the unit.")
+
+    return Mapped(find, (unit, test))

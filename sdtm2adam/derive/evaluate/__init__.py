@@ -1,0 +1,1 @@
+"""From an expression's tree to its values."""

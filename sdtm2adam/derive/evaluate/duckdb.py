@@ -1,0 +1,224 @@
+"""A DuckDB connection that can reach nothing but the columns handed to it, and call back into helpers."""
+
+import os
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sdtm2adam.derive.columns.column import Codes, Rows, is_many
+from sdtm2adam.derive.columns.frame import Frame
+from sdtm2adam.derive.columns.spill import Memory
+from sdtm2adam.expressions.conversions import SQL_TYPES, Type
+from sdtm2adam.expressions.limits import LONGEST_TEXT, REFUSED
+from sdtm2adam.expressions.tree import Node, Objection, identifier
+from sdtm2adam.runtime.problems import Invalid, Severity, StudyError
+
+SEPARATOR = "\x1f"
+_CONFIG: dict[str, str | bool | int | float | list[str]] = {
+    "enable_external_access": False,
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+    "temp_directory": "",  # or it spills subjects' data into .tmp, wherever the command was started
+}
+PATIENCE = "SDTM2ADAM_EXPRESSION_SECONDS"
+_SECONDS, _SECONDS_PER_MILLION = 60, 300
+_RUNAWAY = "An aggregate that depends on the current record pairs it with each of the subject's records"
+_TYPES: dict[str, Type] = {sql.lower(): name for name, sql in SQL_TYPES.items()} | {"null": "missing"}
+
+
+_MOST_SPILLED = 20  # times its memory, so that a runaway query does not fill the disk
+_MOST_REMEMBERED = 200_000
+Complaint = tuple[str, str, Severity]  # an objection's what, complaint and severity
+
+
+@dataclass
+class Callback:
+    """A Python function in a query, and the records that it objected to."""
+
+    function: Callable[..., str]
+    about: Node
+    frame: Frame
+    ranged: bool = False  # the records are those that an aggregate ranges over
+    objected: dict[Complaint, list[Rows]] = field(default_factory=lambda: defaultdict(list))
+    _results: dict[str, tuple[str | None, Complaint | None]] = field(default_factory=dict)
+
+    def apply(self, packed: str) -> tuple[str | None, Complaint | None]:
+        if (result := self._results.get(packed)) is None:
+            try:
+                result = self.function(*packed.split(SEPARATOR)) or None, None
+            except Objection as objection:
+                result = objection.result or None, (objection.what, objection.complaint, objection.severity)
+            if len(self._results) >= _MOST_REMEMBERED:
+                self._results.clear()
+            self._results[packed] = result
+        return result
+
+    def spread(self, which: Codes, rows: Rows) -> None:
+        """It ran on combinations of values, and each of `rows` has combination `which`."""
+        if not self.objected:
+            return
+        numbers = np.full(int(which.max()) + 1, -1, np.int32)
+        for number, parts in enumerate(self.objected.values()):
+            numbers[np.concatenate(parts)] = number
+        for complaint, places in zip(self.objected, _by_number(numbers[which]), strict=True):
+            self.objected[complaint] = [rows[places]]
+
+
+def _by_number(numbers: Codes) -> list[Rows]:
+    """The places of each number that occurs, from the lowest, except -1."""
+    places = np.flatnonzero(numbers >= 0)
+    places = places[np.argsort(numbers[places], kind="stable")]
+    return np.split(places, np.flatnonzero(np.diff(numbers[places])) + 1)
+
+
+class Database:
+    """It connects when it is first asked, and so again after `close`."""
+
+    def __init__(self, memory: Memory | None = None) -> None:
+        self._memory = memory or Memory()
+        self._open: duckdb.DuckDBPyConnection | None = None
+        self.callbacks: list[Callback] = []
+
+    @property
+    def _connection(self) -> duckdb.DuckDBPyConnection:
+        if self._open:
+            return self._open
+        config = {**_CONFIG, "memory_limit": f"{self._memory.for_queries}B"}
+        if self._memory.folder:
+            config["temp_directory"] = str(self._memory.folder.absolute() / f"queries-{os.getpid()}-{id(self)}")
+            config["max_temp_directory_size"] = f"{_MOST_SPILLED * self._memory.for_queries}B"
+        connection = duckdb.connect(config=config)
+        # In a notebook or at Python's prompt it would draw its own bar. That is no option of connect().
+        connection.execute(
+            "SET enable_progress_bar = false; SET allowed_configs = ['max_execution_time']; "
+            "SET lock_configuration = true"
+        )
+        # With side effects, it runs only on the records that reach it, so a CASE can keep values from it.
+        connection.create_function(  # type: ignore[call-overload]
+            "_python",
+            self._python,
+            ["INTEGER", "BIGINT", "VARCHAR"],
+            "VARCHAR",
+            type="arrow",
+            null_handling="special",
+            side_effects=True,
+        )
+        self._open = connection
+        return connection
+
+    def close(self) -> None:
+        if self._open:
+            self._open.close()
+        self._open = None
+
+    def call_sql(self, callback: Callback, row: str, texts: tuple[str, ...]) -> str:
+        self.callbacks.append(callback)
+        packed = " || chr(31) || ".join(f"coalesce(replace({text}, chr(31), ' '), '')" for text in texts)
+        return f"_python({len(self.callbacks) - 1}, {row}, {packed})"
+
+    def _python(self, which: pa.ChunkedArray, rows: pa.ChunkedArray, packed: pa.ChunkedArray) -> pa.Array:
+        callback, coded = self.callbacks[which[0].as_py()], packed.combine_chunks().dictionary_encode()
+        texts, complaints = zip(*map(callback.apply, coded.dictionary.to_pylist()), strict=True)
+        if any(complaints):
+            numbers = {one: number for number, one in enumerate(dict.fromkeys(filter(None, complaints)))}
+            found = np.array([numbers[one] if one else -1 for one in complaints])[np.asarray(coded.indices)]
+            records = np.asarray(rows)
+            for complaint, places in zip(numbers, _by_number(found), strict=True):
+                callback.objected[complaint].append(records[places])
+        return pa.array(texts, pa.string()).take(coded.indices)
+
+    def query(self, sql: str, **tables: pa.Table) -> pa.Table:
+        records = sum(table.num_rows for table in tables.values())
+        seconds = seconds_allowed(records)
+        try:
+            result = self._fetch(sql, tables, seconds, is_many(records))
+        # While Arrow fetches the result, it is Arrow that raises DuckDB's errors.
+        except (duckdb.Error, OSError) as error:
+            if "maximum execution time" not in str(error):
+                raise _explained(error) from None
+            raise Invalid(
+                f"the expression was stopped after {seconds:,.0f} seconds. {_RUNAWAY}: use a window instead, "
+                f"or allow more with {PATIENCE}."
+            ) from None
+        for column in result.columns:
+            _check_range(column)
+        return result
+
+    def _fetch(self, sql: str, tables: dict[str, pa.Table], seconds: float, large: bool) -> pa.Table:
+        connection = self._connection
+        try:
+            for name, table in tables.items():
+                connection.register(name, table)
+            connection.execute(f"SET max_execution_time = {max(round(seconds * 1000), 1)}")
+            if large:
+                return connection.sql(sql).to_arrow_table()
+            # sql() binds a query twice, which for few records costs more than the copy of which execute() warns.
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                return connection.execute(sql).to_arrow_table()
+        finally:
+            connection.execute("RESET max_execution_time")
+            for name in tables:
+                connection.unregister(name)
+
+    def type_of(self, sql: str, columns: dict[str, Type]) -> Type:
+        typed = [f"CAST(NULL AS {SQL_TYPES[t]}) AS {identifier(name)}" for name, t in columns.items()]
+        empty = ", ".join([*typed, "0 AS _row", "0 AS _other_row"])
+        try:
+            (found,) = self._connection.sql(f"SELECT {sql} FROM (SELECT {empty})").types
+        except duckdb.Error as error:
+            raise _explained(error) from None
+        return _TYPES.get(found.id.strip('"'), "number")
+
+
+def _check_range(column: pa.ChunkedArray) -> None:
+    if column.type == pa.string() and (pc.max(pc.binary_length(column)).as_py() or 0) > LONGEST_TEXT:
+        raise Invalid(f"the expression makes a text of more than {LONGEST_TEXT:,} bytes. Cut it with left().")
+    if pa.types.is_date(column.type) or pa.types.is_timestamp(column.type):
+        try:
+            pc.min_max(column).as_py()
+        except OverflowError:
+            raise Invalid(
+                "the expression makes a date outside the years 1 to 9999. Check the number that is added: a date "
+                "counts days, and a datetime seconds."
+            ) from None
+
+
+def seconds_allowed(records: int) -> float:
+    """For one query. Whoever runs the build may change it, and a workbook may not."""
+    if not (stated := os.environ.get(PATIENCE)):
+        return _SECONDS + _SECONDS_PER_MILLION * records / 1e6
+    if not re.fullmatch(r"\d{1,9}(\.\d+)?", stated, re.ASCII) or not float(stated):
+        raise StudyError.at(PATIENCE, f'"{stated}" is not a number of seconds above 0. Correct it, or unset it.')
+    return float(stated)
+
+
+def _lacks_memory(error: Exception) -> bool:
+    return isinstance(error, duckdb.OutOfMemoryException) or str(error).startswith("Out of Memory Error")
+
+
+def _explained(error: Exception) -> Invalid:
+    if isinstance(error, duckdb.InterruptException):
+        raise KeyboardInterrupt from None
+    text = re.sub(r"^[\w ]+ Error: ", "", str(error).splitlines()[0])
+    if text.startswith(REFUSED):
+        return Invalid(text.removeprefix(REFUSED))
+    if _lacks_memory(error):
+        return Invalid(
+            f"the expression needs more memory than there is. {_RUNAWAY}: use a window instead, "
+            "or allow more with --memory."
+        )
+    text = re.sub(r"\W*(You might need to add|an explicit cast).*", "", text)
+    for sql, word in {"VARCHAR": "text", "STRING_LITERAL": "text", "DOUBLE|INTEGER(_LITERAL)?": "number"}.items():
+        text = re.sub(rf"\b({sql})\b", word, text)
+    return Invalid(
+        f"the expression cannot be run: {text.rstrip('.')}. "
+        "Check its values' types; to_text(), to_number() and to_date() convert."
+    )

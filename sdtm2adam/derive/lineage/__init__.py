@@ -1,0 +1,1 @@
+"""From a record back to its source rows."""

@@ -1,0 +1,1 @@
+"""The steps that make a dataset's records and variables."""

@@ -1,0 +1,61 @@
+"""A dataset as the bytes of an XPT, CSV, Parquet or Dataset-JSON file."""
+
+import datetime as dt
+import io
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from sdtm2adam.formats import csv_cells, dataset_json, dataset_json_writing, xpt_writing
+from sdtm2adam.formats.dataset import ARROW_TYPES, Dataset, kind_of
+from sdtm2adam.formats.dictionary_arrays import slices
+from sdtm2adam.runtime.problems import Invalid
+
+_BATCH = 50_000
+
+
+def pieces(dataset: Dataset, ending: str, created: dt.datetime) -> Iterable[bytes | memoryview]:
+    match ending.lower():
+        case ".xpt":
+            return xpt_writing.pieces(dataset, created)
+        case ".csv":
+            return _csv(dataset.table)
+        case ".parquet":
+            return [_parquet(dataset)]
+        case form if form in dataset_json.ENDINGS:
+            return dataset_json_writing.pieces(dataset, form, created)
+    raise Invalid(f"a dataset cannot be written as '{ending}'. Use .xpt, .csv, .parquet, .json, .ndjson or .dsjc.")
+
+
+def as_text(value: object) -> str:
+    """A value in full: ISO 8601 for dates and times, no decimals on a whole number, blank for missing."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    return value.isoformat() if isinstance(value, dt.date | dt.time) else str(value)
+
+
+def _csv(table: pa.Table) -> Iterator[bytes]:
+    yield csv_cells.csv_bytes([table.column_names])
+    for columns in slices(table, _BATCH):
+        yield csv_cells.csv_bytes(zip(*(map(as_text, column.to_pylist()) for column in columns), strict=True))
+
+
+def _parquet(dataset: Dataset) -> bytes:
+    import pyarrow.parquet as pq
+
+    def metadata(stated: Mapping[str, Any], **own: object) -> dict[str, str]:
+        own[dataset_json.IN_PARQUET] = stated and json.dumps(stated)
+        return {key: str(value) for key, value in own.items() if value}
+
+    fields = [
+        pa.field(name, ARROW_TYPES[kind_of(column)], metadata=metadata(**vars(dataset.attributes_of(name))))
+        for name, column in zip(dataset.table.column_names, dataset.table.columns, strict=True)
+    ]
+    schema = pa.schema(fields, metadata(dataset.stated, label=dataset.label, keys=",".join(dataset.keys)))
+    file = io.BytesIO()
+    pq.write_table(dataset.table.cast(schema), file)
+    return file.getvalue()

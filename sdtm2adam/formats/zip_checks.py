@@ -1,0 +1,58 @@
+"""The checks that an XLSX or a DOCX file passes before any of it is unpacked into memory."""
+
+import io
+import zipfile
+import zlib
+from contextlib import suppress
+from copy import copy
+from functools import partial
+from typing import IO
+from xml.parsers import expat
+
+from sdtm2adam.formats import limits
+from sdtm2adam.runtime.problems import Invalid
+
+ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError)
+_PIECE = 1 << 20
+
+
+def checked_archive(data: bytes, program: str) -> zipfile.ZipFile:
+    """One whose entries are within the limit, and no larger than they state. A broken one raises one of ZIP_FAULTS."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    entries, fix = archive.infolist(), f"Ask for another copy, or save it again in {program}."
+    if sum(entry.file_size for entry in entries) > limits.most_unpacked(len(data)):
+        raise limits.too_packed(len(data))
+    # Office knows no other method, and zipfile cannot unpack bzip2 or LZMA a piece at a time.
+    if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
+        raise Invalid(f"is damaged: its ZIP archive is packed in a way that {program} cannot read. {fix}")
+    for entry in entries:
+        if _understated(archive, entry):
+            raise Invalid(f"is damaged: {entry.filename} is larger than its ZIP archive states. {fix}")
+    return archive
+
+
+def _understated(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bool:
+    """Asked for a whole entry, zipfile unpacks all that is there, and only then cuts it to the stated size."""
+    unbounded, size = copy(entry), 0
+    unbounded.file_size += 2 * _PIECE
+    del unbounded.CRC  # a wrong sum would raise before the size is known
+    # Any other fault is for the reader to report, if it needs this entry.
+    with suppress(*ZIP_FAULTS), archive.open(unbounded) as file:
+        while size <= entry.file_size and (piece := file.read(_PIECE)):
+            size += len(piece)
+    return size > entry.file_size
+
+
+def declares_doctype(xml: IO[bytes]) -> bool:
+    """Only a document type can declare entities, and it stands before the first element."""
+
+    def stop(declared: bool, *_: object) -> None:
+        raise StopIteration(declared)
+
+    parser = expat.ParserCreate()
+    parser.StartDoctypeDeclHandler, parser.StartElementHandler = partial(stop, True), partial(stop, False)
+    try:
+        parser.ParseFile(xml)
+    except StopIteration as stopped:
+        return bool(stopped.value)
+    return False

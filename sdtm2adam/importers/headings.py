@@ -1,0 +1,108 @@
+"""What specifications call their sheets and columns, besides Pinnacle 21's words and ours."""
+
+import re
+
+from sdtm2adam.workbook.reading import fields_by_heading, key
+from sdtm2adam.workbook.sheets.datasets import (
+    Comment,
+    DatasetRow,
+    Dictionary,
+    Method,
+    ValueLevel,
+    Variable,
+    WhereClause,
+)
+from sdtm2adam.workbook.sheets.define import AnalysisDisplay, AnalysisResult, Document, Standard
+from sdtm2adam.workbook.sheets.row import Row
+from sdtm2adam.workbook.sheets.rules import Term
+
+# These are no fields of a sheet. Their cells go to others, by what they hold.
+RULE, KEY, PARAMETER, FROM_DATASET = "rule", "key", "parameter", "from_dataset"
+
+_DATASET = "dataset name, domain, domain name, data set, member, memname, table, target dataset, target domain"
+_ITEM = {
+    "dataset": _DATASET,
+    "name": "variable name, name, var, var name, column, column name, target variable, sdtm variable, adam variable",
+    "label": "variable label, var label, variable description, column label",
+    "data_type": "variable type, var type, sas type, char/num, num/char, type (char/num)",
+    "length": "len, variable length, var length, size, sas length, max length",
+    "digits": "decimals, decimal places, sig digits",
+    "format": "display format, sas format, variable format, fmt",
+    "order": "seq, sequence, variable order, var order, order number, position, pos, varnum, no, seq. for order",
+    "mandatory": "core, required, req",
+    "codelist": "controlled terms, controlled terminology, ct, codelist name, codelist id, codes, terms, "
+    "controlled terms or format, codelist/controlled terms, controlled terms, codelist or format, "
+    "controlled terms codelist or format",
+    "origin": "origin type, variable origin",
+    "pages": "page, crf page, crf pages, acrf page, acrf pages",
+    "comment": "comments, define comment",
+    "predecessor": "source variable, source var, copied from, copy from",
+    "where": "where, where condition, condition",
+    FROM_DATASET: "source dataset, source domain",
+    RULE: "derivation, source/derivation, source/derivation/comment, derivation/comment, derivation/comments, "
+    "source/derivation/comments, algorithm, derivation rule, derivation logic, derivation algorithm, definition, rule, "
+    "computational method, computational algorithm, mapping, mapping rule, specification, programming notes, logic",
+    KEY: "key, keys, key sequence, key order, sort order, sort key",
+    PARAMETER: "parameter identifier, parameter, paramcd",
+}
+_WORDS: dict[type[Row], dict[str, str]] = {
+    Variable: _ITEM,
+    ValueLevel: _ITEM,
+    DatasetRow: {
+        "name": f"{_DATASET}, name",
+        "label": "dataset label, dataset description, domain label, title",
+        "observation_class": "dataset class, class of dataset, observation class",
+        "structure": "dataset structure, data structure",
+        "keys": "keys, key, sort order, sort keys, sorted by, key variable, key variables of dataset",
+        "reference": "is reference data",
+        "comment": "comments, documentation",
+    },
+    Term: {
+        "id": "codelist, codelist id, codelist oid, list, format, fmtname",
+        "name": "codelist name, codelist label",
+        "term": "code, coded value, code value, submission value, cdisc submission value, value, start",
+        "decode": "decode, decoded, label, meaning, translated text, code text",
+        "order": "seq, sequence, order number, sort order",
+        "list_code": "codelist code",
+        "code": "nci code, term code, c-code",
+        "data_type": "type",
+    },
+    Method: {"id": "method, method id, oid", "description": "algorithm, derivation, definition"},
+    Comment: {"id": "comment id, oid", "description": "comment, text"},
+    Document: {"href": "file, link, path"},
+    **{model: {} for model in (WhereClause, Dictionary, Standard, AnalysisDisplay, AnalysisResult)},
+}
+MODELS = tuple(_WORDS)
+# In a specification these mean something else, or nothing that could run.
+_OURS_ALONE = ("derivation", "template", "settings", "needs", "block", "review", "range")
+# A record of changes names datasets and variables too.
+ABOUT_THE_WORKBOOK = re.compile(r"history|change|revision|\blog\b|notes?\b|read ?me|instruction|cover|admin", re.I)
+
+
+def _fields(model: type[Row]) -> dict[str, str]:
+    theirs = {key(word): name for name, words in _WORDS[model].items() for word in words.split(",")}
+    ours = {heading: name for heading, name in fields_by_heading(model).items() if name not in _OURS_ALONE}
+    if model is DatasetRow:
+        del ours["domain"]  # it names the dataset, unless another column does
+    return theirs | ours
+
+
+_FIELDS = {model: _fields(model) for model in MODELS}
+
+
+def field_of(model: type[Row], heading: str) -> str:
+    plain = re.sub(r"\(.*?\)", "", heading)
+    return _FIELDS[model].get(key(heading)) or _FIELDS[model].get(key(plain), "")
+
+
+def columns_of(model: type[Row], headings: list[str]) -> dict[str, int]:
+    """Each field's column. Of two that could be one field, that with our own heading is it."""
+    found: dict[str, int] = {}
+    for place, text in enumerate(headings):
+        if name := field_of(model, text):
+            own = name in model.model_fields and key(text) == key(model.heading(name))
+            if name not in found or (own and key(headings[found[name]]) != key(text)):
+                found[name] = place
+    if model is DatasetRow and "domain" in (keys := list(map(key, headings))) and keys.index("domain") != found["name"]:
+        found["domain"] = keys.index("domain")
+    return found

@@ -1,0 +1,116 @@
+"""Makes a draft one that can be opened. What would be an error is set aside in the workbook, with a warning."""
+
+from collections.abc import Callable, Hashable
+
+from pydantic import ValidationError
+
+from sdtm2adam.importers.draft import Draft, Drafted
+from sdtm2adam.runtime.problems import suggest
+from sdtm2adam.workbook.reading import key
+from sdtm2adam.workbook.sheets.datasets import (
+    Comment,
+    DatasetRow,
+    Dictionary,
+    Method,
+    ValueLevel,
+    Variable,
+    WhereClause,
+)
+from sdtm2adam.workbook.sheets.row import Row
+from sdtm2adam.workbook.sheets.rules import Term
+
+# ODM's types that Define-XML does not use.
+_TYPES = {"string": "text", "double": "float", "uri": "text", "incompletedate": "incompleteDatetime"}
+_OF_A_VARIABLE = ("dataset", "name", "label", "data_type", "length", "digits", "format")
+
+
+def repair(draft: Draft) -> None:
+    _qualifier_names(draft)
+    for row in (draft.settings, *(row for rows in list(draft.rows.values()) for row in list(rows))):
+        _validate(row, draft)
+    _unique(draft, DatasetRow, lambda row: row["name"])
+    _unique(draft, Variable, lambda row: (row["dataset"], row["name"]))
+    _unique(draft, Term, lambda row: (row["id"].upper(), row["term"]))
+    _members(draft)
+    _references(draft)
+
+
+def _qualifier_names(draft: Draft) -> None:
+    """Pinnacle 21 leaves the variable out of a where clause that the parts of a split SUPP-- dataset share."""
+    qualifying = {row["where"] for row in draft.rows[ValueLevel] if row["name"].upper() == "QVAL"}
+    for row in draft.rows[WhereClause]:
+        if not row["variable"] and row["id"] in qualifying:
+            row["variable"] = "QNAM"
+            draft.problems.warn(row.place, "names no variable. QNAM is taken, since it is a where clause of QVAL.")
+
+
+def _validate(row: Drafted, draft: Draft) -> None:
+    model = row.model
+    row.cells = {name: text.strip() for name, text in row.cells.items() if text.strip()}
+    for name in [name for name in row.cells if name not in model.model_fields]:
+        row.own[name.capitalize()] = row.cells.pop(name)
+    for name, text in row.cells.items():
+        text = _TYPES.get(key(text), text) if name == "data_type" else text
+        row[name] = next((choice for choice in model.choices(name) if key(choice) == key(text)), text)
+    if model is Variable and row["name"] and row["data_type"] not in model.choices("data_type"):
+        if row["data_type"]:
+            draft.set_aside(row, "data_type", "is no type that is known, so text is taken.")
+        row["data_type"] = "text"
+        row.note("The specification gives no type that is known: text is a guess.")
+    try:
+        model.model_validate(row.cells)
+    except ValidationError as error:
+        for name in dict.fromkeys(str(detail["loc"][0]) for detail in error.errors()):
+            if model.model_fields[name].is_required():
+                fault = (
+                    f'"{row[name]}" cannot be its {model.heading(name)}'
+                    if row[name]
+                    else f"has no {model.heading(name)}"
+                )
+                draft.drop(row, f"{fault}.")
+                return
+            draft.set_aside(row, name, "is nothing that this cell can hold.")
+    if model in (DatasetRow, Variable, ValueLevel):
+        row.cells |= {name: row[name].upper() for name in ("dataset", "name") if row[name]}
+
+
+def _unique(draft: Draft, model: type[Row], by: Callable[[Drafted], Hashable]) -> None:
+    firsts: dict[Hashable, Drafted] = {}
+    for row in list(draft.rows[model]):
+        if (first := firsts.setdefault(by(row), row)) is not row:
+            draft.drop(row, f"repeats {first.place}.")
+
+
+def _members(draft: Draft) -> None:
+    datasets = {row["name"] for row in draft.rows[DatasetRow]}
+    for row in [row for row in (*draft.rows[Variable], *draft.rows[ValueLevel]) if row["dataset"] not in datasets]:
+        draft.drop(row, f"there is no dataset {row['dataset']}.")
+    variables = {(row["dataset"], row["name"]) for row in draft.rows[Variable]}
+    for row in list(draft.rows[ValueLevel]):
+        if not row["where"]:
+            draft.drop(row, "has no Where Clause.")
+        elif (row["dataset"], row["name"]) not in variables:
+            variables.add((row["dataset"], row["name"]))
+            parent = draft.add(Variable, row.place, **{name: row[name] for name in _OF_A_VARIABLE})
+            parent["data_type"] = parent["data_type"] or "text"
+            parent.note("The specification has only value-level rows for it. Check its type and its place.")
+    for row in draft.rows[DatasetRow]:
+        keys = row["keys"].upper().replace(",", " ").split()
+        known = [name for name in keys if (row["name"], name) in variables]
+        if known != keys and any(dataset == row["name"] for dataset, _ in variables):
+            draft.set_aside(row, "keys", f"names a variable that {row['name']} does not have.")
+            row["keys"] = ", ".join(known)
+
+
+def _references(draft: Draft) -> None:
+    sheets: dict[str, tuple[type[Row], ...]] = {
+        "codelist": (Term, Dictionary),
+        "method": (Method,),
+        "comment": (Comment,),
+    }
+    for name, models in sheets.items():
+        known = {row["id"].upper() for model in models for row in draft.rows[model]}
+        for row in (*draft.rows[Variable], *draft.rows[ValueLevel], *draft.rows[DatasetRow]):
+            if row[name] and row[name].upper() not in known:
+                hint = suggest(row[name], sorted(known))
+                draft.set_aside(row, name, f"is not on {models[0].sheet}.{hint * hint.startswith(' Did')}")

@@ -1,0 +1,160 @@
+"""`sdtm2adam import`: a study folder from a specification, a define.xml or raw extracts."""
+
+import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from sdtm2adam.formats.read import holds_dataset
+from sdtm2adam.importers.draft import Draft
+from sdtm2adam.importers.from_define import draft_from_define
+from sdtm2adam.importers.from_extracts import UNMAPPED, draft_from_extracts
+from sdtm2adam.importers.from_workbook import draft_from_workbook
+from sdtm2adam.importers.repair import repair
+from sdtm2adam.importers.review_marks import Reference, mark
+from sdtm2adam.importers.round_trip import losses
+from sdtm2adam.runtime.problems import Invalid, Problem, Problems, StudyError, placed
+from sdtm2adam.store.new_folder import staged
+from sdtm2adam.study import opened
+from sdtm2adam.submission.define.files import definitions
+from sdtm2adam.submission.define.model import Definition
+from sdtm2adam.submission.define.reading import read_define
+from sdtm2adam.workbook.reading import read_sheets
+from sdtm2adam.workbook.sheets.datasets import DatasetRow, RecordsRow, ValueLevel, Variable
+from sdtm2adam.workbook.spec import grouped
+from sdtm2adam.workbook.xlsx import xlsx_bytes
+
+WORKBOOK = "study.xlsx"
+
+
+@dataclass(frozen=True)
+class ImportedDataset:
+    """Each of its variables is in one of `running`, `waiting` and `marked`."""
+
+    name: str
+    sources: tuple[str, ...]  # none, if that is still to be said
+    running: tuple[str, ...]  # as they stand, given the source's data
+    waiting: tuple[str, ...]  # for a cell of another row
+    marked: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Imported:
+    """What `import_study` wrote, and how much of it runs."""
+
+    workbook: Path
+    datasets: tuple[ImportedDataset, ...]
+    unmapped: tuple[str, ...]  # the columns of raw extracts that no variable reads
+    warnings: tuple[Problem, ...]
+
+
+def import_study(
+    source: str | os.PathLike[str], folder: str | os.PathLike[str], *, encoding: str = "", layout: str = ""
+) -> Imported:
+    """Starts a study in a new folder from a specification (.xlsx), a define.xml or a folder of raw extracts.
+
+    `encoding` and `layout` say how to read the extracts. Raises StudyError, and then makes no folder.
+    """
+    source, folder, draft = Path(source), Path(folder), Draft(Problems())
+    if not source.exists():
+        raise StudyError.at(source, "does not exist. Check the path.")
+    draft.settings.cells |= {"encoding": encoding, "file_layout": layout}
+    names = {path.name.lower(): path for path in source.iterdir()} if source.is_dir() else {}
+    source = names.get("define.xml", source)
+    with placed(source), staged(folder) as staging:
+        if source.is_dir() and "variables.csv" not in names:
+            running = _from_extracts(source, staging, draft)
+        else:
+            running = _from_specification(source, staging, draft)
+    unmapped = tuple(f"{row[0]}: {row[1]}" for row in draft.others.get(UNMAPPED, [])[1:])
+    return Imported(folder / WORKBOOK, tuple(_tallies(draft, running)), unmapped, tuple(draft.problems))
+
+
+def _from_specification(source: Path, staging: Path, draft: Draft) -> set[Reference]:
+    given: Definition | None = None
+    if source.suffix.lower() == ".xml":
+        read = read_define(source, draft.problems)
+        draft_from_define(read, draft, str(source))
+        given = read.definition
+    elif source.is_dir() or source.suffix.lower() in (".xlsx", ".xlsm"):
+        draft_from_workbook(read_sheets(source), draft)
+    else:
+        raise Invalid("is no .xlsx workbook, no define.xml and no folder of extracts. Save an .xls file as .xlsx.")
+    if not draft.settings["name"].strip():
+        draft.settings["name"] = source.stem
+        draft.problems.warn(
+            str(source), f"names no study, so StudyName is {source.stem}. Correct it on the Study sheet."
+        )
+    repair(draft)
+    if not draft.rows[Variable]:
+        raise Invalid("describes no variable.")
+    running = mark(draft)
+    for level in {"sdtm" if draft.level(row) == "adam" else "raw" for row in draft.rows[DatasetRow]}:
+        (staging / level).mkdir()
+    (staging / WORKBOOK).write_bytes(xlsx_bytes(draft.sheets()))
+    try:
+        with opened(staging) as study:
+            study.derive()
+            before = set(study.problems)
+            written = [definition for definition, _ in definitions(study).values()]
+            draft.problems.extend(problem for problem in study.problems if problem not in before)
+        draft.problems.extend(losses(given, written, str(source)) if given and written else ())
+    except StudyError as error:
+        _to_correct(error.problems, draft)
+    return running
+
+
+def _from_extracts(source: Path, staging: Path, draft: Draft) -> set[Reference]:
+    """The proposals are tried on the data, and one that fails is marked with the reason."""
+    files = [path for path in sorted(source.iterdir()) if holds_dataset(path)]
+    draft_from_extracts(files, draft, source.resolve().name)
+    (staging / "raw").mkdir()
+    for path in files:
+        shutil.copyfile(path, staging / "raw" / path.name)
+    while True:
+        (staging / WORKBOOK).write_bytes(xlsx_bytes(draft.sheets()))
+        try:
+            with opened(staging) as study:
+                study.derive()
+                study.problems.raise_errors()
+                return {(name, variable) for name, rows in study.spec.variables.items() for variable in rows}
+        except StudyError as error:
+            if not [problem for problem in error.problems if problem.severity == "error" and _blame(problem, draft)]:
+                _to_correct(error.problems, draft)
+                return set()
+
+
+def _blame(problem: Problem, draft: Draft) -> bool:
+    """Marks the rows that an error is of: the one that it names, or else those that read the column."""
+    said = " ".join(str(problem).split())
+    rows = [row for row in draft.rows[Variable] if f"({row['dataset']}.{row['name']})" in said]
+    if column := re.match(r"raw/(.+), column (.+)", problem.place):
+        datasets = {row["dataset"] for row in draft.rows[RecordsRow] if Path(row.place).name == column[1]}
+        reading = (row for row in (*draft.rows[Variable], *draft.rows[ValueLevel]) if row["dataset"] in datasets)
+        rows += [row for row in reading if re.search(rf"\b{re.escape(column[2])}\b", row["derivation"], re.I)]
+    rows = rows or [row for row in draft.rows[RecordsRow] if f"raw/{Path(row.place).name}" in said]
+    for row in (fresh := [row for row in dict.fromkeys(rows) if not row.marked]):
+        name = "source" if row.model is RecordsRow else "derivation"
+        row.mark(name, f"It does not run on these data: {' '.join(problem.message.split())}", row[name])
+    return bool(fresh)
+
+
+def _to_correct(problems: Iterable[Problem], draft: Draft) -> None:
+    for problem in (problem for problem in problems if problem.severity == "error"):
+        draft.problems.warn(problem.place, f"this stops a build until it is corrected: {problem.message}")
+
+
+def _tallies(draft: Draft, running: set[Reference]) -> Iterator[ImportedDataset]:
+    marked = {(row["dataset"], row["name"]) for row in (*draft.rows[Variable], *draft.rows[ValueLevel]) if row.marked}
+    records = grouped(draft.rows[RecordsRow], lambda row: row["dataset"])
+    for name, rows in grouped(draft.rows[Variable], lambda row: row["dataset"]).items():
+        keys = [(name, row["name"]) for row in rows]
+        yield ImportedDataset(
+            name,
+            tuple(dict.fromkeys(row["source"] for row in records.get(name, []) if not row.marked)),
+            tuple(key[1] for key in keys if key in running),
+            tuple(key[1] for key in keys if key not in running and key not in marked),
+            tuple(key[1] for key in keys if key in marked),
+        )

@@ -1,0 +1,1 @@
+"""All writing into a study folder."""

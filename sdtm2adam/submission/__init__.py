@@ -1,0 +1,1 @@
+"""What goes beside the datasets in a submission."""

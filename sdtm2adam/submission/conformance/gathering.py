@@ -1,0 +1,103 @@
+"""Gathers what is to be checked: the datasets that a run made, the files that were made elsewhere, and terminology."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pyarrow as pa
+
+from sdtm2adam.derive.columns.frame import Frame
+from sdtm2adam.derive.inputs.inputs import Inputs, files_in
+from sdtm2adam.formats.csv_cells import tidy
+from sdtm2adam.formats.dataset import Dataset
+from sdtm2adam.formats.read import ENDINGS, read
+from sdtm2adam.runtime.problems import Problems, StudyError, some
+from sdtm2adam.submission.conformance.dataset import Checked
+from sdtm2adam.submission.conformance.rule import Submission
+from sdtm2adam.submission.conformance.terminology import Terminology, files_at
+from sdtm2adam.submission.conformance.value_levels import Coverage
+from sdtm2adam.workbook.spec import Spec, grouped
+
+LEVELS = ("sdtm", "adam")
+TERMINOLOGY = "terminology"
+
+
+@dataclass
+class Gathering:
+    folder: Path
+    spec: Spec
+    whole: bool = True
+    datasets: dict[str, Checked] = field(default_factory=dict)
+    sources: dict[str, Checked] = field(default_factory=dict)
+    unreadable: dict[str, str] = field(default_factory=dict)
+    terminology: Terminology = field(default_factory=Terminology)
+    coverage: Coverage = field(default_factory=dict)
+    paths: list[Path] = field(default_factory=list)  # the files of the folder that were read
+
+    def __post_init__(self) -> None:
+        # A file that the study does not read has not been cut off, and so would not fit the others.
+        self.whole = self.whole and not self.spec.cutoff
+
+    def add_made(self, datasets: Mapping[str, Dataset], levels: Mapping[str, str]) -> None:
+        for name, dataset in datasets.items():
+            if level := levels[name]:
+                keys = (self.spec.datasets[name].keys if name in self.spec.datasets else ()) or dataset.keys
+                self.datasets[name] = Checked(level, dataset, f"output/{level}/{name.lower()}.xpt", keys)
+
+    def add_files(self, loaded: Iterable[Frame] = (), encoding: str = "", loose: bool = False) -> None:
+        """Those in sdtm/ and adam/, and with `loose` those in the folder itself. `loaded` are not read again."""
+        frames = {frame.file: frame for frame in loaded}
+        folders = [path for path in sorted(self.folder.iterdir()) if path.is_dir() and path.name.lower() in LEVELS]
+        paths = [path for folder in folders or [self.folder] * loose for path in files_in(folder, ENDINGS)]
+        for name, (path, *others) in grouped(paths, lambda path: tidy(path.stem).upper()).items():
+            place = path.relative_to(self.folder).as_posix()
+            level = path.parent.name.lower() if folders else "adam" if name.startswith("AD") else "sdtm"
+            if name in self.datasets:
+                if name not in self.spec.records and place in frames:
+                    self.sources[name] = _checked(level, frames[place], name)
+            elif others:
+                places = some(path.relative_to(self.folder).as_posix() for path in (path, *others))
+                self.unreadable[name] = f"{places} have the same name. Keep one of them."
+            elif name not in self.spec.datasets and (self.whole or place in frames):
+                self.paths.append(path)
+                try:
+                    frame = frames.get(place) or self._frame(path, place, encoding or self.spec.settings.encoding)
+                    self.datasets[name] = _checked(level, frame, name)
+                except StudyError as error:
+                    self.unreadable[name] = str(error)
+
+    def _frame(self, path: Path, place: str, encoding: str) -> Frame:
+        return Inputs(None, Spec.empty(), Problems()).add(read(path, place, encoding, coded=True), place)
+
+    def add_terminology(self, given: Iterable[Path] = ()) -> None:
+        """The files or folders given, or else the study's own folder. Only a fault in one that was given is raised."""
+        given = list(given)
+        for path in given:
+            if not (files := files_at(path)):
+                raise StudyError.at(path, "holds no terminology. Name NCI's .txt, .xls or .odm.xml files.")
+            for file in files:
+                self.terminology.read(file, str(file))
+        own = [path for path in sorted(self.folder.iterdir()) if path.name.lower() == TERMINOLOGY and path.is_dir()]
+        for file in files_at(own[0]) if own and not given else ():
+            self.paths.append(file)
+            try:
+                self.terminology.read(file, f"{own[0].name}/{file.name}")
+            except StudyError as error:
+                self.unreadable[file.name] = str(error)
+
+    @property
+    def submission(self) -> Submission:
+        datasets = dict(sorted(self.datasets.items(), key=lambda pair: (LEVELS.index(pair[1].level), pair[0])))
+        return Submission(
+            datasets, self.spec, self.terminology, self.sources, self.unreadable, self.coverage, self.whole
+        )
+
+
+def _checked(level: str, frame: Frame, name: str) -> Checked:
+    """With the file's own variables, not those of a SUPP-- dataset that the engine has merged in."""
+    assert frame.given
+    headings = frame.given.table.column_names
+    table = pa.table({heading.upper(): frame.column(heading.upper()).compact() for heading in headings})
+    attributes = {heading.upper(): frame.given.attributes_of(heading) for heading in headings}
+    dataset = replace(frame.given, name=name, table=table, attributes=attributes)
+    return Checked(level, dataset, frame.file, [key.upper() for key in dataset.keys], frame.file_rows)

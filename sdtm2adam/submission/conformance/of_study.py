@@ -1,0 +1,26 @@
+"""Runs the conformance rules on what a study has derived, and on the files in its sdtm/ and adam/."""
+
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+
+from sdtm2adam.runtime import dependencies
+from sdtm2adam.study import Study
+from sdtm2adam.submission.conformance.assessment import Assessment, assess
+from sdtm2adam.submission.conformance.gathering import Gathering
+from sdtm2adam.submission.conformance.value_levels import coverage
+
+
+def conform(study: Study, terminology: Iterable[Path] = (), encoding: str = "") -> Assessment:
+    study.progress("Checking conformance")
+    dependencies.note(dependencies.PLACES)
+    gathering = Gathering(study.folder, study.spec, whole=study.datasets.keys() >= study.spec.datasets.keys())
+    gathering.add_terminology(terminology)
+    gathering.add_made(study.datasets, {name: study.level_of(name) for name in study.datasets})
+    gathering.add_files(map(study.engine.inputs.frame, study.datasets_read), encoding)
+    for name in study.lineage:
+        make = partial(coverage, study.engine, name, study.record_numbers, study.lineage.keys())
+        gathering.coverage |= study.made(("coverage", name), make, repr(list(study.lineage))).value
+    for path in gathering.paths:
+        dependencies.note(dependencies.FILE, path.relative_to(study.folder).as_posix())
+    return assess(gathering.submission)

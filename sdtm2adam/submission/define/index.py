@@ -1,0 +1,92 @@
+"""The parts of a Definition that others refer to: each once, with an OID of its own."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from itertools import count
+from typing import TypeVar
+
+from sdtm2adam.submission.define.model import (
+    Analysis,
+    Codelist,
+    Comment,
+    Definition,
+    Display,
+    Document,
+    Group,
+    Item,
+    Method,
+    Standard,
+    Term,
+    Where,
+)
+
+Named = Standard | Where | Codelist | Method | Comment | Document | Display | Analysis
+N = TypeVar("N", bound=Named)
+PREFIXES: dict[type, str] = {
+    Standard: "STD",
+    Where: "WC",
+    Codelist: "CL",
+    Method: "MT",
+    Comment: "COM",
+    Document: "LF",
+    Display: "RD",
+    Analysis: "AR",
+}
+
+
+class Index:
+    """Parts stand in the order in which they are first met. Two that differ and share an ID are told apart."""
+
+    def __init__(self, definition: Definition) -> None:
+        self._oids: dict[Named, str] = {}
+        self._taken = {self.leaf(group).upper() for group in definition.groups}
+        self._values: dict[tuple[str, str, int], str] = {}
+        self._seen: set[int] = set()
+        self._visit(definition.standards)
+        self._visit(definition)
+        self._taken |= {self.item(g.name, item.name).upper() for g in definition.groups for item in g.items}
+        for group in definition.groups:
+            for item in group.items:
+                for place, value in enumerate(item.values):
+                    where = self.oid(value.where[0]).removeprefix("WC.") if value.where else place + 1
+                    self._values[group.name, item.name, place] = self._free(f"IT.{group.name}.{item.name}.{where}")
+
+    def _visit(self, part: object) -> None:
+        if isinstance(part, tuple):
+            for member in part:
+                self._visit(member)
+        elif is_dataclass(part) and not isinstance(part, Term) and id(part) not in self._seen:
+            self._seen.add(id(part))
+            if isinstance(part, Named) and part not in self._oids:
+                self._oids[part] = self._free(self.wanted(part))
+            for field in fields(part):
+                self._visit(getattr(part, field.name))
+
+    def _free(self, wanted: str) -> str:
+        oid = next(o for n in count(1) if (o := wanted + f".{n}" * (n > 1)).upper() not in self._taken)
+        self._taken.add(oid.upper())
+        return oid
+
+    def all(self, kind: type[N]) -> list[N]:
+        return [part for part in self._oids if isinstance(part, kind)]
+
+    def oid(self, part: Named | None) -> str:
+        return self._oids[part] if part else ""
+
+    def values(self, group: Group, item: Item) -> Iterator[tuple[str, Item]]:
+        return ((self._values[group.name, item.name, place], value) for place, value in enumerate(item.values))
+
+    @staticmethod
+    def wanted(part: Named) -> str:
+        """A document's ID is an XML name. Other OIDs are any text."""
+        name = re.sub(r"[^\w.-]", "_", part.id, flags=re.ASCII) if isinstance(part, Document) else part.id
+        return f"{PREFIXES[type(part)]}.{name}"
+
+    @staticmethod
+    def item(dataset: str, variable: str) -> str:
+        return f"IT.{dataset}.{variable}"
+
+    @staticmethod
+    def leaf(group: Group) -> str:
+        return f"LF.{group.name}"

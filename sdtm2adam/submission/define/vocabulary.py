@@ -1,0 +1,67 @@
+"""The words that Define-XML 2.1 allows, and what specifications write for them."""
+
+from collections.abc import Iterable, Mapping
+
+from sdtm2adam.runtime.problems import Problems, suggest
+from sdtm2adam.submission.define.model import TERMINOLOGY
+from sdtm2adam.workbook.reading import key
+from sdtm2adam.workbook.sheets.define import ORIGINS
+from sdtm2adam.workbook.sheets.row import Row
+
+CLASSES = (
+    *("EVENTS", "FINDINGS", "FINDINGS ABOUT", "INTERVENTIONS", "RELATIONSHIP", "SPECIAL PURPOSE", "STUDY REFERENCE"),
+    *("TRIAL DESIGN", "ADAM OTHER", "BASIC DATA STRUCTURE", "OCCURRENCE DATA STRUCTURE", "REFERENCE DATA STRUCTURE"),
+    *("SUBJECT LEVEL ANALYSIS DATASET", "DEVICE LEVEL ANALYSIS DATASET", "MEDICAL DEVICE BASIC DATA STRUCTURE"),
+    "MEDICAL DEVICE OCCURRENCE DATA STRUCTURE",
+)
+SUBCLASSES = (
+    *("ADVERSE EVENT", "TIME-TO-EVENT", "MEDICAL DEVICE TIME-TO-EVENT", "NON-COMPARTMENTAL ANALYSIS"),
+    "POPULATION PHARMACOKINETIC ANALYSIS",
+)
+STANDARDS = (
+    *("SDTMIG", "SDTMIG-AP", "SDTMIG-MD", "SENDIG", "SENDIG-AR", "SENDIG-DART", "SENDIG-GENETOX", "BIMO"),
+    *("ADaMIG", "ADaM-OCCDSIG", "ADaMIG-MD", "ADaMIG-NCA", "ADaMIG-popPK", TERMINOLOGY),
+)
+PUBLISHING_SETS = ("SDTM", "ADaM", "SEND", "CDASH", "DEFINE-XML")
+METHOD_TYPES = ("Computation", "Imputation", "Transpose", "Other")
+CODELIST_TYPES = ("text", "integer", "float")
+# Define-XML 2.0 said in one word what 2.1 says in two.
+OLD_ORIGINS = {
+    "crf": ("Collected", "Investigator"),
+    "ecrf": ("Collected", "Investigator"),
+    "edt": ("Collected", "Vendor"),
+}
+
+_SHORT: Mapping[str, str] = {
+    "bds": "BASIC DATA STRUCTURE",
+    "occds": "OCCURRENCE DATA STRUCTURE",
+    "adsl": "SUBJECT LEVEL ANALYSIS DATASET",
+    "subjectlevel": "SUBJECT LEVEL ANALYSIS DATASET",
+    "other": "ADAM OTHER",
+    "specialpurposedomains": "SPECIAL PURPOSE",
+    "sdtm": "SDTMIG",
+    "cdiscsdtm": "SDTMIG",
+    "adam": "ADaMIG",
+    "cdiscadam": "ADaMIG",
+    "send": "SENDIG",
+}
+
+
+def spelled(text: str, words: Iterable[str]) -> str:
+    """The word that a text means, or blank."""
+    known = {key(word): word for word in words}
+    plain = key(text)
+    return known.get(plain) or known.get(f"{plain}s") or known.get(key(_SHORT.get(plain, ""))) or ""
+
+
+def origin_of(text: str) -> tuple[str, str]:
+    """Its type, or blank, and the source that the word implies."""
+    return OLD_ORIGINS.get(key(text)) or (spelled(text, ORIGINS), "")
+
+
+def word(text: str, words: tuple[str, ...], row: Row, field: str, problems: Problems) -> str:
+    """Documentation never stops a build: what the schema would refuse is left out, with a warning."""
+    if not (found := spelled(text, words)) and text:
+        message = f'Define-XML has no {row.heading(field)} "{text}", so define.xml is without it.'
+        problems.warn(row.at(field), message + suggest(text, words))
+    return found

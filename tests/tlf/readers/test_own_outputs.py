@@ -1,0 +1,59 @@
+"""What is read back must be what was laid out."""
+
+import runpy
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tlf.layout.bound_report import bind
+from tlf.layout.pages import lay_out
+from tlf.model.style import Style
+from tlf.render.bound_report import volume_bytes
+from tlf.render.docx import docx_bytes
+from tlf.render.rtf import rtf_bytes
+
+hard = runpy.run_path(str(Path(__file__).parents[1] / "render" / "conftest.py"))["hard"]
+STYLE = Style(head="S1")
+NAMES = ["long", "wide", "shift", "records", "stories", "empty"]
+
+
+def printed(table):
+    """A group's value stands once for its run of rows."""
+    above = None
+    for row in table.rows:
+        first, *others = (cell.text for cell in row.cells)
+        yield [first * (not table.columns[0].group or first != above), *others], row.indent, row.bold
+        above = first
+
+
+@pytest.mark.parametrize("spell", [docx_bytes, rtf_bytes])
+@pytest.mark.parametrize("name", NAMES)
+def test_tables_come_back(hard, read, name, spell):
+    for made, found in zip(hard[name], read(spell(lay_out(hard[name], STYLE))), strict=True):
+        assert (found.id, found.kind, found.header, found.stub) == (made.id, made.kind, made.header, made.stub)
+        assert found.titles == ("S1", *(title.strip() for title in made.titles))
+        assert found.footnotes == (*made.footnotes, "Source: ADSL, ADAE", "2000-01-01")
+        assert [([c.text for c in row.cells], row.indent, row.bold) for row in found.rows] == list(printed(made))
+        assert found.no_data == ("" if made.rows else "No data.")
+
+
+def test_the_bound_report_reads_as_its_outputs(hard, read):
+    documents = {name: lay_out(hard[name], STYLE) for name in ("shift", "figure", "empty")}
+    alone = [table for document in documents.values() for table in read(rtf_bytes(document))]
+    assert [table.kind for table in alone] == ["table", "table", "figure", "table"]
+    assert list(read(volume_bytes(bind(documents, STYLE, "Report", ["Draft"])))) == alone
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
+@pytest.mark.parametrize(("spell", "ending", "target"), [(docx_bytes, "docx", "rtf"), (rtf_bytes, "rtf", "docx")])
+def test_libreoffice_changes_nothing(hard, read, tmp_path, spell, ending, target):
+    files = {tmp_path / f"{name}.{ending}": spell(lay_out(hard[name], STYLE)) for name in NAMES}
+    for path, data in files.items():
+        path.write_bytes(data)
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    subprocess.run(["soffice", profile, "--headless", "--convert-to", target, *files], cwd=tmp_path, check=True)
+    for path, data in files.items():
+        assert read(path.with_suffix(f".{target}").read_bytes()) == read(data)

@@ -1,0 +1,58 @@
+"""The short form of a row is held to the full one, which shells use."""
+
+import pickle
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+
+from tlf.layout.bound_report import bind
+from tlf.layout.pages import lay_out
+from tlf.model.compact_rows import Line
+from tlf.model.style import Style
+from tlf.render import chapter
+from tlf.render.bound_report import volume_bytes
+from tlf.render.docx import docx_bytes
+from tlf.render.rtf import rtf_bytes
+
+
+@pytest.mark.parametrize("rules", ["groups", "grid"])
+@pytest.mark.parametrize("case", ["long", "wide", "shift", "records", "stories"])
+def test_a_line_has_the_height_and_the_markup_of_its_band(hard, case, rules):
+    document = lay_out(hard[case], Style(rules=rules))
+    lines = [band for page in document.pages for band in page.bands if not band.heading]
+    assert [line.height for line in lines] == [line.band.height for line in lines]
+    pages = (
+        replace(page, bands=tuple(band.band if isinstance(band, Line) else band for band in page.bands))
+        for page in document.pages
+    )
+    in_full = replace(document, pages=tuple(pages))
+    assert docx_bytes(document) == docx_bytes(in_full)
+    assert rtf_bytes(document) == rtf_bytes(in_full)
+
+
+def test_parts_that_were_kept_bind_as_their_documents_do_however_they_are_cut(hard, monkeypatch):
+    documents = {id: lay_out(hard[id], Style()) for id in ("figure", "shift", "stories", "empty")}
+    expected = volume_bytes(bind(documents, Style(), "Tables", []))
+    monkeypatch.setattr(chapter, "_PIECE", 1)
+    parts = pickle.loads(pickle.dumps({id: chapter.part_of(document) for id, document in documents.items()}))
+    assert len(parts["figure"].xml) > 3
+    assert volume_bytes(bind(parts, Style(), "Tables", [])) == expected
+
+
+@pytest.mark.parametrize(
+    ("code", "unwanted"),
+    [
+        (
+            "from tlf.model.table import *; from tlf.layout.pages import *;"
+            "from tlf.render import bound_report, docx, html_cells, rtf;"
+            "docx.docx_bytes(lay_out([Table('T', 'table', ('T',), (Column(),), (), (Row((Cell('a'),)),))], Style()))",
+            "matplotlib scipy statsmodels pandas",
+        ),
+        ("import tlf.tables.tabulate, tlf.tables.listing, tlf.figures.figure", "matplotlib scipy statsmodels"),
+    ],
+)
+def test_slow_packages_are_loaded_only_for_their_work(code, unwanted):
+    loaded = subprocess.check_output([sys.executable, "-c", f"{code}\nimport sys; print(*sys.modules)"], text=True)
+    assert set(loaded.split()) & set(unwanted.split()) == set()

@@ -1,0 +1,5 @@
+"""The `tlf` command."""
+
+from tlf.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,80 @@
+"""Mock shells."""
+
+import sys
+from pathlib import Path
+
+import click
+
+import tlf
+from sdtm2adam.cli import terminal
+from sdtm2adam.cli.terminal import PATH
+from sdtm2adam.runtime.problems import counted
+
+_COLOURS = {"bound": "green", "kept": "green", "assumed": "yellow", "open": "red"}
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=PATH)
+@click.argument("outputs", metavar="[ID]...", nargs=-1)
+@click.option("--notes", is_flag=True, help="Add programming notes: datasets, filters and methods.")
+def shell(folder: Path, outputs: tuple[str, ...], notes: bool) -> None:
+    """Write mock shells of all outputs, or those named, into DIR/output/shells. It needs no data.
+
+    Without an ID, it also binds them as DIR/output/shells.docx.
+    """
+    with terminal.progress() as progress:
+        written = tlf.shell(folder, outputs, notes=notes, progress=progress)
+    terminal.show(written.warnings)
+    terminal.summarise(written.files, ".rtf", "DOCX and RTF shell")
+    if not outputs:
+        click.echo(f"All shells in one: {written.files[-1]}")
+
+
+@click.command("import-shell")
+@click.argument("file", type=PATH)
+@click.argument("folder", metavar="DIR", type=PATH)
+def import_shell(file: Path, folder: Path) -> None:
+    """Add each mock shell of a DOCX or RTF FILE to the workbook in DIR.
+
+    Says what it bound and what it assumed, and marks with ? the cells that you have to complete. What is in the
+    workbook stays, so it can be run again on a later edition of the shell.
+    """
+    done = tlf.import_shell(file, folder)
+    for output in done.outputs:
+        click.echo(f"Output {output}")
+        own = [binding for binding in done.bindings if binding.output == output]
+        for binding in sorted(own, key=lambda binding: list(_COLOURS).index(binding.status)):
+            click.echo(f"  {click.style(binding.status.ljust(7), _COLOURS[binding.status])}  {binding}")
+    terminal.show(done.warnings)
+    if done.backup:
+        click.echo(f"The files as they were: {done.backup}")
+    cells = sum(binding.status == "open" for binding in done.bindings)
+    todo = (
+        f"Complete the {counted(cells, 'cell')} marked with ?"
+        if cells
+        else "No cell is left to complete. Check what was assumed"
+    )
+    click.echo(f"{todo}, then: tlf build {folder}")
+
+
+@click.command("check-shell")
+@click.argument("shell", type=PATH)
+@click.argument("output", type=PATH)
+def check_shell(shell: Path, output: Path) -> None:
+    """Check a finished DOCX or RTF, from any program, against its mock shell.
+
+    Exit status: 0 it matches, 1 it does not, 2 bad input.
+    """
+    done = tlf.check_shell(shell, output)
+    terminal.show(done.warnings)
+    for mismatch in done.mismatches:
+        click.echo(f"{click.style(f'{mismatch.kind}:', 'red')} {mismatch}")
+    if number := len(done.mismatches):
+        click.echo(f"{output} does not match {shell}: {number:,} mismatch{'es' * (number > 1)}.")
+        sys.exit(terminal.FINDINGS)
+    click.echo(
+        f"{output} matches {shell}" + f" in {counted(len(done.checked), 'output')}" * (len(done.checked) > 1) + "."
+    )
+
+
+COMMANDS: list[click.Command] = [shell, import_shell, check_shell]

@@ -1,0 +1,1 @@
+"""Frozen data: results, tables, paged documents and their style."""

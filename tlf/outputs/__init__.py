@@ -1,0 +1,1 @@
+"""One row of Outputs, or one stand-alone analysis."""

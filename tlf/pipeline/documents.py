@@ -1,0 +1,140 @@
+"""A study's tables as files in its house style: each output's own, the bound report, and the page for browsing."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from sdtm2adam.runtime.problems import placed
+from sdtm2adam.study import Study
+from sdtm2adam.workbook.sheets.outputs import FINAL, Output
+from sdtm2adam.workbook.sheets.study import inches
+from tlf.layout.bound_report import bind
+from tlf.layout.pages import frame_of, lay_out
+from tlf.layout.shell_pages import lay_out_filled
+from tlf.model.document import Document
+from tlf.model.style import Margins, Style
+from tlf.model.table import Table, stacked
+from tlf.model.titles import Tabulated, worded
+from tlf.render.bound_report import volume_bytes
+from tlf.render.chapter import Part, part_of
+from tlf.render.docx import docx_bytes
+from tlf.render.html import Section, browser_bytes, section_of
+from tlf.render.pdf import page_count, pdf_bytes
+from tlf.render.rtf import rtf_bytes
+from tlf.submission.ars.conditions import Json
+from tlf.submission.ars.event import described
+
+DOCX, PDF, INDEX = "report.docx", "report.pdf", "index.html"
+
+
+@dataclass(frozen=True)
+class Pages:
+    """What the files that hold all outputs take of one's document."""
+
+    kind: str
+    part: Part  # of the bound report
+    section: Section | None  # of the page for browsing
+    described: Json  # for ars.json
+    cells: bytes  # as JSON: the headings, and then the rows
+
+
+def house_style(study: Study) -> Style:
+    settings = study.spec.settings
+    margins = (settings.margin_top, settings.margin_right, settings.margin_bottom, settings.margin_left)
+    return Style(
+        settings.paper,
+        settings.font,
+        settings.font_size,
+        head=" | ".join(filter(None, [settings.sponsor, protocol_line(study)])),
+        notice=settings.notice,
+        run_date=study.run_date,
+        portrait=settings.orientation == "portrait",
+        margins=Margins(*(round(inches(margin) * 1440) for margin in margins)),
+        rules=settings.rules,
+    )
+
+
+def protocol_line(study: Study) -> str:
+    return f"Protocol {study.spec.settings.protocol or study.spec.settings.name}"
+
+
+def numbers_of(study: Study, id: str) -> Tabulated:
+    """An output's tables, still without its titles and footnotes, and its results."""
+    from tlf.outputs.output import make_output  # late, like the shells' code: many a rebuild needs neither
+
+    return make_output(study.engine, study.spec.output(id, "titles", "footnotes"))
+
+
+def as_printed(study: Study, output: Output, numbers: Callable[[], Tabulated] | None = None) -> Tabulated:
+    """An output's tables as its documents show them, and its results. `numbers` stands in for `numbers_of`."""
+
+    def tabulated() -> Tabulated:
+        tables, results = numbers() if numbers else numbers_of(study, output.id)
+        return [worded(table, output) for table in tables], results
+
+    if not output.shell:
+        return tabulated()
+    from tlf.shells.fill.output import in_shell
+
+    return in_shell(study, output, tabulated)
+
+
+def laid_out(study: Study, output: Output, tables: Sequence[Table]) -> Document:
+    if tables[0].look:
+        with placed(output.at("shell")):
+            document = lay_out_filled(tables, house_style(study))
+        from tlf.shells.fill.output import check_against_shell
+
+        check_against_shell(study, output, output_files({output.id: document}))
+        return document
+    document = lay_out(tables, house_style(study))
+    for heading in document.cramped:
+        message = (
+            f'column "{heading}" is narrower than its words, which break. Raise or clear its Width, or shorten them.'
+        )
+        study.problems.warn(output.at("columns"), message)
+    return document
+
+
+def output_files(documents: Mapping[str, Document]) -> Iterator[tuple[str, bytes]]:
+    for id, document in documents.items():
+        yield f"tlf/{id}.docx", docx_bytes(document)
+        yield f"tlf/{id}.rtf", rtf_bytes(document)
+
+
+def pages_for(output: Output, tables: Sequence[Table], document: Document, browsed: bool) -> Pages:
+    kind, section = tables[0].kind, section_of(output.id, tables, document) if browsed else None
+    cells = json.dumps([] if kind == "figure" else stacked(tables)).encode()
+    return Pages(kind, part_of(document), section, described(output, tables), cells)
+
+
+def bound_files(study: Study, pages: Mapping[str, Pages], libreoffice: str | None, report: str) -> dict[str, bytes]:
+    study.progress("Binding the report")
+    settings, style = study.spec.settings, house_style(study)
+    kinds = {own.kind for own in pages.values()}
+    *others, last = (f"{kind.title()}s" for kind in ("table", "figure", "listing") if kind in kinds)
+    title = " and ".join(filter(None, [", ".join(others), last]))
+    title = title if report == FINAL else f"{report.title()} Report: {title}"
+    about = [settings.description, protocol_line(study), settings.sponsor, *settings.notice, frame_of(style).date]
+    with placed(settings.at("description")):
+        volume = bind({id: own.part for id, own in pages.items()}, style, title, about)
+    files = {DOCX: volume_bytes(volume)}
+    if libreoffice:
+        study.progress(f"Converting {volume.page_count:,} pages to PDF")
+        files[PDF] = pdf_bytes(libreoffice, files[DOCX], volume.page_count, study.run_date)
+        if (found := page_count(files[PDF])) != volume.page_count:
+            study.problems.warn(
+                PDF,
+                f"LibreOffice made {found:,} pages where {volume.page_count:,} were planned, so page numbers may be "
+                f"wrong. Install {style.font} or the Liberation fonts, and build again.",
+            )
+    return files
+
+
+def index_page(study: Study, pages: Mapping[str, Pages], downloads: Sequence[str]) -> bytes:
+    """It comes last, when every warning is known."""
+    settings, style = study.spec.settings, house_style(study)
+    about = [f"Built {frame_of(style).date}", *settings.notice, settings.description]
+    left_out = [output.id for output in study.spec.rows(Output) if FINAL in output.reports and output.id not in pages]
+    sections = {id: own.section for id, own in pages.items() if own.section}
+    return browser_bytes(style.head, about, sections, study.warnings, downloads, left_out)

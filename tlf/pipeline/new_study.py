@@ -1,0 +1,72 @@
+"""Starts a study from an example: its sheets from metadata/NAME, its inputs from fixtures/examples/NAME.py."""
+
+import importlib.util
+import inspect
+import os
+import shutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from sdtm2adam.formats.read import ENDINGS, holds_dataset
+from sdtm2adam.runtime.problems import StudyError, suggest
+from sdtm2adam.store.new_folder import staged
+from sdtm2adam.workbook.reading import read_sheets
+from sdtm2adam.workbook.xlsx import xlsx_bytes
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries both folders inside the package; a checkout has them beside it.
+_DATA = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent
+
+
+def names() -> list[str]:
+    return sorted(path.parent.name for path in (_DATA / "metadata").glob("*/Study.csv"))
+
+
+def new(
+    folder: str | os.PathLike[str],
+    example: str = "starter",
+    *,
+    raw: str | os.PathLike[str] | None = None,
+    seed: int | None = None,
+    subjects: int | None = None,
+) -> Path:
+    """Makes a study folder with an example's workbook and inputs, and returns the workbook's path."""
+    folder = Path(folder)
+    if example not in names():
+        raise StudyError.at("--example", f"there is no example {example}.{suggest(example, names())}")
+    settings = {name: value for name, value in (("seed", seed), ("subjects", subjects)) if value is not None}
+    write_inputs = _copier(Path(raw)) if raw is not None else _maker(example)
+    if unused := [name for name in settings if name not in inspect.signature(write_inputs).parameters]:
+        raise StudyError.at(f"--{unused[0]}", "applies only to simulated data, which these are not. Leave it out.")
+    with staged(folder) as staging:
+        write_inputs(staging, **settings)
+        (staging / "study.xlsx").write_bytes(xlsx_bytes(read_sheets(_DATA / "metadata" / example)))
+    return folder / "study.xlsx"
+
+
+def _copier(raw: Path) -> Callable[..., None]:
+    files = [path for path in raw.iterdir() if holds_dataset(path)] if raw.is_dir() else []
+    if not files:
+        raise StudyError.at(raw, f"is not a folder with extracts. Name one with {', '.join(ENDINGS)} files.")
+
+    def copy(study: Path) -> None:
+        (study / "raw").mkdir()
+        for path in files:
+            shutil.copyfile(path, study / "raw" / path.name)
+
+    return copy
+
+
+def _maker(example: str) -> Callable[..., None]:
+    """The makers are data of this package, not part of its interface, so they load under a private name."""
+    home, module = _DATA / "fixtures" / "examples", example.replace("-", "_")
+    if not (home / f"{module}.py").is_file():
+        raise StudyError.at(f"--example {example}", "comes without data. Name its extracts with --raw FOLDER.")
+    package = f"{__name__}_inputs"
+    if package not in sys.modules:
+        spec = importlib.util.spec_from_file_location(package, home / "__init__.py")
+        assert spec
+        sys.modules[package] = importlib.util.module_from_spec(spec)
+    maker: Callable[..., None] = importlib.import_module(f"{package}.{module}").write_inputs
+    return maker

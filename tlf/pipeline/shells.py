@@ -1,0 +1,166 @@
+"""Writes a study's mock shells from its workbook."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from sdtm2adam.derive.evaluate.duckdb import Database
+from sdtm2adam.runtime.problems import Problem, StudyError, placed, some, suggest
+from sdtm2adam.store.publish import Progress, publish_unlisted, writing
+from sdtm2adam.workbook.sheets.outputs import FINAL, Block, ColumnRow, Output
+from tlf.layout.bound_report import bind
+from tlf.layout.pages import body_height
+from tlf.model.document import Band, Document
+from tlf.model.document import Page as Sheet
+from tlf.model.style import THIN_RULE
+from tlf.model.table import Table
+from tlf.outputs.output import Page, pages_of
+from tlf.pipeline.documents import house_style, laid_out, protocol_line
+from tlf.render.bound_report import volume_bytes
+from tlf.render.docx import docx_bytes
+from tlf.render.rtf import rtf_bytes
+from tlf.shells.fill.named import require_completed
+from tlf.shells.generate.dummy_records import NoData, StandIn
+from tlf.shells.generate.notation import DATA_DECIMALS, DECIMALS_NOTE
+from tlf.shells.generate.notes import programming_notes
+from tlf.shells.generate.roles import roles_of
+from tlf.shells.generate.spec_only import UnreadStudy, WorkbookCatalog
+from tlf.shells.generate.tables import shell_of
+
+BOUND, RUN_DATE = "shells.docx", "YYYY-MM-DD HH:MM"
+
+
+@dataclass(frozen=True)
+class Shells:
+    """What `shell` wrote."""
+
+    files: tuple[Path, ...]
+    warnings: tuple[Problem, ...]
+
+
+def shell(
+    folder: str | os.PathLike[str],
+    outputs: Iterable[str] = (),
+    *,
+    notes: bool = False,
+    progress: Progress | None = None,
+) -> Shells:
+    """Writes the mock shells of a study's outputs, or of those named, into output/shells. It needs no data.
+
+    All shells are also bound as output/shells.docx. With `notes`, each ends in programming notes.
+    Raises StudyError with every problem found, and then leaves the earlier shells as they were.
+    """
+    study, report = UnreadStudy(Path(folder)), progress or (lambda _: None)
+    wanted = [outputs] if isinstance(outputs, str) else list(outputs)
+    documents = {}
+    for output, tables in shell_tables(study, wanted, notes, report):
+        with study.problems.collecting(output.at("id")):
+            documents[output.id] = _laid_out(study, output, tables)
+    study.problems.raise_errors()
+    files = {
+        f"shells/{id}.{ending}": spell(document)
+        for id, document in documents.items()
+        for ending, spell in (("docx", docx_bytes), ("rtf", rtf_bytes))
+    }
+    if not wanted:
+        files[BOUND] = _bound(study, documents)
+    _warn_of_earlier(study, files)
+    report("Writing files")
+    with writing(study.folder, progress):
+        return Shells(publish_unlisted(study.folder, files), tuple(study.problems))
+
+
+def shell_tables(
+    study: UnreadStudy, wanted: list[str], notes: bool, progress: Progress
+) -> Iterator[tuple[Output, list[Table]]]:
+    """Each output with a table for each of its populations. Faults go to the study's problems."""
+    catalog, ids = WorkbookCatalog(study.spec), [output.id for output in study.spec.rows(Output)]
+    if not ids:
+        study.problems.error(str(study.folder), "the workbook has no outputs. Add a row to Outputs.")
+    for name in wanted:
+        if name.lower() not in map(str.lower, ids):
+            raise StudyError.at(name, f"Outputs has no such ID.{suggest(name, ids)}")
+    made: list[Page] = []
+    with closing(Database()) as database:
+        for output in study.spec.rows(Output):
+            if output.id.lower() in map(str.lower, wanted) if wanted else FINAL in output.reports:
+                progress(f"Making the shell of {output.id}")
+                with study.problems.collecting(output.at("id")):
+                    require_completed(study.spec, output)
+                    engine = NoData(catalog, database, roles_of(study.spec, output), study.problems)
+                    pages = list(pages_of(study.needs, output, partial(StandIn.of, engine)))
+                    made += pages
+                    yield output, [_noted(shell_of(page), output, page, notes) for page in pages]
+    _warn_of_assumptions(study, made)
+
+
+def _noted(table: Table, output: Output, page: Page, notes: bool) -> Table:
+    unknown = any(
+        DATA_DECIMALS.search(cell.text) for row in table.rows for cell in row.cells if cell.printing or not page.blocks
+    )
+    further = (*(programming_notes(output, page) if notes else ()), *[DECIMALS_NOTE] * unknown)
+    return replace(table, footnotes=(*table.footnotes, *further))
+
+
+def _warn_of_assumptions(study: UnreadStudy, pages: list[Page]) -> None:
+    needs: dict[str, None] = {}
+    for page in pages:
+        dataset = page.output.dataset or page.row.dataset
+        rows: list[Block | ColumnRow] = [*page.blocks, *page.columns]
+        assumed = (need for row in rows for need in row.needs if study.is_assumed(dataset, need))
+        needs |= dict.fromkeys(need if "." in need else f"{dataset}.{need}" for need in assumed)
+    if needs:
+        study.problems.warn(
+            "",
+            f"Without the input files, the shells take it that the study will have {some(needs, 8)}. "
+            "The build leaves out the rows and columns that need one that it lacks.",
+        )
+    used = (
+        name for page in pages for name in (page.row.dataset, page.output.dataset, *(b.dataset for b in page.blocks))
+    )
+    if unknown := [name for name in dict.fromkeys(used) if name and not study.spec.variables.get(name)]:
+        study.problems.warn(
+            "",
+            f"Variables has no rows for {some(unknown, 8)}, so the shells know no labels, codelists or decimals "
+            "there, and cannot check the names. Add the rows for shells with fewer placeholders.",
+        )
+
+
+def _laid_out(study: UnreadStudy, output: Output, tables: list[Table]) -> Document:
+    document = laid_out(study, output, tables)
+    pages = tuple(_framed(page, document) if output.kind == "figure" else page for page in document.pages)
+    return replace(document, frame=replace(document.frame, date=RUN_DATE), pages=pages)
+
+
+def _framed(page: Sheet, document: Document) -> Sheet:
+    """The line that says what is drawn gets a frame, and most of the figure's room."""
+    style, (band,) = document.style, page.bands
+    assert isinstance(band, Band)
+    (box,) = band.boxes
+    texts = sum(paragraph.height(style.text_width) for paragraph in (*page.titles, *page.footnotes))
+    space = max(min(body_height(style, document.frame) - texts - band.height, style.text_width) * 2 // 5, 0)
+    paragraph = replace(box.paragraph, before=box.paragraph.before + space, after=box.paragraph.after + space)
+    boxes = (replace(box, paragraph=paragraph),)
+    band = replace(band, boxes=boxes, rule_above=THIN_RULE, rule_below=THIN_RULE, rule_beside=THIN_RULE)
+    return replace(page, bands=(band,))
+
+
+def _bound(study: UnreadStudy, documents: Mapping[str, Document]) -> bytes:
+    settings = study.spec.settings
+    about = [settings.description, protocol_line(study), settings.sponsor, *settings.notice]
+    with placed(settings.at("description")):
+        volume = bind(documents, house_style(study), "Mock Shells", about)
+    return volume_bytes(replace(volume, frame=replace(volume.frame, date=RUN_DATE)))
+
+
+def _warn_of_earlier(study: UnreadStudy, files: Mapping[str, bytes]) -> None:
+    """Nothing is removed: a file there may be the user's own."""
+    output = study.folder / "output"
+    if BOUND not in files:
+        if (output / BOUND).is_file():
+            study.problems.warn(f"output/{BOUND}", "this still has the earlier shells. To bind them anew, name no ID.")
+    elif others := [p.name for p in sorted(output.glob("shells/*.rtf")) if f"shells/{p.name}" not in files]:
+        study.problems.warn("output/shells", f"no output has {some(others)} for its shell. Remove what is out of date.")

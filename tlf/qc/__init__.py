@@ -1,0 +1,1 @@
+"""Comparing, tracing and verifying outputs."""

@@ -1,0 +1,118 @@
+"""The parts of a DOCX file, and the values in their XML."""
+
+import io
+import posixpath
+import re
+from urllib.parse import unquote
+from xml.etree.ElementTree import Element, ParseError, fromstring
+from xml.parsers import expat
+
+from sdtm2adam.formats import limits
+from sdtm2adam.formats.zip_checks import ZIP_FAULTS, checked_archive, declares_doctype
+from sdtm2adam.runtime.problems import Invalid
+
+W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
+R = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}"
+VAL = f"{W}val"
+NOTHING = Element("nothing")
+_STRICT = {
+    b"http://purl.oclc.org/ooxml/wordprocessingml/main": W[1:-1].encode(),
+    b"http://purl.oclc.org/ooxml/officeDocument/relationships": R[1:-1].encode(),
+}
+_UNITS = {"": 1, "pt": 20, "in": 1440, "cm": 1440 / 2.54, "mm": 144 / 2.54, "pc": 240, "pi": 240, "%": 50}
+
+
+def damaged(reason: str) -> Invalid:
+    return Invalid(f"the file is damaged: {reason}. Ask for another copy, or let Word repair it and save it again.")
+
+
+class Package:
+    def __init__(self, data: bytes) -> None:
+        try:
+            self._archive = checked_archive(data, "Word")
+        except ZIP_FAULTS:
+            raise damaged("its ZIP archive is cut off or broken") from None
+        self._entries = {entry.filename.replace("\\", "/").lower(): entry for entry in self._archive.infolist()}
+        self._unpacked, self._packed = 0, len(data)
+        main = next((to for kind, to in self._links("").values() if kind == "officeDocument"), "word/document.xml")
+        if "mimetype" in self._entries:
+            raise Invalid("this is an OpenDocument file. Open it in LibreOffice and save it as DOCX or RTF.")
+        if main.startswith(("xl/", "ppt/")):
+            kind = "an Excel workbook" if main.startswith("xl/") else "a PowerPoint presentation"
+            raise Invalid(f"this is {kind}. Put its tables into a Word document, and save that as DOCX or RTF.")
+        if main.lower() not in self._entries:
+            raise Invalid("this is a ZIP archive without a Word document. Unpack it, and name a DOCX or RTF file.")
+        self._related = self._links(main)
+        if (body := self._xml(main).find(f"{W}body")) is None:
+            raise damaged(f"{main} has no body")
+        self.body = body
+
+    def part(self, kind: str) -> Element:
+        """Such as the styles. It is empty if the document has none."""
+        return next((self._xml(to) for known, to in self._related.values() if known == kind), NOTHING)
+
+    def linked(self, id: str) -> Element:
+        if id not in self._related or self._related[id][1].lower() not in self._entries:
+            raise damaged("a page header or footer is missing")
+        return self._xml(self._related[id][1])
+
+    def _links(self, name: str) -> dict[str, tuple[str, str]]:
+        folder, file = posixpath.split(name)
+        links = {}
+        for link in self._xml(posixpath.join(folder, "_rels", f"{file}.rels")):
+            if link.get("TargetMode") != "External":
+                target = posixpath.normpath(posixpath.join(folder, unquote(link.get("Target", "")))).lstrip("/")
+                links[link.get("Id", "")] = link.get("Type", "").rpartition("/")[2], target
+        return links
+
+    def _xml(self, name: str) -> Element:
+        if not (entry := self._entries.get(name.lower())):
+            return NOTHING
+        if entry.flag_bits & 1:
+            raise Invalid("the file is locked by a password. Ask for a copy without one.")
+        self._unpacked += entry.file_size  # many sections may name one header
+        if self._unpacked > limits.most_unpacked(self._packed):
+            raise limits.too_packed(self._packed)
+        try:
+            data = self._archive.read(entry)
+        except ZIP_FAULTS:
+            raise damaged(f"{name} cannot be unpacked") from None
+        for strict, usual in _STRICT.items():
+            data = data.replace(strict, usual)
+        try:
+            if declares_doctype(io.BytesIO(data)):
+                raise damaged(f"{name} declares a document type, which Word does not allow")
+            return fromstring(data)
+        except (ParseError, expat.ExpatError, LookupError, ValueError) as error:
+            raise damaged(f"{name} is not well-formed XML ({error})") from None
+
+
+def child(element: Element, *path: str) -> Element:
+    for name in path:
+        if (found := element.find(W + name)) is None:
+            return NOTHING
+        element = found
+    return element
+
+
+def value(element: Element, *path: str) -> str:
+    return child(element, *path).get(VAL, "")
+
+
+def is_on(element: Element) -> bool:
+    return element is not NOTHING and element.get(VAL, "").lower() not in ("0", "false", "off", "none")
+
+
+def number(text: str | None, default: int = 0) -> int:
+    """A length with a unit is given in twips, and a percentage in fiftieths."""
+    found = re.fullmatch(r"(-?\d{1,9}(?:\.\d*)?)(pt|in|cm|mm|pc|pi|%|)", text or "")
+    return round(float(found[1]) * _UNITS[found[2]]) if found else default
+
+
+def local(element: Element) -> str:
+    return element.tag.rpartition("}")[2]
+
+
+def signature(element: Element) -> tuple[object, ...]:
+    """Equal for equal properties, which are then resolved only once."""
+    return tuple([(each.tag, len(each), *each.items()) for each in element.iter()])

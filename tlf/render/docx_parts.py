@@ -1,0 +1,141 @@
+"""The parts of a DOCX file round its body: styles, headers, footers and pictures, and the archive of them all."""
+
+import io
+import zipfile
+from collections.abc import Iterable
+from xml.sax.saxutils import escape
+
+from tlf.model.font_metrics import FAMILIES, Font
+from tlf.model.style import Style
+
+OPEN = "http://schemas.openxmlformats.org"
+_XML = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
+_RELATION = f"{OPEN}/officeDocument/2006/relationships"
+_NAMESPACES = (
+    f'xmlns:w="{OPEN}/wordprocessingml/2006/main" xmlns:r="{_RELATION}" '
+    f'xmlns:wp="{OPEN}/drawingml/2006/wordprocessingDrawing"'
+)
+_SETTINGS = (
+    '<w:compat><w:compatSetting w:name="compatibilityMode" w:uri="http://schemas.microsoft.com/office/word" '
+    'w:val="15"/></w:compat>'
+)
+_BODY = "word/document.xml"
+_ROOTS = {"header": "hdr", "footer": "ftr"}
+_LEVELS = {"heading 1": 0, "heading 2": 1}
+
+
+class Package:
+    """Collects what a body refers to while it is being written."""
+
+    def __init__(self, style: Style) -> None:
+        self.style = style
+        self._ids: dict[tuple[str, float], str] = {}
+        self._styles: list[str] = []
+        self._parts: dict[str, tuple[str, str | bytes]] = {}  # by name under word/: its kind and content
+
+    def paragraph_style(self, role: str, font: Font) -> str:
+        """The ID of the role's style. A second size of one role makes a second style, named for it."""
+        if (role, font.size) not in self._ids:
+            name = f"{role} {font.size:g} pt" if any(role == known for known, _ in self._ids) else role
+            self._ids[role, font.size] = name.title().replace(" ", "")
+            halves = round(2 * font.size)
+            outline = f'<w:outlineLvl w:val="{_LEVELS[role]}"/>' if role in _LEVELS else ""
+            self._styles.append(
+                f'<w:style w:type="paragraph" w:styleId="{self._ids[role, font.size]}"><w:name w:val="{name}"/>'
+                f'<w:basedOn w:val="Normal"/><w:qFormat/><w:pPr><w:spacing w:line="{font.leading}" w:lineRule="exact"/>'
+                f'{outline}</w:pPr><w:rPr><w:sz w:val="{halves}"/><w:szCs w:val="{halves}"/></w:rPr>'
+                "</w:style>"
+            )
+        return self._ids[role, font.size]
+
+    def add_running(self, kind: str, xml: str) -> str:
+        """Adds a header or a footer, and gives the ID that refers to it."""
+        name = f"{kind}{self._next(kind)}"
+        self._parts[f"{name}.xml"] = kind, _root(_ROOTS[kind], xml)
+        return f"rId{len(self._parts)}"
+
+    def add_image(self, png: bytes) -> tuple[int, str]:
+        number = self._next("image")
+        self._parts[f"media/image{number}.png"] = "image", png
+        return number, f"rId{len(self._parts)}"
+
+    def _next(self, kind: str) -> int:
+        return 1 + sum(kind == known for known, _ in self._parts.values())
+
+    def zipped(self, body: Iterable[bytes], size: int, title: str) -> bytes:
+        """The body comes in pieces of about `size` bytes in all, and what it refers to must have been added."""
+        word = "application/vnd.openxmlformats-officedocument.wordprocessingml"
+        package = "application/vnd.openxmlformats-package"
+        font = f'<w:font w:name="{self.style.font}"><w:family w:val="{FAMILIES[self.style.font]}"/></w:font>'
+        parts = self._parts | {
+            "styles.xml": ("styles", _root("styles", self._defaults() + "".join(self._styles))),
+            "fontTable.xml": ("fontTable", _root("fonts", font)),
+            "settings.xml": ("settings", _root("settings", _SETTINGS)),
+        }
+        files = {
+            "[Content_Types].xml": f'<Types xmlns="{OPEN}/package/2006/content-types">'
+            f'<Default Extension="rels" ContentType="{package}.relationships+xml"/>'
+            '<Default Extension="xml" ContentType="application/xml"/>'
+            '<Default Extension="png" ContentType="image/png"/>'
+            f'<Override PartName="/docProps/core.xml" ContentType="{package}.core-properties+xml"/>'
+            f'<Override PartName="/word/document.xml" ContentType="{word}.document.main+xml"/>'
+            + "".join(
+                f'<Override PartName="/word/{name}" ContentType="{word}.{kind}+xml"/>'
+                for name, (kind, _) in parts.items()
+                if kind != "image"
+            )
+            + "</Types>",
+            "_rels/.rels": _relationships(
+                (f"{_RELATION}/officeDocument", "word/document.xml"),
+                (f"{OPEN}/package/2006/relationships/metadata/core-properties", "docProps/core.xml"),
+            ),
+            "docProps/core.xml": self._properties(title),
+            "word/_rels/document.xml.rels": _relationships(
+                *((f"{_RELATION}/{kind}", name) for name, (kind, _) in parts.items())
+            ),
+            _BODY: "",
+            **{f"word/{name}": data for name, (_, data) in parts.items()},
+        }
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as archive:
+            for name, data in files.items():
+                entry = zipfile.ZipInfo(name)
+                entry.create_system = 0  # the same bytes on every system
+                if name != _BODY:
+                    archive.writestr(entry, _XML + data if isinstance(data, str) else data, zipfile.ZIP_DEFLATED)
+                    continue
+                entry.compress_type, entry.file_size = zipfile.ZIP_DEFLATED, size  # which decides on ZIP64
+                with archive.open(entry, "w") as part:
+                    part.write(f"{_XML}<w:document {_NAMESPACES}><w:body>".encode())
+                    part.writelines(body)
+                    part.write(b"</w:body></w:document>")
+        return file.getvalue()
+
+    def _defaults(self) -> str:
+        family = self.style.font
+        return (
+            f'<w:docDefaults><w:rPrDefault><w:rPr><w:rFonts w:ascii="{family}" w:hAnsi="{family}" w:cs="{family}"/>'
+            '<w:noProof/></w:rPr></w:rPrDefault><w:pPrDefault><w:pPr><w:widowControl w:val="0"/>'
+            # Else Word adds space, which was not measured, between Chinese or Japanese text and Latin.
+            '<w:autoSpaceDE w:val="0"/><w:autoSpaceDN w:val="0"/></w:pPr>'
+            '</w:pPrDefault></w:docDefaults><w:style w:type="paragraph" w:default="1" w:styleId="Normal">'
+            '<w:name w:val="Normal"/><w:qFormat/></w:style>'
+        )
+
+    def _properties(self, title: str) -> str:
+        return (
+            f'<cp:coreProperties xmlns:cp="{OPEN}/package/2006/metadata/core-properties" '
+            'xmlns:dc="http://purl.org/dc/elements/1.1/" xmlns:dcterms="http://purl.org/dc/terms/" '
+            f'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"><dc:title>{escape(title[:255])}</dc:title>'
+            f'<dcterms:created xsi:type="dcterms:W3CDTF">{self.style.run_date:%Y-%m-%dT%H:%M:%S}Z</dcterms:created>'
+            "</cp:coreProperties>"
+        )
+
+
+def _root(name: str, xml: str) -> str:
+    return f"<w:{name} {_NAMESPACES}>{xml}</w:{name}>"
+
+
+def _relationships(*links: tuple[str, str]) -> str:
+    items = (f'<Relationship Id="rId{n}" Type="{kind}" Target="{to}"/>' for n, (kind, to) in enumerate(links, 1))
+    return f'<Relationships xmlns="{OPEN}/package/2006/relationships">{"".join(items)}</Relationships>'

@@ -1,0 +1,167 @@
+"""Writes the page for browsing a build: one HTML file that needs no other, and no network."""
+
+import base64
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from importlib.resources import files
+from itertools import pairwise
+from urllib.parse import quote
+
+from sdtm2adam.runtime.problems import Problem, counted, some
+from tlf.layout.decimals import Alignment, align_columns
+from tlf.model.document import Document, Image, printable
+from tlf.model.font_metrics import Font
+from tlf.model.table import Row, Table
+from tlf.render.html_cells import details_json
+
+# A browser lays out this many rows at once. The others wait as text, which costs it next to nothing.
+SHOWN = 300
+_FONT = Font("Arial", 10)  # that of browser.css, in which an em is 200 twips
+_PANEL = (
+    '<div id="cell" role="region" aria-label="The chosen cell" aria-live="polite" hidden>'
+    '<button aria-label="Close">Close</button><dl></dl></div>'
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    """One output's part of the page."""
+
+    link: str
+    html: str
+    details: str  # as JSON
+
+
+def section_of(id: str, tables: Sequence[Table], document: Document) -> Section:
+    number, *titles = document.titles
+    link = f'<a href="#{_anchor(id)}"><b>{_text(number)}</b> {_text(" – ".join(titles))}</a>'
+    return Section(link, _output(id, tables, document), details_json(id, tables))
+
+
+def browser_bytes(
+    heading: str,
+    about: Sequence[str],
+    sections: Mapping[str, Section],
+    warnings: Sequence[Problem],
+    downloads: Sequence[str],
+    left_out: Sequence[str],
+) -> bytes:
+    """`sections` are by output ID; `left_out` are the outputs that a partial build did not make."""
+    css, script = (files(__package__).joinpath(f"browser.{end}").read_text(encoding="utf-8") for end in ("css", "js"))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    partial = (
+        f'<p class="partial">Partial build. Not made this time, and not shown: {_text(some(left_out, 8))}.</p>'
+        if left_out
+        else ""
+    )
+    links = "".join(section.link for section in sections.values())
+    details = ",".join(section.details for section in sections.values())
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+        f'<meta name="viewport" content="width=device-width, initial-scale=1"><title>{_text(heading)}</title>'
+        f"<style>{css}</style></head>\n<body><aside><h1>{_text(heading)}</h1>"
+        f"<p>{'<br>'.join(_text(line) for line in about if line)}</p><p>{' '.join(map(_link, downloads))}</p>"
+        '<input type="search" placeholder="Filter titles, rows and warnings" aria-label="Filter" hidden>'
+        f'<nav><a href="#warnings"><b>{counted(len(warnings), "warning")}</b></a>{links}</nav></aside>\n'
+        f'<main>{partial}<p id="nothing" hidden>Nothing matches the filter.</p>{_warnings(warnings)}\n'
+        + "\n".join(section.html for section in sections.values())
+        + f'</main>{_PANEL}<script type="application/json" id="details">[{details}]</script>'
+        + f"<script>{script}</script></body></html>\n"
+    ).encode()
+
+
+def _text(text: str) -> str:
+    """Without a line break, for the script takes each line of the waiting rows as one."""
+    return escape(printable(text)).replace("\n", "&#10;")
+
+
+def _anchor(id: str) -> str:
+    return "output-" + quote(id, safe="").replace("%", "~")
+
+
+def _link(path: str, text: str = "") -> str:
+    return f'<a class="file" href="{quote(path)}">{_text(text or path)}</a>'
+
+
+def _warnings(warnings: Sequence[Problem]) -> str:
+    rows = [f"<tr><td>{_text(warning.place)}</td><td>{_text(warning.message)}</td></tr>" for warning in warnings]
+    body = _grid("<tr><th>Where</th><th>What</th></tr>", rows) if rows else "<p>The build gave none.</p>"
+    return f'<section id="warnings"><article><h2>Warnings</h2>{body}</article></section>'
+
+
+def _output(id: str, tables: Sequence[Table], document: Document) -> str:
+    articles = []
+    for number, table in enumerate(tables):
+        images = [page.image for page in document.pages if page.image and page.table == number]
+        body = "".join(map(_image, images)) or _table(table)
+        notes = (*table.footnotes, *[f"Source: {table.source}"] * bool(table.source))
+        articles.append(
+            f'<article class="{table.kind}" data-table="{number}">'
+            f"<h2>{' '.join(f'<span>{_text(title)}</span>' for title in table.titles)}</h2>{body}"
+            f"<footer>{''.join(f'<p>{_text(note)}</p>' for note in notes)}</footer></article>"
+        )
+    links = " ".join(_link(f"tlf/{id}.{end}", end.upper()) for end in ("docx", "rtf"))
+    return (
+        f'<section id="{_anchor(id)}" data-output="{_text(id)}">'
+        f'<p class="files">{counted(len(document.pages), "page")} {links}</p>{"".join(articles)}</section>'
+    )
+
+
+def _image(image: Image) -> str:
+    return f'<img alt="{_text(image.description)}" src="data:image/png;base64,{base64.b64encode(image.png).decode()}">'
+
+
+def _table(table: Table) -> str:
+    head = "".join(_header(table))
+    if not table.rows:
+        return _grid(head, []) * bool(head) + f'<p class="empty">{_text(table.no_data)}</p>'
+    alignments = align_columns(table, _FONT)
+    pairs = enumerate(pairwise([None, *table.rows]))
+    return _grid(head, [_row(table, number, row, above, alignments) for number, (above, row) in pairs if row])
+
+
+def _grid(head: str, rows: list[str]) -> str:
+    shown, waiting = "".join(rows[:SHOWN]), "\n".join(rows[SHOWN:])
+    note = f"The first {SHOWN} of {len(rows):,} rows." * bool(waiting)
+    return (
+        f'<table><thead>{head}</thead><tbody>{shown}</tbody></table><p class="more">{note}</p>'
+        + f'<script type="text/plain">{waiting}</script>' * bool(waiting)
+    )
+
+
+def _header(table: Table) -> Iterator[str]:
+    for level, cells in enumerate(table.header, 1):
+        yield "<tr>"
+        for index, cell in enumerate(cells):
+            lowest = level == len(table.header)
+            kind = table.columns[index].align if lowest else "span" * bool(cell.text)
+            yield f'<th class="{kind}" colspan="{cell.span}">{_text(cell.text)}</th>'
+        yield "</tr>"
+
+
+def _row(table: Table, number: int, row: Row, above: Row | None, alignments: tuple[Alignment | None, ...]) -> str:
+    """A cell is found in the table model by data-output, data-table, data-row and its place in the row."""
+    cells, repeats = [], True
+    for index, (cell, column, alignment) in enumerate(zip(row.cells, table.columns, alignments, strict=True)):
+        text = cell.text
+        # A browser would break a date or an identifier at a hyphen.
+        whole = "whole" * (len(text) < 30 and " " not in text)
+        look = ' class="whole"' * bool(whole and "-" in text)
+        if column.group and (repeats := repeats and above is not None and above.cells[index].text == cell.text):
+            look = f' class="repeat {whole}"'
+        elif column.group and not text and table.kind == "listing":
+            text = "(blank)"  # left empty, it would read as one more repeat
+        elif alignment and cell.text:
+            # Padded to one width and centred, the numbers of a column meet at their decimal points.
+            place = alignment.placements[cell.text]
+            left, right = alignment.left - place.left, alignment.right - place.right + sum(dict(place.stretch).values())
+            look = f' class="decimal" style="--l:{left / 200:.2f}em;--r:{right / 200:.2f}em"'
+        elif table.kind == "table" and index == table.stub:
+            look = f' class="label{" bold" * row.bold}" style="--l:{row.indent}em"'
+        cells.append(f"<td{look}>{_text(text)}</td>")
+    more = f' data-indent="{row.indent}"' * bool(row.indent) + ' class="group"' * row.starts_group
+    return f'<tr data-row="{number}"{more}>{"".join(cells)}</tr>'

@@ -1,0 +1,44 @@
+"""What a check finds, and where."""
+
+import re
+from dataclasses import dataclass
+
+from tlf.model.table import Row, Table
+from tlf.shells.notation.headings import Heading
+from tlf.shells.notation.masks import mask_of, stands_for_numbers
+from tlf.shells.notation.wording import plain, quoted
+
+Pairs = list[tuple[Heading, Heading]]  # the shell's columns with the document's
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """`kind` is title, column, row, precision, form, blank, footnote, placeholder or output."""
+
+    kind: str
+    place: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}"
+
+
+def place_of(table: Table, row: Row, what: str) -> str:
+    last = table.rows[-1].look
+    return f"page {row.look.page}, {what}" if row.look and last and last.page > 1 else what
+
+
+def cell_fault(wanted: str, text: str) -> str:
+    mask = mask_of(wanted, samples=True)
+    if mask and stands_for_numbers(text) and not re.search("99", text):
+        return "placeholder"
+    return (mask.fault(text) if text else "blank") if mask else "form" * (plain(wanted) != plain(text))
+
+
+def cell_mismatch(kind: str, place: str, wanted: str, text: str) -> Mismatch:
+    if kind == "placeholder":
+        return Mismatch(kind, place, f"{quoted(text)} is left over from the shell.")
+    if not wanted:
+        return Mismatch(kind, place, f"{quoted(text)} stands where the shell is blank.")
+    what = "other decimals" if kind == "precision" else "another form"
+    return Mismatch(kind, place, f"{quoted(text)} has {what} than the shell's {quoted(wanted)}.")

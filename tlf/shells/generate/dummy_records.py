@@ -1,0 +1,175 @@
+"""Records that take the place of the data. Every one meets every filter, and its values are placeholders."""
+
+import datetime as dt
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from sdtm2adam.derive.columns.column import Column
+from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows
+from sdtm2adam.derive.engine import Engine
+from sdtm2adam.derive.evaluate.duckdb import Database
+from sdtm2adam.derive.evaluate.evaluator import Evaluator, type_of
+from sdtm2adam.derive.names.catalog import Catalog
+from sdtm2adam.derive.names.resolve import Expression, Resolver
+from sdtm2adam.expressions.conversions import Type
+from sdtm2adam.expressions.tree import BLANK, Name, Node, walk
+from sdtm2adam.formats.dataset import ARROW_TYPES, Dataset
+from sdtm2adam.runtime.problems import Problems, Skipped, placed
+from sdtm2adam.workbook.sheets.outputs import Population
+from sdtm2adam.workbook.sheets.row import Cell
+from tlf.shells.generate.notation import IF_ANY, any_number_of, words_for
+from tlf.shells.generate.roles import Roles
+from tlf.statistics.sample import Mask
+from tlf.tables.analysis_set import MISSING, Factor, Level, Records, population_of
+
+_VALUES: dict[Type, object] = {
+    "number": 1.0,
+    "condition": True,
+    "date": dt.date.min,
+    "datetime": dt.datetime.min,
+    "time": dt.time.min,
+}
+# What ADaM keeps in ADSL, for a study whose workbook does not list its variables.
+_OF_SUBJECTS = r"AGE|SEX|RACE|ETHNIC|COUNTRY|SITEID|(AGE|RACE|SITE)GR\d+N?|REGION\d*N?|TRT\d\d[PA]N?|(ACT)?ARM(CD)?"
+_OTHER = "\ue002"  # the value of a subject who is in none of a row's arms
+
+
+class NoData(Engine):
+    """Checks the names in a cell as far as the workbook tells them, and gives values of the cell's type."""
+
+    def __init__(self, catalog: Catalog, database: Database, roles: Roles, problems: Problems) -> None:
+        self.catalog, self.spec, self.problems, self.roles = catalog, catalog.spec, problems, roles
+        self._database = database
+        self._frames: dict[str, Frame] = {}
+
+    @cached_property
+    def subjects(self) -> pa.Array:
+        return pa.array(map(str, range(self.roles.size)), pa.string())
+
+    def frame(self, dataset: str) -> Frame:
+        if dataset not in self._frames:
+            variables = self.spec.variables.get(dataset, {})
+            kinds = {name: row.kind(self.spec.datasets[dataset].level) for name, row in variables.items()}
+            columns = {name: pa.nulls(self.roles.size, ARROW_TYPES[kind]) for name, kind in kinds.items()}
+            given = Dataset(dataset, pa.table({SUBJECT: self.subjects}))
+            self._frames[dataset] = Frame(dataset, self.roles.size, columns | {SUBJECT: self.subjects}, given=given)
+        return self._frames[dataset]
+
+    def expression(self, dataset: str, cell: Cell, node: Node | None = None) -> Expression:
+        with suppress(Skipped):
+            return Resolver(self.catalog, dataset).compile(cell, node)
+        return Expression(BLANK, cell.place, (), cell.text)
+
+    def type_of(self, frame: Frame, expression: Expression) -> Type | None:
+        """None, if it rests on a dataset that the workbook does not describe."""
+        if expression.node == BLANK:
+            return None
+        evaluator = Evaluator(self._database, self.frame, self.catalog.is_lookup_table, frame, frame.all_rows[:0])
+        with placed(expression.place):
+            return type_of(evaluator.values(expression.node))
+
+    def column(
+        self,
+        frame: Frame,
+        expression: Expression,
+        target: Type | None = None,
+        rows: Rows | None = None,
+        allow_partial: bool = False,
+    ) -> Column:
+        rows, kind = frame.all_rows if rows is None else rows, target or self.type_of(frame, expression)
+        return Column(pa.repeat(_VALUES[kind], len(rows)) if kind in _VALUES else self.subjects.take(rows))
+
+
+@dataclass(frozen=True)
+class StandIn(Records):
+    """Each dataset has one record for each subject, so a record's row is its subject's too."""
+
+    engine: NoData
+
+    @classmethod
+    def of(cls, engine: NoData, row: Population) -> "StandIn":
+        members = population_of(engine, row)
+        return cls(**{field.name: getattr(members, field.name) for field in fields(members)})
+
+    def type_of(self, cell: Cell) -> Type | None:
+        return self.engine.type_of(self.frame, self.engine.expression(self.frame.name, cell, self._node(cell)))
+
+    def words(self, cell: Cell) -> str:
+        """An expression goes by the first two variables in it."""
+        names = [node.parts for node in walk(self._node(cell)) if isinstance(node, Name)] or [("Value",)]
+        first, *others = dict.fromkeys(words_for(name[-1], self.variable(".".join(name))) for name in names)
+        return " and ".join([first, *(words if words.isupper() else words.lower() for words in others[:1])])
+
+    def _node(self, cell: Cell) -> Node:
+        unlisted = cell.text.isidentifier() and not self.engine.catalog.is_derived(self.frame.name)
+        return Name((cell.text.upper(),)) if unlisted else super()._node(cell)
+
+    def meets(self, cell: Cell) -> Mask:
+        met, roles = super().meets(cell), self.engine.roles
+        return met & np.isin(self.rows // roles.each, roles.chosen[cell]) if cell in roles.chosen else met
+
+    def texts(self, cell: Cell) -> NDArray[Any]:
+        return np.full(len(self), "", object)
+
+    def has_order(self, cell: Cell) -> bool:
+        return False
+
+    def require_one_each(self, place: str, fix: str) -> None:
+        """It holds of itself."""
+
+    def holds(self, name: Name, asking: Records) -> bool:
+        with suppress(Skipped):
+            return super().holds(name, asking)
+        if name.parts[:-1]:
+            return name.parts[:-1] == (self.frame.title,)
+        return asking.frame is self.frame or bool(re.fullmatch(_OF_SUBJECTS, name.parts[-1]))
+
+    def factor(self, cell: Cell, codelist: str = "") -> Factor:
+        roles, words, numeric = self.engine.roles, self.words(cell), self.type_of(cell) in ("number", None)
+        listed = list(self._terms(cell, codelist))
+        if cell in roles.named:
+            return self._columns(cell, words, listed, numeric)
+        placeholder = f"<{words}>" if cell in roles.repeats else any_number_of(words)
+        levels = listed if listed and cell not in roles.open else [Level(placeholder, placeholder)]
+        values = np.full(len(self), levels[0].value, object)
+        if cell in roles.counted:
+            tested = [level.value for level in levels if level.value in roles.counted[cell]]
+            for place, value in enumerate([MISSING.value, *tested], 1):
+                values[self.rows % roles.each == roles.each - place] = value
+        return Factor(cell.text, values, levels, len(levels) * bool(listed), numeric)
+
+    def _terms(self, cell: Cell, codelist: str) -> Iterator[Level]:
+        spec, name = self.engine.spec, codelist
+        with placed(cell.place):
+            try:
+                name = codelist or self._codelist(cell)
+            except Skipped:
+                name = variable.codelist if (variable := self.variable(cell.text)) else ""
+            terms = spec.codelist(name) if codelist else spec.codelists.get(name.upper(), [])
+        return (Level(term.term, term.decode or term.term) for term in terms)
+
+    def _columns(self, cell: Cell, words: str, listed: list[Level], numeric: bool) -> Factor:
+        """The variable of a row of arms or parts."""
+        roles, labels = self.engine.roles, {level.value: level.label for level in listed}
+        row = roles.named[cell]
+        levels = [Level(value, labels.get(value, value)) for value in row.values] or listed
+        if not levels:
+            # Where an option names one of the arms, it has to find it.
+            names = roles.arm_names if row.kind == "arms" else ()
+            placeholders = [f"<{words} {number}>" for number in range(1, max(len(names), 2) + 1)]
+            levels = list(map(Level, [*names, *placeholders[len(names) :]], placeholders))
+        if row.kind == "parts":
+            missing = [Level(IF_ANY, MISSING.label + IF_ANY)] * (not row.values)
+            return Factor(cell.text, np.full(len(self), levels[0].value, object), [*levels, *missing], 0, numeric)
+        values = np.full(roles.size // roles.each, _OTHER, object)
+        for level, place in zip(levels, roles.sets[cell], strict=False):
+            values[place] = level.value
+        return Factor(cell.text, values[self.rows // roles.each], levels, len(levels), numeric)

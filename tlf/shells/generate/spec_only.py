@@ -1,0 +1,103 @@
+"""A study whose data are not read. Its input files, if it has any, only decide the workbook's Needs."""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from sdtm2adam.derive.columns.frame import SUBJECT
+from sdtm2adam.derive.inputs.inputs import LEVELS, Input, Inputs
+from sdtm2adam.derive.names.catalog import Catalog
+from sdtm2adam.derive.names.needs import has, without_unmet
+from sdtm2adam.runtime.problems import Invalid, Problems, Skipped
+from sdtm2adam.runtime.run_date import run_date
+from sdtm2adam.study import Study
+from sdtm2adam.workbook import consistency
+from sdtm2adam.workbook.loading import load
+from sdtm2adam.workbook.sheets.datasets import ABOVE, DatasetRow, RecordsRow, Variable
+from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output, Population
+from sdtm2adam.workbook.spec import Spec
+
+
+class UnreadStudy(Study):
+    """It has a workbook and a house style, but no engine."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.problems = folder, Problems()
+        whole = load(folder, self.problems)
+        self.moment = run_date(whole.settings.run_date)
+        # What is wrong with an input is the build's to report.
+        inputs = Inputs(folder, whole, Problems())
+        named = [*_datasets(whole), *(() if any(i.paths for i in inputs.found.values()) else _needed(whole))]
+        for name in map(_input_name, named):
+            if not any(f"{level.upper()}.{name.partition('.')[2]}" in inputs.found for level in LEVELS):
+                # An input without a file meets every need.
+                inputs.found[name] = Input([])
+        self.spec = without_unmet(whole, inputs)
+        self.needs = Catalog(self.spec, inputs)
+        bare = _Bare(inputs, whole)
+        self._surely = Catalog(without_unmet(whole, bare), bare)
+        consistency.check(self.spec, self.problems)
+
+    def is_assumed(self, dataset: str, need: str) -> bool:
+        """Whether a need is met only if an absent input file has certain columns."""
+        return not has(self._surely, self.needs.dataset(dataset), need)
+
+
+class _Bare(Inputs):
+    """The same inputs, where those without a file have no columns but the subject's."""
+
+    def __init__(self, inputs: Inputs, spec: Spec) -> None:
+        super().__init__(None, spec, Problems())
+        self.found, self._present = inputs.found, inputs
+
+    def variables(self, name: str) -> list[str]:
+        return self._present.variables(name) if self.found[name].paths else [SUBJECT]
+
+
+def _level(name: str) -> str:
+    return DatasetRow.model_construct(name=name).level
+
+
+def _input_name(name: str) -> str:
+    name = name.upper().replace("/", ".")
+    return name if name.partition(".")[0].lower() in LEVELS else f"{_level(name).upper()}.{name}"
+
+
+def _datasets(spec: Spec) -> Iterator[str]:
+    """Those that a build would have to find as files."""
+    rows: list[Population | Output | Block] = [*spec.rows(Population), *spec.rows(Output), *spec.rows(Block)]
+    yield from (row.dataset for row in rows if row.dataset and not spec.variables.get(row.dataset))
+    yield from (name for name in spec.datasets if name not in spec.records)
+    for row in spec.rows(RecordsRow):
+        if row.source != ABOVE and (row.source == row.dataset or not spec.variables.get(row.source)):
+            yield row.source
+
+
+def _needed(spec: Spec) -> Iterator[str]:
+    """The datasets in Needs that may be inputs: a workbook that derives SDTM, or ADaM, lists all that it has of it."""
+    derived = {row.level for row in spec.rows(DatasetRow) if spec.variables[row.name]}
+    rows: list[RecordsRow | Variable | Block | ColumnRow] = [*spec.rows(RecordsRow), *spec.rows(Variable)]
+    for row in (*rows, *spec.rows(Block), *spec.rows(ColumnRow)):
+        names = (need.upper().rpartition(".")[0] for need in row.needs)
+        yield from (name for name in names if name and _level(name) not in derived)
+
+
+class WorkbookCatalog(Catalog):
+    """Takes any dataset that the workbook does not describe for an input, of which nothing is known."""
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(spec, Inputs(None, spec, Problems()))
+
+    def dataset(self, written: str, other_than: str = "") -> str:
+        try:
+            return super().dataset(written, other_than)
+        except (Invalid, Skipped):
+            self.inputs.found[name := _input_name(written)] = Input([])
+            return name
+
+    def given_as(self, dataset: str) -> str:
+        return self.dataset(dataset, dataset)
+
+    def variables(self, dataset: str) -> Collection[str]:
+        if not self.is_derived(dataset):
+            raise Skipped
+        return super().variables(dataset)

@@ -1,0 +1,6 @@
+"""The lines that a build adds to those of a shell."""
+
+import re
+
+# What a build says because of the data or the Study sheet, and no shell can foresee.
+ADDED = re.compile(r"NE = not estimable: |Note \(.*\): |Left out of .* for missing values: |Notice: |Report page \d+$")

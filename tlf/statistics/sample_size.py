@@ -1,0 +1,213 @@
+"""Sample size and power. Each method finds whichever of the two is not given."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import optimize, stats
+from scipy.special import expit, logit, ndtr, ndtri
+
+from sdtm2adam.runtime.problems import Invalid
+from tlf.model.options import Listed
+from tlf.statistics.estimates import ALL, Estimate, Finding, For, estimates
+from tlf.statistics.interim_design import DesignOptions
+from tlf.statistics.method import AnalysisOptions, Positive, Probability, method
+from tlf.statistics.proportions import TwoSided
+from tlf.statistics.sample import Category, Floats, Sample
+
+_MOST = 10**9
+
+
+class SizeOptions(DesignOptions):
+    power: Probability | None = None
+    subjects: int | None = Field(None, ge=2, le=_MOST)
+
+    def check(self) -> None:
+        if (self.power is None) == (self.subjects is None):
+            raise Invalid("give power= to find the size, or subjects= to find the power.")
+
+
+class TwoArmOptions(SizeOptions):
+    allocation: Positive = 1  # treated subjects for each control
+
+    @property
+    def treated_share(self) -> float:
+        return self.allocation / (1 + self.allocation)
+
+
+def _size_or_power(options: TwoArmOptions, power: Callable[[float], float]) -> Iterator[Estimate]:
+    """Each arm is rounded up, the smaller one first so that the allocation holds."""
+    options.check()
+    if options.subjects:
+        yield from estimates(subjects=options.subjects, power=power(options.subjects))
+        return
+    assert options.power
+    if not power(1e-3) < options.power < power(_MOST):
+        raise Invalid("no size gives that power. Check that the effect is not nil, and the power is above alpha.")
+    exact = optimize.brentq(lambda n: power(n) - options.power, 1e-3, _MOST, xtol=1e-9)
+    larger = max(options.allocation, 1 / options.allocation)
+    few = math.ceil(exact / (1 + larger) - 1e-7)
+    many = math.ceil(few * larger - 1e-7)
+    treated, control = (many, few) if options.allocation >= 1 else (few, many)
+    yield from estimates(
+        subjects=few + many, treated=treated, control=control, unrounded=exact, power=power(few + many)
+    )
+
+
+class OrdinalOptions(TwoArmOptions):
+    control: Listed[Annotated[float, Field(ge=0)]] = ()
+    pooled: Listed[Annotated[float, Field(ge=0)]] = ()
+    odds_ratio: Positive | None = None
+    better: Literal["first", "last"] = "first"
+
+
+@method("designs")
+def size_ordinal(options: OrdinalOptions) -> Iterator[Finding]:
+    """Whitehead's (1993) formula. Given both power and subjects, it finds the odds ratio that they can detect."""
+    given = np.array(options.control or options.pooled)
+    if (
+        (options.control and options.pooled)
+        or (given > 0).sum() < 2
+        or not any(abs(given.sum() / t - 1) < 0.01 for t in (1, 100))
+    ):
+        raise Invalid("give control= or pooled=: each category's share, adding up to 1 or to 100.")
+    shares, way, part = given / given.sum(), 1 if options.better == "first" else -1, options.treated_share
+
+    def treated(log_ratio: float) -> Floats:
+        cumulative = expit(logit(np.clip(np.cumsum(shares), 0, 1)) + way * log_ratio)
+        return np.diff(np.concatenate([[0], cumulative[:-1], [1]]))
+
+    def power(subjects: float, log_ratio: float) -> float:
+        mean = shares if options.pooled else part * treated(log_ratio) + (1 - part) * shares
+        information = subjects * part * (1 - part) * (1 - (mean**3).sum()) / 3
+        return float(ndtr(abs(log_ratio) * math.sqrt(information) - options.critical))
+
+    if options.odds_ratio:
+        found = math.log(options.odds_ratio)
+        yield from _size_or_power(options, lambda subjects: power(subjects, found))
+    elif (subjects := options.subjects) and options.power and power(subjects, 0) < options.power < power(subjects, 20):
+        found = optimize.brentq(lambda log_ratio: power(subjects, log_ratio) - options.power, 0, 20)
+    else:
+        raise Invalid("give two of odds_ratio=, power= and subjects=, with a power above alpha.")
+    yield from estimates(odds_ratio=math.exp(found))
+    for number, (control, share) in enumerate(zip(shares, treated(found), strict=True), 1) if options.control else ():
+        yield from estimates(For(term=str(number)), control_pct=100 * control, treated_pct=100 * share)
+    yield f"Whitehead's formula for proportional odds, with {options.stated}."
+
+
+class ReEstimationOptions(AnalysisOptions, DesignOptions):
+    response: Category
+    odds_ratio: Positive
+    power: Probability = 0.8
+    planned: int | None = Field(None, ge=2, le=_MOST)
+    allocation: Positive = 1
+
+
+@method("describes")
+def size_re_estimation(sample: Sample, options: ReEstimationOptions) -> Iterator[Finding]:
+    """Whitehead's formula with the shares seen so far. It needs no arms, and so nobody is unblinded."""
+    if options.arm:
+        raise Invalid("size-re-estimation is blinded, and pools the arms. Remove arm.")
+    if options.odds_ratio == 1 or options.power <= options.alpha:
+        raise Invalid("no size gives that power. Give an odds_ratio other than 1, and a power above alpha.")
+    response = sample[options.response]
+    counts = np.bincount(response.codes, minlength=len(response.levels))
+    shares = counts / len(sample)
+    for level, count, share in zip(response.levels, counts, shares, strict=True):
+        yield from estimates(For(term=level), "no values", count=count, pct=100 * share)
+    found: dict[str, float | None] = dict.fromkeys(["efficiency", "subjects", "treated", "control", "unrounded"])
+    found |= dict.fromkeys(["planned", "power"] if options.planned else [])
+    if (counts > 0).sum() > 1:
+        design = options.model_dump(include={"alpha", "sides", "allocation", "odds_ratio"}) | {"pooled": tuple(shares)}
+
+        def solved(**given: float) -> dict[str, float | None]:
+            rows = size_ordinal(OrdinalOptions(**design, **given))
+            return {row.statistic: row.value for row in rows if isinstance(row, Estimate)}
+
+        sizes = solved(power=options.power) | {"efficiency": 1 - (shares**3).sum(), "planned": options.planned}
+        sizes |= {"power": solved(subjects=options.planned)["power"]} if options.planned else {}
+        found = {name: sizes[name] for name in found}
+    yield from estimates(ALL, "the subjects are not in two categories or more", n=len(sample), **found)
+    yield (
+        f"Whitehead's formula with the pooled shares of the categories, for an odds ratio of {options.odds_ratio:g}, "
+        f"{100 * options.power:g}% power and {options.stated}."
+    )
+
+
+class ProportionsOptions(TwoArmOptions):
+    control: Probability
+    treated: Probability
+    correction: bool = False
+
+
+@method("designs")
+def size_proportions(options: ProportionsOptions) -> Iterator[Finding]:
+    """The chi-square test, as PROC POWER's TWOSAMPLEFREQ; `correction` is that of Fleiss, Tytun and Ury (1980)."""
+    p, shares = (
+        np.array([options.treated, options.control]),
+        np.array([options.treated_share, 1 - options.treated_share]),
+    )
+    null_sd = math.sqrt(p @ shares * (1 - p @ shares) * (1 / shares).sum())
+    sd = math.sqrt((p * (1 - p) / shares).sum())
+
+    def power(subjects: float) -> float:
+        difference = abs(p[0] - p[1]) - options.correction * (1 / shares).sum() / (2 * subjects)
+        return float(ndtr((difference * math.sqrt(subjects) - options.critical * null_sd) / sd))
+
+    yield from _size_or_power(options, power)
+    yield f"Chi-square test {'with' if options.correction else 'without'} continuity correction, {options.stated}."
+
+
+class BinomialOptions(SizeOptions):
+    null: Probability
+    proportion: Probability
+    subjects: int | None = Field(None, ge=1, le=10**6)
+    two_sided: TwoSided = "doubled"
+
+
+@method("designs")
+def size_binomial(options: BinomialOptions) -> Iterator[Finding]:
+    """The exact test of one proportion, by enumeration, as PROC POWER's ONESAMPLEFREQ TEST=EXACT.
+
+    Its power rises in a sawtooth; the size given is the first that reaches the power.
+    """
+    options.check()
+
+    def chances(n: int) -> tuple[float, float]:
+        null = stats.binom.pmf(np.arange(n + 1), n, options.null)
+        low, high = np.cumsum(null), np.cumsum(null[::-1])[::-1]
+        if options.sides == 1:
+            p = low if options.proportion < options.null else high
+        elif options.two_sided == "doubled":
+            p = 2 * np.minimum(low, high)
+        else:
+            rising = np.sort(null)
+            p = np.cumsum(rising)[np.searchsorted(rising, null * (1 + 1e-7), side="right") - 1]
+        rejected = np.flatnonzero(p <= options.alpha)
+        return stats.binom.pmf(rejected, n, options.proportion).sum(), null[rejected].sum()
+
+    n = options.subjects or next((n for n in range(1, 10_001) if chances(n)[0] >= (options.power or 0)), None)
+    if not n:
+        raise Invalid("no size up to 10,000 gives that power. Check proportion and null.")
+    power, size = chances(n)
+    yield from estimates(ALL, subjects=n, power=power, actual_alpha=size)
+    yield f"Exact binomial test with {options.stated}."
+
+
+class LogRankOptions(TwoArmOptions):
+    hazard_ratio: Positive
+    event_probability: float = Field(1, gt=0, le=1)
+
+
+@method("designs")
+def size_log_rank(options: LogRankOptions) -> Iterator[Finding]:
+    """Schoenfeld's (1983) formula. `event_probability` is over both arms; at 1, subjects are events."""
+    each = options.treated_share * (1 - options.treated_share) * math.log(options.hazard_ratio) ** 2
+    yield from _size_or_power(
+        options, lambda n: ndtr(math.sqrt(n * options.event_probability * each) - options.critical)
+    )
+    events = (options.critical + ndtri(options.power)) ** 2 / each if options.power else None
+    yield from estimates(events=math.ceil(events) if events else (options.subjects or 0) * options.event_probability)
+    yield f"Schoenfeld's formula for the log-rank test, with {options.stated}."

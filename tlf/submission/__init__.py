@@ -1,0 +1,1 @@
+"""The metadata of the analysis results."""

@@ -1,0 +1,31 @@
+"""Where a table's numbers come from, and how they become text. A mock shell puts its own in their place."""
+
+import numpy as np
+
+from tlf.model.number_formats import Printing
+from tlf.model.options import Options
+from tlf.model.results import Result
+from tlf.statistics.method import Method
+from tlf.statistics.run import Analysis, run
+from tlf.statistics.sample import Floats, Sample
+from tlf.tables.analysis_set import Records
+
+
+class Numbers:
+    def analysis(self, method: Method, options: Options, sample: Sample, records: Records) -> Analysis:
+        """`records` are those that the sample was taken from."""
+        return run(method, options, sample)
+
+    def decimals(self, values: Floats) -> int | None:
+        """As many as the data have, up to two: a derived value's endless decimals mean nothing."""
+        return next((d for d in (0, 1) if np.allclose(values, values.round(d), rtol=0, atol=1e-9)), 2)
+
+    def size(self, subjects: int) -> str:
+        return str(subjects)
+
+    def text(self, printing: Printing, picture: str, results: tuple[Result, ...]) -> str:
+        """`picture` is the printing's, as it was written."""
+        return printing.text([result.value for result in results])
+
+
+COMPUTED = Numbers()

@@ -1,0 +1,64 @@
+"""From records to the sample that a statistical method takes."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sdtm2adam.derive.columns.frame import SUBJECT, ranks, sort_order
+from sdtm2adam.runtime.problems import Problems, StudyError
+from sdtm2adam.workbook.sheets.row import Cell
+from tlf.statistics.method import AnalysisOptions
+from tlf.statistics.sample import Column, Sample, variables
+from tlf.tables.analysis_set import Factor, Records
+
+# Variables that a block supplies itself, such as the arm that its columns stand for, start with this.
+SUPPLIED = "@"
+
+
+def column_of(factor: Factor) -> Column:
+    levels = tuple(level.value for level in factor.levels)
+    scores = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").to_numpy(float) if factor.numeric else None
+    return Column(factor.codes, levels, scores, ordered=factor.numeric or factor.listed == len(levels))
+
+
+def _numbers(records: Records, cell: Cell) -> Column:
+    coded = records.column(cell, "number").coded()
+    distinct = Column.of_numbers(np.asarray(coded.values.to_numpy(zero_copy_only=False), float))
+    return replace(distinct, codes=distinct.codes[coded.codes])
+
+
+def sample_of(
+    records: Records, options: AnalysisOptions, places: dict[str, str], place: str, skip: Collection[str] = ()
+) -> Sample:
+    """`places` says where an option was given, if not at `place`."""
+    columns, problems = {}, Problems()
+    # A variable that is a number in any of its roles is one in all.
+    for option, name, role in sorted(variables(options), key=lambda item: item[2].kind == "number"):
+        if not name.startswith(SUPPLIED) and name not in skip:
+            cell = Cell(name, places.get(option, place))
+            with problems.collecting():
+                known = records.engine.spec.variable(records.frame.name, name.upper())
+                if option == "censor" and known and "event_status" in known.derivation.lower():
+                    raise StudyError.at(
+                        cell.place, f"{name} is 0 if censored, but censor= is 0 for an event. Use CNSR."
+                    )
+                numeric = role.kind == "number" and not (option == "response" and options.levels)
+                columns[name] = _numbers(records, cell) if numeric else column_of(records.factor(cell))
+    problems.raise_errors()
+    # Subjects are numbered by their identifiers, so that a seeded result does not depend on the order of a file.
+    frame = records.frame
+    if SUBJECT not in frame.columns:
+        return Sample(columns, frame.content_rank[records.rows])
+    coded = frame.column(SUBJECT).take(records.rows).coded()
+    return Sample(columns, ranks(sort_order([coded.values]))[coded.codes])
+
+
+def require_one_each(records: Records, options: AnalysisOptions, place: str, fix: str) -> None:
+    if options.text("subject") or options.text("start"):
+        return
+    if options.text("time"):  # a subject's times to two kinds of event are never one sample
+        records.require_one_each(place, f"{fix}, such as PARAMCD.")
+    elif not options.repeated:
+        records.require_one_each(place, f"{fix}; repeated=yes takes each record for a subject.")
