@@ -16,10 +16,10 @@ from sdtm2adam.study import Study, opened
 from sdtm2adam.submission.define.files import define_files
 from sdtm2adam.workbook.sheets.outputs import FINAL, REPORTS, Output
 from tlf.model.results import RESULTS, formula_warnings, results_csv
-from tlf.pipeline.build import NUMBERS, PAGES
 from tlf.pipeline.documents import DOCX, INDEX, PDF, bound_files, index_page
 from tlf.pipeline.output_steps import Made, Maker, home_of, interim_of
 from tlf.pipeline.parallel import cores, make_all
+from tlf.pipeline.step_names import NUMBERS, PAGES
 from tlf.render.pdf import find_libreoffice
 from tlf.submission.ars.event import ARS, ars_bytes
 

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Literal
 from sdtm2adam.pipeline.result import Build
 from sdtm2adam.store.publish import Progress
 from sdtm2adam.store.transaction import running
+from tlf.pipeline.step_names import NUMBERS as NUMBERS
+from tlf.pipeline.step_names import PAGES as PAGES
 
 if TYPE_CHECKING:
     import pandas as pd
-
-NUMBERS, PAGES = "numbers", "pages"
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from sdtm2adam.store.cache.index import Kept
 from sdtm2adam.store.transaction import Run
 from sdtm2adam.study import Day, Study
 from tlf.pipeline import processes
-from tlf.pipeline.build import NUMBERS
 from tlf.pipeline.output_steps import Made, Maker, interim_of
+from tlf.pipeline.step_names import NUMBERS
 
 _FOR_A_WORKER, _FOR_A_BYTE_OF_INPUT = 500 * 10**6, 10  # bytes of memory
 JOBS = "SDTM2ADAM_JOBS"
