@@ -22,7 +22,7 @@ from typing import IO, Any, TypeVar
 R = TypeVar("R")
 FORKS = sys.platform == "linux"
 WORTHWHILE = 0.3 if FORKS else 3  # seconds of work that show a build to be long enough for starting workers
-_START = "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); from tlf.workers import main; main()"
+_START = f"import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); from {__name__} import main; main()"
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -51,6 +52,12 @@ def test_workers_give_the_bytes_of_one_process_and_what_they_made_is_kept(trial,
     assert shared.warnings == alone.warnings and shared.results.equals(alone.results)
     assert "Making T1 (1 of 5)" in steps and "Making L1 (5 of 5)" in steps
     assert trial / "output/tlf/T1.rtf" in tlf.build(trial, ["T1"]).unchanged
+
+
+def test_a_worker_starts_in_a_new_interpreter_where_there_is_no_fork(monkeypatch):
+    monkeypatch.setattr(processes, "FORKS", False)
+    make_task = partial(partial, str.upper)
+    assert processes.run(str.lower, make_task, ["t1", "t2"], 1, lambda _: None) == {"t1": "T1", "t2": "T2"}
 
 
 @forks
