@@ -15,6 +15,7 @@ from sdtm2adam.store.symlinks import READ
 
 _NESTED = ("shells", "terminology")
 _PACKAGES = ("sdtm2adam", "tlf")
+_FAST_PATHS = "SDTM2ADAM_FAST_PATHS"
 
 
 def _files(study: Path) -> Iterator[Path]:
@@ -62,9 +63,17 @@ class Survey:
         return cls(found, hashes(study, found))
 
 
-@cache
 def software() -> str:
-    """By our source, since two commits may have one version number."""
+    """Gives a text that identifies the software, and the switch of its fast paths. If it changes, all is made again.
+
+    The switch is read at each call: a program may set it between two builds, to hold one against the other.
+    """
+    return repr((_installation_digest(), os.environ.get(_FAST_PATHS)))
+
+
+@cache
+def _installation_digest() -> str:
+    """Hashes the versions, the standard library and our source. Two commits may have one version number."""
     digest = hashlib.sha256(repr((sys.version, versions(), library_sha256())).encode())
     for package in _PACKAGES:
         for home, folders, names in os.walk(Path(__file__).parents[3] / package):

@@ -76,6 +76,16 @@ def test_force_a_new_date_and_new_software_remake_everything(built, monkeypatch)
     assert made_by(tlf.build(built)) == DATASETS | OUTPUTS
 
 
+def test_switching_the_fast_paths_remakes_everything_within_one_process(trial, monkeypatch):
+    monkeypatch.delenv("SDTM2ADAM_FAST_PATHS", raising=False)
+    tlf.build(trial)
+    monkeypatch.setenv("SDTM2ADAM_FAST_PATHS", "off")
+    assert made_by(tlf.build(trial)) == DATASETS | OUTPUTS
+    assert made_by(tlf.build(trial)) == set()
+    monkeypatch.delenv("SDTM2ADAM_FAST_PATHS")
+    assert made_by(tlf.build(trial)) == DATASETS | OUTPUTS
+
+
 def test_what_someone_else_kept_is_not_even_unpickled(built, monkeypatch):
     monkeypatch.setattr(index, "_key", lambda: b"another user's")
     monkeypatch.setattr(index.pickle, "loads", lambda *_, **__: pytest.fail("it was unpickled"))
