@@ -10,7 +10,7 @@ import numpy as np
 from tlf.statistics.design_matrix import ModelOptions, Terms, described, model_effects, propensity_scores
 from tlf.statistics.estimates import ALL, Finding, For, NotEstimable, estimates
 from tlf.statistics.likelihood import Basis, Derivatives, Fit, Likelihood, logit_fit, maximise, summed, within
-from tlf.statistics.method import ComparisonOptions, method
+from tlf.statistics.method import ComparisonOptions, Scale, method
 from tlf.statistics.proportions import risks
 from tlf.statistics.sample import Category, Covariates, Floats, Mask, Sample
 
@@ -65,7 +65,7 @@ def _conditional(z: Floats, y: Mask) -> Likelihood:
     return likelihood
 
 
-@method("compares", "Odds ratio", _logistic)
+@method("compares", "Odds ratio", _logistic, scale=Scale.RATIO)
 def logistic(sample: Sample, options: BinaryOptions) -> Iterator[Finding]:
     """PROC LOGISTIC with Wald intervals; with strata, its conditional likelihood."""
     yield from risks(sample, options, options.response, options.event)
@@ -120,7 +120,7 @@ def _ratio(sample: Sample, options: RatioOptions, terms: Terms) -> Fit:
     return replace(fit.sandwich(z * (y - np.exp(z @ fit.beta))[:, None]), basis=basis, note=note)
 
 
-@method("compares", "Risk ratio", _ratio)
+@method("compares", "Risk ratio", _ratio, scale=Scale.RATIO)
 def risk_ratio(sample: Sample, options: RatioOptions) -> Iterator[Finding]:
     """PROC GENMOD with a log link: binomial, or if that fails Poisson with sandwich errors (Zou 2004)."""
     yield from risks(sample, options, options.response, options.event)
@@ -137,7 +137,7 @@ class PropensityOptions(ComparisonOptions):
     covariates: Covariates
 
 
-@method("compares")
+@method("compares", scale=Scale.RATIO)
 def propensity(sample: Sample, options: PropensityOptions) -> Iterator[Finding]:
     """The logistic model of being in the other arm than the reference, and PROC LOGISTIC's c of its scores."""
     from scipy import stats

@@ -11,10 +11,10 @@ from scipy import stats
 
 from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics.design_matrix import described, indicators
-from tlf.statistics.estimates import ChiSquare, Effect, Finding, NotEstimable, estimates
+from tlf.statistics.estimates import ChiSquare, Effect, Finding, NotEstimable, SeededSentence, estimates
 from tlf.statistics.exact import ExactTest
 from tlf.statistics.likelihood import quadratic_test
-from tlf.statistics.method import StratifiedTestOptions, TestOptions, method, pairs, with_pairs
+from tlf.statistics.method import Scale, StratifiedTestOptions, TestOptions, method, pairs, with_pairs
 from tlf.statistics.proportions import risks
 from tlf.statistics.sample import Category, Column, Floats, Ints, Sample
 
@@ -57,8 +57,12 @@ def exact_p(table: Ints, order: Literal["fisher", "chi-square"], options: TableO
     return ExactTest(table, order).p()
 
 
-def _sampled(options: TableOptions) -> str:
-    return f", estimated from {options.samples:,} random tables (seed {options.seed})" if options.samples else ""
+def _sentence(test: str, options: TableOptions) -> str:
+    """Names the test, and says so if its p-value is estimated from random tables."""
+    if not options.samples:
+        return f"{test}."
+    sentence = f"{test}, estimated from {options.samples:,} random tables (seed {options.seed})."
+    return SeededSentence.of(sentence, options.seed)
 
 
 @method("compares")
@@ -77,7 +81,7 @@ def chi_square(sample: Sample, options: ChiSquareOptions) -> Iterator[Finding]:
 
     yield from with_pairs(sample, options, test)
     corrected = " with Yates's correction for a 2 x 2 table" * options.correction
-    yield f"{'Exact ' * exact}Pearson's chi-square test{corrected}{_sampled(options)}."
+    yield _sentence(f"{'Exact ' if exact else ''}Pearson's chi-square test{corrected}", options)
 
 
 @method("compares")
@@ -86,7 +90,7 @@ def fisher(sample: Sample, options: TableOptions) -> Iterator[Finding]:
     yield from with_pairs(
         sample, options, lambda part: estimates(p=exact_p(table_of(part, options), "fisher", options))
     )
-    yield f"Fisher's exact test, two-sided{_sampled(options)}."
+    yield _sentence("Fisher's exact test, two-sided", options)
 
 
 class CmhOptions(StratifiedTestOptions):
@@ -96,7 +100,7 @@ class CmhOptions(StratifiedTestOptions):
     scores: Literal["table", "rank", "modridit"] = "table"
 
 
-@method("compares", "Odds ratio")
+@method("compares", "Odds ratio", scale=Scale.RATIO)
 def cmh(sample: Sample, options: CmhOptions) -> Iterator[Finding]:
     """PROC FREQ's CMH, without a continuity correction. Written here because statsmodels has it for 2 x 2 only.
 

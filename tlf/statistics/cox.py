@@ -13,7 +13,7 @@ import numpy as np
 from tlf.statistics.design_matrix import ModelOptions, Terms, described, model_effects
 from tlf.statistics.estimates import ALL, ChiSquare, Finding, For, NotEstimable
 from tlf.statistics.likelihood import Basis, Derivatives, Fit, maximise, quadratic_test, within
-from tlf.statistics.method import method
+from tlf.statistics.method import Scale, method
 from tlf.statistics.risk_sets import RiskSets, TimeOptions, at_risk, before, event_counts, followed, happening, starts
 from tlf.statistics.sample import Floats, Ints, Mask, Number, Sample
 
@@ -79,7 +79,7 @@ def _model(sample: Sample, options: CoxOptions, terms: Terms) -> CoxModel:
     return CoxModel.of(terms.x, time, event, strata, start, options.ties == "efron")
 
 
-@method("compares", "Hazard ratio", lambda *arguments: _model(*arguments).fit)
+@method("compares", "Hazard ratio", lambda *arguments: _model(*arguments).fit, scale=Scale.RATIO)
 def cox(sample: Sample, options: CoxOptions) -> Iterator[Finding]:
     """PROC PHREG with Wald intervals. With `start`, a record is at risk in (start, time], so covariates can change."""
     yield from event_counts(sample, options, followed(sample, options)[1])

@@ -35,7 +35,7 @@ class SummaryOptions(ResponseOptions):
     quantiles: Literal["sas", "r"] = "sas"
 
 
-@method("describes")
+@method("describes", gives_means=True)
 def summary(sample: Sample, options: SummaryOptions) -> Iterator[Finding]:
     """Moments, percentiles and the t interval of the mean, as PROC MEANS gives them."""
     values = np.sort(sample[options.response].numbers)

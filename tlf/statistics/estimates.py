@@ -33,6 +33,20 @@ class Estimate:
     value: float | None
     of: For = ALL
     note: str = ""
+    seed: int | None = None  # on the row that states a convention, if the method drew random numbers
+
+
+class SeededSentence(str):
+    """A sentence on a convention that draws random numbers. It carries their seed, for the manifest."""
+
+    seed: int
+
+    @classmethod
+    def of(cls, sentence: str, seed: int) -> "SeededSentence":
+        """Attaches the seed to the sentence."""
+        seeded = cls(sentence)
+        seeded.seed = seed
+        return seeded
 
 
 def estimates(of: For = ALL, reason: str = "", /, **values: float | None) -> list[Estimate]:

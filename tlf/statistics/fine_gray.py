@@ -8,7 +8,7 @@ from tlf.statistics.competing import CompetingOptions, outcomes
 from tlf.statistics.design_matrix import ModelOptions, Terms, described, model_effects
 from tlf.statistics.estimates import Finding, NotEstimable
 from tlf.statistics.likelihood import Basis, Derivatives, Fit, maximise, summed, within
-from tlf.statistics.method import method
+from tlf.statistics.method import Scale, method
 from tlf.statistics.risk_sets import at_risk, before, event_counts, happening
 from tlf.statistics.sample import Floats, Mask, Sample
 
@@ -92,7 +92,7 @@ def _fit(sample: Sample, options: FineGrayOptions, terms: Terms) -> Fit:
     return fit.sandwich(np.vstack([stratum.influences(fit.beta) for stratum in strata]))
 
 
-@method("compares", "Subdistribution hazard ratio", _fit)
+@method("compares", "Subdistribution hazard ratio", _fit, scale=Scale.RATIO)
 def fine_gray(sample: Sample, options: FineGrayOptions) -> Iterator[Finding]:
     """PROC PHREG's EVENTCODE=, with Breslow's ties and sandwich errors. Each stratum has its own censoring curve."""
     yield from event_counts(sample, options, outcomes(sample, options)[1])

@@ -15,7 +15,7 @@ from tlf.statistics.binary import FALLBACK, poisson_fit
 from tlf.statistics.design_matrix import described
 from tlf.statistics.estimates import Finding, NotEstimable, estimates
 from tlf.statistics.likelihood import SEPARATED, Basis, Fit, logit, maximise
-from tlf.statistics.method import method, pairs
+from tlf.statistics.method import Scale, method, pairs
 from tlf.statistics.sample import Category, Floats, Ints, Mask, Sample
 from tlf.statistics.visits import VisitOptions, VisitTerms, patterns
 
@@ -28,7 +28,11 @@ class GeeOptions(VisitOptions):
     moments: Literal["corrected", "plain"] = "corrected"
 
 
-@method("compares", "Ratio")
+def _effect_name(options: GeeOptions) -> str:
+    return "Risk ratio" if options.link == "log" else "Odds ratio"
+
+
+@method("compares", "Ratio", scale=Scale.RATIO, effect_by_options=_effect_name, over_visits=True)
 def gee(sample: Sample, options: GeeOptions) -> Iterator[Finding]:
     """PROC GENMOD's REPEATED statement, with sandwich errors and the joint Wald test of all visits."""
     terms, y = VisitTerms.of(sample, options), sample.having(options.response, options.event)

@@ -9,7 +9,7 @@ import numpy as np
 from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics import distributions
 from tlf.statistics.design_matrix import covariate_columns, indicators
-from tlf.statistics.estimates import ChiSquare, Effect, Finding
+from tlf.statistics.estimates import ChiSquare, Effect, Finding, SeededSentence
 from tlf.statistics.likelihood import Derivatives, cumulative_logit, maximise
 from tlf.statistics.method import AnalysisOptions
 from tlf.statistics.sample import Column, Floats, Ints, Sample, variables
@@ -46,9 +46,10 @@ def completed(sample: Sample, options: AnalysisOptions) -> tuple[list[Sample], s
         columns = _drawn(sample, options, name)
         names = ["the arm" if name == options.arm else name for name in _predictors(options)]
         predictors = ", ".join([*names, *["the subgroup in each arm"] * bool(options.subgroup)]) or "the others"
-        sentence = (
+        sentence = SeededSentence.of(
             f"Missing responses are imputed {options.imputations} times from {predictors} (seed {options.seed}), "
-            "and the results are pooled by Rubin's rules."
+            "and the results are pooled by Rubin's rules.",
+            options.seed,
         )
     else:
         columns = [_extreme(sample, options, response)]

@@ -36,7 +36,7 @@ def _fit(sample: Sample, options: AncovaOptions, terms: Terms) -> Fit:
     return Fit(fitted.params, fitted.cov_params() * (not exact), z[:0].T, basis=basis, df=lambda _: df)
 
 
-@method("compares", "Difference of least-squares means", _fit)
+@method("compares", "Difference of least-squares means", _fit, gives_means=True)
 def ancova(sample: Sample, options: AncovaOptions) -> Iterator[Finding]:
     """PROC GLM's LSMEANS and their differences. `dose` takes the arm's place in a second model, for the trend."""
     terms = Terms.of(sample, options)

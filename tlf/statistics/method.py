@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from enum import Enum
 from importlib import import_module
 from itertools import combinations
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_type_hints
@@ -106,6 +107,17 @@ Function = Callable[..., Iterable[Finding]]
 F = TypeVar("F", bound=Function)
 
 
+class Scale(Enum):
+    """How an effect compares two arms, and so where "no effect" lies on a figure's axis."""
+
+    DIFFERENCE = "difference"  # no effect at 0, on a linear axis
+    RATIO = "ratio"  # no effect at 1, on a logarithmic axis
+
+
+# The statistics that are on the scale of a method's effect.
+_EFFECTS = ("estimate", "borrowed", "adjusted", "cutoff", "term")
+
+
 @dataclass(frozen=True)
 class Method:
     name: str
@@ -115,17 +127,52 @@ class Method:
     effect: str  # what its comparison of arms is called
     # For a regression: fits any terms, so that an interaction can be added to them.
     model: "Callable[[Sample, Any, Terms], Any] | None"
+    effect_scale: Scale = Scale.DIFFERENCE
+    effect_by_options: Callable[[Any], str] | None = None
+    over_visits: bool = False  # one model takes all visits, and gives estimates at each
+    gives_means: bool = False  # it gives each arm's mean or least-squares mean, which a means figure can draw
+
+    def effect_name(self, options: Options | None = None) -> str:
+        """Names the comparison of arms, such as "Hazard ratio". The name is blank for a method without one."""
+        if options is not None and self.effect_by_options:
+            return self.effect_by_options(options)
+        return self.effect
+
+    def scale(self, options: Options | None = None) -> Scale:
+        """Tells whether the method's effects are differences or ratios."""
+        return self.effect_scale
+
+    def scale_of(self, statistic: str, options: Options | None = None) -> Scale:
+        """Tells the scale of one of the method's statistics, or of one of its confidence limits.
+
+        What is no effect, such as a mean or a proportion, has a linear axis, and so counts as a difference.
+        """
+        name = (
+            "estimate" if statistic in ("lower", "upper") else statistic.removesuffix("_lower").removesuffix("_upper")
+        )
+        if name == "ratio":  # a difference of logarithms, transformed back by logarithm=
+            return Scale.RATIO
+        return self.scale(options) if name in _EFFECTS else Scale.DIFFERENCE
 
 
 _METHODS: dict[str, Method] = {}
 
 
 def method(
-    kind: Literal["describes", "compares", "designs"], effect: str = "", model: Callable[..., Any] | None = None
+    kind: Literal["describes", "compares", "designs"],
+    effect: str = "",
+    model: Callable[..., Any] | None = None,
+    *,
+    scale: Scale = Scale.DIFFERENCE,
+    effect_by_options: Callable[[Any], str] | None = None,
+    over_visits: bool = False,
+    gives_means: bool = False,
 ) -> Callable[[F], F]:
     def register(function: F) -> F:
-        name = function.__name__.replace("_", "-")
-        _METHODS[name] = Method(name, get_type_hints(function)["options"], function, kind, effect, model)
+        name, options = function.__name__.replace("_", "-"), get_type_hints(function)["options"]
+        _METHODS[name] = Method(
+            name, options, function, kind, effect, model, scale, effect_by_options, over_visits, gives_means
+        )
         return function
 
     return register

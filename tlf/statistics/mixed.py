@@ -76,7 +76,7 @@ def _rank(x: Floats) -> int:
     return int(Basis.of(x).to_model.shape[1])
 
 
-@method("compares", "Difference of least-squares means")
+@method("compares", "Difference of least-squares means", over_visits=True, gives_means=True)
 def mmrm(sample: Sample, options: MmrmOptions) -> Iterator[Finding]:
     """PROC MIXED with REPEATED / TYPE=UN, and arm, visit and their interaction as fixed effects."""
     terms = VisitTerms.of(sample, options)
@@ -97,7 +97,7 @@ def mmrm(sample: Sample, options: MmrmOptions) -> Iterator[Finding]:
     yield _sentence("Repeated measures model of arm by visit with unstructured covariance", sample, options)
 
 
-@method("compares", "Difference of least-squares means")
+@method("compares", "Difference of least-squares means", over_visits=True, gives_means=True)
 def mixed(sample: Sample, options: MixedOptions) -> Iterator[Finding]:
     """PROC MIXED with a RANDOM intercept, or also a slope, for each subject.
 

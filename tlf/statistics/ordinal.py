@@ -11,7 +11,7 @@ from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics.design_matrix import ModelOptions, Terms, covariate_columns, described, indicators, model_effects
 from tlf.statistics.estimates import ALL, ChiSquare, Finding, For, NotEstimable
 from tlf.statistics.likelihood import Basis, Fit, cumulative_logit, logit, logit_fit, maximise
-from tlf.statistics.method import method, pairs
+from tlf.statistics.method import Scale, method, pairs
 from tlf.statistics.sample import Category, Covariates, Floats, Ints, Sample
 
 # Where a group has nobody in a category, its two cut-offs would cross. A barrier that fades keeps them in order,
@@ -79,7 +79,7 @@ def _fit(sample: Sample, options: OrdinalOptions, terms: Terms) -> Fit:
     return _model(y, terms.x, _by_cutoff(sample, options), options.likelihood == "composite").fit
 
 
-@method("compares", "Odds ratio", _fit)
+@method("compares", "Odds ratio", _fit, scale=Scale.RATIO)
 def proportional_odds(sample: Sample, options: OrdinalOptions) -> Iterator[Finding]:
     """The odds of a better category, as PROC LOGISTIC gives them; with UNEQUALSLOPES for `cutoff_covariates`.
 

@@ -12,7 +12,17 @@ from sdtm2adam.formats.read_options import WHERE
 from sdtm2adam.runtime.problems import Invalid, nearest, suggest
 from tlf.model.options import Options
 from tlf.statistics import geometric, imputation, subgroups
-from tlf.statistics.estimates import ALL, ChiSquare, Effect, Estimate, Finding, For, NotEstimable, estimates
+from tlf.statistics.estimates import (
+    ALL,
+    ChiSquare,
+    Effect,
+    Estimate,
+    Finding,
+    For,
+    NotEstimable,
+    SeededSentence,
+    estimates,
+)
 from tlf.statistics.method import AnalysisOptions, Method, pairs
 from tlf.statistics.sample import Column, Sample, variables
 from tlf.statistics.sequential import adjusted_effects
@@ -22,6 +32,12 @@ from tlf.statistics.sequential import adjusted_effects
 class Analysis:
     estimates: list[Estimate]
     convention: str
+    seed: int | None = None  # if the method drew random numbers
+
+    @property
+    def convention_row(self) -> Estimate:
+        """The row of results that states the convention, with the seed."""
+        return Estimate("convention", None, note=self.convention, seed=self.seed)
 
 
 def run(method: Method, options: Options, sample: Sample | None = None) -> Analysis:
@@ -42,7 +58,9 @@ def run(method: Method, options: Options, sample: Sample | None = None) -> Analy
         ]
         if isinstance(options, AnalysisOptions) and options.logarithm:
             rows += geometric.back_transformed(method, options, rows)
-    return Analysis(rows, " ".join(dict.fromkeys(finding for finding in found if isinstance(finding, str))))
+    sentences = [finding for finding in found if isinstance(finding, str)]
+    seed = next((sentence.seed for sentence in sentences if isinstance(sentence, SeededSentence)), None)
+    return Analysis(rows, " ".join(dict.fromkeys(sentences)), seed)
 
 
 def _prepared(sample: Sample, options: AnalysisOptions) -> Sample:

@@ -12,7 +12,7 @@ from tlf.statistics.cox import CoxModel
 from tlf.statistics.design_matrix import covariate_columns, described
 from tlf.statistics.estimates import ALL, Effect, Finding, For, NotEstimable, estimates
 from tlf.statistics.likelihood import quadratic_test
-from tlf.statistics.method import ComparisonOptions, StratifiedTestOptions, both, method, pairs, with_pairs
+from tlf.statistics.method import ComparisonOptions, Scale, StratifiedTestOptions, both, method, pairs, with_pairs
 from tlf.statistics.risk_sets import (
     TimeOptions,
     Transform,
@@ -156,7 +156,7 @@ class RatioOptions(ComparisonOptions, CurveOptions):
     strata: Categories = ()
 
 
-@method("compares", "Ratio of proportions")
+@method("compares", "Ratio of proportions", scale=Scale.RATIO)
 def km_ratio(sample: Sample, options: RatioOptions) -> Iterator[Finding]:
     """The ratio of the proportions with an event by `at`: its logarithm is averaged over strata by inverse variance."""
     yield from event_counts(
