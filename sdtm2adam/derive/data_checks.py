@@ -1,54 +1,14 @@
 """Warnings about what runs without fault, and yet is probably not what was meant."""
 
 from collections.abc import Collection, Iterable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
-import pyarrow as pa
 
-from sdtm2adam.clinical.values import BLOCK
 from sdtm2adam.derive.columns.frame import SUBJECT, Frame, index_in, sorted_with_ties
+from sdtm2adam.derive.engine import Engine
 from sdtm2adam.derive.inputs.inputs import Inputs
-from sdtm2adam.expressions.tree import Across, Call, Constant, FromSource, Lookup, Node, Own, Ranged, walk
 from sdtm2adam.formats.read import TEXT_ENDINGS
-from sdtm2adam.runtime.problems import Problem, counted, suggest
-from sdtm2adam.workbook.spec import folded
-
-if TYPE_CHECKING:
-    from sdtm2adam.derive.engine import Engine
-
-
-def unmatchable_texts(engine: "Engine", frame: Frame, node: Node, ranged: Frame | None = None) -> Iterator[str]:
-    """A text that a variable is compared with, and that differs from a value in letter case or is not in its list."""
-    for part in walk(node):
-        if isinstance(part, Across):
-            yield from unmatchable_texts(engine, frame, part.call, engine.frame(part.dataset))
-        elif isinstance(part, Call) and part.name in ("=", "<>", "in"):
-            texts = [arg.value for arg in part.args if isinstance(arg, Constant) and isinstance(arg.value, str)]
-            leaf = next((arg for arg in part.args if isinstance(arg, Own | Lookup | Ranged | FromSource)), None)
-            if texts and leaf:
-                listed, values = _possible(engine, frame, leaf, ranged)
-                name, known = "block()" if leaf.variable == BLOCK else leaf.variable, {*listed, *values}
-                for text in (text for text in texts if text not in known):
-                    if listed or folded(text) in map(folded, values):
-                        yield f"{name} is never '{text}'.{suggest(text, sorted(known))}"
-
-
-def _possible(
-    engine: "Engine", frame: Frame, leaf: Own | Lookup | Ranged | FromSource, ranged: Frame | None
-) -> tuple[list[str], list[str]]:
-    """The terms that the workbook lists for a text variable, and the values that it has."""
-    if leaf.variable == BLOCK:
-        return engine.spec.blocks(frame.title), []
-    holder = engine.frame(leaf.dataset) if isinstance(leaf, Lookup) else ranged if isinstance(leaf, Ranged) else frame
-    holders = [origin.source for origin in frame.reads] if isinstance(leaf, FromSource) else [holder]
-    listed, values = [], []
-    for one in dict.fromkeys(filter(None, holders)):
-        if leaf.variable in one.columns and (column := one.column(leaf.variable)).type == pa.string():
-            codelist = engine.catalog.codelist(one.name, leaf.variable).upper()
-            listed += [term.term for term in engine.spec.codelists.get(codelist, [])]
-            values += column.coded().values.drop_null().to_pylist()
-    return listed, values
+from sdtm2adam.runtime.problems import Problem, counted
 
 
 def unread_extracts(inputs: Inputs, read: Iterable[str]) -> Iterator[Problem]:
@@ -57,7 +17,7 @@ def unread_extracts(inputs: Inputs, read: Iterable[str]) -> Iterator[Problem]:
         yield Problem(inputs.place(path), "no dataset reads this extract. Map it, or move it away.", "warning")
 
 
-def doubtful_records(engine: "Engine", name: str, enrolled: str, identified: Collection[str]) -> Iterator[Problem]:
+def doubtful_records(engine: Engine, name: str, enrolled: str, identified: Collection[str]) -> Iterator[Problem]:
     """Of an input or a dataset: rows that stand twice in an extract, and subjects who are not in `enrolled`.
 
     `identified` are the extracts that have had their USUBJID made.

@@ -5,9 +5,9 @@ What is marked is left out, and so is all that needs it: an empty column would p
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from sdtm2adam.clinical.time_to_event import EVENT
+from sdtm2adam.derive.engine import Engine
 from sdtm2adam.derive.names.catalog import whole
 from sdtm2adam.derive.names.resolve import RECORDS, Key
 from sdtm2adam.derive.steps.records import records_step
@@ -19,9 +19,6 @@ from sdtm2adam.workbook.sheets.row import UNSURE, Row
 from sdtm2adam.workbook.sheets.rules import EventSource
 from sdtm2adam.workbook.spec import Spec
 
-if TYPE_CHECKING:
-    from sdtm2adam.derive.engine import Engine
-
 Marked = RecordsRow | Variable | ValueLevel
 _RUN = ("source", "filter", "derivation")
 _NAMES = 12
@@ -32,7 +29,7 @@ def open_cell(row: Marked) -> str:
     return next((field for field in _RUN if field in row.unsure), "")
 
 
-def leave_out_unfinished(engine: "Engine", faults: Problems) -> Iterator[Problem]:
+def leave_out_unfinished(engine: Engine, faults: Problems) -> Iterator[Problem]:
     """Narrows the engine's spec. Gives its warnings, and the `faults`: as warnings too, if of a row left out."""
     full = engine.spec
     rows: list[Marked] = [*full.rows(RecordsRow), *full.rows(Variable), *full.rows(ValueLevel)]
@@ -54,7 +51,7 @@ def leave_out_unfinished(engine: "Engine", faults: Problems) -> Iterator[Problem
     engine.respecify(stopped.rest())
 
 
-def _file_of(engine: "Engine", dataset: str) -> str:
+def _file_of(engine: Engine, dataset: str) -> str:
     entry = engine.inputs.found.get(f"{engine.spec.datasets[dataset].level.upper()}.{dataset}")
     return engine.inputs.place(entry.paths[0]) if entry and entry.paths else ""
 
@@ -72,7 +69,7 @@ def _as_given(spec: Spec, names: list[str]) -> Spec:
 class _Stopped:
     """The steps that cannot run: those with a cause of their own, and those that wait for one of them."""
 
-    def __init__(self, engine: "Engine") -> None:
+    def __init__(self, engine: Engine) -> None:
         self._engine, self._spec = engine, engine.spec
         self._marked: dict[Key, str] = {}  # with the place of the mark
         self._failed: dict[Key, Problem] = {}

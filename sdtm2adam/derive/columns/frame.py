@@ -3,7 +3,6 @@
 from collections.abc import Iterable, MutableMapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -12,11 +11,9 @@ from numpy.typing import NDArray
 
 from sdtm2adam.derive.columns.column import Column, Columns, Keep, counting, gather
 from sdtm2adam.derive.columns.group_keys import Key, equal, ordered, ranked
+from sdtm2adam.derive.expression import Expression
 from sdtm2adam.formats.dataset import Dataset
 from sdtm2adam.formats.write import as_text
-
-if TYPE_CHECKING:
-    from sdtm2adam.derive.names.resolve import Expression
 
 Rows = NDArray[np.int64]
 SUBJECT = "USUBJID"
@@ -36,7 +33,7 @@ class Origin:
 class Use:
     """An expression that had a part in a variable's values, kept so that they can be traced."""
 
-    expression: "Expression"
+    expression: Expression
     rows: Rows | None = None  # the records that it served; None for all that no other did
     on: Origin | None = None  # the records that it was evaluated on, if not on those themselves
     role: str = "value"
@@ -50,7 +47,7 @@ class Made:
     models: Rows  # the records above that they copy, or whose By values they take
     visits: pa.Array = None
     members: tuple[Rows, Rows] | None = None  # a summary's further records: which summary, and which record above
-    chosen_by: tuple["Expression", ...] = ()  # on the source's records
+    chosen_by: tuple[Expression, ...] = ()  # on the source's records
 
 
 @dataclass(eq=False)

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
 from sdtm2adam.derive.columns.column import Codes, Column, counting
-from sdtm2adam.derive.columns.frame import index_in, spread, true_at
+from sdtm2adam.derive.columns.frame import Frame, index_in, spread, true_at
 from sdtm2adam.derive.columns.group_keys import combined, firsts, identical
 from sdtm2adam.derive.evaluate.relation import Relation, table_of
+from sdtm2adam.derive.evaluate.scope import QueryScope
 from sdtm2adam.expressions import functions
 from sdtm2adam.expressions.conversions import SQL_TYPES
 from sdtm2adam.expressions.sql import Writer
@@ -18,25 +18,24 @@ from sdtm2adam.expressions.tree import Across, Call, Constant, Ranged, walk
 from sdtm2adam.formats.dictionary_arrays import single
 from sdtm2adam.runtime.problems import Invalid, counted
 
-if TYPE_CHECKING:
-    from sdtm2adam.derive.evaluate.evaluator import Evaluator
-
 
 class _Join:
     """Pairs each wanted record, _row, with each that its aggregate ranges over, _other_row."""
 
-    def __init__(self, evaluator: "Evaluator", node: Across, select: Callable[[Writer], str]) -> None:
-        self._database, self.other = evaluator.database, evaluator.frame_of(node.dataset)
-        self.relation = Relation(evaluator, self.other)
+    def __init__(
+        self, scope: QueryScope, node: Across, other: Frame, key: str, select: Callable[[Writer], str]
+    ) -> None:
+        self._database, self.other = scope.database, other
+        self.relation = Relation(scope, self.other)
         writer = Writer(self.relation, inside="aggregate")
         where = writer.sql(node.call.filter, "condition") if node.call.filter else "true"
         self._sql = f"SELECT {select(writer)} FROM this JOIN other ON _subject = _other_subject WHERE {where}"
-        if not node.key or evaluator.is_lookup_table(node.dataset):
-            ours, theirs = np.zeros(len(evaluator.rows), np.int8), np.zeros(self.other.size, np.int8)
+        if not key:
+            ours, theirs = np.zeros(len(scope.rows), np.int8), np.zeros(self.other.size, np.int8)
             self._theirs, subjects = pa.array(theirs), Column(pa.array([0], pa.int8()), ours)
         else:
-            known = self.other.column(node.key).coded()
-            self._theirs, subjects = pa.array(known.codes), evaluator.frame.column(node.key).take(evaluator.rows)
+            known = self.other.column(key).coded()
+            self._theirs, subjects = pa.array(known.codes), scope.frame.column(key).take(scope.rows)
             subjects = subjects.mapped(lambda values: pa.array(index_in(values, known.values)))
         self.columns = {**self.relation.columns(), "_subject": subjects}
 
@@ -45,15 +44,17 @@ class _Join:
         return self._database.query(f"{self._sql} {grouping}", this=this, other=other)
 
 
-def joined(evaluator: "Evaluator", node: Across, select: Callable[[Writer], str], grouping: str = "") -> pa.Table:
-    join = _Join(evaluator, node, select)
-    return join.query(table_of(join.columns, _row=evaluator.rows), grouping)
+def joined(
+    scope: QueryScope, node: Across, other: Frame, key: str, select: Callable[[Writer], str], grouping: str = ""
+) -> pa.Table:
+    join = _Join(scope, node, other, key, select)
+    return join.query(table_of(join.columns, _row=scope.rows), grouping)
 
 
-def aggregated(evaluator: "Evaluator", node: Across) -> Column:
-    join, call = _Join(evaluator, node, lambda writer: f"_row, {_aggregate(writer, node)}"), node.call
+def aggregated(scope: QueryScope, node: Across, other: Frame, key: str) -> Column:
+    join, call = _Join(scope, node, other, key, lambda writer: f"_row, {_aggregate(writer, node)}"), node.call
     # One record answers for all that have its subject, and its values of what the aggregate reads of it.
-    leaders, which = firsts(combined(map(identical, join.columns.values()), len(evaluator.rows)))
+    leaders, which = firsts(combined(map(identical, join.columns.values()), len(scope.rows)))
     this = table_of({name: column.take(leaders) for name, column in join.columns.items()}, _row=counting(len(leaders)))
     # What depends on nothing but the subject is reported once for each.
     cases: Codes = which if len(join.columns) > 1 else counting(len(leaders))
@@ -61,7 +62,7 @@ def aggregated(evaluator: "Evaluator", node: Across) -> Column:
         result = join.query(this, "GROUP BY _row").sort_by("_row")
     finally:
         for callback in (callback for callback in join.relation.callbacks if not callback.ranged):
-            callback.spread(cases, evaluator.rows if cases is which else evaluator.rows[leaders])
+            callback.spread(cases, scope.rows if cases is which else scope.rows[leaders])
     places = np.asarray(result["_row"], np.int64)
     if "undecided" in result.column_names and len(tied := true_at(single(result["undecided"]))):
         pair = [result[name][tied[0]].as_py() for name in ("one", "another")]

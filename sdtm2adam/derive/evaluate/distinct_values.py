@@ -4,10 +4,9 @@ The SQL is the same, but it runs once for each combination of its inputs' values
 many of those, parts of the expression that have few are evaluated first, and become inputs themselves.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import prod
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -17,14 +16,12 @@ from sdtm2adam.derive.columns.group_keys import combined, firsts, identical
 from sdtm2adam.derive.evaluate import window_kernels
 from sdtm2adam.derive.evaluate.duckdb import Callback
 from sdtm2adam.derive.evaluate.relation import Relation, table_of
+from sdtm2adam.derive.evaluate.scope import QueryScope
 from sdtm2adam.expressions.conversions import SQL_TYPES
 from sdtm2adam.expressions.sql import Writer
 from sdtm2adam.expressions.tree import Call, Constant, Mapped, Node, children, is_window
 from sdtm2adam.formats.dictionary_arrays import single
 from sdtm2adam.runtime.problems import Invalid
-
-if TYPE_CHECKING:
-    from sdtm2adam.derive.evaluate.evaluator import Evaluator
 
 _BATCH = 500_000  # records in one query, so that only so many are ever written out
 _SAMPLE = 16_000
@@ -33,11 +30,11 @@ _SAMPLE = 16_000
 _REPEATS, _REPEATS_FOR_PYTHON, _REPEATS_FOR_SUMS = 12, 1.5, 100
 
 
-def shortcut(evaluator: "Evaluator", node: Node) -> Column | None:
+def shortcut(scope: QueryScope, node: Node, evaluated: Mapping[Node, Column]) -> Column | None:
     """None if it has a window that only the database can evaluate, or whose order has a tie."""
     # Written out whole, it meets every check of types, and each of its leaves is evaluated.
-    Writer(Relation(evaluator)).value(node)
-    work = _Work(evaluator)
+    Writer(Relation(scope)).value(node)
+    work = _Work(scope, evaluated)
     if not work.take_windows(node):
         return None
     return work.ready[node].mapped(_as_result) if node in work.ready else work.whole(node)
@@ -49,28 +46,29 @@ def _as_result(values: pa.Array) -> pa.Array:
 
 @dataclass
 class _Work:
-    evaluator: "Evaluator"
+    scope: QueryScope
+    evaluated: Mapping[Node, Column]
     ready: dict[Node, Column] = field(default_factory=dict)
     _refused: set[Node] = field(default_factory=set)
 
     @property
     def size(self) -> int:
-        return len(self.evaluator.rows)
+        return len(self.scope.rows)
 
     def take_windows(self, node: Node) -> bool:
         if node in self.ready:
             return True
         if not is_window(node) and not window_kernels.is_first_of(node):
             return all(map(self.take_windows, children(node)))
-        if (column := window_kernels.evaluated(self.evaluator, node)) is not None:
+        if (column := window_kernels.evaluated(self.scope, node)) is not None:
             self.ready[node] = column
         return column is not None
 
     def whole(self, node: Node) -> Column:
         # A conversion of what has just been evaluated.
-        self.ready |= {part: self.evaluator.known[part] for part in children(node) if self._is_known(node, part)}
+        self.ready |= {part: self.evaluated[part] for part in children(node) if self._is_known(node, part)}
         self._simplify(node)
-        relation = Relation(self.evaluator, ready=self.ready)
+        relation = Relation(self.scope, ready=self.ready)
         value = Writer(relation).value(node)
         sql, inputs = f"CAST({value.sql} AS {SQL_TYPES.get(value.type, 'VARCHAR')})", relation.columns()
         if self._repeat(list(inputs.values()), relation.callbacks):
@@ -82,14 +80,14 @@ class _Work:
                     callback.objected.clear()
             else:
                 for callback in relation.callbacks:
-                    callback.spread(column.codes, self.evaluator.rows)
+                    callback.spread(column.codes, self.scope.rows)
                 return column
-        return Column(self._by_batch(sql, inputs, self.evaluator.rows))
+        return Column(self._by_batch(sql, inputs, self.scope.rows))
 
     def _is_known(self, node: Node, part: Node) -> bool:
         converts = isinstance(node, Call) and node.name[1:] in SQL_TYPES and node.name[0] == "_"
         # What has no type at all is kept as missing text, and converts to more than text does.
-        known = self.evaluator.known.get(part) if converts else None
+        known = self.evaluated.get(part) if converts else None
         return known is not None and known.values.null_count < len(known.values)
 
     def _is_input(self, node: Node) -> bool:
@@ -97,7 +95,7 @@ class _Work:
 
     def _inputs(self, node: Node) -> dict[Node, Column]:
         if self._is_input(node):
-            return {node: self.ready[node] if node in self.ready else self.evaluator.column(node)}
+            return {node: self.ready[node] if node in self.ready else self.scope.column(node)}
         return {leaf: column for child in children(node) for leaf, column in self._inputs(child).items()}
 
     def _simplify(self, node: Node) -> None:
@@ -115,7 +113,7 @@ class _Work:
 
     def _harmless(self, part: Node) -> Column | None:
         """None if any record makes it object or fail: in its place, a CASE may keep that record from it."""
-        relation = Relation(self.evaluator, ready=self.ready)
+        relation = Relation(self.scope, ready=self.ready)
         try:
             value = Writer(relation).value(part)
             column = self._by_combination(value.sql, relation.columns())
@@ -162,7 +160,7 @@ class _Work:
         for start in range(0, len(rows), _BATCH):
             places = counting(len(rows))[start : start + _BATCH]
             batch = table_of({name: column.take(places) for name, column in inputs.items()}, _row=rows[start:][:_BATCH])
-            chunks += self.evaluator.database.query(f"SELECT {sql} AS v FROM this", this=batch)["v"].chunks
+            chunks += self.scope.database.query(f"SELECT {sql} AS v FROM this", this=batch)["v"].chunks
         return single(pa.chunked_array(chunks))
 
 

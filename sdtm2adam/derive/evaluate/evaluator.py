@@ -17,6 +17,7 @@ from sdtm2adam.derive.evaluate.aggregates import aggregated
 from sdtm2adam.derive.evaluate.distinct_values import shortcut
 from sdtm2adam.derive.evaluate.duckdb import Database
 from sdtm2adam.derive.evaluate.relation import Relation, table_of, type_of
+from sdtm2adam.derive.evaluate.scope import QueryScope
 from sdtm2adam.derive.names.catalog import SUBJECT_LEVEL
 from sdtm2adam.expressions.conversions import SQL_TYPES
 from sdtm2adam.expressions.sql import Writer, may_tie
@@ -39,6 +40,15 @@ class Evaluator:
     @cached_property
     def _everyone(self) -> "Evaluator":
         return replace(self, rows=self.frame.all_rows)
+
+    @property
+    def scope(self) -> QueryScope:
+        """The same records, for the parts that write and run queries."""
+        return QueryScope(self.database, self.frame, self.rows, self.column)
+
+    def join_key(self, node: Across) -> str:
+        """Gives the variable that pairs a record with those of its aggregate, or blank if it pairs with all."""
+        return node.key if node.key and not self.is_lookup_table(node.dataset) else ""
 
     def values(self, node: Node) -> pa.Array:
         return self.column(node).array()
@@ -67,12 +77,12 @@ class Evaluator:
             case Lookup(dataset, variable):
                 return self._looked_up(self.frame_of(dataset), variable)
             case Across():
-                return aggregated(self, node)
+                return aggregated(self.scope, node, self.frame_of(node.dataset), self.join_key(node))
             case Call(name, args) if name == RISK_SCORE:
                 return self._wanted(Column(risk_score.scores(*map(self._everyone.values, args))))
         # A window sees all records, whichever are wanted.
         seeing = self._everyone if len(self.rows) < self.frame.size and any(map(is_window, walk(node))) else self
-        if is_many(len(seeing.rows)) and (found := shortcut(seeing, node)) is not None:
+        if is_many(len(seeing.rows)) and (found := shortcut(seeing.scope, node, seeing.known)) is not None:
             return found if seeing is self else self._wanted(found)
         return Column(self._by_sql(seeing, node))
 
@@ -115,7 +125,7 @@ class Evaluator:
         return found
 
     def _by_sql(self, seeing: "Evaluator", node: Node) -> pa.Array:
-        relation = Relation(seeing)
+        relation = Relation(seeing.scope)
         values = [Writer(relation, reverse).value(node) for reverse in (False, True)[: 1 + may_tie(node)]]
         sql_type = SQL_TYPES.get(values[0].type, "VARCHAR")
         selected = ", ".join(f"CAST({value.sql} AS {sql_type}) AS v{i}" for i, value in enumerate(values))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,13 +10,11 @@ from sdtm2adam.clinical.values import CONTENT
 from sdtm2adam.derive.columns.column import Column
 from sdtm2adam.derive.columns.frame import Frame
 from sdtm2adam.derive.evaluate.duckdb import Callback
+from sdtm2adam.derive.evaluate.scope import QueryScope
 from sdtm2adam.expressions.conversions import NUMERAL, Type, Value
 from sdtm2adam.expressions.tree import FromSource, Lookup, Node, Own, Ranged, identifier, walk
 from sdtm2adam.formats.dataset import kind_of
 from sdtm2adam.runtime.problems import Invalid
-
-if TYPE_CHECKING:
-    from sdtm2adam.derive.evaluate.evaluator import Evaluator
 
 
 def type_of(column: pa.Array | Column) -> Type:
@@ -32,7 +29,7 @@ def type_of(column: pa.Array | Column) -> Type:
 class Relation:
     """Gathers the columns that a query needs while its SQL is being written."""
 
-    evaluator: "Evaluator"
+    scope: QueryScope
     other: Frame | None = None
     ready: Mapping[Node, Column] = field(default_factory=dict)  # parts of the expression that have been evaluated
     callbacks: list[Callback] = field(default_factory=list)
@@ -42,7 +39,7 @@ class Relation:
         if isinstance(node, Ranged):
             assert self.other
             return self.other.column(node.variable)
-        return self.ready[node] if self.has(node) else self.evaluator.column(node)
+        return self.ready[node] if self.has(node) else self.scope.column(node)
 
     def has(self, node: Node) -> bool:
         return bool(self.ready) and node in self.ready
@@ -56,11 +53,11 @@ class Relation:
 
     def python(self, about: Node, function: Callable[..., str], *texts: str) -> str:
         ranged = self.other if self.other and any(isinstance(n, Ranged) for n in walk(about)) else None
-        self.callbacks.append(callback := Callback(function, about, ranged or self.evaluator.frame, bool(ranged)))
-        return self.evaluator.database.call_sql(callback, "_other_row" if ranged else "_row", texts)
+        self.callbacks.append(callback := Callback(function, about, ranged or self.scope.frame, bool(ranged)))
+        return self.scope.database.call_sql(callback, "_other_row" if ranged else "_row", texts)
 
     def type_of(self, sql: str) -> Type:
-        return self.evaluator.database.type_of(sql, dict(self._leaves.values()))
+        return self.scope.database.type_of(sql, dict(self._leaves.values()))
 
     def check_order(self, node: Node) -> None:
         if not isinstance(node, Own | FromSource | Lookup | Ranged) or node == Own(CONTENT):

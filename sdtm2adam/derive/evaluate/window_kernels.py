@@ -4,7 +4,6 @@ Each gives None where a tie could decide its result. The database then finds out
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -13,11 +12,9 @@ import pyarrow.compute as pc
 from sdtm2adam.clinical.values import CONTENT
 from sdtm2adam.derive.columns.column import Column, Rows, counting, gather, narrowest
 from sdtm2adam.derive.columns.group_keys import Key, combined, equal, identical, lowest, ordered, ranked
+from sdtm2adam.derive.evaluate.scope import QueryScope
 from sdtm2adam.expressions.tree import Call, Constant, Node, Order, Own, Window, children
 from sdtm2adam.formats.dictionary_arrays import blank_as_missing
-
-if TYPE_CHECKING:
-    from sdtm2adam.derive.evaluate.evaluator import Evaluator
 
 _FROM_THE_START = (
     "",
@@ -33,45 +30,45 @@ def is_first_of(node: Node) -> bool:
     return False
 
 
-def evaluated(evaluator: "Evaluator", node: Node) -> Column | None:
+def evaluated(scope: QueryScope, node: Node) -> Column | None:
     """For all of the frame's records."""
     assert isinstance(node, Call)
     if not node.over:
         met, comparison = node.args
         number = children(comparison)[0]
         assert isinstance(number, Call) and number.over
-        return _first_of(evaluator, evaluator.column(met), number.over)
+        return _first_of(scope, scope.column(met), number.over)
     over = node.over
     if node.distinct or over.ignore_missing or over.frame not in _FROM_THE_START:
         return None
     if any(isinstance(part, Constant) for part in (*node.args, node.filter)):
         return None
     if node.name == "row_number" and not node.filter:
-        return _row_number(evaluator, over)
+        return _row_number(scope, over)
     if node.name == "first_value" and not node.filter:
-        return _first_value(evaluator, evaluator.column(node.args[0]), over)
+        return _first_value(scope, scope.column(node.args[0]), over)
     if node.name in ("count", "min", "max", "bool_or", "bool_and") and not over.order:
-        return _of_partition(evaluator, node, _groups(evaluator, over, evaluator.rows))
+        return _of_partition(scope, node, _groups(scope, over, scope.rows))
     return None
 
 
-def _groups(evaluator: "Evaluator", over: Window, rows: Rows) -> Key:
-    keys = (equal(evaluator.column(key)) for key in over.partition)
-    every = len(rows) == len(evaluator.rows)
+def _groups(scope: QueryScope, over: Window, rows: Rows) -> Key:
+    keys = (equal(scope.column(key)) for key in over.partition)
+    every = len(rows) == len(scope.rows)
     taken = (key if every else Key(gather(key.codes, rows), key.width) for key in keys if key.width > 1)
     return combined(taken, len(rows))
 
 
-def _key(evaluator: "Evaluator", item: Order, rows: Rows) -> Key:
-    return ranked(evaluator.column(item.key).take(rows), item.descending, item.missing_first)
+def _key(scope: QueryScope, item: Order, rows: Rows) -> Key:
+    return ranked(scope.column(item.key).take(rows), item.descending, item.missing_first)
 
 
-def _leading(evaluator: "Evaluator", over: Window, rows: Rows, groups: Key) -> tuple[Rows, Key]:
+def _leading(scope: QueryScope, over: Window, rows: Rows, groups: Key) -> tuple[Rows, Key]:
     """The records that nothing precedes in their group, and their groups."""
     for item in over.order:
         if _alone(groups):
             break
-        key = _key(evaluator, item, rows)
+        key = _key(scope, item, rows)
         kept = np.flatnonzero(gather(lowest(groups, key), groups.codes) == key.codes)
         rows, groups = rows[kept], Key(groups.codes[kept], groups.width)
     return rows, groups
@@ -85,11 +82,11 @@ def _alone(groups: Key) -> bool:
     return bool(np.count_nonzero(used) == len(groups.codes))
 
 
-def _first_of(evaluator: "Evaluator", met: Column, over: Window) -> Column | None:
+def _first_of(scope: QueryScope, met: Column, over: Window) -> Column | None:
     if met.type != pa.bool_() or met.values.null_count:
         return None
     rows = met.where()
-    rows, groups = _leading(evaluator, over, rows, _groups(evaluator, over, rows))
+    rows, groups = _leading(scope, over, rows, _groups(scope, over, rows))
     if not _alone(groups):
         return None
     codes = np.zeros(len(met), np.int8)
@@ -97,9 +94,9 @@ def _first_of(evaluator: "Evaluator", met: Column, over: Window) -> Column | Non
     return Column(pa.array([False, True]), codes, all_used=0 < len(rows) < len(met))
 
 
-def _first_value(evaluator: "Evaluator", column: Column, over: Window) -> Column | None:
-    groups, (codes, width) = _groups(evaluator, over, evaluator.rows), identical(column)
-    rows, theirs = _leading(evaluator, over, evaluator.rows, groups)
+def _first_value(scope: QueryScope, column: Column, over: Window) -> Column | None:
+    groups, (codes, width) = _groups(scope, over, scope.rows), identical(column)
+    rows, theirs = _leading(scope, over, scope.rows, groups)
     chosen, candidates = np.zeros(groups.width, narrowest(width)), codes[rows]
     chosen[theirs.codes] = candidates
     if (chosen[theirs.codes] != candidates).any():
@@ -107,12 +104,12 @@ def _first_value(evaluator: "Evaluator", column: Column, over: Window) -> Column
     return _blank_as_missing(Column(column.values, gather(chosen, groups.codes)))
 
 
-def _row_number(evaluator: "Evaluator", over: Window) -> Column | None:
-    rows, groups = evaluator.rows, _groups(evaluator, over, evaluator.rows)
+def _row_number(scope: QueryScope, over: Window) -> Column | None:
+    rows, groups = scope.rows, _groups(scope, over, scope.rows)
 
     def keys(items: tuple[Order, ...]) -> Iterator[Key]:
         yield groups
-        yield from (_key(evaluator, item, rows) for item in items)
+        yield from (_key(scope, item, rows) for item in items)
 
     # The last key of seq() is costly, and there only for ties.
     costly = bool(over.order) and over.order[-1].key == Own(CONTENT)
@@ -128,13 +125,13 @@ def _row_number(evaluator: "Evaluator", over: Window) -> Column | None:
     return Column(pa.array(counting(most) + 1), codes, all_used=True)
 
 
-def _of_partition(evaluator: "Evaluator", node: Call, groups: Key) -> Column | None:
-    columns = [evaluator.column(arg) for arg in node.args]
+def _of_partition(scope: QueryScope, node: Call, groups: Key) -> Column | None:
+    columns = [scope.column(arg) for arg in node.args]
     if node.name.startswith("bool") and columns[0].type != pa.bool_():
         return None
     masks = [column.mask(pc.is_valid) for column in columns]
-    masks += [evaluator.column(node.filter).mask()] if node.filter else []
-    rows = np.flatnonzero(np.logical_and.reduce(masks)) if masks else evaluator.rows
+    masks += [scope.column(node.filter).mask()] if node.filter else []
+    rows = np.flatnonzero(np.logical_and.reduce(masks)) if masks else scope.rows
     theirs = Key(groups.codes[rows], groups.width)
     if node.name == "count":
         counts = Column(pa.array(np.bincount(theirs.codes, minlength=groups.width))).coded()

@@ -16,7 +16,7 @@ from sdtm2adam.expressions.tree import Across, Call, Order, Own, call
 
 def of_aggregate(evaluator: Evaluator, node: Across) -> tuple[Rows, str]:
     """The records of the other dataset, and in words how exact that is. Records that tie all gave the value."""
-    name = node.call.name
+    name, other, key = node.call.name, evaluator.frame_of(node.dataset), evaluator.join_key(node)
 
     def ranked(writer: Writer) -> str:
         """Not by rank() OVER, which refuses a helper's Python function."""
@@ -29,10 +29,12 @@ def of_aggregate(evaluator: Evaluator, node: Across) -> tuple[Rows, str]:
         return f"list(_other_row ORDER BY {keys}, _other_row) AS ordered, {last_tied} AS tied, {known} AS known"
 
     if name in ("first", "last", "min", "max"):
-        found = joined(evaluator, node, ranked, "GROUP BY _row").to_pylist()
+        found = joined(evaluator.scope, node, other, key, ranked, "GROUP BY _row").to_pylist()
         gave = [row for own in found if own["known"] for row in own["ordered"][: own["ordered"].index(own["tied"]) + 1]]
         return np.unique(np.array(gave, np.int64)), f"gave the value of {name}()"
-    rows = np.unique(np.asarray(joined(evaluator, node, lambda _: "DISTINCT _other_row")["_other_row"], np.int64))
+    rows = np.unique(
+        np.asarray(joined(evaluator.scope, node, other, key, lambda _: "DISTINCT _other_row")["_other_row"], np.int64)
+    )
     if name == "single":
         return rows, "gave the value of single()"
     whose = (

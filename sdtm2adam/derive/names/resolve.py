@@ -7,6 +7,7 @@ from sdtm2adam.clinical import HELPERS, Scope, expand
 from sdtm2adam.clinical.time_to_event import EVENT
 from sdtm2adam.clinical.values import BLOCK
 from sdtm2adam.derive.columns.frame import SUBJECT
+from sdtm2adam.derive.expression import Expression, Key
 from sdtm2adam.derive.names.calls import check_calls, is_aggregate
 from sdtm2adam.derive.names.catalog import SUBJECT_LEVEL, Catalog, whole
 from sdtm2adam.expressions.limits import MOST_TERMS, TOO_LARGE
@@ -29,16 +30,9 @@ from sdtm2adam.expressions.tree import (
 from sdtm2adam.runtime.problems import Invalid, nearest, placed, some, suggest
 from sdtm2adam.workbook.sheets.row import Cell
 
-Key = tuple[str, str]  # a dataset, and a variable or one of the engine's own steps
+__all__ = ["RECORDS", "Expression", "Key", "Resolver", "Step", "Summarised", "needs_of"]
+
 RECORDS = "@records"
-
-
-@dataclass(frozen=True)
-class Expression:
-    node: Node
-    place: str
-    needs: tuple[Key, ...]
-    text: str = ""  # blank if no cell spells it out, as for a variable that is copied
 
 
 @dataclass(frozen=True)

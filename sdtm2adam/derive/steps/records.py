@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -14,15 +13,13 @@ from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Made, Origin, Rows, U
 from sdtm2adam.derive.names.catalog import stage, whole
 from sdtm2adam.derive.names.resolve import RECORDS, Expression, Key, Resolver, Step, Summarised, needs_of
 from sdtm2adam.derive.steps import derived_records
+from sdtm2adam.derive.workspace import Workspace
 from sdtm2adam.expressions.parser import parse, parse_order
 from sdtm2adam.expressions.tree import Name, Node, Order, Own, call, constant
 from sdtm2adam.formats.dataset import Kind
 from sdtm2adam.runtime.problems import Problems, placed
 from sdtm2adam.workbook.sheets.datasets import RecordsRow, Variable
 from sdtm2adam.workbook.sheets.row import Cell
-
-if TYPE_CHECKING:
-    from sdtm2adam.derive.engine import Engine
 
 _OF_THE_SUBJECT = ("STUDYID", SUBJECT)
 _VISIT = "AVISIT"
@@ -41,7 +38,7 @@ class Given:
 class _Maker:
     """One row of Records."""
 
-    engine: "Engine"
+    workspace: Workspace
     dataset: str
     index: int
     row: RecordsRow
@@ -57,7 +54,7 @@ class _Maker:
 
     def on(self, dataset: str, field: str, node: Node | None = None) -> Expression:
         cell = Cell("", self.row.at(field)) if node else self.row.cell(field)
-        return Resolver(self.engine.catalog, dataset).compile(cell, node)
+        return Resolver(self.workspace.catalog, dataset).compile(cell, node)
 
     def variables(self, dataset: str, field: str, *names: str) -> list[Expression]:
         return [self.on(dataset, field, Name((name,))) for name in names]
@@ -87,24 +84,24 @@ class _Maker:
             condition = self.on(self.source, "order", first_of(met, tuple(Name((n,)) for n in self.row.by), order))
 
         def make() -> Made:
-            chosen = self.engine.select(self.engine.frame(self.source), condition)
+            chosen = self.workspace.select(self.workspace.frame(self.source), condition)
             return Made(chosen, chosen)
 
         return [condition], make
 
     def _summary(self) -> tuple[list[Expression | None], Callable[[], Made]]:
         condition, names = self._filter(), (SUBJECT, *self.row.by)
-        resolver = Resolver(self.engine.catalog, self.source, group=self.group)
+        resolver = Resolver(self.workspace.catalog, self.source, group=self.group)
         having = resolver.compile(self.row.cell("having")) if self.row.having else None
 
         def make() -> Made:
-            above = self.engine.frame(self.source)
-            members = self.engine.select(above, condition)
+            above = self.workspace.frame(self.source)
+            members = self.workspace.select(above, condition)
             groups = self._groups(above, members, names)
             numbers = np.full(above.size, -1)
             numbers[members] = groups
             above.columns[self.group.column] = pa.array(numbers, mask=numbers < 0).cast(pa.string())
-            leaders = self.engine.select(above, having, derived_records.leaders(above, members, groups))
+            leaders = self.workspace.select(above, having, derived_records.leaders(above, members, groups))
             record = index_in(pa.array(groups), pa.array(numbers[leaders]))
             others = (record >= 0) & ~np.isin(members, leaders)
             return Made(leaders, leaders, members=(record[others], members[others]))
@@ -113,15 +110,15 @@ class _Maker:
 
     def _visits(self) -> derived_records.Visits:
         with placed(self.row.at("visits" if self.row.visits else "windows")):
-            return derived_records.Visits.of(self.engine.spec.windows(self.row.windows), self.row.visits)
+            return derived_records.Visits.of(self.workspace.spec.windows(self.row.windows), self.row.visits)
 
     def _expected(self) -> tuple[list[Expression | None], Callable[[], Made]]:
         """From the rows above, for the groups that a subject has; from another dataset, for every group there is."""
         condition, visits, by = self._filter(), self._visits(), self.row.by
 
         def make() -> Made:
-            above, source = self.engine.frame(self.above), self.engine.frame(self.source)
-            rows = self.engine.select(source, condition)
+            above, source = self.workspace.frame(self.above), self.workspace.frame(self.source)
+            rows = self.workspace.select(source, condition)
             if source is above:
                 rows = models = derived_records.leaders(above, rows, self._groups(above, rows, (SUBJECT, *by)))
             else:
@@ -137,7 +134,7 @@ class _Maker:
 
     def _carried(self) -> tuple[list[Expression | None], Callable[[], Made]]:
         condition, visits, names = self._filter(), self._visits(), (SUBJECT, *self.row.by)
-        known = self.engine.catalog.variables(self.source)
+        known = self.workspace.catalog.variables(self.source)
         results = [call("is not null", Name((name,))) for name in ("AVAL", "AVALC") if name in known]
         has_result = self.on(self.source, "make", call("or", *results)) if results else None
         having = self.on(self.source, "having") if self.row.having else None
@@ -145,12 +142,12 @@ class _Maker:
         order = [(self.on(self.source, "order", key.key), key) for key in self._order()]
 
         def make() -> Made:
-            engine, above = self.engine, self.engine.frame(self.source)
-            counted = engine.select(above, has_result, engine.select(above, condition))
-            rows = engine.select(above, having, counted)
-            days = engine.values(above, day[0], "number", rows) if day else pa.nulls(len(rows), pa.float64())
+            workspace, above = self.workspace, self.workspace.frame(self.source)
+            counted = workspace.select(above, has_result, workspace.select(above, condition))
+            rows = workspace.select(above, having, counted)
+            days = workspace.values(above, day[0], "number", rows) if day else pa.nulls(len(rows), pa.float64())
             candidates = derived_records.Candidates(above, rows, self._groups(above, rows, names), days)
-            keys = [(engine.values(above, expression, rows=rows), key.descending) for expression, key in order]
+            keys = [(workspace.values(above, expression, rows=rows), key.descending) for expression, key in order]
             seen = [above.columns[name].take(counted) for name in (*names, _VISIT)]
             with placed(self.row.at("order")):
                 parents, carried_to = visits.carried(candidates, keys, names, seen[:-1], seen[-1])
@@ -160,13 +157,13 @@ class _Maker:
         return [condition, has_result, having, *day, *own, *(expression for expression, _ in order)], make
 
     def given(self, variable: Variable, given_above: bool) -> Given | None:
-        row, name, engine, index = self.row, variable.name, self.engine, self.index
+        row, name, workspace, index = self.row, variable.name, self.workspace, self.index
 
         def use(expression: Expression, dataset: str, from_model: bool = False) -> Callable[[Frame, Rows], Use]:
             def on(frame: Frame, rows: Rows) -> Use:
                 made, places = frame.made[index], np.searchsorted(frame.blocks[index].rows, rows)
                 theirs = (made.models if from_model else made.source_rows)[places]
-                return Use(expression, rows, Origin(engine.frame(dataset), rows, frame.keep(theirs)))
+                return Use(expression, rows, Origin(workspace.frame(dataset), rows, frame.keep(theirs)))
 
             return on
 
@@ -177,19 +174,19 @@ class _Maker:
             def values(frame: Frame, kind: Kind) -> tuple[Rows, Column]:
                 made = frame.made[index]
                 distinct, which = np.unique(made.models if from_model else made.source_rows, return_inverse=True)
-                found = engine.column(engine.frame(dataset), expression, kind, distinct)
+                found = workspace.column(workspace.frame(dataset), expression, kind, distinct)
                 return frame.blocks[index].rows, found.take(which)
 
             return Given(expression.needs, values, use(expression, dataset, from_model))
 
         def inherited(frame: Frame, _: Kind) -> tuple[Rows, Column]:
-            above, parents = engine.frame(self.above), frame.made[index].models
+            above, parents = workspace.frame(self.above), frame.made[index].models
             kept = np.isin(parents, above.given_rows[name])
             return frame.blocks[index].rows[kept], above.column(name).take(parents[kept])
 
         if name in row.assignments:
             group = None if row.reads_a_row or self.source != self.above else self.group
-            resolver = Resolver(engine.catalog, self.source, codelist=variable.codelist, group=group)
+            resolver = Resolver(workspace.catalog, self.source, codelist=variable.codelist, group=group)
             return of(resolver.compile(Cell(row.assignments[name], row.at("set"))), self.source)
         if name == _VISIT and row.make in ("expected", "carried"):
             due = use(implied(constant(None), "the visit of Windows that lacks a record"), self.source)
@@ -197,27 +194,27 @@ class _Maker:
         if row.reads_a_row:
             copied = use(implied(Own(name)), self.above, from_model=True)
             return Given(((self.above, name),), inherited, copied) if row.copies and given_above else None
-        if name in _OF_THE_SUBJECT and name in engine.catalog.variables(self.source):
+        if name in _OF_THE_SUBJECT and name in workspace.catalog.variables(self.source):
             return of(self.on(self.source, "source", Name((name,))), self.source)
         if name in self.group.constant:
             return of(self.on(self.above, "by", Name((name,))), self.above, from_model=True)
         return None
 
 
-def _makers(engine: "Engine", dataset: str) -> list[_Maker]:
-    blocks = engine.catalog.blocks(dataset)
-    return [_Maker(engine, dataset, index, row, source) for index, (row, source) in enumerate(blocks)]
+def _makers(workspace: Workspace, dataset: str) -> list[_Maker]:
+    blocks = workspace.catalog.blocks(dataset)
+    return [_Maker(workspace, dataset, index, row, source) for index, (row, source) in enumerate(blocks)]
 
 
-def given_by_records(engine: "Engine", dataset: str, variable: Variable) -> list[Given]:
+def given_by_records(workspace: Workspace, dataset: str, variable: Variable) -> list[Given]:
     found: list[Given] = []
-    for maker in _makers(engine, dataset):
+    for maker in _makers(workspace, dataset):
         found += filter(None, [maker.given(variable, bool(found))])
     return found
 
 
-def records_step(engine: "Engine", dataset: str) -> Step:
-    makers, plans, problems = _makers(engine, dataset), [], Problems()
+def records_step(workspace: Workspace, dataset: str) -> Step:
+    makers, plans, problems = _makers(workspace, dataset), [], Problems()
     for maker in makers:
         with problems.collecting():
             plans.append(maker.plan())
@@ -228,12 +225,12 @@ def records_step(engine: "Engine", dataset: str) -> Step:
 
     def run() -> None:
         frame = Frame(dataset, 0, {BLOCK: pa.array([], pa.string()), REPEATED: pa.array([], pa.bool_())})
-        frame.kept_by(engine.memory.keep)
+        frame.kept_by(workspace.memory.keep)
         if start:
-            frame.start_as(engine.frame(stage(dataset, start)))
+            frame.start_as(workspace.frame(stage(dataset, start)))
         for maker, (_, make) in zip(makers[start:], plans[start:], strict=True):
-            _append(frame, engine.frame(maker.source), maker.row, make())
-        (engine.derived if dataset == whole(dataset) else engine.stages)[dataset] = frame
+            _append(frame, workspace.frame(maker.source), maker.row, make())
+        (workspace.derived if dataset == whole(dataset) else workspace.stages)[dataset] = frame
 
     return Step(last.row.at("source"), tuple(key for needs, _ in plans for key in needs), run)
 

@@ -9,6 +9,7 @@ from sdtm2adam.clinical.time_to_event import EVENT
 from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Origin, Use, spread, true_at
 from sdtm2adam.derive.names.catalog import whole
 from sdtm2adam.derive.names.resolve import Expression, Resolver, Step, needs_of
+from sdtm2adam.derive.workspace import Workspace
 from sdtm2adam.expressions.tree import Own
 from sdtm2adam.formats.dataset import ARROW_TYPES, Kind, kind_of
 from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, counted, placed, some, suggest
@@ -20,47 +21,45 @@ if TYPE_CHECKING:
     # Imported where it is used, since a rebuild that derives nothing does without it.
     import pandas as pd
 
-    from sdtm2adam.derive.engine import Engine
-
 _KEY = ["subject", "parameter"]
 _STATUS = {"event": 1, "competing": 2, "censor": 0, "cutoff": 0}
 
 
 class _Rule:
-    def __init__(self, engine: "Engine", row: EventSource) -> None:
+    def __init__(self, workspace: Workspace, row: EventSource) -> None:
         if row.faulty:
             raise Skipped
         with placed(row.at("source")):
-            self.source = engine.catalog.dataset(row.source)
-        resolver = Resolver(engine.catalog, self.source)
+            self.source = workspace.catalog.dataset(row.source)
+        resolver = Resolver(workspace.catalog, self.source)
         self.row = row
         self.filter = resolver.compile(row.cell("filter")) if row.filter else None
         self.date = resolver.compile(row.cell("date"))
         self.subject = resolver.compile(Cell(SUBJECT, row.at("source")))
-        names = [name for name in engine.catalog.variables(self.source) if name.endswith("SEQ")]
+        names = [name for name in workspace.catalog.variables(self.source) if name.endswith("SEQ")]
         usual = ("ASEQ", f"{row.source.removeprefix('AD')[:2]}SEQ", *(names if len(names) == 1 else ()))
         name = next((name for name in usual if name in names), None)
         self.sequence: Expression | None = resolver.compile(Cell(name, row.at("source"))) if name else None
 
 
-def events_step(engine: "Engine", dataset: str) -> Step:
-    place = engine.spec.datasets[whole(dataset)].at("name")
-    rows = engine.spec.rows_with(EventSource, "dataset", whole(dataset))
+def events_step(workspace: Workspace, dataset: str) -> Step:
+    place = workspace.spec.datasets[whole(dataset)].at("name")
+    rows = workspace.spec.rows_with(EventSource, "dataset", whole(dataset))
     if not rows:
         raise StudyError.at(place, "uses event_...() but has no rows on the Events sheet. Add its sources.")
-    if absent := [name for name in (SUBJECT, "PARAMCD") if name not in engine.catalog.variables(dataset)]:
+    if absent := [name for name in (SUBJECT, "PARAMCD") if name not in workspace.catalog.variables(dataset)]:
         raise StudyError.at(place, f"needs {' and '.join(absent)} to match the Events sheet. Add to Variables.")
     rules, problems = [], Problems()
     for row in in_order(rows, lambda row: row.rank):
         with problems.collecting():
-            rules.append(_Rule(engine, row))
+            rules.append(_Rule(workspace, row))
     problems.raise_errors()
     needs = needs_of(*(e for rule in rules for e in (rule.filter, rule.date, rule.subject, rule.sequence)))
     own = ((dataset, SUBJECT), (dataset, "PARAMCD"))
-    return Step(rows[0].at("source"), (*own, *needs), lambda: _run(engine, engine.frame(dataset), rules))
+    return Step(rows[0].at("source"), (*own, *needs), lambda: _run(workspace, workspace.frame(dataset), rules))
 
 
-def _run(engine: "Engine", frame: Frame, rules: list[_Rule]) -> None:
+def _run(workspace: Workspace, frame: Frame, rules: list[_Rule]) -> None:
     import pandas as pd
 
     records = pd.DataFrame({"subject": frame.columns[SUBJECT], "parameter": frame.columns["PARAMCD"]})
@@ -68,18 +67,20 @@ def _run(engine: "Engine", frame: Frame, rules: list[_Rule]) -> None:
     if unknown := sorted(set(records.parameter.dropna()) - parameters):
         message = f"Events has no rows for PARAMCD {some(unknown)}.{suggest(unknown[0], parameters)}"
         raise StudyError.at(rules[0].row.at("parameter"), message)
-    present = {*records.parameter.dropna(), *engine.spec.blocks(frame.title)}
+    present = {*records.parameter.dropna(), *workspace.spec.blocks(frame.title)}
     if stray := next((rule.row for rule in rules if frame.size and rule.row.parameter not in present), None):
         message = f"no record of {frame.name} has PARAMCD {stray.parameter}.{suggest(stray.parameter, sorted(present))}"
         raise StudyError.at(stray.at("parameter"), message)
-    timed = all(kind_of(engine.values(engine.frame(r.source), r.date, rows=np.arange(0))) == "datetime" for r in rules)
+    timed = all(
+        kind_of(workspace.values(workspace.frame(r.source), r.date, rows=np.arange(0))) == "datetime" for r in rules
+    )
     kind: Kind = "datetime" if timed else "date"
-    candidates = pd.concat([_candidates(engine, rule, rank, kind) for rank, rule in enumerate(rules)])
+    candidates = pd.concat([_candidates(workspace, rule, rank, kind) for rank, rule in enumerate(rules)])
     censored = {rule.row.parameter for rule in rules if rule.row.role == "censor"}
     chosen = records.reset_index(names="record").merge(_choose(candidates, censored), on=_KEY)
     rows, sheet = chosen.record.to_numpy(), [rules[rank].row for rank in chosen["rank"]]
     for parameter, neither in records[~records.index.isin(rows)].groupby("parameter").groups.items():
-        engine.problems.warn(
+        workspace.problems.warn(
             next(rule.row for rule in rules if rule.row.parameter == parameter).at("parameter"),
             f"{counted(len(neither), 'record')} of {frame.name} (first {frame.describe(neither[0])}) found "
             "neither an event nor a censoring date. Add a censor source that every subject has.",
@@ -99,32 +100,32 @@ def _run(engine: "Engine", frame: Frame, rules: list[_Rule]) -> None:
     for rank, rule in enumerate(rules):
         group, served = chosen[chosen["rank"] == rank], np.flatnonzero(records.parameter == rule.row.parameter)
         theirs = group.row.to_numpy(np.int64)
-        origin = Origin(engine.frame(rule.source), group.record.to_numpy(np.int64), theirs, rule.row.role)
+        origin = Origin(workspace.frame(rule.source), group.record.to_numpy(np.int64), theirs, rule.row.role)
         frame.further_origins += [origin] if len(group) else []
         for expression, field in ((rule.filter, "filter"), (rule.date, "date")):
             frame.uses[EVENT] += [Use(expression, served, origin, f"{rule.row.role} {field}")] if expression else []
 
 
-def _candidates(engine: "Engine", rule: _Rule, rank: int, kind: Kind) -> "pd.DataFrame":
+def _candidates(workspace: Workspace, rule: _Rule, rank: int, kind: Kind) -> "pd.DataFrame":
     import pandas as pd
 
-    source = engine.frame(rule.source)
-    rows = engine.select(source, rule.filter)
-    dates = engine.values(source, rule.date, kind, rows, allow_partial=True)
+    source = workspace.frame(rule.source)
+    rows = workspace.select(source, rule.filter)
+    dates = workspace.values(source, rule.date, kind, rows, allow_partial=True)
     # Without a filter, a blank date just says that it did not happen.
     expected = bool(rule.filter) and rule.row.role in ("event", "competing")
-    collected = engine.values(source, rule.date, rows=rows).is_valid()
+    collected = workspace.values(source, rule.date, rows=rows).is_valid()
     undated = true_at(dates.is_null())
     if len(lost := undated if expected else np.intersect1d(undated, true_at(collected))):
-        engine.problems.warn(
+        workspace.problems.warn(
             rule.date.place,
             f"{counted(len(lost), 'record')} (first {source.describe(rows[lost[0]])}) cannot count without a "
             "complete date. Impute the date, or leave such records out in Filter.",
         )
-    sequence = engine.values(source, rule.sequence, "number", rows) if rule.sequence else None
+    sequence = workspace.values(source, rule.sequence, "number", rows) if rule.sequence else None
     found = pd.DataFrame(
         {
-            "subject": engine.values(source, rule.subject, "text", rows).to_pandas(),
+            "subject": workspace.values(source, rule.subject, "text", rows).to_pandas(),
             "date": dates.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False),
             "sequence": np.nan if sequence is None else sequence.to_numpy(zero_copy_only=False),
             "content": source.content_rank[rows],

@@ -2,7 +2,6 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +14,7 @@ from sdtm2adam.derive.names.catalog import SUBJECT_LEVEL, whole
 from sdtm2adam.derive.names.resolve import RECORDS, Expression, Resolver, Step, needs_of
 from sdtm2adam.derive.names.where_clauses import where_clause
 from sdtm2adam.derive.steps.records import given_by_records
+from sdtm2adam.derive.workspace import Workspace
 from sdtm2adam.expressions.tree import Call, FromSource, Name, Own, constant, walk
 from sdtm2adam.formats.dataset import ARROW_TYPES, Kind
 from sdtm2adam.formats.write import as_text
@@ -22,17 +22,14 @@ from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, counted, p
 from sdtm2adam.workbook.sheets.datasets import ValueLevel, Variable
 from sdtm2adam.workbook.sheets.row import Cell
 
-if TYPE_CHECKING:
-    from sdtm2adam.derive.engine import Engine
 
-
-def subject_step(engine: "Engine", extract: str, cell: Cell) -> Step:
-    place = f"{cell.place}, for {engine.catalog.title(extract)}"
-    expression = Resolver(engine.catalog, extract, SUBJECT).compile(Cell(cell.text, place))
+def subject_step(workspace: Workspace, extract: str, cell: Cell) -> Step:
+    place = f"{cell.place}, for {workspace.catalog.title(extract)}"
+    expression = Resolver(workspace.catalog, extract, SUBJECT).compile(Cell(cell.text, place))
 
     def run() -> None:
-        frame = engine.frame(extract)
-        subjects = engine.column(frame, expression, "text")
+        frame = workspace.frame(extract)
+        subjects = workspace.column(frame, expression, "text")
         missing, nodes = subjects.mask(pc.is_null), list(walk(expression.node))
         # concat() would make an identifier of the other parts. An expression that tests for blanks knows better.
         if not any(isinstance(node, Call) and node.name in ("coalesce", "case", "if") for node in nodes):
@@ -55,17 +52,17 @@ class _Level:
     value: Expression
 
 
-def variable_step(engine: "Engine", dataset: str, name: str) -> Step:
-    variable = engine.spec.variables[whole(dataset)][name]
-    rows = engine.spec.value_levels.get((variable.dataset, name), [])
+def variable_step(workspace: Workspace, dataset: str, name: str) -> Step:
+    variable = workspace.spec.variables[whole(dataset)][name]
+    rows = workspace.spec.value_levels.get((variable.dataset, name), [])
     if variable.faulty or any(row.faulty for row in rows):
         raise Skipped
     # Before problems are collected: a source that is not there is one problem, not one for each variable.
-    givens = given_by_records(engine, dataset, variable)
+    givens = given_by_records(workspace, dataset, variable)
     levels, default, problems = [], None, Problems()
 
     def compiled(row: Variable | ValueLevel) -> Expression:
-        resolver = Resolver(engine.catalog, dataset, name, row.codelist or variable.codelist)
+        resolver = Resolver(workspace.catalog, dataset, name, row.codelist or variable.codelist)
         if row.derivation:
             return resolver.compile(row.cell("derivation"))
         if row.assigned:
@@ -78,7 +75,7 @@ def variable_step(engine: "Engine", dataset: str, name: str) -> Step:
         return bool(row.derivation or row.assigned or row.predecessor)
 
     def copyable() -> bool:
-        return any(name in engine.catalog.variables(source) for source in engine.catalog.sources(dataset))
+        return any(name in workspace.catalog.variables(source) for source in workspace.catalog.sources(dataset))
 
     for row in rows:
         # A row with a label or a codelist alone documents the variable; it derives nothing.
@@ -86,25 +83,25 @@ def variable_step(engine: "Engine", dataset: str, name: str) -> Step:
             with problems.collecting():
                 where = None
                 if row.where:
-                    resolver = Resolver(engine.catalog, dataset, name)
+                    resolver = Resolver(workspace.catalog, dataset, name)
                     with placed(row.at("where")):
-                        where = resolver.compile(row.cell("where"), where_clause(engine.spec, row.where))
+                        where = resolver.compile(row.cell("where"), where_clause(workspace.spec, row.where))
                 value = row if stated(row) else variable.model_copy(update={"codelist": row.codelist})
                 levels.append(_Level(row, where, compiled(value)))
     if stated(variable) or not (givens or any(map(stated, rows))) or copyable():
         with problems.collecting():
             default = compiled(variable)
     elif not any(map(stated, rows)):  # such as DTYPE, which only added records have
-        default = Resolver(engine.catalog, dataset).compile(variable.cell("derivation"), constant(None))
+        default = Resolver(workspace.catalog, dataset).compile(variable.cell("derivation"), constant(None))
     problems.raise_errors()
 
     def run() -> None:
-        frame, kind = engine.frame(dataset), variable.kind(engine.spec.datasets[variable.dataset].level)
+        frame, kind = workspace.frame(dataset), variable.kind(workspace.spec.datasets[variable.dataset].level)
         given = [one.values(frame, kind) for one in givens]
         frame.uses[name] = [one.use(frame, rows) for one, (rows, _) in zip(givens, given, strict=True)]
         # What a stage has to warn of, the whole dataset has too.
-        with engine.problems.without_warnings() if dataset != variable.dataset else nullcontext():
-            frame.columns[name] = _derive(engine, frame, variable, kind, given, levels, default)
+        with workspace.problems.without_warnings() if dataset != variable.dataset else nullcontext():
+            frame.columns[name] = _derive(workspace, frame, variable, kind, given, levels, default)
 
     expressions = [default, *(e for level in levels for e in (level.where, level.value))]
     needs = ((dataset, RECORDS), *needs_of(*expressions), *(key for one in givens for key in one.needs))
@@ -112,7 +109,7 @@ def variable_step(engine: "Engine", dataset: str, name: str) -> Step:
 
 
 def _derive(
-    engine: "Engine",
+    workspace: Workspace,
     frame: Frame,
     variable: Variable,
     kind: Kind,
@@ -129,7 +126,7 @@ def _derive(
         rows = derived
         if level.row.block:
             rows = rows[_in_block(frame.column(BLOCK).take(rows), level.row.block)]
-        rows = frame.keep(engine.select(frame, level.where, rows))
+        rows = frame.keep(workspace.select(frame, level.where, rows))
         if len(twice := rows[owner[rows] >= 0]):
             raise StudyError.at(
                 level.row.at("where"),
@@ -153,8 +150,8 @@ def _derive(
     columns, problems = [(frame.all_rows[:0], Column(pa.array([], ARROW_TYPES[kind]))), *given], Problems()
     for expression, rows in parts:
         with problems.collecting():
-            _warn_of_absent_columns(engine, frame, expression, rows)
-            columns.append((rows, engine.column(frame, expression, kind, rows)))
+            _warn_of_absent_columns(workspace, frame, expression, rows)
+            columns.append((rows, workspace.column(frame, expression, kind, rows)))
     problems.raise_errors()
     values = Column.assembled(columns, frame.size)
     if kind == "number" and variable.data_type == "integer":
@@ -172,14 +169,14 @@ def _in_block(blocks: Column, name: str) -> Rows:
     return blocks.where(lambda names: pc.equal(pc.utf8_upper(names), name.upper()))
 
 
-def _warn_of_absent_columns(engine: "Engine", frame: Frame, expression: Expression, rows: Rows) -> None:
+def _warn_of_absent_columns(workspace: Workspace, frame: Frame, expression: Expression, rows: Rows) -> None:
     read = sorted({node.variable for node in walk(expression.node) if isinstance(node, FromSource)})
     # A row that makes a record for a subject, such as for a death, says in Set all that the record has.
-    stated = {source for row, source in engine.catalog.blocks(frame.name) if row.set and source in SUBJECT_LEVEL}
+    stated = {source for row, source in workspace.catalog.blocks(frame.name) if row.set and source in SUBJECT_LEVEL}
     for origin in (origin for origin in frame.reads if read and origin.source.name not in stated):
         if not any(name in origin.source.columns for name in read) and np.isin(origin.rows, rows).any():
-            engine.problems.warn(
+            workspace.problems.warn(
                 expression.place,
-                f"{engine.catalog.title(origin.source.name)} has no {' or '.join(read)}, so its records get "
+                f"{workspace.catalog.title(origin.source.name)} has no {' or '.join(read)}, so its records get "
                 "nothing from it. Give their block a row in ValueLevel: null, if that is meant.",
             )
