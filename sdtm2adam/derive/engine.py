@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sdtm2adam.clinical.time_to_event import EVENT
+from sdtm2adam.derive import fast_paths
 from sdtm2adam.derive.columns.frame import SUBJECT, Frame
 from sdtm2adam.derive.columns.spill import Memory
 from sdtm2adam.derive.inputs.inputs import Inputs, Keep
@@ -34,6 +35,7 @@ class Engine(Workspace):
         keep: Keep | None = None,
         memory: Memory | None = None,
     ) -> None:
+        fast_paths.setting()  # refuses a wrong value before any work
         memory = memory or Memory()
         inputs = Inputs(study, spec, problems, cut, keep, memory)
         super().__init__(Catalog(without_unmet(spec, inputs), inputs), problems, memory)

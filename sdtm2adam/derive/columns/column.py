@@ -8,19 +8,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from sdtm2adam.derive import fast_paths
 from sdtm2adam.formats.dictionary_arrays import single
 
 Rows = NDArray[np.int64]
 Codes = NDArray[np.signedinteger[Any]]
 Keep = Callable[[Any], Any]  # gives an equal array, which may lie on disk
 
-# From so many records on, finding the distinct values costs less than it saves.
-MANY = 20_000
 _numbers: Callable[[], Rows | None] = lambda: None  # noqa: E731
-
-
-def is_many(size: int) -> bool:
-    return size >= MANY
 
 
 def counting(stop: int) -> Rows:
@@ -53,7 +48,7 @@ def gather(table: NDArray[Any], index: Codes) -> NDArray[Any]:
     """table[index]. NumPy would first widen the index to 8 bytes."""
     if table.dtype == bool:
         return gather(table.view(np.int8), index).view(bool)
-    return np.asarray(pa.array(table).take(pa.array(index))) if is_many(len(index)) else table[index]
+    return np.asarray(pa.array(table).take(pa.array(index))) if fast_paths.apply_to(len(index)) else table[index]
 
 
 def truth(condition: pa.Array) -> NDArray[np.bool_]:
@@ -88,7 +83,7 @@ class Column:
         filled = [(rows, part) for rows, part in parts if len(rows)]
         if len(filled) == 1 and len(filled[0][0]) == size and is_run(filled[0][0]):
             return filled[0][1]
-        filled = [(rows, part.coded() if is_many(len(rows)) else part) for rows, part in filled]
+        filled = [(rows, part.coded() if fast_paths.apply_to(len(rows)) else part) for rows, part in filled]
         values = pa.concat_arrays([pa.nulls(1, parts[0][1].type), *(part.values for _, part in filled)])
         codes, start = np.zeros(size, narrowest(len(values))), 1
         for rows, part in filled:
@@ -113,7 +108,7 @@ class Column:
 
     def compact(self) -> pa.Array:
         """Likewise, but text of many records as Arrow's dictionary."""
-        if self.type != pa.string() or not is_many(len(self)):
+        if self.type != pa.string() or not fast_paths.apply_to(len(self)):
             return self.array()
         missing = np.asarray(self.coded().values.is_null())
         places = pa.array((np.cumsum(~missing) - 1).astype(narrowest(len(missing))), mask=missing)
@@ -198,7 +193,7 @@ class Columns(MutableMapping[str, pa.Array]):
 
     def __setitem__(self, name: str, values: Column | pa.Array) -> None:
         column = Column.of(values)
-        column = column.coded() if column.type == pa.string() and is_many(len(column.values)) else column
+        column = column.coded() if column.type == pa.string() and fast_paths.apply_to(len(column.values)) else column
         self.stored[name] = column.kept(self._keep) if self._keep else column
 
     def __delitem__(self, name: str) -> None:

@@ -14,13 +14,14 @@ from typing import Any, BinaryIO, TypeVar, cast
 import numpy as np
 import pyarrow as pa
 
-from sdtm2adam.derive.columns.column import is_many, is_shared
+from sdtm2adam.derive.columns.column import is_shared
 from sdtm2adam.runtime.memory_limit import USUAL, bytes_allowed, swept
 from sdtm2adam.runtime.problems import StudyError
 
 Array = TypeVar("Array")
 
 _LEAST_FOR_QUERIES = 256 * 2**20
+_FEWEST_SPILLED = 20_000  # values; a shorter array is not worth keeping track of
 _FILE_SIZE = 2**28  # each mapping keeps a file open, so arrays share one
 _ALIGNMENT = 64
 
@@ -49,7 +50,7 @@ class Memory:
         given: Any = array
         if isinstance(given, pa.ChunkedArray):
             return cast(Array, pa.chunked_array(map(self.keep, given.chunks), given.type))
-        if not self.folder or not is_many(len(given)) or id(given) in self._held or self._takes_none(given):
+        if not self.folder or len(given) < _FEWEST_SPILLED or id(given) in self._held or self._takes_none(given):
             return array
         if sum(held.nbytes for held in self._held.values()) + given.nbytes <= self._for_arrays:
             self._held[id(given)] = given

@@ -11,6 +11,7 @@ from math import prod
 import numpy as np
 import pyarrow as pa
 
+from sdtm2adam.derive import fast_paths
 from sdtm2adam.derive.columns.column import Codes, Column, Rows, counting
 from sdtm2adam.derive.columns.group_keys import combined, firsts, identical
 from sdtm2adam.derive.evaluate import window_kernels
@@ -28,6 +29,7 @@ _SAMPLE = 16_000
 # The records that a combination must stand for, on average, to be worth finding. Python is far slower than SQL, and
 # arithmetic is faster than looking a combination up among very many.
 _REPEATS, _REPEATS_FOR_PYTHON, _REPEATS_FOR_SUMS = 12, 1.5, 100
+_REPEATS_IF_FORCED = 2  # so few that small data, too, have parts of an expression evaluated first
 
 
 def shortcut(scope: QueryScope, node: Node, evaluated: Mapping[Node, Column]) -> Column | None:
@@ -55,6 +57,11 @@ class _Work:
     def size(self) -> int:
         return len(self.scope.rows)
 
+    @property
+    def _forced(self) -> bool:
+        """Whether the switch asks for evaluation by combination even where it saves nothing."""
+        return fast_paths.setting() == fast_paths.ALWAYS
+
     def take_windows(self, node: Node) -> bool:
         if node in self.ready:
             return True
@@ -71,7 +78,7 @@ class _Work:
         relation = Relation(self.scope, ready=self.ready)
         value = Writer(relation).value(node)
         sql, inputs = f"CAST({value.sql} AS {SQL_TYPES.get(value.type, 'VARCHAR')})", relation.columns()
-        if self._repeat(list(inputs.values()), relation.callbacks):
+        if self._forced or self._repeat(list(inputs.values()), relation.callbacks):
             try:
                 column = self._by_combination(sql, inputs)
             except Invalid:
@@ -127,6 +134,8 @@ class _Work:
 
     def _repeat(self, columns: list[Column], callbacks: Sequence[Callback] = ()) -> bool:
         """Whether a combination of their values seems to stand for enough records. Only speed depends on it."""
+        if self._forced:
+            return len(firsts(combined(map(identical, columns), self.size))[0]) * _REPEATS_IF_FORCED <= self.size
         short = [column.coded() if len(column.values) * _REPEATS <= self.size else column for column in columns]
         possible, on_text = prod(len(column.values) for column in short), any(c.type == pa.string() for c in columns)
         if any(on_text or isinstance(callback.about, Mapped) for callback in callbacks):

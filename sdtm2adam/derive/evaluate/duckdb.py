@@ -12,7 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.derive.columns.column import Codes, Rows, is_many
+from sdtm2adam.derive import fast_paths
+from sdtm2adam.derive.columns.column import Codes, Rows
 from sdtm2adam.derive.columns.frame import Frame
 from sdtm2adam.derive.columns.spill import Memory
 from sdtm2adam.expressions.conversions import SQL_TYPES, Type
@@ -139,7 +140,7 @@ class Database:
         records = sum(table.num_rows for table in tables.values())
         seconds = seconds_allowed(records)
         try:
-            result = self._fetch(sql, tables, seconds, is_many(records))
+            result = self._fetch(sql, tables, seconds, fast_paths.apply_to(records))
         # While Arrow fetches the result, it is Arrow that raises DuckDB's errors.
         except (duckdb.Error, OSError) as error:
             if "maximum execution time" not in str(error):

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from sdtm2adam.clinical.cohort import RISK_SCORE
 from sdtm2adam.clinical.values import CONTENT, REPEATED
-from sdtm2adam.derive.columns.column import Column, is_many
+from sdtm2adam.derive import fast_paths
+from sdtm2adam.derive.columns.column import Column
 from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows, as_texts, index_in, ranks, true_at
 from sdtm2adam.derive.evaluate import risk_score
 from sdtm2adam.derive.evaluate.aggregates import aggregated
@@ -82,7 +83,7 @@ class Evaluator:
                 return self._wanted(Column(risk_score.scores(*map(self._everyone.values, args))))
         # A window sees all records, whichever are wanted.
         seeing = self._everyone if len(self.rows) < self.frame.size and any(map(is_window, walk(node))) else self
-        if is_many(len(seeing.rows)) and (found := shortcut(seeing.scope, node, seeing.known)) is not None:
+        if fast_paths.apply_to(len(seeing.rows)) and (found := shortcut(seeing.scope, node, seeing.known)) is not None:
             return found if seeing is self else self._wanted(found)
         return Column(self._by_sql(seeing, node))
 

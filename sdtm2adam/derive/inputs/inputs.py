@@ -10,7 +10,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.derive.columns.column import Column, is_many
+from sdtm2adam.derive import fast_paths
+from sdtm2adam.derive.columns.column import Column
 from sdtm2adam.derive.columns.frame import SUBJECT, Frame, as_texts
 from sdtm2adam.derive.columns.spill import Memory
 from sdtm2adam.derive.inputs.suppqual import merge_qualifiers
@@ -188,7 +189,7 @@ class Inputs:
     def _stored(self, frame: Frame) -> Frame:
         assert frame.given
         table = frame.given.table
-        kept = self._memory.keep_table(table) if is_many(frame.size) else plain_table(table)
+        kept = self._memory.keep_table(table if fast_paths.apply_to(frame.size) else plain_table(table))
         frame.given = replace(frame.given, table=kept)
         return frame.kept_by(self._memory.keep)
 

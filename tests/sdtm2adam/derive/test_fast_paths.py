@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from sdtm2adam.derive.columns import column
+from sdtm2adam.derive import fast_paths
 from sdtm2adam.derive.columns.column import Column
 from sdtm2adam.derive.columns.frame import sorted_with_ties
 from sdtm2adam.derive.columns.group_keys import Key, combined, firsts, ordered
@@ -87,7 +87,7 @@ def outcome(study):
 def test_shortcuts_change_nothing(outcome, monkeypatch):
     plain = outcome(BY_KERNEL + OTHERS)
     assert {values == "None" for values, _ in plain.values()} == {True, False}
-    monkeypatch.setattr(column, "MANY", 1)
+    monkeypatch.setattr(fast_paths, "MANY", 1)
     monkeypatch.setattr(distinct_values, "_BATCH", 400)
     assert outcome(BY_KERNEL + OTHERS) == plain
 
@@ -98,7 +98,7 @@ def test_the_usual_windows_are_not_left_to_the_database(outcome, monkeypatch):
         return answers[-1]
 
     answers = []
-    monkeypatch.setattr(column, "MANY", 1)
+    monkeypatch.setattr(fast_paths, "MANY", 1)
     monkeypatch.setattr(window_kernels, "evaluated", evaluated)
     assert not any(problems for _, problems in outcome(BY_KERNEL).values())
     assert len(answers) >= len(BY_KERNEL)

@@ -8,7 +8,6 @@ import pytest
 import sdtm2adam
 import tlf
 from sdtm2adam import StudyError
-from sdtm2adam.derive.columns import column
 from sdtm2adam.derive.columns import spill as memory
 from sdtm2adam.derive.columns.spill import Memory
 from sdtm2adam.derive.evaluate.duckdb import Database
@@ -47,7 +46,8 @@ def spills(monkeypatch):
         return written
 
     folders = set()
-    monkeypatch.setattr(column, "MANY", 1)
+    monkeypatch.setenv("SDTM2ADAM_FAST_PATHS", "always")
+    monkeypatch.setattr(memory, "_FEWEST_SPILLED", 1)
     monkeypatch.setattr(Memory, "_for_arrays", 0)
     monkeypatch.setattr(Memory, "_spill", spill)
     return folders
