@@ -1,13 +1,18 @@
 """What is done for many records must give what the plain query gives: values, warnings and errors."""
 
 import datetime as dt
+import os
+from functools import partial
 from random import Random
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from click.testing import CliRunner
 
+import sdtm2adam.cli
+import tlf.cli
 from sdtm2adam.derive import fast_paths
 from sdtm2adam.derive.columns.column import Column
 from sdtm2adam.derive.columns.frame import sorted_with_ties
@@ -16,6 +21,7 @@ from sdtm2adam.derive.evaluate import distinct_values, window_kernels
 from sdtm2adam.runtime.problems import Problems
 from sdtm2adam.study import opened
 from sdtm2adam.workbook.sheets.row import Cell
+from tlf.pipeline import processes
 
 SIZE = 600
 BY_KERNEL = [
@@ -84,9 +90,12 @@ def outcome(study):
     return of
 
 
-def test_shortcuts_change_nothing(outcome, monkeypatch):
+@pytest.mark.parametrize("setting", ["auto", "always"])
+def test_shortcuts_change_nothing(outcome, monkeypatch, setting):
+    monkeypatch.setenv("SDTM2ADAM_FAST_PATHS", "off")
     plain = outcome(BY_KERNEL + OTHERS)
     assert {values == "None" for values, _ in plain.values()} == {True, False}
+    monkeypatch.setenv("SDTM2ADAM_FAST_PATHS", setting)
     monkeypatch.setattr(fast_paths, "MANY", 1)
     monkeypatch.setattr(distinct_values, "_BATCH", 400)
     assert outcome(BY_KERNEL + OTHERS) == plain
@@ -125,3 +134,56 @@ def test_missing_values_sort_first_and_text_by_its_bytes():
 def test_coding_drops_unused_values_and_joins_equal_ones():
     coded = Column(pa.array(["x", "b", None, "b", "y"]), np.array([3, 2, 1, 3], np.int8)).coded()
     assert (coded.values.to_pylist(), coded.array().to_pylist()) == (["b", None], ["b", None, "b", "b"])
+
+
+@pytest.mark.parametrize(
+    ("setting", "taken"),
+    [
+        ("", [False, False, False, True]),
+        ("auto", [False, False, False, True]),
+        ("off", [False, False, False, False]),
+        (" OFF", [False, False, False, False]),
+        ("always", [False, True, True, True]),
+    ],
+)
+def test_the_switch_decides_at_which_sizes_the_fast_paths_are_taken(monkeypatch, setting, taken):
+    monkeypatch.setenv("SDTM2ADAM_FAST_PATHS", setting)
+    assert [fast_paths.apply_to(records) for records in (0, 1, 19_999, 20_000)] == taken
+
+
+SMALL_STUDY = {
+    "Datasets": "Dataset  Label  Key Variables\nADSL  Subjects  USUBJID",
+    "Records": "Dataset  Source\nADSL  DM",
+    "Variables": "Dataset  Variable  Data Type  Derivation\nADSL  USUBJID  text\nADSL  AGEMO  float  AGE * 12",
+    "sdtm_dm": "USUBJID  AGE\nS1  30\nS2  40",
+}
+
+
+@pytest.mark.parametrize("main", [sdtm2adam.cli.main, tlf.cli.main])
+def test_a_wrong_setting_is_explained(study, monkeypatch, main):
+    monkeypatch.delenv("SDTM2ADAM_DEBUG")
+    monkeypatch.setenv("SDTM2ADAM_FAST_PATHS", "no")
+    result = CliRunner().invoke(main, ["build", str(study(**SMALL_STUDY))])
+    assert result.exit_code and isinstance(result.exception, SystemExit)
+    message = 'SDTM2ADAM_FAST_PATHS: "no" is not a choice. Write auto, off or always, or unset it.'
+    assert " ".join(result.output.split()).count(message) == 1
+
+
+def route_of_five_records(_):
+    return os.getpid(), fast_paths.apply_to(5)
+
+
+@pytest.mark.skipif(not processes.FORKS, reason="no workers are forked here")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_the_switch_holds_in_a_forked_worker(monkeypatch):
+    monkeypatch.setenv("SDTM2ADAM_FAST_PATHS", "always")
+    process, fast = processes.run(route_of_five_records, None, ["T1"], 1, lambda _: None)["T1"]
+    assert process != os.getpid() and fast
+
+
+def test_the_switch_holds_in_a_worker_that_starts_afresh(monkeypatch):
+    monkeypatch.setenv("SDTM2ADAM_FAST_PATHS", "always")
+    monkeypatch.setattr(processes, "FORKS", False)
+    # A task is called with its ID, which here is a number of records.
+    make_task = partial(partial, fast_paths.apply_to)
+    assert processes.run(None, make_task, [5], 1, lambda _: None) == {5: True}
