@@ -89,11 +89,11 @@ class Study:
         data = sorted(name for name in (*self.present, *self.hashes) if name.lower().partition("/")[0] in LEVELS)
         # Which file a name means, and how it is read, is settled before any work. An undated run is like any other.
         settled = {
-            dependencies.SETTLED: (workbooks, data, spec.cutoff, spec.blinded),
+            dependencies.BUILD_SETUP: (workbooks, data, spec.cutoff, spec.blinded),
             dependencies.RUN_DATE: (spec.settings.run_date, os.environ.get("SOURCE_DATE_EPOCH")),
         }
         with dependencies.watching() as common:
-            dependencies.note(dependencies.SETTLED)
+            dependencies.note(dependencies.BUILD_SETUP)
             for model in (Extract, CutoffRule, Blinding):
                 spec.rows(model)
 
@@ -111,7 +111,7 @@ class Study:
     def made(self, name: Name, make: Callable[[], T], given: str = "") -> Kept[T]:
         """A piece of work, done now or by an earlier build. Either way its warnings are this run's."""
         kept = self.cache.made(name, make, given)
-        with dependencies.watching(lambda _: False):
+        with dependencies.untracked():
             self.problems.extend(kept.warnings)
         return kept
 

@@ -30,7 +30,7 @@ DATASET_FOLDERS = ("sdtm/", "adam/", "lineage/", "spec/", JSON_FOLDER)
 def write(run: Run, files: Iterable[tuple[str, Content]]) -> None:
     """For work that may be kept: it is done again if one of its files is then gone, or has been edited."""
     for name, content in files:
-        dependencies.note(dependencies.WRITTEN, name, run.staging.write(name, content))
+        dependencies.note(dependencies.FILE_WRITTEN, name, run.staging.write(name, content))
 
 
 def _verdict(findings: "Sequence[Finding]") -> str:

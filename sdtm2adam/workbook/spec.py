@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from sdtm2adam.runtime.dependencies import Fact, Watched, note
+from sdtm2adam.runtime.dependencies import Fact, TrackedMapping, note
 from sdtm2adam.runtime.problems import Invalid, suggest
 from sdtm2adam.workbook.reading import key
 from sdtm2adam.workbook.sheets.datasets import (
@@ -38,7 +38,7 @@ S = TypeVar("S", VisitWindow, Epoch)
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
 _ROWS, _OUTPUT = "rows", "output"
-ASKED = (_ROWS, _OUTPUT, SETTING, Watched.KIND)  # the kinds of fact that a Spec answers for
+ASKED = (_ROWS, _OUTPUT, SETTING, TrackedMapping.KIND)  # the kinds of fact that a Spec answers for
 _PLAIN = str.maketrans("‘’“”‐–—−", "''\"\"----")
 
 # In the order of a new workbook's tabs.
@@ -121,14 +121,14 @@ class Spec:
             return self.settings.cell(first)
         if kind == _OUTPUT:
             return self.output(first, *rest)
-        if kind == Watched.KIND:
+        if kind == TrackedMapping.KIND:
             return getattr(self, rest[0]).answer(first, *rest[1:])
         model = next(model for model in SHEETS if model.sheet == first)
         return self.rows_with(model, *rest) if rest else self.rows(model)
 
     @cached_property
     def datasets(self) -> Mapping[str, DatasetRow]:
-        return Watched({row.name: row for row in self._rows(DatasetRow)}, "datasets")
+        return TrackedMapping({row.name: row for row in self._rows(DatasetRow)}, "datasets")
 
     @cached_property
     def variables(self) -> Mapping[str, Mapping[str, Variable]]:
@@ -137,13 +137,13 @@ class Spec:
 
         def of(name: str) -> Mapping[str, Variable]:
             rows = in_order(groups.get(name, []), lambda row: row.order)
-            return Watched({row.name: row for row in rows}, "variables", name)
+            return TrackedMapping({row.name: row for row in rows}, "variables", name)
 
-        return Watched({row.name: of(row.name) for row in self._rows(DatasetRow)}, "variables")
+        return TrackedMapping({row.name: of(row.name) for row in self._rows(DatasetRow)}, "variables")
 
     @cached_property
     def records(self) -> Mapping[str, list[RecordsRow]]:
-        return Watched(grouped(self._rows(RecordsRow), lambda row: row.dataset), "records")
+        return TrackedMapping(grouped(self._rows(RecordsRow), lambda row: row.dataset), "records")
 
     def blocks(self, dataset: str) -> list[str]:
         """What block() can give. A copy stays in the block of its original."""
@@ -151,12 +151,13 @@ class Spec:
 
     @cached_property
     def value_levels(self) -> Mapping[tuple[str, str], list[ValueLevel]]:
-        return Watched(grouped(self._rows(ValueLevel), lambda row: (row.dataset, row.name)), "value_levels")
+        return TrackedMapping(grouped(self._rows(ValueLevel), lambda row: (row.dataset, row.name)), "value_levels")
 
     @cached_property
     def codelists(self) -> Mapping[str, list[Term]]:
         groups = grouped(self._rows(Term), lambda row: row.id.upper())
-        return Watched({name: in_order(terms, lambda term: term.order) for name, terms in groups.items()}, "codelists")
+        ordered = {name: in_order(terms, lambda term: term.order) for name, terms in groups.items()}
+        return TrackedMapping(ordered, "codelists")
 
     def codelist(self, name: str) -> list[Term]:
         if name.upper() not in self.codelists:

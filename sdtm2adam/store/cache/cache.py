@@ -83,7 +83,7 @@ class Cache:
         placed = any(fact[0] in (dependencies.WARNING, dependencies.PLACES) for fact in facts)
         for fact in facts:
             if (fact, placed) not in self._answers:
-                with dependencies.watching(lambda _: False):
+                with dependencies.untracked():
                     self._answers[fact, placed] = hashlib.sha256(
                         ascii((fact, self._answer(fact, placed))).encode()
                     ).digest()

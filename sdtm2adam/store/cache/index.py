@@ -50,7 +50,7 @@ class Kept(Generic[T]):
     @cached_property
     def files(self) -> dict[str, str]:
         """Those that it wrote, with their hashes."""
-        return dict(sorted(fact[1:] for fact in self.facts if fact[0] == dependencies.WRITTEN))
+        return dict(sorted(fact[1:] for fact in self.facts if fact[0] == dependencies.FILE_WRITTEN))
 
 
 @dataclass(frozen=True)
