@@ -9,8 +9,7 @@ from typing import Protocol
 from sdtm2adam.runtime.problems import Invalid
 from tlf.layout.panels import Part, key_count
 from tlf.layout.table_rows import CLOSING, lowered
-from tlf.model.compact_rows import Line
-from tlf.model.document import Band
+from tlf.model.document import Band, Line
 from tlf.model.font_metrics import Font
 from tlf.model.table import Cell, Row, Table
 

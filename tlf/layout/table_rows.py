@@ -7,8 +7,7 @@ from operator import attrgetter, call
 
 from tlf.layout.decimals import Alignment
 from tlf.layout.panels import Alignments, Part
-from tlf.model.compact_rows import Entry, Line, Setting, Slot
-from tlf.model.document import Band, Box, Paragraph
+from tlf.model.document import Band, Box, Entry, Line, Paragraph, Setting, Slot
 from tlf.model.font_metrics import Font
 from tlf.model.style import CELL_PADDING, GROUP_GAP, HANGING, INDENT, ROW_PADDING, RULE, THIN_RULE
 from tlf.model.table import Row, Table

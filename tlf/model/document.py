@@ -1,14 +1,11 @@
 """A document with every decision made, which a renderer has only to spell out."""
 
 import re
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 from tlf.model.font_metrics import Font
 from tlf.model.style import CELL_PADDING, Style
-
-if TYPE_CHECKING:
-    from tlf.model.compact_rows import Line
 
 # Neither XML nor RTF can carry these. They print as the replacement character, so that the loss shows.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -176,6 +173,61 @@ class Band:
         return Rules(*(Rule(width) if width else None for width in widths))
 
 
+class Slot(NamedTuple):
+    """What a cell's box and paragraph have of their own."""
+
+    width: int
+    span: int = 1
+    left: int = 0
+    hanging: int = 0
+    bold: bool = False
+    stretch: tuple[tuple[int, int], ...] = ()
+
+
+class Entry(NamedTuple):
+    text: str
+    slot: Slot
+    lines: int  # that the text takes
+
+
+class Setting(NamedTuple):
+    """What all cells of a row have in common."""
+
+    font: Font
+    before: int
+    after: int
+    rule_above: int
+    rule_below: int
+    rule_beside: int
+
+    def box(self, slot: Slot, text: str) -> Box:
+        font = replace(self.font, bold=True) if slot.bold else self.font
+        paragraph = Paragraph(text, font, "left", slot.left, slot.hanging, self.before, self.after, False, slot.stretch)
+        return Box(paragraph, slot.width, slot.span)
+
+    def band(self, boxes: tuple[Box, ...] = ()) -> Band:
+        return Band(boxes, False, self.rule_above, self.rule_below, self.rule_beside)
+
+
+class Line(NamedTuple):
+    setting: Setting
+    entries: tuple[Entry, ...]
+    height: int
+
+    @property
+    def heading(self) -> bool:
+        return False
+
+    @property
+    def boxes(self) -> tuple[Box, ...]:
+        return tuple(self.setting.box(entry.slot, entry.text) for entry in self.entries)
+
+    @property
+    def band(self) -> Band:
+        """The same row in full."""
+        return self.setting.band(self.boxes)
+
+
 @dataclass(frozen=True)
 class Image:
     png: bytes
@@ -191,7 +243,7 @@ class Page:
     titles: tuple[Paragraph, ...]
     footnotes: tuple[Paragraph, ...]
     widths: tuple[int, ...] = ()
-    bands: "tuple[Band | Line, ...]" = ()
+    bands: tuple[Band | Line, ...] = ()
     image: Image | None = None
     table: int = 0  # which of its output's tables it shows
     left: int | None = None  # from the left margin to the table, if that is not centred

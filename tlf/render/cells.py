@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from functools import cache, partial
 
-from tlf.model.compact_rows import Entry, Line, Setting, Slot
-from tlf.model.document import Band, Box
+from tlf.model.document import Band, Box, Entry, Line, Setting, Slot
 
 _STAND_IN = "@"  # for a text: the markup of the house style has none
 _KEPT = 50_000  # cells, for each setting of a row

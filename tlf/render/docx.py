@@ -8,8 +8,7 @@ from collections.abc import Sequence
 from functools import lru_cache, partial
 from xml.sax.saxutils import escape, quoteattr
 
-from tlf.model.compact_rows import Line
-from tlf.model.document import Band, Box, Document, Frame, Image, Page, Paper, Paragraph, Rules, Run, Stationery
+from tlf.model.document import Band, Box, Document, Frame, Image, Line, Page, Paper, Paragraph, Rules, Run, Stationery
 from tlf.model.font_metrics import Font
 from tlf.model.style import CELL_PADDING
 from tlf.render.cells import Cells

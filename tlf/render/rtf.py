@@ -5,8 +5,7 @@ import struct
 from collections.abc import Iterator
 from functools import lru_cache
 
-from tlf.model.compact_rows import Setting
-from tlf.model.document import Band, Box, Document, Image, Page, Paragraph, Rule, Rules
+from tlf.model.document import Band, Box, Document, Image, Page, Paragraph, Rule, Rules, Setting
 from tlf.model.font_metrics import FAMILIES, Font, measured_as
 from tlf.model.style import CELL_PADDING
 from tlf.render.cells import Cells

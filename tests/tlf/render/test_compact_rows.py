@@ -9,7 +9,7 @@ import pytest
 
 from tlf.layout.bound_report import bind
 from tlf.layout.pages import lay_out
-from tlf.model.compact_rows import Line
+from tlf.model.document import Line
 from tlf.model.style import Style
 from tlf.render import chapter
 from tlf.render.bound_report import volume_bytes

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from tlf.figures.draw.chart import GAP, Axis, Box, NoRoom, spaced
+from tlf.figures.draw.chart import GAP, Axis, spaced
+from tlf.figures.draw.primitives import Box, NoRoom
 
 if TYPE_CHECKING:
     from tlf.figures.draw.canvas import Canvas

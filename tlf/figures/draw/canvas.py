@@ -18,7 +18,7 @@ from matplotlib.text import Text
 from matplotlib.transforms import Affine2D, Bbox, TransformedBbox
 from PIL import Image
 
-from tlf.figures.draw.chart import Align, Box, NoRoom, Pen, Point
+from tlf.figures.draw.primitives import Align, Box, NoRoom, Pen, Point
 
 DPI = 300
 _SHADES = 16  # enough for smooth edges, at four bits a pixel

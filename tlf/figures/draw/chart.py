@@ -5,32 +5,19 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, is_dataclass
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from sdtm2adam.runtime.problems import Invalid
 from tlf.figures.draw.fonts import families
+from tlf.figures.draw.primitives import NoRoom
+from tlf.figures.draw.primitives import Pen as Pen
+from tlf.figures.draw.primitives import Point as Point
 from tlf.model.style import SMALLEST_FONT
 
 if TYPE_CHECKING:
     from tlf.figures.draw.canvas import Canvas
 
-Point = tuple[float, float]
-Box = tuple[float, float, float, float]  # left, top, right, bottom
-Align = Literal["left", "center", "right"]
-GAP = 8.0  # between neighbouring texts
-
-
-class NoRoom(Exception):
-    """The chart does not fit its page at this size of font."""
-
-
-@dataclass(frozen=True)
-class Pen:
-    grey: float = 0
-    dashes: tuple[float, ...] = ()  # on and off, in widths of the line
-    marker: str = ""
-    filled: bool = True
-    width: float = 1.2
+GAP = 8.0  # points between neighbouring texts
 
 
 _DASHES = ((), (4, 2), (1, 1.4), (6, 1.6, 1.2, 1.6), (9, 2.5), (4, 1.4, 1, 1.4, 1, 1.4), (2, 3))

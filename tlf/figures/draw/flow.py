@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from tlf.figures.draw.chart import GAP, NoRoom
+from tlf.figures.draw.chart import GAP
+from tlf.figures.draw.primitives import NoRoom
 
 if TYPE_CHECKING:
     from tlf.figures.draw.canvas import Canvas

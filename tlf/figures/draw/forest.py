@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from tlf.figures.draw.chart import GAP, Axis, NoRoom, Pen, spaced
+from tlf.figures.draw.chart import GAP, Axis, spaced
+from tlf.figures.draw.primitives import NoRoom, Pen
 
 if TYPE_CHECKING:
     from tlf.figures.draw.canvas import Canvas

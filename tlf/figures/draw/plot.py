@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from typing import TYPE_CHECKING
 
-from tlf.figures.draw.chart import GAP, Axis, Box, NoRoom, Pen, Point, spaced
+from tlf.figures.draw.chart import GAP, Axis, spaced
+from tlf.figures.draw.primitives import Box, NoRoom, Pen, Point
 
 if TYPE_CHECKING:
     from tlf.figures.draw.canvas import Canvas
