@@ -18,7 +18,7 @@ from tlf.render.html_cells import details_json
 
 # A browser lays out this many rows at once. The others wait as text, which costs it next to nothing.
 SHOWN = 300
-_FONT = Font("Arial", 10)  # that of browser.css, in which an em is 200 twips
+_FONT = Font("Arial", 10)  # that of index_page.css, in which an em is 200 twips
 _PANEL = (
     '<div id="cell" role="region" aria-label="The chosen cell" aria-live="polite" hidden>'
     '<button aria-label="Close">Close</button><dl></dl></div>'
@@ -49,7 +49,9 @@ def browser_bytes(
     left_out: Sequence[str],
 ) -> bytes:
     """`sections` are by output ID; `left_out` are the outputs that a partial build did not make."""
-    css, script = (files(__package__).joinpath(f"browser.{end}").read_text(encoding="utf-8") for end in ("css", "js"))
+    css, script = (
+        files(__package__).joinpath(f"index_page.{end}").read_text(encoding="utf-8") for end in ("css", "js")
+    )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     partial = (
