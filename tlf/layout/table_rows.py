@@ -119,17 +119,28 @@ class Sheet:
         return Line(band.setting._replace(rule_below=self._rule), band.entries, band.height + self._rule)
 
 
-def shown_texts(table: Table, row: Row, above: Row | None) -> list[str]:
-    """A group's value is left out where it and all groups before it repeat."""
-    texts = [cell.text for cell in row.cells]
+def repeated_groups(table: Table, row: Row, above: Row | None) -> int:
+    """Counts the Group columns, from the first, in which a row has the same values as the row above it."""
     if above is None:
+        return 0
+    for count, index in enumerate(table.groups):
+        if above.cells[index].text != row.cells[index].text:
+            return count
+    return len(table.groups)
+
+
+def shown_texts(table: Table, row: Row, above: Row | None) -> list[str]:
+    """Gives the text to print in each column of a row. The value of a Group column is left out where it repeats."""
+    texts = [cell.text for cell in row.cells]
+    if above is None or not table.groups:
         return texts
-    for index in table.groups:
-        if above.cells[index].text != texts[index]:
-            # Left empty, a missing value would read as one more repeat.
-            texts[index] = texts[index] or "(blank)" * (table.kind == "listing")
-            break
+    repeated = repeated_groups(table, row, above)
+    for index in table.groups[:repeated]:
         texts[index] = ""
+    if table.kind == "listing" and repeated < len(table.groups):
+        # Left empty, a missing value would read as one more repeat.
+        first_changed = table.groups[repeated]
+        texts[first_changed] = texts[first_changed] or "(blank)"
     return texts
 
 

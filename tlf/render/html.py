@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 from sdtm2adam.runtime.problems import Problem, counted, some
 from tlf.layout.decimals import Alignment, align_columns
+from tlf.layout.table_rows import repeated_groups, shown_texts
 from tlf.model.document import Document, Image, printable
 from tlf.model.font_metrics import Font
 from tlf.model.table import Row, Table
@@ -147,16 +148,16 @@ def _header(table: Table) -> Iterator[str]:
 
 def _row(table: Table, number: int, row: Row, above: Row | None, alignments: tuple[Alignment | None, ...]) -> str:
     """A cell is found in the table model by data-output, data-table, data-row and its place in the row."""
-    cells, repeats = [], True
-    for index, (cell, column, alignment) in enumerate(zip(row.cells, table.columns, alignments, strict=True)):
-        text = cell.text
+    cells, texts = [], shown_texts(table, row, above)
+    repeated = table.groups[: repeated_groups(table, row, above)]
+    for index, (cell, alignment) in enumerate(zip(row.cells, alignments, strict=True)):
+        # A repeated value is written but hidden, since the filter may hide the row that shows it.
+        text = cell.text if index in repeated else texts[index]
         # A browser would break a date or an identifier at a hyphen.
         whole = "whole" * (len(text) < 30 and " " not in text)
         look = ' class="whole"' * bool(whole and "-" in text)
-        if column.group and (repeats := repeats and above is not None and above.cells[index].text == cell.text):
+        if index in repeated:
             look = f' class="repeat {whole}"'
-        elif column.group and not text and table.kind == "listing":
-            text = "(blank)"  # left empty, it would read as one more repeat
         elif alignment and cell.text:
             # Padded to one width and centred, the numbers of a column meet at their decimal points.
             place = alignment.placements[cell.text]

@@ -142,3 +142,18 @@ def test_a_click_or_enter_explains_a_cell_and_its_command_leads_there(events):
     ):
         said = " ".join(CliRunner().invoke(main, shlex.split(facts["Trace"])[1:]).stdout.split())
         assert (f"Column {column} " in said, f"Subjects {subjects} " in said) == (True, True)
+
+
+def test_group_values_show_as_they_do_on_the_printed_pages():
+    values = [("A", "1"), ("A", "1"), ("A", ""), ("B", ""), ("B", "")]
+    rows = tuple(Row((Cell(arm), Cell(site), Cell("x"))) for arm, site in values)
+    columns, header = (Column(group=True), Column(group=True), Column()), ((Cell("Arm"), Cell("Site"), Cell("Term")),)
+    table = Table("L1", "listing", ("Listing 1",), columns, header, rows)
+    document = lay_out([table], Style())
+    section = lxml.html.fromstring(section_of("L1", [table], document).html)
+    visible = [
+        ["" if "repeat" in cell.classes else cell.text_content() for cell in row[:2]]
+        for row in section.iterfind(".//tbody/tr")
+    ]
+    printed = [[box.paragraph.text for box in row.boxes[:2]] for row in document.pages[0].bands[1:]]
+    assert visible == printed == [["A", "1"], ["", ""], ["", "(blank)"], ["B", ""], ["", ""]]
