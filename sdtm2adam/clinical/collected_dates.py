@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 from sdtm2adam.clinical.registry import Scope, helper
-from sdtm2adam.expressions.iso import Moment
+from sdtm2adam.expressions.iso import Moment, read
 from sdtm2adam.expressions.tree import Mapped, Node, Objection, constant
 from sdtm2adam.runtime.problems import Invalid
 
@@ -60,6 +60,27 @@ class CollectedDates:
     invalid: str = "error"
 
     def iso8601(self, date: str, time: str = "") -> str:
+        """Gives a collected date and time as ISO 8601 text, or raises Objection."""
+        try:
+            return self._from_parts(date, time)
+        except Objection:
+            # No format describes an offset, a fraction of a second or an interval. In ISO 8601 they stay as they are.
+            text = f"{date.strip()}T{time.strip()}" if time.strip() else date.strip()
+            if not self._is_iso_already(text):
+                raise
+            return text
+
+    def _is_iso_already(self, text: str) -> bool:
+        # Without a hyphen, 1203/2004 is more likely a slip for 12/03/2004 than an interval of years.
+        if "-" not in text or not re.search(r"/|T.*[Z.+-]", text):
+            return False
+        try:
+            read(text)
+        except Objection:
+            return False
+        return True
+
+    def _from_parts(self, date: str, time: str) -> str:
         shown = '"' + f"{date} {time}".strip() + '"'
         day_text, own_time = self._split(" ".join(date.upper().split()))
         if _EXCEL in self.layouts:

@@ -61,10 +61,11 @@ def prior_medication(_: Scope, start: Node, first_dose: Node, *, missing: bool =
     """True if it can have started before the first dose. All that a subject took who was never dosed is prior."""
     return template(
         "_earliest(a) is null or case when _earliest(x) is null then unknown "
-        "when length(_text(x)) > 10 then _earliest(x) < _earliest(a) "
+        "when has_time then _earliest(x) < _earliest(a) "
         "else _date(_earliest(x)) < _date(_earliest(a)) end",
         x=start,
         a=first_dose,
+        has_time=template("regexp_matches(_text(x), '[0-9-]T')", x=start),
         unknown=constant(missing),
     )
 

@@ -71,12 +71,19 @@ def convert(value: Value, target: Type, python: Caller) -> Value:
 
 
 def bound(value: Value, latest: bool, python: Caller) -> Value:
-    """The first or the last second that a date, perhaps partial, can mean."""
+    """Gives the first or the last whole second that a date, perhaps partial, can mean."""
     if value.type == "text":
         return Value(f"CAST({python(iso.latest if latest else iso.earliest, value.sql)} AS TIMESTAMP)", "datetime")
     if value.type == "date":
         return Value(f"({value.sql} + TIME '{'23:59:59' if latest else '00:00:00'}')", "datetime")
-    return convert(value, "datetime", python)
+    return Value(f"date_trunc('second', {convert(value, 'datetime', python).sql})", "datetime")
+
+
+def exact_text(value: Value, python: Caller) -> Value:
+    """Converts to text as `convert` does, but keeps a datetime's fraction of a second."""
+    if value.type == "datetime":
+        return Value(f"strftime({value.sql}, '%Y-%m-%dT%H:%M:%S.%f')", "text")
+    return convert(value, "text", python)
 
 
 def _plain_date(x: str) -> str:

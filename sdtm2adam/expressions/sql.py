@@ -11,7 +11,7 @@ from functools import partial
 from typing import Literal, Protocol
 
 from sdtm2adam.expressions import functions, limits
-from sdtm2adam.expressions.conversions import NUMERAL, SQL_TYPES, Type, Value, bound, convert
+from sdtm2adam.expressions.conversions import NUMERAL, SQL_TYPES, Type, Value, bound, convert, exact_text
 from sdtm2adam.expressions.rounding import round_sql
 from sdtm2adam.expressions.tree import BLANK, Call, Constant, Mapped, Node, Objection, Order, call, children, walk
 from sdtm2adam.runtime.problems import Invalid
@@ -156,6 +156,8 @@ class Writer:
                 return Value(f"({round_sql(*(self.sql(arg, 'number') for arg in args))})", "number")
             case "_earliest" | "_latest":
                 return bound(self.value(args[0]), name == "_latest", partial(self.relation.python, args[0]))
+            case "_exact_text":
+                return exact_text(self.value(args[0]), partial(self.relation.python, args[0]))
             case "_seconds":
                 return Value(f"epoch({self.sql(args[0], 'datetime')})", "number")
             case "_is_number":

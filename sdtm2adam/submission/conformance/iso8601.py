@@ -1,30 +1,30 @@
-"""ISO 8601 text, a column at a time: whether it is well formed, and the span of time that it can mean."""
+"""ISO 8601 text, a column at a time: whether SDTM allows it, and the span of time that it can mean.
+
+The grammar is that of `expressions.iso`. This module is `iso.read` on whole arrays, and a test holds the two together.
+"""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sdtm2adam.expressions import iso
+from sdtm2adam.expressions.tree import Objection
 from sdtm2adam.formats.dataset import SAS_EPOCH_DAYS
 from sdtm2adam.submission.conformance.arrays import Mask, Numbers, Part, in_parts, parts, picked
 from sdtm2adam.submission.conformance.dataset import Checked
 
-# A hyphen stands for an unknown part, but only before a known one.
-_MOMENT = (
-    r"^(?P<year>\d{4}|-)(?:-(?P<month>\d\d|-)(?:-(?P<day>\d\d|-)"
-    r"(?:T(?P<hour>\d\d|-)(?::(?P<minute>\d\d|-)(?::(?P<second>\d\d)(?:[.,]\d+)?)?)?"
-    r"(?P<zone>Z|[+-](?:[01]\d|2[0-3])(?::[0-5]\d)?)?)?)?)?$"
-)
-_PARTS = ("year", "month", "day", "hour", "minute", "second")
-_AMOUNT = r"(?:\d+(?:[.,]\d+)?|[.,]\d+)"
-_DURATION = "^-?P(?:#W|(?:#Y)?(?:#M)?(?:#D)?(?:T(?:#H)?(?:#M)?(?:#S)?)?)$".replace("#", _AMOUNT)
-DAY = 86400
+DAY = 86400  # seconds
+_SAS_EPOCH = datetime(1960, 1, 1)
 
 
 @dataclass(frozen=True)
-class Span:
+class TimeSpans:
     """The first and last second that each value can mean, as SAS counts them; missing without a year."""
 
     first: Numbers
@@ -37,100 +37,172 @@ class Span:
         return np.where(day == np.floor(self.last / DAY), day, np.nan)
 
 
+class _Readings(NamedTuple):
+    """What each of some texts says. The seconds are those of the local clock, as in TimeSpans."""
+
+    valid: Mask
+    first: Numbers
+    last: Numbers
+    utc_offset: Numbers  # in seconds ahead of UTC, where it is stated
+
+    @classmethod
+    def invalid(cls, size: int) -> "_Readings":
+        return cls(np.zeros(size, bool), *np.full((3, size), np.nan))
+
+    def put(self, places: Mask | slice, readings: "_Readings") -> None:
+        for array, values in zip(self, readings, strict=True):
+            array[places] = values
+
+
 def _matches(texts: pa.Array, pattern: str) -> Mask:
     return np.asarray(pc.match_substring_regex(texts, pattern), bool)
 
 
 def is_duration(texts: pa.Array) -> Mask:
-    return _matches(texts, _DURATION) & ~_matches(texts, "[PT]$")
+    """Tells which texts are durations, as a --DUR or an --ELTM must be."""
+    return _matches(texts, f"^{iso.DURATION}$") & ~_matches(texts, iso.DURATION_FAULT)
 
 
-def is_moment(texts: pa.Array, fit: Mask | None = None) -> Mask:
-    """Also an interval, such as 2003-12-01/2003-12-10, with which SDTM writes an uncertain date."""
-    fit = _parsed(texts)[0] if fit is None else fit.copy()
-    if (intervals := _matches(texts, "^[^/]+/[^/]+$")).any():
-        halves = pc.split_pattern(texts.filter(intervals), "/")
-        start, end = (pc.list_element(halves, index) for index in (0, 1))
-        starts, ends = _parsed(start)[0], _parsed(end)[0]
-        fit[intervals] = (starts & (ends | is_duration(end))) | (ends & is_duration(start))
-    return fit
+def is_moment(texts: pa.Array) -> Mask:
+    """Tells which texts a --DTC may hold: a date and time, whole or partial, or an interval of uncertainty."""
+    return _read(texts).valid
 
 
-def _parsed(texts: pa.Array) -> tuple[Mask, Span, Numbers]:
-    """Which are possible moments; their spans by the local clock; and its seconds ahead of UTC, where stated."""
-    found = pc.extract_regex(texts, _MOMENT)
+def _read(texts: pa.Array) -> _Readings:
+    readings = _read_moments(texts)
+    if not readings.valid.all():
+        two_ends = _matches(texts, "^[^/P]+/[^/P]+$")
+        if two_ends.any():
+            readings.put(two_ends, _read_intervals(texts.filter(two_ends)))
+        with_duration = _matches(texts, "^P.*/|/P")
+        if with_duration.any():
+            readings.put(with_duration, _read_each(texts.filter(with_duration)))
+    return readings
 
-    def number(part: pa.Array) -> Numbers:
-        digits = pc.if_else(pc.utf8_is_digit(part), part, None)
-        return np.asarray(digits.cast(pa.float64()).to_numpy(zero_copy_only=False))
 
-    fields = np.array([number(pc.struct_field(found, name)) for name in _PARTS])
-    # Unknown parts get the values that forbid least: a leap year, a long month.
-    year, month, day, hour, minute, second = np.where(np.isnan(fields).T, [2000, 1, 1, 0, 0, 0], fields.T).T
-    months = ((year - 1970) * 12 + month - 1).astype(np.int64)
+def _numbers(texts: pa.Array) -> Numbers:
+    """Converts texts of digits. Any other text gives a missing value."""
+    digits = pc.if_else(pc.utf8_is_digit(texts), texts, None)
+    return np.asarray(digits.cast(pa.float64()).to_numpy(zero_copy_only=False))
 
-    def start(later: int | Numbers = 0) -> Numbers:
-        days = (months + np.asarray(later, np.int64)).astype("datetime64[M]").astype("datetime64[D]").astype(float)
-        return np.asarray((days + SAS_EPOCH_DAYS) * DAY)
 
-    fit = np.asarray(found.is_valid(), bool) & ~_matches(texts, "-$")
-    fit &= (month >= 1) & (month <= 12) & (day >= 1) & (day * DAY <= start(1) - start())
-    fit &= (hour < 24) & (minute < 60) & (second < 60)
-    known = np.cumprod(~np.isnan(fields), axis=0).astype(bool) & fit
-    first = start(np.where(known[1], 0, 1 - month))
-    for is_known, seconds in zip(known[2:], ((day - 1) * DAY, hour * 3600, minute * 60, second), strict=True):
-        first += is_known * seconds
-    lengths = np.broadcast_arrays(np.nan, start(13 - month) - first, start(1) - first, DAY, 3600, 60, 1)
-    length = np.choose(known.sum(axis=0), lengths)
-    zone = pc.struct_field(found, "zone").fill_null("")
-    hours, minutes = (np.nan_to_num(number(pc.utf8_slice_codeunits(zone, at, at + 2))) for at in (1, 4))
-    ahead = (hours * 3600 + minutes * 60) * np.where(_matches(zone, "^-"), -1, 1)
-    return (
-        fit,
-        Span(np.where(known[0], first, np.nan), first + length - 1),
-        np.where(_matches(zone, "."), ahead, np.nan),
+def _month_start(year: Numbers, month: Numbers | int) -> Numbers:
+    """Gives the first second of each month. Month 13 is January of the next year."""
+    months_since_1970 = ((year - 1970) * 12 + month - 1).astype(np.int64)
+    days_since_1970 = months_since_1970.astype("datetime64[M]").astype("datetime64[D]").astype(float)
+    return np.asarray((days_since_1970 + SAS_EPOCH_DAYS) * DAY)
+
+
+def _read_moments(texts: pa.Array) -> _Readings:
+    groups = pc.extract_regex(texts, f"^{iso.MOMENT}$")
+    stated = np.array([_numbers(pc.struct_field(groups, name)) for name in iso.Moment._fields])
+    year, month, day, hour, minute, second = np.where(np.isnan(stated).T, iso.LENIENT_PARTS, stated.T).T
+    month_start, next_month = _month_start(year, month), _month_start(year, month + 1)
+
+    valid = np.asarray(groups.is_valid(), bool) & ~_matches(texts, iso.ENDS_UNKNOWN)
+    valid &= (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1) & (day * DAY <= next_month - month_start)
+    valid &= (hour < 24) & (minute < 60) & (second < 60)
+
+    # A part counts only if all the larger ones are known too.
+    precision = (np.logical_and.accumulate(~np.isnan(stated)) & valid).sum(axis=0)
+    day_start = month_start + (day - 1) * DAY
+    hour_start = day_start + hour * 3600
+    minute_start = hour_start + minute * 60
+    second_start = minute_start + second
+    year_start, next_year = _month_start(year, 1), _month_start(year, 13)
+    starts = np.broadcast_arrays(np.nan, year_start, month_start, day_start, hour_start, minute_start, second_start)
+    lengths = np.broadcast_arrays(np.nan, next_year - year_start, next_month - month_start, DAY, 3600, 60, 1)
+    first, length = np.choose(precision, starts), np.choose(precision, lengths)
+    return _Readings(valid, first, first + length - 1, _offset_seconds(pc.struct_field(groups, "offset").fill_null("")))
+
+
+def _offset_seconds(offsets: pa.Array) -> Numbers:
+    """Converts offsets such as Z and -05:00. An empty text gives a missing value."""
+    stated = np.asarray(pc.binary_length(offsets)) > 0
+    if not stated.any():
+        return np.full(len(offsets), np.nan)
+    hours = np.nan_to_num(_numbers(pc.utf8_slice_codeunits(offsets, 1, 3)))
+    minutes = np.nan_to_num(_numbers(pc.utf8_slice_codeunits(offsets, 4, 6)))
+    sign = np.where(_matches(offsets, "^-"), -1, 1)
+    return np.where(stated, sign * (hours * 3600 + minutes * 60), np.nan)
+
+
+def _read_intervals(texts: pa.Array) -> _Readings:
+    """Reads texts of the form start/end."""
+    halves = pc.split_pattern(texts, "/")
+    start, end = _read_moments(pc.list_element(halves, 0)), _read_moments(pc.list_element(halves, 1))
+    backwards = end.last - start.first - np.nan_to_num(end.utc_offset - start.utc_offset) < 0
+    return _Readings(
+        start.valid & end.valid & ~backwards,
+        np.where(backwards, np.nan, np.minimum(start.first, end.last)),
+        np.where(backwards, np.nan, np.maximum(start.first, end.last)),
+        np.where(start.utc_offset == end.utc_offset, start.utc_offset, np.nan),
     )
 
 
-def _read(data: Checked, name: str) -> tuple[Mask, Numbers, Numbers, Numbers]:
-    """What `_parsed` says of a variable's distinct values."""
+def _read_each(texts: pa.Array) -> _Readings:
+    """Reads texts one at a time. It is for the rare interval with a duration, such as 2003-12-15/P1M."""
+    readings = _Readings.invalid(len(texts))
+    for index, text in enumerate(texts.to_pylist()):
+        with suppress(Objection):
+            value = iso.read(text)
+            readings.valid[index] = True
+            if value.is_bounded:
+                readings.first[index] = (value.earliest - _SAS_EPOCH).total_seconds()
+                readings.last[index] = (value.latest - _SAS_EPOCH).total_seconds()
+            if value.utc_offset is not None:
+                readings.utc_offset[index] = value.utc_offset
+    return readings
 
-    def read() -> tuple[Mask, Numbers, Numbers, Numbers]:
+
+def _read_variable(data: Checked, name: str) -> _Readings:
+    """Reads a variable's distinct values, once for all rules."""
+
+    def read_in_parts() -> _Readings:
         texts = data.texts(name)
-        fit, (first, last, ahead) = np.empty(len(texts), bool), np.empty((3, len(texts)))
+        readings = _Readings.invalid(len(texts))
         for part in parts(len(texts)):
-            fit[part], found, ahead[part] = _parsed(texts[part])
-            first[part], last[part] = found.first, found.last
-        return fit, first, last, ahead
+            readings.put(part, _read(texts[part]))
+        return readings
 
-    return data.kept((_read, name), read)
-
-
-def impossible(data: Checked, name: str) -> Mask:
-    """The records whose text is no moment."""
-    return data.where(name, lambda texts: ~is_moment(texts, _read(data, name)[0]))
+    return data.kept((_read_variable, name), read_in_parts)
 
 
-def spans(data: Checked, name: str) -> Callable[[Part], Span]:
-    """For any records, those of ISO 8601 text, or of a SAS date or datetime."""
+def invalid_moments(data: Checked, name: str) -> Mask:
+    """Finds the records with a text that a --DTC may not hold."""
+    return data.where(name, lambda _: ~_read_variable(data, name).valid)
+
+
+def spans(data: Checked, name: str) -> Callable[[Part], TimeSpans]:
+    """Returns a function that gives any records' spans. The variable is ISO 8601 text, or a SAS date or datetime."""
     kind = data.kind(name)
     if kind == "text":
-        codes, (_, first, last, _) = data.codes(name), _read(data, name)
-        return lambda part: Span(picked(first, codes[part]), picked(last, codes[part]))
+        codes, readings = data.codes(name), _read_variable(data, name)
+        return lambda part: TimeSpans(picked(readings.first, codes[part]), picked(readings.last, codes[part]))
     unit = DAY if kind == "date" or (kind == "number" and name.endswith("DT")) else 1
-    return lambda part: Span(start := data.numbers(name, part) * unit, start + (unit - 1))
+
+    def of_numbers(part: Part) -> TimeSpans:
+        first = data.numbers(name, part) * unit
+        return TimeSpans(first, first + (unit - 1))
+
+    return of_numbers
 
 
-def after(data: Checked, start: str, end: str) -> Mask:
-    """Where the start is later than the end, whatever their unknown parts are."""
+def starts_after_end(data: Checked, start: str, end: str) -> Mask:
+    """Finds the records whose start is later than their end, whatever the unknown parts are.
+
+    Where both state an offset, they are compared in UTC.
+    """
     starts, ends = spans(data, start), spans(data, end)
-    zoned = data.kind(start) == data.kind(end) == "text" and data.like(start, r".*T.*(Z|\d[+-]\d\d(:\d\d)?)").any()
-    zones = [(_read(data, name)[3], data.codes(name)) for name in (start, end) if zoned]
+    offsets = []
+    if data.kind(start) == data.kind(end) == "text" and not np.isnan(_read_variable(data, start).utc_offset).all():
+        offsets = [(_read_variable(data, name).utc_offset, data.codes(name)) for name in (start, end)]
 
-    def later(part: slice) -> Mask:
+    def is_later(part: slice) -> Mask:
         gap = starts(part).first - ends(part).last
-        if zones:
-            gap -= np.nan_to_num(np.subtract(*(picked(ahead, codes[part]) for ahead, codes in zones)))
+        if offsets:
+            start_offset, end_offset = [picked(seconds, codes[part]) for seconds, codes in offsets]
+            gap -= np.nan_to_num(start_offset - end_offset)
         return gap > 0
 
-    return in_parts(data.size, later)
+    return in_parts(data.size, is_later)

@@ -9,7 +9,7 @@ import pyarrow as pa
 from sdtm2adam.derive.columns.frame import SUBJECT
 from sdtm2adam.submission.conformance.arrays import ALL, Codes, Mask, Numbers, Part, in_parts, picked
 from sdtm2adam.submission.conformance.dataset import Checked
-from sdtm2adam.submission.conformance.iso8601 import after, impossible, is_duration, spans
+from sdtm2adam.submission.conformance.iso8601 import invalid_moments, is_duration, spans, starts_after_end
 from sdtm2adam.submission.conformance.rule import Breach, Submission, quoted, rule
 
 
@@ -21,7 +21,7 @@ def _no_duration(data: Checked, name: str) -> Mask:
 def iso_8601(data: Checked, _: Submission) -> Iterator[Breach]:
     """A --DTC is a possible date or time in ISO 8601, whole or partial; a --DUR, --ELTM or --EVLINT is a duration."""
     for pattern, unfit, wanted in (
-        (r"\w+DTC", impossible, "a possible date in ISO 8601, such as 2024-03 or 2024-03-31T08:30"),
+        (r"\w+DTC", invalid_moments, "a possible date in ISO 8601, such as 2024-03 or 2024-03-31T08:30"),
         ("--(DUR|ELTM|EVLINT|STINT|ENINT)", _no_duration, "a duration in ISO 8601, such as P2W or -PT30M"),
     ):
         for variable in (variable for variable in data.matching(pattern) if data.kind(variable) == "text"):
@@ -48,7 +48,7 @@ def start_end(data: Checked, _: Submission) -> Iterator[Breach]:
     """Nothing starts after it ends: --STDTC, RFSTDTC, ASTDT, TRTSDT, STARTDT and their like. Partial dates count
     only where no completion of them would do."""
     for start, end in _periods(data):
-        yield Breach(data.name, start, f"is after {end}. Check both.", after(data, start, end), [end])
+        yield Breach(data.name, start, f"is after {end}. Check both.", starts_after_end(data, start, end), [end])
 
 
 class _StudyDay:
