@@ -17,8 +17,12 @@ class Found:
         return rows
 
     def __call__(self, statistics, **groups):
-        values = [value for name in statistics.split() for value in self.rows(name, **groups).value]
-        assert values, statistics
+        values = []
+        for name in statistics.split():
+            rows = self.rows(name, **groups)
+            # Several rows are taken in their order only where the test asks for that, by `...`.
+            assert len(rows) == 1 or (len(rows) and ... in groups.values()), (name, groups, len(rows))
+            values += rows.value.tolist()
         return values if len(values) > 1 else values[0]
 
     def note(self, statistic, **groups):

@@ -115,7 +115,9 @@ def test_a_pooled_test_keeps_its_level():
 def test_imputation_by_rule(analyse, options, events):
     data = {"ARM": list("AAAABBB"), "Y": ["Y", "N", None, None, "Y", "N", None]}
     found = analyse("risk-difference", data, arm="ARM", reference="B", response="Y", event="Y", **options)
-    assert (found("events"), found("n"), found("imputed")) == (events, [4, 3], [2, 1, 3])
+    assert [found("events", arm=arm) for arm in "AB"] == events
+    assert [found("n", arm=arm) for arm in "AB"] == [4, 3]
+    assert [found("imputed", arm=arm) for arm in ("A", "B", "")] == [2, 1, 3]
 
 
 def test_intervals_adjusted_for_interim_looks_cover_and_have_no_median_bias():

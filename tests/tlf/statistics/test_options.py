@@ -44,8 +44,10 @@ def test_logarithms_give_geometric_means_and_their_ratio(analyse):
     assert found("geometric geometric_upper", arm="A") == approx([100, 10 ** (2 + half)], rel=1e-5)
     for method in "t-test", "ancova":
         found = analyse(method, TITRES, response="LOG", arm="ARM", reference="B", logarithm=2)
-        assert found("geometric") == approx([4, 2])
-        assert found("ratio ratio_lower") == approx([2, 2 ** (1 - 2.776445 * math.sqrt(2 / 3))], rel=1e-5)
+        assert [found("geometric", arm=arm) for arm in "AB"] == approx([4, 2])
+        assert found("ratio ratio_lower", arm="A", versus="B") == approx(
+            [2, 2 ** (1 - 2.776445 * math.sqrt(2 / 3))], rel=1e-5
+        )
 
 
 def test_only_means_are_transformed_back(analyse):

@@ -11,6 +11,7 @@ from pytest import approx
 from scipy import integrate, stats
 
 FLU_PLACEBO = "25.8,39.0,14.1,15.6,3.6,1.8"  # best category first
+PILOT_PAIRS = [{"arm": "54", "versus": "0"}, {"arm": "81", "versus": "0"}, {"arm": "81", "versus": "54"}]
 
 
 def test_itac(design):
@@ -69,7 +70,7 @@ def test_tocivid(design, analyse):
 def test_newcombes_examples_of_1998(analyse, counts, interval, limits):
     data = {"ARM": list("AABB"), "Y": list("YNYN"), "COUNT": counts}
     found = analyse("risk-difference", data, arm="ARM", reference="B", response="Y", event="Y", interval=interval)
-    assert found("lower upper") == approx(limits, abs=5e-5)
+    assert found("lower upper", arm="A", versus="B") == approx(limits, abs=5e-5)
 
 
 def test_cut_points_are_on_the_logit_scale(analyse):
@@ -141,14 +142,16 @@ class TestAsSasPrintedItForThePilot:
         where = "PARAMCD = 'ACTOT' and EFFFL = 'Y' and ANL01FL = 'Y' and AVISITN = 24"
         options = {"response": "CHG", "covariates": "BASE,SITEGR1", "dose": "TRTPN", "pairs": "all", "where": where}
         found = analyse("ancova", self.published("adadas"), arm="TRTPN", reference=0, **options)
-        assert found("trend_p p") == approx([0.245, 0.569, 0.233, 0.520], abs=5e-4)
-        assert found("se") == approx([0.82, 0.84, 0.84], abs=5e-3)
+        assert found("trend_p", arm="") == approx(0.245, abs=5e-4)
+        assert [found("p", **pair) for pair in PILOT_PAIRS] == approx([0.569, 0.233, 0.520], abs=5e-4)
+        assert [found("se", **pair) for pair in PILOT_PAIRS] == approx([0.82, 0.84, 0.84], abs=5e-3)
 
     def test_kenward_roger_of_table_14_3_11(self, analyse):
         where = "PARAMCD = 'ACTOT' and EFFFL = 'Y' and ANL01FL = 'Y' and AVISITN > 0 and DTYPE is null"
         options = {"subject": "USUBJID", "visit": "AVISITN", "covariates": "SITEGR1", "visit_covariates": "BASE"}
         options |= {"response": "CHG", "df": "kenward-roger", "pairs": "all", "where": where}
         found = analyse("mmrm", self.published("adadas"), arm="TRTPN", reference=0, **options)
-        assert found("p") == approx([0.955, 0.556, 0.606], abs=5e-4)
-        assert found("lsmean") == approx([1.6, 1.5, 1.1], abs=0.05)
-        assert found("lsmean_se se") == approx([0.49, 0.52, 0.56, 0.70, 0.72, 0.75], abs=5e-3)
+        assert [found("p", **pair) for pair in PILOT_PAIRS] == approx([0.955, 0.556, 0.606], abs=5e-4)
+        assert [found("lsmean", arm=arm) for arm in ("0", "54", "81")] == approx([1.6, 1.5, 1.1], abs=0.05)
+        assert [found("lsmean_se", arm=arm) for arm in ("0", "54", "81")] == approx([0.49, 0.52, 0.56], abs=5e-3)
+        assert [found("se", **pair) for pair in PILOT_PAIRS] == approx([0.70, 0.72, 0.75], abs=5e-3)
