@@ -1,6 +1,8 @@
 """The `tlf` command."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -8,7 +10,7 @@ import tlf
 from sdtm2adam.cli import terminal
 from sdtm2adam.cli.terminal import PATH
 from tlf.cli import build, compare, shells, trace
-from tlf.statistics.catalogue import ANALYSES, DESIGNS
+from tlf.statistics.catalogue import ANALYSES, DESIGNS, CatalogueEntry
 
 
 @click.group(cls=terminal.Commands)
@@ -32,11 +34,21 @@ def new(folder: Path, example: str, raw: Path | None, seed: int | None, subjects
     click.echo(f"Wrote {workbook}. Next: tlf build {folder}")
 
 
-def _listed(methods: dict[str, tuple[str, str]]) -> str:
-    return "\b\nMethods:\n" + "\n".join(f"  {name:22}{about}" for name, (_, about) in methods.items())
+class _MethodCommand(click.Command):
+    """A command whose help ends in a list of methods. The list is read only when the help is shown."""
+
+    def __init__(self, *arguments: Any, methods: Mapping[str, CatalogueEntry], **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._methods = methods
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Writes each method's name and purpose."""
+        lines = [f"  {name:22}{entry.purpose}" for name, entry in self._methods.items()]
+        self.epilog = "\n".join(["\b", "Methods:", *lines])  # \b tells click not to wrap the lines
+        super().format_epilog(ctx, formatter)
 
 
-@main.command(epilog=_listed(ANALYSES))
+@main.command(cls=_MethodCommand, methods=ANALYSES)
 @click.argument("data", type=PATH)
 @click.argument("method")
 @click.argument("options", metavar="[OPTION=VALUE]...", nargs=-1)
@@ -53,7 +65,7 @@ def analyse(data: Path, method: str, options: tuple[str, ...]) -> None:
     click.echo(analysis_csv(data, method, options), nl=False)
 
 
-@main.command(epilog=_listed(DESIGNS))
+@main.command(cls=_MethodCommand, methods=DESIGNS)
 @click.argument("method")
 @click.argument("options", metavar="[OPTION=VALUE]...", nargs=-1)
 def design(method: str, options: tuple[str, ...]) -> None:

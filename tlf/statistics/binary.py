@@ -7,18 +7,20 @@ from typing import Literal
 
 import numpy as np
 
+from tlf.statistics.comparisons import ComparisonOptions
 from tlf.statistics.design_matrix import ModelOptions, Terms, described, model_effects, propensity_scores
 from tlf.statistics.estimates import ALL, Finding, For, NotEstimable, estimates
 from tlf.statistics.likelihood import Basis, Derivatives, Fit, Likelihood, logit_fit, maximise, summed, within
-from tlf.statistics.method import ComparisonOptions, Scale, method
+from tlf.statistics.method import Scale, method
 from tlf.statistics.proportions import risks
-from tlf.statistics.sample import Category, Covariates, Floats, Mask, Sample
+from tlf.statistics.sample import BinaryResponse, Covariates, Floats, Mask, Sample
+from tlf.statistics.usual_rows import UsualRow, standard_rows
 
 FALLBACK = "the log-binomial model did not converge, so this is from Poisson regression with robust errors"
 
 
 class BinaryOptions(ModelOptions):
-    response: Category
+    response: BinaryResponse
     event: str
 
 
@@ -65,7 +67,14 @@ def _conditional(z: Floats, y: Mask) -> Likelihood:
     return likelihood
 
 
-@method("compares", "Odds ratio", _logistic, scale=Scale.RATIO)
+@method(
+    "compares",
+    "odds ratio; conditional with strata",
+    effect="Odds ratio",
+    scale=Scale.RATIO,
+    model=_logistic,
+    listed_at=170,
+)
 def logistic(sample: Sample, options: BinaryOptions) -> Iterator[Finding]:
     """PROC LOGISTIC with Wald intervals; with strata, its conditional likelihood."""
     yield from risks(sample, options, options.response, options.event)
@@ -77,6 +86,10 @@ def logistic(sample: Sample, options: BinaryOptions) -> Iterator[Finding]:
 class RatioOptions(BinaryOptions):
     model: Literal["log-binomial", "poisson"] = "log-binomial"
     information: Literal["observed", "expected"] = "observed"
+
+    def may_fall_back(self) -> bool:
+        """Tells whether Poisson regression may have to take the log-binomial model's place."""
+        return self.model == "log-binomial"
 
 
 def poisson_fit(z: Floats, y: Mask) -> Fit:
@@ -120,7 +133,9 @@ def _ratio(sample: Sample, options: RatioOptions, terms: Terms) -> Fit:
     return replace(fit.sandwich(z * (y - np.exp(z @ fit.beta))[:, None]), basis=basis, note=note)
 
 
-@method("compares", "Risk ratio", _ratio, scale=Scale.RATIO)
+@method(
+    "compares", "log-binomial, or robust Poisson", effect="Risk ratio", scale=Scale.RATIO, model=_ratio, listed_at=180
+)
 def risk_ratio(sample: Sample, options: RatioOptions) -> Iterator[Finding]:
     """PROC GENMOD with a log link: binomial, or if that fails Poisson with sandwich errors (Zou 2004)."""
     yield from risks(sample, options, options.response, options.event)
@@ -137,7 +152,13 @@ class PropensityOptions(ComparisonOptions):
     covariates: Covariates
 
 
-@method("compares", scale=Scale.RATIO)
+@method(
+    "compares",
+    "the propensity model and its C-statistic",
+    scale=Scale.RATIO,  # its covariates have odds ratios
+    rows=standard_rows(after=[UsualRow("C-statistic", "c_statistic", "x.xxx")]),
+    listed_at=190,
+)
 def propensity(sample: Sample, options: PropensityOptions) -> Iterator[Finding]:
     """The logistic model of being in the other arm than the reference, and PROC LOGISTIC's c of its scores."""
     from scipy import stats

@@ -1,48 +1,88 @@
-"""Each method's module and purpose. It imports nothing, so that `--help` can list them at once."""
+"""Lists the methods by reading their `@method(...)` declarations in this folder's source, without importing it.
 
-ANALYSES = {
-    "summary": ("describe", "mean, SD, percentiles and the t interval"),
-    "enrolment": ("enrolment", "subjects by day, week or month, and in all so far"),
-    "shapiro-wilk": ("describe", "test of normality"),
-    "t-test": ("describe", "difference of means"),
-    "anova": ("describe", "one-way analysis of variance"),
-    "wilcoxon": ("ranks", "rank-sum test; van Elteren's with strata"),
-    "kruskal-wallis": ("ranks", "rank test of several arms"),
-    "delong": ("ranks", "joint rank test over visits"),
-    "chi-square": ("contingency", "Pearson's test, asymptotic or exact"),
-    "fisher": ("contingency", "exact test of an r x c table"),
-    "by-normality": ("test_choice", "t test or ANOVA if the arms are normal, else a rank test"),
-    "chi-square-or-fisher": ("test_choice", "Pearson's test, or Fisher's for a sparse table"),
-    "cmh": ("contingency", "Cochran-Mantel-Haenszel tests and odds ratio"),
-    "proportion": ("proportions", "one proportion, its interval and exact test"),
-    "risk-difference": ("proportions", "difference of proportions, also stratified"),
-    "ancova": ("linear", "least-squares means, contrasts and dose trend"),
-    "logistic": ("binary", "odds ratio; conditional with strata"),
-    "risk-ratio": ("binary", "log-binomial, or robust Poisson"),
-    "propensity": ("binary", "the propensity model and its C-statistic"),
-    "gee": ("gee", "a binary response over visits"),
-    "mixed": ("mixed", "random intercepts or slopes"),
-    "mmrm": ("mixed", "repeated measures with unstructured covariance"),
-    "proportional-odds": ("ordinal", "odds ratio of an ordinal response"),
-    "size-re-estimation": ("sample_size", "an ordinal trial's size anew, from the pooled categories"),
-    "kaplan-meier": ("survival", "survival, quartiles and numbers at risk"),
-    "km-ratio": ("survival", "stratified ratio of Kaplan-Meier proportions"),
-    "log-rank": ("survival", "log-rank or Gehan-Wilcoxon test"),
-    "hazard": ("hazard", "kernel-smoothed hazard"),
-    "cox": ("cox", "hazard ratio, and the test of proportional hazards"),
-    "cumulative-incidence": ("competing", "Aalen-Johansen estimate"),
-    "gray": ("competing", "Gray's test"),
-    "fine-gray": ("fine_gray", "subdistribution hazard ratio"),
-}
-DESIGNS = {
-    "boundaries": ("interim_design", "Lan-DeMets or Haybittle-Peto stopping boundaries"),
-    "maximum-information": ("interim_design", "the information that a sequential trial needs"),
-    "conditional-power": ("interim_design", "the chance of success, given an interim result"),
-    "adjusted": ("interim_design", "estimate, interval and p-value adjusted for interim looks"),
-    "reviews": ("interim_reviews", "an effect over interim reviews, with its boundaries and conditional power"),
-    "size-ordinal": ("sample_size", "size, power or odds ratio by Whitehead's formula"),
-    "size-proportions": ("sample_size", "size or power for two proportions"),
-    "size-binomial": ("sample_size", "size or power of the exact binomial test"),
-    "size-log-rank": ("sample_size", "events, size or power of the log-rank test"),
-}
-CATALOGUE = ANALYSES | DESIGNS
+Importing them all would load scipy and statsmodels, which `--help` and most builds do not need. The source is read
+once, when the list is first used.
+"""
+
+import ast
+import re
+from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import tlf.statistics
+
+# From the decorator at the start of a line, down to the name of the function under it.
+_DECLARATION = re.compile(r"^@(?P<call>method\(.*?)^def (?P<function>\w+)", re.MULTILINE | re.DOTALL)
+_LAST = 10**6  # the place of a method that asks for none
+
+
+class CatalogueEntry(NamedTuple):
+    """What a method's declaration tells without being run."""
+
+    module: str
+    purpose: str
+    kind: str
+    listed_at: int
+
+
+def method_name(function_name: str) -> str:
+    """Gives the name that users type for a method's function: t_test is t-test."""
+    return function_name.replace("_", "-")
+
+
+@cache
+def declared_methods() -> dict[str, CatalogueEntry]:
+    """Reads every method's declaration. Returns them by name, in the order in which `--help` lists them."""
+    entries: dict[str, CatalogueEntry] = {}
+    for folder in tlf.statistics.__path__:
+        for path in sorted(Path(folder).glob("*.py")):
+            for declaration in _DECLARATION.finditer(path.read_text(encoding="utf-8")):
+                name = method_name(declaration["function"])
+                if name in entries:
+                    raise TypeError(f"{path.name}: {entries[name].module}.py has a method {name} too. Rename one.")
+                entries[name] = _entry(path, name, declaration["call"])
+    return dict(sorted(entries.items(), key=lambda item: (item[1].listed_at, item[0])))
+
+
+def _entry(path: Path, name: str, source: str) -> CatalogueEntry:
+    """Takes the kind, the purpose and the place in the list from the source of one decorator."""
+    try:
+        call = ast.parse(source, mode="eval").body
+        assert isinstance(call, ast.Call)
+        kind, purpose = map(ast.literal_eval, call.args)
+        places = [ast.literal_eval(keyword.value) for keyword in call.keywords if keyword.arg == "listed_at"]
+    except (SyntaxError, ValueError):
+        raise TypeError(
+            f"{path.name}, method {name}: start the declaration with its kind and its purpose, both written out, "
+            'as in @method("compares", "rate ratio of counts", ...). Write listed_at= as a number.'
+        ) from None
+    return CatalogueEntry(path.stem, purpose, kind, places[0] if places else _LAST)
+
+
+class _Catalogue(Mapping[str, CatalogueEntry]):
+    """The methods of some kinds, by name. It reads nothing until it is used."""
+
+    def __init__(self, *kinds: str) -> None:
+        self._kinds = kinds
+
+    def __getitem__(self, name: str) -> CatalogueEntry:
+        entry = declared_methods()[name]
+        if not self._includes(entry):
+            raise KeyError(name)
+        return entry
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name, entry in declared_methods().items() if self._includes(entry))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def _includes(self, entry: CatalogueEntry) -> bool:
+        return not self._kinds or entry.kind in self._kinds
+
+
+CATALOGUE = _Catalogue()
+ANALYSES = _Catalogue("describes", "compares")
+DESIGNS = _Catalogue("designs")

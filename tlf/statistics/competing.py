@@ -7,20 +7,26 @@ from typing import Literal
 import numpy as np
 
 from tlf.model.options import Listed
+from tlf.statistics.comparisons import StratifiedTestOptions, with_pairs
 from tlf.statistics.design_matrix import described
 from tlf.statistics.estimates import ALL, Finding, For, NotEstimable, estimates
 from tlf.statistics.likelihood import quadratic_test
-from tlf.statistics.method import AnalysisOptions, StratifiedTestOptions, method, with_pairs
+from tlf.statistics.method import AnalysisOptions, method
 from tlf.statistics.risk_sets import Transform, at_risk, before, event_counts, follow_up, happening, limits, times
-from tlf.statistics.sample import Category, Floats, Mask, Number, Sample
+from tlf.statistics.sample import Floats, Mask, Sample, StatusVariable, TimeVariable
 from tlf.statistics.survival import by_arm
+from tlf.statistics.usual_rows import UsualRow, interval_row, standard_rows
 
 
 class CompetingOptions(AnalysisOptions):
-    time: Number
-    status: Category
+    time: TimeVariable
+    status: StatusVariable
     event: str
     censored: Listed[str]
+
+    def named_outcomes(self) -> tuple[str, ...]:
+        """Gives the event, and one of the statuses that mean censored."""
+        return (self.event, *self.censored[:1])
 
 
 def outcomes(sample: Sample, options: CompetingOptions) -> tuple[Floats, Mask, Mask]:
@@ -37,8 +43,22 @@ class IncidenceOptions(CompetingOptions):
     variance: Literal["aalen", "delta"] = "aalen"
     curve: bool = False
 
+    def reported_times(self) -> tuple[float, ...]:
+        """Gives the times of the estimates and of the numbers at risk."""
+        return (*self.at, *self.risk_at)
 
-@method("describes")
+
+@method(
+    "describes",
+    "Aalen-Johansen estimate",
+    rows=standard_rows(
+        before=[
+            UsualRow("Competing events", "competing", "xx"),
+            interval_row("Cumulative incidence at {at}, %", "incidence", "xx.x", percent=True),
+        ]
+    ),
+    listed_at=300,
+)
 def cumulative_incidence(sample: Sample, options: IncidenceOptions) -> Iterator[Finding]:
     """The Aalen-Johansen estimate, with either variance of PROC LIFETEST's ERROR= option."""
     time, event, competing = outcomes(sample, options)
@@ -74,7 +94,7 @@ class GrayOptions(StratifiedTestOptions, CompetingOptions):
     pass
 
 
-@method("compares")
+@method("compares", "Gray's test", listed_at=310)
 def gray(sample: Sample, options: GrayOptions) -> Iterator[Finding]:
     """Gray's (1988) test with rho = 0, as PROC LIFETEST's EVENTCODE= and R's cmprsk give it."""
 

@@ -10,13 +10,14 @@ from pydantic import Field
 from scipy import stats
 
 from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics.comparisons import StratifiedTestOptions, TestOptions, pairs, with_pairs
 from tlf.statistics.design_matrix import described, indicators
 from tlf.statistics.estimates import ChiSquare, Effect, Finding, NotEstimable, SeededSentence, estimates
 from tlf.statistics.exact import ExactTest
 from tlf.statistics.likelihood import quadratic_test
-from tlf.statistics.method import Scale, StratifiedTestOptions, TestOptions, method, pairs, with_pairs
+from tlf.statistics.method import Scale, method
 from tlf.statistics.proportions import risks
-from tlf.statistics.sample import Category, Column, Floats, Ints, Sample
+from tlf.statistics.sample import Column, Floats, Ints, NominalResponse, Sample
 
 
 def crosstab(rows: Column, columns: Column) -> Ints:
@@ -31,7 +32,7 @@ def _response(sample: Sample, name: str, event: str) -> Column:
 
 
 class TableOptions(TestOptions):
-    response: Category
+    response: NominalResponse
     event: str = ""
     samples: int = Field(0, ge=0, le=10_000_000)
 
@@ -65,7 +66,7 @@ def _sentence(test: str, options: TableOptions) -> str:
     return SeededSentence.of(sentence, options.seed)
 
 
-@method("compares")
+@method("compares", "Pearson's test, asymptotic or exact", listed_at=90)
 def chi_square(sample: Sample, options: ChiSquareOptions) -> Iterator[Finding]:
     """Pearson's test, as PROC FREQ's CHISQ gives it, and with EXACT PCHI."""
     exact = options.exact or bool(options.samples)
@@ -84,7 +85,7 @@ def chi_square(sample: Sample, options: ChiSquareOptions) -> Iterator[Finding]:
     yield _sentence(f"{'Exact ' if exact else ''}Pearson's chi-square test{corrected}", options)
 
 
-@method("compares")
+@method("compares", "exact test of an r x c table", listed_at=100)
 def fisher(sample: Sample, options: TableOptions) -> Iterator[Finding]:
     """The chance of a table no more likely than this one, as PROC FREQ's FISHER gives it."""
     yield from with_pairs(
@@ -94,13 +95,15 @@ def fisher(sample: Sample, options: TableOptions) -> Iterator[Finding]:
 
 
 class CmhOptions(StratifiedTestOptions):
-    response: Category
+    response: NominalResponse
     event: str = ""
     alternative: Literal["general-association", "row-mean-scores", "correlation"] = "general-association"
     scores: Literal["table", "rank", "modridit"] = "table"
 
 
-@method("compares", "Odds ratio", scale=Scale.RATIO)
+@method(
+    "compares", "Cochran-Mantel-Haenszel tests and odds ratio", effect="Odds ratio", scale=Scale.RATIO, listed_at=130
+)
 def cmh(sample: Sample, options: CmhOptions) -> Iterator[Finding]:
     """PROC FREQ's CMH, without a continuity correction. Written here because statsmodels has it for 2 x 2 only.
 

@@ -15,11 +15,11 @@ from tlf.statistics.estimates import ALL, ChiSquare, Finding, For, NotEstimable
 from tlf.statistics.likelihood import Basis, Derivatives, Fit, maximise, quadratic_test, within
 from tlf.statistics.method import Scale, method
 from tlf.statistics.risk_sets import RiskSets, TimeOptions, at_risk, before, event_counts, followed, happening, starts
-from tlf.statistics.sample import Floats, Ints, Mask, Number, Sample
+from tlf.statistics.sample import Floats, Ints, Mask, Sample, StartVariable
 
 
 class CoxOptions(ModelOptions, TimeOptions):
-    start: Number = ""
+    start: StartVariable = ""
     ties: Literal["breslow", "efron"] = "breslow"
     transform: Literal["rank", "km", "identity", "log"] = "rank"
 
@@ -79,7 +79,18 @@ def _model(sample: Sample, options: CoxOptions, terms: Terms) -> CoxModel:
     return CoxModel.of(terms.x, time, event, strata, start, options.ties == "efron")
 
 
-@method("compares", "Hazard ratio", lambda *arguments: _model(*arguments).fit, scale=Scale.RATIO)
+def _fit(sample: Sample, options: CoxOptions, terms: Terms) -> Fit:
+    return _model(sample, options, terms).fit
+
+
+@method(
+    "compares",
+    "hazard ratio, and the test of proportional hazards",
+    effect="Hazard ratio",
+    scale=Scale.RATIO,
+    model=_fit,
+    listed_at=290,
+)
 def cox(sample: Sample, options: CoxOptions) -> Iterator[Finding]:
     """PROC PHREG with Wald intervals. With `start`, a record is at risk in (start, time], so covariates can change."""
     yield from event_counts(sample, options, followed(sample, options)[1])

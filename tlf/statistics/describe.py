@@ -10,9 +10,12 @@ from pydantic import Field
 
 from tlf.model.options import Listed
 from tlf.statistics import distributions
+from tlf.statistics.comparisons import ComparisonOptions, TestOptions, both, pairs, with_pairs
 from tlf.statistics.estimates import ALL, Effect, Estimate, Finding, For, NotEstimable, estimates
-from tlf.statistics.method import AnalysisOptions, ComparisonOptions, TestOptions, both, method, pairs, with_pairs
-from tlf.statistics.sample import Floats, Number, Sample
+from tlf.statistics.geometric import means_and_ratio
+from tlf.statistics.method import AnalysisOptions, Scale, method
+from tlf.statistics.sample import ContinuousResponse, Floats, Sample
+from tlf.statistics.usual_rows import UsualRow, standard_rows
 
 
 def percentile(ordered: Floats, percent: float) -> float:
@@ -27,7 +30,7 @@ def percentile(ordered: Floats, percent: float) -> float:
 
 
 class ResponseOptions(AnalysisOptions):
-    response: Number
+    response: ContinuousResponse
 
 
 class SummaryOptions(ResponseOptions):
@@ -35,7 +38,20 @@ class SummaryOptions(ResponseOptions):
     quantiles: Literal["sas", "r"] = "sas"
 
 
-@method("describes", gives_means=True)
+@method(
+    "describes",
+    "mean, SD, percentiles and the t interval",
+    rows=[
+        UsualRow("n", "n", "xx"),
+        UsualRow("Mean (SD)", "mean sd", "{d1} ({d2})"),
+        UsualRow("Median", "median", "{d1}"),
+        UsualRow("Q1, Q3", "q1 q3", "{d1}, {d1}"),
+        UsualRow("Min, Max", "min max", "{d}, {d}"),
+    ],
+    back_transformed={"mean": "geometric", "lower": "geometric_lower", "upper": "geometric_upper"},
+    gives_means=True,
+    listed_at=10,
+)
 def summary(sample: Sample, options: SummaryOptions) -> Iterator[Finding]:
     """Moments, percentiles and the t interval of the mean, as PROC MEANS gives them."""
     values = np.sort(sample[options.response].numbers)
@@ -56,7 +72,7 @@ def summary(sample: Sample, options: SummaryOptions) -> Iterator[Finding]:
     yield f"Percentiles follow {'SAS PCTLDEF=5' if options.quantiles == 'sas' else 'R type 7'}."
 
 
-@method("describes")
+@method("describes", "test of normality", listed_at=30)
 def shapiro_wilk(sample: Sample, options: ResponseOptions) -> Iterator[Finding]:
     """Royston's algorithm, as in PROC UNIVARIATE's NORMAL; its p-value holds for 3 to 5,000 values."""
     from scipy import stats
@@ -73,11 +89,19 @@ def _squares(values: Floats) -> np.float64:
 
 
 class TTestOptions(ComparisonOptions):
-    response: Number
+    response: ContinuousResponse
     variance: Literal["pooled", "unequal"] = "pooled"
 
 
-@method("compares", "Difference of means")
+@method(
+    "compares",
+    "difference of means",
+    effect="Difference of means",
+    scale=Scale.DIFFERENCE,
+    rows=standard_rows(before=[UsualRow("Mean (SE)", "mean mean_se", "{d1} ({d2})")]),
+    back_transformed=means_and_ratio("mean"),
+    listed_at=40,
+)
 def t_test(sample: Sample, options: TTestOptions) -> Iterator[Finding]:
     """The two-sample t test of PROC TTEST, with pooled variance or Satterthwaite's degrees of freedom."""
     for arm in sample[options.arm].levels:
@@ -102,10 +126,10 @@ def t_test(sample: Sample, options: TTestOptions) -> Iterator[Finding]:
 
 
 class AnovaOptions(TestOptions):
-    response: Number
+    response: ContinuousResponse
 
 
-@method("compares")
+@method("compares", "one-way analysis of variance", listed_at=50)
 def anova(sample: Sample, options: AnovaOptions) -> Iterator[Finding]:
     """The F test of one-way analysis of variance, as PROC GLM gives it."""
     from scipy import stats

@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 
 from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics.comparisons import pairs
 from tlf.statistics.estimates import Finding, For
 from tlf.statistics.likelihood import Fit, logit_fit
-from tlf.statistics.method import AnalysisOptions, pairs
+from tlf.statistics.method import AnalysisOptions
 from tlf.statistics.sample import Categories, Column, Covariates, Floats, Sample
 
 

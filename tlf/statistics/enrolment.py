@@ -10,17 +10,23 @@ import pandas as pd
 from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics.estimates import ALL, Finding, For, estimates
 from tlf.statistics.method import AnalysisOptions, method
-from tlf.statistics.sample import Category, Sample
+from tlf.statistics.sample import DateVariable, Sample
+from tlf.statistics.usual_rows import UsualRow
 
 _PERIODS = {"day": "D", "week": "W-SUN", "month": "M"}
 
 
 class EnrolmentOptions(AnalysisOptions):
-    time: Category
+    time: DateVariable
     per: Literal["week", "day", "month"] = "week"
 
 
-@method("describes")
+@method(
+    "describes",
+    "subjects by day, week or month, and in all so far",
+    rows=[UsualRow("{at}: enrolled (in all)", "enrolled cumulative", "xx (xx)")],
+    listed_at=20,
+)
 def enrolment(sample: Sample, options: EnrolmentOptions) -> Iterator[Finding]:
     """The periods come from the variable's levels, which all arms share, and so are the same for each."""
     column = sample[options.time]

@@ -92,7 +92,14 @@ def _fit(sample: Sample, options: FineGrayOptions, terms: Terms) -> Fit:
     return fit.sandwich(np.vstack([stratum.influences(fit.beta) for stratum in strata]))
 
 
-@method("compares", "Subdistribution hazard ratio", _fit, scale=Scale.RATIO)
+@method(
+    "compares",
+    "subdistribution hazard ratio",
+    effect="Subdistribution hazard ratio",
+    scale=Scale.RATIO,
+    model=_fit,
+    listed_at=320,
+)
 def fine_gray(sample: Sample, options: FineGrayOptions) -> Iterator[Finding]:
     """PROC PHREG's EVENTCODE=, with Breslow's ties and sandwich errors. Each stratum has its own censoring curve."""
     yield from event_counts(sample, options, outcomes(sample, options)[1])

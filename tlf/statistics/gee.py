@@ -12,27 +12,37 @@ import numpy as np
 from scipy.special import expit
 
 from tlf.statistics.binary import FALLBACK, poisson_fit
+from tlf.statistics.comparisons import pairs
 from tlf.statistics.design_matrix import described
 from tlf.statistics.estimates import Finding, NotEstimable, estimates
 from tlf.statistics.likelihood import SEPARATED, Basis, Fit, logit, maximise
-from tlf.statistics.method import Scale, method, pairs
-from tlf.statistics.sample import Category, Floats, Ints, Mask, Sample
+from tlf.statistics.method import Scale, method
+from tlf.statistics.sample import BinaryResponse, Floats, Ints, Mask, Sample
 from tlf.statistics.visits import VisitOptions, VisitTerms, patterns
 
 
 class GeeOptions(VisitOptions):
-    response: Category
+    response: BinaryResponse
     event: str
     link: Literal["logit", "log"] = "logit"
     correlation: Literal["independent", "exchangeable", "unstructured"] = "independent"
     moments: Literal["corrected", "plain"] = "corrected"
 
+    def may_fall_back(self) -> bool:
+        """Tells whether Poisson regression may have to take the binomial model's place."""
+        return self.link == "log"
 
-def _effect_name(options: GeeOptions) -> str:
+
+def _effect_name(options: GeeOptions | None) -> str:
+    """Names the effect after the link."""
+    if options is None:
+        return "Ratio"
     return "Risk ratio" if options.link == "log" else "Odds ratio"
 
 
-@method("compares", "Ratio", scale=Scale.RATIO, effect_by_options=_effect_name, over_visits=True)
+@method(
+    "compares", "a binary response over visits", effect=_effect_name, scale=Scale.RATIO, over_visits=True, listed_at=200
+)
 def gee(sample: Sample, options: GeeOptions) -> Iterator[Finding]:
     """PROC GENMOD's REPEATED statement, with sandwich errors and the joint Wald test of all visits."""
     terms, y = VisitTerms.of(sample, options), sample.having(options.response, options.event)

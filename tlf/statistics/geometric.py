@@ -1,4 +1,7 @@
-"""Geometric means and their ratios, from the analysis of a response that is a logarithm."""
+"""Geometric means and their ratios, from the analysis of a response that is a logarithm.
+
+A method allows logarithm= by declaring `back_transformed`: each statistic to transform back, with its new name.
+"""
 
 import math
 from dataclasses import replace
@@ -6,31 +9,30 @@ from dataclasses import replace
 import numpy as np
 
 from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics.catalogue import ANALYSES
 from tlf.statistics.estimates import Estimate
-from tlf.statistics.method import AnalysisOptions, Method
+from tlf.statistics.method import AnalysisOptions, Method, find
 
 _BASES = {"10": 10, "2": 2, "e": math.e}
 
 
-def _interval(name: str, new: str, main: str = "") -> dict[str, str]:
-    return {main or name: new} | {f"{name}_{side}".lstrip("_"): f"{new}_{side}" for side in ("lower", "upper")}
-
-
-_RATIO = _interval("", "ratio", "estimate")
-_NAMES = {
-    "summary": _interval("", "geometric", "mean"),
-    "t-test": _interval("mean", "geometric") | _RATIO,
-    **dict.fromkeys(["ancova", "mixed", "mmrm"], _interval("lsmean", "geometric") | _RATIO),
-}
+def means_and_ratio(mean: str) -> dict[str, str]:
+    """Gives `back_transformed` for a comparison whose arms' means are the statistic `mean`."""
+    means = {mean: "geometric", f"{mean}_lower": "geometric_lower", f"{mean}_upper": "geometric_upper"}
+    return means | {"estimate": "ratio", "lower": "ratio_lower", "upper": "ratio_upper"}
 
 
 def back_transformed(method: Method, options: AnalysisOptions, rows: list[Estimate]) -> list[Estimate]:
-    if method.name not in _NAMES:
-        raise Invalid(f"logarithm is for the means of {', '.join(_NAMES)}. Remove it.")
-    names, found = _NAMES[method.name], []
-    for row in (row for row in rows if row.statistic in names):
-        value = None if row.value is None else float(np.power(_BASES[options.logarithm], row.value))
-        if value == math.inf:
-            row, value = replace(row, note="it is too large: check that the response is a logarithm"), None
-        found.append(replace(row, statistic=names[row.statistic], value=value))
-    return found
+    """Gives the further rows that logarithm= asks for: the base to the power of each mean and difference."""
+    if not method.back_transformed:
+        suitable = [name for name in ANALYSES if find(name).back_transformed]
+        raise Invalid(f"logarithm is for the means of {', '.join(suitable)}. Remove it.")
+    transformed = []
+    for row in rows:
+        if row.statistic in method.back_transformed:
+            value = None if row.value is None else float(np.power(_BASES[options.logarithm], row.value))
+            note = row.note
+            if value == math.inf:
+                value, note = None, "it is too large: check that the response is a logarithm"
+            transformed.append(replace(row, statistic=method.back_transformed[row.statistic], value=value, note=note))
+    return transformed

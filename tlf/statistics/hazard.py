@@ -11,18 +11,32 @@ from tlf.statistics import distributions
 from tlf.statistics.estimates import ALL, Finding, For, estimates
 from tlf.statistics.method import Positive, method
 from tlf.statistics.risk_sets import RiskSets, TimeOptions, at_risk, followed, starts
-from tlf.statistics.sample import Floats, Number, Sample
+from tlf.statistics.sample import Floats, Sample, StartVariable
+from tlf.statistics.usual_rows import interval_row, standard_rows
 
 
 class HazardOptions(TimeOptions):
     bandwidth: Positive
     at: Listed[float] = ()
     points: int = Field(21, ge=2, le=1000)
-    start: Number = ""
+    start: StartVariable = ""
     min_at_risk: int = Field(10, ge=1)
 
+    def reported_times(self) -> tuple[float, ...]:
+        """Gives the times of the estimates, if the options list them."""
+        return self.at
 
-@method("describes")
+    def follow_up_needed(self) -> float:
+        """Gives a time that leaves the kernel room, which needs more than two bandwidths."""
+        return max([*self.at, 3 * self.bandwidth])
+
+
+@method(
+    "describes",
+    "kernel-smoothed hazard",
+    rows=standard_rows(before=[interval_row("Hazard at {at}", "hazard", "x.xxxx")]),
+    listed_at=280,
+)
 def hazard(sample: Sample, options: HazardOptions) -> Iterator[Finding]:
     """Epanechnikov's kernel with Gasser and Müller's boundary kernels, as PROC LIFETEST's PLOTS=HAZARD.
 

@@ -12,7 +12,7 @@ from tlf.statistics.design_matrix import covariate_columns, indicators
 from tlf.statistics.estimates import ChiSquare, Effect, Finding, SeededSentence
 from tlf.statistics.likelihood import Derivatives, cumulative_logit, maximise
 from tlf.statistics.method import AnalysisOptions
-from tlf.statistics.sample import Column, Floats, Ints, Sample, variables
+from tlf.statistics.sample import Column, Floats, Ints, Sample, ValueKind, variables
 
 _NON_RESPONDER = "(non-responder)"
 # A normal prior on each standardised coefficient keeps a small or separated imputation model proper.
@@ -131,6 +131,8 @@ def _drawn(sample: Sample, options: AnalysisOptions, name: str) -> list[Column]:
         x = np.zeros((len(sample), columns.shape[1]))
         x[known] = (columns - columns.mean(axis=0)) / np.where(columns.std(axis=0) > 0, columns.std(axis=0), 1)
     role = next(role for option, _, role in variables(options) if option == "response")
+    if role.holds is ValueKind.COUNT and not options.allowed:
+        raise Invalid("impute=multiple has no model for a count. Name its possible values by allowed=, or remove it.")
     if role.kind == "number" and not options.allowed:
         return _normal_draws(x, response.numbers, known, options.imputations, rng)
     if len(response.observed().levels) > 2 and not response.ordered:

@@ -11,7 +11,7 @@ from sdtm2adam.runtime.problems import Invalid
 from tlf.model.options import Listed, Options
 from tlf.statistics import distributions
 from tlf.statistics.estimates import ALL, Effect, Finding, For, estimates
-from tlf.statistics.method import Positive, Probability, method
+from tlf.statistics.method import Positive, Probability, Scale, method
 from tlf.statistics.sequential import SPENDING, Plan, check_looks
 
 
@@ -49,7 +49,7 @@ class PlanOptions(DesignOptions):
         return f"{kind} boundaries with {self.stated}{floor}."
 
 
-@method("designs")
+@method("designs", "Lan-DeMets or Haybittle-Peto stopping boundaries", listed_at=330)
 def boundaries(options: PlanOptions) -> Iterator[Finding]:
     """The z that stops the trial at each look. The last look, at information 1, spends what is left of alpha."""
     plan = options.plan()
@@ -75,7 +75,7 @@ def effect_of(difference: float | None, ratio: float | None) -> float | None:
     return difference if ratio is None else math.log(ratio)
 
 
-@method("designs")
+@method("designs", "the information that a sequential trial needs", listed_at=340)
 def maximum_information(options: InformationOptions) -> Iterator[Finding]:
     """Tsiatis's (2006) maximum information: a fixed design's, times the inflation that the looks need."""
     if not (effect := effect_of(options.difference, options.ratio)):
@@ -107,7 +107,7 @@ class ConditionalOptions(DesignOptions):
     se: Positive | None = None
 
 
-@method("designs")
+@method("designs", "the chance of success, given an interim result", listed_at=350)
 def conditional_power(options: ConditionalOptions) -> Iterator[Finding]:
     """The chance that the final z is above its boundary, by Lan and Wittes's B-value. Later interims are ignored.
 
@@ -135,7 +135,11 @@ class AdjustedOptions(PlanOptions):
     level: Probability = 0.95
 
 
-@method("designs")
+def _adjusted_scale(options: AdjustedOptions | None) -> Scale:
+    return Scale.RATIO if options and options.ratio else Scale.DIFFERENCE
+
+
+@method("designs", "estimate, interval and p-value adjusted for interim looks", scale=_adjusted_scale, listed_at=360)
 def adjusted(options: AdjustedOptions) -> Iterator[Finding]:
     """The median-unbiased estimate, interval and p-value after the last look of `information`.
 

@@ -11,7 +11,7 @@ from sdtm2adam.runtime.problems import Invalid
 from tlf.model.options import Levels, Listed
 from tlf.statistics.estimates import Effect, Finding, For, estimates
 from tlf.statistics.interim_design import DesignOptions, chance_of_success, effect_of
-from tlf.statistics.method import Positive, Probability, method
+from tlf.statistics.method import Positive, Probability, Scale, method
 from tlf.statistics.sequential import LEAST_GAIN, SPENDING, Plan
 
 Known = Annotated[float | None, BeforeValidator(lambda text: None if str(text).lower() == "none" else text)]
@@ -63,7 +63,13 @@ class ReviewsOptions(DesignOptions):
         return self.harm_z[sum(subjects > limit for limit in self.harm_until)]
 
 
-@method("designs")
+def _scale(options: ReviewsOptions | None) -> Scale:
+    return Scale(options.scale) if options else Scale.DIFFERENCE
+
+
+@method(
+    "designs", "an effect over interim reviews, with its boundaries and conditional power", scale=_scale, listed_at=370
+)
 def reviews(options: ReviewsOptions) -> Iterator[Finding]:
     """Each review's Wald statistic and boundaries, and the last one's conditional power.
 

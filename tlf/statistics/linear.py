@@ -9,17 +9,23 @@ from sdtm2adam.runtime.problems import Invalid
 from tlf.model.options import Listed
 from tlf.statistics.design_matrix import ModelOptions, Terms, described, model_effects
 from tlf.statistics.estimates import ALL, Finding, For, NotEstimable
+from tlf.statistics.geometric import means_and_ratio
 from tlf.statistics.likelihood import Basis, Fit
-from tlf.statistics.method import method
-from tlf.statistics.sample import Number, Sample
+from tlf.statistics.method import Scale, method
+from tlf.statistics.sample import ContinuousResponse, NumericCovariate, Sample
+from tlf.statistics.usual_rows import LSMEAN_ROW, interval_row, p_value_row, standard_rows
 
 
 class AncovaOptions(ModelOptions):
-    response: Number
+    response: ContinuousResponse
     margins: Literal["equal", "observed"] = "equal"
     robust: Literal["", "HC0", "HC1", "HC2", "HC3"] = ""
-    dose: Number = ""
+    dose: NumericCovariate = ""
     contrast: Listed[float] = ()
+
+    def arms_needed(self) -> int:
+        """Gives the number of arms that the contrast has weights for."""
+        return len(self.contrast)
 
 
 def _fit(sample: Sample, options: AncovaOptions, terms: Terms) -> Fit:
@@ -36,7 +42,20 @@ def _fit(sample: Sample, options: AncovaOptions, terms: Terms) -> Fit:
     return Fit(fitted.params, fitted.cov_params() * (not exact), z[:0].T, basis=basis, df=lambda _: df)
 
 
-@method("compares", "Difference of least-squares means", _fit, gives_means=True)
+@method(
+    "compares",
+    "least-squares means, contrasts and dose trend",
+    effect="Difference of least-squares means",
+    scale=Scale.DIFFERENCE,
+    back_transformed=means_and_ratio("lsmean"),
+    gives_means=True,
+    model=_fit,
+    rows=standard_rows(
+        before=[LSMEAN_ROW],
+        after=[p_value_row("p-value, dose trend", "trend_p"), interval_row("Contrast", "contrast", "{e}")],
+    ),
+    listed_at=160,
+)
 def ancova(sample: Sample, options: AncovaOptions) -> Iterator[Finding]:
     """PROC GLM's LSMEANS and their differences. `dose` takes the arm's place in a second model, for the trend."""
     terms = Terms.of(sample, options)

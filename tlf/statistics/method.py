@@ -1,33 +1,32 @@
-"""What a method is, the options that methods share, and the registry that holds them all."""
+"""What a method is: the options that all analyses share, the `@method` declaration, and finding one by its name."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from enum import Enum
 from importlib import import_module
-from itertools import combinations
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_type_hints
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_type_hints
 
 from pydantic import Field
 
 from sdtm2adam.runtime.problems import Invalid, suggest
 from tlf.model.options import Levels, Listed, Options
-from tlf.statistics.catalogue import CATALOGUE
-from tlf.statistics.estimates import ChiSquare, Estimate, Finding, For, NotEstimable
-from tlf.statistics.sample import Categories, Category, Role, Sample
-
-if TYPE_CHECKING:
-    from tlf.statistics.design_matrix import Terms
+from tlf.statistics.catalogue import CATALOGUE, method_name
+from tlf.statistics.estimates import Finding
+from tlf.statistics.likelihood import Fit
+from tlf.statistics.sample import RESPONSES, ArmVariable, Role, Sample, ValueKind, roles_by_option
+from tlf.statistics.usual_rows import UsualRow, standard_rows
 
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
+DEFAULT_LEVEL = 0.95
 
 
 class AnalysisOptions(Options):
-    """These work around any method."""
+    """The options that work around any analysis of data. A method's options class adds its own to them."""
 
-    arm: Category = ""
-    level: Probability = 0.95
-    subgroup: Category = ""
+    arm: ArmVariable = ""
+    level: Probability = DEFAULT_LEVEL
+    subgroup: Annotated[str, Role("category", ValueKind.SUBGROUP)] = ""
     min_size: int = Field(0, ge=0)
     interaction: Annotated[str, Role("number", needed=False)] = ""
     borrow: Literal["", "mem"] = ""
@@ -35,7 +34,7 @@ class AnalysisOptions(Options):
     impute: Literal["", "non-responder", "worst", "worst-case", "multiple"] = ""
     worst: str = ""
     best: str = ""
-    allowed: Annotated[str, Role("category", needed=False)] = ""
+    allowed: Annotated[str, Role("category", ValueKind.ALLOWED_LEVELS, needed=False)] = ""
     impute_from: Annotated[Listed[str], Role("covariate", needed=False)] = ()
     imputations: int = Field(25, ge=2, le=1000)
     imputation_df: Literal["rubin", "barnard-rubin"] = "rubin"
@@ -49,62 +48,36 @@ class AnalysisOptions(Options):
     logarithm: Literal["", "10", "2", "e"] = ""
 
     def text(self, option: str) -> str:
-        """An option that only some methods have; blank for the others."""
+        """Gives the value of an option that only some methods have, such as reference. It is blank for the others."""
         return str(getattr(self, option, ""))
 
+    # A mock shell runs the method on invented data, and asks the following first. Override those that apply.
 
-class TestOptions(AnalysisOptions):
-    """For a test of all arms together. With a reference, each other arm is also tested against it."""
+    def named_outcomes(self) -> tuple[str, ...]:
+        """Gives the levels of the response or status that the options name, and which the data must therefore have."""
+        event = self.text("event")
+        return (event,) if event else ()
 
-    arm: Category
-    reference: str = ""
+    def reported_times(self) -> tuple[float, ...]:
+        """Gives the times at which the options ask for estimates."""
+        return ()
 
+    def follow_up_needed(self) -> float:
+        """Gives the time for which subjects must be followed for every estimate to exist."""
+        return max(self.reported_times(), default=0)
 
-class StratifiedTestOptions(TestOptions):
-    strata: Categories = ()
+    def arms_needed(self) -> int:
+        """Gives the number of arms that the options are written for, or 0 if they suit any number."""
+        return 0
 
-
-class ComparisonOptions(AnalysisOptions):
-    arm: Category
-    reference: str
-    pairs: Literal["reference", "all"] = "reference"
-
-
-def pairs(sample: Sample, options: AnalysisOptions) -> Iterator[For]:
-    """Each arm against the reference; with pairs=all, also each against the arms before it."""
-    reference = options.text("reference")
-    if options.arm and reference:
-        arms = sample[options.arm]
-        base = arms.levels[arms.code(reference, "reference")]
-        others = [level for level in arms.levels if level != base]
-        yield from (For(arm=level, versus=base) for level in others)
-        if options.text("pairs") == "all":
-            yield from (For(arm=later, versus=earlier) for earlier, later in combinations(others, 2))
+    def may_fall_back(self) -> bool:
+        """Tells whether the data can make the method use another model, and so state another convention."""
+        return False
 
 
-def both(sample: Sample, options: AnalysisOptions, pair: For) -> tuple[Sample, Sample]:
-    return sample.take(sample.having(options.arm, pair.arm)), sample.take(sample.having(options.arm, pair.versus))
-
-
-def with_pairs(sample: Sample, options: TestOptions, test: Callable[[Sample], Iterable[Finding]]) -> Iterator[Finding]:
-    """The test of all arms; and if there are more than two and a reference, each pair's p-value as p_pairwise."""
-    yield from test(sample)
-    for pair in pairs(sample, options) if len(sample[options.arm].levels) > 2 else ():
-        try:
-            found = list(
-                test(sample.take(sample.having(options.arm, pair.arm) | sample.having(options.arm, pair.versus)))
-            )
-        except NotEstimable as reason:
-            found = [ChiSquare.failed(str(reason))]
-        for finding in found:
-            if isinstance(finding, ChiSquare) and not finding.name:
-                yield replace(finding, of=pair, name="pairwise")
-            elif isinstance(finding, Estimate) and finding.statistic == "p":
-                yield replace(finding, of=pair, statistic="p_pairwise")
-
-
-Function = Callable[..., Iterable[Finding]]
-F = TypeVar("F", bound=Function)
+def confidence_level(options: Options) -> float:
+    """Gives the level of a method's intervals. A design may have no option for it."""
+    return getattr(options, "level", DEFAULT_LEVEL)
 
 
 class Scale(Enum):
@@ -114,74 +87,172 @@ class Scale(Enum):
     RATIO = "ratio"  # no effect at 1, on a logarithmic axis
 
 
-# The statistics that are on the scale of a method's effect.
-_EFFECTS = ("estimate", "borrowed", "adjusted", "cutoff", "term")
+MethodKind = Literal["describes", "compares", "designs"]
+MethodFunction = Callable[..., Iterable[Finding]]
+ModelFunction = Callable[[Sample, Any, Any], Fit]  # takes the sample, the options and a design matrix
+F = TypeVar("F", bound=MethodFunction)
+
+# The statistics that are on the scale of the effect, whichever method gives them.
+_EFFECT_STATISTICS = ("estimate", "borrowed", "adjusted", "repeated", "term")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Method:
+    """A statistical method, as its `@method` declaration gives it. `method` explains the fields."""
+
     name: str
     options: type[Options]
-    function: Function
-    kind: Literal["describes", "compares", "designs"]  # one that describes is run on each arm by itself
-    effect: str  # what its comparison of arms is called
-    # For a regression: fits any terms, so that an interaction can be added to them.
-    model: "Callable[[Sample, Any, Terms], Any] | None"
-    effect_scale: Scale = Scale.DIFFERENCE
-    effect_by_options: Callable[[Any], str] | None = None
-    over_visits: bool = False  # one model takes all visits, and gives estimates at each
-    gives_means: bool = False  # it gives each arm's mean or least-squares mean, which a means figure can draw
+    function: MethodFunction
+    kind: MethodKind
+    purpose: str
+    declared_effect: str | Callable[[Any], str]
+    declared_scale: Scale | Callable[[Any], Scale]
+    other_effects: Sequence[str]
+    model: ModelFunction | None
+    rows: Sequence[UsualRow]
+    back_transformed: Mapping[str, str]
+    term_words: Mapping[str, str]
+    over_visits: bool
+    gives_means: bool
+
+    @property
+    def effect(self) -> str:
+        """The name of the comparison of arms, whatever the options."""
+        return self.effect_name()
 
     def effect_name(self, options: Options | None = None) -> str:
         """Names the comparison of arms, such as "Hazard ratio". The name is blank for a method without one."""
-        if options is not None and self.effect_by_options:
-            return self.effect_by_options(options)
-        return self.effect
+        return self.declared_effect if isinstance(self.declared_effect, str) else self.declared_effect(options)
 
     def scale(self, options: Options | None = None) -> Scale:
         """Tells whether the method's effects are differences or ratios."""
-        return self.effect_scale
+        return self.declared_scale if isinstance(self.declared_scale, Scale) else self.declared_scale(options)
 
     def scale_of(self, statistic: str, options: Options | None = None) -> Scale:
         """Tells the scale of one of the method's statistics, or of one of its confidence limits.
 
         What is no effect, such as a mean or a proportion, has a linear axis, and so counts as a difference.
         """
-        name = (
-            "estimate" if statistic in ("lower", "upper") else statistic.removesuffix("_lower").removesuffix("_upper")
-        )
-        if name == "ratio":  # a difference of logarithms, transformed back by logarithm=
+        name = statistic.removesuffix("_lower").removesuffix("_upper")
+        if name == self.back_transformed.get("estimate"):  # a difference of logarithms is a ratio
             return Scale.RATIO
-        return self.scale(options) if name in _EFFECTS else Scale.DIFFERENCE
+        if name in ("lower", "upper", *_EFFECT_STATISTICS, *self.other_effects):
+            return self.scale(options)
+        return Scale.DIFFERENCE
 
 
-_METHODS: dict[str, Method] = {}
+_IMPORTED_METHODS: dict[str, Method] = {}
 
 
 def method(
-    kind: Literal["describes", "compares", "designs"],
-    effect: str = "",
-    model: Callable[..., Any] | None = None,
+    kind: MethodKind,
+    purpose: str,
+    /,
     *,
-    scale: Scale = Scale.DIFFERENCE,
-    effect_by_options: Callable[[Any], str] | None = None,
+    effect: str | Callable[[Any], str] = "",
+    scale: Scale | Callable[[Any], Scale] | None = None,
+    other_effects: Sequence[str] = (),
+    model: ModelFunction | None = None,
+    rows: Sequence[UsualRow] = standard_rows(),
+    back_transformed: Mapping[str, str] | None = None,
+    term_words: Mapping[str, str] | None = None,
     over_visits: bool = False,
     gives_means: bool = False,
+    listed_at: int | None = None,
 ) -> Callable[[F], F]:
+    """Declares a function to be a method, under the function's name. Raises TypeError if something is lacking.
+
+    The function takes `sample` and `options`, or for a design `options` alone, and yields its results. The annotation
+    of `options` gives the method's options, and by their types the kind of values that each variable holds.
+
+    kind: one that "describes" is run on each arm by itself, one that "compares" on all arms together, and one that
+        "designs" needs no data.
+    purpose: one line for `--help`.
+    effect, scale: what the comparison of two arms is called, and whether it is a difference or a ratio. Either may be
+        a function of the options, which is given None where they are not known.
+    other_effects: further statistics that are on that scale.
+    model: for a regression, fits any design matrix, so that an interaction with subgroups can be tested in the model.
+    rows: what a table shows if its block names no Rows.
+    back_transformed: the statistics that logarithm= transforms back, with their new names; see `geometric`.
+    term_words: for a statistic whose terms come from the data, what a mock shell calls them, such as "Stratum".
+    over_visits: one analysis takes all visits, and gives estimates at each.
+    gives_means: it gives each arm's mean or least-squares mean for a means figure.
+    listed_at: its place in `--help`, lowest first; without one it comes last. Only `catalogue` reads this.
+    """
+
     def register(function: F) -> F:
-        name, options = function.__name__.replace("_", "-"), get_type_hints(function)["options"]
-        _METHODS[name] = Method(
-            name, options, function, kind, effect, model, scale, effect_by_options, over_visits, gives_means
+        name, options = method_name(function.__name__), get_type_hints(function).get("options")
+        if faults := [*_declaration_faults(kind, purpose, effect, scale), *_options_faults(kind, options)]:
+            raise TypeError(f"{function.__module__}, method {name}: {' '.join(faults)}")
+        assert options
+        _IMPORTED_METHODS[name] = Method(
+            name=name,
+            options=options,
+            function=function,
+            kind=kind,
+            purpose=purpose,
+            declared_effect=effect,
+            declared_scale=scale or Scale.DIFFERENCE,
+            other_effects=other_effects,
+            model=model,
+            rows=rows,
+            back_transformed=back_transformed or {},
+            term_words=term_words or {},
+            over_visits=over_visits,
+            gives_means=gives_means,
         )
         return function
 
     return register
 
 
+def _declaration_faults(kind: str, purpose: str, effect: object, scale: object) -> Iterable[str]:
+    """Says what to add to the arguments of `@method`."""
+    if kind not in get_args(MethodKind):
+        yield f"Give as its kind one of {', '.join(get_args(MethodKind))}."
+    if not purpose.strip():
+        yield "Give its purpose in one line, for --help."
+    if effect and scale is None:
+        yield "Add scale=Scale.RATIO or scale=Scale.DIFFERENCE for its effect."
+
+
+def _options_faults(kind: str, options: Any) -> Iterable[str]:
+    """Says what to add to a method's options class, so that a mock shell can invent data for it."""
+    base = Options if kind == "designs" else AnalysisOptions
+    if not (isinstance(options, type) and issubclass(options, base)):
+        yield f"Give its function a parameter options, annotated with a subclass of {base.__name__}."
+        return
+    if kind == "designs":
+        return
+    value_kinds = {option: role.holds for option, role in roles_by_option(options).items()}
+    if "response" in options.model_fields and value_kinds.get("response") not in RESPONSES:
+        yield (
+            "Say what kind of response it takes: annotate response as ContinuousResponse, BinaryResponse, "
+            "NominalResponse, OrdinalResponse or CountResponse."
+        )
+    for option, (annotation, kinds) in _SHARED_VARIABLES.items():
+        if option in options.model_fields and value_kinds.get(option) not in kinds:
+            yield f"Annotate {option} as {annotation}."
+
+
+# Options that mean the same in every method that has them: how each is annotated, and the values that it then holds.
+_SHARED_VARIABLES = {
+    "arm": ("ArmVariable", [ValueKind.ARM]),
+    "time": ("TimeVariable or DateVariable", [ValueKind.TIME, ValueKind.DATE]),
+    "start": ("StartVariable", [ValueKind.START]),
+    "censor": ("CensorVariable", [ValueKind.CENSOR]),
+    "status": ("StatusVariable", [ValueKind.STATUS]),
+    "exposure": ("ExposureVariable", [ValueKind.EXPOSURE]),
+    "subject": ("SubjectVariable", [ValueKind.SUBJECT]),
+    "visit": ("VisitVariable", [ValueKind.VISIT]),
+}
+
+
 def find(name: str) -> Method:
-    """Imports the method's module only now: some bring in statsmodels, which is slow to load."""
+    """Gives the method of a name, in any letter case. Only its own module is imported, as some are slow to load."""
     key = name.strip().lower().replace("_", "-").replace(" ", "-")
-    if key not in CATALOGUE:
-        raise Invalid(f"there is no method {name}.{suggest(name, CATALOGUE) or ' See tlf analyse --help.'}")
-    import_module(f"tlf.statistics.{CATALOGUE[key][0]}")
-    return _METHODS[key]
+    if key not in _IMPORTED_METHODS:
+        if key not in CATALOGUE:
+            raise Invalid(f"there is no method {name}.{suggest(name, CATALOGUE) or ' See tlf analyse --help.'}")
+        import_module(f"tlf.statistics.{CATALOGUE[key].module}")
+    return _IMPORTED_METHODS[key]

@@ -10,16 +10,19 @@ from scipy import optimize
 
 from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics import reml
+from tlf.statistics.comparisons import pairs
 from tlf.statistics.design_matrix import Terms, described
 from tlf.statistics.estimates import ALL, Finding, For, NotEstimable, estimates
+from tlf.statistics.geometric import means_and_ratio
 from tlf.statistics.likelihood import Basis, Fit, within
-from tlf.statistics.method import method, pairs
-from tlf.statistics.sample import Category, Floats, Ints, Number, Sample
+from tlf.statistics.method import Scale, method
+from tlf.statistics.sample import ContinuousResponse, Floats, Ints, Sample, TimeVariable, VisitVariable
+from tlf.statistics.usual_rows import LSMEAN_ROW, UsualRow, standard_rows
 from tlf.statistics.visits import VisitOptions, VisitTerms, patterns
 
 
 class _Options(VisitOptions):
-    response: Number
+    response: ContinuousResponse
     information: Literal["observed", "expected"] = "observed"
 
 
@@ -28,8 +31,8 @@ class MmrmOptions(_Options):
 
 
 class MixedOptions(_Options):
-    visit: Category = ""
-    time: Number = ""
+    visit: VisitVariable = ""
+    time: TimeVariable = ""
     random: Literal["intercept", "slope"] = "intercept"
     df: Literal["containment", "satterthwaite", "kenward-roger"] = "containment"
 
@@ -76,7 +79,17 @@ def _rank(x: Floats) -> int:
     return int(Basis.of(x).to_model.shape[1])
 
 
-@method("compares", "Difference of least-squares means", over_visits=True, gives_means=True)
+@method(
+    "compares",
+    "repeated measures with unstructured covariance",
+    effect="Difference of least-squares means",
+    scale=Scale.DIFFERENCE,
+    back_transformed=means_and_ratio("lsmean"),
+    gives_means=True,
+    over_visits=True,
+    rows=standard_rows(before=[LSMEAN_ROW]),
+    listed_at=220,
+)
 def mmrm(sample: Sample, options: MmrmOptions) -> Iterator[Finding]:
     """PROC MIXED with REPEATED / TYPE=UN, and arm, visit and their interaction as fixed effects."""
     terms = VisitTerms.of(sample, options)
@@ -97,7 +110,17 @@ def mmrm(sample: Sample, options: MmrmOptions) -> Iterator[Finding]:
     yield _sentence("Repeated measures model of arm by visit with unstructured covariance", sample, options)
 
 
-@method("compares", "Difference of least-squares means", over_visits=True, gives_means=True)
+@method(
+    "compares",
+    "random intercepts or slopes",
+    effect="Difference of least-squares means",
+    scale=Scale.DIFFERENCE,
+    back_transformed=means_and_ratio("lsmean"),
+    gives_means=True,
+    over_visits=True,
+    rows=standard_rows(before=[LSMEAN_ROW, UsualRow("Slope (SE)", "slope slope_se", "x.xxx (x.xxx)")]),
+    listed_at=210,
+)
 def mixed(sample: Sample, options: MixedOptions) -> Iterator[Finding]:
     """PROC MIXED with a RANDOM intercept, or also a slope, for each subject.
 

@@ -8,11 +8,13 @@ import numpy as np
 from scipy.special import expit
 
 from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics.comparisons import pairs
 from tlf.statistics.design_matrix import ModelOptions, Terms, covariate_columns, described, indicators, model_effects
 from tlf.statistics.estimates import ALL, ChiSquare, Finding, For, NotEstimable
 from tlf.statistics.likelihood import Basis, Fit, cumulative_logit, logit, logit_fit, maximise
-from tlf.statistics.method import Scale, method, pairs
-from tlf.statistics.sample import Category, Covariates, Floats, Ints, Sample
+from tlf.statistics.method import Scale, method
+from tlf.statistics.sample import Covariates, Floats, Ints, OrdinalResponse, Sample
+from tlf.statistics.usual_rows import p_value_row, standard_rows
 
 # Where a group has nobody in a category, its two cut-offs would cross. A barrier that fades keeps them in order,
 # which comes to merging that category for that group.
@@ -20,7 +22,7 @@ _BARRIERS = (1e-2, 1e-4, 1e-6)
 
 
 class OrdinalOptions(ModelOptions):
-    response: Category
+    response: OrdinalResponse
     better: Literal["lower", "higher"]
     cutoff_covariates: Covariates = ()
     likelihood: Literal["full", "composite"] = "full"
@@ -79,7 +81,17 @@ def _fit(sample: Sample, options: OrdinalOptions, terms: Terms) -> Fit:
     return _model(y, terms.x, _by_cutoff(sample, options), options.likelihood == "composite").fit
 
 
-@method("compares", "Odds ratio", _fit, scale=Scale.RATIO)
+@method(
+    "compares",
+    "odds ratio of an ordinal response",
+    effect="Odds ratio",
+    scale=Scale.RATIO,
+    other_effects=["cutoff"],
+    model=_fit,
+    rows=standard_rows(after=[p_value_row("p-value, proportional odds", "p_proportional")]),
+    term_words={"cutoff": "Cut-off", "cut_point": "Cut-off"},
+    listed_at=230,
+)
 def proportional_odds(sample: Sample, options: OrdinalOptions) -> Iterator[Finding]:
     """The odds of a better category, as PROC LOGISTIC gives them; with UNEQUALSLOPES for `cutoff_covariates`.
 

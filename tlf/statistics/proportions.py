@@ -9,9 +9,11 @@ import numpy as np
 from scipy import optimize, stats
 
 from sdtm2adam.runtime.problems import Invalid, counted
+from tlf.statistics.comparisons import ComparisonOptions, both, pairs
 from tlf.statistics.estimates import ALL, Effect, Finding, For, estimates
-from tlf.statistics.method import AnalysisOptions, ComparisonOptions, Probability, both, method, pairs
-from tlf.statistics.sample import Categories, Category, Floats, Sample
+from tlf.statistics.method import AnalysisOptions, Probability, Scale, method
+from tlf.statistics.sample import BinaryResponse, Categories, Floats, Sample
+from tlf.statistics.usual_rows import UsualRow, interval_row, p_value_row
 
 Interval = Literal["clopper-pearson", "wald", "wilson"]
 TwoSided = Literal["doubled", "likelihood"]
@@ -43,14 +45,23 @@ def risks(sample: Sample, options: AnalysisOptions, response: str, event: str) -
 
 
 class ProportionOptions(AnalysisOptions):
-    response: Category
+    response: BinaryResponse
     event: str
     interval: Interval = "clopper-pearson"
     null: Probability | None = None
     two_sided: TwoSided = "doubled"
 
 
-@method("describes")
+@method(
+    "describes",
+    "one proportion, its interval and exact test",
+    rows=[
+        UsualRow("Events / subjects", "events n", "xx/xx"),
+        interval_row("Percent", "estimate", "xx.x", percent=True),
+        p_value_row(),
+    ],
+    listed_at=140,
+)
 def proportion(sample: Sample, options: ProportionOptions) -> Iterator[Finding]:
     """The share of subjects with the event, and the exact binomial test of `null`."""
     if options.impute == "multiple" and (options.interval != "wald" or options.null):
@@ -71,7 +82,7 @@ def proportion(sample: Sample, options: ProportionOptions) -> Iterator[Finding]:
 
 
 class DifferenceOptions(ComparisonOptions):
-    response: Category
+    response: BinaryResponse
     event: str
     interval: Literal["wald", "newcombe", "miettinen-nurminen"] = "wald"
     strata: Categories = ()
@@ -79,7 +90,19 @@ class DifferenceOptions(ComparisonOptions):
     correction: bool = True
 
 
-@method("compares", "Risk difference")
+@method(
+    "compares",
+    "difference of proportions, also stratified",
+    effect="Risk difference",
+    scale=Scale.DIFFERENCE,
+    rows=[
+        UsualRow("Events / subjects (%)", "events n risk%", "xx/xx (xx.x%)"),
+        interval_row("Difference from {versus}, points", "estimate", "xx.x", percent=True),
+        p_value_row(),
+        interval_row("Borrowed estimate, points", "borrowed", "xx.x", percent=True),
+    ],
+    listed_at=150,
+)
 def risk_difference(sample: Sample, options: DifferenceOptions) -> Iterator[Finding]:
     """PROC FREQ's RISKDIFF and COMMONRISKDIFF. Written here because statsmodels has nothing stratified."""
     minimum_risk = options.weights == "minimum-risk"

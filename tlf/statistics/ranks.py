@@ -6,17 +6,19 @@ import numpy as np
 from scipy import stats
 
 from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics.comparisons import ComparisonOptions, StratifiedTestOptions, both, pairs, with_pairs
 from tlf.statistics.contingency import mantel_haenszel_test
 from tlf.statistics.design_matrix import described
 from tlf.statistics.estimates import ChiSquare, Effect, Finding, For, NotEstimable
 from tlf.statistics.likelihood import quadratic_test
-from tlf.statistics.method import ComparisonOptions, StratifiedTestOptions, both, method, pairs, with_pairs
-from tlf.statistics.sample import Categories, Category, Floats, Number, Sample
+from tlf.statistics.method import method
+from tlf.statistics.sample import Categories, ContinuousResponse, Floats, Sample, SubjectVariable, VisitVariable
+from tlf.statistics.usual_rows import interval_row, standard_rows
 from tlf.statistics.visits import require_one_a_visit
 
 
 class RankOptions(StratifiedTestOptions):
-    response: Number
+    response: ContinuousResponse
 
 
 class WilcoxonOptions(RankOptions):
@@ -27,7 +29,7 @@ def _rank_test(sample: Sample, options: RankOptions) -> Iterator[Finding]:
     yield mantel_haenszel_test(sample, options, options.response, "row-mean-scores", "modridit")
 
 
-@method("compares")
+@method("compares", "rank-sum test; van Elteren's with strata", listed_at=60)
 def wilcoxon(sample: Sample, options: WilcoxonOptions) -> Iterator[Finding]:
     """PROC NPAR1WAY's normal approximation, with its continuity correction; with strata, van Elteren's test.
 
@@ -56,7 +58,7 @@ def wilcoxon(sample: Sample, options: WilcoxonOptions) -> Iterator[Finding]:
         yield f"Wilcoxon rank-sum test, normal approximation {'with' if options.correction else 'without'} correction."
 
 
-@method("compares")
+@method("compares", "rank test of several arms", listed_at=70)
 def kruskal_wallis(sample: Sample, options: RankOptions) -> Iterator[Finding]:
     """With the correction for ties, as PROC NPAR1WAY gives it; with strata, ranks are taken within each."""
     yield from with_pairs(sample, options, lambda part: _rank_test(part, options))
@@ -64,13 +66,19 @@ def kruskal_wallis(sample: Sample, options: RankOptions) -> Iterator[Finding]:
 
 
 class DeLongOptions(ComparisonOptions):
-    response: Number
-    subject: Category
-    visit: Category
+    response: ContinuousResponse
+    subject: SubjectVariable
+    visit: VisitVariable
     strata: Categories = ()
 
 
-@method("compares")
+@method(
+    "compares",
+    "joint rank test over visits",
+    rows=standard_rows(before=[interval_row("Concordance", "concordance", "x.xx")]),
+    over_visits=True,
+    listed_at=80,
+)
 def delong(sample: Sample, options: DeLongOptions) -> Iterator[Finding]:
     """Tests that the chance of a higher value than the reference arm's is a half at every visit.
 

@@ -11,14 +11,14 @@ from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics import distributions
 from tlf.statistics.estimates import ALL, Finding, For, estimates
 from tlf.statistics.method import AnalysisOptions
-from tlf.statistics.sample import Floats, Ints, Mask, Number, Sample
+from tlf.statistics.sample import CensorVariable, Floats, Ints, Mask, Sample, TimeVariable
 
 Transform = Literal["log-log", "linear", "log", "logit", "arcsine"]
 
 
 class TimeOptions(AnalysisOptions):
-    time: Number
-    censor: Number
+    time: TimeVariable
+    censor: CensorVariable
 
 
 def times(sample: Sample, name: str) -> Floats:

@@ -12,6 +12,7 @@ from sdtm2adam.formats.read_options import WHERE
 from sdtm2adam.runtime.problems import Invalid, nearest, suggest
 from tlf.model.options import Options
 from tlf.statistics import geometric, imputation, subgroups
+from tlf.statistics.comparisons import pairs
 from tlf.statistics.estimates import (
     ALL,
     ChiSquare,
@@ -23,7 +24,7 @@ from tlf.statistics.estimates import (
     SeededSentence,
     estimates,
 )
-from tlf.statistics.method import AnalysisOptions, Method, pairs
+from tlf.statistics.method import AnalysisOptions, Method, confidence_level
 from tlf.statistics.sample import Column, Sample, variables
 from tlf.statistics.sequential import adjusted_effects
 
@@ -49,7 +50,7 @@ def run(method: Method, options: Options, sample: Sample | None = None) -> Analy
             found = list(_analyse(method, options, _prepared(sample, options)))
         else:
             found = list(method.function(options))
-        level = getattr(options, "level", 0.95)
+        level = confidence_level(options)
         rows = [
             row
             for finding in found
@@ -145,7 +146,7 @@ def _analyse(method: Method, options: AnalysisOptions, sample: Sample) -> Iterat
             by_level[level] = [f for f in part(chosen, small) if not isinstance(f, str)]
             yield from (replace(f, of=replace(f.of, subgroup=level)) for f in by_level[level])
         yield from estimates(no_subgroup=len(np.unique(sample.subjects[keep & (groups.codes < 0)])))
-        if method.effect and options.text("reference"):
+        if method.effect_name(options) and options.text("reference"):
             yield from subgroups.across(method, options, [one.take(keep) for one in samples], by_level)
     yield from filter(None, [sentence])
     if (censor := options.text("censor")) and len(sample) and not sample.having(censor, "0").any():
@@ -197,6 +198,6 @@ def _guarded(method: Method, options: AnalysisOptions, sample: Sample) -> list[F
 def _failure(method: Method, options: AnalysisOptions, sample: Sample, reason: str) -> Iterable[Effect | ChiSquare]:
     if method.kind == "describes":
         return [Effect.failed(reason, ALL)]
-    if method.effect and "pairs" in type(options).model_fields:
+    if method.effect_name(options) and "pairs" in type(options).model_fields:
         return [Effect.failed(reason, pair) for pair in list(pairs(sample, options)) or [ALL]]
     return [ChiSquare.failed(reason)]

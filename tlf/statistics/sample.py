@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cache
 from itertools import pairwise
 from typing import Annotated, Any, Literal
@@ -18,31 +19,78 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 
+class ValueKind(Enum):
+    """The kind of values that a method needs a variable to hold. A mock shell invents its data from this."""
+
+    CONTINUOUS = auto()  # a measured response
+    BINARY = auto()  # a response that is the option `event`, or is not
+    NOMINAL = auto()  # a response in categories
+    ORDINAL = auto()  # a response in ordered categories
+    COUNT = auto()  # a response in whole numbers from 0
+    EXPOSURE = auto()  # a number above 0, such as the years in which events were counted
+    TIME = auto()  # the time to an event, or of a measurement
+    START = auto()  # the time at which a record's interval starts
+    CENSOR = auto()  # as ADaM's CNSR: 0 for an event
+    STATUS = auto()  # the event, a competing event, or censored
+    DATE = auto()
+    ARM = auto()
+    SUBGROUP = auto()
+    SUBJECT = auto()
+    VISIT = auto()
+    ALLOWED_LEVELS = auto()  # the levels that a missing response may be given, as 1|2
+    EXPLANATORY = auto()  # a covariate or a stratum, which may have any values
+
+
+RESPONSES = (ValueKind.CONTINUOUS, ValueKind.BINARY, ValueKind.NOMINAL, ValueKind.ORDINAL, ValueKind.COUNT)
+
+
 @dataclass(frozen=True)
 class Role:
-    """Marks an option whose values are variables. A record without a `needed` one is left out."""
+    """Marks an option whose values are the names of variables."""
 
-    kind: Literal["number", "category", "covariate"]
-    needed: bool = True
+    kind: Literal["number", "category", "covariate"]  # how it is read: a covariate as whichever it is
+    holds: ValueKind = ValueKind.EXPLANATORY
+    needed: bool = True  # a record without a value is left out
 
 
-Number = Annotated[str, Role("number")]
-Category = Annotated[str, Role("category")]
+# The annotations of options that name variables.
+ContinuousResponse = Annotated[str, Role("number", ValueKind.CONTINUOUS)]
+BinaryResponse = Annotated[str, Role("category", ValueKind.BINARY)]
+NominalResponse = Annotated[str, Role("category", ValueKind.NOMINAL)]
+OrdinalResponse = Annotated[str, Role("category", ValueKind.ORDINAL)]
+CountResponse = Annotated[str, Role("number", ValueKind.COUNT)]
+ExposureVariable = Annotated[str, Role("number", ValueKind.EXPOSURE)]
+TimeVariable = Annotated[str, Role("number", ValueKind.TIME)]
+StartVariable = Annotated[str, Role("number", ValueKind.START)]
+CensorVariable = Annotated[str, Role("number", ValueKind.CENSOR)]
+StatusVariable = Annotated[str, Role("category", ValueKind.STATUS)]
+DateVariable = Annotated[str, Role("category", ValueKind.DATE)]
+ArmVariable = Annotated[str, Role("category", ValueKind.ARM)]
+SubjectVariable = Annotated[str, Role("category", ValueKind.SUBJECT)]
+VisitVariable = Annotated[str, Role("category", ValueKind.VISIT)]
+NumericCovariate = Annotated[str, Role("number")]  # any number, negative ones too
 Categories = Annotated[Listed[str], Role("category")]
 Covariates = Annotated[Listed[str], Role("covariate")]
 
 
 @cache
-def _roles(model: type[Options]) -> list[tuple[str, Role]]:
-    roles = ((name, item) for name, about in model.model_fields.items() for item in about.metadata)
-    return [(name, item) for name, item in roles if isinstance(item, Role)]
+def roles_by_option(model: type[Options]) -> dict[str, Role]:
+    """Gives the options of an options class that name variables, each with its role."""
+    fields = model.model_fields.items()
+    return {option: mark for option, field in fields for mark in field.metadata if isinstance(mark, Role)}
 
 
 def variables(options: Options) -> Iterator[tuple[str, str, Role]]:
-    """Each variable that the options name, with the option and its role."""
-    for option, role in _roles(type(options)):
-        if value := getattr(options, option):
-            yield from ((option, name, role) for name in ([value] if isinstance(value, str) else value) if name)
+    """Yields each variable that the options name, as the option, the variable's name and its role."""
+    for option, role in roles_by_option(type(options)).items():
+        value = getattr(options, option) or ()
+        names = [value] if isinstance(value, str) else value
+        yield from ((option, name, role) for name in names if name)
+
+
+def variable_holding(options: Options, holds: ValueKind) -> str:
+    """Gives the name of the variable that holds a kind of values. It is blank if the options name none."""
+    return next((name for _, name, role in variables(options) if role.holds is holds), "")
 
 
 def once_each(codes: Ints) -> Ints:

@@ -15,7 +15,7 @@ from tlf.statistics.estimates import ALL, Estimate, Finding, For, estimates
 from tlf.statistics.interim_design import DesignOptions
 from tlf.statistics.method import AnalysisOptions, Positive, Probability, method
 from tlf.statistics.proportions import TwoSided
-from tlf.statistics.sample import Category, Floats, Sample
+from tlf.statistics.sample import Floats, OrdinalResponse, Sample
 
 _MOST = 10**9
 
@@ -63,7 +63,7 @@ class OrdinalOptions(TwoArmOptions):
     better: Literal["first", "last"] = "first"
 
 
-@method("designs")
+@method("designs", "size, power or odds ratio by Whitehead's formula", listed_at=380)
 def size_ordinal(options: OrdinalOptions) -> Iterator[Finding]:
     """Whitehead's (1993) formula. Given both power and subjects, it finds the odds ratio that they can detect."""
     given = np.array(options.control or options.pooled)
@@ -98,14 +98,14 @@ def size_ordinal(options: OrdinalOptions) -> Iterator[Finding]:
 
 
 class ReEstimationOptions(AnalysisOptions, DesignOptions):
-    response: Category
+    response: OrdinalResponse
     odds_ratio: Positive
     power: Probability = 0.8
     planned: int | None = Field(None, ge=2, le=_MOST)
     allocation: Positive = 1
 
 
-@method("describes")
+@method("describes", "an ordinal trial's size anew, from the pooled categories", listed_at=240)
 def size_re_estimation(sample: Sample, options: ReEstimationOptions) -> Iterator[Finding]:
     """Whitehead's formula with the shares seen so far. It needs no arms, and so nobody is unblinded."""
     if options.arm:
@@ -142,7 +142,7 @@ class ProportionsOptions(TwoArmOptions):
     correction: bool = False
 
 
-@method("designs")
+@method("designs", "size or power for two proportions", listed_at=390)
 def size_proportions(options: ProportionsOptions) -> Iterator[Finding]:
     """The chi-square test, as PROC POWER's TWOSAMPLEFREQ; `correction` is that of Fleiss, Tytun and Ury (1980)."""
     p, shares = (
@@ -167,7 +167,7 @@ class BinomialOptions(SizeOptions):
     two_sided: TwoSided = "doubled"
 
 
-@method("designs")
+@method("designs", "size or power of the exact binomial test", listed_at=400)
 def size_binomial(options: BinomialOptions) -> Iterator[Finding]:
     """The exact test of one proportion, by enumeration, as PROC POWER's ONESAMPLEFREQ TEST=EXACT.
 
@@ -201,7 +201,7 @@ class LogRankOptions(TwoArmOptions):
     event_probability: float = Field(1, gt=0, le=1)
 
 
-@method("designs")
+@method("designs", "events, size or power of the log-rank test", listed_at=410)
 def size_log_rank(options: LogRankOptions) -> Iterator[Finding]:
     """Schoenfeld's (1983) formula. `event_probability` is over both arms; at 1, subjects are events."""
     each = options.treated_share * (1 - options.treated_share) * math.log(options.hazard_ratio) ** 2

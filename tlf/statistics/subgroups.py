@@ -21,7 +21,7 @@ def check(method: Method, options: AnalysisOptions) -> None:
     for option in ("min_size", "interaction", "borrow"):
         if getattr(options, option) and not options.subgroup:
             raise Invalid(f"{option} needs subgroup=VARIABLE.")
-    if (options.interaction or options.borrow) and not (method.effect and options.text("reference")):
+    if (options.interaction or options.borrow) and not (method.effect_name(options) and options.text("reference")):
         raise Invalid("interaction and borrow need a method that estimates an effect against a reference.")
     if "borrow_prior" in options.model_fields_set and not options.borrow:
         raise Invalid("borrow_prior needs borrow=mem.")

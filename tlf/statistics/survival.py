@@ -8,11 +8,12 @@ from typing import Literal
 import numpy as np
 
 from tlf.model.options import Listed
+from tlf.statistics.comparisons import ComparisonOptions, StratifiedTestOptions, both, pairs, with_pairs
 from tlf.statistics.cox import CoxModel
 from tlf.statistics.design_matrix import covariate_columns, described
 from tlf.statistics.estimates import ALL, Effect, Finding, For, NotEstimable, estimates
 from tlf.statistics.likelihood import quadratic_test
-from tlf.statistics.method import ComparisonOptions, Scale, StratifiedTestOptions, both, method, pairs, with_pairs
+from tlf.statistics.method import Scale, method
 from tlf.statistics.risk_sets import (
     TimeOptions,
     Transform,
@@ -24,6 +25,7 @@ from tlf.statistics.risk_sets import (
     limits,
 )
 from tlf.statistics.sample import Categories, Column, Covariates, Floats, Mask, Sample
+from tlf.statistics.usual_rows import UsualRow, interval_row
 
 
 class CurveOptions(TimeOptions):
@@ -105,8 +107,25 @@ class KaplanMeierOptions(CurveOptions):
     interval: Transform = "log-log"
     curve: bool = False
 
+    def reported_times(self) -> tuple[float, ...]:
+        """Gives the times of the estimates and of the numbers at risk."""
+        return (*self.at, *self.risk_at)
 
-@method("describes")
+
+@method(
+    "describes",
+    "survival, quartiles and numbers at risk",
+    rows=[
+        UsualRow("Subjects with an event, n (%)", "events events_pct", "xx (xx.x%)"),
+        UsualRow("Subjects censored, n (%)", "censored censored_pct", "xx (xx.x%)"),
+        interval_row("25th percentile", "q1", "{d1}"),
+        interval_row("Median", "median", "{d1}"),
+        interval_row("75th percentile", "q3", "{d1}"),
+        UsualRow("At risk at {at}", "at_risk", "xx"),
+        interval_row("Event-free at {at}, %", "survival", "xx.x", percent=True),
+    ],
+    listed_at=250,
+)
 def kaplan_meier(sample: Sample, options: KaplanMeierOptions) -> Iterator[Finding]:
     """Greenwood's variance, and Brookmeyer and Crowley's intervals for the quartiles."""
     time, event = followed(sample, options)
@@ -155,8 +174,20 @@ class RatioOptions(ComparisonOptions, CurveOptions):
     at: float
     strata: Categories = ()
 
+    def reported_times(self) -> tuple[float, ...]:
+        """Gives the time at which the arms are compared."""
+        return (self.at,)
 
-@method("compares", "Ratio of proportions", scale=Scale.RATIO)
+
+@method(
+    "compares",
+    "stratified ratio of Kaplan-Meier proportions",
+    effect="Ratio of proportions",
+    scale=Scale.RATIO,
+    other_effects=["stratum"],
+    term_words={"stratum": "Stratum"},
+    listed_at=260,
+)
 def km_ratio(sample: Sample, options: RatioOptions) -> Iterator[Finding]:
     """The ratio of the proportions with an event by `at`: its logarithm is averaged over strata by inverse variance."""
     yield from event_counts(
@@ -224,7 +255,7 @@ class LogRankOptions(StratifiedTestOptions, TimeOptions):
     weights: Literal["log-rank", "gehan"] = "log-rank"
 
 
-@method("compares")
+@method("compares", "log-rank or Gehan-Wilcoxon test", listed_at=270)
 def log_rank(sample: Sample, options: LogRankOptions) -> Iterator[Finding]:
     """Gehan's weights are the numbers at risk in the stratum, as in PROC LIFETEST's Wilcoxon test.
 

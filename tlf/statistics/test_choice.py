@@ -5,18 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
+from tlf.statistics.comparisons import TestOptions, with_pairs
 from tlf.statistics.contingency import TableOptions, exact_p, table_of
 from tlf.statistics.estimates import Estimate, Finding, NotEstimable, estimates
-from tlf.statistics.method import Probability, TestOptions, method, with_pairs
-from tlf.statistics.sample import Number, Sample
+from tlf.statistics.method import Probability, method
+from tlf.statistics.sample import ContinuousResponse, Sample
 
 
 class NormalityOptions(TestOptions):
-    response: Number
+    response: ContinuousResponse
     normal_above: Probability = 0.05
 
 
-@method("compares")
+@method("compares", "t test or ANOVA if the arms are normal, else a rank test", listed_at=110)
 def by_normality(sample: Sample, options: NormalityOptions) -> Iterator[Finding]:
     """The pooled t test or ANOVA if Shapiro and Wilk's test finds every arm normal, else a rank test."""
 
@@ -44,7 +45,7 @@ def by_normality(sample: Sample, options: NormalityOptions) -> Iterator[Finding]
     )
 
 
-@method("compares")
+@method("compares", "Pearson's test, or Fisher's for a sparse table", listed_at=120)
 def chi_square_or_fisher(sample: Sample, options: TableOptions) -> Iterator[Finding]:
     """Pearson's test, or Fisher's if any cell expects fewer than 5 subjects."""
 

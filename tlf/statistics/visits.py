@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 
 from sdtm2adam.runtime.problems import Invalid
+from tlf.statistics.comparisons import pairs
 from tlf.statistics.design_matrix import ModelOptions, Terms, covariate_columns, indicators
 from tlf.statistics.estimates import Finding, For, estimates
 from tlf.statistics.likelihood import Fit
-from tlf.statistics.method import pairs
-from tlf.statistics.sample import Category, Column, Covariates, Floats, Ints, Sample
+from tlf.statistics.sample import Column, Covariates, Floats, Ints, Sample, SubjectVariable, VisitVariable
 
 
 def require_one_a_visit(sample: Sample, visit: str) -> None:
@@ -23,8 +23,8 @@ def require_one_a_visit(sample: Sample, visit: str) -> None:
 
 
 class VisitOptions(ModelOptions):
-    subject: Category
-    visit: Category
+    subject: SubjectVariable
+    visit: VisitVariable
     visit_covariates: Covariates = ()
     margins: Literal["equal", "observed"] = "equal"
 

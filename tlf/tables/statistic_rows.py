@@ -9,83 +9,13 @@ from sdtm2adam.runtime.problems import Skipped, StudyError, placed, suggest
 from sdtm2adam.workbook.sheets.outputs import StatisticRow
 from tlf.model.options import Options
 from tlf.statistics.estimates import For
-from tlf.statistics.method import Method
+from tlf.statistics.method import AnalysisOptions, Method, Scale, confidence_level
+from tlf.statistics.usual_rows import COVARIATE_ROW, INTERACTION_ROWS
 from tlf.tables.block import Group, Line, Shown, Work
 from tlf.tables.columns import Arm
 from tlf.tables.labels import Labels, label_of
 from tlf.tables.sub_columns import View
 
-_CI, _P = "({level}% CI)", "x.xxxx"
-
-
-def _limits(name: str, suffix: str = "", main: str = "") -> str:
-    return " ".join(f"{part}{suffix}".lstrip("_") for part in (main or name, f"{name}_lower", f"{name}_upper"))
-
-
-def _three(field: str) -> str:
-    return f"{field} ({field}, {field})"
-
-
-# Label, statistics and picture. {d}, {d1} and {d2} have as many decimals as the data, one more and two more; {e} suits
-# the method's effect. A row is left out if the method does not give its statistics.
-_OWN = {
-    "summary": [
-        ("n", "n", "xx"),
-        ("Mean (SD)", "mean sd", "{d1} ({d2})"),
-        ("Median", "median", "{d1}"),
-        ("Q1, Q3", "q1 q3", "{d1}, {d1}"),
-        ("Min, Max", "min max", "{d}, {d}"),
-    ],
-    "kaplan-meier": [
-        ("Subjects with an event, n (%)", "events events_pct", "xx (xx.x%)"),
-        ("Subjects censored, n (%)", "censored censored_pct", "xx (xx.x%)"),
-        (f"25th percentile {_CI}", _limits("q1"), _three("{d1}")),
-        (f"Median {_CI}", _limits("median"), _three("{d1}")),
-        (f"75th percentile {_CI}", _limits("q3"), _three("{d1}")),
-        ("At risk at {at}", "at_risk", "xx"),
-        (f"Event-free at {{at}}, % {_CI}", _limits("survival", "%"), _three("xx.x")),
-    ],
-    "enrolment": [("{at}: enrolled (in all)", "enrolled cumulative", "xx (xx)")],
-    "proportion": [
-        ("Events / subjects", "events n", "xx/xx"),
-        (f"Percent {_CI}", _limits("", "%", "estimate"), _three("xx.x")),
-        ("p-value", "p", _P),
-    ],
-    "risk-difference": [
-        ("Events / subjects (%)", "events n risk%", "xx/xx (xx.x%)"),
-        (f"Difference from {{versus}}, points {_CI}", _limits("", "%", "estimate"), _three("xx.x")),
-        ("p-value", "p", _P),
-        (f"Borrowed estimate, points {_CI}", _limits("borrowed", "%"), _three("xx.x")),
-    ],
-}
-_GENERAL = [
-    ("Subjects analysed", "used", "xx"),
-    ("Events", "events", "xx"),
-    ("Competing events", "competing", "xx"),
-    ("Mean (SE)", "mean mean_se", "{d1} ({d2})"),
-    ("Least-squares mean (SE)", "lsmean lsmean_se", "{d1} ({d2})"),
-    ("Slope (SE)", "slope slope_se", "x.xxx (x.xxx)"),
-    (f"Cumulative incidence at {{at}}, % {_CI}", _limits("incidence", "%"), _three("xx.x")),
-    (f"Hazard at {{at}} {_CI}", _limits("hazard"), _three("x.xxxx")),
-    (f"Concordance {_CI}", _limits("concordance"), _three("x.xx")),
-    (f"{{effect}} vs {{versus}} {_CI}", _limits("", "", "estimate"), _three("{e}")),
-    ("p-value", "p", _P),
-    ("p-value vs {versus}", "p_pairwise", _P),
-    ("p-value, all visits", "p_joint", _P),
-    (f"Adjusted for interim looks {_CI}", _limits("adjusted"), _three("{e}")),
-    ("Adjusted p-value", "adjusted_p", _P),
-    (f"Borrowed estimate {_CI}", _limits("borrowed"), _three("{e}")),
-    ("p-value, all arms", "p_overall", _P),
-    ("p-value, dose trend", "trend_p", _P),
-    (f"Contrast {_CI}", _limits("contrast"), _three("{e}")),
-    ("p-value, proportional odds", "p_proportional", _P),
-    ("C-statistic", "c_statistic", "x.xxx"),
-]
-_INTERACTION = [
-    ("p-value, interaction", "p_interaction", _P),
-    ("p-value, trend over subgroups", "p_interaction_trend", _P),
-]
-_TERMS = [(f"{{term}}: {{effect}} {_CI}", _limits("term"), _three("{e}"))]
 _FIELDS = ("subgroup", "arm", "at", "versus", "term")
 
 
@@ -98,18 +28,17 @@ class Planned:
 def rows_of(work: Work, method: Method, options: Options, decimals: Mapping[View, int | None]) -> list[Planned]:
     """`decimals` are those of the data; where they are not known, a d stands for them."""
     block, spec, parts = work.block, work.population.engine.spec, work.columns.parts
-    effect = method.effect
-    if method.name == "gee":
-        effect = "Risk ratio" if getattr(options, "link", "") == "log" else "Odds ratio"
+    effect = method.effect_name(options)
+    effect_is_ratio = bool(effect) and method.scale(options) is Scale.RATIO
 
     def shown(statistics: Sequence[str], picture: str, view: View) -> Shown:
         own = "d" if (known := decimals[view]) is None else "x" * known
         fields = {name: f"xx.{'x' * more}{own}".rstrip(".") for more, name in enumerate(("d", "d1", "d2"))}
-        fields["e"] = "x.xx" if "atio" in effect else fields["d1"]
+        fields["e"] = "x.xx" if effect_is_ratio else fields["d1"]
         return Shown.of(statistics, re.sub(r"\{(d[12]?|e)\}", lambda name: fields[name[1]], picture))
 
     def planned(label: str, statistics: Sequence[str], picture: str, place: str = "") -> Planned:
-        label = label.replace("{level}", f"{100 * getattr(options, 'level', 0.95):g}").replace("{effect}", effect)
+        label = label.replace("{level}", f"{100 * confidence_level(options):g}").replace("{effect}", effect)
         shows = tuple(shown(statistics, picture, view) for view in work.columns.part_views)
         return Planned(Line(label, shows=shows, extremes="mark"), (place,) * len(shows) if place else ())
 
@@ -128,9 +57,11 @@ def rows_of(work: Work, method: Method, options: Options, decimals: Mapping[View
             label = "" if block.label or block.by else ", ".join(block.statistics)
             return [planned(label, block.statistics, block.picture, block.at("statistics"))]
     if not block.rows:
-        if method.kind == "designs":
+        if not isinstance(options, AnalysisOptions):
             raise StudyError.at(block.at("rows"), "a design has no usual rows. Name Rows, or Statistics and Picture.")
-        usual = [*_OWN.get(method.name, _GENERAL), *_INTERACTION, *(() if getattr(options, "arm", "") else _TERMS)]
+        usual = [*method.rows, *INTERACTION_ROWS]
+        if not options.arm:
+            usual.append(COVARIATE_ROW)
         return [planned(label, names.split(), picture) for label, names, picture in usual]
     rows = []
     for row in (row for row in spec.rows_with(StatisticRow, "id", block.rows) if row.id == block.rows):
