@@ -10,7 +10,7 @@ from sdtm2adam.workbook.spec import Spec
 from tlf.dmc.reviews import Review
 from tlf.figures.request import completed, method_of, options_of
 from tlf.model.options import validated
-from tlf.model.results import Result
+from tlf.model.results import WrittenResult
 from tlf.outputs.output import Page
 from tlf.statistics.interim_reviews import ReviewsOptions
 from tlf.statistics.method import find
@@ -57,14 +57,14 @@ def _estimates(row: Monitored, reviews: Sequence[Review], problems: Problems) ->
     for option, statistic in (("estimates", "estimate"), ("errors", "se"), ("subjects", "used")):
         values = (found[statistic].value if statistic in found else None for found in series.values())
         options[option] = ", ".join("none" if value is None else repr(value) for value in values)
-    return options | {"scale": "ratio" if "atio" in find(first.method).effect else "difference"}
+    return options | {"scale": find(first.method).scale().value}
 
 
-def _kind(estimate: Result) -> tuple[str, ...]:
+def _kind(estimate: WrittenResult) -> tuple[str, ...]:
     return estimate.method, estimate.dataset, estimate.variable, estimate.arm, estimate.versus
 
 
-def _comparison(review: Review, output: str, block: int | None) -> dict[str, Result]:
+def _comparison(review: Review, output: str, block: int | None) -> dict[str, WrittenResult]:
     """By statistic, on the output's first page. `used` counts both groups, less those whose outcome is imputed."""
     own = [r for r in review.results if r.output.lower() == output.lower() and not (r.subgroup or r.term)]
     effects = [r for r in own if r.statistic == "estimate" and r.versus and block in (None, r.block)]
@@ -82,4 +82,4 @@ def _comparison(review: Review, output: str, block: int | None) -> dict[str, Res
     if not used:
         raise Invalid(f"{one.method} is a Test here. Follow a block that has it as its Method.")
     found = {r.statistic: r for r in beside if (r.arm, r.versus, r.at) == (one.arm, one.versus, one.at)}
-    return found | {"used": Result(value=sum(used))}
+    return found | {"used": one._replace(statistic="used", value=sum(used))}

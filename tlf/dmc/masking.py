@@ -23,6 +23,7 @@ from sdtm2adam.workbook.sheets.row import Row
 from sdtm2adam.workbook.sheets.rules import Term
 from tlf.dmc.blinding_guard import Disclosure
 from tlf.dmc.pooling import without_tests
+from tlf.model.conditions import combined, condition_sql, stated
 from tlf.outputs.output import Page
 from tlf.tables.analysis_set import Level
 
@@ -89,6 +90,8 @@ class Mask:
         for row in (output, page.row, *columns, *blocks, *rows):
             for name in (name for name in (*_TEXTS, "test") if name in type(row).model_fields):
                 text = getattr(row, name)
+                if row is output and name == "filter":  # the values of a Repeat head the page
+                    text = condition_sql(combined(stated(text), page.records))
                 if arm := self.named_in(text if isinstance(text, str) else " ".join(text)):
                     fix = "Word it without the name, or take closed out of the output's Report."
                     problems.error(row.at(name), f'a closed report names no arm, and this has "{arm}". {fix}')

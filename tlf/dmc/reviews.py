@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.store.publish import write_whole
-from tlf.model.results import COLUMNS, RESULTS, Result
+from tlf.model.results import COLUMNS, RESULTS, WrittenResult
 
 FOLDER, KEY, RECORD, FORMAT = "reviews", "key.pdf", "review.json", 1
 
@@ -29,7 +29,7 @@ class _Record(BaseModel):
 @dataclass(frozen=True)
 class Review:
     name: str
-    results: Sequence[Result]
+    results: Sequence[WrittenResult]
 
 
 def kept(study: Path) -> list[Path]:
@@ -62,13 +62,13 @@ def _record(folder: Path) -> _Record:
     return record
 
 
-def _results(path: Path, record: _Record) -> list[Result]:
+def _results(path: Path, record: _Record) -> list[WrittenResult]:
     data = path.read_bytes() if path.is_file() else b""
     if hashlib.sha256(data).hexdigest() != record.files.get(RESULTS):
         raise StudyError.at(path, "is not as that review left it. Put back a copy, or build that review again.")
     rows = csv.DictReader(io.StringIO(data.decode("utf-8-sig"), newline=""))
     return [
-        Result(
+        WrittenResult(
             **{name: row.get(name) or "" for name in COLUMNS if name not in ("block", "value")},
             block=int(row["block"]) if row["block"] else None,
             value=float(row["value"]) if row["value"] else None,

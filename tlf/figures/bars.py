@@ -11,6 +11,7 @@ from tlf.figures.block_results import Arm, Line, Reading
 from tlf.figures.draw.bars import Bar, Bars, Part
 from tlf.figures.request import Made, Request, completed, options_of
 from tlf.model import number_formats
+from tlf.model.conditions import flat_terms, is_missing
 from tlf.model.options import Options
 
 _MISSING = "Missing"
@@ -55,13 +56,19 @@ def _has_share(line: Line) -> bool:
     return any(result.statistic == "pct" for result in line.cells[0].results)
 
 
+def _is_of_missing(line: Line) -> bool:
+    """Tells whether a line counts the subjects without a category. Its category is the last of its terms."""
+    *_, category = flat_terms(line.first.records)
+    return is_missing(category)
+
+
 def _value(reading: Reading, line: Line, arm: Arm, statistic: str) -> float:
     return reading.values(line.first, arm)[""][statistic].value or 0
 
 
 def _bar(reading: Reading, block: Block, arm: Arm, lines: list[Line], labels: list[str]) -> Bar:
     with_value, *categories = lines
-    known = [line for line in categories if not line.first.records.endswith(" is null")]
+    known = [line for line in categories if not _is_of_missing(line)]
     if sum(_value(reading, line, arm, "n") for line in known) > _value(reading, with_value, arm, "n"):
         message = f"a subject of {arm.name} is in several categories, so they do not stack."
         raise StudyError.at(block.at("filter"), f"{message} Narrow the Filter, add a By variable, or say worst=yes.")

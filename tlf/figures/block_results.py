@@ -1,15 +1,15 @@
 """What the blocks gave, read from their table and their results alone."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 from sdtm2adam.workbook.option_lists import split_commas
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow
 from sdtm2adam.workbook.spec import grouped
-from tlf.model.results import Result
+from tlf.model.results import LabelPath, Result
 from tlf.model.table import Cell, Table
+from tlf.tables.columns import column_path
 
 _SIZE = re.compile(r"\s*\(?N ?= ?x+\)?", re.IGNORECASE)
 
@@ -59,10 +59,9 @@ class Reading:
     @classmethod
     def of(cls, table: Table, results: list[Result], columns: list[ColumnRow]) -> "Reading":
         used = {result.column for result in results if result.block}
-        spans = [" ".join(column.span.split()) for column in columns if column.span]
-        totals = [" / ".join(filter(None, (c.span, c.label or "Total"))).split() for c in columns if c.kind == "total"]
+        totals = [column_path(row.span, row.label or "Total") for row in columns if row.kind == "total"]
         sizes = (result for result in results if not result.block and result.column in used)
-        arms = [Arm(r.column, _name(r.column, spans), r, r.column.split() in totals) for r in sizes]
+        arms = [Arm(r.column, _name(r.column_path), r, r.column_path in totals) for r in sizes]
         names, lines = {arm.column for arm in arms}, []
         above: list[tuple[int, str]] = []
         for row in table.rows:
@@ -80,20 +79,19 @@ class Reading:
 
     def values(self, of: Result, arm: Arm) -> dict[str, dict[str, Result]]:
         """An arm's results in the block, By group and subgroup that `of` is in: by `at`, then by statistic."""
-        return self._indexed.get((of.block, of.row, of.subgroup, arm.column), {})
+        return self._indexed.get((of.block, of.row_path, of.subgroup, arm.column), {})
 
     @cached_property
     def _indexed(self) -> dict[object, dict[str, dict[str, Result]]]:
         index: dict[object, dict[str, dict[str, Result]]] = {}
         for r in self.results:
             if not (r.versus or r.term) and r.arm in ("", r.column):
-                index.setdefault((r.block, r.row, r.subgroup, r.column), {}).setdefault(r.at, {})[r.statistic] = r
+                index.setdefault((r.block, r.row_path, r.subgroup, r.column), {}).setdefault(r.at, {})[r.statistic] = r
         return index
 
 
-def _name(column: str, spans: Iterable[str]) -> str:
-    span = next((span for span in spans if column.startswith(f"{span} / ")), None)
-    return _SIZE.sub("", column.replace(f"{span} / ", f"{span}, ", 1) if span else column)
+def _name(column: LabelPath) -> str:
+    return _SIZE.sub("", ", ".join(column))
 
 
 def whole(value: float | None) -> str:

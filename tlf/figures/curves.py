@@ -71,11 +71,11 @@ def _curves(request: Request, options: StepOptions, curve: _Curve) -> Made:
         given |= {"curve": "yes"} | ({"risk_at": ",".join(repr(tick) for tick, _ in x.ticks)} if x.ticks else {})
     stepped = request.read([plain(block, "used", given)])
     censored = Counter(
-        (r.row, r.subgroup, r.column) for r in stepped.results if r.statistic == "censored_at" and r.value
+        (r.row_path, r.subgroup, r.column) for r in stepped.results if r.statistic == "censored_at" and r.value
     )
     if crowded := "marks" not in options.model_fields_set and max(censored.values(), default=0) > _MOST_MARKS:
         options = options.model_copy(update={"marks": False})
-    groups = {(line.first.row, line.first.subgroup): line for line in stepped.lines}
+    groups = {(line.first.row_path, line.first.subgroup): line for line in stepped.lines}
     headings = {group: line.groups(block) for group, line in groups.items()}
     plots, shown = [], []
     for group, line in groups.items():

@@ -10,8 +10,7 @@ from sdtm2adam.workbook.spec import grouped
 from tlf.figures.block_results import Line, Reading
 from tlf.figures.request import level_of, method_of, options_of
 from tlf.model.results import Result
-from tlf.model.table import Cell
-from tlf.statistics.method import find
+from tlf.model.table import Cell, CellScale
 
 # Those of a method's usual rows that are drawn, and what their labels add.
 _USUAL = {"estimate": "", "borrowed": "borrowed", "adjusted": "adjusted for interim looks"}
@@ -37,16 +36,14 @@ class Effect:
         return "subgroup" in options_of(self.block) and not self.of.subgroup
 
     @property
-    def ratio(self) -> bool:
-        effect = find(self.of.method).effect.lower()
-        if self.of.statistic == "term":
-            return "difference" not in effect
-        return self.of.statistic in (*_USUAL, "cutoff") and "ratio" in effect
+    def scale(self) -> CellScale:
+        return _scale_of(self.cell)
 
-    @property
-    def percent(self) -> bool:
-        """Whether its picture multiplied by 100, which the axis has to follow."""
-        return bool(self.cell.printing and self.cell.printing.statistics[0].endswith("%"))
+
+def _scale_of(cell: Cell) -> CellScale:
+    """Gives the scale of a cell with an interval. Only a statistical method gives one, so the cell has a scale."""
+    assert cell.scale
+    return cell.scale
 
 
 def effects_of(blocks: list[Block], reading: Reading) -> list[Effect]:
@@ -92,9 +89,11 @@ def _labels(block: Block, line: Line, previous: str) -> tuple[tuple[str, ...], s
     trail = tuple(label for label in line.trail if label not in (f"Versus {of.versus}", ", ".join(block.statistics)))
     trail = tuple(f"At {label}" if label == of.at and re.fullmatch(r"[\d.]+", label) else label for label in trail)
     if block.statistics:
-        name = find(of.method).effect if of.statistic == "estimate" else of.statistic.replace("_", " ").capitalize()
+        scale = _scale_of(line.cells[0])
+        name = scale.effect if of.statistic == "estimate" else of.statistic.replace("_", " ").capitalize()
         limits = "quartiles" if block.statistics[1].lower() == "q1" else f"{level_of(block)} CI"
-        return trail, f"{name or 'Estimate'}{', %' * block.statistics[0].endswith('%')} ({limits})"
+        unit = ", %" if scale.is_percentage else ""
+        return trail, f"{name or 'Estimate'}{unit} ({limits})"
     name = trail[-1].replace(f" vs {of.versus}", "").replace(f" from {of.versus}", "") if of.versus else trail[-1]
     if block.rows:
         return trail, name
@@ -109,7 +108,9 @@ def common_scale(effects: list[Effect]) -> tuple[bool, bool]:
     """Whether they are ratios, and whether percentages. Neither has an axis in common with anything else."""
     known = [effect for effect in effects if any(result.value for result in effect.cell.results)] or effects
     blocks = grouped(known, lambda effect: effect.of.block)
-    first, *others = ((own[0], (own[0].ratio, any(effect.percent for effect in own))) for own in blocks.values())
+    first, *others = (
+        (own[0], (own[0].scale.is_ratio, any(effect.scale.is_percentage for effect in own))) for own in blocks.values()
+    )
     for effect, scale in others:
         if scale != first[1]:
             message = f"{effect.name} cannot share an axis with {first[0].name}. Give it a figure of its own."

@@ -88,7 +88,7 @@ class _Columns:
         self.reading, self.effects, self.p = reading, effects, options.p
         self.pairs = list(dict.fromkeys(effect.pair for effect in effects))
         self.shown = [result for effect in effects for result in effect.cell.results]
-        self.results = grouped(reading.results, lambda r: (r.block, r.row, r.subgroup))
+        self.results = grouped(reading.results, lambda r: (r.block, r.row_path, r.subgroup))
         self.name = effects[0].name if len({effect.name for effect in effects}) == 1 else "Estimate (CI)"
         self.tests = [name for name in _TESTS if any(r.statistic == name for r in reading.results)]
         arms = [arm for arm in reading.arms if any(arm.column in pair for pair in self.pairs)]
@@ -145,7 +145,7 @@ class _Columns:
         of, arm = effect.of, effect.pair[side]
         found = {
             r.statistic: r.value
-            for r in self.results[of.block, of.row, of.subgroup]
+            for r in self.results[of.block, of.row_path, of.subgroup]
             if (r.arm or r.column) == arm and not (r.at or r.term or r.versus)
         }
         if "used" not in found or of.statistic in ("borrowed", "adjusted", "term"):
@@ -157,7 +157,7 @@ class _Columns:
         of = effect.of
         name = "p" if of.statistic == "estimate" else f"{of.statistic}_p"
         wanted = replace(of, statistic=name, value=None, note="")
-        results = self.results[of.block, of.row, of.subgroup]
+        results = self.results[of.block, of.row_path, of.subgroup]
         return self._printed(next((r for r in results if replace(r, value=None, note="") == wanted), None))
 
     def _interactions(self, effect: Effect, of_pair: bool) -> list[str]:
@@ -165,7 +165,9 @@ class _Columns:
         of, texts = effect.of, []
         places = [("", "", ""), *[(of.arm, of.versus, of.at)] * of_pair] if of.subgroup else []
         for name in self.tests:
-            results = (r for r in self.results[of.block, of.row, ""] if r.statistic == name and r not in self._tested)
+            results = (
+                r for r in self.results[of.block, of.row_path, ""] if r.statistic == name and r not in self._tested
+            )
             found = next((r for r in results if (r.arm, r.versus, r.at) in places), None)
             self._tested.update(filter(None, [found]))
             texts.append(self._printed(found))

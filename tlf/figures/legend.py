@@ -7,10 +7,11 @@ from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.workbook.sheets.outputs import Block
 from tlf.figures.block_results import Arm, Line, Reading
 from tlf.figures.request import Request, options_of
-from tlf.model.results import Result
+from tlf.model.conditions import includes
+from tlf.model.results import LabelPath, Result
 from tlf.model.table import Cell
 
-Group = tuple[str, str]  # By values, and subgroup
+Group = tuple[LabelPath, str]  # By values, and subgroup
 _TESTS = {"gray": "Gray's test"}
 
 
@@ -57,12 +58,11 @@ def key_of(request: Request, reading: Reading, group: Group, headings: Mapping[G
 
 def _of_the_arm(result: Result, arm: Arm) -> bool:
     """A By variable may have narrowed the arm's subjects."""
-    own = arm.size.subjects
-    return not own or f"{result.subjects} and ".startswith((f"{own} and ", f"({own}) and "))
+    return includes(result.subjects, arm.size.subjects)
 
 
 def _group(line: Line) -> Group:
-    return line.first.row, line.first.subgroup
+    return line.first.row_path, line.first.subgroup
 
 
 def _usual(line: Line, block: Block) -> bool:

@@ -7,6 +7,7 @@ from typing import Literal
 
 from sdtm2adam.runtime.problems import Invalid, StudyError, placed, suggest
 from sdtm2adam.workbook.option_lists import split_commas
+from sdtm2adam.workbook.sheets.outputs import Block
 from sdtm2adam.workbook.spec import grouped
 from tlf.figures.axes import YOptions, cut_off, linear
 from tlf.figures.block_results import Arm, Line, Reading, drawn, whole
@@ -14,7 +15,9 @@ from tlf.figures.draw.chart import Axis, pen_of
 from tlf.figures.draw.plot import Plot, Range, Series
 from tlf.figures.request import Made, Request, level_of, method_of, options_of, plain
 from tlf.model.options import Levels
-from tlf.model.results import Result
+from tlf.model.results import BLANK_GROUP, Result
+from tlf.statistics.catalogue import CATALOGUE
+from tlf.statistics.method import find
 
 _NUMBER = re.compile(r"(?:(?<!\S)-)?\d*\.?\d+")
 
@@ -36,18 +39,20 @@ class _Statistics:
 
 
 def means(request: Request) -> Made:
-    options, block = request.options(MeansOptions), request.single("summary", "ancova", "mmrm", "mixed")
+    options, block = request.options(MeansOptions), request.single(*_methods_with_means(request.blocks[0]))
     request.refuse(block, "rows", "statistics", options=["arm", "subgroup"])
-    given, repeated = options_of(block), method_of(block) in ("mmrm", "mixed")
+    given, method = options_of(block), find(block.method)
+    repeated = method.over_visits
     block = block.model_copy(update={"by": block.by or "AVISIT" * (not repeated)})
-    if method_of(block) == "mixed" and "visit" not in given:
+    # A method that requires a visit gets AVISIT by default.
+    if repeated and "visit" not in given and not method.options.model_fields["visit"].is_required():
         raise StudyError.at(block.at("options"), "a means figure needs a mean for each visit. Add visit=AVISIT.")
-    modelled = method_of(block) != "summary"
+    modelled = method.kind == "compares"
     if modelled and options.bars in ("sd", "quartiles"):
         raise StudyError.at(request.output.at("options"), f"a model's means have no {options.bars}. Choose ci or se.")
     reading = request.read([plain(block, "lsmean" if repeated else "used", given)])
     statistics, depth = _statistics(options.bars, modelled, level_of(block)), len(split_commas(block.by)) + repeated
-    lines = [line for line in reading.lines if (line.first.at if repeated else not line.first.row.endswith("(blank)"))]
+    lines = [line for line in reading.lines if (line.first.at if repeated else not _lacks_group(line.first))]
     if not repeated and len(lines) < len(reading.lines):
         request.problems.warn(block.at("by"), "records without a visit are not drawn. Leave them out with a Filter.")
     plots = []
@@ -66,7 +71,7 @@ def means(request: Request) -> Made:
         plots.append(Plot(" / ".join(heading), x, y, series, beneath=beneath, reference=options.reference))
     # A model that fails leaves its reason with its `estimate`.
     wanted = (statistics.centre, *statistics.bars, *["estimate"] * modelled)
-    shown = [r for r in reading.results if r.statistic in wanted and not r.row.endswith("(blank)")]
+    shown = [r for r in reading.results if r.statistic in wanted and not _lacks_group(r)]
     if lines and not shown:
         raise StudyError.at(block.at("method"), f"{block.method} has no means without arms to compare. Use summary.")
     notes = [f"Shown: {statistics.label[0].lower()}{statistics.label[1:]}."] * bool(options.y_label)
@@ -78,6 +83,19 @@ def means(request: Request) -> Made:
         [r for r in shown if r.value is not None and r.statistic != "estimate"],
         [*notes, *cut_off(plots)],
     )
+
+
+def _methods_with_means(block: Block) -> list[str]:
+    """Names the block's method if it gives means. Otherwise it names all that do, which takes loading every method."""
+    name = method_of(block)
+    if name in CATALOGUE and find(name).gives_means:
+        return [name]
+    return [other for other in CATALOGUE if find(other).gives_means]
+
+
+def _lacks_group(result: Result) -> bool:
+    """Tells whether a result is for the records whose last By variable is missing."""
+    return result.row_path[-1:] == (BLANK_GROUP,)
 
 
 def _statistics(bars: str, modelled: bool, level: str) -> _Statistics:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from sdtm2adam.runtime.problems import Problem, StudyError, nearest
 from tlf.model.table import Cell, Table
 
-HEADING_N = "Heading / N"
+HEADING_N_PATH = ("Heading", "N")
+HEADING_N = " / ".join(HEADING_N_PATH)
 SIZE = re.compile(r"\(?\bN ?= ?(\d[\d,]*|x+)\)?", re.IGNORECASE)
 _MARKS = re.compile(r"\[\w{1,2}(, ?\w{1,2})*\]|(?<=\S) ?\([a-m1-9]\)\s*$|\^\{?\w\}?|[*†‡§¹²³⁰-⁹ᵃ-ᶻ]")
 # No one quoting of these suits sh, cmd and PowerShell alike.

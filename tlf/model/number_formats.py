@@ -68,12 +68,17 @@ class Printing:
         return self.picture.fill(texts) + "*" * marked
 
     def _number(self, name: str, value: float | None, decimals: int) -> str:
-        if name.endswith("%") and value is not None:
+        if is_percentage(name) and value is not None:
             value *= 100
         if is_p(name):
             text = p_value(value, decimals, self.above)
             return number(value, decimals) if self.small_p == "round" and text.startswith("<") else text
         return (percent if self.extremes == "mark" and _PERCENT.fullmatch(name) else number)(value, decimals)
+
+
+def is_percentage(statistic: str) -> bool:
+    """Tells whether a workbook asks for a statistic times 100, as by `estimate%`."""
+    return statistic.endswith("%")
 
 
 def is_p(statistic: str) -> bool:

@@ -4,13 +4,21 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 from tlf.model.number_formats import Printing
 from tlf.model.shell_style import Look, RowLook
 
 if TYPE_CHECKING:
     from tlf.model.results import Result
+
+
+class CellScale(NamedTuple):
+    """What a figure must know of a method's cell to put its first number on an axis."""
+
+    is_ratio: bool  # no effect is at 1 on a logarithmic axis; otherwise it is at 0 on a linear one
+    is_percentage: bool  # the cell prints its result times 100
+    effect: str  # what the method calls its comparison of arms, such as "Hazard ratio"
 
 
 @dataclass(frozen=True)
@@ -20,6 +28,7 @@ class Cell:
     results: "tuple[Result, ...]" = ()
     printing: Printing | None = None
     number: float | None = None  # that a listing shows, unrounded
+    scale: CellScale | None = field(default=None, compare=False, repr=False)  # of a statistical method's result
 
 
 @dataclass(frozen=True)

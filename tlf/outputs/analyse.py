@@ -17,9 +17,9 @@ from sdtm2adam.workbook.option_lists import named
 from sdtm2adam.workbook.sheets.row import Cell
 from sdtm2adam.workbook.sheets.study import Encoding
 from sdtm2adam.workbook.spec import Spec
+from tlf.model.conditions import Condition
 from tlf.model.options import Levels, Options, validated
-from tlf.model.results import Result, as_frame, csv_lines, results_csv
-from tlf.statistics.estimates import Estimate
+from tlf.model.results import Result, as_frame, as_written, csv_lines, results_csv
 from tlf.statistics.method import AnalysisOptions, Method, find
 from tlf.statistics.run import Analysis, run
 from tlf.statistics.sample import variables
@@ -57,7 +57,7 @@ def analysis_csv(data: Path | None, method: str, pairs: Iterable[str]) -> bytes:
     with placed(""):
         results, warnings = _results(data, method, named(list(pairs)))
     show(warnings)
-    return results_csv({"": csv_lines(results)}, [""])
+    return results_csv({"": csv_lines(as_written(results))}, [""])
 
 
 def _results(data: Data | None, name: str, given: Mapping[str, object]) -> tuple[list[Result], tuple[Problem, ...]]:
@@ -85,7 +85,7 @@ def _results(data: Data | None, name: str, given: Mapping[str, object]) -> tuple
             sample = sample_of(records, options, {option: option for option, _, _ in variables(options)}, "")
             require_one_each(records, options, place, "Choose one with where= and a condition on a variable")
             variable = options.text("response") or options.text("time")
-            results = _rows(method, run(method, options, sample), dataset.name, variable, reading.where)
+            results = _rows(method, run(method, options, sample), dataset.name, variable, records.condition)
     finally:
         engine.close()
     problems.raise_errors()
@@ -101,8 +101,10 @@ def _dataset(data: Data, reading: _Reading) -> tuple[Dataset, str]:
         raise StudyError.at("the data", f"{error}. Give each column its own name and one type.") from None
 
 
-def _rows(method: Method, analysis: Analysis, dataset: str = "", variable: str = "", records: str = "") -> list[Result]:
-    stated = [Estimate("convention", None, note=analysis.convention)] if analysis.convention else []
+def _rows(
+    method: Method, analysis: Analysis, dataset: str = "", variable: str = "", records: Condition = ()
+) -> list[Result]:
+    stated = [analysis.convention_row] if analysis.convention else []
     return [
         Result(
             method=method.name,
@@ -112,6 +114,7 @@ def _rows(method: Method, analysis: Analysis, dataset: str = "", variable: str =
             value=estimate.value,
             note=estimate.note,
             records=records,
+            seed=estimate.seed,
             **vars(estimate.of),
         )
         for estimate in (*analysis.estimates, *stated)

@@ -13,10 +13,11 @@ from sdtm2adam.runtime.problems import Skipped, StudyError, placed, some
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output, Population
 from sdtm2adam.workbook.spec import Spec
 from tlf.figures.figure import figure, kind_of
-from tlf.model.results import Result
+from tlf.model.conditions import Condition
+from tlf.model.results import BLANK_GROUP, LabelPath, Result
 from tlf.model.table import Table
 from tlf.model.titles import Tabulated, worded
-from tlf.tables.analysis_set import Records, all_of, as_population, population_of, records_of, split_list
+from tlf.tables.analysis_set import Records, as_population, output_records, population_of, split_list
 from tlf.tables.groups import splits
 from tlf.tables.listing import listing
 from tlf.tables.numbers import COMPUTED, Numbers
@@ -29,21 +30,22 @@ P = TypeVar("P", ColumnRow, Block)
 class Page:
     """One repeat of an output."""
 
-    output: Output  # with the repeat's condition in its filter
+    output: Output
     columns: list[ColumnRow]
     blocks: list[Block]
     row: Population
     population: Records
-    name: str
+    path: LabelPath
     repeat: tuple[str, ...]
     values: tuple[str, ...] = ()  # the title that tells it from the others
+    records: Condition = ()  # what the Repeat asks of the records, besides the Filter
 
     def tabulated(
         self, columns: list[ColumnRow], blocks: list[Block], numbers: Numbers = COMPUTED
     ) -> tuple[Table, list[Result]]:
         # The flow of subjects starts before there are arms.
         in_arms = self.output.kind != "figure" or kind_of(self.output, self.blocks) != "flow"
-        return tabulate(self.output, columns, blocks, self.population, self.name, numbers, in_arms)
+        return tabulate(self.output, columns, blocks, self.population, self.path, self.records, numbers, in_arms)
 
     def titled(self, table: Table) -> Table:
         output = self.output
@@ -90,8 +92,8 @@ def pages_of(catalog: Catalog, output: Output, subjects: Callable[[Population], 
         if (blocks and not own_blocks) or not own_columns:
             needs = dict.fromkeys(chain(*(block.needs for block in blocks), *(column.needs for column in columns)))
             raise StudyError.at(output.at("id"), f"nothing is left to show without {some(needs, 6)}. Add them.")
-        name = row.label * (len(output.populations) > 1)
-        whole = Page(output, own_columns, own_blocks, row, subjects(row), name, (name,) * bool(name))
+        path = (row.label,) if len(output.populations) > 1 else ()
+        whole = Page(output, own_columns, own_blocks, row, subjects(row), path, path)
         yield from list(_repeats(whole)) or [whole]
 
 
@@ -99,7 +101,7 @@ def _repeats(whole: Page) -> Iterator[Page]:
     """A variable that describes subjects narrows the population, and so N; any other, the records."""
     output, population = whole.output, whole.population
     if cells := split_list(output.cell("repeat")):
-        records = records_of(population, output.cell("dataset")).where(output.cell("filter"))
+        records = output_records(population, output)
         for split in splits(cells, population, records):
             values = [
                 f"{(records if size is None else population).label(cell.text)}: {level.label}"
@@ -107,9 +109,9 @@ def _repeats(whole: Page) -> Iterator[Page]:
             ]
             yield replace(
                 whole,
-                output=output.model_copy(update={"filter": all_of([output.filter, split.records])}),
+                records=split.records,
                 population=as_population(population.only(split.members, split.subjects)),
-                name=" / ".join(filter(None, [whole.name, *(level.value or "(blank)" for level in split.levels)])),
+                path=(*whole.path, *(level.value or BLANK_GROUP for level in split.levels)),
                 repeat=(*whole.repeat, *(level.label for level in split.levels)),
                 values=("; ".join(values),),
             )
@@ -119,4 +121,4 @@ def _made(page: Page) -> tuple[Table, list[Result]]:
     output, columns, blocks = page.output, page.columns, page.blocks
     if output.kind == "figure":
         return figure(output, columns, blocks, page.tabulated, page.population.engine.problems)
-    return page.tabulated(columns, blocks) if blocks else (listing(output, columns, page.population), [])
+    return page.tabulated(columns, blocks) if blocks else (listing(output, columns, page.population, page.records), [])

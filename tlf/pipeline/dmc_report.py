@@ -19,6 +19,7 @@ from tlf.dmc import masking, pooling, reviews
 from tlf.dmc.blinding_guard import Disclosure
 from tlf.dmc.history import with_history
 from tlf.dmc.treatment_key import GroupKey, check_password, key_bytes, read_key
+from tlf.model.results import as_written
 from tlf.model.titles import Tabulated
 from tlf.outputs.output import Page, make_output
 from tlf.pipeline.documents import protocol_line
@@ -96,7 +97,8 @@ class ClosedReport(Interim):
         output = next((one for one in self._outputs if one.id.lower() == row.output.lower()), None)
         if not output:
             raise StudyError.at(row.at("output"), "it is not in the closed report. Add closed to its Report.")
-        return [*self._earlier, reviews.Review(str(self.study.spec.cutoff or "All data"), self.make(output)[1])]
+        present = reviews.Review(str(self.study.spec.cutoff or "All data"), as_written(self.make(output)[1]))
+        return [*self._earlier, present]
 
     def _warn_of_names(self, output: Output, made: Tabulated) -> None:
         """Text that comes from the data, such as a deviation's description."""

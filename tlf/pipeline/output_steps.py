@@ -14,10 +14,10 @@ from sdtm2adam.study import Study
 from sdtm2adam.submission.define.files import means_of
 from sdtm2adam.submission.define.model import Display
 from sdtm2adam.workbook.sheets.outputs import FINAL
-from tlf.model.results import csv_lines, formulas_in, seeds_of
+from tlf.model.results import as_written, csv_lines, formulas_in, seeds_of
 from tlf.model.titles import Tabulated
-from tlf.pipeline.build import NUMBERS, PAGES
 from tlf.pipeline.documents import Pages, as_printed, laid_out, numbers_of, output_files, pages_for
+from tlf.pipeline.step_names import NUMBERS, PAGES
 from tlf.submission.ars.event import Analyses, analyses_of
 
 if TYPE_CHECKING:
@@ -102,7 +102,8 @@ class Maker:
     def _entries(self, id: str) -> Entries:
         results, output = self._tabulated(id)[1], self.study.spec.output(id, "titles", "footnotes")
         analyses = analyses_of(self.study.engine.catalog, output, [] if self.interim else results)
-        return Entries(csv_lines(results), formulas_in(results), seeds_of(results), analyses)
+        lines = as_written(results)
+        return Entries(csv_lines(lines), formulas_in(lines), seeds_of(results), analyses)
 
     def _display(self, id: str) -> Display | None:
         study = self.study

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 from tlf.model import cell_addresses
+from tlf.model.conditions import Condition, condition_sql
 from tlf.model.table import Table
 
 if TYPE_CHECKING:
@@ -29,8 +30,10 @@ def _number(item: T, known: dict[T, int]) -> int:
 def _table(table: Table, page: str, texts: dict[str, int]) -> dict[str, object]:
     conditions: dict[tuple[int, ...], int] = {}
 
-    def condition(text: str) -> int:
-        return _number(tuple(_number(term, texts) for term in text.split(" and ") if text), conditions)
+    def condition(terms: Condition) -> int:
+        # The pieces only keep the page small, and need not be terms: browser.js joins them again by " and ".
+        text = condition_sql(terms)
+        return _number(tuple(_number(piece, texts) for piece in text.split(" and ") if text), conditions)
 
     def cell(results: "Sequence[Result]") -> list[object]:
         first = results[0]

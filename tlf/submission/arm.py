@@ -17,11 +17,12 @@ from sdtm2adam.workbook.option_lists import split_commas, split_options
 from sdtm2adam.workbook.sheets.outputs import Block, Output, Population
 from sdtm2adam.workbook.spec import grouped
 from tlf.figures.request import method_of
+from tlf.model.conditions import Condition, combined, condition_sql, stated
 from tlf.model.results import Result
 from tlf.outputs.output import met, parts_of
 from tlf.statistics.catalogue import ANALYSES, CATALOGUE
 from tlf.statistics.method import find
-from tlf.tables.analysis_set import all_of
+from tlf.tables.condition_trees import condition_tree
 
 _JOIN = Comment("JOIN", "Joined by USUBJID: only the records of the selected subjects count.")
 
@@ -61,7 +62,7 @@ class _Output:
         if not blocks:
             shown = [one.variable for one in columns]
             lines = [f"Listing: {', '.join(shown)}", *shared]
-            yield self._analysis(row.id + suffix, "Listing", population, dataset, row.filter, shown, lines, [])
+            yield self._analysis(row.id + suffix, "Listing", population, dataset, stated(row.filter), shown, lines, [])
         headings: dict[int, str] = {}
         by_block = grouped(self.results, lambda result: result.block)
         for number, block in enumerate(blocks, 1):
@@ -77,7 +78,7 @@ class _Output:
                 ": ".join(filter(None, headings.values())) or " ".join(row.titles),
                 population,
                 own,
-                all_of([row.filter * (own == dataset), block.filter]),
+                combined(stated(row.filter) if own == dataset else (), stated(block.filter)),
                 _analysed(block, method, results),
                 [cells_of(block, "method variable by options test"), *shared],
                 list(dict.fromkeys(result.note for result in results if result.statistic == "convention")),
@@ -89,24 +90,28 @@ class _Output:
         label: str,
         population: Population,
         dataset: str,
-        condition: str,
+        condition: Condition,
         expressions: list[str],
         lines: list[str],
         conventions: list[str],
     ) -> Analysis:
         subjects, dataset = (self.catalog.title(name) for name in (self.catalog.dataset(population.dataset), dataset))
-        wanted = {dataset: condition, subjects: all_of([population.filter, condition * (dataset == subjects)])}
+        wanted = {
+            dataset: condition,
+            subjects: combined(stated(population.filter), condition if dataset == subjects else ()),
+        }
         named = grouped(self._variables(expressions, dataset, subjects), lambda pair: pair[0])
         selections, notes = [], []
-        for name, text in wanted.items():
+        for name, terms in wanted.items():
+            text = condition_sql(terms)
             if name not in self.conditions.variables:
                 notes.append(f"{name} is read too, which this file does not describe.")
                 continue
-            checks, whole = self.conditions.partly(name, parse(text)) if text else ((), True)
+            checks, whole = self.conditions.partly(name, condition_tree(terms)) if terms else ((), True)
             notes += [f"A where clause cannot hold the whole condition on {name}, which is: {text}"] * (not whole)
             variables = tuple(dict.fromkeys(variable for _, variable in named.get(name, [])))
             selections.append(Selection(name, where_of(checks) if checks else None, variables))
-        chosen = [f"Records: {name}" + f" where {text}" * bool(text) for name, text in wanted.items()]
+        chosen = [f"Records: {name}" + f" where {condition_sql(terms)}" * bool(terms) for name, terms in wanted.items()]
         return Analysis(
             id,
             _plain(f"{label} ({population.label})"),

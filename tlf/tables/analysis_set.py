@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,28 +17,25 @@ from sdtm2adam.derive.names.needs import has
 from sdtm2adam.derive.names.resolve import Resolver
 from sdtm2adam.expressions.conversions import Type
 from sdtm2adam.expressions.parser import parse
-from sdtm2adam.expressions.tree import Name, Node, quoted
+from sdtm2adam.expressions.tree import Name, Node
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.runtime.problems import Skipped, StudyError, counted, placed
 from sdtm2adam.workbook.option_lists import split_commas
 from sdtm2adam.workbook.sheets.datasets import Variable
-from sdtm2adam.workbook.sheets.outputs import Population
+from sdtm2adam.workbook.sheets.outputs import Output, Population
 from sdtm2adam.workbook.sheets.row import Cell
 from sdtm2adam.workbook.sheets.rules import Visit, VisitWindow
 from sdtm2adam.workbook.spec import folded, grouped
+from tlf.model.conditions import Condition, HasValue, combined, condition_sql, joined_by_and, stated
 from tlf.statistics.sample import Mask, once_each
+from tlf.tables.condition_trees import condition_tree
 
 NAME = r"\b(?:\w+\.)?[A-Z][A-Z0-9_]+\b"  # of a variable, among other words
 
 
 def all_of(conditions: Iterable[str]) -> str:
-    parts = [condition for condition in conditions if condition]
-    return " and ".join(map(_enclosed, parts) if len(parts) > 1 else parts)
-
-
-@lru_cache(1000)
-def _enclosed(condition: str) -> str:
-    return f"({condition})" if re.search(r"\bor\b", condition, re.IGNORECASE) else condition
+    """Joins conditions by AND, as the text for one cell of a workbook."""
+    return joined_by_and(conditions)
 
 
 @dataclass(frozen=True)
@@ -75,9 +72,8 @@ class Factor:
     def among(self, values: Collection[str]) -> Mask:
         return np.array([text in values for text in self.texts], bool)[self.places]
 
-    def condition(self, value: str) -> str:
-        name = self.expression if re.fullmatch(r"[\w.]+", self.expression) else f"({self.expression})"
-        return f"{name} = {quoted(value)}" if value else f"{name} is null"
+    def condition(self, *values: str) -> Condition:
+        return (HasValue(self.expression, values),)
 
 
 @dataclass(frozen=True)
@@ -86,7 +82,7 @@ class Records:
     frame: Frame
     rows: Rows
     subjects: Rows  # each record's place in the population
-    condition: str = ""
+    condition: Condition = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -110,14 +106,27 @@ class Records:
     def meets(self, cell: Cell) -> Mask:
         return self.column(cell, "condition").mask() if cell.text else np.ones(len(self), bool)
 
-    def only(self, keep: Mask | Rows, condition: str = "") -> "Records":
-        condition = all_of([self.condition, condition])
+    def satisfies(self, condition: Condition, place: str) -> Mask:
+        """Evaluates a condition for each record. A fault in it is reported at `place`."""
+        if not condition:
+            return np.ones(len(self), bool)
+        with placed(place):
+            tree = condition_tree(condition)
+        expression = self.engine.expression(self.frame.name, Cell(condition_sql(condition), place), tree)
+        return self.engine.column(self.frame, expression, "condition", self.rows).mask()
+
+    def satisfying(self, condition: Condition, place: str) -> "Records":
+        """Keeps the records for which a condition holds."""
+        return self.only(self.satisfies(condition, place), condition)
+
+    def only(self, keep: Mask | Rows, condition: Condition = ()) -> "Records":
+        condition = combined(self.condition, condition)
         if keep.dtype == bool and keep.all():
             return replace(self, condition=condition)
         return replace(self, rows=self.rows[keep], subjects=self.subjects[keep], condition=condition)
 
     def where(self, cell: Cell) -> "Records":
-        return self.only(self.meets(cell), cell.text)
+        return self.only(self.meets(cell), stated(cell.text))
 
     def numbers(self, cell: Cell) -> NDArray[np.float64]:
         return np.asarray(self.values(cell, "number").to_numpy(zero_copy_only=False), float)
@@ -244,7 +253,13 @@ def records_of(population: Records, dataset: Cell) -> Records:
             f"subject is not in {population.frame.title}. Add the subject there, or filter the records out.",
         )
     places = index_in(subjects, everyone.take(population.rows).array())
-    return replace(population, frame=frame, rows=frame.all_rows, subjects=places, condition="").only(places >= 0)
+    return replace(population, frame=frame, rows=frame.all_rows, subjects=places, condition=()).only(places >= 0)
+
+
+def output_records(population: Records, output: Output, repeat: Condition = ()) -> Records:
+    """Chooses an output's records: the population's in its Dataset that meet its Filter and the page's `repeat`."""
+    records = records_of(population, output.cell("dataset")).where(output.cell("filter"))
+    return records.satisfying(repeat, output.at("filter"))
 
 
 def split_list(cell: Cell) -> list[Cell]:

@@ -14,16 +14,19 @@ from sdtm2adam.runtime.problems import StudyError, placed
 from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.outputs import Block
 from sdtm2adam.workbook.sheets.row import Cell
+from tlf.model.conditions import Condition, combined, stated
 from tlf.model.number_formats import Picture
 from tlf.model.options import M, Options, validated
-from tlf.model.results import Result
+from tlf.model.results import BLANK_GROUP, Result
 from tlf.statistics.estimates import ALL, Estimate, For, estimates
+from tlf.statistics.method import Method
+from tlf.statistics.run import Analysis
 from tlf.statistics.sample import Mask, once_each
-from tlf.tables.analysis_set import NAME, Level, Records, all_of, split_list
+from tlf.tables.analysis_set import NAME, Level, Records, split_list
 from tlf.tables.columns import Arm, Columns, Comparison
 from tlf.tables.groups import Split, splits
 from tlf.tables.numbers import COMPUTED, Numbers
-from tlf.tables.sub_columns import WHOLE, View
+from tlf.tables.sub_columns import WHOLE, PartValue, View
 
 Path = tuple[str, ...]
 
@@ -76,9 +79,9 @@ class Group:
 
     path: Path
     rows: Rows  # places among the block's records
-    condition: str
+    condition: Condition
     members: Mask  # fewer than the population, if a By variable describes subjects
-    subjects: str
+    subjects: Condition
     indent: int
 
 
@@ -89,7 +92,7 @@ class Lens:
     arms: tuple[Arm, ...]
     view: View
     keep: Mask
-    condition: str
+    condition: Condition
     level: Level | None = None  # the category of the counted variable that it shows
 
 
@@ -114,6 +117,7 @@ class Work:
     remarks: list[tuple[str, str]] = field(default_factory=list)  # a place, and a note on what no cell shows
     lines: list[Line] = field(default_factory=list)
     has_data: bool = False
+    analysis: tuple[Method, Options] | None = None  # the statistical method that it runs, unless it counts
     one_time: str = ""  # the `at` whose results share the row of those for no time
 
     @property
@@ -132,38 +136,41 @@ class Work:
         found: Iterable[Estimate],
         group: Group,
         column: Arm | Comparison,
-        records: str,
+        records: Condition,
         *,
         below: Path = (),
         view: View = WHOLE,
         method: str = "",
-        subjects: str = "",
+        subjects: Condition = (),
+        denominator: Condition | None = None,
     ) -> list[Result]:
         """An estimate's `arm` is no part of its key if the column stands for it."""
         path, added = (*group.path, *below), []
         name = column.name
         head = (
             self.blank.output,
-            self.blank.page,
+            self.blank.page_path,
             self.blank.block,
             method or self.block.method.lower(),
             self.records.frame.title,
             view.variable.text if view.variable else self.block.variable,
-            " / ".join(path),
-            " / ".join(filter(None, (name, view.name))),
+            path,
+            column.path,
+            view.path,
         )
-        subjects = all_of([subjects or column.condition, group.subjects])
+        subjects = combined(subjects or column.condition, group.subjects)
         for estimate in found:
             of, statistic = estimate.of, estimate.statistic
             own = (of.subgroup, of.arm, of.versus, of.at, of.term, statistic, estimate.value, estimate.note)
-            added.append(Result(*head, *own, subjects, records))
+            added.append(Result(*head, *own, subjects, records, denominator, estimate.seed))
             of = replace(of, arm="") if of.arm and of.arm == name else of
             of = replace(of, at="") if of.at and of.at == self.one_time else of
             self.results[path][column, view, of, statistic] = added[-1]
         return added
 
-    def state(self, convention: str, group: Group, column: Arm | Comparison, method: str) -> None:
+    def state(self, analysis: Analysis, group: Group, column: Arm | Comparison, method: str) -> None:
         """Keeps the words for the convention used: once among the results, and for {methods} in a footnote."""
+        convention = analysis.convention
         if convention in self.stated:
             return
         self.stated.add(convention)
@@ -171,19 +178,26 @@ class Work:
         if convention and convention not in self.conventions:
             self.variable_lists += map(self.records.worded, lists)
             self.conventions.append(convention)
-            self.add([Estimate("convention", None, note=convention)], group, column, "", method=method)
+            self.add([replace(analysis.convention_row, note=convention)], group, column, (), method=method)
 
     def lenses(self, records: Records, counted: str = "") -> list[Lens]:
         """Parts that stand for the values of the variable that is `counted` share their records."""
-        masks: dict[Cell, Mask] = {}
+        masks: dict[Cell | PartValue, Mask] = {}
         lenses = []
         for own, arms in self.columns.by_records.items():
             for view in self.columns.views:
-                level = view.level[1] if view.level and view.level[0] == counted.upper() else None
-                cells = [cell for cell in (own, view.records, view.level and not level and view.level[2]) if cell]
+                cells = [cell for cell in (own, view.records) if cell]
                 masks |= {cell: records.meets(cell) for cell in cells if cell not in masks}
                 keep = np.all([np.ones(len(records), bool), *(masks[cell] for cell in cells)], axis=0)
-                lenses.append(Lens(tuple(arms), view, keep, all_of(cell.text for cell in cells), level))
+                conditions, level = [stated(cell.text) for cell in cells], None
+                if view.value and view.value.variable.text == counted.upper():
+                    level = view.value.level
+                elif view.value:
+                    if view.value not in masks:
+                        masks[view.value] = records.satisfies(view.value.condition, view.value.variable.place)
+                    keep &= masks[view.value]
+                    conditions.append(view.value.condition)
+                lenses.append(Lens(tuple(arms), view, keep, combined(*conditions), level))
         return lenses
 
     def groups(self, records: Records, options: ByOptions, heading: bool = True) -> Iterator[Group]:
@@ -202,7 +216,7 @@ class Work:
         for split in splits(cells, self.population, records):
             if self._hides(split, records, options):
                 continue
-            path = tuple(level.value or "(blank)" for level in split.levels)
+            path = tuple(level.value or BLANK_GROUP for level in split.levels)
             indent, keys = top, []
             for depth, (cell, level, size) in enumerate(zip(cells, split.levels, split.sizes, strict=True)):
                 # Where arms go down the page, no column's heading says how many they are.
@@ -217,7 +231,7 @@ class Work:
                 indent += 1
             group = Group(path, split.rows, split.records, split.members, split.subjects, indent)
             if split.subjects and not self.columns.shows_sizes:
-                self.add(estimates(N=split.members.sum()), group, self.columns.arms[0], "", method="count")
+                self.add(estimates(N=split.members.sum()), group, self.columns.arms[0], (), method="count")
             self.lines += pending
             start = len(self.lines)
             yield group

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlf.model.number_formats import Printing
-from tlf.model.results import Result
-from tlf.model.table import Cell, Row, header_rows
+from tlf.model.number_formats import Printing, is_percentage
+from tlf.model.results import LabelPath, Result
+from tlf.model.table import Cell, CellScale, Row, header_rows
+from tlf.statistics.method import Scale
 from tlf.tables.analysis_set import Records
 from tlf.tables.block import Line, Shown, Work
-from tlf.tables.columns import P_PICTURE, Arm, Columns, Comparison, any_of
+from tlf.tables.columns import P_PICTURE, Arm, Columns, Comparison, any_of, column_path
 from tlf.tables.numbers import Numbers
 from tlf.tables.sub_columns import View
 
@@ -24,9 +25,9 @@ def header_of(
     results: list[Result] = []
     counted = replace(blank, block=0, method="count", dataset=population.frame.title, statistic="N")
 
-    def size(name: str, arms: list[Arm]) -> str:
+    def size(path: LabelPath, arms: list[Arm]) -> str:
         n = int(np.any([arm.members for arm in arms], axis=0).sum())
-        result = replace(counted, column=name, value=n, subjects=any_of(arms))
+        result = replace(counted, column_path=path, value=n, subjects=any_of(arms))
         if result not in results:
             results.append(result)
         return numbers.size(n)
@@ -39,10 +40,10 @@ def header_of(
         span, label = column.row.span, column.label
         under = [other for other in columns.arms if other.row.span == span]
         if under and _COUNT_PLACEHOLDER.search(span):
-            span = _COUNT_PLACEHOLDER.sub(size(" ".join(span.split()), under), span)
+            span = _COUNT_PLACEHOLDER.sub(size(column_path(span, ""), under), span)
         if isinstance(column, Arm) and label:
             label = label if _COUNT_PLACEHOLDER.search(label) else f"{label}\n(N=xx)"
-            label = _COUNT_PLACEHOLDER.sub(size(column.name, [column]), label)
+            label = _COUNT_PLACEHOLDER.sub(size(column.path, [column]), label)
         stack: list[tuple[object, str]] = [*([(None, span)] if span else []), (column, label)] if label else []
         parts = columns.parts if isinstance(column, Arm) else []
         stacks += [[*stack, *[(None, part.row.span)] * spanned, (None, part.label)] for part in parts] or [stack]
@@ -100,7 +101,16 @@ def _cell(line: Line, shown: Shown | None, column: Arm, view: View, work: Work) 
     results = tuple(filter(None, found))
     if len(results) < len(found):
         return Cell()
-    return _printed(Printing(shown.statistics, shown.picture, line.zero, line.extremes), shown.written, results, work)
+    printing = Printing(shown.statistics, shown.picture, line.zero, line.extremes)
+    return _printed(printing, shown.written, results, work, _scale(printing, results[0], work))
+
+
+def _scale(printing: Printing, first: Result, work: Work) -> CellScale | None:
+    if not work.analysis:
+        return None
+    method, options = work.analysis
+    is_ratio = method.scale_of(first.statistic, options) is Scale.RATIO
+    return CellScale(is_ratio, is_percentage(printing.statistics[0]), method.effect_name(options))
 
 
 def _comparison_cell(column: Comparison, results: tuple[Result, ...], work: Work) -> Cell:
@@ -109,5 +119,7 @@ def _comparison_cell(column: Comparison, results: tuple[Result, ...], work: Work
     return _printed(printing, column.row.picture or P_PICTURE, results, work)
 
 
-def _printed(printing: Printing, picture: str, results: tuple[Result, ...], work: Work) -> Cell:
-    return Cell(work.numbers.text(printing, picture, results), results=results, printing=printing)
+def _printed(
+    printing: Printing, picture: str, results: tuple[Result, ...], work: Work, scale: CellScale | None = None
+) -> Cell:
+    return Cell(work.numbers.text(printing, picture, results), results=results, printing=printing, scale=scale)

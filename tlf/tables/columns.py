@@ -13,10 +13,12 @@ from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.outputs import ColumnRow
 from sdtm2adam.workbook.sheets.row import Cell
 from sdtm2adam.workbook.spec import grouped
+from tlf.model.conditions import Condition, combined, either, stated
 from tlf.model.number_formats import Picture
 from tlf.model.options import Options, validated
+from tlf.model.results import LabelPath, path_text
 from tlf.statistics.sample import Mask
-from tlf.tables.analysis_set import Records, all_of
+from tlf.tables.analysis_set import Records
 from tlf.tables.sub_columns import WHOLE, Part, View, parts_of
 
 P_PICTURE = "x.xxxx"
@@ -29,12 +31,16 @@ class Arm:
     row: ColumnRow
     label: str
     members: Mask  # for each subject of the population
-    condition: str
+    condition: Condition
     values: tuple[str, ...] = ()
 
     @cached_property
+    def path(self) -> LabelPath:
+        return column_path(self.row.span, self.label) if self.label else ()
+
+    @cached_property
     def name(self) -> str:
-        return self.label and _name(self.row.span, self.label)
+        return path_text(self.path)
 
 
 class PValueOptions(Options):
@@ -52,17 +58,26 @@ class Comparison:
     picture: Picture
     options: PValueOptions
 
-    @property
-    def name(self) -> str:
-        return _name(self.row.span, self.label)
+    @cached_property
+    def path(self) -> LabelPath:
+        return column_path(self.row.span, self.label)
 
-    @property
-    def condition(self) -> str:
+    @cached_property
+    def name(self) -> str:
+        return path_text(self.path)
+
+    @cached_property
+    def condition(self) -> Condition:
         return any_of(self.arms)
 
 
+def column_path(span: str, label: str) -> LabelPath:
+    """Makes a column's path, as its results hold it: any span, then the label, each on one line."""
+    return tuple(" ".join(text.split()) for text in (span, label) if text)
+
+
 def _name(span: str, label: str) -> str:
-    return " / ".join(" ".join(text.split()) for text in (span, label) if text)
+    return path_text(column_path(span, label))
 
 
 @dataclass(frozen=True)
@@ -119,7 +134,7 @@ def columns_of(rows: list[ColumnRow], population: Records, records: Callable[[],
         columns.append(Arm(parts[0].row, "", np.ones(len(population), bool), population.condition))
     for index, row in enumerate(rows):
         columns += [_comparison(row, arms)] if row.kind == "p-value" else made[index]
-    for named in (columns, [part for part in parts if part.view.name]):
+    for named in (columns, [part for part in parts if part.view.path]):
         names = [_name(column.row.span, column.label) for column in named]
         if twice := next((index for index, name in enumerate(names) if name in names[:index]), None):
             raise StudyError.at(named[twice].row.at("label"), f"two columns are called {names[twice]}. Rename one.")
@@ -127,7 +142,7 @@ def columns_of(rows: list[ColumnRow], population: Records, records: Callable[[],
 
 
 def _arms(row: ColumnRow, population: Records) -> list[Arm]:
-    members, condition = population.meets(row.cell("filter")), all_of([population.condition, row.filter])
+    members, condition = population.meets(row.cell("filter")), combined(population.condition, stated(row.filter))
     if row.kind == "total" or (row.kind == "arm" and row.filter and not row.values):
         if row.values:
             raise Invalid("a total takes no Values. To pool some arms, make the Kind arm.")
@@ -139,7 +154,7 @@ def _arms(row: ColumnRow, population: Records) -> list[Arm]:
     factor = population.factor(row.cell("variable"))
     labels = {level.value: level.label for level in factor.levels}
     # An arm may have no subject in this population and still be real.
-    everyone = replace(population, rows=population.frame.all_rows, subjects=population.frame.all_rows, condition="")
+    everyone = replace(population, rows=population.frame.all_rows, subjects=population.frame.all_rows, condition=())
     known = labels | {level.value: level.label for level in everyone.factor(row.cell("variable")).levels}
     for value in row.values:
         if value not in known:
@@ -151,7 +166,7 @@ def _arms(row: ColumnRow, population: Records) -> list[Arm]:
             row,
             (row.kind == "arm" and row.label) or " + ".join(known[value] for value in values),
             members & factor.among(values),
-            all_of([condition, " or ".join(map(factor.condition, values))]),
+            combined(condition, factor.condition(*values)),
             values,
         )
         for values in groups
@@ -179,8 +194,8 @@ def compared(names: Sequence[str], arms: list[Arm]) -> list[Arm]:
     return chosen
 
 
-def any_of(arms: Sequence[Arm]) -> str:
-    return arms[0].condition if len(arms) == 1 else " or ".join(f"({arm.condition or 'true'})" for arm in arms)
+def any_of(arms: Sequence[Arm]) -> Condition:
+    return either([arm.condition for arm in arms])
 
 
 def _comparison(row: ColumnRow, arms: list[Arm]) -> Comparison:

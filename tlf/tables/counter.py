@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 
 from sdtm2adam.derive.columns.frame import Rows
-from sdtm2adam.expressions.tree import quoted
 from sdtm2adam.runtime.problems import Invalid, StudyError, counted, placed, suggest
 from sdtm2adam.workbook.sheets.row import Cell
+from tlf.model.conditions import NOTHING, Condition, Grading, IsUngraded, IsWorst, combined, stated
 from tlf.statistics.estimates import ALL, estimates
 from tlf.statistics.sample import Column, Floats, by_code, once_each
-from tlf.tables.analysis_set import MISSING, Factor, Level, Records, all_of
+from tlf.tables.analysis_set import MISSING, Factor, Level, Records
 from tlf.tables.block import ByOptions, Group, Lens, Line, Path, Shown, Work
 from tlf.tables.columns import Arm
 from tlf.tables.groups import describes_subjects
@@ -23,7 +23,7 @@ from tlf.tables.sub_columns import WHOLE
 STATISTICS = ("n", "denominator", "pct", "events")
 RATES = ("years", "rate", "event_rate")
 # For each lens: the records that a row counts, as places in Counter.records, and their condition.
-Cells = dict[Lens, tuple[Rows, str]]
+Cells = dict[Lens, tuple[Rows, Condition]]
 
 
 class CountingOptions(ByOptions):
@@ -66,13 +66,13 @@ class Counter:
     style: Line
     tests: Callable[..., list[Test]]
     exposure: Exposure | None
-    among_condition: str = ""
+    among_condition: Condition = ()
 
     def subjects(self, chosen: Rows) -> Rows:
         return once_each(self.records.subjects[chosen])
 
-    def condition(self, *conditions: str) -> str:
-        return all_of([self.records.condition, self.group.condition, *conditions])
+    def condition(self, *conditions: Condition) -> Condition:
+        return combined(self.records.condition, self.group.condition, *conditions)
 
     def base(self, lens: Lens) -> Rows:
         if self.among is None:
@@ -85,12 +85,12 @@ class Counter:
         bases = {lens: self.base(lens) for lens in self.lenses}
         return {(lens, arm): base[arm.members[base]] for lens, base in bases.items() for arm in lens.arms}
 
-    def base_condition(self, lens: Lens) -> str:
-        """Blank if the denominator is all of the column's subjects, with a record or without."""
-        return "" if self.among is None else all_of([self.among_condition, self.group.condition, lens.condition])
+    def base_condition(self, lens: Lens) -> Condition | None:
+        """None if the denominator is all of the column's subjects, with a record or without."""
+        return None if self.among is None else combined(self.among_condition, self.group.condition, lens.condition)
 
-    def cells(self, chosen: Rows, condition: str) -> Cells:
-        return {lens: (chosen[lens.keep[chosen]], all_of([lens.condition, condition])) for lens in self.lenses}
+    def cells(self, chosen: Rows, condition: Condition) -> Cells:
+        return {lens: (chosen[lens.keep[chosen]], combined(lens.condition, condition)) for lens in self.lenses}
 
     def line(self, label: str | Level, depth: int, path: Path, cells: Cells, test: bool = False) -> None:
         work, group = self.work, self.group
@@ -116,22 +116,23 @@ class Counter:
                 if self.exposure:
                     values |= self.exposure.rates(everyone, chosen[own], subjects[own])
                 found = estimates(ALL, "no subjects", **{name: v for name, v in values.items() if name in wanted})
-                for some, which in ((found[:1], records), (found[1:2], of_base), (found[2:], records)):
-                    work.add(some, group, arm, which, below=path, view=lens.view)
+                for some, which in ((found[:1], records), (found[1:2], of_base or ()), (found[2:], records)):
+                    work.add(some, group, arm, which, below=path, view=lens.view, denominator=of_base)
         if test and self.tests(binary=True):
             self._test(path, *cells[self.lenses[0]])
         full = (*group.path, *path)
         indent, tested = group.indent + depth, full if test else None
         work.lines.append(replace(self.style, label=label, value=value, indent=indent, path=full, test=tested))
 
-    def _test(self, path: Path, chosen: Rows, condition: str) -> None:
+    def _test(self, path: Path, chosen: Rows, condition: Condition) -> None:
         subjects, response = self.subjects(chosen), np.full(len(self.work.population), -1)
         response[self.base(self.lenses[0])], response[subjects] = 1, 0
         for one in self.tests(binary=True):
             # With no subject on either side, there is nothing to compare.
             if any(arm.members[subjects].any() for arm in one.column.arms):
                 column = Column(response, (EVENT, "N"), ordered=True)
-                one.of_subjects(column, self.group, path, self.records.rows[self.group.rows], self.condition(condition))
+                rows, of_base = self.records.rows[self.group.rows], self.base_condition(self.lenses[0])
+                one.of_subjects(column, self.group, path, rows, self.condition(condition), of_base)
 
     def bare(self) -> "Counter":
         """For a line that shows a count without a percentage."""
@@ -146,23 +147,21 @@ class Counter:
             raise Invalid(
                 f'worst cannot rank "{strange[0].value}", which is not in the codelist of {factor.expression}.'
             )
-        name = factor.expression + (f", {quoted(codelist)}" if codelist else "")
-        order = f"term_order({name})" if factor.listed and worst else f"({factor.expression})"
         found: dict[Level, Cells] = {level: {} for level in (*factor.levels, MISSING)}
         for lens, (chosen, condition) in cells.items():
             rank, subjects = factor.codes[chosen], self.records.subjects[chosen]
             highest = np.full(len(self.work.population), -1)
             np.maximum.at(highest, subjects, rank)
-            top = f"max({order}) filter (where {self.condition(condition) or 'true'}) over (partition by USUBJID)"
+            grading = Grading(factor.expression, self.condition(condition), bool(factor.listed and worst), codelist)
             counts = rank == highest[subjects] if worst else slice(None)
             by_level = by_code(chosen[counts], rank[counts])
             for place, level in enumerate(factor.levels):
                 found[level][lens] = (
                     by_level.get(place, chosen[:0]),
-                    all_of([condition, factor.condition(level.value), f"{order} = {top}" * worst]),
+                    combined(condition, factor.condition(level.value), (IsWorst(grading),) if worst else ()),
                 )
-            unknown = f"{top} is null" if len(once_each(subjects)) < len(subjects) else factor.condition("")
-            found[MISSING][lens] = chosen[highest[subjects] < 0], all_of([condition, unknown])
+            unknown = (IsUngraded(grading),) if len(once_each(subjects)) < len(subjects) else factor.condition("")
+            found[MISSING][lens] = chosen[highest[subjects] < 0], combined(condition, unknown)
         return found
 
     @property
@@ -173,11 +172,11 @@ class Counter:
     def side_by_side(self, cells: Cells, shares: dict[Level, Cells]) -> Cells:
         levels = {level.value: own for level, own in shares.items()}
 
-        def of(lens: Lens, level: Level) -> tuple[Rows, str]:
+        def of(lens: Lens, level: Level) -> tuple[Rows, Condition]:
             return (
                 levels[level.value][lens]
                 if level.value in levels
-                else (self.group.rows[:0], all_of([lens.condition, "false"]))
+                else (self.group.rows[:0], combined(lens.condition, NOTHING))
             )
 
         return {lens: of(lens, lens.level) if lens.level else whole for lens, whole in cells.items()}
@@ -216,12 +215,12 @@ def counters_of(
     if options.among and not meets.any() and work.records.meets(block.cell("filter")).any():
         message = "the Filter chooses among the records of among=, and none meets both. Widen among."
         records.engine.problems.warn(block.at("options"), message)
-    described = replace(records, condition=all_of([records.condition, block.filter if options.among else ""]))
-    lenses = [Lens((), WHOLE, np.ones(len(records), bool), ""), *work.lenses(records, variable)]
+    described = replace(records, condition=combined(records.condition, stated(block.filter) if options.among else ()))
+    lenses = [Lens((), WHOLE, np.ones(len(records), bool), ()), *work.lenses(records, variable)]
     exposure = _exposure(work, options, records)
     of_n = not options.among and getattr(options, "denominator", "") != "observed"
-    dividing = (lens.view.level for lens in lenses if lens.view.level and not lens.level and of_n)
-    for cell in dict.fromkeys(Cell(name, condition.place) for name, _, condition in dividing):
+    dividing = (lens.view.value.variable for lens in lenses if lens.view.value and not lens.level and of_n)
+    for cell in dict.fromkeys(dividing):
         if describes_subjects(cell, work.population, records):
             message = f"{cell.text} describes subjects, but parts share their arm's N. Put it in By or Repeat instead."
             raise StudyError.at(cell.place, message)

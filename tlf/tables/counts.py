@@ -7,8 +7,9 @@ import numpy as np
 
 from sdtm2adam.derive.columns.frame import Rows
 from sdtm2adam.runtime.problems import Invalid, StudyError, placed, suggest
+from tlf.model.conditions import NotMissing, combined
 from tlf.model.options import Levels
-from tlf.tables.analysis_set import MISSING, Factor, Level, all_of
+from tlf.tables.analysis_set import MISSING, Factor, Level
 from tlf.tables.block import Work
 from tlf.tables.counter import Cells, Counter, CountingOptions, counted_records, counters_of, is_empty
 from tlf.tables.sample import column_of
@@ -36,7 +37,7 @@ def count(work: Work) -> None:
         if factor:
             _categories(counter, chosen, factor, options)
         else:
-            counter.line("", 0, (block.label,), counter.cells(chosen, ""), test=True)
+            counter.line("", 0, (block.label,), counter.cells(chosen, ()), test=True)
         work.has_data |= not factor or bool(factor.listed or len(chosen))
 
 
@@ -52,11 +53,11 @@ def _categories(counter: Counter, chosen: Rows, factor: Factor, options: CountOp
                 raise Invalid(f"test_levels: {factor.expression} is never {value}.{suggest(value, known)}")
         if counter.across and (unused := options.model_fields_set & {"order", "n", "missing", "empty", "test_levels"}):
             raise Invalid(f"{min(unused)} is about rows, and the categories are parts of the columns. Remove it.")
-        shares = counter.shares(counter.cells(chosen, ""), factor, options.worst, options.codelist)
+        shares = counter.shares(counter.cells(chosen, ()), factor, options.worst, options.codelist)
     observed = chosen[factor.codes[chosen] >= 0]
-    with_value = counter.cells(observed, f"({factor.expression}) is not null")
+    with_value = counter.cells(observed, (NotMissing(factor.expression),))
     if options.denominator == "observed":
-        has_value = all_of([counter.records.condition, f"({factor.expression}) is not null"])
+        has_value = combined(counter.records.condition, (NotMissing(factor.expression),))
         counter = replace(counter, among=observed, among_condition=has_value)
     if counter.across:
         counter.line("", 0, (), counter.side_by_side(with_value, shares))

@@ -12,12 +12,13 @@ from sdtm2adam.derive.names.needs import has
 from sdtm2adam.runtime.problems import Invalid, StudyError, counted, placed
 from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.row import Cell
+from tlf.model.conditions import Condition, combined
 from tlf.model.options import Levels, Options, validated
 from tlf.statistics.estimates import Estimate
 from tlf.statistics.method import AnalysisOptions, Method, find
 from tlf.statistics.run import Analysis, run
 from tlf.statistics.sample import Column, Sample, once_each
-from tlf.tables.analysis_set import Records, all_of
+from tlf.tables.analysis_set import Records
 from tlf.tables.block import ByOptions, Group, Work
 from tlf.tables.columns import Arm, any_of, compared
 from tlf.tables.labels import Labels, label_of, labels_of
@@ -74,6 +75,7 @@ def estimates_block(work: Work) -> None:
             raise Invalid(f"{method.name} compares arms. Give the output columns of Kind arms, or name an arm= here.")
         given = among_columns(given, method, arms, True) if across else given
         options = validated(method.options, given, method.name)
+    work.analysis = method, options
     if not isinstance(options, AnalysisOptions):
         _design(work, method, options)
         return
@@ -99,7 +101,7 @@ def estimates_block(work: Work) -> None:
 
     for group in work.groups(records, display):
         present = tuple(once_each(parameters[group.rows]).tolist())
-        condition, decimals = all_of([records.condition, group.condition]), {}
+        condition, decimals = combined(records.condition, group.condition), {}
         _warn_of_absent(work, group, records.only(group.rows), options)
         for lens in lenses:
             view, rows = lens.view, group.rows[lens.keep[group.rows]]
@@ -110,7 +112,7 @@ def estimates_block(work: Work) -> None:
             if view.variable and scale and (scale.codes[group.rows] < 0).all():
                 continue
             require_one_each(records.only(rows), options, block.at("filter"), "Narrow the Filter or add a By variable")
-            run_on = _Run(work, method, settings[view], group, view, all_of([condition, lens.condition]))
+            run_on = _Run(work, method, settings[view], group, view, combined(condition, lens.condition))
             with placed(place):
                 if across:
                     run_on.across(samples[view].take(rows), records.subjects[rows], arms)
@@ -132,12 +134,12 @@ class _Run:
     options: Options
     group: Group
     view: View
-    condition: str
+    condition: Condition
 
-    def add(self, found: Sequence[Estimate], column: Arm, convention: str, subjects: str = "") -> None:
+    def add(self, found: Sequence[Estimate], column: Arm, analysis: Analysis, subjects: Condition = ()) -> None:
         name = self.method.name
         self.work.add(found, self.group, column, self.condition, view=self.view, method=name, subjects=subjects)
-        self.work.state(convention, self.group, column, name)
+        self.work.state(analysis, self.group, column, name)
 
     def analysis(self, sample: Sample) -> Analysis:
         return self.work.numbers.analysis(self.method, self.options, sample, self.work.records)
@@ -145,7 +147,7 @@ class _Run:
     def each(self, sample: Sample, subjects: Rows, arms: Sequence[Arm]) -> None:
         for arm in arms:
             analysis = self.analysis(sample.take(arm.members[subjects]))
-            self.add(analysis.estimates, arm, analysis.convention)
+            self.add(analysis.estimates, arm, analysis)
 
     def across(self, sample: Sample, subjects: Rows, arms: list[Arm]) -> None:
         """A comparison stands under the arm that is compared, and what is about all arms under the last."""
@@ -153,9 +155,9 @@ class _Run:
         analysis = self.analysis(sample.with_column(ARM, column).take(column.codes >= 0))
         by_arm = {estimate.statistic for estimate in analysis.estimates if estimate.of.arm and not estimate.of.versus}
         for arm in arms:
-            self.add([e for e in analysis.estimates if e.of.arm == arm.name], arm, analysis.convention)
+            self.add([e for e in analysis.estimates if e.of.arm == arm.name], arm, analysis)
         overall = [e for e in analysis.estimates if not e.of.arm and e.statistic not in by_arm]
-        self.add(overall, arms[-1], "", any_of(arms))
+        self.add(overall, arms[-1], analysis, any_of(arms))
 
 
 def _design(work: Work, method: Method, options: Options) -> None:
@@ -164,9 +166,7 @@ def _design(work: Work, method: Method, options: Options) -> None:
         analysis = run(method, options)
     for group in work.groups(work.records, ByOptions()) if work.columns.arms else ():
         for view in work.columns.views:
-            _Run(work, method, options, group, view, "").add(
-                analysis.estimates, work.columns.arms[0], analysis.convention
-            )
+            _Run(work, method, options, group, view, ()).add(analysis.estimates, work.columns.arms[0], analysis)
         work.lines += arranged(work, rows_of(work, method, options, dict.fromkeys(work.columns.views, 2)), group, {})
         work.has_data = True
 

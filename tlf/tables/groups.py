@@ -10,8 +10,9 @@ from sdtm2adam.expressions.parser import parse
 from sdtm2adam.expressions.tree import Name, walk
 from sdtm2adam.runtime.problems import StudyError, counted, placed
 from sdtm2adam.workbook.sheets.row import Cell
+from tlf.model.conditions import Condition, combined
 from tlf.statistics.sample import Mask, by_code, once_each
-from tlf.tables.analysis_set import MISSING, Factor, Level, Records, all_of
+from tlf.tables.analysis_set import MISSING, Factor, Level, Records
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,9 @@ class Split:
 
     levels: tuple[Level, ...]
     rows: Rows  # places among the records
-    records: str  # the condition on them
+    records: Condition  # the condition on them
     members: Mask  # the population's subjects, narrowed by the variables that describe a subject
-    subjects: str  # the condition on them
+    subjects: Condition  # the condition on them
     sizes: tuple[int | None, ...]  # for each such variable, how many subjects it and those before it leave
 
 
@@ -61,13 +62,13 @@ def splits(cells: list[Cell], population: Records, records: Records) -> Iterator
             yield Split(
                 (*split.levels, level),
                 parts.get(code, split.rows[:0]),
-                all_of([split.records, condition * (not own)]),
+                split.records if own else combined(split.records, condition),
                 members,
-                all_of([split.subjects, condition * own]),
+                combined(split.subjects, condition) if own else split.subjects,
                 (*split.sizes, int(members.sum()) if own else None),
             )
 
-    found = [Split((), np.arange(len(records)), "", np.ones(len(population), bool), "", ())]
+    found = [Split((), np.arange(len(records)), (), np.ones(len(population), bool), (), ())]
     for factor, own in zip(factors, of_subjects, strict=True):
         found = [part for split in found for part in divided(split, factor, own)]
     yield from found

@@ -15,12 +15,13 @@ from sdtm2adam.formats.write import as_text
 from sdtm2adam.runtime.problems import Invalid, Problems, Skipped, placed
 from sdtm2adam.workbook.sheets.outputs import ColumnRow, Output
 from tlf.model import number_formats
+from tlf.model.conditions import Condition
 from tlf.model.table import Cell, Column, Row, Table, header_rows
-from tlf.tables.analysis_set import Records, records_of
+from tlf.tables.analysis_set import Records, output_records
 
 
-def listing(output: Output, column_rows: list[ColumnRow], population: Records) -> Table:
-    records = records_of(population, output.cell("dataset")).where(output.cell("filter"))
+def listing(output: Output, column_rows: list[ColumnRow], population: Records, of_page: Condition = ()) -> Table:
+    records = output_records(population, output, of_page)
     problems, values, cells = Problems(), [], []
     for row in column_rows:
         with problems.collecting(row.at("kind")):

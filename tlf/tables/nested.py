@@ -11,9 +11,10 @@ from sdtm2adam.derive.columns.frame import Rows
 from sdtm2adam.expressions.sql import COMPARED_DECIMALS
 from sdtm2adam.runtime.problems import StudyError, placed
 from sdtm2adam.workbook.sheets.row import Cell
+from tlf.model.conditions import Condition, combined
 from tlf.model.options import Listed
 from tlf.statistics.sample import Mask, by_code
-from tlf.tables.analysis_set import MISSING, Factor, Level, all_of, split_list
+from tlf.tables.analysis_set import MISSING, Factor, Level, split_list
 from tlf.tables.block import Path, Work
 from tlf.tables.columns import Arm, arm_named
 from tlf.tables.counter import Counter, CountingOptions, counted_records, counters_of, is_empty
@@ -50,8 +51,8 @@ def nested_count(work: Work) -> None:
             chosen = rows[shown[rows]]
             nest = _Nest(counter, options, terms, grade, within, ordering)
             if block.label:
-                nest.add(block.label, (block.label,), chosen, "")
-            nest.descend((), chosen, "")
+                nest.add(block.label, (block.label,), chosen, ())
+            nest.descend((), chosen, ())
             work.has_data |= bool(len(chosen)) and (bool(block.label) or nest.frequent(0, chosen))
 
 
@@ -64,7 +65,7 @@ class _Nest:
     within: dict[Arm, Mask]  # each column's records
     ordering: Mask  # the records whose subjects order the terms
 
-    def add(self, label: str | Level, path: Path, chosen: Rows, condition: str) -> None:
+    def add(self, label: str | Level, path: Path, chosen: Rows, condition: Condition) -> None:
         counter, lines = self.counter, self.counter.work.lines
         cells = counter.cells(chosen, condition)
         shares = counter.shares(cells, self.grade, bool(self.options.worst)) if self.grade else {}
@@ -100,7 +101,7 @@ class _Nest:
         parts = by_code(chosen, term.codes[chosen])
         return {term.levels[code] if code >= 0 else uncoded: rows for code, rows in parts.items()}
 
-    def descend(self, path: Path, chosen: Rows, condition: str) -> None:
+    def descend(self, path: Path, chosen: Rows, condition: Condition) -> None:
         depth, orders = len(path), self.options.order or ("alphabetical",)
         by_frequency, parts = orders[min(depth, len(orders) - 1)] == "frequency", self._by_term(depth, chosen)
 
@@ -111,7 +112,7 @@ class _Nest:
 
         for level in sorted((level for level in parts if self.frequent(depth + 1, parts[level])), key=place):
             own, deeper = (
-                all_of([condition, self.terms[depth].condition(level.value)]),
+                combined(condition, self.terms[depth].condition(level.value)),
                 (*path, level.value or level.label),
             )
             self.add(level, deeper, parts[level], own)

@@ -11,6 +11,7 @@ from sdtm2adam.runtime.problems import Invalid, StudyError, counted, placed, sug
 from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.row import Cell
 from sdtm2adam.workbook.spec import grouped
+from tlf.model.conditions import Condition
 from tlf.model.options import validated
 from tlf.statistics.estimates import Estimate
 from tlf.statistics.method import AnalysisOptions, Method, find
@@ -60,7 +61,15 @@ class Test:
             sample_of(work.records, self.options, {}, self.place, skip=own),
         )
 
-    def of_subjects(self, response: Column, group: Group, below: Path, rows: Rows, records: str) -> None:
+    def of_subjects(
+        self,
+        response: Column,
+        group: Group,
+        below: Path,
+        rows: Rows,
+        records: Condition,
+        denominator: Condition | None = None,
+    ) -> None:
         """For a count: the response has a value for each subject of the population. `rows` are the group's."""
         numeric = any(name == RESPONSE and role.kind == "number" for _, name, role in variables(self.options))
         if numeric and response.scores is None:
@@ -78,9 +87,19 @@ class Test:
                 message = f"subjects without a record have no {name}. Use a variable of the population's dataset."
                 raise StudyError.at(self.place, message)
             sample = sample.with_column(name, replace(column, codes=codes))
-        self.run(sample.with_column(RESPONSE, response), self.work.population.subjects, group, below, records)
+        self.run(
+            sample.with_column(RESPONSE, response), self.work.population.subjects, group, below, records, denominator
+        )
 
-    def run(self, sample: Sample, subjects: Rows, group: Group, below: Path, records: str) -> None:
+    def run(
+        self,
+        sample: Sample,
+        subjects: Rows,
+        group: Group,
+        below: Path,
+        records: Condition,
+        denominator: Condition | None = None,
+    ) -> None:
         work, arms = self.work, arm_column(self.column.arms, subjects)
         with placed(self.place):
             sample = sample.with_column(ARM, arms).take(arms.codes >= 0)
@@ -89,9 +108,11 @@ class Test:
             for subgroup, found in grouped(analysis.estimates, lambda estimate: estimate.of.subgroup).items():
                 shown = [self._pick(name.rstrip("%"), found) for name in self.column.statistics]
                 shown = [replace(e, note="; ".join(filter(None, (e.note, note)))) for e in shown]
-                results = work.add(shown, group, self.column, records, below=below, method=self.method.name)
+                results = work.add(
+                    shown, group, self.column, records, below=below, method=self.method.name, denominator=denominator
+                )
                 work.tests[(*group.path, *below), self.column, subgroup] = tuple(results)
-        work.state(analysis.convention, group, self.column, self.method.name)
+        work.state(analysis, group, self.column, self.method.name)
 
     def _left_out(self, sample: Sample) -> str:
         """Subjects whom the table's rows show, but whom the test cannot use."""

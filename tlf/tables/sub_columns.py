@@ -5,18 +5,28 @@ from dataclasses import dataclass
 from sdtm2adam.runtime.problems import Invalid, StudyError, counted, suggest
 from sdtm2adam.workbook.sheets.outputs import ColumnRow
 from sdtm2adam.workbook.sheets.row import Cell
+from tlf.model.conditions import Condition
+from tlf.model.results import LabelPath
 from tlf.tables.analysis_set import MISSING, Level, Records
+
+
+@dataclass(frozen=True)
+class PartValue:
+    """The value that a part stands for, where there is one part for each value of a variable."""
+
+    variable: Cell  # in capitals
+    level: Level
+    condition: Condition
 
 
 @dataclass(frozen=True)
 class View:
     """What a part's results are about. Parts that differ only in what they show share one."""
 
-    name: str = ""
+    path: LabelPath = ()
     variable: Cell | None = None
     records: Cell | None = None
-    # For one of several parts that stand for the values of a variable: the variable, the value, and its condition.
-    level: tuple[str, Level, Cell] | None = None
+    value: PartValue | None = None
 
 
 WHOLE = View()
@@ -47,8 +57,8 @@ def parts_of(row: ColumnRow, records: Records, earlier: list[Part]) -> list[Part
             for p in earlier
             if p.row.kind == "part" and (p.row.variable, p.row.records) == (row.variable, row.records)
         )
-        name = " / ".join(filter(None, (row.span, row.label))) if condition else ""
-        return [Part(row, row.label, next(same, View(name, row.cell("variable") if row.variable else None, condition)))]
+        path = tuple(filter(None, (row.span, row.label))) if condition else ()
+        return [Part(row, row.label, next(same, View(path, row.cell("variable") if row.variable else None, condition)))]
     if not row.variable:
         raise Invalid("give the Variable whose values make the parts.")
     factor = records.factor(row.cell("variable"))
@@ -66,6 +76,6 @@ def parts_of(row: ColumnRow, records: Records, earlier: list[Part]) -> list[Part
     parts = []
     for level in chosen:
         label = (row.label or "{value}").replace("{value}", level.label)
-        own = (row.variable.upper(), level, Cell(factor.condition(level.value), row.at("variable")))
-        parts.append(Part(row, label, View(" / ".join(filter(None, (row.span, label))), None, condition, own)))
+        own = PartValue(Cell(row.variable.upper(), row.at("variable")), level, factor.condition(level.value))
+        parts.append(Part(row, label, View(tuple(filter(None, (row.span, label))), None, condition, own)))
     return parts

@@ -6,7 +6,8 @@ from functools import cache
 
 from sdtm2adam.runtime.problems import Invalid, Problems, Skipped, suggest
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output
-from tlf.model.results import Result
+from tlf.model.conditions import Condition
+from tlf.model.results import LabelPath, Result
 from tlf.model.table import Column, Table
 from tlf.statistics.catalogue import CATALOGUE
 from tlf.tables.analysis_set import Records, records_of, split_list
@@ -33,13 +34,14 @@ def tabulate(
     column_rows: list[ColumnRow],
     blocks: list[Block],
     population: Records,
-    page: str = "",
+    page: LabelPath = (),
+    repeat: Condition = (),
     numbers: Numbers = COMPUTED,
     in_arms: bool = True,
 ) -> tuple[Table, list[Result]]:
     """The table, still without the titles and footnotes of its row, and its results.
 
-    `in_arms` says that each subject should be in one.
+    `repeat` is the page's condition on the records. `in_arms` says that each subject should be in one.
     """
     works, problems, blank = [], Problems(), Result(output.id, page)
 
@@ -49,7 +51,7 @@ def tabulate(
 
     @cache
     def filtered() -> Records:
-        return outputs_own().where(output.cell("filter"))
+        return outputs_own().where(output.cell("filter")).satisfying(repeat, output.at("filter"))
 
     columns = columns_of(column_rows, population, filtered, output.id)
     if in_arms:
@@ -61,7 +63,7 @@ def tabulate(
             records = records_of(population, block.cell("dataset")) if block.dataset else outputs_own()
             if records.frame is outputs_own().frame:
                 records = filtered()
-            elif output.filter and (page or block.from_template("dataset")):
+            elif (output.filter or repeat) and (page or block.from_template("dataset")):
                 message = f"the output's Filter and Repeat do not narrow {records.frame.title}. Use a population."
                 problems.warn(block.at("dataset"), message)
             works.append(Work(block, replace(blank, block=number), population, records, columns, numbers))

@@ -12,7 +12,8 @@ import pytest
 
 import sdtm2adam
 import tlf
-from tlf.submission.ars.conditions import selection, terms_of
+from tlf.model.conditions import stated
+from tlf.submission.ars.conditions import dataset_terms, selection
 
 SHEETS = {
     "adam_adsl": """
@@ -93,7 +94,7 @@ def test_a_small_study_by_hand(study):
     ],
 )
 def test_a_condition_is_split_only_where_all_parts_must_hold(condition, expected):
-    assert [term.text for term in terms_of("D", condition)] == expected
+    assert [term.text for term in dataset_terms("D", stated(condition))] == expected
 
 
 @pytest.mark.parametrize(
@@ -109,7 +110,7 @@ def test_a_condition_is_split_only_where_all_parts_must_hold(condition, expected
     ],
 )
 def test_a_where_clause_is_whole_or_absent(condition, expected):
-    found = selection(terms_of("D", condition), lambda _, variable: variable != "WORKING")
+    found = selection(dataset_terms("D", stated(condition)), lambda _, variable: variable != "WORKING")
     assert (list(found["condition"].values()) if expected else found.keys() - {"description"}) == (expected or set())
     assert found["description"].startswith("D: ")
 

@@ -6,8 +6,17 @@ from dataclasses import dataclass
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.workbook.spec import grouped
-from tlf.model.cell_addresses import HEADING_N, Choice, columns_of, matching, one_of, refusal, rows_of, sized_headings
-from tlf.model.results import Result
+from tlf.model.cell_addresses import (
+    HEADING_N_PATH,
+    Choice,
+    columns_of,
+    matching,
+    one_of,
+    refusal,
+    rows_of,
+    sized_headings,
+)
+from tlf.model.results import LabelPath, Result
 from tlf.model.table import Cell, Table
 
 Cells = dict[Choice, Cell]
@@ -30,7 +39,7 @@ def find(table: Table, results: Sequence[Result], row: str, column: str) -> Foun
     # A figure prints no rows; nor does a table for the N in a row's label.
     rows |= _unprinted([r for r in results if r.block and (table.drawing or r.statistic == "N")], len(table.rows))
     if sizes := _sizes(table, [result for result in results if not result.block]):
-        rows[Choice.of(0, *HEADING_N.split(" / "))] = sizes
+        rows[Choice(0, HEADING_N_PATH)] = sizes
     chosen = one_of("--row", row, list(rows), table.id)
     cells = rows[chosen]
     found = matching(column, list(cells)) if column else list(cells)
@@ -48,19 +57,19 @@ def find(table: Table, results: Sequence[Result], row: str, column: str) -> Foun
     return Found(chosen.name, name, Cell(" | ".join(" ".join(c.text.split()) for c in shown), results=merged))
 
 
-def _selector(result: Result) -> tuple[str, ...]:
+def _selector(result: Result) -> tuple[object, ...]:
     return result.subjects, result.records, result.variable, result.method, result.arm
 
 
 def _unprinted(results: Sequence[Result], before: int) -> dict[Choice, Cells]:
-    def labels(r: Result) -> tuple[object, ...]:
+    def labels(r: Result) -> tuple[int | None, LabelPath]:
         own_arm = r.arm * (r.arm != r.column)
-        return r.block, r.row, r.subgroup, own_arm, r.at, r.term, r.versus and f"vs {r.versus}", r.statistic
+        return r.block, (*r.row_path, r.subgroup, own_arm, r.at, r.term, r.versus and f"vs {r.versus}", r.statistic)
 
     rows = grouped((result for result in results if result.statistic != "convention"), labels)
     return {
-        Choice.of(number, *map(str, key[1:])): {
-            Choice.of(place, *result.column.split(" / ")): Cell(as_text(result.value), results=(result,))
+        Choice.of(number, *key[1]): {
+            Choice.of(place, *result.column_path, *result.part_path): Cell(as_text(result.value), results=(result,))
             for place, result in enumerate(own, 1)
         }
         for number, (key, own) in enumerate(rows.items(), before + 1)
@@ -69,11 +78,11 @@ def _unprinted(results: Sequence[Result], before: int) -> dict[Choice, Cells]:
 
 def _sizes(table: Table, sizes: Sequence[Result]) -> Cells:
     """A shell may have reworded a heading, so the cells below it say whose N it is."""
-    named = {Choice.of(0, *size.column.split(" / ")).path: size for size in sizes}
+    named = {Choice.of(0, *size.column_path).path: size for size in sizes}
 
     def above(result: Result) -> Result | None:
-        fitting = (size for size in sizes if f"{result.column} / ".startswith(f"{size.column} / "))
-        return max(fitting, key=lambda size: len(size.column), default=None)
+        fitting = (size for size in sizes if result.column_path[: len(size.column_path)] == size.column_path)
+        return max(fitting, key=lambda size: len(size.column_path), default=None)
 
     cells: Cells = {}
     for heading in sized_headings(table):

@@ -6,16 +6,19 @@ from typing import Self, get_origin
 
 import numpy as np
 
+from sdtm2adam.expressions.tree import Node
 from sdtm2adam.workbook.option_lists import split_commas, split_options
-from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output
+from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow
 from sdtm2adam.workbook.sheets.row import Cell
 from tlf.figures.request import method_of, options_of
-from tlf.model.results import Result
+from tlf.model.conditions import AnyOf, Condition, condition_sql, flat_terms
+from tlf.model.results import Result, path_text
 from tlf.outputs.output import Page
-from tlf.qc.trace.denominators import denominator_records
 from tlf.statistics.method import find
 from tlf.statistics.sample import Role
 from tlf.tables.analysis_set import Records, records_of
+from tlf.tables.columns import column_path
+from tlf.tables.condition_trees import condition_tree
 from tlf.tables.estimates import ADAM_NAMES, INHERITED
 from tlf.tables.groups import describes_subjects
 
@@ -28,6 +31,11 @@ class Used:
     role: str  # subjects or records, for those conditions; else the option that names it
     cell: Cell
     on: Records
+    tree: Node | None = None  # of a condition; the cell's text is then only shown
+
+    @classmethod
+    def of_condition(cls, role: str, condition: Condition, place: str, on: Records) -> Self:
+        return cls(role, Cell(condition_sql(condition), place), on, condition_tree(condition))
 
 
 @dataclass(frozen=True)
@@ -59,17 +67,17 @@ class Selection:
 
 def select(page: Page, shown: Sequence[Result], others: Sequence[Result]) -> Selection:
     """`shown` are the results of one cell, and `others` all those of its page."""
-    result, output, population = shown[0], page.output, replace(page.population, condition="")
+    result, output, population = shown[0], page.output, replace(page.population, condition=())
     block = page.blocks[result.block - 1] if result.block else None
     place = block.at("method") if block else output.at("columns")
     test = _test(page.columns, block, result) if block else None
     counts = not block or method_of(block) in ("count", "nested-count")
     whole = any(r.versus or r.statistic not in _OF_ONE_ARM for r in shown)
     arms = _compared(result, others, bool(test)) if test or (whole and not counts) else {}
-    condition = " or ".join(f"({own or 'true'})" for own in arms.values()) if arms and not test else result.subjects
-    subjects = population.where(Cell(condition, page.row.at("filter")))
+    condition = (AnyOf(tuple(arms.values())),) if arms and not test else result.subjects
+    subjects = population.satisfying(condition, page.row.at("filter"))
     if not block or (result.method, result.statistic) == ("count", "N"):
-        return Selection(place, subjects, subjects, used=[Used("subjects", Cell(condition, place), subjects)])
+        return Selection(place, subjects, subjects, used=[Used.of_condition("subjects", condition, place, subjects)])
     theirs = records_of(population, (block if block.dataset else output).cell("dataset"))
     theirs = theirs.only(np.isin(theirs.subjects, subjects.subjects))
     if not counts and find(result.method).kind == "designs":
@@ -77,11 +85,11 @@ def select(page: Page, shown: Sequence[Result], others: Sequence[Result]) -> Sel
     chosen = Selection(
         place,
         subjects,
-        theirs.where(Cell(result.records, place)),
-        arms={name: subjects.where(Cell(own, place)) for name, own in arms.items()},
+        theirs.satisfying(result.records, place),
+        arms={name: subjects.satisfying(own, place) for name, own in arms.items()},
     )
     if counts:
-        chosen = _count(chosen, population, theirs, output, block, result, test)
+        chosen = _count(chosen, population, theirs, block, result, test)
     else:
         chosen = _model(chosen, block, result, test, whole)
     records = theirs.only(np.isin(theirs.rows, [*chosen.counted.rows, *(chosen.left_out or chosen.counted).rows]))
@@ -89,8 +97,8 @@ def select(page: Page, shown: Sequence[Result], others: Sequence[Result]) -> Sel
     base = records if chosen.denominator is None else chosen.denominator
     people = subjects.only(np.isin(subjects.subjects, np.union1d(base.subjects, records.subjects)))
     conditions = [
-        Used("records", Cell(result.records, place), records),
-        Used("subjects", Cell(condition, place), people),
+        Used.of_condition("records", result.records, place, records),
+        Used.of_condition("subjects", condition, place, people),
     ]
     return replace(chosen, used=[*chosen.used, *conditions])
 
@@ -99,21 +107,22 @@ def _test(columns: list[ColumnRow], block: Block, result: Result) -> Cell | None
     """The cell that names the test, if the result stands in a p-value column. A figure may add that column."""
     rows = [row for row in columns if row.kind == "p-value"]
     for row in rows if block.test else ():
-        if " / ".join(filter(None, (row.span, row.label or "p-value"))).split() == result.column.split():
+        if column_path(row.span, row.label or "p-value") == result.column_path:
             return (row if row.test else block).cell("test")
-    return block.cell("test") if block.test and not rows and result.column == "p-value" else None
+    return block.cell("test") if block.test and not rows and result.column_path == ("p-value",) else None
 
 
-def _compared(result: Result, others: Sequence[Result], is_test: bool) -> dict[str, str]:
+def _compared(result: Result, others: Sequence[Result], is_test: bool) -> dict[str, Condition]:
     """The columns that are the method's arms, with their conditions."""
     if is_test:
-        return {r.column: r.subjects for r in others if not r.block and f"({r.subjects})" in result.subjects}
+        arms = [arm for term in flat_terms(result.subjects) if isinstance(term, AnyOf) for arm in term.alternatives]
+        return {r.column: r.subjects for r in others if not r.block and r.subjects in arms}
     return {
         r.arm: r.subjects
         for r in others
-        if (r.block, r.row, r.records, r.statistic) == (result.block, result.row, result.records, "used")
+        if (r.block, r.row_path, r.records, r.statistic) == (result.block, result.row_path, result.records, "used")
         and r.arm
-        and f"{r.column} / ".startswith(f"{r.arm} / ")
+        and r.arm == path_text(r.column_path)
     }
 
 
@@ -133,13 +142,7 @@ def _test_options(test: Cell) -> dict[str, str]:
 
 
 def _count(
-    chosen: Selection,
-    population: Records,
-    theirs: Records,
-    output: Output,
-    block: Block,
-    result: Result,
-    test: Cell | None,
+    chosen: Selection, population: Records, theirs: Records, block: Block, result: Result, test: Cell | None
 ) -> Selection:
     options, place, counted, used = options_of(block), block.at("options"), chosen.counted, []
     for option, name, _ in _variables(result.method, _test_options(test)) if test else ():
@@ -152,7 +155,12 @@ def _count(
         known = counted.texts(block.cell("variable")) != ""  # one test of all categories
         used.append(Used("response", block.cell("variable"), counted))
         return replace(chosen, counted=counted.only(known), left_out=counted.only(~known), used=used)
-    among, rule = denominator_records(theirs, output, block, result)
+    among, rule = None, "all that meet the condition on subjects"
+    if result.denominator is not None:
+        among = theirs.satisfying(result.denominator, place)
+        observed = options.get("denominator", "").lower() == "observed"
+        needed = f"a value of {block.variable}" if observed else f"a record where {options['among']}"
+        rule = f"those of them with {needed}, in this group and part"
     base = chosen.subjects if among is None else among
     people = chosen.subjects.only(np.isin(chosen.subjects.subjects, base.subjects))
     for option, records in (("among", base), ("exposure", people), ("onset", counted)):

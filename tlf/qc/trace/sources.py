@@ -66,7 +66,7 @@ def _trail(study: Study, selection: Selection) -> Trail:
     for used in selection.used:
         frame, name = used.on.frame, used.cell.text.upper()
         if name:
-            node = Name((name,)) if name in frame.columns else None
+            node = Name((name,)) if name in frame.columns else used.tree
             trail.follow(
                 frame, used.on.rows, study.engine.expression(frame.name, used.cell, node), "the cell", used.role
             )

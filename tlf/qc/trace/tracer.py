@@ -14,6 +14,7 @@ from sdtm2adam.store.publish import Progress
 from sdtm2adam.study import Study, opened
 from sdtm2adam.workbook.sheets.outputs import Block, Output, Population
 from tlf.model import cell_addresses
+from tlf.model.conditions import condition_sql
 from tlf.model.results import Result, as_frame
 from tlf.model.table import Cell, Table
 from tlf.outputs.output import Page, pages_of
@@ -87,8 +88,8 @@ class Tracer:
     def trace(self, row: str, column: str, page: str = "", subject: str = "") -> Trace:
         study, id = self.study, self.output.id
         chosen, found, selection = self._located(row, column, page)
-        own = found.cell.results[0].page if found.cell.results else None
-        others = [result for result in self.results if result.page == own]
+        own = found.cell.results[0].page_path if found.cell.results else None
+        others = [result for result in self.results if result.page_path == own]
         shown = found.cell.results
         warnings = (*self.doubts, *_disagreements(shown, others, selection))
         selection = _narrowed(selection, subject) if subject else selection
@@ -104,9 +105,9 @@ class Tracer:
             _convention(shown[0], others) if shown else "",
             selection.place,
             name_of(selection.subjects.frame),
-            selection.subjects.condition,
+            condition_sql(selection.subjects.condition),
             name_of(counted.frame),
-            counted.condition,
+            condition_sql(counted.condition),
             selection.denominator_rule,
             warnings,
             statistics=as_frame(shown),
@@ -144,7 +145,7 @@ class Tracer:
         alike = [page for page in self.pages if page.repeat == table.repeat]
         page = alike[min(sum(other.repeat == table.repeat for other in self.tables[:index]), len(alike) - 1)]
         if table.kind != "listing":
-            others = [result for result in self.results if result.page == page.name]
+            others = [result for result in self.results if result.page_path == page.path]
             found = cells.find(table, others, row, column)
             return found, select(page, found.cell.results, others)
         chosen = cell_addresses.one_of("--row", row, cell_addresses.rows_of(table), table.id)
@@ -180,7 +181,8 @@ def _disagreements(shown: Sequence[Result], others: Sequence[Result], selection:
         traced = {"N": [subjects]} | ({} if selection.arms else {"used": [subjects, len(selection.counted)]})
 
     def key(result: Result) -> tuple[object, ...]:
-        return result.block, result.row, result.column, result.variable, result.subgroup, result.arm, result.records
+        place = result.block, result.row_path, result.column_path, result.part_path
+        return place, result.variable, result.subgroup, result.arm, result.records
 
     for result in (result for result in others if shown and key(result) == key(shown[0])):
         found = traced.get(result.statistic)

@@ -144,7 +144,7 @@ class Body:
             return False
         own = next((other.results[0] for other in row.cells if other.results), cell.results[0])
         tested = cell.results[0].method != own.method
-        return tested and (cell.results[0].row != own.row or own.method not in ("count", "nested-count"))
+        return tested and (cell.results[0].row_path != own.row_path or own.method not in ("count", "nested-count"))
 
 
 def _paged(rows: list[tuple[Row, bool]]) -> list[Row]:

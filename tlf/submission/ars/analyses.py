@@ -2,16 +2,17 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.workbook.sheets.outputs import Population
 from sdtm2adam.workbook.spec import grouped
-from tlf.model.results import Result
+from tlf.model.conditions import includes, stated
+from tlf.model.results import LabelPath, Result, path_text
 from tlf.statistics.catalogue import CATALOGUE
-from tlf.submission.ars.conditions import Json, Term, Written, selection, terms_of
+from tlf.submission.ars.conditions import DatasetTerm, Json, Written, dataset_terms, selection
 
 # What a method's result is for. The values come with the data.
 _DATA_DRIVEN = {
@@ -23,7 +24,7 @@ _DATA_DRIVEN = {
 }
 _DENOMINATOR = "denominator"
 _COUNTS = "Counts of subjects or of their records, with percentages."
-Terms = tuple[Term, ...]
+Terms = tuple[DatasetTerm, ...]
 
 
 def identifier(kind: str, content: object) -> str:
@@ -43,7 +44,7 @@ class Shared:
 
     def analysis_set(self, population: Population) -> str:
         if (id := f"SET.{population.id}") not in self.sets:
-            terms = terms_of(population.dataset, population.filter)
+            terms = dataset_terms(population.dataset, stated(population.filter))
             self.sets[id] = {"id": id, "name": population.label, "level": 1} | selection(terms, self.written)
         return id
 
@@ -53,13 +54,13 @@ class Shared:
             self.subsets[terms] = about | selection(terms, self.written)
         return str(self.subsets[terms]["id"])
 
-    def grouping(self, name: str, groups: Mapping[str, Terms] | None = None) -> Json:
+    def grouping(self, name: str, groups: tuple[tuple[str, Terms], ...] = ()) -> Json:
         """Without `groups`, they come with the data."""
-        if (key := (name, tuple((groups or {}).items()))) not in self.groupings:
+        if (key := (name, groups)) not in self.groupings:
             id = identifier("GROUPING", key)
             listed = [
                 {"id": f"{id}.{order}", "name": label, "level": 1, "order": order} | selection(terms, self.written)
-                for order, (label, terms) in enumerate((groups or {}).items(), 1)
+                for order, (label, terms) in enumerate(groups, 1)
             ]
             self.groupings[key] = {"id": id, "name": name, "dataDriven": not groups} | (
                 {"groups": listed} if listed else {}
@@ -100,23 +101,26 @@ def analysis(results: Sequence[Result], population: Population, shared: Shared) 
     if conventions := dict.fromkeys(result.note for result in results if result.statistic == "convention"):
         about["description"] = " ".join(conventions)
     members: Terms = ()
-    if first.dataset and all(population.filter.strip() in result.subjects for result in numbers):
+    subjects = {result.subjects for result in numbers}
+    if first.dataset and all(includes(condition, stated(population.filter)) for condition in subjects):
         about["analysisSetId"] = shared.analysis_set(population)
-        members = terms_of(population.dataset, population.filter)
+        members = dataset_terms(population.dataset, stated(population.filter))
     # A denominator stands with its count, but counts other records than those of its row.
     own = {
-        index: _less((*terms_of(population.dataset, r.subjects), *terms_of(r.dataset, r.records)), members)
+        index: _less((*dataset_terms(population.dataset, r.subjects), *dataset_terms(r.dataset, r.records)), members)
         for index, r in enumerate(numbers)
         if r.statistic != _DENOMINATOR
     }
     places: list[list[Json]] = [[] for _ in numbers]
     groupings = []
 
-    def deal(name: str, labels: Sequence[str]) -> None:
-        holders = grouped((index for index, label in enumerate(labels) if label), lambda index: labels[index])
+    def deal(name: str, labels: Sequence[LabelPath]) -> None:
+        holders = grouped((index for index, label in enumerate(labels) if any(label)), lambda index: labels[index])
         groups = {label: _common(own[i] for i in indices if i in own) for label, indices in holders.items()}
         if groups:
-            groupings.append(grouping := shared.grouping(name, groups))
+            groupings.append(
+                grouping := shared.grouping(name, tuple((path_text(label), groups[label]) for label in groups))
+            )
             for group, (label, indices) in zip(grouping["groups"], holders.items(), strict=True):
                 for index in indices:
                     places[index].append({"groupingId": grouping["id"], "groupId": group["id"]})
@@ -126,9 +130,9 @@ def analysis(results: Sequence[Result], population: Population, shared: Shared) 
     if subset := _common(own.values()):
         about["dataSubsetId"] = shared.subset(subset)
         own.update({index: _less(terms, subset) for index, terms in own.items()})
-    deal("Column", [result.column for result in numbers])
-    deal("Row", [result.row for result in numbers])
-    deal("Further condition", [_named(own.get(index, ())) for index in range(len(numbers))])
+    deal("Column", [result.column_path + result.part_path for result in numbers])
+    deal("Row", [result.row_path for result in numbers])
+    deal("Further condition", [(_named(own.get(index, ())),) for index in range(len(numbers))])
     for attribute, name in _DATA_DRIVEN.items():
         if any(values := [getattr(result, attribute) for result in numbers]):
             groupings.append(grouping := shared.grouping(name))

@@ -1,65 +1,74 @@
-"""A condition of the workbook as a where clause of the standard, which has only variables compared with values."""
+"""A result's condition as a where clause of the standard, which has only variables compared with values."""
 
-import re
-from collections.abc import Callable, Iterable
-from functools import cache
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
 
-from sdtm2adam.expressions.parser import parse
 from sdtm2adam.expressions.tree import Call, Node
 from sdtm2adam.runtime.problems import Invalid
 from sdtm2adam.submission.define.range_checks import check_of
+from tlf.model.cell_sql import split_at_and
+from tlf.model.conditions import AnyOf, Condition, ConditionTerm, Stated, flat_terms, term_sql
+from tlf.tables.condition_trees import term_tree
 
 Json = dict[str, Any]
 Written = Callable[[str, str], bool]  # whether a reader of the files would find a dataset's variable
 
-_TOKEN = re.compile(r"""'[^']*'|"[^"]*"|[‘’][^‘’]*[‘’]|[()\[\]]|(?<![\w.])(?:and|or|between|case|end)\b""", re.I)
 
-
-class Term(NamedTuple):
-    """One of the conditions that must all hold, with the dataset that its bare names are of."""
+@dataclass(frozen=True)
+class DatasetTerm:
+    """A term of a condition, with the dataset that its bare names are of. Terms that read alike are equal."""
 
     dataset: str
     text: str
+    term: ConditionTerm = field(compare=False)
+
+    def __repr__(self) -> str:
+        """The IDs in ars.json are hashes of this, so it must not change."""
+        return f"Term(dataset={self.dataset!r}, text={self.text!r})"
 
 
-@cache
-def terms_of(dataset: str, condition: str) -> tuple[Term, ...]:
-    """Split at each AND that nothing encloses."""
-    text, depth, ranges, cuts, closed = condition.strip(), 0, 0, [], 0
-    for token in _TOKEN.finditer(text):
-        word = token[0].lower()
-        if word in ("(", "[", "case"):
-            depth += 1
-        elif word in (")", "]", "end"):
-            depth -= 1
-            closed = closed or (token.end() if not depth else 0)
-        elif not depth and word == "or":
-            return (Term(dataset, text),)
-        elif not depth and word == "between":
-            ranges += 1
-        elif not depth and word == "and":
-            cuts += [] if ranges else [token.start(), token.end()]
-            ranges = 0
-    if cuts:
-        bounds = [0, *cuts, len(text)]
-        parts = (text[start:end] for start, end in zip(bounds[::2], bounds[1::2], strict=True))
-        return tuple(dict.fromkeys(term for part in parts for term in terms_of(dataset, part)))
-    if text.startswith("(") and closed == len(text):
-        return terms_of(dataset, text[1:-1])
-    return (Term(dataset, text),) * bool(text)
+@lru_cache(maxsize=4096)
+def dataset_terms(dataset: str, condition: Condition) -> tuple[DatasetTerm, ...]:
+    """Lists the distinct terms that must all hold. A cell that joins conditions by AND gives one for each."""
+    return tuple(dict.fromkeys(DatasetTerm(dataset, term_sql(term), term) for term in _smallest_terms(condition)))
 
 
-def selection(terms: Iterable[Term], written: Written) -> Json:
-    """The terms in words, and as a where clause if every one can be that: a part would select too much."""
-    if not (terms := list(terms)):
+def _smallest_terms(condition: Condition) -> Iterator[ConditionTerm]:
+    for term in flat_terms(condition):
+        if isinstance(term, Stated):
+            yield from map(Stated, split_at_and(term.expression))
+        else:
+            yield term
+
+
+def selection(terms: Iterable[DatasetTerm], written: Written) -> Json:
+    """Gives the terms in words, and as a where clause if every one can be that: a part would select too much."""
+    terms = list(terms)
+    if not terms:
         return {}
     described = {"description": "; ".join(f"{term.dataset}: {term.text}" for term in terms)}
     try:
-        clauses = [_clause(parse(term.text), term.dataset, written) for term in terms]
+        clauses = [_term_clause(term.term, term.dataset, written) for term in terms]
     except Invalid:
         return described
-    return described | _levelled(_compound("AND", clauses) if len(clauses) > 1 else clauses[0], 1)
+    return described | _levelled(_all_of(clauses), 1)
+
+
+def _term_clause(term: ConditionTerm, dataset: str, written: Written) -> Json:
+    if not isinstance(term, AnyOf):
+        return _clause(term_tree(term), dataset, written)
+    alternatives = []
+    for condition in term.alternatives:
+        if not condition:
+            raise Invalid("selects everything")
+        alternatives.append(_all_of([_term_clause(part, dataset, written) for part in _smallest_terms(condition)]))
+    return _compound("OR", alternatives)
+
+
+def _all_of(clauses: list[Json]) -> Json:
+    return _compound("AND", clauses) if len(clauses) > 1 else clauses[0]
 
 
 def _compound(operator: str, clauses: list[Json]) -> Json:

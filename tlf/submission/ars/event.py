@@ -9,7 +9,7 @@ from sdtm2adam.derive.names.catalog import Catalog
 from sdtm2adam.workbook.sheets.define import AnalysisDisplay
 from sdtm2adam.workbook.sheets.outputs import Output, Population
 from sdtm2adam.workbook.spec import Spec, grouped
-from tlf.model.results import Result
+from tlf.model.results import Result, path_text
 from tlf.model.table import Table
 from tlf.submission.ars.analyses import Shared, analysis, identifier, method
 from tlf.submission.ars.conditions import Json
@@ -136,19 +136,18 @@ def _extensions(added: Added) -> list[Json]:
 def _analyses(spec: Spec, output: Output, results: list[Result], shared: Shared, added: Added) -> Iterator[Json]:
     stated = next(iter(spec.rows_with(AnalysisDisplay, "id", output.id)), None)
     populations = spec.rows_with(Population, "id", *output.populations)
-    parts = grouped(results, lambda result: (result.page, result.block, result.method, result.dataset))
+    parts = grouped(results, lambda result: (result.page_path, result.block, result.method, result.dataset))
     count = 0
     for (page, block, name, _), part in parts.items():
         # A convention is of its whole block, and may name no variable.
         conventions = [result for result in part if result.statistic == "convention"]
-        on_page = (row for row in populations if f"{page} / ".startswith(f"{row.label} / "))
-        population = max(on_page, key=lambda row: len(row.label), default=populations[0])
+        population = next((row for row in populations if page[:1] == (row.label,)), populations[0])
         for variable, own in grouped((r for r in part if r.statistic != "convention"), lambda r: r.variable).items():
             count += 1
             what = " of ".join(filter(None, (name, variable))) + f" (block {block})" if block else "N of the columns"
             yield {
                 "id": f"ANALYSIS.{output.id}.{count}",
-                "name": ", ".join(filter(None, (output.id, page, what))),
+                "name": ", ".join(filter(None, (output.id, path_text(page), what))),
                 "reason": _term("AnalysisReasonEnum", (stated and stated.reason) or _UNSTATED, added),
                 "purpose": _term("AnalysisPurposeEnum", (stated and stated.purpose) or _UNSTATED, added),
                 **analysis([*own, *conventions], population, shared),

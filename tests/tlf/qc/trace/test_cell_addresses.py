@@ -53,7 +53,7 @@ def test_an_address_leads_to_its_own_choice_and_needs_only_double_quotes(paths):
 
 
 def test_a_shell_may_reword_and_reorder_and_indent_nothing():
-    a, b = (Result(block=1, column=name, statistic="n") for name in "AB")
+    a, b = (Result(block=1, column_path=(name,), statistic="n") for name in "AB")
     sizes = [replace(result, block=0, statistic="N") for result in (a, b)]
     numbers = (Cell("2", results=(b,)), Cell("1", results=(a,)))
     rows = [(Cell("Age"), Cell(), Cell()), (Cell("Number"), *numbers)]

@@ -11,6 +11,7 @@ import tlf
 from sdtm2adam.study import opened
 from sdtm2adam.workbook.sheets.outputs import Output
 from tlf.model import cell_addresses
+from tlf.model.conditions import condition_sql
 from tlf.qc.trace.tracer import Tracer
 
 pytestmark = pytest.mark.slow
@@ -29,7 +30,10 @@ def cells_of(tracer):
             for place, column in columns.items():
                 cell = table.rows[number - 1].cells[place - 1]
                 if cell.results or table.kind == "listing":
-                    kind = [(r.block, r.method, r.statistic, not r.value, " over " in r.records) for r in cell.results]
+                    kind = [
+                        (r.block, r.method, r.statistic, not r.value, " over " in condition_sql(r.records))
+                        for r in cell.results
+                    ]
                     kinds.setdefault(tuple(kind), []).append((row, column, page, cell))
         for heading in cell_addresses.sized_headings(table):
             kinds.setdefault("N", []).append((cell_addresses.HEADING_N, heading.choice.name, page, None))
