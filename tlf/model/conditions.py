@@ -2,6 +2,7 @@
 
 A condition is a tuple of terms that must all hold; the empty tuple selects everything. Code that needs to know what
 a condition says looks at its terms. `condition_sql` is for a file, a frame or a message, and is never read back.
+The expressions in a term have no comments: see `bare_expression`.
 """
 
 import re
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from sdtm2adam.expressions.tree import quoted
+from tlf.model.cell_sql import bare_expression
 
 
 @dataclass(frozen=True)
@@ -78,8 +80,9 @@ Condition = tuple[ConditionTerm, ...]
 NOTHING: Condition = (Stated("false"),)
 
 
-def stated(expression: str) -> Condition:
-    """Makes the condition of a workbook's cell. A blank cell selects everything."""
+def stated(cell: str) -> Condition:
+    """Makes the condition of a workbook's cell, without its comments. A blank cell selects everything."""
+    expression = bare_expression(cell)
     return (Stated(expression),) if expression else ()
 
 

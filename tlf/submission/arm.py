@@ -17,6 +17,7 @@ from sdtm2adam.workbook.option_lists import split_commas, split_options
 from sdtm2adam.workbook.sheets.outputs import Block, Output, Population
 from sdtm2adam.workbook.spec import grouped
 from tlf.figures.request import method_of
+from tlf.model.cell_sql import bare_expression
 from tlf.model.conditions import Condition, combined, condition_sql, stated
 from tlf.model.results import Result
 from tlf.outputs.output import met, parts_of
@@ -140,7 +141,7 @@ class _Output:
 def _analysed(block: Block, method: str, results: list[Result]) -> list[str]:
     """The results know the variable also where the method took ADaM's usual one."""
     texts = dict.fromkeys([block.variable, *(result.variable for result in results if result.method == method)])
-    found = [part for text in texts for part in split_commas(text)]
+    found = [part for text in texts for part in split_commas(bare_expression(text))]
     if method in CATALOGUE and (censor := find(method).options.model_fields.get("censor")):
         found.append(split_options(block.options).get("censor") or "CNSR" * censor.is_required())
     return list(filter(None, found))

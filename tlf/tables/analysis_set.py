@@ -26,6 +26,7 @@ from sdtm2adam.workbook.sheets.outputs import Output, Population
 from sdtm2adam.workbook.sheets.row import Cell
 from sdtm2adam.workbook.sheets.rules import Visit, VisitWindow
 from sdtm2adam.workbook.spec import folded, grouped
+from tlf.model.cell_sql import bare_expression
 from tlf.model.conditions import Condition, HasValue, combined, condition_sql, joined_by_and, stated
 from tlf.statistics.sample import Mask, once_each
 from tlf.tables.condition_trees import condition_tree
@@ -72,8 +73,13 @@ class Factor:
     def among(self, values: Collection[str]) -> Mask:
         return np.array([text in values for text in self.texts], bool)[self.places]
 
+    @property
+    def variable(self) -> str:
+        """The expression as a condition names it."""
+        return bare_expression(self.expression)
+
     def condition(self, *values: str) -> Condition:
-        return (HasValue(self.expression, values),)
+        return (HasValue(self.variable, values),)
 
 
 @dataclass(frozen=True)

@@ -152,7 +152,7 @@ class Counter:
             rank, subjects = factor.codes[chosen], self.records.subjects[chosen]
             highest = np.full(len(self.work.population), -1)
             np.maximum.at(highest, subjects, rank)
-            grading = Grading(factor.expression, self.condition(condition), bool(factor.listed and worst), codelist)
+            grading = Grading(factor.variable, self.condition(condition), bool(factor.listed and worst), codelist)
             counts = rank == highest[subjects] if worst else slice(None)
             by_level = by_code(chosen[counts], rank[counts])
             for place, level in enumerate(factor.levels):

@@ -55,9 +55,9 @@ def _categories(counter: Counter, chosen: Rows, factor: Factor, options: CountOp
             raise Invalid(f"{min(unused)} is about rows, and the categories are parts of the columns. Remove it.")
         shares = counter.shares(counter.cells(chosen, ()), factor, options.worst, options.codelist)
     observed = chosen[factor.codes[chosen] >= 0]
-    with_value = counter.cells(observed, (NotMissing(factor.expression),))
+    with_value = counter.cells(observed, (NotMissing(factor.variable),))
     if options.denominator == "observed":
-        has_value = combined(counter.records.condition, (NotMissing(factor.expression),))
+        has_value = combined(counter.records.condition, (NotMissing(factor.variable),))
         counter = replace(counter, among=observed, among_condition=has_value)
     if counter.across:
         counter.line("", 0, (), counter.side_by_side(with_value, shares))
