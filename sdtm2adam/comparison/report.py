@@ -8,52 +8,66 @@ import numpy as np
 
 from sdtm2adam.comparison.result import Comparison, Group, outcome
 from sdtm2adam.comparison.summary import text_of
-from sdtm2adam.formats.qc_report import docx, html, xlsx
 from sdtm2adam.formats.qc_report.escapes import LEGEND, printable, visible
-from sdtm2adam.formats.qc_report.model import Cell, Mark, Record, Section
+from sdtm2adam.formats.qc_report.model import Mark, QcReport, ReportCell, ReportSection
 from sdtm2adam.runtime.problems import StudyError, some
 from sdtm2adam.runtime.run_date import run_date
 from sdtm2adam.store.publish import write_whole
 
-# Each with the most differences that it lists.
-_WRITERS = {".docx": (docx.encode, 2_000), ".html": (html.encode, 5_000), ".xlsx": (xlsx.encode, 100_000)}
+# The endings that a report may have, and the most differences that each lists.
+_MOST_LISTED = {".docx": 2_000, ".html": 5_000, ".xlsx": 100_000}
 
 
 def write(comparison: Comparison, path: Path) -> None:
-    if path.suffix.lower() not in _WRITERS:
-        raise StudyError.at(path, f"a report cannot have this ending. Use one of {', '.join(_WRITERS)}.")
+    ending = path.suffix.lower()
+    if ending not in _MOST_LISTED:
+        raise StudyError.at(path, f"a report cannot have this ending. Use one of {', '.join(_MOST_LISTED)}.")
     if path.exists() and any(s.path and s.path.exists() and path.samefile(s.path) for s in comparison.sources):
         raise StudyError.at(path, "is an input of this comparison. Give the report another name.")
-    encode, most = _WRITERS[path.suffix.lower()]
-    write_whole(path, encode(record_of(comparison, most)))
+    write_whole(path, _encode(record_of(comparison, _MOST_LISTED[ending]), ending))
 
 
-def record_of(comparison: Comparison, most: int) -> Record:
+def _encode(report: QcReport, ending: str) -> bytes:
+    """Loads only the writer that is needed, since python-docx and openpyxl are slow to import."""
+    if ending == ".docx":
+        from sdtm2adam.formats.qc_report.docx import encode
+    elif ending == ".xlsx":
+        from sdtm2adam.formats.qc_report.xlsx import encode
+    else:
+        from sdtm2adam.formats.qc_report.html import encode
+    return encode(report)
+
+
+def record_of(comparison: Comparison, most: int) -> QcReport:
     item = comparison.terms.item.title()
     sections = [
-        Section("Files", ("Side", "File", "SHA-256"), _plain((s.side, s.name, s.sha256) for s in comparison.sources)),
-        Section("Settings", ("Setting", "Value"), _plain(comparison.settings.items())),
-        Section("Results", (item, "Result", "Compared", "Notes"), tuple(_results(comparison))),
-        Section("Warnings", ("Where", "Warning"), _plain((w.place, w.message) for w in comparison.warnings)),
+        ReportSection(
+            "Files", ("Side", "File", "SHA-256"), _plain((s.side, s.name, s.sha256) for s in comparison.sources)
+        ),
+        ReportSection("Settings", ("Setting", "Value"), _plain(comparison.settings.items())),
+        ReportSection("Results", (item, "Result", "Compared", "Notes"), tuple(_results(comparison))),
+        ReportSection("Warnings", ("Where", "Warning"), _plain((w.place, w.message) for w in comparison.warnings)),
         _patterns(comparison),
         _accepted(comparison),
         *_views(comparison),
         _listing(comparison, most),
     ]
-    return Record(
+    date = run_date().replace(second=0)  # to the minute, as it is printed
+    return QcReport(
         comparison.terms.title,
-        Cell(comparison.verdict, _mark(comparison.groups)),
-        f"Made {run_date():%Y-%m-%d %H:%M} by sdtm2adam {version('sdtm2adam')}.",
+        ReportCell(comparison.verdict, _mark(comparison.groups)),
+        f"Made {date:%Y-%m-%d %H:%M} by sdtm2adam {version('sdtm2adam')}.",
         "" if comparison.equal else f"Differences are bold on red, accepted ones italic on yellow. {LEGEND}",
         tuple(section for section in sections if section.rows),
+        date,
     )
 
 
-def _cells(*texts: str) -> tuple[Cell, ...]:
-    return tuple(Cell(printable(text)) for text in texts)
+def _cells(*texts: str) -> tuple[ReportCell, ...]:
+    return tuple(ReportCell(printable(text)) for text in texts)
 
 
-def _plain(rows: Iterable[Sequence[str]]) -> tuple[tuple[Cell, ...], ...]:
+def _plain(rows: Iterable[Sequence[str]]) -> tuple[tuple[ReportCell, ...], ...]:
     return tuple(_cells(*row) for row in rows)
 
 
@@ -61,13 +75,13 @@ def _mark(groups: Sequence[Group]) -> Mark:
     return "equal" if not groups else "accepted" if all(group.reason for group in groups) else "differs"
 
 
-def _results(comparison: Comparison) -> Iterator[tuple[Cell, ...]]:
+def _results(comparison: Comparison) -> Iterator[tuple[ReportCell, ...]]:
     for part in comparison.parts:
         groups = [group for group in comparison.groups if group.item == part.name]
-        yield *_cells(part.name), Cell(outcome(groups), _mark(groups)), *_cells(part.extent, " ".join(part.notes))
+        yield *_cells(part.name), ReportCell(outcome(groups), _mark(groups)), *_cells(part.extent, " ".join(part.notes))
 
 
-def _patterns(comparison: Comparison) -> Section:
+def _patterns(comparison: Comparison) -> ReportSection:
     terms = comparison.terms
     column = [terms.column.title()] * terms.by_column
 
@@ -80,36 +94,36 @@ def _patterns(comparison: Comparison) -> Section:
     rows = [
         (
             *_cells(group.item, group.kind, *[variables(group)] * terms.by_column, group.pattern),
-            Cell(f"{len(group.numbers):,}", _mark([group])),
+            ReportCell(f"{len(group.numbers):,}", _mark([group])),
             *_cells(f"{group.largest:.6g}" if group.largest else "", group.reason),
         )
         for group in comparison.groups
     ]
     header = (terms.item.title(), "Kind", *column, "Pattern", "Count", "Largest", "Accepted because")
-    return Section("Differences by pattern", header, tuple(rows))
+    return ReportSection("Differences by pattern", header, tuple(rows))
 
 
-def _accepted(comparison: Comparison) -> Section:
+def _accepted(comparison: Comparison) -> ReportSection:
     names = comparison.terms.names
     rows = [
         (
             *_cells(
                 row.place, "; ".join(f"{names.get(k, k).title()}: {v}" for k, v in row.conditions.items()), row.reason
             ),
-            Cell(f"{row.matches:,}", "accepted") if row.matches else Cell("none", "differs"),
+            ReportCell(f"{row.matches:,}", "accepted") if row.matches else ReportCell("none", "differs"),
         )
         for row in comparison.accepted
     ]
-    return Section("Accepted differences", ("Listed in", "Accepts", "Because", "Matches"), tuple(rows))
+    return ReportSection("Accepted differences", ("Listed in", "Accepts", "Because", "Matches"), tuple(rows))
 
 
-def _views(comparison: Comparison) -> Iterator[Section]:
+def _views(comparison: Comparison) -> Iterator[ReportSection]:
     accepted, start = (comparison.differences["reason"] != "").to_numpy(bool), 0
     for part in comparison.parts:
         for view in part.views:
             rows = tuple(
                 tuple(
-                    Cell(
+                    ReportCell(
                         printable(spot.text),
                         ""
                         if spot.difference is None
@@ -122,11 +136,13 @@ def _views(comparison: Comparison) -> Iterator[Section]:
                 for row in view.rows
             )
             title = printable(f"{part.name}: {view.title}")
-            yield Section(title, tuple(map(printable, view.header)), rows, view.note, view.keys, printable(part.name))
+            yield ReportSection(
+                title, tuple(map(printable, view.header)), rows, view.note, view.keys, printable(part.name)
+            )
         start += part.differences.count
 
 
-def _listing(comparison: Comparison, most: int) -> Section:
+def _listing(comparison: Comparison, most: int) -> ReportSection:
     frame, note = comparison.differences, ""
     if len(frame) > most:
         # One variable that differs everywhere must not crowd out the rest.
@@ -141,11 +157,11 @@ def _listing(comparison: Comparison, most: int) -> Section:
         rows.append(
             (
                 *_cells(item, kind, visible(row), column),
-                *(Cell(visible(text_of(value)), "" if a == b == "" else mark) for value in (a, b)),
+                *(ReportCell(visible(text_of(value)), "" if a == b == "" else mark) for value in (a, b)),
                 *_cells(f"{difference:.6g}" if difference == difference else "", pattern, reason),
             )
         )
-    return Section(
+    return ReportSection(
         "All differences" if not note else "Differences",
         tuple(map(str.title, frame.columns)),
         tuple(rows),

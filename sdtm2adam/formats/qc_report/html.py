@@ -1,8 +1,8 @@
-"""A record as one HTML page, which loads nothing and runs nothing."""
+"""Writes a QC report as one HTML page, which loads nothing and runs nothing."""
 
 from html import escape
 
-from sdtm2adam.formats.qc_report.model import FILLS, HEADER_FILL, Cell, Record, Section
+from sdtm2adam.formats.qc_report.model import FILLS, HEADER_FILL, QcReport, ReportCell, ReportSection
 
 _STYLE = f"""
 body {{ font: 14px/1.4 Arial, sans-serif; margin: 2em; color: #111; background: #fff }}
@@ -19,23 +19,24 @@ p[class] {{ padding: .6em; font-size: 1.15em }}
 """
 
 
-def encode(record: Record) -> bytes:
+def encode(report: QcReport) -> bytes:
+    """Returns the HTML file, in UTF-8."""
     return (
-        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{escape(record.title)}</title>'
-        f"<style>{_STYLE}</style></head><body><h1>{escape(record.title)}</h1>{_element('p', record.verdict)}"
-        f"<p>{escape(record.made)} {escape(record.legend)}</p>\n"
-        f"{''.join(map(_section, record.sections))}</body></html>\n"
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{escape(report.title)}</title>'
+        f"<style>{_STYLE}</style></head><body><h1>{escape(report.title)}</h1>{_element('p', report.verdict)}"
+        f"<p>{escape(report.stamp)} {escape(report.legend)}</p>\n"
+        f"{''.join(map(_section, report.sections))}</body></html>\n"
     ).encode()
 
 
-def _element(tag: str, cell: Cell) -> str:
+def _element(tag: str, cell: ReportCell) -> str:
     marked = f' class="{cell.mark}"' if cell.mark else ""
     return f"<{tag}{marked}>{escape(cell.text)}</{tag}>"
 
 
-def _section(section: Section) -> str:
-    header = "".join(_element("th", Cell(text)) for text in section.header)
+def _section(section: ReportSection) -> str:
+    header = "".join(_element("th", ReportCell(text)) for text in section.header)
     rows = "".join(f"<tr>{''.join(_element('td', cell) for cell in row)}</tr>\n" for row in section.rows)
-    note = _element("p", Cell(section.note)) if section.note else ""
+    note = _element("p", ReportCell(section.note)) if section.note else ""
     table = f"<table><thead><tr>{header}</tr></thead><tbody>\n{rows}</tbody></table>\n"
     return f"<h2>{escape(section.title)}</h2>{note}{table}"

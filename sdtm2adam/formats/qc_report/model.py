@@ -1,40 +1,54 @@
-"""The plain model of a comparison's record. Its texts are ready to print; a writer decides nothing."""
+"""The content of a QC report, whatever its file format. The texts are ready to print; a writer decides nothing."""
 
+import datetime as dt
 from dataclasses import dataclass
 from typing import Literal
+
+from sdtm2adam.formats.ooxml import NO_DATE
 
 Mark = Literal["", "differs", "accepted", "equal"]
 FILLS: dict[Mark, str] = {"differs": "FFD6D1", "accepted": "FFF0B8", "equal": "DDF0DA"}
 HEADER_FILL = "E3E8F0"
+_NARROWEST = 3  # characters
+_ROWS_MEASURED = 2_000
 
 
 @dataclass(frozen=True)
-class Cell:
+class ReportCell:
+    """A text, and the mark that decides its colour and emphasis. The text has passed escapes.printable."""
+
     text: str
     mark: Mark = ""
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
+    """A table of a report, under its title and note."""
+
     title: str
     header: tuple[str, ...]
-    rows: tuple[tuple[Cell, ...], ...]
+    rows: tuple[tuple[ReportCell, ...], ...]
     note: str = ""
-    keys: int = 1  # the leading columns, which each part of a wide table repeats
-    sheet: str = "Summary"  # of a workbook
+    key_columns: int = 1  # the leading columns, which each panel of a wide table repeats
+    sheet: str = "Summary"  # where it stands in a workbook
 
     def widths(self, widest: int) -> list[int]:
-        """What each column would like, in characters."""
-        return [
-            max(3, *map(len, heading.split() or [""]), *(min(len(row[n].text), widest) for row in self.rows[:2000]))
-            for n, heading in enumerate(self.header)
-        ]
+        """Returns the characters that each column needs. A heading may wrap, and so may a text over `widest`."""
+        widths = []
+        for column, heading in enumerate(self.header):
+            longest_word = max(map(len, heading.split()), default=0)
+            longest_text = max((len(row[column].text) for row in self.rows[:_ROWS_MEASURED]), default=0)
+            widths.append(max(_NARROWEST, longest_word, min(longest_text, widest)))
+        return widths
 
 
 @dataclass(frozen=True)
-class Record:
+class QcReport:
+    """A whole report: its opening lines, then its sections."""
+
     title: str
-    verdict: Cell
-    made: str  # when, and by which version
+    verdict: ReportCell
+    stamp: str  # says when, and by which version, it was made
     legend: str
-    sections: tuple[Section, ...]
+    sections: tuple[ReportSection, ...]
+    date: dt.datetime = NO_DATE  # for the file's properties

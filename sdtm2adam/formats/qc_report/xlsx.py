@@ -1,123 +1,158 @@
-"""A record as an Excel workbook. Every cell is stored as text, so none can be taken for a formula."""
+"""Writes a QC report as an Excel workbook by openpyxl, set to print on Letter paper in landscape.
+
+Every cell is stored as text, so none can be taken for a formula. The workbook is write-only, which keeps no cell in
+memory, and so a sheet's widths, panes and a row's height must be set before the rows are appended.
+"""
 
 import re
 import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
-from xml.sax.saxutils import escape, quoteattr
+from typing import NamedTuple
 
-from sdtm2adam.formats.csv_cells import column_letter
-from sdtm2adam.formats.ooxml import RELATIONS, SCHEMAS, archive
-from sdtm2adam.formats.qc_report.model import FILLS, HEADER_FILL, Cell, Record, Section
+from openpyxl import Workbook
+from openpyxl.cell import Cell, WriteOnlyCell
+from openpyxl.styles import Alignment, Font, NamedStyle, PatternFill
+from openpyxl.styles.numbers import FORMAT_TEXT
+from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.page import PageMargins
+from openpyxl.worksheet.properties import PageSetupProperties
+from openpyxl.worksheet.worksheet import Worksheet
 
-_ROOT = f'xmlns="{SCHEMAS}/spreadsheetml/2006/main"'
-_LONGEST = 32_000  # Excel refuses a file with over 32,767 characters in a cell
-_FONTS = {"": "", "bold": "<b/>", "italic": "<i/>"}
-# Font, fill and whether the text wraps. Excel needs a plain one first.
-_STYLES = {
-    "line": ("", "", False),
-    "title": ("bold", "", False),
-    "": ("", "", True),
-    "header": ("bold", HEADER_FILL, True),
-    "differs": ("bold", FILLS["differs"], True),
-    "accepted": ("italic", FILLS["accepted"], True),
-    "equal": ("", FILLS["equal"], True),
-}
-_NUMBERS = {name: number for number, name in enumerate(_STYLES)}
-Line = Sequence[tuple[str, str]]  # texts with their styles
+from sdtm2adam.formats.ooxml import REPORT_SUBJECT, workbook_bytes
+from sdtm2adam.formats.qc_report.model import FILLS, HEADER_FILL, QcReport, ReportSection
+
+_LONGEST_TEXT = 32_000  # Excel refuses a file with over 32,767 characters in a cell
+_LONGEST_NAME = 26  # Excel allows a sheet 31 characters, and a number may have to be added
+_WIDEST = 40  # characters
+_LINE_HEIGHT, _TALLEST_ROW = 13, 409  # points
+_CHARACTERS_MEASURED = 1_500  # more would not fit the tallest row
+# Excel reads _x0041_ as the letter A, unless the first underscore is itself written as _x005F_.
+_ESCAPE_START = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
+_UNWRAPPED_STYLES = ("title", "line")
 
 
-def encode(record: Record) -> bytes:
-    sheets: dict[str, list[Section]] = {"Summary": [], "Differences": []}
-    for section in record.sections:
-        sheets.setdefault(section.sheet, []).append(section)
-    opening: list[Line] = [
-        [(record.title, "title")],
-        [(record.verdict.text, "title")],
-        [(record.made, "line")],
-        [(record.legend, "line")],
+class _StyledText(NamedTuple):
+    """A cell's text, and the name of one of the styles that _add_styles defines."""
+
+    text: str
+    style: str
+
+
+_Line = Sequence[_StyledText]
+
+
+def encode(report: QcReport) -> bytes:
+    """Returns the XLSX file. The same report gives the same bytes."""
+    book = Workbook(write_only=True)
+    book.properties.title = report.title
+    book.properties.subject = REPORT_SUBJECT
+    book.properties.creator = "sdtm2adam"
+    _add_styles(book)
+    sections_by_sheet: dict[str, list[ReportSection]] = {"Summary": [], "Differences": []}
+    for section in report.sections:
+        sections_by_sheet.setdefault(section.sheet, []).append(section)
+    for name, sections in sections_by_sheet.items():
+        if sections:
+            opening = _opening_lines(report) if name == "Summary" else []
+            _write_sheet(book.create_sheet(_sheet_name(name, book.sheetnames)), opening, sections)
+    return workbook_bytes(book, report.date)
+
+
+def _add_styles(book: Workbook) -> None:
+    def add(name: str, colour: str = "", bold: bool = False, italic: bool = False) -> None:
+        style = NamedStyle(f"QC {name}", number_format=FORMAT_TEXT)  # so a cell stays text when someone edits it
+        style.font = Font(name="Arial", size=10, bold=bold, italic=italic)
+        style.alignment = Alignment(vertical="top", wrap_text=name not in _UNWRAPPED_STYLES)
+        if colour:
+            style.fill = PatternFill("solid", f"FF{colour}")
+        book.add_named_style(style)
+
+    add("title", bold=True)
+    add("line")
+    add("header", HEADER_FILL, bold=True)
+    add("plain")
+    add("differs", FILLS["differs"], bold=True)
+    add("accepted", FILLS["accepted"], italic=True)
+    add("equal", FILLS["equal"])
+
+
+def _opening_lines(report: QcReport) -> list[_Line]:
+    return [
+        [_StyledText(report.title, "title")],
+        [_StyledText(report.verdict.text, "title")],
+        [_StyledText(report.stamp, "line")],
+        [_StyledText(report.legend, "line")],
         [],
     ]
-    names: list[str] = []
-    parts = {}
-    for name, sections in sheets.items():
-        if sections:
-            names.append(_sheet_name(name, names))
-            parts[f"worksheets/sheet{len(names)}.xml"] = "worksheet", _sheet(opening * (name == "Summary"), sections)
-    listed = "".join(f'<sheet name={quoteattr(name)} sheetId="{n}" r:id="rId{n}"/>' for n, name in enumerate(names, 1))
-    book = f'<workbook {_ROOT} xmlns:r="{RELATIONS}"><sheets>{listed}</sheets></workbook>'
-    parts["styles.xml"] = "styles", _styles()
-    return archive(record, "spreadsheetml", ("xl/workbook.xml", "sheet.main", book), parts)
 
 
-def _sheet_name(name: str, taken: list[str]) -> str:
-    """Excel allows 31 characters, and not these."""
-    name = re.sub(r"[\\/?*:\[\]']", " ", name)[:26].strip() or "Sheet"
-    return f"{name} {len(taken) + 1}" if name.lower() in (*map(str.lower, taken), "history") else name
+def _sheet_name(wanted: str, taken: Sequence[str]) -> str:
+    """Returns the nearest name that Excel allows. It keeps the name History for itself."""
+    name = re.sub(r"[\\/?*:\[\]']", " ", wanted)[:_LONGEST_NAME].strip() or "Sheet"
+    if name.lower() in (*map(str.lower, taken), "history"):
+        return f"{name} {len(taken) + 1}"
+    return name
 
 
-def _sheet(opening: list[Line], sections: list[Section]) -> str:
-    lines, top = list(opening), 0
+def _write_sheet(sheet: Worksheet, opening: list[_Line], sections: list[ReportSection]) -> None:
+    lines = list(opening)
+    header_row = 0
     for section in sections:
-        lines += [[(section.title, "title")], *[[(section.note, "line")]] * bool(section.note)]
-        lines.append([(text, "header") for text in section.header])
-        top = len(lines)
-        lines += [*([_styled(cell) for cell in row] for row in section.rows), []]
-    widths = list(map(max, zip_longest(*(section.widths(40) for section in sections), fillvalue=0)))
-    columns = "".join(
-        f'<col min="{n}" max="{n}" width="{w * 1.1 + 3:.0f}" customWidth="1"/>' for n, w in enumerate(widths, 1)
-    )
-    rows = "".join(f'<row r="{n}"{_height(line, widths)}>{_cells(line, n)}</row>' for n, line in enumerate(lines, 1))
-    frozen = filtered = ""
+        lines.append([_StyledText(section.title, "title")])
+        if section.note:
+            lines.append([_StyledText(section.note, "line")])
+        lines.append([_StyledText(heading, "header") for heading in section.header])
+        header_row = len(lines)
+        lines += [[_StyledText(cell.text, cell.mark or "plain") for cell in row] for row in section.rows]
+        lines.append([])
+
+    widths_by_section = [section.widths(_WIDEST) for section in sections]
+    widths = [max(column) for column in zip_longest(*widths_by_section, fillvalue=0)]
+    for column, characters in enumerate(widths, 1):
+        # Excel measures in digits, and capitals are wider. The 3 is room for the filter's button.
+        sheet.column_dimensions[get_column_letter(column)].width = round(characters * 1.1 + 3)
+    _set_page(sheet)
     if len(sections) == 1:
-        pane = f'<pane ySplit="{top}" topLeftCell="A{top + 1}" activePane="bottomLeft" state="frozen"/>'
-        frozen = f'<sheetViews><sheetView workbookViewId="0">{pane}</sheetView></sheetViews>'
-        filtered = f'<autoFilter ref="A{top}:{column_letter(len(sections[0].header))}{len(lines) - 1}"/>'
-    return (
-        f'<worksheet {_ROOT}><sheetPr><pageSetUpPr fitToPage="1"/></sheetPr>{frozen}<cols>{columns}</cols>'
-        f'<sheetData>{rows}</sheetData>{filtered}<pageSetup orientation="landscape" fitToHeight="0"/></worksheet>'
-    )
+        sheet.freeze_panes = f"A{header_row + 1}"
+        sheet.print_title_rows = f"{header_row}:{header_row}"
+        sheet.auto_filter.ref = f"A{header_row}:{get_column_letter(len(widths))}{len(lines) - 1}"
+
+    for row, line in enumerate(lines, 1):
+        # LibreOffice does not fit a row to its wrapped text on any sheet but the first.
+        if (count := _wrapped_lines(line, widths)) > 1:
+            sheet.row_dimensions[row].height = min(_LINE_HEIGHT * count + 2, _TALLEST_ROW)
+        sheet.append([_text_cell(sheet, text, style) for text, style in line])
 
 
-def _height(line: Line, widths: list[int]) -> str:
-    """LibreOffice does not fit a row to its wrapped text on any sheet but the first."""
-    long = ((text, width) for (text, style), width in zip(line, widths, strict=False) if _STYLES[style][2])
-    count = max((len(textwrap.wrap(text[:1500], width + 2)) for text, width in long if len(text) > width), default=1)
-    return f' ht="{min(13 * count + 2, 409)}" customHeight="1"' if count > 1 else ""
+def _set_page(sheet: Worksheet) -> None:
+    """Makes the sheet print one page wide, and as many pages long as it needs."""
+    sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
+    sheet.page_setup.paperSize = int(Worksheet.PAPERSIZE_LETTER)
+    sheet.page_setup.orientation = "landscape"
+    sheet.page_setup.fitToHeight = 0
+    sheet.page_margins = PageMargins(left=0.5, right=0.5, top=0.75, bottom=0.75, header=0.45, footer=0.45)
+    assert sheet.oddFooter is not None
+    sheet.oddFooter.left.text = "&A. Page &P of &N"  # Excel's codes for the sheet's name and the page numbers
 
 
-def _styled(cell: Cell) -> tuple[str, str]:
-    return cell.text if len(cell.text) <= _LONGEST else cell.text[:_LONGEST] + " (cut here)", cell.mark
+def _wrapped_lines(line: _Line, widths: list[int]) -> int:
+    """Estimates how many lines the tallest cell of a row takes."""
+    count = 1
+    for (text, style), width in zip(line, widths, strict=False):
+        if len(text) > width and style not in _UNWRAPPED_STYLES:
+            count = max(count, len(textwrap.wrap(text[:_CHARACTERS_MEASURED], width + 2)))
+    return count
 
 
-def _cells(line: Line, row: int) -> str:
-    xml = ""
-    for column, (text, style) in enumerate(line, 1):
-        # Excel reads _x0041_ as the letter A.
-        literal = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", escape(text)) if "_x" in text else escape(text)
-        xml += (
-            f'<c r="{column_letter(column)}{row}" s="{_NUMBERS[style]}" t="inlineStr">'
-            f'<is><t xml:space="preserve">{literal}</t></is></c>'
-        )
-    return xml
-
-
-def _styles() -> str:
-    colours = [fill for _, fill, _ in _STYLES.values() if fill]
-    fonts = "".join(f'<font>{face}<sz val="10"/><name val="Arial"/></font>' for face in _FONTS.values())
-    fills = "".join(f'<fill><patternFill patternType="{kind}"/></fill>' for kind in ("none", "gray125"))
-    fills += "".join(
-        f'<fill><patternFill patternType="solid"><fgColor rgb="FF{c}"/></patternFill></fill>' for c in colours
-    )
-    # Number format 49 is Text: a cell stays text when someone edits it.
-    formats = "".join(
-        f'<xf numFmtId="49" fontId="{list(_FONTS).index(font)}" fillId="{colours.index(fill) + 2 if fill else 0}" '
-        f'borderId="0" xfId="0" applyAlignment="1"><alignment vertical="top" wrapText="{int(wraps)}"/></xf>'
-        for font, fill, wraps in _STYLES.values()
-    )
-    return (
-        f"<styleSheet {_ROOT}><fonts>{fonts}</fonts><fills>{fills}</fills><borders><border/></borders>"
-        '<cellStyleXfs><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/></cellStyleXfs>'
-        f"<cellXfs>{formats}</cellXfs>"
-        '<cellStyles><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles></styleSheet>'
-    )
+def _text_cell(sheet: Worksheet, text: str, style: str) -> Cell | None:
+    """Returns the cell to append, or None for one that would show nothing."""
+    if not text and style == "plain":
+        return None
+    text = _ESCAPE_START.sub("_x005F_", text)
+    if len(text) > _LONGEST_TEXT:
+        text = text[:_LONGEST_TEXT] + " (cut here)"
+    cell = WriteOnlyCell(sheet, text)
+    cell.data_type = "s"  # or openpyxl takes =1+1 for a formula, and #N/A for an error
+    cell.style = f"QC {style}"
+    return cell
