@@ -3,30 +3,27 @@
 openpyxl would write the whole file anew, without the values of its formulas, its shapes and its pivot tables.
 """
 
-import io
 import posixpath
 import re
-import zipfile
 from collections.abc import Mapping
 from html import unescape
 from xml.sax.saxutils import escape, quoteattr
 
 from openpyxl.utils import column_index_from_string, get_column_letter
 
+from sdtm2adam.formats.ooxml import RELATIONSHIPS, SCHEMAS, XML_DECLARATION, pack, unpack
 from sdtm2adam.runtime.problems import Invalid
 from sdtm2adam.workbook.sheets.row import UNSURE
 
 Cells = Mapping[tuple[int, int], str]  # by row and column, from 1
 
-_OPEN = "http://schemas.openxmlformats.org"
 _BOOK, _LINKS, _STYLES, _TYPES = "xl/workbook.xml", "xl/_rels/workbook.xml.rels", "xl/styles.xml", "[Content_Types].xml"
 _UNUSUAL = "is written in a way that cannot be added to. Open it in Excel or LibreOffice, save it, and try again."
 
 
 def patched(data: bytes, sheets: Mapping[str, Cells]) -> bytes:
     """A sheet that is not there is added. Cells that start with the mark for unsure are yellow."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
+    parts = unpack(data)
     try:
         texts = {name: parts[name].decode() for name in (_BOOK, _LINKS, _STYLES, _TYPES)}
         texts[_STYLES], style = _with_styles(texts[_STYLES])
@@ -35,11 +32,7 @@ def patched(data: bytes, sheets: Mapping[str, Cells]) -> bytes:
             texts[part] = _with_cells(texts.get(part) or parts[part].decode(), cells, style)
     except (KeyError, UnicodeDecodeError):
         raise Invalid(_UNUSUAL) from None
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in (parts | {name: text.encode() for name, text in texts.items()}).items():
-            archive.writestr(name, content)
-    return file.getvalue()
+    return pack(parts | {name: text.encode() for name, text in texts.items()})
 
 
 def _attributes(tag: str) -> dict[str, str]:
@@ -65,9 +58,9 @@ def _add_sheet(name: str, texts: dict[str, str], parts: Mapping[str, bytes]) -> 
     number = 1 + max(map(int, re.findall(r'sheetId="(\d+)"', texts[_BOOK])), default=0)
     while (part := f"xl/worksheets/sheet{number}.xml") in parts:
         number += 1
-    relation, kind = f"{_OPEN}/officeDocument/2006/relationships", "application/vnd.openxmlformats-officedocument"
-    entry = f'<sheet xmlns:r="{relation}" name={quoteattr(name)} sheetId="{number}" r:id="added{number}"/>'
-    link = f'<Relationship Id="added{number}" Type="{relation}/worksheet" Target="/{part}"/>'
+    kind = "application/vnd.openxmlformats-officedocument"
+    entry = f'<sheet xmlns:r="{RELATIONSHIPS}" name={quoteattr(name)} sheetId="{number}" r:id="added{number}"/>'
+    link = f'<Relationship Id="added{number}" Type="{RELATIONSHIPS}/worksheet" Target="/{part}"/>'
     override = f'<Override PartName="/{part}" ContentType="{kind}.spreadsheetml.worksheet+xml"/>'
     for own, closing, added in (
         (_BOOK, "</sheets>", entry),
@@ -76,7 +69,7 @@ def _add_sheet(name: str, texts: dict[str, str], parts: Mapping[str, bytes]) -> 
     ):
         texts[own] = _before(texts[own], closing, added)
     texts[part] = (
-        f'<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n<worksheet xmlns="{_OPEN}/spreadsheetml/2006/main">'
+        f'{XML_DECLARATION}<worksheet xmlns="{SCHEMAS}/spreadsheetml/2006/main">'
         '<sheetFormatPr defaultColWidth="30" defaultRowHeight="15"/><sheetData/></worksheet>'
     )
     return part

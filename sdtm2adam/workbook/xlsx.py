@@ -1,10 +1,7 @@
 """Writes sheets as an .xlsx workbook that is pleasant to work in."""
 
-import datetime as dt
-import io
 import math
 import re
-import zipfile
 from collections.abc import Sequence
 
 from openpyxl import Workbook
@@ -14,8 +11,8 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 from openpyxl.worksheet.worksheet import Worksheet
-from openpyxl.writer.excel import ExcelWriter
 
+from sdtm2adam.formats.ooxml import workbook_bytes
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.workbook.reading import Sheet, fields_by_heading, header_index, key
 from sdtm2adam.workbook.sheets.datasets import DatasetRow, Variable
@@ -73,20 +70,7 @@ def xlsx_bytes(sheets: list[Sheet]) -> bytes:
     for sheet in sheets:
         if not (known := model_of(sheet.name)) or given[known] is not sheet:
             _tab(book, sheet.name, sheet.rows)
-    return _saved(book)
-
-
-def _saved(book: Workbook) -> bytes:
-    """Without the clock's time, which Workbook.save writes: the same sheets then have the same hash."""
-    book.properties.created = book.properties.modified = dt.datetime(1980, 1, 1)
-    dated, file = io.BytesIO(), io.BytesIO()
-    ExcelWriter(book, zipfile.ZipFile(dated, "w")).save()
-    with zipfile.ZipFile(dated) as source, zipfile.ZipFile(file, "w") as archive:
-        for name in source.namelist():
-            entry = zipfile.ZipInfo(name)
-            entry.create_system = 0  # or it is that of the machine
-            archive.writestr(entry, source.read(name), zipfile.ZIP_DEFLATED)
-    return file.getvalue()
+    return workbook_bytes(book)
 
 
 def _headings(model: type[Row], rows: list[list[str]]) -> tuple[int, list[str]]:

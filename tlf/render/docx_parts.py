@@ -1,18 +1,16 @@
 """The parts of a DOCX file round its body: styles, headers, footers and pictures, and the archive of them all."""
 
-import io
-import zipfile
 from collections.abc import Iterable
+from itertools import chain
 from xml.sax.saxutils import escape
 
+from sdtm2adam.formats.ooxml import RELATIONSHIPS, SCHEMAS, XML_DECLARATION, StreamedPart, pack
 from tlf.model.font_metrics import FAMILIES, Font
 from tlf.model.style import Style
 
-OPEN = "http://schemas.openxmlformats.org"
-_XML = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
-_RELATION = f"{OPEN}/officeDocument/2006/relationships"
+OPEN = SCHEMAS
 _NAMESPACES = (
-    f'xmlns:w="{OPEN}/wordprocessingml/2006/main" xmlns:r="{_RELATION}" '
+    f'xmlns:w="{OPEN}/wordprocessingml/2006/main" xmlns:r="{RELATIONSHIPS}" '
     f'xmlns:wp="{OPEN}/drawingml/2006/wordprocessingDrawing"'
 )
 _SETTINGS = (
@@ -72,7 +70,8 @@ class Package:
             "fontTable.xml": ("fontTable", _root("fonts", font)),
             "settings.xml": ("settings", _root("settings", _SETTINGS)),
         }
-        files = {
+        opening = f"{XML_DECLARATION}<w:document {_NAMESPACES}><w:body>".encode()
+        files: dict[str, str | bytes | StreamedPart] = {
             "[Content_Types].xml": f'<Types xmlns="{OPEN}/package/2006/content-types">'
             f'<Default Extension="rels" ContentType="{package}.relationships+xml"/>'
             '<Default Extension="xml" ContentType="application/xml"/>'
@@ -86,30 +85,19 @@ class Package:
             )
             + "</Types>",
             "_rels/.rels": _relationships(
-                (f"{_RELATION}/officeDocument", "word/document.xml"),
+                (f"{RELATIONSHIPS}/officeDocument", "word/document.xml"),
                 (f"{OPEN}/package/2006/relationships/metadata/core-properties", "docProps/core.xml"),
             ),
             "docProps/core.xml": self._properties(title),
             "word/_rels/document.xml.rels": _relationships(
-                *((f"{_RELATION}/{kind}", name) for name, (kind, _) in parts.items())
+                *((f"{RELATIONSHIPS}/{kind}", name) for name, (kind, _) in parts.items())
             ),
-            _BODY: "",
+            _BODY: StreamedPart(chain([opening], body, [b"</w:body></w:document>"]), size),
             **{f"word/{name}": data for name, (_, data) in parts.items()},
         }
-        file = io.BytesIO()
-        with zipfile.ZipFile(file, "w") as archive:
-            for name, data in files.items():
-                entry = zipfile.ZipInfo(name)
-                entry.create_system = 0  # the same bytes on every system
-                if name != _BODY:
-                    archive.writestr(entry, _XML + data if isinstance(data, str) else data, zipfile.ZIP_DEFLATED)
-                    continue
-                entry.compress_type, entry.file_size = zipfile.ZIP_DEFLATED, size  # which decides on ZIP64
-                with archive.open(entry, "w") as part:
-                    part.write(f"{_XML}<w:document {_NAMESPACES}><w:body>".encode())
-                    part.writelines(body)
-                    part.write(b"</w:body></w:document>")
-        return file.getvalue()
+        return pack(
+            {name: (XML_DECLARATION + part).encode() if isinstance(part, str) else part for name, part in files.items()}
+        )
 
     def _defaults(self) -> str:
         family = self.style.font
