@@ -9,11 +9,11 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
-from xml.parsers import expat
 
 from sdtm2adam.formats import limits
 from sdtm2adam.formats.csv_cells import Grid
-from sdtm2adam.formats.zip_checks import checked_archive, declares_doctype
+from sdtm2adam.formats.safe_xml import DoctypeDeclared, MalformedXml, refuse_doctype
+from sdtm2adam.formats.zip_checks import checked_archive
 from sdtm2adam.runtime.problems import Invalid
 
 _OLE = b"\xd0\xcf\x11\xe0"
@@ -48,9 +48,13 @@ def read_xlsx(path: Path) -> dict[str, Grid]:
 def _check(data: bytes) -> None:
     with checked_archive(data, "Excel") as archive:
         for entry in archive.infolist():
-            with archive.open(entry) as file, suppress(expat.ExpatError):
-                if declares_doctype(file):
-                    raise Invalid("declares an XML document type, which Excel does not allow. Save it again as .xlsx.")
+            try:
+                with archive.open(entry) as file, suppress(MalformedXml):  # a picture, say, is no XML
+                    refuse_doctype(file)
+            except DoctypeDeclared:
+                raise Invalid(
+                    "declares an XML document type, which Excel does not allow. Save it again as .xlsx."
+                ) from None
 
 
 def _rows(sheet: Any) -> Iterator[Any]:

@@ -5,11 +5,9 @@ import zipfile
 import zlib
 from contextlib import suppress
 from copy import copy
-from functools import partial
-from typing import IO
-from xml.parsers import expat
 
 from sdtm2adam.formats import limits
+from sdtm2adam.formats.ooxml import OFFICE_METHODS
 from sdtm2adam.runtime.problems import Invalid
 
 ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError)
@@ -22,8 +20,7 @@ def checked_archive(data: bytes, program: str) -> zipfile.ZipFile:
     entries, fix = archive.infolist(), f"Ask for another copy, or save it again in {program}."
     if sum(entry.file_size for entry in entries) > limits.most_unpacked(len(data)):
         raise limits.too_packed(len(data))
-    # Office knows no other method, and zipfile cannot unpack bzip2 or LZMA a piece at a time.
-    if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
+    if any(entry.compress_type not in OFFICE_METHODS for entry in entries):
         raise Invalid(f"is damaged: its ZIP archive is packed in a way that {program} cannot read. {fix}")
     for entry in entries:
         if _understated(archive, entry):
@@ -41,18 +38,3 @@ def _understated(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bool:
         while size <= entry.file_size and (piece := file.read(_PIECE)):
             size += len(piece)
     return size > entry.file_size
-
-
-def declares_doctype(xml: IO[bytes]) -> bool:
-    """Only a document type can declare entities, and it stands before the first element."""
-
-    def stop(declared: bool, *_: object) -> None:
-        raise StopIteration(declared)
-
-    parser = expat.ParserCreate()
-    parser.StartDoctypeDeclHandler, parser.StartElementHandler = partial(stop, True), partial(stop, False)
-    try:
-        parser.ParseFile(xml)
-    except StopIteration as stopped:
-        return bool(stopped.value)
-    return False

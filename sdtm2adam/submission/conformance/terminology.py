@@ -4,12 +4,12 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from xml.etree import ElementTree
 
 import xlrd
 
 from sdtm2adam.formats import csv_cells
 from sdtm2adam.formats.excel import read_xlsx
+from sdtm2adam.formats.safe_xml import BadXmlEncoding, DoctypeDeclared, MalformedXml, stream_elements
 from sdtm2adam.runtime.problems import Invalid, placed
 from sdtm2adam.workbook.reading import key
 
@@ -129,7 +129,7 @@ def _from_rows(rows: Sequence[Sequence[str]]) -> list[Codelist]:
 def _from_odm(path: Path) -> Iterator[Codelist]:
     try:
         with path.open("rb") as file:
-            for _, element in ElementTree.iterparse(file):
+            for element in stream_elements(file):
                 if element.tag == f"{_ODM}CodeList" and (code := element.get(f"{_NCI}ExtCodeID")):
                     name = element.findtext(f"{_NCI}CDISCSubmissionValue") or code
                     codelist = Codelist(code, name.strip(), element.get(f"{_NCI}CodeListExtensible") != "No")
@@ -138,5 +138,7 @@ def _from_odm(path: Path) -> Iterator[Codelist]:
                         codelist.add(item.get("CodedValue", ""), item.get(f"{_NCI}ExtCodeID", ""), synonyms)
                     element.clear()
                     yield codelist
-    except (ElementTree.ParseError, ValueError, LookupError) as error:
+    except DoctypeDeclared as error:
+        raise Invalid(f"line {error.line} has a DOCTYPE, which is never read. {_AGAIN}") from None
+    except (MalformedXml, BadXmlEncoding) as error:
         raise Invalid(f"is damaged, or is not XML ({error}). {_AGAIN}") from None

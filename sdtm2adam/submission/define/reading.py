@@ -10,7 +10,7 @@ from sdtm2adam.runtime.problems import Invalid, Problems, counted, placed
 from sdtm2adam.submission.define import model
 from sdtm2adam.submission.define.index import PREFIXES, Named
 from sdtm2adam.submission.define.model import Check, Code, Item, Pages, Reference, Selection
-from sdtm2adam.submission.define.safe_xml import Tag, parse_xml
+from sdtm2adam.submission.define.tags import Tag, parse_tags
 from sdtm2adam.submission.define.vocabulary import CLASSES, STANDARDS, origin_of, spelled
 from sdtm2adam.workbook.spec import grouped, in_order
 
@@ -26,7 +26,7 @@ class Read:
 def read_define(path: Path, problems: Problems) -> Read:
     """No file or address that it names is opened."""
     with placed(path):
-        root, stylesheet = parse_xml(path.read_bytes())
+        root, stylesheet = parse_tags(path.read_bytes())
         study = root.first("Study")
         metadata = study.first("MetaDataVersion")
         if root.name != "ODM" or not metadata.get("def:DefineVersion", "OID").startswith("2."):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sdtm2adam.comparison.differences import Differences, Part
 from sdtm2adam.comparison.options import Rules
-from sdtm2adam.runtime.problems import Problems, StudyError, counted
+from sdtm2adam.runtime.problems import Problems, StudyError, counted, placed
 from tlf.model.table import Table
 from tlf.qc.compare.alignment import Keys, Step, align
 from tlf.qc.compare.cells import Findings, Laxity, compare_cells
@@ -38,7 +38,8 @@ def document_of(path: Path, problems: Problems) -> Document:
         problems.warn(str(path), notice)
     if not reading.tables:
         raise StudyError.at(path, "holds no table, listing or figure, so there is nothing to compare.")
-    return Document(reading.tables, pictures_in(path.read_bytes()))
+    with placed(path):
+        return Document(reading.tables, pictures_in(path.read_bytes()))
 
 
 def compare_documents(name: str, a: Document, b: Document, rules: Rules) -> list[Part]:

@@ -1,12 +1,12 @@
 """The pictures in a document's body, each as the hash of its bytes."""
 
 import hashlib
-import io
 import posixpath
 import re
-import zipfile
 from collections.abc import Iterator
-from xml.etree import ElementTree
+
+from sdtm2adam.formats.zip_checks import checked_archive
+from tlf.readers.docx.package import parse_part
 
 # Groups that hold a page's decoration, or a second form of a picture for older readers.
 _ASIDE = re.compile(rb"\{(?:\\\*)?\\(?:(?:header|footer)[lrf]?|nonshppict|listpicture|shprslt)(?![a-z])")
@@ -21,12 +21,12 @@ def pictures_in(data: bytes) -> list[str]:
 
 
 def _of_docx(data: bytes) -> Iterator[bytes]:
-    with zipfile.ZipFile(io.BytesIO(data)) as file:
+    with checked_archive(data, "Word") as file:
         names = set(file.namelist())
         main = min((name for name in names if re.fullmatch(r"word/document\d*\.xml", name)), default="")
         if (links := f"word/_rels/{posixpath.basename(main)}.rels") not in names:
             return
-        targets = {link.get("Id"): link.get("Target", "") for link in ElementTree.fromstring(file.read(links))}
+        targets = {link.get("Id"): link.get("Target", "") for link in parse_part(links, file.read(links))}
         body = re.sub(rb"<mc:Fallback\b.*?</mc:Fallback>", b"", file.read(main), flags=re.DOTALL)
         for link in re.findall(rb"<\w+:(?:blip|imagedata|chart)\b[^>]*?\s\w+:(?:embed|id)=[\"']([^\"']+)", body):
             name = posixpath.normpath(posixpath.join("word", targets.get(link.decode(), ""))).lstrip("/")

@@ -1,14 +1,13 @@
 """The parts of a DOCX file, and the values in their XML."""
 
-import io
 import posixpath
 import re
 from urllib.parse import unquote
-from xml.etree.ElementTree import Element, ParseError, fromstring
-from xml.parsers import expat
+from xml.etree.ElementTree import Element
 
 from sdtm2adam.formats import limits
-from sdtm2adam.formats.zip_checks import ZIP_FAULTS, checked_archive, declares_doctype
+from sdtm2adam.formats.safe_xml import BadXmlEncoding, DoctypeDeclared, MalformedXml, parse_tree
+from sdtm2adam.formats.zip_checks import ZIP_FAULTS, checked_archive
 from sdtm2adam.runtime.problems import Invalid
 
 W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
@@ -79,12 +78,17 @@ class Package:
             raise damaged(f"{name} cannot be unpacked") from None
         for strict, usual in _STRICT.items():
             data = data.replace(strict, usual)
-        try:
-            if declares_doctype(io.BytesIO(data)):
-                raise damaged(f"{name} declares a document type, which Word does not allow")
-            return fromstring(data)
-        except (ParseError, expat.ExpatError, LookupError, ValueError) as error:
-            raise damaged(f"{name} is not well-formed XML ({error})") from None
+        return parse_part(name, data)
+
+
+def parse_part(name: str, data: bytes) -> Element:
+    """Parses the XML of one part of a DOCX file, and returns its root. `name` is for the messages."""
+    try:
+        return parse_tree(data)
+    except DoctypeDeclared:
+        raise damaged(f"{name} declares a document type, which Word does not allow") from None
+    except (MalformedXml, BadXmlEncoding) as error:
+        raise damaged(f"{name} is not well-formed XML ({error})") from None
 
 
 def child(element: Element, *path: str) -> Element:

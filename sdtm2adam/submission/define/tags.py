@@ -1,13 +1,10 @@
-"""Reads XML from anyone, and keeps account of what has been taken from it.
-
-A DOCTYPE is refused, so there are no entities to expand and nothing to fetch.
-"""
+"""The elements of a define.xml with their lines, and an account of what has been taken from them."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pyexpat import ErrorString, ExpatError, ParserCreate
 
+from sdtm2adam.formats.safe_xml import BadXmlEncoding, DoctypeDeclared, MalformedXml, parse_events
 from sdtm2adam.runtime.problems import Invalid
 from sdtm2adam.submission.define.model import ARM, DEFINE, ODM, XLINK
 
@@ -66,36 +63,44 @@ def _name(full: str) -> str:
     return _PREFIXES.get(space, f"{{{space}}}") + local if space else local
 
 
-def parse_xml(data: bytes) -> tuple[Tag, str]:
-    """The root, and the stylesheet that the file names."""
-    parser, stack, stylesheets = ParserCreate(namespace_separator=" "), [Tag("", 0, {})], list[str]()
+class _TagBuilder:
+    """Builds the tree of tags from the parser's events."""
 
-    def start(name: str, attributes: dict[str, str]) -> None:
-        if len(stack) > _DEEPEST:
-            raise Invalid(f"line {parser.CurrentLineNumber} is nested deeper than any define.xml is.")
-        tag = Tag(_name(name), parser.CurrentLineNumber, {_name(key): text for key, text in attributes.items()})
-        stack[-1].children.append(tag)
-        stack.append(tag)
+    def __init__(self) -> None:
+        self.document = Tag("", 0, {})
+        self.stylesheets: list[str] = []
+        self._open = [self.document]
 
-    def refuse(*_: object) -> None:
-        raise Invalid(
-            f"line {parser.CurrentLineNumber} has a DOCTYPE, which no define.xml needs and which is never read. "
-            "Remove it, and write out any entities that it declares."
-        )
+    def start(self, name: str, attributes: dict[str, str], line: int) -> None:
+        if len(self._open) > _DEEPEST:
+            raise Invalid(f"line {line} is nested deeper than any define.xml is.")
+        tag = Tag(_name(name), line, {_name(key): text for key, text in attributes.items()})
+        self._open[-1].children.append(tag)
+        self._open.append(tag)
 
-    def instruction(target: str, text: str) -> None:
-        stylesheets.extend(re.findall(r"""href\s*=\s*["']([^"']*)""", text) if target == "xml-stylesheet" else ())
+    def end(self, name: str) -> None:
+        self._open.pop()
 
-    parser.StartElementHandler, parser.StartDoctypeDeclHandler = start, refuse
-    parser.EndElementHandler = lambda _: stack.pop()
-    parser.CharacterDataHandler = lambda text: stack[-1].pieces.append(text)
-    parser.ProcessingInstructionHandler = instruction
-    # Expat knows no encoding of several bytes a character but UTF's, and Japanese files have one.
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""", data)
+    def text(self, text: str) -> None:
+        self._open[-1].pieces.append(text)
+
+    def instruction(self, target: str, text: str) -> None:
+        if target == "xml-stylesheet":
+            self.stylesheets += re.findall(r"""href\s*=\s*["']([^"']*)""", text)
+
+
+def parse_tags(data: bytes) -> tuple[Tag, str]:
+    """Parses a define.xml. Returns its root, and the stylesheet that it names, if any."""
+    builder = _TagBuilder()
     try:
-        parser.Parse(data.decode(declared[1].decode()).lstrip() if declared else data, True)
-    except ExpatError as error:
-        raise Invalid(f"is no XML, or is damaged: {ErrorString(error.code)} on line {error.lineno}.") from None
-    except (LookupError, ValueError):
+        parse_events(data, builder)
+    except DoctypeDeclared as error:
+        raise Invalid(
+            f"line {error.line} has a DOCTYPE, which no define.xml needs and which is never read. "
+            "Remove it, and write out any entities that it declares."
+        ) from None
+    except MalformedXml as error:
+        raise Invalid(f"is no XML, or is damaged: {error.reason} on line {error.line}.") from None
+    except BadXmlEncoding:
         raise Invalid("is not in the encoding that its first line names. Save it as UTF-8, and say so there.") from None
-    return stack[0].children[0], "".join(stylesheets[:1])
+    return builder.document.children[0], builder.stylesheets[0] if builder.stylesheets else ""
