@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sdtm2adam.comparison.result import Comparison, Group, outcome
+from sdtm2adam.comparison.outcome import ComparisonOutcome, Group, outcome
 from sdtm2adam.comparison.summary import text_of
 from sdtm2adam.formats.qc_report.escapes import LEGEND, printable, visible
 from sdtm2adam.formats.qc_report.model import Mark, QcReport, ReportCell, ReportSection
@@ -18,7 +18,7 @@ from sdtm2adam.store.publish import write_whole
 _MOST_LISTED = {".docx": 2_000, ".html": 5_000, ".xlsx": 100_000}
 
 
-def write(comparison: Comparison, path: Path) -> None:
+def write(comparison: ComparisonOutcome, path: Path) -> None:
     ending = path.suffix.lower()
     if ending not in _MOST_LISTED:
         raise StudyError.at(path, f"a report cannot have this ending. Use one of {', '.join(_MOST_LISTED)}.")
@@ -38,7 +38,7 @@ def _encode(report: QcReport, ending: str) -> bytes:
     return encode(report)
 
 
-def record_of(comparison: Comparison, most: int) -> QcReport:
+def record_of(comparison: ComparisonOutcome, most: int) -> QcReport:
     item = comparison.terms.item.title()
     sections = [
         ReportSection(
@@ -75,13 +75,13 @@ def _mark(groups: Sequence[Group]) -> Mark:
     return "equal" if not groups else "accepted" if all(group.reason for group in groups) else "differs"
 
 
-def _results(comparison: Comparison) -> Iterator[tuple[ReportCell, ...]]:
+def _results(comparison: ComparisonOutcome) -> Iterator[tuple[ReportCell, ...]]:
     for part in comparison.parts:
         groups = [group for group in comparison.groups if group.item == part.name]
         yield *_cells(part.name), ReportCell(outcome(groups), _mark(groups)), *_cells(part.extent, " ".join(part.notes))
 
 
-def _patterns(comparison: Comparison) -> ReportSection:
+def _patterns(comparison: ComparisonOutcome) -> ReportSection:
     terms = comparison.terms
     column = [terms.column.title()] * terms.by_column
 
@@ -103,7 +103,7 @@ def _patterns(comparison: Comparison) -> ReportSection:
     return ReportSection("Differences by pattern", header, tuple(rows))
 
 
-def _accepted(comparison: Comparison) -> ReportSection:
+def _accepted(comparison: ComparisonOutcome) -> ReportSection:
     names = comparison.terms.names
     rows = [
         (
@@ -117,7 +117,7 @@ def _accepted(comparison: Comparison) -> ReportSection:
     return ReportSection("Accepted differences", ("Listed in", "Accepts", "Because", "Matches"), tuple(rows))
 
 
-def _views(comparison: Comparison) -> Iterator[ReportSection]:
+def _views(comparison: ComparisonOutcome) -> Iterator[ReportSection]:
     accepted, start = (comparison.differences["reason"] != "").to_numpy(bool), 0
     for part in comparison.parts:
         for view in part.views:
@@ -142,7 +142,7 @@ def _views(comparison: Comparison) -> Iterator[ReportSection]:
         start += part.differences.count
 
 
-def _listing(comparison: Comparison, most: int) -> ReportSection:
+def _listing(comparison: ComparisonOutcome, most: int) -> ReportSection:
     frame, note = comparison.differences, ""
     if len(frame) > most:
         # One variable that differs everywhere must not crowd out the rest.

@@ -2,70 +2,24 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.comparison.accepted import Acceptance, accept
 from sdtm2adam.comparison.differences import Part, Terms
+from sdtm2adam.comparison.outcome import ComparisonOutcome, Group
 from sdtm2adam.comparison.sources import Source
 from sdtm2adam.comparison.summary import summary
-from sdtm2adam.runtime.problems import Problem, StudyError, counted, suggest
-
-
-@dataclass(frozen=True)
-class Group:
-    """Differences of one kind that share a pattern, and their reason if they are accepted."""
-
-    item: str
-    kind: str
-    column: str  # only of the values of a dataset
-    pattern: str
-    reason: str
-    largest: float | None
-    numbers: np.ndarray  # among all differences
+from sdtm2adam.runtime.problems import Problem, StudyError, suggest
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
-    """`differences` has a row for each; its `reason` is blank unless the difference is accepted."""
-
-    differences: pd.DataFrame = field(repr=False)
-    sources: tuple[Source, ...] = field(repr=False)
-    settings: Mapping[str, str]
-    accepted: tuple[Acceptance, ...]
-    warnings: tuple[Problem, ...]
-    terms: Terms = field(repr=False)
-    parts: tuple[Part, ...] = field(repr=False)
-    groups: tuple[Group, ...] = field(repr=False)
-
-    @property
-    def equal(self) -> bool:
-        return not self.groups
-
-    @property
-    def passed(self) -> bool:
-        """Equal, or every difference is accepted."""
-        return all(group.reason for group in self.groups)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """How the sides were matched, and what was not compared."""
-        return tuple(f"{part.name}: {note}" for part in self.parts for note in part.notes)
-
-    @property
-    def verdict(self) -> str:
-        ignored = sum(sum(part.differences.left_out.values()) for part in self.parts)
-        text = outcome(self.groups)
-        if len(self.parts) > 1:
-            differing = len({group.item for group in self.groups})
-            text += f" in {differing} of " if differing else ": "
-            text += counted(len(self.parts), self.terms.item)
-        return text + (f", apart from {ignored:,} ignored." if ignored else ".")
+class Comparison(ComparisonOutcome):
+    """The result of either compare command: what it found, and the ways to print that."""
 
     def summary(self) -> str:
         return summary(self)
@@ -75,16 +29,6 @@ class Comparison:
         from sdtm2adam.comparison.report import write
 
         write(self, Path(path))
-
-
-def outcome(groups: Sequence[Group]) -> str:
-    total = sum(len(group.numbers) for group in groups)
-    accepted = sum(len(group.numbers) for group in groups if group.reason)
-    if not total:
-        return "Equal"
-    if accepted == total:
-        return f"Accepted: {counted(total, 'difference')}"
-    return f"Not equal: {counted(total, 'difference')}" + f" ({accepted:,} accepted)" * bool(accepted)
 
 
 def names_in(given: str | Iterable[str]) -> list[str]:

@@ -2,20 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from sdtm2adam.comparison.differences import Part
+from sdtm2adam.comparison.outcome import ComparisonOutcome, Group
 from sdtm2adam.formats.qc_report.escapes import printable, visible
 from sdtm2adam.runtime.problems import some
-
-if TYPE_CHECKING:
-    from sdtm2adam.comparison.result import Comparison, Group
 
 _GROUPS, _EXAMPLES, _EXAMPLES_OF_RECORDS, _NAMES = 30, 10, 3, 40
 _MOST_LINES, _LINE, _WIDEST = 100, 118, 70
 
 
-def summary(comparison: "Comparison") -> str:
+def summary(comparison: ComparisonOutcome) -> str:
     lines, equal = [], []
     for part in comparison.parts:
         groups = sorted((group for group in comparison.groups if group.item == part.name), key=lambda g: bool(g.reason))
@@ -36,7 +33,7 @@ def summary(comparison: "Comparison") -> str:
     return "\n".join(map(printable, [*lines, comparison.verdict]))
 
 
-def _in_brief(comparison: "Comparison") -> Iterator[str]:
+def _in_brief(comparison: ComparisonOutcome) -> Iterator[str]:
     counts: dict[str, Counter[str]] = {}
     for group in comparison.groups:
         kind = f"{group.kind} [accepted: {group.reason}]" if group.reason else group.kind
@@ -45,7 +42,7 @@ def _in_brief(comparison: "Comparison") -> Iterator[str]:
         yield f"{item}: " + ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
 
 
-def _lines(comparison: "Comparison", part: Part, group: "Group") -> Iterator[str]:
+def _lines(comparison: ComparisonOutcome, part: Part, group: Group) -> Iterator[str]:
     size = len(group.numbers)
     share = f"{size:,}" if size > 1 else ""
     if part.compared and group.column:
