@@ -20,6 +20,7 @@ SQL_TYPES: dict[Type, str] = {
     "time": "TIME",
     "condition": "BOOLEAN",
 }
+# A number as text, such as 12, -0.5, .5 or 1E3.
 NUMERAL = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?"
 _ADVICE: dict[tuple[Type, Type], str] = {
     ("condition", "text"): "Wrap it in flag() or yes_no().",
@@ -33,6 +34,8 @@ _ADVICE: dict[tuple[Type, Type], str] = {
 
 @dataclass(frozen=True)
 class Value:
+    """A piece of SQL, and the type of what it gives."""
+
     sql: str
     type: Type
 
@@ -42,7 +45,10 @@ Caller = Callable[[Callable[[str], str], str], str]
 
 
 def convert(value: Value, target: Type, python: Caller) -> Value:
-    """Text that is only part of a date or time becomes missing."""
+    """Converts a value to the target type, or raises Invalid if the two types do not go together.
+
+    Text that is only part of a date or time becomes missing.
+    """
     x, sql_type = value.sql, SQL_TYPES[target]
     match value.type, target:
         case (source, _) if source == target:
@@ -50,23 +56,24 @@ def convert(value: Value, target: Type, python: Caller) -> Value:
         case ("missing", _) | ("condition", "number") | ("datetime", "date" | "time"):
             sql = f"CAST({x} AS {sql_type})"
         case ("number", "text"):
+            # Adding zero removes the sign of -0.0.
             sql = f"printf('%.15g', CAST({x} AS DOUBLE) + 0.0)"
         case ("date" | "time", "text"):
             sql = f"CAST({x} AS VARCHAR)"
         case ("datetime", "text"):
             sql = f"strftime({x}, '%Y-%m-%dT%H:%M:%S')"
         case ("text", "number"):
-            slow = f"CAST({python(_not_a_number, x)} AS DOUBLE)"
+            in_python = f"CAST({python(_not_a_number, x)} AS DOUBLE)"
             sql = f"CASE WHEN {x} IS NULL OR regexp_full_match({x}, '{NUMERAL}') THEN CAST({x} AS DOUBLE) "
-            sql += f"ELSE {slow} END"
+            sql += f"ELSE {in_python} END"
         case ("text", "date"):
-            slow = f"CAST({python(iso.date_part, x)} AS DATE)"
-            sql = f"CASE WHEN {x} IS NULL OR {_plain_date(x)} THEN CAST({x} AS DATE) ELSE {slow} END"
+            in_python = f"CAST({python(iso.date_part, x)} AS DATE)"
+            sql = f"CASE WHEN {x} IS NULL OR {_is_plain_date(x)} THEN CAST({x} AS DATE) ELSE {in_python} END"
         case ("text", "datetime" | "time"):
             sql = f"CAST({python(iso.time_part if target == 'time' else iso.datetime_part, x)} AS {sql_type})"
         case _:
             advice = _ADVICE.get((value.type, target), "Check the expression and the Data Type.")
-            raise Invalid(f"{_article(value.type)} stands where {_article(target)} is needed. {advice}")
+            raise Invalid(f"{_with_article(value.type)} stands where {_with_article(target)} is needed. {advice}")
     return Value(sql, target)
 
 
@@ -86,11 +93,13 @@ def exact_text(value: Value, python: Caller) -> Value:
     return convert(value, "text", python)
 
 
-def _plain_date(x: str) -> str:
+def _is_plain_date(x: str) -> str:
+    """Gives the SQL that tells whether a text is a whole, possible date, which DuckDB converts without Python."""
     return f"(regexp_full_match({x}, '[1-9]\\d{{3}}-\\d\\d-\\d\\d') AND TRY_CAST({x} AS DATE) IS NOT NULL)"
 
 
 def _not_a_number(text: str) -> str:
+    """Reports a text that was to be a number and is none."""
     if not text:
         return ""
     if re.fullmatch(r"[-+]?[\d.]*,\d+", text):
@@ -102,5 +111,5 @@ def _not_a_number(text: str) -> str:
     )
 
 
-def _article(value_type: Type) -> str:
+def _with_article(value_type: Type) -> str:
     return "text" if value_type == "text" else f"a {value_type}"

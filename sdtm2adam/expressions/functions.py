@@ -66,12 +66,17 @@ OPERATORS = (
 )
 
 
-def conversions(node: Call, known: dict[str, str]) -> str:
-    """The letter of each of the call's arguments."""
-    letters, count = known[node.name], len(node.args)
-    least, open_ended = sum(map(str.isupper, letters)), letters.endswith("+")
-    letters = letters.rstrip("+").lower()
-    if count < least or (count > len(letters) and not open_ended):
-        most = " or more" if open_ended else f" to {len(letters)}" if len(letters) > least else ""
-        raise Invalid(f"{node.name}() takes {least}{most} argument(s), and has {count} here.")
-    return (letters + letters[-1:] * count)[:count]
+def conversions(node: Call, signatures: dict[str, str]) -> str:
+    """Gives the letter of each of the call's arguments, or raises Invalid if it has too few or too many."""
+    signature, count = signatures[node.name], len(node.args)
+    required = len([letter for letter in signature if letter.isupper()])
+    open_ended = signature.endswith("+")
+    letters = signature.rstrip("+").lower()
+    if count < required or (count > len(letters) and not open_ended):
+        allowed = str(required)
+        if open_ended:
+            allowed += " or more"
+        elif len(letters) > required:
+            allowed += f" to {len(letters)}"
+        raise Invalid(f"{node.name}() takes {allowed} argument(s), and has {count} here.")
+    return letters.ljust(count, letters[-1]) if count > len(letters) else letters[:count]

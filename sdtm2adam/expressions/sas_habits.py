@@ -29,6 +29,7 @@ FUNCTIONS = {
     "intnx": "a date plus days, or last_day()",
     "today": "a date constant, since a result must not depend on the day of the run",
 }
+# The patterns find, in turn: `A ne B`, `X = .`, `'01JUN2023'd`, `if A then B`, `descending X`, `A & B`, `A < X < B`.
 _SYNTAX = {
     r"\s(eq|ne|lt|le|gt|ge)\s": "Compare with = <> < <= > >=.",
     r"=\s*\.(\s|\)|$)|\bis (not )?missing\b": "Write IS NULL or IS NOT NULL.",
@@ -41,5 +42,9 @@ _SYNTAX = {
 
 
 def syntax_advice(text: str) -> str:
-    unquoted = re.sub(r"'[^']*'", "''", text)
-    return next((advice for habit, advice in _SYNTAX.items() if re.search(habit, unquoted, re.IGNORECASE)), "")
+    """Gives advice on the first habit of SAS in a text that did not parse, or an empty text if it has none."""
+    outside_quotes = re.sub(r"'[^']*'", "''", text)
+    for habit, advice in _SYNTAX.items():
+        if re.search(habit, outside_quotes, re.IGNORECASE):
+            return advice
+    return ""

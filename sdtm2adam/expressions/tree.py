@@ -1,4 +1,9 @@
-"""The tree of an expression. Only what has a node here can ever reach the database."""
+"""The tree of an expression. Only what has a node here can ever reach the database.
+
+The parser makes Name, Constant and Call, and a helper may add Mapped. Resolving the names then turns each Name, and
+each aggregate over another dataset, into one of the nodes that say where its values are: Own, FromSource, Lookup,
+Across and Ranged.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -15,12 +20,16 @@ class Name:
 
 @dataclass(frozen=True)
 class Constant:
+    """A value that stands in the expression itself, with its SQL. None is missing."""
+
     value: str | int | float | bool | None
     sql: str
 
 
 @dataclass(frozen=True)
 class Order:
+    """One key of an ORDER BY."""
+
     key: "Node"
     descending: bool = False
     missing_first: bool = False
@@ -28,6 +37,8 @@ class Order:
 
 @dataclass(frozen=True)
 class Window:
+    """What follows OVER. The frame is SQL, such as ROWS BETWEEN 2 PRECEDING AND CURRENT ROW."""
+
     partition: tuple["Node", ...] = ()
     order: tuple[Order, ...] = ()
     frame: str = ""
@@ -59,7 +70,10 @@ class Mapped:
 
 
 class Objection(Exception):
-    """A value that a helper cannot take as it is. `result` stands in for it."""
+    """Reports a value that a helper cannot take as it is.
+
+    The message names `what`, then its records, then the `complaint`. `result` stands in for the value.
+    """
 
     def __init__(self, what: str, complaint: str, severity: Severity = "error", result: str = "") -> None:
         self.what, self.complaint, self.severity, self.result = what, complaint, severity, result
@@ -111,6 +125,7 @@ BLANK = Constant(None, "(NULL)")
 
 
 def constant(value: str | int | float | bool | None) -> Constant:
+    """Makes the node of a Python value."""
     if isinstance(value, str):
         return Constant(value, quoted(value))
     if isinstance(value, float):
@@ -119,41 +134,46 @@ def constant(value: str | int | float | bool | None) -> Constant:
 
 
 def quoted(text: str) -> str:
+    """Writes a text as a constant of SQL."""
     return "'" + text.replace("'", "''") + "'"
 
 
 def identifier(name: str) -> str:
+    """Writes a name as a quoted identifier of SQL."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def call(name: str, *args: Node) -> Call:
+    """Makes the node of a function or an operator with plain arguments."""
     return Call(name, args)
 
 
 def rebuilt(node: Node, change: Callable[[Node], Node]) -> Node:
-    """The node with `change` applied to each of its children."""
+    """Gives the node with `change` applied to each of its children."""
 
-    def keys(order: tuple[Order, ...]) -> tuple[Order, ...]:
+    def changed_keys(order: tuple[Order, ...]) -> tuple[Order, ...]:
         return tuple(replace(item, key=change(item.key)) for item in order)
+
+    def changed_window(window: Window) -> Window:
+        return replace(window, partition=tuple(map(change, window.partition)), order=changed_keys(window.order))
 
     if isinstance(node, Mapped):
         return replace(node, args=tuple(map(change, node.args)))
     if not isinstance(node, Call):
         return node
-    over = node.over
     return Call(
         node.name,
         tuple(map(change, node.args)),
         tuple((name, change(value)) for name, value in node.named),
         node.distinct,
-        keys(node.order),
-        node.filter and change(node.filter),
-        over and replace(over, partition=tuple(map(change, over.partition)), order=keys(over.order)),
+        changed_keys(node.order),
+        change(node.filter) if node.filter else None,
+        changed_window(node.over) if node.over else None,
     )
 
 
 def children(node: Node) -> tuple[Node, ...]:
-    """In the order in which `rebuilt` changes them."""
+    """Gives the nodes directly below a node, in the order in which `rebuilt` changes them."""
     if isinstance(node, Mapped):
         return node.args
     if not isinstance(node, Call):
@@ -165,19 +185,21 @@ def children(node: Node) -> tuple[Node, ...]:
         *node.args,
         *(value for _, value in node.named),
         *(item.key for item in node.order),
-        *filter(None, [node.filter]),
+        *([node.filter] if node.filter else []),
         *over.partition,
         *(item.key for item in over.order),
     )
 
 
 def walk(node: Node) -> Iterator[Node]:
-    """The node and all below it, from left to right. An Across counts as a leaf."""
-    todo = [node]
-    while todo:
-        yield (node := todo.pop())
-        todo += children(node)[::-1]
+    """Yields the node and all below it, from left to right. An Across counts as a leaf."""
+    pending = [node]
+    while pending:
+        current = pending.pop()
+        yield current
+        pending += reversed(children(current))
 
 
 def is_window(node: Node) -> bool:
+    """Tells whether the node is a call with an OVER."""
     return isinstance(node, Call) and node.over is not None
