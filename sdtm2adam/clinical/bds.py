@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Literal
 
 from sdtm2adam.clinical.flags import first_of, flag
-from sdtm2adam.clinical.registry import HELPERS, Nodes, Scope, helper
+from sdtm2adam.clinical.registry import HELPERS, Nodes, Scope, aggregating_helper, helper
 from sdtm2adam.clinical.values import REPEATED, SUBJECT
 from sdtm2adam.expressions.parser import template
 from sdtm2adam.expressions.tree import (
@@ -32,9 +32,12 @@ _AVISIT, _ABLFL, _AVAL = (Name((name,)) for name in ("AVISIT", "ABLFL", "AVAL"))
 
 
 def _of_windows(scope: Scope, id: Node, value: Node, find: Callable[[list[VisitWindow], str], object]) -> Node:
-    """The set's ID may be an expression, so that each parameter can have its own windows."""
+    """Applies `find` to a set of the Windows sheet and a value.
+
+    The set's ID may be an expression, so that each parameter can have its own windows.
+    """
     if isinstance(id, Constant):
-        scope.spec.windows(str(id.value or ""))
+        scope.spec.windows(str(id.value or ""))  # raises Invalid at once if there is no such set
 
     def lookup(text: str, name: str) -> str:
         try:
@@ -47,13 +50,23 @@ def _of_windows(scope: Scope, id: Node, value: Node, find: Callable[[list[VisitW
 
 @helper
 def analysis_visit(scope: Scope, day: Node, id: Node = BLANK) -> Node:
-    def holding(windows: list[VisitWindow], text: str) -> str | None:
-        return next((w.name for w in windows if w.has_days and w.days[0] <= float(text) <= w.days[1]), None)
+    """Gives AVISIT: the window that holds the study day, or a missing value if none does."""
 
-    return _of_windows(scope, id, call("_number", day), holding)
+    def window_holding(windows: list[VisitWindow], text: str) -> str | None:
+        for window in windows:
+            if window.has_days and window.days[0] <= float(text) <= window.days[1]:
+                return window.name
+        return None
+
+    return _of_windows(scope, id, call("_number", day), window_holding)
 
 
-def _register(name: str, field: str) -> None:
+def _register_window_helper(name: str, field: str) -> None:
+    """Registers window_target() or its like, which gives one field of an analysis visit's window.
+
+    A window without a number has its place in the set, from 1.
+    """
+
     def of_visit(windows: list[VisitWindow], visit: str) -> object:
         names = [window.name for window in windows]
         if visit not in names:
@@ -68,7 +81,7 @@ def _register(name: str, field: str) -> None:
 
 
 for _name, _field in {"number": "number", "target": "target", "from": "first", "to": "last"}.items():
-    _register(_name, _field)
+    _register_window_helper(_name, _field)
 
 
 @helper
@@ -85,15 +98,19 @@ def visit_flag(
     order_by: Nodes = (),
     visit: Node = _AVISIT,
 ) -> Node:
-    """The one result that stands for a visit. Where the rule leaves two, the day decides, and then `order_by`."""
+    """Gives Y on the one result that stands for a visit.
+
+    Where the rule leaves two, the day decides, and then `order_by`.
+    """
     later = rule == "last" or (ties == "later" and rule != "first")
-    distance = (
-        template("abs(d - t)", d=day, t=target or HELPERS["window_target"](scope, visit)) if rule == "nearest" else day
-    )
-    leading = {"nearest": [Order(distance)], "highest": [Order(result, True)], "lowest": [Order(result)]}
-    order = (*leading.get(rule, []), *(Order(key, later) for key in (day, *order_by)))
-    counts = template("x is not null and v is not null and _condition(c)", x=result, v=visit, c=among)
-    return flag(scope, first_of(counts, (*by, visit), order))
+    order = tuple(Order(key, descending=later) for key in (day, *order_by))
+    if rule == "nearest":
+        distance = template("abs(d - t)", d=day, t=target or HELPERS["window_target"](scope, visit))
+        order = (Order(distance), *order)
+    elif rule in ("highest", "lowest"):
+        order = (Order(result, descending=rule == "highest"), *order)
+    eligible = template("x is not null and v is not null and _condition(c)", x=result, v=visit, c=among)
+    return flag(scope, first_of(eligible, (*by, visit), order))
 
 
 @helper
@@ -108,12 +125,12 @@ def baseline_flag(
     same_day: bool = True,
     among: Node = _TRUE,
 ) -> Node:
-    """The last result on or before the reference. Times count where both sides have one.
+    """Gives Y on the last result on or before the reference. Times count where both sides have one.
 
     Without `same_day`, a result counts only if it is sure to be earlier.
     """
     before = "_earliest(d) <= _latest(r)" if same_day else "_latest(d) < _earliest(r)"
-    counts = template(
+    eligible = template(
         f"x is not null and _date(d) is not null and {before} and _condition(c) and not again",
         x=result,
         d=date,
@@ -121,26 +138,29 @@ def baseline_flag(
         c=among,
         again=Own(REPEATED),
     )
-    return flag(scope, first_of(counts, by, tuple(Order(key, True) for key in (call("_earliest", date), *order_by))))
+    latest_first = tuple(Order(key, descending=True) for key in (call("_earliest", date), *order_by))
+    return flag(scope, first_of(eligible, by, latest_first))
 
 
 @helper
 def baseline(_: Scope, value: Node, *, by: Nodes, flag: Node = _ABLFL) -> Node:
-    """The value on the group's flagged record, of which there must not be two."""
+    """Gives the value on the group's flagged record. Two flagged records are an error."""
 
-    def twice(_: str) -> str:
+    def report_several(_: str) -> str:
         raise Objection("a group with several baseline records", "has no one baseline. Narrow the flag, or add to by.")
 
     flagged, group = call("=", flag, constant("Y")), Window((SUBJECT, *by))
     count = Call("count", filter=flagged, over=group)
     # Not max(), which refuses text that holds numbers, such as a grade.
-    own = template("case when f then x end", f=flagged, x=value)
-    found = Call("first_value", (own,), over=replace(group, order=(Order(call("is null", own)),)))
+    value_if_flagged = template("case when f then x end", f=flagged, x=value)
+    baseline_value = Call(
+        "first_value", (value_if_flagged,), over=replace(group, order=(Order(call("is null", value_if_flagged)),))
+    )
     return template(
         "case when n <= 1 then x when refused is not null then null end",
         n=count,
-        refused=Mapped(twice, (count,)),
-        x=found,
+        refused=Mapped(report_several, (count,)),
+        x=baseline_value,
     )
 
 
@@ -154,42 +174,55 @@ def from_nearest(
     among: Node = _TRUE,
     ties: Literal["earlier", "later"] = "earlier",
 ) -> Node:
-    """The record's own value, or else that of the nearest record that has one: of any subject, unless `by` says so."""
-    gives = template("x is not null and p is not null and coalesce(_condition(c), false)", x=value, p=position, c=among)
+    """Gives the record's own value, or else that of the nearest record that has one.
 
-    def neighbour(wanted: Node, later: bool) -> Node:
-        # Those that give come first, so that one at the very same position is seen.
-        order = (Order(position, descending=later), Order(gives, descending=True))
+    That record may be another subject's, unless `by` has USUBJID.
+    """
+    is_donor = template(
+        "x is not null and p is not null and coalesce(_condition(c), false)", x=value, p=position, c=among
+    )
+
+    def neighbour(field: Node, *, later: bool) -> Node:
+        # Those that have a value come first, so that one at the very same position is seen.
+        order = (Order(position, descending=later), Order(is_donor, descending=True))
         window = Window(by, order, "ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW", ignore_missing=True)
-        return Call("last_value", (template("case when gives then x end", gives=gives, x=wanted),), over=window)
+        return Call("last_value", (template("case when is_donor then x end", is_donor=is_donor, x=field),), over=window)
 
     return template(
-        "case when gives then x when p is null then null "
-        f"when b - p {'<' if ties == 'earlier' else '<='} p - a then later else coalesce(earlier, later) end",
-        gives=gives,
+        "case when is_donor then x when here is null then null "
+        f"when ahead - here {'<' if ties == 'earlier' else '<='} here - behind then later "
+        "else coalesce(earlier, later) end",
+        is_donor=is_donor,
         x=value,
-        p=position,
-        a=neighbour(position, False),
-        b=neighbour(position, True),
-        earlier=neighbour(value, False),
-        later=neighbour(value, True),
+        here=position,
+        behind=neighbour(position, later=False),
+        ahead=neighbour(position, later=True),
+        earlier=neighbour(value, later=False),
+        later=neighbour(value, later=True),
     )
 
 
 @helper
 def percent_change(_: Scope, value: Node, base: Node) -> Node:
-    """Of the baseline's size, so that a rise is positive from a negative baseline too. Missing from 0."""
+    """Gives the change as a percentage of the baseline's size, or a missing value from a baseline of 0.
+
+    So a rise is positive from a negative baseline too.
+    """
     return template("100 * (x - b) / nullif(abs(b), 0)", x=value, b=base)
 
 
 @helper
 def ratio(_: Scope, value: Node, divisor: Node) -> Node:
+    """Divides, and gives a missing value without a warning where the divisor is 0."""
     return template("x / nullif(_number(d), 0)", x=value, d=divisor)
 
 
 @helper
 def range_indicator(_: Scope, value: Node, lower: Node, upper: Node) -> Node:
-    """The limits are normal. A range may have one limit alone; without any, nothing is normal."""
+    """Gives LOW, NORMAL or HIGH. A value on a limit is normal.
+
+    A range may have one limit alone. Without any, the result is missing.
+    """
     return template(
         "case when x < a then 'LOW' when x > b then 'HIGH' when x >= a or x <= b then 'NORMAL' end",
         x=call("_number", value),
@@ -200,24 +233,28 @@ def range_indicator(_: Scope, value: Node, lower: Node, upper: Node) -> Node:
 
 @helper
 def shift(_: Scope, before: Node, after: Node, *, missing: str | None = None) -> Node:
+    """Gives a text such as `NORMAL to HIGH`. It is missing if a side is, unless `missing` names that side."""
     return template("coalesce(_text(a), m) || ' to ' || coalesce(_text(b), m)", a=before, b=after, m=constant(missing))
 
 
-@helper
+@aggregating_helper
 def param(_: Scope, code: str, value: Node = _AVAL) -> Node:
-    """In a summary: the value of the group's one record of that parameter."""
+    """Gives, in a summary record, the value of the group's one record of that parameter."""
     return template("single(x) filter (where PARAMCD = code)", x=value, code=constant(code))
 
 
-@helper
+@aggregating_helper
 def prorated(
     _: Scope, score: Node, *, items: Node, at_least: Node, maximum: Node | None = None, total: Node | None = None
 ) -> Node:
-    """A total score, scaled up for missing items: by their number, or by each item's `maximum` out of `total`."""
+    """Gives a total score, scaled up for missing items, if `at_least` so many have a score.
+
+    It is scaled by the number of `items`, or by each item's `maximum` out of the scale's `total`.
+    """
     if (maximum is None) != (total is None):
         raise Invalid("prorated(): give both each item's maximum and the scale's total, or neither.")
 
-    def surplus(count: str) -> str:
+    def report_surplus(count: str) -> str:
         raise Objection(f"a group of {count} items", "has more than the scale. Narrow Filter, or add to By.")
 
     count = call("count", score)
@@ -226,7 +263,7 @@ def prorated(
         "when n >= least_n then sum(x) * top / sum(case when x is not null then each_top end) end",
         n=count,
         k=items,
-        refused=Mapped(surplus, (count,)),
+        refused=Mapped(report_surplus, (count,)),
         least_n=at_least,
         x=score,
         top=total or items,
@@ -234,15 +271,19 @@ def prorated(
     )
 
 
-@helper
+@aggregating_helper
 def auc(_: Scope, time: Node, value: Node) -> Node:
-    """The area under the straight lines between the results. Missing results are passed over."""
+    """Gives the area under the curve by the linear trapezoidal rule. Missing results are passed over."""
 
-    def area(packed: str) -> str:
-        points = sorted(tuple(map(float, point.split(":"))) for point in packed.split())
-        if twice := [t for (t, _), (u, _) in pairwise(points) if t == u]:
-            raise Objection(f"time {twice[0]:g}", "has two results in one curve. Narrow Filter, or add to By.")
-        return repr(sum((u - t) * (a + b) / 2 for (t, a), (u, b) in pairwise(points))) if len(points) > 1 else ""
+    def area(points_text: str) -> str:
+        points = sorted(tuple(map(float, point.split(":"))) for point in points_text.split())
+        trapezoids = []
+        for (start, start_value), (end, end_value) in pairwise(points):
+            if start == end:
+                raise Objection(f"time {start:g}", "has two results in one curve. Narrow Filter, or add to By.")
+            trapezoids.append((end - start) * (start_value + end_value) / 2)
+        return repr(sum(trapezoids)) if trapezoids else ""
 
+    # Python is handed one text for all the records: 0:1.5 2:4.25 4:3.
     points = template("string_agg(_number(t) || ':' || _number(x), ' ')", t=time, x=value)
     return call("_number", Mapped(area, (points,)))

@@ -8,16 +8,20 @@ from sdtm2adam.runtime.problems import Invalid
 
 RISK_SCORE = "_risk_score"
 _TRUE = constant(True)
-_NAMES = {2: "Half", 3: "Tertile", 4: "Quartile", 5: "Quintile", 10: "Decile"}
+_QUANTILE_NAMES = {2: "Half", 3: "Tertile", 4: "Quartile", 5: "Quintile", 10: "Decile"}
 
 
 def _met(condition: Node) -> Node:
+    """Makes a condition false where it is missing."""
     return call("coalesce", call("as condition", condition), constant(False))
 
 
 @helper
 def quantile_group(_: Scope, value: Node, groups: int, *, among: Node = _TRUE, by: Nodes = ()) -> Node:
-    """Cut at SAS's default percentiles, each of which belongs to the group below it. Unlike ntile(), it keeps ties."""
+    """Gives the record's group from 1, cut at SAS's default percentiles (PCTLDEF=5).
+
+    A value on a cut belongs to the group below it. Unlike ntile(), this keeps equal values together.
+    """
     if groups < 2:
         raise Invalid("quantile_group() needs 2 groups or more.")
     number = call("_number", value)
@@ -35,7 +39,7 @@ def quantile_group(_: Scope, value: Node, groups: int, *, among: Node = _TRUE, b
 def quantile_label(
     scope: Scope, value: Node, groups: int, *, decimals: int = 0, among: Node = _TRUE, by: Nodes = ()
 ) -> Node:
-    """Such as `Quartile 2 (50 to 59)`, with the lowest and highest values in the group."""
+    """Names the record's quantile group with its lowest and highest value: `Quartile 2 (50 to 59)`."""
     if not 0 <= decimals <= 10:
         raise Invalid("quantile_label(): decimals must be from 0 to 10.")
     group = quantile_group(scope, value, groups, among=among, by=by)
@@ -44,16 +48,21 @@ def quantile_label(
     def label(number: str, *limits: str) -> str:
         if not number:
             return ""
-        shown = dict.fromkeys(f"{round_half_away(float(limit), decimals):.{decimals}f}" for limit in limits)
+        distinct_limits = dict.fromkeys(f"{round_half_away(float(limit), decimals):.{decimals}f}" for limit in limits)
         # With a leading zero, the alphabet orders ten groups too.
-        return f"{_NAMES.get(groups, 'Group')} {number.zfill(len(str(groups)))} ({' to '.join(shown)})"
+        return (
+            f"{_QUANTILE_NAMES.get(groups, 'Group')} {number.zfill(len(str(groups)))} ({' to '.join(distinct_limits)})"
+        )
 
     return Mapped(label, (group, *ends))
 
 
 @helper
 def risk_score(_: Scope, outcome: Node, predictors: Nodes, *, among: Node = _TRUE, shrink: bool = False) -> Node:
-    """A window over all records, which the engine computes itself: see derive/evaluate/risk_score.py."""
+    """Gives the record's log odds of a higher outcome, less their mean, from a model of all records.
+
+    The node is a window that the engine computes itself: see derive/evaluate/risk_score.py.
+    """
     if not predictors:
         raise Invalid("risk_score() needs a predictor: risk_score(OUTCOME, [AGE, SEX]).")
     return Call(RISK_SCORE, (call("_number", outcome), _met(among), constant(shrink), *predictors), over=Window())

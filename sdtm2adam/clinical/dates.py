@@ -4,107 +4,117 @@ import datetime as dt
 from itertools import pairwise
 from typing import Literal
 
-from sdtm2adam.clinical.registry import Scope, helper
-from sdtm2adam.expressions.iso import Moment
+from sdtm2adam.clinical.registry import Scope, aggregating_helper, helper
+from sdtm2adam.expressions.iso import DAYS_IN_MONTH, Moment
 from sdtm2adam.expressions.parser import parse, template
 from sdtm2adam.expressions.tree import Call, Mapped, Node, Objection, call, constant
 
 TimeUnit = Literal["days", "weeks", "months", "years", "hours", "minutes"]
 Partial = Literal["warn", "missing"]
-_DAYS = {"days": 1, "weeks": 7, "months": 365.25 / 12, "years": 365.25}
+_DAYS = {"days": 1, "weeks": 7, "months": DAYS_IN_MONTH, "years": 365.25}
 _SECONDS = {"hours": 3600, "minutes": 60}
 
 
 @helper
 def to_date(_: Scope, value: Node, *, partial: Partial = "warn") -> Node:
-    return _whole(call("_date", value), value, partial)
+    """Converts to a date. A partial one is missing, with a warning unless `partial` is 'missing'."""
+    return _reporting_partial(call("_date", value), value, partial)
 
 
 @helper
 def to_datetime(_: Scope, value: Node, *, partial: Partial = "warn") -> Node:
-    return _whole(call("_datetime", value), value, partial)
+    """Converts to a datetime. One that is not known to the minute is missing, as in to_date()."""
+    return _reporting_partial(call("_datetime", value), value, partial)
 
 
-def _whole(converted: Call, value: Node, partial: Partial) -> Node:
-    """A partial date of death or of a first dose that goes missing changes results, so it is reported."""
+def _reporting_partial(conversion: Call, value: Node, partial: Partial) -> Node:
+    """Adds a warning to a conversion: a partial date of death or of a first dose that goes missing changes results."""
+    if partial == "missing":
+        return conversion
 
-    def lost(text: str) -> str:
+    def report(text: str) -> str:
         if not text:
             return ""
-        what = f"an incomplete {converted.name[1:]}"
+        what = f"an incomplete {conversion.name.removeprefix('_')}"
         raise Objection(what, "is left missing. Impute it, or add partial := 'missing' if that is meant.", "warning")
 
-    return (
-        converted if partial == "missing" else call("coalesce", converted, call(converted.name, Mapped(lost, (value,))))
-    )
+    return call("coalesce", conversion, call(conversion.name, Mapped(report, (value,))))
 
 
 @helper
 def year(_: Scope, date: Node) -> Node:
+    """Gives the year, of a partial date too."""
     return call("_number", Mapped(lambda text: str(Moment.parse(text).year or ""), (date,)))
 
 
 @helper
 def month(_: Scope, date: Node) -> Node:
+    """Gives the month from 1 to 12, of a partial date too."""
     return call("_number", Mapped(lambda text: str(Moment.parse(text).month or ""), (date,)))
 
 
 @helper
 def to_time(_: Scope, value: Node) -> Node:
+    """Gives the time of day, or a missing value unless its hour and minute are known."""
     return call("_time", value)
 
 
 @helper
 def study_day(_: Scope, date: Node, reference: Node, *, day0: bool = False) -> Node:
-    """CDISC's days skip 0: the reference date is day 1. With day0, it is day 0."""
+    """Counts days from the reference date, which is day 1: CDISC's days skip 0. With `day0`, it is day 0."""
     days = template("_date(a) - _date(b)", a=date, b=reference)
     return days if day0 else template("n + case when n >= 0 then 1 else 0 end", n=days)
 
 
 @helper
 def duration(_: Scope, start: Node, stop: Node, unit: TimeUnit = "days", *, inclusive: bool = True) -> Node:
-    """Days and longer units count both dates unless `inclusive` is false; hours and minutes elapse."""
+    """Gives the time from start to stop, with a warning if it is negative.
+
+    Days and longer units count both dates unless `inclusive` is false. Hours and minutes are those that elapsed.
+    """
     if unit in _SECONDS:
         elapsed = template("_seconds(b) - _seconds(a)", a=start, b=stop)
         length = call("/", elapsed, constant(_SECONDS[unit]))
     else:
         elapsed = template("_date(b) - _date(a)", a=start, b=stop)
-        length = call("/", call("+", elapsed, constant(int(inclusive))), constant(_DAYS[unit]))
+        length = call("/", call("+", elapsed, constant(1 if inclusive else 0)), constant(_DAYS[unit]))
     return template(
         "case when elapsed < 0 then _number(reported) else length end",
         elapsed=elapsed,
-        reported=Mapped(_backwards, (start, stop, length)),
+        reported=Mapped(_report_backwards, (start, stop, length)),
         length=length,
     )
 
 
-def _backwards(start: str, stop: str, length: str) -> str:
+def _report_backwards(start: str, stop: str, length: str) -> str:
     raise Objection(f"{start} to {stop}", "ends before it starts. Check the dates.", "warning", length)
 
 
-@helper
+@aggregating_helper
 def days_covered(_: Scope, start: Node, stop: Node) -> Node:
-    """An aggregate: the days that lie in any of the intervals, so that an overlap counts once."""
+    """Counts the days that lie in any of the records' intervals, so that an overlap counts once."""
 
-    def days(packed: str) -> str:
-        pairs = [item.split("/") for item in packed.split()]
-        if not all(map(all, pairs)):
+    def count_days(intervals_text: str) -> str:
+        intervals = [interval.split("/") for interval in intervals_text.split()]
+        if not all(first and last for first, last in intervals):
             complaint = "lacks a complete start or end, so the days are left missing. Impute it, or filter it out."
             raise Objection("an interval", complaint, "warning")
         covered: set[int] = set()
-        for first, last in pairs:
+        for first, last in intervals:
             if last < first:
                 raise Objection(f"{first} to {last}", "ends before it starts. Check the dates.", "warning")
-            covered.update(range(*(dt.date.fromisoformat(d).toordinal() + n for n, d in enumerate((first, last)))))
-        return str(len(covered)) if pairs else ""
+            first_day, last_day = dt.date.fromisoformat(first).toordinal(), dt.date.fromisoformat(last).toordinal()
+            covered.update(range(first_day, last_day + 1))
+        return str(len(covered)) if intervals else ""
 
+    # Python is handed one text for all the records: 2024-01-01/2024-01-07 2024-01-05/2024-01-20.
     intervals = template("string_agg(concat(_date(a), '/', _date(b)), ' ')", a=start, b=stop)
-    return call("_number", Mapped(days, (intervals,)))
+    return call("_number", Mapped(count_days, (intervals,)))
 
 
 @helper
 def age_years(_: Scope, birth: Node, date: Node) -> Node:
-    """Completed years. Someone born on 29 February is a year older on 1 March."""
+    """Gives the completed years. Someone born on 29 February is a year older on 1 March."""
     return template(
         "year(b) - year(a) - case when month(b) * 100 + day(b) < month(a) * 100 + day(a) then 1 else 0 end",
         a=call("_date", birth),
@@ -114,11 +124,14 @@ def age_years(_: Scope, birth: Node, date: Node) -> Node:
 
 @helper
 def epoch(scope: Scope, date: Node, id: str = "") -> Node:
-    """The last epoch that had started, unless it had ended. A partial date has one only if all its days share it."""
+    """Gives the last epoch that had started, unless it had ended.
+
+    A partial date has one only if all its days share it.
+    """
     epochs = scope.spec.epochs(id)
     starts = [call("_earliest", parse(row.start)) if row.start else None for row in epochs]
 
-    def on(moment: Node) -> Node:
+    def epoch_at(moment: Node) -> Node:
         branches: list[Node] = []
         for row, start in zip(reversed(epochs), reversed(starts), strict=True):
             name: Node = constant(row.name)
@@ -126,19 +139,23 @@ def epoch(scope: Scope, date: Node, id: str = "") -> Node:
                 name = template(
                     "case when coalesce(x <= _latest(e), true) then n end", x=moment, e=parse(row.end), n=name
                 )
+            # An epoch without a Start has always started.
             branches += [call(">=", moment, start or moment), name]
         return call("case", *branches, constant(None))
 
     # A date without a time counts as on or after a start on that day, whatever the start's time.
     first = template("case when _date(x) is null then _earliest(x) else _latest(x) end", x=date)
-    found = template("case when a = b then a end", a=on(first), b=on(call("_latest", date)))
-    steps = [call("<", call("_date", b), call("_date", a)) for a, b in pairwise(filter(None, starts))]
-    disorder = call("or", constant(False), *steps)
+    shared_epoch = template("case when a = b then a end", a=epoch_at(first), b=epoch_at(call("_latest", date)))
+    starts_too_early = [call("<", call("_date", b), call("_date", a)) for a, b in pairwise(filter(None, starts))]
+    disorder = call("or", constant(False), *starts_too_early)
     return template(
-        "case when wrong then warned else x end", wrong=disorder, warned=Mapped(_disorder, (found,)), x=found
+        "case when wrong then warned else x end",
+        wrong=disorder,
+        warned=Mapped(_report_disorder, (shared_epoch,)),
+        x=shared_epoch,
     )
 
 
-def _disorder(found: str) -> str:
+def _report_disorder(epoch_name: str) -> str:
     complaint = "starts before the one above it on the Epochs sheet. Check their order, and the subject's dates."
-    raise Objection("an epoch", complaint, "warning", found)
+    raise Objection("an epoch", complaint, "warning", epoch_name)

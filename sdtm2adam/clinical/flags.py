@@ -1,4 +1,7 @@
-"""Flags: populations, first occurrences, criteria, treatment emergence and medication."""
+"""Flags: populations, first occurrences, criteria, treatment emergence and medication.
+
+Dates are compared by _earliest() and _latest(): the first and the last second that a date, perhaps partial, can mean.
+"""
 
 from sdtm2adam.clinical.registry import Nodes, Scope, helper
 from sdtm2adam.clinical.values import SUBJECT
@@ -11,34 +14,37 @@ _TRUE, _ZERO, _NOTHING = constant(True), constant(0), constant(None)
 
 @helper
 def flag(_: Scope, condition: Node) -> Node:
+    """Gives Y where the condition is true, and else a missing value."""
     return template("case when x then 'Y' end", x=condition)
 
 
 @helper
 def yes_no(_: Scope, condition: Node) -> Node:
-    """A population flag, which is never blank: a condition that is missing gives N."""
+    """Gives Y or N, as for a population flag, which is never blank: a condition that is missing gives N."""
     return template("case when x then 'Y' else 'N' end", x=condition)
 
 
 @helper
 def flag_first(scope: Scope, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
+    """Gives Y on the subject's first record that meets the condition, in each `by` group."""
     return flag(scope, first_of(condition, by, tuple(Order(key) for key in order_by)))
 
 
 @helper
 def flag_last(scope: Scope, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
+    """Gives Y on the subject's last record that meets the condition, in each `by` group."""
     return flag(scope, first_of(condition, by, tuple(Order(key, descending=True) for key in order_by)))
 
 
 def first_of(condition: Node, by: Nodes, order: tuple[Order, ...]) -> Node:
-    """True for the first of the subject's records in each group that meet the condition."""
+    """Makes a condition that is true for the subject's first record that meets `condition`, in each group."""
     met = call("coalesce", call("as condition", condition), constant(False))
     return template("met and n = 1", met=met, n=Call("row_number", over=Window((SUBJECT, *by, met), order)))
 
 
 @helper
 def criterion(_: Scope, condition: Node) -> Node:
-    """CRITyFL, which stays blank where the criterion cannot be judged."""
+    """Gives CRITyFL: Y or N, and a missing value where the criterion cannot be judged."""
     return template("case when x then 'Y' when not x then 'N' end", x=condition)
 
 
@@ -46,25 +52,46 @@ def criterion(_: Scope, condition: Node) -> Node:
 def on_treatment(
     _: Scope, date: Node, first_dose: Node, last_dose: Node = _NOTHING, *, days_after: Node = _ZERO
 ) -> Node:
-    """True if the date can lie in the window. Without a last dose, dosing is taken as going on."""
+    """Tells whether the date can lie between the first dose and `days_after` days after the last.
+
+    Without a last dose, dosing is taken as going on.
+    """
     return template(
-        "coalesce(_latest(x) >= _earliest(a), false) and coalesce(_earliest(x) <= _date(_latest(b)) + n, true)",
+        "coalesce(_latest(x) >= _earliest(first_dose), false) and in_time",
         x=date,
-        a=first_dose,
-        b=last_dose,
-        n=days_after,
+        first_dose=first_dose,
+        in_time=_not_after_dosing(date, last_dose, days_after),
+    )
+
+
+def _not_after_dosing(date: Node, last_dose: Node, days_after: Node) -> Node:
+    """True unless the dates show that it was more than `days_after` days after the last dose."""
+    return template(
+        "coalesce(_earliest(x) <= _date(_latest(last_dose)) + days_after, true)",
+        x=date,
+        last_dose=last_dose,
+        days_after=days_after,
+    )
+
+
+def _not_over_at_dosing(end: Node, first_dose: Node) -> Node:
+    """True for a subject who was dosed, unless the dates show that it ended before the first dose."""
+    return template(
+        "_earliest(first_dose) is not null and coalesce(_latest(ended) >= _earliest(first_dose), true)",
+        first_dose=first_dose,
+        ended=end,
     )
 
 
 @helper
 def prior_medication(_: Scope, start: Node, first_dose: Node, *, missing: bool = True) -> Node:
-    """True if it can have started before the first dose. All that a subject took who was never dosed is prior."""
+    """Tells whether it can have started before the first dose. For a subject who was never dosed, all is prior."""
     return template(
-        "_earliest(a) is null or case when _earliest(x) is null then unknown "
-        "when has_time then _earliest(x) < _earliest(a) "
-        "else _date(_earliest(x)) < _date(_earliest(a)) end",
+        "_earliest(first_dose) is null or case when _earliest(x) is null then unknown "
+        "when has_time then _earliest(x) < _earliest(first_dose) "
+        "else _date(_earliest(x)) < _date(_earliest(first_dose)) end",
         x=start,
-        a=first_dose,
+        first_dose=first_dose,
         has_time=template("regexp_matches(_text(x), '[0-9-]T')", x=start),
         unknown=constant(missing),
     )
@@ -74,16 +101,8 @@ def prior_medication(_: Scope, start: Node, first_dose: Node, *, missing: bool =
 def concomitant_medication(
     _: Scope, start: Node, end: Node, first_dose: Node, last_dose: Node = _NOTHING, *, days_after: Node = _ZERO
 ) -> Node:
-    """True unless the dates show that it ended before the first dose or started after the last."""
-    return template(
-        "_earliest(a) is not null and coalesce(_latest(e) >= _earliest(a), true) "
-        "and coalesce(_earliest(x) <= _date(_latest(b)) + n, true)",
-        x=start,
-        e=end,
-        a=first_dose,
-        b=last_dose,
-        n=days_after,
-    )
+    """Is true unless the dates show that it ended before the first dose or started after the last."""
+    return call("and", _not_over_at_dosing(end, first_dose), _not_after_dosing(start, last_dose, days_after))
 
 
 @helper
@@ -100,12 +119,15 @@ def treatment_emergent(
     initial: Node | None = None,
     episode: Nodes = (),
 ) -> Node:
-    """Worsening takes `severity` with `initial` (a row an event) or `episode` (a row a change of grade)."""
-    if (severity is not None) != (initial is not None or bool(episode)) or (initial and episode):
+    """Tells whether an event can have started on treatment, or got worse on it.
+
+    An event that ended before the first dose never is, and `missing` decides for one without a start. For worsening,
+    give `severity` with `initial` where an event is one row, or with `episode` where each change of grade is a row.
+    """
+    has_earlier_severity = initial is not None or bool(episode)
+    if (severity is not None) != has_earlier_severity or (initial and episode):
         raise Invalid("treatment_emergent(): for worsening, give severity with either initial or episode.")
-    open_at_dose = template(
-        "_earliest(a) is not null and coalesce(_latest(e) >= _earliest(a), true)", a=first_dose, e=ended
-    )
+    open_at_dose = _not_over_at_dosing(ended, first_dose)
     began_before = template("coalesce(_latest(x) < _earliest(a), false)", x=start, a=first_dose)
     emergent = template(
         "case when _latest(x) is null then unknown else within end",
@@ -119,12 +141,12 @@ def treatment_emergent(
         worsened = call("and", began_before, template(worse, now=severity, before=initial))
         emergent = call("or", emergent, worsened)
     elif severity:
-        present = call("and", began_before, open_at_dose)
-        latest_first = (Order(present, True), Order(call("_earliest", start), True))
-        at_dose = Call(
+        present_at_dose = call("and", began_before, open_at_dose)
+        latest_first = (Order(present_at_dose, descending=True), Order(call("_earliest", start), descending=True))
+        severity_at_dose = Call(
             "first_value",
-            (template("case when p then _number(s) end", p=present, s=severity),),
-            over=Window((SUBJECT, *episode), (*latest_first, Order(call("_number", severity), True))),
+            (template("case when p then _number(s) end", p=present_at_dose, s=severity),),
+            over=Window((SUBJECT, *episode), (*latest_first, Order(call("_number", severity), descending=True))),
         )
-        emergent = call("and", emergent, template(worse, now=severity, before=at_dose))
+        emergent = call("and", emergent, template(worse, now=severity, before=severity_at_dose))
     return call("and", open_at_dose, emergent)

@@ -4,13 +4,12 @@ A record with a missing input is graded with each value of it that could matter.
 """
 
 import math
-import re
-import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 from itertools import product
 
+from sdtm2adam.clinical.concentration_units import convertible_unit
 from sdtm2adam.clinical.flags import criterion
 from sdtm2adam.clinical.registry import Scope, helper
 from sdtm2adam.expressions.parser import template
@@ -23,8 +22,8 @@ from sdtm2adam.workbook.spec import grouped
 Ladder = tuple[tuple[str, tuple[tuple[str, float], ...]], ...]
 
 _FALSE, _NOTHING = constant(False), constant(None)
-_MOST_PREPARED = 20_000
-_EXTREMES = (0.0, 1e15)
+_MOST_PREPARED = 20_000  # sets of inputs whose ladders are remembered
+_EXTREMES = (0.0, 1e15)  # what a missing limit or baseline is tried as
 _TOLERANCE = 1e-11  # relative: 1.5 x 0.7 is 1.0499999999999998 in binary
 _YES_NO = {"Y": True, "YES": True, "N": False, "NO": False}
 _ANSWERS = {
@@ -34,6 +33,7 @@ _ANSWERS = {
     "sex": {"M": True, "MALE": True, "F": False, "FEMALE": False},
 }
 _RANGES = {"L": "low", "LOW": "low", "N": "normal", "NORMAL": "normal", "H": "high", "HIGH": "high"}
+# What a message proposes for an argument that the criteria need.
 _EXAMPLES = {
     "unit": "LBSTRESU",
     "lower": "ANRLO",
@@ -45,22 +45,22 @@ _EXAMPLES = {
     "fasting": "LBFAST",
 }
 
-_PREFIXES = {"": 0, "d": -1, "m": -3, "u": -6, "mc": -6, "n": -9, "p": -12}
-_COUNTS = {"": 0, "1": 0, "k": 3, "thou": 3, "thousand": 3, "gi": 9, "giga": 9}
-_SUPERSCRIPTS = "[⁰¹²³⁴-⁹]+"
-
 
 @helper
 def toxicity_term(scope: Scope, test: Node, scale: str, direction: Direction) -> Node:
+    """Gives the name of the toxicity that the scale has for the test in that direction."""
     terms = {code: criteria.term for code, criteria in _criteria(scope, scale, direction).items()}
     return Mapped(lambda code: terms.get(code.upper(), ""), (test,))
 
 
 @helper
 def toxicity_criterion(scope: Scope, test: Node, scale: str, direction: Direction, grade: int) -> Node:
+    """Says in words where a grade begins: its rows' criteria, with their units and conditions."""
+
     def worded(row: Grade) -> str:
         units = [unit for unit in row.units[:1] if unit.lower() != "any"]
-        return " ".join([row.criterion, *units]) + f" if {row.condition}" * bool(row.condition)
+        text = " ".join([row.criterion, *units])
+        return f"{text} if {row.condition}" if row.condition else text
 
     texts = {}
     for code, criteria in _criteria(scope, scale, direction).items():
@@ -89,60 +89,71 @@ def toxicity_grade(
     fasting: Node | None = None,
     symptomatic: Node = _FALSE,
 ) -> Node:
+    """Gives the grade from 0 to 4, or a missing value for a test that the scale does not have.
+
+    The criteria of a test decide which of the named arguments it needs.
+    """
     numbers = {"lower": lower, "upper": upper, "baseline": baseline, "age": age, "age_days": age_days}
     conditions = {"after_baseline": after_baseline, "symptomatic": symptomatic}
     texts = {"unit": unit, "baseline_range": baseline_range, "sex": sex, "fasting": fasting}
-    given = (
-        {name: call("_number", x) for name, x in numbers.items() if x}
-        | {name: criterion(scope, x) for name, x in conditions.items() if x}
-        | {name: x for name, x in texts.items() if x}
+    arguments = (
+        {name: call("_number", node) for name, node in numbers.items() if node}
+        | {name: criterion(scope, node) for name, node in conditions.items() if node}
+        | {name: node for name, node in texts.items() if node}
     )
-    graders = {code: _Grader(code, direction, found) for code, found in _criteria(scope, scale, direction).items()}
+    graders = {
+        code: _Grader(code, direction, criteria) for code, criteria in _criteria(scope, scale, direction).items()
+    }
 
     by_age = {code for code, grader in graders.items() if "age" in grader.needs}
     # Blank for the other tests, so that far more records are alike and are graded together.
-    for name in given.keys() & {"age", "age_days"}:
-        given[name] = Mapped(lambda code, age: age if code in by_age else "", (call("upper", test), given[name]))
+    for name in arguments.keys() & {"age", "age_days"}:
+        arguments[name] = Mapped(
+            lambda code, age: age if code in by_age else "", (call("upper", test), arguments[name])
+        )
 
-    objections: dict[str, Objection] = {}
+    value_errors: dict[str, Objection] = {}
 
     @lru_cache(maxsize=_MOST_PREPARED)
     def prepared(code: str, *inputs: str) -> Callable[[float], str]:
-        return graders[code].prepared(dict(zip(given, inputs, strict=True)))
+        return graders[code].prepared(dict(zip(arguments, inputs, strict=True)))
 
     def grade(result: str, *context: str) -> str:
         try:
             return prepared(*context)(float(result)) if result else ""
-        except Objection as objection:
-            # Raised by reported(), once for each kind of fault rather than for each distinct result.
-            objections[key := f"{objection.what} {objection.complaint}"] = objection
+        except Objection as error:
+            # Raised by report_errors(), once for each kind of fault rather than for each distinct result.
+            key = f"{error.what} {error.complaint}"
+            value_errors[key] = error
             return key
 
-    def reported(text: str) -> str:
-        if text in objections:
-            raise objections[text]
+    def report_errors(text: str) -> str:
+        if text in value_errors:
+            raise value_errors[text]
         return text
 
     # Tests without criteria stay away from Python, and from the conversion of a text result.
     code = Mapped(lambda text: text.upper() if text.upper() in graders else "", (test,))
-    graded = Mapped(reported, (Mapped(grade, (call("_number", value), call("upper", test), *given.values())),))
+    graded = Mapped(report_errors, (Mapped(grade, (call("_number", value), call("upper", test), *arguments.values())),))
     # A conversion to a number would run the function several times, to check its text.
     return template("case when code is not null then strpos('01234', graded) - 1 end", code=code, graded=graded)
 
 
 def _criteria(scope: Scope, names: str, direction: Direction) -> dict[str, Criteria]:
-    """Of several scales, the first that has a test in this direction grades it."""
+    """Gives each test's criteria. Of several scales, the first that has a test in this direction grades it."""
     scales = grouped(scope.spec.rows(Grade), lambda row: row.id)
-    found: dict[str, Criteria] = {}
+    by_test: dict[str, Criteria] = {}
     for name in (name.strip().upper() for name in names.split("|")):
         if name not in scales:
             raise Invalid(f"Grades has no scale '{name}'.{suggest(name, scales) or ' Add its rows.'}")
-        found = criteria_of(scales[name], direction) | found
-    return found
+        by_test = criteria_of(scales[name], direction) | by_test
+    return by_test
 
 
 @dataclass(frozen=True)
 class _Grader:
+    """Grades the results of one test in one direction."""
+
     test: str
     direction: Direction
     criteria: Criteria
@@ -158,20 +169,28 @@ class _Grader:
     @cached_property
     def _birthdays(self) -> set[float]:
         """The days of age at which the criteria change."""
-        return {day for s in self._steps for day in (s.condition.youngest, s.condition.too_old)} - {0, math.inf}
+        return {day for step in self._steps for day in (step.condition.youngest, step.condition.too_old)} - {
+            0,
+            math.inf,
+        }
 
     @cached_property
     def needs(self) -> list[str]:
+        """The arguments of toxicity_grade() that these criteria read."""
         used = {limit.reference for step in self._steps for limit in step.limits}
         used |= {fact for step in self._steps for fact in step.condition.facts}
-        used |= {"baseline", self._normal_limit} if "abnormal" in used else set()
-        used |= {"after_baseline"} if "baseline" in used else set()
-        used |= {"age"} if self._birthdays else set()
-        used |= set() if "" in self.criteria.by_unit else {"unit"}
+        if "abnormal" in used:
+            used |= {"baseline", self._normal_limit}
+        if "baseline" in used:
+            used.add("after_baseline")
+        if self._birthdays:
+            used.add("age")
+        if "" not in self.criteria.by_unit:
+            used.add("unit")
         return [name for name in (*_EXAMPLES, "symptomatic") if name in used]
 
     def prepared(self, inputs: dict[str, str]) -> Callable[[float], str]:
-        """What grades the results of the records that share these inputs."""
+        """Returns the function that grades the results of the records that share these inputs."""
         scale = self.criteria.scale
         if "age_days" in inputs:
             inputs.setdefault("age", "")
@@ -191,31 +210,33 @@ class _Grader:
         fix = "Give age_days for an infant." if unknown == "age" and inputs["age"] else "Check the data."
 
         def grade(value: float) -> str:
-            found, *others = {_highest(ladder, value) for ladder in ladders}
-            if others:
+            grades = {_highest(ladder, value) for ladder in ladders}
+            if len(grades) > 1:
                 complaint = f"has no {self.direction} grade of {scale} while {unknown} is unknown. {fix}"
                 raise Objection(self.test, complaint, "warning")
-            return found
+            return grades.pop()
 
         return grade
 
     def _in_unit(self, unit: str) -> tuple[list[Step], float]:
-        """The rows for a unit, and what turns their amounts into it."""
+        """Gives the criteria for a unit, and the factor that turns their amounts into that unit."""
         by_unit = self.criteria.by_unit
         if "" in by_unit:
             return by_unit[""], 1
         if not unit:
             raise Objection(self.test, "has a result without a unit, and so no grade. Check the data.", "warning")
-        if not (match := _matching(unit, tuple(by_unit))):
+        match = convertible_unit(unit, tuple(by_unit))
+        if not match:
             raise Objection(
                 f'{self.test} in "{unit}"',
                 f"cannot be graded: {self.criteria.scale} has it in {some(by_unit, 6)}. Convert the result, add "
                 "rows in this unit to Grades, or pass no test code for these records.",
             )
-        return by_unit[match[0]], match[1]
+        unit_of_rows, factor = match
+        return by_unit[unit_of_rows], factor
 
     def _options(self, name: str, inputs: dict[str, str]) -> Sequence[float]:
-        """An input's value; or if it is missing, values that between them give every grade that it could."""
+        """Gives an input's value; or if it is missing, values that between them give every possible grade."""
         text = inputs[name]
         if name in _ANSWERS:
             answer = _ANSWERS[name].get(text.upper())
@@ -229,13 +250,17 @@ class _Grader:
         return (*_EXTREMES, *(float(other) * near for near in (1 - 1e-9, 1 + 1e-9))) if other else _EXTREMES
 
     def _ages(self, years: str, days: str) -> Sequence[float]:
-        """In days. An AGE of 0 may be a newborn's or nearly a year."""
-        first, stop = (float(years) // 1 * YEAR, (float(years) // 1 + 1) * YEAR) if years else (0, math.inf)
-        if days:
+        """Gives the ages in days that could matter. An AGE of 0 may be a newborn's, or nearly a year."""
+        first, stop = 0.0, math.inf
+        if years:
+            completed_years = float(years) // 1
+            first, stop = completed_years * YEAR, (completed_years + 1) * YEAR
+        if days:  # kept inside the stated year of age
             return (min(max(float(days), first), stop - 0.5),)
         return (first, *(day for day in self._birthdays if first < day < stop))
 
     def _ladder(self, steps: list[Step], factor: float, case: dict[str, float], at_baseline: str | None) -> Ladder:
+        """Works out the bounds of each grade for one case, in which every input has a value."""
         if not case.get("after_baseline"):
             # Against itself, an abnormal baseline would be grade 0.
             case["abnormal"], case["baseline"] = False, math.nan
@@ -248,16 +273,17 @@ class _Grader:
         def bound(limit: Limit) -> tuple[str, float]:
             return limit.sign, limit.times * case.get(limit.reference, 0) + limit.amount * factor
 
-        return tuple(
-            (str(step.row.grade), tuple(map(bound, limits)))
-            for step in sorted(steps, key=lambda step: -step.row.grade)
-            if step.condition.youngest <= case.get("age", 0) < step.condition.too_old
-            and step.condition.facts.items() <= case.items()
-            for limits in step.alternatives
-        )
+        ladder = []
+        for step in sorted(steps, key=lambda step: -step.row.grade):
+            age_fits = step.condition.youngest <= case.get("age", 0) < step.condition.too_old
+            facts_hold = step.condition.facts.items() <= case.items()
+            if age_fits and facts_hold:
+                ladder += [(str(step.row.grade), tuple(map(bound, limits))) for limits in step.alternatives]
+        return tuple(ladder)
 
 
 def _highest(ladder: Ladder, value: float) -> str:
+    """Gives the highest grade whose bounds all hold, or 0. An empty ladder gives no grade."""
     for grade, bounds in ladder:
         for sign, bound in bounds:
             if not _holds(value, sign, bound):
@@ -268,32 +294,7 @@ def _highest(ladder: Ladder, value: float) -> str:
 
 
 def _holds(value: float, sign: str, bound: float) -> bool:
+    """Compares a value with a bound. One that differs only by binary error is on the bound."""
     if math.isclose(value, bound, rel_tol=_TOLERANCE):
         return "=" in sign
     return value > bound if ">" in sign else value < bound
-
-
-@cache
-def _matching(unit: str, known: tuple[str, ...]) -> tuple[str, float] | None:
-    """The nearest known unit that differs only by a power of ten. Mass to moles is left to the rows."""
-    kind, power = _quantity(unit)
-    # G/L is also how 10^9/L is written, and no test is both weighed and counted.
-    readings = {kind: power} | ({"cells": 9} if (kind, power) == ("g", 0) else {})
-    steps = {name: own - readings[of] for name in known for of, own in [_quantity(name)] if of in readings}
-    nearest = min(steps, key=lambda name: abs(steps[name]), default=None)
-    return None if nearest is None else (nearest, 10.0 ** steps[nearest])
-
-
-def _quantity(unit: str) -> tuple[str, int]:
-    """What a concentration measures, and its power of ten in a litre. Any other unit is a kind of its own."""
-    text = unicodedata.normalize("NFKC", re.sub(_SUPERSCRIPTS, r"^\g<0>", unit)).lower()
-    text = re.sub(r"\s|cells?", "", text).replace("μ", "u")
-    above, _, below = re.sub(r"(mm\^?3|cumm|cmm)$", "ul", text).partition("/")
-    if below.endswith("l") and (volume := _PREFIXES.get(below[:-1])) is not None:
-        if (amount := re.fullmatch(r"(.*?)(g|mol|eq)m?", above)) and amount[1] in _PREFIXES:
-            return amount[2], _PREFIXES[amount[1]] - volume
-        if count := re.fullmatch(r"[x×*]?10(?:\^|\*\*?|e)(\d\d?)", above):
-            return "cells", int(count[1]) - volume
-        if above in _COUNTS:
-            return "cells", _COUNTS[above] - volume
-    return f"[{text}]", 0

@@ -1,7 +1,8 @@
 """How a clinical helper is declared, and how a call of one is expanded.
 
-A helper is a Python function from the call's arguments to a tree. Its annotations say what it takes: `Node`
-is any expression, `Nodes` one or a [list], and anything else a constant of that type.
+A helper is a Python function from the call's arguments to a tree. Its first parameter is the Scope, and the annotations
+of the others say what they take: `Node` is any expression, `Nodes` one or a [list], and anything else a constant of
+that type. The user writes a keyword-only parameter as `name := value`.
 """
 
 import inspect
@@ -18,8 +19,7 @@ from sdtm2adam.workbook.spec import Spec
 Nodes = tuple[Node, ...]
 Helper = TypeVar("Helper", bound=Callable[..., Node])
 HELPERS: dict[str, Callable[..., Node]] = {}
-# These range over records, and so take a FILTER.
-AGGREGATING = ("auc", "days_covered", "param", "prorated")
+AGGREGATING: set[str] = set()  # the helpers that range over records, and so take a FILTER
 
 
 @dataclass(frozen=True)
@@ -31,17 +31,26 @@ class Scope:
     codelist_of: Callable[[Node], str]  # of a variable that is passed
 
     def terms(self, helper: str, name: str) -> list[Term]:
+        """Gives the terms of a codelist, or raises Invalid if the helper has not been told which."""
         if not name:
             raise Invalid(f"{helper}() needs a codelist. Fill in Codelist, or name it: {helper}(X, 'ID').")
         return self.spec.codelist(name)
 
 
 def helper(function: Helper) -> Helper:
+    """Lets a cell call the function by its name. A trailing underscore, as in round_, is no part of that name."""
     HELPERS[function.__name__.rstrip("_")] = function
     return function
 
 
+def aggregating_helper(function: Helper) -> Helper:
+    """Registers a helper that ranges over records. The FILTER of a call goes to each aggregate in what it returns."""
+    AGGREGATING.add(function.__name__.rstrip("_"))
+    return helper(function)
+
+
 def expand(node: Call, scope: Scope) -> Node:
+    """Checks the arguments of a helper's call, and gives the expression that the call stands for."""
     function = HELPERS[node.name]
     signature = inspect.signature(function)
     parameters = dict(list(signature.parameters.items())[1:])
@@ -65,34 +74,41 @@ def expand(node: Call, scope: Scope) -> Node:
 
 
 def _filtered(node: Node, condition: Node) -> Node:
+    """Adds the condition to the FILTER of each aggregate in the expression."""
     if isinstance(node, Call) and node.name in AGGREGATES and not node.over:
-        return replace(node, filter=call("and", condition, *filter(None, [node.filter])))
+        conditions = [condition, node.filter] if node.filter else [condition]
+        return replace(node, filter=call("and", *conditions))
     return rebuilt(node, lambda child: _filtered(child, condition))
 
 
 def usage(name: str) -> str:
-    parameters = list(inspect.signature(HELPERS[name]).parameters.values())[1:]
-    words = (
-        p.name + (" := ..." if p.kind is p.KEYWORD_ONLY else ", ..." if p.kind is p.VAR_POSITIONAL else "")
-        for p in parameters
-    )
+    """Shows how a helper is called, such as `study_day(date, reference, day0 := ...)`."""
+    words = []
+    for parameter in list(inspect.signature(HELPERS[name]).parameters.values())[1:]:
+        if parameter.kind is parameter.KEYWORD_ONLY:
+            words.append(f"{parameter.name} := ...")
+        elif parameter.kind is parameter.VAR_POSITIONAL:
+            words.append(f"{parameter.name}, ...")
+        else:
+            words.append(parameter.name)
     return f"{name}({', '.join(words)})"
 
 
 def _argument(node: Node, parameter: inspect.Parameter, helper_name: str) -> object:
-    wanted = parameter.annotation
-    if wanted == Nodes:
+    """Converts an argument to what the parameter's annotation asks for, or raises Invalid."""
+    annotation = parameter.annotation
+    if annotation == Nodes:
         return node.args if isinstance(node, Call) and node.name == "[]" else (node,)
-    if wanted in (Node, Node | None):
+    if annotation in (Node, Node | None):
         return node
     value = node.value if isinstance(node, Constant) else None
-    if get_origin(wanted) is Literal:
-        for choice in get_args(wanted):
+    if get_origin(annotation) is Literal:
+        for choice in get_args(annotation):
             if choice.lower() == str(value).lower():
                 return choice
-        expected = " or ".join(f"'{choice}'" for choice in get_args(wanted))
-    elif value is not None and type(value) in (wanted, *get_args(wanted)):
+        expected = " or ".join(f"'{choice}'" for choice in get_args(annotation))
+    elif value is not None and type(value) in (annotation, *get_args(annotation)):
         return value
     else:
-        expected = {str: "text in single quotes", bool: "true or false"}.get(wanted, "a whole number")
+        expected = {str: "text in single quotes", bool: "true or false"}.get(annotation, "a whole number")
     raise Invalid(f"{helper_name}(): {parameter.name} must be {expected}.")

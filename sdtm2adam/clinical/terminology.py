@@ -16,13 +16,18 @@ T = TypeVar("T")
 
 
 def _by_spelling(rows: Iterable[T], spellings: Callable[[T], Iterable[str]]) -> dict[str, list[T]]:
-    pairs = [(spelling, row) for row in rows for spelling in set(map(folded, spellings(row))) if spelling]
-    return {spelling: [row for _, row in group] for spelling, group in grouped(pairs, lambda p: p[0]).items()}
+    """Lists the rows under each of their spellings, whatever its letter case, spacing and style of dashes."""
+    rows_by_spelling: dict[str, list[T]] = {}
+    for row in rows:
+        for spelling in set(map(folded, spellings(row))):
+            if spelling:
+                rows_by_spelling.setdefault(spelling, []).append(row)
+    return rows_by_spelling
 
 
 @helper
 def recode(scope: Scope, value: Node, codelist: str = "", *, other: str | None = None) -> Node:
-    """The term that a collected value means: by the term itself, its decoded value or a synonym."""
+    """Gives the term that a collected value means: by the term itself, its decoded value or a synonym."""
     terms = scope.terms("recode", codelist or scope.codelist)
     exact = {term.term for term in terms}
     spellings = _by_spelling(terms, lambda term: (term.term, term.decode, *term.synonyms))
@@ -38,17 +43,18 @@ def recode(scope: Scope, value: Node, codelist: str = "", *, other: str | None =
             return matches[0].term
         if other is not None:
             return other
-        close = nearest(text, spellings)
-        like = f" of {spellings[close][0].term}, which it resembles," if close else ""
+        nearest_spelling = nearest(text, spellings)
+        hint = f" of {spellings[nearest_spelling][0].term}, which it resembles," if nearest_spelling else ""
         raise Objection(
             f'"{text}"',
-            f"is not in codelist {terms[0].id}. Add it as a synonym{like} in Codelists, or correct the extract.",
+            f"is not in codelist {terms[0].id}. Add it as a synonym{hint} in Codelists, or correct the extract.",
         )
 
     return Mapped(term_of, (value,))
 
 
 def _of_term(terms: list[Term], value: Node, result: Callable[[int, Term], str]) -> Node:
+    """Maps each term to `result` of its place from 1 and its row. A value that is no term is an error."""
     results = {"": ""} | {term.term: result(number, term) for number, term in enumerate(terms, 1)}
 
     def find(text: str) -> str:
@@ -61,19 +67,21 @@ def _of_term(terms: list[Term], value: Node, result: Callable[[int, Term], str])
 
 @helper
 def decode(scope: Scope, value: Node, codelist: str = "") -> Node:
+    """Gives a term's decoded value, or the term itself if it has none."""
     terms = scope.terms("decode", codelist or scope.codelist_of(value))
     return _of_term(terms, value, lambda _, term: term.decode or term.term)
 
 
 @helper
 def term_order(scope: Scope, value: Node, codelist: str = "") -> Node:
-    """1 for the codelist's first term, 2 for its second."""
+    """Gives 1 for the codelist's first term, 2 for its second, and so on."""
     terms = scope.terms("term_order", codelist or scope.codelist_of(value))
     return call("_number", _of_term(terms, value, lambda number, _: str(number)))
 
 
 @helper
 def category(scope: Scope, value: Node, codelist: str = "") -> Node:
+    """Gives the term whose Range holds the number. None, or several, is an error."""
     terms = scope.terms("category", codelist or scope.codelist)
     if not any(term.range for term in terms):
         raise Invalid(f"category() needs a Range for the terms of codelist {terms[0].id}. Fill them in.")
@@ -90,62 +98,70 @@ def category(scope: Scope, value: Node, codelist: str = "") -> Node:
     return Mapped(term_of, (call("_number", value),))
 
 
-def _visit(scope: Scope, collected: Node, part: int) -> Node:
+def _visit(scope: Scope, collected: Node, field: Literal["name", "number", "day"]) -> Node:
+    """Looks up a collected visit on the Visits sheet, by its name or a synonym."""
     spellings = _by_spelling(scope.spec.rows(Visit), lambda visit: (visit.name, *visit.synonyms))
 
-    def name_number_day(text: str) -> tuple[object, ...]:
+    def look_up(text: str) -> str:
         if not text:
-            return None, None, None
-        matches, own_number = spellings.get(folded(text), []), None
-        if not matches and (numbered := re.fullmatch(r"(.*?) ?(\d+(?:\.\d+)?)", folded(text))):
+            return ""
+        matches, collected_number = spellings.get(folded(text), []), ""
+        # A visit without a number on the sheet takes the one that follows its name, as in Unscheduled 3.1.
+        numbered = re.fullmatch(r"(.*?) ?(\d+(?:\.\d+)?)", folded(text))
+        if not matches and numbered:
             matches = [visit for visit in spellings.get(numbered[1], []) if visit.number is None]
-            own_number = numbered[2]
+            collected_number = numbered[2]
         if len(matches) != 1:
             fault = "names several visits on" if matches else "is not on"
             raise Objection(f'"{text}"', f"{fault} the Visits sheet. Make it the name or a synonym of one.")
         visit = matches[0]
-        return f"{visit.name} {own_number or ''}".strip(), own_number or visit.number, visit.day
+        name = f"{visit.name} {collected_number}".strip()
+        return as_text({"name": name, "number": collected_number or visit.number, "day": visit.day}[field])
 
-    return Mapped(lambda text: as_text(name_number_day(text)[part]), (collected,))
+    return Mapped(look_up, (collected,))
 
 
 @helper
 def visit(scope: Scope, collected: Node) -> Node:
-    return _visit(scope, collected, 0)
+    """Gives VISIT for a collected visit."""
+    return _visit(scope, collected, "name")
 
 
 @helper
 def visit_number(scope: Scope, collected: Node) -> Node:
-    return call("_number", _visit(scope, collected, 1))
+    """Gives VISITNUM for a collected visit."""
+    return call("_number", _visit(scope, collected, "number"))
 
 
 @helper
 def visit_day(scope: Scope, collected: Node) -> Node:
-    return call("_number", _visit(scope, collected, 2))
+    """Gives VISITDY, the planned study day, for a collected visit."""
+    return call("_number", _visit(scope, collected, "day"))
 
 
 @helper
 def query(context: Scope, id: str, *, scope: Literal["narrow", "broad"] = "narrow", dataset: str = "") -> Node:
-    """The basket's name, for a record whose terms are in it."""
+    """Gives the name of a basket of the Queries sheet, if a row of it matches the record and none excludes it."""
     baskets = grouped(context.spec.rows(QueryTerm), lambda row: row.id)
     if id.upper() not in baskets:
         raise Invalid(f"Queries has no {id}.{suggest(id, baskets)}")
     name = next((row.name for row in baskets[id.upper()] if row.name), id)
     rows = [row for row in baskets[id.upper()] if row.exclude or scope == "broad" or row.scope == "narrow"]
     variables = list(dict.fromkeys(row.variable for row in rows))
-    rules = [(variables.index(row.variable), _MATCHES[row.match], folded(row.term), row.exclude) for row in rows]
+    rules = [(variables.index(row.variable), folded(row.term), row) for row in rows]
 
     def basket(*terms: str) -> str:
         texts = list(map(folded, terms))
-        excludes = [exclude for index, matches, term, exclude in rules if matches(texts[index], term)]
-        return name if excludes and not any(excludes) else ""
+        matching = [row for index, term, row in rules if _MATCHES[row.match](texts[index], term)]
+        return name if matching and not any(row.exclude for row in matching) else ""
 
     prefix = tuple(dataset.upper().split(".")) if dataset else ()
-    return Mapped(basket, tuple(Name((*prefix, v)) for v in variables)) if rows else constant(None)
+    return Mapped(basket, tuple(Name((*prefix, variable)) for variable in variables)) if rows else constant(None)
 
 
 @helper
 def in_query(context: Scope, id: str, *, scope: Literal["narrow", "broad"] = "narrow", dataset: str = "") -> Node:
+    """Tells whether the record is in a basket of the Queries sheet."""
     return call("is not null", query(context, id, scope=scope, dataset=dataset))
 
 

@@ -11,7 +11,9 @@ from sdtm2adam.runtime.problems import Invalid
 from sdtm2adam.workbook.sheets.rules import Unit
 from sdtm2adam.workbook.spec import grouped
 
-BLOCK, CONTENT = "@block", "@content"
+# Variables that the engine gives each record.
+BLOCK = "@block"  # the Block of its row in Records
+CONTENT = "@content"  # orders records by what their source rows hold
 REPEATED = "@repeated"  # true for a record that shows an earlier result again: carried forward, or the last
 SUBJECT = Name(("USUBJID",))
 _ZERO = constant(0)
@@ -19,44 +21,49 @@ _ZERO = constant(0)
 
 @helper
 def study_id(scope: Scope) -> Node:
+    """Gives the Study sheet's StudyName."""
     return constant(scope.spec.settings.name)
 
 
 @helper
 def block(_: Scope) -> Node:
+    """Gives the Block of the record's row in Records."""
     return Own(BLOCK)
 
 
 @helper
 def seq(_: Scope, *keys: Node) -> Node:
-    """--SEQ. Records that tie on the keys are ordered by the content of their source rows."""
+    """Gives --SEQ: 1, 2, ... within the subject. Records that tie go by the content of their source rows."""
     order = tuple(Order(key) for key in (*keys, Own(CONTENT)))
     return Call("row_number", over=Window((SUBJECT,), order))
 
 
 @helper
 def to_text(_: Scope, value: Node) -> Node:
+    """Converts to text. A number has no trailing .0, and a date or time is in ISO 8601."""
     return call("_text", value)
 
 
 @helper
 def to_number(_: Scope, value: Node) -> Node:
+    """Converts to a number. Text that is no number is an error."""
     return call("_number", value)
 
 
 @helper
 def number_or_missing(_: Scope, value: Node) -> Node:
-    """--STRESN: a result such as <0.5 or POSITIVE has no number."""
+    """Converts to a number, as for --STRESN: a result such as <0.5 or POSITIVE gives a missing value."""
     return _number_or(value, _text_result)
 
 
 def _number_or(value: Node, otherwise: Callable[[str], str]) -> Node:
+    """Converts text that is a number, and hands any other to `otherwise`."""
     other = Mapped(otherwise, (value,))
     return template("case when _is_number(x) then _number(x) else _number(other) end", x=value, other=other)
 
 
 def _text_result(text: str) -> str:
-    """A number that was only typed another way must not pass for a text result."""
+    """Gives a missing value for a text result, but refuses a number in another notation, such as 80,5."""
     if re.fullmatch(r"[-+−–]? ?\d[\d ,.'’]*", " ".join(text.split())):
         fix = f"For a decimal comma say decimal=comma {WHERE}; a thousands mark can be dropped with replace()."
         raise Objection(f'"{text}"', f"is a number in another notation. {fix}")
@@ -64,6 +71,7 @@ def _text_result(text: str) -> str:
 
 
 def _text_measurement(text: str) -> str:
+    """Gives a missing value for a measurement that is text, with a warning unless it is a limit such as <0.5."""
     if text and not _text_result(text) and not text.startswith(("<", ">", "≤", "≥")):
         raise Objection(
             f'"{text}"',
@@ -75,6 +83,7 @@ def _text_measurement(text: str) -> str:
 
 @helper
 def round_(_: Scope, value: Node, decimals: Node = _ZERO) -> Node:
+    """Rounds to so many decimals as SAS does: halves go away from zero."""
     if isinstance(decimals, Constant) and isinstance(decimals.value, float):
         raise Invalid("round() takes decimal places, not SAS's rounding unit: round(x, 1) for tenths.")
     return call("_round", value, decimals)
@@ -82,14 +91,16 @@ def round_(_: Scope, value: Node, decimals: Node = _ZERO) -> Node:
 
 @helper
 def standard_unit(scope: Scope, unit: Node, test: Node) -> Node:
+    """Gives --STRESU: the unit that the Units sheet has for the test and its collected unit."""
     return _from_units(scope, unit, test, "standard")
 
 
 @helper
 def standard_value(scope: Scope, result: Node, unit: Node, test: Node) -> Node:
-    offset, factor, decimals = (
-        call("_number", _from_units(scope, unit, test, field)) for field in ("offset", "factor", "decimals")
-    )
+    """Gives --STRESN: (result + offset) * factor by the Units sheet, rounded if its row has Decimals."""
+    offset = call("_number", _from_units(scope, unit, test, "offset"))
+    factor = call("_number", _from_units(scope, unit, test, "factor"))
+    decimals = call("_number", _from_units(scope, unit, test, "decimals"))
     number = _number_or(result, _text_measurement)
     converted = template("(x + shift) * factor", x=number, shift=offset, factor=factor)
     return template(
@@ -101,14 +112,18 @@ def standard_value(scope: Scope, result: Node, unit: Node, test: Node) -> Node:
 
 
 def _from_units(scope: Scope, unit: Node, test: Node, field: str) -> Node:
+    """Looks up one field of the Units sheet. Rows without a test serve the tests that have none of their own."""
     by_test = grouped(scope.spec.rows(Unit), lambda row: row.test)
 
     def find(unit: str, test: str) -> str:
         # Letter case is kept: mU/L and MU/L are a billion times apart.
         rows = by_test.get(test, by_test.get("", []))
-        if row := next((row for row in rows if unit and row.collected == unit), None):
-            values = {"standard": row.standard, "offset": row.offset, "factor": row.factor or 1}
-            return str({**values, "decimals": "" if row.decimals is None else row.decimals}[field])
+        for row in rows:
+            if unit and row.collected == unit:
+                decimals = "" if row.decimals is None else row.decimals
+                fields = {"standard": row.standard, "offset": row.offset, "factor": row.factor or 1}
+                return str(decimals if field == "decimals" else fields[field])
+        # A result that is in the standard unit already, or of a test without units, stays as it is.
         if any(row.standard == unit for row in rows) or (not unit and test not in by_test):
             return {"standard": unit, "offset": "0", "factor": "1", "decimals": ""}[field]
         if not unit and field == "standard":
