@@ -1,7 +1,7 @@
 """What cells refer to by ID: documents with their pages, comments, methods and standards."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import zip_longest
 from typing import TypeVar
 from urllib.parse import quote
@@ -9,7 +9,7 @@ from urllib.parse import quote
 from sdtm2adam.runtime.problems import Problems, suggest
 from sdtm2adam.submission.define import vocabulary
 from sdtm2adam.submission.define.model import TERMINOLOGY, Code, Comment, Document, Method, Pages, Reference, Standard
-from sdtm2adam.submission.define.vocabulary import spelled, word
+from sdtm2adam.submission.define.vocabulary import allowed_word, spelled
 from sdtm2adam.workbook.sheets import datasets, define
 from sdtm2adam.workbook.sheets.row import Row
 from sdtm2adam.workbook.spec import Spec, grouped
@@ -18,77 +18,103 @@ R = TypeVar("R", bound=Row)
 CRF, SUPPLEMENT = "Annotated CRF", "Supplemental"
 
 
-def bars(text: str) -> list[str]:
-    """The parts of a cell whose places count, so that one may be blank."""
+def split_at_bars(text: str) -> list[str]:
+    """Splits a cell at each |. The places of its parts count, so a blank part is kept."""
     return [part.strip() for part in text.split("|")] if text else []
 
 
 def read_pages(text: str) -> tuple[Pages, ...]:
-    found = []
+    """Reads a Pages cell, such as `3 5-7 "Vital signs"; Section2`. A # marks a named destination that is a number."""
+    references = []
     for numbers, title in re.findall(r'([^;"]+)(?:"([^"]*)")?', text):
-        words = re.sub(r"(?<=\d)\s*[-–]\s*(?=\d)", "-", numbers).replace(",", " ").split()
-        if not all(re.fullmatch(r"\d+(-\d+)?", one, re.ASCII) for one in words):
-            found.append(Pages(" ".join(one.removeprefix("#") for one in words), named=True, title=title))
+        closed_ranges = re.sub(r"(?<=\d)\s*[-–]\s*(?=\d)", "-", numbers)
+        words = closed_ranges.replace(",", " ").split()
+        if not all(re.fullmatch(r"\d+(-\d+)?", page, re.ASCII) for page in words):
+            references.append(Pages(" ".join(name.removeprefix("#") for name in words), named=True, title=title))
             continue
-        if listed := " ".join(one for one in words if "-" not in one):
-            found.append(Pages(listed, title=title))
-        found += [Pages("", one.split("-")[0], one.split("-")[1], title=title) for one in words if "-" in one]
-    return tuple(found)
+        single_pages = [page for page in words if "-" not in page]
+        if single_pages:
+            references.append(Pages(" ".join(single_pages), title=title))
+        for page_range in words:
+            if "-" in page_range:
+                first, last = page_range.split("-")
+                references.append(Pages(first=first, last=last, title=title))
+    return tuple(references)
 
 
 def pages_text(pages: tuple[Pages, ...]) -> str:
-    """What read_pages reads."""
+    """Writes a Pages cell, as `read_pages` reads it."""
     parts = []
-    for one in pages:
-        text = f"{one.listed} {one.first}{'-' * bool(one.first and one.last)}{one.last}".strip()
-        mark = "#" * (one.named and text[:1].isdecimal())
-        parts.append(mark + text + f' "{one.title}"' * bool(one.title))
+    for reference in pages:
+        page_range = "-".join(page for page in (reference.first, reference.last) if page)
+        text = f"{reference.listed} {page_range}".strip()
+        if reference.named and text[:1].isdecimal():
+            text = f"#{text}"
+        if reference.title:
+            text += f' "{reference.title}"'
+        parts.append(text)
     return "; ".join(parts)
 
 
 def address(href: str) -> str:
-    """As a URI, which the schema asks for. One that is so already stays as it is."""
+    """Writes a link as a URI, which the schema asks for. One that is a URI already stays as it is."""
     path, mark, fragment = href.replace("\\", "/").partition("#")
-    path = re.sub(r"%(?![0-9A-Fa-f]{2})", "%25", path)
+    path = re.sub(r"%(?![0-9A-Fa-f]{2})", "%25", path)  # a % that starts no escape
     safe = "%/:?&=+,;@!$'()*~ "
     return quote(path, safe) + mark + quote(fragment, safe)
 
 
 def kind_of(row: define.Document) -> str:
+    """Tells an annotated CRF from a supplemental document: by its Kind, or else by its ID, title and address."""
     crf = re.search(r"(\b|_)(a|blank)crf|annotated (case|crf)", f"{row.id} {row.title} {row.href}", re.IGNORECASE)
     return row.kind or (CRF if crf else SUPPLEMENT)
 
 
 class Citations:
-    """For the define.xml of one level. An ID that leads nowhere gets a warning, and is left out."""
+    """Looks up the IDs in cells, for the define.xml of one level.
+
+    An ID that leads nowhere gets a warning, and is left out.
+    """
 
     def __init__(self, spec: Spec, level: str, problems: Problems) -> None:
         self.spec, self.level, self.problems = spec, level, problems
-        self._alone = {row.level for row in spec.datasets.values()} <= {level, ""}
+        self._has_one_level = {row.level for row in spec.datasets.values()} <= {level, ""}
         self._documents = grouped(spec.rows(define.Document), lambda row: row.id.upper())
         self._comments = grouped(spec.rows(datasets.Comment), lambda row: row.id.upper())
         self._methods = grouped(spec.rows(datasets.Method), lambda row: row.id.upper())
-        self._standards = {one.id.upper(): one for one in self._stated_standards()}
+        self._standards = {standard.id.upper(): standard for standard in self._stated_standards()}
 
-    def unknown(self, row: Row, field: str, sheet: str, name: str, known: Collection[str]) -> None:
-        self.problems.warn(row.at(field), f"{sheet} has no {name}, so define.xml is without it.{suggest(name, known)}")
+    def warn_unknown(self, row: Row, field: str, sheet: str, name: str, existing: Collection[str]) -> None:
+        """Warns that a cell names something that a sheet does not have."""
+        self.problems.warn(
+            row.at(field), f"{sheet} has no {name}, so define.xml is without it.{suggest(name, existing)}"
+        )
 
-    def _rows(self, row: Row, field: str, among: dict[str, list[R]], sheet: str, name: str = "") -> list[R]:
+    def _rows(self, row: Row, field: str, rows_by_id: dict[str, list[R]], sheet: str, name: str = "") -> list[R]:
+        """Gives the rows of a sheet with the ID that a cell holds, or with `name`."""
         name = name or getattr(row, field)
-        if name and name.upper() not in among:
-            self.unknown(row, field, sheet, name, among)
-        return among.get(name.upper(), [])
+        if name and name.upper() not in rows_by_id:
+            self.warn_unknown(row, field, sheet, name, rows_by_id)
+        return rows_by_id.get(name.upper(), [])
 
     def listed(self, kind: str) -> tuple[Reference, ...]:
-        """The annotated CRF is SDTM's, unless its row says otherwise or there is no SDTM."""
-        usual = "sdtm" if kind == CRF and not self._alone else self.level
+        """Gives this level's documents of a kind.
+
+        The annotated CRF is SDTM's, unless its row says otherwise or there is no SDTM.
+        """
+        usual = "sdtm" if kind == CRF and not self._has_one_level else self.level
         rows = (rows[0] for rows in self._documents.values() if kind_of(rows[0]) == kind)
         return tuple(Reference(_document(row)) for row in rows if (row.level.lower() or usual) == self.level)
 
     def each_reference(self, row: Row, field: str = "document", pages: str = "pages") -> list[Reference | None]:
-        """One for each place of the two cells."""
-        found: list[Reference | None] = []
-        for name, text in zip_longest(bars(getattr(row, field)), bars(getattr(row, pages)), fillvalue=""):
+        """Pairs the parts of a Document cell with those of its Pages cell. A part at fault gives None.
+
+        Pages without a document are those of the annotated CRF, but not in a comment or a method.
+        """
+        references: list[Reference | None] = []
+        for name, text in zip_longest(
+            split_at_bars(getattr(row, field)), split_at_bars(getattr(row, pages)), fillvalue=""
+        ):
             rows = self._rows(row, field, self._documents, "Documents", name) if name else []
             if text and not name:
                 rows = [rows[0] for rows in self._documents.values() if kind_of(rows[0]) == CRF]
@@ -96,40 +122,51 @@ class Citations:
                     rows = []
                     message = "these pages are of no document, so define.xml is without them. Name the Document."
                     self.problems.warn(row.at(pages), message)
-            found.append(Reference(_document(rows[0]), read_pages(text)) if rows else None)
-        return found
+            references.append(Reference(_document(rows[0]), read_pages(text)) if rows else None)
+        return references
 
     def references(self, row: Row, field: str = "document", pages: str = "pages") -> tuple[Reference, ...]:
+        """Gives the documents and pages that a row cites."""
         return tuple(filter(None, self.each_reference(row, field, pages)))
 
     def comment(self, row: Row, field: str = "comment") -> Comment | None:
-        if not (rows := self._rows(row, field, self._comments, "Comments")):
+        """Gives the comment that a cell names. Rows of Comments that share its ID are joined."""
+        rows = self._rows(row, field, self._comments, "Comments")
+        if not rows:
             return None
-        return Comment(rows[0].id, _joined(rows), tuple(one for row in rows for one in self.references(row)))
+        return Comment(rows[0].id, _joined(rows), self._references_of(rows))
+
+    def _references_of(self, rows: Sequence[Row]) -> tuple[Reference, ...]:
+        return tuple(reference for row in rows for reference in self.references(row))
 
     def method(self, row: Row) -> Method | None:
-        if not (rows := self._rows(row, "method", self._methods, "Methods")):
+        """Gives the method that a row names. Rows of Methods that share its ID are joined."""
+        rows = self._rows(row, "method", self._methods, "Methods")
+        if not rows:
             return None
         first = rows[0]
         return Method(
             first.id,
             first.name or first.id,
             _joined(rows),
-            word(first.type, vocabulary.METHOD_TYPES, first, "type", self.problems) or "Computation",
+            allowed_word(first.type, vocabulary.METHOD_TYPES, first, "type", self.problems) or "Computation",
             tuple(Code(row.context, row.code) for row in rows if row.code),
-            tuple(one for row in rows for one in self.references(row)),
+            self._references_of(rows),
         )
 
     def _stated_standards(self) -> Iterator[Standard]:
+        """Yields the rows of Standards, and the standard that the Study sheet names."""
         for row in self.spec.rows(define.Standard):
-            if name := word(row.name, vocabulary.STANDARDS, row, "name", self.problems):
-                of = word(row.publishing_set, vocabulary.PUBLISHING_SETS, row, "publishing_set", self.problems)
-                yield Standard(row.about(), name, row.version, of, row.status, self.comment(row))
+            if name := allowed_word(row.name, vocabulary.STANDARDS, row, "name", self.problems):
+                publishing_set = allowed_word(
+                    row.publishing_set, vocabulary.PUBLISHING_SETS, row, "publishing_set", self.problems
+                )
+                yield Standard(row.about(), name, row.version, publishing_set, row.status, self.comment(row))
         settings = self.spec.settings
         if settings.standard_version:
             # Pinnacle 21's older workbooks have such names as CDISC, and one level.
             name = spelled(settings.standard_name, vocabulary.STANDARDS)
-            if name or self._alone:
+            if name or self._has_one_level:
                 name = name or spelled(self.level, vocabulary.STANDARDS)
                 yield Standard(f"{name} {settings.standard_version}", name, settings.standard_version)
             else:
@@ -137,26 +174,37 @@ class Citations:
                 self.problems.warn(settings.at("standard_name"), message)
 
     def standards(self) -> tuple[Standard, ...]:
-        """ADaM takes terms from SDTM's terminology too."""
+        """Gives the standards of this level."""
 
         def suits(standard: Standard) -> bool:
             of_adam = (standard.publishing_set or standard.name).startswith("ADaM")
-            return of_adam == (self.level == "adam") or (not standard.is_guide and (self._alone or not of_adam))
+            if of_adam == (self.level == "adam"):
+                return True
+            # ADaM takes terms from SDTM's terminology too, and a study of one level from any that it lists.
+            return not standard.is_guide and (self._has_one_level or not of_adam)
 
         return tuple(standard for standard in self._standards.values() if suits(standard))
 
     def standard(self, row: Row, field: str) -> Standard | None:
-        """By its ID, or as Pinnacle 21 writes one: SDTMIG 3.4, or for terminology SDTM 2024-03-29."""
-        if not (text := getattr(row, field)) or text.upper() in self._standards:
+        """Gives the standard that a cell names, by its ID or as Pinnacle 21 writes one.
+
+        That is `SDTMIG 3.4` for a guide, and `SDTM 2024-03-29` for terminology.
+        """
+        text = getattr(row, field)
+        if not text or text.upper() in self._standards:
             return self._standards.get(text.upper())
         words, _, version = text.rpartition(" ")
-        of = spelled(words.removesuffix(" CT"), vocabulary.PUBLISHING_SETS) if field == "terminology" else ""
-        name = TERMINOLOGY if of else spelled(words, vocabulary.STANDARDS)
+        publishing_set = (
+            spelled(words.removesuffix(" CT"), vocabulary.PUBLISHING_SETS) if field == "terminology" else ""
+        )
+        name = TERMINOLOGY if publishing_set else spelled(words, vocabulary.STANDARDS)
         if not name or not version[:1].isdecimal():
-            self.unknown(row, field, "Standards", text, self._standards)
+            self.warn_unknown(row, field, "Standards", text, self._standards)
             return None
-        same = (s for s in self._standards.values() if (s.name, s.publishing_set, s.version) == (name, of, version))
-        return next(same, Standard(text, name, version, of))
+        for stated in self._standards.values():
+            if (stated.name, stated.publishing_set, stated.version) == (name, publishing_set, version):
+                return stated
+        return Standard(text, name, version, publishing_set)
 
 
 def _document(row: define.Document) -> Document:

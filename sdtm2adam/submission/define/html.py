@@ -22,17 +22,20 @@ from sdtm2adam.submission.define.model import (
     Group,
     Item,
     Method,
+    Origin,
     Reference,
     Standard,
+    Term,
     Where,
 )
 from sdtm2adam.submission.define.xml import printable
 
 _SIGNS = {"EQ": "=", "NE": "≠", "LT": "<", "LE": "≤", "GT": ">", "GE": "≥", "IN": "in", "NOTIN": "not in"}
-_TERMS_IN_PLACE = 5
+_TERMS_IN_PLACE = 5  # a codelist of no more terms is shown beside its variables
 
 
 def html_bytes(definition: Definition, level: str, created: dt.datetime, cautions: Sequence[str] = ()) -> bytes:
+    """Writes a define.html. The cautions stand at its top."""
     css = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     page, title = _Page(definition), escape(f"{definition.study}: {level} data definitions")
     body = "\n".join([*page.study(created, cautions), *page.datasets(), *page.results(), *page.terminology()])
@@ -46,27 +49,31 @@ def html_bytes(definition: Definition, level: str, created: dt.datetime, caution
 
 
 def stays_in_study(href: str) -> bool:
-    """Only such an address becomes a link. The page is two folders below the study's."""
+    """Tells whether an address is of a file in the study's folder. Only such an address becomes a link.
+
+    The page lies two folders below the study's.
+    """
     path = unquote(href.partition("#")[0]).replace("\\", "/")
     leaves = posixpath.normpath(f"output/level/{path}").startswith("..")
-    return not leaves and not re.search(r"^[\s/]|[:\x00-\x1f]", path)
+    is_absolute_or_odd = re.search(r"^[\s/]|[:\x00-\x1f]", path)
+    return not leaves and not is_absolute_or_odd
 
 
-def _table(headings: Sequence[str], rows: Iterable[Sequence[str]], kind: str = "") -> str:
-    """Cells are HTML already. A column that is blank throughout is left out."""
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]], css_class: str = "") -> str:
+    """Writes a table of cells that are HTML already. A column that is blank throughout is left out."""
     rows = list(rows)
     shown = [place for place in range(len(headings)) if any(row[place] for row in rows)]
     head = "".join(f"<th>{headings[place]}</th>" for place in shown)
     body = "\n".join("<tr>" + "".join(f"<td>{row[place]}</td>" for place in shown) + "</tr>" for row in rows)
-    return f'<table class="{kind}"><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>'
+    return f'<table class="{css_class}"><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>'
 
 
 def _facts(facts: dict[str, str]) -> str:
     return "<dl>" + "".join(f"<dt>{name}</dt><dd>{html}</dd>" for name, html in facts.items() if html) + "</dl>"
 
 
-def _block(html: str, kind: str = "text") -> str:
-    return html and f'<div class="{kind}">{html}</div>'
+def _block(html: str, css_class: str = "text") -> str:
+    return f'<div class="{css_class}">{html}</div>' if html else ""
 
 
 def _anchor(oid: str) -> str:
@@ -85,7 +92,8 @@ def _code(code: Code | None) -> str:
     if not code or not code.text:
         return ""
     lines = "".join(f"<div>{escape(line) or ' '}</div>" for line in code.text.splitlines())
-    return _block(_block(escape(code.context) * (code.context != OURS), "context") + lines, "code")
+    context = "" if code.context == OURS else _block(escape(code.context), "context")
+    return _block(context + lines, "code")
 
 
 def _file(document: Document, fragment: str = "", text: str = "") -> str:
@@ -101,9 +109,12 @@ def _references(references: Iterable[Reference]) -> str:
         for pages in reference.pages:
             mark = "#nameddest=" if pages.named else "#page="
             links += [_file(document, mark + quote(page), page) for page in pages.listed.split()]
-            links += [_file(document, mark + pages.first, f"{pages.first}–{pages.last}")] * bool(pages.first)
-            links += [escape(pages.title)] * bool(pages.title)
-        lines.append(_block(_file(document) + f" [{', '.join(links)}]" * bool(links)))
+            if pages.first:
+                links.append(_file(document, mark + pages.first, f"{pages.first}–{pages.last}"))
+            if pages.title:
+                links.append(escape(pages.title))
+        page_links = f" [{', '.join(links)}]" if links else ""
+        lines.append(_block(_file(document) + page_links))
     return "".join(lines)
 
 
@@ -114,55 +125,74 @@ def _comment(comment: Comment | None) -> str:
 def _method(method: Method | None) -> str:
     if not method:
         return ""
-    kind = _block(escape(method.type), "quiet") * (method.type != "Computation")
+    kind = "" if method.type == "Computation" else _block(escape(method.type), "quiet")
     code = "".join(map(_code, method.expressions))
     return kind + _block(escape(method.description)) + code + _references(method.references)
 
 
 def _standard(standard: Standard | None) -> str:
-    return (
-        escape(" ".join(filter(None, [standard.name, standard.publishing_set, standard.version]))) if standard else ""
-    )
+    if not standard:
+        return ""
+    return escape(" ".join(filter(None, [standard.name, standard.publishing_set, standard.version])))
+
+
+def _origin(origin: Origin) -> str:
+    details = f" ({origin.source})" if origin.source else ""
+    if origin.description:
+        details += f": {origin.description}"
+    return _block(f"<b>{escape(origin.type)}</b>{escape(details)}") + _references(origin.references)
+
+
+def _term_cells(term: Term) -> list[str]:
+    code = term.code or ("Extended" if term.extended else "")
+    return [escape(term.value), escape(term.decode), escape(code), escape(term.description), as_text(term.rank)]
 
 
 class _Page:
+    """Writes the sections of the page, each as pieces of HTML."""
+
     def __init__(self, definition: Definition) -> None:
-        self.about, self.index = definition, Index(definition)
+        self.definition, self.index = definition, Index(definition)
         self._users: dict[Codelist, list[str]] = defaultdict(list)
 
-    def _to(self, part: Named, text: str) -> str:
+    def _link_to(self, part: Named, text: str) -> str:
         return _link(self.index.oid(part), text)
 
     def contents(self) -> str:
-        def section(oid: str, title: str, links: Iterable[str], shown: bool = False) -> str:
-            listed = "".join(f"<li>{link}</li>" for link in links)
-            return (
-                listed
-                and f"<details{' open' * shown}><summary>{_link(oid, title)}</summary><ul>{listed}</ul></details>"
-            )
+        def section(oid: str, title: str, links: Iterable[str], is_open: bool = False) -> str:
+            items = "".join(f"<li>{link}</li>" for link in links)
+            if not items:
+                return ""
+            tag = "<details open>" if is_open else "<details>"
+            return f"{tag}<summary>{_link(oid, title)}</summary><ul>{items}</ul></details>"
 
+        datasets = [_link(f"IG.{group.name}", group.name) for group in self.definition.groups]
+        displays = [self._link_to(display, display.name) for display in self.definition.displays]
+        codelists = [self._link_to(codelist, codelist.name) for codelist in self.index.all(Codelist)]
         return (
-            f"<p>{_link('top', self.about.study)}</p>"
-            + section("datasets", "Datasets", (_link(f"IG.{g.name}", g.name) for g in self.about.groups), shown=True)
-            + section("results", "Analysis results", (self._to(one, one.name) for one in self.about.displays))
-            + section("codelists", "Codelists", (self._to(one, one.name) for one in self.index.all(Codelist)))
+            f"<p>{_link('top', self.definition.study)}</p>"
+            + section("datasets", "Datasets", datasets, is_open=True)
+            + section("results", "Analysis results", displays)
+            + section("codelists", "Codelists", codelists)
         )
 
     def study(self, created: dt.datetime, cautions: Sequence[str]) -> Iterator[str]:
-        about = self.about
-        yield from (_block(escape(text), "caution") for text in (*cautions, about.notice))
+        definition = self.definition
+        yield from (_block(escape(text), "caution") for text in (*cautions, definition.notice))
         standards = (
-            _block(f"{_standard(one)} ({escape(one.status)})") + _comment(one.comment)
-            for one in self.index.all(Standard)
+            _block(f"{_standard(standard)} ({escape(standard.status)})") + _comment(standard.comment)
+            for standard in self.index.all(Standard)
         )
         yield _facts(
             {
-                "Study": escape(about.description),
-                "Protocol": escape(about.protocol),
-                "Sponsor": escape(about.originator),
-                "Metadata": _block(escape(about.name)) + _block(escape(about.about)) + _comment(about.comment),
+                "Study": escape(definition.description),
+                "Protocol": escape(definition.protocol),
+                "Sponsor": escape(definition.originator),
+                "Metadata": _block(escape(definition.name))
+                + _block(escape(definition.about))
+                + _comment(definition.comment),
                 "Standards": "".join(standards) or "None is named. List them on the workbook's Standards sheet.",
-                "Documents": _references([*about.annotated_crf, *about.supplements]),
+                "Documents": _references([*definition.annotated_crf, *definition.supplements]),
                 "Written": f'{created:%Y-%m-%d %H:%M}, with <a href="define.xml">define.xml</a> (Define-XML 2.1)',
             }
         )
@@ -176,16 +206,16 @@ class _Page:
                 escape(", ".join([group.observation_class, *group.subclasses])),
                 escape(group.structure),
                 escape(", ".join(group.keys)),
-                _file(Document("", group.file, group.file)) + _block("No data" * group.no_data, "quiet"),
+                _file(Document("", group.file, group.file)) + _block("No data" if group.no_data else "", "quiet"),
             ]
-            for group in self.about.groups
+            for group in self.definition.groups
         )
         yield _table(["Dataset", "Label", "Class", "Structure", "Keys", "File"], rows)
-        for group in self.about.groups:
+        for group in self.definition.groups:
             yield from self._dataset(group)
 
     def _dataset(self, group: Group) -> Iterator[str]:
-        yield _heading(f"IG.{group.name}", group.name + f": {group.label}" * bool(group.label))
+        yield _heading(f"IG.{group.name}", f"{group.name}: {group.label}" if group.label else group.name)
         standard = "Not standard" if group.non_standard else _standard(group.standard)
         yield _facts({"Structure": escape(group.structure), "Standard": standard, "Comment": _comment(group.comment)})
         headings = ["Label", "Type", "Length", "Format", "Role", "Codelist", "Origin, method and comment"]
@@ -197,35 +227,30 @@ class _Page:
             more = _block(_link(values, "By value"), "quiet") if item.values else ""
             rows.append([name + more, *self._cells(item, _link(oid, f"{group.name}.{item.name}"))])
         yield _table(["Variable", *headings], rows, "items")
-        for item in (item for item in group.items if item.values):
+        for item in group.items:
+            if not item.values:
+                continue
             oid, name = f"VL.{group.name}.{item.name}", f"{group.name}.{item.name}"
             yield _heading(oid, f"{name}, by value", 4)
-            rows = [
-                ["<div>or</div>".join(self._where(w, group.name) for w in v.where), *self._cells(v, _link(oid, name))]
-                for v in item.values
-            ]
+            rows = []
+            for value in item.values:
+                conditions = "<div>or</div>".join(self._where(where, group.name) for where in value.where)
+                rows.append([conditions, *self._cells(value, _link(oid, name))])
             yield _table(["Where", *headings], rows, "items values")
 
     def _cells(self, item: Item, link: str) -> list[str]:
-        notes = [text for text, on in (("Mandatory", item.mandatory), ("Not standard", item.non_standard)) if on]
-        origins = "".join(
-            _block(
-                f"<b>{escape(origin.type)}</b>"
-                + escape(
-                    f" ({origin.source})" * bool(origin.source) + f": {origin.description}" * bool(origin.description)
-                )
-            )
-            + _references(origin.references)
-            for origin in item.origins
-        )
+        """Gives an item's cells after the first. `link` leads to the item, for its codelist's "Used by"."""
+        marks = {"Mandatory": item.mandatory, "Not standard": item.non_standard, "No data": item.no_data}
+        notes = ", ".join(text for text, applies in marks.items() if applies)
+        decimals = "" if item.digits is None else f"{item.digits} dec."
         return [
-            escape(item.label) + _block(", ".join(notes + ["No data"] * item.no_data), "quiet"),
+            escape(item.label) + _block(notes, "quiet"),
             escape(item.data_type),
-            as_text(item.length) + _block(f"{item.digits} dec." * (item.digits is not None), "quiet"),
+            as_text(item.length) + _block(decimals, "quiet"),
             escape(item.format),
             escape(item.role),
             self._codelist(item.codelist, link),
-            origins + _method(item.method) + _comment(item.comment),
+            "".join(map(_origin, item.origins)) + _method(item.method) + _comment(item.comment),
         ]
 
     def _codelist(self, codelist: Codelist | None, user: str) -> str:
@@ -234,25 +259,30 @@ class _Page:
         self._users[codelist].append(user)
         terms = [term.value for term in codelist.terms]
         shown = ", ".join(terms) if len(terms) <= _TERMS_IN_PLACE else f"{len(terms)} terms"
-        return self._to(codelist, codelist.name) + _block(escape(shown), "quiet")
+        return self._link_to(codelist, codelist.name) + _block(escape(shown), "quiet")
 
     def _where(self, where: Where | None, dataset: str) -> str:
+        if not where:
+            return ""
         checks = []
-        for check in where.checks if where else ():
+        for check in where.checks:
             name = check.variable if check.dataset == dataset else f"{check.dataset}.{check.variable}"
             values = ", ".join(f'"{value}"' if value else "missing" for value in check.values)
-            compared = f" {_SIGNS[check.comparator]} {f'({values})' if 'IN' in check.comparator else values}"
-            checks.append(_link(self.index.item(check.dataset, check.variable), name) + escape(compared))
-        return _block(" and ".join(checks)) + _comment(where.comment if where else None)
+            if check.comparator in ("IN", "NOTIN"):
+                values = f"({values})"
+            link = _link(self.index.item(check.dataset, check.variable), name)
+            checks.append(link + escape(f" {_SIGNS[check.comparator]} {values}"))
+        return _block(" and ".join(checks)) + _comment(where.comment)
 
     def results(self) -> Iterator[str]:
-        if not self.about.displays:
+        if not self.definition.displays:
             return
         yield _heading("results", "Analysis results", 2)
         yield _table(
-            ["Display", "Title"], ([self._to(one, one.name), escape(one.title)] for one in self.about.displays)
+            ["Display", "Title"],
+            ([self._link_to(display, display.name), escape(display.title)] for display in self.definition.displays),
         )
-        for display in self.about.displays:
+        for display in self.definition.displays:
             yield _heading(self.index.oid(display), f"{display.name}: {display.title}")
             yield _references(display.references)
             headings = ["Result", "Variables", "Records", "Method"]
@@ -260,14 +290,15 @@ class _Page:
 
     def _analysis(self, analysis: Analysis) -> list[str]:
         selections = analysis.selections
-        variables = [(one.dataset, name) for one in selections for name in one.variables]
+        variables = [(selection.dataset, name) for selection in selections for name in selection.variables]
         return [
             _block(escape(analysis.description))
             + _block(escape(f"Reason: {analysis.reason}\nPurpose: {analysis.purpose}"), "text quiet"),
             ", ".join(_link(self.index.item(*variable), ".".join(variable)) for variable in variables),
             "".join(
-                _block(f"<b>{_link(f'IG.{s.dataset}', s.dataset)}</b>") + self._where(s.where, s.dataset)
-                for s in selections
+                _block(f"<b>{_link(f'IG.{selection.dataset}', selection.dataset)}</b>")
+                + self._where(selection.where, selection.dataset)
+                for selection in selections
             )
             + _block(_comment(analysis.join), "quiet"),
             _block(escape(analysis.documentation))
@@ -277,24 +308,21 @@ class _Page:
         ]
 
     def terminology(self) -> Iterator[str]:
-        """After the datasets, which tell it who uses each codelist."""
+        """Writes the codelists. Call it after `datasets`, which notes the variables that use each."""
         if codelists := self.index.all(Codelist):
             yield _heading("codelists", "Codelists", 2)
         for codelist in codelists:
-            yield _heading(self.index.oid(codelist), codelist.name + f" ({codelist.code})" * bool(codelist.code))
-            outer = codelist.external
+            title = f"{codelist.name} ({codelist.code})" if codelist.code else codelist.name
+            yield _heading(self.index.oid(codelist), title)
+            external = codelist.external
             yield _facts(
                 {
-                    "Dictionary": escape(" ".join(filter(None, vars(outer).values()))) if outer else "",
+                    "Dictionary": escape(" ".join(filter(None, vars(external).values()))) if external else "",
                     "Terminology": _standard(codelist.standard),
                     "About": _block(escape(codelist.description)) + _comment(codelist.comment),
                     "Used by": ", ".join(dict.fromkeys(self._users[codelist])),
                 }
             )
-            rows = [
-                [escape(text) for text in (t.value, t.decode, t.code or "Extended" * t.extended, t.description)]
-                + [as_text(t.rank)]
-                for t in codelist.terms
-            ]
+            rows = [_term_cells(term) for term in codelist.terms]
             if rows:
                 yield _table(["Term", "Decoded value", "NCI code", "Description", "Rank"], rows, "terms")

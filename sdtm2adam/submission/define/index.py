@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
-from itertools import count
 from typing import TypeVar
 
 from sdtm2adam.submission.define.model import (
@@ -36,7 +35,10 @@ PREFIXES: dict[type, str] = {
 
 
 class Index:
-    """Parts stand in the order in which they are first met. Two that differ and share an ID are told apart."""
+    """Gives each part of a Definition its OID, in the order in which the parts are first met.
+
+    Two parts that differ and share an ID are told apart by a number.
+    """
 
     def __init__(self, definition: Definition) -> None:
         self._oids: dict[Named, str] = {}
@@ -45,7 +47,7 @@ class Index:
         self._seen: set[int] = set()
         self._visit(definition.standards)
         self._visit(definition)
-        self._taken |= {self.item(g.name, item.name).upper() for g in definition.groups for item in g.items}
+        self._taken |= {self.item(group.name, item.name).upper() for group in definition.groups for item in group.items}
         for group in definition.groups:
             for item in group.items:
                 for place, value in enumerate(item.values):
@@ -53,6 +55,7 @@ class Index:
                     self._values[group.name, item.name, place] = self._free(f"IT.{group.name}.{item.name}.{where}")
 
     def _visit(self, part: object) -> None:
+        """Gives an OID to the part, if it needs one, and to all that it holds."""
         if isinstance(part, tuple):
             for member in part:
                 self._visit(member)
@@ -64,7 +67,11 @@ class Index:
                 self._visit(getattr(part, field.name))
 
     def _free(self, wanted: str) -> str:
-        oid = next(o for n in count(1) if (o := wanted + f".{n}" * (n > 1)).upper() not in self._taken)
+        """Takes the wanted OID; or if that is taken, the first that is free with .2, .3 and so on after it."""
+        oid, number = wanted, 1
+        while oid.upper() in self._taken:
+            number += 1
+            oid = f"{wanted}.{number}"
         self._taken.add(oid.upper())
         return oid
 
@@ -75,11 +82,12 @@ class Index:
         return self._oids[part] if part else ""
 
     def values(self, group: Group, item: Item) -> Iterator[tuple[str, Item]]:
+        """Yields the OID and the item of each piece of a variable's value-level metadata."""
         return ((self._values[group.name, item.name, place], value) for place, value in enumerate(item.values))
 
     @staticmethod
     def wanted(part: Named) -> str:
-        """A document's ID is an XML name. Other OIDs are any text."""
+        """Gives the OID that a part has unless another has it first. Only a document's must be an XML name."""
         name = re.sub(r"[^\w.-]", "_", part.id, flags=re.ASCII) if isinstance(part, Document) else part.id
         return f"{PREFIXES[type(part)]}.{name}"
 
@@ -89,4 +97,5 @@ class Index:
 
     @staticmethod
     def leaf(group: Group) -> str:
+        """Gives the ID of the link to a dataset's file."""
         return f"LF.{group.name}"

@@ -11,18 +11,19 @@ from sdtm2adam.derive.engine import Engine
 from sdtm2adam.derive.inputs.suppqual import LABELS
 from sdtm2adam.formats.dataset import Dataset
 from sdtm2adam.formats.write import as_text
-from sdtm2adam.submission.define.citations import Citations, bars
+from sdtm2adam.submission.define.citations import Citations, split_at_bars
 from sdtm2adam.submission.define.derivations import records_text
 from sdtm2adam.submission.define.items import EMPTY, Items
-from sdtm2adam.submission.define.measures import as_found
+from sdtm2adam.submission.define.measures import item_from_file
 from sdtm2adam.submission.define.model import Check, Comment, Group, Item, Origin
-from sdtm2adam.submission.define.vocabulary import CLASSES, SUBCLASSES, origin_of, word
+from sdtm2adam.submission.define.vocabulary import CLASSES, SUBCLASSES, allowed_word, origin_of
 from sdtm2adam.submission.define.where_clauses import Conditions, where_of
 from sdtm2adam.workbook.sheets.datasets import DatasetRow, Variable
 from sdtm2adam.workbook.spec import Spec
 
 _UNKNOWN = (Origin("Not Available"),)
 _SUPP_KEYS = ("STUDYID", "RDOMAIN", SUBJECT, "IDVAR", "IDVARVAL", "QNAM")
+# A dataset's class: by the pattern of its name, or else by that of its topic variable. The first that fits decides.
 _BY_NAME = {
     "SUPP.+|RELREC|RELSUB|RELSPEC": "RELATIONSHIP",
     "DM|CO|SE|SM|SV": "SPECIAL PURPOSE",
@@ -36,52 +37,64 @@ _BY_TOPIC = {
 
 
 def class_of(name: str, level: str, variables: Collection[str]) -> str:
-    """By its name where the standards fix it, and else by its topic variable."""
-    named = (found for pattern, found in _BY_NAME.items() if re.fullmatch(pattern, name))
-    topical = (found for topic, found in _BY_TOPIC[level].items() if any(re.fullmatch(topic, v) for v in variables))
-    return next(named, "") or next(topical, "")
+    """Gives a dataset's class: by its name where the standards fix it, and else by its topic variable."""
+    for pattern, observation_class in _BY_NAME.items():
+        if re.fullmatch(pattern, name):
+            return observation_class
+    for pattern, observation_class in _BY_TOPIC[level].items():
+        if any(re.fullmatch(pattern, variable) for variable in variables):
+            return observation_class
+    return ""
 
 
-class Written(Mapping[str, list[str]]):
+class WrittenVariables(Mapping[str, list[str]]):
     """The variables of each dataset of a define.xml. It reads the rows of only those that are asked for."""
 
     def __init__(self, spec: Spec, level: str, data: Mapping[str, Dataset]) -> None:
         self._spec, self._level, self._data = spec, level, data
 
-    def _kept(self, name: str) -> list[Variable] | None:
+    def _written_rows(self, name: str) -> list[Variable] | None:
+        """Gives the rows of the variables that a dataset keeps, or None if it is no dataset of this level."""
         row = self._spec.datasets.get(name)
-        return [v for v in self._spec.variables[name].values() if v.keep] if row and row.level == self._level else None
+        if not row or row.level != self._level:
+            return None
+        return [variable for variable in self._spec.variables[name].values() if variable.keep]
 
     def __getitem__(self, name: str) -> list[str]:
-        if (kept := self._kept(name)) is not None:
+        rows = self._written_rows(name)
+        if rows is not None:
             if not self._spec.variables[name] and name in self._data:
                 return list(self._data[name].table.column_names)
-            return [row.name for row in kept if not row.supplemental]
-        if name.startswith("SUPP") and any(row.supplemental for row in self._kept(name.removeprefix("SUPP")) or ()):
-            return list(LABELS)
+            return [row.name for row in rows if not row.supplemental]
+        if name.startswith("SUPP"):
+            parent_rows = self._written_rows(name.removeprefix("SUPP")) or []
+            if any(row.supplemental for row in parent_rows):
+                return list(LABELS)
         raise KeyError(name)
 
     def __iter__(self) -> Iterator[str]:
-        names = dict.fromkeys(one for name in self._spec.datasets for one in (name, f"SUPP{name}"))
+        names = dict.fromkeys(candidate for name in self._spec.datasets for candidate in (name, f"SUPP{name}"))
         return (name for name in names if name in self)
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
 
-class Groups:
+class ItemGroups:
+    """Describes datasets as the ItemGroupDefs of one define.xml."""
+
     def __init__(self, engine: Engine, data: Mapping[str, Dataset], conditions: Conditions, cite: Citations) -> None:
         self._engine, self._data, self._cite, self._spec = engine, data, cite, cite.spec
         self._items = Items(engine, conditions, cite)
 
     def of(self, row: DatasetRow) -> list[Group]:
-        """The dataset's, and that of its SUPP-- dataset."""
+        """Describes a dataset, and its SUPP-- dataset if the engine makes one."""
         self._engine.derive(*((row.name, name) for name in self._engine.spec.variables.get(row.name, ())))
-        kept = [variable for variable in self._spec.variables[row.name].values() if variable.keep]
-        items = [self._items.variable(variable) for variable in kept if not variable.supplemental]
-        if not kept and row.name in self._data:
+        written = [variable for variable in self._spec.variables[row.name].values() if variable.keep]
+        items = [self._items.variable(variable) for variable in written if not variable.supplemental]
+        if not written and row.name in self._data:
             items = _passed_through(self._data[row.name])
-        group, qualifiers = self._group(row, items), [variable for variable in kept if variable.supplemental]
+        group, qualifiers = self._group(row, items), [variable for variable in written if variable.supplemental]
         if qualifiers and f"SUPP{row.name}" not in self._spec.datasets:
             return [group, self._qualifiers(group, qualifiers)]
         return [group]
@@ -94,61 +107,69 @@ class Groups:
         if data and not keys and SUBJECT in data.table.column_names:
             repeating = len(pc.unique(data.table[SUBJECT])) < len(data.table)
         guide = next((standard for standard in cite.standards() if standard.is_guide), None)
-        stated = word(row.observation_class, CLASSES, row, "observation_class", cite.problems)
+        stated_class = allowed_word(row.observation_class, CLASSES, row, "observation_class", cite.problems)
+        subclasses = [
+            allowed_word(text, SUBCLASSES, row, "subclass", cite.problems) for text in split_at_bars(row.subclass)
+        ]
         group = Group(
             row.name,
-            row.label or (data.label if data else ""),
-            "Analysis" if cite.level == "adam" else "Tabulation",
-            tuple(items),
-            keys,
-            stated or class_of(row.name, cite.level, names),
-            tuple(
-                filter(None, (word(text, SUBCLASSES, row, "subclass", cite.problems) for text in bars(row.subclass)))
-            ),
-            row.structure or (f"One record per {', '.join(keys)}" if keys else ""),
-            repeating and not reference if row.repeating is None else row.repeating,
-            reference,
-            row.domain or self._domain(row),
-            row.domain_description,
-            cite.standard(row, "standard") or (None if row.non_standard else guide),
-            row.non_standard,
-            row.no_data,
-            self._comment(row),
-            f"{row.name.lower()}.xpt",
+            label=row.label or (data.label if data else ""),
+            purpose="Analysis" if cite.level == "adam" else "Tabulation",
+            items=tuple(items),
+            keys=keys,
+            observation_class=stated_class or class_of(row.name, cite.level, names),
+            subclasses=tuple(subclass for subclass in subclasses if subclass),
+            structure=row.structure or (f"One record per {', '.join(keys)}" if keys else ""),
+            repeating=(repeating and not reference) if row.repeating is None else row.repeating,
+            reference=reference,
+            domain=row.domain or self._domain(row),
+            domain_description=row.domain_description,
+            standard=cite.standard(row, "standard") or (None if row.non_standard else guide),
+            non_standard=row.non_standard,
+            no_data=row.no_data,
+            comment=self._comment(row),
+            file=f"{row.name.lower()}.xpt",
         )
         return _with_data(group, data)
 
     def _domain(self, row: DatasetRow) -> str:
+        """Gives an SDTM dataset's domain: by its data, else by the value that is assigned, else by its name."""
         if self._cite.level != "sdtm":
             return ""
-        name, data = "RDOMAIN" if row.name.startswith("SUPP") else "DOMAIN", self._data.get(row.name)
-        if data and name in data.table.column_names and len(values := pc.unique(data.table[name]).drop_null()) == 1:
-            return as_text(values[0].as_py())
+        name = "RDOMAIN" if row.name.startswith("SUPP") else "DOMAIN"
+        data = self._data.get(row.name)
+        if data and name in data.table.column_names:
+            values = pc.unique(data.table[name]).drop_null()
+            if len(values) == 1:
+                return as_text(values[0].as_py())
         variable = self._spec.variable(row.name, name)
-        return (variable and variable.assigned) or (
-            "" if row.name.startswith("REL") else row.name.removeprefix("SUPP")[:2]
-        )
+        if variable and variable.assigned:
+            return variable.assigned
+        return "" if row.name.startswith("REL") else row.name.removeprefix("SUPP")[:2]
 
     def _comment(self, row: DatasetRow) -> Comment | None:
-        """Define-XML has no other place for where the records come from."""
+        """Gives the dataset's comment, with where its records come from: Define-XML has no other place for that."""
         comment = self._cite.comment(row)
         lines = records_text(self._engine.spec.records.get(row.name, [])) if row.name in self._data else []
-        if not (lines := [line for line in lines if not comment or line not in comment.text.splitlines()]):
+        if comment:
+            lines = [line for line in lines if line not in comment.text.splitlines()]
+        if not lines:
             return comment
         comment = comment or Comment(f"{row.name}.RECORDS", "")
         return replace(comment, text="\n".join([comment.text, *lines]).strip())
 
     def _qualifiers(self, parent: Group, rows: list[Variable]) -> Group:
+        """Describes the SUPP-- dataset that the engine makes of a dataset's supplemental variables."""
         name, data = f"SUPP{parent.name}", self._data.get(f"SUPP{parent.name}")
-        own = {item.name: item for item in parent.items}
-        link = next((item for item in parent.items if item.name == f"{parent.domain}SEQ"), None)
+        parent_items = {item.name: item for item in parent.items}
+        sequence_item = next((item for item in parent.items if item.name == f"{parent.domain}SEQ"), None)
         items = []
         for variable, label in LABELS.items():
             item = Item(variable, label, origins=(Origin("Assigned", "Sponsor"),))
             if data and len(data.table):
-                found = _found(data, variable)
-                item = replace(found, origins=item.origins)
-            if source := link if variable == "IDVARVAL" else own.get(variable):
+                item = replace(_item_from_data(data, variable), origins=item.origins)
+            source = sequence_item if variable == "IDVARVAL" else parent_items.get(variable)
+            if source:
                 item = replace(item, origins=(Origin("Predecessor", description=f"{parent.name}.{source.name}"),))
             if variable == "QVAL":
                 values = (_qualifier(name, self._items.variable(row, with_values=False)) for row in rows)
@@ -171,6 +192,7 @@ class Groups:
 
 
 def _with_data(group: Group, data: Dataset | None) -> Group:
+    """Sets HasNoData by the dataset, if it was built. Define-XML asks for a comment with it."""
     if not data:
         return group
     empty = not len(data.table)
@@ -180,30 +202,39 @@ def _with_data(group: Group, data: Dataset | None) -> Group:
 
 
 def _qualifier(dataset: str, item: Item) -> Item:
+    """Makes a variable's item the value-level metadata of QVAL, where QNAM is its name."""
     return replace(item, where=(where_of([Check(dataset, "QNAM", "EQ", (item.name,))]),))
 
 
-def _found(data: Dataset, name: str) -> Item:
+def _item_from_data(data: Dataset, name: str) -> Item:
+    """Describes a variable by its data alone."""
     column = data.table[name].combine_chunks()
-    item = replace(as_found(name, data.attributes_of(name), column), origins=_UNKNOWN)
+    item = replace(item_from_file(name, data.attributes_of(name), column), origins=_UNKNOWN)
     return replace(item, no_data=True, comment=EMPTY) if 0 < len(column) == column.null_count else item
 
 
 def _passed_through(data: Dataset) -> list[Item]:
-    """A SUPP-- dataset brings the labels and origins of its qualifiers in its own records."""
-    items = {name: _found(data, name) for name in data.table.column_names}
+    """Describes the variables of a dataset that has none in the workbook."""
+    items = {name: _item_from_data(data, name) for name in data.table.column_names}
     if data.name.startswith("SUPP") and {"QNAM", "QVAL"} <= items.keys():
-        values = []
-        for name in sorted(pc.unique(data.table["QNAM"]).drop_null().to_pylist()):
-            table = data.table.filter(pc.equal(data.table["QNAM"], name))
-            labels, words = (
-                sorted(map(as_text, pc.unique(table[v]).drop_null().to_pylist())) if v in items else []
-                for v in ("QLABEL", "QORIG")
-            )
-            item = as_found(
-                as_text(name), replace(data.attributes_of("QVAL"), length=None), table["QVAL"].combine_chunks()
-            )
-            origins = tuple(Origin(*found) for found in dict.fromkeys(map(origin_of, words)) if found[0])
-            values.append(_qualifier(data.name, replace(item, label="".join(labels[:1]), origins=origins or _UNKNOWN)))
-        items["QVAL"] = replace(items["QVAL"], origins=() if values else _UNKNOWN, values=tuple(values))
+        names = sorted(pc.unique(data.table["QNAM"]).drop_null().to_pylist())
+        values = tuple(_qualifier_from_records(data, name) for name in names)
+        items["QVAL"] = replace(items["QVAL"], origins=() if values else _UNKNOWN, values=values)
     return list(items.values())
+
+
+def _qualifier_from_records(data: Dataset, name: str) -> Item:
+    """Describes one QNAM of a SUPP-- dataset, whose own records have its label and its origins."""
+    table = data.table.filter(pc.equal(data.table["QNAM"], name))
+
+    def distinct(variable: str) -> list[str]:
+        if variable not in table.column_names:
+            return []
+        return sorted(map(as_text, pc.unique(table[variable]).drop_null().to_pylist()))
+
+    item = item_from_file(
+        as_text(name), replace(data.attributes_of("QVAL"), length=None), table["QVAL"].combine_chunks()
+    )
+    labels = distinct("QLABEL")
+    origins = tuple(Origin(kind, source) for kind, source in dict.fromkeys(map(origin_of, distinct("QORIG"))) if kind)
+    return _qualifier(data.name, replace(item, label=labels[0] if labels else "", origins=origins or _UNKNOWN))

@@ -17,6 +17,8 @@ TERMINOLOGY = "CDISC/NCI"
 
 @dataclass(frozen=True)
 class Document:
+    """A def:leaf: a file that the define.xml links to, such as the annotated CRF."""
+
     id: str
     title: str
     href: str
@@ -24,7 +26,7 @@ class Document:
 
 @dataclass(frozen=True)
 class Pages:
-    """Page numbers or named destinations, with blanks between; or a range."""
+    """A def:PDFPageRef: page numbers or named destinations with blanks between them, or else a range."""
 
     listed: str = ""
     first: str = ""
@@ -35,12 +37,16 @@ class Pages:
 
 @dataclass(frozen=True)
 class Reference:
+    """A def:DocumentRef: a document, and perhaps pages in it."""
+
     document: Document
     pages: tuple[Pages, ...] = ()
 
 
 @dataclass(frozen=True)
 class Comment:
+    """A def:CommentDef."""
+
     id: str
     text: str
     references: tuple[Reference, ...] = ()
@@ -48,12 +54,16 @@ class Comment:
 
 @dataclass(frozen=True)
 class Code:
+    """A FormalExpression, or an analysis's programming code. The context names its language or program."""
+
     context: str
     text: str
 
 
 @dataclass(frozen=True)
 class Method:
+    """A MethodDef: how a value is derived, in words and in code."""
+
     id: str
     name: str
     description: str
@@ -64,6 +74,8 @@ class Method:
 
 @dataclass(frozen=True)
 class Standard:
+    """A def:Standard: a version of an implementation guide, or of controlled terminology."""
+
     id: str
     name: str
     version: str
@@ -78,6 +90,8 @@ class Standard:
 
 @dataclass(frozen=True)
 class Term:
+    """A CodeListItem or an EnumeratedItem. `code` is NCI's, and an extended term is the sponsor's addition."""
+
     value: str
     decode: str = ""
     order: int | None = None
@@ -89,6 +103,8 @@ class Term:
 
 @dataclass(frozen=True)
 class External:
+    """An ExternalCodeList: a dictionary such as MedDRA, whose terms are not listed."""
+
     dictionary: str
     version: str = ""
     href: str = ""
@@ -97,6 +113,8 @@ class External:
 
 @dataclass(frozen=True)
 class Codelist:
+    """A CodeList, which has either terms or an external dictionary."""
+
     id: str
     name: str
     data_type: str
@@ -112,6 +130,8 @@ class Codelist:
 
 @dataclass(frozen=True)
 class Check:
+    """A RangeCheck: a variable compared with constants, by EQ, NE, LT, LE, GT, GE, IN or NOTIN."""
+
     dataset: str
     variable: str
     comparator: str
@@ -120,7 +140,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Where:
-    """All its checks must hold."""
+    """A def:WhereClauseDef. All its checks must hold."""
 
     id: str
     checks: tuple[Check, ...]
@@ -129,6 +149,8 @@ class Where:
 
 @dataclass(frozen=True)
 class Origin:
+    """A def:Origin: where a value comes from, such as Collected by the Investigator."""
+
     type: str
     source: str = ""
     description: str = ""
@@ -137,7 +159,10 @@ class Origin:
 
 @dataclass(frozen=True)
 class Item:
-    """A variable; or among its `values`, its value for the records that meet any of `where`."""
+    """An ItemDef with its ItemRef: a variable, or its value for some records.
+
+    A variable's `values` are its value-level metadata. Each of those is for the records that meet any of its `where`.
+    """
 
     name: str
     label: str = ""
@@ -159,7 +184,7 @@ class Item:
 
 @dataclass(frozen=True)
 class Group:
-    """A dataset."""
+    """An ItemGroupDef: a dataset."""
 
     name: str
     label: str
@@ -182,7 +207,7 @@ class Group:
 
 @dataclass(frozen=True)
 class Selection:
-    """What an analysis takes from one dataset."""
+    """An arm:AnalysisDataset: the records and variables that an analysis takes from one dataset."""
 
     dataset: str
     where: Where | None = None
@@ -191,6 +216,8 @@ class Selection:
 
 @dataclass(frozen=True)
 class Analysis:
+    """An arm:AnalysisResult: one analysis in a display."""
+
     id: str
     description: str
     reason: str
@@ -206,6 +233,8 @@ class Analysis:
 
 @dataclass(frozen=True)
 class Display:
+    """An arm:ResultDisplay: a table or figure, with its analyses."""
+
     id: str
     name: str
     title: str
@@ -215,6 +244,8 @@ class Display:
 
 @dataclass(frozen=True)
 class Definition:
+    """A whole define.xml: that of a study's SDTM, or of its ADaM."""
+
     study: str
     description: str
     protocol: str
@@ -224,7 +255,7 @@ class Definition:
     annotated_crf: tuple[Reference, ...] = ()
     supplements: tuple[Reference, ...] = ()
     name: str = ""  # of this edition of the metadata
-    about: str = ""
+    about: str = ""  # the description of that edition
     comment: Comment | None = None
     originator: str = ""
     notice: str = ""

@@ -11,7 +11,10 @@ _MIRRORED = {"<": "GT", "<=": "GE", ">": "LT", ">=": "LE", "=": "EQ", "<>": "NE"
 
 
 def check_of(node: Node, dataset: str) -> Check | None:
-    """None, if the node is no such comparison. A bare name is of `dataset`, and a missing value is blank."""
+    """Gives the check that a node stands for, or None if it does not compare a variable with constants.
+
+    A bare name is a variable of `dataset`, and a missing value is blank.
+    """
     match node:
         case Call("not", (Call("in", (Name() as name, *others)),)):
             comparator, values = "NOTIN", list(map(_value, others))
@@ -25,10 +28,13 @@ def check_of(node: Node, dataset: str) -> Check | None:
             return None
     if None in values:
         return None
-    return Check(".".join(name.parts[:-1]) or dataset, name.parts[-1], comparator, tuple(v or "" for v in values))
+    return Check(
+        ".".join(name.parts[:-1]) or dataset, name.parts[-1], comparator, tuple(value or "" for value in values)
+    )
 
 
 def _value(node: Node) -> str | None:
+    """Gives a constant as text, or None if the node is no constant."""
     match node:
         case Constant(value) if not isinstance(value, bool):
             return as_text(value)

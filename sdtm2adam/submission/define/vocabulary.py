@@ -32,6 +32,7 @@ OLD_ORIGINS = {
     "edt": ("Collected", "Vendor"),
 }
 
+# What specifications write for short, in small letters without blanks.
 _SHORT: Mapping[str, str] = {
     "bds": "BASIC DATA STRUCTURE",
     "occds": "OCCURRENCE DATA STRUCTURE",
@@ -48,20 +49,24 @@ _SHORT: Mapping[str, str] = {
 
 
 def spelled(text: str, words: Iterable[str]) -> str:
-    """The word that a text means, or blank."""
-    known = {key(word): word for word in words}
-    plain = key(text)
-    return known.get(plain) or known.get(f"{plain}s") or known.get(key(_SHORT.get(plain, ""))) or ""
+    """Gives the one of the words that a text means, in Define-XML's spelling; or an empty text."""
+    by_key = {key(word): word for word in words}
+    text_key = key(text)
+    return by_key.get(text_key) or by_key.get(f"{text_key}s") or by_key.get(key(_SHORT.get(text_key, ""))) or ""
 
 
 def origin_of(text: str) -> tuple[str, str]:
-    """Its type, or blank, and the source that the word implies."""
+    """Gives the type of origin that a text means, or an empty text, and the source that it implies."""
     return OLD_ORIGINS.get(key(text)) or (spelled(text, ORIGINS), "")
 
 
-def word(text: str, words: tuple[str, ...], row: Row, field: str, problems: Problems) -> str:
-    """Documentation never stops a build: what the schema would refuse is left out, with a warning."""
-    if not (found := spelled(text, words)) and text:
+def allowed_word(text: str, words: tuple[str, ...], row: Row, field: str, problems: Problems) -> str:
+    """Gives the word that a cell means. One that the schema would refuse gives an empty text, with a warning.
+
+    It is no error, since documentation never stops a build.
+    """
+    spelling = spelled(text, words)
+    if text and not spelling:
         message = f'Define-XML has no {row.heading(field)} "{text}", so define.xml is without it.'
         problems.warn(row.at(field), message + suggest(text, words))
-    return found
+    return spelling

@@ -29,32 +29,34 @@ from sdtm2adam.submission.define.model import (
 )
 
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_REQUIRED = ("def_Structure",)
+_REQUIRED = ("def_Structure",)  # the attributes that are written even if blank
 
 
 def printable(text: str) -> str:
-    """XML has no way to write these characters, not even by number."""
+    """Replaces the characters that XML has no way to write, not even by number."""
     return _UNWRITABLE.sub("\ufffd", text)
 
 
 def xml_bytes(definition: Definition, level: str, created: dt.datetime, cautions: Iterable[str] = ()) -> bytes:
+    """Writes a define.xml. The cautions stand as comments at its top."""
     root = _Writer(definition).odm(level, created)
     indent(root, "  ")
     head = ['<?xml version="1.0" encoding="UTF-8"?>']
     if definition.stylesheet:
         head.append(f'<?xml-stylesheet type="text/xsl" href="{definition.stylesheet}"?>')
+    # A comment may not hold two hyphens in a row.
     head += [f"<!-- {re.sub('-(?=-)', '- ', caution)} -->" for caution in cautions]
     return printable("\n".join([*head, tostring(root, "unicode"), ""])).encode()
 
 
 def _add(parent: Element, tag: str, text: str | None = None, /, **attributes: object) -> Element:
-    """def_Name stands for def:Name. A blank attribute is left out."""
-    given = {
+    """Adds an element. Of its attributes, def_Name stands for def:Name, and a blank one is left out."""
+    written = {
         name.replace("_", ":"): as_text(value)
         for name, value in attributes.items()
         if value not in (None, "") or name in _REQUIRED
     }
-    element = SubElement(parent, tag, given)
+    element = SubElement(parent, tag, written)
     element.text = text
     return element
 
@@ -63,55 +65,65 @@ def _yes_no(flag: bool) -> str:
     return "Yes" if flag else "No"
 
 
+def _yes_or_blank(flag: bool) -> str:
+    """Gives the value of an attribute that may only be Yes, or else is left out."""
+    return "Yes" if flag else ""
+
+
 class _Writer:
+    """Builds the tree of elements, with a method for each kind of part."""
+
     def __init__(self, definition: Definition) -> None:
         self.definition, self.index = definition, Index(definition)
         self.oid = self.index.oid
 
     def odm(self, level: str, created: dt.datetime) -> Element:
-        about, spaces = self.definition, {"xmlns": ODM, "xmlns_def": DEFINE, "xmlns_xlink": XLINK}
+        definition, namespaces = self.definition, {"xmlns": ODM, "xmlns_def": DEFINE, "xmlns_xlink": XLINK}
         root = _add(
             Element(""),
             "ODM",
-            **spaces,
-            xmlns_arm=ARM if about.displays else "",
+            **namespaces,
+            xmlns_arm=ARM if definition.displays else "",
             ODMVersion="1.3.2",
             FileType="Snapshot",
-            FileOID=f"DEF.{about.study}.{level.upper()}",
+            FileOID=f"DEF.{definition.study}.{level.upper()}",
             CreationDateTime=created.isoformat(timespec="seconds"),
-            Description=about.notice,
-            Originator=about.originator,
+            Description=definition.notice,
+            Originator=definition.originator,
             SourceSystem="sdtm2adam",
             SourceSystemVersion=version("sdtm2adam"),
-            def_Context=about.context,
+            def_Context=definition.context,
         )
-        study = _add(root, "Study", OID=f"STDY.{about.study}")
+        study = _add(root, "Study", OID=f"STDY.{definition.study}")
         variables = _add(study, "GlobalVariables")
-        _add(variables, "StudyName", about.study)
-        _add(variables, "StudyDescription", about.description)
-        _add(variables, "ProtocolName", about.protocol)
+        _add(variables, "StudyName", definition.study)
+        _add(variables, "StudyDescription", definition.description)
+        _add(variables, "ProtocolName", definition.protocol)
         self._metadata(
             _add(
                 study,
                 "MetaDataVersion",
-                OID=f"MDV.{about.study}.{level.upper()}",
-                Name=about.name,
-                Description=about.about,
+                OID=f"MDV.{definition.study}.{level.upper()}",
+                Name=definition.name,
+                Description=definition.about,
                 def_DefineVersion="2.1.0",
-                def_CommentOID=self.oid(about.comment),
+                def_CommentOID=self.oid(definition.comment),
             )
         )
         return root
 
     def _metadata(self, parent: Element) -> None:
-        """In the order that the schema sets."""
-        about, index = self.definition, self.index
+        """Fills the MetaDataVersion, in the order that the schema sets."""
+        definition, index = self.definition, self.index
         if standards := index.all(Standard):
             self._standards(_add(parent, "def:Standards"), standards)
-        for tag, references in (("def:AnnotatedCRF", about.annotated_crf), ("def:SupplementalDoc", about.supplements)):
+        for tag, references in (
+            ("def:AnnotatedCRF", definition.annotated_crf),
+            ("def:SupplementalDoc", definition.supplements),
+        ):
             if references:
                 self._references(_add(parent, tag), references)
-        items = [(group, item) for group in about.groups for item in group.items]
+        items = [(group, item) for group in definition.groups for item in group.items]
         for group, item in items:
             if item.values:
                 values = _add(parent, "def:ValueListDef", OID=f"VL.{group.name}.{item.name}")
@@ -119,7 +131,7 @@ class _Writer:
                     self._item_ref(values, oid, value, order)
         for where in index.all(Where):
             self._where(parent, where)
-        for group in about.groups:
+        for group in definition.groups:
             self._group(parent, group)
         for group, item in items:
             self._item(parent, index.item(group.name, item.name), item, item.name, f"VL.{group.name}.{item.name}")
@@ -133,9 +145,9 @@ class _Writer:
             self._described(_add(parent, "def:CommentDef", OID=self.oid(comment)), comment.text, comment.references)
         for document in index.all(Document):
             _add(_add(parent, "def:leaf", ID=self.oid(document), xlink_href=document.href), "def:title", document.title)
-        if about.displays:
+        if definition.displays:
             displays = _add(parent, "arm:AnalysisResultDisplays")
-            for display in about.displays:
+            for display in definition.displays:
                 element = _add(displays, "arm:ResultDisplay", OID=self.oid(display), Name=display.name)
                 self._described(element, display.title, display.references)
                 for analysis in display.analyses:
@@ -181,9 +193,9 @@ class _Writer:
         element = _add(parent, "def:WhereClauseDef", OID=self.oid(where), def_CommentOID=self.oid(where.comment))
         for check in where.checks:
             item = self.index.item(check.dataset, check.variable)
-            compared = _add(element, "RangeCheck", Comparator=check.comparator, SoftHard="Soft", def_ItemOID=item)
+            range_check = _add(element, "RangeCheck", Comparator=check.comparator, SoftHard="Soft", def_ItemOID=item)
             for value in check.values:
-                _add(compared, "CheckValue", value)
+                _add(range_check, "CheckValue", value)
 
     def _group(self, parent: Element, group: Group) -> None:
         element = _add(
@@ -198,10 +210,10 @@ class _Writer:
             Purpose=group.purpose,
             def_Structure=group.structure,
             def_StandardOID=self.oid(group.standard),
-            def_IsNonStandard="Yes" * group.non_standard,
-            def_HasNoData="Yes" * group.no_data,
+            def_IsNonStandard=_yes_or_blank(group.non_standard),
+            def_HasNoData=_yes_or_blank(group.no_data),
             def_CommentOID=self.oid(group.comment),
-            def_ArchiveLocationID=group.file and self.index.leaf(group),
+            def_ArchiveLocationID=self.index.leaf(group) if group.file else "",
         )
         self._text(element, group.label)
         for order, item in enumerate(group.items, 1):
@@ -210,9 +222,9 @@ class _Writer:
         if group.domain_description:
             _add(element, "Alias", Context="DomainDescription", Name=group.domain_description)
         if group.observation_class:
-            whole = _add(element, "def:Class", Name=group.observation_class)
+            class_element = _add(element, "def:Class", Name=group.observation_class)
             for name in group.subclasses:
-                _add(whole, "def:SubClass", Name=name)
+                _add(class_element, "def:SubClass", Name=name)
         if group.file:
             _add(_add(element, "def:leaf", ID=self.index.leaf(group), xlink_href=group.file), "def:title", group.file)
 
@@ -226,19 +238,19 @@ class _Writer:
             KeySequence=key,
             MethodOID=self.oid(item.method),
             Role=item.role,
-            def_IsNonStandard="Yes" * item.non_standard,
-            def_HasNoData="Yes" * item.no_data,
+            def_IsNonStandard=_yes_or_blank(item.non_standard),
+            def_HasNoData=_yes_or_blank(item.no_data),
         )
         for where in item.where:
             _add(element, "def:WhereClauseRef", WhereClauseOID=self.oid(where))
 
-    def _item(self, parent: Element, oid: str, item: Item, field: str, values: str = "") -> None:
+    def _item(self, parent: Element, oid: str, item: Item, sas_name: str, value_list_oid: str = "") -> None:
         element = _add(
             parent,
             "ItemDef",
             OID=oid,
             Name=item.name,
-            SASFieldName="" if name_fault(field) else field,
+            SASFieldName="" if name_fault(sas_name) else sas_name,
             DataType=item.data_type,
             Length=item.length,
             SignificantDigits=item.digits,
@@ -249,11 +261,11 @@ class _Writer:
         if item.codelist:
             _add(element, "CodeListRef", CodeListOID=self.oid(item.codelist))
         for origin in item.origins:
-            stated = _add(element, "def:Origin", Type=origin.type, Source=origin.source)
-            self._text(stated, origin.description)
-            self._references(stated, origin.references)
+            origin_element = _add(element, "def:Origin", Type=origin.type, Source=origin.source)
+            self._text(origin_element, origin.description)
+            self._references(origin_element, origin.references)
         if item.values:
-            _add(element, "def:ValueListRef", ValueListOID=values)
+            _add(element, "def:ValueListRef", ValueListOID=value_list_oid)
 
     def _codelist(self, parent: Element, codelist: Codelist) -> None:
         element = _add(
@@ -264,33 +276,33 @@ class _Writer:
             DataType=codelist.data_type,
             SASFormatName=codelist.format_name,
             def_StandardOID=self.oid(codelist.standard),
-            def_IsNonStandard="Yes" * codelist.non_standard,
+            def_IsNonStandard=_yes_or_blank(codelist.non_standard),
             def_CommentOID=self.oid(codelist.comment),
         )
         self._text(element, codelist.description)
-        if outer := codelist.external:
+        if external := codelist.external:
             _add(
                 element,
                 "ExternalCodeList",
-                Dictionary=outer.dictionary,
-                Version=outer.version,
-                href=outer.href,
-                ref=outer.ref,
+                Dictionary=external.dictionary,
+                Version=external.version,
+                href=external.href,
+                ref=external.ref,
             )
-        decoded = any(term.decode for term in codelist.terms)
+        has_decodes = any(term.decode for term in codelist.terms)
         for term in codelist.terms:
-            listed = _add(
+            term_element = _add(
                 element,
-                "CodeListItem" if decoded else "EnumeratedItem",
+                "CodeListItem" if has_decodes else "EnumeratedItem",
                 CodedValue=term.value,
                 OrderNumber=term.order,
                 Rank=None if term.rank is None else f"{term.rank:.15f}".rstrip("0").rstrip("."),
-                def_ExtendedValue="Yes" * term.extended,
+                def_ExtendedValue=_yes_or_blank(term.extended),
             )
-            self._text(listed, term.decode, "Decode", required=decoded)
+            self._text(term_element, term.decode, "Decode", required=has_decodes)
             if term.code:
-                _add(listed, "Alias", Context=NCI, Name=term.code)
-            self._text(listed, term.description)
+                _add(term_element, "Alias", Context=NCI, Name=term.code)
+            self._text(term_element, term.description)
         if codelist.code:
             _add(element, "Alias", Context=NCI, Name=codelist.code)
 
@@ -306,7 +318,7 @@ class _Writer:
             parent,
             "arm:AnalysisResult",
             OID=self.oid(analysis),
-            ParameterOID=analysis.parameter and self.index.item(analysis.parameter, "PARAMCD"),
+            ParameterOID=self.index.item(analysis.parameter, "PARAMCD") if analysis.parameter else "",
             AnalysisReason=analysis.reason,
             AnalysisPurpose=analysis.purpose,
         )
@@ -321,7 +333,7 @@ class _Writer:
         if analysis.documentation or analysis.references:
             self._described(_add(element, "arm:Documentation"), analysis.documentation, analysis.references)
         if analysis.code or analysis.programs:
-            program = _add(element, "arm:ProgrammingCode", Context=analysis.code and analysis.code.context)
+            program = _add(element, "arm:ProgrammingCode", Context=analysis.code.context if analysis.code else "")
             if analysis.code and analysis.code.text:
                 _add(program, "arm:Code", analysis.code.text)
             self._references(program, analysis.programs)
