@@ -15,27 +15,27 @@ _SUPPLEMENTAL_KEYS = ("STUDYID", "RDOMAIN", "USUBJID", "IDVAR", "IDVARVAL", "QNA
 
 
 def json_file(spec: Spec, dataset: Dataset, level: str, created: dt.datetime) -> Iterator[tuple[str, Iterator[bytes]]]:
-    """Nothing, unless the Study sheet asks for it."""
+    """Yields the path and the pieces of a dataset's file, or nothing unless the Study sheet asks for Dataset-JSON."""
     settings, name = spec.settings, dataset.name
     if not settings.dataset_json:
         return
     attributes = {}
     for variable in dataset.table.column_names:
-        about, row = dataset.attributes_of(variable), spec.variable(name, variable)
-        stated = {key: value for key, value in about.stated.items() if key != "itemOID"}
+        variable_attributes, row = dataset.attributes_of(variable), spec.variable(name, variable)
+        stated = {key: value for key, value in variable_attributes.stated.items() if key != "itemOID"}
         # Define-XML's partial types and durations are plain text here.
         if row and row.data_type in ("integer", "float", "date", "datetime", "time"):
             stated = {"dataType": row.data_type} if row.kind(level) in ("text", "number") else {}
-        attributes[variable] = replace(about, stated=stated)
+        attributes[variable] = replace(variable_attributes, stated=stated)
     keys = (spec.datasets[name].keys or dataset.keys) if name in spec.datasets else _SUPPLEMENTAL_KEYS
-    stated = {
+    header = {
         "fileOID": f"{settings.name}.{level.upper()}.{name}",
         **({"originator": settings.sponsor} if settings.sponsor else {}),
         "studyOID": f"STDY.{settings.name}",
         "metaDataVersionOID": f"MDV.{settings.name}.{level.upper()}",
         "metaDataRef": f"../../{level}/define.xml",
     }
-    described = replace(dataset, attributes=attributes, keys=[key for key in keys if key in attributes], stated=stated)
+    described = replace(dataset, attributes=attributes, keys=[key for key in keys if key in attributes], stated=header)
     with placed(f"{settings.at('dataset_json')}: {name}"):
         data = dataset_json_writing.pieces(described, f".{settings.dataset_json}", created)
     yield f"{JSON_FOLDER}{level}/{name.lower()}.{settings.dataset_json}", data

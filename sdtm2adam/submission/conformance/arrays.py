@@ -1,4 +1,7 @@
-"""Arithmetic on whole variables that keeps its intermediate arrays small."""
+"""Arithmetic on whole variables that keeps its intermediate arrays small.
+
+A code is a value's place among a variable's distinct values. A group number is equal for records with equal codes.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -9,50 +12,65 @@ from numpy.typing import NDArray
 Mask = NDArray[np.bool_]
 Numbers = NDArray[np.float64]
 Codes = NDArray[np.signedinteger[Any]]  # -1 stands for none
-Part = slice | Codes  # of a dataset's records
+Batch = slice | Codes  # some of a dataset's records
 ALL = slice(None)
-_PART = 1 << 16
+NO_MATCH = -2  # the code of a value that another variable lacks, which equals none of its codes, not even -1
+_RELATIVE_TOLERANCE = 1e-12
+_BATCH_SIZE = 65_536  # records
 
 
-def parts(size: int) -> Iterator[slice]:
-    return (slice(start, min(start + _PART, size)) for start in range(0, size, _PART))
+def batches(size: int) -> Iterator[slice]:
+    """Divides so many records into batches."""
+    return (slice(start, min(start + _BATCH_SIZE, size)) for start in range(0, size, _BATCH_SIZE))
 
 
-def in_parts(size: int, work: Callable[[slice], NDArray[Any]], dtype: Any = bool) -> NDArray[Any]:
-    whole = np.empty(size, dtype)
-    for part in parts(size):
-        whole[part] = work(part)
-    return whole
+def in_batches(size: int, calculate: Callable[[slice], NDArray[Any]], dtype: Any = bool) -> NDArray[Any]:
+    """Calculates a value for each record, a batch at a time."""
+    values = np.empty(size, dtype)
+    for batch in batches(size):
+        values[batch] = calculate(batch)
+    return values
 
 
 def looked_up(table: NDArray[Any], codes: Codes, otherwise: object) -> NDArray[Any]:
-    """table[codes], with `otherwise` for -1."""
+    """Gives table[codes], with `otherwise` for the code -1."""
     table = np.append(table, np.array(otherwise, table.dtype))
-    return in_parts(len(codes), lambda part: table.take(codes[part]), table.dtype)
+    return in_batches(len(codes), lambda batch: table.take(codes[batch]), table.dtype)
 
 
-def picked(values: Numbers, records: Codes) -> Numbers:
-    """-1 gives a missing value."""
-    return np.where(records < 0, np.nan, values.take(records)) if len(values) else np.full(len(records), np.nan)
+def values_at(values: Numbers, records: Codes) -> Numbers:
+    """Gives values[records], with a missing value for the record -1."""
+    if not len(values):
+        return np.full(len(records), np.nan)
+    return np.where(records < 0, np.nan, values.take(records))
 
 
-def numbered(columns: Iterable[Codes], size: int, dense: bool = True) -> Codes:
-    """Numbers from 0 that are equal where all the codes are. Dense ones are small enough to index an array."""
+def group_numbers(columns: Iterable[Codes], size: int, dense: bool = True) -> Codes:
+    """Gives each record a group number from 0, which is equal where the codes of all the columns are.
+
+    The codes are the digits of that number, each column in a base of its own. With `dense`, the numbers are small
+    enough to index an array.
+    """
     numbers: Codes = np.zeros(size, np.int32)
-    count = 1
+    count = 1  # of the numbers that are possible so far
     for codes in columns:
-        width = int(codes.max(initial=0)) + 2
-        if count * width >= 2**63:
+        base = int(codes.max(initial=0)) + 2  # the codes run from -1
+        if count * base >= 2**63:
             numbers, count = _renumbered(numbers)
-        if (count := count * width) >= 2**31:
+        count *= base
+        if count >= 2**31:
             numbers = numbers.astype(np.int64, copy=False)
-        numbers *= width
+        numbers *= base
         numbers += codes
         numbers += 1
-    return _renumbered(numbers)[0] if dense and count > 4 * size + 1000 else numbers
+    is_sparse = count > 4 * size + 1000
+    if dense and is_sparse:
+        numbers, _ = _renumbered(numbers)
+    return numbers
 
 
 def _renumbered(numbers: Codes) -> tuple[Codes, int]:
+    """Numbers the distinct values from 0 without gaps. Returns the new numbers, and how many there are."""
     import pandas as pd
 
     codes, distinct = pd.factorize(numbers)
@@ -60,36 +78,46 @@ def _renumbered(numbers: Codes) -> tuple[Codes, int]:
 
 
 def repeating(numbers: Codes) -> Mask:
-    """Those that stand more than once."""
-    if (numbers[1:] > numbers[:-1]).all():
+    """Finds the records whose number stands more than once."""
+    if (numbers[1:] > numbers[:-1]).all():  # as in a sorted dataset without duplicates
         return np.zeros(len(numbers), bool)
     ordered = np.sort(numbers)
-    if not len(twice := ordered[1:][ordered[1:] == ordered[:-1]]):
+    duplicates = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(duplicates):
         return np.zeros(len(numbers), bool)
-    return in_parts(len(numbers), lambda p: twice.take(np.searchsorted(twice, numbers[p]), mode="clip") == numbers[p])
+
+    def is_duplicate(batch: slice) -> Mask:
+        return np.asarray(duplicates.take(np.searchsorted(duplicates, numbers[batch]), mode="clip") == numbers[batch])
+
+    return in_batches(len(numbers), is_duplicate)
 
 
-def mixed(groups: Codes, codes: Codes) -> Mask:
-    """The members of groups that have more than one code."""
-    one, found = (np.zeros(int(groups.max(initial=0)) + 1, dtype) for dtype in (codes.dtype, bool))
-    for part in parts(len(groups)):
-        one[groups[part].astype(np.intp)] = codes[part]
-    for part in parts(len(groups)):
-        found[groups[part][one.take(groups[part]) != codes[part]]] = True
-    return looked_up(found, groups, False) if found.any() else np.zeros(len(groups), bool)
+def in_mixed_groups(groups: Codes, codes: Codes) -> Mask:
+    """Finds the records of groups that have more than one code."""
+    group_count = int(groups.max(initial=0)) + 1
+    sample_code, is_mixed = np.zeros(group_count, codes.dtype), np.zeros(group_count, bool)
+    for batch in batches(len(groups)):
+        sample_code[groups[batch].astype(np.intp)] = codes[batch]
+    for batch in batches(len(groups)):
+        differs = sample_code.take(groups[batch]) != codes[batch]
+        is_mixed[groups[batch][differs]] = True
+    return looked_up(is_mixed, groups, False) if is_mixed.any() else np.zeros(len(groups), bool)
 
 
-def firsts(groups: Codes, candidates: Codes, wanted: slice = ALL) -> Codes:
-    """For each of the wanted records, the first of the candidates that is in its group, or -1."""
-    first, own = np.full(int(groups.max(initial=0)) + 1, -1, np.int32), groups[wanted]
-    for part in parts(len(candidates)):
-        records = candidates[::-1][part]
-        first[groups.take(records).astype(np.intp)] = records  # of several, the last to be written stays
-    return in_parts(len(own), lambda part: first.take(own[part]), np.int32)
+def first_in_group(groups: Codes, candidates: Codes, wanted: slice = ALL) -> Codes:
+    """Gives, for each of the wanted records, the first of the candidate records that is in its group, or -1."""
+    first_of_group, wanted_groups = np.full(int(groups.max(initial=0)) + 1, -1, np.int32), groups[wanted]
+    for batch in batches(len(candidates)):
+        records = candidates[::-1][batch]
+        first_of_group[groups.take(records).astype(np.intp)] = records  # of several, the last to be written stays
+    return in_batches(len(wanted_groups), lambda batch: first_of_group.take(wanted_groups[batch]), np.int32)
 
 
-def apart(a: Numbers, b: Numbers) -> Mask:
-    """Both are there, and differ by more than binary arithmetic or a transport file explains."""
+def numbers_differ(a: Numbers, b: Numbers) -> Mask:
+    """Finds where both have a value, and differ by more than binary arithmetic or a transport file explains."""
     with np.errstate(invalid="ignore", over="ignore"):
         gap = np.abs(a - b)
-        return np.asarray(gap > 1e-12 * np.maximum(np.abs(a), np.abs(b)) if (some := gap > 0).any() else some)
+        unequal = gap > 0
+        if not unequal.any():
+            return np.asarray(unequal)
+        return np.asarray(gap > _RELATIVE_TOLERANCE * np.maximum(np.abs(a), np.abs(b)))

@@ -16,33 +16,36 @@ from sdtm2adam.formats.dictionary_arrays import is_coded, narrowed, plain, recod
 from sdtm2adam.formats.xpt_writing import sas_numbers
 from sdtm2adam.submission.conformance.arrays import (
     ALL,
+    Batch,
     Codes,
     Mask,
     Numbers,
-    Part,
-    firsts,
+    batches,
+    first_in_group,
+    group_numbers,
+    in_mixed_groups,
     looked_up,
-    mixed,
-    numbered,
-    parts,
     repeating,
 )
 
 T = TypeVar("T")
-_FEW = 100_000  # records, of which all that rules need is kept
-_MOST_KEPT = 150 * 10**6  # bytes
+_SMALL_UP_TO = 100_000  # a dataset with more records than this is large, and its cache is limited
+_MOST_CACHED = 150 * 10**6  # bytes in the cache of a large dataset
 
 
 @dataclass(frozen=True, eq=False)
-class Checked:
-    """Names are in capitals, and blank text is missing. An absent variable reads as missing in every record."""
+class CheckedDataset:
+    """A dataset under check, with the questions that rules ask of it.
+
+    Names are in capitals, and blank text is missing. An absent variable reads as missing in every record.
+    """
 
     level: str  # sdtm or adam
     dataset: Dataset
     place: str  # its file, from the study's folder
     keys: Sequence[str] = ()
     file_rows: Rows | None = None  # where its records stand in that file, if a cut-off may have left some out
-    _kept: dict[Hashable, tuple[Any, ...]] = field(default_factory=dict, repr=False)
+    _cache: dict[Hashable, tuple[Any, ...]] = field(default_factory=dict, repr=False)
 
     @property
     def name(self) -> str:
@@ -54,54 +57,56 @@ class Checked:
 
     @property
     def is_large(self) -> bool:
-        return self.size > _FEW
+        return self.size > _SMALL_UP_TO
 
     @cached_property
     def variables(self) -> list[str]:
         return list(self.dataset.table.column_names)
 
     @property
-    def described(self) -> bool:
-        """A file of cells has neither labels nor types."""
+    def has_metadata(self) -> bool:
+        """Whether its file can have labels and types. A CSV or Excel file has neither."""
         return self.dataset.lines is None
 
     @cached_property
     def domain(self) -> str:
-        """What -- stands for. LBCH is a part of LB, and APMH has the variables of MH."""
-        if (
-            self.level != "sdtm"
-            or self.name.startswith(("SUPP", "SQAP", "REL"))
-            or self.name in ("POOLDEF", "APRELSUB")
-        ):
+        """What -- stands for, if anything. LBCH is a part of LB, and APMH has the variables of MH."""
+        relates_others = self.name.startswith(("SUPP", "SQAP", "REL")) or self.name in ("POOLDEF", "APRELSUB")
+        if self.level != "sdtm" or relates_others:
             return ""
         return self.name[2:4] if self.name.startswith("AP") and len(self.name) >= 4 else self.name[:2]
 
-    def spelt(self, name: str) -> str:
+    def with_domain(self, name: str) -> str:
+        """Puts the domain in place of --: in AE, --SEQ is AESEQ."""
         return name.replace("--", self.domain or "--")
 
     def has(self, *names: str) -> bool:
+        """Tells whether it has all these variables."""
         return all(name in self.variables for name in names)
 
-    def among(self, *names: str) -> list[str]:
-        return [name for name in map(self.spelt, names) if name in self.variables]
+    def present(self, *names: str) -> list[str]:
+        """Gives those of the variables that it has, with the domain in place of --."""
+        return [name for name in map(self.with_domain, names) if name in self.variables]
 
     def matching(self, pattern: str) -> list[str]:
+        """Gives the variables whose whole name fits a regular expression, in which -- is the domain."""
         # The domain leads the text, so that a pattern is compiled once for all domains.
         fits = re.compile(f"(?P<domain>.*):(?:{pattern.replace('--', '(?P=domain)')})").fullmatch
         return [name for name in self.variables if ":" not in name and fits(f"{self.domain or '--'}:{name}")]
 
-    def kept(self, key: Hashable, make: Callable[[], T]) -> T:
-        """A tuple of arrays that several rules need. Of large ones, only those that were used last are kept."""
-        self._kept[key] = found = self._kept.pop(key, None) or cast(tuple[Any, ...], make())
-        while self.is_large and len(self._kept) > 1 and self._bytes_kept() > _MOST_KEPT:
-            del self._kept[next(iter(self._kept))]
-        return cast(T, found)
+    def cached(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Makes a tuple of arrays that several rules need, once. A large dataset drops those longest unused."""
+        arrays = self._cache.pop(key, None) or cast(tuple[Any, ...], make())
+        self._cache[key] = arrays  # at the end, as the last used
+        while self.is_large and len(self._cache) > 1 and self._bytes_cached() > _MOST_CACHED:
+            del self._cache[next(iter(self._cache))]
+        return cast(T, arrays)
 
-    def _bytes_kept(self) -> int:
-        return sum(array.nbytes for arrays in self._kept.values() for array in arrays)
+    def _bytes_cached(self) -> int:
+        return sum(array.nbytes for arrays in self._cache.values() for array in arrays)
 
-    def forget(self) -> None:
-        self._kept.clear()
+    def clear_cache(self) -> None:
+        self._cache.clear()
 
     @cached_property
     def _columns(self) -> dict[str, pa.ChunkedArray]:
@@ -110,39 +115,47 @@ class Checked:
     def column(self, name: str) -> pa.ChunkedArray:
         return self._columns[name] if name in self._columns else pa.chunked_array([pa.nulls(self.size, pa.string())])
 
-    def taken(self, name: str, records: Part) -> pa.Array:
-        """-1 gives a missing value."""
+    def taken(self, name: str, records: Batch) -> pa.Array:
+        """Gives a variable's values for some records. The record -1 gives a missing value."""
         column = self.column(name)
         return single(
             column[records] if isinstance(records, slice) else column.take(pa.array(records, mask=records < 0))
         )
 
     def at(self, name: str, records: Codes) -> Callable[[Codes], pa.Array]:
-        """The values for some records of a dataset, each of which has one of these `records`."""
+        """Returns a function from rows of another dataset to this one's values.
+
+        `records` has, for each row of that other dataset, its record here.
+        """
         return lambda rows: self.taken(name, records[rows])
 
     def kind(self, name: str) -> Kind:
         return kind_of(self._columns[name]) if name in self._columns else "text"
 
+    def text_variables(self) -> list[str]:
+        return [name for name in self.variables if self.kind(name) == "text"]
+
     def filled(self, name: str) -> Mask:
+        """Finds the records in which the variable has a value."""
         if name not in self._columns or not self._columns[name].null_count:
             return np.full(self.size, name in self._columns)
         return np.asarray(self.column(name).is_valid(), bool)
 
-    def numbers(self, name: str, records: Part = ALL) -> Numbers:
-        """As SAS holds them, dates too. Text, which the rule on types reports, is missing."""
+    def numbers(self, name: str, records: Batch = ALL) -> Numbers:
+        """Gives the values as SAS's numbers, dates too. Text, which the rule on types reports, is missing."""
         values = self.taken(name, records)
         return np.full(len(values), np.nan) if self.kind(name) == "text" else sas_numbers(values)
 
     def codes(self, name: str) -> Codes:
-        """Each record's place among the distinct values, or -1 if it is missing."""
-        return self.kept(name, lambda: self._encoded(name))[0]
+        """Gives each record's place among the variable's distinct values, or -1 if it is missing."""
+        return self.cached(name, lambda: self._encoded(name))[0]
 
     def texts(self, name: str) -> pa.Array:
-        """The distinct values as text. There may be some that no record has."""
-        return self.kept(name, lambda: self._encoded(name))[1].cast(pa.string())
+        """Gives the distinct values as text, in the order of their codes. Some may be of no record."""
+        return self.cached(name, lambda: self._encoded(name))[1].cast(pa.string())
 
     def _encoded(self, name: str) -> tuple[Codes, pa.Array]:
+        """Gives the codes and the distinct values, in which no value stands twice."""
         if name not in self._columns:
             return np.broadcast_to(np.int8(-1), self.size), pa.array([], pa.string())
         column = self._columns[name]
@@ -155,88 +168,104 @@ class Checked:
         return np.asarray(codes.fill_null(-1) if codes.null_count else codes), values
 
     def where(self, name: str, test: Callable[[pa.Array], pa.Array | Mask]) -> Mask:
-        """The records whose value, as text, passes. A missing value never does."""
-        if not (passing := np.asarray(test(self.texts(name)), bool)).any():
+        """Finds the records whose value, as text, passes the test. A missing value never does."""
+        passing = np.asarray(test(self.texts(name)), bool)
+        if not passing.any():
             return np.zeros(self.size, bool)
         return self.filled(name) if passing.all() else looked_up(passing, self.codes(name), False)
 
     def is_in(self, name: str, values: Iterable[str]) -> Mask:
+        """Finds the records that have one of the values."""
         return self.where(name, lambda texts: pc.is_in(texts, pa.array(list(values), pa.string())))
 
     def outside(self, name: str, values: Iterable[str]) -> Mask:
+        """Finds the records that have a value, and none of these."""
         return self.where(name, lambda texts: pc.invert(pc.is_in(texts, pa.array(list(values), pa.string()))))
 
     def like(self, name: str, pattern: str) -> Mask:
+        """Finds the records whose whole value fits a regular expression."""
         return self.where(name, lambda texts: pc.match_substring_regex(texts, f"^(?:{pattern})$"))
 
     def values(self, name: str, records: Mask | None = None) -> list[str]:
+        """Gives the distinct values that those records have, or all records, as sorted texts."""
         if records is not None and not records.any():
             return []
         codes, texts = self.codes(name), self.texts(name)
-        used = np.zeros(len(texts) + 1, bool)
-        for part in parts(self.size):
-            used[codes[part] if records is None else codes[part][records[part]]] = True
+        used = np.zeros(len(texts) + 1, bool)  # the last is for the code -1
+        for batch in batches(self.size):
+            used[codes[batch] if records is None else codes[batch][records[batch]]] = True
         return sorted(texts.filter(pa.array(used[:-1])).to_pylist())
 
     def groups(self, names: Iterable[str], records: Mask | None = None, dense: bool = True) -> Codes:
-        """For those records, numbers from 0 that are equal where the variables are, even if missing."""
+        """Gives each of those records a number from 0 that is equal where the variables are, even if missing."""
         size = self.size if records is None else int(np.count_nonzero(records))
         chosen = ALL if records is None or size == self.size else records
-        return numbered((self.codes(name)[chosen] for name in names if size), size, dense)
+        return group_numbers((self.codes(name)[chosen] for name in names if size), size, dense)
 
     def repeated(self, names: Iterable[str], records: Mask | None = None) -> Mask:
-        """Those of the records that share these variables' values with another of them."""
+        """Finds those of the records that share these variables' values with another of them."""
         twice = repeating(self.groups(names, records, dense=False))
-        return twice if records is None else _among(records, twice)
+        return twice if records is None else _over_all_records(records, twice)
 
-    def unusual(self, name: str, by: Iterable[str], records: Mask) -> Mask:
-        """Those of the records whose value is not the commonest of their group. In a tie, none is."""
+    def not_commonest(self, name: str, by: Iterable[str], records: Mask) -> Mask:
+        """Finds those of the records whose value is not the commonest of their group. In a tie, none is commonest."""
         groups, codes = self.groups(by, records), self.codes(name)[ALL if records.all() else records]
-        if not (doubtful := mixed(groups, codes)).any():
+        in_mixed_group = in_mixed_groups(groups, codes)
+        if not in_mixed_group.any():
             return np.zeros(self.size, bool)
-        groups = groups[doubtful]
-        pairs = numbered([groups, codes[doubtful]], len(groups))
-        sizes = np.bincount(pairs)
-        group_of = np.zeros(len(sizes), np.int64)
-        group_of[pairs] = groups
-        largest = np.zeros(groups.max(initial=0) + 1, np.int64)
-        np.maximum.at(largest, group_of, sizes)
-        top = (sizes == largest[group_of]) & (sizes > 0)
-        usual = top & (np.bincount(group_of, top)[group_of] == 1)
-        return _among(records, _among(doubtful, ~usual[pairs]))
+        groups = groups[in_mixed_group]
+        # A cell is one value in one group, as in a cross-table.
+        cells = group_numbers([groups, codes[in_mixed_group]], len(groups))
+        cell_sizes = np.bincount(cells)
+        group_of_cell = np.zeros(len(cell_sizes), np.int64)
+        group_of_cell[cells] = groups
+        largest_size = np.zeros(groups.max(initial=0) + 1, np.int64)
+        np.maximum.at(largest_size, group_of_cell, cell_sizes)
+        is_largest = (cell_sizes == largest_size[group_of_cell]) & (cell_sizes > 0)
+        largest_cells_in_group = np.bincount(group_of_cell, weights=is_largest)
+        is_commonest = is_largest & (largest_cells_in_group[group_of_cell] == 1)
+        return _over_all_records(records, _over_all_records(in_mixed_group, ~is_commonest[cells]))
 
-    def records_in(self, other: "Checked", *names: str | tuple[str, str]) -> Codes:
-        """For each record, the first of `other` with its values, or -1. A pair is a name here and one there."""
-        return self.kept((other, names), lambda: (self._records_in(other, names),))[0]
+    def records_in(self, other: "CheckedDataset", *names: str | tuple[str, str]) -> Codes:
+        """Gives, for each record, the first record of `other` with its values in these variables, or -1.
 
-    def _records_in(self, other: "Checked", names: Iterable[str | tuple[str, str]]) -> Codes:
-        complete = np.ones(self.size, bool)
+        A pair of names is a variable here and its counterpart there. A missing value matches nothing.
+        """
+        return self.cached((other, names), lambda: (self._records_in(other, names),))[0]
 
-        def both(own: str, theirs: str) -> Codes:
-            texts, their_codes = self.texts(own), other.codes(theirs)
-            if other.kind(theirs) == "number":  # SAS's put() leaves blanks before an IDVARVAL
+    def _records_in(self, other: "CheckedDataset", names: Iterable[str | tuple[str, str]]) -> Codes:
+        may_match = np.ones(self.size, bool)
+
+        def shared_codes(name_here: str, name_there: str) -> Codes:
+            """Gives the other's codes, then this one's values in the same codes. It also updates `may_match`."""
+            texts, their_codes = self.texts(name_here), other.codes(name_there)
+            if other.kind(name_there) == "number":  # SAS's put() leaves blanks before an IDVARVAL
                 texts = pc.utf8_trim_whitespace(texts)
-            translated = looked_up(index_in(texts, other.texts(theirs)).astype(their_codes.dtype), self.codes(own), -1)
-            complete[translated < 0] = False
+            translated = looked_up(
+                index_in(texts, other.texts(name_there)).astype(their_codes.dtype), self.codes(name_here), -1
+            )
+            may_match[translated < 0] = False
             return np.concatenate([their_codes, translated])
 
         pairs = ((name, name) if isinstance(name, str) else name for name in names)
-        groups = numbered((both(*pair) for pair in pairs), other.size + self.size)
-        found = firsts(groups, np.arange(other.size, dtype=np.int32), slice(other.size, None))
-        found[~complete] = -1
-        return found
+        groups = group_numbers((shared_codes(*pair) for pair in pairs), other.size + self.size)
+        matches = first_in_group(groups, np.arange(other.size, dtype=np.int32), slice(other.size, None))
+        matches[~may_match] = -1
+        return matches
 
-    def subjects_in(self, other: "Checked") -> Codes:
+    def subjects_in(self, other: "CheckedDataset") -> Codes:
+        """Gives, for each record, its subject's record in `other`, such as DM or ADSL; or -1."""
+
         def records() -> tuple[Codes]:
             places = index_in(self.texts(SUBJECT), plain(other.column(SUBJECT)).cast(pa.string()))
             return (looked_up(places.astype(np.int32), self.codes(SUBJECT), -1),)
 
-        return self.kept((other,), records)[0]
+        return self.cached((other,), records)[0]
 
 
-def _among(records: Mask, chosen: Mask) -> Mask:
-    """`chosen` has an entry for each of the records."""
-    found = np.zeros(len(records), bool)
+def _over_all_records(records: Mask, chosen: Mask) -> Mask:
+    """Spreads `chosen`, which has an entry for each record that `records` marks, over all records."""
+    spread = np.zeros(len(records), bool)
     if chosen.any():
-        found[records] = chosen
-    return found
+        spread[records] = chosen
+    return spread

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from sdtm2adam.derive.columns.frame import SUBJECT
 from sdtm2adam.formats.dictionary_arrays import plain_table
 from sdtm2adam.runtime.problems import counted
-from sdtm2adam.submission.conformance.dataset import Checked
-from sdtm2adam.submission.conformance.rule import Breach, Rule, Severity
+from sdtm2adam.submission.conformance.dataset import CheckedDataset
+from sdtm2adam.submission.conformance.rule import Breach, ConformanceRule, Severity
 from sdtm2adam.workbook.sheets.explanations import Explanation
 
 if TYPE_CHECKING:
@@ -39,20 +39,22 @@ class Finding:
     table: pa.Table = field(default_factory=lambda: _NO_RECORDS, repr=False, hash=False)
 
     @classmethod
-    def of(cls, rule: Rule, breach: Breach, data: Checked | None) -> "Finding":
+    def of(cls, rule: ConformanceRule, breach: Breach, data: CheckedDataset | None) -> "Finding":
+        """Makes the finding of a breach, with a table of the records at fault."""
         finding = cls(rule.id, rule.severity, breach.dataset, breach.variable, breach.message)
         if breach.records is None or data is None:
             return finding
         rows = np.flatnonzero(breach.records)
-        names = dict.fromkeys(data.among(*_IDENTIFIERS, *breach.shown, breach.variable))
-        columns = {RECORD: pa.array((rows if data.file_rows is None else data.file_rows[rows]) + 1)} | {
-            name: data.column(name).take(rows) for name in names
-        }
-        return replace(finding, table=pa.table(columns | {name: get(rows) for name, get in breach.beside.items()}))
+        names = dict.fromkeys(data.present(*_IDENTIFIERS, *breach.shown, breach.variable))
+        rows_in_file = rows if data.file_rows is None else data.file_rows[rows]
+        columns = {RECORD: pa.array(rows_in_file + 1)}
+        columns |= {name: data.column(name).take(rows) for name in names}
+        columns |= {heading: values_for(rows) for heading, values_for in breach.beside.items()}
+        return replace(finding, table=pa.table(columns))
 
     @property
     def count(self) -> int:
-        """Of its records. 0 if it is about the dataset or the variable as such."""
+        """The number of its records: 0 if it is about the dataset or the variable as such."""
         return int(self.table.num_rows)
 
     @cached_property
@@ -76,24 +78,29 @@ class Finding:
 
 
 def explained(finding: Finding, rows: Sequence[Explanation], used: set[int]) -> Iterator[Finding]:
-    """The finding, in parts if rows explain some of its subjects. `used` gets the indices of the rows that apply."""
-    for index, row in sorted(enumerate(rows), key=lambda pair: not pair[1].subjects):
+    """Yields the finding with its explanation, in parts if rows explain only some of its subjects.
+
+    The index of each row that applies is added to `used`.
+    """
+    for_subjects = [(index, row) for index, row in enumerate(rows) if row.subjects]
+    for_all = [(index, row) for index, row in enumerate(rows) if not row.subjects]
+    for index, row in for_subjects + for_all:
         if row.faulty or not row.covers(finding.rule, finding.dataset, finding.variable):
             continue
-        part, rest = finding.table, _NO_RECORDS
+        covered, rest = finding.table, _NO_RECORDS
         if row.subjects:
-            if SUBJECT not in part.column_names:
+            if SUBJECT not in covered.column_names:
                 continue
-            theirs = pc.is_in(part[SUBJECT].cast(pa.string()), pa.array(row.subjects))
-            part, rest = part.filter(theirs), part.filter(pc.invert(theirs))
-            if not len(part):
+            of_subjects = pc.is_in(covered[SUBJECT].cast(pa.string()), pa.array(row.subjects))
+            covered, rest = covered.filter(of_subjects), covered.filter(pc.invert(of_subjects))
+            if not len(covered):
                 continue
         used.add(index)
-        if row.records is not None and len(part) > row.records:
+        if row.records is not None and len(covered) > row.records:
             more = f" Explanations, row {row.row_number}, allows for only {counted(row.records, 'record')}."
             finding = replace(finding, message=finding.message + more)
             continue
-        yield replace(finding, table=part, explanation=row.reason)
+        yield replace(finding, table=covered, explanation=row.reason)
         if not len(rest):
             return
         finding = replace(finding, table=rest)

@@ -12,7 +12,7 @@ from sdtm2adam.formats.csv_cells import tidy
 from sdtm2adam.formats.dataset import Dataset
 from sdtm2adam.formats.read import ENDINGS, read
 from sdtm2adam.runtime.problems import Problems, StudyError, some
-from sdtm2adam.submission.conformance.dataset import Checked
+from sdtm2adam.submission.conformance.dataset import CheckedDataset
 from sdtm2adam.submission.conformance.rule import Submission
 from sdtm2adam.submission.conformance.terminology import Terminology, files_at
 from sdtm2adam.submission.conformance.value_levels import Coverage
@@ -24,11 +24,13 @@ TERMINOLOGY = "terminology"
 
 @dataclass
 class Gathering:
+    """Builds up a Submission, whose fields it shares."""
+
     folder: Path
     spec: Spec
     whole: bool = True
-    datasets: dict[str, Checked] = field(default_factory=dict)
-    sources: dict[str, Checked] = field(default_factory=dict)
+    datasets: dict[str, CheckedDataset] = field(default_factory=dict)
+    sources: dict[str, CheckedDataset] = field(default_factory=dict)
     unreadable: dict[str, str] = field(default_factory=dict)
     terminology: Terminology = field(default_factory=Terminology)
     coverage: Coverage = field(default_factory=dict)
@@ -39,19 +41,25 @@ class Gathering:
         self.whole = self.whole and not self.spec.cutoff
 
     def add_made(self, datasets: Mapping[str, Dataset], levels: Mapping[str, str]) -> None:
+        """Adds the datasets that a run derived. A work dataset has no level, and is not checked."""
         for name, dataset in datasets.items():
             if level := levels[name]:
                 keys = (self.spec.datasets[name].keys if name in self.spec.datasets else ()) or dataset.keys
-                self.datasets[name] = Checked(level, dataset, f"output/{level}/{name.lower()}.xpt", keys)
+                self.datasets[name] = CheckedDataset(level, dataset, f"output/{level}/{name.lower()}.xpt", keys)
 
     def add_files(self, loaded: Iterable[Frame] = (), encoding: str = "", loose: bool = False) -> None:
-        """Those in sdtm/ and adam/, and with `loose` those in the folder itself. `loaded` are not read again."""
+        """Adds the files in sdtm/ and adam/; or without those folders, if `loose`, the folder's own files.
+
+        Those that are `loaded` already are not read again.
+        """
         frames = {frame.file: frame for frame in loaded}
         folders = [path for path in sorted(self.folder.iterdir()) if path.is_dir() and path.name.lower() in LEVELS]
-        paths = [path for folder in folders or [self.folder] * loose for path in files_in(folder, ENDINGS)]
+        searched = [self.folder] if loose and not folders else folders
+        paths = [path for folder in searched for path in files_in(folder, ENDINGS)]
         for name, (path, *others) in grouped(paths, lambda path: tidy(path.stem).upper()).items():
             place = path.relative_to(self.folder).as_posix()
-            level = path.parent.name.lower() if folders else "adam" if name.startswith("AD") else "sdtm"
+            level_by_name = "adam" if name.startswith("AD") else "sdtm"
+            level = path.parent.name.lower() if folders else level_by_name
             if name in self.datasets:
                 if name not in self.spec.records and place in frames:
                     self.sources[name] = _checked(level, frames[place], name)
@@ -69,35 +77,42 @@ class Gathering:
     def _frame(self, path: Path, place: str, encoding: str) -> Frame:
         return Inputs(None, Spec.empty(), Problems()).add(read(path, place, encoding, coded=True), place)
 
-    def add_terminology(self, given: Iterable[Path] = ()) -> None:
-        """The files or folders given, or else the study's own folder. Only a fault in one that was given is raised."""
-        given = list(given)
-        for path in given:
-            if not (files := files_at(path)):
+    def add_terminology(self, named: Iterable[Path] = ()) -> None:
+        """Reads the files or folders that the user named, or else the study's folder terminology/.
+
+        A fault in a named file is raised. One in the study's own becomes a finding.
+        """
+        named = list(named)
+        for path in named:
+            files = files_at(path)
+            if not files:
                 raise StudyError.at(path, "holds no terminology. Name NCI's .txt, .xls or .odm.xml files.")
             for file in files:
                 self.terminology.read(file, str(file))
-        own = [path for path in sorted(self.folder.iterdir()) if path.name.lower() == TERMINOLOGY and path.is_dir()]
-        for file in files_at(own[0]) if own and not given else ():
+        folders = [path for path in sorted(self.folder.iterdir()) if path.name.lower() == TERMINOLOGY and path.is_dir()]
+        if named or not folders:
+            return
+        for file in files_at(folders[0]):
             self.paths.append(file)
             try:
-                self.terminology.read(file, f"{own[0].name}/{file.name}")
+                self.terminology.read(file, f"{folders[0].name}/{file.name}")
             except StudyError as error:
                 self.unreadable[file.name] = str(error)
 
     @property
     def submission(self) -> Submission:
+        """All that has been added, with the SDTM datasets first."""
         datasets = dict(sorted(self.datasets.items(), key=lambda pair: (LEVELS.index(pair[1].level), pair[0])))
         return Submission(
             datasets, self.spec, self.terminology, self.sources, self.unreadable, self.coverage, self.whole
         )
 
 
-def _checked(level: str, frame: Frame, name: str) -> Checked:
-    """With the file's own variables, not those of a SUPP-- dataset that the engine has merged in."""
+def _checked(level: str, frame: Frame, name: str) -> CheckedDataset:
+    """Makes the dataset of a file: its own variables, without those of a SUPP-- that the engine has merged in."""
     assert frame.given
     headings = frame.given.table.column_names
     table = pa.table({heading.upper(): frame.column(heading.upper()).compact() for heading in headings})
     attributes = {heading.upper(): frame.given.attributes_of(heading) for heading in headings}
     dataset = replace(frame.given, name=name, table=table, attributes=attributes)
-    return Checked(level, dataset, frame.file, [key.upper() for key in dataset.keys], frame.file_rows)
+    return CheckedDataset(level, dataset, frame.file, [key.upper() for key in dataset.keys], frame.file_rows)

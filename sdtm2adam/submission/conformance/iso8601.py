@@ -16,8 +16,8 @@ import pyarrow.compute as pc
 from sdtm2adam.expressions import iso
 from sdtm2adam.expressions.tree import Objection
 from sdtm2adam.formats.dataset import SAS_EPOCH_DAYS
-from sdtm2adam.submission.conformance.arrays import Mask, Numbers, Part, in_parts, parts, picked
-from sdtm2adam.submission.conformance.dataset import Checked
+from sdtm2adam.submission.conformance.arrays import Batch, Mask, Numbers, batches, in_batches, values_at
+from sdtm2adam.submission.conformance.dataset import CheckedDataset
 
 DAY = 86400  # seconds
 _SAS_EPOCH = datetime(1960, 1, 1)
@@ -155,40 +155,40 @@ def _read_each(texts: pa.Array) -> _Readings:
     return readings
 
 
-def _read_variable(data: Checked, name: str) -> _Readings:
+def _read_variable(data: CheckedDataset, name: str) -> _Readings:
     """Reads a variable's distinct values, once for all rules."""
 
-    def read_in_parts() -> _Readings:
+    def read_in_batches() -> _Readings:
         texts = data.texts(name)
         readings = _Readings.invalid(len(texts))
-        for part in parts(len(texts)):
-            readings.put(part, _read(texts[part]))
+        for batch in batches(len(texts)):
+            readings.put(batch, _read(texts[batch]))
         return readings
 
-    return data.kept((_read_variable, name), read_in_parts)
+    return data.cached((_read_variable, name), read_in_batches)
 
 
-def invalid_moments(data: Checked, name: str) -> Mask:
+def invalid_moments(data: CheckedDataset, name: str) -> Mask:
     """Finds the records with a text that a --DTC may not hold."""
     return data.where(name, lambda _: ~_read_variable(data, name).valid)
 
 
-def spans(data: Checked, name: str) -> Callable[[Part], TimeSpans]:
+def spans(data: CheckedDataset, name: str) -> Callable[[Batch], TimeSpans]:
     """Returns a function that gives any records' spans. The variable is ISO 8601 text, or a SAS date or datetime."""
     kind = data.kind(name)
     if kind == "text":
         codes, readings = data.codes(name), _read_variable(data, name)
-        return lambda part: TimeSpans(picked(readings.first, codes[part]), picked(readings.last, codes[part]))
+        return lambda batch: TimeSpans(values_at(readings.first, codes[batch]), values_at(readings.last, codes[batch]))
     unit = DAY if kind == "date" or (kind == "number" and name.endswith("DT")) else 1
 
-    def of_numbers(part: Part) -> TimeSpans:
-        first = data.numbers(name, part) * unit
+    def of_numbers(batch: Batch) -> TimeSpans:
+        first = data.numbers(name, batch) * unit
         return TimeSpans(first, first + (unit - 1))
 
     return of_numbers
 
 
-def starts_after_end(data: Checked, start: str, end: str) -> Mask:
+def starts_after_end(data: CheckedDataset, start: str, end: str) -> Mask:
     """Finds the records whose start is later than their end, whatever the unknown parts are.
 
     Where both state an offset, they are compared in UTC.
@@ -198,11 +198,11 @@ def starts_after_end(data: Checked, start: str, end: str) -> Mask:
     if data.kind(start) == data.kind(end) == "text" and not np.isnan(_read_variable(data, start).utc_offset).all():
         offsets = [(_read_variable(data, name).utc_offset, data.codes(name)) for name in (start, end)]
 
-    def is_later(part: slice) -> Mask:
-        gap = starts(part).first - ends(part).last
+    def is_later(batch: slice) -> Mask:
+        gap = starts(batch).first - ends(batch).last
         if offsets:
-            start_offset, end_offset = [picked(seconds, codes[part]) for seconds, codes in offsets]
+            start_offset, end_offset = [values_at(seconds, codes[batch]) for seconds, codes in offsets]
             gap -= np.nan_to_num(start_offset - end_offset)
         return gap > 0
 
-    return in_parts(data.size, is_later)
+    return in_batches(data.size, is_later)

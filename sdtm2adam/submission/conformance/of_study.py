@@ -12,6 +12,7 @@ from sdtm2adam.submission.conformance.value_levels import coverage
 
 
 def conform(study: Study, terminology: Iterable[Path] = (), encoding: str = "") -> Assessment:
+    """Checks the study's datasets and files against the rules, and notes the files that the findings depend on."""
     study.progress("Checking conformance")
     dependencies.note(dependencies.PLACES)
     gathering = Gathering(study.folder, study.spec, whole=study.datasets.keys() >= study.spec.datasets.keys())

@@ -1,17 +1,18 @@
 """What the SDTM and ADaM implementation guides fix about variables, as far as the rules use it. -- is the domain."""
 
-from sdtm2adam.submission.conformance.dataset import Checked
+from sdtm2adam.submission.conformance.dataset import CheckedDataset
 
 _EVENTS = "AE BE CE DS DV HO MH"
 _INTERVENTIONS = "AG CM EC EX ML PR SU"
 _FINDINGS = "BS CP CV DA DD EG FA FT GF IE IS LB MB MI MK MO MS NV OE PC PE PP QS RE RP RS SC SR SS TR TU UR VS"
+# The topic variables of each domain, by its observation class.
 TOPICS = {
     **dict.fromkeys(_EVENTS.split(), "--TERM"),
     **dict.fromkeys(_INTERVENTIONS.split(), "--TRT"),
     **dict.fromkeys(_FINDINGS.split(), "--TESTCD --TEST"),
 }
-_ALSO = {"AE": "AEDECOD", "DS": "DSDECOD", "FA": "FAOBJ", "IE": "IECAT", "QS": "QSCAT"}
-_OWN_SHAPE = {
+_FURTHER_REQUIRED = {"AE": "AEDECOD", "DS": "DSDECOD", "FA": "FAOBJ", "IE": "IECAT", "QS": "QSCAT"}
+_REQUIRED_BY_DATASET = {
     "DM": "DOMAIN USUBJID SUBJID SITEID SEX COUNTRY",
     "CO": "DOMAIN USUBJID COSEQ COVAL",
     "SE": "DOMAIN USUBJID SESEQ ETCD SESTDTC",
@@ -25,30 +26,31 @@ _OWN_SHAPE = {
 }
 
 
-def required_values(data: Checked) -> list[str]:
-    """The variables that a dataset must have, with a value in every record."""
+def required_values(data: CheckedDataset) -> list[str]:
+    """Gives the variables that a dataset must have, with a value in every record."""
     if data.level == "adam":
-        names = "USUBJID PARAMCD PARAM" if data.among("PARAMCD", "PARAM") else "USUBJID"
+        names = "USUBJID PARAMCD PARAM" if data.present("PARAMCD", "PARAM") else "USUBJID"
     elif data.name.startswith("SUPP"):
         names = "RDOMAIN USUBJID QNAM QLABEL QVAL QORIG"
-    elif data.name in _OWN_SHAPE:
-        names = _OWN_SHAPE[data.name]
+    elif data.name in _REQUIRED_BY_DATASET:
+        names = _REQUIRED_BY_DATASET[data.name]
     elif data.domain:
-        topics = (topic for topic in dict.fromkeys(TOPICS.values()) if data.among(*topic.split()))
+        topics = (topic for topic in dict.fromkeys(TOPICS.values()) if data.present(*topic.split()))
         topic = TOPICS.get(data.domain) or next(topics, "")
         # Devices, trial design and the like have their own shapes, of which nothing is asked here.
-        names = f"DOMAIN USUBJID --SEQ {topic} {_ALSO.get(data.domain, '')}" if topic else "DOMAIN"
+        names = f"DOMAIN USUBJID --SEQ {topic} {_FURTHER_REQUIRED.get(data.domain, '')}" if topic else "DOMAIN"
     else:
         names = ""
-    if data.among("APID", "POOLID", "SPDEVID"):  # a record may then be about something other than a subject
+    if data.present("APID", "POOLID", "SPDEVID"):  # a record may then be about something other than a subject
         names = names.replace("USUBJID", "")
-    return ["STUDYID", *map(data.spelt, names.split())]
+    return ["STUDYID", *map(data.with_domain, names.split())]
 
 
 # These must be there, but may be missing for a subject.
 ADSL_VARIABLES = ("SUBJID", "SITEID", "AGE", "AGEU", "SEX", "RACE", "ARM", "TRT01P")
 POPULATION_FLAGS = ("FASFL", "SAFFL", "ITTFL", "PPROTFL", "COMPLFL", "RANDFL", "ENRLFL")
 
+# The patterns of the names that must be numbers, and of those that must be text.
 NUMBERS = {
     "sdtm": r"--(SEQ|DY|STDY|ENDY|STRESN|STNRLO|STNRHI|DOSE|DOSTOT|TPTNUM)|AGE|VISITNUM|VISITDY|TAETORD",
     "adam": r"AGE|AVAL|BASE|P?CHG|CNSR|ASEQ|SRCSEQ|PARAMN|AVISITN|ATPTN|A(ST|EN)?DY|TRT(\d\d)?[PA]N|\w+(DT|DTM)|ATM",
@@ -108,6 +110,7 @@ LABELS = {
     "CNSR": "Censor",
 }
 
+# The criteria of seriousness.
 SERIOUS_IF = ("AESCAN", "AESCONG", "AESDISAB", "AESDTH", "AESHOSP", "AESLIFE", "AESMIE")
 
 # The short name of each variable's codelist. Any --TESTCD, --TEST, TSPARMCD and TSPARM have one of their own name.

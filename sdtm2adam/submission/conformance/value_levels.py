@@ -21,21 +21,26 @@ Coverage = dict[tuple[str, str], list[tuple[str, Codes]]]  # by dataset and vari
 def coverage(
     engine: Engine, dataset: str, record_numbers: Callable[[Frame], Rows], finished: Collection[str]
 ) -> Coverage:
-    """A variable is left out if one of its conditions only documents, and cannot be run."""
-    found: Coverage = {}
+    """Finds the records of each row of ValueLevel with a codelist, in one dataset.
+
+    A variable is left out if one of its conditions only documents, and cannot be run.
+    """
+    by_variable: Coverage = {}
     for variable in engine.spec.variables[dataset]:
-        if coded := [level for level in engine.spec.value_levels.get((dataset, variable), []) if level.codelist]:
+        coded = [level for level in engine.spec.value_levels.get((dataset, variable), []) if level.codelist]
+        if coded:
             with suppress(Invalid, Skipped, StudyError), engine.problems.without_warnings():
                 engine.derive((dataset, RECORDS))
                 frame = engine.frame(dataset)
                 places = (record_numbers(frame) - 1).astype(np.int32)
-                found[dataset, variable] = [
+                by_variable[dataset, variable] = [
                     (level.codelist, places[_records(engine, frame, level, finished)]) for level in coded
                 ]
-    return found
+    return by_variable
 
 
 def _records(engine: Engine, frame: Frame, level: ValueLevel, finished: Collection[str]) -> Rows:
+    """Selects the records of a row's Block that meet its Where Clause."""
     rows = true_at(pc.equal(pc.utf8_upper(frame.columns[BLOCK]), level.block.upper())) if level.block else None
     if not level.where:
         return engine.select(frame, None, rows)

@@ -10,7 +10,7 @@ from sdtm2adam.expressions import iso
 from sdtm2adam.expressions.tree import Objection
 from sdtm2adam.formats.dataset import Dataset
 from sdtm2adam.submission.conformance import iso8601
-from sdtm2adam.submission.conformance.dataset import Checked
+from sdtm2adam.submission.conformance.dataset import CheckedDataset
 
 # The forms of SDTMIG 3.4, sections 4.4.1 to 4.4.3.
 _ALLOWED = """
@@ -43,7 +43,7 @@ def in_a_build(text):
 
 
 def in_a_check(texts):
-    data = Checked("sdtm", Dataset("AE", pa.table({"AESTDTC": texts})), "ae.xpt")
+    data = CheckedDataset("sdtm", Dataset("AE", pa.table({"AESTDTC": texts})), "ae.xpt")
     spans = iso8601.spans(data, "AESTDTC")(slice(None))
     first, last = ([None if np.isnan(second) else second for second in ends] for ends in (spans.first, spans.last))
     return list(zip(~iso8601.invalid_moments(data, "AESTDTC"), first, last, strict=True))

@@ -7,44 +7,48 @@ import numpy as np
 import pyarrow as pa
 
 from sdtm2adam.derive.columns.frame import SUBJECT
-from sdtm2adam.submission.conformance.arrays import ALL, Codes, Mask, Numbers, Part, in_parts, picked
-from sdtm2adam.submission.conformance.dataset import Checked
+from sdtm2adam.submission.conformance.arrays import ALL, Batch, Codes, Mask, Numbers, in_batches, values_at
+from sdtm2adam.submission.conformance.dataset import CheckedDataset
 from sdtm2adam.submission.conformance.iso8601 import invalid_moments, is_duration, spans, starts_after_end
 from sdtm2adam.submission.conformance.rule import Breach, Submission, quoted, rule
 
 
-def _no_duration(data: Checked, name: str) -> Mask:
+def _invalid_durations(data: CheckedDataset, name: str) -> Mask:
     return data.where(name, lambda texts: ~is_duration(texts))
 
 
 @rule("error", "sdtm", "adam")
-def iso_8601(data: Checked, _: Submission) -> Iterator[Breach]:
+def iso_8601(data: CheckedDataset, _: Submission) -> Iterator[Breach]:
     """A --DTC is a possible date or time in ISO 8601, whole or partial; a --DUR, --ELTM or --EVLINT is a duration."""
-    for pattern, unfit, wanted in (
+    for pattern, find_invalid, wanted in (
         (r"\w+DTC", invalid_moments, "a possible date in ISO 8601, such as 2024-03 or 2024-03-31T08:30"),
-        ("--(DUR|ELTM|EVLINT|STINT|ENINT)", _no_duration, "a duration in ISO 8601, such as P2W or -PT30M"),
+        ("--(DUR|ELTM|EVLINT|STINT|ENINT)", _invalid_durations, "a duration in ISO 8601, such as P2W or -PT30M"),
     ):
-        for variable in (variable for variable in data.matching(pattern) if data.kind(variable) == "text"):
-            wrong = unfit(data, variable)
+        for variable in data.matching(pattern):
+            if data.kind(variable) != "text":
+                continue
+            wrong = find_invalid(data, variable)
             yield Breach(data.name, variable, f"{quoted(data, variable, wrong)}: write {wanted}.", wrong)
 
 
-def _periods(data: Checked) -> Iterator[tuple[str, str]]:
+def _periods(data: CheckedDataset) -> Iterator[tuple[str, str]]:
+    """Yields the names of each start and its end, such as AESTDTC and AEENDTC, or TRTSDT and TRTEDT."""
     for start in data.variables:
         if data.level == "sdtm":
             ends = [re.sub("STDTC$", "ENDTC", start)]
         else:
             ends = [re.sub("ST(DTM?)$", r"EN\1", start), re.sub("S(DTM?)$", r"E\1", start)]
-        yield from ((start, end) for end in data.among(*ends) if end != start)
+        yield from ((start, end) for end in data.present(*ends) if end != start)
     # In a findings domain, --DTC starts the collection.
-    if len(pair := data.among("--DTC", "--ENDTC")) == 2 and data.among("--TESTCD") and not data.among("--STDTC"):
+    pair = data.present("--DTC", "--ENDTC")
+    if len(pair) == 2 and data.present("--TESTCD") and not data.present("--STDTC"):
         yield pair[0], pair[1]
     if data.has("CNSR", "STARTDT", "ADT"):
         yield "STARTDT", "ADT"
 
 
 @rule("error", "sdtm", "adam")
-def start_end(data: Checked, _: Submission) -> Iterator[Breach]:
+def start_end(data: CheckedDataset, _: Submission) -> Iterator[Breach]:
     """Nothing starts after it ends: --STDTC, RFSTDTC, ASTDT, TRTSDT, STARTDT and their like. Partial dates count
     only where no completion of them would do."""
     for start, end in _periods(data):
@@ -52,42 +56,47 @@ def start_end(data: Checked, _: Submission) -> Iterator[Breach]:
 
 
 class _StudyDay:
-    """A --DY with its --DTC."""
+    """A --DY, with the --DTC and the subjects' RFSTDTC from which it follows."""
 
-    def __init__(self, data: Checked, subjects: Checked, name: str, date: str) -> None:
+    def __init__(self, data: CheckedDataset, subjects: CheckedDataset, name: str, date: str) -> None:
         self.name, self.date, self._data = name, date, data
         self._subjects, self._dates = data.subjects_in(subjects), spans(data, date)
         self._starts = spans(subjects, "RFSTDTC")(ALL).day
 
-    def due(self, part: Part) -> Numbers:
-        """The days that follow from the date. Where the subject is unknown, those that it has."""
-        days = self._dates(part).day - picked(self._starts, self._subjects[part])
-        return np.where(self._subjects[part] >= 0, days + (days >= 0), self._data.numbers(self.name, part))
+    def expected(self, batch: Batch) -> Numbers:
+        """Gives the days that follow from the dates. A record whose subject is not in DM keeps the day that it has."""
+        elapsed = self._dates(batch).day - values_at(self._starts, self._subjects[batch])
+        days = np.where(elapsed >= 0, elapsed + 1, elapsed)
+        return np.where(self._subjects[batch] >= 0, days, self._data.numbers(self.name, batch))
 
     def shown(self, records: Codes) -> pa.Array:
-        return pa.array(self.due(records), from_pandas=True)
+        """Gives the expected days as a column of the report."""
+        return pa.array(self.expected(records), from_pandas=True)
 
     def wrong(self) -> Mask:
+        """Finds the records that have a day, and not the expected one."""
         data = self._data
-        other: Mask = in_parts(data.size, lambda part: data.numbers(self.name, part) != self.due(part))
-        return data.filled(self.name) & other
+        differs: Mask = in_batches(data.size, lambda batch: data.numbers(self.name, batch) != self.expected(batch))
+        return data.filled(self.name) & differs
 
     def omitted(self) -> Mask:
-        found = ~self._data.filled(self.name)
-        found[found] = ~np.isnan(self.due(np.flatnonzero(found)))
-        return found
+        """Finds the records that have no day, although one follows from their dates."""
+        missing = ~self._data.filled(self.name)
+        missing[missing] = ~np.isnan(self.expected(np.flatnonzero(missing)))
+        return missing
 
 
-def _study_days(data: Checked, submission: Submission) -> Iterator[_StudyDay]:
+def _study_days(data: CheckedDataset, submission: Submission) -> Iterator[_StudyDay]:
     subjects = submission.datasets.get("DM")
     if subjects and subjects.has("RFSTDTC") and data.has(SUBJECT):
-        for day in data.among("--DY", "--STDY", "--ENDY"):
-            if data.has(date := f"{day[:-2]}DTC") and data.kind(day) == "number":
+        for day in data.present("--DY", "--STDY", "--ENDY"):
+            date = day.removesuffix("DY") + "DTC"
+            if data.has(date) and data.kind(day) == "number":
                 yield _StudyDay(data, subjects, day, date)
 
 
 @rule("error", "sdtm", "adam")
-def study_day(data: Checked, submission: Submission) -> Iterator[Breach]:
+def study_day(data: CheckedDataset, submission: Submission) -> Iterator[Breach]:
     """A --DY counts from DM.RFSTDTC, and is missing unless both dates are complete. In ADaM too, no day is 0."""
     for day in _study_days(data, submission):
         message = f"is not the day of {day.date}, counted from DM.RFSTDTC. Derive it with study_day()."
@@ -97,31 +106,34 @@ def study_day(data: Checked, submission: Submission) -> Iterator[Breach]:
 
 
 @rule("warning", "sdtm")
-def study_day_missing(data: Checked, submission: Submission) -> Iterator[Breach]:
+def study_day_missing(data: CheckedDataset, submission: Submission) -> Iterator[Breach]:
     """A --DY has a value where its date and DM.RFSTDTC are complete."""
     for day in _study_days(data, submission):
         message = f"is missing, although {day.date} and DM.RFSTDTC are complete. Derive it with study_day()."
         yield Breach(data.name, day.name, message, day.omitted(), [day.date])
 
 
-def _other_day(data: Checked, date: str, moment: str) -> Mask:
+def _on_different_days(data: CheckedDataset, date: str, moment: str) -> Mask:
     dates, moments = spans(data, date), spans(data, moment)
-    return in_parts(data.size, lambda part: np.abs(dates(part).day - moments(part).day) > 0)
+    return in_batches(data.size, lambda batch: np.abs(dates(batch).day - moments(batch).day) > 0)
 
 
 @rule("error", "adam")
-def date_part(data: Checked, _: Submission) -> Iterator[Breach]:
+def date_part(data: CheckedDataset, _: Submission) -> Iterator[Breach]:
     """A date, such as ADT, is the day of its datetime, ADTM."""
     for date in data.matching(r"\w+DT"):
-        if data.has(moment := f"{date}M"):
-            wrong = _other_day(data, date, moment)
+        moment = f"{date}M"
+        if data.has(moment):
+            wrong = _on_different_days(data, date, moment)
             yield Breach(data.name, date, f"is not the day of {moment}. Derive one from the other.", wrong, [moment])
 
 
 @rule("warning", "adam")
-def date_format(data: Checked, _: Submission) -> Iterator[Breach]:
+def date_format(data: CheckedDataset, _: Submission) -> Iterator[Breach]:
     """A --DT has a date format, and a --DTM a datetime format."""
-    for variable in data.matching(r"\w+DTM?") if data.described else ():
-        due = "datetime" if variable.endswith("M") else "date"
-        if data.kind(variable) not in (due, "text"):
-            yield Breach(data.name, variable, f"does not show as a {due}. Give it the Data Type {due}.")
+    if not data.has_metadata:
+        return
+    for variable in data.matching(r"\w+DTM?"):
+        expected = "datetime" if variable.endswith("M") else "date"
+        if data.kind(variable) not in (expected, "text"):
+            yield Breach(data.name, variable, f"does not show as a {expected}. Give it the Data Type {expected}.")

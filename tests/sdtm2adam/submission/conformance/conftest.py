@@ -11,7 +11,7 @@ import pytest
 from sdtm2adam.formats.dataset import Attributes, Dataset
 from sdtm2adam.submission.conformance import standard
 from sdtm2adam.submission.conformance.assessment import assess
-from sdtm2adam.submission.conformance.dataset import Checked
+from sdtm2adam.submission.conformance.dataset import CheckedDataset
 from sdtm2adam.submission.conformance.rule import Submission
 
 NUMBERS = r".*(SEQ|DY|STRESN|STNRLO|STNRHI|NUM|FN)|AGE|TAETORD|AVAL|BASE|P?CHG|R2BASE|CNSR|(PARAM|AVISIT|TRT01P)N"
@@ -127,9 +127,9 @@ def as_if_large(datasets, more):
         table = data.dataset.table
         for index, variable in enumerate(data.variables):
             table = table.set_column(index, variable, coded(table[variable]))
-        large[name] = Checked(data.level, replace(data.dataset, table=table), data.place, data.keys)
+        large[name] = CheckedDataset(data.level, replace(data.dataset, table=table), data.place, data.keys)
     with pytest.MonkeyPatch.context() as patch:
-        for constant, size in (("arrays._PART", 2), ("dataset._FEW", 0), ("dataset._MOST_KEPT", 0)):
+        for constant, size in (("arrays._BATCH_SIZE", 2), ("dataset._SMALL_UP_TO", 0), ("dataset._MOST_CACHED", 0)):
             patch.setattr(f"sdtm2adam.submission.conformance.{constant}", size)
         return assess(Submission(large, **more)).findings
 
@@ -178,7 +178,7 @@ class Trial:
 
     def findings(self, also_large=True, **more):
         checked = {
-            name: Checked("adam" if name.startswith("AD") else "sdtm", data, name, data.keys)
+            name: CheckedDataset("adam" if name.startswith("AD") else "sdtm", data, name, data.keys)
             for name, data in self.datasets.items()
         }
         findings = assess(Submission(checked, **more)).findings
