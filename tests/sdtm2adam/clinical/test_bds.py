@@ -39,7 +39,7 @@ def test_one_result_stands_for_a_visit(derive, rule, day):
     days = [3, 6, 7, 8, 9]
     expression = f"visit_flag(AVAL, ADY, {rule}, by := PARAMCD, target := 7)"
     flags = derive(expression, ADY=days, AVAL=[50, 10, None, 20, 50], AVISIT="Week 1", PARAMCD="X")
-    assert flags == ["Y" if one == day else None for one in days]
+    assert flags == ["Y" if candidate == day else None for candidate in days]
 
 
 def test_a_result_of_the_dosing_day_without_a_time_is_a_choice(derive):

@@ -293,11 +293,11 @@ def test_a_lipid_that_was_not_fasting_has_no_daids_grade(grade):
 
 
 def test_a_study_has_its_own_scale_and_can_put_it_before_another(grade):
-    own = """
+    study_scale = """
         OWN  SYSBP  high  Hypertension  mmHg  1  ≥140 and ≥ baseline + 20
         OWN  SYSBP  high  .             mmHg  3  >=180
         OWN  ALT    high  Raised ALT    .     2  > 2 × ULN"""
-    sheet, tests = LIBRARY + own, ["SYSBP"] * 4 + ["ALT", "AST"]
+    sheet, tests = LIBRARY + study_scale, ["SYSBP"] * 4 + ["ALT", "AST"]
     found = grade("OWN|CTCAE5", "high", tests, [139, 145, 150, 180, 250, 250], sheet=sheet, U="mmHg", BASE=130)
     assert found == [0, 0, 1, 3, 2, 1]
 

@@ -103,8 +103,8 @@ def label_of(name):
 
 def dataset_of(name, text):
     head, *rows = (re.split(r" {2,}", line.strip()) for line in text.strip().splitlines())
-    own = name.startswith(("AD", "SUPP", "REL"))
-    columns = {"STUDYID": ["S1"] * len(rows)} | ({} if own else {"DOMAIN": [name[:2]] * len(rows)})
+    has_no_domain = name.startswith(("AD", "SUPP", "REL"))
+    columns = {"STUDYID": ["S1"] * len(rows)} | ({} if has_no_domain else {"DOMAIN": [name[:2]] * len(rows)})
     columns |= {n: [row[i] if i < len(row) and row[i] != "." else None for row in rows] for i, n in enumerate(head)}
     table = pa.table({variable: typed(variable, values) for variable, values in columns.items()})
     return Dataset(name, table, name.title(), {variable: Attributes(label_of(variable)) for variable in columns})

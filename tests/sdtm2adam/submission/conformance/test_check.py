@@ -53,8 +53,8 @@ def delivered(trial, tmp_path):
 def test_a_folder_without_a_workbook(trial, delivered, ending, levels):
     assert run("check", delivered(ending, levels)) == (0, "Conformance: 0 errors, 0 warnings.")
     trial.set("ADVS", 3, CHG=10)
-    status, said = run("check", folder := delivered(ending, levels))
-    assert (status, said) == (
+    status, printed = run("check", folder := delivered(ending, levels))
+    assert (status, printed) == (
         1,
         "error: ADVS.CHG (record 3, subject 1): is not AVAL - BASE. Derive it so. [change] "
         "Conformance: 1 error, 0 warnings.",
@@ -92,9 +92,9 @@ def test_a_file_is_held_to_the_workbook(study):
 
 def test_a_build_reports_findings_apart_from_warnings_and_goes_on(study):
     folder = study(sdtm_ae=AE, Datasets="Dataset\nAE")
-    status, said = run("build", folder)
+    status, printed = run("build", folder)
     assert status == 0
-    assert said.endswith(f"Conformance: 3 errors, 0 warnings, 4 notes. See {folder / 'output/conformance.xlsx'}")
+    assert printed.endswith(f"Conformance: 3 errors, 0 warnings, 4 notes. See {folder / 'output/conformance.xlsx'}")
     built = sdtm2adam.build(folder)
     assert (built.warnings, built.findings[0].rule, built.findings[0].count) == ((), "iso-8601", 3)
     assert "conformance.xlsx" in json.loads((folder / "output/manifest.json").read_text())["outputs"]
@@ -139,18 +139,18 @@ def test_an_explanation_covers_only_what_it_names(study, rows, status, left):
 def test_bad_input(study, tmp_path):
     folder = study(sdtm_ae=AE)
     (tmp_path / "empty").mkdir()
-    openpyxl.Workbook().save(own := tmp_path / "own.xlsx")
-    for arguments, said in (
+    openpyxl.Workbook().save(other_workbook := tmp_path / "own.xlsx")
+    for arguments, printed in (
         ([tmp_path / "absent"], "is not a folder"),
         ([tmp_path / "empty"], "no dataset to check"),
         ([folder, "--report", tmp_path / "r.pdf"], "End its name in .xlsx"),
-        ([folder, "--report", own], "is no earlier report"),
+        ([folder, "--report", other_workbook], "is no earlier report"),
         ([folder, "--report", folder / "sdtm/r.xlsx"], "would be taken for an input"),
         ([folder, "--encoding", "ansi-ish"], "is not an encoding"),
         ([folder, "--terminology", tmp_path / "empty"], "holds no terminology"),
     ):
         status, output = run("check", *arguments)
-        assert (status, said in output) == (2, True), output
+        assert (status, printed in output) == (2, True), output
 
 
 def test_transport_files_that_sas_made(shared, tmp_path):

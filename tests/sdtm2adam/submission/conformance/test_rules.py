@@ -184,7 +184,7 @@ reusing = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], 
 def test_start_and_end_are_compared_on_the_parts_that_both_have(trial, start, days, size):
     end = (start + dt.timedelta(days)).isoformat()[:size]
     found = trial.set("AE", 6, AESTDTC=start.isoformat(), AEENDTC=end).found(also_large=False)
-    assert found == ["start-end AE.AESTDTC 6"] * (start.isoformat()[:size] > end)
+    assert found == (["start-end AE.AESTDTC 6"] if start.isoformat()[:size] > end else [])
 
 
 @pytest.mark.parametrize("kind", [*ARROW_TYPES, "absent", "no records"])

@@ -11,7 +11,7 @@ DM = """
 
 
 @pytest.fixture
-def made(study):
+def trial_dataset(study):
     def build(name, **sheets):
         built = sdtm2adam.build(study(Datasets=f"Dataset  Template\n{name}  {name}", **sheets))
         assert built.warnings == ()
@@ -20,7 +20,7 @@ def made(study):
     return build
 
 
-def test_the_summary_numbers_its_values_and_takes_blank_ones_from_dm(made, rows):
+def test_the_summary_numbers_its_values_and_takes_blank_ones_from_dm(trial_dataset, rows):
     summary = """
         TSPARMCD  TSPARM  TSVAL     TSVALNF
         TTYPE     Type    SAFETY
@@ -33,7 +33,7 @@ def test_the_summary_numbers_its_values_and_takes_blank_ones_from_dm(made, rows)
         DOSE      Dose    1.50
     """
     level = "Dataset  Variable  Where Clause  Derivation\nTS  TSVAL  TSPARMCD EQ DCUTDTC  max(DM.RFSTDTC)"
-    assert rows(made("TS", TrialSummary=summary, sdtm_dm=DM, ValueLevel=level), "TSPARMCD TSSEQ TSVAL") == [
+    assert rows(trial_dataset("TS", TrialSummary=summary, sdtm_dm=DM, ValueLevel=level), "TSPARMCD TSSEQ TSVAL") == [
         ["ACTSUB", 1, "2"],
         ["AGEMAX", 1, None],
         ["DCUTDTC", 1, "2024-01-12"],
@@ -45,14 +45,18 @@ def test_the_summary_numbers_its_values_and_takes_blank_ones_from_dm(made, rows)
     ]
 
 
-def test_a_long_value_goes_on_between_words(made, rows):
+def test_a_long_value_goes_on_between_words(trial_dataset, rows):
     title = " ".join(["Größe"] * 60)
-    (pieces,) = rows(made("TS", TrialSummary=f"TSPARMCD  TSPARM  TSVAL\nTITLE  Title  {title}"), "TSVAL TSVAL1 TSVAL2")
+    (pieces,) = rows(
+        trial_dataset("TS", TrialSummary=f"TSPARMCD  TSPARM  TSVAL\nTITLE  Title  {title}"), "TSVAL TSVAL1 TSVAL2"
+    )
     assert (" ".join(pieces), [len(piece.encode()) for piece in pieces]) == (title, [199, 199, 79])
 
 
-def test_arms_keep_the_order_of_their_rows(made, rows):
-    arms = made("TA", TrialArms="ARMCD  ARM  ETCD  EPOCH\n01  B  Z  RUN-IN\n02  A  Z  RUN-IN\n01  B  A  TREATMENT")
+def test_arms_keep_the_order_of_their_rows(trial_dataset, rows):
+    arms = trial_dataset(
+        "TA", TrialArms="ARMCD  ARM  ETCD  EPOCH\n01  B  Z  RUN-IN\n02  A  Z  RUN-IN\n01  B  A  TREATMENT"
+    )
     assert rows(arms, "STUDYID DOMAIN ARMCD TAETORD ETCD") == [
         ["S1", "TA", "01", 1, "Z"],
         ["S1", "TA", "01", 2, "A"],

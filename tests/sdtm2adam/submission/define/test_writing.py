@@ -74,8 +74,8 @@ def test_origins_and_methods_come_from_what_ran(built, define):
     folder, warnings = built()
     sdtm, adam = define(folder, "sdtm"), define(folder, "adam")
     found = {
-        name: (one["origin"], one["method"], one["code"])
-        for name, one in (
+        name: (item["origin"], item["method"], item["code"])
+        for name, item in (
             *((name, sdtm.item(name)) for name in ("DM.DOMAIN", "DM.USUBJID", "DM.RFSTDTC")),
             *((name, adam.item(name)) for name in ("ADSL.SEX", "ADSL.SMOKER", "ADSL.HALF")),
         )
@@ -124,7 +124,7 @@ def test_it_describes_the_transport_files_as_they_are(built, define):
 def test_value_levels_of_where_clauses_blocks_and_qualifiers(built, define):
     sdtm = define(built()[0], "sdtm")
     values = sdtm.values("VS.VSORRES")
-    assert {where: (one["DataType"], one["Length"], one["code"]) for where, one in values.items()} == {
+    assert {where: (item["DataType"], item["Length"], item["code"]) for where, item in values.items()} == {
         "VS.VSTESTCD EQ SYSBP": ("integer", "3", "SBP"),
         "VS.VSTESTCD EQ WEIGHT": ("text", "5", "KILOS"),
     }
@@ -178,7 +178,7 @@ def test_a_shared_method_keeps_its_words_and_has_each_variables_own_expression(s
         Documents="ID  Href\nsap  plan 1.pdf\nform  acrf.pdf",
         sdtm_dm="AGE\n61",
     )
-    (warning,) = [one for one in sdtm2adam.build(folder).warnings if "define" in one.message]
+    (warning,) = [problem for problem in sdtm2adam.build(folder).warnings if "define" in problem.message]
     assert 'Variables!F3 (ADSL.B): Define-XML has no Origin "Hearsay"' in str(warning)
     adam = define(folder, "adam")
     a, b = adam.item("ADSL.A"), adam.item("ADSL.B")
