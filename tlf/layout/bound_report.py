@@ -1,39 +1,40 @@
-"""Binds the outputs into one volume, behind a title page and contents. Each keeps the pages that it has alone."""
+"""Plans the bound report: a title page, a table of contents, and every output with the pages that it has alone."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, takewhile
+from itertools import takewhile
 from typing import Protocol
 
 from sdtm2adam.runtime.problems import Invalid
 from tlf.layout.pages import body_height, frame_of
-from tlf.layout.shell_pages import pages_for_binding, stationery_for_binding
-from tlf.model.document import Document, Frame, Page, Paragraph, Run, Stationery, printable
+from tlf.layout.shell_pages import pages_for_binding, setup_for_binding
+from tlf.model.document import Document, HeaderFooter, Page, Paragraph, Run, ShellPageSetup, printable
 from tlf.model.font_metrics import Font
 from tlf.model.style import Style
 
 _PAGE_NUMBER_ROOM = 900  # at the right of the contents
+_FIRST_OUTPUT_PAGE = 3  # after the title page and one page of contents
 
 
 class Bindable(Protocol):
-    """All that binding asks of an output: a Document has it, and so has what a renderer has made of one."""
+    """What the bound report needs to know of an output. A paged document has it, and so has its rendered XML."""
 
     @property
     def titles(self) -> tuple[str, ...]: ...
     @property
     def style(self) -> Style: ...
     @property
-    def frame(self) -> Frame: ...
+    def frame(self) -> HeaderFooter: ...
     @property
-    def stationery(self) -> Stationery | None: ...
+    def stationery(self) -> ShellPageSetup | None: ...
     @property
     def page_count(self) -> int: ...
 
 
 @dataclass(frozen=True)
-class Chapter:
-    """An output in the volume."""
+class BoundOutput:
+    """An output with its place in the bound report."""
 
     output: Bindable
     bookmark: str
@@ -41,99 +42,126 @@ class Chapter:
     entry: Paragraph  # in the contents; a tab follows the output's number
     entry_opens_page: bool
     first_page: int
-    frame: Frame
-    stationery: Stationery | None
+    frame: HeaderFooter
+    stationery: ShellPageSetup | None
 
 
 @dataclass(frozen=True)
-class Volume:
+class BoundReport:
+    """The plan of the whole bound report."""
+
     title: str
     style: Style
-    frame: Frame  # of the title page and the contents
-    cover: tuple[Paragraph, ...]
+    frame: HeaderFooter  # of the title page and the contents
+    title_page: tuple[Paragraph, ...]
     contents: Paragraph
-    chapters: tuple[Chapter, ...]
+    outputs: tuple[BoundOutput, ...]
 
     @property
     def page_count(self) -> int:
-        return self.chapters[-1].first_page + self.chapters[-1].output.page_count - 1
+        return self.outputs[-1].first_page + self.outputs[-1].output.page_count - 1
 
 
-def bind(documents: Mapping[str, Bindable], style: Style, title: str, about: Sequence[str]) -> Volume:
-    """`documents` are by output ID, and `about` holds the title page's lines under the title."""
+def bind(documents: Mapping[str, Bindable], style: Style, title: str, about: Sequence[str]) -> BoundReport:
+    """Lays out the title page and the contents, and numbers the outputs' pages through the report.
+
+    `documents` are by output ID, and `about` holds the title page's lines under the title.
+    """
     frame, width = frame_of(style), style.text_width
     room = body_height(style, frame)
-    contents = Paragraph("Contents", Font(style.font, style.size + 4, True), after=200)
-    entries = _entries(list(documents.values()), style)
-    opens, used = [], contents.height(width)
+    contents = Paragraph("Contents", Font(style.font, style.size + 4, bold=True), after=200)
+    entries = _contents_entries(list(documents.values()), style)
+    page_openers = _page_openers(entries, contents.height(width), room)
+    first_page = _FIRST_OUTPUT_PAGE + page_openers.count(True)
+    outputs = []
+    for document, bookmark, entry, opens_page in zip(
+        documents.values(), _bookmarks(list(documents)), entries, page_openers, strict=True
+    ):
+        output_frame, label, setup = document.frame, "", None
+        if document.stationery:
+            setup = _with_report_page(setup_for_binding(document.stationery), document.style, first_page)
+        else:
+            # The output's "Page x of y" stands on a line that the body takes over from the space under the header.
+            output_frame = replace(output_frame, top=output_frame.top - frame.font.leading)
+            if output_frame.font.room(_number_line(document)) < width / 3 - 200:
+                label = _number_line(document)
+        outputs.append(BoundOutput(document, bookmark, label, entry, opens_page, first_page, output_frame, setup))
+        first_page += document.page_count
+    return BoundReport(
+        f"{style.head}: {title}", style, frame, _title_page(style, room, title, about), contents, tuple(outputs)
+    )
+
+
+def _page_openers(entries: Sequence[Paragraph], used: int, room: int) -> list[bool]:
+    """Tells for each entry of the contents whether it starts a new page. `used` is the height above the first."""
+    openers = []
     for entry in entries:
         height = (entry.text.count("\n") + 1) * entry.font.leading + entry.after
-        opens.append(used + height > room)
-        used = height + (0 if opens[-1] else used)
-    firsts = accumulate((document.page_count for document in documents.values()), initial=3 + sum(opens))
-    chapters = []
-    for document, name, entry, new, first in zip(
-        documents.values(), _bookmarks(list(documents)), entries, opens, firsts, strict=False
-    ):
-        own, label, stationery = document.frame, "", None
-        if document.stationery:
-            stationery = _numbered(stationery_for_binding(document.stationery), document.style, first)
-        else:
-            # The output's own count stands on a line that the body takes over from the space under the header.
-            own = replace(own, top=own.top - frame.font.leading)
-            label = _number(document) * (own.font.room(_number(document)) < width / 3 - 200)
-        chapters.append(Chapter(document, name, label, entry, new, first, own, stationery))
-    return Volume(f"{style.head}: {title}", style, frame, _cover(style, room, title, about), contents, tuple(chapters))
+        opens_page = used + height > room
+        openers.append(opens_page)
+        used = height if opens_page else used + height
+    return openers
 
 
 def bound_pages(document: Document) -> Iterator[tuple[Paragraph | None, Page]]:
-    """An output's pages as any volume has them, each after its "Page x of y" unless a shell has its own.
+    """Yields an output's pages for the bound report, each with its "Page x of y", or with None if a shell has one.
 
-    A field counts either through the volume or through a section, and only Word knows a section's length. So the
-    output's own count is text.
+    A field counts either through the report or through a section, and only Word knows a section's length. So the
+    output's own page count is plain text.
     """
     if not document.stationery:
-        for number, page in enumerate(_outlined(document), 1):
+        for number, page in enumerate(_with_outline_levels(document), 1):
             yield Paragraph(f"Page {number} of {document.page_count}", document.frame.font, "right"), page
         return
     # A shell's number line is the heading.
     first, *others = pages_for_binding(document)
     titles = list(first.titles)
-    at = next((i for i, p in enumerate(titles) if _number(document) in " ".join(p.text.split())), 0)
-    titles[at] = replace(titles[at], outline=1)
+    number_line = next((i for i, p in enumerate(titles) if _number_line(document) in " ".join(p.text.split())), 0)
+    titles[number_line] = replace(titles[number_line], outline=1)
     yield from ((None, page) for page in (replace(first, titles=tuple(titles)), *others))
 
 
-def _numbered(own: Stationery, style: Style, first: int) -> Stationery:
-    """The report's page number hangs into the margin under the shell's footer."""
+def _with_report_page(setup: ShellPageSetup, style: Style, first_page: int) -> ShellPageSetup:
+    """Adds "Report page n" to a shell's footer. It hangs into the margin, and takes no room from the body."""
     font = Font(style.font, 7)
-    runs = (Run("Report page ", font), Run(str(first), font, "PAGE"))
-    count = Paragraph(f"Report page {first}", font, "right", styled=runs, leading=font.leading)
-    return Stationery(own.paper._replace(footer=max(own.paper.footer - font.leading, 0)), (), (*own.foot, count))
+    runs = (Run("Report page ", font), Run(str(first_page), font, "PAGE"))
+    page_number = Paragraph(f"Report page {first_page}", font, "right", styled=runs, leading=font.leading)
+    return ShellPageSetup(
+        setup.paper._replace(footer=max(setup.paper.footer - font.leading, 0)), (), (*setup.foot, page_number)
+    )
 
 
-def _cover(style: Style, room: int, title: str, about: Sequence[str]) -> tuple[Paragraph, ...]:
+def _title_page(style: Style, room: int, title: str, about: Sequence[str]) -> tuple[Paragraph, ...]:
+    """Lays out the title page, in a smaller font if its lines do not fit."""
     heading = Paragraph(title, Font(style.font, 22, True), "center", after=480)
     for size in (14, style.size):
         lines = [Paragraph(printable(line), Font(style.font, size), "center", after=160) for line in about if line]
-        if (left := room - sum(p.height(style.text_width) for p in (heading, *lines))) >= 0:
-            return (replace(heading, before=left * 2 // 5), *lines)
+        spare = room - sum(p.height(style.text_width) for p in (heading, *lines))
+        if spare >= 0:
+            return (replace(heading, before=spare * 2 // 5), *lines)
     raise Invalid("this does not fit on the title page of the bound report. Shorten it.")
 
 
-def _number(document: Bindable) -> str:
+def _number_line(document: Bindable) -> str:
+    """Gives an output's first title, such as "Table 14.1.1"."""
     return " ".join(document.titles[0].split())
 
 
-def _entries(documents: list[Bindable], style: Style) -> list[Paragraph]:
-    """The titles stand in one column, beside the outputs' numbers unless one is too long for that."""
+def _contents_entries(documents: list[Bindable], style: Style) -> list[Paragraph]:
+    """Makes the lines of the contents.
+
+    Titles stand in one column, beside the outputs' numbers unless one is too long.
+    """
     font, entries = Font(style.font, style.size), []
-    rooms = [font.room(_number(document)) + 240 for document in documents]
+    rooms = [font.room(_number_line(document)) + 240 for document in documents]
     hanging = max((room for room in rooms if room < style.text_width / 3), default=0)
     for document, room in zip(documents, rooms, strict=True):
         titles = " – ".join(" ".join(title.split()) for title in document.titles[1:] if title)
         whole = " ".join(" ".join(document.titles).split())
-        number, text = (f"{_number(document)}\t", titles) if room <= hanging else ("", whole)
+        if room <= hanging:
+            number, text = f"{_number_line(document)}\t", titles
+        else:
+            number, text = "", whole
         # A right indent would keep the page numbers clear too, but LibreOffice drops a number that stands beyond one.
         lines = font.wrap(text, style.text_width - hanging - _PAGE_NUMBER_ROOM)
         entries.append(Paragraph(number + "\n".join(lines), font, hanging=hanging, after=80))
@@ -141,25 +169,30 @@ def _entries(documents: list[Bindable], style: Style) -> list[Paragraph]:
 
 
 def _bookmarks(ids: list[str]) -> list[str]:
-    """Word takes letters, digits and underscores, up to 40 of them, and ignores their case."""
+    """Names a bookmark for each output. Word takes up to 40 letters, digits and underscores, and ignores their case."""
     names: dict[str, str] = {}
     for number, id in enumerate(ids, 1):
         name = "Output_" + re.sub("[^A-Za-z0-9]+", "_", id)[:26].strip("_")
-        name += f"__{number}" * (name.lower() in names)
+        if name.lower() in names:
+            name += f"__{number}"
         names[name.lower()] = name
     return list(names.values())
 
 
-def _outlined(document: Document) -> Iterator[Page]:
-    """The first page's number and title become one heading; the title that tells repeats apart, one below it."""
-    first = document.pages[0].titles[0]
+def _with_outline_levels(document: Document) -> Iterator[Page]:
+    """Yields the pages with their titles marked as headings for Word's navigation pane.
+
+    The first page's number and title become one heading. The title that tells repeats apart is a heading below it.
+    """
+    font = document.pages[0].titles[0].font
     for number, page in enumerate(document.pages):
         titles = list(page.titles)
-        if not number:
-            lines = list(takewhile(lambda p: p.font == first.font and p.text in document.titles, titles))
+        if number == 0:
+            lines = list(takewhile(lambda p: p.font == font and p.text in document.titles, titles))
             titles[: len(lines)] = [replace(lines[-1], text="\n".join(p.text for p in lines), outline=1)]
-        if not number or page.table != document.pages[number - 1].table:
-            own = [i for i, p in enumerate(titles) if i and p.font.size == first.font.size]
-            for index in [i for i in own if titles[i].text not in document.titles][-1:]:
-                titles[index] = replace(titles[index], outline=2)
+        if number == 0 or page.table != document.pages[number - 1].table:
+            for index in reversed(range(1, len(titles))):
+                if titles[index].font.size == font.size and titles[index].text not in document.titles:
+                    titles[index] = replace(titles[index], outline=2)
+                    break
         yield replace(page, titles=tuple(titles))

@@ -1,15 +1,14 @@
-"""Where a table's pages end. All parts of a wide table break at the same rows."""
+"""Finds a table's page breaks. All panels of a wide table break at the same rows."""
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Protocol
 
 from sdtm2adam.runtime.problems import Invalid
-from tlf.layout.panels import Part, key_count
-from tlf.layout.table_rows import CLOSING, lowered
-from tlf.model.document import Band, Line
+from tlf.layout.panels import Panel, key_count
+from tlf.layout.table_rows import LAST_ROW_EXTRA, with_space_below
+from tlf.model.document import Band, CompactRow
 from tlf.model.font_metrics import Font
 from tlf.model.table import Cell, Row, Table
 
@@ -17,134 +16,165 @@ from tlf.model.table import Cell, Row, Table
 _MOST_BLANK = 0.6
 _LONGEST_REPEAT = 200  # characters of a heading that is continued
 _ROW_SPACE = 200  # the most that a row takes above and below its text
+_FEWEST_LINES = 3  # of a row that is divided, on one page
 _CONTINUED = "(continued)"
 NO_ROOM = (
     "the titles, headings and footnotes leave no room on the page. Shorten them, or lower FontSize or the margins "
     "on the Study sheet."
 )
 
-Across = tuple[Band | Line, ...]  # one row, in each part
+RowInPanels = tuple[Band | CompactRow, ...]  # one row, as each panel has it
 
 
-class Sheet(Protocol):
-    """Sets the rows of one part of a table: in the house style, or as its shell does."""
+class RowFormatter(Protocol):
+    """Formats the rows of one panel: in the house style, or as its shell does."""
 
     @property
     def table(self) -> Table: ...
     @property
-    def part(self) -> Part: ...
+    def panel(self) -> Panel: ...
     @property
     def font(self) -> Font: ...
-    def band(self, row: Row, above: Row | None) -> Band | Line: ...
-    def message(self, text: str) -> Band: ...
+    def format_row(self, row: Row, above: Row | None) -> Band | CompactRow: ...
+    def message_row(self, text: str) -> Band: ...
 
 
-def bodies(sheets: Sequence[Sheet], room: int) -> Iterator[list[Across]]:
-    """The rows of each page."""
-    table, room = sheets[0].table, room - CLOSING
+def page_bodies(formatters: Sequence[RowFormatter], room: int) -> Iterator[list[RowInPanels]]:
+    """Yields the body rows of each page. There is a formatter for each panel, and `room` is the height for rows.
+
+    A page starts with the headings that its first row stands under, marked "(continued)". A row that is taller than
+    a page is divided.
+    """
+    table, room = formatters[0].table, room - LAST_ROW_EXTRA
     rows = list(table.rows)
     if not rows:
-        message = tuple(sheet.message(table.no_data) for sheet in sheets)
-        if max(band.height for band in message) > room:
+        message = tuple(formatter.message_row(table.no_data) for formatter in formatters)
+        if max(grid_row.height for grid_row in message) > room:
             raise Invalid(NO_ROOM)
         yield [message]
-    set_rows = [_across(sheets, row, above) for above, row in pairwise([None, *rows]) if row]
-    heights = [bands[0].height for bands in set_rows]
-    edges = [*(index for index, row in enumerate(rows) if row.starts_group), len(rows)]
+    formatted = _format_rows(formatters, rows)
+    heights = [across[0].height for across in formatted]
+    group_starts = [*(index for index, row in enumerate(rows) if row.starts_group), len(rows)]
     start = 0
     while start < len(rows):
-        opening = [*_continued(table, rows, start), rows[start]]
-        page = [_across(sheets, row, above) for above, row in pairwise([None, *opening]) if row]
-        left, end = room - sum(bands[0].height for bands in page), start + 1
-        if left < 0:
-            first, rest = _divided(sheets, rows[start], page[-1], page[-1][0].height + left)
+        opening = [*_continued_headings(table, rows, start), rows[start]]
+        page = _format_rows(formatters, opening)
+        room_left = room - sum(across[0].height for across in page)
+        if room_left < 0:
+            first, rest = _divide_row(formatters, rows[start], page[-1], page[-1][0].height + room_left)
             if first == rows[start]:  # it is not its text that is too tall, so its rest would be as tall again
                 raise Invalid(NO_ROOM)
-            yield [*page[:-1], _across(sheets, first, opening[-2] if page[1:] else None)]
+            above = opening[-2] if len(opening) > 1 else None
+            yield [*page[:-1], _format_in_panels(formatters, first, above)]
             rows[start] = rest
             continue
-        while end < len(rows) and heights[end] <= left:
-            left, end = left - heights[end], end + 1
-        best = _best_break(table, rows, start, end, heights, edges, room)
+        end = start + 1
+        while end < len(rows) and heights[end] <= room_left:
+            room_left -= heights[end]
+            end += 1
+        best = _best_break(table, rows, start, end, heights, group_starts, room)
         # A row that must be divided anyway, or that would leave its heading alone, starts here.
-        divide = end < len(rows) and (heights[end] > room or _heads(table, rows[best - 1], rows[best]))
-        if divide and left > _ROW_SPACE + 3 * sheets[0].font.leading:
-            first, rows[end] = _divided(sheets, rows[end], set_rows[end], left)
-            yield [*page, *set_rows[start + 1 : end], _across(sheets, first, rows[end - 1])]
+        divide = end < len(rows) and (heights[end] > room or _is_heading_of(table, rows[best - 1], rows[best]))
+        if divide and room_left > _ROW_SPACE + _FEWEST_LINES * formatters[0].font.leading:
+            first, rows[end] = _divide_row(formatters, rows[end], formatted[end], room_left)
+            yield [*page, *formatted[start + 1 : end], _format_in_panels(formatters, first, rows[end - 1])]
             start = end
         else:
-            yield page + set_rows[start + 1 : best]
+            yield page + formatted[start + 1 : best]
             start = best
 
 
-def _across(sheets: Sequence[Sheet], row: Row, above: Row | None) -> Across:
-    """A row is equally high in all parts, so that it is easily found again."""
-    if len(sheets) == 1:
-        return (sheets[0].band(row, above),)
-    bands = [sheet.band(row, above) for sheet in sheets]
-    heights = [band.height for band in bands]
-    return tuple(lowered(band, max(heights) - height) for band, height in zip(bands, heights, strict=True))
+def _format_rows(formatters: Sequence[RowFormatter], rows: Sequence[Row]) -> list[RowInPanels]:
+    """Formats rows that follow one another from the top of a page."""
+    return [_format_in_panels(formatters, row, above) for above, row in zip([None, *rows], rows, strict=False)]
 
 
-def _heads(table: Table, row: Row, following: Row) -> bool:
+def _format_in_panels(formatters: Sequence[RowFormatter], row: Row, above: Row | None) -> RowInPanels:
+    """Formats a row for every panel. It is equally high in all of them, so that it is easily found again."""
+    if len(formatters) == 1:
+        return (formatters[0].format_row(row, above),)
+    grid_rows = [formatter.format_row(row, above) for formatter in formatters]
+    heights = [grid_row.height for grid_row in grid_rows]
+    return tuple(
+        with_space_below(grid_row, max(heights) - height) for grid_row, height in zip(grid_rows, heights, strict=True)
+    )
+
+
+def _is_heading_of(table: Table, row: Row, following: Row) -> bool:
+    """Tells whether a row is a heading that the following row stands under."""
     return table.kind == "table" and row.is_heading(table.stub) and following.indent >= row.indent
 
 
 def _best_break(
-    table: Table, rows: Sequence[Row], start: int, end: int, heights: list[int], edges: list[int], room: int
+    table: Table, rows: Sequence[Row], start: int, end: int, heights: list[int], group_starts: list[int], room: int
 ) -> int:
-    """`end` is the first row that the page cannot hold. `edges` are the rows that start a group, and the last end."""
+    """Chooses the row that starts the next page.
+
+    `start` is this page's first row, and `end` the first that it cannot hold. `group_starts` ends with `len(rows)`.
+    """
     if end == len(rows):
         return end
     if not rows[end].starts_group:
-        first = next((i for i in range(end - 1, start, -1) if rows[i].starts_group), None)
-        after = edges[bisect_left(edges, end)]
-        whole = first and sum(heights[first:end]) <= room * _MOST_BLANK and sum(heights[first:after]) <= room
-        if first and (whole or end - first < 3):
-            end = first
+        group_start = next((i for i in range(end - 1, start, -1) if rows[i].starts_group), None)
+        group_end = group_starts[bisect_left(group_starts, end)]
+        if group_start is not None and _moves_whole(heights, group_start, end, group_end, room):
+            end = group_start
         else:
-            # A term stays with its few sub-rows, such as its severities or statistics.
-            parent = next((i for i in range(end, max(end - 8, start), -1) if rows[i].indent < rows[end].indent), end)
-            end = parent if rows[end].indent > 1 else end
-            # No last row alone on the next page.
-            end -= after - end == 1 and end - start > 3
+            if rows[end].indent > 1:
+                # A term stays with its few sub-rows, such as its severities or statistics.
+                nearby = range(end, max(end - 8, start), -1)
+                end = next((i for i in nearby if rows[i].indent < rows[end].indent), end)
+            if group_end - end == 1 and end - start > 3:
+                end -= 1  # no last row of a group alone on the next page
     # No heading without any of its rows. A page of nothing but headings has to end somewhere.
     for best in range(end, start, -1):
-        if rows[best].indent <= rows[best - 1].indent and not _heads(table, rows[best - 1], rows[best]):
+        if rows[best].indent <= rows[best - 1].indent and not _is_heading_of(table, rows[best - 1], rows[best]):
             return best
     return end
 
 
-def _continued(table: Table, rows: Sequence[Row], start: int) -> list[Row]:
-    """The headings above a row that opens a page."""
+def _moves_whole(heights: list[int], group_start: int, page_end: int, group_end: int, room: int) -> bool:
+    """Tells whether a group that a page break would cut starts on the next page instead."""
+    if page_end - group_start < 3:
+        return True
+    leaves_little_blank = sum(heights[group_start:page_end]) <= room * _MOST_BLANK
+    return leaves_little_blank and sum(heights[group_start:group_end]) <= room
+
+
+def _continued_headings(table: Table, rows: Sequence[Row], start: int) -> list[Row]:
+    """Repeats the headings that a page's first row stands under, outermost first, each marked "(continued)"."""
     headings, stub = [], table.stub
     indent, groups = rows[start].indent, rows[start].cells[:stub]
     for index in range(start - 1, -1, -1):
         row = rows[index]
-        if not indent or any(cell.text not in ("", own.text) for cell, own in zip(row.cells, groups, strict=False)):
+        in_other_group = any(cell.text not in ("", group.text) for cell, group in zip(row.cells, groups, strict=False))
+        if indent == 0 or in_other_group:
             break
         if row.indent < indent:
+            indent = row.indent
             label = row.cells[stub].text.removeprefix(f"{_CONTINUED} ")
-            label = label[:_LONGEST_REPEAT] + "…" * (len(label) > _LONGEST_REPEAT)
-            cells = (*row.cells[:stub], Cell(f"{label} {_CONTINUED}"), *[Cell()] * (len(row.cells) - stub - 1))
-            headings.append(Row(cells, indent := row.indent, row.bold, look=row.look))
+            if len(label) > _LONGEST_REPEAT:
+                label = label[:_LONGEST_REPEAT] + "…"
+            empty_cells = [Cell()] * (len(row.cells) - stub - 1)
+            cells = (*row.cells[:stub], Cell(f"{label} {_CONTINUED}"), *empty_cells)
+            headings.append(Row(cells, indent, row.bold, look=row.look))
     return headings[::-1]
 
 
-def _divided(sheets: Sequence[Sheet], row: Row, bands: Across, room: int) -> tuple[Row, Row]:
-    """As much of a row as fits, and its rest, which repeats the keys and nothing else."""
-    table, font = sheets[0].table, sheets[0].font
-    count = (room - _ROW_SPACE) // font.leading
-    if count < 3:
+def _divide_row(formatters: Sequence[RowFormatter], row: Row, across: RowInPanels, room: int) -> tuple[Row, Row]:
+    """Divides a row into as much as fits the room, and its rest, which repeats the key and Group columns."""
+    table, font = formatters[0].table, formatters[0].font
+    line_count = (room - _ROW_SPACE) // font.leading
+    if line_count < _FEWEST_LINES:
         raise Invalid(NO_ROOM)
     first, keys = list(row.cells), key_count(table)
     rest = [cell if index < keys or table.columns[index].group else Cell() for index, cell in enumerate(row.cells)]
-    for sheet, band in zip(sheets, bands, strict=True):
-        for index, box in zip(sheet.part.columns, band.boxes, strict=False):
-            p = box.paragraph
-            lines = p.font.wrap(p.text, box.inside - p.left - p.hanging)
-            if len(lines) > count:
-                head, tail = "".join(lines[:count]), "".join(lines[count:])
+    for formatter, grid_row in zip(formatters, across, strict=True):
+        for index, box in zip(formatter.panel.columns, grid_row.boxes, strict=False):
+            paragraph = box.paragraph
+            lines = paragraph.font.wrap(paragraph.text, box.inside - paragraph.left - paragraph.hanging)
+            if len(lines) > line_count:
+                head, tail = "".join(lines[:line_count]), "".join(lines[line_count:])
                 if f"{_CONTINUED} ".startswith(head):
                     raise Invalid(NO_ROOM)  # the mark alone fills the page, so the text would never end
                 first[index], rest[index] = Cell(head.rstrip()), Cell(f"{_CONTINUED} {tail}")

@@ -6,48 +6,54 @@ from dataclasses import replace
 from itertools import filterfalse
 
 from sdtm2adam.runtime.problems import Invalid
-from tlf.layout.breaks import NO_ROOM, bodies
-from tlf.layout.panels import fit
-from tlf.layout.table_rows import Sheet
-from tlf.model.document import Document, Frame, Image, Page, Paragraph, printable
+from tlf.layout.breaks import NO_ROOM, page_bodies
+from tlf.layout.panels import fit_columns
+from tlf.layout.table_rows import HouseRowFormatter
+from tlf.model.document import Document, HeaderFooter, Image, Page, Paragraph, printable
 from tlf.model.font_metrics import Font
 from tlf.model.style import SMALLEST_FONT, Style
 from tlf.model.table import Cell, Column, Drawing, Table
 
-SMALLEST_FIGURE = 2880
+SMALLEST_FIGURE = 2880  # the least height of a figure: two inches
 _MOST_NOTES = 1 / 3  # of a page; footnotes that take more get a smaller font
 
 
 def lay_out(tables: Sequence[Table], style: Style) -> Document:
-    """Each table starts a page. Those with the same columns get the same widths."""
-    tables = [_printable(table) for table in tables]
+    """Lays out an output in the house style. Each table starts a page; those with the same columns share widths."""
+    tables = [_printable_table(table) for table in tables]
     sources = ", ".join(dict.fromkeys(name for table in tables for name in table.source.split(", ") if name))
     frame = frame_of(style, sources)
-    alike = defaultdict(list)
+    numbers_by_columns = defaultdict(list)
     for number, table in enumerate(tables):
         spans = tuple(tuple(cell.span for cell in cells) for cells in table.header)
-        alike[table.kind, table.columns, spans, table.stub, table.keys].append(number)
+        numbers_by_columns[table.kind, table.columns, spans, table.stub, table.keys].append(number)
     pages: dict[int, list[Page]] = {}
     cramped: list[str] = []
-    for numbers in alike.values():
+    for numbers in numbers_by_columns.values():
         if not tables[numbers[0]].columns:
-            pages |= {
-                n: list(_figure(tables[n], drawing, style, frame)) for n in numbers if (drawing := tables[n].drawing)
-            }
+            for number in numbers:
+                if drawing := tables[number].drawing:
+                    pages[number] = list(_figure_pages(tables[number], drawing, style, frame))
             continue
-        fitted = fit([tables[number] for number in numbers], style)
+        fitted = fit_columns([tables[number] for number in numbers], style)
         cramped += fitted.cramped
         for number, alignments in zip(numbers, fitted.alignments, strict=True):
-            sheets = [Sheet(tables[number], part, fitted.font, alignments, style.rules) for part in fitted.parts]
-            pages[number] = list(_table(sheets, style, frame))
-    number_line, *others = tables[0].titles
-    shared = (number_line, *(title for title in others if all(title in table.titles for table in tables)))
+            formatters = [
+                HouseRowFormatter(tables[number], panel, fitted.font, alignments, style.rules)
+                for panel in fitted.panels
+            ]
+            pages[number] = list(_table_pages(formatters, style, frame))
+    number_line, *other_titles = tables[0].titles
+    shared_titles = [title for title in other_titles if all(title in table.titles for table in tables)]
     ordered = tuple(replace(page, table=number) for number in sorted(pages) for page in pages[number])
-    return Document(shared, style, frame, ordered, tuple(dict.fromkeys(cramped)))
+    return Document((number_line, *shared_titles), style, frame, ordered, tuple(dict.fromkeys(cramped)))
 
 
-def frame_of(style: Style, sources: str = "") -> Frame:
-    """It has room for what the bound report adds, so that an output has the same pages there."""
+def frame_of(style: Style, sources: str = "") -> HeaderFooter:
+    """Lays out the page header and footer.
+
+    They have room for what the bound report adds, so that an output has the same pages there.
+    """
     font, width = Font(style.font, max(style.size - 1, SMALLEST_FONT)), style.text_width
     date = f"{style.run_date:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
 
@@ -56,72 +62,87 @@ def frame_of(style: Style, sources: str = "") -> Frame:
 
     head = lines(style.head, width * 2 / 3)
     foot = [line for notice in style.notice for line in lines(notice, width)]
-    foot += lines(sources and f"Source: {sources}", width - font.room("2000-01-01 00:00 | Report page 99999") - 200)
+    source_line = f"Source: {sources}" if sources else ""
+    foot += lines(source_line, width - font.room("2000-01-01 00:00 | Report page 99999") - 200)
     top = style.margins.top + (len(head) + 1) * font.leading + 80
-    return Frame(font, tuple(head), tuple(foot), date, top, style.margins.bottom + len(foot) * font.leading + 120)
+    return HeaderFooter(
+        font, tuple(head), tuple(foot), date, top, style.margins.bottom + len(foot) * font.leading + 120
+    )
 
 
-def body_height(style: Style, frame: Frame) -> int:
-    """A line is kept in hand for what word processors do differently."""
+def body_height(style: Style, frame: HeaderFooter) -> int:
+    """Gives the height between the page header and footer, less a line for what word processors do differently."""
     return style.page[1] - frame.top - frame.bottom - frame.font.leading
 
 
-def _blank_page(table: Table, style: Style, frame: Frame, size: float, part: str = "") -> Page:
-    small, last = Font(style.font, max(min(size, style.size - 1), SMALLEST_FONT)), len(table.titles) - 1
+def _blank_page(table: Table, style: Style, frame: HeaderFooter, size: float, panel_title: str = "") -> Page:
+    """Makes a page with only the titles and footnotes. `size` is that of the table's font."""
+    small = Font(style.font, max(min(size, style.size - 1), SMALLEST_FONT))
+    last = len(table.titles) - 1
     titles = [
-        Paragraph(text, Font(style.font, style.size + 1, index < last), "center")
+        Paragraph(text, Font(style.font, style.size + 1, bold=index < last), "center")
         for index, text in enumerate(table.titles)
     ]
-    titles += [Paragraph(part, small, "center")] * bool(part)
+    if panel_title:
+        titles.append(Paragraph(panel_title, small, "center"))
+    # A paragraph has to follow a table, even if there is no footnote.
+    first_note, *later_notes = table.footnotes or [""]
     for points in range(int(small.size), SMALLEST_FONT - 1, -1):
-        # A paragraph has to follow a table, even if there is no footnote.
-        texts = enumerate(table.footnotes or [""])
-        notes = tuple(Paragraph(text, Font(style.font, points), before=80 * (not index)) for index, text in texts)
+        font = Font(style.font, points)
+        notes = (Paragraph(first_note, font, before=80), *(Paragraph(text, font) for text in later_notes))
         if sum(note.height(style.text_width) for note in notes) <= body_height(style, frame) * _MOST_NOTES:
             break
     return Page((*titles[:-1], replace(titles[-1], after=160)), notes)
 
 
-def _room(page: Page, style: Style, frame: Frame) -> int:
+def _room_for_rows(page: Page, style: Style, frame: HeaderFooter) -> int:
+    """Gives the height that a page has left between its titles and its footnotes."""
     return body_height(style, frame) - sum(p.height(style.text_width) for p in (*page.titles, *page.footnotes))
 
 
-def _table(sheets: list[Sheet], style: Style, frame: Frame) -> Iterator[Page]:
-    """The parts of a wide table follow one another, page of rows by page of rows."""
-    table, count = sheets[0].table, len(sheets)
-    blanks = [
-        _blank_page(table, style, frame, sheet.font.size, f"Columns: part {number} of {count}" * (count > 1))
-        for number, sheet in enumerate(sheets, 1)
-    ]
-    room = _room(blanks[0], style, frame) - max(sum(band.height for band in sheet.header) for sheet in sheets)
-    for rows in bodies(sheets, room):
-        for sheet, blank, (*bands, last) in zip(sheets, blanks, zip(*rows, strict=True), strict=True):
-            yield replace(blank, widths=sheet.part.widths, bands=(*sheet.header, *bands, sheet.closed(last)))
+def _table_pages(formatters: list[HouseRowFormatter], style: Style, frame: HeaderFooter) -> Iterator[Page]:
+    """Yields a table's pages. All panels of the same rows follow one another, before the next rows."""
+    table, count = formatters[0].table, len(formatters)
+    blank_pages = []
+    for number, formatter in enumerate(formatters, 1):
+        panel_title = f"Columns: part {number} of {count}" if count > 1 else ""
+        blank_pages.append(_blank_page(table, style, frame, formatter.font.size, panel_title))
+    header_height = max(sum(row.height for row in formatter.header) for formatter in formatters)
+    for body in page_bodies(formatters, _room_for_rows(blank_pages[0], style, frame) - header_height):
+        rows_by_panel = zip(*body, strict=True)
+        for formatter, blank_page, rows in zip(formatters, blank_pages, rows_by_panel, strict=True):
+            grid_rows = (*formatter.header, *rows[:-1], formatter.as_last_row(rows[-1]))
+            yield replace(blank_page, widths=formatter.panel.widths, bands=grid_rows)
 
 
-def _figure(table: Table, drawing: Drawing, style: Style, frame: Frame) -> Iterator[Page]:
+def _figure_pages(table: Table, drawing: Drawing, style: Style, frame: HeaderFooter) -> Iterator[Page]:
+    """Draws a figure in the room between its titles and footnotes, and yields its pages."""
     blank, width = _blank_page(table, style, frame, style.size), style.text_width
     # A portrait page would stretch a plot out of shape.
-    height = min(_room(blank, style, frame) - 60, width)
+    height = min(_room_for_rows(blank, style, frame) - 60, width)
     if height < SMALLEST_FIGURE:
         raise Invalid(NO_ROOM)
     for png in drawing.pages(width, height, style.font, style.size):
         yield replace(blank, image=Image(png, width, height, printable(drawing.description)))
 
 
-def _printable(table: Table) -> Table:
+def _printable_table(table: Table) -> Table:
+    """Replaces the characters that a document cannot carry, in all texts of a table."""
+
     def cells(row: tuple[Cell, ...]) -> tuple[Cell, ...]:
-        return tuple(c if c.text.isprintable() else replace(c, text=printable(c.text)) for c in row)
+        return tuple(cell if cell.text.isprintable() else replace(cell, text=printable(cell.text)) for cell in row)
 
     texts = {cell.text for row in table.rows for cell in row.cells}
-    clean = all(printable(text) == text for text in filterfalse(str.isprintable, texts))
+    rows_are_clean = all(printable(text) == text for text in filterfalse(str.isprintable, texts))
+    columns = table.columns
+    if not columns and not table.drawing:
+        columns = (Column(),)  # a figure with nothing to draw is a table of no rows
     return replace(
         table,
         titles=tuple(map(printable, table.titles)),
-        # A figure with nothing to draw is a table of no rows.
-        columns=table.columns or (() if table.drawing else (Column(),)),
+        columns=columns,
         header=tuple(map(cells, table.header)),
-        rows=table.rows if clean else tuple(replace(row, cells=cells(row.cells)) for row in table.rows),
+        rows=table.rows if rows_are_clean else tuple(replace(row, cells=cells(row.cells)) for row in table.rows),
         footnotes=tuple(map(printable, table.footnotes)),
         no_data=printable(table.no_data),
     )

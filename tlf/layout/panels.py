@@ -1,118 +1,141 @@
-"""Fits columns to the page: by a slightly smaller font, else in several parts, and last by breaking words."""
+"""Fits columns to the page: by a slightly smaller font, else in several panels, and last by breaking words."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import accumulate, pairwise
-from operator import or_
 
-from tlf.layout.decimals import Alignment, align_columns
-from tlf.layout.widths import Needs, measure, share
+from tlf.layout.decimals import DecimalAlignment, align_columns
+from tlf.layout.widths import WidthNeeds, measure_columns, share_width
 from tlf.model.font_metrics import Font
 from tlf.model.style import SMALLEST_FONT, Style
 from tlf.model.table import Table
 
-_MODEST = 2  # points by which the font shrinks to spare a part
+_MOST_SHRINKING = 2  # points by which the font may shrink to spare a panel
 
-Alignments = tuple[Alignment | None, ...]
+Alignments = tuple[DecimalAlignment | None, ...]
 
 
 @dataclass(frozen=True)
-class Part:
-    """The columns that stand on one page."""
+class Panel:
+    """The columns that stand on one page, by their index in the table, and their widths."""
 
     columns: tuple[int, ...]
     widths: tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Fit:
+class ColumnFit:
+    """The font, panels and widths with which a table fits the page."""
+
     font: Font
-    parts: tuple[Part, ...]
+    panels: tuple[Panel, ...]
     alignments: tuple[Alignments, ...]  # for each table
     cramped: tuple[str, ...]  # the headings of columns in which even single words do not fit
+    narrow_stub: bool  # whether the row labels are left with little room
 
 
-def fit(tables: Sequence[Table], style: Style) -> Fit:
-    """One set of widths for tables that have the same columns."""
-    largest = max(style.size - (tables[0].kind == "listing"), SMALLEST_FONT)
-    tried: list[tuple[Fit, bool]] = []
-    for size in range(largest, SMALLEST_FONT - 1, -1):
-        if size < style.size - _MODEST and not all(fitted.cramped for fitted, _ in tried):
+def fit_columns(tables: Sequence[Table], style: Style) -> ColumnFit:
+    """Chooses one font size and one set of panels for tables that have the same columns."""
+    usual_size = style.size - 1 if tables[0].kind == "listing" else style.size
+    attempts: list[ColumnFit] = []
+    for size in range(max(usual_size, SMALLEST_FONT), SMALLEST_FONT - 1, -1):
+        # The font shrinks further only to keep words from breaking.
+        if size < style.size - _MOST_SHRINKING and not all(attempt.cramped for attempt in attempts):
             break
-        fitted, squeezed = _fit(tables, Font(style.font, size), style.text_width)
-        if len(fitted.parts) == 1 and not fitted.cramped and not squeezed:
-            return fitted
-        tried.append((fitted, squeezed))
+        attempt = _fit_in_font(tables, Font(style.font, size), style.text_width)
+        if len(attempt.panels) == 1 and not attempt.cramped and not attempt.narrow_stub:
+            return attempt
+        attempts.append(attempt)
+    return min(attempts, key=_drawbacks)
 
-    def cost(fitted: Fit, squeezed: bool) -> tuple[float, ...]:
-        """The fewest parts, in the largest font that leaves the labels room; if none does, in the smallest."""
-        short = bool(fitted.cramped) or squeezed
-        return bool(fitted.cramped), len(fitted.parts), squeezed, fitted.font.size * (1 if short else -1)
 
-    return min(tried, key=lambda attempt: cost(*attempt))[0]
+def _drawbacks(attempt: ColumnFit) -> tuple[float, ...]:
+    """Ranks attempts: whole words first, then the fewest panels, then room for the labels, then the largest font.
+
+    Among attempts that all lack room, the smallest font is the best.
+    """
+    lacks_room = bool(attempt.cramped) or attempt.narrow_stub
+    size_rank = attempt.font.size if lacks_room else -attempt.font.size
+    return bool(attempt.cramped), len(attempt.panels), attempt.narrow_stub, size_rank
 
 
 def key_count(table: Table) -> int:
-    """A part is of no use without its row labels, nor without the groups that they stand in."""
+    """Counts the leading columns that every panel repeats: the row labels, and the groups that they stand in."""
     groups = next((index for index, column in enumerate(table.columns) if not column.group), 0)
     return min(max(table.keys, table.stub + 1 if table.kind == "table" else groups), len(table.columns))
 
 
-def _fit(tables: Sequence[Table], font: Font, total: int) -> tuple[Fit, bool]:
-    """Also whether a table's labels are left with little room."""
+def _fit_in_font(tables: Sequence[Table], font: Font, page_width: int) -> ColumnFit:
+    """Fits the columns in one font."""
     first, keys = tables[0], key_count(tables[0])
     alignments = tuple(align_columns(table, font) for table in tables)
-    measured = (measure(table, own, font, total) for table, own in zip(tables, alignments, strict=True))
-    needs = [reduce(or_, column) for column in zip(*measured, strict=True)]
+    needs_by_table = [
+        measure_columns(table, aligned, font, page_width) for table, aligned in zip(tables, alignments, strict=True)
+    ]
+    needs = [reduce(WidthNeeds.widened_to, column) for column in zip(*needs_by_table, strict=True)]
     stub = first.stub if first.kind == "table" else None
 
-    def part(columns: tuple[int, ...], needs: list[Needs]) -> Part:
+    def panel_of(columns: tuple[int, ...], needs: list[WidthNeeds]) -> Panel:
         numeric = [place for place, index in enumerate(columns) if first.columns[index].align == "decimal"]
-        return Part(columns, share([needs[index] for index in columns], total, stub, numeric))
+        return Panel(columns, share_width([needs[index] for index in columns], page_width, stub, numeric))
 
-    parts = [part((*range(keys), *columns), needs) for columns in _divide(first, needs, keys, total)]
-    if len(parts) > 1:
-        # The keys wrap alike in every part, so that the rows are easy to follow from one to the next.
-        alike = [replace(needs[index], stated=min(p.widths[index] for p in parts)) for index in range(keys)]
-        parts = [part(p.columns, alike + needs[keys:]) for p in parts]
-    narrow = {i for p in parts for i, width in zip(p.columns, p.widths, strict=True) if width + 2 < needs[i].words}
-    cramped = tuple(" ".join(first.header[-1][index].text.split()) for index in sorted(narrow))
-    squeezed = stub is not None and parts[0].widths[stub] < _label_room(needs[stub], total)
-    return Fit(font, tuple(parts), alignments, cramped), squeezed
+    panels = [panel_of((*range(keys), *columns), needs) for columns in _divide_columns(first, needs, keys, page_width)]
+    if len(panels) > 1:
+        # The keys wrap alike in every panel, so that the rows are easy to follow from one to the next.
+        key_needs = [replace(needs[key], stated=min(panel.widths[key] for panel in panels)) for key in range(keys)]
+        panels = [panel_of(panel.columns, key_needs + needs[keys:]) for panel in panels]
+    too_narrow = {
+        index
+        for panel in panels
+        for index, width in zip(panel.columns, panel.widths, strict=True)
+        if width + 2 < needs[index].words
+    }
+    cramped = tuple(" ".join(first.header[-1][index].text.split()) for index in sorted(too_narrow))
+    narrow_stub = stub is not None and panels[0].widths[stub] < _label_room(needs[stub], page_width)
+    return ColumnFit(font, tuple(panels), alignments, cramped, narrow_stub)
 
 
-def _label_room(needs: Needs, total: int) -> int:
-    return min(needs.most_cells, total // 5)
+def _label_room(needs: WidthNeeds, page_width: int) -> int:
+    """Gives the width that row labels should have: enough for most of them, up to a fifth of the page."""
+    return min(needs.most_cells, page_width // 5)
 
 
-def _divide(table: Table, needs: list[Needs], keys: int, total: int) -> list[range]:
-    """The columns after the keys, in as few parts as hold them, and those as even as can be."""
+def _divide_columns(table: Table, needs: list[WidthNeeds], keys: int, page_width: int) -> list[range]:
+    """Divides the columns after the keys among as few panels as hold them, and as evenly as can be."""
     least = [need.least for need in needs]
-    room, rest = total + 5 - sum(least[:keys]), range(keys, len(needs))
-    if sum(least[keys:]) <= room or not rest or room < total / 8:
+    room, rest = page_width + 5 - sum(least[:keys]), range(keys, len(needs))
+    if sum(least[keys:]) <= room or not rest or room < page_width / 8:
         return [rest]
     if table.kind == "table":
         # If it has to be divided, its labels need not be squeezed as well.
         spare = max(room - max(least[keys:]), 0)
-        room -= min(max(_label_room(needs[table.stub], total) - least[table.stub], 0), spare)
-    edges = [set(accumulate(cell.span for cell in cells)) for cells in table.header]
+        room -= min(max(_label_room(needs[table.stub], page_width) - least[table.stub], 0), spare)
+    header_edges = [set(accumulate(cell.span for cell in cells)) for cells in table.header]
 
-    def units(columns: range, cut: int) -> Iterator[range]:
-        """Columns under one heading stay together, unless they are more than a page holds."""
-        inner = [at for at in columns[1:] if sum(at not in level for level in edges) <= cut]
-        for start, stop in pairwise([columns.start, *inner, columns.stop]):
+    def units_of(columns: range, headings_cut: int) -> Iterator[range]:
+        """Yields runs of columns that stay together. A spanning heading is cut only if a page cannot hold it."""
+        cuts = [at for at in columns[1:] if sum(at not in edges for edges in header_edges) <= headings_cut]
+        for start, stop in pairwise([columns.start, *cuts, columns.stop]):
             unit = range(start, stop)
-            yield from units(unit, cut + 1) if len(unit) > 1 and sum(least[start:stop]) > room else [unit]
+            if len(unit) > 1 and sum(least[start:stop]) > room:
+                yield from units_of(unit, headings_cut + 1)
+            else:
+                yield unit
 
-    def packed(limit: float) -> list[range]:
-        parts = whole[:1]
-        for unit in whole[1:]:
-            if sum(least[parts[-1].start : unit.stop]) <= limit:
-                unit = range(parts.pop().start, unit.stop)
-            parts.append(unit)
-        return parts
+    units = list(units_of(rest, 0))
+    fewest = len(_pack(units, least, room))
+    # The narrowest limit that needs no more panels makes them most even.
+    packings = (_pack(units, least, room * percent / 100) for percent in range(1, 101))
+    return next(panels for panels in packings if len(panels) <= fewest)
 
-    whole = list(units(rest, 0))
-    fewest = len(packed(room))
-    return next(parts for percent in range(1, 101) if len(parts := packed(room * percent / 100)) <= fewest)
+
+def _pack(units: list[range], widths: list[int], limit: float) -> list[range]:
+    """Fills panel after panel with runs of columns, each up to a limit of width."""
+    panels = units[:1]
+    for unit in units[1:]:
+        if sum(widths[panels[-1].start : unit.stop]) <= limit:
+            panels[-1] = range(panels[-1].start, unit.stop)
+        else:
+            panels.append(unit)
+    return panels

@@ -10,6 +10,8 @@ from tlf.model.document import Box, Paragraph, Run
 
 
 class Edit(NamedTuple):
+    """A range of a paragraph's text and what replaces it, which may be the result of a field such as PAGE."""
+
     start: int
     end: int
     text: str
@@ -17,60 +19,74 @@ class Edit(NamedTuple):
 
 
 def edited(paragraph: Paragraph, edits: Iterable[Edit]) -> Paragraph:
-    """New text takes the font of the first character that it replaces. The edits must not overlap."""
+    """Applies edits, which must not overlap. New text takes the font of the first character that it replaces."""
     runs = paragraph.styled or (Run(paragraph.text, paragraph.font),)
-    letters = [(run.font, run.field) for run in runs for _ in run.text]
+    character_formats = [(run.font, run.field) for run in runs for _ in run.text]
     pieces: list[Run] = []
 
     def add(piece: Run) -> None:
-        if pieces and pieces[-1][1:] == piece[1:]:
+        if pieces and (pieces[-1].font, pieces[-1].field) == (piece.font, piece.field):
             pieces[-1] = piece._replace(text=pieces[-1].text + piece.text)
         elif piece.text:
             pieces.append(piece)
 
-    done = 0
-    for edit in [*sorted(edits), Edit(len(letters), len(letters), "")]:
-        for at in range(done, edit.start):
-            add(Run(paragraph.text[at], *letters[at]))
-        add(Run(edit.text, letters[edit.start][0] if edit.start < edit.end else paragraph.font, edit.field))
-        done = edit.end
+    copied = 0
+    # The last, empty edit copies what follows the real ones.
+    for edit in [*sorted(edits), Edit(len(character_formats), len(character_formats), "")]:
+        for at in range(copied, edit.start):
+            add(Run(paragraph.text[at], *character_formats[at]))
+        font = character_formats[edit.start][0] if edit.start < edit.end else paragraph.font
+        add(Run(edit.text, font, edit.field))
+        copied = edit.end
     return replace(paragraph, text="".join(piece.text for piece in pieces), styled=tuple(pieces))
 
 
 def retext(paragraph: Paragraph, text: str) -> Paragraph:
-    """Its leading spaces stay, and so does what both texts start and end with, such as a raised footnote mark."""
+    """Replaces a paragraph's text.
+
+    Its leading spaces stay, and so does what both texts start and end with, such as a raised footnote mark.
+    """
     old = paragraph.text.strip()
-    lead = len(paragraph.text) - len(paragraph.text.lstrip()) if old else 0
-    start = _shared(old, text)
-    end = _shared(old[start:][::-1], text[start:][::-1])
-    if start == len(old) == len(text):
+    leading_spaces = len(paragraph.text) - len(paragraph.text.lstrip()) if old else 0
+    same_start = _common_prefix_length(old, text)
+    same_end = _common_prefix_length(old[same_start:][::-1], text[same_start:][::-1])
+    if same_start == len(old) == len(text):
         return paragraph
-    edits = [Edit(lead + start, lead + len(old) - end, text[start : len(text) - end])]
+    edits = [
+        Edit(leading_spaces + same_start, leading_spaces + len(old) - same_end, text[same_start : len(text) - same_end])
+    ]
     return edited(paragraph, edits if text and old else [Edit(0, len(paragraph.text), text)])
 
 
-def _shared(one: str, other: str) -> int:
+def _common_prefix_length(first: str, second: str) -> int:
+    """Counts the characters with which two texts start alike. A raised character equals its plain form."""
+
     def alike(pair: tuple[str, str]) -> bool:
         return pair[0] == pair[1] or unicodedata.normalize("NFKC", pair[0]) == unicodedata.normalize("NFKC", pair[1])
 
-    return sum(1 for _ in takewhile(alike, zip(one, other, strict=False)))
+    return sum(1 for _ in takewhile(alike, zip(first, second, strict=False)))
 
 
 def text_of(box: Box) -> str:
+    """Gives the text of a box, with a line for each paragraph."""
     return "\n".join(paragraph.text for paragraph in box.paragraphs)
 
 
 def with_text(box: Box, text: str) -> Box:
-    """Line for line, if the box has as many paragraphs as the text has lines; otherwise in its first with text."""
+    """Replaces the text of a box.
+
+    It goes line for line if the box has as many paragraphs with text as the text has lines, and else into the first of
+    them.
+    """
     filled, lines = [p for p in box.paragraphs if p.text.strip()], text.split("\n")
     if len(filled) != len(lines):
-        if _squeezed(text_of(box)) == _squeezed(text):
+        if _without_spaces(text_of(box)) == _without_spaces(text):
             return box
         return replace(box, paragraph=retext(filled[0] if filled else box.paragraph, text), more=())
-    rest = iter(lines)
-    first, *more = (retext(p, next(rest).strip()) if p.text.strip() else p for p in box.paragraphs)
-    return replace(box, paragraph=first, more=tuple(more))
+    unused_lines = iter(lines)
+    paragraphs = [retext(p, next(unused_lines).strip()) if p.text.strip() else p for p in box.paragraphs]
+    return replace(box, paragraph=paragraphs[0], more=tuple(paragraphs[1:]))
 
 
-def _squeezed(text: str) -> str:
+def _without_spaces(text: str) -> str:
     return "".join(unicodedata.normalize("NFKC", text).split())

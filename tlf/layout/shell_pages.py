@@ -4,123 +4,149 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from sdtm2adam.runtime.problems import Invalid
-from tlf.layout.breaks import bodies
+from tlf.layout.breaks import page_bodies
 from tlf.layout.pages import SMALLEST_FIGURE, frame_of
-from tlf.layout.shell_rows import ShellSheet, settled
-from tlf.model.document import Band, Document, Image, Page, Paragraph, Stationery, printable
+from tlf.layout.shell_rows import ShellRowFormatter, print_ready
+from tlf.model.document import Band, Document, Image, Page, Paragraph, ShellPageSetup, printable
 from tlf.model.font_metrics import Font
 from tlf.model.shell_style import Look
 from tlf.model.style import Style
 from tlf.model.table import Row, Table
 
 NOTICE = "Notice: "  # starts the lines that the Study sheet adds under a shell's footer
-# A table can neither open a page by itself nor end a document.
-SLIVER = Paragraph("", Font("Times New Roman", 1), leading=20)
-_IN_HAND = 120
+# A table can neither open a page by itself nor end a document, so this paragraph of one point stands there.
+_TINY_PARAGRAPH = Paragraph("", Font("Times New Roman", 1), leading=20)
+_SAFETY_HEIGHT = 120  # height that is left free for what word processors do differently
 _NO_ROOM = "the shell's titles, headings and footnotes leave no room on its page. Shorten them, or lower its margins."
 
 
 def lay_out_filled(tables: Sequence[Table], style: Style) -> Document:
-    """A header or a footer that is not the same on all pages stands in their body."""
-    looks = [table.look for table in tables if table.look]
-    first = looks[0]
-    own_head, own_foot = (any(_texts(look, part) != _texts(first, part) for look in looks) for part in ("head", "foot"))
-    small = Font(style.font, 7)
-    notices = tuple(settled(Paragraph(NOTICE + line, small)) for line in style.notice)
-    head, foot = (
-        () if own else tuple(map(settled, part)) for own, part in ((own_head, first.head), (own_foot, first.foot))
-    )
+    """Lays out the tables of a filled shell. A page header or footer that differs between them stands in the body."""
+    formattings = [table.look for table in tables if table.look]
+    first, width = formattings[0], formattings[0].paper.text_width
+    head_varies = any(_texts(formatting.head) != _texts(first.head) for formatting in formattings)
+    foot_varies = any(_texts(formatting.foot) != _texts(first.foot) for formatting in formattings)
+    notices = tuple(print_ready(Paragraph(NOTICE + line, Font(style.font, 7))) for line in style.notice)
+    head = () if head_varies else tuple(map(print_ready, first.head))
+    foot = notices if foot_varies else (*map(print_ready, first.foot), *notices)
     paper = first.paper
-    if own_head:
+    if head_varies:
         paper = paper._replace(top=paper.header, header=0)
-    if own_foot:
+    if foot_varies:
         paper = paper._replace(bottom=paper.footer)
-    # The notices hang into the margin, and leave the shell its room.
-    paper = paper._replace(footer=max(paper.footer - _height(notices, first), min(paper.footer, 360)))
+    # The notices hang into the margin, up to a quarter inch from the paper's edge, and leave the shell its room.
+    paper = paper._replace(footer=max(paper.footer - _height(notices, width), min(paper.footer, 360)))
     paper = paper._replace(
-        top=max(paper.top, paper.header + _height(head, first)),
-        bottom=max(paper.bottom, paper.footer + _height((*foot, *notices), first)),
+        top=max(paper.top, paper.header + _height(head, width)),
+        bottom=max(paper.bottom, paper.footer + _height(foot, width)),
     )
     pages: list[Page] = []
-    for number, (table, look) in enumerate(zip(tables, looks, strict=True)):
-        titles = tuple(map(settled, (*look.head * own_head, *look.above))) or (SLIVER,)
-        notes = tuple(map(settled, (*look.below, *look.foot * own_foot))) or (SLIVER,)
-        room = paper.height - paper.top - paper.bottom - _height((*titles, *notes), first) - _IN_HAND
-        pages += _pages(table, look, Page(titles, notes, table=number), room, style)
-    shared = tuple(title for title in tables[0].titles if all(title in table.titles for table in tables))
-    stationery = Stationery(paper, _counted(head, 1, len(pages)), _counted((*foot, *notices), 1, len(pages)))
+    for number, (table, formatting) in enumerate(zip(tables, formattings, strict=True)):
+        above = (*formatting.head, *formatting.above) if head_varies else formatting.above
+        below = (*formatting.below, *formatting.foot) if foot_varies else formatting.below
+        titles = tuple(map(print_ready, above)) or (_TINY_PARAGRAPH,)
+        notes = tuple(map(print_ready, below)) or (_TINY_PARAGRAPH,)
+        room = paper.height - paper.top - paper.bottom - _height((*titles, *notes), width) - _SAFETY_HEIGHT
+        pages += _pages(table, formatting, Page(titles, notes, table=number), room, style)
+    shared_titles = tuple(title for title in tables[0].titles if all(title in table.titles for table in tables))
+    count = len(pages)
+    setup = ShellPageSetup(paper, _with_page_numbers(head, 1, count), _with_page_numbers(foot, 1, count))
     pages = [
-        replace(page, titles=_counted(page.titles, n, len(pages)), footnotes=_counted(page.footnotes, n, len(pages)))
-        for n, page in enumerate(pages, 1)
+        replace(
+            page,
+            titles=_with_page_numbers(page.titles, number, count),
+            footnotes=_with_page_numbers(page.footnotes, number, count),
+        )
+        for number, page in enumerate(pages, 1)
     ]
-    return Document(shared or (tables[0].id,), style, frame_of(style), tuple(pages), stationery=stationery)
+    return Document(shared_titles or (tables[0].id,), style, frame_of(style), tuple(pages), stationery=setup)
 
 
-def _texts(look: Look, part: str) -> list[str]:
-    return [paragraph.text for paragraph in getattr(look, part)]
+def _texts(paragraphs: Sequence[Paragraph]) -> list[str]:
+    return [paragraph.text for paragraph in paragraphs]
 
 
-def _height(paragraphs: Sequence[Paragraph], look: Look) -> int:
-    return sum(paragraph.height(look.paper.text_width) for paragraph in paragraphs)
+def _height(paragraphs: Sequence[Paragraph], width: int) -> int:
+    return sum(paragraph.height(width) for paragraph in paragraphs)
 
 
-def _pages(table: Table, look: Look, blank: Page, room: int, style: Style) -> Iterator[Page]:
+def _pages(table: Table, formatting: Look, blank_page: Page, room: int, style: Style) -> Iterator[Page]:
+    """Yields the pages of one table or figure.
+
+    `blank_page` has the titles and footnotes, and `room` lies between them.
+    """
     if table.drawing:
-        width, height = look.paper.text_width, min(room - 60, look.paper.text_width)
+        width, height = formatting.paper.text_width, min(room - 60, formatting.paper.text_width)
         if height < SMALLEST_FIGURE:
             raise Invalid(_NO_ROOM)
         for png in table.drawing.pages(width, height, style.font, style.size):
-            yield replace(blank, image=Image(png, width, height, printable(table.drawing.description)))
+            yield replace(blank_page, image=Image(png, width, height, printable(table.drawing.description)))
         return
-    whole = ShellSheet(table, look)
-    room -= whole.header_height + sum(band.height for band in look.closing)
-    for rows in _stated_pages(table.rows):
+    formatter = ShellRowFormatter(table, formatting)
+    room -= formatter.header_height + sum(grid_row.height for grid_row in formatting.closing)
+    for rows in _split_at_shell_breaks(table.rows):
         try:
-            found = list(bodies([ShellSheet(replace(table, rows=rows), look)], room))
+            bodies_of_pages = list(page_bodies([ShellRowFormatter(replace(table, rows=rows), formatting)], room))
         except Invalid:
             raise Invalid(f"{_NO_ROOM} Or one of its rows is set taller than a page.") from None
-        for bands in found:
-            closed = whole.closed(band for (band,) in bands if isinstance(band, Band))
-            yield replace(blank, widths=look.widths, bands=(*whole.header, *closed), left=look.left)
+        for body in bodies_of_pages:
+            body_rows = formatter.page_rows(row for (row,) in body if isinstance(row, Band))
+            yield replace(
+                blank_page, widths=formatting.widths, bands=(*formatter.header, *body_rows), left=formatting.left
+            )
 
 
-def _stated_pages(rows: tuple[Row, ...]) -> Iterator[tuple[Row, ...]]:
+def _split_at_shell_breaks(rows: tuple[Row, ...]) -> Iterator[tuple[Row, ...]]:
+    """Divides the rows where the shell has a page break."""
     start = 0
     for index, row in enumerate(rows):
-        before = rows[index - 1].look
-        if index and row.look and before and row.look.page > before.page:
+        previous = rows[index - 1].look
+        if index and row.look and previous and row.look.page > previous.page:
             yield rows[start:index]
             start = index
     yield rows[start:]
 
 
-def _counted(paragraphs: Sequence[Paragraph], page: int, pages: int, keep: bool = True) -> tuple[Paragraph, ...]:
-    values = {"PAGE": str(page), "NUMPAGES": str(pages)}
-    done = []
+def _with_page_numbers(
+    paragraphs: Sequence[Paragraph], page: int, page_count: int, as_text: bool = False
+) -> tuple[Paragraph, ...]:
+    """Fills in the PAGE and NUMPAGES fields. With `as_text`, all fields become plain text."""
+    values = {"PAGE": str(page), "NUMPAGES": str(page_count)}
+    numbered = []
     for paragraph in paragraphs:
         runs = tuple(
-            run._replace(text=values.get(run.field, run.text), field=run.field * keep) for run in paragraph.styled
+            run._replace(text=values.get(run.field, run.text), field="" if as_text else run.field)
+            for run in paragraph.styled
         )
-        done.append(replace(paragraph, styled=runs, text="".join(run.text for run in runs)) if runs else paragraph)
-    return tuple(done)
+        numbered.append(replace(paragraph, styled=runs, text="".join(run.text for run in runs)) if runs else paragraph)
+    return tuple(numbered)
 
 
-def _head_for_binding(own: Stationery) -> tuple[Paragraph, ...]:
-    gap = own.paper.top - own.paper.header - sum(p.height(own.paper.text_width) for p in own.head)
-    return (*own.head, *[replace(SLIVER, leading=gap)] * (gap >= 20)) if own.head else ()
+def _head_for_binding(setup: ShellPageSetup) -> tuple[Paragraph, ...]:
+    """Gives a shell's page header as paragraphs for the body, with the gap that lay under it."""
+    if not setup.head:
+        return ()
+    gap = setup.paper.top - setup.paper.header - _height(setup.head, setup.paper.text_width)
+    return (*setup.head, replace(_TINY_PARAGRAPH, leading=gap)) if gap >= _TINY_PARAGRAPH.leading else setup.head
 
 
-def stationery_for_binding(own: Stationery) -> Stationery:
-    return Stationery(own.paper._replace(top=own.paper.header if own.head else own.paper.top, header=0), (), own.foot)
+def setup_for_binding(setup: ShellPageSetup) -> ShellPageSetup:
+    """Gives a shell's page setup for the bound report, where the body takes over the room of the page header."""
+    return ShellPageSetup(
+        setup.paper._replace(top=setup.paper.header if setup.head else setup.paper.top, header=0), (), setup.foot
+    )
 
 
 def pages_for_binding(document: Document) -> Iterator[Page]:
-    """A field would count through the whole report. So the header moves into each page, with its count as text."""
+    """Yields a filled shell's pages for the bound report.
+
+    A field would count through the whole report. So the page header moves into each page, with its count as text.
+    """
     assert document.stationery
-    head, pages = _head_for_binding(document.stationery), document.page_count
+    head, count = _head_for_binding(document.stationery), document.page_count
     for number, page in enumerate(document.pages, 1):
         yield replace(
             page,
-            titles=_counted((*head, *page.titles), number, pages, keep=False),
-            footnotes=_counted(page.footnotes, number, pages, keep=False),
+            titles=_with_page_numbers((*head, *page.titles), number, count, as_text=True),
+            footnotes=_with_page_numbers(page.footnotes, number, count, as_text=True),
         )

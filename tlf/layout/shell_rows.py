@@ -1,11 +1,11 @@
-"""The rows of a filled shell, each set like the shell's row that it comes from."""
+"""Formats the rows of a filled shell, each like the shell's row that it comes from."""
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from tlf.layout.panels import Part
+from tlf.layout.panels import Panel
 from tlf.layout.retext import text_of, with_text
 from tlf.layout.table_rows import shown_texts
 from tlf.model.document import Band, Box, Paragraph, Run, printable
@@ -14,14 +14,15 @@ from tlf.model.shell_style import Look
 from tlf.model.table import Row, Table
 
 # The height of a single-spaced line in ems, from the fonts' ascent, descent and line gap.
-_SINGLE = {"Courier New": 1.133, "Times New Roman": 1.15, "Arial": 1.15}
-_OTHER_SINGLE = 1.22
+_LINE_HEIGHTS = {"Courier New": 1.133, "Times New Roman": 1.15, "Arial": 1.15}
+_OTHER_LINE_HEIGHT = 1.22
+# A number or its placeholder up to the decimal point: 12, -3, <0, xx or NE.
 _WHOLE_PART = re.compile(r"(?<![.\w])[-<>]?(?:[\dXx#]+|NE)")
 
 
 @dataclass(frozen=True)
-class Spaced(Band):
-    """A row that takes the empty rows above it along."""
+class _RowWithBlanks(Band):
+    """A grid row that takes the empty rows above it along to its page."""
 
     blanks: tuple[Band, ...] = ()
 
@@ -30,126 +31,143 @@ class Spaced(Band):
         return super().height + sum(blank.height for blank in self.blanks)
 
 
-def settled(paragraph: Paragraph) -> Paragraph:
-    """With an exact line height, so that its pages can be worked out, and nothing that a document cannot carry."""
+def print_ready(paragraph: Paragraph) -> Paragraph:
+    """Makes a shell's paragraph ready to print.
+
+    It gets an exact line height, so that page breaks can be worked out, and loses its comments, its outline level and
+    any character that a document cannot carry.
+    """
     runs = tuple(
         run if run.text.isprintable() else run._replace(text="\t".join(map(printable, run.text.split("\t"))))
         for run in paragraph.styled or [Run(paragraph.text, paragraph.font)]
     )
-    single = max(run.font.size * 20 * _SINGLE.get(run.font.family, _OTHER_SINGLE) for run in runs)
+    line_height = max(run.font.size * 20 * _LINE_HEIGHTS.get(run.font.family, _OTHER_LINE_HEIGHT) for run in runs)
     text = "".join(run.text for run in runs)
     return replace(
-        paragraph, text=text, styled=runs, leading=paragraph.leading or round(single), comments=(), outline=0
+        paragraph, text=text, styled=runs, leading=paragraph.leading or round(line_height), comments=(), outline=0
     )
 
 
-def settled_band(band: Band, heading: bool = False) -> Band:
-    return replace(band, boxes=tuple(_settled_box(box, heading) for box in band.boxes), heading=heading)
+def _print_ready_row(grid_row: Band, heading: bool = False) -> Band:
+    """Makes every box of a shell's row ready to print."""
+    return replace(grid_row, boxes=tuple(_print_ready_box(box, heading) for box in grid_row.boxes), heading=heading)
 
 
-def _settled_box(box: Box, heading: bool) -> Box:
-    """A page may end between any two rows of the body, so none of its boxes is merged downwards."""
-    first, *more = map(settled, box.paragraphs)
+def _print_ready_box(box: Box, heading: bool) -> Box:
+    """Makes a box ready to print. A page may end between any two body rows, so merges there are undone."""
+    paragraphs = tuple(map(print_ready, box.paragraphs))
     if box.merge and not heading:
         rules = box.rules._replace(bottom=None, top=box.rules.top if box.merge == "start" else None)
         box = replace(box, merge="", rules=rules, valign="top")
-    return replace(box, paragraph=first, more=tuple(more), valign=box.valign or "top")
+    return replace(box, paragraph=paragraphs[0], more=paragraphs[1:], valign=box.valign or "top")
 
 
 @dataclass(frozen=True)
-class ShellSheet:
+class ShellRowFormatter:
+    """Formats a table's rows as its shell does. The table is one panel, with the shell's widths."""
+
     table: Table
-    look: Look
+    formatting: Look
 
     @cached_property
-    def part(self) -> Part:
-        return Part(tuple(range(len(self.look.widths))), self.look.widths)
+    def panel(self) -> Panel:
+        return Panel(tuple(range(len(self.formatting.widths))), self.formatting.widths)
 
     @cached_property
     def header(self) -> tuple[Band, ...]:
-        return tuple(settled_band(band, heading=True) for band in self.look.header)
+        return tuple(_print_ready_row(grid_row, heading=True) for grid_row in self.formatting.header)
 
     @cached_property
     def header_height(self) -> int:
-        bands = self.header
-        merged = (
-            sum(band.height for band in bands[:level]) + box.height + 60
-            for level, band in enumerate(bands)
-            for box in band.boxes
+        """The height of the header rows, or more if a heading that is merged downwards needs it."""
+        grid_rows = self.header
+        merged_bottoms = (
+            sum(grid_row.height for grid_row in grid_rows[:level]) + box.height + 60
+            for level, grid_row in enumerate(grid_rows)
+            for box in grid_row.boxes
             if box.merge == "start"
         )
-        return max(sum(band.height for band in bands), *merged, 0)
+        return max(sum(grid_row.height for grid_row in grid_rows), *merged_bottoms, 0)
 
     @cached_property
     def font(self) -> Font:
-        bands = [row.look.band for row in self.table.rows[:1] if row.look] or self.look.header
-        return replace(bands[-1].boxes[0].paragraph.font, bold=False) if bands else Font("Times New Roman", 10)
+        """The font of the first row label, else of the lowest header row."""
+        grid_rows = [row.look.band for row in self.table.rows[:1] if row.look] or self.formatting.header
+        return replace(grid_rows[-1].boxes[0].paragraph.font, bold=False) if grid_rows else Font("Times New Roman", 10)
 
-    def band(self, row: Row, above: Row | None) -> Band:
+    def format_row(self, row: Row, above: Row | None) -> Band:
+        """Puts a row's texts into the boxes of its shell row. `above` is the row before it on the page."""
         assert row.look
         texts, boxes, start = shown_texts(self.table, row, above), [], 0
-        for box in row.look.band.boxes:
-            text = " ".join(filter(None, texts[start : start + box.span]))
-            filled = with_text(box, text)
-            if filled.paragraph is not box.paragraph and text:
-                number = self.table.columns[start].align == "decimal"
-                filled = replace(filled, paragraph=_lined_up(filled, box) if number else _hung(filled.paragraph))
-            boxes.append(filled)
-            start += box.span
-        band = settled_band(replace(row.look.band, boxes=tuple(boxes)))
+        for placeholder in row.look.band.boxes:
+            text = " ".join(filter(None, texts[start : start + placeholder.span]))
+            box = with_text(placeholder, text)
+            if text and box.paragraph is not placeholder.paragraph:
+                is_number = self.table.columns[start].align == "decimal"
+                box = replace(
+                    box, paragraph=_lined_up(box, placeholder) if is_number else _with_hanging_indent(box.paragraph)
+                )
+            boxes.append(box)
+            start += placeholder.span
+        grid_row = _print_ready_row(replace(row.look.band, boxes=tuple(boxes)))
         blanks = () if row.cells[self.table.stub].text.endswith("(continued)") else row.look.blanks
-        return Spaced(band.boxes, least=band.least, blanks=tuple(map(settled_band, blanks)))
+        return _RowWithBlanks(grid_row.boxes, least=grid_row.least, blanks=tuple(map(_print_ready_row, blanks)))
 
-    def message(self, text: str) -> Band:
-        paragraph = settled(Paragraph(text, self.font, "center", before=600, after=600))
-        return Band((Box(paragraph, sum(self.look.widths), len(self.look.widths)),))
+    def message_row(self, text: str) -> Band:
+        """Makes the row that stands in for the body of a table without rows."""
+        paragraph = print_ready(Paragraph(text, self.font, "center", before=600, after=600))
+        return Band((Box(paragraph, sum(self.formatting.widths), len(self.formatting.widths)),))
 
-    def closed(self, bands: Iterable[Band]) -> tuple[Band, ...]:
-        """The rows of a page, with their empty rows, and with the rule that ends the shell's table."""
-        *rows, last = (row for band in bands for row in (*getattr(band, "blanks", ()), band))
-        last = replace(last, blanks=()) if isinstance(last, Spaced) else last
-        if self.look.closing:
-            return (*rows, last, *map(settled_band, self.look.closing))
-        ruled = (replace(box, rules=box.rules._replace(bottom=self.look.end or box.rules.bottom)) for box in last.boxes)
+    def page_rows(self, body: Iterable[Band]) -> tuple[Band, ...]:
+        """Gives the body rows of a page with the empty rows above them, and the rule that ends the shell's table."""
+        rows: list[Band] = []
+        for row in body:
+            if isinstance(row, _RowWithBlanks):
+                rows += row.blanks
+            rows.append(row)
+        last = rows.pop()
+        if isinstance(last, _RowWithBlanks):
+            last = replace(last, blanks=())
+        if self.formatting.closing:
+            return (*rows, last, *map(_print_ready_row, self.formatting.closing))
+        ruled = (
+            replace(box, rules=box.rules._replace(bottom=self.formatting.end or box.rules.bottom)) for box in last.boxes
+        )
         return (*rows, replace(last, boxes=tuple(ruled)))
 
 
-def _hung(paragraph: Paragraph) -> Paragraph:
-    """A term that wraps stays under its own start, or its second line would read as a row of the level above."""
+def _with_hanging_indent(paragraph: Paragraph) -> Paragraph:
+    """Keeps a label that wraps under its own start, or its second line would read as a row of the level above."""
     spaces = paragraph.text[: len(paragraph.text) - len(paragraph.text.lstrip(" "))]
     return replace(paragraph, hanging=max(paragraph.hanging, int(paragraph.font.width(spaces))))
 
 
 def _lined_up(box: Box, placeholder: Box) -> Paragraph:
-    """Each number's decimal point stands where the placeholder's does, by indents: the text gets no padding."""
-    paragraph, picture = box.paragraph, text_of(placeholder).rstrip()
+    """Indents a box's text so that each decimal point stands where the placeholder's does. The text gets no padding."""
+    paragraph, mask = box.paragraph, text_of(placeholder).rstrip()
     text, font = paragraph.text, paragraph.font
-    numbers, places = list(_WHOLE_PART.finditer(text)), list(_WHOLE_PART.finditer(picture))
-    if not numbers or not places or "\n" in picture or "\t" in picture or paragraph.tabs:
+    numbers, mask_numbers = list(_WHOLE_PART.finditer(text)), list(_WHOLE_PART.finditer(mask))
+    if not numbers or not mask_numbers or "\n" in mask or "\t" in mask or paragraph.tabs:
         return paragraph
-    digits = re.sub("[Xx#]", "0", picture)
-
-    def lag(index: int) -> float:
-        return font.width(digits[: places[index].end()]) - font.width(text[: numbers[index].end()])
-
-    lead = moved = lag(0)
+    mask_as_digits = re.sub("[Xx#]", "0", mask)
+    # How far each number has to move to the right.
+    shifts = [
+        font.width(mask_as_digits[: mask_number.end()]) - font.width(text[: number.end()])
+        for number, mask_number in zip(numbers, mask_numbers, strict=False)
+    ]
+    lead = moved = shifts[0]
     stretch = []
-    for index in range(1, min(len(numbers), len(places))):
-        gap = text.find(" ", numbers[index - 1].end(), numbers[index].start())
-        # A gap looks like a slip in a typewriter font, and anywhere but after a count.
-        if (
-            gap >= 0
-            and text[gap + 1] in "(["
-            and "." not in text[:gap]
-            and lag(index) > moved
-            and measured_as(font.family)[0] != "Courier New"
-        ):
-            stretch.append((gap, round(lag(index) - moved)))
-            moved = lag(index)
-    tail = font.width(digits) - font.width(text.rstrip()) - moved
-    left, right = {"left": (lead, 0.0), "center": (lead - tail, tail - lead), "right": (0.0, tail)}[paragraph.align]
+    for index in range(1, len(shifts)):
+        space = text.find(" ", numbers[index - 1].end(), numbers[index].start())
+        # A gap looks like a slip in a typewriter font, and anywhere but between a count and a bracket.
+        after_count = space >= 0 and text[space + 1] in "([" and "." not in text[:space]
+        if after_count and shifts[index] > moved and measured_as(font.family)[0] != "Courier New":
+            stretch.append((space, round(shifts[index] - moved)))
+            moved = shifts[index]
     spare = box.inside - paragraph.left - paragraph.inset - font.room(text) - sum(extra for _, extra in stretch)
-    left, right = (round(max(min(side, spare), 0)) for side in (left, right))
     if spare < 0:
         return paragraph
+    tail = font.width(mask_as_digits) - font.width(text.rstrip()) - moved
+    left, right = {"left": (lead, 0.0), "center": (lead - tail, tail - lead), "right": (0.0, tail)}[paragraph.align]
+    left, right = round(max(min(left, spare), 0)), round(max(min(right, spare), 0))
     return replace(paragraph, left=paragraph.left + left, inset=paragraph.inset + right, stretch=tuple(stretch))

@@ -1,4 +1,4 @@
-"""How a table that was read from a document looks there. A filled shell takes this over."""
+"""The formatting of a table that was read from a DOCX or RTF file. A filled shell is printed with it."""
 
 from dataclasses import dataclass
 
@@ -7,14 +7,16 @@ from tlf.model.document import Band, Paper, Paragraph, Rule
 
 @dataclass(frozen=True)
 class RowLook:
-    band: Band  # as it stands in the document; its spans add up to the table's columns
+    """One body row as it stands in the file."""
+
+    band: Band  # its spans add up to the table's columns
     page: int = 1  # of the file, counting only the breaks that it states
     blanks: tuple[Band, ...] = ()  # the empty rows above it
 
 
 @dataclass(frozen=True)
 class PageText:
-    """What one of a table's pages has besides its rows."""
+    """Whether one page of a table repeats the titles and the header rows, and which footnotes it has."""
 
     number: int
     titled: bool
@@ -24,14 +26,17 @@ class PageText:
 
 @dataclass(frozen=True)
 class Look:
-    """Of a table's first page. Rows of the grid that hold titles or footnotes have become paragraphs."""
+    """The paper, paragraphs, column widths and header rows of a table's first page.
+
+    Grid rows that held titles or footnotes have become paragraphs.
+    """
 
     page: int
     paper: Paper
     head: tuple[Paragraph, ...]  # in the page's header
-    above: tuple[Paragraph, ...]
-    below: tuple[Paragraph, ...]
-    foot: tuple[Paragraph, ...]
+    above: tuple[Paragraph, ...]  # in the body, above the table
+    below: tuple[Paragraph, ...]  # in the body, below it
+    foot: tuple[Paragraph, ...]  # in the page's footer
     widths: tuple[int, ...] = ()
     left: int = 0  # from the left margin to the table's first edge
     header: tuple[Band, ...] = ()

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from sdtm2adam.runtime.problems import Invalid
-from tlf.model.document import Band, Box, Paragraph, Rules, Run, Tab
+from tlf.model.document import Band, Box, Paragraph, Run, SideRules, Tab
 from tlf.model.font_metrics import Font
 from tlf.readers.flow import Grid, Item
 from tlf.readers.paragraphs import Align, lines_of, with_runs
@@ -166,5 +166,5 @@ def _tabbed(line: Line) -> Iterator[Paragraph]:
             runs += p.styled
             comments += p.comments
         model = next(column[depth] for column in columns if depth < len(column))
-        made = replace(model, align="left", left=left, hanging=0, inset=0, tabs=tuple(tabs), rules=Rules())
+        made = replace(model, align="left", left=left, hanging=0, inset=0, tabs=tuple(tabs), rules=SideRules())
         yield replace(with_runs(made, runs), comments=tuple(comments))

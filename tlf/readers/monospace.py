@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from tlf.model.document import Band, Box, Paragraph, Rule, Rules, Run
+from tlf.model.document import Band, Box, Paragraph, Rule, Run, SideRules
 from tlf.model.font_metrics import measured_as
 from tlf.readers.grids import Line
 from tlf.readers.paragraphs import lines_of, with_runs
@@ -114,5 +114,5 @@ def _line(model: Paragraph, cells: dict[Span, str], edges: Sequence[int], headin
 
 
 def _ruled(line: Line) -> Line:
-    boxes = tuple(replace(box, rules=Rules(bottom=_LINE)) for box in line.band.boxes)
+    boxes = tuple(replace(box, rules=SideRules(bottom=_LINE)) for box in line.band.boxes)
     return line._replace(band=replace(line.band, boxes=boxes))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from tlf.model.document import Paragraph, Rules, Run, Tab, printable
+from tlf.model.document import Paragraph, Run, SideRules, Tab, printable
 from tlf.model.font_metrics import Font
 from tlf.readers.characters import from_symbols, is_symbolic
 from tlf.readers.flow import Item
@@ -25,7 +25,7 @@ class Form(NamedTuple):
     tabs: tuple[Tab, ...] = ()
     line: int = 0
     line_rule: str = "auto"  # or exact or atLeast; with auto, `line` is in 240ths of a line
-    rules: Rules = Rules()
+    rules: SideRules = SideRules()
     outline: int = 0
     new_page: bool = False
 

@@ -3,70 +3,72 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from tlf.layout.bound_report import Chapter, Volume
-from tlf.model.document import Document, Frame
-from tlf.render.chapter import Part, part_of, placed
-from tlf.render.docx import TAB, field, field_mark, field_opening, own_section, paragraph, run, section
+from tlf.layout.bound_report import BoundOutput, BoundReport
+from tlf.model.document import Document, HeaderFooter
+from tlf.render.chapter import Part, finished_xml, part_of
+from tlf.render.docx import TAB, field, field_mark, field_opening, house_section, paragraph, run, shell_section
 from tlf.render.docx_parts import Package
 
 
-def volume_bytes(volume: Volume) -> bytes:
-    """Its outputs are Documents, or the parts made of them earlier, which leaves little to do."""
-    package = Package(volume.style)
-    title, *about = volume.cover
+def volume_bytes(report: BoundReport) -> bytes:
+    """Writes the bound report. An output is either a paged document, or XML that was rendered from one earlier."""
+    package = Package(report.style)
+    title, *about = report.title_page
     pieces = [
         paragraph(package, title, "Title"),
         *(paragraph(package, line, "Subtitle") for line in about),
-        paragraph(package, volume.contents, "TOC Heading", new_page=True),
-        *_contents(package, volume),
+        paragraph(package, report.contents, "TOC Heading", new_page=True),
+        *_contents(package, report),
     ]
     front = "".join(pieces).encode()
     body: list[Iterable[bytes]] = [[front]]
-    parts = list(map(_part, volume.chapters))
-    for id, (chapter, part) in enumerate(zip(volume.chapters, parts, strict=True), 1):
-        own = chapter.stationery
-        ending = (
-            own_section(package, own) if own else _section(package, chapter.frame, chapter.label, chapter.first_page)
-        )
-        bookmark = f'<w:bookmarkStart w:id="{id}" w:name="{chapter.bookmark}"/>', f'<w:bookmarkEnd w:id="{id}"/>'
+    rendered_outputs = list(map(_rendered, report.outputs))
+    for id, (bound, rendered) in enumerate(zip(report.outputs, rendered_outputs, strict=True), 1):
+        if bound.stationery:
+            properties = shell_section(package, bound.stationery)
+        else:
+            properties = _section(package, bound.frame, bound.label, bound.first_page)
+        bookmark = f'<w:bookmarkStart w:id="{id}" w:name="{bound.bookmark}"/>', f'<w:bookmarkEnd w:id="{id}"/>'
         # A section's properties stand in its last paragraph; those of the last section, after it.
-        last = id == len(parts)
-        body += [placed(package, part, bookmark, ending * (not last)), [ending.encode() * last]]
+        is_last = id == len(rendered_outputs)
+        body.append(finished_xml(package, rendered, bookmark, "" if is_last else properties))
+        body.append([properties.encode() if is_last else b""])
     # The IDs of styles are longer than the numbers that stood for them.
-    size = len(front) + sum(part.size for part in parts) * 5 // 4
-    return package.zipped(chain.from_iterable(body), size, volume.title)
+    size = len(front) + sum(rendered.size for rendered in rendered_outputs) * 5 // 4
+    return package.zipped(chain.from_iterable(body), size, report.title)
 
 
-def _section(package: Package, frame: Frame, label: str, first_page: int) -> str:
-    return section(package, frame, run(label), run(f"{frame.date} | Report page ") + field("PAGE", first_page))
+def _section(package: Package, frame: HeaderFooter, label: str, first_page: int) -> str:
+    """Writes the properties of a section in the house style, with the report's page number in its footer."""
+    return house_section(package, frame, run(label), run(f"{frame.date} | Report page ") + field("PAGE", first_page))
 
 
-def _contents(package: Package, volume: Volume) -> Iterator[str]:
-    """A table of contents as Word leaves one after an update, so that it needs none and can still have one."""
-    for chapter in volume.chapters:
-        entry, name = chapter.entry, chapter.bookmark
+def _contents(package: Package, report: BoundReport) -> Iterator[str]:
+    """Writes a table of contents as Word leaves one after an update, so that it needs none and can still have one."""
+    for bound in report.outputs:
+        entry = bound.entry
+        page_break = "<w:pageBreakBefore/>" if bound.entry_opens_page else ""
+        title_stop = f'<w:tab w:val="left" w:pos="{entry.hanging}"/>' if "\t" in entry.text else ""
+        opening = field_opening(r'TOC \o "1-1" \h \z') if bound is report.outputs[0] else ""
+        text = TAB.join(map(run, entry.text.split("\t")))
+        page_number = field(rf"PAGEREF {bound.bookmark} \h", bound.first_page)
         yield (
-            f'<w:p><w:pPr><w:pStyle w:val="{package.paragraph_style("toc 1", entry.font)}"/>'
-            + "<w:pageBreakBefore/>" * chapter.entry_opens_page
-            + "<w:tabs>"
-            + f'<w:tab w:val="left" w:pos="{entry.hanging}"/>' * ("\t" in entry.text)
-            + f'<w:tab w:val="right" w:leader="dot" w:pos="{volume.style.text_width}"/></w:tabs>'
+            f'<w:p><w:pPr><w:pStyle w:val="{package.paragraph_style("toc 1", entry.font)}"/>{page_break}'
+            f'<w:tabs>{title_stop}<w:tab w:val="right" w:leader="dot" w:pos="{report.style.text_width}"/></w:tabs>'
             f'<w:spacing w:before="0" w:after="{entry.after}"/>'
-            f'<w:ind w:left="{entry.hanging}" w:hanging="{entry.hanging}"/></w:pPr>'
-            + field_opening(r'TOC \o "1-1" \h \z') * (chapter is volume.chapters[0])
-            + f'<w:hyperlink w:anchor="{name}" w:history="1">{TAB.join(map(run, entry.text.split(chr(9))))}{TAB}'
-            + field(rf"PAGEREF {name} \h", chapter.first_page)
-            + "</w:hyperlink></w:p>"
+            f'<w:ind w:left="{entry.hanging}" w:hanging="{entry.hanging}"/></w:pPr>{opening}'
+            f'<w:hyperlink w:anchor="{bound.bookmark}" w:history="1">{text}{TAB}{page_number}</w:hyperlink></w:p>'
         )
-    # The section ends outside the field, or an update would take it away. The line kept in hand holds this one.
+    # The section ends outside the field, or an update would take it away. The page's spare line has room for that.
+    properties = _section(package, report.frame, "", 1)
     yield (
         '<w:p><w:pPr><w:spacing w:line="20" w:lineRule="exact"/></w:pPr>' + field_mark("end") + "</w:p>"
-        f'<w:p><w:pPr><w:spacing w:line="20" w:lineRule="exact"/>{_section(package, volume.frame, "", 1)}</w:pPr></w:p>'
+        f'<w:p><w:pPr><w:spacing w:line="20" w:lineRule="exact"/>{properties}</w:pPr></w:p>'
     )
 
 
-def _part(chapter: Chapter) -> Part:
-    if isinstance(chapter.output, Document):
-        return part_of(chapter.output)
-    assert isinstance(chapter.output, Part)
-    return chapter.output
+def _rendered(bound: BoundOutput) -> Part:
+    if isinstance(bound.output, Document):
+        return part_of(bound.output)
+    assert isinstance(bound.output, Part)
+    return bound.output

@@ -1,43 +1,48 @@
-"""Spells the cells of a document's lines, each way of setting one only once."""
+"""Writes the cells of compact rows for DOCX and RTF. The markup of each format is made only once."""
 
 from collections.abc import Callable
 from functools import cache, partial
 
-from tlf.model.document import Band, Box, Entry, Line, Setting, Slot
+from tlf.model.document import Band, Box, CompactCell, CompactCellFormat, CompactRow, CompactRowFormat
 
-_STAND_IN = "@"  # for a text: the markup of the house style has none
-_KEPT = 50_000  # cells, for each setting of a row
-
-
-class Cells:
-    """`cell` spells any box of a band; `text` is what it does to a text that is not blank."""
-
-    def __init__(self, cell: Callable[[Box, Band], str], text: Callable[[str], str]) -> None:
-        self._spelled = cache(partial(_Spelled, cell, text))
-
-    def of(self, line: Line) -> str:
-        return "".join(map(self._spelled(line.setting).__getitem__, line.entries))
+_TEXT_MARK = "@"  # marks the place of the text: the markup of the house style has no such character
+_CACHE_SIZE = 50_000  # cells, for each format of a row
 
 
-class _Spelled(dict[Entry, str]):
-    """The cells of one setting. It spells any that it does not have yet."""
+class CellWriter:
+    """Caches the markup of cells. `write_box` writes any box of a row, and `escape` is what it does to a text."""
 
-    def __init__(self, cell: Callable[[Box, Band], str], text: Callable[[str], str], setting: Setting) -> None:
-        self._cell, self._text, self._setting = cell, text, setting
-        self._around: dict[Slot, list[str]] = {}
+    def __init__(self, write_box: Callable[[Box, Band], str], escape: Callable[[str], str]) -> None:
+        self._markup_for = cache(partial(_MarkupCache, write_box, escape))
 
-    def __missing__(self, entry: Entry) -> str:
-        if len(self) > _KEPT:
+    def write(self, row: CompactRow) -> str:
+        """Gives the markup of all cells of a row."""
+        return "".join(map(self._markup_for(row.row_format).__getitem__, row.cells))
+
+
+class _MarkupCache(dict[CompactCell, str]):
+    """The markup of the cells in rows of one format. Looking up a new cell writes it."""
+
+    def __init__(
+        self, write_box: Callable[[Box, Band], str], escape: Callable[[str], str], row_format: CompactRowFormat
+    ) -> None:
+        self._write_box, self._escape, self._row_format = write_box, escape, row_format
+        self._templates: dict[CompactCellFormat, list[str]] = {}  # the markup before and after a text
+
+    def __missing__(self, cell: CompactCell) -> str:
+        if len(self) > _CACHE_SIZE:
             self.clear()
-        text, slot, _ = entry
-        if not text or slot.stretch or self._setting.font.overhang(text):  # these change the markup round the text
-            spelled = self._in_full(slot, text)
+        text, cell_format, _ = cell
+        # Each of these changes the markup round the text, so no template serves.
+        if not text or cell_format.stretch or self._row_format.font.overhang(text):
+            markup = self._write_in_full(cell_format, text)
         else:
-            if not (around := self._around.get(slot)):
-                around = self._around[slot] = self._in_full(slot, _STAND_IN).split(_STAND_IN)
-            spelled = self._text(text).join(around)
-        self[entry] = spelled
-        return spelled
+            template = self._templates.get(cell_format)
+            if not template:
+                template = self._templates[cell_format] = self._write_in_full(cell_format, _TEXT_MARK).split(_TEXT_MARK)
+            markup = self._escape(text).join(template)
+        self[cell] = markup
+        return markup
 
-    def _in_full(self, slot: Slot, text: str) -> str:
-        return self._cell(self._setting.box(slot, text), self._setting.band())
+    def _write_in_full(self, cell_format: CompactCellFormat, text: str) -> str:
+        return self._write_box(self._row_format.box(cell_format, text), self._row_format.grid_row())

@@ -1,30 +1,33 @@
-"""One output's part of the bound report, written without knowing the others, and later put in its place."""
+"""Renders one output for the bound report without knowing the others, and later fills in what depends on them."""
 
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from tlf.layout.bound_report import bound_pages
-from tlf.model.document import Document, Frame, Image, Stationery
+from tlf.model.document import Document, HeaderFooter, Image, ShellPageSetup
 from tlf.model.font_metrics import Font
 from tlf.model.style import Style
-from tlf.render.docx import Tables, paragraph, picture
+from tlf.render.docx import DocxTableWriter, paragraph, picture
 from tlf.render.docx_parts import Package
 
-# Marks for what only the volume knows. No text can pass for one, since its < is escaped.
-_START, _END, _SECTION, _PICTURE = "<start/>", "<end/>", "<section/>", "<picture/>"
+# Marks for what only the whole report knows. No text can pass for one, since its < is escaped.
+_BOOKMARK_START, _BOOKMARK_END, _SECTION, _PICTURE = "<start/>", "<end/>", "<section/>", "<picture/>"
 _STYLE = '<w:pStyle w:val="{}"/>'
-_PIECE = 2**20  # bytes, and then to the end of the page
+_PIECE = 2**20  # bytes of XML that are compressed together, rounded up to whole pages
 
 
 @dataclass(frozen=True)
 class Part:
-    """It is small, and depends on its Document alone."""
+    """One output's XML for the bound report.
+
+    It is small and depends on that output alone, so a rebuild can reuse it.
+    """
 
     titles: tuple[str, ...]
     style: Style
-    frame: Frame
-    stationery: Stationery | None
+    frame: HeaderFooter
+    stationery: ShellPageSetup | None
     page_count: int
     xml: tuple[bytes, ...]  # in compressed pieces
     size: int  # of the XML
@@ -32,8 +35,8 @@ class Part:
     images: tuple[Image, ...]
 
 
-class _Numbering(Package):
-    """A style's ID depends on the styles before it in the volume, so until then it has a number."""
+class _StyleNumbers(Package):
+    """A package that gives a style a number in place of its ID, which depends on the outputs before it."""
 
     def __init__(self, style: Style) -> None:
         super().__init__(style)
@@ -44,31 +47,42 @@ class _Numbering(Package):
 
 
 def part_of(document: Document) -> Part:
-    package, xml, size = _Numbering(document.style), [], 0
-    for piece in _gathered(_pages(package, document)):
+    """Renders a paged document for the bound report."""
+    package, xml, size = _StyleNumbers(document.style), [], 0
+    for piece in _in_pieces(_pages(package, document)):
         xml.append(zlib.compress(piece, 1))
         size += len(piece)
-    about = (document.titles, document.style, document.frame, document.stationery, document.page_count)
-    images = tuple(page.image for page in document.pages if page.image)
-    return Part(*about, tuple(xml), size, tuple(package.numbers), images)
+    return Part(
+        document.titles,
+        document.style,
+        document.frame,
+        document.stationery,
+        document.page_count,
+        xml=tuple(xml),
+        size=size,
+        styles=tuple(package.numbers),
+        images=tuple(page.image for page in document.pages if page.image),
+    )
 
 
 def _pages(package: Package, document: Document) -> Iterator[str]:
-    tables = Tables(package)
-    for number, (count, page) in enumerate(bound_pages(document), 1):
-        pieces = [paragraph(package, count, "Output Page", new_page=number > 1)] if count else []
+    """Yields the XML of each page, with marks for the bookmark, the pictures and the section's properties."""
+    tables = DocxTableWriter(package)
+    for number, (page_number, page) in enumerate(bound_pages(document), 1):
+        pieces = [paragraph(package, page_number, "Output Page", new_page=number > 1)] if page_number else []
         for title in page.titles:
             role = f"heading {title.outline}" if title.outline else "Output Title"
-            around = (_START, _END) if title.outline == 1 else ("", "")
+            around = (_BOOKMARK_START, _BOOKMARK_END) if title.outline == 1 else ("", "")
             pieces.append(paragraph(package, title, role, new_page=number > 1 and not pieces, around=around))
-        pieces.append(_PICTURE if page.image else tables.of(page))
+        pieces.append(_PICTURE if page.image else tables.write(page))
         for index, note in enumerate(page.footnotes, 1):
-            last = (number, index) == (document.page_count, len(page.footnotes))
-            pieces.append(paragraph(package, note, "Output Footnote", last=_SECTION * last))
+            is_last = (number, index) == (document.page_count, len(page.footnotes))
+            pieces.append(paragraph(package, note, "Output Footnote", section_end=_SECTION if is_last else ""))
         yield "".join(pieces)
 
 
-def _gathered(pages: Iterable[str]) -> Iterator[bytearray]:
+def _in_pieces(pages: Iterable[str]) -> Iterator[bytearray]:
+    """Joins pages into pieces that are worth compressing."""
     piece = bytearray()
     for page in pages:
         piece += page.encode()
@@ -78,17 +92,22 @@ def _gathered(pages: Iterable[str]) -> Iterator[bytearray]:
     yield piece
 
 
-def placed(package: Package, part: Part, bookmark: tuple[str, str], section: str) -> Iterator[bytes]:
-    """Adds the part's styles and pictures to the package at once, and unpacks its XML only as that is asked for."""
-    marks = {_STYLE.format(n): _STYLE.format(package.paragraph_style(*style)) for n, style in enumerate(part.styles)}
-    marks |= {_START: bookmark[0], _END: bookmark[1], _SECTION: section}
-    pictures = iter([picture(package, image).encode() for image in part.images])
+def finished_xml(package: Package, rendered: Part, bookmark: tuple[str, str], section: str) -> Iterator[bytes]:
+    """Yields an output's XML with its marks filled in.
+
+    Its styles and pictures are added to the package at once. The XML is unpacked only as it is asked for.
+    """
+    replacements = {
+        _STYLE.format(n): _STYLE.format(package.paragraph_style(*style)) for n, style in enumerate(rendered.styles)
+    }
+    replacements |= {_BOOKMARK_START: bookmark[0], _BOOKMARK_END: bookmark[1], _SECTION: section}
+    pictures = iter([picture(package, image).encode() for image in rendered.images])
 
     def unpacked(piece: bytes) -> bytes:
         first, *rest = zlib.decompress(piece).split(_PICTURE.encode())
-        xml = b"".join([first, *(next(pictures) + more for more in rest)])
-        for mark, meaning in marks.items():
-            xml = xml.replace(mark.encode(), meaning.encode())
+        xml = b"".join([first, *(next(pictures) + following for following in rest)])
+        for mark, replacement in replacements.items():
+            xml = xml.replace(mark.encode(), replacement.encode())
         return xml
 
-    return map(unpacked, part.xml)
+    return map(unpacked, rendered.xml)

@@ -1,4 +1,8 @@
-"""Writes the page for browsing a build: one HTML file that needs no other, and no network."""
+"""Writes index.html, the page for browsing a build: one file that needs no other, and no network.
+
+Tables come from the table model, without page breaks. The paged document gives only the shared titles, the pictures of
+figures and the number of pages. index_page.css and index_page.js are copied into the file.
+"""
 
 import base64
 import hashlib
@@ -6,11 +10,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
-from itertools import pairwise
 from urllib.parse import quote
 
 from sdtm2adam.runtime.problems import Problem, counted, some
-from tlf.layout.decimals import Alignment, align_columns
+from tlf.layout.decimals import DecimalAlignment, align_columns
 from tlf.layout.table_rows import repeated_groups, shown_texts
 from tlf.model.document import Document, Image, printable
 from tlf.model.font_metrics import Font
@@ -18,9 +21,10 @@ from tlf.model.table import Row, Table
 from tlf.render.html_cells import details_json
 
 # A browser lays out this many rows at once. The others wait as text, which costs it next to nothing.
-SHOWN = 300
-_FONT = Font("Arial", 10)  # that of index_page.css, in which an em is 200 twips
-_PANEL = (
+ROWS_SHOWN = 300
+_FONT = Font("Arial", 10)  # that of index_page.css
+_EM = 200  # twips, in that font
+_CELL_DETAILS = (
     '<div id="cell" role="region" aria-label="The chosen cell" aria-live="polite" hidden>'
     '<button aria-label="Close">Close</button><dl></dl></div>'
 )
@@ -28,7 +32,7 @@ _PANEL = (
 
 @dataclass(frozen=True)
 class Section:
-    """One output's part of the page."""
+    """One output's part of the page: its link in the navigation, its tables, and the details of their cells."""
 
     link: str
     html: str
@@ -36,6 +40,7 @@ class Section:
 
 
 def section_of(id: str, tables: Sequence[Table], document: Document) -> Section:
+    """Renders one output for the page."""
     number, *titles = document.titles
     link = f'<a href="#{_anchor(id)}"><b>{_text(number)}</b> {_text(" – ".join(titles))}</a>'
     return Section(link, _output(id, tables, document), details_json(id, tables))
@@ -49,10 +54,13 @@ def browser_bytes(
     downloads: Sequence[str],
     left_out: Sequence[str],
 ) -> bytes:
-    """`sections` are by output ID; `left_out` are the outputs that a partial build did not make."""
-    css, script = (
-        files(__package__).joinpath(f"index_page.{end}").read_text(encoding="utf-8") for end in ("css", "js")
-    )
+    """Writes the whole page.
+
+    `sections` are by output ID; `left_out` are the outputs that a partial build did not make.
+    """
+    css = files(__package__).joinpath("index_page.css").read_text(encoding="utf-8")
+    script = files(__package__).joinpath("index_page.js").read_text(encoding="utf-8")
+    # The policy lets the browser run this script and no other.
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     partial = (
@@ -72,13 +80,13 @@ def browser_bytes(
         f'<nav><a href="#warnings"><b>{counted(len(warnings), "warning")}</b></a>{links}</nav></aside>\n'
         f'<main>{partial}<p id="nothing" hidden>Nothing matches the filter.</p>{_warnings(warnings)}\n'
         + "\n".join(section.html for section in sections.values())
-        + f'</main>{_PANEL}<script type="application/json" id="details">[{details}]</script>'
+        + f'</main>{_CELL_DETAILS}<script type="application/json" id="details">[{details}]</script>'
         + f"<script>{script}</script></body></html>\n"
     ).encode()
 
 
 def _text(text: str) -> str:
-    """Without a line break, for the script takes each line of the waiting rows as one."""
+    """Escapes a text. A line break is escaped too, since the script takes each line of the waiting rows as one row."""
     return escape(printable(text)).replace("\n", "&#10;")
 
 
@@ -97,11 +105,12 @@ def _warnings(warnings: Sequence[Problem]) -> str:
 
 
 def _output(id: str, tables: Sequence[Table], document: Document) -> str:
+    """Writes an output's section, with an article for each of its tables or figures."""
     articles = []
     for number, table in enumerate(tables):
         images = [page.image for page in document.pages if page.image and page.table == number]
         body = "".join(map(_image, images)) or _table(table)
-        notes = (*table.footnotes, *[f"Source: {table.source}"] * bool(table.source))
+        notes = (*table.footnotes, f"Source: {table.source}") if table.source else table.footnotes
         articles.append(
             f'<article class="{table.kind}" data-table="{number}">'
             f"<h2>{' '.join(f'<span>{_text(title)}</span>' for title in table.titles)}</h2>{body}"
@@ -121,50 +130,58 @@ def _image(image: Image) -> str:
 def _table(table: Table) -> str:
     head = "".join(_header(table))
     if not table.rows:
-        return _grid(head, []) * bool(head) + f'<p class="empty">{_text(table.no_data)}</p>'
+        message = f'<p class="empty">{_text(table.no_data)}</p>'
+        return _grid(head, []) + message if head else message
     alignments = align_columns(table, _FONT)
-    pairs = enumerate(pairwise([None, *table.rows]))
-    return _grid(head, [_row(table, number, row, above, alignments) for number, (above, row) in pairs if row])
+    pairs = enumerate(zip([None, *table.rows], table.rows, strict=False))
+    return _grid(head, [_row(table, number, row, above, alignments) for number, (above, row) in pairs])
 
 
 def _grid(head: str, rows: list[str]) -> str:
-    shown, waiting = "".join(rows[:SHOWN]), "\n".join(rows[SHOWN:])
-    note = f"The first {SHOWN} of {len(rows):,} rows." * bool(waiting)
-    return (
-        f'<table><thead>{head}</thead><tbody>{shown}</tbody></table><p class="more">{note}</p>'
-        + f'<script type="text/plain">{waiting}</script>' * bool(waiting)
-    )
+    """Writes a table with its first rows. The others follow as text, which the script shows on request."""
+    table = f"<table><thead>{head}</thead><tbody>{''.join(rows[:ROWS_SHOWN])}</tbody></table>"
+    if len(rows) <= ROWS_SHOWN:
+        return f'{table}<p class="more"></p>'
+    note, waiting = f"The first {ROWS_SHOWN} of {len(rows):,} rows.", "\n".join(rows[ROWS_SHOWN:])
+    return f'{table}<p class="more">{note}</p><script type="text/plain">{waiting}</script>'
 
 
 def _header(table: Table) -> Iterator[str]:
     for level, cells in enumerate(table.header, 1):
         yield "<tr>"
         for index, cell in enumerate(cells):
-            lowest = level == len(table.header)
-            kind = table.columns[index].align if lowest else "span" * bool(cell.text)
+            if level == len(table.header):
+                kind: str = table.columns[index].align
+            else:
+                kind = "span" if cell.text else ""
             yield f'<th class="{kind}" colspan="{cell.span}">{_text(cell.text)}</th>'
         yield "</tr>"
 
 
-def _row(table: Table, number: int, row: Row, above: Row | None, alignments: tuple[Alignment | None, ...]) -> str:
-    """A cell is found in the table model by data-output, data-table, data-row and its place in the row."""
+def _row(
+    table: Table, number: int, row: Row, above: Row | None, alignments: tuple[DecimalAlignment | None, ...]
+) -> str:
+    """Writes a body row. The script finds a cell's details by data-output, data-table, data-row and its place."""
     cells, texts = [], shown_texts(table, row, above)
     repeated = table.groups[: repeated_groups(table, row, above)]
     for index, (cell, alignment) in enumerate(zip(row.cells, alignments, strict=True)):
         # A repeated value is written but hidden, since the filter may hide the row that shows it.
         text = cell.text if index in repeated else texts[index]
         # A browser would break a date or an identifier at a hyphen.
-        whole = "whole" * (len(text) < 30 and " " not in text)
-        look = ' class="whole"' * bool(whole and "-" in text)
+        unbreakable = len(text) < 30 and " " not in text
+        attributes = ' class="whole"' if unbreakable and "-" in text else ""
         if index in repeated:
-            look = f' class="repeat {whole}"'
+            attributes = ' class="repeat whole"' if unbreakable else ' class="repeat "'
         elif alignment and cell.text:
             # Padded to one width and centred, the numbers of a column meet at their decimal points.
-            place = alignment.placements[cell.text]
-            left, right = alignment.left - place.left, alignment.right - place.right + sum(dict(place.stretch).values())
-            look = f' class="decimal" style="--l:{left / 200:.2f}em;--r:{right / 200:.2f}em"'
+            placement = alignment.placements[cell.text]
+            left = alignment.left - placement.left
+            right = alignment.right - placement.right + sum(extra for _, extra in placement.stretch)
+            attributes = f' class="decimal" style="--l:{left / _EM:.2f}em;--r:{right / _EM:.2f}em"'
         elif table.kind == "table" and index == table.stub:
-            look = f' class="label{" bold" * row.bold}" style="--l:{row.indent}em"'
-        cells.append(f"<td{look}>{_text(text)}</td>")
-    more = f' data-indent="{row.indent}"' * bool(row.indent) + ' class="group"' * row.starts_group
-    return f'<tr data-row="{number}"{more}>{"".join(cells)}</tr>'
+            classes = "label bold" if row.bold else "label"
+            attributes = f' class="{classes}" style="--l:{row.indent}em"'
+        cells.append(f"<td{attributes}>{_text(text)}</td>")
+    indent = f' data-indent="{row.indent}"' if row.indent else ""
+    group = ' class="group"' if row.starts_group else ""
+    return f'<tr data-row="{number}"{indent}{group}>{"".join(cells)}</tr>'

@@ -1,20 +1,23 @@
-"""Writes Rich Text Format 1.9, in ASCII alone, so that no code page can garble it."""
+"""Writes a paged document as Rich Text Format 1.9, in ASCII alone, so that no code page can garble it."""
 
 import re
 import struct
 from collections.abc import Iterator
 from functools import lru_cache
 
-from tlf.model.document import Band, Box, Document, Image, Page, Paragraph, Rule, Rules, Setting
+from tlf.model.document import Band, Box, CompactRowFormat, Document, Image, Page, Paragraph, Rule, SideRules
 from tlf.model.font_metrics import FAMILIES, Font, measured_as
 from tlf.model.style import CELL_PADDING
-from tlf.render.cells import Cells
+from tlf.render.cells import CellWriter
 
-_SPECIAL = re.compile(r"[^ -~]|[\\{}]")
+_SPECIAL = re.compile(r"[^ -~]|[\\{}]")  # anything but printable ASCII, and RTF's own signs
 _STOPS = {"left": "", "center": r"\tqc", "right": r"\tqr", "decimal": r"\tqdec"}
+_POSITIONS = {"superscript": r"\super", "subscript": r"\sub", "": ""}
+_MERGES = {"start": r"\clvmgf", "continued": r"\clvmrg", "": ""}
 
 
 def escape(text: str) -> str:
+    """Writes a text as RTF."""
     return _SPECIAL.sub(_escaped, text)
 
 
@@ -39,51 +42,71 @@ class _Palette:
         return self._colours.setdefault(name, len(self._colours))
 
     def tables(self) -> str:
+        """Writes the font table, and the colour table if any colour was used."""
         fonts = "".join(
             rf"{{\f{number}\f{FAMILIES[measured_as(name)[0]]}\fcharset0 {escape(name.replace(';', ''))};}}"
             for name, number in self._families.items()
         )
         colours = "".join(r"\red{}\green{}\blue{};".format(*bytes.fromhex(name)) for name in self._colours if name)
-        return rf"{{\fonttbl{fonts}}}" + (colours and rf"{{\colortbl;{colours}}}")
+        colour_table = rf"{{\colortbl;{colours}}}" if colours else ""
+        return rf"{{\fonttbl{fonts}}}{colour_table}"
 
 
 def rtf_bytes(document: Document) -> bytes:
-    style, frame, own, palette = document.style, document.frame, document.stationery, _Palette(document.style.font)
+    """Writes one output as an RTF file."""
+    palette = _Palette(document.style.font)
+    body = ["\n".join(_page_setup(document, palette)).encode("ascii")]
+    rows = _RowWriter(palette)
 
-    def running(lines: tuple[str, ...], right: str, at: int) -> str:
-        opening = rf"\pard\plain\tqr\tx{style.text_width}\sl-{frame.font.leading}\slmult0{_font(frame.font, palette)} "
-        return "".join(opening + escape(line) + rf"\tab {right}" * (i == at) + r"\par" for i, line in enumerate(lines))
+    @lru_cache(100)  # titles and footnotes recur on every page
+    def cached_paragraph(paragraph: Paragraph, new_page: bool = False) -> str:
+        return _paragraph(paragraph, palette, r"\pagebb" if new_page else "") + r"\par"
 
-    if own:
-        paper = own.paper
-        head, foot = ("".join(_paragraph(p, palette) + r"\par" for p in part) for part in (own.head, own.foot))
-    else:
-        paper, count = frame.paper(style), rf"Page {_field('PAGE', 1)} of {_field('NUMPAGES', len(document.pages))}"
-        head, foot = running(frame.head, count, 0), running(frame.foot, frame.date, len(frame.foot) - 1)
-    created, landscape = style.run_date, paper.width > paper.height
-    pieces = [
-        rf"{{\info{{\title {escape(document.title)}}}{{\creatim\yr{created.year}\mo{created.month}\dy{created.day}}}}}",
-        rf"\paperw{paper.width}\paperh{paper.height}" + r"\landscape" * landscape,
-        rf"\margl{paper.left}\margr{paper.right}\margt{paper.top}\margb{paper.bottom}",
-        r"\sectd" + r"\lndscpsxn" * landscape,
-        rf"\pgwsxn{paper.width}\pghsxn{paper.height}\headery{paper.header}\footery{paper.footer}",
-        head and rf"{{\header{head}}}",
-        foot and rf"{{\footer{foot}}}",
-    ]
-    rows, pages = _Rows(palette), []
-    spelled = lru_cache(100)(lambda paragraph, more="": _paragraph(paragraph, palette, more) + r"\par")
     for number, page in enumerate(document.pages):
-        for index, title in enumerate(page.titles):
-            pieces.append(spelled(title, r"\pagebb" if number and not index else ""))
-        pieces += [_image(page.image)] if page.image else rows.of(page)
-        pieces += map(spelled, page.footnotes)
-        pages.append("\n".join(pieces).encode("ascii"))
-        pieces = []
-    return b"\n".join([rf"{{\rtf1\ansi\ansicpg1252\uc1\deff0{palette.tables()}".encode("ascii"), *pages, b"}\n"])
+        pieces = [cached_paragraph(title, number > 0 and index == 0) for index, title in enumerate(page.titles)]
+        pieces += [_image(page.image)] if page.image else rows.write(page)
+        pieces += map(cached_paragraph, page.footnotes)
+        body.append("\n".join(pieces).encode("ascii"))
+    # The tables of fonts and colours stand first, but are known only when all else is written.
+    opening = rf"{{\rtf1\ansi\ansicpg1252\uc1\deff0{palette.tables()}"
+    return b"\n".join([opening.encode("ascii"), *body, b"}\n"])
+
+
+def _page_setup(document: Document, palette: _Palette) -> list[str]:
+    """Writes the lines before the first page: the file's properties, the paper, and the page header and footer."""
+    style, frame, setup = document.style, document.frame, document.stationery
+
+    def house_lines(lines: tuple[str, ...], right: str, line_with_right: int) -> str:
+        opening = rf"\pard\plain\tqr\tx{style.text_width}\sl-{frame.font.leading}\slmult0{_font(frame.font, palette)} "
+        rtf = ""
+        for index, line in enumerate(lines):
+            tabbed = rf"\tab {right}" if index == line_with_right else ""
+            rtf += rf"{opening}{escape(line)}{tabbed}\par"
+        return rtf
+
+    if setup:
+        paper = setup.paper
+        head = "".join(_paragraph(p, palette) + r"\par" for p in setup.head)
+        foot = "".join(_paragraph(p, palette) + r"\par" for p in setup.foot)
+    else:
+        paper = frame.paper(style)
+        page_number = f"Page {_field('PAGE', 1)} of {_field('NUMPAGES', len(document.pages))}"
+        head = house_lines(frame.head, page_number, 0)
+        foot = house_lines(frame.foot, frame.date, len(frame.foot) - 1)
+    created, landscape = style.run_date, paper.width > paper.height
+    return [
+        rf"{{\info{{\title {escape(document.title)}}}{{\creatim\yr{created.year}\mo{created.month}\dy{created.day}}}}}",
+        rf"\paperw{paper.width}\paperh{paper.height}" + (r"\landscape" if landscape else ""),
+        rf"\margl{paper.left}\margr{paper.right}\margt{paper.top}\margb{paper.bottom}",
+        r"\sectd\lndscpsxn" if landscape else r"\sectd",
+        rf"\pgwsxn{paper.width}\pghsxn{paper.height}\headery{paper.header}\footery{paper.footer}",
+        rf"{{\header{head}}}" if head else "",
+        rf"{{\footer{foot}}}" if foot else "",
+    ]
 
 
 def _image(image: Image) -> str:
-    across, down = struct.unpack(">II", image.png[16:24])
+    across, down = struct.unpack(">II", image.png[16:24])  # the size in pixels, from the PNG's header
     return (
         rf"\pard\plain\qc\fs2{{\pict{{\*\picprop{{\sp{{\sn wzDescription}}{{\sv {escape(image.description)}}}}}}}"
         rf"\pngblip\picw{across}\pich{down}\picwgoal{image.width}\pichgoal{image.height}"
@@ -98,94 +121,103 @@ def _field(name: str, value: object) -> str:
 
 
 def _font(font: Font, palette: _Palette) -> str:
-    return (
-        rf"\f{palette.family(font.family)}\fs{round(2 * font.size)}"
-        + r"\b" * font.bold
-        + r"\i" * font.italic
-        + r"\ul" * font.underline
-        + {"superscript": r"\super", "subscript": r"\sub", "": ""}[font.position]
-        + (font.colour and rf"\cf{palette.colour(font.colour)}")
-    )
+    words = rf"\f{palette.family(font.family)}\fs{round(2 * font.size)}"
+    if font.bold:
+        words += r"\b"
+    if font.italic:
+        words += r"\i"
+    if font.underline:
+        words += r"\ul"
+    words += _POSITIONS[font.position]
+    if font.colour:
+        words += rf"\cf{palette.colour(font.colour)}"
+    return words
 
 
-def _rules(rules: Rules, word: str, palette: _Palette, more: str = "") -> str:
-    return "".join(
-        rf"\{word}{side}\brdr{'db' if rule.double else 's'}\brdrw{rule.width}{more}"
-        + (rule.colour and rf"\brdrcf{palette.colour(rule.colour)}")
-        for side, rule in zip("tlbr", rules, strict=True)
-        if rule
-    )
+def _rules(rules: SideRules, prefix: str, palette: _Palette, spacing: str = "") -> str:
+    """Writes borders. `prefix` is that of their control words: brdr for a paragraph, clbrdr for a cell."""
+    words = ""
+    for side, rule in zip("tlbr", rules, strict=True):
+        if rule:
+            words += rf"\{prefix}{side}\brdr{'db' if rule.double else 's'}\brdrw{rule.width}{spacing}"
+            if rule.colour:
+                words += rf"\brdrcf{palette.colour(rule.colour)}"
+    return words
 
 
-def _paragraph(paragraph: Paragraph, palette: _Palette, more: str = "") -> str:
-    p, runs = paragraph, []
-    for run, extra in p.runs():
+def _paragraph(p: Paragraph, palette: _Palette, first_words: str = "") -> str:
+    """Writes a paragraph without its closing mark, which differs at the end of a cell."""
+    runs = []
+    for run, extra_width in p.runs():
         text = _field(run.field, escape(run.text)) if run.field else escape(run.text)
-        look = (_font(run.font, palette) if p.styled else "") + rf"\expndtw{extra}" * bool(extra)
-        runs.append(f"{{{look} {text}}}" if look else text)
+        run_words = _font(run.font, palette) if p.styled else ""
+        if extra_width:
+            run_words += rf"\expndtw{extra_width}"
+        runs.append(f"{{{run_words} {text}}}" if run_words else text)
     return (
-        rf"\pard\plain{more}\q{p.align[0]}\sb{p.before}\sa{p.after}"
+        rf"\pard\plain{first_words}\q{p.align[0]}\sb{p.before}\sa{p.after}"
         + (rf"\li{p.left + p.hanging}\fi{-p.hanging}" if p.left or p.hanging else "")
         + (rf"\ri{p.right}" if p.right else "")
         + "".join(rf"{_STOPS[tab.align]}\tx{tab.position}" for tab in p.tabs)
-        + _rules(Rules(bottom=Rule(10)) if p.underlined else p.rules, "brdr", palette, r"\brsp20")
+        + _rules(SideRules(bottom=Rule(10)) if p.underlined else p.rules, "brdr", palette, r"\brsp20")
         + rf"\sl-{p.leading or p.font.leading}\slmult0"
         + f"{_font(Font(p.font.family, p.font.size) if p.styled else p.font, palette)} {''.join(runs)}"
     )
 
 
-class _Rows:
-    """Spells the rows of one document's pages."""
+class _RowWriter:
+    """Writes the rows of one document's pages. The markup of header rows and of compact rows is cached."""
 
     def __init__(self, palette: _Palette) -> None:
         self._palette = palette
-        self._cells = Cells(lambda box, _: _cell(box, palette), escape)
-        self._heading = lru_cache(100)(self._band)
-        self._definitions: dict[tuple[Setting, int, tuple[int, ...], int | None], str] = {}
+        self._cells = CellWriter(lambda box, _: _cell(box, palette), escape)
+        self._header_row = lru_cache(100)(self._full_row)
+        self._definitions: dict[tuple[CompactRowFormat, int, tuple[int, ...], int | None], str] = {}
 
-    def of(self, page: Page) -> Iterator[str]:
-        for band in page.bands:
-            if isinstance(band, Band):
-                yield self._heading(band, page.left) if band.heading else self._band(band, page.left)
+    def write(self, page: Page) -> Iterator[str]:
+        """Yields each row of a page's table."""
+        for row in page.bands:
+            if isinstance(row, Band):
+                yield self._header_row(row, page.left) if row.heading else self._full_row(row, page.left)
                 continue
-            # Only a line's last cell can span columns, so the number of its cells gives their edges.
-            key = (band.setting, len(band.entries), page.widths, page.left)
-            if not (definition := self._definitions.get(key)):
-                definition = self._definitions[key] = _definition(band.band, page.left, self._palette)
-            yield rf"{definition}{self._cells.of(band)}\row"
+            # Only a compact row's last cell can span columns, so the number of its cells gives their edges.
+            key = (row.row_format, len(row.cells), page.widths, page.left)
+            definition = self._definitions.get(key)
+            if not definition:
+                definition = self._definitions[key] = _row_definition(row.expanded, page.left, self._palette)
+            yield rf"{definition}{self._cells.write(row)}\row"
 
-    def _band(self, band: Band, left: int | None) -> str:
-        definition = _definition(band, left, self._palette)
-        return rf"{definition}{''.join(_cell(box, self._palette) for box in band.boxes)}\row"
+    def _full_row(self, row: Band, left: int | None) -> str:
+        definition = _row_definition(row, left, self._palette)
+        return rf"{definition}{''.join(_cell(box, self._palette) for box in row.boxes)}\row"
 
 
 def _cell(box: Box, palette: _Palette) -> str:
     return "\\par\n".join(_paragraph(p, palette, r"\intbl") for p in box.paragraphs) + "\\cell\n"
 
 
-def _definition(band: Band, left: int | None, palette: _Palette) -> str:
-    """What comes before the texts of a row."""
-    cells, edge = [], left or 0
-    for box in band.boxes:
+def _row_definition(row: Band, left: int | None, palette: _Palette) -> str:
+    """Writes what comes before the texts of a row: its place, and each cell's edge, borders and padding."""
+    # A row's padding moves its edges in some readers, so a row has none if all its boxes state theirs.
+    gap = CELL_PADDING if any(box.padding == Box.padding for box in row.boxes) else 0
+    words = r"\trowd\trqc" if left is None else r"\trowd"
+    words += rf"\trgaph{gap}\trleft{left or 0}\trpaddl{gap}\trpaddfl3\trpaddr{gap}\trpaddfr3\trkeep"
+    if row.least:
+        words += rf"\trrh{row.least}"
+    if row.heading:
+        words += r"\trhdr"
+    edge = left or 0
+    for box in row.boxes:
         edge += box.width
-        # Word swaps the words for the top and the left padding of a cell, and other readers have followed it.
-        sides = zip("ltbr", box.padding, strict=True) if box.padding != Box.padding else ()
-        valign = box.valign or "bottom" * band.heading
-        cells.append(
-            {"start": r"\clvmgf", "continued": r"\clvmrg", "": ""}[box.merge]
-            + (valign and rf"\clvertal{valign[0]}")
-            + _rules(band.rules_of(box), "clbrdr", palette)
-            + (box.fill and rf"\clcbpat{palette.colour(box.fill)}")
-            + "".join(rf"\clpad{side}{width}\clpadf{side}3" for side, width in sides)
-            + rf"\cellx{edge}"
-        )
-    # A row's padding moves its edges in some readers, so boxes that have their own leave it at none.
-    gap = CELL_PADDING * any(box.padding == Box.padding for box in band.boxes)
-    return (
-        r"\trowd"
-        + r"\trqc" * (left is None)
-        + rf"\trgaph{gap}\trleft{left or 0}\trpaddl{gap}\trpaddfl3\trpaddr{gap}\trpaddfr3\trkeep"
-        + rf"\trrh{band.least}" * bool(band.least)
-        + r"\trhdr" * band.heading
-        + f"{''.join(cells)}\n"
-    )
+        words += _MERGES[box.merge]
+        if box.valign or row.heading:
+            words += rf"\clvertal{(box.valign or 'bottom')[0]}"
+        words += _rules(row.rules_of(box), "clbrdr", palette)
+        if box.fill:
+            words += rf"\clcbpat{palette.colour(box.fill)}"
+        if box.padding != Box.padding:
+            # Word swaps the words for the top and the left padding of a cell, and other readers have followed it.
+            for side, width in zip("ltbr", box.padding, strict=True):
+                words += rf"\clpad{side}{width}\clpadf{side}3"
+        words += rf"\cellx{edge}"
+    return words + "\n"

@@ -3,7 +3,7 @@ import io
 import docx as python_docx
 from docx.shared import Inches
 
-from tlf.model.document import Paper, Rule, Rules, Tab
+from tlf.model.document import Paper, Rule, SideRules, Tab
 from tlf.model.font_metrics import Font
 from tlf.readers.document import flow_of, read_bytes
 
@@ -39,7 +39,7 @@ def test_a_paragraph_keeps_its_place(docx, body):
     margin_tab = docx.r("a") + '<w:r><w:ptab w:alignment="right"/></w:r>' + docx.r("b")
     p, other = body(docx(docx.p("a", properties) + docx.p(margin_tab)))
     assert (p.left, p.hanging, p.inset, p.leading, p.tabs) == (300, 200, 90, 200, (Tab(900, "decimal"),))
-    assert p.rules == Rules(top=Rule(20, True))
+    assert p.rules == SideRules(top=Rule(20, True))
     assert (other.text, other.tabs) == ("a\tb", (Tab(9360, "right"),))
 
 
@@ -115,9 +115,9 @@ def test_a_table_style_gives_rules_and_the_first_row_its_look(docx, body):
     (grid,) = body(docx(docx.tbl(*rows, properties='<w:tblStyle w:val="T"/><w:jc w:val="center"/>'), styles=styles))
     (a, _), (c, d) = (band.boxes for band in grid.bands)
     assert (grid.left, grid.widths, grid.bands[0].heading, grid.bands[0].least) == (2180, (3000, 2000), True, 400)
-    assert (a.paragraph.font.bold, a.fill, a.rules) == (True, "D9D9D9", Rules(top=Rule(30), bottom=Rule(10)))
-    assert (c.paragraph.font.bold, c.fill, c.rules, c.padding) == (False, "", Rules(top=Rule(10)), (0, 50, 0, 108))
-    assert (d.rules, d.valign) == (Rules(), "center")
+    assert (a.paragraph.font.bold, a.fill, a.rules) == (True, "D9D9D9", SideRules(top=Rule(30), bottom=Rule(10)))
+    assert (c.paragraph.font.bold, c.fill, c.rules, c.padding) == (False, "", SideRules(top=Rule(10)), (0, 50, 0, 108))
+    assert (d.rules, d.valign) == (SideRules(), "center")
 
 
 def test_spans_add_up_however_cells_are_merged(docx, body):

@@ -9,7 +9,7 @@ import pytest
 
 from tlf.layout.bound_report import bind
 from tlf.layout.pages import lay_out
-from tlf.model.document import Line
+from tlf.model.document import CompactRow
 from tlf.model.style import Style
 from tlf.render import chapter
 from tlf.render.bound_report import volume_bytes
@@ -22,9 +22,9 @@ from tlf.render.rtf import rtf_bytes
 def test_a_line_has_the_height_and_the_markup_of_its_band(hard, case, rules):
     document = lay_out(hard[case], Style(rules=rules))
     lines = [band for page in document.pages for band in page.bands if not band.heading]
-    assert [line.height for line in lines] == [line.band.height for line in lines]
+    assert [line.height for line in lines] == [line.expanded.height for line in lines]
     pages = (
-        replace(page, bands=tuple(band.band if isinstance(band, Line) else band for band in page.bands))
+        replace(page, bands=tuple(band.band if isinstance(band, CompactRow) else band for band in page.bands))
         for page in document.pages
     )
     in_full = replace(document, pages=tuple(pages))

@@ -118,28 +118,29 @@ def check_images(pdf, pages, first):
     assert found == [pytest.approx(image, abs=0.1) for image in planned]
 
 
-def check_volume(pdf, volume):
-    pages, front = words_by_page(pdf), volume.chapters[0].first_page - 1
-    assert len(pages) == volume.page_count
+def check_volume(pdf, report_plan):
+    pages, front = words_by_page(pdf), report_plan.outputs[0].first_page - 1
+    assert len(pages) == report_plan.page_count
     for words in pages[:front]:
-        check_places(words, volume.style)
-    edge = volume.style.page[0] - volume.style.margins.right
+        check_places(words, report_plan.style)
+    edge = report_plan.style.page[0] - report_plan.style.margins.right
     numbers = [
         re.sub(r".*\.", "", w.text)
         for words in pages[1:front]
         for w in sorted(words, key=middle)
-        if w.right > edge - 30 and volume.frame.top < middle(w) < volume.style.page[1] - volume.frame.bottom
+        if w.right > edge - 30
+        and report_plan.frame.top < middle(w) < report_plan.style.page[1] - report_plan.frame.bottom
     ]
-    assert numbers == [str(chapter.first_page) for chapter in volume.chapters]
-    for chapter in volume.chapters:
-        for index, (_, page) in enumerate(bound_pages(chapter.output)):
-            number = chapter.first_page + index
-            count = replace(page.titles[0], text=f"Page {index + 1} of {chapter.output.page_count}")
+    assert numbers == [str(bound.first_page) for bound in report_plan.outputs]
+    for bound in report_plan.outputs:
+        for index, (_, page) in enumerate(bound_pages(bound.output)):
+            number = bound.first_page + index
+            count = replace(page.titles[0], text=f"Page {index + 1} of {bound.output.page_count}")
             counted = replace(page, titles=(count, *page.titles))
             check_page(
-                pages[number - 1], counted, volume.style, chapter.frame, chapter.label, f"| Report page {number}"
+                pages[number - 1], counted, report_plan.style, bound.frame, bound.label, f"| Report page {number}"
             )
-    check_images(pdf, [page for chapter in volume.chapters for page in chapter.output.pages], front + 1)
+    check_images(pdf, [page for bound in report_plan.outputs for page in bound.output.pages], front + 1)
 
 
 @pytest.fixture(scope="module")
@@ -159,9 +160,9 @@ def converted(tmp_path_factory, hard):
         # Enough entries, and long enough, for a second page of contents.
         wordy = replace(hard["empty"][0], titles=("Table 14.3.99", "A title that wraps " * 12, "All"))
         documents |= dict.fromkeys(map(str, range(22)), lay_out([wordy], style))
-        volume = bind(documents, style, "Tables", ["A study " * 30, "Protocol P"])
-        assert volume.chapters[0].first_page > 3
-        add(f"{name}-report.docx", volume_bytes(volume), volume)
+        report_plan = bind(documents, style, "Tables", ["A study " * 30, "Protocol P"])
+        assert report_plan.outputs[0].first_page > 3
+        add(f"{name}-report.docx", volume_bytes(report_plan), report_plan)
 
     def spy_on_part(document):
         sources[part := part_of(document)] = document

@@ -6,7 +6,7 @@ from itertools import accumulate
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from tlf.model.document import Box, Rule, Rules
+from tlf.model.document import Box, Rule, SideRules
 from tlf.readers.docx.package import NOTHING, VAL, W, child, is_on, local, number, signature, value
 from tlf.readers.docx.styles import ALIGNS, SIDES, Context, Styles, borders, colour
 from tlf.readers.flow import Item
@@ -117,7 +117,9 @@ class Cells:
             padding |= _margins(child(layer, "tblCellMar"))
             fill = _fill(layer, fill)
         inner = ("insideH", "insideV") * 2
-        rules = {side: lines.get(side if at else i) for side, at, i in zip(Rules._fields, outer, inner, strict=True)}
+        rules = {
+            side: lines.get(side if at else i) for side, at, i in zip(SideRules._fields, outer, inner, strict=True)
+        }
         valign: Any = ""
         for layer in (*(child(each, "tcPr") for each in context), direct):
             rules |= borders(child(layer, "tcBorders"))
@@ -127,7 +129,7 @@ class Cells:
         return Box(
             GAP,
             width,
-            rules=Rules(*map(rules.get, Rules._fields)),
+            rules=SideRules(*map(rules.get, SideRules._fields)),
             fill=fill,
             valign=valign if valign in ("top", "center", "bottom") else "",
             padding=(padding["top"], padding["left"], padding["bottom"], padding["right"]),

@@ -4,7 +4,7 @@ import re
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
-from tlf.model.document import Rule, Rules, Tab
+from tlf.model.document import Rule, SideRules, Tab
 from tlf.model.font_metrics import Font, family_named
 from tlf.readers.docx.package import NOTHING, VAL, Package, W, child, is_on, local, number, signature, value
 from tlf.readers.paragraphs import Align, Form
@@ -152,6 +152,6 @@ def form_of(p: Properties) -> Form:
         left=p.get("left", 0) - p.get("hanging", 0),
         inset=p.get("right", 0),
         tabs=tuple(Tab(at, "decimal" if kind == "decimal" else ALIGNS.get(kind, "left")) for at, kind in stops),
-        rules=Rules(*map(p.get("rules", {}).get, Rules._fields)),
+        rules=SideRules(*map(p.get("rules", {}).get, SideRules._fields)),
         **{name: p[name] for name in plain if name in p},
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Literal
 
-from tlf.model.document import Box, Paper, Rule, Rules, Tab
+from tlf.model.document import Box, Paper, Rule, SideRules, Tab
 from tlf.readers.flow import Item
 from tlf.readers.grids import GAP, Stack
 from tlf.readers.paragraphs import Align, Form
@@ -81,7 +81,7 @@ def form_of(words: Words, colours: Colours) -> Form:
         tuple(sorted(stops)),
         abs(line),
         "exact" if line < 0 else "auto" if words.get("slmult") else "atLeast",
-        Rules(*(_rule(words, f"brdr{side}", colours) or _rule(words, "box", colours) for side in "tlbr")),
+        SideRules(*(_rule(words, f"brdr{side}", colours) or _rule(words, "box", colours) for side in "tlbr")),
         (words.get("outlinelevel", 9) + 1) % 10,
         bool(words.get("pagebb")),
     )
@@ -147,7 +147,7 @@ class RowFormat:
         return Box(
             GAP,
             width,
-            rules=Rules(*(_rule(*lines, colours) for lines in _sides(words, row))),
+            rules=SideRules(*(_rule(*lines, colours) for lines in _sides(words, row))),
             fill=colours.get(words.get("clcbpat", -1), ""),
             valign="bottom" if "clvertalb" in words else "center" if "clvertalc" in words else "",
             # Word has always taken a cell's left padding for its top one, and the reverse.
