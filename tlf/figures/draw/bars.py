@@ -1,4 +1,4 @@
-"""Bars of 100%, each divided into ordered categories."""
+"""A chart of stacked bars of 100%, each divided into ordered categories."""
 
 import math
 from dataclasses import dataclass
@@ -10,11 +10,15 @@ from tlf.figures.draw.primitives import Box, NoRoom
 if TYPE_CHECKING:
     from tlf.figures.draw.canvas import Canvas
 
-_SWATCH = 16.0
+_SWATCH = 16.0  # the width of a category's sample in the legend
+_HATCHES = ("", "////", "", "\\\\\\\\")
+_BLACK, _WHITE = 0.0, 1.0
 
 
 @dataclass(frozen=True)
 class Part:
+    """One category's segment of a bar."""
+
     category: int
     percent: float
     texts: tuple[str, ...]  # the first that fits is printed
@@ -22,13 +26,17 @@ class Part:
 
 @dataclass(frozen=True)
 class Bar:
+    """One bar, such as that of an arm at a visit."""
+
     label: str
     parts: tuple[Part, ...]
 
 
 @dataclass(frozen=True)
 class Bars:
-    title: str  # of the key
+    """Groups of horizontal stacked bars, each group with a heading, under a legend of the categories."""
+
+    title: str  # of the legend
     categories: tuple[str, ...]
     groups: tuple[tuple[str, tuple[Bar, ...]], ...]
     axis: Axis
@@ -36,34 +44,46 @@ class Bars:
     dark_first: bool = False
 
     def paint(self, canvas: "Canvas") -> None:
-        heads = min(canvas.measure(*(head for head, _ in self.groups), bold=True) + 1, canvas.width / 7)
-        names = min(canvas.measure(*(bar.label for _, bars in self.groups for bar in bars)) + 1, canvas.width / 3.5)
-        left, right = heads + names + 2 * GAP, canvas.width - canvas.measure("100") / 2 - 2
-        label = canvas.wrap(self.axis.label, right - left)
-        bottom = canvas.height - 6 - (1 + len(label)) * canvas.leading
-        least = max(len(canvas.wrap(bar.label, names)) for _, bars in self.groups for bar in bars) * canvas.leading + 3
-        size = len(self.groups[0][1])
-        least = max(least, max(len(canvas.wrap(head, heads, True)) for head, _ in self.groups) * canvas.leading / size)
-        top = self._key(canvas)
-        if not (most := int((bottom - top) // (size * least + GAP))):
+        """Paints the groups on as few pages as hold them, with the legend and the axis on each."""
+        headings = [heading for heading, _ in self.groups]
+        labels = [bar.label for _, bars in self.groups for bar in bars]
+        heading_width = min(canvas.measure(*headings, bold=True) + 1, canvas.width / 7)
+        label_width = min(canvas.measure(*labels) + 1, canvas.width / 3.5)
+        left, right = heading_width + label_width + 2 * GAP, canvas.width - canvas.measure("100") / 2 - 2
+        axis_label = canvas.wrap(self.axis.label, right - left)
+        bottom = canvas.height - 6 - (1 + len(axis_label)) * canvas.leading
+
+        # The pitch is the distance from bar to bar. It must hold a bar's label, and its share of the group's heading.
+        bars_in_group = len(self.groups[0][1])
+        label_lines = max(len(canvas.wrap(label, label_width)) for label in labels)
+        heading_lines = max(len(canvas.wrap(heading, heading_width, bold=True)) for heading in headings)
+        least_pitch = max(label_lines * canvas.leading + 3, heading_lines * canvas.leading / bars_in_group)
+        top = self._start_page(canvas)
+        most_groups = int((bottom - top) // (bars_in_group * least_pitch + GAP))
+        if not most_groups:
             raise NoRoom
-        each = math.ceil(len(self.groups) / math.ceil(len(self.groups) / most))  # so that pages are equally full
-        pitch = min(((bottom - top) / each - GAP) / size, max(least, 4.5 * canvas.leading))
-        for first in range(0, len(self.groups), each):
-            y = self._key(canvas) if first else top
-            for head, bars in self.groups[first : first + each]:
-                lines = canvas.wrap(head, heads, bold=True)
-                canvas.text(1, y + (size * pitch - len(lines) * canvas.leading) / 2, lines, bold=True)
+        page_count = math.ceil(len(self.groups) / most_groups)
+        groups_on_page = math.ceil(len(self.groups) / page_count)  # so that pages are equally full
+        pitch = min(((bottom - top) / groups_on_page - GAP) / bars_in_group, max(least_pitch, 4.5 * canvas.leading))
+
+        for first in range(0, len(self.groups), groups_on_page):
+            y = top if first == 0 else self._start_page(canvas)
+            for heading, bars in self.groups[first : first + groups_on_page]:
+                lines = canvas.wrap(heading, heading_width, bold=True)
+                canvas.text(1, y + (bars_in_group * pitch - len(lines) * canvas.leading) / 2, lines, bold=True)
                 for bar in bars:
-                    lines = canvas.wrap(bar.label, names)
+                    lines = canvas.wrap(bar.label, label_width)
                     canvas.text(left - GAP / 2, y + (pitch - len(lines) * canvas.leading) / 2, lines, "right")
-                    self._bar(canvas, bar, (left, y + pitch * 0.08, right, y + pitch * 0.92))
+                    self._paint_bar(canvas, bar, (left, y + pitch * 0.08, right, y + pitch * 0.92))
                     y += pitch
                 y += GAP
-            self._axis(canvas, left, right, y - GAP / 2, label)
+            self._paint_axis(canvas, left, right, y - GAP / 2, axis_label)
 
     def _fill(self, canvas: "Canvas", category: int, box: Box) -> float:
-        """Light to dark. Beyond five greys the eye cannot match them with the key, so every other one is hatched."""
+        """Fills a rectangle in a category's shade, from light to dark, and gives the grey.
+
+        Beyond five greys the eye cannot match them with the legend, so every other one is then hatched.
+        """
         ordered = [index for index in range(len(self.categories)) if index != self.missing]
         if category == self.missing:
             canvas.box(box, 1, hatch="xxxx", hatchcolor="0.3")
@@ -72,31 +92,33 @@ class Bars:
         rank = len(ordered) - 1 - rank if self.dark_first else rank
         lightest = 0.94 if self.missing is None else 0.82  # clearly not the white of the missing
         grey = lightest - (lightest - 0.14) * rank / max(len(ordered) - 1, 1)
-        hatch = ("", "////", "", "\\\\\\\\")[rank % 4] * (len(ordered) > 5)
+        hatch = _HATCHES[rank % len(_HATCHES)] if len(ordered) > 5 else ""
         canvas.box(box, grey, hatch=hatch, hatchcolor="0.2" if grey > 0.5 else "white")
         return grey
 
-    def _bar(self, canvas: "Canvas", bar: Bar, box: Box) -> None:
+    def _paint_bar(self, canvas: "Canvas", bar: Bar, box: Box) -> None:
         left, top, right, bottom = box
         x = left
-        for part in bar.parts:
-            width = (right - left) * part.percent / 100
-            grey = self._fill(canvas, part.category, (x, top, x + width, bottom))
-            for text in part.texts:
-                lines, wide = text.splitlines(), canvas.measure(text) + 2
-                high = len(lines) * canvas.leading
-                if wide + 1 <= width and high <= bottom - top + 1:
-                    middle, y = x + width / 2, (top + bottom - high) / 2
-                    clear = min(wide + 3, width - 1) / 2  # of hatching
+        for segment in bar.parts:
+            width = (right - left) * segment.percent / 100
+            grey = self._fill(canvas, segment.category, (x, top, x + width, bottom))
+            for text in segment.texts:
+                lines, text_width = text.splitlines(), canvas.measure(text) + 2
+                text_height = len(lines) * canvas.leading
+                if text_width + 1 <= width and text_height <= bottom - top + 1:
+                    middle, y = x + width / 2, (top + bottom - text_height) / 2
+                    clear = min(text_width + 3, width - 1) / 2  # half the width that is kept free of hatching
                     canvas.box(
-                        (middle - clear, max(y, top + 1), middle + clear, min(y + high, bottom - 1)), grey, False
+                        (middle - clear, max(y, top + 1), middle + clear, min(y + text_height, bottom - 1)),
+                        grey,
+                        edge=False,
                     )
-                    canvas.text(middle, y, lines, "center", grey=float(grey < 0.5))
+                    canvas.text(middle, y, lines, "center", grey=_WHITE if grey < 0.5 else _BLACK)
                     break
             x += width
 
-    def _key(self, canvas: "Canvas") -> float:
-        """Starts a page."""
+    def _start_page(self, canvas: "Canvas") -> float:
+        """Starts a page with the legend, and gives the top of the room under it."""
         top = bottom = canvas.page(self.title)
         x = 1.0
         for category, label in enumerate(self.categories):
@@ -109,7 +131,7 @@ class Bars:
             x += width + 1.5 * GAP
         return bottom + GAP
 
-    def _axis(self, canvas: "Canvas", left: float, right: float, y: float, label: list[str]) -> None:
+    def _paint_axis(self, canvas: "Canvas", left: float, right: float, y: float, label: list[str]) -> None:
         canvas.line([(left, y), (right, y)])
         places = [self.axis.place(value, left, right) for value, _ in self.axis.ticks]
         for index in spaced(places, [canvas.measure(text) for _, text in self.axis.ticks], 3):

@@ -30,6 +30,8 @@ _PIECES = re.compile(f"[{_WIDE}] ?|[^ {_WIDE}]+ ?")
 
 @dataclass
 class Canvas:
+    """The pages of one figure in one size of font, with the means to measure text and to paint on the last page."""
+
     width: float
     height: float
     families: list[str]
@@ -40,31 +42,35 @@ class Canvas:
 
     def __post_init__(self) -> None:
         self.leading = 1.25 * self.size
-        self._points = Affine2D().scale(1, -1).translate(0, self.height).scale(DPI / 72)
-        self._fonts = [FontProperties(family=self.families, size=self.size, weight=w) for w in ("normal", "bold")]
+        self._to_pixels = Affine2D().scale(1, -1).translate(0, self.height).scale(DPI / 72)
+        self._regular = FontProperties(family=self.families, size=self.size, weight="normal")
+        self._bold = FontProperties(family=self.families, size=self.size, weight="bold")
         self._renderer: Any = RendererAgg(1, 1, DPI)  # type: ignore[no-untyped-call]
-        self._width = cache(self._measured)
-        self._printable = {ord(character): "?" for character in self.missing}
+        self._width = cache(self._measure_line)
+        self._replacements = {ord(character): "?" for character in self.missing}
 
     def page(self, heading: str = "") -> float:
-        """Starts one, and gives the top of the room under its heading."""
+        """Starts a new page, and gives the top of the room under its heading."""
         self.pages.append(Figure((self.width / 72, self.height / 72), DPI))
         lines = self.wrap(heading, self.width - 2, bold=True)
-        return self.text(1, 1, lines, bold=True) + 3 * bool(lines)
+        bottom = self.text(1, 1, lines, bold=True)
+        return bottom + 3 if lines else bottom
 
     def measure(self, *texts: str, bold: bool = False) -> float:
-        """The width of the widest line."""
+        """Gives the width of the widest line of the texts."""
         return max((self._width(line, bold) for text in texts for line in text.splitlines() if line), default=0)
 
-    def _measured(self, line: str, bold: bool) -> float:
-        pixels = self._renderer.get_text_width_height_descent(line.translate(self._printable), self._fonts[bold], False)
+    def _measure_line(self, line: str, bold: bool) -> float:
+        font = self._bold if bold else self._regular
+        pixels = self._renderer.get_text_width_height_descent(line.translate(self._replacements), font, False)
         return float(pixels[0]) * 72 / DPI
 
     def narrowest(self, text: str) -> float:
-        """The width that wraps it without breaking a word."""
+        """Gives the least width in which a text wraps without breaking a word."""
         return self.measure(*(piece.rstrip() for piece in _pieces(text)))
 
     def wrap(self, text: str, width: float, bold: bool = False) -> list[str]:
+        """Breaks a text into lines. A word that is too wide breaks between characters, and counts as a squeeze."""
         if text and width < min(self.size, self.measure(text, bold=bold)):
             raise NoRoom
         lines: list[str] = []
@@ -72,8 +78,10 @@ class Canvas:
             lines.append("")
             for piece in _pieces(paragraph):
                 broken = self.measure(piece.rstrip(), bold=bold) > width + 0.01
-                self.squeezed += broken
-                for part in piece if broken else [piece]:
+                if broken:
+                    self.squeezed += 1
+                parts = list(piece) if broken else [piece]
+                for part in parts:
                     if lines[-1] and self.measure((lines[-1] + part).rstrip(), bold=bold) > width + 0.01:
                         lines.append("")
                     lines[-1] += part
@@ -82,60 +90,72 @@ class Canvas:
     def text(
         self, x: float, top: float, lines: Sequence[str], align: Align = "left", bold: bool = False, grey: float = 0
     ) -> float:
-        """Gives the bottom of the last line."""
+        """Paints lines of text, and gives the bottom of the last."""
         for index, line in enumerate(lines):
-            self._letter(x, top + index * self.leading + 0.95 * self.size, line, align, bold, color=str(grey))
+            self._paint_line_of_text(
+                x, top + index * self.leading + 0.95 * self.size, line, align, bold, color=str(grey)
+            )
         return top + len(lines) * self.leading
 
     def upright(self, left: float, y: float, lines: Sequence[str], align: Align = "center") -> None:
-        """Reads from below."""
+        """Paints lines of text that are turned to read from bottom to top."""
         for index, line in enumerate(lines):
-            self._letter(left + index * self.leading + 0.95 * self.size, y, line, align, bold=False, rotation=90)
+            self._paint_line_of_text(
+                left + index * self.leading + 0.95 * self.size, y, line, align, bold=False, rotation=90
+            )
 
-    def _letter(self, x: float, y: float, line: str, align: Align, bold: bool, **more: Any) -> None:
+    def _paint_line_of_text(self, x: float, y: float, line: str, align: Align, bold: bool, **options: Any) -> None:
         if line:
-            font, line = self._fonts[bold], line.translate(self._printable)
-            self._add(Text(x, y, line, ha=align, fontproperties=font, parse_math=False, rotation_mode="anchor", **more))
+            font = self._bold if bold else self._regular
+            line = line.translate(self._replacements)
+            self._add(
+                Text(x, y, line, ha=align, fontproperties=font, parse_math=False, rotation_mode="anchor", **options)
+            )
 
     def line(self, points: Sequence[Point], pen: Pen = _THIN, clip: Box | None = None) -> None:
-        """A point that is not a number leaves a gap."""
+        """Joins points by a line. A point that is not a number leaves a gap."""
         x, y = np.array(points, float).reshape(-1, 2).T
         line = Line2D(x, y, linewidth=pen.width, color=str(pen.grey), solid_joinstyle="miter", solid_capstyle="butt")
         line.set_dashes(pen.dashes or (None, None))
         self._add(line, clip)
 
     def marks(self, points: Sequence[Point], pen: Pen, size: float) -> None:
+        """Paints the pen's marker at each point."""
         x, y = np.array(points, float).reshape(-1, 2).T
         face = str(pen.grey) if pen.filled else "white"
         self._add(Line2D(x, y, ls="none", marker=pen.marker, ms=size, mec=str(pen.grey), mfc=face, mew=0.7))
 
     def shape(
-        self, points: Sequence[Point], grey: float, edge: bool = False, clip: Box | None = None, **more: Any
+        self, points: Sequence[Point], grey: float, edge: bool = False, clip: Box | None = None, **options: Any
     ) -> None:
-        self._add(Polygon(points, fc=str(grey), ec="black" if edge else "none", lw=0.6, **more), clip)
+        """Paints a filled polygon. Further keywords go to matplotlib."""
+        self._add(Polygon(points, fc=str(grey), ec="black" if edge else "none", lw=0.6, **options), clip)
 
-    def box(self, box: Box, grey: float = 1, edge: bool = True, clip: Box | None = None, **more: Any) -> None:
+    def box(self, box: Box, grey: float = 1, edge: bool = True, clip: Box | None = None, **options: Any) -> None:
+        """Paints a filled rectangle."""
         left, top, right, bottom = box
-        self.shape([(left, top), (right, top), (right, bottom), (left, bottom)], grey, edge, clip, **more)
+        self.shape([(left, top), (right, top), (right, bottom), (left, bottom)], grey, edge, clip, **options)
 
     def arrow(self, x: float, y: float, towards: Literal["left", "right", "down"], grey: float = 0) -> None:
-        """The head alone, with its tip at the point."""
+        """Paints the head of an arrow, with its tip at the point."""
         dx, dy = {"left": (4.5, 0), "right": (-4.5, 0), "down": (0, -4.5)}[towards]
         self.shape([(x, y), (x + dx + dy / 2, y + dy + dx / 2), (x + dx - dy / 2, y + dy - dx / 2)], grey)
 
     def _add(self, artist: Artist, clip: Box | None = None) -> None:
-        artist.set(transform=self._points, zorder=1)  # so what is painted later lies on top
+        artist.set(transform=self._to_pixels, zorder=1)  # so what is painted later lies on top
         if clip:
             left, top, right, bottom = clip
-            artist.set_clip_box(TransformedBbox(Bbox([[left, bottom], [right, top]]), self._points))
+            artist.set_clip_box(TransformedBbox(Bbox([[left, bottom], [right, top]]), self._to_pixels))
         self.pages[-1].add_artist(artist)
 
 
 def _pieces(text: str) -> list[str]:
+    """Divides a text where a line may break, which it never does within "95% CI"."""
     return _PIECES.findall(re.sub(r"[^\S\xa0]+", " ", text).replace("% CI", "%\xa0CI"))
 
 
 def png(page: Figure) -> bytes:
+    """Renders a page as a PNG picture in 16 greys."""
     agg = FigureCanvasAgg(page)
     agg.draw()  # type: ignore[no-untyped-call]
     red = np.asarray(agg.get_renderer().buffer_rgba())[:, :, 0]  # type: ignore[no-untyped-call]

@@ -21,16 +21,27 @@ GAP = 8.0  # points between neighbouring texts
 
 
 _DASHES = ((), (4, 2), (1, 1.4), (6, 1.6, 1.2, 1.6), (9, 2.5), (4, 1.4, 1, 1.4, 1, 1.4), (2, 3))
+_GREYS = (0, 0.35, 0.1, 0.5, 0.25, 0.42)
+_MARKERS = "os^DvPX*"  # as matplotlib names them
 
 
 def pen_of(index: int) -> Pen:
-    """Dashes and marker each tell arms apart by themselves, as greys alone do not on a photocopy."""
-    grey = (0, 0.35, 0.1, 0.5, 0.25, 0.42)[index % 6]
-    return Pen(grey, _DASHES[index % len(_DASHES)], "os^DvPX*"[index % 8], filled=index % 2 == 0)
+    """Gives the pen of the arm or series with this index.
+
+    Dashes and marker each tell arms apart by themselves, as greys alone do not on a photocopy.
+    """
+    return Pen(
+        _GREYS[index % len(_GREYS)],
+        _DASHES[index % len(_DASHES)],
+        _MARKERS[index % len(_MARKERS)],
+        filled=index % 2 == 0,
+    )
 
 
 @dataclass(frozen=True)
 class Axis:
+    """A linear or logarithmic scale, with the value and the text of each tick."""
+
     label: str
     low: float
     high: float
@@ -38,36 +49,41 @@ class Axis:
     log: bool = False
 
     def place(self, value: float, start: float, end: float) -> float:
+        """Gives a value's position on the page, if the axis runs from `start` to `end`."""
         scaled = math.log if self.log else float
         return start + (end - start) * (scaled(value) - scaled(self.low)) / (scaled(self.high) - scaled(self.low))
 
     def holds(self, value: float) -> bool:
+        """Tells whether a value lies within the axis, allowing for rounding."""
         slack = 0 if self.log else 1e-9 * (self.high - self.low)
         return self.low - slack <= value <= self.high + slack
 
 
 def spaced(places: Sequence[float], sizes: Sequence[float], gap: float) -> list[int]:
-    """Which of the texts centred at these places are printed, so that none touches the one before."""
-    kept: list[int] = []
+    """Chooses which of the texts centred at these places are printed, so that none touches the one before."""
+    printed: list[int] = []
     for index, (place, size) in enumerate(zip(places, sizes, strict=True)):
-        if not kept or abs(place - places[kept[-1]]) >= (size + sizes[kept[-1]]) / 2 + gap:
-            kept.append(index)
-    return kept
+        if not printed or abs(place - places[printed[-1]]) >= (size + sizes[printed[-1]]) / 2 + gap:
+            printed.append(index)
+    return printed
 
 
 class Chart(Protocol):
+    """Anything that can paint itself on a canvas."""
+
     def paint(self, canvas: "Canvas") -> None:
         """Starts a page of its own, and as many more as it needs."""
 
 
 @dataclass(frozen=True)
 class Charts:
-    """A table's `drawing`."""
+    """The charts of one figure, which are the `drawing` of its table."""
 
     description: str
     charts: tuple[Chart, ...]
 
     def pages(self, width: int, height: int, font: str, size: int) -> list[bytes]:
+        """Paints the charts, and gives a PNG picture for each page. `width` and `height` are in twips."""
         from tlf.figures.draw.canvas import png
 
         with defaults():
@@ -75,13 +91,13 @@ class Charts:
             return [png(pages.pop(0)) for _ in range(len(pages))]  # each holds its pixels until it is let go
 
     def painted(self, width: float, height: float, font: str, size: int) -> "Canvas":
-        """A point smaller than the page's text, and smaller still if that avoids a squeeze."""
+        """Paints the charts a point smaller than the page's text, and smaller still if that avoids a squeeze."""
         from tlf.figures.draw.canvas import Canvas
 
-        chosen, missing = families(font, characters(self.charts))
-        tried: list[Canvas] = []
+        font_families, missing = families(font, characters(self.charts))
+        attempts: list[Canvas] = []
         for points in range(max(size - 1, SMALLEST_FONT), SMALLEST_FONT - 1, -1):
-            canvas = Canvas(width, height, chosen, points, missing)
+            canvas = Canvas(width, height, font_families, points, missing)
             try:
                 for chart in self.charts:
                     chart.paint(canvas)
@@ -89,18 +105,21 @@ class Charts:
                 continue
             if not canvas.squeezed:
                 return canvas
-            tried.append(canvas)
-        if not tried:
+            attempts.append(canvas)
+        if not attempts:
             raise Invalid("the figure does not fit its page. Shorten labels, titles or footnotes, or show less in it.")
-        return min(tried, key=lambda canvas: canvas.squeezed)
+        return min(attempts, key=lambda canvas: canvas.squeezed)
 
 
-def characters(part: object) -> set[str]:
-    """Of all the texts in a chart."""
-    if isinstance(part, str):
-        return set(part)
-    parts = vars(part).values() if is_dataclass(part) else part if isinstance(part, tuple | list) else ()
-    return set().union(*(characters(one) for one in parts if not isinstance(one, float)))
+def characters(value: object) -> set[str]:
+    """Collects the characters of all texts in a chart, at any depth, so that fonts can be chosen for them."""
+    if isinstance(value, str):
+        return set(value)
+    if is_dataclass(value):
+        return characters(list(vars(value).values()))
+    if isinstance(value, tuple | list):
+        return set().union(*(characters(member) for member in value if not isinstance(member, float)))
+    return set()
 
 
 @contextmanager

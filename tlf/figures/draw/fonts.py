@@ -1,4 +1,4 @@
-"""Which of the machine's fonts letter a figure."""
+"""Chooses the machine's fonts in which a figure's text is drawn."""
 
 import unicodedata
 from functools import cache
@@ -14,21 +14,27 @@ _UNFIT = ("Last Resort", "LastResort", ".", "cm", "STIXNon", "STIXSize")
 
 
 def families(font: str, characters: set[str]) -> tuple[list[str], set[str]]:
-    """The font or its stand-in, then those needed for the characters that it lacks; and the characters left over."""
+    """Chooses font families for a set of characters.
+
+    Gives the font or its stand-in followed by those needed for the characters that it lacks, and the characters that no
+    installed font has.
+    """
     installed = _installed()
     first = next((name for name in (font, *_STAND_INS.get(font, ())) if name in installed), "DejaVu Sans")
-    wanted = {c for c in characters if not c.isspace() and unicodedata.category(c) != "Cf"}
+    lacking = {
+        character for character in characters if not character.isspace() and unicodedata.category(character) != "Cf"
+    }
     chosen = []
     for name in dict.fromkeys([first, "DejaVu Sans", *installed]):
-        if name == first or any(ord(c) in _glyphs(name) for c in wanted):
+        if name == first or any(ord(character) in _glyphs(name) for character in lacking):
             chosen.append(name)
-            wanted = {c for c in wanted if ord(c) not in _glyphs(name)}
-    return chosen, wanted
+            lacking = {character for character in lacking if ord(character) not in _glyphs(name)}
+    return chosen, lacking
 
 
 @cache
 def _installed() -> dict[str, tuple[str, int]]:
-    """Each family's plainest face, in the order of their names so that the choice is the same each time."""
+    """Finds each family's plainest face, in the order of their names so that the choice is the same each time."""
     from matplotlib.font_manager import fontManager
 
     faces: dict[str, tuple[str, int]] = {}
@@ -40,6 +46,7 @@ def _installed() -> dict[str, tuple[str, int]]:
 
 @cache
 def _glyphs(family: str) -> frozenset[int]:
+    """Gives the code points that a family has."""
     from matplotlib.ft2font import FT2Font
 
     file, index = _installed()[family]

@@ -1,4 +1,4 @@
-"""Estimates with their intervals, a line each, between columns of text."""
+"""A forest plot: estimates with their confidence intervals, a line each, between columns of text."""
 
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
@@ -15,6 +15,8 @@ _INDENT, _CONTINUED = 9.0, "(continued)"
 
 @dataclass(frozen=True)
 class Entry:
+    """One line of a forest plot: its texts, and the interval to draw."""
+
     texts: tuple[str, ...]  # for each column
     indent: int = 0
     heading: bool = False
@@ -25,6 +27,8 @@ class Entry:
 
 @dataclass(frozen=True)
 class Forest:
+    """A forest plot: the headings of its columns of text, its lines, and its axis."""
+
     columns: tuple[str, ...]
     labels: int  # the leading columns that hold words, not numbers
     before: int  # the columns to the left of the axis
@@ -34,31 +38,35 @@ class Forest:
     favours: tuple[str, ...] = ()  # left and right of the reference
 
     def paint(self, canvas: "Canvas") -> None:
+        """Shares the page's width between the texts and the axis, and paints as many pages as the lines need."""
         widths = [self._width(canvas, column) for column in range(len(self.columns))]
         usable = canvas.width - GAP * (len(widths) + 2) - 2
         # Words can wrap and numbers cannot, so the labels give way until the axis has a quarter of the page.
         for column in sorted(range(self.labels), key=widths.__getitem__, reverse=True):
             lacking = sum(widths) + canvas.width / 4 - usable
             widths[column] = min(widths[column], max(widths[column] - lacking, canvas.width / 7))
-        room = usable - sum(widths)
-        if room < 90:
+        axis_width = usable - sum(widths)
+        if axis_width < 90:
             raise NoRoom
-        canvas.squeezed += room < canvas.width / 5
+        if axis_width < canvas.width / 5:
+            canvas.squeezed += 1
         edges = accumulate((width + GAP for width in widths[:-1]), initial=1.0)
-        lefts = [edge + (room + 3 * GAP) * (column >= self.before) for column, edge in enumerate(edges)]
-        start = lefts[self.before] - room - 2 * GAP
-        layout = _Layout(self, canvas, widths, lefts, start, start + room)
+        lefts = [edge + (axis_width + 3 * GAP) if column >= self.before else edge for column, edge in enumerate(edges)]
+        start = lefts[self.before] - axis_width - 2 * GAP
+        layout = _Layout(self, canvas, widths, lefts, start, start + axis_width)
         for entries in layout.pages():
             layout.paint(entries)
 
     def _width(self, canvas: "Canvas", column: int) -> float:
-        cells = max(
-            canvas.measure(entry.texts[column], bold=entry.heading and not column)
-            + _INDENT * entry.indent * (not column)
-            for entry in self.entries
-        )
+        """Gives the width that a column of text would like."""
+        if column == 0:
+            labels = [
+                canvas.measure(entry.texts[0], bold=entry.heading) + _INDENT * entry.indent for entry in self.entries
+            ]
+            cells = max(*labels, canvas.measure(f"M {_CONTINUED}", bold=True) + _INDENT)
+        else:
+            cells = canvas.measure(*(entry.texts[column] for entry in self.entries))
         heading = self.columns[column]
-        cells = cells if column else max(cells, canvas.measure(f"M {_CONTINUED}", bold=True) + _INDENT)
         wanted = max(cells, min(canvas.measure(heading), 8 * canvas.size), canvas.narrowest(heading))
         most = canvas.width / (3 + self.labels) if column < self.labels else max(cells, 10 * canvas.size)
         return max(min(wanted, most), canvas.size) + 4
@@ -66,6 +74,8 @@ class Forest:
 
 @dataclass(frozen=True)
 class _Layout:
+    """A forest plot with its columns placed. Its axis runs from `start` to `end`."""
+
     forest: Forest
     canvas: "Canvas"
     widths: list[float]
@@ -74,10 +84,12 @@ class _Layout:
     end: float
 
     def place(self, value: float) -> float:
+        """Gives a value's position on the page, or that of the end of the axis which it lies beyond."""
         axis = self.forest.axis
         return axis.place(min(max(value, axis.low), axis.high), self.start, self.end)
 
     def cells(self, entry: Entry) -> list[list[str]]:
+        """Wraps each text of a line to its column."""
         label = self.canvas.wrap(entry.texts[0], self.widths[0] - _INDENT * entry.indent, entry.heading)
         return [label, *map(self.canvas.wrap, entry.texts[1:], self.widths[1:])]
 
@@ -85,7 +97,7 @@ class _Layout:
         return max(1, *map(len, self.cells(entry))) * self.canvas.leading + 1
 
     def foot(self) -> tuple[list[str], list[list[str]], float]:
-        """The axis's label, the words for each side, and the height that they take with the ticks."""
+        """Gives the axis's label, the words for each side, and the height that they take with the ticks."""
         forest, canvas = self.forest, self.canvas
         label = canvas.wrap(forest.axis.label, 2 * min(canvas.width - self.end, self.start) + self.end - self.start)
         middle = self.start if forest.reference is None else self.place(forest.reference)
@@ -96,37 +108,47 @@ class _Layout:
         return label, sides, 7 + (1 + len(label) + max(map(len, sides), default=0)) * canvas.leading
 
     def room(self) -> tuple[float, float]:
+        """Gives the top and the bottom of the room for lines, between the headings and the axis."""
         top = self.height(Entry(self.forest.columns)) + 4
         return top, self.canvas.height - self.foot()[2]
 
     def pages(self) -> list[list[Entry]]:
-        """A heading's lines stay together if a page can hold them; else they go on under the heading again."""
+        """Divides the lines among pages.
+
+        A heading's lines stay together if a page can hold them; else they go on under the heading again.
+        """
         top, bottom = self.room()
-        entries, pages = self.forest.entries, [list[Entry]()]
+        page_room = room_left = bottom - top
+        entries = self.forest.entries
         heights = [self.height(entry) for entry in entries]
-        left, above = bottom - top, list[Entry]()
+        pages: list[list[Entry]] = [[]]
+        parents: list[Entry] = []  # the lines that the current one stands under
         for index, entry in enumerate(entries):
             later = range(index + 1, len(entries))
-            whole = next((i for i in later if entries[i].indent <= entry.indent and not entries[i].follows), None)
-            needed = sum(heights[index:whole])
-            if entry.follows or needed > bottom - top:
-                needed = sum(heights[index : index + 1 + entry.heading])
-            above = [other for other in above if other.indent < entry.indent + entry.follows]
-            if needed > left and pages[-1]:
-                pages.append([_continued(other) for other in above])
-                left = bottom - top - sum(map(self.height, pages[-1]))
-            if heights[index] > left:
+            group_end = next((i for i in later if entries[i].indent <= entry.indent and not entries[i].follows), None)
+            needed = sum(heights[index:group_end])
+            if entry.follows or needed > page_room:
+                kept_together = 2 if entry.heading else 1
+                needed = sum(heights[index : index + kept_together])
+            depth = entry.indent + 1 if entry.follows else entry.indent
+            parents = [parent for parent in parents if parent.indent < depth]
+            if needed > room_left and pages[-1]:
+                pages.append([_continued(parent) for parent in parents])
+                room_left = page_room - sum(map(self.height, pages[-1]))
+            if heights[index] > room_left:
                 raise NoRoom
             pages[-1].append(entry)
-            left -= heights[index]
-            above += [entry] * (not entry.follows)
+            room_left -= heights[index]
+            if not entry.follows:
+                parents.append(entry)
         return pages
 
     def paint(self, entries: list[Entry]) -> None:
+        """Paints one page."""
         forest, canvas = self.forest, self.canvas
         canvas.page()
         top, bottom = self.room()
-        self._row(Entry(forest.columns), top - 2, at_bottom=True)
+        self._paint_texts(Entry(forest.columns), top - 2, at_bottom=True)
         canvas.line([(0, top - 1), (canvas.width, top - 1)])
         used = sum(map(self.height, entries))
         extra = min((bottom - top - used) / len(entries), canvas.leading)
@@ -135,35 +157,39 @@ class _Layout:
             x = self.place(forest.reference)
             canvas.line([(x, top), (x, bottom)], Pen(0.35, (4, 3), width=0.6))
         for entry in entries:
-            self._row(entry, top + extra / 2)
-            self._interval(entry, top + (extra + canvas.leading) / 2)
+            self._paint_texts(entry, top + extra / 2)
+            self._paint_interval(entry, top + (extra + canvas.leading) / 2)
             top += self.height(entry) + extra
-        self._axis(bottom)
+        self._paint_axis(bottom)
 
-    def _row(self, entry: Entry, y: float, at_bottom: bool = False) -> None:
+    def _paint_texts(self, entry: Entry, y: float, at_bottom: bool = False) -> None:
+        """Paints a line's texts. `y` is their top, or with `at_bottom` their bottom."""
         for column, lines in enumerate(self.cells(entry)):
-            top, x = y - at_bottom * len(lines) * self.canvas.leading, self.lefts[column]
-            if column < self.forest.labels:
-                first = not column
-                self.canvas.text(x + _INDENT * entry.indent * first, top, lines, bold=entry.heading and first)
-            else:
+            x = self.lefts[column]
+            top = y - len(lines) * self.canvas.leading if at_bottom else y
+            if column >= self.forest.labels:
                 self.canvas.text(x + self.widths[column] / 2, top, lines, "center")
+            elif column == 0:
+                self.canvas.text(x + _INDENT * entry.indent, top, lines, bold=entry.heading)
+            else:
+                self.canvas.text(x, top, lines)
 
-    def _interval(self, entry: Entry, y: float) -> None:
+    def _paint_interval(self, entry: Entry, y: float) -> None:
+        """Paints an estimate and its limits. A value beyond the axis is shown by an arrow."""
         canvas, axis, pen = self.canvas, self.forest.axis, Pen(entry.pen.grey, width=0.9)
-        known = [value for value in entry.interval if value is not None]
-        if known:
-            canvas.line([(self.place(min(known)), y), (self.place(max(known)), y)], pen)
+        values = [value for value in entry.interval if value is not None]
+        if values:
+            canvas.line([(self.place(min(values)), y), (self.place(max(values)), y)], pen)
         for index, value in enumerate(entry.interval):
             if value is not None and not axis.holds(value):
                 x = self.place(value)
                 canvas.arrow(x + (-1 if value < axis.low else 1), y, "left" if value < axis.low else "right", pen.grey)
-            elif value is not None and index:
+            elif value is not None and index > 0:  # a limit, not the estimate
                 canvas.line([(self.place(value), y - 2), (self.place(value), y + 2)], pen)
         if (estimate := entry.interval[0]) is not None and axis.holds(estimate):
             canvas.marks([(self.place(estimate), y)], entry.pen, 4.8)
 
-    def _axis(self, y: float) -> None:
+    def _paint_axis(self, y: float) -> None:
         canvas, ticks = self.canvas, self.forest.axis.ticks
         label, sides, _ = self.foot()
         canvas.line([(self.start, y), (self.end, y)])
@@ -183,5 +209,6 @@ class _Layout:
 
 
 def _continued(entry: Entry) -> Entry:
+    """Repeats a line's label at the top of a new page, without its numbers."""
     blank = [""] * (len(entry.texts) - 1)
     return replace(entry, texts=(f"{entry.texts[0]} {_CONTINUED}", *blank), interval=(None, None, None))
