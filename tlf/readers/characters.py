@@ -1,7 +1,8 @@
-"""Characters that depend on their font, their position or a field."""
+"""Characters that depend on their font, on being raised, on a field or on a list's numbering."""
 
 import re
 import unicodedata
+from string import ascii_lowercase
 
 PAGE_FIELDS = ("PAGE", "NUMPAGES", "SECTIONPAGES")
 _LIVE_FIELDS = (*PAGE_FIELDS, "DATE", "TIME", "FILENAME")
@@ -18,50 +19,75 @@ _RAISED = dict(
     )
 )
 RAISED = "".join(_RAISED.values())
+_NOTE_SIGNS = "*†‡§"
+_ROMAN = {
+    "m": 1000, "cm": 900, "d": 500, "cd": 400, "c": 100, "xc": 90, "l": 50, "xl": 40, "x": 10, "ix": 9, "v": 5, "iv": 4,
+    "i": 1,
+}  # fmt: skip
 
 
 def is_symbolic(family: str) -> bool:
+    """Tells whether a font shows signs in place of the letters that its codes stand for."""
     return family.lower() in ("symbol", "symbolmt", "symbol mt", "wingdings")
 
 
 def from_symbols(text: str, family: str) -> str:
-    """Word keeps a symbol font's characters at their own codes, or at those plus 0xF000."""
-    known = _WINGDINGS if family.lower() == "wingdings" else _SYMBOL
-    codes = ((c, ord(c) - 0xF000 * (unicodedata.category(c) == "Co")) for c in text)
-    return "".join(known.get(code, character) for character, code in codes)
+    """Translates text in the Symbol or Wingdings font to Unicode."""
+    signs = _WINGDINGS if family.lower() == "wingdings" else _SYMBOL
+    translated = []
+    for character in text:
+        code = ord(character)
+        if unicodedata.category(character) == "Co":  # Word may keep it in the private use area, at its code + 0xF000
+            code -= 0xF000
+        translated.append(signs.get(code, character))
+    return "".join(translated)
 
 
 def raised(text: str) -> str:
+    """Turns a text into superscript characters, as far as Unicode has them."""
     return "".join(_RAISED.get(character, character) for character in text)
 
 
 def field_name(instruction: str) -> str:
-    """Blank for a field whose result is just text."""
+    """Gives the name of a field whose result changes, such as PAGE. Any other field is just text, and gives a blank."""
     name = re.match(r"\s*([A-Za-z]*)", instruction)
     return name[1].upper() if name and name[1].upper() in _LIVE_FIELDS else ""
 
 
 def missing_result(instruction: str) -> str:
-    """What a field shows that has no stored result."""
+    """Gives the text of a field that has no stored result."""
     if symbol := re.match(r"\s*SYMBOL\s+(\d{1,4})\b", instruction):
         family = re.search(r"Symbol|Wingdings", instruction)
         return from_symbols(chr(int(symbol[1])), family[0]) if family else chr(int(symbol[1]))
-    return "1" * (field_name(instruction) in PAGE_FIELDS)
+    return "1" if field_name(instruction) in PAGE_FIELDS else ""
 
 
 def numeral(count: int, style: str) -> str:
-    """The number of a list's item or of a footnote, in a style as DOCX names it."""
-    turns, place = divmod(count - 1, 4 if style == "chicago" else 26)
-    if style == "none" or not 0 < count < 4000:
-        return "" if style == "none" else str(count)
+    """Writes the number of a list's item or of a footnote, in a style as DOCX names it."""
+    if style == "none":
+        return ""
+    if not 0 < count < 4000:
+        return str(count)
     if style == "chicago":
-        return "*†‡§"[place] * (turns + 1)
+        return _cycled(_NOTE_SIGNS, count)
     if style.endswith("Letter"):
-        text = chr(ord("a") + place) * (turns + 1)
+        text = _cycled(ascii_lowercase, count)
     elif style.endswith("Roman"):
-        shapes = ("", "a", "aa", "aaa", "ab", "b", "ba", "baa", "baaa", "ac")
-        places = zip(f"{count:04}", ("m  ", "cdm", "xlc", "ivx"), strict=True)
-        text = "".join(shapes[int(digit)].translate(str.maketrans("abc", letters)) for digit, letters in places)
+        text = _roman(count)
     else:
         text = f"{count:02}" if style == "decimalZero" else str(count)
     return text.upper() if style.startswith("upper") else text
+
+
+def _cycled(signs: str, count: int) -> str:
+    """Counts through the signs, then through them doubled, and so on: z is followed by aa and bb."""
+    rounds, index = divmod(count - 1, len(signs))
+    return signs[index] * (rounds + 1)
+
+
+def _roman(count: int) -> str:
+    text = ""
+    for letters, value in _ROMAN.items():
+        times, count = divmod(count, value)
+        text += letters * times
+    return text

@@ -5,48 +5,56 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from tlf.model.document import Band
-from tlf.readers.flow import Grid
-from tlf.readers.grids import Line, has_text, placed_on
+from tlf.readers.flow import DocumentGrid
+from tlf.readers.grids import PlacedRow, has_text, placed_on
 from tlf.readers.wording import box_text
 
 _SLIVER = 120  # an empty box that is narrower is left by dragging an edge, unless most rows have it
 
 
-def aligned(lines: Sequence[Line]) -> Grid:
-    """The rows with the most cells give the columns. Other rows' edges go to the nearest of theirs."""
-    written = Counter(line.edges for line in lines if any(map(has_text, line.band.boxes)))
-    shapes = written or Counter(line.edges for line in lines)
-    edges = list(max(shapes, key=lambda shape: (_cells(shape), shapes[shape])))
+def on_common_columns(rows: Sequence[PlacedRow]) -> DocumentGrid:
+    """Sets rows on common columns.
+
+    The rows with the most cells give the columns, and the edges of other rows move to the nearest of theirs. If that
+    would lose a text, every edge of every row starts a column.
+    """
+    # A shape is the edges of a row.
+    shapes_with_text = Counter(row.edges for row in rows if any(map(has_text, row.grid_row.boxes)))
+    shapes = shapes_with_text or Counter(row.edges for row in rows)
+    edges = list(max(shapes, key=lambda shape: (_cell_count(shape), shapes[shape])))
     for shape in shapes:
-        edges = sorted({*edges, *_lacking(shape, edges)})
-    places = {shape: _places(shape, edges) for shape in {line.edges for line in lines}}
-    bands = []
-    for line in lines:
-        own = places[line.edges]
-        if any(a == b and has_text(box) for (a, b), box in zip(pairwise(own), line.band.boxes, strict=True)):
-            edges = sorted({edge for shape in shapes for edge in shape})
-            return _on(edges, lines)
-        bands.append(placed_on(edges, line.band, own))
-    return Grid(tuple(b - a for a, b in pairwise(edges)), tuple(bands), edges[0])
+        edges = sorted({*edges, *_lacking_edges(shape, edges)})
+    places_by_shape = {shape: _places(shape, edges) for shape in {row.edges for row in rows}}
+    grid_rows = []
+    for row in rows:
+        places = places_by_shape[row.edges]
+        if any(
+            start == end and has_text(box)
+            for (start, end), box in zip(pairwise(places), row.grid_row.boxes, strict=True)
+        ):
+            return _grid_on(sorted({edge for shape in shapes for edge in shape}), rows)
+        grid_rows.append(placed_on(edges, row.grid_row, places))
+    return DocumentGrid(tuple(right - left for left, right in pairwise(edges)), tuple(grid_rows), edges[0])
 
 
-def _on(edges: list[int], lines: Sequence[Line]) -> Grid:
-    bands = (placed_on(edges, line.band, _places(line.edges, edges)) for line in lines)
-    return Grid(tuple(b - a for a, b in pairwise(edges)), tuple(bands), edges[0])
+def _grid_on(edges: list[int], rows: Sequence[PlacedRow]) -> DocumentGrid:
+    grid_rows = (placed_on(edges, row.grid_row, _places(row.edges, edges)) for row in rows)
+    return DocumentGrid(tuple(right - left for left, right in pairwise(edges)), tuple(grid_rows), edges[0])
 
 
-def _cells(shape: Sequence[int]) -> int:
+def _cell_count(shape: Sequence[int]) -> int:
     return sum(right - left >= _SLIVER for left, right in pairwise(shape))
 
 
 def _places(shape: Sequence[int], edges: list[int]) -> list[int]:
+    """Gives the index of the nearest column edge for each edge of a row."""
     if len(shape) == len(edges):
         return list(range(len(edges)))
     return [min(range(len(edges)), key=lambda index: abs(edges[index] - edge)) for edge in shape]
 
 
-def _lacking(shape: Sequence[int], edges: list[int]) -> list[int]:
-    """Edges without which a cell would have no column."""
+def _lacking_edges(shape: Sequence[int], edges: list[int]) -> list[int]:
+    """Finds the edges of a row without which one of its cells would have no column."""
     pairs = zip(pairwise(shape), pairwise(_places(shape, edges)), strict=True)
     return [
         max(left, right, key=lambda edge: abs(edge - edges[start]))
@@ -55,23 +63,25 @@ def _lacking(shape: Sequence[int], edges: list[int]) -> list[int]:
     ]
 
 
-def texts_of(band: Band) -> list[str]:
-    """One for each column."""
+def column_texts(grid_row: Band) -> list[str]:
+    """Gives a row's text in each column. A box that spans several has its text in the first."""
     texts = []
-    for box in band.boxes:
+    for box in grid_row.boxes:
         texts.append(box_text(box))
         if box.span > 1:
             texts += [""] * (box.span - 1)
     return texts
 
 
-def index_at(band: Band, column: int) -> int:
-    """Which of its boxes covers the column."""
-    for index, box in enumerate(band.boxes):
-        if (column := column - box.span) < 0:
+def box_index_at(grid_row: Band, column: int) -> int:
+    """Finds which of a row's boxes covers a column."""
+    for index, box in enumerate(grid_row.boxes):
+        column -= box.span
+        if column < 0:
             return index
-    return len(band.boxes) - 1
+    return len(grid_row.boxes) - 1
 
 
-def is_blank(band: Band) -> bool:
-    return not any(has_text(box) and box_text(box) for box in band.boxes)
+def is_blank(grid_row: Band) -> bool:
+    """Tells whether a row has no visible text."""
+    return not any(has_text(box) and box_text(box) for box in grid_row.boxes)

@@ -10,21 +10,24 @@ from pathlib import Path
 from sdtm2adam.runtime.problems import Invalid, StudyError, placed
 from tlf.model.table import Table
 from tlf.readers.docx.body import docx_flow
-from tlf.readers.flow import Flow
+from tlf.readers.flow import DocumentFlow
 from tlf.readers.rtf.state import rtf_flow
 from tlf.readers.tables import tables_of
 
-_OLE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+_OLE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"  # starts an Office 97-2003 file, and an encrypted DOCX
 _SAVE = "Open it in Word and save it as DOCX or RTF."
 
 
 @dataclass(frozen=True)
 class Reading:
+    """The tables of a file, and notices of what a user should know about how it was read."""
+
     tables: tuple[Table, ...]
     notices: tuple[str, ...]
 
 
 def read_document(path: Path) -> Reading:
+    """Reads a DOCX or RTF file. Raises StudyError if the file is missing, damaged or of another format."""
     if path.is_dir():
         raise StudyError.at(path, "this is a folder. Name a DOCX or RTF file.")
     try:
@@ -37,16 +40,19 @@ def read_document(path: Path) -> Reading:
 
 
 def read_bytes(data: bytes, place: str, *, join: bool = True) -> Reading:
-    """`place` names the file in errors. With `join`, the parts of a table too wide for its page become one table."""
-    with placed(place), _uncollected():
+    """Reads the bytes of a DOCX or RTF file, which `place` names in errors.
+
+    With `join`, the panels of a table that is too wide for its page become one table.
+    """
+    with placed(place), _without_garbage_collection():
         flow = flow_of(data)
         tables, notices = tables_of(flow, join)
     return Reading(tables, (*flow.notices, *notices))
 
 
 @contextmanager
-def _uncollected() -> Iterator[None]:
-    """A long listing is millions of objects, which the garbage collector would search again and again."""
+def _without_garbage_collection() -> Iterator[None]:
+    """Pauses the garbage collector, which would search the millions of objects of a long listing again and again."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -56,9 +62,9 @@ def _uncollected() -> Iterator[None]:
             gc.enable()
 
 
-def flow_of(data: bytes) -> Flow:
-    """The content tells the format: SAS programs often give an RTF file the ending .doc."""
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+def flow_of(data: bytes) -> DocumentFlow:
+    """Parses a file by the format that its content shows: SAS programs often give an RTF file the ending .doc."""
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):  # an editor saved it as UTF-16
         data = data.decode("utf-16", "replace").encode("utf-8-sig")
     opening = data[:4096].removeprefix(b"\xef\xbb\xbf").lstrip()
     if opening.startswith(b"{\\rtf"):
@@ -69,6 +75,7 @@ def flow_of(data: bytes) -> Flow:
 
 
 def _refusal(data: bytes, opening: bytes) -> str:
+    """Says what a file is that cannot be read, and what to do."""
     if not data.strip():
         return "the file is empty. Make it anew, or ask for another copy."
     if data.startswith(_OLE):

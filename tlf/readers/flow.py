@@ -1,4 +1,4 @@
-"""What a DOCX and an RTF file have in common: sections of paragraphs and grids, with their styles resolved."""
+"""The flow: what DOCX and RTF have in common, as sections of paragraphs and grids with their styles resolved."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -7,28 +7,32 @@ from tlf.model.document import Band, Paper, Paragraph
 
 
 @dataclass(frozen=True)
-class Grid:
+class DocumentGrid:
     """A word processor's table. The spans of every row add up to the number of widths."""
 
     widths: tuple[int, ...]
-    bands: tuple[Band, ...]
+    grid_rows: tuple[Band, ...]
     left: int = 0  # from the left margin to its first edge, which centring can make negative
 
 
 # A page break, or a picture or drawing, whose content is not read.
 Mark = Literal["page", "picture"]
-Item = Paragraph | Grid | Mark
+FlowItem = Paragraph | DocumentGrid | Mark
 
 
 @dataclass(frozen=True)
-class Section:
+class FlowSection:
+    """A stretch of a document with one paper, page header and page footer."""
+
     paper: Paper
-    head: tuple[Item, ...]
-    body: tuple[Item, ...]
-    foot: tuple[Item, ...]
+    head: tuple[FlowItem, ...]
+    body: tuple[FlowItem, ...]
+    foot: tuple[FlowItem, ...]
 
 
 @dataclass(frozen=True)
-class Flow:
-    sections: tuple[Section, ...]
+class DocumentFlow:
+    """The content of a whole file, before any output is recognised in it."""
+
+    sections: tuple[FlowSection, ...]
     notices: tuple[str, ...] = ()  # what a user must know of how it was read, such as pending tracked changes

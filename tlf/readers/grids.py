@@ -1,4 +1,4 @@
-"""Rows of boxes at their own edges, and the grid that they make together."""
+"""Builds grids from rows whose cells have edges of their own, and turns rows that only arrange text into paragraphs."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -8,58 +8,65 @@ from typing import NamedTuple
 from sdtm2adam.runtime.problems import Invalid
 from tlf.model.document import Band, Box, Paragraph, Run, SideRules, Tab
 from tlf.model.font_metrics import Font
-from tlf.readers.flow import Grid, Item
+from tlf.readers.flow import DocumentGrid, FlowItem
 from tlf.readers.paragraphs import Align, lines_of, with_runs
 
 MOST_COLUMNS = 1000
-_SLIP = 30  # edges of different rows that are this near are one edge
-# Stands where a row begins later or ends sooner than its grid. It is told by its identity.
-GAP = Paragraph("", Font("Times New Roman", 1))
+_EDGE_TOLERANCE = 30  # edges of different rows that are this near are one edge
+# The paragraph of a filler box, where a row begins later or ends sooner than its grid. Compare it with `is`.
+FILLER = Paragraph("", Font("Times New Roman", 1))
 
 
-class Line(NamedTuple):
-    """A row that knows where it stands. Its boxes' spans mean nothing."""
+class PlacedRow(NamedTuple):
+    """A grid row with the positions of its cells' edges. The spans of its boxes mean nothing."""
 
     edges: tuple[int, ...]  # from the left margin; one more than its boxes
-    band: Band
+    grid_row: Band
 
 
-class Stack:
+class GridBuilder:
     """Collects the rows of a word processor's table. A page break in a row divides it."""
 
     def __init__(self) -> None:
-        self._items: list[Item] = []
-        self._lines: list[Line] = []
+        self._items: list[FlowItem] = []
+        self._rows: list[PlacedRow] = []
 
-    def add(self, left: int, cells: Sequence[tuple[Box, list[Item]]], heading: bool, least: int) -> None:
-        """A cell is an empty box and its content."""
-        contents = [item for _, items in cells for item in items if not isinstance(item, Paragraph)]
-        if len(cells) == 1 and any(isinstance(item, Grid) for item in contents):
-            self._flush(*cells[0][1])  # a frame round a whole output
+    def add(self, left: int, cells: Sequence[tuple[Box, list[FlowItem]]], heading: bool, min_height: int) -> None:
+        """Adds a row that starts at `left`. Each cell is given as an empty box and its content."""
+        if not cells:
             return
-        if "page" in contents:
+        other_than_text = [item for _, items in cells for item in items if not isinstance(item, Paragraph)]
+        if len(cells) == 1 and any(isinstance(item, DocumentGrid) for item in other_than_text):
+            _, content = cells[0]
+            self._flush(*content)  # the row is only a frame round a whole output
+            return
+        if "page" in other_than_text:
             self._flush("page")
-        if cells:
-            boxes = tuple(_filled(box, items) for box, items in cells)
-            edges = tuple(accumulate((box.width for box in boxes), initial=left))
-            self._lines.append(Line(edges, Band(boxes, heading, least=least)))
-        if "picture" in contents and (len(cells) == 1 or not any(map(has_text, boxes))):
-            if not any(map(has_text, boxes)):
-                self._lines.pop()
+        boxes = tuple(_filled(box, items) for box, items in cells)
+        edges = tuple(accumulate((box.width for box in boxes), initial=left))
+        row = PlacedRow(edges, Band(boxes, heading, least=min_height))
+        if "picture" in other_than_text and not any(map(has_text, boxes)):
+            self._flush("picture")
+            return
+        self._rows.append(row)
+        if "picture" in other_than_text and len(cells) == 1:
             self._flush("picture")
 
-    def items(self) -> list[Item]:
+    def items(self) -> list[FlowItem]:
+        """Ends the table, and gives its grids with the page breaks and pictures between them."""
         self._flush()
         return self._items
 
-    def _flush(self, *following: Item) -> None:
-        if self._lines:
-            self._items.append(grid_of(self._lines))
+    def _flush(self, *following: FlowItem) -> None:
+        """Makes a grid of the rows so far, and puts other items after it."""
+        if self._rows:
+            self._items.append(grid_of(self._rows))
         self._items += following
-        self._lines = []
+        self._rows = []
 
 
-def _filled(box: Box, items: list[Item]) -> Box:
+def _filled(box: Box, items: list[FlowItem]) -> Box:
+    """Puts a cell's content into its box. A nested table becomes paragraphs."""
     first, *more = paragraphs_in(items) or [box.paragraph]
     if box.merge == "continued":
         first, more = with_runs(first, ()), []  # Word does not show what such a cell holds
@@ -67,79 +74,99 @@ def _filled(box: Box, items: list[Item]) -> Box:
 
 
 def has_text(box: Box) -> bool:
+    """Tells whether a box holds anything but white space."""
     return bool(box.paragraph.text.strip()) or any(paragraph.text.strip() for paragraph in box.more)
 
 
-def refuse_wider(columns: int) -> None:
+def check_column_count(columns: int) -> None:
+    """Raises Invalid if a table has more columns than any real one."""
     if columns > MOST_COLUMNS:
         raise Invalid(f"one of its tables has more than {MOST_COLUMNS:,} columns. Divide it, or ask for another copy.")
 
 
-def grid_of(lines: Sequence[Line]) -> Grid:
-    shapes = {line.edges for line in lines}
+def grid_of(rows: Sequence[PlacedRow]) -> DocumentGrid:
+    """Makes one grid of rows. Edges that nearly meet become one, unless a cell lies between them."""
+    shapes = {row.edges for row in rows}
     neighbours = {pair for shape in shapes for pair in pairwise(shape)}
     clusters: list[list[int]] = []
     for edge in sorted({edge for shape in shapes for edge in shape}):
-        if not clusters or edge - clusters[-1][0] > _SLIP or any((e, edge) in neighbours for e in clusters[-1]):
+        if (
+            not clusters
+            or edge - clusters[-1][0] > _EDGE_TOLERANCE
+            or any((other, edge) in neighbours for other in clusters[-1])
+        ):
             clusters.append([])
         clusters[-1].append(edge)
-    refuse_wider(len(clusters) - 1)
-    index = {edge: number for number, cluster in enumerate(clusters) for edge in cluster}
+    check_column_count(len(clusters) - 1)
+    cluster_of = {edge: number for number, cluster in enumerate(clusters) for edge in cluster}
     edges = [cluster[0] for cluster in clusters]
-    bands = (placed_on(edges, line.band, [index[edge] for edge in line.edges]) for line in lines)
-    return Grid(tuple(right - left for left, right in pairwise(edges)), tuple(bands), edges[0])
+    grid_rows = (placed_on(edges, row.grid_row, [cluster_of[edge] for edge in row.edges]) for row in rows)
+    return DocumentGrid(tuple(right - left for left, right in pairwise(edges)), tuple(grid_rows), edges[0])
 
 
-def placed_on(edges: Sequence[int], band: Band, places: Sequence[int]) -> Band:
-    """`places` say at which of the edges its own stand. A box between two that are the same is left out."""
-    boxes = [
-        box if (box.width, box.span) == (width, end - start) else replace(box, width=width, span=end - start)
-        for box, (start, end) in zip(band.boxes, pairwise(places), strict=True)
-        if (width := edges[end] - edges[start])
-    ]
+def placed_on(edges: Sequence[int], grid_row: Band, places: Sequence[int]) -> Band:
+    """Sets a row on a grid's `edges`. `places` gives the index there of each edge of the row.
+
+    A box between two edges that have become one is left out, and fillers complete a short row.
+    """
+    boxes = []
+    for box, (start, end) in zip(grid_row.boxes, pairwise(places), strict=True):
+        width, span = edges[end] - edges[start], end - start
+        if width:
+            boxes.append(box if box.width == width and box.span == span else replace(box, width=width, span=span))
     if places[0]:
-        boxes.insert(0, gap(edges[places[0]] - edges[0], places[0]))
+        boxes.insert(0, filler_box(edges[places[0]] - edges[0], places[0]))
     if missing := len(edges) - 1 - places[-1]:
-        boxes.append(gap(edges[-1] - edges[places[-1]], missing))
-    return Band(tuple(boxes), band.heading, least=band.least)
+        boxes.append(filler_box(edges[-1] - edges[places[-1]], missing))
+    return Band(tuple(boxes), grid_row.heading, least=grid_row.least)
 
 
-def gap(width: int, span: int = 1) -> Box:
-    return Box(GAP, width, span, padding=(0, 0, 0, 0))
+def filler_box(width: int, span: int = 1) -> Box:
+    """Makes an empty box that fills a row up to its grid's width."""
+    return Box(FILLER, width, span, padding=(0, 0, 0, 0))
 
 
-def lines_in(grid: Grid) -> Iterator[Line]:
-    for band in grid.bands:
-        boxes, left = band.boxes, grid.left
-        if boxes[0].paragraph is GAP or boxes[-1].paragraph is GAP:
-            left += boxes[0].width * (boxes[0].paragraph is GAP)
-            band = replace(band, boxes=tuple(box for box in boxes if box.paragraph is not GAP))
-        yield Line(tuple(accumulate((box.width for box in band.boxes), initial=left)), band)
+def rows_in(grid: DocumentGrid) -> Iterator[PlacedRow]:
+    """Yields a grid's rows with their edges, and without their fillers."""
+    for grid_row in grid.grid_rows:
+        boxes, left = grid_row.boxes, grid.left
+        if boxes[0].paragraph is FILLER or boxes[-1].paragraph is FILLER:
+            if boxes[0].paragraph is FILLER:
+                left += boxes[0].width
+            grid_row = replace(grid_row, boxes=tuple(box for box in boxes if box.paragraph is not FILLER))
+        yield PlacedRow(tuple(accumulate((box.width for box in grid_row.boxes), initial=left)), grid_row)
 
 
-def paragraphs_in(items: Iterable[Item], width: int = 0) -> list[Paragraph]:
+def paragraphs_in(items: Iterable[FlowItem], width: int = 0) -> list[Paragraph]:
+    """Gives the text of items as paragraphs, with each grid flattened. `width` is as for `flattened`."""
     paragraphs = []
     for item in items:
         if isinstance(item, Paragraph):
             paragraphs.append(item)
-        elif isinstance(item, Grid):
-            paragraphs += [paragraph for line in lines_in(item) for paragraph in flattened(line, width)]
+        elif isinstance(item, DocumentGrid):
+            paragraphs += [paragraph for row in rows_in(item) for paragraph in flattened(row, width)]
     return paragraphs
 
 
-def flattened(line: Line, width: int) -> list[Paragraph]:
-    """Paragraphs that stand where the row's text does, between margins that are `width` apart, if that is known."""
-    boxes = line.band.boxes
+def flattened(row: PlacedRow, width: int) -> list[Paragraph]:
+    """Turns a row into paragraphs that stand where its text does. `width` is between the margins, or 0 if unknown."""
+    boxes = row.grid_row.boxes
     if len(boxes) == 1:
-        left = line.edges[0] + boxes[0].padding[1]
-        inset = width and width - line.edges[1] + boxes[0].padding[3]
+        left = row.edges[0] + boxes[0].padding[1]
+        inset = width - row.edges[1] + boxes[0].padding[3] if width else 0
         paragraphs = [
-            replace(p, left=p.left + left, inset=p.inset + inset, tabs=tuple(Tab(at + left, to) for at, to in p.tabs))
+            replace(
+                p,
+                left=p.left + left,
+                inset=p.inset + inset,
+                tabs=tuple(Tab(tab.position + left, tab.align) for tab in p.tabs),
+            )
             for p in boxes[0].paragraphs
         ]
     else:
-        paragraphs = list(_tabbed(line))
-    top, bottom = (next(filter(None, (box.rules[side] for box in boxes)), None) for side in (0, 2))
+        paragraphs = list(_tabbed(row))
+    top = next((box.rules.top for box in boxes if box.rules.top), None)
+    bottom = next((box.rules.bottom for box in boxes if box.rules.bottom), None)
     first = paragraphs[0]
     paragraphs[0] = replace(first, rules=first.rules._replace(top=top or first.rules.top))
     last = paragraphs[-1]
@@ -147,16 +174,18 @@ def flattened(line: Line, width: int) -> list[Paragraph]:
     return paragraphs
 
 
-def _tabbed(line: Line) -> Iterator[Paragraph]:
-    boxes = line.band.boxes
-    columns = [[one for paragraph in box.paragraphs for one in lines_of(paragraph)] for box in boxes]
+def _tabbed(row: PlacedRow) -> Iterator[Paragraph]:
+    """Yields a paragraph for each line of a row's text, with a tab stop where each cell's text stands."""
+    boxes = row.grid_row.boxes
+    columns = [[text_line for paragraph in box.paragraphs for text_line in lines_of(paragraph)] for box in boxes]
     for depth in range(max(map(len, columns))):
         runs: list[Run] = []
-        tabs, comments, left = [], list[str](), line.edges[0] + boxes[0].padding[1]
+        tabs, comments, left = [], list[str](), row.edges[0] + boxes[0].padding[1]
         for index, (box, column) in enumerate(zip(boxes, columns, strict=True)):
-            if depth >= len(column) or not (p := column[depth]).text.strip():
+            if depth >= len(column) or not column[depth].text.strip():
                 continue
-            start, end = line.edges[index] + box.padding[1] + p.left, line.edges[index + 1] - box.padding[3] - p.inset
+            p = column[depth]
+            start, end = row.edges[index] + box.padding[1] + p.left, row.edges[index + 1] - box.padding[3] - p.inset
             stops: dict[Align, int] = {"left": start, "center": (start + end) // 2, "right": end}
             if index or p.align != "left":
                 tabs.append(Tab(stops[p.align], p.align))
@@ -165,6 +194,6 @@ def _tabbed(line: Line) -> Iterator[Paragraph]:
                 left = start
             runs += p.styled
             comments += p.comments
-        model = next(column[depth] for column in columns if depth < len(column))
-        made = replace(model, align="left", left=left, hanging=0, inset=0, tabs=tuple(tabs), rules=SideRules())
-        yield replace(with_runs(made, runs), comments=tuple(comments))
+        template = next(column[depth] for column in columns if depth < len(column))
+        empty = replace(template, align="left", left=left, hanging=0, inset=0, tabs=tuple(tabs), rules=SideRules())
+        yield replace(with_runs(empty, runs), comments=tuple(comments))

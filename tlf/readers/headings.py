@@ -1,133 +1,154 @@
-"""Tells a table's heading rows from its body."""
+"""Tells a table's header rows from its body rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import takewhile
 
 from tlf.model.document import Band
 from tlf.model.table import Cell
-from tlf.readers.columns import is_blank, texts_of
-from tlf.readers.grids import GAP, has_text
+from tlf.readers.columns import column_texts, is_blank
+from tlf.readers.grids import FILLER, has_text
 from tlf.readers.wording import box_text, is_value
 
-_DEEPEST = 6
-_HEADING = re.compile(r"\bN *= *[\dxXnN<]|^\(?n\)? *\(%\)|^\(%\)$|^%$")
-_SIZE = re.compile(r"\(?N *= *\w+\)?(?:\s+n \(%\))?")
-_NOTE = re.compile(r"\[\d\]")
-_PLACEHOLDER = re.compile(r"\b[xX]{2,}\b|\b[xX]\.[xX]|^<.*>$|DD-?M[MO][MN]|YYYY")
+_MOST_HEADER_ROWS = 6
+# What only a column heading says: N=, n (%), (%) or %.
+_HEADING_WORDS = re.compile(r"\bN *= *[\dxXnN<]|^\(?n\)? *\(%\)|^\(%\)$|^%$")
+_BIG_N = re.compile(r"\(?N *= *\w+\)?(?:\s+n \(%\))?")  # (N=86), perhaps followed by n (%)
+_FOOTNOTE_MARK = re.compile(r"\[\d\]")  # a footnote's mark, such as [1]
+_PLACEHOLDER = re.compile(r"\b[xX]{2,}\b|\b[xX]\.[xX]|^<.*>$|DD-?M[MO][MN]|YYYY")  # xx, x.x, <term> or a date's mask
 
 
-def heading_count(bands: Sequence[Band]) -> tuple[int, bool]:
-    """Also whether anything but their place marks them as headings. The first band is not blank."""
-    count = sum(1 for _ in takewhile(lambda band: band.heading, bands))
-    # Some mark every row, or the first rows of data, to be repeated.
-    if count > _DEEPEST or (count == len(bands) > 1 and has_values(bands[-1]) and not _is_bold(bands[-1])):
-        count = 0
-    sure = bool(count)
-    if not count:
-        count, sure = _unflagged(bands)
-    while 0 < count < min(len(bands), _DEEPEST) and _goes_on(bands, count):
+def count_header_rows(rows: Sequence[Band]) -> tuple[int, bool]:
+    """Counts the header rows at the top of a grid, whose first row must not be blank.
+
+    Gives the count, and whether it is sure: whether anything but their place marks the rows as header rows.
+    """
+    count = len(list(takewhile(lambda row: row.heading, rows)))
+    # Some producers mark every row, or the first rows of data, to be repeated on each page.
+    marks_data = count == len(rows) and count > 1 and has_values(rows[-1]) and not _is_bold(rows[-1])
+    if count == 0 or count > _MOST_HEADER_ROWS or marks_data:
+        count, sure = _count_unmarked(rows)
+    else:
+        sure = True
+    while 0 < count < min(len(rows), _MOST_HEADER_ROWS) and _is_further_header_row(rows, count):
         count += 1
-    # A row across the table, under the headings, opens the first group.
-    while count and (
-        is_blank(bands[count - 1]) or (count > 1 and len(bands[count - 1].boxes) == 1 < len(bands[0].boxes))
-    ):
+    while count:
+        last = rows[count - 1]
+        # A row across the table, under the headings, opens the first group.
+        opens_group = count > 1 and len(last.boxes) == 1 and len(rows[0].boxes) > 1
+        if not (is_blank(last) or opens_group):
+            break
         count -= 1
     return count, sure
 
 
-def _unflagged(bands: Sequence[Band]) -> tuple[int, bool]:
-    first, opening = bands[0], range(1, min(len(bands), _DEEPEST) + 1)
-    ruled = [count for count in opening if _ruled_under(bands, count)]
-    boxed = len(bands) > 2 and ruled[:2] == [1, 2] and (len(bands) < 4 or 3 in ruled)
-    marked = _is_bold(first) or _says_heading(first) or _fills(first) != _fills(bands[-1])
-    if ruled and not boxed:
-        upper = bands[: ruled[0]]
-        closes = ruled[0] == len(bands) and len(bands) > 1
-        data = any(has_values(band) and has_text(band.boxes[0]) for band in upper[marked or len(upper) == 1 :])
-        if not (closes or data):
-            return ruled[0], True
+def _count_unmarked(rows: Sequence[Band]) -> tuple[int, bool]:
+    """Counts header rows that the file does not mark: by the first rule across, else by the first row's format."""
+    first = rows[0]
+    ruled = [count for count in range(1, min(len(rows), _MOST_HEADER_ROWS) + 1) if _ruled_under(rows, count)]
+    every_row_ruled = len(rows) > 2 and ruled[:2] == [1, 2] and (len(rows) < 4 or 3 in ruled)
+    first_stands_out = _is_bold(first) or _has_heading_words(first) or _fills(first) != _fills(rows[-1])
+    if ruled and not every_row_ruled:
+        count = ruled[0]
+        rule_ends_table = count == len(rows) and len(rows) > 1
+        may_be_data = rows[1:count] if first_stands_out or count == 1 else rows[:count]
+        holds_data = any(has_values(row) and has_text(row.boxes[0]) for row in may_be_data)
+        if not (rule_ends_table or holds_data):
+            return count, True
     if has_values(first):
-        return int(_is_bold(first) and not _has_placeholders(first)), False
-    return int(any(texts_of(first)[1:]) or len(first.boxes) == 1 or marked), marked and any(texts_of(first)[1:])
+        is_header = _is_bold(first) and not _has_placeholders(first)
+        return (1 if is_header else 0), False
+    names_columns = any(column_texts(first)[1:])
+    is_header = names_columns or len(first.boxes) == 1 or first_stands_out
+    return (1 if is_header else 0), first_stands_out and names_columns
 
 
-def _goes_on(bands: Sequence[Band], count: int) -> bool:
-    """Whether the row after `count` heading rows is one more."""
-    above, band = bands[count - 1], bands[count]
-    if not any(texts := texts_of(band)[1:]):
+def _is_further_header_row(rows: Sequence[Band], count: int) -> bool:
+    """Tells whether the row after `count` header rows is one more."""
+    above, row = rows[count - 1], rows[count]
+    texts = column_texts(row)[1:]
+    if not any(texts):
         return False
-    if any(box.merge == "continued" for box in band.boxes):
+    if any(box.merge == "continued" for box in row.boxes):
         return True
-    if all(_SIZE.fullmatch(text) for text in texts if text) and not has_text(band.boxes[0]):
+    if all(_BIG_N.fullmatch(text) for text in texts if text) and not has_text(row.boxes[0]):
         return True
-    if _ruled_under(bands, count) and not _ruled_under(bands, count + 1):
+    if _ruled_under(rows, count) and not _ruled_under(rows, count + 1):
         return False
-    divides = any(box.span > 1 and has_text(box) for box in above.boxes) and len(band.boxes) > len(above.boxes)
-    if has_values(band):
-        return divides and not _has_placeholders(band) and (_is_bold(band) or not has_text(band.boxes[0]))
-    if _has_placeholders(band) and not _says_heading(band):
+    divides_a_span = any(box.span > 1 and has_text(box) for box in above.boxes) and len(row.boxes) > len(above.boxes)
+    if has_values(row):
+        return divides_a_span and not _has_placeholders(row) and (_is_bold(row) or not has_text(row.boxes[0]))
+    if _has_placeholders(row) and not _has_heading_words(row):
         return False
     if above.heading:
-        return divides and (_is_bold(band) or _says_heading(band) or not has_text(band.boxes[0]))
+        return divides_a_span and (_is_bold(row) or _has_heading_words(row) or not has_text(row.boxes[0]))
     # Some shells have "n (%)" in every row, as a placeholder.
-    alone = not any(texts_of(later)[1:] == texts for later in bands[count + 1 : count + 4])
-    says = alone and all(map(_HEADING.search, filter(None, texts)))
-    return divides or says or (_is_bold(band) and not _is_bold(bands[-1]))
+    is_unique = not any(column_texts(later)[1:] == texts for later in rows[count + 1 : count + 4])
+    has_heading_words = is_unique and all(map(_HEADING_WORDS.search, filter(None, texts)))
+    return divides_a_span or has_heading_words or (_is_bold(row) and not _is_bold(rows[-1]))
 
 
-def _ruled_under(bands: Sequence[Band], count: int) -> bool:
-    """Across the whole table, which the rule under a spanning heading is not."""
-    if count > len(bands):
+def _ruled_under(grid_rows: Sequence[Band], count: int) -> bool:
+    """Tells whether a rule runs under the first `count` rows, across the whole table and not just under one heading."""
+    if count > len(grid_rows):
         return False
     under = [
         box.rules.bottom or box.paragraphs[-1].rules.bottom
-        for box in bands[count - 1].boxes
-        if box.paragraph is not GAP
+        for box in grid_rows[count - 1].boxes
+        if box.paragraph is not FILLER
     ]
-    over = [box.rules.top for band in bands[count : count + 1] for box in band.boxes if box.paragraph is not GAP]
+    over = [
+        box.rules.top
+        for grid_row in grid_rows[count : count + 1]
+        for box in grid_row.boxes
+        if box.paragraph is not FILLER
+    ]
     return all(under) or (bool(over) and all(over))
 
 
-def has_values(band: Band) -> bool:
-    return any(is_value(text) and not _NOTE.fullmatch(text) for text in texts_of(band)[1:])
+def has_values(grid_row: Band) -> bool:
+    """Tells whether a row has a number or a placeholder after its first column."""
+    return any(is_value(text) and not _FOOTNOTE_MARK.fullmatch(text) for text in column_texts(grid_row)[1:])
 
 
-def _has_placeholders(band: Band) -> bool:
-    return any(map(_PLACEHOLDER.search, texts_of(band)[1:]))
+def _has_placeholders(grid_row: Band) -> bool:
+    return any(map(_PLACEHOLDER.search, column_texts(grid_row)[1:]))
 
 
-def _says_heading(band: Band) -> bool:
-    return any(map(_HEADING.search, texts_of(band)[1:]))
+def _has_heading_words(grid_row: Band) -> bool:
+    return any(map(_HEADING_WORDS.search, column_texts(grid_row)[1:]))
 
 
-def _is_bold(band: Band) -> bool:
-    return all(p.font.bold for box in band.boxes for p in box.paragraphs if p.text.strip())
+def _is_bold(grid_row: Band) -> bool:
+    return all(p.font.bold for box in grid_row.boxes for p in box.paragraphs if p.text.strip())
 
 
-def _fills(band: Band) -> set[str]:
-    return {box.fill for box in band.boxes} - {"", "FFFFFF"}
+def _fills(grid_row: Band) -> set[str]:
+    """Gives the colours with which a row is shaded."""
+    return {box.fill for box in grid_row.boxes} - {"", "FFFFFF"}
 
 
-def header_of(bands: Sequence[Band]) -> tuple[tuple[Cell, ...], ...]:
-    """The text of a cell that is merged downwards stands in its lowest row."""
+def header_of(grid_rows: Sequence[Band]) -> tuple[tuple[Cell, ...], ...]:
+    """Turns header rows into cells of the table model. A heading that is merged downwards stands in its lowest row."""
     rows: list[dict[int, Cell]] = []
-    for band in bands:
+    for grid_row in grid_rows:
         cells, column = {}, 0
-        for box in band.boxes:
+        for box in grid_row.boxes:
             text = box_text(box)
             if box.merge == "continued" and rows and column in rows[-1]:
                 text, rows[-1][column] = rows[-1][column].text, Cell("", rows[-1][column].span)
             cells[column] = Cell(text, box.span)
             column += box.span
         rows.append(cells)
-    return tuple(
-        tuple(
-            piece
-            for cell in cells.values()
-            for piece in (
-                [cell] if cell.text and cells is not rows[-1] else [Cell(cell.text), *[Cell()] * (cell.span - 1)]
-            )
-        )
-        for cells in rows
-    )
+    return tuple(_divide_spans(cells.values(), is_lowest=cells is rows[-1]) for cells in rows)
+
+
+def _divide_spans(cells: Iterable[Cell], is_lowest: bool) -> tuple[Cell, ...]:
+    """Gives each column its own cell, except under a heading with text above the lowest row."""
+    divided = []
+    for cell in cells:
+        if cell.text and not is_lowest:
+            divided.append(cell)
+        else:
+            divided += [Cell(cell.text), *[Cell()] * (cell.span - 1)]
+    return tuple(divided)

@@ -8,105 +8,129 @@ from itertools import accumulate, pairwise
 from tlf.model.document import Box
 from tlf.model.shell_style import RowLook
 from tlf.model.table import Row
-from tlf.readers.columns import index_at
+from tlf.readers.columns import box_index_at
 from tlf.readers.wording import CONTINUED
 
-_REST = "(continued) "
+_REST = "(continued) "  # starts the rest of a cell that a page break has divided
 
 
 @dataclass
-class Entry:
+class BodyRow:
+    """A body row that is being read: its text in each column, and how it stands in the file."""
+
     texts: list[str]
-    look: RowLook
-    opens: bool = False  # a later page
+    formatting: RowLook
+    opens_page: bool = False  # it is the first row of a page after the first
 
 
-def mended(entries: Sequence[Entry], stub: int | None) -> list[Entry]:
-    """`stub` is None for a listing."""
-    kept: list[Entry] = []
-    page, top = entries[0].look.page if entries else 0, False
-    for entry in entries:
-        top, page, texts = top or entry.look.page != page, entry.look.page, entry.texts
-        if top and any(text.startswith(_REST) for text in texts):
-            _append_rest(kept[-1], entry)
-        elif kept and _is_repeated(entry, kept, 1 if stub is None else stub + 1, top):
-            continue
+def undo_page_breaks(rows: Sequence[BodyRow], stub: int | None) -> list[BodyRow]:
+    """Joins divided rows, and drops the headings and group values that a new page repeats.
+
+    `stub` is None for a listing.
+    """
+    label_columns = 1 if stub is None else stub + 1
+    joined: list[BodyRow] = []
+    page = rows[0].formatting.page if rows else 0
+    at_top = False
+    for row in rows:
+        if row.formatting.page != page:
+            page, at_top = row.formatting.page, True
+        texts = row.texts
+        if at_top and any(text.startswith(_REST) for text in texts):
+            _append_rest(joined[-1], row)
+        elif joined and _is_repeated(row, joined, label_columns, at_top):
+            continue  # the next row is still at the top
         else:
-            if top:
-                labels = 1 if stub is None else stub + 1
-                texts[:labels] = [CONTINUED.sub("", text) for text in texts[:labels]]
-            kept.append(Entry(texts, entry.look, top))
-        top = False
-    if any(entry.opens for entry in kept):
-        _blank_repeats(kept, stub)
-    return kept
+            if at_top:
+                texts[:label_columns] = [CONTINUED.sub("", text) for text in texts[:label_columns]]
+            joined.append(BodyRow(texts, row.formatting, at_top))
+        at_top = False
+    if any(row.opens_page for row in joined):
+        _blank_repeats(joined, stub)
+    return joined
 
 
-def _is_repeated(entry: Entry, earlier: Sequence[Entry], labels: int, top: bool) -> bool:
-    """Whether it only says again under which heading the rows go on."""
-    texts = entry.texts
-    heading = not any(texts[labels:])
-    if not (top or heading):
+def _is_repeated(row: BodyRow, earlier: Sequence[BodyRow], label_columns: int, at_top: bool) -> bool:
+    """Tells whether a row only says again under which heading the rows go on."""
+    texts = row.texts
+    is_heading = not any(texts[label_columns:])
+    if not (at_top or is_heading):
         return False
-    plain = [*(CONTINUED.sub("", text) for text in texts[:labels]), *texts[labels:]]
-    if plain != texts:
-        return (top and heading) or any(other.texts == plain for other in earlier)
-    if not (top and heading and any(earlier[-1].texts[labels:])):
+    unmarked = [*(CONTINUED.sub("", text) for text in texts[:label_columns]), *texts[label_columns:]]
+    if unmarked != texts:
+        return (at_top and is_heading) or any(other.texts == unmarked for other in earlier)
+    if not (at_top and is_heading and any(earlier[-1].texts[label_columns:])):
         return False
-    peers = (e for e in reversed(earlier) if not any(e.texts[labels:]) and _place(e) <= _place(entry))
-    return next((peer.texts == texts for peer in peers), False)
+    # Without "(continued)", it must be the last heading at its level or above.
+    headings = (
+        other
+        for other in reversed(earlier)
+        if not any(other.texts[label_columns:]) and _indentation(other) <= _indentation(row)
+    )
+    return next((heading.texts == texts for heading in headings), False)
 
 
-def _place(entry: Entry) -> tuple[int, int]:
-    p = entry.look.band.boxes[0].paragraph
+def _indentation(row: BodyRow) -> tuple[int, int]:
+    """Gives a label's indent and its number of leading spaces."""
+    p = row.formatting.band.boxes[0].paragraph
     return p.left, len(p.text) - len(p.text.lstrip())
 
 
-def _append_rest(first: Entry, rest: Entry) -> None:
+def _append_rest(first: BodyRow, rest: BodyRow) -> None:
+    """Adds the rest of a divided row to its first part."""
     for column, text in enumerate(rest.texts):
         if text.startswith(_REST):
             head, tail = first.texts[column], text.removeprefix(_REST)
-            box = rest.look.band.boxes[index_at(rest.look.band, column)]
-            first.texts[column] = head + " " * (not _breaks_word(head, tail, box)) + tail
+            box = rest.formatting.band.boxes[box_index_at(rest.formatting.band, column)]
+            separator = "" if _breaks_word(head, tail, box) else " "
+            first.texts[column] = head + separator + tail
 
 
 def _breaks_word(head: str, tail: str, box: Box) -> bool:
-    """Whether the line would have ended there without a space, as it does in a word that is wider than its column."""
+    """Tells whether the line would have ended there without a space, as in a word that is wider than its column."""
     p, word = box.paragraph, head.rpartition(" ")[2]
-    width = box.width - box.padding[1] - box.padding[3] - p.left - p.hanging
+    width = box.inside - p.left - p.hanging
     lines = p.font.wrap(word + tail, width)
     return len(word) in accumulate(map(len, lines))
 
 
-def _blank_repeats(entries: list[Entry], stub: int | None) -> None:
-    groups = _group_count(entries, stub)
+def _blank_repeats(rows: list[BodyRow], stub: int | None) -> None:
+    """Blanks the group values that are printed again only because a page starts."""
+    groups = _group_count(rows, stub)
     current = [""] * groups
-    for entry in entries:
-        repeating = entry.opens
-        for column, text in enumerate(entry.texts[:groups]):
+    for row in rows:
+        repeating = row.opens_page
+        for column, text in enumerate(row.texts[:groups]):
             if repeating and text == current[column]:
-                entry.texts[column] = ""
+                row.texts[column] = ""
             elif text:
-                repeating, current[column:] = False, [text, *[""] * (groups - column - 1)]
+                repeating = False
+                current[column:] = [text] + [""] * (groups - column - 1)
 
 
-def _group_count(entries: Sequence[Entry], stub: int | None) -> int:
-    """The leading columns in which a value is printed once for its run of rows."""
-    inner = [(a.texts, b.texts) for a, b in pairwise(entries) if not b.opens]
-    most = len(entries[0].texts) - 1 if stub is None else stub
+def _group_count(rows: Sequence[BodyRow], stub: int | None) -> int:
+    """Counts the leading columns in which a value is printed once for its run of rows."""
+    pairs_on_one_page = [(above.texts, below.texts) for above, below in pairwise(rows) if not below.opens_page]
+    most = len(rows[0].texts) - 1 if stub is None else stub
     for column in range(most):
-        if any(b[column] and a[column] == b[column] and not any(b[:column]) for a, b in inner):
+        if any(
+            below[column] and above[column] == below[column] and not any(below[:column])
+            for above, below in pairs_on_one_page
+        ):
             return column
         # In a listing, a column with missing values must not pass for a group.
-        once = any(not b[column] for _, b in inner)
-        nested = not column or all(entry.texts[column] for entry in entries if entry.texts[column - 1])
-        if stub is None and not (once and nested):
+        has_blanks = any(not below[column] for _, below in pairs_on_one_page)
+        nested = not column or all(row.texts[column] for row in rows if row.texts[column - 1])
+        if stub is None and not (has_blanks and nested):
             return column
     return most
 
 
-def regrouped(rows: Sequence[Row], entries: Sequence[Entry], stub: int) -> tuple[Row, ...]:
-    """A blank row at the edge of a page may be dropped or added. Rows of the same kind within a page tell."""
+def correct_group_starts(rows: Sequence[Row], body_rows: Sequence[BodyRow], stub: int) -> tuple[Row, ...]:
+    """Corrects whether a page's first row starts a group.
+
+    A blank row at the edge of a page may be dropped or added, so rows of the same kind within a page decide.
+    """
 
     def kind(index: int) -> tuple[object, ...]:
         row = rows[index]
@@ -114,11 +138,13 @@ def regrouped(rows: Sequence[Row], entries: Sequence[Entry], stub: int) -> tuple
 
     if not any(row.starts_group for row in rows):
         return tuple(rows)
-    seen = defaultdict(set)
+    starts_by_kind = defaultdict(set)
     for index in range(1, len(rows)):
-        if not entries[index].opens:
-            seen[kind(index)].add(rows[index].starts_group)
-    return tuple(
-        replace(row, starts_group=True in seen[kind(index)]) if entry.opens and len(seen[kind(index)]) == 1 else row
-        for index, (row, entry) in enumerate(zip(rows, entries, strict=True))
-    )
+        if not body_rows[index].opens_page:
+            starts_by_kind[kind(index)].add(rows[index].starts_group)
+    corrected = list(rows)
+    for index, body_row in enumerate(body_rows):
+        if body_row.opens_page and len(starts_by_kind[kind(index)]) == 1:
+            (starts_group,) = starts_by_kind[kind(index)]
+            corrected[index] = replace(rows[index], starts_group=starts_group)
+    return tuple(corrected)

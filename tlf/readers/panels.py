@@ -1,139 +1,162 @@
-"""Joins the pages of a table, and the parts of one that is too wide for its page."""
+"""Joins the pages of a table one under another, and the panels of a wide table side by side."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
 
 from tlf.model.document import Band, Box, Paragraph
 from tlf.model.shell_style import Look, PageText, RowLook
-from tlf.readers.columns import is_blank, texts_of
-from tlf.readers.grids import gap
+from tlf.readers.columns import column_texts, is_blank
+from tlf.readers.grids import filler_box
 from tlf.readers.headings import header_of
-from tlf.readers.pages import Sheet
-from tlf.readers.wording import PART, box_text, pieces_of
+from tlf.readers.pages import TablePage
+from tlf.readers.wording import PANEL_TITLE, box_text, tabbed_texts
 
 
 @dataclass(frozen=True)
-class Part:
-    """Rows under one set of headings."""
+class ReadPanel:
+    """The body rows under one set of header rows, from all pages. It is a whole table, or one panel of a wide one."""
 
-    look: Look
+    formatting: Look
     rows: tuple[RowLook, ...]
-    message: str
+    message: str  # that there are no data
 
 
-def stacked(sheets: Sequence[Sheet]) -> Part:
-    first, rows, blanks = sheets[0].look, [], list[Band]()
-    for sheet in sheets:
-        header = [texts_of(band) for band in sheet.look.header]
-        bands, index = sheet.bands, 0
-        while index < len(bands):
-            band = bands[index]
-            if is_blank(band):
-                blanks.append(band)
-            elif header and _repeats(bands, index, header):
+def join_pages(pages: Sequence[TablePage]) -> ReadPanel:
+    """Joins pages that have the same header rows. A blank row is kept with the row after it."""
+    first, rows, blanks = pages[0].formatting, [], list[Band]()
+    for page in pages:
+        header = [column_texts(grid_row) for grid_row in page.formatting.header]
+        grid_rows, index = page.grid_rows, 0
+        while index < len(grid_rows):
+            grid_row = grid_rows[index]
+            if is_blank(grid_row):
+                blanks.append(grid_row)
+            elif header and _repeats_header(grid_rows, index, header):
                 index += len(header) - 1
             else:
-                rows.append(RowLook(band, sheet.look.page, tuple(blanks)))
+                rows.append(RowLook(grid_row, page.formatting.page, tuple(blanks)))
                 blanks = []
             index += 1
-    look = replace(first, below=_all_notes(first, [sheet.look for sheet in sheets[1:]]), closing=tuple(blanks))
-    look = replace(look, pages=tuple(map(_page_text, sheets)))
-    return Part(look, tuple(rows), next((sheet.message for sheet in sheets if sheet.message), ""))
+    formatting = replace(first, below=_all_notes(first, [page.formatting for page in pages[1:]]), closing=tuple(blanks))
+    formatting = replace(formatting, pages=tuple(map(_page_text, pages)))
+    return ReadPanel(formatting, tuple(rows), next((page.message for page in pages if page.message), ""))
 
 
-def _page_text(sheet: Sheet) -> PageText:
-    footnotes = tuple(piece for paragraph in (*sheet.look.below, *sheet.look.foot) for piece in pieces_of(paragraph))
-    return PageText(sheet.look.page, not sheet.untitled, not sheet.unheaded, footnotes)
+def _page_text(page: TablePage) -> PageText:
+    footnotes = tuple(
+        piece for paragraph in (*page.formatting.below, *page.formatting.foot) for piece in tabbed_texts(paragraph)
+    )
+    return PageText(page.formatting.page, not page.inherits_titles, not page.inherits_header, footnotes)
 
 
-def _repeats(bands: Sequence[Band], index: int, header: list[list[str]]) -> bool:
-    """Headings that were typed again where a page was expected to end."""
-    if box_text(bands[index].boxes[0]) != header[0][0]:
+def _repeats_header(grid_rows: Sequence[Band], index: int, header: list[list[str]]) -> bool:
+    """Tells whether the header rows stand again at `index`, where the author expected a page to end."""
+    if box_text(grid_rows[index].boxes[0]) != header[0][0]:
         return False
-    return [texts_of(band) for band in bands[index : index + len(header)]] == header
+    return [column_texts(grid_row) for grid_row in grid_rows[index : index + len(header)]] == header
 
 
 def _all_notes(first: Look, others: Sequence[Look]) -> tuple[Paragraph, ...]:
+    """Gives the first page's paragraphs under the table, with the footnotes added that only other pages have."""
     below = list(first.below)
-    seen = {pieces_of(paragraph) for paragraph in (*below, *first.foot)} | {()}
-    for paragraph in (p for look in others for p in (*look.below, *look.foot)):
-        if pieces_of(paragraph) not in seen:
-            seen.add(pieces_of(paragraph))
+    seen = {tabbed_texts(paragraph) for paragraph in (*below, *first.foot)} | {()}
+    for paragraph in (p for formatting in others for p in (*formatting.below, *formatting.foot)):
+        if tabbed_texts(paragraph) not in seen:
+            seen.add(tabbed_texts(paragraph))
             below.insert(max((i + 1 for i, p in enumerate(below) if p.text.strip()), default=0), paragraph)
     return tuple(below)
 
 
-def shared_columns(first: Part, second: Part) -> int:
-    """How many leading columns they have alike, if they are parts of one table; else 0."""
-    if len(first.rows) != len(second.rows) or not (first.look.header and second.look.header):
+def shared_columns(first: ReadPanel, second: ReadPanel) -> int:
+    """Counts the leading columns that two panels have alike. Gives 0 if they are not panels of one table."""
+    if len(first.rows) != len(second.rows) or not (first.formatting.header and second.formatting.header):
         return 0
     if not (first.rows or _is_marked(first)):
         return 0
-    pairs = [(texts_of(a.band), texts_of(b.band)) for a, b in zip(first.rows, second.rows, strict=True)]
-    headings = zip(_paths(first.look)[:-1], _paths(second.look)[:-1], strict=False)
-    alike = (one == other and all(a[at] == b[at] for a, b in pairs) for at, (one, other) in enumerate(headings))
-    return sum(takewhile(bool, alike))
+    row_pairs = [
+        (column_texts(left.band), column_texts(right.band)) for left, right in zip(first.rows, second.rows, strict=True)
+    ]
+    headings = zip(_heading_paths(first.formatting)[:-1], _heading_paths(second.formatting)[:-1], strict=False)
+    count = 0
+    for column, (first_path, second_path) in enumerate(headings):
+        if first_path != second_path or any(left[column] != right[column] for left, right in row_pairs):
+            break
+        count += 1
+    return count
 
 
-def _is_marked(part: Part) -> bool:
-    return any(PART.fullmatch(paragraph.text) for paragraph in part.look.above)
+def _is_marked(panel: ReadPanel) -> bool:
+    """Tells whether a panel has a title such as "Columns: part 1 of 2"."""
+    return any(PANEL_TITLE.fullmatch(paragraph.text) for paragraph in panel.formatting.above)
 
 
-def _paths(look: Look) -> list[list[str]]:
-    rows = [[cell.text for cell in cells for _ in range(cell.span)] for cells in header_of(look.header)]
+def _heading_paths(formatting: Look) -> list[list[str]]:
+    """Gives each column's headings, from the top down."""
+    rows = [[cell.text for cell in cells for _ in range(cell.span)] for cells in header_of(formatting.header)]
     return [list(filter(None, path)) for path in zip(*rows, strict=True)]
 
 
-def side_by_side(parts: Sequence[Part], keys: int) -> Part:
-    look, rows = parts[0].look, parts[0].rows
-    for part in parts[1:]:
-        widths = part.look.widths
-        depth = max(len(look.header), len(part.look.header))
-        header, merging = list[Band](), True
-        for own, other in zip(_deepened(look, depth), _deepened(part.look, depth), strict=True):
-            boxes = _after(other, keys, widths)
-            last, first = own.boxes[-1], boxes[0]
-            merging = merging and len(header) < depth - 1 and box_text(last) == box_text(first)
-            if merging and box_text(last):  # one heading over columns of both parts
-                both = replace(last, width=last.width + first.width, span=last.span + first.span)
-                header.append(replace(own, boxes=(*own.boxes[:-1], both, *boxes[1:])))
-            else:
-                header.append(replace(own, boxes=own.boxes + boxes))
+def join_panels(panels: Sequence[ReadPanel], keys: int) -> ReadPanel:
+    """Joins panels into one table. `keys` is the number of leading columns that each repeats."""
+    formatting, rows = panels[0].formatting, panels[0].rows
+    for panel in panels[1:]:
+        widths = panel.formatting.widths
         rows = tuple(
             RowLook(
-                replace(own.band, boxes=own.band.boxes + _after(other.band, keys, widths)),
-                own.page,
-                _widened(own.blanks, widths[keys:]),
+                replace(left.band, boxes=left.band.boxes + _boxes_after_keys(right.band, keys, widths)),
+                left.page,
+                _widened(left.blanks, widths[keys:]),
             )
-            for own, other in zip(rows, part.rows, strict=True)
+            for left, right in zip(rows, panel.rows, strict=True)
         )
-        look = replace(
-            look,
-            widths=look.widths + widths[keys:],
-            header=tuple(header),
-            below=_all_notes(look, [part.look]),
-            pages=tuple(sorted((*look.pages, *part.look.pages), key=lambda page: page.number)),
-            closing=_widened(look.closing, widths[keys:]),
+        formatting = replace(
+            formatting,
+            widths=formatting.widths + widths[keys:],
+            header=_joined_header(formatting, panel.formatting, keys),
+            below=_all_notes(formatting, [panel.formatting]),
+            pages=tuple(sorted((*formatting.pages, *panel.formatting.pages), key=lambda page: page.number)),
+            closing=_widened(formatting.closing, widths[keys:]),
         )
-    above = [p for p in look.above if not PART.fullmatch(p.text)]
-    if above and len(above) < len(look.above):
-        above[-1] = replace(above[-1], after=look.above[-1].after)
-    return Part(replace(look, above=tuple(above)), rows, parts[0].message)
+    above = [p for p in formatting.above if not PANEL_TITLE.fullmatch(p.text)]
+    if above and len(above) < len(formatting.above):
+        above[-1] = replace(above[-1], after=formatting.above[-1].after)
+    return ReadPanel(replace(formatting, above=tuple(above)), rows, panels[0].message)
 
 
-def _deepened(look: Look, depth: int) -> tuple[Band, ...]:
-    return (Band(tuple(map(gap, look.widths)), heading=True),) * (depth - len(look.header)) + look.header
+def _joined_header(left: Look, right: Look, keys: int) -> tuple[Band, ...]:
+    """Joins the header rows of two panels. A spanning heading that both have where they meet becomes one."""
+    depth = max(len(left.header), len(right.header))
+    header: list[Band] = []
+    same_so_far = True
+    for left_row, right_row in zip(_header_of_depth(left, depth), _header_of_depth(right, depth), strict=True):
+        boxes = _boxes_after_keys(right_row, keys, right.widths)
+        last, first = left_row.boxes[-1], boxes[0]
+        is_lowest = len(header) == depth - 1
+        same_so_far = same_so_far and not is_lowest and box_text(last) == box_text(first)
+        if same_so_far and box_text(last):
+            both = replace(last, width=last.width + first.width, span=last.span + first.span)
+            header.append(replace(left_row, boxes=(*left_row.boxes[:-1], both, *boxes[1:])))
+        else:
+            header.append(replace(left_row, boxes=left_row.boxes + boxes))
+    return tuple(header)
 
 
-def _widened(bands: Sequence[Band], widths: Sequence[int]) -> tuple[Band, ...]:
-    return tuple(replace(band, boxes=(*band.boxes, *map(gap, widths))) for band in bands)
+def _header_of_depth(formatting: Look, depth: int) -> tuple[Band, ...]:
+    """Gives the header rows with empty rows above them, up to a depth."""
+    return (Band(tuple(map(filler_box, formatting.widths)), heading=True),) * (
+        depth - len(formatting.header)
+    ) + formatting.header
 
 
-def _after(band: Band, keys: int, widths: Sequence[int]) -> tuple[Box, ...]:
+def _widened(grid_rows: Sequence[Band], widths: Sequence[int]) -> tuple[Band, ...]:
+    return tuple(replace(grid_row, boxes=(*grid_row.boxes, *map(filler_box, widths))) for grid_row in grid_rows)
+
+
+def _boxes_after_keys(grid_row: Band, keys: int, widths: Sequence[int]) -> tuple[Box, ...]:
+    """Gives a row's boxes after the key columns."""
     column = 0
-    for index, box in enumerate(band.boxes):
+    for index, box in enumerate(grid_row.boxes):
         if column >= keys:
-            return (*map(gap, widths[keys:column]), *band.boxes[index:])
+            return (*map(filler_box, widths[keys:column]), *grid_row.boxes[index:])
         column += box.span
-    return tuple(map(gap, widths[keys:]))
+    return tuple(map(filler_box, widths[keys:]))

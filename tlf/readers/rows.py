@@ -1,4 +1,4 @@
-"""A table's rows from its bands: labels, their levels, and rows that hold several lines."""
+"""Interprets a table's body: which columns hold numbers or labels, each label's level, and rows of several lines."""
 
 import re
 from collections import Counter
@@ -8,142 +8,169 @@ from itertools import pairwise
 
 from tlf.model.document import Band, Box, Paragraph
 from tlf.model.shell_style import RowLook
-from tlf.readers.columns import index_at, is_blank
+from tlf.readers.columns import box_index_at, is_blank
 from tlf.readers.paragraphs import lines_of, with_runs
 from tlf.readers.wording import box_text, is_neutral, is_value, text_of
 
-_TAB = 720
+_TAB = 720  # between default tab stops
+_ROWS_SAMPLED = 2000
 
 
 def numeric_columns(rows: Sequence[Sequence[str]], count: int) -> list[bool]:
+    """Tells for each of `count` columns whether most of its lines are values. The first column never counts."""
     numeric = []
     for column in range(count):
-        lines = (line.strip() for row in rows[:2000] for line in row[column].split("\n"))
-        values = [is_value(line) for line in lines if not is_neutral(line)]
-        numeric.append(bool(column and values) and 2 * sum(values) > len(values))
+        lines = (line.strip() for row in rows[:_ROWS_SAMPLED] for line in row[column].split("\n"))
+        are_values = [is_value(line) for line in lines if not is_neutral(line)]
+        numeric.append(column > 0 and are_values.count(True) > len(are_values) / 2)
     return numeric
 
 
 def stub_of(rows: Sequence[Sequence[str]], numeric: Sequence[bool], header: Sequence[Band]) -> int:
-    """The last of the leading columns of labels."""
-    aligns = [box.paragraph.align for band in header[-1:] for box in band.boxes for _ in range(box.span)]
+    """Finds the stub, which is the last of the leading columns of labels."""
+    aligns = [box.paragraph.align for grid_row in header[-1:] for box in grid_row.boxes for _ in range(box.span)]
     stub = 0
     for column in range(1, len(numeric) - 1):
         # Labels may be numbers, such as grades. Their heading then stands at the left, unlike those of the values.
-        apart = bool(aligns) and aligns[column] == "left" and aligns[-1] == "center"
+        headed_like_labels = bool(aligns) and aligns[column] == "left" and aligns[-1] == "center"
         texts = [row[column] for row in rows if not is_neutral(row[column])]
-        if numeric[column] and not (apart and not any(re.search(r"[xX(%]", text) for text in texts)):
+        if numeric[column] and (not headed_like_labels or any(re.search(r"[xX(%]", text) for text in texts)):
             break
         if texts and any(numeric[column + 1 :]):
             stub = column
     return stub
 
 
-def label_of(band: Band, stub: int) -> Paragraph | None:
-    """The first paragraph with text in the stub, or else in the nearest column before it."""
-    boxes = band.boxes[index_at(band, stub) :: -1]
+def label_of(grid_row: Band, stub: int) -> Paragraph | None:
+    """Finds a row's label: the first paragraph with text in the stub, or else in the nearest column before it."""
+    boxes = grid_row.boxes[box_index_at(grid_row, stub) :: -1]
     return next((p for box in boxes for p in box.paragraphs if p.text.strip()), None)
 
 
-def levels_of(bands: Sequence[Band], stub: int) -> list[int]:
-    """The rank of each label's indentation."""
-    measures = [_indentation(band, stub) for band in bands]
-    counts = Counter(measure[0] for measure in measures if measure)
-    space = max((measure[1] for measure in measures if measure), default=0) * 1.25
-    ordered = sorted(counts)
+def levels_of(grid_rows: Sequence[Band], stub: int) -> list[int]:
+    """Gives each row's level, from 0, by ranking the indents of the labels. A slip of one space is ignored."""
+    indentations = [_indentation(grid_row, stub) for grid_row in grid_rows]
+    measured = [indentation for indentation in indentations if indentation]
+    counts = Counter(indent for indent, _ in measured)
+    slip = max((space for _, space in measured), default=0) * 1.25
+    indents = sorted(counts)
     # Where no step is wider than a space, one space is a level, unless a single label has it.
-    fine = all(b - a <= space for a, b in pairwise(ordered))
+    steps_are_spaces = all(deeper - indent <= slip for indent, deeper in pairwise(indents))
     levels: dict[int, int] = {}
-    start, level = ordered[0] if ordered else 0, 0
-    for measure in ordered:
-        step = measure - start
-        if step > space or (fine and step > space / 3 and counts[measure] > 1):
-            start, level = measure, level + 1
-        levels[measure] = level
-    return [levels[measure[0]] if measure else 0 for measure in measures]
+    level, level_indent = 0, min(indents, default=0)
+    for indent in indents:
+        step = indent - level_indent
+        if step > slip or (steps_are_spaces and step > slip / 3 and counts[indent] > 1):
+            level, level_indent = level + 1, indent
+        levels[indent] = level
+    return [levels[indentation[0]] if indentation else 0 for indentation in indentations]
 
 
-def _indentation(band: Band, stub: int) -> tuple[int, float] | None:
-    """In twips, with the width of a space."""
-    index = index_at(band, stub)
-    box = band.boxes[index]
-    p = next((p for p in box.paragraphs if p.text.strip()), None)
-    if p is None or p.align != "left" or sum(other.span for other in band.boxes[:index]) != stub:
+def _indentation(grid_row: Band, stub: int) -> tuple[int, float] | None:
+    """Gives where a label's text starts and the width of its space, or None if the stub has no label at its left."""
+    index = box_index_at(grid_row, stub)
+    box = grid_row.boxes[index]
+    label = next((label for label in box.paragraphs if label.text.strip()), None)
+    if label is None or label.align != "left" or sum(other.span for other in grid_row.boxes[:index]) != stub:
         return None
-    text, space, at = text_of(p), p.font.width(" "), float(p.left)
-    for character in text[: len(text) - len(text.lstrip())].rpartition("\n")[2]:
-        stops = (tab.position for tab in p.tabs if tab.position > at)
-        at = next(stops, (at // _TAB + 1) * _TAB) if character == "\t" else at + space
-    return round(at) + box.padding[1], space
+    text, space, position = text_of(label), label.font.width(" "), float(label.left)
+    white_space = text[: len(text) - len(text.lstrip())].rpartition("\n")[2]
+    for character in white_space:
+        if character == "\t":
+            default_stop = (position // _TAB + 1) * _TAB
+            position = next((tab.position for tab in label.tabs if tab.position > position), default_stop)
+        else:
+            position += space
+    return round(position) + box.padding[1], space
 
 
-def divided(row: RowLook, stub: int) -> Iterator[RowLook]:
-    """A row for each line, where the lines of the label and of the values plainly belong together."""
-    boxes = row.band.boxes
-    label = boxes[at := index_at(row.band, stub)]
+def split_tall_row(row: RowLook, stub: int) -> Iterator[RowLook]:
+    """Yields a row for each line, where the lines of the label and of the values plainly belong together.
+
+    Any other row is yielded as it is.
+    """
+    boxes, label_index = row.band.boxes, box_index_at(row.band, stub)
+    label = boxes[label_index]
     if not (label.more or "\n" in label.paragraph.text):
         yield row
         return
     columns = [_lines(box) for box in boxes]
-    count, values = len(columns[at]), [[text_of(p).strip() for p in lines] for lines in columns[at + 1 :]]
-    # A finished output may break a label and its value over two lines, and mean one row.
-    meant = bool(label.more) or any("x" in text.lower() for texts in values for text in texts)
-    tall = [texts for texts in values if sum(map(bool, texts)) > 1]
-    if not (
-        meant
-        and tall
-        and all(len(texts) == count and all(is_value(t) or is_neutral(t) for t in texts) for texts in tall)
-        and all(len(lines) <= count for lines in columns)
-        and all(p.text.strip() or not texts[i] for i, p in enumerate(columns[at]) for texts in tall)
-    ):
+    if not _lines_are_rows(columns, label_index, label_has_paragraphs=bool(label.more)):
         yield row
         return
-    blanks = row.blanks
+    count, blanks = len(columns[label_index]), row.blanks
     for depth in range(count):
-        own = tuple(_line(box, lines, depth, count) for box, lines in zip(boxes, columns, strict=True))
-        if is_blank(band := Band(own)):
-            blanks += (band,)
+        grid_row = Band(
+            tuple(_box_of_line(box, lines, depth, count) for box, lines in zip(boxes, columns, strict=True))
+        )
+        if is_blank(grid_row):
+            blanks += (grid_row,)
         else:
-            yield RowLook(band, row.page, blanks)
+            yield RowLook(grid_row, row.page, blanks)
             blanks = ()
 
 
+def _lines_are_rows(columns: list[list[Paragraph]], label_index: int, label_has_paragraphs: bool) -> bool:
+    """Tells whether each line of the label has its own line of values. `columns` holds the lines of each box."""
+    labels = columns[label_index]
+    values = [[text_of(line).strip() for line in lines] for lines in columns[label_index + 1 :]]
+    has_placeholders = any("x" in text.lower() for texts in values for text in texts)
+    if not (label_has_paragraphs or has_placeholders):
+        return False  # a finished output may break a label and its value over two lines, and mean one row
+    tall_cells = [texts for texts in values if len(list(filter(None, texts))) > 1]
+    if not tall_cells or any(len(lines) > len(labels) for lines in columns):
+        return False
+    for texts in tall_cells:
+        if len(texts) != len(labels) or not all(is_value(text) or is_neutral(text) for text in texts):
+            return False
+        if any(text and not label.text.strip() for label, text in zip(labels, texts, strict=True)):
+            return False
+    return True
+
+
 def _lines(box: Box) -> list[Paragraph]:
+    """Gives the lines of a box, without blank ones at its end."""
     lines = [line for paragraph in box.paragraphs for line in lines_of(paragraph)]
     while lines and not lines[-1].text.strip():
         lines.pop()
     return lines
 
 
-def _line(box: Box, lines: list[Paragraph], depth: int, count: int) -> Box:
-    first, last, (top, left, bottom, right) = depth == 0, depth == count - 1, box.padding
+def _box_of_line(box: Box, lines: list[Paragraph], depth: int, count: int) -> Box:
+    """Makes a box for one of `count` lines. The first keeps the rule and padding above, and the last those below."""
+    first, last = depth == 0, depth == count - 1
+    top, left, bottom, right = box.padding
     return replace(
         box,
         paragraph=lines[depth] if depth < len(lines) else with_runs(replace(box.paragraph, comments=()), ()),
         more=(),
         rules=box.rules._replace(top=box.rules.top if first else None, bottom=box.rules.bottom if last else None),
-        padding=(top * first, left, bottom * last, right),
+        padding=(top if first else 0, left, bottom if last else 0, right),
         merge="",
     )
 
 
-def lowered_values(bands: Sequence[Band]) -> tuple[Band, ...]:
-    """A value at the bottom of a merged cell belongs to the lowest row: PROC TABULATE sets each first one so."""
-    rows = list(bands)
+def move_merged_values_down(grid_rows: Sequence[Band]) -> tuple[Band, ...]:
+    """Moves a value at the bottom of a merged cell to the lowest row, where it belongs.
+
+    PROC TABULATE sets the first value of each group so.
+    """
+    rows = list(grid_rows)
     for index in range(1, len(rows)):
         column = 0
         for place, box in enumerate(rows[index].boxes):
             if box.merge == "continued" and column:
-                upper = rows[index - 1].boxes[at := index_at(rows[index - 1], column)]
+                upper_place = box_index_at(rows[index - 1], column)
+                upper = rows[index - 1].boxes[upper_place]
                 if upper.valign == "bottom" and is_value(box_text(upper)):
                     moved = replace(box, paragraph=upper.paragraph, more=upper.more, valign="bottom", merge="")
-                    rows[index - 1] = _with(
-                        rows[index - 1], at, replace(upper, paragraph=box.paragraph, more=(), merge="")
+                    rows[index - 1] = _with_box(
+                        rows[index - 1], upper_place, replace(upper, paragraph=box.paragraph, more=(), merge="")
                     )
-                    rows[index] = _with(rows[index], place, moved)
+                    rows[index] = _with_box(rows[index], place, moved)
             column += box.span
     return tuple(rows)
 
 
-def _with(band: Band, place: int, box: Box) -> Band:
-    return replace(band, boxes=(*band.boxes[:place], box, *band.boxes[place + 1 :]))
+def _with_box(grid_row: Band, place: int, box: Box) -> Band:
+    return replace(grid_row, boxes=(*grid_row.boxes[:place], box, *grid_row.boxes[place + 1 :]))

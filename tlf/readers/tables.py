@@ -1,4 +1,4 @@
-"""Makes tables of a flow's sheets."""
+"""Joins the table pages of a flow into the tables of the table model."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -6,25 +6,33 @@ from itertools import pairwise
 
 from tlf.model.document import Paragraph
 from tlf.model.table import Cell, Column, Row, Table
-from tlf.readers.columns import texts_of
-from tlf.readers.flow import Flow
+from tlf.readers.columns import column_texts
+from tlf.readers.flow import DocumentFlow
 from tlf.readers.headings import header_of
-from tlf.readers.page_breaks import Entry, mended, regrouped
-from tlf.readers.pages import Sheet, sheets_of
-from tlf.readers.panels import Part, shared_columns, side_by_side, stacked
-from tlf.readers.rows import divided, label_of, levels_of, numeric_columns, stub_of
-from tlf.readers.wording import CONTINUED, PART, Number, is_neutral, pieces_of, says_no_data, title_lines
+from tlf.readers.page_breaks import BodyRow, correct_group_starts, undo_page_breaks
+from tlf.readers.pages import TablePage, table_pages
+from tlf.readers.panels import ReadPanel, join_pages, join_panels, shared_columns
+from tlf.readers.rows import label_of, levels_of, numeric_columns, split_tall_row, stub_of
+from tlf.readers.wording import (
+    CONTINUED,
+    PANEL_TITLE,
+    OutputNumber,
+    is_neutral,
+    says_no_data,
+    tabbed_texts,
+    title_lines,
+)
 
 
-def tables_of(flow: Flow, join: bool) -> tuple[tuple[Table, ...], list[str]]:
-    """With notices of what was passed over."""
+def tables_of(flow: DocumentFlow, join: bool) -> tuple[tuple[Table, ...], list[str]]:
+    """Gives a flow's tables, and notices of what was passed over. With `join`, a wide table's panels become one."""
     notices: list[str] = []
-    sheets = _without_bare(list(sheets_of(flow, notices)), notices)
-    found = [_table(part) for run in _runs(sheets) for part in _parts(run, join)]
-    numbered, tables = any(table.id for table in found), []
-    for table in found:
+    pages = _without_text_only_pages(list(table_pages(flow, notices)), notices)
+    candidates = [_table(panel) for output_pages in _group_by_titles(pages) for panel in _panels(output_pages, join)]
+    any_numbered, tables = any(table.id for table in candidates), []
+    for table in candidates:
         # Among numbered outputs, these are a logo, signatures, a history of versions or abbreviations.
-        if numbered and not table.id and all(column.align == "left" for column in table.columns):
+        if any_numbered and not table.id and all(column.align == "left" for column in table.columns):
             if table.rows and table.look:
                 notices.append(f"A grid on page {table.look.page} has no output number or values, and was not read.")
         elif table.columns or table.titles:
@@ -32,127 +40,177 @@ def tables_of(flow: Flow, join: bool) -> tuple[tuple[Table, ...], list[str]]:
     return tuple(tables), list(dict.fromkeys(notices))
 
 
-def _without_bare(sheets: Sequence[Sheet], notices: list[str]) -> list[Sheet]:
-    """A page without a grid may hold the footnotes of the one before, or the titles of the one after."""
-    kept: list[Sheet] = []
-    waiting: tuple[Paragraph, ...] = ()
-    for sheet, following in pairwise([*sheets, None]):
-        assert sheet
-        look, number = sheet.look, sheet.number
-        if not sheet.bare:
-            kept.append(replace(sheet, look=replace(look, above=waiting + look.above)) if waiting else sheet)
-            waiting = ()
-        elif kept and number == kept[-1].number and sheet.titles[: len(kept[-1].titles)] == kept[-1].titles:
-            last = kept[-1]
-            notes = tuple(p for p in look.above if not set(title_lines([p])) <= set(last.titles))
-            kept[-1] = replace(last, look=replace(last.look, below=last.look.below + notes))
-        elif following and not following.titles and following.look.page == look.page + 1:
-            waiting = look.above
-        elif number and not any(other.number == number for other in sheets if not other.bare):
+def _without_text_only_pages(pages: Sequence[TablePage], notices: list[str]) -> list[TablePage]:
+    """Drops the pages without a grid.
+
+    Such a page may hold the footnotes of the one before, or the titles of the next.
+    """
+    with_content: list[TablePage] = []
+    waiting_titles: tuple[Paragraph, ...] = ()
+    for page, following in pairwise([*pages, None]):
+        assert page
+        formatting, number = page.formatting, page.number
+        if not page.text_only:
+            with_content.append(
+                replace(page, formatting=replace(formatting, above=waiting_titles + formatting.above))
+                if waiting_titles
+                else page
+            )
+            waiting_titles = ()
+        elif (
+            with_content
+            and number == with_content[-1].number
+            and page.titles[: len(with_content[-1].titles)] == with_content[-1].titles
+        ):
+            last = with_content[-1]
+            notes = tuple(p for p in formatting.above if not set(title_lines([p])) <= set(last.titles))
+            with_content[-1] = replace(last, formatting=replace(last.formatting, below=last.formatting.below + notes))
+        elif following and not following.titles and following.formatting.page == formatting.page + 1:
+            waiting_titles = formatting.above
+        elif number and not any(other.number == number for other in pages if not other.text_only):
             notices.append(f"{number.kind.title()} {number.id} has no grid or picture, and was not read.")
-    return kept
+    return with_content
 
 
-def _runs(sheets: Sequence[Sheet]) -> Iterator[list[Sheet]]:
-    """Sheets that follow one another under the same titles."""
-    run: list[Sheet] = []
-    known: list[str] = []
-    for sheet in sheets:
-        titles = [" ".join(title.split()) for title in sheet.titles if not PART.fullmatch(title)]
-        if run and titles != known and _is_untitled_sequel(sheet, run[-1]):
-            look = replace(sheet.look, head=run[-1].look.head, above=run[-1].look.above)
-            sheet = replace(sheet, look=look, untitled=not sheet.number and look.page != run[-1].look.page)
-            titles = known
-        if run and titles != known:
-            yield run
-            run = []
-        known = titles
-        run.append(_unheaded(sheet, run[-1]) if run else sheet)
-    if run:
-        yield run
+def _group_by_titles(pages: Sequence[TablePage]) -> Iterator[list[TablePage]]:
+    """Groups the pages that follow one another under the same titles."""
+    group: list[TablePage] = []
+    current_titles: list[str] = []
+    for page in pages:
+        titles = [" ".join(title.split()) for title in page.titles if not PANEL_TITLE.fullmatch(title)]
+        if group and titles != current_titles and _is_untitled_sequel(page, group[-1]):
+            formatting = replace(page.formatting, head=group[-1].formatting.head, above=group[-1].formatting.above)
+            page = replace(
+                page,
+                formatting=formatting,
+                inherits_titles=not page.number and formatting.page != group[-1].formatting.page,
+            )
+            titles = current_titles
+        if group and titles != current_titles:
+            yield group
+            group = []
+        current_titles = titles
+        group.append(_with_inherited_header(page, group[-1]) if group else page)
+    if group:
+        yield group
 
 
-def _is_untitled_sequel(sheet: Sheet, last: Sheet) -> bool:
-    """A later page may have no titles, or just the output's number and "(continued)"."""
-    if any(CONTINUED.search(p.text) for p in (*sheet.look.head, *sheet.look.above)) and sheet.number == last.number:
-        return all(any(title.startswith(own) for title in last.titles) for own in sheet.titles)
-    same_head = set(title_lines(sheet.look.head)) <= set(title_lines(last.look.head))
-    return same_head and not title_lines(sheet.look.above) and len(sheet.look.widths) == len(last.look.widths) > 0
-
-
-def _unheaded(sheet: Sheet, last: Sheet) -> Sheet:
-    """A page that does not repeat the headings goes on under those of the page before."""
-    look = sheet.look
-    if len(look.widths) != len(last.look.widths) or (look.header and sheet.sure):
-        return sheet
-    if look.header and (_headings(sheet) == _headings(last) or not (last.sure or look.page != last.look.page)):
-        return sheet
-    unheaded = look.page != last.look.page and bool(last.look.header)
-    return replace(
-        sheet, look=replace(look, header=last.look.header), bands=look.header + sheet.bands, unheaded=unheaded
+def _is_untitled_sequel(page: TablePage, last: TablePage) -> bool:
+    """Tells whether a page continues the last one without its titles, or with only the number and "(continued)"."""
+    if (
+        any(CONTINUED.search(p.text) for p in (*page.formatting.head, *page.formatting.above))
+        and page.number == last.number
+    ):
+        return all(any(title.startswith(short_title) for title in last.titles) for short_title in page.titles)
+    same_head = set(title_lines(page.formatting.head)) <= set(title_lines(last.formatting.head))
+    return (
+        same_head
+        and not title_lines(page.formatting.above)
+        and len(page.formatting.widths) == len(last.formatting.widths) > 0
     )
 
 
-def _headings(sheet: Sheet) -> object:
-    rows = header_of(sheet.look.header)
+def _with_inherited_header(page: TablePage, last: TablePage) -> TablePage:
+    """Gives a page the header rows of the page before, if it does not repeat them.
+
+    Rows that were only guessed to be its header go back into its body.
+    """
+    formatting = page.formatting
+    if len(formatting.widths) != len(last.formatting.widths) or (formatting.header and page.header_is_sure):
+        return page
+    if formatting.header and (
+        _headings(page) == _headings(last) or not (last.header_is_sure or formatting.page != last.formatting.page)
+    ):
+        return page
+    unheaded = formatting.page != last.formatting.page and bool(last.formatting.header)
+    return replace(
+        page,
+        formatting=replace(formatting, header=last.formatting.header),
+        grid_rows=formatting.header + page.grid_rows,
+        inherits_header=unheaded,
+    )
+
+
+def _headings(page: TablePage) -> object:
+    """Gives a page's column headings in a form that is equal on all pages of a panel."""
+    rows = header_of(page.formatting.header)
     return tuple(tuple((CONTINUED.sub("", " ".join(cell.text.split())), cell.span) for cell in cells) for cells in rows)
 
 
-def _parts(run: Sequence[Sheet], join: bool) -> Iterator[Part]:
-    alike: dict[object, list[Sheet]] = {}
-    for sheet in run:
-        key = _headings(sheet), len(sheet.look.widths), tuple(filter(PART.fullmatch, sheet.titles))
-        alike.setdefault(key, []).append(sheet)
-    parts = [stacked(sheets) for sheets in alike.values()]
-    while parts:
-        shared: list[int] = []
-        while join and len(shared) + 1 < len(parts) and (keys := shared_columns(parts[0], parts[len(shared) + 1])):
-            shared.append(keys)
-        yield side_by_side(parts[: len(shared) + 1], min(shared)) if shared else parts[0]
-        parts = parts[len(shared) + 1 :]
+def _panels(output_pages: Sequence[TablePage], join: bool) -> Iterator[ReadPanel]:
+    """Joins one output's pages into panels, and with `join` the panels that share their key columns."""
+    pages_by_header: dict[object, list[TablePage]] = {}
+    for page in output_pages:
+        key = _headings(page), len(page.formatting.widths), tuple(filter(PANEL_TITLE.fullmatch, page.titles))
+        pages_by_header.setdefault(key, []).append(page)
+    panels = [join_pages(pages) for pages in pages_by_header.values()]
+    while panels:
+        key_counts: list[int] = []
+        if join:
+            for other in panels[1:]:
+                keys = shared_columns(panels[0], other)
+                if not keys:
+                    break
+                key_counts.append(keys)
+        count = len(key_counts) + 1
+        yield join_panels(panels[:count], min(key_counts)) if key_counts else panels[0]
+        panels = panels[count:]
 
 
-def _table(part: Part) -> Table:
-    look, message = part.look, part.message
-    sheet, count, header = Sheet(look), len(look.widths), header_of(look.header)
-    kind, id = sheet.number or Number("table", "")
-    footnotes = tuple(piece for paragraph in (*look.below, *look.foot) for piece in pieces_of(paragraph))
-    if not count:
-        columns = (Column(),) * bool(message)
-        return Table(id, kind if message else "figure", sheet.titles, columns, (), (), footnotes, message, look=look)
-    entries = [Entry(texts_of(row.band), row) for row in part.rows]
-    if len(entries) == 1 and len(said := list(filter(None, entries[0].texts))) == 1 and says_no_data(said[0]):
-        entries, message = [], said[0]
-    numeric, stub, listing = [False] * count, 0, kind == "listing"
-    if not listing:
-        texts = [entry.texts for entry in entries]
-        numeric = numeric_columns(texts, count)
-        stub = stub_of(texts, numeric, look.header)
+def _table(panel: ReadPanel) -> Table:
+    """Makes a table of joined pages. Without columns it is a figure, or a message that there are no data."""
+    formatting, message = panel.formatting, panel.message
+    page, column_count, header = TablePage(formatting), len(formatting.widths), header_of(formatting.header)
+    kind, id = page.number or OutputNumber("table", "")
+    footnotes = tuple(piece for paragraph in (*formatting.below, *formatting.foot) for piece in tabbed_texts(paragraph))
+    if not column_count:
+        columns = (Column(),) if message else ()
+        return Table(
+            id, kind if message else "figure", page.titles, columns, (), (), footnotes, message, look=formatting
+        )
+    body_rows = [BodyRow(column_texts(row.band), row) for row in panel.rows]
+    if len(body_rows) == 1:
+        texts_in_row = list(filter(None, body_rows[0].texts))
+        if len(texts_in_row) == 1 and says_no_data(texts_in_row[0]):
+            body_rows, message = [], texts_in_row[0]
+    numeric, stub, is_listing = [False] * column_count, 0, kind == "listing"
+    if not is_listing:
+        texts = [body_row.texts for body_row in body_rows]
+        numeric = numeric_columns(texts, column_count)
+        stub = stub_of(texts, numeric, formatting.header)
         # A column may be empty in this output only. A spacer has no heading either.
-        for at, heading in enumerate(header[-1] if header and any(numeric) else ()):
-            numeric[at] |= at > stub and bool(heading.text) and all(is_neutral(row[at]) for row in texts)
-        entries = [
-            entry if row is entry.look else Entry(texts_of(row.band), row)
-            for entry in entries
-            for row in divided(entry.look, stub)
+        if header and any(numeric):
+            for column, heading in enumerate(header[-1]):
+                if column > stub and heading.text and all(is_neutral(row[column]) for row in texts):
+                    numeric[column] = True
+        body_rows = [
+            body_row if row is body_row.formatting else BodyRow(column_texts(row.band), row)
+            for body_row in body_rows
+            for row in split_tall_row(body_row.formatting, stub)
         ]
-    entries = mended(entries, stub if any(numeric) else None)
-    levels = [0] * len(entries) if listing else levels_of([entry.look.band for entry in entries], stub)
+    body_rows = undo_page_breaks(body_rows, stub if any(numeric) else None)
+    levels = (
+        [0] * len(body_rows) if is_listing else levels_of([body_row.formatting.band for body_row in body_rows], stub)
+    )
     rows: list[Row] = []
-    for entry, level in zip(entries, levels, strict=True):
-        label = label_of(entry.look.band, stub)
+    for body_row, level in zip(body_rows, levels, strict=True):
+        label = label_of(body_row.formatting.band, stub)
         bold = bool(label and label.font.bold)
-        rows.append(Row(tuple(map(Cell, entry.texts)), level, bold, bool(rows and entry.look.blanks), look=entry.look))
+        starts_group = bool(rows and body_row.formatting.blanks)
+        rows.append(Row(tuple(map(Cell, body_row.texts)), level, bold, starts_group, look=body_row.formatting))
     return Table(
         id,
         kind,
-        sheet.titles,
-        tuple(Column("decimal" if numeric[at] and at > stub else "left", group=at < stub) for at in range(count)),
+        page.titles,
+        tuple(
+            Column("decimal" if numeric[column] and column > stub else "left", group=column < stub)
+            for column in range(column_count)
+        ),
         header,
-        regrouped(rows, entries, stub),
+        correct_group_starts(rows, body_rows, stub),
         footnotes,
         "" if rows else message,
         stub=stub,
         keys=stub + 1,
-        look=look,
+        look=formatting,
     )

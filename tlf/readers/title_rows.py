@@ -1,4 +1,4 @@
-"""Takes the rows that hold titles and footnotes off a grid."""
+"""Separates the rows that hold titles and footnotes from the rest of a grid, and turns them into paragraphs."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -6,173 +6,197 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tlf.model.document import Paragraph
-from tlf.readers.columns import aligned, is_blank
-from tlf.readers.flow import Grid, Item
-from tlf.readers.grids import Line, flattened, has_text, lines_in, paragraphs_in
-from tlf.readers.headings import has_values, heading_count
-from tlf.readers.wording import box_text, has_counter, is_neutral, number_in, says_no_data, title_lines
+from tlf.readers.columns import is_blank, on_common_columns
+from tlf.readers.flow import DocumentGrid, FlowItem
+from tlf.readers.grids import PlacedRow, flattened, has_text, paragraphs_in, rows_in
+from tlf.readers.headings import count_header_rows, has_values
+from tlf.readers.wording import box_text, has_page_counter, is_neutral, number_in, says_no_data, title_lines
 
-_ACROSS = 3  # a line of titles has a left, a middle and a right at most
-_TOP = 12  # rows among which a table's headings are found
+_MOST_TITLE_CELLS = 3  # a line of titles has a left, a middle and a right at most
+TOP_ROWS = 12  # a table's header rows are looked for among this many
+_FRAME_HEIGHT = 1440  # a lone cell that is higher is a frame for a figure
 
 
-class Block(NamedTuple):
-    """The rows of a table proper; none for a picture or a frame that stands for one."""
+class ContentBlock(NamedTuple):
+    """The header and body rows of a table. A picture is a block without rows."""
 
-    lines: tuple[Line, ...] = ()
+    rows: tuple[PlacedRow, ...] = ()
     message: str = ""  # that there are no data
 
 
-Piece = Paragraph | Block
+Piece = Paragraph | ContentBlock
 
 
-def pieces_in(items: Sequence[Item], width: int) -> Iterator[Piece]:
+def pieces_in(items: Sequence[FlowItem], width: int) -> Iterator[Piece]:
+    """Yields the paragraphs and blocks of a page. A grid that is a table of contents is dropped."""
     for item in items:
-        if isinstance(item, Grid):
-            lines = list(lines_in(item))
-            if not _lists_outputs(lines):
-                for start, end in pairwise([0, *_further_titles(lines), len(lines)]):
-                    yield from _peeled(lines[start:end], width)
+        if isinstance(item, DocumentGrid):
+            rows = list(rows_in(item))
+            if not _lists_outputs(rows):
+                for start, end in pairwise([0, *_further_titles(rows), len(rows)]):
+                    yield from _split_off_titles(rows[start:end], width)
         elif isinstance(item, Paragraph):
             yield item
         else:
-            yield Block()
+            yield ContentBlock()
 
 
-def _further_titles(lines: Sequence[Line]) -> Iterator[int]:
-    """Where a grid that holds several pages or outputs begins anew."""
-    usual, begun = _usual(lines), False
-    for index, line in enumerate(lines):
-        if not _is_title(line, usual):
-            begun = begun or len(line.band.boxes) > _ACROSS or has_values(line.band)
-        elif begun:
+def _further_titles(rows: Sequence[PlacedRow]) -> Iterator[int]:
+    """Yields the rows at which a grid that holds several pages or outputs begins anew."""
+    usual, in_body = _usual_cell_count(rows), False
+    for index, row in enumerate(rows):
+        if not _is_title(row, usual):
+            in_body = in_body or len(row.grid_row.boxes) > _MOST_TITLE_CELLS or has_values(row.grid_row)
+        elif in_body:
             # The lines that stand above the first number stand above this one too.
-            first = next(at for at, other in enumerate(lines) if _is_title(other, usual))
-            lead = [_words(other) for other in lines[:first]] if first < index else []
-            yield next(at + 1 for at in range(index - 1, -1, -1) if not at or _words(lines[at]) not in lead)
-            begun = False
+            first = next(at for at, other in enumerate(rows) if _is_title(other, usual))
+            above_number = [_title_texts(other) for other in rows[:first]] if first < index else []
+            yield next(
+                at + 1 for at in range(index - 1, -1, -1) if not at or _title_texts(rows[at]) not in above_number
+            )
+            in_body = False
 
 
-def _words(line: Line) -> list[str]:
-    return title_lines(p for box in line.band.boxes for p in box.paragraphs)
+def _title_texts(row: PlacedRow) -> list[str]:
+    return title_lines(p for box in row.grid_row.boxes for p in box.paragraphs)
 
 
-def _usual(lines: Sequence[Line]) -> int:
-    """How many cells a row of data has; 0 if the rows are too few to tell."""
-    count, times = Counter(len(line.band.boxes) for line in lines).most_common(1)[0]
+def _usual_cell_count(rows: Sequence[PlacedRow]) -> int:
+    """Gives the number of cells that a row of data has, or 0 if the rows are too few to tell."""
+    count, times = Counter(len(row.grid_row.boxes) for row in rows).most_common(1)[0]
     return count if times > 4 else 0
 
 
-def _lists_outputs(lines: Sequence[Line]) -> bool:
-    """A table of contents, set as a grid."""
-    several = (line.band.boxes for line in lines[:40] if sum(map(has_text, line.band.boxes)) > 1)
-    numbered = [any(number_in(box.paragraph) for box in boxes[:2]) for boxes in several]
+def _lists_outputs(rows: Sequence[PlacedRow]) -> bool:
+    """Tells whether a grid is a table of contents."""
+    rows_of_several_texts = (row.grid_row.boxes for row in rows[:40] if sum(map(has_text, row.grid_row.boxes)) > 1)
+    numbered = [any(number_in(box.paragraph) for box in boxes[:2]) for boxes in rows_of_several_texts]
     return sum(numbered) >= max(2, len(numbered) / 2)
 
 
-def _is_title(line: Line, usual: int = 0) -> bool:
-    boxes = line.band.boxes
-    if (len(boxes) > _ACROSS or len(boxes) == usual) and any(map(has_text, boxes[1:])):
+def _is_title(row: PlacedRow, usual: int = 0) -> bool:
+    """Tells whether a row holds an output's number as a title, and not as data. `usual` is a data row's cell count."""
+    boxes = row.grid_row.boxes
+    if (len(boxes) > _MOST_TITLE_CELLS or len(boxes) == usual) and any(map(has_text, boxes[1:])):
         return False
-    return not has_values(line.band) and any(number_in(p) for box in boxes for p in box.paragraphs)
+    return not has_values(row.grid_row) and any(number_in(p) for box in boxes for p in box.paragraphs)
 
 
-def _is_running(line: Line) -> bool:
-    boxes = line.band.boxes
-    return len(boxes) <= _ACROSS and any(has_counter(p) for box in boxes for p in box.paragraphs)
+def _has_page_counter(row: PlacedRow) -> bool:
+    """Tells whether a row is a page header or footer, by its page counter."""
+    boxes = row.grid_row.boxes
+    return len(boxes) <= _MOST_TITLE_CELLS and any(has_page_counter(p) for box in boxes for p in box.paragraphs)
 
 
-def _is_wide(line: Line) -> bool:
-    return len(line.band.boxes) == 1
+def _is_one_cell(row: PlacedRow) -> bool:
+    return len(row.grid_row.boxes) == 1
 
 
-def _flat(lines: Sequence[Line], width: int) -> list[Paragraph]:
-    return [paragraph for line in lines for paragraph in flattened(line, width)]
+def _as_paragraphs(rows: Sequence[PlacedRow], width: int) -> list[Paragraph]:
+    return [paragraph for row in rows for paragraph in flattened(row, width)]
 
 
-def _peeled(lines: Sequence[Line], width: int) -> Iterator[Piece]:
-    if all(map(_is_wide, lines)):
-        yield from _one_column(lines, width)
+def _split_off_titles(rows: Sequence[PlacedRow], width: int) -> Iterator[Piece]:
+    """Yields a grid's title rows as paragraphs, then the table as a block, then the footnote rows as paragraphs."""
+    if all(map(_is_one_cell, rows)):
+        yield from _one_column(rows, width)
         return
-    usual = _usual(lines)
-    start = max((i + 1 for i, line in enumerate(lines[:_TOP]) if _is_title(line, usual)), default=0)
+    usual = _usual_cell_count(rows)
+    start = max((i + 1 for i, row in enumerate(rows[:TOP_ROWS]) if _is_title(row, usual)), default=0)
     titled = bool(start)
-    while start < len(lines) and (_is_wide(lines[start]) or _is_running(lines[start]) or is_blank(lines[start].band)):
+    while start < len(rows) and (
+        _is_one_cell(rows[start]) or _has_page_counter(rows[start]) or is_blank(rows[start].grid_row)
+    ):
         start += 1
     if titled:  # further titles may be typed into the first cell of rows that were not merged
-        below = next((i for i in range(start, len(lines)) if any(map(has_text, lines[i].band.boxes[1:]))), len(lines))
-        start = below if below == len(lines) or not has_values(lines[below].band) else start
-    if start == len(lines):
-        yield from _flat(lines, width)
+        below = next((i for i in range(start, len(rows)) if any(map(has_text, rows[i].grid_row.boxes[1:]))), len(rows))
+        if below == len(rows) or not has_values(rows[below].grid_row):
+            start = below
+    if start == len(rows):
+        yield from _as_paragraphs(rows, width)
         return
-    headings = heading_count(aligned(lines[start : start + _TOP]).bands)[0]
-    if not (headings or titled or any(map(_is_running, lines[:start]))):
+    header_count, _ = count_header_rows(on_common_columns(rows[start : start + TOP_ROWS]).grid_rows)
+    if not (header_count or titled or any(map(_has_page_counter, rows[:start]))):
         start = 0  # these are rows of a table that goes on
-    end, message = _body_end(lines, start + headings), ""
-    notes = list(lines[end:])
-    if headings and all(is_blank(line.band) for line in lines[start + headings : end]) and notes:
-        message = box_text(notes.pop(0).band.boxes[0])
-    yield from _flat(lines[:start], width)
-    yield Block(tuple(lines[start:end]), message)
-    yield from _flat(notes, width)
+    end, message = _body_end(rows, start + header_count), ""
+    notes = list(rows[end:])
+    if header_count and all(is_blank(row.grid_row) for row in rows[start + header_count : end]) and notes:
+        message = box_text(notes.pop(0).grid_row.boxes[0])
+    yield from _as_paragraphs(rows[:start], width)
+    yield ContentBlock(tuple(rows[start:end]), message)
+    yield from _as_paragraphs(notes, width)
 
 
-def _body_end(lines: Sequence[Line], start: int) -> int:
-    end, shapes = len(lines), {line.edges for line in lines[: start + 1]}
-    for index in range(len(lines) - 1, start - 1, -1):
-        line = lines[index]
-        if is_blank(line.band):
+def _body_end(rows: Sequence[PlacedRow], start: int) -> int:
+    """Finds where the footnote rows at the end of a grid begin. `start` is the first body row."""
+    end, shapes = len(rows), {row.edges for row in rows[: start + 1]}
+    for index in range(len(rows) - 1, start - 1, -1):
+        row = rows[index]
+        if is_blank(row.grid_row):
             continue
-        if _is_wide(line):
-            text = box_text(line.band.boxes[0])
+        if _is_one_cell(row):
+            text = box_text(row.grid_row.boxes[0])
             if is_neutral(text) or text.lower().rstrip(".") == "etc":
                 break
-        elif not (_is_running(line) or (_is_left_and_right(line) and line.edges not in shapes)):
+        elif not (_has_page_counter(row) or (_is_left_and_right(row) and row.edges not in shapes)):
             break
         end = index
     return end
 
 
-def _is_left_and_right(line: Line) -> bool:
-    boxes = line.band.boxes
-    return len(boxes) <= _ACROSS and boxes[-1].paragraph.align == "right" and not has_values(line.band)
+def _is_left_and_right(row: PlacedRow) -> bool:
+    boxes = row.grid_row.boxes
+    return len(boxes) <= _MOST_TITLE_CELLS and boxes[-1].paragraph.align == "right" and not has_values(row.grid_row)
 
 
-def _one_column(lines: Sequence[Line], width: int) -> Iterator[Piece]:
-    if lines[0].band.heading and not lines[-1].band.heading and not any(map(_is_title, lines)):
-        texts = [box_text(line.band.boxes[0]) for line in lines if not line.band.heading]
-        lone = len(texts) == 1 and says_no_data(texts[0])
-        yield Block(tuple(lines[:-1]), texts[0]) if lone else Block(tuple(lines))
-        return
-    for line in lines:
-        box = line.band.boxes[0]
-        if len(lines) == 1 and says_no_data(box_text(box)):
-            yield Block(message=box_text(box))
-        elif not _is_title(line) and ((len(lines) == 1 and all(box.rules)) or line.band.least > 1440):
-            yield Block((line,))
+def _one_column(rows: Sequence[PlacedRow], width: int) -> Iterator[Piece]:
+    """Interprets a grid of one column: as a listing, a message, a figure's frame, or just paragraphs."""
+    if rows[0].grid_row.heading and not rows[-1].grid_row.heading and not any(map(_is_title, rows)):
+        texts = [box_text(row.grid_row.boxes[0]) for row in rows if not row.grid_row.heading]
+        if len(texts) == 1 and says_no_data(texts[0]):
+            yield ContentBlock(tuple(rows[:-1]), texts[0])
         else:
-            yield from flattened(line, width)
+            yield ContentBlock(tuple(rows))
+        return
+    for row in rows:
+        box = row.grid_row.boxes[0]
+        if len(rows) == 1 and says_no_data(box_text(box)):
+            yield ContentBlock(message=box_text(box))
+        elif not _is_title(row) and ((len(rows) == 1 and all(box.rules)) or row.grid_row.least > _FRAME_HEIGHT):
+            yield ContentBlock((row,))
+        else:
+            yield from flattened(row, width)
 
 
-def is_frame(block: Block) -> bool:
-    return len(block.lines) == 1 and _is_wide(block.lines[0]) and not block.message
+def is_frame(block: ContentBlock) -> bool:
+    """Tells whether a block is a single cell, which in a shell stands for a figure."""
+    return len(block.rows) == 1 and _is_one_cell(block.rows[0]) and not block.message
 
 
-def running_headings(head: Sequence[Item], block: Block, width: int) -> tuple[list[Paragraph], list[Line]]:
-    """A page header's paragraphs, and the column headings with which it may end, as in pharmaRTF's files."""
-    last = max((index for index, item in enumerate(head) if isinstance(item, Grid)), default=None)
-    grid = None if last is None else head[last]
-    if last is not None and isinstance(grid, Grid) and block.lines and not block.lines[0].band.heading:
-        *upper, own = [*_peeled(list(lines_in(grid)), width)]
-        after = paragraphs_in(head[last + 1 :], width)
-        if isinstance(own, Block) and own.lines and not any(p.text.strip() for p in after) and _fits(own, block):
-            return [*paragraphs_in(head[:last], width), *(p for p in upper if isinstance(p, Paragraph))], [*own.lines]
+def split_page_header(
+    head: Sequence[FlowItem], block: ContentBlock, width: int
+) -> tuple[list[Paragraph], list[PlacedRow]]:
+    """Divides a page header into its paragraphs and the block's header rows, which pharmaRTF puts at its end."""
+    grids = [(index, item) for index, item in enumerate(head) if isinstance(item, DocumentGrid)]
+    if grids and block.rows and not block.rows[0].grid_row.heading:
+        index, grid = grids[-1]
+        *upper, last = _split_off_titles(list(rows_in(grid)), width)
+        ends_head = not any(p.text.strip() for p in paragraphs_in(head[index + 1 :], width))
+        if isinstance(last, ContentBlock) and last.rows and ends_head and _can_head(last, block):
+            titles = [piece for piece in upper if isinstance(piece, Paragraph)]
+            return paragraphs_in(head[:index], width) + titles, list(last.rows)
     return paragraphs_in(head, width), []
 
 
-def _fits(headings: Block, body: Block) -> bool:
-    own, other = (max((line.edges for line in block.lines), key=len) for block in (headings, body))
-    if len(own) - 1 > _ACROSS:
-        return len(other) >= len(own)
-    aligns = len(own) == len(other) and all(abs(a - b) < 200 for a, b in zip(own, other, strict=True))
-    return aligns and not heading_count(aligned(body.lines[:_TOP]).bands)[1]
+def _can_head(header: ContentBlock, body: ContentBlock) -> bool:
+    """Tells whether rows from the page header can be the header rows of a body."""
+    header_edges = max((row.edges for row in header.rows), key=len)
+    body_edges = max((row.edges for row in body.rows), key=len)
+    if len(header_edges) - 1 > _MOST_TITLE_CELLS:  # too many cells for a line of titles
+        return len(body_edges) >= len(header_edges)
+    if len(header_edges) != len(body_edges):
+        return False
+    if any(abs(upper - lower) >= 200 for upper, lower in zip(header_edges, body_edges, strict=True)):
+        return False
+    _, body_has_header = count_header_rows(on_common_columns(body.rows[:TOP_ROWS]).grid_rows)
+    return not body_has_header

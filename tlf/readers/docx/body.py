@@ -9,14 +9,21 @@ from sdtm2adam.runtime.problems import Invalid
 from tlf.model.document import Paper
 from tlf.model.font_metrics import Font
 from tlf.readers.characters import field_name, from_symbols, missing_result, numeral
-from tlf.readers.docx.cells import REMOVED, Cells
-from tlf.readers.docx.numbering import Numbering
+from tlf.readers.docx.cells import REMOVED, DocxTableReader
+from tlf.readers.docx.numbering import ListNumbering
 from tlf.readers.docx.package import NOTHING, VAL, Package, R, W, child, is_on, local, number, value
-from tlf.readers.docx.styles import ALIGNS, Context, Setting, Styles, form_of, read_paragraph
-from tlf.readers.flow import Flow, Item
+from tlf.readers.docx.styles import (
+    ALIGNS,
+    DocxStyles,
+    ResolvedParagraph,
+    TableStyleLayers,
+    add_paragraph_layer,
+    paragraph_format,
+)
+from tlf.readers.flow import DocumentFlow, FlowItem
 from tlf.readers.grids import paragraphs_in
-from tlf.readers.paragraphs import TRACKED, Draft, Form
-from tlf.readers.sections import Sections
+from tlf.readers.paragraphs import TRACKED_CHANGES_NOTICE, ParagraphBuilder, ParagraphFormat
+from tlf.readers.sections import SectionBuilder
 
 _P, _TBL, _R, _T, _PPR, _RPR = (W + name for name in ("p", "tbl", "r", "t", "pPr", "rPr"))
 _CHANGES = (*REMOVED, f"{W}ins", f"{W}moveTo", f"{W}cellDel", f"{W}cellIns")
@@ -24,7 +31,8 @@ _CHARACTERS = {"tab": "\t", "cr": "\n", "br": "\n", "noBreakHyphen": "-"}
 _EMBEDDED = "It embeds another file (altChunk), which was not read. Open it in Word and save it again."
 
 
-def docx_flow(data: bytes) -> Flow:
+def docx_flow(data: bytes) -> DocumentFlow:
+    """Parses a DOCX file."""
     try:
         return _Reader(Package(data)).flow()
     except RecursionError:
@@ -33,190 +41,218 @@ def docx_flow(data: bytes) -> Flow:
 
 @dataclass
 class _Field:
+    """A field that has begun and not yet ended."""
+
     instruction: str = ""
-    separated: bool = False
-    shown: bool = False
+    separated: bool = False  # its instruction has ended, and its stored result follows
+    shown: bool = False  # some of its result has been written
 
 
 class _Reader:
+    """Reads one file, and keeps the state of open fields and of the counts of notes."""
+
     def __init__(self, package: Package) -> None:
-        self._package, self._styles, self._sections = package, Styles(package), Sections()
-        self._numbering, self._settings = Numbering(package.part("numbering")), package.part("settings")
+        self._package, self._styles, self._sections = package, DocxStyles(package), SectionBuilder()
+        self._numbering, self._settings = ListNumbering(package.part("numbering")), package.part("settings")
         self._notes = {
             (kind, note.get(f"{W}id")): note
             for kind in ("footnote", "endnote", "comment")
             for note in package.part(f"{kind}s")
         }
         modes = (each for each in child(self._settings, "compat") if each.get(f"{W}name") == "compatibilityMode")
-        self._hangs = number(next(modes, NOTHING).get(VAL)) < 15
+        # Mode 15 is Word 2013.
+        self._before_word_2013 = number(next(modes, NOTHING).get(VAL)) < 15
         self._notices: dict[str, None] = {}
         self._fields: list[_Field] = []
-        self._counts: Counter[str] = Counter()
-        self._mark, self._width, self._ending = "", 0, NOTHING
+        self._note_counts: Counter[str] = Counter()
+        self._note_mark = ""  # of the footnote that is being read
+        self._width, self._section_properties = 0, NOTHING  # of the section that is being read
 
-    def flow(self) -> Flow:
-        running: dict[tuple[str, str], list[Item]] = {}
+    def flow(self) -> DocumentFlow:
+        headers_and_footers: dict[tuple[str, str], list[FlowItem]] = {}
         self._notice_changes(self._package.body)
-        for blocks, ending in _divided(self._package.body):
-            paper = _paper(ending)
-            self._width, self._ending = paper.text_width, ending
+        for blocks, properties in _split_sections(self._package.body):
+            paper = _paper(properties)
+            self._width, self._section_properties = paper.text_width, properties
             for kind in ("header", "footer"):
-                for reference in ending.iterfind(f"{W}{kind}Reference"):
-                    self._notice_changes(part := self._package.linked(reference.get(f"{R}id", "")))
-                    running[kind, reference.get(f"{W}type", "default")] = self._story(part)
-            for items in self._each(blocks, ()):
+                for reference in properties.iterfind(f"{W}{kind}Reference"):
+                    part = self._package.linked(reference.get(f"{R}id", ""))
+                    self._notice_changes(part)
+                    headers_and_footers[kind, reference.get(f"{W}type", "default")] = self._story(part)
+            for items in self._read_blocks(blocks, ()):
                 self._sections.extend(items)
-            continuous = value(ending, "type") in ("continuous", "nextColumn")
-            self._sections.end(paper, running, is_on(child(ending, "titlePg")), continuous)
-        return Flow(tuple(self._sections.done), tuple(self._notices))
+            continuous = value(properties, "type") in ("continuous", "nextColumn")
+            self._sections.end(paper, headers_and_footers, is_on(child(properties, "titlePg")), continuous)
+        return DocumentFlow(tuple(self._sections.done), tuple(self._notices))
 
     def _notice_changes(self, root: Element) -> None:
         if any(next(root.iter(tag), None) is not None for tag in _CHANGES):
-            self._notices[TRACKED] = None
+            self._notices[TRACKED_CHANGES_NOTICE] = None
         if next(root.iter(f"{W}altChunk"), None) is not None:
             self._notices[_EMBEDDED] = None
 
-    def _story(self, parent: Element) -> list[Item]:
-        """A header, note or text box, which the fields round it do not reach into."""
+    def _story(self, parent: Element) -> list[FlowItem]:
+        """Reads a page header or footer, a note or a text box. The fields round it do not reach into it."""
         outer, self._fields = self._fields, []
         items = self._items(parent, ())
         self._fields = outer
         return items
 
-    def _items(self, parent: Element, context: Context) -> list[Item]:
-        return [item for items in self._each(_blocks(parent), context) for item in items]
+    def _items(self, parent: Element, context: TableStyleLayers) -> list[FlowItem]:
+        return [item for items in self._read_blocks(_blocks(parent), context) for item in items]
 
-    def _each(self, blocks: Iterable[Element], context: Context) -> Iterator[list[Item]]:
-        draft, unfinished = Draft(), None
+    def _read_blocks(self, blocks: Iterable[Element], context: TableStyleLayers) -> Iterator[list[FlowItem]]:
+        """Yields the flow items of each paragraph and table in turn."""
+        builder, unfinished = ParagraphBuilder(), None
         for block in blocks:
             if block.tag == _TBL:
-                if draft and unfinished:
-                    yield draft.items(*unfinished)
-                    draft = Draft()
-                yield Cells(block, self._styles).items(self._items, self._width, self._hangs)
+                if builder and unfinished:
+                    yield builder.items(*unfinished)
+                    builder = ParagraphBuilder()
+                yield DocxTableReader(block, self._styles).items(self._items, self._width, self._before_word_2013)
                 continue
             direct = child(block, "pPr")
-            setting, own = self._styles.setting(direct, context), child(direct, "rPr")
-            mark, form = self._styles.lettering(own, setting), setting.form
-            gone = mark.hidden or (own is not NOTHING and any(each.tag in REMOVED for each in own))
-            if setting.properties.get("numId") and not gone:
-                form = self._number(draft, setting, direct)
-            self._inline(block, draft, setting)
+            resolved, mark_properties = self._styles.resolve_paragraph(direct, context), child(direct, "rPr")
+            mark, form = self._styles.run_format(mark_properties, resolved), resolved.format
+            mark_is_gone = mark.hidden or (
+                mark_properties is not NOTHING and any(element.tag in REMOVED for element in mark_properties)
+            )
+            if resolved.properties.get("numId") and not mark_is_gone:
+                form = self._write_list_label(builder, resolved, direct)
+            self._read_runs(block, builder, resolved)
             # Without its mark, a paragraph runs on into the next.
-            unfinished = (form, mark.font) if gone else None
-            if not gone:
-                yield draft.items(form, mark.font)
-                draft = Draft()
-        if draft and unfinished:
-            yield draft.items(*unfinished)
+            unfinished = (form, mark.font) if mark_is_gone else None
+            if not mark_is_gone:
+                yield builder.items(form, mark.font)
+                builder = ParagraphBuilder()
+        if builder and unfinished:
+            yield builder.items(*unfinished)
 
-    def _number(self, draft: Draft, setting: Setting, direct: Element) -> Form:
-        id, depth = setting.properties["numId"], setting.properties.get("ilvl", 0)
-        level, properties = self._numbering.level(id, depth), dict(setting.properties)
-        font = self._styles.lettering(child(direct, "rPr"), setting).font
-        own = self._styles.lettering(child(level, "rPr"), setting).font
-        draft.write(self._numbering.next_label(id, depth), replace(font, position=own.position))
-        read_paragraph(child(level, "pPr"), properties)
-        read_paragraph(direct, properties)
-        return form_of(properties)
+    def _write_list_label(
+        self, builder: ParagraphBuilder, resolved: ResolvedParagraph, direct: Element
+    ) -> ParagraphFormat:
+        """Writes a list item's number or bullet, and gives the paragraph's format with the list's indents."""
+        id, depth = resolved.properties["numId"], resolved.properties.get("ilvl", 0)
+        level, properties = self._numbering.level(id, depth), dict(resolved.properties)
+        font = self._styles.run_format(child(direct, "rPr"), resolved).font
+        list_font = self._styles.run_format(child(level, "rPr"), resolved).font
+        builder.write(self._numbering.next_label(id, depth), replace(font, position=list_font.position))
+        add_paragraph_layer(child(level, "pPr"), properties)
+        add_paragraph_layer(direct, properties)
+        return paragraph_format(properties)
 
-    def _inline(self, parent: Element, draft: Draft, setting: Setting) -> None:
+    def _read_runs(self, parent: Element, builder: ParagraphBuilder, resolved: ResolvedParagraph) -> None:
+        """Reads the runs of a paragraph, also those inside links, fields and content controls."""
         for element in parent:
             if element.tag == _R:
-                font, caps, hidden = self._styles.lettering(child(element, "rPr"), setting)
-                self._run(element, Draft() if hidden else draft, font, caps)
+                font, caps, hidden = self._styles.run_format(child(element, "rPr"), resolved)
+                # Hidden text goes to a builder that is thrown away, since its fields must still begin and end.
+                self._read_run(element, ParagraphBuilder() if hidden else builder, font, caps)
             elif element.tag == _PPR or element.tag in REMOVED:
                 continue
             elif (name := local(element)) == "fldSimple":
                 self._fields.append(_Field(element.get(f"{W}instr", ""), separated=True))
-                self._inline(element, draft, setting)
-                self._end_field(draft, self._styles.lettering(child(element, "r", "rPr"), setting).font)
+                self._read_runs(element, builder, resolved)
+                self._end_field(builder, self._styles.run_format(child(element, "r", "rPr"), resolved).font)
             elif name == "r":  # of an equation
                 text = "".join(each.text or "" for each in element.iterfind("{*}t"))
-                self._write(draft, text, self._styles.lettering(child(element, "rPr"), setting).font)
+                self._write(builder, text, self._styles.run_format(child(element, "rPr"), resolved).font)
             else:
-                self._inline(_chosen(element), draft, setting)
+                self._read_runs(_first_alternative(element), builder, resolved)
 
-    def _run(self, run: Element, draft: Draft, font: Font, caps: bool) -> None:
+    def _read_run(self, run: Element, builder: ParagraphBuilder, font: Font, caps: bool) -> None:
         for element in run:
             if element.tag == _T:
                 text = (element.text or "").replace("\n", " ")
-                self._write(draft, text.upper() if caps else text, font)
+                self._write(builder, text.upper() if caps else text, font)
             elif element.tag != _RPR:
-                self._special(element, draft, font)
+                self._read_special(element, builder, font)
 
-    def _special(self, element: Element, draft: Draft, font: Font) -> None:
+    def _read_special(self, element: Element, builder: ParagraphBuilder, font: Font) -> None:
+        """Reads what a run holds besides text: a break, tab, symbol, field mark, note or picture."""
         name = local(element)
         if name == "br" and element.get(f"{W}type") == "page":
-            draft.break_page()
+            builder.break_page()
         elif name in _CHARACTERS:
-            self._write(draft, _CHARACTERS[name], font)
+            self._write(builder, _CHARACTERS[name], font)
         elif name == "ptab":
-            draft.tab_to(ALIGNS.get(element.get(f"{W}alignment", ""), "left"), font, self._width)
+            builder.tab_to(ALIGNS.get(element.get(f"{W}alignment", ""), "left"), font, self._width)
         elif name == "sym":
-            self._write(draft, _symbol(element), font)
+            self._write(builder, _symbol(element), font)
         elif name == "instrText" and self._fields:
             self._fields[-1].instruction += element.text or ""
         elif name == "fldChar":
-            if (kind := element.get(f"{W}fldCharType")) == "begin":
+            kind = element.get(f"{W}fldCharType")
+            if kind == "begin":
                 self._fields.append(_Field())
             elif kind == "end":
-                self._end_field(draft, font)
+                self._end_field(builder, font)
             elif self._fields:
                 self._fields[-1].separated = True
         elif name in ("footnoteReference", "endnoteReference", "commentReference"):
-            self._note(name.removesuffix("Reference"), element, draft, font)
+            self._read_note(name.removesuffix("Reference"), element, builder, font)
         elif name in ("footnoteRef", "endnoteRef"):
-            draft.write(self._mark, replace(font, position="superscript"))
+            builder.write(self._note_mark, replace(font, position="superscript"))
         elif name in ("drawing", "pict", "object", "AlternateContent"):
-            draft.anchored += [item for box in _text_boxes(element) for item in self._story(box)]
-            draft.anchored.append("picture")
+            builder.anchored += [item for box in _text_boxes(element) for item in self._story(box)]
+            builder.anchored.append("picture")
 
-    def _write(self, draft: Draft, text: str, font: Font) -> None:
+    def _write(self, builder: ParagraphBuilder, text: str, font: Font) -> None:
+        """Writes text, unless it belongs to the instruction of a field."""
         if not self._fields:
-            draft.write(text, font)
+            builder.write(text, font)
         elif text and all(field.separated for field in self._fields):
             for field in self._fields:
                 field.shown = True
-            draft.write(text, font, field_name(self._fields[-1].instruction))
+            builder.write(text, font, field_name(self._fields[-1].instruction))
 
-    def _end_field(self, draft: Draft, font: Font) -> None:
+    def _end_field(self, builder: ParagraphBuilder, font: Font) -> None:
         if self._fields:
-            (field := self._fields[-1]).separated = True
+            field = self._fields[-1]
+            field.separated = True
             if not field.shown:
-                self._write(draft, missing_result(field.instruction), font)
+                self._write(builder, missing_result(field.instruction), font)
             self._fields.pop()
 
-    def _note(self, kind: str, reference: Element, draft: Draft, font: Font) -> None:
+    def _read_note(self, kind: str, reference: Element, builder: ParagraphBuilder, font: Font) -> None:
+        """Reads a comment into its paragraph, or a footnote or endnote into those that wait for the output's end."""
         note = self._notes.pop((kind, reference.get(f"{W}id")), NOTHING)
         if kind == "comment":
-            draft.comments += filter(None, ["\n".join(p.text for p in paragraphs_in(self._story(note))).strip()])
+            if comment := "\n".join(p.text for p in paragraphs_in(self._story(note))).strip():
+                builder.comments.append(comment)
             return
-        self._mark = ""
+        self._note_mark = ""
         if reference.get(f"{W}customMarkFollows") not in ("1", "true", "on"):
-            self._counts[kind] += 1
-            style = value(self._ending, f"{kind}Pr", "numFmt") or value(self._settings, f"{kind}Pr", "numFmt")
-            self._mark = numeral(self._counts[kind], style or "lowerRoman" * (kind == "endnote"))
-        draft.write(self._mark, replace(font, position="superscript"))
+            self._note_counts[kind] += 1
+            style = value(self._section_properties, f"{kind}Pr", "numFmt") or value(
+                self._settings, f"{kind}Pr", "numFmt"
+            )
+            default_style = "lowerRoman" if kind == "endnote" else "decimal"
+            self._note_mark = numeral(self._note_counts[kind], style or default_style)
+        builder.write(self._note_mark, replace(font, position="superscript"))
         self._sections.notes += self._story(note)
 
 
 def _blocks(parent: Element) -> Iterator[Element]:
+    """Yields the paragraphs and tables in an element, also those in content controls and tracked insertions."""
     for element in parent:
         if element.tag in (_P, _TBL):
             yield element
         elif local(element) in ("sdt", "sdtContent", "customXml", "ins", "moveTo", "AlternateContent"):
-            yield from _blocks(_chosen(element))
+            yield from _blocks(_first_alternative(element))
 
 
-def _chosen(element: Element) -> Element:
-    """Alternatives say the same in several ways."""
+def _first_alternative(element: Element) -> Element:
+    """Gives the first of several alternatives, which all say the same. Any other element is given back as it is."""
     return element[0] if local(element) == "AlternateContent" and len(element) else element
 
 
 def _text_boxes(parent: Element) -> Iterator[Element]:
-    for element in _chosen(parent):
-        yield from [element] if local(element) == "txbxContent" else _text_boxes(element)
+    for element in _first_alternative(parent):
+        if local(element) == "txbxContent":
+            yield element
+        else:
+            yield from _text_boxes(element)
 
 
 def _symbol(element: Element) -> str:
@@ -226,19 +262,19 @@ def _symbol(element: Element) -> str:
         return "\ufffd"
 
 
-def _divided(body: Element) -> Iterator[tuple[list[Element], Element]]:
-    """Each section's blocks, and its properties."""
+def _split_sections(body: Element) -> Iterator[tuple[list[Element], Element]]:
+    """Yields each section's paragraphs and tables, and its properties."""
     blocks = []
     for block in _blocks(body):
         blocks.append(block)
-        if (ending := child(block, "pPr", "sectPr")) is not NOTHING:
-            yield blocks, ending
+        if (properties := child(block, "pPr", "sectPr")) is not NOTHING:
+            yield blocks, properties
             blocks = []
     if blocks:
         yield blocks, child(body, "sectPr")
 
 
-def _paper(ending: Element) -> Paper:
-    size, margins, usual = child(ending, "pgSz"), child(ending, "pgMar"), Paper()
+def _paper(section: Element) -> Paper:
+    size, margins, defaults = child(section, "pgSz"), child(section, "pgMar"), Paper()
     stated = (size.get(f"{W}w"), size.get(f"{W}h"), *(margins.get(W + name) for name in Paper._fields[2:]))
-    return Paper(*(abs(number(text, default)) for text, default in zip(stated, usual, strict=True)))
+    return Paper(*(abs(number(text, default)) for text, default in zip(stated, defaults, strict=True)))

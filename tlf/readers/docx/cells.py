@@ -1,88 +1,108 @@
-"""A DOCX table's rows, with the borders, shading and margins of its style resolved."""
+"""Reads a DOCX table's rows, with the borders, shading and margins of its style resolved."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import accumulate
-from typing import Any
+from typing import Any, Literal
 from xml.etree.ElementTree import Element
 
 from tlf.model.document import Box, Rule, SideRules
 from tlf.readers.docx.package import NOTHING, VAL, W, child, is_on, local, number, signature, value
-from tlf.readers.docx.styles import ALIGNS, SIDES, Context, Styles, borders, colour
-from tlf.readers.flow import Item
-from tlf.readers.grids import GAP, MOST_COLUMNS, Stack, refuse_wider
+from tlf.readers.docx.styles import ALIGNS, SIDES, DocxStyles, TableStyleLayers, borders, colour
+from tlf.readers.flow import FlowItem
+from tlf.readers.grids import FILLER, MOST_COLUMNS, GridBuilder, check_column_count
 
 REMOVED = (f"{W}del", f"{W}moveFrom")
-_LOOK = {"firstRow": 0x20, "lastRow": 0x40, "firstColumn": 0x80, "lastColumn": 0x100, "noHBand": 0x200}
+# The switches of tblLook, which say which parts of a table's style apply, with their bits in its older form.
+_STYLE_SWITCHES = {"firstRow": 0x20, "lastRow": 0x40, "firstColumn": 0x80, "lastColumn": 0x100, "noHBand": 0x200}
 Edges = tuple[bool, bool, bool, bool]  # whether a cell is at the table's top, left, bottom and right
 
 
-def within(parent: Element, tag: str) -> Iterator[Element]:
-    """Rows or cells, also those in content controls."""
+def children_named(parent: Element, tag: str) -> Iterator[Element]:
+    """Yields the rows of a table or the cells of a row, also those in content controls."""
     for element in parent:
         if element.tag == tag:
             yield element
         elif local(element) in ("sdt", "sdtContent", "customXml", "ins", "moveTo"):
-            yield from within(element, tag)
+            yield from children_named(element, tag)
 
 
-class Cells:
-    def __init__(self, table: Element, styles: Styles) -> None:
+class DocxTableReader:
+    """Reads one table."""
+
+    def __init__(self, table: Element, styles: DocxStyles) -> None:
         self._table = table
-        self._chain = styles.chain(value(table, "tblPr", "tblStyle"), "table")
-        self._layers = [child(each, "tblPr") for each in (*self._chain, table)]
+        self._styles = styles.chain(value(table, "tblPr", "tblStyle"), "table")
+        self._layers = [child(each, "tblPr") for each in (*self._styles, table)]
         look = self._property("tblLook")
         bits = int(colour(look.get(VAL, "04A0").rjust(6, "0")) or "0", 16)
-        self._look = {
-            name for name, bit in _LOOK.items() if look.get(W + name, str(int(bool(bits & bit)))) in ("1", "true", "on")
-        }
-        self._boxes: dict[object, tuple[Box, Context, bool]] = {}
+        self._switches: set[str] = set()
+        for name, bit in _STYLE_SWITCHES.items():
+            older_form = "1" if bits & bit else "0"
+            if look.get(W + name, older_form) in ("1", "true", "on"):
+                self._switches.add(name)
+        # Cells with the same properties and place are resolved once: their box, their layers of the style, and
+        # whether they are merged with the cell before.
+        self._boxes: dict[object, tuple[Box, TableStyleLayers, bool]] = {}
 
     def _property(self, name: str) -> Element:
-        return next((found for layer in self._layers[::-1] if (found := child(layer, name)) is not NOTHING), NOTHING)
+        """Finds a property of the table: its own, else that of the nearest style that has it."""
+        for layer in reversed(self._layers):
+            element = child(layer, name)
+            if element is not NOTHING:
+                return element
+        return NOTHING
 
-    def items(self, read: Callable[[Element, Context], list[Item]], room: int, hangs: bool) -> list[Item]:
-        """With `hangs`, as before Word 2013, the first cell's text stands at the indent, and not its edge."""
+    def items(
+        self, read: Callable[[Element, TableStyleLayers], list[FlowItem]], room: int, before_word_2013: bool
+    ) -> list[FlowItem]:
+        """Gives the table as flow items. `read` reads a cell's content, and `room` is the width between the margins.
+
+        Before Word 2013, the first cell's text stands at the table's indent, and not its edge.
+        """
         rows = [
-            (row, [cell for cell in within(row, f"{W}tc") if child(cell, "tcPr", "cellDel") is NOTHING])
-            for row in within(self._table, f"{W}tr")
+            (row, [cell for cell in children_named(row, f"{W}tc") if child(cell, "tcPr", "cellDel") is NOTHING])
+            for row in children_named(self._table, f"{W}tr")
             if child(row, "trPr", "del") is NOTHING
         ]
-        edges, stack = list(accumulate(self._widths(rows, room), initial=0)), Stack()
+        edges, grid = list(accumulate(self._widths(rows, room), initial=0)), GridBuilder()
         for index, (row, elements) in enumerate(rows):
-            own, exceptions = child(row, "trPr"), child(row, "tblPrEx")
-            heading, start = is_on(child(own, "tblHeader")), _count(value(own, "gridBefore"), 0)
-            cells: list[tuple[Box, list[Item]]] = []
-            at, row_key = start, (signature(exceptions), index % 2)
+            row_properties, exceptions = child(row, "trPr"), child(row, "tblPrEx")
+            heading, start = is_on(child(row_properties, "tblHeader")), _count(value(row_properties, "gridBefore"), 0)
+            cells: list[tuple[Box, list[FlowItem]]] = []
+            column, row_key = start, (signature(exceptions), index % 2)
             for place, cell in enumerate(elements):
-                outer, direct = (
-                    (not index, not place, index == len(rows) - 1, cell is elements[-1]),
-                    child(cell, "tcPr"),
-                )
-                if (key := (row_key, outer, at, signature(direct))) not in self._boxes:
+                outer = (index == 0, place == 0, index == len(rows) - 1, cell is elements[-1])
+                direct = child(cell, "tcPr")
+                key = (row_key, outer, column, signature(direct))
+                if key not in self._boxes:
                     span = _count(value(direct, "gridSpan"), 1)
-                    refuse_wider(at + span)
-                    while len(edges) <= at + span:
-                        edges.append(edges[-1] + 1000)
+                    check_column_count(column + span)
+                    while len(edges) <= column + span:
+                        edges.append(edges[-1] + 1000)  # for a cell beyond the stated columns
                     context = self._context(outer, index)
-                    box = self._box(direct, exceptions, context, outer, edges[at + span] - edges[at])
+                    box = self._box(direct, exceptions, context, outer, edges[column + span] - edges[column])
                     merged = child(direct, "hMerge")
-                    joins = merged is not NOTHING and merged.get(VAL) != "restart"
-                    self._boxes[key] = replace(box, span=span), context, joins
-                box, context, joins = self._boxes[key]
-                if joins and cells:
-                    cells[-1] = replace(cells[-1][0], width=cells[-1][0].width + box.width), cells[-1][1]
+                    joins_previous = merged is not NOTHING and merged.get(VAL) != "restart"
+                    self._boxes[key] = replace(box, span=span), context, joins_previous
+                box, context, joins_previous = self._boxes[key]
+                if joins_previous and cells:
+                    previous, content = cells[-1]
+                    cells[-1] = replace(previous, width=previous.width + box.width), content
                 else:
                     cells.append((box, read(cell, context)))
-                at += box.span
+                column += box.span
             if cells:
-                align = ALIGNS.get(value(own, "jc") or self._property("jc").get(VAL, ""), "left")
-                indent = _length(self._property("tblInd")) - cells[0][0].padding[1] * hangs
+                align = ALIGNS.get(value(row_properties, "jc") or self._property("jc").get(VAL, ""), "left")
+                indent = _length(self._property("tblInd"))
+                if before_word_2013:
+                    indent -= cells[0][0].padding[1]
                 left = {"left": indent, "center": (room - edges[-1]) // 2, "right": room - edges[-1]}[align]
-                stack.add(left + edges[start], cells, heading, number(value(own, "trHeight")))
-        return stack.items()
+                grid.add(left + edges[start], cells, heading, number(value(row_properties, "trHeight")))
+        return grid.items()
 
     def _widths(self, rows: list[tuple[Element, list[Element]]], room: int) -> list[int]:
+        """Gives the columns' widths: from the table's grid, else from its fullest row, else even ones."""
         widths = [number(column.get(f"{W}w")) for column in child(self._table, "tblGrid").iterfind(f"{W}gridCol")]
         fullest = max((cells for _, cells in rows), key=len, default=[])
         stated = [_length(child(cell, "tcPr", "tcW")) for cell in fullest]
@@ -94,31 +114,41 @@ class Cells:
             widths = [room // count] * count
         whole = self._property("tblW")
         if whole.get(f"{W}type") == "pct" and (share := number(whole.get(f"{W}w"))) > 0:
-            wanted, total = room * share / 5000, sum(widths)
+            wanted, total = room * share / 5000, sum(widths)  # the share is in fiftieths of a percent
             if abs(wanted - total) > wanted / 20:
                 widths = [round(width * wanted / total) for width in widths]
         return [max(width, 1) for width in widths]
 
-    def _context(self, outer: Edges, index: int) -> Context:
+    def _context(self, outer: Edges, row_index: int) -> TableStyleLayers:
+        """Gives the layers of the table's style that apply to a cell, from the weakest to the strongest."""
         top, left, bottom, right = outer
-        look, kinds = self._look, ["wholeTable"]
-        if "noHBand" not in look and not (top and "firstRow" in look):
-            kinds.append(f"band{(index - ('firstRow' in look)) % 2 + 1}Horz")
-        kinds += ["firstCol"] * (left and "firstColumn" in look) + ["lastCol"] * (right and "lastColumn" in look)
-        kinds += ["firstRow"] * (top and "firstRow" in look) + ["lastRow"] * (bottom and "lastRow" in look)
-        parts = [part for style in self._chain for part in style.iterfind(f"{W}tblStylePr")]
-        return (*self._chain, *(part for kind in kinds for part in parts if part.get(f"{W}type") == kind))
+        switches, kinds = self._switches, ["wholeTable"]
+        if "noHBand" not in switches and not (top and "firstRow" in switches):
+            body_index = row_index - 1 if "firstRow" in switches else row_index
+            kinds.append("band1Horz" if body_index % 2 == 0 else "band2Horz")
+        if left and "firstColumn" in switches:
+            kinds.append("firstCol")
+        if right and "lastColumn" in switches:
+            kinds.append("lastCol")
+        if top and "firstRow" in switches:
+            kinds.append("firstRow")
+        if bottom and "lastRow" in switches:
+            kinds.append("lastRow")
+        parts = [part for style in self._styles for part in style.iterfind(f"{W}tblStylePr")]
+        return (*self._styles, *(part for kind in kinds for part in parts if part.get(f"{W}type") == kind))
 
-    def _box(self, direct: Element, exceptions: Element, context: Context, outer: Edges, width: int) -> Box:
-        lines: dict[str, Rule | None] = {}
-        padding, fill = {"top": 0, "left": 108, "bottom": 0, "right": 108}, ""
+    def _box(self, direct: Element, exceptions: Element, context: TableStyleLayers, outer: Edges, width: int) -> Box:
+        """Makes a cell's empty box from the properties of the table, the row's `exceptions`, the style and the cell."""
+        table_borders: dict[str, Rule | None] = {}
+        padding, fill = {"top": 0, "left": 108, "bottom": 0, "right": 108}, ""  # Word's defaults
         for layer in (*self._layers, exceptions):
-            lines |= borders(child(layer, "tblBorders"))
+            table_borders |= borders(child(layer, "tblBorders"))
             padding |= _margins(child(layer, "tblCellMar"))
             fill = _fill(layer, fill)
         inner = ("insideH", "insideV") * 2
         rules = {
-            side: lines.get(side if at else i) for side, at, i in zip(SideRules._fields, outer, inner, strict=True)
+            side: table_borders.get(side if at_edge else inside)
+            for side, at_edge, inside in zip(SideRules._fields, outer, inner, strict=True)
         }
         valign: Any = ""
         for layer in (*(child(each, "tcPr") for each in context), direct):
@@ -126,14 +156,17 @@ class Cells:
             padding |= _margins(child(layer, "tcMar"))
             fill, valign = _fill(layer, fill), value(layer, "vAlign") or valign
         merged = child(direct, "vMerge")
+        merge: Literal["", "start", "continued"] = ""
+        if merged is not NOTHING:
+            merge = "start" if merged.get(VAL) == "restart" else "continued"
         return Box(
-            GAP,
+            FILLER,
             width,
             rules=SideRules(*map(rules.get, SideRules._fields)),
             fill=fill,
             valign=valign if valign in ("top", "center", "bottom") else "",
             padding=(padding["top"], padding["left"], padding["bottom"], padding["right"]),
-            merge="" if merged is NOTHING else "start" if merged.get(VAL) == "restart" else "continued",
+            merge=merge,
         )
 
 
@@ -142,6 +175,7 @@ def _count(text: str, least: int) -> int:
 
 
 def _length(element: Element) -> int:
+    """Reads a width in twips. One in any other measure, such as a percentage, gives 0."""
     return number(element.get(f"{W}w")) if element.get(f"{W}type", "dxa") == "dxa" else 0
 
 

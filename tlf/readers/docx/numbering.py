@@ -7,7 +7,9 @@ from tlf.readers.characters import from_symbols, numeral
 from tlf.readers.docx.package import NOTHING, W, child, number, value
 
 
-class Numbering:
+class ListNumbering:
+    """Counts the items of a document's lists."""
+
     def __init__(self, root: Element) -> None:
         self._abstract = {each.get(f"{W}abstractNumId"): each for each in root.iterfind(f"{W}abstractNum")}
         self._lists = {number(each.get(f"{W}numId")): each for each in root.iterfind(f"{W}num")}
@@ -15,15 +17,16 @@ class Numbering:
         self._begun: set[tuple[int, int]] = set()
 
     def level(self, id: int, depth: int) -> Element:
-        own = child(self._override(id, depth), "lvl")
+        """Finds the definition of one level of a list."""
+        override = child(self._override(id, depth), "lvl")
         shared = self._abstract.get(value(self._lists.get(id, NOTHING), "abstractNumId"), NOTHING)
-        return own if own is not NOTHING else _at(shared, "lvl", depth)
+        return override if override is not NOTHING else _child_at_depth(shared, "lvl", depth)
 
     def _override(self, id: int, depth: int) -> Element:
-        return _at(self._lists.get(id, NOTHING), "lvlOverride", depth)
+        return _child_at_depth(self._lists.get(id, NOTHING), "lvlOverride", depth)
 
     def next_label(self, id: int, depth: int) -> str:
-        """With the tab or space that follows it."""
+        """Counts one more item, and gives its number or bullet with the tab or space that follows it."""
         if (level := self.level(id, depth)) is NOTHING:
             return ""
         counts = self._counts.setdefault(value(self._lists[id], "abstractNumId"), {})
@@ -31,18 +34,20 @@ class Numbering:
         if (id, depth) not in self._begun:
             counts[depth] = number(value(self._override(id, depth), "startOverride"), counts[depth])
             self._begun.add((id, depth))
-        for deeper in [known for known in counts if known > depth]:
+        for deeper in [counted_depth for counted_depth in counts if counted_depth > depth]:
             del counts[deeper]
 
-        def spelt(match: re.Match[str]) -> str:
-            outer = self.level(id, at := int(match[1]) - 1)
-            return numeral(counts.setdefault(at, number(value(outer, "start"))), value(outer, "numFmt"))
+        def count_as_text(match: re.Match[str]) -> str:
+            outer_depth = int(match[1]) - 1  # %1 is the count of the outermost level
+            outer = self.level(id, outer_depth)
+            return numeral(counts.setdefault(outer_depth, number(value(outer, "start"))), value(outer, "numFmt"))
 
-        label = re.sub(r"%(\d)", spelt, value(level, "lvlText"))
-        if re.search("[\uf020-\uf0ff]", label):
+        label = re.sub(r"%(\d)", count_as_text, value(level, "lvlText"))
+        if re.search("[\uf020-\uf0ff]", label):  # a bullet in a symbol font
             label = from_symbols(label, child(level, "rPr", "rFonts").get(f"{W}ascii", ""))
-        return label and label + {"space": " ", "nothing": ""}.get(value(level, "suff"), "\t")
+        suffix = {"space": " ", "nothing": ""}.get(value(level, "suff"), "\t")
+        return label + suffix if label else ""
 
 
-def _at(parent: Element, name: str, depth: int) -> Element:
+def _child_at_depth(parent: Element, name: str, depth: int) -> Element:
     return next((each for each in parent.iterfind(W + name) if number(each.get(f"{W}ilvl")) == depth), NOTHING)

@@ -7,31 +7,40 @@ from xml.etree.ElementTree import Element
 from tlf.model.document import Rule, SideRules, Tab
 from tlf.model.font_metrics import Font, family_named
 from tlf.readers.docx.package import NOTHING, VAL, Package, W, child, is_on, local, number, signature, value
-from tlf.readers.paragraphs import Align, Form
+from tlf.readers.paragraphs import Align, ParagraphFormat
 
+# Properties are gathered in layers, of which a later one overrides an earlier. "Direct" ones are those that a
+# paragraph or a run states itself.
 Properties = dict[str, Any]
-Context = tuple[Element, ...]  # the layers of a table's style that apply to a cell
+TableStyleLayers = tuple[Element, ...]  # the layers of a table's style that apply to a cell
 SIDES = {"start": "left", "end": "right"}
 ALIGNS: dict[str, Align] = {"center": "center", "right": "right", "end": "right"}
 _SWITCHES = ("b", "i", "caps", "vanish")
 
 
-class Lettering(NamedTuple):
+class RunFormat(NamedTuple):
+    """A run's font, and whether its text is in capitals or hidden."""
+
     font: Font
     caps: bool
     hidden: bool
 
 
-class Setting:
-    """How a paragraph is set, and what its runs inherit."""
+class ResolvedParagraph:
+    """A paragraph's resolved properties, and what its runs inherit.
+
+    `inherited` holds the run properties from all layers, and `styled` those from the paragraph's style alone.
+    """
 
     def __init__(self, properties: Properties, inherited: Properties, styled: Properties) -> None:
         self.properties, self.inherited, self.styled = properties, inherited, styled
-        self.form = form_of(properties)
-        self.letterings: dict[object, Lettering] = {}
+        self.format = paragraph_format(properties)
+        self.run_formats: dict[object, RunFormat] = {}
 
 
-class Styles:
+class DocxStyles:
+    """The styles of one document. It resolves each distinct set of properties only once."""
+
     def __init__(self, package: Package) -> None:
         root = package.part("styles")
         self._styles = {style.get(f"{W}styleId", ""): style for style in root.iterfind(f"{W}style")}
@@ -42,10 +51,10 @@ class Styles:
         theme = package.part("theme")
         faces = {kind: theme.find(f".//{{*}}{kind}Font/{{*}}latin") for kind in ("major", "minor")}
         self._theme = {kind: face.get("typeface") for kind, face in faces.items() if face is not None}
-        self._settings: dict[object, Setting] = {}
+        self._paragraphs: dict[object, ResolvedParagraph] = {}
 
     def chain(self, id: str, kind: str) -> list[Element]:
-        """A style after those that it is based on."""
+        """Gives a style after those that it is based on. An unknown ID means the default style of its kind."""
         chain: list[Element] = []
         id = id if id in self._styles else self._defaults.get(kind, "")
         while (style := self._styles.get(id)) is not None and style not in chain:
@@ -53,105 +62,125 @@ class Styles:
             id = value(style, "basedOn")
         return chain
 
-    def setting(self, direct: Element, context: Context) -> Setting:
+    def resolve_paragraph(self, direct: Element, context: TableStyleLayers) -> ResolvedParagraph:
+        """Resolves a paragraph's properties."""
         key = context, signature(direct)
-        if key not in self._settings:
+        if key not in self._paragraphs:
             chain = self.chain(value(direct, "pStyle"), "paragraph")
             properties: Properties = {}
             if chain and (heading := re.fullmatch(r"heading (\d)", value(chain[-1], "name").lower())):
                 properties["outline"] = int(heading[1])
             for layer in (self._paragraph, *(child(style, "pPr") for style in (*context, *chain)), direct):
-                read_paragraph(layer, properties)
-            styled = self._letters(*(child(style, "rPr") for style in chain))
-            inherited = self._letters(self._run, *(child(layer, "rPr") for layer in context)) | styled
-            self._settings[key] = Setting(properties, inherited, styled)
-        return self._settings[key]
+                add_paragraph_layer(layer, properties)
+            styled = self._run_properties(*(child(style, "rPr") for style in chain))
+            inherited = self._run_properties(self._run, *(child(layer, "rPr") for layer in context)) | styled
+            self._paragraphs[key] = ResolvedParagraph(properties, inherited, styled)
+        return self._paragraphs[key]
 
-    def lettering(self, direct: Element, setting: Setting) -> Lettering:
+    def run_format(self, direct: Element, resolved: ResolvedParagraph) -> RunFormat:
+        """Resolves a run's properties within its paragraph."""
         key = None if direct is NOTHING else signature(direct)
-        if key not in setting.letterings:
-            own = self._letters(*(child(style, "rPr") for style in self.chain(value(direct, "rStyle"), "character")))
-            # Bold in both the paragraph's style and the run's style is not bold (ECMA-376, 17.7.3).
-            toggled = {name: own[name] != setting.styled.get(name, False) for name in _SWITCHES if name in own}
-            p = setting.inherited | own | toggled | self._letters(direct)
-            font = Font(
-                family_named(p.get("family", "Times New Roman")),
-                p.get("size", 10),
-                p.get("b", False),
-                p.get("i", False),
-                p.get("u", False),
-                p.get("position", ""),
-                p.get("colour", ""),
+        if key not in resolved.run_formats:
+            from_run_style = self._run_properties(
+                *(child(style, "rPr") for style in self.chain(value(direct, "rStyle"), "character"))
             )
-            setting.letterings[key] = Lettering(font, p.get("caps", False), p.get("vanish", False))
-        return setting.letterings[key]
+            # Bold in both the paragraph's style and the run's style is not bold (ECMA-376, 17.7.3).
+            toggled = {
+                name: from_run_style[name] != resolved.styled.get(name, False)
+                for name in _SWITCHES
+                if name in from_run_style
+            }
+            merged = resolved.inherited | from_run_style | toggled | self._run_properties(direct)
+            font = Font(
+                family_named(merged.get("family", "Times New Roman")),
+                merged.get("size", 10),
+                merged.get("b", False),
+                merged.get("i", False),
+                merged.get("u", False),
+                merged.get("position", ""),
+                merged.get("colour", ""),
+            )
+            resolved.run_formats[key] = RunFormat(font, merged.get("caps", False), merged.get("vanish", False))
+        return resolved.run_formats[key]
 
-    def _letters(self, *layers: Element) -> Properties:
-        found: Properties = {}
+    def _run_properties(self, *layers: Element) -> Properties:
+        """Merges layers of run properties."""
+        properties: Properties = {}
         for element in (element for layer in layers for element in layer):
-            name, given = local(element), element.get(VAL, "")
+            name, stated = local(element), element.get(VAL, "")
             if name in _SWITCHES or name == "u":
-                found[name] = is_on(element)
-            elif name == "sz" and (size := number(given) / (20 if given.endswith("pt") else 2)) > 0:
-                found["size"] = int(size) if size.is_integer() else size
+                properties[name] = is_on(element)
+            elif name == "sz" and (size := number(stated) / (20 if stated.endswith("pt") else 2)) > 0:
+                properties["size"] = int(size) if size.is_integer() else size
             elif name == "vertAlign":
-                found["position"] = given if given in ("superscript", "subscript") else ""
+                properties["position"] = stated if stated in ("superscript", "subscript") else ""
             elif name == "color":
-                found["colour"] = colour(given)
+                properties["colour"] = colour(stated)
             elif name == "rFonts":
-                themed = self._theme.get(element.get(f"{W}asciiTheme", "")[:5])
+                themed = self._theme.get(element.get(f"{W}asciiTheme", "")[:5])  # major or minor
                 if family := themed or element.get(f"{W}ascii") or element.get(f"{W}hAnsi"):
-                    found["family"] = family.partition(";")[0]
-        return found
+                    properties["family"] = family.partition(";")[0]
+        return properties
 
 
 def colour(text: str) -> str:
+    """Gives a colour as RRGGBB, or a blank for "auto" and anything else."""
     return text.upper() if re.fullmatch("[0-9A-Fa-f]{6}", text) else ""
 
 
 def borders(element: Element) -> dict[str, Rule | None]:
-    """None is a border that is switched off, which overrides one that is inherited."""
-    found: dict[str, Rule | None] = {}
+    """Reads borders by side. None is a border that is switched off, which overrides one that is inherited."""
+    rules: dict[str, Rule | None] = {}
     for side in element:
-        kind, width = side.get(VAL, "nil"), max(round(number(side.get(f"{W}sz"), 4) * 2.5), 5)
+        kind, width = side.get(VAL, "nil"), max(round(number(side.get(f"{W}sz"), 4) * 2.5), 5)  # sz is in 1/8 points
         rule = Rule(width, kind == "double", colour(side.get(f"{W}color", "")))
-        found[SIDES.get(local(side), local(side))] = None if kind in ("nil", "none") else rule
-    return found
+        rules[SIDES.get(local(side), local(side))] = None if kind in ("nil", "none") else rule
+    return rules
 
 
-def read_paragraph(layer: Element, found: Properties) -> None:
+def add_paragraph_layer(layer: Element, properties: Properties) -> None:
+    """Adds one layer of paragraph properties to `properties`."""
     for element in layer:
-        name, given = local(element), element.get(VAL, "")
+        name, stated = local(element), element.get(VAL, "")
         attributes = {key.rpartition("}")[2]: text for key, text in element.items()}
         if name == "jc":
-            found["align"] = ALIGNS.get(given, "left")
+            properties["align"] = ALIGNS.get(stated, "left")
         elif name == "spacing":
-            found |= {key: number(attributes[key]) for key in ("before", "after", "line") if key in attributes}
+            properties |= {key: number(attributes[key]) for key in ("before", "after", "line") if key in attributes}
             if "line" in attributes:
-                found["line_rule"] = attributes.get("lineRule", "auto")
+                properties["line_rule"] = attributes.get("lineRule", "auto")
         elif name == "ind":
-            found |= {SIDES.get(k, k): number(v) for k, v in attributes.items() if k in ("left", "right", *SIDES)}
+            properties |= {SIDES.get(k, k): number(v) for k, v in attributes.items() if k in ("left", "right", *SIDES)}
             if "hanging" in attributes or "firstLine" in attributes:
-                found["hanging"] = number(attributes.get("hanging")) or -number(attributes.get("firstLine"))
+                properties["hanging"] = number(attributes.get("hanging")) or -number(attributes.get("firstLine"))
         elif name == "tabs":
-            found["tabs"] = found.get("tabs", {}) | {number(tab.get(f"{W}pos")): tab.get(VAL) for tab in element}
+            properties["tabs"] = properties.get("tabs", {}) | {
+                number(tab.get(f"{W}pos")): tab.get(VAL) for tab in element
+            }
         elif name == "pBdr":
-            found["rules"] = found.get("rules", {}) | borders(element)
+            properties["rules"] = properties.get("rules", {}) | borders(element)
         elif name == "pageBreakBefore":
-            found["new_page"] = is_on(element)
+            properties["new_page"] = is_on(element)
         elif name == "outlineLvl":
-            found["outline"] = (number(given) + 1) % 10
+            properties["outline"] = (number(stated) + 1) % 10  # the file counts from 0, and 9 is body text
         elif name == "numPr":
-            found |= {local(each): number(each.get(VAL)) for each in element if local(each) in ("numId", "ilvl")}
+            properties |= {local(each): number(each.get(VAL)) for each in element if local(each) in ("numId", "ilvl")}
 
 
-def form_of(p: Properties) -> Form:
-    stops = ((at, kind) for at, kind in sorted(p.get("tabs", {}).items()) if kind not in ("clear", "bar"))
-    plain = ("align", "hanging", "before", "after", "line", "line_rule", "outline", "new_page")
-    return Form(
-        left=p.get("left", 0) - p.get("hanging", 0),
-        inset=p.get("right", 0),
-        tabs=tuple(Tab(at, "decimal" if kind == "decimal" else ALIGNS.get(kind, "left")) for at, kind in stops),
-        rules=SideRules(*map(p.get("rules", {}).get, SideRules._fields)),
-        **{name: p[name] for name in plain if name in p},
+def paragraph_format(properties: Properties) -> ParagraphFormat:
+    """Makes a paragraph's format of its merged properties."""
+    stops = (
+        (position, kind)
+        for position, kind in sorted(properties.get("tabs", {}).items())
+        if kind not in ("clear", "bar")
+    )
+    unchanged = ("align", "hanging", "before", "after", "line", "line_rule", "outline", "new_page")
+    return ParagraphFormat(
+        left=properties.get("left", 0) - properties.get("hanging", 0),
+        inset=properties.get("right", 0),
+        tabs=tuple(
+            Tab(position, "decimal" if kind == "decimal" else ALIGNS.get(kind, "left")) for position, kind in stops
+        ),
+        rules=SideRules(*map(properties.get("rules", {}).get, SideRules._fields)),
+        **{name: properties[name] for name in unchanged if name in properties},
     )

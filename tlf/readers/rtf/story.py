@@ -1,53 +1,58 @@
-"""The paragraphs and rows of an RTF document's body, or of one header, note or text box."""
+"""Collects the paragraphs and rows of an RTF document's body, or of one page header, note or text box."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from tlf.readers.flow import Item
-from tlf.readers.grids import Stack
-from tlf.readers.paragraphs import Draft
-from tlf.readers.rtf.formats import RowFormat
+from tlf.readers.flow import FlowItem
+from tlf.readers.grids import GridBuilder
+from tlf.readers.paragraphs import ParagraphBuilder
+from tlf.readers.rtf.formats import RowDefinition
 
-_DEEPEST = 20  # tables in tables
+_MOST_NESTING = 20  # tables in tables
 
 
 @dataclass
-class Level:
+class OpenTable:
     """A table that is being read."""
 
-    stack: Stack = field(default_factory=Stack)
-    cells: list[list[Item]] = field(default_factory=list)
-    items: list[Item] = field(default_factory=list)  # of the cell that is open
-    kept: bool = False  # whether any cell's mark in the row has not been deleted
+    grid: GridBuilder = field(default_factory=GridBuilder)
+    cells: list[list[FlowItem]] = field(default_factory=list)
+    items: list[FlowItem] = field(default_factory=list)  # of the cell that is open
+    row_survives: bool = False  # whether any cell's mark in the row has not been deleted
 
 
 class Story:
-    """RTF has no table, only paragraphs that say how deep in tables they stand."""
+    """One stream of text, with the tables that are open in it. Finished items are passed to `receive`.
 
-    def __init__(self, receive: Callable[[list[Item]], None]) -> None:
-        self.draft, self.format = Draft(), RowFormat()
+    RTF has no table as such, only paragraphs that say how deep in tables they stand.
+    """
+
+    def __init__(self, receive: Callable[[list[FlowItem]], None]) -> None:
+        self.builder, self.row_definition = ParagraphBuilder(), RowDefinition()
         self._receive = receive
-        self._levels: list[Level] = []
+        self._tables: list[OpenTable] = []
 
-    def add(self, items: list[Item], depth: int) -> None:
-        if depth or (self._levels and self._levels[0].cells):
-            self.level(max(depth, 1)).items += items
+    def add(self, items: list[FlowItem], depth: int) -> None:
+        """Adds items to the open cell at a depth. At depth 0 they end all tables, unless a row is still open."""
+        if depth or (self._tables and self._tables[0].cells):
+            self.table_at(max(depth, 1)).items += items
         else:
             self.close(0)
             self._receive(items)
 
-    def level(self, depth: int) -> Level:
-        if len(self._levels) != depth:
+    def table_at(self, depth: int) -> OpenTable:
+        """Gives the open table at a depth, closing deeper ones and opening missing ones."""
+        if len(self._tables) != depth:
             self.close(depth)
-            self._levels += [Level() for _ in range(min(depth, _DEEPEST) - len(self._levels))]
-        return self._levels[-1]
+            self._tables += [OpenTable() for _ in range(min(depth, _MOST_NESTING) - len(self._tables))]
+        return self._tables[-1]
 
     def close(self, depth: int) -> None:
-        """Text in a row that never ends is kept, as paragraphs."""
-        while len(self._levels) > depth:
-            level = self._levels.pop()
-            items = [*level.stack.items(), *(item for cell in level.cells for item in cell), *level.items]
-            if self._levels:
-                self._levels[-1].items += items
+        """Ends the tables that are deeper than `depth`. Text in a row that never ends is kept, as paragraphs."""
+        while len(self._tables) > depth:
+            table = self._tables.pop()
+            items = [*table.grid.items(), *(item for cell in table.cells for item in cell), *table.items]
+            if self._tables:
+                self._tables[-1].items += items
             else:
                 self._receive(items)
