@@ -11,7 +11,7 @@ from sdtm2adam.runtime.problems import Invalid, StudyError, placed
 from tlf.model.table import Table
 from tlf.readers.docx.body import docx_flow
 from tlf.readers.flow import DocumentFlow
-from tlf.readers.rtf.state import rtf_flow
+from tlf.readers.rtf.body import rtf_flow
 from tlf.readers.tables import tables_of
 
 _OLE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"  # starts an Office 97-2003 file, and an encrypted DOCX

@@ -7,8 +7,8 @@ from sdtm2adam.runtime.problems import Invalid
 from tlf.model.font_metrics import Font
 from tlf.readers.characters import field_name, missing_result
 from tlf.readers.rtf import formats
+from tlf.readers.rtf.decoding import CHARACTER_CHOICES, CHARACTER_WORDS, CHARACTERS, CharacterDecoder
 from tlf.readers.rtf.formats import Words
-from tlf.readers.rtf.letters import CHARACTER_CHOICES, CHARACTER_WORDS, CHARACTERS, CharacterDecoder
 from tlf.readers.rtf.story import Story
 from tlf.readers.rtf.tokens import CUT_OFF, RtfTokens, heading_levels, plain_text
 
