@@ -81,13 +81,13 @@ def font_size(page):
     return page.bands[0].boxes[0].paragraph.font.size
 
 
-def test_a_slightly_smaller_font_comes_before_a_second_part():
+def test_a_slightly_smaller_font_comes_before_a_second_panel():
     # Twelve cells of "104 (86.7%)" take 12 x (5 x 20 x size + 160): 13,920 twips at 10 points, of 12,960.
     (page,) = lay_out([arms(4)], Style()).pages
     assert font_size(page) == 8
 
 
-def test_a_wide_table_keeps_its_spans_and_has_the_same_rows_in_each_part():
+def test_a_wide_table_keeps_its_spans_and_has_the_same_rows_in_each_panel():
     laid_out = lay_out([arms(6, rows=40)], Style())
     pages = laid_out.pages
     assert [page.titles[-1].text for page in pages] == ["Columns: part 1 of 2", "Columns: part 2 of 2"] * 2
@@ -138,14 +138,18 @@ def test_groups_before_the_labels_are_restated_with_the_continued_heading():
 def test_a_long_heading_runs_across_and_widens_nothing():
     plain = arms(3)
     headed = replace(plain, rows=(row("A long heading " * 8, *[""] * 9, bold=True), *plain.rows))
-    (page,), (other,) = (lay_out([one], Style()).pages for one in (headed, plain))
+    (page,), (other,) = (lay_out([case], Style()).pages for case in (headed, plain))
     assert (page.widths, [box.span for box in page.bands[2].boxes]) == (other.widths, [10])
 
 
 def test_repeats_start_pages_and_share_their_widths():
     second = replace(arms(3, cell="1"), titles=("Table T", "Second"), footnotes=("Its own.",))
-    one, two = lay_out([arms(3), second], Style()).pages
-    assert (one.widths, two.titles[-1].text, two.footnotes[0].text) == (two.widths, "Second", "Its own.")
+    first_page, second_page = lay_out([arms(3), second], Style()).pages
+    assert (first_page.widths, second_page.titles[-1].text, second_page.footnotes[0].text) == (
+        second_page.widths,
+        "Second",
+        "Its own.",
+    )
 
 
 def test_a_figure_gets_the_room_between_its_titles_and_footnotes():
@@ -175,7 +179,7 @@ def test_no_word_is_lost_no_page_overflows_and_no_heading_is_stranded(groups):
     laid_out = lay_out(table(rows), Style())
     printed = [texts for page in bodies(laid_out) for texts in page]
     assert [word for label, *_ in printed for word in label.split() if word[0] == "w"] == [
-        word for one in rows for word in one.cells[0].text.split() if word[0] == "w"
+        word for piece in rows for word in piece.cells[0].text.split() if word[0] == "w"
     ]
     assert [number for texts in printed for number in texts[1:] if number] == ["1", "2"] * len(groups)
     assert not any(page[-1][0].startswith("Heading") for page in bodies(laid_out))

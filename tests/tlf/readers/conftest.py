@@ -71,7 +71,7 @@ class Rtf:
         texts = text.split("|")
         edges = edges or [9000 * (n + 1) // len(texts) for n in range(len(texts))]
         each = [cell] * len(texts) if isinstance(cell, str) else cell
-        stops = "".join(rf"{own}\cellx{edge}" for own, edge in zip(each, edges, strict=True))
+        stops = "".join(rf"{cell_words}\cellx{edge}" for cell_words, edge in zip(each, edges, strict=True))
         return rf"\trowd{words}{stops}" + "".join(rf"\pard\plain\intbl{{{text}\cell}}" for text in texts) + "{\\row}\n"
 
     def rows(self, *texts, **more):

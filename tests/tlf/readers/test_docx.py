@@ -105,7 +105,7 @@ def test_notes_stay_with_their_output_and_comments_with_their_paragraph(docx, re
     assert first.rows[0].look.band.boxes[0].paragraph.comments == ("ADSL.AGE",)
 
 
-def test_a_table_style_gives_rules_and_the_first_row_its_look(docx, body):
+def test_a_table_style_gives_rules_and_the_first_row_its_format(docx, body):
     styles = """<w:style w:styleId="T"><w:tblPr><w:tblBorders><w:top w:val="single" w:sz="12"/>
         <w:insideH w:val="single" w:sz="4"/></w:tblBorders><w:tblCellMar><w:left w:w="50"/></w:tblCellMar></w:tblPr>
         <w:tblStylePr w:type="firstRow"><w:rPr><w:b/></w:rPr><w:tcPr><w:shd w:fill="D9D9D9"/></w:tcPr></w:tblStylePr>
@@ -113,8 +113,13 @@ def test_a_table_style_gives_rules_and_the_first_row_its_look(docx, body):
     unruled = docx.tc("d", '<w:tcBorders><w:top w:val="nil"/></w:tcBorders><w:vAlign w:val="center"/>')
     rows = docx.tr("a", "b", properties='<w:tblHeader/><w:trHeight w:val="400"/>'), docx.tr("c", unruled)
     (grid,) = body(docx(docx.tbl(*rows, properties='<w:tblStyle w:val="T"/><w:jc w:val="center"/>'), styles=styles))
-    (a, _), (c, d) = (band.boxes for band in grid.bands)
-    assert (grid.left, grid.widths, grid.bands[0].heading, grid.bands[0].least) == (2180, (3000, 2000), True, 400)
+    (a, _), (c, d) = (band.boxes for band in grid.grid_rows)
+    assert (grid.left, grid.widths, grid.grid_rows[0].heading, grid.grid_rows[0].least) == (
+        2180,
+        (3000, 2000),
+        True,
+        400,
+    )
     assert (a.paragraph.font.bold, a.fill, a.rules) == (True, "D9D9D9", SideRules(top=Rule(30), bottom=Rule(10)))
     assert (c.paragraph.font.bold, c.fill, c.rules, c.padding) == (False, "", SideRules(top=Rule(10)), (0, 50, 0, 108))
     assert (d.rules, d.valign) == (SideRules(), "center")
@@ -127,7 +132,7 @@ def test_spans_add_up_however_cells_are_merged(docx, body):
         docx.tr("b", properties='<w:gridBefore w:val="1"/><w:gridAfter w:val="1"/>'),
     )
     (grid,) = body(docx(docx.tbl(*rows, widths=(900, 800, 700))))
-    assert [[(box.paragraph.text, box.span, box.width) for box in band.boxes] for band in grid.bands] == [
+    assert [[(box.paragraph.text, box.span, box.width) for box in band.boxes] for band in grid.grid_rows] == [
         [("a", 2, 1700), ("b", 1, 700)],
         [("a", 1, 900), ("b", 2, 1500)],
         [("", 1, 900), ("b", 1, 800), ("", 1, 700)],
@@ -138,8 +143,15 @@ def test_page_breaks_also_in_a_cell_and_nested_tables(docx, body):
     nested = docx.tbl(docx.tr("in", "side"))
     rows = docx.tr("a", nested), docx.tr(docx.p("c", "<w:pageBreakBefore/>"), "d")
     items = body(docx(docx.p(docx.r("x") + PAGE_BREAK + docx.r("y")) + docx.tbl(*rows)))
-    assert [type(item).__name__ for item in items] == ["Paragraph", "str", "Paragraph", "Grid", "str", "Grid"]
-    assert items[3].bands[0].boxes[1].paragraph.text == "in\tside"
+    assert [type(item).__name__ for item in items] == [
+        "Paragraph",
+        "str",
+        "Paragraph",
+        "DocumentGrid",
+        "str",
+        "DocumentGrid",
+    ]
+    assert items[3].grid_rows[0].boxes[1].paragraph.text == "in\tside"
 
 
 def test_sections_inherit_headers_and_may_have_a_first_one(docx):

@@ -24,19 +24,25 @@ def printed(table):
     above = None
     for row in table.rows:
         first, *others = (cell.text for cell in row.cells)
-        yield [first * (not table.columns[0].group or first != above), *others], row.indent, row.bold
+        repeats = table.columns[0].group and first == above
+        yield ["" if repeats else first, *others], row.indent, row.bold
         above = first
 
 
-@pytest.mark.parametrize("spell", [docx_bytes, rtf_bytes])
+@pytest.mark.parametrize("write", [docx_bytes, rtf_bytes])
 @pytest.mark.parametrize("name", NAMES)
-def test_tables_come_back(hard, read, name, spell):
-    for made, found in zip(hard[name], read(spell(lay_out(hard[name], STYLE))), strict=True):
-        assert (found.id, found.kind, found.header, found.stub) == (made.id, made.kind, made.header, made.stub)
-        assert found.titles == ("S1", *(title.strip() for title in made.titles))
-        assert found.footnotes == (*made.footnotes, "Source: ADSL, ADAE", "2000-01-01")
-        assert [([c.text for c in row.cells], row.indent, row.bold) for row in found.rows] == list(printed(made))
-        assert found.no_data == ("" if made.rows else "No data.")
+def test_tables_come_back(hard, read, name, write):
+    for written, read_back in zip(hard[name], read(write(lay_out(hard[name], STYLE))), strict=True):
+        assert (read_back.id, read_back.kind, read_back.header, read_back.stub) == (
+            written.id,
+            written.kind,
+            written.header,
+            written.stub,
+        )
+        assert read_back.titles == ("S1", *(title.strip() for title in written.titles))
+        assert read_back.footnotes == (*written.footnotes, "Source: ADSL, ADAE", "2000-01-01")
+        assert [([c.text for c in row.cells], row.indent, row.bold) for row in read_back.rows] == list(printed(written))
+        assert read_back.no_data == ("" if written.rows else "No data.")
 
 
 def test_the_bound_report_reads_as_its_outputs(hard, read):
@@ -48,9 +54,9 @@ def test_the_bound_report_reads_as_its_outputs(hard, read):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
-@pytest.mark.parametrize(("spell", "ending", "target"), [(docx_bytes, "docx", "rtf"), (rtf_bytes, "rtf", "docx")])
-def test_libreoffice_changes_nothing(hard, read, tmp_path, spell, ending, target):
-    files = {tmp_path / f"{name}.{ending}": spell(lay_out(hard[name], STYLE)) for name in NAMES}
+@pytest.mark.parametrize(("write", "ending", "target"), [(docx_bytes, "docx", "rtf"), (rtf_bytes, "rtf", "docx")])
+def test_libreoffice_changes_nothing(hard, read, tmp_path, write, ending, target):
+    files = {tmp_path / f"{name}.{ending}": write(lay_out(hard[name], STYLE)) for name in NAMES}
     for path, data in files.items():
         path.write_bytes(data)
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"

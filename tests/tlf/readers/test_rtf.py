@@ -33,7 +33,7 @@ def test_the_documents_code_page_and_a_byte_order_mark(rtf, body):
     assert body(b"\xef\xbb\xbf" + rtf(rtf.p("@")).replace(b"@", "≥ é".encode()))[0].text == "≥ é"
 
 
-def test_a_paragraph_keeps_its_look(rtf, body):
+def test_a_paragraph_keeps_its_format(rtf, body):
     words = r"\qr\li500\fi-200\ri90\sb10\sa20\sl-200\tqc\tx900\tx1200\brdrb\brdrdb\brdrw20\brdrcf1\f1\fs17"
     p, other = body(rtf(rtf.p(r"{\b a}{\b b}{\i\ul\cf1\super c}", words=words), rtf.p(r"a\pmartabqc b")))
     assert (p.align, p.left, p.hanging, p.inset, p.before, p.after, p.leading) == ("right", 300, 200, 90, 10, 20, 200)
@@ -78,10 +78,10 @@ def test_cells_merge_by_words_and_by_edges(rtf, body):
             rtf.row("a|b|c", edges=[1004, 2000, 3000]),
         )
     )
-    assert [[box.span for box in band.boxes] for band in grid.bands] == [[1, 2], [2, 1], [1, 1, 1]]
-    a = grid.bands[0].boxes[0]
+    assert [[box.span for box in band.boxes] for band in grid.grid_rows] == [[1, 2], [2, 1], [1, 1, 1]]
+    a = grid.grid_rows[0].boxes[0]
     assert (a.rules, a.fill, a.valign, a.padding) == (SideRules(top=Rule(15)), "D9D9D9", "bottom", (0, 40, 0, 70))
-    assert grid.bands[0].least == 300
+    assert grid.grid_rows[0].least == 300
 
 
 def test_a_nested_table_gives_its_text(rtf, body):
@@ -89,7 +89,7 @@ def test_a_nested_table_gives_its_text(rtf, body):
         r"\itap2 in\nestcell side\nestcell{\*\nesttableprops\trowd\cellx500\cellx900\nestrow}{\nonesttables\par}\itap1 "
     )
     (grid,) = body(rtf(rtf.row(f"a|{inner}")))
-    assert (grid.widths, grid.bands[0].boxes[1].paragraph.text) == ((4500, 4500), "in\tside")
+    assert (grid.widths, grid.grid_rows[0].boxes[1].paragraph.text) == ((4500, 4500), "in\tside")
 
 
 def test_sections(rtf):

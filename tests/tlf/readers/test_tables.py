@@ -174,7 +174,7 @@ def test_no_data(rtf, read, row):
     assert (table.rows, table.no_data, table.footnotes) == ((), "No data to report.", ("Note.",))
 
 
-def test_a_table_typed_with_spaces(rtf, headings, lines):
+def test_a_plain_text_table(rtf, headings, lines):
     page = """\
                 Table 14.1
 --------------------------------------------

@@ -1,4 +1,4 @@
-"""The short form of a row is held to the full one, which shells use."""
+"""A compact row is held to the full grid row, which shells use."""
 
 import pickle
 import subprocess
@@ -19,12 +19,12 @@ from tlf.render.rtf import rtf_bytes
 
 @pytest.mark.parametrize("rules", ["groups", "grid"])
 @pytest.mark.parametrize("case", ["long", "wide", "shift", "records", "stories"])
-def test_a_line_has_the_height_and_the_markup_of_its_band(hard, case, rules):
+def test_a_compact_row_has_the_height_and_the_markup_of_its_full_form(hard, case, rules):
     document = lay_out(hard[case], Style(rules=rules))
-    lines = [band for page in document.pages for band in page.bands if not band.heading]
-    assert [line.height for line in lines] == [line.expanded.height for line in lines]
+    rows = [row for page in document.pages for row in page.bands if not row.heading]
+    assert [row.height for row in rows] == [row.expanded.height for row in rows]
     pages = (
-        replace(page, bands=tuple(band.band if isinstance(band, CompactRow) else band for band in page.bands))
+        replace(page, bands=tuple(row.expanded if isinstance(row, CompactRow) else row for row in page.bands))
         for page in document.pages
     )
     in_full = replace(document, pages=tuple(pages))
@@ -32,13 +32,13 @@ def test_a_line_has_the_height_and_the_markup_of_its_band(hard, case, rules):
     assert rtf_bytes(document) == rtf_bytes(in_full)
 
 
-def test_parts_that_were_kept_bind_as_their_documents_do_however_they_are_cut(hard, monkeypatch):
+def test_rendered_outputs_bind_as_their_documents_do_however_they_are_cut(hard, monkeypatch):
     documents = {id: lay_out(hard[id], Style()) for id in ("figure", "shift", "stories", "empty")}
     expected = volume_bytes(bind(documents, Style(), "Tables", []))
     monkeypatch.setattr(chapter, "_PIECE", 1)
-    parts = pickle.loads(pickle.dumps({id: chapter.part_of(document) for id, document in documents.items()}))
-    assert len(parts["figure"].xml) > 3
-    assert volume_bytes(bind(parts, Style(), "Tables", [])) == expected
+    rendered = pickle.loads(pickle.dumps({id: chapter.part_of(document) for id, document in documents.items()}))
+    assert len(rendered["figure"].xml) > 3
+    assert volume_bytes(bind(rendered, Style(), "Tables", [])) == expected
 
 
 @pytest.mark.parametrize(

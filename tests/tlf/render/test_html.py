@@ -22,7 +22,7 @@ MARKUP = '</script><!-- <img src=x> "it\'s" &amp;\nNext'
 
 
 def page_of(tables, warnings=()):
-    sections = {id: section_of(id, own, lay_out(own, Style())) for id, own in tables.items()}
+    sections = {id: section_of(id, repeats, lay_out(repeats, Style())) for id, repeats in tables.items()}
     return browser_bytes(MARKUP, [MARKUP], sections, warnings, ["report.docx"], []).decode()
 
 
@@ -38,7 +38,8 @@ def after(path, page, script):
     path.write_text(page.replace("script-src", "script-src 'nonce-test'") + doings, encoding="utf-8")
     flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking", "dump-dom"]
     flags += ["disable-component-update", "disable-sync", f"user-data-dir={path.parent / 'profile'}"]
-    flags += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("no-sandbox")
     command = ["chromium", *(f"--{flag}" for flag in flags), path.as_uri()]
     return lxml.html.fromstring(subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout)
 
@@ -140,8 +141,8 @@ def test_a_click_or_enter_explains_a_cell_and_its_command_leads_there(events):
         (odd, "Total", "1: S-2"),
         (waiting, "A", "2: S-1, S-2"),
     ):
-        said = " ".join(CliRunner().invoke(main, shlex.split(facts["Trace"])[1:]).stdout.split())
-        assert (f"Column {column} " in said, f"Subjects {subjects} " in said) == (True, True)
+        printed = " ".join(CliRunner().invoke(main, shlex.split(facts["Trace"])[1:]).stdout.split())
+        assert (f"Column {column} " in printed, f"Subjects {subjects} " in printed) == (True, True)
 
 
 def test_group_values_show_as_they_do_on_the_printed_pages():
