@@ -1,4 +1,4 @@
-"""The `tlf` command."""
+"""The `tlf` command, with `new`, `analyse` and `design`. Its other commands have modules of their own."""
 
 from collections.abc import Mapping
 from pathlib import Path

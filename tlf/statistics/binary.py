@@ -8,11 +8,20 @@ from typing import Literal
 import numpy as np
 
 from tlf.statistics.comparisons import ComparisonOptions
-from tlf.statistics.design_matrix import ModelOptions, Terms, described, model_effects, propensity_scores
-from tlf.statistics.estimates import ALL, Finding, For, NotEstimable, estimates
-from tlf.statistics.likelihood import Basis, Derivatives, Fit, Likelihood, logit_fit, maximise, summed, within
+from tlf.statistics.design_matrix import DesignMatrix, ModelOptions, model_description, model_effects, propensity_scores
+from tlf.statistics.estimates import ALL, For, MethodResult, NotEstimable, estimates
+from tlf.statistics.likelihood import (
+    Derivatives,
+    Likelihood,
+    ModelBasis,
+    ModelFit,
+    centred_within,
+    logit_fit,
+    maximise,
+    sum_over_strata,
+)
 from tlf.statistics.method import Scale, method
-from tlf.statistics.proportions import risks
+from tlf.statistics.proportions import risks_by_arm
 from tlf.statistics.sample import BinaryResponse, Covariates, Floats, Mask, Sample
 from tlf.statistics.usual_rows import UsualRow, standard_rows
 
@@ -20,36 +29,42 @@ FALLBACK = "the log-binomial model did not converge, so this is from Poisson reg
 
 
 class BinaryOptions(ModelOptions):
+    """The options of a regression of a binary response."""
+
     response: BinaryResponse
     event: str
 
 
-def _logistic(sample: Sample, options: BinaryOptions, terms: Terms) -> Fit:
+def _logistic_fit(sample: Sample, options: BinaryOptions, design: DesignMatrix) -> ModelFit:
+    """Fits the logistic model; with strata, by the likelihood conditional on each one's number of events."""
     y = sample.having(options.response, options.event)
     if not options.strata:
-        return logit_fit(terms.x, y)
+        return logit_fit(design.x, y)
     strata = sample.crossed(options.strata).codes
-    x = within(terms.x, strata)
-    basis = Basis.of(x)
+    x = centred_within(design.x, strata)
+    basis = ModelBasis.of(x)
     z = x @ basis.to_model
-    parts = [_conditional(z[strata == code], y[strata == code]) for code in np.unique(strata)]
+    parts = [_conditional_likelihood(z[strata == code], y[strata == code]) for code in np.unique(strata)]
 
-    return maximise(lambda beta: summed(part(beta) for part in parts), np.zeros(z.shape[1]), len(z)).on(basis)
+    return maximise(lambda beta: sum_over_strata(part(beta) for part in parts), np.zeros(z.shape[1]), len(z)).on(basis)
 
 
-def _conditional(z: Floats, y: Mask) -> Likelihood:
-    """The exact likelihood of who had the events, given their number.
+def _conditional_likelihood(z: Floats, y: Mask) -> Likelihood:
+    """Gives one stratum's exact likelihood of who had the events, given their number.
 
     For each number of events among the subjects so far it carries the log of the sum over subsets, and the mean and
     covariance of their totals. statsmodels' ConditionalLogit recurses, which overflows in a stratum of a thousand.
     """
-    z, y = (-z, ~y) if 2 * y.sum() > len(y) else (z, y)
+    if 2 * y.sum() > len(y):  # counting the non-events gives the same likelihood with less work
+        z, y = -z, ~y
     events, width = int(y.sum()), z.shape[1]
 
     def likelihood(beta: Floats) -> Derivatives:
         log_sum = np.append(0.0, np.full(events, -np.inf))
         mean, covariance = np.zeros((events + 1, width)), np.zeros((events + 1, width, width))
-        for seen, (row, eta) in enumerate(zip(z, z @ beta, strict=True), 1) if events else ():
+        if not events:
+            return 0.0, mean[0], covariance[0]
+        for seen, (row, eta) in enumerate(zip(z, z @ beta, strict=True), 1):
             # Only the numbers that can have been reached, and that can still lead to the number observed.
             low, high = max(events - len(z) + seen, 1), min(seen, events) + 1
             now, fewer = slice(low, high), slice(low - 1, high - 1)
@@ -72,18 +87,20 @@ def _conditional(z: Floats, y: Mask) -> Likelihood:
     "odds ratio; conditional with strata",
     effect="Odds ratio",
     scale=Scale.RATIO,
-    model=_logistic,
+    model=_logistic_fit,
     listed_at=170,
 )
-def logistic(sample: Sample, options: BinaryOptions) -> Iterator[Finding]:
-    """PROC LOGISTIC with Wald intervals; with strata, its conditional likelihood."""
-    yield from risks(sample, options, options.response, options.event)
-    terms = Terms.of(sample, options, strata_as_factors=False)
-    yield from model_effects(_logistic(sample, options, terms), terms, sample, options, ratio=True)
-    yield f"{described('Logistic regression', sample, options, 'conditional on')}; Wald intervals."
+def logistic(sample: Sample, options: BinaryOptions) -> Iterator[MethodResult]:
+    """Estimates odds ratios as PROC LOGISTIC does, with Wald intervals; with strata, by its conditional likelihood."""
+    yield from risks_by_arm(sample, options, options.response, options.event)
+    design = DesignMatrix.of(sample, options, strata_as_factors=False)
+    yield from model_effects(_logistic_fit(sample, options, design), design, sample, options, ratio=True)
+    yield f"{model_description('Logistic regression', sample, options, 'conditional on')}; Wald intervals."
 
 
-class RatioOptions(BinaryOptions):
+class RiskRatioOptions(BinaryOptions):
+    """The options of risk-ratio."""
+
     model: Literal["log-binomial", "poisson"] = "log-binomial"
     information: Literal["observed", "expected"] = "observed"
 
@@ -92,7 +109,9 @@ class RatioOptions(BinaryOptions):
         return self.model == "log-binomial"
 
 
-def poisson_fit(z: Floats, y: Mask) -> Fit:
+def poisson_fit(z: Floats, y: Mask) -> ModelFit:
+    """Fits a Poisson regression with a log link to a binary response, on the columns of a basis."""
+
     def likelihood(beta: Floats) -> Derivatives:
         mean = np.exp(z @ beta)
         return y @ z @ beta - mean.sum(), (y - mean) @ z, z.T * mean @ z
@@ -101,12 +120,18 @@ def poisson_fit(z: Floats, y: Mask) -> Fit:
 
 
 def _level_start(z: Floats, y: Mask) -> Floats:
-    """The same risk for everyone; the columns of z are orthonormal and span the intercept."""
+    """Gives starting values with the same risk for everyone.
+
+    The columns of z are orthonormal and span the intercept.
+    """
     return np.asarray(z.mean(axis=0) * math.log((y.sum() + 0.5) / (len(y) + 1)))
 
 
-def _log_binomial(z: Floats, y: Mask, expected: bool) -> Fit:
-    """statsmodels' GLM clips a fitted risk above 1 and reports convergence; here that is the failure it is."""
+def _log_binomial(z: Floats, y: Mask, expected: bool) -> ModelFit:
+    """Fits the binomial model with a log link. Raises NotEstimable if a fitted risk reaches 1.
+
+    statsmodels' GLM clips such a risk and reports convergence.
+    """
 
     def likelihood(beta: Floats) -> Derivatives:
         eta = z @ beta
@@ -121,9 +146,10 @@ def _log_binomial(z: Floats, y: Mask, expected: bool) -> Fit:
     return fit
 
 
-def _ratio(sample: Sample, options: RatioOptions, terms: Terms) -> Fit:
-    y, basis, note = sample.having(options.response, options.event), Basis.of(terms.x), ""
-    z = terms.x @ basis.to_model
+def _risk_ratio_fit(sample: Sample, options: RiskRatioOptions, design: DesignMatrix) -> ModelFit:
+    """Fits the log-binomial model, or Poisson regression with sandwich errors if that fails or is asked for."""
+    y, basis, note = sample.having(options.response, options.event), ModelBasis.of(design.x), ""
+    z = design.x @ basis.to_model
     if options.model == "log-binomial":
         try:
             return _log_binomial(z, y, options.information == "expected").on(basis)
@@ -134,21 +160,28 @@ def _ratio(sample: Sample, options: RatioOptions, terms: Terms) -> Fit:
 
 
 @method(
-    "compares", "log-binomial, or robust Poisson", effect="Risk ratio", scale=Scale.RATIO, model=_ratio, listed_at=180
+    "compares",
+    "log-binomial, or robust Poisson",
+    effect="Risk ratio",
+    scale=Scale.RATIO,
+    model=_risk_ratio_fit,
+    listed_at=180,
 )
-def risk_ratio(sample: Sample, options: RatioOptions) -> Iterator[Finding]:
-    """PROC GENMOD with a log link: binomial, or if that fails Poisson with sandwich errors (Zou 2004)."""
-    yield from risks(sample, options, options.response, options.event)
-    terms = Terms.of(sample, options)
-    fit = _ratio(sample, options, terms)
-    yield from model_effects(fit, terms, sample, options, ratio=True)
+def risk_ratio(sample: Sample, options: RiskRatioOptions) -> Iterator[MethodResult]:
+    """Estimates risk ratios as PROC GENMOD does with a log link: binomial, or else robust Poisson (Zou 2004)."""
+    yield from risks_by_arm(sample, options, options.response, options.event)
+    design = DesignMatrix.of(sample, options)
+    fit = _risk_ratio_fit(sample, options, design)
+    yield from model_effects(fit, design, sample, options, ratio=True)
     yield from estimates(fell_back=bool(fit.note))
     poisson = fit.note or options.model == "poisson"
     model = "Poisson regression with robust errors" if poisson else "Log-binomial regression"
-    yield f"{described(model, sample, options, 'with factors')}; Wald intervals."
+    yield f"{model_description(model, sample, options, 'with factors')}; Wald intervals."
 
 
 class PropensityOptions(ComparisonOptions):
+    """The options of propensity."""
+
     covariates: Covariates
 
 
@@ -159,8 +192,8 @@ class PropensityOptions(ComparisonOptions):
     rows=standard_rows(after=[UsualRow("C-statistic", "c_statistic", "x.xxx")]),
     listed_at=190,
 )
-def propensity(sample: Sample, options: PropensityOptions) -> Iterator[Finding]:
-    """The logistic model of being in the other arm than the reference, and PROC LOGISTIC's c of its scores."""
+def propensity(sample: Sample, options: PropensityOptions) -> Iterator[MethodResult]:
+    """Fits the logistic model of not being in the reference arm, and gives PROC LOGISTIC's c of its scores."""
     from scipy import stats
 
     scores = propensity_scores(sample, options, options.covariates)
@@ -168,12 +201,14 @@ def propensity(sample: Sample, options: PropensityOptions) -> Iterator[Finding]:
     if treated.all() or not treated.any():
         raise NotEstimable("an arm has no subjects")
     # Equal covariates must give tied scores, whatever the last bits of the arithmetic.
-    pairs = stats.mannwhitneyu(scores[treated].round(10), scores[~treated].round(10)).statistic
-    yield from estimates(ALL, c_statistic=pairs / treated.sum() / (~treated).sum())
-    for arm, part in zip(sample[options.arm].levels, (0, 1), strict=True):
-        own = scores[sample[options.arm].codes == part]
-        yield from estimates(For(arm=arm), score_mean=own.mean(), score_min=own.min(), score_max=own.max())
-    terms = Terms.of(sample, options.model_copy(update={"arm": ""}))
-    fit = logit_fit(terms.x, treated)
-    yield from (fit.effect(row, For(term=term), "term", ratio=True) for term, row in terms.coefficients())
-    yield f"{described('Logistic model of the arm', sample, options)}."
+    concordant_pairs = stats.mannwhitneyu(scores[treated].round(10), scores[~treated].round(10)).statistic
+    yield from estimates(ALL, c_statistic=concordant_pairs / treated.sum() / (~treated).sum())
+    for arm, code in zip(sample[options.arm].levels, (0, 1), strict=True):
+        arm_scores = scores[sample[options.arm].codes == code]
+        yield from estimates(
+            For(arm=arm), score_mean=arm_scores.mean(), score_min=arm_scores.min(), score_max=arm_scores.max()
+        )
+    design = DesignMatrix.of(sample, options.model_copy(update={"arm": ""}))
+    fit = logit_fit(design.x, treated)
+    yield from (fit.effect(row, For(term=term), "term", ratio=True) for term, row in design.coefficients())
+    yield f"{model_description('Logistic model of the arm', sample, options)}."

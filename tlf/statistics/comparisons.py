@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Literal
 
-from tlf.statistics.estimates import ChiSquare, Estimate, Finding, For, NotEstimable
+from tlf.statistics.estimates import ChiSquare, Estimate, For, MethodResult, NotEstimable
 from tlf.statistics.method import AnalysisOptions
 from tlf.statistics.sample import ArmVariable, Categories, Sample
 
@@ -31,7 +31,7 @@ class ComparisonOptions(AnalysisOptions):
     pairs: Literal["reference", "all"] = "reference"
 
 
-def pairs(sample: Sample, options: AnalysisOptions) -> Iterator[For]:
+def compared_pairs(sample: Sample, options: AnalysisOptions) -> Iterator[For]:
     """Yields each arm against the reference; with pairs=all, also each against the arms before it."""
     reference = options.text("reference")
     if options.arm and reference:
@@ -43,17 +43,19 @@ def pairs(sample: Sample, options: AnalysisOptions) -> Iterator[For]:
             yield from (For(arm=later, versus=earlier) for earlier, later in combinations(others, 2))
 
 
-def both(sample: Sample, options: AnalysisOptions, pair: For) -> tuple[Sample, Sample]:
+def records_of_pair(sample: Sample, options: AnalysisOptions, pair: For) -> tuple[Sample, Sample]:
     """Gives the records of a pair's arm, and those of the arm that it is compared with."""
     return sample.take(sample.having(options.arm, pair.arm)), sample.take(sample.having(options.arm, pair.versus))
 
 
-def with_pairs(sample: Sample, options: TestOptions, test: Callable[[Sample], Iterable[Finding]]) -> Iterator[Finding]:
+def with_pairwise_tests(
+    sample: Sample, options: TestOptions, test: Callable[[Sample], Iterable[MethodResult]]
+) -> Iterator[MethodResult]:
     """Runs a test on all arms. With more than two and a reference, it adds each pair's p-value as p_pairwise."""
     yield from test(sample)
     if len(sample[options.arm].levels) <= 2:
         return
-    for pair in pairs(sample, options):
+    for pair in compared_pairs(sample, options):
         in_pair = sample.having(options.arm, pair.arm) | sample.having(options.arm, pair.versus)
         try:
             results = list(test(sample.take(in_pair)))

@@ -10,40 +10,46 @@ from pydantic import Field
 from scipy import stats
 
 from sdtm2adam.runtime.problems import Invalid
-from tlf.statistics.comparisons import StratifiedTestOptions, TestOptions, pairs, with_pairs
-from tlf.statistics.design_matrix import described, indicators
-from tlf.statistics.estimates import ChiSquare, Effect, Finding, NotEstimable, SeededSentence, estimates
+from tlf.statistics.comparisons import StratifiedTestOptions, TestOptions, compared_pairs, with_pairwise_tests
+from tlf.statistics.design_matrix import indicators, model_description
+from tlf.statistics.estimates import ChiSquare, Effect, MethodResult, NotEstimable, SeededSentence, estimates
 from tlf.statistics.exact import ExactTest
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import Scale, method
-from tlf.statistics.proportions import risks
+from tlf.statistics.proportions import risks_by_arm
 from tlf.statistics.sample import Column, Floats, Ints, NominalResponse, Sample
 
 
 def crosstab(rows: Column, columns: Column) -> Ints:
+    """Counts the records at each pair of levels of two complete columns."""
     shape = len(rows.levels), len(columns.levels)
     return np.bincount(rows.codes * shape[1] + columns.codes, minlength=math.prod(shape)).reshape(shape)
 
 
 def _response(sample: Sample, name: str, event: str) -> Column:
-    return (
-        Column((~sample.having(name, event)).astype(np.int64), (event, ""), np.arange(2.0)) if event else sample[name]
-    )
+    """Gives the response; if an event is named, with just two levels, the event first."""
+    if not event:
+        return sample[name]
+    return Column(np.where(sample.having(name, event), 0, 1), (event, ""), np.arange(2.0))
 
 
 class TableOptions(TestOptions):
+    """The options of a test of a table of arm by response. `samples` asks for a Monte Carlo p-value."""
+
     response: NominalResponse
     event: str = ""
     samples: int = Field(0, ge=0, le=10_000_000)
 
 
 class ChiSquareOptions(TableOptions):
+    """The options of chi-square."""
+
     exact: bool = False
     correction: bool = False
 
 
-def table_of(sample: Sample, options: TableOptions) -> Ints:
-    """Without empty rows and columns, which PROC FREQ leaves out too."""
+def arm_by_response(sample: Sample, options: TableOptions) -> Ints:
+    """Counts arm by response. Empty rows and columns are left out, as PROC FREQ leaves them out."""
     table = crosstab(sample[options.arm].observed(), _response(sample, options.response, options.event).observed())
     if min(table.shape) < 2:
         raise NotEstimable("the subjects are all in one arm or one category")
@@ -51,6 +57,7 @@ def table_of(sample: Sample, options: TableOptions) -> Ints:
 
 
 def exact_p(table: Ints, order: Literal["fisher", "chi-square"], options: TableOptions) -> float:
+    """Gives the exact p-value of a table, or its Monte Carlo estimate. `order` says which tables are more extreme."""
     if options.samples:
         return ExactTest(table, order).sampled(options.samples, options.seed)
     if table.shape == (2, 2) and order == "fisher":
@@ -67,34 +74,36 @@ def _sentence(test: str, options: TableOptions) -> str:
 
 
 @method("compares", "Pearson's test, asymptotic or exact", listed_at=90)
-def chi_square(sample: Sample, options: ChiSquareOptions) -> Iterator[Finding]:
-    """Pearson's test, as PROC FREQ's CHISQ gives it, and with EXACT PCHI."""
+def chi_square(sample: Sample, options: ChiSquareOptions) -> Iterator[MethodResult]:
+    """Runs Pearson's test, as PROC FREQ's CHISQ gives it, and with EXACT PCHI."""
     exact = options.exact or bool(options.samples)
     if exact and options.correction:
         raise Invalid("an exact test takes no continuity correction. Drop one of the two.")
 
-    def test(part: Sample) -> Iterable[Finding]:
-        table = table_of(part, options)
-        found = stats.chi2_contingency(table, correction=options.correction)
+    def test(part: Sample) -> Iterable[MethodResult]:
+        table = arm_by_response(part, options)
+        pearson = stats.chi2_contingency(table, correction=options.correction)
         if exact:
-            return estimates(chi_square=found.statistic, p=exact_p(table, "chi-square", options))
-        return [ChiSquare(found.statistic, found.dof), *estimates(least_expected=found.expected_freq.min())]
+            return estimates(chi_square=pearson.statistic, p=exact_p(table, "chi-square", options))
+        return [ChiSquare(pearson.statistic, pearson.dof), *estimates(least_expected=pearson.expected_freq.min())]
 
-    yield from with_pairs(sample, options, test)
-    corrected = " with Yates's correction for a 2 x 2 table" * options.correction
+    yield from with_pairwise_tests(sample, options, test)
+    corrected = " with Yates's correction for a 2 x 2 table" if options.correction else ""
     yield _sentence(f"{'Exact ' if exact else ''}Pearson's chi-square test{corrected}", options)
 
 
 @method("compares", "exact test of an r x c table", listed_at=100)
-def fisher(sample: Sample, options: TableOptions) -> Iterator[Finding]:
-    """The chance of a table no more likely than this one, as PROC FREQ's FISHER gives it."""
-    yield from with_pairs(
-        sample, options, lambda part: estimates(p=exact_p(table_of(part, options), "fisher", options))
+def fisher(sample: Sample, options: TableOptions) -> Iterator[MethodResult]:
+    """Gives the probability of a table no more likely than this one, as PROC FREQ's FISHER does."""
+    yield from with_pairwise_tests(
+        sample, options, lambda part: estimates(p=exact_p(arm_by_response(part, options), "fisher", options))
     )
     yield _sentence("Fisher's exact test, two-sided", options)
 
 
 class CmhOptions(StratifiedTestOptions):
+    """The options of cmh."""
+
     response: NominalResponse
     event: str = ""
     alternative: Literal["general-association", "row-mean-scores", "correlation"] = "general-association"
@@ -104,39 +113,42 @@ class CmhOptions(StratifiedTestOptions):
 @method(
     "compares", "Cochran-Mantel-Haenszel tests and odds ratio", effect="Odds ratio", scale=Scale.RATIO, listed_at=130
 )
-def cmh(sample: Sample, options: CmhOptions) -> Iterator[Finding]:
-    """PROC FREQ's CMH, without a continuity correction. Written here because statsmodels has it for 2 x 2 only.
+def cmh(sample: Sample, options: CmhOptions) -> Iterator[MethodResult]:
+    """Runs PROC FREQ's CMH, without a continuity correction.
+
+    Written here because statsmodels has it for 2 x 2 only.
 
     With an event and a reference it adds the Mantel-Haenszel odds ratio, with Robins, Breslow and Greenland's variance.
     """
     response = _response(sample, options.response, options.event)
-    scored = {"general-association": [], "row-mean-scores": [response]}.get(
-        options.alternative, [response, sample[options.arm]]
-    )
+    scored = {"general-association": [], "row-mean-scores": [response], "correlation": [response, sample[options.arm]]}[
+        options.alternative
+    ]
     if any(len(column.observed().levels) > 2 and not column.ordered for column in scored):
         raise Invalid(f"{options.alternative} needs ordered levels. Use numbers or a codelist, or give levels=A|B|C.")
     if not scored and "scores" in options.model_fields_set:
         raise Invalid("scores needs alternative=row-mean-scores or correlation.")
     if options.event:
-        yield from risks(sample, options, options.response, options.event)
+        yield from risks_by_arm(sample, options, options.response, options.event)
     sample = sample.with_column(options.response, response)
 
-    def test(part: Sample) -> Iterator[Finding]:
+    def test(part: Sample) -> Iterator[MethodResult]:
         yield mantel_haenszel_test(part, options, options.response, options.alternative, options.scores)
 
-    yield from with_pairs(sample, options, test)
-    for pair in pairs(sample, options) if options.event else ():
-        arms = [sample[options.arm].levels.index(arm) for arm in (pair.arm, pair.versus)]
-        tables = np.array(
-            [crosstab(s[options.arm], s[options.response])[arms] for _, s in sample.strata(options.strata)]
-        )
-        yield replace(_odds_ratio(tables[tables.sum(axis=(1, 2)) > 0]), of=pair)
+    yield from with_pairwise_tests(sample, options, test)
+    if options.event:
+        for pair in compared_pairs(sample, options):
+            arms = [sample[options.arm].levels.index(arm) for arm in (pair.arm, pair.versus)]
+            strata = [stratum for _, stratum in sample.strata(options.strata)]
+            tables = np.array([crosstab(stratum[options.arm], stratum[options.response])[arms] for stratum in strata])
+            yield replace(_odds_ratio(tables[tables.sum(axis=(1, 2)) > 0]), of=pair)
     scores = f" ({options.scores} scores)" if scored else ""
     name = f"Cochran-Mantel-Haenszel test of {options.alternative.replace('-', ' ')}{scores}"
-    yield described(name, sample, options) + "."
+    yield model_description(name, sample, options) + "."
 
 
 def _odds_ratio(tables: Ints) -> Effect:
+    """Gives the Mantel-Haenszel odds ratio of 2 x 2 tables, one for each stratum."""
     from statsmodels.stats.contingency_tables import StratifiedTable
 
     if not ((tables[:, 0, 0] * tables[:, 1, 1]).any() and (tables[:, 0, 1] * tables[:, 1, 0]).any()):
@@ -148,24 +160,26 @@ def _odds_ratio(tables: Ints) -> Effect:
 def mantel_haenszel_test(
     sample: Sample, options: StratifiedTestOptions, response: str, alternative: str, scores: str
 ) -> ChiSquare:
+    """Runs the generalised Cochran-Mantel-Haenszel test, with the hypergeometric covariance of each stratum."""
     sample = sample.with_column(response, sample[response].observed())
     sample = sample.with_column(options.arm, sample[options.arm].observed())
     if len(sample[options.arm].levels) < 2 or len(sample[response].levels) < 2:
         return ChiSquare.failed("the subjects are all in one arm or one category")
     deviations, covariances = [], []
     for _, stratum in sample.strata(options.strata):
-        if (n := len(stratum)) > 1:
-            a = _centred(stratum[options.arm], scores if alternative == "correlation" else "")
-            b = _centred(stratum[response], "" if alternative == "general-association" else scores)
-            deviations.append((a.T @ b).ravel())
-            covariances.append(np.kron(a.T @ a, b.T @ b) / (n - 1))
+        n = len(stratum)
+        if n > 1:
+            arm_scores = _centred(stratum[options.arm], scores if alternative == "correlation" else "")
+            response_scores = _centred(stratum[response], "" if alternative == "general-association" else scores)
+            deviations.append((arm_scores.T @ response_scores).ravel())
+            covariances.append(np.kron(arm_scores.T @ arm_scores, response_scores.T @ response_scores) / (n - 1))
     if not deviations:
         return ChiSquare.failed("no stratum has two subjects")
     return quadratic_test(np.sum(deviations, axis=0), np.sum(covariances, axis=0))
 
 
 def _centred(column: Column, scores: str) -> Floats:
-    """Each record's scores less their mean; without scores, its indicators."""
+    """Gives each record's score less the mean; without scores, its indicators less theirs."""
     if not scores:
         values = indicators(column)
     elif scores == "table":

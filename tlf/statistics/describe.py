@@ -10,8 +10,14 @@ from pydantic import Field
 
 from tlf.model.options import Listed
 from tlf.statistics import distributions
-from tlf.statistics.comparisons import ComparisonOptions, TestOptions, both, pairs, with_pairs
-from tlf.statistics.estimates import ALL, Effect, Estimate, Finding, For, NotEstimable, estimates
+from tlf.statistics.comparisons import (
+    ComparisonOptions,
+    TestOptions,
+    compared_pairs,
+    records_of_pair,
+    with_pairwise_tests,
+)
+from tlf.statistics.estimates import ALL, Effect, Estimate, For, MethodResult, NotEstimable, estimates
 from tlf.statistics.geometric import means_and_ratio
 from tlf.statistics.method import AnalysisOptions, Scale, method
 from tlf.statistics.sample import ContinuousResponse, Floats, Sample
@@ -19,21 +25,26 @@ from tlf.statistics.usual_rows import UsualRow, standard_rows
 
 
 def percentile(ordered: Floats, percent: float) -> float:
-    """PROC UNIVARIATE's default, PCTLDEF=5, which is R's type 2.
+    """Gives a percentile of sorted values by PROC UNIVARIATE's default, PCTLDEF=5, which is R's type 2.
 
     Written here because numpy finds n * p in binary, and so misses that 100 * 0.07 is a whole number.
     """
     numerator, denominator = Decimal(str(percent)).as_integer_ratio()
-    position, rest = divmod(numerator * len(ordered), denominator * 100)
-    above, below = min(position, len(ordered) - 1), max(position - (not rest), 0)
+    position, remainder = divmod(numerator * len(ordered), denominator * 100)
+    above = min(position, len(ordered) - 1)
+    below = position if remainder else max(position - 1, 0)  # where n * p is whole, two values are averaged
     return float(ordered[below] + ordered[above]) / 2
 
 
 class ResponseOptions(AnalysisOptions):
+    """The options of a method that needs only a measured response."""
+
     response: ContinuousResponse
 
 
 class SummaryOptions(ResponseOptions):
+    """The options of summary."""
+
     percentiles: Listed[Annotated[float, Field(ge=0, le=100)]] = (10, 90)
     quantiles: Literal["sas", "r"] = "sas"
 
@@ -52,8 +63,8 @@ class SummaryOptions(ResponseOptions):
     gives_means=True,
     listed_at=10,
 )
-def summary(sample: Sample, options: SummaryOptions) -> Iterator[Finding]:
-    """Moments, percentiles and the t interval of the mean, as PROC MEANS gives them."""
+def summary(sample: Sample, options: SummaryOptions) -> Iterator[MethodResult]:
+    """Gives moments, percentiles and the t interval of the mean, as PROC MEANS does."""
     values = np.sort(sample[options.response].numbers)
     n = len(values)
     percents = {"min": 0.0, "q1": 25, "median": 50, "q3": 75, "max": 100}
@@ -63,32 +74,41 @@ def summary(sample: Sample, options: SummaryOptions) -> Iterator[Finding]:
     mean = total / max(n, 1)
     yield from estimates(ALL, "no values", n=n, mean=mean, sum=total)
     yield from estimates(
-        ALL, "no values", **{k: float(quantile(values, p)) if n else None for k, p in percents.items()}
+        ALL,
+        "no values",
+        **{name: float(quantile(values, percent)) if n else None for name, percent in percents.items()},
     )
     sd = math.sqrt(math.fsum(((values - mean) ** 2).data) / (n - 1)) if n > 1 else math.nan
     se = sd / math.sqrt(max(n, 1))
-    half = se * distributions.t_quantile((1 + options.level) / 2, max(n - 1, 1))
-    yield from estimates(ALL, "fewer than two values", sd=sd, se=se, lower=mean - half, upper=mean + half)
+    half_width = se * distributions.t_quantile((1 + options.level) / 2, max(n - 1, 1))
+    yield from estimates(ALL, "fewer than two values", sd=sd, se=se, lower=mean - half_width, upper=mean + half_width)
     yield f"Percentiles follow {'SAS PCTLDEF=5' if options.quantiles == 'sas' else 'R type 7'}."
 
 
 @method("describes", "test of normality", listed_at=30)
-def shapiro_wilk(sample: Sample, options: ResponseOptions) -> Iterator[Finding]:
-    """Royston's algorithm, as in PROC UNIVARIATE's NORMAL; its p-value holds for 3 to 5,000 values."""
+def shapiro_wilk(sample: Sample, options: ResponseOptions) -> Iterator[MethodResult]:
+    """Tests normality by Royston's algorithm, as PROC UNIVARIATE's NORMAL does. It holds for 3 to 5,000 values."""
     from scipy import stats
 
     values = sample[options.response].numbers
-    test = stats.shapiro(values) if 3 <= len(values) <= 5000 and np.ptp(values) > 0 else (None, None)
-    yield from estimates(ALL, "the test needs 3 to 5,000 values that vary", w=test[0], p=test[1])
+    w = p = None
+    if 3 <= len(values) <= 5000 and np.ptp(values) > 0:
+        w, p = stats.shapiro(values)
+    yield from estimates(ALL, "the test needs 3 to 5,000 values that vary", w=w, p=p)
     yield "Shapiro-Wilk test of normality."
 
 
-def _squares(values: Floats) -> np.float64:
-    """About the mean. Taking off a value first leaves exactly 0 for a constant, where rounding would leave a trace."""
+def _sum_of_squares(values: Floats) -> np.float64:
+    """Gives the sum of squares about the mean.
+
+    Taking off one value first leaves exactly 0 for a constant, where rounding would leave a trace.
+    """
     return np.float64((values - values[:1]).var() * len(values))
 
 
 class TTestOptions(ComparisonOptions):
+    """The options of t-test."""
+
     response: ContinuousResponse
     variance: Literal["pooled", "unequal"] = "pooled"
 
@@ -102,36 +122,42 @@ class TTestOptions(ComparisonOptions):
     back_transformed=means_and_ratio("mean"),
     listed_at=40,
 )
-def t_test(sample: Sample, options: TTestOptions) -> Iterator[Finding]:
-    """The two-sample t test of PROC TTEST, with pooled variance or Satterthwaite's degrees of freedom."""
+def t_test(sample: Sample, options: TTestOptions) -> Iterator[MethodResult]:
+    """Runs the two-sample t test of PROC TTEST, with pooled variance or Satterthwaite's degrees of freedom."""
     for arm in sample[options.arm].levels:
         values = sample[options.response].numbers[sample.having(options.arm, arm)]
-        se = np.sqrt(_squares(values) / (len(values) - 1) / len(values))
+        se = np.sqrt(_sum_of_squares(values) / (len(values) - 1) / len(values))
         mean = Effect(values.mean(), se, For(arm=arm), "mean", df=max(len(values) - 1, 1), tested=False)
         yield mean if len(values) else Effect.failed("no values", For(arm=arm), "mean", tested=False)
-    for pair in pairs(sample, options):
-        a, b = (part[options.response].numbers for part in both(sample, options, pair))
-        if not (len(a) and len(b)):
+    for pair in compared_pairs(sample, options):
+        arm_records, versus_records = records_of_pair(sample, options, pair)
+        arm_values, versus_values = arm_records[options.response].numbers, versus_records[options.response].numbers
+        if not (len(arm_values) and len(versus_values)):
             yield Effect.failed("an arm has no values", pair)
             continue
-        sizes, squares = np.array([len(a), len(b)]), np.array([_squares(a), _squares(b)])
+        sizes, squares = (
+            np.array([len(arm_values), len(versus_values)]),
+            np.array([_sum_of_squares(arm_values), _sum_of_squares(versus_values)]),
+        )
         if options.variance == "pooled":
             df = sizes.sum() - 2.0
             variance = squares.sum() / df * (1 / sizes).sum()
         else:
-            shares = squares / (sizes - 1) / sizes
-            variance, df = shares.sum(), shares.sum() ** 2 / (shares**2 / (sizes - 1)).sum()
-        yield Effect(a.mean() - b.mean(), math.sqrt(variance), pair, df=df)
+            mean_variances = squares / (sizes - 1) / sizes
+            variance, df = mean_variances.sum(), mean_variances.sum() ** 2 / (mean_variances**2 / (sizes - 1)).sum()
+        yield Effect(arm_values.mean() - versus_values.mean(), math.sqrt(variance), pair, df=df)
     yield f"Two-sample t test with {options.variance} variances."
 
 
 class AnovaOptions(TestOptions):
+    """The options of anova."""
+
     response: ContinuousResponse
 
 
 @method("compares", "one-way analysis of variance", listed_at=50)
-def anova(sample: Sample, options: AnovaOptions) -> Iterator[Finding]:
-    """The F test of one-way analysis of variance, as PROC GLM gives it."""
+def anova(sample: Sample, options: AnovaOptions) -> Iterator[MethodResult]:
+    """Runs the F test of one-way analysis of variance, as PROC GLM gives it."""
     from scipy import stats
 
     def test(part: Sample) -> list[Estimate]:
@@ -140,8 +166,8 @@ def anova(sample: Sample, options: AnovaOptions) -> Iterator[Finding]:
             raise NotEstimable("fewer than two arms have values")
         if all(np.ptp(group) == 0 for group in groups):
             raise NotEstimable("the values do not vary within any arm")
-        found = stats.f_oneway(*groups)
-        return estimates(f=found.statistic, df=len(groups) - 1, df_error=len(part) - len(groups), p=found.pvalue)
+        f_test = stats.f_oneway(*groups)
+        return estimates(f=f_test.statistic, df=len(groups) - 1, df_error=len(part) - len(groups), p=f_test.pvalue)
 
-    yield from with_pairs(sample, options, test)
+    yield from with_pairwise_tests(sample, options, test)
     yield "One-way analysis of variance."

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 from tlf.statistics import distributions
 
+LARGEST_EXPONENT = 700  # exp of a little more overflows
+
 
 class NotEstimable(Exception):
     """The data do not allow the estimate. The message is the reason, for the results and the footnote."""
@@ -13,7 +15,7 @@ class NotEstimable(Exception):
 
 @dataclass(frozen=True)
 class For:
-    """What a finding is for. An effect compares `arm` with `versus`."""
+    """What a result is for: its subgroup, arm, time and term. An effect compares `arm` with `versus`."""
 
     subgroup: str = ""
     arm: str = ""
@@ -50,7 +52,7 @@ class SeededSentence(str):
 
 
 def estimates(of: For = ALL, reason: str = "", /, **values: float | None) -> list[Estimate]:
-    """A value that is None or not finite is not estimable, for the reason given."""
+    """Makes a row of each named value. One that is None or not finite is not estimable, for the reason given."""
     return [
         Estimate(name, float(value), of)
         if value is not None and math.isfinite(value)
@@ -72,43 +74,53 @@ class Effect:
     name: str = ""  # blank for the comparison of arms; else such as lsmean
     ratio: bool = False  # the value is a logarithm
     df: float = math.inf
-    tested: bool = True
-    # Where the method has better than Wald's:
+    tested: bool = True  # whether it gets a p-value
+    # A method that has better limits or a better p-value than Wald's gives them here.
     limits: tuple[float, float] | None = None
     p: float | None = None
     note: str = ""
 
     @classmethod
     def failed(cls, reason: str, of: For, name: str = "", tested: bool = True) -> "Effect":
+        """Makes an effect that is not estimable, for the reason given."""
         return cls(math.nan, math.nan, of, name, tested=tested, note=reason)
 
     @property
     def usable(self) -> bool:
+        """Whether it has a finite value and a standard error above 0, as an interval or a test needs."""
         return math.isfinite(self.value) and 0 < self.se < math.inf
 
-    def shown(self, value: float) -> float:
-        return (math.exp(value) if not value > 700 else math.inf) if self.ratio else value
+    def on_reported_scale(self, value: float) -> float:
+        """Takes a value from the scale of the standard error to the one that is printed: a ratio's is exponentiated."""
+        if not self.ratio:
+            return value
+        return math.inf if value > LARGEST_EXPONENT else math.exp(value)
 
     def rows(self, level: float) -> Iterator[Estimate]:
-        half = distributions.t_quantile((1 + level) / 2, self.df) * self.se if self.usable else math.nan
-        lower, upper = self.limits or (self.value - half, self.value + half)
-        values = {"se": self.se, "lower": self.shown(lower), "upper": self.shown(upper)}
-        if self.tested:
+        """Yields the estimate, its standard error, limits and test. Wald's use the t distribution if `df` is finite."""
+        half_width = distributions.t_quantile((1 + level) / 2, self.df) * self.se if self.usable else math.nan
+        lower, upper = self.limits or (self.value - half_width, self.value + half_width)
+        details = {"se": self.se, "lower": self.on_reported_scale(lower), "upper": self.on_reported_scale(upper)}
+        if self.tested and self.p is not None:
+            details["p"] = self.p
+        elif self.tested:
             z = self.value / self.se if self.usable else math.nan
-            values |= {"p": 2 * distributions.t_above(abs(z), self.df) if self.p is None else self.p}
-            values |= {"z": z} if self.p is None and not self.name else {}
+            details["p"] = 2 * distributions.t_above(abs(z), self.df)
+            if not self.name:
+                details["z"] = z
         if math.isfinite(self.df):
-            values["df"] = self.df
-        named = {f"{self.name}_{name}".lstrip("_"): value for name, value in values.items()}
-        main = {self.name or "estimate": self.shown(self.value)}
+            details["df"] = self.df
+        prefix = f"{self.name}_" if self.name else ""
+        values = {self.name or "estimate": self.on_reported_scale(self.value)}
+        values |= {prefix + name: value for name, value in details.items()}
         reason = self.note if self.note and math.isnan(self.value) else "the values do not vary enough"
-        for row in estimates(self.of, reason, **main, **named):
+        for row in estimates(self.of, reason, **values):
             yield row if row.value is None else replace(row, note=self.note)
 
 
 @dataclass(frozen=True)
 class ChiSquare:
-    """A test, which imputations can pool. `name` ends its statistics' names: p_overall."""
+    """A chi-square test, which imputations can pool. `name` ends the names of its statistics, as in p_overall."""
 
     value: float
     df: float
@@ -118,12 +130,15 @@ class ChiSquare:
 
     @classmethod
     def failed(cls, reason: str, of: For = ALL, name: str = "") -> "ChiSquare":
+        """Makes a test that cannot be done, for the reason given."""
         return cls(math.nan, math.nan, of, name, reason)
 
     def rows(self, level: float) -> Iterator[Estimate]:
+        """Yields the statistic, its degrees of freedom and its p-value."""
         values = {"chi_square": self.value, "df": self.df, "p": distributions.chi_square_above(self.value, self.df)}
-        yield from estimates(self.of, self.note, **{f"{k}_{self.name}".rstrip("_"): v for k, v in values.items()})
+        suffix = f"_{self.name}" if self.name else ""
+        yield from estimates(self.of, self.note, **{name + suffix: value for name, value in values.items()})
 
 
-# A text is a sentence on the convention used, fit for a footnote.
-Finding = Estimate | Effect | ChiSquare | str
+# What a method yields. A text is a sentence on the convention used, fit for a footnote.
+MethodResult = Estimate | Effect | ChiSquare | str

@@ -12,16 +12,18 @@ import numpy as np
 from scipy.special import expit
 
 from tlf.statistics.binary import FALLBACK, poisson_fit
-from tlf.statistics.comparisons import pairs
-from tlf.statistics.design_matrix import described
-from tlf.statistics.estimates import Finding, NotEstimable, estimates
-from tlf.statistics.likelihood import SEPARATED, Basis, Fit, logit, maximise
+from tlf.statistics.comparisons import compared_pairs
+from tlf.statistics.design_matrix import model_description
+from tlf.statistics.estimates import MethodResult, NotEstimable, estimates
+from tlf.statistics.likelihood import SEPARATED, ModelBasis, ModelFit, logit_likelihood, maximise, no_flat_directions
 from tlf.statistics.method import Scale, method
 from tlf.statistics.sample import BinaryResponse, Floats, Ints, Mask, Sample
-from tlf.statistics.visits import VisitOptions, VisitTerms, patterns
+from tlf.statistics.visits import VisitDesign, VisitOptions, visit_patterns
 
 
 class GeeOptions(VisitOptions):
+    """The options of gee."""
+
     response: BinaryResponse
     event: str
     link: Literal["logit", "log"] = "logit"
@@ -43,77 +45,94 @@ def _effect_name(options: GeeOptions | None) -> str:
 @method(
     "compares", "a binary response over visits", effect=_effect_name, scale=Scale.RATIO, over_visits=True, listed_at=200
 )
-def gee(sample: Sample, options: GeeOptions) -> Iterator[Finding]:
-    """PROC GENMOD's REPEATED statement, with sandwich errors and the joint Wald test of all visits."""
-    terms, y = VisitTerms.of(sample, options), sample.having(options.response, options.event)
-    x, log = terms.terms.x, options.link == "log"
+def gee(sample: Sample, options: GeeOptions) -> Iterator[MethodResult]:
+    """Estimates odds or risk ratios at each visit, as PROC GENMOD's REPEATED statement does.
+
+    The errors are the sandwich's, and a joint Wald test covers all visits.
+    """
+    design, y = VisitDesign.of(sample, options), sample.having(options.response, options.event)
+    x, log_link = design.matrix.x, options.link == "log"
     # Records that are predicted without fail, as at a visit where an arm has no event, inform nothing else.
-    whole = Basis.of(x)
-    z = x @ whole.to_model
-    alone = _independent(z, y, log).on(whole)
-    keep = np.linalg.norm(z @ alone.flat, axis=1) < 1e-4
-    if not keep.any():
+    full_basis = ModelBasis.of(x)
+    z = x @ full_basis.to_model
+    independent_fit = _independent(z, y, log_link).on(full_basis)
+    informative = np.linalg.norm(z @ independent_fit.flat, axis=1) < 1e-4
+    if not informative.any():
         raise NotEstimable(SEPARATED)
-    basis = Basis.of(x[keep])
-    data = x[keep] @ basis.to_model, y[keep], sample.subjects[keep], terms.visits.codes[keep]
+    basis = ModelBasis.of(x[informative])
+    data = (
+        x[informative] @ basis.to_model,
+        y[informative],
+        sample.subjects[informative],
+        design.visits.codes[informative],
+    )
     try:
         fit = _solve(*data, options, poisson=False)
     except NotEstimable:
-        if not log:
+        if not log_link:
             raise
         fit = replace(_solve(*data, options, poisson=True), note=FALLBACK)
-    fit = replace(fit, basis=basis, unspanned=SEPARATED if not keep.all() else fit.unspanned)
-    for finding in terms.effects(fit, sample, options, ratio=True):
-        if getattr(finding, "name", "") != "lsmean":
-            yield finding
-    yield from (fit.wald(terms.differences(pair), "joint", pair) for pair in pairs(sample, options))
+    fit = replace(fit, basis=basis, unspanned=SEPARATED if not informative.all() else fit.unspanned)
+    for result in design.effects(fit, sample, options, ratio=True):
+        if getattr(result, "name", "") != "lsmean":
+            yield result
+    yield from (fit.wald(design.differences(pair), "joint", pair) for pair in compared_pairs(sample, options))
     yield from estimates(fell_back=bool(fit.note))
-    model = f"GEE for the {'risk' if log else 'odds'} ratio with {options.correlation} working correlation"
-    yield f"{described(model, sample, options, 'with factors')}; sandwich errors."
+    model = f"GEE for the {'risk' if log_link else 'odds'} ratio with {options.correlation} working correlation"
+    yield f"{model_description(model, sample, options, 'with factors')}; sandwich errors."
 
 
-def _independent(z: Floats, y: Mask, log: bool) -> Fit:
-    return poisson_fit(z, y) if log else maximise(logit(z, y), np.zeros(z.shape[1]), len(z))
+def _independent(z: Floats, y: Mask, log_link: bool) -> ModelFit:
+    """Fits the model as if all records were independent, for starting values."""
+    return poisson_fit(z, y) if log_link else maximise(logit_likelihood(z, y), np.zeros(z.shape[1]), len(z))
 
 
-def _solve(z: Floats, y: Mask, subjects: Ints, visits: Ints, options: GeeOptions, poisson: bool) -> Fit:
-    log, groups = options.link == "log", list(patterns(subjects, visits))
-    beta = _independent(z, y, log).beta
-    lost = z.shape[1] * (options.moments == "corrected")
+def _solve(z: Floats, y: Mask, subjects: Ints, visits: Ints, options: GeeOptions, poisson: bool) -> ModelFit:
+    """Solves the estimating equations by Fisher scoring, with the binomial variance or Poisson's."""
+    log_link, groups = options.link == "log", list(visit_patterns(subjects, visits))
+    beta = _independent(z, y, log_link).beta
+    lost_df = z.shape[1] if options.moments == "corrected" else 0
     for _ in range(100):
-        mean = np.exp(z @ beta) if log else expit(z @ beta)
-        rest = 1 - mean if log else expit(-z @ beta)
-        sd = np.sqrt(mean if poisson else mean * rest)
-        if not (sd > 0).all() or (log and not poisson and rest.min() < 1e-6):
+        mean = np.exp(z @ beta) if log_link else expit(z @ beta)
+        complement = 1 - mean if log_link else expit(-z @ beta)
+        sd = np.sqrt(mean if poisson else mean * complement)
+        if not (sd > 0).all() or (log_link and not poisson and complement.min() < 1e-6):
             break
-        residuals, slopes = np.where(y, rest, -mean) / sd, z * ((mean if log else mean * rest) / sd)[:, None]
-        correlation = _correlation(residuals, groups, visits, options.correlation, lost)
+        residuals, slopes = (
+            np.where(y, complement, -mean) / sd,
+            z * ((mean if log_link else mean * complement) / sd)[:, None],
+        )
+        correlation = _correlation(residuals, groups, visits, options.correlation, lost_df)
         information, scores = np.zeros((len(beta),) * 2), []
         for rows in groups:
-            own = correlation[np.ix_(visits[rows[0]], visits[rows[0]])]
-            if not np.isfinite(own).all() or np.linalg.eigvalsh(own)[0] < 1e-8:
+            working = correlation[np.ix_(visits[rows[0]], visits[rows[0]])]
+            if not np.isfinite(working).all() or np.linalg.eigvalsh(working)[0] < 1e-8:
                 raise NotEstimable("the working correlation cannot be estimated; try a simpler one")
-            weighted = np.linalg.solve(own, slopes[rows])
+            weighted = np.linalg.solve(working, slopes[rows])
             information += np.einsum("nmp,nmq->pq", slopes[rows], weighted, optimize=True)
             scores.append(np.einsum("nmp,nm->np", weighted, residuals[rows]))
         bread = np.linalg.inv(information)
         step = bread @ np.vstack(scores).sum(axis=0)
         if np.abs(step).max() < 1e-10:
-            return Fit(beta, bread, z[:0].T).sandwich(np.vstack(scores))
+            return ModelFit(beta, bread, no_flat_directions(z)).sandwich(np.vstack(scores))
         beta = beta + step
     raise NotEstimable("the model did not converge")
 
 
-def _correlation(residuals: Floats, groups: list[Ints], visits: Ints, structure: str, lost: int) -> Floats:
-    """By moments. SAS takes the number of parameters, `lost`, off each count; R's geepack does not."""
+def _correlation(residuals: Floats, groups: list[Ints], visits: Ints, structure: str, lost_df: int) -> Floats:
+    """Estimates the working correlation of the visits by moments.
+
+    SAS takes the number of parameters, `lost_df`, off each count; R's geepack does not.
+    """
     size = int(visits.max()) + 1
     products, counts = np.zeros((size, size)), np.zeros((size, size))
     for rows in groups:
-        where = np.ix_(visits[rows[0]], visits[rows[0]])
-        products[where] += residuals[rows].T @ residuals[rows]
-        counts[where] += len(rows)
-    dispersion = residuals @ residuals / (len(residuals) - lost)
+        cells = np.ix_(visits[rows[0]], visits[rows[0]])
+        products[cells] += residuals[rows].T @ residuals[rows]
+        counts[cells] += len(rows)
+    dispersion = residuals @ residuals / (len(residuals) - lost_df)
     if structure == "exchangeable":
-        products, counts = (np.full((size, size), np.triu(matrix, 1).sum()) for matrix in (products, counts))
-    values = np.where(counts > lost, products / (counts - lost) / dispersion, np.nan)
+        products = np.full((size, size), np.triu(products, 1).sum())
+        counts = np.full((size, size), np.triu(counts, 1).sum())
+    values = np.where(counts > lost_df, products / (counts - lost_df) / dispersion, np.nan)
     return np.where(np.eye(size, dtype=bool), 1, 0 if structure == "independent" else values)

@@ -3,21 +3,23 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics import distributions
 from tlf.statistics.design_matrix import covariate_columns, indicators
-from tlf.statistics.estimates import ChiSquare, Effect, Finding, SeededSentence
-from tlf.statistics.likelihood import Derivatives, cumulative_logit, maximise
+from tlf.statistics.estimates import ChiSquare, Effect, MethodResult, SeededSentence
+from tlf.statistics.likelihood import Derivatives, cumulative_logit_likelihood, maximise
 from tlf.statistics.method import AnalysisOptions
-from tlf.statistics.sample import Column, Floats, Ints, Sample, ValueKind, variables
+from tlf.statistics.sample import Column, Floats, Ints, Sample, ValueKind, is_plain_number, variables
 
 _NON_RESPONDER = "(non-responder)"
 # A normal prior on each standardised coefficient keeps a small or separated imputation model proper.
 _PRIOR_SD = 2.5
-_NEEDS = {
+# Each option that belongs to imputation, with the values of impute= that use it.
+_OPTIONS_OF_IMPUTE = {
     "worst": ("worst", "worst-case"),
     "best": ("worst-case",),
     "allowed": ("worst", "worst-case", "multiple"),
@@ -25,9 +27,9 @@ _NEEDS = {
 }
 
 
-def completed(sample: Sample, options: AnalysisOptions) -> tuple[list[Sample], str]:
-    """The samples to analyse, and a sentence on how they were filled in."""
-    for option, kinds in _NEEDS.items():
+def imputed_samples(sample: Sample, options: AnalysisOptions) -> tuple[list[Sample], str]:
+    """Imputes as the options ask. Returns the samples to analyse, and a sentence on how they were filled in."""
+    for option, kinds in _OPTIONS_OF_IMPUTE.items():
         if option in options.model_fields_set and options.impute not in kinds:
             raise Invalid(f"{option} needs impute={' or '.join(kinds)}.")
     name = options.text("response")
@@ -43,40 +45,46 @@ def completed(sample: Sample, options: AnalysisOptions) -> tuple[list[Sample], s
         columns = [Column(codes, (*response.levels, _NON_RESPONDER))]
         sentence = "A missing response counts as no event."
     elif options.impute == "multiple":
-        columns = _drawn(sample, options, name)
-        names = ["the arm" if name == options.arm else name for name in _predictors(options)]
-        predictors = ", ".join([*names, *["the subgroup in each arm"] * bool(options.subgroup)]) or "the others"
+        columns = _multiple_imputations(sample, options, name)
+        names = ["the arm" if predictor == options.arm else predictor for predictor in _predictors(options)]
+        if options.subgroup:
+            names.append("the subgroup in each arm")
+        predictors = ", ".join(names) or "the others"
         sentence = SeededSentence.of(
             f"Missing responses are imputed {options.imputations} times from {predictors} (seed {options.seed}), "
             "and the results are pooled by Rubin's rules.",
             options.seed,
         )
     else:
-        columns = [_extreme(sample, options, response)]
+        columns = [_worst_values(sample, options, response)]
         sentence = f"A missing response counts as {options.worst}"
         sentence += f", but as {options.best} in the reference arm." if options.best else "."
-        sentence += " A subject who may not have that value gets the nearest that is allowed." * bool(options.allowed)
+        if options.allowed:
+            sentence += " A subject who may not have that value gets the nearest that is allowed."
     return [sample.with_column(name, column) for column in columns], sentence
 
 
-def _allowed(sample: Sample, options: AnalysisOptions, response: Column) -> dict[tuple[int, ...], Ints]:
-    """The records to impute, by the levels that they may take."""
+def _records_by_allowed_levels(
+    sample: Sample, options: AnalysisOptions, response: Column
+) -> dict[tuple[int, ...], Ints]:
+    """Groups the records to impute by the codes of the levels that they may take."""
     rows, everything = np.flatnonzero(response.codes < 0), tuple(range(len(response.levels)))
     if not options.allowed:
         return {everything: rows} if len(rows) else {}
-    limits = sample[options.allowed]
+    allowed = sample[options.allowed]
     groups: dict[tuple[int, ...], Ints] = {}
-    for code in np.unique(limits.codes[rows]):
-        texts = [] if code < 0 else limits.levels[code].split("|")
+    for code in np.unique(allowed.codes[rows]):
+        texts = [] if code < 0 else allowed.levels[code].split("|")
         levels = tuple(sorted({response.code(text.strip(), "allowed") for text in texts})) or everything
-        groups[levels] = np.union1d(groups.get(levels, rows[:0]), rows[limits.codes[rows] == code])
+        groups[levels] = np.union1d(groups.get(levels, rows[:0]), rows[allowed.codes[rows] == code])
     return groups
 
 
-def _extreme(sample: Sample, options: AnalysisOptions, response: Column) -> Column:
+def _worst_values(sample: Sample, options: AnalysisOptions, response: Column) -> Column:
+    """Fills in the worst value, or for worst-case the best in the reference arm; or else the nearest allowed."""
     reference = options.text("reference")
     if not options.worst or (options.impute == "worst-case" and not (options.best and reference)):
-        more = ", best= and reference=" * (options.impute == "worst-case")
+        more = ", best= and reference=" if options.impute == "worst-case" else ""
         raise Invalid(f"impute={options.impute} needs worst={more}.")
     for level in filter(None, (options.worst, options.best)):
         response = _with_level(response, level, options.text("event"))
@@ -84,29 +92,37 @@ def _extreme(sample: Sample, options: AnalysisOptions, response: Column) -> Colu
     if options.best:
         wanted[sample.having(options.arm, reference)] = response.code(options.best, "best")
     codes = response.codes.copy()
-    for levels, rows in _allowed(sample, options, response).items():
+    for levels, rows in _records_by_allowed_levels(sample, options, response).items():
         codes[rows] = np.array(levels)[np.abs(wanted[rows, None] - levels).argmin(axis=1)]
     return replace(response, codes=codes)
 
 
 def _with_level(response: Column, level: str, event: str) -> Column:
-    """The worst value may be one that nobody had: the event, or the end of a numeric scale."""
+    """Adds a worst or best value that nobody had, if it is the event or a number on a numeric scale."""
     if response.find(level) is not None:
         return response
-    if response.scores is not None and level.lstrip("-").replace(".", "", 1).isdecimal():
+    if response.scores is not None and is_plain_number(level):
         widened = Column.of_numbers(np.append(response.numbers, float(level)))
         return replace(widened, codes=widened.codes[:-1])
     return replace(response, levels=(*response.levels, level), scores=None) if level == event else response
 
 
 def _predictors(options: AnalysisOptions) -> list[str]:
-    """Unless others are named, the analysis's own: what an imputation leaves out, it draws towards no effect."""
-    own = (name for option, name, _ in variables(options) if option in ("covariates", "cutoff_covariates", "strata"))
-    return list(dict.fromkeys([*filter(None, [options.arm]), *(options.impute_from or own)]))
+    """Names the variables to impute from: the arm, and impute_from or else the analysis's covariates and strata.
+
+    What an imputation leaves out, it draws towards no effect.
+    """
+    of_analysis = (
+        name for option, name, _ in variables(options) if option in ("covariates", "cutoff_covariates", "strata")
+    )
+    return list(dict.fromkeys([*filter(None, [options.arm]), *(options.impute_from or of_analysis)]))
 
 
-def _columns(sample: Sample, options: AnalysisOptions, predictors: list[str]) -> Floats:
-    """With subgroups, each arm has its own mean in each, or the imputation would even out their effects."""
+def _predictor_columns(sample: Sample, options: AnalysisOptions, predictors: list[str]) -> Floats:
+    """Gives the columns of the imputation model.
+
+    With subgroups, each arm has its own mean in each, or the imputation would even out their effects.
+    """
     categorical = (*options.categorical, options.arm, *getattr(options, "strata", ()))
     columns = [np.zeros((len(sample), 0)), *(covariate_columns(sample, name, categorical)[0] for name in predictors)]
     if options.subgroup:
@@ -114,59 +130,69 @@ def _columns(sample: Sample, options: AnalysisOptions, predictors: list[str]) ->
     return np.hstack(columns)
 
 
-def _drawn(sample: Sample, options: AnalysisOptions, name: str) -> list[Column]:
+def _multiple_imputations(sample: Sample, options: AnalysisOptions, name: str) -> list[Column]:
+    """Draws the missing responses once for each imputation, from standardised predictors."""
     response, rng = sample[name], np.random.default_rng(options.seed)
     predictors = _predictors(options)
-    known = sample.complete(predictors)
+    has_predictors = sample.complete(predictors)
     analysed = [
         name for option, name, role in variables(options) if role.needed and option not in ("response", "subgroup")
     ]
-    groups, drawn = _allowed(sample, options, response), np.zeros(len(sample), bool)
+    groups, to_predict = _records_by_allowed_levels(sample, options, response), np.zeros(len(sample), bool)
     for levels, rows in groups.items():
-        drawn[rows] = len(levels) != 1  # where one category is allowed, there is nothing to predict
-    if not known[drawn & sample.complete(analysed)].all():
+        to_predict[rows] = len(levels) != 1  # where one category is allowed, there is nothing to predict
+    if not has_predictors[to_predict & sample.complete(analysed)].all():
         raise Invalid("a subject to impute lacks a variable of impute_from. Fill that in, or drop it from the list.")
     x = np.zeros((len(sample), 0))
-    if known.any() and (columns := _columns(sample.take(known), options, predictors)).size:
+    if has_predictors.any():
+        columns = _predictor_columns(sample.take(has_predictors), options, predictors)
         x = np.zeros((len(sample), columns.shape[1]))
-        x[known] = (columns - columns.mean(axis=0)) / np.where(columns.std(axis=0) > 0, columns.std(axis=0), 1)
+        sd = columns.std(axis=0)
+        x[has_predictors] = (columns - columns.mean(axis=0)) / np.where(sd > 0, sd, 1)
     role = next(role for option, _, role in variables(options) if option == "response")
     if role.holds is ValueKind.COUNT and not options.allowed:
         raise Invalid("impute=multiple has no model for a count. Name its possible values by allowed=, or remove it.")
     if role.kind == "number" and not options.allowed:
-        return _normal_draws(x, response.numbers, known, options.imputations, rng)
+        return _normal_draws(x, response.numbers, has_predictors, options.imputations, rng)
     if len(response.observed().levels) > 2 and not response.ordered:
         raise Invalid(f"imputation needs the order of {name}. Give it as levels=A|B|C, or by a codelist.")
     codes = np.tile(response.codes, (options.imputations, 1))
     for levels, rows in groups.items():
-        donors = known & np.isin(response.codes, levels)
-        seen, y = np.unique(response.codes[donors], return_inverse=True)
-        if not len(seen) and len(levels) != 1:
+        donors = has_predictors & np.isin(response.codes, levels)
+        donor_levels, y = np.unique(response.codes[donors], return_inverse=True)
+        if not len(donor_levels) and len(levels) != 1:
             raise Invalid("no subject has a response to impute from. Widen allowed, or drop from impute_from.")
-        draws = _ordinal_draws(x[donors], y, x[rows], options.imputations, rng) if len(seen) > 1 else 0
-        codes[:, rows] = (seen if len(seen) else np.array(levels))[draws]
+        if len(donor_levels) > 1:
+            codes[:, rows] = donor_levels[_ordinal_draws(x[donors], y, x[rows], options.imputations, rng)]
+        else:
+            codes[:, rows] = donor_levels[0] if len(donor_levels) else levels[0]
     return [replace(response, codes=row) for row in codes]
 
 
-def _normal_draws(x: Floats, y: Floats, known: np.ndarray, times: int, rng: np.random.Generator) -> list[Column]:
-    """Bayesian linear regression, as PROC MI's MONOTONE REG."""
-    x, unknown = np.column_stack([np.ones(len(y)), x]), np.isnan(y)
-    donors = known & ~unknown
+def _normal_draws(
+    x: Floats, y: Floats, has_predictors: np.ndarray, imputations: int, rng: np.random.Generator
+) -> list[Column]:
+    """Imputes a measurement by Bayesian linear regression, as PROC MI's MONOTONE REG does."""
+    x, missing = np.column_stack([np.ones(len(y)), x]), np.isnan(y)
+    donors = has_predictors & ~missing
     df = int(donors.sum()) - (int(np.linalg.matrix_rank(x[donors])) if donors.any() else 0)
     if df < 1:
         raise Invalid("too few subjects have a response to impute from. Drop a variable from impute_from.")
     inverse = np.linalg.pinv(x[donors])
     beta, columns = inverse @ y[donors], []
-    for _ in range(times):
+    for _ in range(imputations):
         sd = math.sqrt(((y[donors] - x[donors] @ beta) ** 2).sum() / rng.chisquare(df))
-        drawn, filled = beta + sd * inverse @ rng.standard_normal(donors.sum()), y.copy()
-        filled[unknown] = x[unknown] @ drawn + sd * rng.standard_normal(unknown.sum())
+        drawn_beta, filled = beta + sd * inverse @ rng.standard_normal(donors.sum()), y.copy()
+        filled[missing] = x[missing] @ drawn_beta + sd * rng.standard_normal(missing.sum())
         columns.append(Column.of_numbers(filled))
     return columns
 
 
-def _ordinal_draws(x: Floats, y: Ints, wanted: Floats, times: int, rng: np.random.Generator) -> Ints:
-    """A cumulative logit model with its parameters drawn anew each time, as PROC MI's MONOTONE LOGISTIC."""
+def _ordinal_draws(x: Floats, y: Ints, x_missing: Floats, imputations: int, rng: np.random.Generator) -> Ints:
+    """Draws a category for each row of `x_missing` in each imputation, as PROC MI's MONOTONE LOGISTIC does.
+
+    The model is a cumulative logit, whose parameters are drawn anew each time.
+    """
     cuts, width = int(y.max()), x.shape[1]
 
     def stacked(rows: Floats) -> Floats:
@@ -175,34 +201,40 @@ def _ordinal_draws(x: Floats, y: Ints, wanted: Floats, times: int, rng: np.rando
             [np.broadcast_to(np.eye(cuts), (*shape, cuts)), np.broadcast_to(rows[:, None], (*shape, width))], axis=2
         )
 
-    likelihood, precision = cumulative_logit(stacked(x), y), np.append(np.zeros(cuts), np.full(width, _PRIOR_SD**-2))
+    likelihood, precision = (
+        cumulative_logit_likelihood(stacked(x), y),
+        np.append(np.zeros(cuts), np.full(width, _PRIOR_SD**-2)),
+    )
 
     def posterior(beta: Floats) -> Derivatives:
         value, score, information = likelihood(beta)
         return value - float(precision @ beta**2) / 2, score - precision * beta, information + np.diag(precision)
 
     fit = maximise(posterior, np.append(np.linspace(-1, 1, cuts), np.zeros(width)), len(y))
-    betas = fit.beta + rng.standard_normal((times, len(fit.beta))) @ np.linalg.cholesky(fit.covariance).T
-    below = distributions.expit(np.einsum("ncp,mp->mnc", stacked(wanted), betas))
-    return np.asarray((rng.random((times, len(wanted), 1)) > below).sum(axis=2))
+    betas = fit.beta + rng.standard_normal((imputations, len(fit.beta))) @ np.linalg.cholesky(fit.covariance).T
+    below = distributions.expit(np.einsum("ncp,mp->mnc", stacked(x_missing), betas))
+    return np.asarray((rng.random((imputations, len(x_missing), 1)) > below).sum(axis=2))
 
 
-def pooled(each: list[list[Finding]], options: AnalysisOptions) -> Iterator[Finding]:
-    """Effects by Rubin's rules, and tests by Li, Meng, Raghunathan and Rubin's D2. Other numbers are dropped."""
-    if len(each) == 1:
-        yield from each[0]
+def pooled_results(by_imputation: list[list[MethodResult]], options: AnalysisOptions) -> Iterator[MethodResult]:
+    """Pools the results of several imputations. A single one's results are yielded as they are.
+
+    Effects are pooled by Rubin's rules, and tests by Li, Meng, Raghunathan and Rubin's D2. Other numbers are dropped.
+    """
+    if len(by_imputation) == 1:
+        yield from by_imputation[0]
         return
     groups: dict[object, list[Effect | ChiSquare]] = {}
-    for finding in (finding for found in each for finding in found):
-        if isinstance(finding, Effect | ChiSquare):
-            groups.setdefault((type(finding), finding.of, finding.name), []).append(finding)
-        elif isinstance(finding, str):
-            yield finding
+    for result in chain.from_iterable(by_imputation):
+        if isinstance(result, Effect | ChiSquare):
+            groups.setdefault((type(result), result.of, result.name), []).append(result)
+        elif isinstance(result, str):
+            yield result
     if not groups:
         raise Invalid("impute=multiple needs a method with a standard error or a chi-square test to pool.")
     for group in groups.values():
-        failed = next((finding for finding in group if math.isnan(finding.value)), None)
-        if failed or len(group) < len(each):
+        failed = next((result for result in group if math.isnan(result.value)), None)
+        if failed or len(group) < len(by_imputation):
             reason = f"{failed.note if failed else 'it does not exist'} in some imputed datasets"
             yield type(group[0]).failed(reason, group[0].of, group[0].name)
         elif isinstance(group[0], Effect):
@@ -212,19 +244,21 @@ def pooled(each: list[list[Finding]], options: AnalysisOptions) -> Iterator[Find
 
 
 def rubin(effects: list[Effect], df_rule: str = "rubin") -> Effect:
+    """Pools an effect over m imputations by Rubin's rules, with his degrees of freedom or Barnard and Rubin's."""
     m, values = len(effects), np.array([effect.value for effect in effects])
     between = (1 + 1 / m) * values.var(ddof=1)
     total = np.mean([effect.se**2 for effect in effects]) + between
-    share, complete = between / total if total > 0 else 0.0, effects[0].df
-    df = (m - 1) / share**2 if share > 1e-8 else complete
-    if df_rule == "barnard-rubin" and math.isfinite(complete) and share > 1e-8:
-        df = 1 / (1 / df + (complete + 3) / ((complete + 1) * complete * (1 - share)))
+    between_share = between / total if total > 0 else 0.0
+    complete_df = effects[0].df
+    df = (m - 1) / between_share**2 if between_share > 1e-8 else complete_df
+    if df_rule == "barnard-rubin" and math.isfinite(complete_df) and between_share > 1e-8:
+        df = 1 / (1 / df + (complete_df + 3) / ((complete_df + 1) * complete_df * (1 - between_share)))
     note = next((effect.note for effect in effects if effect.note), "")
     return replace(effects[0], value=values.mean(), se=math.sqrt(total), df=df, limits=None, p=None, note=note)
 
 
 def pooled_test(tests: list[ChiSquare]) -> ChiSquare:
-    """Given as the chi-square with the same p-value as D2's F."""
+    """Pools a test on k degrees of freedom over m imputations by D2, as the chi-square with the p-value of its F."""
     m, values, k = len(tests), np.array([max(test.value, 0) for test in tests]), np.mean([t.df for t in tests])
     increase = (1 + 1 / m) * np.sqrt(values).var(ddof=1)
     if increase < 1e-12:

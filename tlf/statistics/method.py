@@ -11,8 +11,8 @@ from pydantic import Field
 from sdtm2adam.runtime.problems import Invalid, suggest
 from tlf.model.options import Levels, Listed, Options
 from tlf.statistics.catalogue import CATALOGUE, method_name
-from tlf.statistics.estimates import Finding
-from tlf.statistics.likelihood import Fit
+from tlf.statistics.estimates import MethodResult
+from tlf.statistics.likelihood import ModelFit
 from tlf.statistics.sample import RESPONSES, ArmVariable, Role, Sample, ValueKind, roles_by_option
 from tlf.statistics.usual_rows import UsualRow, standard_rows
 
@@ -88,8 +88,8 @@ class Scale(Enum):
 
 
 MethodKind = Literal["describes", "compares", "designs"]
-MethodFunction = Callable[..., Iterable[Finding]]
-ModelFunction = Callable[[Sample, Any, Any], Fit]  # takes the sample, the options and a design matrix
+MethodFunction = Callable[..., Iterable[MethodResult]]
+ModelFunction = Callable[[Sample, Any, Any], ModelFit]  # takes the sample, the options and a design matrix
 F = TypeVar("F", bound=MethodFunction)
 
 # The statistics that are on the scale of the effect, whichever method gives them.

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import optimize, stats
 
 from sdtm2adam.runtime.problems import Invalid, counted
-from tlf.statistics.comparisons import ComparisonOptions, both, pairs
-from tlf.statistics.estimates import ALL, Effect, Finding, For, estimates
+from tlf.statistics.comparisons import ComparisonOptions, compared_pairs, records_of_pair
+from tlf.statistics.estimates import ALL, Effect, For, MethodResult, estimates
 from tlf.statistics.method import AnalysisOptions, Probability, Scale, method
 from tlf.statistics.sample import BinaryResponse, Categories, Floats, Sample
 from tlf.statistics.usual_rows import UsualRow, interval_row, p_value_row
@@ -20,7 +20,7 @@ TwoSided = Literal["doubled", "likelihood"]
 
 
 def proportion_limits(events: int, subjects: int, interval: Interval, level: float) -> tuple[float, float]:
-    """As PROC FREQ's BINOMIAL(CL=EXACT), (CL=WALD) and (CL=WILSON) give them: within 0 and 1."""
+    """Gives limits within 0 and 1, as PROC FREQ's BINOMIAL(CL=EXACT), (CL=WALD) and (CL=WILSON) do."""
     if interval == "wald":
         p = events / subjects
         half = stats.norm.ppf((1 + level) / 2) * math.sqrt(p * (1 - p) / subjects)
@@ -30,21 +30,27 @@ def proportion_limits(events: int, subjects: int, interval: Interval, level: flo
 
 
 def binomial_p(events: int, subjects: int, null: float, two_sided: TwoSided) -> float:
-    """SAS doubles the smaller tail; R adds up the outcomes that are no more likely than this one."""
+    """Gives the exact two-sided p-value. SAS doubles the smaller tail; R adds up the outcomes no more likely."""
     if two_sided == "likelihood":
         return float(stats.binomtest(events, subjects, null).pvalue)
     return float(min(1, 2 * stats.binom.cdf(events, subjects, null), 2 * stats.binom.sf(events - 1, subjects, null)))
 
 
-def risks(sample: Sample, options: AnalysisOptions, response: str, event: str) -> Iterator[Finding]:
-    """Each arm's events, subjects and their ratio."""
-    had = sample.having(response, event)
-    for arm in sample[options.arm].levels if options.arm else ():
-        own = had[sample.having(options.arm, arm)]
-        yield from estimates(For(arm=arm), "no subjects", events=own.sum(), n=len(own), risk=own.sum() / len(own))
+def risks_by_arm(sample: Sample, options: AnalysisOptions, response: str, event: str) -> Iterator[MethodResult]:
+    """Yields each arm's events, its subjects and their ratio."""
+    if not options.arm:
+        return
+    had_event = sample.having(response, event)
+    for arm in sample[options.arm].levels:
+        in_arm = had_event[sample.having(options.arm, arm)]
+        yield from estimates(
+            For(arm=arm), "no subjects", events=in_arm.sum(), n=len(in_arm), risk=in_arm.sum() / len(in_arm)
+        )
 
 
 class ProportionOptions(AnalysisOptions):
+    """The options of proportion."""
+
     response: BinaryResponse
     event: str
     interval: Interval = "clopper-pearson"
@@ -62,8 +68,8 @@ class ProportionOptions(AnalysisOptions):
     ],
     listed_at=140,
 )
-def proportion(sample: Sample, options: ProportionOptions) -> Iterator[Finding]:
-    """The share of subjects with the event, and the exact binomial test of `null`."""
+def proportion(sample: Sample, options: ProportionOptions) -> Iterator[MethodResult]:
+    """Gives the share of subjects with the event, its interval, and the exact binomial test of `null`."""
     if options.impute == "multiple" and (options.interval != "wald" or options.null):
         raise Invalid("Rubin's rules give a Wald interval, and no exact test. Use interval=wald, without null.")
     events, n = int(sample.having(options.response, options.event).sum()), len(sample)
@@ -82,6 +88,8 @@ def proportion(sample: Sample, options: ProportionOptions) -> Iterator[Finding]:
 
 
 class DifferenceOptions(ComparisonOptions):
+    """The options of risk-difference."""
+
     response: BinaryResponse
     event: str
     interval: Literal["wald", "newcombe", "miettinen-nurminen"] = "wald"
@@ -103,8 +111,8 @@ class DifferenceOptions(ComparisonOptions):
     ],
     listed_at=150,
 )
-def risk_difference(sample: Sample, options: DifferenceOptions) -> Iterator[Finding]:
-    """PROC FREQ's RISKDIFF and COMMONRISKDIFF. Written here because statsmodels has nothing stratified."""
+def risk_difference(sample: Sample, options: DifferenceOptions) -> Iterator[MethodResult]:
+    """Gives PROC FREQ's RISKDIFF and COMMONRISKDIFF. Written here because statsmodels has nothing stratified."""
     minimum_risk = options.weights == "minimum-risk"
     if (options.strata and options.interval == "newcombe") or (minimum_risk and options.interval != "wald"):
         raise Invalid(f"interval={options.interval} is not available with these strata or weights. Use wald.")
@@ -112,34 +120,40 @@ def risk_difference(sample: Sample, options: DifferenceOptions) -> Iterator[Find
         raise Invalid("correction needs weights=minimum-risk.")
     if options.impute == "multiple" and (options.interval != "wald" or (minimum_risk and options.correction)):
         raise Invalid("Rubin's rules give a plain Wald interval. Use interval=wald, with no continuity correction.")
-    yield from risks(sample, options, options.response, options.event)
-    for pair in pairs(sample, options):
-        counts = np.array(
-            [
-                [(arm.having(options.response, options.event).sum(), len(arm)) for arm in both(part, options, pair)]
-                for _, part in sample.strata(options.strata)
-            ],
-            float,
-        )
-        shared = (counts[..., 1] > 0).all(axis=1)
-        if not shared.any():
+    yield from risks_by_arm(sample, options, options.response, options.event)
+    for pair in compared_pairs(sample, options):
+        counts = np.array([_pair_counts(stratum, options, pair) for _, stratum in sample.strata(options.strata)], float)
+        has_both_arms = (counts[..., 1] > 0).all(axis=1)
+        if not has_both_arms.any():
             yield Effect.failed("no stratum has both arms" if options.strata else "an arm has no subjects", pair)
             continue
-        lost = int(counts[~shared, :, 1].sum())
-        note = f"strata with one arm, which hold {counted(lost, 'subject')}, do not count" if lost else ""
-        events, sizes = counts[shared, :, 0], counts[shared, :, 1]
-        if options.strata and minimum_risk and (events % sizes == 0).all(axis=1).any():
-            note = "; ".join(
-                filter(None, [note, "a stratum has no variance, so the minimum-risk interval may be far too narrow"])
-            )
-        yield replace(_difference(events, sizes, options), of=pair, note=note)
+        lost = int(counts[~has_both_arms, :, 1].sum())
+        notes = []
+        if lost:
+            notes.append(f"strata with one arm, which hold {counted(lost, 'subject')}, do not count")
+        events, sizes = counts[has_both_arms, :, 0], counts[has_both_arms, :, 1]
+        all_or_none = events % sizes == 0
+        if options.strata and minimum_risk and all_or_none.all(axis=1).any():
+            notes.append("a stratum has no variance, so the minimum-risk interval may be far too narrow")
+        yield replace(_difference(events, sizes, options), of=pair, note="; ".join(notes))
     weights = f", with {options.weights.title()} weights over {', '.join(options.strata)}" if options.strata else ""
-    corrected = " and a continuity correction" * (minimum_risk and options.correction)
+    corrected = " and a continuity correction" if minimum_risk and options.correction else ""
     yield f"Risk difference with {options.interval.title()} interval{weights}{corrected}."
 
 
+def _pair_counts(stratum: Sample, options: DifferenceOptions, pair: For) -> list[tuple[int, int]]:
+    """Counts the events and the subjects in each arm of a pair."""
+    return [
+        (int(arm.having(options.response, options.event).sum()), len(arm))
+        for arm in records_of_pair(stratum, options, pair)
+    ]
+
+
 def _difference(events: Floats, sizes: Floats, options: DifferenceOptions) -> Effect:
-    """The arrays have a row for each stratum, and a column for the arm and the reference."""
+    """Estimates the weighted difference of proportions, with the interval that the options choose.
+
+    The arrays have a row for each stratum, and a column each for the arm and the reference.
+    """
     p, z = events / sizes, stats.norm.ppf((1 + options.level) / 2)
     differences, variances = p[:, 0] - p[:, 1], (p * (1 - p) / sizes).sum(axis=1)
     harmonic = sizes.prod(axis=1) / sizes.sum(axis=1)
@@ -148,7 +162,7 @@ def _difference(events: Floats, sizes: Floats, options: DifferenceOptions) -> Ef
         weights = _minimum_risk_weights(differences, variances, sizes.sum(axis=1))
     value, se = float(weights @ differences), math.sqrt(weights**2 @ variances)
     if options.weights == "minimum-risk":
-        shift = 3 / 16 / harmonic.sum() * options.correction
+        shift = 3 / 16 / harmonic.sum() if options.correction else 0.0  # Mehrotra and Railkar's correction
         if not se:
             return Effect(value, se)
         p_value = 2 * stats.norm.sf(max(abs(value) - shift, 0) / se)
@@ -161,11 +175,11 @@ def _difference(events: Floats, sizes: Floats, options: DifferenceOptions) -> Ef
         return float((value - difference) / math.sqrt(max(variance, 1e-30)))
 
     if options.interval == "newcombe":
-        (l1, u1), (l2, u2) = (
-            proportion_limits(int(x), int(n), "wilson", options.level) for x, n in zip(events[0], sizes[0], strict=True)
-        )
+        l1, u1 = proportion_limits(int(events[0, 0]), int(sizes[0, 0]), "wilson", options.level)
+        l2, u2 = proportion_limits(int(events[0, 1]), int(sizes[0, 1]), "wilson", options.level)
         limits = value - math.hypot(p[0, 0] - l1, u2 - p[0, 1]), value + math.hypot(u1 - p[0, 0], p[0, 1] - l2)
         return Effect(value, se, limits=limits, tested=False)
+    # Miettinen and Nurminen's limits are the differences at which the score statistic is z and -z.
     edge = 1 - 1e-12
     lower = -1.0 if value <= -edge else optimize.brentq(lambda d: score(d) - z, -edge, value)
     upper = 1.0 if value >= edge else optimize.brentq(lambda d: score(d) + z, value, edge)
@@ -173,7 +187,7 @@ def _difference(events: Floats, sizes: Floats, options: DifferenceOptions) -> Ef
 
 
 def _sato_se(events: Floats, sizes: Floats, value: float) -> float:
-    """Sato's (1989) variance of the Mantel-Haenszel difference, which holds in sparse strata too."""
+    """Gives Sato's (1989) standard error of the Mantel-Haenszel difference, which holds in sparse strata too."""
     (x1, x2), (n1, n2), n = events.T, sizes.T, sizes.sum(axis=1)
     p = (n1**2 * x2 - n2**2 * x1 + n1 * n2 * (n2 - n1) / 2) / n**2
     q = (x1 * (n2 - x2) + x2 * (n1 - x1)) / (2 * n)
@@ -181,7 +195,7 @@ def _sato_se(events: Floats, sizes: Floats, value: float) -> float:
 
 
 def _minimum_risk_weights(differences: Floats, variances: Floats, sizes: Floats) -> Floats:
-    """Mehrotra and Railkar's (2000): they sum to 1, and minimise the mean squared error."""
+    """Gives Mehrotra and Railkar's (2000) weights, which sum to 1 and minimise the mean squared error."""
     size = len(sizes)
     system = np.ones((size + 1, size + 1))
     system[:size, :size], system[size, size] = np.diag(variances) + np.outer(differences, differences), 0
@@ -193,7 +207,10 @@ def _minimum_risk_weights(differences: Floats, variances: Floats, sizes: Floats)
 
 
 def _constrained_variances(p: Floats, sizes: Floats, difference: float) -> Floats:
-    """At the most likely proportions with that difference: the root of Miettinen and Nurminen's (1985) cubic."""
+    """Gives each stratum's variance at the most likely proportions that have this difference.
+
+    They are the root of Miettinen and Nurminen's (1985) cubic, whose coefficients are a, b, c and d.
+    """
     (p1, p2), ratio, n = p.T, sizes[:, 1] / sizes[:, 0], sizes.sum(axis=1)
     a = 1 + ratio
     b = -(a + p1 + ratio * p2 + difference * (ratio + 2))

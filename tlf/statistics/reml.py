@@ -14,26 +14,33 @@ from tlf.statistics.sample import Floats
 
 
 @dataclass(frozen=True)
-class Pattern:
-    """Subjects with one covariance matrix: the sum of `g[k]`, each times its parameter."""
+class CovariancePattern:
+    """Subjects with one covariance matrix, which is the sum of the matrices `g[k]`, each times its parameter."""
 
     x: Floats  # subjects, occasions, columns
     y: Floats
     g: Floats
 
 
-class Reml:
-    """Everything at one value of the covariance parameters."""
+class RemlSolution:
+    """The restricted likelihood at one value `theta` of the covariance parameters, with `beta` and its covariance
+    `phi`.
 
-    def __init__(self, patterns: list[Pattern], theta: Floats) -> None:
+    In the code, w is the inverse of a pattern's covariance matrix, and wx and wr are w times the design and the
+    residuals.
+    """
+
+    def __init__(self, patterns: list[CovariancePattern], theta: Floats) -> None:
         self.patterns, self.theta = patterns, theta
         matrices = [np.tensordot(theta, pattern.g, 1) for pattern in patterns]
         roots = [np.linalg.cholesky(matrix) for matrix in matrices]  # raises unless positive definite
         self._inverses = [np.linalg.inv(matrix) for matrix in matrices]
         self._wx = [w @ pattern.x for w, pattern in zip(self._inverses, patterns, strict=True)]
-        both = list(zip(self._wx, patterns, strict=True))
-        self.phi = np.linalg.inv(sum(np.tensordot(wx, pattern.x, ((0, 1), (0, 1))) for wx, pattern in both))
-        self.beta = self.phi @ sum(np.tensordot(pattern.y, wx, 2) for wx, pattern in both)
+        weighted_patterns = list(zip(self._wx, patterns, strict=True))
+        self.phi = np.linalg.inv(
+            sum(np.tensordot(wx, pattern.x, ((0, 1), (0, 1))) for wx, pattern in weighted_patterns)
+        )
+        self.beta = self.phi @ sum(np.tensordot(pattern.y, wx, 2) for wx, pattern in weighted_patterns)
         residuals = [pattern.y - pattern.x @ self.beta for pattern in patterns]
         self._wr = [r @ w for r, w in zip(residuals, self._inverses, strict=True)]
         deviance = sum(
@@ -62,16 +69,20 @@ class Reml:
 
     @staticmethod
     def _crossed(wx: Floats) -> Floats:
+        """Sums over subjects the products of wx at each two occasions."""
         return np.asarray(np.tensordot(wx, wx, (0, 0)).transpose(0, 2, 1, 3))
 
     def satterthwaite(self, contrast: Floats, w: Floats) -> float:
-        """Kenward and Roger's degrees of freedom too, for a single contrast. `w` is the parameters' covariance."""
+        """Gives Satterthwaite's degrees of freedom, which for a single contrast are Kenward and Roger's too.
+
+        `w` is the covariance of the covariance parameters.
+        """
         direction = self.phi @ contrast
         gradient = self.p @ direction @ direction
         return float(2 * (contrast @ direction) ** 2 / (gradient @ w @ gradient))
 
     def kenward_roger(self, w: Floats) -> Floats:
-        """The covariance of beta, enlarged for the uncertainty of the covariance parameters."""
+        """Gives the covariance of beta, enlarged for the uncertainty of the covariance parameters."""
         extra = -(self.p @ self.phi @ np.tensordot(w, self.p, 1)).sum(axis=0)
         for pattern, inverse, wx in zip(self.patterns, self._inverses, self._wx, strict=True):
             middle = (pattern.g @ inverse @ np.tensordot(w, pattern.g, 1)).sum(axis=0)
@@ -79,9 +90,11 @@ class Reml:
         return np.asarray(self.phi + 2 * self.phi @ extra @ self.phi)
 
 
-def fit(patterns: list[Pattern], start: Floats) -> Reml:
-    """Fisher scoring, and Newton's steps once the observed information allows them."""
-    current = Reml(patterns, start)
+def fit(patterns: list[CovariancePattern], start: Floats) -> RemlSolution:
+    """Maximises the restricted likelihood by Fisher scoring, and by Newton's steps once the observed information
+    allows.
+    """
+    current = RemlSolution(patterns, start)
     for _ in range(100):
         current.differentiate()
         concave = np.linalg.eigvalsh(current.observed)[0] > 0
@@ -93,7 +106,7 @@ def fit(patterns: list[Pattern], start: Floats) -> Reml:
             return current
         for halvings in range(30):
             try:
-                trial = Reml(patterns, current.theta + step / 2**halvings)
+                trial = RemlSolution(patterns, current.theta + step / 2**halvings)
             except np.linalg.LinAlgError:
                 continue
             if math.isfinite(trial.log_likelihood) and trial.log_likelihood >= current.log_likelihood - 1e-10:

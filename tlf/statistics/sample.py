@@ -93,18 +93,25 @@ def variable_holding(options: Options, holds: ValueKind) -> str:
     return next((name for _, name, role in variables(options) if role.holds is holds), "")
 
 
+def is_plain_number(text: str) -> bool:
+    """Tells whether a text is digits, with at most a minus sign before them and a decimal point."""
+    return text.lstrip("-").replace(".", "", 1).isdecimal()
+
+
 def once_each(codes: Ints) -> Ints:
-    """np.unique, at a fraction of its cost for codes, which are from -1 up."""
-    if len(codes) > 200 and (top := codes.max()) < 20 * len(codes):
-        seen = np.zeros(int(top) + 2, bool)
-        seen[codes + 1] = True
-        return np.flatnonzero(seen) - 1
+    """Gives the distinct codes in rising order, as np.unique does, at a fraction of its cost. Codes start at -1."""
+    if len(codes) > 200:
+        highest = codes.max()
+        if highest < 20 * len(codes):  # for many codes in a narrow range, ticking them off is quicker than sorting
+            seen = np.zeros(int(highest) + 2, bool)
+            seen[codes + 1] = True
+            return np.flatnonzero(seen) - 1
     ordered = np.sort(codes)
     return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
 
 def by_code(items: Ints, codes: Ints) -> dict[int, Ints]:
-    """The items, in their order, for each code that some have; the lowest first."""
+    """Groups the items by their codes. The lowest code comes first, and each group keeps the items' order."""
     if not len(codes):
         return {}
     # NumPy sorts narrow numbers in one pass.
@@ -117,6 +124,8 @@ def by_code(items: Ints, codes: Ints) -> dict[int, Ints]:
 
 @dataclass(frozen=True)
 class Column:
+    """One variable of a sample: its distinct values as levels, and for each record the code of its level."""
+
     codes: Ints  # into `levels`; -1 is missing
     levels: tuple[str, ...]
     scores: Floats | None = None  # the levels as numbers, if the variable is numeric
@@ -124,16 +133,19 @@ class Column:
 
     @classmethod
     def of_numbers(cls, values: Floats) -> "Column":
+        """Codes numbers in rising order. NaN is missing."""
         scores = np.unique(values[~np.isnan(values)])
         codes = np.where(np.isnan(values), -1, np.searchsorted(scores, values))
         return cls(codes, tuple(map(as_text, scores.tolist())), scores, ordered=True)
 
     @property
     def numbers(self) -> Floats:
+        """Each record's value as a number, with NaN for a missing one. The variable must be numeric."""
         assert self.scores is not None
         return np.where(self.codes < 0, np.nan, self.scores[self.codes] if len(self.scores) else np.nan)
 
     def find(self, level: str) -> int | None:
+        """Gives the code of a level, or None. A numeric level is also found by its value, so that 1.0 finds 1."""
         if level in self.levels:
             return self.levels.index(level)
         try:
@@ -142,12 +154,14 @@ class Column:
             return None
 
     def code(self, level: str, option: str) -> int:
-        if (code := self.find(level)) is None:
+        """Gives the code of a level that an option names. Raises Invalid if there is no such level."""
+        code = self.find(level)
+        if code is None:
             raise Invalid(f"{option}: there is no level {level}.{suggest(level, self.levels)}")
         return code
 
     def observed(self) -> "Column":
-        """Without the levels that no record has."""
+        """Gives the column without the levels that no record has."""
         present = once_each(self.codes[self.codes >= 0])
         codes = np.where(self.codes < 0, -1, np.searchsorted(present, self.codes))
         scores = None if self.scores is None else self.scores[present]
@@ -156,6 +170,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Sample:
+    """The records that a method analyses: a column for each variable, and each record's subject as a number."""
+
     columns: Mapping[str, Column]
     subjects: Ints
 
@@ -165,34 +181,42 @@ class Sample:
     def __getitem__(self, name: str) -> Column:
         return self.columns[name]
 
-    def take(self, which: Mask | Ints) -> "Sample":
-        columns = {name: Column(c.codes[which], c.levels, c.scores, c.ordered) for name, c in self.columns.items()}
-        return Sample(columns, self.subjects[which])
+    def take(self, selection: Mask | Ints) -> "Sample":
+        """Gives the records that a mask or a list of positions selects. Every column keeps all its levels."""
+        columns = {
+            name: Column(column.codes[selection], column.levels, column.scores, column.ordered)
+            for name, column in self.columns.items()
+        }
+        return Sample(columns, self.subjects[selection])
 
     def with_column(self, name: str, column: Column) -> "Sample":
+        """Gives the sample with a column added or replaced."""
         return Sample({**self.columns, name: column}, self.subjects)
 
     def complete(self, names: Sequence[str]) -> Mask:
+        """Marks the records that have a value of every variable named."""
         complete = np.ones(len(self), bool)
         for name in names:
             complete &= self[name].codes >= 0
         return complete
 
     def having(self, name: str, level: str) -> Mask:
+        """Marks the records in which a variable has a level. None is marked if there is no such level."""
         code = self[name].find(level)
         return np.zeros(len(self), bool) if code is None else np.asarray(self[name].codes == code)
 
     def crossed(self, names: Sequence[str]) -> Column:
-        """One level for each combination that occurs; a single level if there are no variables."""
+        """Makes a column with a level for each combination of the variables that occurs; one if there are none."""
         codes = np.zeros(len(self), np.int64)
-        first = np.arange(min(len(self), 1))  # a record of each combination
+        example_rows = np.arange(min(len(self), 1))  # a record of each combination
         for name in names:
             combined = codes * (len(self[name].levels) + 1) + self[name].codes + 1
-            _, first, codes = np.unique(combined, return_index=True, return_inverse=True)
-        levels = (", ".join(self[name].levels[self[name].codes[row]] for name in names) for row in first)
+            _, example_rows, codes = np.unique(combined, return_index=True, return_inverse=True)
+        levels = (", ".join(self[name].levels[self[name].codes[row]] for name in names) for row in example_rows)
         return Column(codes, tuple(levels))
 
     def strata(self, names: Sequence[str]) -> Iterator[tuple[str, "Sample"]]:
+        """Yields the label and the records of each combination of the variables that occurs."""
         strata = self.crossed(names)
         for code, rows in by_code(np.arange(len(self)), strata.codes).items():
             yield strata.levels[code], self.take(rows)

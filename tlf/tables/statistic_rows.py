@@ -1,6 +1,5 @@
 """The rows in which a block shows a method's estimates: the workbook's, or the usual ones."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -16,31 +15,40 @@ from tlf.tables.columns import Arm
 from tlf.tables.labels import Labels, label_of
 from tlf.tables.sub_columns import View
 
-_FIELDS = ("subgroup", "arm", "at", "versus", "term")
+# What a row repeats for, from the outermost heading inwards.
+_REPEATING_FIELDS = ("subgroup", "arm", "at", "versus", "term")
 
 
 @dataclass(frozen=True)
-class Planned:
+class PlannedRow:
+    """A row that a block shows for a method, before it is repeated for subgroups, times, references and terms."""
+
     line: Line
     places: tuple[str, ...] = ()  # for each part, the cell to blame if the method lacks its statistics
 
 
-def rows_of(work: Work, method: Method, options: Options, decimals: Mapping[View, int | None]) -> list[Planned]:
-    """`decimals` are those of the data; where they are not known, a d stands for them."""
+def rows_of(work: Work, method: Method, options: Options, decimals: Mapping[View, int | None]) -> list[PlannedRow]:
+    """Gives a block's rows: those that the columns' parts set, its Statistics, its Rows, or the method's usual ones.
+
+    `decimals` are those of the data; where they are not known, a d stands for them.
+    """
     block, spec, parts = work.block, work.population.engine.spec, work.columns.parts
     effect = method.effect_name(options)
     effect_is_ratio = bool(effect) and method.scale(options) is Scale.RATIO
 
     def shown(statistics: Sequence[str], picture: str, view: View) -> Shown:
-        own = "d" if (known := decimals[view]) is None else "x" * known
-        fields = {name: f"xx.{'x' * more}{own}".rstrip(".") for more, name in enumerate(("d", "d1", "d2"))}
+        data_decimals = decimals[view]
+        places = "d" if data_decimals is None else "x" * data_decimals
+        fields = {"d": f"xx.{places}".rstrip("."), "d1": f"xx.x{places}", "d2": f"xx.xx{places}"}
         fields["e"] = "x.xx" if effect_is_ratio else fields["d1"]
-        return Shown.of(statistics, re.sub(r"\{(d[12]?|e)\}", lambda name: fields[name[1]], picture))
+        for name, field in fields.items():
+            picture = picture.replace(f"{{{name}}}", field)
+        return Shown.of(statistics, picture)
 
-    def planned(label: str, statistics: Sequence[str], picture: str, place: str = "") -> Planned:
+    def planned(label: str, statistics: Sequence[str], picture: str, place: str = "") -> PlannedRow:
         label = label.replace("{level}", f"{100 * confidence_level(options):g}").replace("{effect}", effect)
         shows = tuple(shown(statistics, picture, view) for view in work.columns.part_views)
-        return Planned(Line(label, shows=shows, extremes="mark"), (place,) * len(shows) if place else ())
+        return PlannedRow(Line(label, shows=shows, extremes="mark"), (place,) * len(shows) if place else ())
 
     if parts and parts[0].statistics:
         if block.rows or block.statistics or block.picture:
@@ -49,7 +57,11 @@ def rows_of(work: Work, method: Method, options: Options, decimals: Mapping[View
         for part in parts:
             with placed(part.row.at("picture")):
                 shows.append(shown(part.statistics, part.row.picture, part.view))
-        return [Planned(Line("", shows=tuple(shows), extremes="mark"), tuple(p.row.at("statistics") for p in parts))]
+        return [
+            PlannedRow(
+                Line("", shows=tuple(shows), extremes="mark"), tuple(part.row.at("statistics") for part in parts)
+            )
+        ]
     if block.statistics or block.picture:
         if block.rows or not (block.statistics and block.picture):
             raise StudyError.at(block.at("picture"), "give either Rows, or both Statistics and Picture.")
@@ -70,47 +82,61 @@ def rows_of(work: Work, method: Method, options: Options, decimals: Mapping[View
         with placed(row.at("picture")):
             rows.append(planned(row.label, row.statistics, row.picture, row.at("statistics")))
     if not rows:
-        known = [row.id for row in spec.rows(StatisticRow)]
-        raise StudyError.at(block.at("rows"), f"Rows has no {block.rows}.{suggest(block.rows, known)}")
+        row_ids = [row.id for row in spec.rows(StatisticRow)]
+        raise StudyError.at(block.at("rows"), f"Rows has no {block.rows}.{suggest(block.rows, row_ids)}")
     return rows
 
 
-def arranged(work: Work, rows: list[Planned], group: Group, labels: Labels) -> list[Line]:
-    """Each row repeats for every subgroup, time, reference and term that has its statistics."""
-    given: dict[For, set[str]] = {}
+def arranged(work: Work, rows: list[PlannedRow], group: Group, labels: Labels) -> list[Line]:
+    """Gives a group's lines. Each row repeats for every subgroup, time, reference and term that has its statistics.
+
+    A usual row without its statistics is left out. For a row of the workbook that is an error, unless the analysis
+    failed.
+    """
+    statistics_by_key: dict[For, set[str]] = {}
     order: dict[tuple[For, str], int] = {}
     failed = False
     for (column, _, of, statistic), result in work.results[group.path].items():
         if isinstance(column, Arm) and statistic not in ("convention", "N"):
-            given.setdefault(of, set()).add(statistic)
+            statistics_by_key.setdefault(of, set()).add(statistic)
             order.setdefault((of, statistic), len(order))
             failed |= result.value is None and statistic in ("estimate", "p")
     repeats: list[tuple[Line, list[For]]] = []
     for row in rows:
         wanted = [shown.names for shown in row.line.shows if shown]
-        for own, place in zip(wanted, row.places, strict=False):
-            if given and not failed and not any(own <= names for names in given.values()):
-                known = sorted(set().union(*given.values()))
-                name = min(own - set(known) or own)
-                raise StudyError.at(place, f"the block gives no {name} for this row.{suggest(name, known)}")
-        if keys := [of for of, names in given.items() if any(own <= names for own in wanted)]:
+        if statistics_by_key and not failed:
+            for names, place in zip(wanted, row.places, strict=False):
+                _require_statistics(names, statistics_by_key, place)
+        keys = [of for of, statistics in statistics_by_key.items() if any(names <= statistics for names in wanted)]
+        if keys:
             if any(of.term for of in keys):  # a term that has other statistics too would stand before its turn
-                keys.sort(key=lambda of: min(order.get((of, name), len(order)) for own in wanted for name in own))
+                keys.sort(key=lambda of: min(order.get((of, name), len(order)) for names in wanted for name in names))
             repeats.append((replace(row.line, path=group.path), keys))
         elif row.places:
             repeats.append((replace(row.line, path=group.path, shows=()), [For()]))
-    lines, seen = list(_nested(repeats, _FIELDS, group.indent, labels)), set()
-    for index, line in enumerate(lines):
-        if line.shows and line.of.subgroup not in seen:
-            seen.add(line.of.subgroup)
+    lines, tested_subgroups = list(_nested(repeats, _REPEATING_FIELDS, group.indent, labels)), set()
+    for index, line in enumerate(lines):  # a test stands on the first line of each subgroup
+        if line.shows and line.of.subgroup not in tested_subgroups:
+            tested_subgroups.add(line.of.subgroup)
             lines[index] = replace(line, test=group.path)
     return lines
+
+
+def _require_statistics(names: set[str], statistics_by_key: Mapping[For, set[str]], place: str) -> None:
+    """Refuses a row whose statistics the analysis nowhere gives together."""
+    if not any(names <= statistics for statistics in statistics_by_key.values()):
+        available = sorted(set().union(*statistics_by_key.values()))
+        name = min(names - set(available) or names)
+        raise StudyError.at(place, f"the block gives no {name} for this row.{suggest(name, available)}")
 
 
 def _nested(
     repeats: list[tuple[Line, list[For]]], fields: tuple[str, ...], indent: int, labels: Labels
 ) -> Iterator[Line]:
-    """Neighbouring rows that vary in a field repeat together: under headings, unless a label has a place for it."""
+    """Repeats the rows for each value of the first field, and within that for the other fields.
+
+    Neighbouring rows that vary in a field repeat together: under headings, unless a label has a place for the value.
+    """
     if not fields:
         yield from (replace(line, of=of, indent=indent) for line, keys in repeats for of in keys)
         return
@@ -123,22 +149,27 @@ def _nested(
     for varying, neighbours in groupby(repeats, varies):
         together = list(neighbours)
         values = list(dict.fromkeys(getattr(of, field) for _, keys in together for of in keys))
-        values.sort(key=lambda value: bool(value) == (field == "subgroup"))
+        # The result for no particular value stands before the subgroups, but after the visits and the terms.
+        named, blank = [value for value in values if value], [value for value in values if not value]
+        values = blank + named if field == "subgroup" else named + blank
         headed = varying and not any(mark in line.label for line, _ in together)
         headed = headed and (field != "versus" or len(values) > 1)
         for value in values:
             label = label_of(labels, field, value)
+            inner_indent = indent
             if headed and label:
+                inner_indent += 1
                 heading = f"Versus {label}" if field == "versus" else label
                 yield Line(heading, indent, bold=not indent, starts_group=True, value=value)
-            own = [
-                (
-                    replace(line, label=line.label.replace(mark, label).rstrip(": "), value="")
-                    if mark in line.label
-                    else line,
-                    chosen,
-                )
-                for line, keys in together
-                if (chosen := [of for of in keys if getattr(of, field) == value])
-            ]
-            yield from _nested(own, fields[1:], indent + bool(headed and label), labels)
+            repeats_of_value = []
+            for line, keys in together:
+                if keys_of_value := [of for of in keys if getattr(of, field) == value]:
+                    repeats_of_value.append((_labelled(line, mark, label), keys_of_value))
+            yield from _nested(repeats_of_value, fields[1:], inner_indent, labels)
+
+
+def _labelled(line: Line, mark: str, label: str) -> Line:
+    """Puts a value's label into a line's own, if that has a place for it, such as {at}."""
+    if mark not in line.label:
+        return line
+    return replace(line, label=line.label.replace(mark, label).rstrip(": "), value="")

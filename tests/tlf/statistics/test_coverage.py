@@ -12,11 +12,11 @@ from scipy import stats
 from scipy.special import expit
 
 from tlf.statistics.estimates import Effect
-from tlf.statistics.imputation import completed, rubin
+from tlf.statistics.imputation import imputed_samples, rubin
 from tlf.statistics.method import find
 from tlf.statistics.run import run
 from tlf.statistics.sample import Column, Sample
-from tlf.statistics.sequential import Plan
+from tlf.statistics.sequential import SequentialPlan
 
 
 def sample(**columns):
@@ -79,7 +79,7 @@ def test_imputed_categories_stay_within_those_allowed_and_repeat_with_the_seed()
         options = find("proportional-odds").options(
             response="Y", better="lower", impute="multiple", allowed="OK", seed=seed
         )
-        return [tuple(one["Y"].numbers[-2:]) for one in completed(data, options)[0]]
+        return [tuple(one["Y"].numbers[-2:]) for one in imputed_samples(data, options)[0]]
 
     assert set(draws(1)) == {(1, 4), (2, 4)}
     assert draws(1) == draws(1) != draws(2)
@@ -122,12 +122,12 @@ def test_imputation_by_rule(analyse, options, events):
 
 def test_intervals_adjusted_for_interim_looks_cover_and_have_no_median_bias():
     rng, looks, drift = np.random.default_rng(4), np.array([0.3, 0.6, 1]), 2.5
-    plan, covered, above = Plan.of(looks, 0.05, 2, "pocock"), [], []
+    plan, covered, above = SequentialPlan.of(looks, 0.05, 2, "pocock"), [], []
     for _ in range(400):
         gains = np.diff(looks, prepend=0)
         z = np.cumsum(rng.normal(drift * gains, np.sqrt(gains))) / np.sqrt(looks)
         k = next((k for k in range(2) if abs(z[k]) >= plan.bounds[k]), 2)
-        so_far, se = Plan(plan.looks[: k + 1], plan.bounds[: k + 1], 2), looks[k] ** -0.5
+        so_far, se = SequentialPlan(plan.looks[: k + 1], plan.bounds[: k + 1], 2), looks[k] ** -0.5
         found = {e.statistic: e.value for e in so_far.adjusted(Effect(z[k] * se, se), 0.95)}
         covered.append(found["adjusted_lower"] < drift < found["adjusted_upper"])
         above.append(found["adjusted"] > drift)

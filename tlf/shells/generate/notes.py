@@ -9,43 +9,62 @@ from tlf.shells.generate.notation import NOTE
 
 
 def programming_notes(output: Output, page: Page) -> Iterator[str]:
-    """`output` is as the workbook has it: the page's own has the Repeat's condition in its filter."""
+    """Yields a note on the output's population, records and columns, and one on its blocks.
+
+    `output` is as the workbook has it: the page's own has the Repeat's condition in its filter.
+    """
     population = page.row
     records = _where(output.dataset or population.dataset, output.filter)
     columns = dict.fromkeys(filter(None, map(_column, page.columns)))
-    general = [
-        f"Population {population.id}: {_where(population.dataset, population.filter)}",
-        f"Records: {records}" * bool(output.dataset or output.filter),
-        f"Repeat for each {output.repeat}" * bool(output.repeat),
-        f"Columns: {'; '.join(columns)}" * bool(columns),
-        f"Sort by {output.sort or SUBJECT}" * (output.kind == "listing"),
-    ]
+    general = [f"Population {population.id}: {_where(population.dataset, population.filter)}"]
+    if output.dataset or output.filter:
+        general.append(f"Records: {records}")
+    if output.repeat:
+        general.append(f"Repeat for each {output.repeat}")
+    if columns:
+        general.append(f"Columns: {'; '.join(columns)}")
+    if output.kind == "listing":
+        general.append(f"Sort by {output.sort or SUBJECT}")
     blocks = [_block(block) for block in page.blocks if block.method.lower() != "heading"]
     for sentences in (general, blocks):
         if any(sentences):
-            yield NOTE + " ".join(f"{'. '.join(filter(None, sentences))}.".split())
+            paragraph = ". ".join(filter(None, sentences)) + "."
+            yield NOTE + " ".join(paragraph.split())  # on one line, however the cells were wrapped
 
 
 def _where(what: str, condition: str) -> str:
+    """Adds a condition to a description, unless every record meets it."""
     return what if condition.lower() in ("", "true") else f"{what} where {condition}".strip()
 
 
 def _options(text: str) -> str:
+    """Writes a cell's options on one line."""
     return "; ".join(filter(None, map(str.strip, text.replace("\n", ";").split(";"))))
 
 
 def _column(row: ColumnRow) -> str:
+    """Describes where a row of Columns takes its subjects or its test from. The text is blank if it says nothing."""
     if row.kind == "p-value":
-        own = ", ".join(filter(None, (" vs ".join(row.values), _options(row.test))))
+        source = ", ".join(filter(None, (" vs ".join(row.values), _options(row.test))))
     else:
-        own = row.variable + f" = {' | '.join(row.values)}" * bool(row.values)
-        own = _where(own, " and ".join(filter(None, (row.filter, row.records))))
-    return own and ": ".join(filter(None, (row.label.replace("{value}", "").strip(), own)))
+        source = f"{row.variable} = {' | '.join(row.values)}" if row.values else row.variable
+        source = _where(source, " and ".join(filter(None, (row.filter, row.records))))
+    label = row.label.replace("{value}", "").strip()
+    return f"{label}: {source}" if label and source else source
 
 
 def _block(block: Block) -> str:
-    text = block.method + f" of {block.variable}" * bool(block.variable) + f" in {block.dataset}" * bool(block.dataset)
-    text = _where(text, block.filter) + f" by {block.by}" * bool(block.by)
-    text += f" ({_options(block.options)})" * bool(_options(block.options))
-    text += f", test {_options(block.test)}" * bool(block.test)
+    """Describes a block: its method, variable, records, options and test."""
+    text = block.method
+    if block.variable:
+        text += f" of {block.variable}"
+    if block.dataset:
+        text += f" in {block.dataset}"
+    text = _where(text, block.filter)
+    if block.by:
+        text += f" by {block.by}"
+    if options := _options(block.options):
+        text += f" ({options})"
+    if block.test:
+        text += f", test {_options(block.test)}"
     return f"{block.label}: {text}" if block.label else text

@@ -18,31 +18,33 @@ from sdtm2adam.workbook.spec import Spec
 
 
 class UnreadStudy(Study):
-    """It has a workbook and a house style, but no engine."""
+    """A study with a workbook and a house style, but no engine."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.problems = folder, Problems()
-        whole = load(folder, self.problems)
-        self.moment = run_date(whole.settings.run_date)
+        whole_spec = load(folder, self.problems)
+        self.moment = run_date(whole_spec.settings.run_date)
         # What is wrong with an input is the build's to report.
-        inputs = Inputs(folder, whole, Problems())
-        named = [*_datasets(whole), *(() if any(i.paths for i in inputs.found.values()) else _needed(whole))]
-        for name in map(_input_name, named):
+        inputs = Inputs(folder, whole_spec, Problems())
+        datasets = list(_input_datasets(whole_spec))
+        if not any(study_input.paths for study_input in inputs.found.values()):
+            datasets += _datasets_in_needs(whole_spec)
+        for name in map(_input_name, datasets):
             if not any(f"{level.upper()}.{name.partition('.')[2]}" in inputs.found for level in LEVELS):
                 # An input without a file meets every need.
                 inputs.found[name] = Input([])
-        self.spec = without_unmet(whole, inputs)
+        self.spec = without_unmet(whole_spec, inputs)
         self.needs = Catalog(self.spec, inputs)
-        bare = _Bare(inputs, whole)
-        self._surely = Catalog(without_unmet(whole, bare), bare)
+        bare = _BareInputs(inputs, whole_spec)
+        self._certain_needs = Catalog(without_unmet(whole_spec, bare), bare)
         consistency.check(self.spec, self.problems)
 
     def is_assumed(self, dataset: str, need: str) -> bool:
-        """Whether a need is met only if an absent input file has certain columns."""
-        return not has(self._surely, self.needs.dataset(dataset), need)
+        """Tells whether a need is met only if an absent input file has certain columns."""
+        return not has(self._certain_needs, self.needs.dataset(dataset), need)
 
 
-class _Bare(Inputs):
+class _BareInputs(Inputs):
     """The same inputs, where those without a file have no columns but the subject's."""
 
     def __init__(self, inputs: Inputs, spec: Spec) -> None:
@@ -50,20 +52,23 @@ class _Bare(Inputs):
         self.found, self._present = inputs.found, inputs
 
     def variables(self, name: str) -> list[str]:
+        """Gives the columns of an input's file, or only the subject's if it has no file."""
         return self._present.variables(name) if self.found[name].paths else [SUBJECT]
 
 
 def _level(name: str) -> str:
+    """Gives the level that a dataset's name implies, such as adam for ADSL."""
     return DatasetRow.model_construct(name=name).level
 
 
 def _input_name(name: str) -> str:
+    """Gives a dataset's name as an input, with its level: ADAM.ADSL."""
     name = name.upper().replace("/", ".")
     return name if name.partition(".")[0].lower() in LEVELS else f"{_level(name).upper()}.{name}"
 
 
-def _datasets(spec: Spec) -> Iterator[str]:
-    """Those that a build would have to find as files."""
+def _input_datasets(spec: Spec) -> Iterator[str]:
+    """Yields the datasets that a build would have to find as files."""
     rows: list[Population | Output | Block] = [*spec.rows(Population), *spec.rows(Output), *spec.rows(Block)]
     yield from (row.dataset for row in rows if row.dataset and not spec.variables.get(row.dataset))
     yield from (name for name in spec.datasets if name not in spec.records)
@@ -72,8 +77,11 @@ def _datasets(spec: Spec) -> Iterator[str]:
             yield row.source
 
 
-def _needed(spec: Spec) -> Iterator[str]:
-    """The datasets in Needs that may be inputs: a workbook that derives SDTM, or ADaM, lists all that it has of it."""
+def _datasets_in_needs(spec: Spec) -> Iterator[str]:
+    """Yields the datasets in Needs that may be inputs.
+
+    A workbook that derives SDTM, or ADaM, lists all that it has of that level.
+    """
     derived = {row.level for row in spec.rows(DatasetRow) if spec.variables[row.name]}
     rows: list[RecordsRow | Variable | Block | ColumnRow] = [*spec.rows(RecordsRow), *spec.rows(Variable)]
     for row in (*rows, *spec.rows(Block), *spec.rows(ColumnRow)):
@@ -88,16 +96,20 @@ class WorkbookCatalog(Catalog):
         super().__init__(spec, Inputs(None, spec, Problems()))
 
     def dataset(self, written: str, other_than: str = "") -> str:
+        """Resolves a dataset's name, and adds an unknown one as an input without a file."""
         try:
             return super().dataset(written, other_than)
         except (Invalid, Skipped):
-            self.inputs.found[name := _input_name(written)] = Input([])
+            name = _input_name(written)
+            self.inputs.found[name] = Input([])
             return name
 
     def given_as(self, dataset: str) -> str:
+        """Gives the name of the input that a dataset of the workbook is read from."""
         return self.dataset(dataset, dataset)
 
     def variables(self, dataset: str) -> Collection[str]:
+        """Gives a derived dataset's variables. Raises Skipped for an input, whose variables are not known."""
         if not self.is_derived(dataset):
             raise Skipped
         return super().variables(dataset)

@@ -20,7 +20,7 @@ from tlf.shells.generate.notation import IF_ANY, METHODS, MORE, NUMBERED, UNNUMB
 from tlf.tables.analysis_set import MISSING, records_of
 from tlf.tables.listing import listing
 
-_LISTED: dict[Type | None, str] = {
+_LISTING_PICTURES: dict[Type | None, str] = {
     "number": "xx.d",
     "date": "YYYY-MM-DD",
     "datetime": "YYYY-MM-DDTHH:MM:SS",
@@ -29,6 +29,7 @@ _LISTED: dict[Type | None, str] = {
 
 
 def shell_of(page: Page) -> Table:
+    """Makes the shell of one page of an output: a table, a listing, or a figure's titles and description."""
     if page.output.kind == "figure":
         table, drawn = _figure(page)
         return replace(page.titled(table), no_data=drawn)
@@ -36,20 +37,25 @@ def shell_of(page: Page) -> Table:
 
 
 def _records(page: Page, block: Block | None = None) -> StandIn:
+    """Gives the dummy records of a block's dataset, or else of the output's."""
     records = records_of(page.population, (block if block and block.dataset else page.output).cell("dataset"))
     assert isinstance(records, StandIn)
     return records
 
 
 def _tabulated(page: Page, columns: list[ColumnRow], blocks: list[Block]) -> tuple[Table, list[Result]]:
-    table, results = page.tabulated(columns, [_testable(page, block) for block in blocks], Pictures())
+    """Tabulates the blocks with pictures for numbers. Footnotes on methods go if their words depend on the data."""
+    table, results = page.tabulated(columns, [_with_testable_levels(page, block) for block in blocks], Pictures())
     if any(result.statistic == "convention" and result.note == METHODS for result in results):
         table = replace(table, footnotes=(), methods=METHODS)
     return table, results
 
 
-def _testable(page: Page, block: Block) -> Block:
-    """Where the categories are placeholders, any of them may be one that is tested by itself."""
+def _with_testable_levels(page: Page, block: Block) -> Block:
+    """Makes a count's test_levels name the placeholder, where the data decide the categories.
+
+    Any of those categories may be one that is tested by itself.
+    """
     options = options_of(block)
     if method_of(block) != "count" or "test_levels" not in options or not block.variable:
         return block
@@ -59,20 +65,21 @@ def _testable(page: Page, block: Block) -> Block:
 
 
 def _table(page: Page) -> Table:
+    """Makes a table's shell, with its optional rows marked and its placeholders written as examples."""
     table, _ = _tabulated(page, page.columns, page.blocks)
     header = tuple(
         tuple(replace(cell, text=if_any(cell.text)) if IF_ANY in cell.text else cell for cell in cells)
         for cells in table.header
     )
-    rows = list(_marked(table, page.blocks))
+    rows = list(_optional_rows_marked(table, page.blocks))
     if _records(page).engine.roles.arm_names:
         rows = list(_in_any_order(rows, table))
     nested = {number for number, block in enumerate(page.blocks, 1) if method_of(block) == "nested-count"}
     return replace(table, header=header, rows=tuple(with_examples(rows, table.stub, nested)))
 
 
-def _marked(table: Table, blocks: list[Block]) -> Iterator[Row]:
-    """Says of a row that only some data give it, and of a heading that has only such rows."""
+def _optional_rows_marked(table: Table, blocks: list[Block]) -> Iterator[Row]:
+    """Yields the rows, with "if any" on each that only some data give, and on a heading of only such rows."""
     stub = table.stub
     for index, row in enumerate(table.rows):
         block, label, shown = blocks[row.block - 1], row.cells[stub].text, [row]
@@ -83,9 +90,14 @@ def _marked(table: Table, blocks: list[Block]) -> Iterator[Row]:
             if row.from_data and row.is_heading(stub):
                 shown = list(takewhile(partial(_is_under, row), table.rows[index + 1 :]))
             # A p-value column's cell stands on whichever row is the first.
-            own = [c.results for r in shown for c in r.cells if c.results and c.results[0].method == method_of(block)]
-            optional = bool(own) and all(any(result.value == SOMETIMES for result in results) for results in own)
+            cells = [cell for shown_row in shown for cell in shown_row.cells if cell.results]
+            cells = [cell for cell in cells if cell.results[0].method == method_of(block)]
+            optional = bool(cells) and all(_is_optional(cell) for cell in cells)
         yield replace(row, cells=(*row.cells[:stub], Cell(if_any(label)), *row.cells[stub + 1 :])) if optional else row
+
+
+def _is_optional(cell: Cell) -> bool:
+    return any(result.value == SOMETIMES for result in cell.results)
 
 
 def _is_under(heading: Row, row: Row) -> bool:
@@ -93,7 +105,10 @@ def _is_under(heading: Row, row: Row) -> bool:
 
 
 def _in_any_order(rows: list[Row], table: Table) -> Iterator[Row]:
-    """If options name arms that the data put in order, any of their columns may have what one of them has."""
+    """Gives each column of a numbered arm the cells that any such column has.
+
+    Options name those arms, but the data put them in order, so any of the columns may be the one that has a result.
+    """
     levels = ([cell.text for cell in cells for _ in range(cell.span)] for cells in table.header)
     headings = ["\t".join(texts) for texts in zip(*levels, strict=True)]
     kinds = [NUMBERED.sub("", text) if NUMBERED.search(text) else place for place, text in enumerate(headings)]
@@ -103,19 +118,26 @@ def _in_any_order(rows: list[Row], table: Table) -> Iterator[Row]:
 
 
 def _listing(page: Page) -> Table:
+    """Makes a listing's shell: three rows of pictures, and a row of dots."""
     table, records = listing(page.output, page.columns, page.population), _records(page)
 
     def example(column: ColumnRow) -> str:
-        known = records.variable(column.variable)
-        whole = known and known.data_type == "integer" and records.type_of(column.cell("variable")) == "number"
-        return column.picture or ("xx" if whole else _LISTED.get(records.type_of(column.cell("variable")), "xxxxxx"))
+        if column.picture:
+            return column.picture
+        variable, value_type = records.variable(column.variable), records.type_of(column.cell("variable"))
+        if variable and variable.data_type == "integer" and value_type == "number":
+            return "xx"
+        return _LISTING_PICTURES.get(value_type, "xxxxxx")
 
     row = Row(tuple(Cell(example(column)) for column in page.columns))
     return replace(table, rows=(row, row, row, Row((Cell(MORE), *[Cell()] * (len(row.cells) - 1)))))
 
 
 def _figure(page: Page) -> tuple[Table, str]:
-    """A figure without rows draws nothing, but still has its blocks and options checked."""
+    """Makes a figure's shell. Returns its table, and the line that says what is drawn.
+
+    The figure is made without rows, so it draws nothing, but still has its blocks and options checked.
+    """
     readings = []
 
     def rowless(columns: list[ColumnRow], blocks: list[Block]) -> tuple[Table, list[Result]]:
