@@ -88,6 +88,7 @@ def reviews(options: ReviewsOptions) -> Iterator[MethodResult]:
     ]
     looks = _counted_looks(effects, fractions)
     last = max(looks.values(), default=0)
+    # The looks still to come: those of further= that add information, and the final one.
     ahead = [
         fraction
         for fraction in (*sorted(set(options.further)), 1)
@@ -139,7 +140,11 @@ def _harm_line(options: ReviewsOptions, fractions: list[float]) -> Iterator[Meth
 
     Fisher's information is taken to grow evenly with the subjects.
     """
-    implied_sizes = [n / t for n, t in zip(options.subjects, fractions, strict=True) if t > 0]
+    implied_sizes = [
+        subjects / information
+        for subjects, information in zip(options.subjects, fractions, strict=True)
+        if information > 0
+    ]
     full_size = options.planned or (implied_sizes[-1] if implied_sizes else math.nan)
     for start, z in zip((0, *options.harm_until), options.harm_z, strict=False):
         fraction = start / full_size if start else 0
@@ -180,9 +185,8 @@ def _conditional_powers(
 def _sentences(options: ReviewsOptions, ahead: list[float]) -> Iterator[str]:
     """Yields the conventions in words. `ahead` has the information of the looks still to come."""
     favoured = {1: options.compared, -1: options.reference}.get(_favourable_sign(options))
-    yield f"Z is the Wald statistic of {options.compared} against {options.reference}" + (
-        f"; a positive one favours {favoured}." if favoured else "."
-    )
+    direction = f"; a positive one favours {favoured}" if favoured else ""
+    yield f"Z is the Wald statistic of {options.compared} against {options.reference}{direction}."
     if options.planned:
         yield f"Information is the subjects with an outcome, as a fraction of {options.planned:g}."
     else:

@@ -108,22 +108,25 @@ def _rank(x: Floats) -> int:
 def mmrm(sample: Sample, options: MmrmOptions) -> Iterator[MethodResult]:
     """Fits PROC MIXED's REPEATED / TYPE=UN, with arm, visit and their interaction as fixed effects."""
     design = VisitDesign.of(sample, options)
-    model_data, size = _ScaledModel(sample, options, design.matrix, design.visits.codes), len(design.visits.levels)
+    model_data = _ScaledModel(sample, options, design.matrix, design.visits.codes)
+    visit_count = len(design.visits.levels)
     # Two visits that no subject shares have no covariance to estimate, and need none.
-    seen = np.zeros((size, size), bool)
+    seen = np.zeros((visit_count, visit_count), bool)
     for rows in model_data.groups:
         seen[np.ix_(design.visits.codes[rows[0]], design.visits.codes[rows[0]])] = True
     first, second = np.nonzero(np.triu(seen))
     # Each parameter is the covariance of two visits, and has a matrix with 1 in their two cells.
-    g = np.zeros((len(first), size, size))
+    g = np.zeros((len(first), visit_count, visit_count))
     g[np.arange(len(first)), first, second] = g[np.arange(len(first)), second, first] = 1
     solution = model_data.solve(lambda visits: g[:, visits][:, :, visits], (first == second).astype(float))
     subjects = np.unique(sample.subjects, return_inverse=True)[1]
     between = design.matrix.x[:, ~centred_within(design.matrix.x, subjects).any(axis=0)]
     between_subjects_df = int(subjects.max()) + 1 - _rank(between)
     yield from design.effects(model_data.fit(solution, between_subjects_df), sample, options, ratio=False)
-    for a, b, value in zip(first, second, solution.theta * model_data.scale**2, strict=True):
-        yield from estimates(For(at=design.visits.levels[a], term=design.visits.levels[b]), covariance=value)
+    for row_visit, column_visit, value in zip(first, second, solution.theta * model_data.scale**2, strict=True):
+        yield from estimates(
+            For(at=design.visits.levels[row_visit], term=design.visits.levels[column_visit]), covariance=value
+        )
     yield _sentence("Repeated measures model of arm by visit with unstructured covariance", sample, options)
 
 
@@ -152,19 +155,22 @@ def mixed(sample: Sample, options: MixedOptions) -> Iterator[MethodResult]:
     by_visit = VisitDesign.of(sample, options) if options.visit else None
     design = by_visit.matrix if by_visit else _design_of_lines(sample, options)
     occasions = sample[options.time or options.visit].observed()
-    model_data, slopes = _ScaledModel(sample, options, design, occasions.codes), options.random == "slope"
-    times = occasions.scores if slopes and occasions.scores is not None else np.zeros(len(occasions.levels))
+    model_data = _ScaledModel(sample, options, design, occasions.codes)
+    random_slopes = options.random == "slope"
+    times = occasions.scores if random_slopes and occasions.scores is not None else np.zeros(len(occasions.levels))
     times = (times - times.mean()) / (times.std() or 1)
 
-    solution, note = _random_lines(model_data, times) if slopes else _one_direction(model_data, np.ones(len(times)))
+    solution, note = (
+        _random_lines(model_data, times) if random_slopes else _one_direction(model_data, np.ones(len(times)))
+    )
     fit = replace(model_data.fit(solution, _containment_df(model_data, sample.subjects)), note=note)
     if by_visit:
         yield from by_visit.effects(fit, sample, options, ratio=False)
     else:
         yield from _line_effects(fit, design, sample, options)
-    variances = np.append(solution.theta, 0) * model_data.scale**2
+    variances = np.append(solution.theta, 0) * model_data.scale**2  # the 0 is the subjects' variance if it was dropped
     yield from estimates(ALL, residual_variance=variances[0])
-    if not slopes:
+    if not random_slopes:
         yield from estimates(ALL, subject_variance=variances[1])
     fixed = ("of arm by " if options.arm else "over ") + ("visit" if by_visit else options.time)
     yield _sentence(f"Mixed model {fixed} with a random {options.random} for each subject", sample, options)
@@ -208,7 +214,8 @@ def _random_lines(model_data: _ScaledModel, times: Floats) -> tuple[reml.RemlSol
 
     with suppress(NotEstimable):
         solution = model_data.solve(structure, np.array([0.5, 0.5, 0.1, 0]))
-        if np.linalg.eigvalsh(solution.theta[[[1, 3], [3, 2]]])[0] >= 0:
+        _, intercept_variance, slope_variance, covariance = solution.theta
+        if np.linalg.eigvalsh([[intercept_variance, covariance], [covariance, slope_variance]])[0] >= 0:
             return solution, ""
     best_on_grid = max(np.arange(12) * np.pi / 12, key=lambda angle: along(angle).log_likelihood)
     span = best_on_grid - np.pi / 12, best_on_grid + np.pi / 12
@@ -230,9 +237,11 @@ def _design_of_lines(sample: Sample, options: MixedOptions) -> DesignMatrix:
 
 def _line_effects(fit: ModelFit, design: DesignMatrix, sample: Sample, options: MixedOptions) -> Iterator[MethodResult]:
     """Yields each arm's slope, the differences of the slopes, and the covariates' effects."""
-    first = design.width - 1 - len(design.arms)
-    slopes = {arm: design.rows_of([first, first + column]).sum(axis=0) for arm, column in design.arms.items()}
-    for arm, row in (slopes or {"": design.rows_of([first])[0]}).items():
+    common_slope = design.width - 1 - len(design.arms)
+    slopes = {
+        arm: design.rows_of([common_slope, common_slope + column]).sum(axis=0) for arm, column in design.arms.items()
+    }
+    for arm, row in (slopes or {"": design.rows_of([common_slope])[0]}).items():
         yield fit.effect(row, For(arm=arm), "slope")
     for pair in compared_pairs(sample, options):
         yield fit.effect(slopes[pair.arm] - slopes[pair.versus], replace(pair, term="slope"))

@@ -156,7 +156,7 @@ def kaplan_meier(sample: Sample, options: KaplanMeierOptions) -> Iterator[Method
     end = time.max(initial=-np.inf)
     curve = SurvivalCurve.of(time, event, CensoringWeights.of(sample, options, max(options.at, default=end)))
     lower, upper = probability_limits(curve.survival, curve.se, options.interval, options.level)
-    for name, share in (("q1", 0.75), ("median", 0.5), ("q3", 0.25)):
+    for name, share in (("q1", 0.75), ("median", 0.5), ("q3", 0.25)):  # the share still without an event
         inside = np.flatnonzero((lower <= share) & (share <= upper))
         # The interval ends where the curve's own interval leaves the share, if the data show that.
         after = inside[-1] + 1 if len(inside) else len(lower)
@@ -224,9 +224,8 @@ def km_ratio(sample: Sample, options: KmRatioOptions) -> Iterator[MethodResult]:
 
     Its logarithm is averaged over the strata by inverse variance.
     """
-    yield from event_counts(
-        sample, options, times_and_events(sample, options)[1] & (sample[options.time].numbers <= options.at)
-    )
+    time, event = times_and_events(sample, options)
+    yield from event_counts(sample, options, event & (time <= options.at))
     for pair in compared_pairs(sample, options):
         arms, strata = records_of_pair(sample, options, pair), sample.crossed(options.strata)
         codes = [strata.codes[sample.having(options.arm, arm)] for arm in (pair.arm, pair.versus)]
@@ -315,20 +314,18 @@ def log_rank(sample: Sample, options: LogRankOptions) -> Iterator[MethodResult]:
         for _, stratum in part.strata(options.strata):
             time, event = times_and_events(stratum, options)
             risk, events = counts_by_arm(stratum[options.arm], time, np.unique(time[event]), event)
-            n, d = risk.sum(axis=1), events.sum(axis=1)
+            n, d = risk.sum(axis=1), events.sum(axis=1)  # at risk, and with an event, at each event time
             weight = n if options.weights == "gehan" else np.ones(len(n))
             shares = risk / n[:, None]
-            spread = weight**2 * d * (n - d) / np.maximum(n - 1, 1)
+            spread = weight**2 * d * (n - d) / np.maximum(n - 1, 1)  # from the hypergeometric variance
             score += weight @ (events - d[:, None] * shares)
             covariance += np.diag(spread @ shares) - shares.T * spread @ shares
         yield quadratic_test(score, covariance)
 
     yield from event_counts(sample, options, times_and_events(sample, options)[1])
     yield from with_pairwise_tests(sample, options, test)
-    yield (
-        model_description("Gehan-Wilcoxon test" if options.weights == "gehan" else "Log-rank test", sample, options)
-        + "."
-    )
+    name = "Gehan-Wilcoxon test" if options.weights == "gehan" else "Log-rank test"
+    yield f"{model_description(name, sample, options)}."
 
 
 def counts_by_arm(arms: Column, time: Floats, moments: Floats, *kinds: Mask) -> list[Floats]:

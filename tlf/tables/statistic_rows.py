@@ -38,8 +38,12 @@ def rows_of(work: Work, method: Method, options: Options, decimals: Mapping[View
 
     def shown(statistics: Sequence[str], picture: str, view: View) -> Shown:
         data_decimals = decimals[view]
-        places = "d" if data_decimals is None else "x" * data_decimals
-        fields = {"d": f"xx.{places}".rstrip("."), "d1": f"xx.x{places}", "d2": f"xx.xx{places}"}
+        decimal_places = "d" if data_decimals is None else "x" * data_decimals
+        fields = {
+            "d": f"xx.{decimal_places}".rstrip("."),
+            "d1": f"xx.x{decimal_places}",
+            "d2": f"xx.xx{decimal_places}",
+        }
         fields["e"] = "x.xx" if effect_is_ratio else fields["d1"]
         for name, field in fields.items():
             picture = picture.replace(f"{{{name}}}", field)
@@ -57,11 +61,8 @@ def rows_of(work: Work, method: Method, options: Options, decimals: Mapping[View
         for part in parts:
             with placed(part.row.at("picture")):
                 shows.append(shown(part.statistics, part.row.picture, part.view))
-        return [
-            PlannedRow(
-                Line("", shows=tuple(shows), extremes="mark"), tuple(part.row.at("statistics") for part in parts)
-            )
-        ]
+        places = tuple(part.row.at("statistics") for part in parts)
+        return [PlannedRow(Line("", shows=tuple(shows), extremes="mark"), places)]
     if block.statistics or block.picture:
         if block.rows or not (block.statistics and block.picture):
             raise StudyError.at(block.at("picture"), "give either Rows, or both Statistics and Picture.")
@@ -76,7 +77,9 @@ def rows_of(work: Work, method: Method, options: Options, decimals: Mapping[View
             usual.append(COVARIATE_ROW)
         return [planned(label, names.split(), picture) for label, names, picture in usual]
     rows = []
-    for row in (row for row in spec.rows_with(StatisticRow, "id", block.rows) if row.id == block.rows):
+    for row in spec.rows_with(StatisticRow, "id", block.rows):
+        if row.id != block.rows:
+            continue
         if row.faulty:
             raise Skipped
         with placed(row.at("picture")):
@@ -143,6 +146,7 @@ def _nested(
     field, mark = fields[0], f"{{{fields[0]}}}"
 
     def varies(repeat: tuple[Line, list[For]]) -> bool:
+        # Subgroups repeat the whole block, so there all rows vary if any does.
         everything = repeats if field == "subgroup" else [repeat]
         return any(getattr(of, field) for _, keys in everything for of in keys)
 
