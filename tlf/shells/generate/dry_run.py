@@ -25,7 +25,7 @@ _FEW_IMPUTATIONS = 2
 _UNREACHABLE_SIZE = 10**6  # as min_size, it makes every subgroup too small
 
 
-class Pictures(Numbers):
+class ShellNumbers(Numbers):
     """Takes the place of a table's numbers in a shell: analyses are dry runs, and cells show their pictures."""
 
     def analysis(self, method: Method, options: Options, sample: Sample, records: Records) -> Analysis:

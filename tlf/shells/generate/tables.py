@@ -13,7 +13,7 @@ from tlf.figures.request import completed, method_of, options_of
 from tlf.model.results import Result
 from tlf.model.table import Cell, Row, Table
 from tlf.outputs.output import Page
-from tlf.shells.generate.dry_run import SOMETIMES, Pictures
+from tlf.shells.generate.dry_run import SOMETIMES, ShellNumbers
 from tlf.shells.generate.dummy_records import StandIn
 from tlf.shells.generate.examples import with_examples
 from tlf.shells.generate.notation import IF_ANY, METHODS, MORE, NUMBERED, UNNUMBERED, if_any
@@ -45,7 +45,7 @@ def _records(page: Page, block: Block | None = None) -> StandIn:
 
 def _tabulated(page: Page, columns: list[ColumnRow], blocks: list[Block]) -> tuple[Table, list[Result]]:
     """Tabulates the blocks with pictures for numbers. Footnotes on methods go if their words depend on the data."""
-    table, results = page.tabulated(columns, [_with_testable_levels(page, block) for block in blocks], Pictures())
+    table, results = page.tabulated(columns, [_with_testable_levels(page, block) for block in blocks], ShellNumbers())
     if any(result.statistic == "convention" and result.note == METHODS for result in results):
         table = replace(table, footnotes=(), methods=METHODS)
     return table, results
