@@ -27,7 +27,7 @@ class Bindable(Protocol):
     @property
     def frame(self) -> HeaderFooter: ...
     @property
-    def stationery(self) -> ShellPageSetup | None: ...
+    def shell_setup(self) -> ShellPageSetup | None: ...
     @property
     def page_count(self) -> int: ...
 
@@ -43,7 +43,7 @@ class BoundOutput:
     entry_opens_page: bool
     first_page: int
     frame: HeaderFooter
-    stationery: ShellPageSetup | None
+    shell_setup: ShellPageSetup | None
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,8 @@ def bind(documents: Mapping[str, Bindable], style: Style, title: str, about: Seq
         documents.values(), _bookmarks(list(documents)), entries, page_openers, strict=True
     ):
         output_frame, label, setup = document.frame, "", None
-        if document.stationery:
-            setup = _with_report_page(setup_for_binding(document.stationery), document.style, first_page)
+        if document.shell_setup:
+            setup = _with_report_page(setup_for_binding(document.shell_setup), document.style, first_page)
         else:
             # The output's "Page x of y" stands on a line that the body takes over from the space under the header.
             output_frame = replace(output_frame, top=output_frame.top - frame.font.leading)
@@ -109,7 +109,7 @@ def bound_pages(document: Document) -> Iterator[tuple[Paragraph | None, Page]]:
     A field counts either through the report or through a section, and only Word knows a section's length. So the
     output's own page count is plain text.
     """
-    if not document.stationery:
+    if not document.shell_setup:
         for number, page in enumerate(_with_outline_levels(document), 1):
             yield Paragraph(f"Page {number} of {document.page_count}", document.frame.font, "right"), page
         return

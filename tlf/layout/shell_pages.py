@@ -59,7 +59,7 @@ def lay_out_filled(tables: Sequence[Table], style: Style) -> Document:
         )
         for number, page in enumerate(pages, 1)
     ]
-    return Document(shared_titles or (tables[0].id,), style, frame_of(style), tuple(pages), stationery=setup)
+    return Document(shared_titles or (tables[0].id,), style, frame_of(style), tuple(pages), shell_setup=setup)
 
 
 def _texts(paragraphs: Sequence[Paragraph]) -> list[str]:
@@ -142,8 +142,8 @@ def pages_for_binding(document: Document) -> Iterator[Page]:
 
     A field would count through the whole report. So the page header moves into each page, with its count as text.
     """
-    assert document.stationery
-    head, count = _head_for_binding(document.stationery), document.page_count
+    assert document.shell_setup
+    head, count = _head_for_binding(document.shell_setup), document.page_count
     for number, page in enumerate(document.pages, 1):
         yield replace(
             page,

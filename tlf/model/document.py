@@ -338,7 +338,7 @@ class Document:
     frame: HeaderFooter
     pages: tuple[Page, ...]
     cramped: tuple[str, ...] = ()  # the headings of columns in which words break
-    stationery: ShellPageSetup | None = None  # if it fills a shell; the frame is then not printed
+    shell_setup: ShellPageSetup | None = None  # if it fills a shell; the frame is then not printed
 
     @property
     def title(self) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from tlf.model.document import Paragraph
+from tlf.model.shell_style import Look
 from tlf.model.table import Cell, Column, Row, Table
 from tlf.readers.columns import column_texts
 from tlf.readers.flow import DocumentFlow
@@ -51,17 +52,11 @@ def _without_text_only_pages(pages: Sequence[TablePage], notices: list[str]) -> 
         assert page
         formatting, number = page.formatting, page.number
         if not page.text_only:
-            with_content.append(
-                replace(page, formatting=replace(formatting, above=waiting_titles + formatting.above))
-                if waiting_titles
-                else page
-            )
+            if waiting_titles:
+                page = replace(page, formatting=replace(formatting, above=waiting_titles + formatting.above))
+            with_content.append(page)
             waiting_titles = ()
-        elif (
-            with_content
-            and number == with_content[-1].number
-            and page.titles[: len(with_content[-1].titles)] == with_content[-1].titles
-        ):
+        elif with_content and _repeats_titles(page, with_content[-1]):
             last = with_content[-1]
             notes = tuple(p for p in formatting.above if not set(title_lines([p])) <= set(last.titles))
             with_content[-1] = replace(last, formatting=replace(last.formatting, below=last.formatting.below + notes))
@@ -70,6 +65,10 @@ def _without_text_only_pages(pages: Sequence[TablePage], notices: list[str]) -> 
         elif number and not any(other.number == number for other in pages if not other.text_only):
             notices.append(f"{number.kind.title()} {number.id} has no grid or picture, and was not read.")
     return with_content
+
+
+def _repeats_titles(page: TablePage, last: TablePage) -> bool:
+    return page.number == last.number and page.titles[: len(last.titles)] == last.titles
 
 
 def _group_by_titles(pages: Sequence[TablePage]) -> Iterator[list[TablePage]]:
@@ -97,17 +96,13 @@ def _group_by_titles(pages: Sequence[TablePage]) -> Iterator[list[TablePage]]:
 
 def _is_untitled_sequel(page: TablePage, last: TablePage) -> bool:
     """Tells whether a page continues the last one without its titles, or with only the number and "(continued)"."""
-    if (
-        any(CONTINUED.search(p.text) for p in (*page.formatting.head, *page.formatting.above))
-        and page.number == last.number
-    ):
+    head, above = page.formatting.head, page.formatting.above
+    says_continued = any(CONTINUED.search(paragraph.text) for paragraph in (*head, *above))
+    if says_continued and page.number == last.number:
         return all(any(title.startswith(short_title) for title in last.titles) for short_title in page.titles)
-    same_head = set(title_lines(page.formatting.head)) <= set(title_lines(last.formatting.head))
-    return (
-        same_head
-        and not title_lines(page.formatting.above)
-        and len(page.formatting.widths) == len(last.formatting.widths) > 0
-    )
+    same_head = set(title_lines(head)) <= set(title_lines(last.formatting.head))
+    same_columns = len(page.formatting.widths) == len(last.formatting.widths) > 0
+    return same_head and not title_lines(above) and same_columns
 
 
 def _with_inherited_header(page: TablePage, last: TablePage) -> TablePage:
@@ -116,18 +111,18 @@ def _with_inherited_header(page: TablePage, last: TablePage) -> TablePage:
     Rows that were only guessed to be its header go back into its body.
     """
     formatting = page.formatting
-    if len(formatting.widths) != len(last.formatting.widths) or (formatting.header and page.header_is_sure):
+    if len(formatting.widths) != len(last.formatting.widths):
         return page
-    if formatting.header and (
-        _headings(page) == _headings(last) or not (last.header_is_sure or formatting.page != last.formatting.page)
-    ):
-        return page
-    unheaded = formatting.page != last.formatting.page and bool(last.formatting.header)
+    after_page_break = formatting.page != last.formatting.page
+    if formatting.header:
+        may_be_data = not page.header_is_sure and (last.header_is_sure or after_page_break)
+        if not may_be_data or _headings(page) == _headings(last):
+            return page
     return replace(
         page,
         formatting=replace(formatting, header=last.formatting.header),
         grid_rows=formatting.header + page.grid_rows,
-        inherits_header=unheaded,
+        inherits_header=after_page_break and bool(last.formatting.header),
     )
 
 
@@ -157,6 +152,20 @@ def _panels(output_pages: Sequence[TablePage], join: bool) -> Iterator[ReadPanel
         panels = panels[count:]
 
 
+def _column_roles(
+    texts: list[list[str]], formatting: Look, header: tuple[tuple[Cell, ...], ...]
+) -> tuple[list[bool], int]:
+    """Tells for each column whether it holds numbers, and finds the stub. `texts` are those of the body rows."""
+    numeric = numeric_columns(texts, len(formatting.widths))
+    stub = stub_of(texts, numeric, formatting.header)
+    # A column of numbers may be empty in this output only. A mere spacer has no heading either.
+    if header and any(numeric):
+        for column, heading in enumerate(header[-1]):
+            if column > stub and heading.text and all(is_neutral(row[column]) for row in texts):
+                numeric[column] = True
+    return numeric, stub
+
+
 def _table(panel: ReadPanel) -> Table:
     """Makes a table of joined pages. Without columns it is a figure, or a message that there are no data."""
     formatting, message = panel.formatting, panel.message
@@ -175,14 +184,7 @@ def _table(panel: ReadPanel) -> Table:
             body_rows, message = [], texts_in_row[0]
     numeric, stub, is_listing = [False] * column_count, 0, kind == "listing"
     if not is_listing:
-        texts = [body_row.texts for body_row in body_rows]
-        numeric = numeric_columns(texts, column_count)
-        stub = stub_of(texts, numeric, formatting.header)
-        # A column may be empty in this output only. A spacer has no heading either.
-        if header and any(numeric):
-            for column, heading in enumerate(header[-1]):
-                if column > stub and heading.text and all(is_neutral(row[column]) for row in texts):
-                    numeric[column] = True
+        numeric, stub = _column_roles([body_row.texts for body_row in body_rows], formatting, header)
         body_rows = [
             body_row if row is body_row.formatting else BodyRow(column_texts(row.band), row)
             for body_row in body_rows

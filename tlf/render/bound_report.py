@@ -24,8 +24,8 @@ def volume_bytes(report: BoundReport) -> bytes:
     body: list[Iterable[bytes]] = [[front]]
     rendered_outputs = list(map(_rendered, report.outputs))
     for id, (bound, rendered) in enumerate(zip(report.outputs, rendered_outputs, strict=True), 1):
-        if bound.stationery:
-            properties = shell_section(package, bound.stationery)
+        if bound.shell_setup:
+            properties = shell_section(package, bound.shell_setup)
         else:
             properties = _section(package, bound.frame, bound.label, bound.first_page)
         bookmark = f'<w:bookmarkStart w:id="{id}" w:name="{bound.bookmark}"/>', f'<w:bookmarkEnd w:id="{id}"/>'

@@ -27,7 +27,7 @@ class Part:
     titles: tuple[str, ...]
     style: Style
     frame: HeaderFooter
-    stationery: ShellPageSetup | None
+    shell_setup: ShellPageSetup | None
     page_count: int
     xml: tuple[bytes, ...]  # in compressed pieces
     size: int  # of the XML
@@ -56,7 +56,7 @@ def part_of(document: Document) -> Part:
         document.titles,
         document.style,
         document.frame,
-        document.stationery,
+        document.shell_setup,
         document.page_count,
         xml=tuple(xml),
         size=size,

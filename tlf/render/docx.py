@@ -45,8 +45,8 @@ def docx_bytes(document: Document) -> bytes:
         xml.append(picture(package, page.image) if page.image else tables.write(page))
         xml += [cached_paragraph(note, "Output Footnote") for note in page.footnotes]
         pieces.append("".join(xml).encode())
-    if document.stationery:
-        properties = shell_section(package, document.stationery)
+    if document.shell_setup:
+        properties = shell_section(package, document.shell_setup)
     else:
         page_number = run("Page ") + field("PAGE", 1) + run(" of ") + field("NUMPAGES", len(document.pages))
         properties = house_section(package, frame, page_number, run(frame.date))

@@ -74,7 +74,7 @@ def rtf_bytes(document: Document) -> bytes:
 
 def _page_setup(document: Document, palette: _Palette) -> list[str]:
     """Writes the lines before the first page: the file's properties, the paper, and the page header and footer."""
-    style, frame, setup = document.style, document.frame, document.stationery
+    style, frame, setup = document.style, document.frame, document.shell_setup
 
     def house_lines(lines: tuple[str, ...], right: str, line_with_right: int) -> str:
         opening = rf"\pard\plain\tqr\tx{style.text_width}\sl-{frame.font.leading}\slmult0{_font(frame.font, palette)} "

@@ -38,7 +38,7 @@ class _Group:
     character_words: Words
     paragraph: Words
     story: Story
-    font: Font | None = None  # that of `letters`, once it is needed
+    font: Font | None = None  # that of `character_words`, once it is needed
     field: str = ""
     closing: tuple[Callable[[], None], ...] = ()  # actions for its closing brace
 
@@ -49,8 +49,10 @@ class GroupReader:
     def __init__(self, data: bytes, body: Story) -> None:
         self._tokens, self._decoder = RtfTokens(data), CharacterDecoder(data)
         self._group, self._outer = _Group({}, {}, body), list[_Group]()
-        self._instruction, self._written, self._tracked = "", 0, False
-        self._headings: dict[int, int] = {}
+        self._instruction = ""  # of the latest field
+        self._written = 0  # counts the texts, to tell whether a field has shown any
+        self._tracked = False  # whether the file has tracked changes
+        self._headings: dict[int, int] = {}  # the level of each heading style
         self._actions: dict[str, Callable[[str, int], None]] = {}
         self._on(self._character, *CHARACTERS, "u", "chpgn")
         self._on(self._character_format, *CHARACTER_CHOICES, "plain", "revised", "deleted", "mvt", "mvf")
