@@ -1,4 +1,11 @@
-"""Raw CRF extracts to SDTM and ADaM datasets, from a study workbook."""
+"""Raw CRF extracts to SDTM and ADaM datasets, from a study workbook.
+
+A study's folder comes in: study.xlsx or spec/, and the files in raw/, sdtm/ and adam/. Transport files, define.xml, a
+conformance report and a manifest go out, into its output/. docs/python.md describes the names that are exported here.
+
+Start reading at pipeline/build.py, and then study.py. From there the data go through workbook/ (the sheets),
+derive/ (the engine, with expressions/ and clinical/), submission/ (define.xml and conformance) and store/ (output/).
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -30,7 +37,7 @@ __all__ = [
     "read_dataset",
 ]
 
-_HOMES = {
+_MODULE_OF = {
     "Build": "pipeline.result",
     "Comparison": "comparison.result",
     "compare": "comparison.datasets",
@@ -50,6 +57,6 @@ def __dir__() -> list[str]:
 
 def __getattr__(name: str) -> object:
     """Imports late, so that `--help` does not wait for pandas and DuckDB."""
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)

@@ -1,4 +1,4 @@
-"""One run on a study folder: its workbook, its engine, and the datasets that it has made or kept."""
+"""A study that is open for one command: its workbook, its engine, and its datasets, derived now or from the cache."""
 
 import datetime as dt
 import os
@@ -21,124 +21,153 @@ from sdtm2adam.derive.inputs.inputs import LEVELS, input_files
 from sdtm2adam.formats import xpt_writing
 from sdtm2adam.formats.dataset import Dataset
 from sdtm2adam.runtime import dependencies
-from sdtm2adam.runtime.problems import Problem, Problems, Skipped, StudyError, in_order, suggest
+from sdtm2adam.runtime.problems import Problem, Problems, Skipped, StudyError, sorted_by_place, suggest
 from sdtm2adam.runtime.run_date import run_date
-from sdtm2adam.store.cache.cache import Cache, Name, Values
-from sdtm2adam.store.cache.index import Kept
+from sdtm2adam.store.cache.cache import Cache, CachedValues
+from sdtm2adam.store.cache.index import Kept, StepName
 from sdtm2adam.store.publish import Progress
-from sdtm2adam.store.symlinks import links_that_are_read
+from sdtm2adam.store.symlinks import warnings_of_links_read
 from sdtm2adam.store.transaction import Run
 from sdtm2adam.workbook import consistency
-from sdtm2adam.workbook.digests import described
+from sdtm2adam.workbook.digests import fingerprint
 from sdtm2adam.workbook.loading import load
 from sdtm2adam.workbook.sheets.monitoring import Blinding, CutoffRule
 from sdtm2adam.workbook.sheets.study import Extract
-from sdtm2adam.workbook.spec import ASKED, Spec
+from sdtm2adam.workbook.spec import SPEC_FACT_KINDS, Spec
 
 T = TypeVar("T")
-Day = dt.date | str | None
+CutoffDay = dt.date | str | None
 
 
 class Study:
-    """Without a `run` it keeps nothing, and does all that it is asked for."""
+    """An open study. Making one reads and checks the workbook; datasets are derived when they are asked for.
+
+    With a `run`, its steps go through that build's cache. Without one, it computes all that it is asked for.
+    A `blinded` study does without the files that the Blinding sheet lists.
+    """
 
     def __init__(
         self,
         folder: Path,
         progress: Progress | None = None,
-        cutoff: Day = None,
+        cutoff: CutoffDay = None,
         blinded: bool = False,
         run: Run | None = None,
     ) -> None:
-        self.folder, self.problems = folder, Problems(noted=True)
+        self.folder = folder
+        self.problems = Problems(notes_warnings=True)
         self.progress: Progress = progress or (lambda _: None)
-        self.cache, self.hashes = (run.cache, run.survey.hashes) if run else (Cache(folder), {})
-        self.problems.extend(links_that_are_read(folder))
-        self.present = input_files(folder)
-        spec = replace(load(folder, self.problems), cutoff=_day(cutoff), blinded=blinded)
+        self.cache = run.cache if run else Cache(folder)
+        self.input_hashes = run.snapshot.hashes if run else {}
+        self.problems.extend(warnings_of_links_read(folder))
+        self.input_files = input_files(folder)
+
+        spec = replace(load(folder, self.problems), cutoff=_cutoff_date(cutoff), blinded=blinded)
         if spec.cutoff:
             notice = (*spec.settings.notice, *as_of(spec.cutoff))
             spec = replace(spec, settings=spec.settings.model_copy(update={"notice": notice}))
         self.moment = run_date(spec.settings.run_date)
-        self._answer_from([spec], {})
-        with dependencies.watching() as self._opening:
+
+        # Starting the engine takes the inputs' variables from the cache, so facts have to be looked up already.
+        self._look_up_facts_in([spec], {})
+        with dependencies.watching() as self._opening_facts:
             memory = Memory(run.staging.folder, run.memory) if run else None
-            self.engine = cut_engine(folder, spec, self.problems, self._variables_of, memory)
+            self.engine = cut_engine(folder, spec, self.problems, self._cached_variables, memory)
             # The workbook has all rows; the spec lacks those that an import has left to be completed.
-            self.workbook, faults = self.engine.spec, Problems()
-            consistency.check(self.workbook, faults)
-            self.problems.extend(list(leave_out_unfinished(self.engine, faults)))
-        self.spec, self._first_problems = self.engine.spec, list(self.problems)
-        self._answer_from(
-            [self.spec] + [self.workbook] * (self.workbook is not self.spec), self.engine.inputs.consulted
-        )
-        self.datasets = Values[Dataset](lambda name, own: own[name])
-        self.lineage = Values[pa.Table]()
-        self._makers: dict[str, str] = {}  # of each dataset; SUPPAE's is AE
-        self._orders: dict[Frame, Callable[[], Rows]] = {}
-        self._tried: set[str] = set()
+            self.workbook = self.engine.spec
+            inconsistencies = Problems()
+            consistency.check(self.workbook, inconsistencies)
+            self.problems.extend(list(leave_out_unfinished(self.engine, inconsistencies)))
+        self.spec = self.engine.spec
+        self._opening_problems = list(self.problems)
+        specs = [self.spec] if self.workbook is self.spec else [self.spec, self.workbook]
+        self._look_up_facts_in(specs, self.engine.inputs.consulted)
+
+        # One step gives a dataset together with its SUPP-- dataset, by their names.
+        self.datasets = CachedValues[Dataset](pick=lambda name, datasets: datasets[name])
+        self.lineage = CachedValues[pa.Table]()
+        self._derived_with: dict[str, str] = {}  # for each dataset, its row of Datasets: SUPPAE's is AE
+        self._record_orders: dict[Frame, Callable[[], Rows]] = {}
+        self._attempted: set[str] = set()
 
     @property
     def run_date(self) -> dt.datetime:
+        """The date that files and pages bear. A step that takes it is done again when the stated date changes."""
         dependencies.note(dependencies.RUN_DATE)
         return self.moment
 
-    def _answer_from(self, specs: list[Spec], consulted: Mapping[str, set[str]]) -> None:
-        spec, folder = specs[0], self.folder
-        workbooks = [path.relative_to(folder).parts[0] for path in spec.files[:1]]
-        data = sorted(name for name in (*self.present, *self.hashes) if name.lower().partition("/")[0] in LEVELS)
-        # Which file a name means, and how it is read, is settled before any work. An undated run is like any other.
-        settled = {
-            dependencies.BUILD_SETUP: (workbooks, data, spec.cutoff, spec.blinded),
-            dependencies.RUN_DATE: (spec.settings.run_date, os.environ.get("SOURCE_DATE_EPOCH")),
-        }
-        with dependencies.watching() as common:
+    def _look_up_facts_in(self, specs: list[Spec], consulted: Mapping[str, set[str]]) -> None:
+        """Tells the cache what each fact stands for in this study. A fact of the workbook is looked up in each spec."""
+        spec = specs[0]
+        workbook_name = [path.relative_to(self.folder).parts[0] for path in spec.files[:1]]
+        paths = (*self.input_files, *self.input_hashes)
+        data_files = sorted(path for path in paths if path.lower().partition("/")[0] in LEVELS)
+        # Only a stated date counts, so that a run without one is like any other.
+        stated_date = spec.settings.run_date, os.environ.get("SOURCE_DATE_EPOCH")
+
+        def look_up(fact: dependencies.Fact, with_positions: bool) -> str:
+            kind = fact[0]
+            if kind in SPEC_FACT_KINDS:
+                return fingerprint([version.look_up(fact) for version in specs], with_positions)
+            if kind == dependencies.FILE:
+                # A file without a hash gets a random one, and so never looks the same.
+                return self.input_hashes.get(fact[1]) or os.urandom(8).hex()
+            if kind == dependencies.CONSULTED:
+                return repr(sorted(consulted.get(fact[1], ())))
+            if kind == dependencies.BUILD_SETUP:
+                return repr((workbook_name, data_files, spec.cutoff, spec.blinded))
+            if kind == dependencies.RUN_DATE:
+                return repr(stated_date)
+            return ""  # the other kinds stand for nothing that could change by itself
+
+        # Which file a name means, and how it is read, is settled before any step. So every step depends on these.
+        with dependencies.watching() as common_facts:
             dependencies.note(dependencies.BUILD_SETUP)
             for model in (Extract, CutoffRule, Blinding):
                 spec.rows(model)
+        self.cache.use_fact_lookup(look_up, common_facts)
 
-        def answer(fact: dependencies.Fact, placed: bool) -> str:
-            if fact[0] in ASKED:
-                return described([one.answer(fact) for one in specs], placed)
-            if fact[0] == dependencies.FILE:
-                return self.hashes.get(fact[1]) or os.urandom(8).hex()
-            return repr(
-                sorted(consulted.get(fact[1], ())) if fact[0] == dependencies.CONSULTED else settled.get(fact[0])
-            )
+    def made(self, name: StepName, compute: Callable[[], T], arguments: str = "") -> Kept[T]:
+        """Gives a step, computed now or taken from the cache. Either way its warnings are added to this run's.
 
-        self.cache.answer_with(answer, common)
-
-    def made(self, name: Name, make: Callable[[], T], given: str = "") -> Kept[T]:
-        """A piece of work, done now or by an earlier build. Either way its warnings are this run's."""
-        kept = self.cache.made(name, make, given)
+        `arguments` is a text that stands for whatever `compute` takes that is noted as no fact.
+        """
+        entry = self.cache.get_or_compute(name, compute, arguments)
         with dependencies.untracked():
-            self.problems.extend(kept.warnings)
-        return kept
+            self.problems.extend(entry.warnings)
+        return entry
 
     @property
     def facts(self) -> set[dependencies.Fact]:
-        """All that has been read so far, now or for the work that was kept."""
-        return self._opening | self.cache.facts
+        """All that has been read so far: in opening the study, and by its steps, including those from the cache."""
+        return self._opening_facts | self.cache.facts
 
     @property
     def datasets_read(self) -> list[str]:
-        """The SDTM and ADaM inputs among those."""
-        return sorted(
-            name for name in dependencies.named(dependencies.INPUT, self.facts) if name.startswith(("SDTM.", "ADAM."))
-        )
+        """The names of the SDTM and ADaM inputs that have been read so far."""
+        inputs = dependencies.named(dependencies.INPUT, self.facts)
+        return sorted(name for name in inputs if name.startswith(("SDTM.", "ADAM.")))
 
     @property
     def warnings(self) -> tuple[Problem, ...]:
-        """The workbook's first. Those of work that may be kept go by place, whichever of it was done again."""
-        of_work = dependencies.named(dependencies.WARNING, self.cache.facts)
-        first, last = ([p for p in own if p not in of_work] for own in (self._first_problems, self.problems))
-        return tuple(dict.fromkeys([*first, *in_order(of_work), *last]))
+        """The run's warnings: the workbook's, then those of the steps, then the rest.
 
-    def _variables_of(self, name: str, find: Callable[[], list[str]]) -> list[str]:
-        return self.made(("variables", name), find).value
+        Those of the steps are sorted by place, so that their order does not depend on which steps were done again.
+        """
+        of_steps = dependencies.named(dependencies.WARNING, self.cache.facts)
+        of_workbook = [problem for problem in self._opening_problems if problem not in of_steps]
+        others = [problem for problem in self.problems if problem not in of_steps]
+        return tuple(dict.fromkeys([*of_workbook, *sorted_by_place(of_steps), *others]))
+
+    def _cached_variables(self, name: str, read_variables: Callable[[], list[str]]) -> list[str]:
+        """Gives the names of an input's variables, so that a large file need not be read for these alone."""
+        return self.made(("variables", name), read_variables).value
 
     def derive(self, names: Iterable[str] = ()) -> None:
-        """The datasets named, or all; and whole, every dataset that those take anything from."""
+        """Derives the datasets that are named, or all, into `datasets` and `lineage`. Failures go to `problems`.
+
+        A dataset that those take any variable from is derived too, with all its variables.
+        """
         wanted = [name.upper() for name in names]
         for name in wanted:
             if name in self.workbook.datasets.keys() - self.spec.datasets.keys():
@@ -146,83 +175,103 @@ class Study:
             if name not in self.spec.datasets:
                 raise StudyError.at(name, f"Datasets has no such dataset.{suggest(name, self.spec.datasets)}")
         needed = set(wanted or self.spec.datasets)
-        while name := next((n for n in self.spec.datasets if n in needed and n not in self._tried), ""):
-            self._tried.add(name)
+        while pending := [name for name in self.spec.datasets if name in needed and name not in self._attempted]:
+            name = pending[0]
+            self._attempted.add(name)
             with self.problems.collecting():
-                kept = self.made(("dataset", name), partial(self._finished, name))
-                needed |= dependencies.named(dependencies.DERIVED, kept.facts)
-                self._take(name, kept)
-        for name in self.spec.datasets if not self.problems.failed else ():
-            if name in self._tried and self.engine.catalog.is_derived(name):
-                self.lineage.kept[name] = self.made(("lineage", name), partial(self._lineage, name))
+                entry = self.made(("dataset", name), partial(self._finished_datasets, name))
+                needed |= dependencies.named(dependencies.DERIVED, entry.facts)
+                self._add_datasets(name, entry)
+        if self.problems.failed:
+            return
+        for name in self.spec.datasets:
+            if name in self._attempted and self.engine.catalog.is_derived(name):
+                self.lineage.entries[name] = self.made(("lineage", name), partial(self._lineage, name))
 
-    def _finished(self, name: str) -> dict[str, Dataset]:
+    def _finished_datasets(self, name: str) -> dict[str, Dataset]:
+        """Derives a row of Datasets. Gives its dataset and any SUPP-- dataset by name, as they will be written."""
         self.progress(f"Deriving {name}")
         row, variables = self.spec.datasets[name], self.spec.variables[name]
         if not variables and name not in self.spec.records:
             datasets = [passed_through(self.engine, row)]
         else:
-            frame = self._whole(name)
-            datasets = finish(self.engine, row, self._order(frame))
+            frame = self._complete_frame(name)
+            datasets = finish(self.engine, row, self._record_order(frame))
             self.problems.extend(later_dates(self.engine, [frame]))
         # What no cell of the workbook answers for: SUPP-- values, and inputs that pass through.
-        for dataset in datasets if row.level and not self.problems.failed else ():
-            for variable, fault in xpt_writing.faults(dataset):
-                self.problems.error(row.at("name"), f"{dataset.name}.{variable}: {fault}" if variable else fault)
+        if row.level and not self.problems.failed:
+            for dataset in datasets:
+                for variable, fault in xpt_writing.faults(dataset):
+                    self.problems.error(row.at("name"), f"{dataset.name}.{variable}: {fault}" if variable else fault)
         return {dataset.name: dataset for dataset in datasets}
 
-    def _take(self, maker: str, kept: Kept[dict[str, Dataset]]) -> None:
-        for name in kept.value:
+    def _add_datasets(self, row_name: str, entry: Kept[dict[str, Dataset]]) -> None:
+        """Adds to `datasets` those that the row of Datasets with that name has given."""
+        for name in entry.value:
             if name in self.datasets:
                 raise StudyError.at(
-                    self.spec.datasets[maker].at("name"),
+                    self.spec.datasets[row_name].at("name"),
                     f"{name} is made twice: from Supplemental variables, and by its own row. Drop one.",
                 )
-            self.datasets.kept[name], self._makers[name] = kept, maker
+            self.datasets.entries[name] = entry
+            self._derived_with[name] = row_name
 
-    def _whole(self, name: str) -> Frame:
+    def _complete_frame(self, name: str) -> Frame:
+        """Derives all variables of a dataset, and gives its frame. A lack of variables or keys has been reported."""
         variables = self.spec.variables[name]
         self.engine.derive(*((name, variable) for variable in variables))
         if not variables or any(key not in variables for key in self.spec.datasets[name].keys):
             raise Skipped
         return self.engine.frame(name)
 
-    def _order(self, frame: Frame) -> Rows:
+    def _record_order(self, frame: Frame) -> Rows:
+        """Gives a frame's rows in the order in which its dataset is written. That is worked out once for each frame."""
+
         def order() -> Rows:
             name = frame.name
-            return record_order(self._whole(name), self.spec.datasets[name], list(self.spec.variables[name]))
+            return record_order(self._complete_frame(name), self.spec.datasets[name], list(self.spec.variables[name]))
 
-        return self._orders.setdefault(frame, dependencies.once(order))()
+        return self._record_orders.setdefault(frame, dependencies.once(order))()
 
     def _lineage(self, name: str) -> pa.Table:
-        return lineage(self._whole(name), self._order)
+        return lineage(self._complete_frame(name), self._record_order)
 
     def level_of(self, dataset: str) -> str:
-        return self.spec.datasets[self._makers[dataset]].level
+        """Gives a derived dataset's folder under output/: sdtm, adam, or blank if it is not written."""
+        return self.spec.datasets[self._derived_with[dataset]].level
 
     def record_numbers(self, frame: Frame) -> Rows:
-        """Each record's number, from 1, in its input file or in its dataset as that is written."""
+        """Gives each record's number, from 1, in its input file or in its dataset as that is written."""
         if frame.given:
             return frame.file_rows + 1
-        if frame.name not in self._tried:
+        if frame.name not in self._attempted:
             self.derive([frame.name])
             self.problems.raise_errors()
-        return ranks(self._order(frame)) + 1
+        return ranks(self._record_order(frame)) + 1
 
     def check_inputs(self) -> None:
-        """After a whole build, when all that will be read has been."""
+        """Warns of extracts that nothing has read, and of doubtful records.
+
+        It is for the end of a whole build, when all that will be read has been.
+        """
         if self.problems.failed:
             return
-        read, identified = (
-            dependencies.named(kind, self.facts) for kind in (dependencies.INPUT, dependencies.IDENTIFIED)
-        )
-        self.problems.extend(data_checks.unread_extracts(self.engine.inputs, read))
-        enrolled = "DM" if "DM" in self.lineage else "SDTM.DM" * ("SDTM.DM" in read)
-        given = repr((enrolled, sorted(identified)))
-        for name in (*sorted(read), *self.lineage):
-            self.made(("doubts", name), partial(self._doubt, name, enrolled, identified), given)
+        facts = self.facts
+        inputs_read = dependencies.named(dependencies.INPUT, facts)
+        identified = dependencies.named(dependencies.IDENTIFIED, facts)
+        self.problems.extend(data_checks.unread_extracts(self.engine.inputs, inputs_read))
+        # The dataset that says which subjects the study has, if there is one.
+        if "DM" in self.lineage:
+            enrolled = "DM"
+        elif "SDTM.DM" in inputs_read:
+            enrolled = "SDTM.DM"
+        else:
+            enrolled = ""
+        arguments = repr((enrolled, sorted(identified)))
+        for name in (*sorted(inputs_read), *self.lineage):
+            self.made(("data checks", name), partial(self._check_records, name, enrolled, identified), arguments)
 
-    def _doubt(self, name: str, enrolled: str, identified: set[str]) -> None:
+    def _check_records(self, name: str, enrolled: str, identified: set[str]) -> None:
         self.problems.extend(data_checks.doubtful_records(self.engine, name, enrolled, identified))
 
 
@@ -230,10 +279,11 @@ class Study:
 def opened(
     folder: str | os.PathLike[str],
     progress: Progress | None = None,
-    cutoff: Day = None,
+    cutoff: CutoffDay = None,
     blinded: bool = False,
     run: Run | None = None,
 ) -> Iterator[Study]:
+    """Opens a Study for the enclosed work, and closes its engine afterwards."""
     study = Study(Path(folder), progress, cutoff, blinded, run)
     try:
         yield study
@@ -242,14 +292,17 @@ def opened(
 
 
 def as_of(cutoff: dt.date | None) -> list[str]:
-    """The line that a cut-off adds to the notice on every page."""
+    """Gives the lines that a cut-off adds to the notice on every page: one, or none without a cut-off."""
     return [f"Data as of {cutoff}."] if cutoff else []
 
 
-def _day(given: Day) -> dt.date | None:
-    if not isinstance(given, str):
-        return given.date() if isinstance(given, dt.datetime) else given
+def _cutoff_date(cutoff: CutoffDay) -> dt.date | None:
+    """Gives the value of --cutoff as a date. It may be ISO 8601 text, a date, or a datetime, whose time is dropped."""
+    if isinstance(cutoff, dt.datetime):
+        return cutoff.date()
+    if not isinstance(cutoff, str):
+        return cutoff
     try:
-        return dt.date.fromisoformat(given)
+        return dt.date.fromisoformat(cutoff)
     except ValueError:
-        raise StudyError.at("--cutoff", f'"{given}" is not a date. Write it as 2024-03-31.') from None
+        raise StudyError.at("--cutoff", f'"{cutoff}" is not a date. Write it as 2024-03-31.') from None

@@ -1,4 +1,11 @@
-"""Tables and listings, as DOCX and RTF, from a study workbook."""
+"""Tables, listings and figures, as DOCX and RTF, from a study workbook.
+
+A study's folder comes in, and sdtm2adam derives its datasets. A document for each output, the bound report and
+results.csv go out, into its output/. docs/python.md describes the names that are exported here.
+
+Start reading at pipeline/build.py, and then pipeline/assemble.py. From there an output goes through outputs/ (with
+tables/, figures/ and statistics/) to the table model in model/, then layout/ (pages) and render/ (files).
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -38,21 +45,23 @@ __all__ = [
     "verify",
 ]
 
-_HOMES = {
-    name: module
-    for module, names in {
-        "outputs.analyse": ("analyse", "design"),
-        "qc.compare.outputs": ("compare",),
-        "pipeline.new_study": ("new",),
-        "shells.importer.shells": ("ShellImport", "import_shell"),
-        "pipeline.shells": ("Shells", "shell"),
-        "pipeline.build": ("Report", "build"),
-        "shells.check.check": ("ShellCheck", "check_shell"),
-        "qc.trace.model": ("Trace",),
-        "qc.trace.tracer": ("trace",),
-        "qc.verify": ("Verification", "verify"),
-    }.items()
-    for name in names
+_MODULE_OF = {
+    "Report": "pipeline.build",
+    "ShellCheck": "shells.check.check",
+    "ShellImport": "shells.importer.shells",
+    "Shells": "pipeline.shells",
+    "Trace": "qc.trace.model",
+    "Verification": "qc.verify",
+    "analyse": "outputs.analyse",
+    "build": "pipeline.build",
+    "check_shell": "shells.check.check",
+    "compare": "qc.compare.outputs",
+    "design": "outputs.analyse",
+    "import_shell": "shells.importer.shells",
+    "new": "pipeline.new_study",
+    "shell": "pipeline.shells",
+    "trace": "qc.trace.tracer",
+    "verify": "qc.verify",
 }
 
 
@@ -62,6 +71,6 @@ def __dir__() -> list[str]:
 
 def __getattr__(name: str) -> object:
     """Imports late, so that `--help` does not wait for pandas and DuckDB."""
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)

@@ -1,4 +1,4 @@
-"""The `sdtm2adam` command."""
+"""The group of `sdtm2adam` commands, with `build`, `convert` and `compare`."""
 
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ import click
 import sdtm2adam
 from sdtm2adam.cli import check as conformance
 from sdtm2adam.cli import terminal
-from sdtm2adam.cli.compare import finish, shared_options
+from sdtm2adam.cli.compare import exit_with_verdict, shared_options
 from sdtm2adam.cli.import_study import import_study
 from sdtm2adam.cli.terminal import PATH
 
@@ -30,16 +30,18 @@ def main() -> None:
 @terminal.MEMORY
 def build(folder: Path, datasets: tuple[str, ...], **options: Any) -> None:
     """Derive the datasets, and write them to DIR/output with their define.xml. Only what has changed is made again."""
-    earlier = sorted(folder.glob("output/*/define.xml"))
+    earlier_defines = sorted(folder.glob("output/*/define.xml"))
     with terminal.progress() as progress:
         built = sdtm2adam.build(folder, datasets, progress=progress, **options)
     terminal.show(built.warnings)
-    terminal.summarise(built.files, ".xpt", "dataset", built.unchanged)
-    for path in (path for path in built.files if path.name == "define.xml" and path not in built.unchanged):
-        click.echo(f"Wrote {path}. To read it, open define.html beside it.")
-    for path in (path for path in earlier if not path.exists()):
-        click.echo(f"Removed {path}, which was of an earlier build. A full build makes it anew.")
-    conformance.summarise(built)
+    terminal.summarise_files(built.files, ".xpt", "dataset", built.unchanged)
+    for path in built.files:
+        if path.name == "define.xml" and path not in built.unchanged:
+            click.echo(f"Wrote {path}. To read it, open define.html beside it.")
+    for path in earlier_defines:
+        if not path.exists():
+            click.echo(f"Removed {path}, which was of an earlier build. A full build makes it anew.")
+    conformance.summarise_findings(built)
 
 
 main.add_command(conformance.check)
@@ -63,11 +65,16 @@ def convert(source: Path, target: Path, encoding: str, sheet: str, force: bool, 
     click.echo(f"Wrote {target}")
 
 
-def _renames(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
-    pairs = [[name.strip() for name in pair.split("=")] for text in given for pair in text.split(",")]
-    if not all(len(pair) == 2 and all(pair) for pair in pairs):
-        raise click.BadParameter("write a name of A and one of B, as in TRTDURD=TRTDUR.")
-    return {pair[0]: pair[1] for pair in pairs}
+def _parse_renames(_context: click.Context, _option: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    """Reads the values of --rename, each with one or more pairs, into a dict from A's names to B's."""
+    renames = {}
+    for value in values:
+        for pair in value.split(","):
+            names = [name.strip() for name in pair.split("=")]
+            if len(names) != 2 or not all(names):
+                raise click.BadParameter("write a name of A and one of B, as in TRTDURD=TRTDUR.")
+            renames[names[0]] = names[1]
+    return renames
 
 
 @main.command()
@@ -81,7 +88,9 @@ def _renames(_context: click.Context, _option: click.Parameter, given: tuple[str
     help="Any of: attributes (which is label, length, format and informat), type, order, name, variable, record, "
     "dataset, case, whitespace, trailing-blanks.",
 )
-@click.option("--rename", multiple=True, metavar="INA=INB", callback=_renames, help="One variable under two names.")
+@click.option(
+    "--rename", multiple=True, metavar="INA=INB", callback=_parse_renames, help="One variable under two names."
+)
 @click.option("--ordered", is_flag=True, help="Another order of the records is a difference.")
 @shared_options
 def compare(a: Path, b: Path, report: Path | None, **options: Any) -> None:
@@ -92,4 +101,4 @@ def compare(a: Path, b: Path, report: Path | None, **options: Any) -> None:
 
     Exit status: 0 equal, or every difference accepted; 1 differences; 2 bad input.
     """
-    finish(sdtm2adam.compare(a, b, **options), report)
+    exit_with_verdict(sdtm2adam.compare(a, b, **options), report)

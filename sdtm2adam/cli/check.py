@@ -34,14 +34,16 @@ def check(folder: Path, report: Path | None, terminology: tuple[Path, ...], enco
     terminal.show(checked.warnings)
     for finding in reversed(checked.findings):  # the gravest stay in sight
         if not finding.explanation:
-            click.echo(f"{click.style(f'{finding.severity}:', _COLOURS[finding.severity])} {finding}")
+            label = click.style(f"{finding.severity}:", _COLOURS[finding.severity])
+            click.echo(f"{label} {finding}")
     if checked.warnings:
         click.echo(f"Derivation: {counted(len(checked.warnings), 'warning')}.")
-    summarise(checked, report)
+    summarise_findings(checked, report)
     sys.exit(terminal.FINDINGS if checked.warnings or any(finding.open for finding in checked.findings) else 0)
 
 
-def summarise(build: "Build", report: Path | None = None) -> None:
+def summarise_findings(build: "Build", report: Path | None = None) -> None:
+    """Prints the verdict of the conformance rules, and where their report is: `report`, or else the build's own."""
     from sdtm2adam.pipeline.result import CONFORMANCE
 
     report = report or next((path for path in build.files if path.name == CONFORMANCE), None)

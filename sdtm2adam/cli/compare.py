@@ -17,13 +17,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 REPORT_ENDINGS = (".docx", ".xlsx", ".html")
 
 
-def _report_path(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
+def _checked_report_path(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
     if path and path.suffix.lower() not in REPORT_ENDINGS:
         raise click.BadParameter(f"end it in one of {', '.join(REPORT_ENDINGS)}.")
     return path
 
 
 def shared_options(command: F) -> F:
+    """Adds to a command the options that both `compare` commands have."""
     options = [
         click.option("--tolerance", type=float, metavar="T", help="Numbers that differ by at most T are equal."),
         click.option("--relative", type=float, metavar="R", help="Or by at most R times the larger of the two."),
@@ -31,7 +32,11 @@ def shared_options(command: F) -> F:
         click.option("--missing", multiple=True, metavar="TEXT", help="A text that means a missing value, as NA."),
         click.option("--accepted", type=PATH, metavar="FILE", help="A sheet of accepted differences, with reasons."),
         click.option(
-            "--report", type=PATH, metavar="FILE", callback=_report_path, help="Write a .docx, .xlsx or .html record."
+            "--report",
+            type=PATH,
+            metavar="FILE",
+            callback=_checked_report_path,
+            help="Write a .docx, .xlsx or .html record.",
         ),
         click.option("--encoding", default="", help="Of datasets that are not in UTF-8."),
         click.option("--sheet", default="", help="The sheet to read from an Excel file with several."),
@@ -42,7 +47,8 @@ def shared_options(command: F) -> F:
     return command
 
 
-def finish(comparison: "Comparison", report: Path | None) -> None:
+def exit_with_verdict(comparison: "Comparison", report: Path | None) -> None:
+    """Writes the report if one is asked for, prints the summary, and exits with 0 if the comparison has passed."""
     if report:
         comparison.write(report)
     terminal.show(comparison.warnings)

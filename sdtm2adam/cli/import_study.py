@@ -21,21 +21,30 @@ def import_study(source: Path, folder: Path, encoding: str, layout: str) -> None
     A specification is an .xlsx workbook, in Pinnacle 21's layout or with a sheet for each dataset. What is plain
     runs at once. The cells that you have to complete are marked with ?, and To Review says what to check.
     """
-    done = sdtm2adam.import_study(source, folder, encoding=encoding, layout=layout)
-    terminal.show(done.warnings)
-    click.echo(f"{'Dataset':10}{'Variables':>10}{'Run':>6}{'Wait':>6}{'Marked':>8}  Records from")
-    counts = [(len(one.running), len(one.waiting), len(one.marked)) for one in done.datasets]
-    for dataset, (run, wait, marked) in zip(done.datasets, counts, strict=True):
-        sources = ", ".join(dataset.sources) or "?"
-        click.echo(f"{dataset.name:10}{run + wait + marked:10}{run:6}{wait:6}{marked:8}  {sources}")
-    run, wait, marked = (sum(row[place] for row in counts) for place in range(3))
-    total = run + wait + marked
-    click.echo(
-        f"Of {counted(total, 'variable')}, {run:,} ({run / max(total, 1):.0%}) run as they stand, {marked:,} are "
-        f"marked with ? to be completed, and {wait:,} wait for a marked cell."
-    )
-    if done.unmapped:
-        click.echo(f"{counted(len(done.unmapped), 'column')} on the sheet Unmapped: {some(done.unmapped, 4)}.")
+    imported = sdtm2adam.import_study(source, folder, encoding=encoding, layout=layout)
+    terminal.show(imported.warnings)
+    _print_counts(imported)
+    if unmapped := imported.unmapped:
+        click.echo(f"{counted(len(unmapped), 'column')} on the sheet Unmapped: {some(unmapped, 4)}.")
+    next_steps = f"work through its yellow cells, and run: sdtm2adam build {folder}"
     empty = [f"{path.name}/" for path in sorted(folder.iterdir()) if path.is_dir() and not any(path.iterdir())]
-    data = f"put the data in {' and '.join(empty)}, " * bool(empty)
-    click.echo(f"Wrote {done.workbook}. Next: {data}work through its yellow cells, and run: sdtm2adam build {folder}")
+    if empty:
+        next_steps = f"put the data in {' and '.join(empty)}, {next_steps}"
+    click.echo(f"Wrote {imported.workbook}. Next: {next_steps}")
+
+
+def _print_counts(imported: "sdtm2adam.Imported") -> None:
+    """Prints how many variables run, wait and are marked: a line for each dataset, and a sentence on all."""
+    click.echo(f"{'Dataset':10}{'Variables':>10}{'Run':>6}{'Wait':>6}{'Marked':>8}  Records from")
+    for dataset in imported.datasets:
+        running, waiting, marked = len(dataset.running), len(dataset.waiting), len(dataset.marked)
+        sources = ", ".join(dataset.sources) or "?"
+        click.echo(f"{dataset.name:10}{running + waiting + marked:10}{running:6}{waiting:6}{marked:8}  {sources}")
+    running = sum(len(dataset.running) for dataset in imported.datasets)
+    waiting = sum(len(dataset.waiting) for dataset in imported.datasets)
+    marked = sum(len(dataset.marked) for dataset in imported.datasets)
+    total = running + waiting + marked
+    click.echo(
+        f"Of {counted(total, 'variable')}, {running:,} ({running / max(total, 1):.0%}) run as they stand, "
+        f"{marked:,} are marked with ? to be completed, and {waiting:,} wait for a marked cell."
+    )

@@ -1,4 +1,4 @@
-"""`sdtm2adam build`: the datasets alone."""
+"""`sdtm2adam.build`, which builds the datasets alone."""
 
 import datetime as dt
 import os
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sdtm2adam.pipeline.result import Build
 from sdtm2adam.store.publish import Progress
-from sdtm2adam.store.transaction import running
+from sdtm2adam.store.transaction import running_build
 
 
 def build(
@@ -26,8 +26,8 @@ def build(
     Raises StudyError with every problem found, and then leaves the earlier outputs as they were.
     """
     names = [datasets] if isinstance(datasets, str) else list(datasets)
-    with running(Path(folder), ("datasets", names, str(cutoff)), progress, force, memory) as run:
-        if outcome := run.unchanged():
+    with running_build(Path(folder), ("datasets", names, str(cutoff)), progress, force, memory) as run:
+        if outcome := run.unchanged_outcome():
             return Build.of(run.folder, outcome)
         # Only now, as these take longer to import than all the above to run.
         from sdtm2adam.pipeline.deliverables import DATASET_FOLDERS, Delivery
@@ -41,5 +41,6 @@ def build(
             delivery = Delivery(study, run)
             delivery.add_datasets()
             delivery.add(define_files(study))
-            outcome = delivery.publish(superseded(study) if names else DATASET_FOLDERS, whole=not names)
+            replaces = superseded(study) if names else DATASET_FOLDERS
+            outcome = delivery.publish(replaces, whole=not names)
         return Build.of(run.folder, outcome, delivery.written)

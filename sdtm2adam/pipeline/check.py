@@ -8,7 +8,7 @@ from sdtm2adam.formats.ooxml import is_report
 from sdtm2adam.pipeline.result import DATASETS, FINDINGS, LINEAGE, Build
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.store.cache.blobs import Blob
-from sdtm2adam.store.cache.index import Outcome
+from sdtm2adam.store.cache.index import BuildOutcome
 from sdtm2adam.store.manifest import MANIFEST
 from sdtm2adam.store.publish import Progress, write_whole
 from sdtm2adam.study import opened
@@ -34,8 +34,11 @@ def check(
 
     A folder without a workbook has its files checked: those in sdtm/ and adam/, or else its own.
     """
-    folder, target = Path(folder), None if report is None else Path(report)
-    given = [Path(path) for path in ([terminology] if isinstance(terminology, str | os.PathLike) else terminology)]
+    folder = Path(folder)
+    target = None if report is None else Path(report)
+    if isinstance(terminology, str | os.PathLike):
+        terminology = [terminology]
+    terminology_paths = [Path(path) for path in terminology]
     _check_options(target, encoding)
     if _has_workbook(folder):
         with opened(folder, progress) as study:
@@ -43,19 +46,21 @@ def check(
             study.check_inputs()
             study.problems.raise_errors()
             definitions(study)  # for its warnings
-            assessment = conform(study, given, encoding)
+            assessment = conform(study, terminology_paths, encoding)
             warnings, datasets, lineage = study.warnings, study.datasets.blobs, study.lineage.blobs
     else:
-        assessment = _of_files(folder, given, encoding)
+        assessment = _assess_files(folder, terminology_paths, encoding)
         warnings, lineage = (), {}
         datasets = {name: Blob.of({name: data.dataset}) for name, data in assessment.submission.datasets.items()}
     if target:
         write_whole(target, report_bytes(assessment))
     values = {DATASETS: datasets, LINEAGE: lineage, FINDINGS: {"": Blob.of(assessment.findings)}}
-    return Build((target,) if target else (), warnings, (), Outcome({}, warnings, verdict(assessment.findings), values))
+    outcome = BuildOutcome({}, warnings, verdict(assessment.findings), values)
+    return Build(files=(target,) if target else (), warnings=warnings, unchanged=(), _outcome=outcome)
 
 
 def _check_options(report: Path | None, encoding: str) -> None:
+    """Refuses a report that would replace another file or be taken for an input, and an unknown encoding."""
     if report and report.suffix.lower() != ".xlsx":
         raise StudyError.at(report, "the report is an Excel workbook. End its name in .xlsx.")
     if report and report.exists() and not is_report(report):
@@ -69,12 +74,15 @@ def _check_options(report: Path | None, encoding: str) -> None:
 
 
 def _has_workbook(folder: Path) -> bool:
-    """The spec/ of a build's output folder is no workbook. What is no folder at all is reported by the study."""
-    names = {path.name.lower() for path in folder.iterdir()} if folder.is_dir() else {"study.xlsx"}
+    """Says whether to open the folder as a study. The spec/ within a build's output folder is no workbook."""
+    if not folder.is_dir():
+        return True  # opening it as a study says what is wrong
+    names = {path.name.lower() for path in folder.iterdir()}
     return "study.xlsx" in names or ("spec" in names and MANIFEST not in names)
 
 
-def _of_files(folder: Path, terminology: list[Path], encoding: str) -> Assessment:
+def _assess_files(folder: Path, terminology: list[Path], encoding: str) -> Assessment:
+    """Runs the conformance rules on the datasets of a folder that has no workbook."""
     gathering = Gathering(folder, Spec.empty())
     gathering.add_terminology(terminology)
     gathering.add_files(encoding=encoding, loose=True)

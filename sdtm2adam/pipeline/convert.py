@@ -21,7 +21,10 @@ from sdtm2adam.workbook.xlsx import xlsx_bytes
 def read_dataset(
     path: str | os.PathLike[str], *, encoding: str = "", sheet: str = "", layout: str = ""
 ) -> pd.DataFrame:
-    """A CSV, XLSX, XPT, SAS7BDAT, Parquet or Dataset-JSON file. Cells stay text; `attrs` has labels and warnings."""
+    """Reads a CSV, XLSX, XPT, SAS7BDAT, Parquet or Dataset-JSON file as a frame.
+
+    The cells of a CSV or XLSX file stay text. The frame's `attrs` has the labels and the warnings.
+    """
     dataset = read(Path(path), encoding=encoding, sheet=sheet, layout=layout)
     frame = dataset.to_pandas()
     frame.attrs["warnings"] = tuple(dataset.warnings)
@@ -56,11 +59,14 @@ def convert(
 
 
 def _convert_workbook(source: Path, target: Path) -> Iterator[Problem]:
+    """Converts between an .xlsx workbook and a folder of CSV sheets. Gives a warning if that replaced any file."""
     sheets = read_sheets(source)
     if not sheets:
         raise StudyError.at(source, "holds no CSV sheets. Name a workbook's folder, such as spec/.")
-    for sheet in (sheet for sheet in sheets if sheet.faults):
-        raise StudyError.at(sheet.file, next(iter(sheet.faults.values())))
+    for sheet in sheets:
+        if sheet.faults:
+            first_fault = next(iter(sheet.faults.values()))
+            raise StudyError.at(sheet.file, first_fault)
     if target.suffix.lower() == ".xlsx":
         files = {target: xlsx_bytes(sheets)}
     elif source.is_dir():

@@ -1,4 +1,4 @@
-"""Gathers the files of a build, new and kept, and publishes them with what each was made from."""
+"""Gathers the files of a build, new and from the cache, and publishes them with what each was made from."""
 
 import io
 from collections.abc import Collection, Iterable, Sequence
@@ -13,9 +13,9 @@ from sdtm2adam.pipeline.result import CONFORMANCE, DATASETS, FINDINGS, LINEAGE
 from sdtm2adam.runtime import dependencies
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.store.cache.blobs import Blob
-from sdtm2adam.store.cache.index import Kept, Outcome
-from sdtm2adam.store.manifest import Basis, Conditions, Seed, sha256
-from sdtm2adam.store.publish import Content, publish
+from sdtm2adam.store.cache.index import BuildOutcome, Kept
+from sdtm2adam.store.manifest import Conditions, FileSources, Seed, sha256
+from sdtm2adam.store.publish import FileContent, publish
 from sdtm2adam.store.transaction import Run
 from sdtm2adam.study import Study
 from sdtm2adam.submission.dataset_json import JSON_FOLDER, json_file
@@ -27,8 +27,11 @@ if TYPE_CHECKING:  # the rules are imported late, since a rebuild of outputs alo
 DATASET_FOLDERS = ("sdtm/", "adam/", "lineage/", "spec/", JSON_FOLDER)
 
 
-def write(run: Run, files: Iterable[tuple[str, Content]]) -> None:
-    """For work that may be kept: it is done again if one of its files is then gone, or has been edited."""
+def write(run: Run, files: Iterable[tuple[str, FileContent]]) -> None:
+    """Writes a step's files into the staging folder, and notes each as a fact of the step.
+
+    So the step is done again if one of its files is later gone, or has been edited.
+    """
     for name, content in files:
         dependencies.note(dependencies.FILE_WRITTEN, name, run.staging.write(name, content))
 
@@ -40,38 +43,42 @@ def _verdict(findings: "Sequence[Finding]") -> str:
 
 
 class Delivery:
+    """The files of a build, gathered until `publish` puts them into output/. Making one raises the study's errors."""
+
     def __init__(self, study: Study, run: Run) -> None:
         study.problems.raise_errors()
         self.study, self._run = study, run
         self.values: dict[str, dict[str, Blob[Any]]] = {}  # for the caller of the build
-        self.written: set[str] = set()
-        self._files: dict[str, str] = {}
-        self._bases: dict[str, Basis] = {}
+        self.written: set[str] = set()  # after `publish`, the files that this build wrote anew
+        self._files: dict[str, str] = {}  # by their paths within output/, with their hashes
+        self._sources: dict[str, FileSources] = {}
         self._verdict = ""
 
-    def add(self, files: Iterable[tuple[str, Content]]) -> None:
-        """Files that every build puts together anew, and that depend on all its inputs."""
+    def add(self, files: Iterable[tuple[str, FileContent]]) -> None:
+        """Adds files that every build puts together anew, and that depend on all its inputs."""
         self._files |= {name: self._run.staging.write(name, content) for name, content in files}
 
-    def add_work(self, kept: Kept[Any], seeds: Sequence[Seed] = (), facts: Collection[dependencies.Fact] = ()) -> None:
-        """The files that it wrote. They depend on its own facts, unless others are given."""
-        basis = Basis(inputs=self._inputs(facts or kept.facts), seeds=list(seeds))
-        self._files |= kept.files
-        self._bases |= dict.fromkeys(kept.files, basis)
+    def add_step_files(
+        self, step: Kept[Any], seeds: Sequence[Seed] = (), facts: Collection[dependencies.Fact] = ()
+    ) -> None:
+        """Adds the files that a step wrote. They depend on the inputs among its own facts, or else among `facts`."""
+        sources = FileSources(inputs=self._input_paths(facts or step.facts), seeds=list(seeds))
+        self._files |= step.files
+        self._sources |= dict.fromkeys(step.files, sources)
 
     def add_datasets(self) -> None:
-        """With their lineage, their conformance, and the workbook as it ran."""
+        """Adds the datasets' files, their lineage, the conformance report, and the sheets as templates filled them."""
         study = self.study
         for name in study.datasets:
-            self.add_work(study.made(("transport", name), partial(self._write_dataset, name)))
+            self.add_step_files(study.made(("transport", name), partial(self._write_dataset, name)))
         for name in study.lineage:
-            self.add_work(study.made(("lineage file", name), partial(self._write_lineage, name)))
+            self.add_step_files(study.made(("lineage file", name), partial(self._write_lineage, name)))
         self.add((f"spec/{sheet}.csv", csv_bytes(rows)) for sheet, rows in sheets_as_run(study.spec))
-        terminology = [name for name in study.hashes if name.lower().startswith("terminology/")]
-        given = repr((list(study.datasets), study.datasets_read, terminology))
-        findings = study.made(("conformance", FINDINGS), self._conform, given)
-        self._verdict = study.made(("conformance", "verdict"), lambda: _verdict(findings.value), given).value
-        self.add_work(findings)
+        terminology = [name for name in study.input_hashes if name.lower().startswith("terminology/")]
+        arguments = repr((list(study.datasets), study.datasets_read, terminology))
+        findings = study.made(("conformance", FINDINGS), self._conform, arguments)
+        self._verdict = study.made(("conformance", "verdict"), lambda: _verdict(findings.value), arguments).value
+        self.add_step_files(findings)
         self.values |= {DATASETS: study.datasets.blobs, LINEAGE: study.lineage.blobs, FINDINGS: {"": findings.blob}}
 
     def _write_dataset(self, name: str) -> None:
@@ -87,6 +94,7 @@ class Delivery:
         write(self._run, [(f"lineage/{name.lower()}.parquet", file.getvalue())])
 
     def _conform(self) -> "tuple[Finding, ...]":
+        """Runs the conformance rules, writes their report, and gives the findings."""
         from sdtm2adam.submission.conformance.of_study import conform
         from sdtm2adam.submission.conformance.report import report_bytes
 
@@ -94,25 +102,30 @@ class Delivery:
         write(self._run, [(CONFORMANCE, report_bytes(assessment))])
         return assessment.findings
 
-    def _inputs(self, facts: Collection[dependencies.Fact]) -> list[str]:
-        """The workbook, and the files that were read."""
+    def _input_paths(self, facts: Collection[dependencies.Fact]) -> list[str]:
+        """Gives the paths within the study of the workbook's files, and of the files that the facts show to be read."""
         study, inputs = self.study, self.study.engine.inputs
         paths = (*study.spec.files, *inputs.used(inputs.among(facts)))
         names = {path.absolute().relative_to(study.folder.absolute()).as_posix() for path in paths}
         return sorted(names | dependencies.named(dependencies.FILE, facts))
 
-    def publish(self, replaces: tuple[str, ...], whole: bool) -> Outcome:
-        """Writes nothing if there is any error. Earlier files that start with one of `replaces` go."""
+    def publish(self, replaces: tuple[str, ...], whole: bool) -> BuildOutcome:
+        """Puts the files into output/, saves the cache, and returns the outcome. With any error, it writes nothing.
+
+        Earlier files whose paths start with one of `replaces` are removed. A `whole` build named no ID or dataset.
+        """
         study, run = self.study, self._run
         study.problems.raise_errors()
         study.progress("Writing files")
-        read = {name: run.survey.hashes.get(name) or sha256(run.folder / name) for name in self._inputs(study.facts)}
-        conditions = Conditions.now(read, sorted(study.present - read.keys()), study.spec.cutoff)
+        paths = self._input_paths(study.facts)
+        inputs = {path: run.snapshot.hashes.get(path) or sha256(run.folder / path) for path in paths}
+        unread = sorted(study.input_files - inputs.keys())
+        conditions = Conditions.now(inputs, unread, study.spec.cutoff)
         self.written = {name for name in self._files if run.staging.holds(name)}
         try:
-            publish(run.staging, self._files, replaces, conditions, self._bases, study.run_date)
+            publish(run.staging, self._files, replaces, conditions, self._sources, study.run_date)
         except StudyError as error:
             raise StudyError([*study.problems, *error.problems]) from None
-        outcome = Outcome(self._files, study.warnings, self._verdict, self.values)
-        run.keep(outcome, whole)
+        outcome = BuildOutcome(self._files, study.warnings, self._verdict, self.values)
+        run.save_cache(outcome, whole)
         return outcome

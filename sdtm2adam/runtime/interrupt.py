@@ -1,36 +1,40 @@
-"""Ctrl-C always stops the work, though DuckDB and Arrow may turn it into an error of their own, or swallow it."""
+"""Makes sure that Ctrl-C stops the work, though DuckDB and Arrow may swallow it or turn it into another error."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_pressed: list[threading.Thread] = []
+_interrupted_threads: list[threading.Thread] = []
 
 
 @contextmanager
-def heeded() -> Iterator[None]:
-    """It leaves alone a program that has a handler of its own."""
-    main = threading.current_thread() is threading.main_thread()
-    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+def handling_ctrl_c() -> Iterator[None]:
+    """Remembers a Ctrl-C during the enclosed work, so that `raise_if_interrupted` can raise it again.
+
+    It does nothing outside the main thread, or in a program that has a handler of its own.
+    """
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
 
     def handle(*_: object) -> None:
-        _pressed.append(threading.current_thread())
+        _interrupted_threads.append(threading.current_thread())
         raise KeyboardInterrupt
 
     signal.signal(signal.SIGINT, handle)
     try:
         yield
     except Exception:
-        stop_if_pressed()
+        raise_if_interrupted()
         raise
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        _pressed.clear()
+        _interrupted_threads.clear()
 
 
-def stop_if_pressed() -> None:
-    if threading.current_thread() in _pressed:
+def raise_if_interrupted() -> None:
+    """Raises KeyboardInterrupt if Ctrl-C has been pressed, even if a library has caught it since."""
+    if threading.current_thread() in _interrupted_threads:
         raise KeyboardInterrupt from None

@@ -1,4 +1,4 @@
-"""Where the standard library is. A wheel carries it inside the package; a checkout has it beside."""
+"""The folder of the standard library's sheets. A wheel carries it inside the package; a checkout has it beside."""
 
 from pathlib import Path
 

@@ -1,4 +1,8 @@
-"""What a run has to tell its user: where, what, and what to do."""
+"""Errors and warnings: each says where, what, and what to do.
+
+Code raises `Invalid` where only its caller knows the place, and `StudyError` once there is one. `placed` turns the
+first into the second. `Problems.collecting` records either and goes on, so that one run reports all that it can find.
+"""
 
 import os
 import re
@@ -9,16 +13,16 @@ from difflib import get_close_matches
 from typing import Literal
 
 from sdtm2adam.runtime import dependencies
-from sdtm2adam.runtime.interrupt import stop_if_pressed
+from sdtm2adam.runtime.interrupt import raise_if_interrupted
 
 Severity = Literal["error", "warning"]
-DEBUG = "SDTM2ADAM_DEBUG"
-_AT = "It happened at "
+DEBUG = "SDTM2ADAM_DEBUG"  # the environment variable that lets a fault of the program end in a traceback
+_PLACE_NOTE = "It happened at "
 
 
 @dataclass(frozen=True)
 class Problem:
-    """An error stops the build from writing anything; a warning does not."""
+    """An error or a warning, with its place. An error stops the build from writing anything; a warning does not."""
 
     place: str
     message: str
@@ -40,51 +44,59 @@ class StudyError(Exception):
 
     @classmethod
     def at(cls, place: object, message: str) -> "StudyError":
+        """Makes the exception for a single error."""
         return cls([Problem(str(place), message)])
 
 
 class Invalid(Exception):
-    """A fault whose place only the caller knows."""
+    """Bad input whose place only the caller knows."""
 
 
 class Skipped(Exception):
-    """This work needs something whose failure has been reported already."""
+    """Ends work that needs something whose failure has been reported already, without a second message."""
 
 
 class Problems:
-    """Collects problems, so that one run reports all that it can find.
+    """Collects problems, each once and in the order of their coming.
 
-    If they are `noted`, its warnings are facts of the work that gave them, and come back when that work is kept.
+    With `notes_warnings`, each warning is also noted as a fact of the step that gave it. So it is given again when
+    that step comes from the cache.
     """
 
-    def __init__(self, noted: bool = False) -> None:
-        self._found: dict[Problem, None] = {}
-        self._noted = noted
+    def __init__(self, notes_warnings: bool = False) -> None:
+        self._problems: dict[Problem, None] = {}
+        self._notes_warnings = notes_warnings
 
     def __iter__(self) -> Iterator[Problem]:
-        return iter(self._found)
+        return iter(self._problems)
 
     def extend(self, problems: Iterable[Problem]) -> None:
+        """Adds the problems that are not there yet."""
         for problem in problems:
-            self._found[problem] = None
-            if self._noted and problem.severity == "warning":
+            self._problems[problem] = None
+            if self._notes_warnings and problem.severity == "warning":
                 dependencies.note(dependencies.WARNING, problem)
 
     def error(self, place: str, message: str) -> None:
+        """Adds an error."""
         self.extend([Problem(place, message)])
 
     def warn(self, place: str, message: str) -> None:
+        """Adds a warning."""
         self.extend([Problem(place, message, "warning")])
 
     @contextmanager
     def collecting(self, place: str = "") -> Iterator[None]:
-        """Records a fault of the enclosed work, even one of the program's own, and goes on after it."""
+        """Records the failure of the enclosed work, even a fault of the program itself, and goes on after it.
+
+        `place` is for a failure that has no place of its own.
+        """
         try:
             try:
                 with placed(place):
                     yield
             finally:
-                stop_if_pressed()
+                raise_if_interrupted()
         except StudyError as error:
             self.extend(error.problems)
         except Skipped:
@@ -93,22 +105,25 @@ class Problems:
         except BrokenPipeError:
             raise
         except Exception as error:
-            self.extend([unforeseen(error)])
+            self.extend([problem_from_exception(error)])
 
     @contextmanager
     def without_warnings(self) -> Iterator[None]:
-        before = set(self._found)
+        """Drops the warnings of the enclosed work. Its errors stay."""
+        before = set(self._problems)
         try:
-            with dependencies.watching(lambda fact: fact[0] != dependencies.WARNING):
+            with dependencies.watching(passed_on=lambda fact: fact[0] != dependencies.WARNING):
                 yield
         finally:
-            self._found = {problem: None for problem in self if problem in before or problem.severity == "error"}
+            self._problems = {problem: None for problem in self if problem in before or problem.severity == "error"}
 
     @property
     def failed(self) -> bool:
+        """Whether there is any error."""
         return any(problem.severity == "error" for problem in self)
 
     def raise_errors(self) -> None:
+        """Raises a StudyError with all the problems, warnings included, if there is any error."""
         if self.failed:
             raise StudyError(self)
 
@@ -127,16 +142,20 @@ def placed(place: object) -> Iterator[None]:
         raise
     except Exception as error:
         if place and not _place_of(error):
-            error.add_note(f"{_AT}{place}")
+            error.add_note(f"{_PLACE_NOTE}{place}")
         raise
 
 
 def _place_of(error: Exception) -> str:
-    return next((note.removeprefix(_AT) for note in getattr(error, "__notes__", ()) if note.startswith(_AT)), "")
+    """Gives the place that `placed` has noted on an exception, or a blank."""
+    for note in getattr(error, "__notes__", ()):
+        if note.startswith(_PLACE_NOTE):
+            return str(note.removeprefix(_PLACE_NOTE))
+    return ""
 
 
-def unforeseen(error: Exception) -> Problem:
-    """An exception that is none of ours, as an error. If it is the program's fault, SDTM2ADAM_DEBUG raises it."""
+def problem_from_exception(error: Exception) -> Problem:
+    """Turns an exception that is none of ours into an error. With SDTM2ADAM_DEBUG set, all but an OSError is raised."""
     if isinstance(error, OSError):
         return Problem(str(error.filename or _place_of(error)), f"{error.strerror or error}.")
     if os.environ.get(DEBUG):
@@ -147,35 +166,39 @@ def unforeseen(error: Exception) -> Problem:
     return Problem(_place_of(error), f"{fault} Please report it, with what {DEBUG}=1 prints.")
 
 
-def in_order(warnings: Iterable[Problem]) -> tuple[Problem, ...]:
-    """By their places."""
+def sorted_by_place(warnings: Iterable[Problem]) -> tuple[Problem, ...]:
+    """Sorts warnings by their places. Cells go by row and then by column, and row 9 comes before row 10."""
 
-    def key(warning: Problem) -> tuple[object, ...]:
-        place = re.sub(r"!([A-Z]+)(\d+)", r"!\2\1", warning.place)  # by row, and then by column
-        return re.sub(r"\d+", lambda number: number[0].zfill(9), place), warning.place, warning.message
+    def sort_key(warning: Problem) -> tuple[str, str, str]:
+        row_first = re.sub(r"!([A-Z]+)(\d+)", r"!\2\1", warning.place)  # Variables!H212 becomes Variables!212H
+        padded = re.sub(r"\d+", lambda number: number[0].zfill(9), row_first)
+        return padded, warning.place, warning.message
 
-    return tuple(sorted(warnings, key=key))
+    return tuple(sorted(warnings, key=sort_key))
 
 
-def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    by_folded = {name.casefold(): name for name in known}
+def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """Gives the choice that is most like the word in any letter case, or None if none is as alike as `cutoff`."""
+    by_folded = {name.casefold(): name for name in choices}
     matches = get_close_matches(word.casefold(), by_folded, n=1, cutoff=cutoff)
     return by_folded[matches[0]] if matches else None
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
-    """The sentence that follows an unknown name: the nearest known one, or else the choices."""
-    names = list(dict.fromkeys(known))
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Gives the sentence that follows an unknown name, with a space before it: the nearest choice, or else all."""
+    names = list(dict.fromkeys(choices))
     if match := nearest(word, names):
         return f" Did you mean {match}?"
     return f" Choose from: {some(names, 12)}." if names else ""
 
 
 def some(items: Iterable[object], most: int = 3) -> str:
+    """Lists the first few items for a message, such as `A, B, C and 4 more`."""
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 
 
 def counted(number: int, noun: str) -> str:
+    """Gives a number with its noun, such as `1 record` or `1,200 records`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -14,13 +14,24 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sdtm2adam.store.manifest import lies_in
+from sdtm2adam.store.manifest import is_inside
 
-NEW, _OLD, _PLAN, _TWIN = "new", "old", "plan.json", "twin"
+# Within a staging folder:
+NEW = "new"  # the files that are to be moved in
+_OLD = "old"  # the files that they replace, until all have been moved
+_PLAN = "plan.json"  # the names of the new files, for `recover`
+_TWIN = "twin"  # where the folder is while its twin stands in for it
+
+_AT_FDCWD = -100  # Linux: a relative path starts from the current folder
+_EXCHANGE = 2  # RENAME_EXCHANGE on Linux, and RENAME_SWAP on macOS
 
 
 def swap(staging: Path, folder: Path, names: Sequence[str], stale: Sequence[str]) -> None:
-    """Moves `names` from staging/new, and removes `stale`. The last name goes first and comes last."""
+    """Moves the files `names` from staging/new into the folder, and removes the files `stale` from it.
+
+    The old file of the last name is taken away first, and its new one comes last. So while that file, which is the
+    manifest, is there, the others go with it.
+    """
     with _out_of_sight(folder, staging / _TWIN) as target:
         if target == folder:
             (staging / _PLAN).write_text(json.dumps(list(names)), encoding="utf-8")
@@ -43,25 +54,27 @@ def recover(staging: Path, folder: Path) -> None:
     with suppress(FileNotFoundError, ValueError, TypeError, KeyError):
         names = json.loads((staging / _PLAN).read_text(encoding="utf-8"))
         # The study may be someone else's, and this folder with it.
-        inside = all(isinstance(name, str) and lies_in(folder, name) for name in (*names, *_set_aside(staging)))
-        if names and inside and _is_plain_tree(staging) and (staging / NEW / names[-1]).exists():
+        inside = all(isinstance(name, str) and is_inside(folder, name) for name in (*names, *_old_files(staging)))
+        if names and inside and _has_no_symlinks(staging) and (staging / NEW / names[-1]).exists():
             _undo(staging, folder, names)
     (staging / _PLAN).unlink(missing_ok=True)
     shutil.rmtree(staging, ignore_errors=True)
 
 
 def _undo(staging: Path, folder: Path, names: Sequence[str]) -> None:
-    """It can itself be cut short and run again."""
+    """Takes the new files out of the folder, and puts the old ones back. It can itself be cut short and run again."""
     for name in names:
         if not (staging / NEW / name).exists() and (folder / name).is_file():
             _move(folder / name, staging / NEW / name)
     # Every new file is now back in staging/new, so a second run would leave the restored ones alone.
-    for name in sorted(_set_aside(staging), key=lambda name: name == names[-1]):
+    # The last name comes back last, as in a swap.
+    for name in sorted(_old_files(staging), key=lambda name: name == names[-1]):
         _move(staging / _OLD / name, folder / name)
 
 
-def _set_aside(staging: Path) -> list[str]:
-    paths = (Path(home, name) for home, _, files in os.walk(staging / _OLD) for name in files)
+def _old_files(staging: Path) -> list[str]:
+    """Gives the names of the files that a swap has taken out of the folder so far."""
+    paths = (Path(parent, name) for parent, _, files in os.walk(staging / _OLD) for name in files)
     return [path.relative_to(staging / _OLD).as_posix() for path in paths]
 
 
@@ -76,32 +89,35 @@ def _move(source: Path, target: Path) -> None:
 
 @contextmanager
 def _out_of_sight(folder: Path, aside: Path) -> Iterator[Path]:
-    """Where to make the changes."""
+    """Gives the path at which to change the folder: `aside` if it can be kept there meanwhile, or else its own."""
     if not folder.exists() and not folder.is_symlink():
         aside.mkdir()
         yield aside
         aside.rename(folder)
         return
-    try:
+    is_aside = False
+    with suppress(OSError):
         # A relative link would lead elsewhere from the folder's other place.
-        movable = sys.platform != "win32" and _is_plain_tree(folder)
-        hidden = movable and _exchanged(shutil.copytree(folder, aside, copy_function=os.link), folder)
-    except OSError:
-        hidden = False
+        if sys.platform != "win32" and _has_no_symlinks(folder):
+            shutil.copytree(folder, aside, copy_function=os.link)
+            is_aside = _exchange(aside, folder)
     try:
-        yield aside if hidden else folder
+        yield aside if is_aside else folder
     finally:
-        if hidden and not _exchanged(aside, folder):
+        if is_aside and not _exchange(aside, folder):
             raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), str(folder))
 
 
-def _is_plain_tree(folder: Path) -> bool:
-    entries = (Path(home, name) for home, folders, files in os.walk(folder) for name in (*folders, *files))
+def _has_no_symlinks(folder: Path) -> bool:
+    entries = (Path(parent, name) for parent, folders, files in os.walk(folder) for name in (*folders, *files))
     return not folder.is_symlink() and not any(map(Path.is_symlink, entries))
 
 
-def _exchanged(one: Path, other: Path) -> bool:
-    library, paths, here, exchange = ctypes.CDLL(None, use_errno=True), (bytes(one), bytes(other)), -100, 2
-    if hasattr(library, "renameat2"):  # Linux: AT_FDCWD and RENAME_EXCHANGE
-        return not library.renameat2(here, paths[0], here, paths[1], exchange)
-    return hasattr(library, "renamex_np") and not library.renamex_np(*paths, exchange)  # macOS: RENAME_SWAP
+def _exchange(first: Path, second: Path) -> bool:
+    """Has two folders change places in one step, and says whether the system could do that."""
+    libc = ctypes.CDLL(None, use_errno=True)
+    if hasattr(libc, "renameat2"):  # Linux
+        return bool(libc.renameat2(_AT_FDCWD, bytes(first), _AT_FDCWD, bytes(second), _EXCHANGE) == 0)
+    if hasattr(libc, "renamex_np"):  # macOS
+        return bool(libc.renamex_np(bytes(first), bytes(second), _EXCHANGE) == 0)
+    return False

@@ -1,6 +1,6 @@
 """Lets one command at a time write to a study.
 
-The system frees the lock if its holder is killed. It is not the filelock package's, which leaves its file behind.
+The system frees the lock if its holder is killed. The filelock package is not used, since it leaves its file behind.
 """
 
 import os
@@ -11,19 +11,22 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 LOCK = ".lock"
-_PAUSE = 0.1
+_SECONDS_BETWEEN_TRIES = 0.1
 
 
 @contextmanager
 def locked(study: Path, progress: Callable[[str], None] | None = None) -> Iterator[bool]:
-    """Waits for its turn. Gives False if the folder cannot be locked, which the work itself may then explain."""
+    """Waits for the study's lock, and holds it during the enclosed work. Gives whether it is held.
+
+    If the folder cannot be locked, the work goes on without the lock, and may then give a better message.
+    """
     path, waited = study / LOCK, False
     try:
-        while (file := _taken(path)) is None:
+        while (file := _try_to_lock(path)) is None:
             if progress and not waited:
                 progress("Waiting for another command that is writing to this study")
             waited = True
-            time.sleep(_PAUSE)
+            time.sleep(_SECONDS_BETWEEN_TRIES)
     except OSError:
         file = None
     try:
@@ -37,7 +40,8 @@ def locked(study: Path, progress: Callable[[str], None] | None = None) -> Iterat
 
 if sys.platform == "win32":
 
-    def _taken(path: Path) -> int | None:
+    def _try_to_lock(path: Path) -> int | None:
+        """Gives the descriptor of the lock file, or None if another process holds the lock."""
         try:
             return os.open(path, os.O_CREAT | os.O_EXCL | os.O_RDWR | os.O_TEMPORARY)
         except FileExistsError:
@@ -46,7 +50,8 @@ if sys.platform == "win32":
 else:
     import fcntl
 
-    def _taken(path: Path) -> int | None:
+    def _try_to_lock(path: Path) -> int | None:
+        """Gives the descriptor of the lock file, or None if another process holds the lock."""
         file = os.open(path, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o666)
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

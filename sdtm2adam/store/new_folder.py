@@ -1,4 +1,4 @@
-"""Folders that a command starts, where nothing may be overwritten."""
+"""Fills a new folder for a command, such as `tlf new`, and overwrites nothing."""
 
 import shutil
 import tempfile
@@ -10,13 +10,14 @@ from sdtm2adam.runtime.problems import StudyError
 
 
 def require_empty(folder: Path) -> None:
+    """Raises a StudyError unless the folder is empty or does not exist."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise StudyError.at(folder, "exists and is not empty. Choose a new folder; nothing is overwritten.")
 
 
 @contextmanager
 def staged(folder: Path) -> Iterator[Path]:
-    """A place for the folder's files, which move there only if no error is raised."""
+    """Gives a temporary folder, whose files are moved into the new folder only if the enclosed work raises no error."""
     require_empty(folder)
     with tempfile.TemporaryDirectory() as temporary:
         yield Path(temporary)

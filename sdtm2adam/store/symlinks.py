@@ -1,4 +1,4 @@
-"""Symbolic links that lead out of a study. An archive can carry them, so they may be someone else's."""
+"""Finds symbolic links that lead out of a study. An archive can carry them, so they may be someone else's."""
 
 import os
 from collections.abc import Iterator
@@ -6,35 +6,41 @@ from pathlib import Path
 
 from sdtm2adam.runtime.problems import Problem, StudyError
 
-FOLLOW = "SDTM2ADAM_FOLLOW_LINKS"
-KEPT = ".sdtm2adam"  # the folder of what a build keeps for the next
-READ = ("study.xlsx", "library.xlsx", "spec", "library", "raw", "sdtm", "adam", "terminology")
-_WRITTEN = ("output", "reviews", "backup", "shells", KEPT)
-_YOURS = f"If the link is your own, set {FOLLOW}=1."
+FOLLOW = "SDTM2ADAM_FOLLOW_LINKS"  # the environment variable that allows them
+KEPT = ".sdtm2adam"  # the cache's folder within a study
+# The files and folders of a study that a build reads, but for shells/, which is also written to.
+INPUT_PATHS = ("study.xlsx", "library.xlsx", "spec", "library", "raw", "sdtm", "adam", "terminology")
+_WRITTEN_FOLDERS = ("output", "reviews", "backup", "shells", KEPT)
+_HOW_TO_ALLOW = f"If the link is your own, set {FOLLOW}=1."
 
 
-def links_that_are_read(study: Path) -> list[Problem]:
-    """Extracts are often kept on another drive, so these are followed, but never in silence."""
-    message = f"is a link that leads out of the study, so files from elsewhere are read. {_YOURS}"
-    return [Problem(name, message, "warning") for name in _leading_out(study, READ)]
+def warnings_of_links_read(study: Path) -> list[Problem]:
+    """Gives a warning for each such link among the inputs. They are followed: extracts are often on another drive."""
+    message = f"is a link that leads out of the study, so files from elsewhere are read. {_HOW_TO_ALLOW}"
+    return [Problem(name, message, "warning") for name in _leading_out(study, INPUT_PATHS)]
 
 
-def refuse_written_links(study: Path) -> None:
-    """A link to a file is harmless: it is replaced, and what it leads to stays."""
-    message = f"is a link that leads out of the study, and nothing is written through it. Remove it. {_YOURS}"
-    if names := [name for name in _leading_out(study, _WRITTEN) if not (study / name).is_file()]:
+def refuse_links_written_through(study: Path) -> None:
+    """Raises a StudyError if a folder that commands write to is such a link, or holds one.
+
+    A link to a file is harmless: the link is replaced, and what it leads to stays.
+    """
+    message = f"is a link that leads out of the study, and nothing is written through it. Remove it. {_HOW_TO_ALLOW}"
+    if names := [name for name in _leading_out(study, _WRITTEN_FOLDERS) if not (study / name).is_file()]:
         raise StudyError(Problem(name, message) for name in names)
 
 
 def _leading_out(study: Path, names: tuple[str, ...]) -> Iterator[str]:
+    """Gives the paths that lead out of the study, among the named files and folders and all that is in them."""
     if os.environ.get(FOLLOW) or not study.is_dir():
         return
-    home, seen = study.resolve(), set()
-    todo = sorted(path for path in study.iterdir() if path.name.lower() in names)
-    for path in todo:
+    real_study = study.resolve()
+    visited = set()
+    queue = sorted(path for path in study.iterdir() if path.name.lower() in names)
+    for path in queue:  # which grows as folders are entered
         real = Path(os.path.realpath(path))  # resolve() fails on a circle of links
-        if not real.is_relative_to(home):
+        if not real.is_relative_to(real_study):
             yield path.relative_to(study).as_posix()
-        elif real not in seen and real.is_dir() and os.access(real, os.R_OK):
-            seen.add(real)
-            todo += sorted(path.iterdir())
+        elif real not in visited and real.is_dir() and os.access(real, os.R_OK):
+            visited.add(real)
+            queue += sorted(path.iterdir())

@@ -13,14 +13,14 @@ from sdtm2adam.runtime.problems import StudyError, placed
 from sdtm2adam.store.publish import write_whole
 from sdtm2adam.workbook.patching import patched
 from sdtm2adam.workbook.reading import Sheet, fields_by_heading, find_workbook, header_index, key, read_sheets
-from sdtm2adam.workbook.sheets.row import Position, Row, place_of
+from sdtm2adam.workbook.sheets.row import Row, RowPosition, place_of
 from sdtm2adam.workbook.spec import model_of
 
 BACKUP = "backup"
 
 
 class Editor:
-    """Collects the cells, and changes no file before `save`."""
+    """Collects new cells for a study's workbook. It changes no file: `files` gives the bytes for `replace_files`."""
 
     def __init__(self, study: Path) -> None:
         self._study, self._path = study, find_workbook(study)
@@ -28,30 +28,43 @@ class Editor:
         self._changed: dict[type[Row], dict[tuple[int, int], str]] = {}
 
     def add(self, model: type[Row], values: Mapping[str, str]) -> dict[str, str]:
-        """A row under the sheet's last. Gives the place of each of its cells."""
+        """Adds a row under the sheet's last. Gives the place of each cell that is not blank, by field."""
         rows = self._sheet(model).rows
         last = max((number for number, row in enumerate(rows, 1) if any(row)), default=1)
         return {field: self.set(model, last + 1, field, text) for field, text in values.items() if text}
 
     def set(self, model: type[Row], row: int, field: str, text: str) -> str:
+        """Sets the cell of a field in a row, counted from 1, and gives its place."""
         sheet = self._sheet(model)
-        top, known = header_index(model, sheet.rows) or 0, fields_by_heading(model)
-        headings = [key(heading) for heading in sheet.rows[top]]
-        fields = [known.get(heading) for heading in headings]
-        if (own := key(model.heading(field))) in headings or field in fields:
-            column = 1 + (headings.index(own) if own in headings else fields.index(field))
-        else:
-            column = 1 + max((at for cells in sheet.rows for at, cell in enumerate(cells, 1) if cell), default=0)
-            self._put(model, top + 1, column, model.heading(field))
+        column = self._column_of(model, field)
         self._put(model, row, column, ILLEGAL_CHARACTERS_RE.sub(" ", text))
-        return place_of(Position(sheet.file, sheet.name, {field: (row, column)}, row), field, "")
+        return place_of(RowPosition(sheet.file, sheet.name, {field: (row, column)}, row), field, "")
+
+    def _column_of(self, model: type[Row], field: str) -> int:
+        """Gives the number of a field's column, from 1. If the sheet lacks it, it is added at the right."""
+        rows = self._sheet(model).rows
+        header = header_index(model, rows) or 0
+        headings = [key(heading) for heading in rows[header]]
+        usual_heading = key(model.heading(field))
+        if usual_heading in headings:
+            return headings.index(usual_heading) + 1
+        field_of = fields_by_heading(model)
+        for column, heading in enumerate(headings, 1):
+            if field_of.get(heading) == field:
+                return column
+        last_used = max((column for cells in rows for column, cell in enumerate(cells, 1) if cell), default=0)
+        self._put(model, header + 1, last_used + 1, model.heading(field))
+        return last_used + 1
 
     def _sheet(self, model: type[Row]) -> Sheet:
+        """Gives a model's sheet, which is added if the workbook lacks it. It has at least a row for the headings."""
         if model not in self._sheets:
             path = self._path / f"{model.sheet}.csv" if self._path.is_dir() else self._path
             self._sheets[model] = Sheet(model.sheet, path, path.relative_to(self._study).as_posix(), [])
-        self._sheets[model].rows[:] = self._sheets[model].rows or [[]]
-        return self._sheets[model]
+        sheet = self._sheets[model]
+        if not sheet.rows:
+            sheet.rows.append([])
+        return sheet
 
     def _put(self, model: type[Row], row: int, column: int, text: str) -> None:
         rows = self._sheets[model].rows
@@ -61,44 +74,56 @@ class Editor:
         self._changed.setdefault(model, {})[row, column] = text
 
     def files(self) -> dict[Path, bytes]:
+        """Gives the new bytes of each file that has a changed cell. Raises a StudyError if study.xlsx is open."""
         if self._path.is_dir():
-            return {(sheet := self._sheets[model]).path: _csv(sheet) for model in self._changed}
+            return {self._sheets[model].path: _csv_bytes(self._sheets[model]) for model in self._changed}
         if not self._changed:
             return {}
         name = self._path.name
-        if lock := next((lock for lock in (f"~${name}", f".~lock.{name}#") if (self._study / lock).exists()), None):
-            raise StudyError.at(name, f"is open in a spreadsheet program. Close it; if it is not open, remove {lock}.")
+        for lock in (f"~${name}", f".~lock.{name}#"):  # Excel's and LibreOffice's
+            if (self._study / lock).exists():
+                message = f"is open in a spreadsheet program. Close it; if it is not open, remove {lock}."
+                raise StudyError.at(name, message)
         with placed(name):
             cells = {self._sheets[model].name: cells for model, cells in self._changed.items()}
             return {self._path: patched(self._path.read_bytes(), cells)}
 
 
-def _csv(sheet: Sheet) -> bytes:
-    """With the file's own separator, line ends and mark, in UTF-8."""
-    old = sheet.path.read_bytes() if sheet.path.is_file() else b""
-    first = old[:4000].partition(b"\n")[0]
-    separator = max(",;\t|", key=lambda candidate: first.count(candidate.encode()))
-    text, width = io.StringIO(), max(map(len, sheet.rows))
-    writer = csv.writer(text, delimiter=separator, lineterminator="\r\n" if first.endswith((b"\r", b"\r\0")) else "\n")
+def _csv_bytes(sheet: Sheet) -> bytes:
+    """Gives a sheet as CSV in UTF-8. It keeps the separator, the line ends and any byte order mark of its file."""
+    earlier = sheet.path.read_bytes() if sheet.path.is_file() else b""
+    first_line = earlier[:4000].partition(b"\n")[0]
+    separator = max(",;\t|", key=lambda candidate: first_line.count(candidate.encode()))
+    line_end = "\r\n" if first_line.endswith((b"\r", b"\r\0")) else "\n"  # the second is UTF-16's
+    text = io.StringIO()
+    width = max(map(len, sheet.rows))
+    writer = csv.writer(text, delimiter=separator, lineterminator=line_end)
     writer.writerows(row + [""] * (width - len(row)) for row in sheet.rows)
-    marked = old.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return text.getvalue().encode("utf-8-sig" if marked else "utf-8")
+    has_mark = earlier.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return text.getvalue().encode("utf-8-sig" if has_mark else "utf-8")
 
 
 def replace_files(study: Path, files: Mapping[Path, bytes]) -> Path | None:
-    """All or none. Gives the numbered folder under backup/ that has the earlier files, if there were any."""
+    """Writes the files, all or none, after copying those that change into a new numbered folder under backup/.
+
+    Returns that folder, or None if no earlier file has changed.
+    """
     earlier = {path: path.read_bytes() for path in files if path.is_file()}
     changed = {path: data for path, data in files.items() if earlier.get(path) != data}
-    folder = next(folder for number in count(1) if not (folder := study / BACKUP / str(number)).exists())
+    numbered_folders = (study / BACKUP / str(number) for number in count(1))
+    backup = next(folder for folder in numbered_folders if not folder.exists())
     for path in changed.keys() & earlier.keys():
-        write_whole(folder / path.relative_to(study), earlier[path])
-    done = []
+        write_whole(backup / path.relative_to(study), earlier[path])
+    written = []
     try:
         for path, data in changed.items():
             write_whole(path, data)
-            done.append(path)
+            written.append(path)
     except BaseException:
-        for path in done:
-            write_whole(path, earlier[path]) if path in earlier else path.unlink()
+        for path in written:
+            if path in earlier:
+                write_whole(path, earlier[path])
+            else:
+                path.unlink()
         raise
-    return folder if folder.exists() else None
+    return backup if backup.exists() else None

@@ -1,4 +1,4 @@
-"""Checks between a workbook's rows and sheets. They need no data."""
+"""Checks a workbook's rows and sheets against each other. These checks need no data."""
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from itertools import pairwise
@@ -29,18 +29,23 @@ R = TypeVar("R", bound=Row)
 
 
 def _check_unique(rows: Iterable[R], field: str, by: Callable[[R], Hashable], problems: Problems) -> None:
+    """Reports, at `field`, each row that has the same key as an earlier one."""
     for first, *repeats in grouped(rows, by).values():
         for row in repeats:
             problems.error(row.at(field), f"repeats {first.at(field)}. Remove or rename one of them.")
 
 
-def _check_known(row: Row, field: str, sheet: str, known: Collection[str], problems: Problems, name: str = "") -> None:
+def _check_reference(
+    row: Row, field: str, sheet: str, choices: Collection[str], problems: Problems, name: str = ""
+) -> None:
+    """Reports a cell that names something that a sheet does not have. `name` is for a cell with several names."""
     name = name or getattr(row, field)
-    if name and name.upper() not in map(str.upper, known) and not row.faulty and field not in row.unsure:
-        problems.error(row.at(field), f"{sheet} has no {name}.{suggest(name, known)}")
+    if name and name.upper() not in map(str.upper, choices) and not row.faulty and field not in row.unsure:
+        problems.error(row.at(field), f"{sheet} has no {name}.{suggest(name, choices)}")
 
 
 def check(spec: Spec, problems: Problems) -> None:
+    """Adds to `problems` an error for each repeated row, unknown name and contradiction in the workbook."""
     _check_unique(spec.rows(DatasetRow), "name", lambda row: row.name, problems)
     _check_unique(spec.rows(Variable), "name", lambda row: (row.dataset, row.name), problems)
     _check_unique(spec.rows(RecordsRow), "source", lambda row: tuple(row.model_dump().values()), problems)
@@ -50,14 +55,14 @@ def check(spec: Spec, problems: Problems) -> None:
     _check_unique(spec.rows(Visit), "name", lambda row: folded(row.name), problems)
     _check_unique(spec.rows(Unit), "collected", lambda row: (row.test, row.collected), problems)
     _check_references(spec, problems)
-    _check_rules(spec, problems)
+    _check_rule_sheets(spec, problems)
     _check_outputs(spec, problems)
     for rows in spec.records.values():
         for index, row in enumerate(rows):
             if not row.faulty and spec.variables.get(row.dataset):
                 for field, fault in _records_faults(spec, row, index):
                     problems.error(row.at(field), fault)
-                    row.rejected()
+                    row.mark_faulty()
     for dataset in spec.datasets.values():
         _check_dataset(spec, dataset, problems)
 
@@ -65,33 +70,36 @@ def check(spec: Spec, problems: Problems) -> None:
 def _check_references(spec: Spec, problems: Problems) -> None:
     for model in (RecordsRow, Variable, ValueLevel, EventSource):
         for row in spec.rows(model):
-            _check_known(row, "dataset", "Datasets", spec.datasets, problems)
+            _check_reference(row, "dataset", "Datasets", spec.datasets, problems)
     codelists = [*spec.codelists, *(row.id for row in spec.rows(Dictionary))]
-    methods, comments = [row.id for row in spec.rows(Method)], [row.id for row in spec.rows(Comment)]
+    methods = [row.id for row in spec.rows(Method)]
+    comments = [row.id for row in spec.rows(Comment)]
     for row in (*spec.rows(Variable), *spec.rows(ValueLevel)):
-        _check_known(row, "codelist", "Codelists", codelists, problems)
-        _check_known(row, "method", "Methods", methods, problems)
-        _check_known(row, "comment", "Comments", comments, problems)
+        _check_reference(row, "codelist", "Codelists", codelists, problems)
+        _check_reference(row, "method", "Methods", methods, problems)
+        _check_reference(row, "comment", "Comments", comments, problems)
     for level in spec.rows(ValueLevel):
         if level.dataset in spec.datasets:
-            _check_known(level, "name", level.dataset, spec.variables[level.dataset], problems)
+            _check_reference(level, "name", level.dataset, spec.variables[level.dataset], problems)
             blocks = [row.block for row in spec.records.get(level.dataset, []) if row.block]
-            _check_known(level, "block", f"Records, for {level.dataset},", blocks, problems)
-            if level.block and level.block.upper() in {*map(str.upper, blocks)} - {
-                *map(str.upper, spec.blocks(level.dataset))
-            }:
+            _check_reference(level, "block", f"Records, for {level.dataset},", blocks, problems)
+            blocks_of_copies = set(map(str.upper, blocks)) - set(map(str.upper, spec.blocks(level.dataset)))
+            if level.block.upper() in blocks_of_copies:
                 problems.error(level.at("block"), "a copy stays in its original's block. Use Set on the Records sheet.")
         if not level.block and not level.where:
             problems.error(level.at("where"), "say which records the row is for: a Where Clause or a Block.")
 
 
-def _check_rules(spec: Spec, problems: Problems) -> None:
+def _check_rule_sheets(spec: Spec, problems: Problems) -> None:
     for _, *later in grouped(spec.rows(Epoch), lambda row: row.id).values():
-        for epoch in (epoch for epoch in later if not epoch.start):
-            problems.error(epoch.at("start"), "only the first epoch may be without a Start. Give one.")
+        for epoch in later:
+            if not epoch.start:
+                problems.error(epoch.at("start"), "only the first epoch may be without a Start. Give one.")
     timed = [window for window in spec.rows(VisitWindow) if window.has_days and not window.faulty]
     for window in timed:
-        if not window.days[0] <= (window.days[1] if window.target is None else window.target) <= window.days[1]:
+        first_day, last_day = window.days
+        target = last_day if window.target is None else window.target
+        if not first_day <= target <= last_day:
             problems.error(window.at("last"), "From, Target and To must be in that order. Correct them.")
     for windows in grouped(timed, lambda row: row.id).values():
         for earlier, window in pairwise(windows):
@@ -110,7 +118,7 @@ def _check_rules(spec: Spec, problems: Problems) -> None:
 
 
 # The cells that each kind of Records row can use.
-_USES = {
+_FIELDS_USED_BY_MAKE = {
     "": (),
     "first": ("by", "order"),
     "last": ("by", "order"),
@@ -121,16 +129,17 @@ _USES = {
 
 
 def _records_faults(spec: Spec, row: RecordsRow, index: int) -> Iterator[tuple[str, str]]:
+    """Gives each field of a row of Records that is wrong, with why. `index` is its place among its dataset's rows."""
     variables = spec.variables[row.dataset]
-    for field in _USES["carried"]:
-        if getattr(row, field) and field not in _USES[row.make]:
-            kinds = some((make for make, fields in _USES.items() if field in fields), 5)
+    for field in _FIELDS_USED_BY_MAKE["carried"]:  # which are all of them
+        if getattr(row, field) and field not in _FIELDS_USED_BY_MAKE[row.make]:
+            kinds = some((make for make, fields in _FIELDS_USED_BY_MAKE.items() if field in fields), 5)
             yield field, f"is used only if Make is one of {kinds}. Clear it, or change Make."
     if row.make in ("first", "last") and not row.order:
         yield "order", f"say what decides the {row.make} record, such as ADT."
     if row.make in ("summary", "carried") and row.source != ABOVE:
         yield "source", f"{row.make} records are made of the rows above. Write above here."
-    if not index and row.adds:
+    if index == 0 and row.adds:
         yield "source", "there is no row above to add to. Put the observed records first."
     if row.make and row.adds and "PARAMCD" in variables and "PARAMCD" not in (*row.by, *row.assignments):
         yield "by", "the parameters would be mixed. Add PARAMCD here, or name a new one in Set."
@@ -145,15 +154,19 @@ def _check_outputs(spec: Spec, problems: Problems) -> None:
     _check_unique(spec.rows(Monitored), "id", lambda row: row.id, problems)
     for output in spec.rows(Output):
         for name in output.populations:
-            _check_known(output, "population", "Populations", [row.id for row in spec.rows(Population)], problems, name)
+            _check_reference(
+                output, "population", "Populations", [row.id for row in spec.rows(Population)], problems, name
+            )
         for index, name in enumerate(output.column_sets):
-            field = "parts" if index else "columns"
-            _check_known(output, field, "Columns", [row.id for row in spec.rows(ColumnRow)], problems, name)
-    for block in (*spec.rows(Block), *spec.rows(FillIn), *spec.rows(Monitored)):
-        _check_known(block, "output", "Outputs", [row.id for row in spec.rows(Output)], problems)
+            field = "columns" if index == 0 else "parts"
+            _check_reference(output, field, "Columns", [row.id for row in spec.rows(ColumnRow)], problems, name)
+    output_ids = [output.id for output in spec.rows(Output)]
+    for row in (*spec.rows(Block), *spec.rows(FillIn), *spec.rows(Monitored)):
+        _check_reference(row, "output", "Outputs", output_ids, problems)
 
 
 def _check_dataset(spec: Spec, dataset: DatasetRow, problems: Problems) -> None:
+    """Checks a dataset's keys and, if it is written, that its names and labels fit a transport file."""
     variables = spec.variables[dataset.name]
     if not variables and dataset.name in spec.records:
         problems.error(dataset.at("name"), "has no variables. Add them to the Variables sheet.")
@@ -163,7 +176,7 @@ def _check_dataset(spec: Spec, dataset: DatasetRow, problems: Problems) -> None:
             problems.error(dataset.at("keys"), f"{dataset.name} has no {name}.{suggest(name, variables)}")
     if not dataset.level:
         return
-    written: list[DatasetRow | Variable] = [dataset, *(v for v in variables.values() if v.keep)]
+    written: list[DatasetRow | Variable] = [dataset, *(row for row in variables.values() if row.keep)]
     for row in written:
         for field, fault in (("name", xpt_writing.name_fault(row.name)), ("label", xpt_writing.label_fault(row.label))):
             if fault:
@@ -179,9 +192,9 @@ def _check_variable(variable: Variable, dataset: DatasetRow, problems: Problems)
         problems.error(variable.at("length"), f"a transport file holds {xpt_writing.MAX_TEXT} bytes. Lower Length.")
     if len(display.name) > xpt_writing.MAX_NAME:
         problems.error(variable.at("format"), f"a format's name has at most {xpt_writing.MAX_NAME} characters.")
-    suits = display.name.startswith("$") == (kind == "text") and (
-        kind in ("text", "number") or display.temporal == kind
-    )
+    is_text_format = display.name.startswith("$")
+    suits_number_or_date = not is_text_format and kind in ("number", display.temporal)
+    suits = is_text_format if kind == "text" else suits_number_or_date
     if variable.format and not suits:
         problems.error(variable.at("format"), f"{variable.format} is no format for {kind}. Change or clear it.")
     if variable.supplemental and dataset.level != "sdtm":

@@ -1,12 +1,17 @@
-"""A part of a workbook as a text that differs if the part does."""
+"""Turns a part of a workbook into a text that the cache can hash."""
 
 from sdtm2adam.workbook.sheets.row import Cell, Row
 
 
-def described(part: object, placed: bool = False) -> str:
-    """With `placed`, also by the cells in which it stands."""
+def fingerprint(part: object, with_positions: bool = False) -> str:
+    """Gives a text that differs if the part does. The part is a row, a cell, a plain value, or a list of them.
+
+    With `with_positions`, the text also differs if a row or a cell has moved on its sheet.
+    """
     if isinstance(part, Row):
-        return part.content + part.whereabouts * placed
+        return part.content_text + part.position_text if with_positions else part.content_text
     if isinstance(part, list):
-        return repr([described(one, placed) for one in part])
-    return repr(part.text if isinstance(part, Cell) and not placed else part)
+        return repr([fingerprint(item, with_positions) for item in part])
+    if isinstance(part, Cell) and not with_positions:
+        return repr(part.text)
+    return repr(part)

@@ -9,12 +9,13 @@ from pathlib import Path
 from sdtm2adam.runtime.library_path import STANDARD
 from sdtm2adam.runtime.problems import Problems, StudyError, nearest
 from sdtm2adam.workbook.reading import (
+    LIKENESS_OF_A_SLIP,
     Sheet,
     checked_rows,
     find_libraries,
     find_workbook,
     key,
-    read_entries,
+    read_raw_rows,
     read_settings,
     read_sheets,
 )
@@ -23,64 +24,102 @@ from sdtm2adam.workbook.sheets.outputs import Output
 from sdtm2adam.workbook.sheets.row import Row
 from sdtm2adam.workbook.sheets.study import FORMAT, Settings
 from sdtm2adam.workbook.spec import SHEETS, Spec, model_of
-from sdtm2adam.workbook.templates import TEMPLATED, Layer, expanded
+from sdtm2adam.workbook.templates import TEMPLATED_SHEETS, RawRows, WorkbookLayer, expand_templates
 
 
 def load(study: Path, problems: Problems) -> Spec:
-    """Bad cells go to `problems`; only a sheet that cannot be used at all raises."""
-    sheets, own = read_sheets(find_workbook(study)), [read_sheets(path) for path in find_libraries(study)]
-    standard = [replace(sheet, file="the standard library") for sheet in read_sheets(STANDARD)]
-    for workbook in (sheets, *own):
-        _refuse_newer(workbook)
-    unusable, layer = Problems(), None
-    for workbook in (standard, *own, sheets):
-        known = _known(workbook, problems, unusable)
-        entries = {}
-        for model in (model for model in known if model is not Settings):
-            with unusable.collecting():
-                entries[model] = read_entries(model, known[model], problems)
-        layer = Layer(entries, layer, is_library=workbook is not sheets)
+    """Reads a study's workbook, with its own library and the standard one, into a Spec.
+
+    Bad cells go to `problems`. Only a sheet that cannot be used at all raises a StudyError.
+    """
+    workbook = read_sheets(find_workbook(study))
+    own_libraries = [read_sheets(path) for path in find_libraries(study)]
+    standard_library = [replace(sheet, file="the standard library") for sheet in read_sheets(STANDARD)]
+    for sheets in (workbook, *own_libraries):
+        _refuse_newer(sheets)
+
+    fatal = Problems()
+    library = None
+    for sheets in (standard_library, *own_libraries):
+        library_rows = _raw_rows(_sheets_by_model(sheets, problems, fatal), problems, fatal)
+        library = WorkbookLayer(library_rows, below=library)
+    study_sheets = _sheets_by_model(workbook, problems, fatal)
+    study_layer = WorkbookLayer(_raw_rows(study_sheets, problems, fatal), below=library, is_library=False)
+    if Settings not in study_sheets:
+        fatal.error("", "The workbook has no sheet Study. Add one, with StudyName beside its value.")
+    _stop_if_fatal(fatal, problems)
+
+    settings = read_settings(study_sheets[Settings], problems)
+    raw_rows = expand_templates(study_layer, settings.cell("settings"), fatal)
+    _stop_if_fatal(fatal, problems)
+
     rows: dict[type[Row], list[Row]] = {}
-    if Settings not in known:
-        unusable.error("", "The workbook has no sheet Study. Add one, with StudyName beside its value.")
-    elif layer and not unusable.failed:
-        settings = read_settings(known[Settings], problems)
-        complete = expanded(layer, settings.cell("settings"), unusable)
-        for model in () if unusable.failed else complete:
-            with unusable.collecting():
-                rows[model] = checked_rows(model, complete[model], problems)
-    if unusable.failed:
-        raise StudyError([*unusable, *problems])
-    return Spec(settings, tuple(dict.fromkeys(sheet.path for sheet in chain(sheets, *own))), rows)
+    for model in raw_rows:
+        with fatal.collecting():
+            rows[model] = checked_rows(model, raw_rows[model], problems)
+    _stop_if_fatal(fatal, problems)
+    files = dict.fromkeys(sheet.path for sheet in chain(workbook, *own_libraries))
+    return Spec(settings, tuple(files), rows)
+
+
+def _stop_if_fatal(fatal: Problems, problems: Problems) -> None:
+    if fatal.failed:
+        raise StudyError([*fatal, *problems])
+
+
+def _raw_rows(sheets: dict[type[Row], Sheet], problems: Problems, fatal: Problems) -> RawRows:
+    """Reads the rows of each sheet but Study, which has attributes in place of rows."""
+    rows = {}
+    for model, sheet in sheets.items():
+        if model is not Settings:
+            with fatal.collecting():
+                rows[model] = read_raw_rows(model, sheet, problems)
+    return rows
 
 
 def _refuse_newer(sheets: list[Sheet]) -> None:
-    """Before anything else is read: a newer format's cells may be errors here, or worse, be passed over."""
-    for sheet in (sheet for sheet in sheets if model_of(sheet.name) is Settings):
-        for name, value in chain(*map(pairwise, sheet.rows)):
-            found = re.match(r"\s*(\d{1,9})", value)
-            if key(name) == "formatversion" and found and int(found[1]) > FORMAT:
-                message = f"has FormatVersion {found[1]}, and this sdtm2adam reads up to {FORMAT}. Upgrade sdtm2adam."
+    """Raises a StudyError if the Study sheet has a later FormatVersion than ours.
+
+    This comes before anything else is read: a newer format's cells may be errors here, or worse, be passed over.
+    """
+    for sheet in sheets:
+        if model_of(sheet.name) is not Settings:
+            continue
+        for name, value in chain(*map(pairwise, sheet.rows)):  # each cell, with the one to its right
+            number = re.match(r"\s*(\d{1,9})", value)
+            if key(name) == "formatversion" and number and int(number[1]) > FORMAT:
+                message = f"has FormatVersion {number[1]}, and this sdtm2adam reads up to {FORMAT}. Upgrade sdtm2adam."
                 raise StudyError.at(sheet.file, message)
 
 
-def _known(sheets: list[Sheet], problems: Problems, unusable: Problems) -> dict[type[Row], Sheet]:
-    known: dict[type[Row], Sheet] = {}
+def _sheets_by_model(sheets: list[Sheet], problems: Problems, fatal: Problems) -> dict[type[Row], Sheet]:
+    """Gives the sheets that are ours. Any other is left alone, with a warning if its name looks like a slip."""
+    by_model: dict[type[Row], Sheet] = {}
     for sheet in sheets:
-        if (model := model_of(sheet.name)) and (first := known.setdefault(model, sheet)) is not sheet:
-            unusable.error(f"{sheet.file}, {sheet.name}", f"{first.name} is the same sheet. Remove one.")
-    absent = [model.sheet for model in SHEETS if model not in known]
+        model = model_of(sheet.name)
+        if model is None:
+            continue
+        if model in by_model:
+            fatal.error(f"{sheet.file}, {sheet.name}", f"{by_model[model].name} is the same sheet. Remove one.")
+        else:
+            by_model[model] = sheet
+    absent = [model.sheet for model in SHEETS if model not in by_model]
     for sheet in sheets:
-        if not model_of(sheet.name) and (meant := nearest(sheet.name, absent, cutoff=0.82)):
+        if not model_of(sheet.name) and (meant := nearest(sheet.name, absent, cutoff=LIKENESS_OF_A_SLIP)):
             problems.warn(f"{sheet.file}, {sheet.name}", f"this sheet is not read. Did you mean {meant}?")
-    return known
+    return by_model
 
 
 def sheets_as_run(spec: Spec) -> Iterator[tuple[str, list[list[str]]]]:
-    """The sheets that templates add to, written out. None, if the study uses no template."""
-    if any("template" in row.texts for row in (*spec.rows(DatasetRow), *spec.rows(Output))):
-        for model in TEMPLATED:
-            if rows := spec.rows(model):
-                fields = [f for f in model.model_fields if f != "template" and any(f in row.texts for row in rows)]
-                cells = [[row.texts.get(field, "") for field in fields] for row in rows]
-                yield model.sheet, [list(map(model.heading, fields)), *cells]
+    """Gives the name and the cells of each sheet that templates add to, as they filled it.
+
+    It gives no sheet if the study uses no template.
+    """
+    if not any("template" in row.texts for row in (*spec.rows(DatasetRow), *spec.rows(Output))):
+        return
+    for model in TEMPLATED_SHEETS:
+        if rows := spec.rows(model):
+            filled = {field for row in rows for field in row.texts} - {"template"}
+            fields = [field for field in model.model_fields if field in filled]
+            cells = [[row.texts.get(field, "") for field in fields] for row in rows]
+            yield model.sheet, [list(map(model.heading, fields)), *cells]

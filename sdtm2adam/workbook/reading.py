@@ -15,80 +15,96 @@ from pydantic_core import ErrorDetails
 from sdtm2adam.formats import csv_cells
 from sdtm2adam.formats.excel import read_xlsx
 from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, nearest, placed, suggest
-from sdtm2adam.workbook.sheets.row import Position, Row, place_of
+from sdtm2adam.workbook.sheets.row import Row, RowPosition, place_of
 from sdtm2adam.workbook.sheets.study import Settings
 
 R = TypeVar("R", bound=Row)
-_PROSE = ("titles", "footnotes", "notice")
+LIKENESS_OF_A_SLIP = 0.82  # a name that is at least so like one of ours is taken to be a typing slip
+_PRINTED_FIELDS = ("titles", "footnotes", "notice")
+_IDENTIFYING_FIELDS = ("id", "name", "dataset", "output")
+_MOST_ROWS_TO_HEADINGS = 10
+_DECIMAL_COMMA = re.compile(r"^([-+]?\d*),(\d+([eE][-+]?\d+)?)$")  # 2,54 or -1,5e3
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """One sheet as it was read: rows of text, with its headings and any titles still among them."""
+
     name: str
     path: Path
     file: str  # what messages call the file
     rows: list[list[str]]
-    faults: Mapping[tuple[int, int], str] = dataclasses.field(default_factory=dict)  # as in a Grid
+    # Why a cell has no value, such as a formula that was never computed.
+    faults: Mapping[tuple[int, int], str] = dataclasses.field(default_factory=dict)  # by row and column from 0
     decimal_comma: bool = False
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
-    """The cells of a row that are not blank, by field, before they are checked."""
+class RawRow:
+    """A row before it is checked: the texts of its cells that are not blank, by field."""
 
     model: type[Row]
     values: dict[str, str]
-    position: Position
+    position: RowPosition
 
-    def key(self, field: str) -> str:
+    def upper(self, field: str) -> str:
+        """Gives a cell's text in upper case, as names are compared."""
         return self.values.get(field, "").upper()
 
     def at(self, field: str) -> str:
+        """Gives a cell's place, for a message."""
         return place_of(self.position, field, self.model.heading(field))
 
-    def given(self, values: dict[str, str]) -> "Entry":
+    def with_values(self, values: dict[str, str]) -> "RawRow":
+        """Gives a copy with other texts in some cells."""
         return replace(self, values=self.values | values)
 
-    def without(self, *fields: str) -> "Entry":
+    def without(self, *fields: str) -> "RawRow":
+        """Gives a copy in which those cells are blank."""
         return replace(self, values={field: text for field, text in self.values.items() if field not in fields})
 
-    def used_by(self, place: str) -> "Entry":
+    def used_by(self, place: str) -> "RawRow":
+        """Gives a copy of a library's row whose messages first name `place`, the cell that asks for its template."""
         inherited = {field: replace(position, via=place) for field, position in self.position.inherited.items()}
         return replace(self, position=replace(self.position, via=place, inherited=inherited))
 
-    def over(self, base: "Entry") -> "Entry":
-        """With the other's cells where its own are blank."""
-        taken = {f: base.position.inherited.get(f, base.position) for f in base.values if f not in self.values}
-        position = replace(self.position, inherited={**self.position.inherited, **taken})
-        return Entry(self.model, base.values | self.values, position)
+    def filled_from(self, base: "RawRow") -> "RawRow":
+        """Gives a copy that has the other row's cells where its own are blank, and knows where those stand."""
+        inherited = dict(self.position.inherited)
+        for field in base.values:
+            if field not in self.values:
+                inherited[field] = base.position.inherited.get(field, base.position)
+        return RawRow(self.model, base.values | self.values, replace(self.position, inherited=inherited))
 
 
 @lru_cache(maxsize=4096)
 def key(name: str) -> str:
-    """Sheets, columns and choices are matched whatever their letter case, spaces and hyphens."""
+    """Gives the form in which sheets, columns and choices are matched: letters and digits alone, in lower case."""
     return "".join(filter(str.isalnum, name)).casefold()
 
 
 def find_workbook(study: Path) -> Path:
+    """Gives the path of a study's study.xlsx or spec/. Raises a StudyError unless it has exactly one of them."""
     if not study.is_dir():
         raise StudyError.at(study, "is not a folder. Name a study's folder, or start one with `tlf new DIR`.")
-    found = [path for path in sorted(study.iterdir()) if path.name.lower() in ("study.xlsx", "spec")]
-    if not found:
+    paths = [path for path in sorted(study.iterdir()) if path.name.lower() in ("study.xlsx", "spec")]
+    if not paths:
         raise StudyError.at(study, "has neither study.xlsx nor spec/. Start a study with `tlf new DIR`.")
-    if len(found) > 1:
+    if len(paths) > 1:
         raise StudyError.at(study, "has both study.xlsx and spec/. Move away the one that is not current.")
-    return found[0]
+    return paths[0]
 
 
 def find_libraries(study: Path) -> list[Path]:
-    found = [path for path in sorted(study.iterdir()) if path.name.lower() in ("library.xlsx", "library")]
-    if len(found) > 1:
+    """Gives the path of a study's own library.xlsx or library/ in a list, which is empty if it has neither."""
+    paths = [path for path in sorted(study.iterdir()) if path.name.lower() in ("library.xlsx", "library")]
+    if len(paths) > 1:
         raise StudyError.at(study, "has both library.xlsx and library/. Move away the one that is not current.")
-    return found
+    return paths
 
 
 def read_sheets(workbook: Path) -> list[Sheet]:
-    """The sheets of an .xlsx file, or of a folder with a CSV file for each."""
+    """Reads the sheets of an .xlsx file, or of a folder with a CSV file for each."""
     if not workbook.is_dir():
         with placed(workbook.name):
             grids = read_xlsx(workbook)
@@ -108,6 +124,7 @@ def read_sheets(workbook: Path) -> list[Sheet]:
 
 
 def fields_by_heading(model: type[Row]) -> dict[str, str]:
+    """Gives a sheet's fields by each heading that they may have, in the form that `key` gives."""
     return {
         key(heading): field
         for field in model.model_fields
@@ -116,104 +133,128 @@ def fields_by_heading(model: type[Row]) -> dict[str, str]:
 
 
 def header_index(model: type[Row], rows: list[list[str]]) -> int | None:
-    """Where the headings stand: titles may be above them."""
-    known = {"attribute"} if model is Settings else fields_by_heading(model)
-    scores = [sum(key(cell) in known for cell in row) for row in rows[:10]]
-    return scores.index(max(scores)) if any(scores) else None
+    """Gives the index of the row of headings, which may have titles above it, or None if no heading is ours."""
+    our_headings = {"attribute"} if model is Settings else fields_by_heading(model)
+    counts = [len([cell for cell in row if key(cell) in our_headings]) for row in rows[:_MOST_ROWS_TO_HEADINGS]]
+    return counts.index(max(counts)) if any(counts) else None
 
 
-def read_entries(model: type[Row], sheet: Sheet, problems: Problems) -> list[Entry]:
+def read_raw_rows(model: type[Row], sheet: Sheet, problems: Problems) -> list[RawRow]:
+    """Gives the rows under a sheet's headings that have any of our cells filled in."""
     if not any(map(any, sheet.rows)):
         return []
-    top = header_index(model, sheet.rows) or 0
-    headings = {(top + 1, number): text for number, text in enumerate(sheet.rows[top], 1)}
-    columns = {field: at[1] for field, at in _match_headings(model, sheet, headings, problems).items()}
+    header_row = (header_index(model, sheet.rows) or 0) + 1
+    headings = {(header_row, column): text for column, text in enumerate(sheet.rows[header_row - 1], 1)}
+    columns = {field: column for field, (_, column) in _match_headings(model, sheet, headings, problems).items()}
     rows = []
-    for number, texts in enumerate(sheet.rows[top + 1 :], top + 2):
+    for number, texts in enumerate(sheet.rows[header_row:], header_row + 1):
         if "".join(texts[len(headings) :]).strip():
             problems.error(
                 f"{sheet.file}, {sheet.name} row {number}",
                 "has more cells than there are columns. Put quotation marks round a cell with a comma.",
             )
-        position = Position(sheet.file, sheet.name, {f: (number, c) for f, c in columns.items()}, number)
-        if values := _values(model, sheet, position):
-            rows.append(Entry(model, values, position))
+        cells = {field: (number, column) for field, column in columns.items()}
+        position = RowPosition(sheet.file, sheet.name, cells, number)
+        if values := _cell_texts(model, sheet, position):
+            rows.append(RawRow(model, values, position))
     if not columns:
-        raise _lacking(model, f"{sheet.file}, {sheet.name} row {top + 1}", ())
+        raise _missing_columns_error(model, f"{sheet.file}, {sheet.name} row {header_row}", ())
     return rows
 
 
-def checked_rows(model: type[R], entries: list[Entry], problems: Problems) -> list[R]:
-    for entry in entries:
-        at, present = entry.position, {*entry.position.cells, *entry.values}
+def checked_rows(model: type[R], raw_rows: list[RawRow], problems: Problems) -> list[R]:
+    """Checks rows against their sheet's model. Bad cells go to `problems`; a missing column raises a StudyError."""
+    for raw in raw_rows:
+        present = {*raw.position.cells, *raw.values}
         if not present.issuperset(model.required()):
-            raise _lacking(model, f"{at.file}, {at.sheet}", present)
-    return [row for entry in entries if (row := _row(model, dict(entry.values), entry.position, problems))]
+            raise _missing_columns_error(model, f"{raw.position.file}, {raw.position.sheet}", present)
+    rows = [_checked_row(model, dict(raw.values), raw.position, problems) for raw in raw_rows]
+    return [row for row in rows if row]
 
 
-def _lacking(model: type[Row], place: str, present: Collection[str]) -> StudyError:
+def _missing_columns_error(model: type[Row], place: str, present: Collection[str]) -> StudyError:
     absent = (field for field in model.required() if field not in present)
     return StudyError.at(place, f"add a column {', '.join(map(model.heading, absent))}.")
 
 
 def read_settings(sheet: Sheet, problems: Problems) -> Settings:
-    top = header_index(Settings, sheet.rows)
-    headings = [] if top is None else [key(cell) for cell in sheet.rows[top]]
-    left = headings.index("attribute") + 1 if headings else 1
-    right = headings.index("value") + 1 if "value" in headings else left + 1
-    names = {(number, left): row[left - 1] for number, row in enumerate(sheet.rows, 1) if len(row) >= left}
-    found = _match_headings(Settings, sheet, names, problems)
-    position = Position(sheet.file, sheet.name, {f: (row, right) for f, (row, _) in found.items()}, 0)
-    values = _values(Settings, sheet, position)
-    return _row(Settings, values, position, problems) or Settings.model_construct(name="")
+    """Reads the Study sheet. It has a column Attribute and a column Value, or else they are its first two."""
+    header = header_index(Settings, sheet.rows)
+    headings = [] if header is None else [key(cell) for cell in sheet.rows[header]]
+    name_column = headings.index("attribute") + 1 if headings else 1
+    value_column = headings.index("value") + 1 if "value" in headings else name_column + 1
+    names = {
+        (number, name_column): row[name_column - 1]
+        for number, row in enumerate(sheet.rows, 1)
+        if len(row) >= name_column
+    }
+    name_cells = _match_headings(Settings, sheet, names, problems)
+    value_cells = {field: (row, value_column) for field, (row, _) in name_cells.items()}
+    position = RowPosition(sheet.file, sheet.name, value_cells, 0)
+    values = _cell_texts(Settings, sheet, position)
+    return _checked_row(Settings, values, position, problems) or Settings.model_construct(name="")
 
 
 def _match_headings(
     model: type[Row], sheet: Sheet, headings: dict[tuple[int, int], str], problems: Problems
 ) -> dict[str, tuple[int, int]]:
-    """Headings of the user's own are left alone, unless one looks like a slip for one of ours."""
-    known = fields_by_heading(model)
+    """Gives the row and column of each field's heading.
+
+    Headings of the user's own are left alone, unless one looks like a slip for one of ours.
+    """
+    field_of = fields_by_heading(model)
     present = {key(text) for text in headings.values()}
-    found: dict[str, tuple[int, int]] = {}
+    cells: dict[str, tuple[int, int]] = {}
 
-    def place(at: tuple[int, int]) -> str:
-        return place_of(Position(sheet.file, sheet.name, {"": at}, at[0]), "", "")
+    def place(cell: tuple[int, int]) -> str:
+        return place_of(RowPosition(sheet.file, sheet.name, {"": cell}, cell[0]), "", "")
 
-    for at, text in headings.items():
-        if not (field := known.get(key(text))):
+    for cell, text in headings.items():
+        field = field_of.get(key(text))
+        if not field:
             continue
-        own = key(model.heading(field))
-        if key(text) != own and own in present:
+        # Beside our own heading, another layout's heading for the same field is a column of the user's.
+        usual_heading = key(model.heading(field))
+        if key(text) != usual_heading and usual_heading in present:
             continue
-        if field in found:
-            problems.error(place(at), f"{model.heading(field)} stands twice. Rename or remove one.")
-        found.setdefault(field, at)
-    absent = [model.heading(field) for field in model.model_fields if field not in found]
-    for at, text in headings.items():
-        if key(text) not in known and (meant := nearest(csv_cells.tidy(text), absent, cutoff=0.82)):
-            problems.error(place(at), f"{text} is not known. Did you mean {meant}? If not, add {meant} too.")
-    return found
+        if field in cells:
+            problems.error(place(cell), f"{model.heading(field)} stands twice. Rename or remove one.")
+        cells.setdefault(field, cell)
+    absent = [model.heading(field) for field in model.model_fields if field not in cells]
+    for cell, text in headings.items():
+        if key(text) not in field_of and (meant := nearest(csv_cells.tidy(text), absent, cutoff=LIKENESS_OF_A_SLIP)):
+            problems.error(place(cell), f"{text} is not known. Did you mean {meant}? If not, add {meant} too.")
+    return cells
 
 
-def _values(model: type[Row], sheet: Sheet, position: Position) -> dict[str, str]:
+def _cell_texts(model: type[Row], sheet: Sheet, position: RowPosition) -> dict[str, str]:
+    """Gives the texts of a row's cells that are not blank, by field."""
     values = {}
-    for field, (row, number) in position.cells.items():
-        texts = sheet.rows[row - 1]
-        if fault := sheet.faults.get((row - 1, number - 1)):
+    for field, (row, column) in position.cells.items():
+        if fault := sheet.faults.get((row - 1, column - 1)):
             raise StudyError.at(sheet.file, fault)
-        if number <= len(texts) and (text := texts[number - 1].strip()):
-            if sheet.decimal_comma and model.model_fields[field].annotation in (float, float | None):
-                text = re.sub(r"^([-+]?\d*),(\d+([eE][-+]?\d+)?)$", r"\1.\2", text)
-            # A non-breaking space is pasted in unseen; only in text for the page can it be meant.
-            values[field] = unicodedata.normalize("NFC", text if field in _PROSE else text.replace("\u00a0", " "))
+        texts = sheet.rows[row - 1]
+        text = texts[column - 1].strip() if column <= len(texts) else ""
+        if not text:
+            continue
+        if sheet.decimal_comma and model.model_fields[field].annotation in (float, float | None):
+            text = _DECIMAL_COMMA.sub(r"\1.\2", text)
+        # A non-breaking space is pasted in unseen; only in text for the page can it be meant.
+        if field not in _PRINTED_FIELDS:
+            text = text.replace("\u00a0", " ")
+        values[field] = unicodedata.normalize("NFC", text)
     return values
 
 
-def _row(model: type[R], values: dict[str, Any], position: Position, problems: Problems) -> R | None:
-    """A row with bad cells is kept where it can be, marked faulty, so that references to it raise no more."""
+def _checked_row(model: type[R], values: dict[str, Any], position: RowPosition, problems: Problems) -> R | None:
+    """Makes a model's row from the texts of its cells, and reports each bad cell.
+
+    A row with bad cells is kept and marked as faulty, so that references to it give no further errors. Those cells get
+    their defaults or a stand-in. Only if a cell that identifies the row is bad does it give None.
+    """
     for field, text in values.items():
         if choices := model.choices(field):
-            values[field] = next((c for c in choices if key(c) == key(text)), text)
+            values[field] = next((choice for choice in choices if key(choice) == key(text)), text)
     faulty = False
     try:
         row = model.model_validate(values)
@@ -221,11 +262,11 @@ def _row(model: type[R], values: dict[str, Any], position: Position, problems: P
         faulty = True
         for detail in error.errors():
             field = str(detail["loc"][0])
-            problems.error(place_of(position, field, model.heading(field)), _explain(model, field, detail))
+            problems.error(place_of(position, field, model.heading(field)), _validation_message(model, field, detail))
             values.pop(field, None)
             if model.model_fields[field].is_required() and (choices := model.choices(field)):
                 values[field] = choices[0]
-            elif model.model_fields[field].is_required() and field not in ("id", "name", "dataset", "output"):
+            elif model.model_fields[field].is_required() and field not in _IDENTIFYING_FIELDS:
                 values[field] = "?"
         try:
             row = model.model_validate(values)
@@ -235,7 +276,8 @@ def _row(model: type[R], values: dict[str, Any], position: Position, problems: P
     return row
 
 
-def _explain(model: type[Row], field: str, detail: ErrorDetails) -> str:
+def _validation_message(model: type[Row], field: str, detail: ErrorDetails) -> str:
+    """Words one of pydantic's errors for the user."""
     heading, note = model.heading(field), model.model_fields[field].description
     text = detail["input"]
     if detail["type"] == "missing":

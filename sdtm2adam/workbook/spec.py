@@ -1,4 +1,4 @@
-"""A study's workbook, read into models."""
+"""The Spec: a study's workbook as checked rows, which the rest of the program asks for what it needs."""
 
 import datetime as dt
 import unicodedata
@@ -37,9 +37,11 @@ R = TypeVar("R", bound=Row)
 S = TypeVar("S", VisitWindow, Epoch)
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
-_ROWS, _OUTPUT = "rows", "output"
-ASKED = (_ROWS, _OUTPUT, SETTING, TrackedMapping.KIND)  # the kinds of fact that a Spec answers for
-_PLAIN = str.maketrans("‘’“”‐–—−", "''\"\"----")
+# Kinds of fact, as sdtm2adam/runtime/dependencies.py explains them.
+_ROWS = "rows"  # followed by a sheet's name; and, for some of its rows only, by a field and its values
+_OUTPUT = "output"  # followed by an ID of Outputs, and the fields that were not read
+SPEC_FACT_KINDS = (_ROWS, _OUTPUT, SETTING, TrackedMapping.KIND)  # those that a Spec can look up
+_PLAIN_PUNCTUATION = str.maketrans("‘’“”‐–—−", "''\"\"----")
 
 # In the order of a new workbook's tabs.
 SHEETS: tuple[type[Row], ...] = (
@@ -54,12 +56,14 @@ SHEETS: tuple[type[Row], ...] = (
 
 
 def model_of(sheet_name: str) -> type[Row] | None:
+    """Gives the model of the sheet with that name, or None if the sheet is none of ours."""
     # Later Pinnacle 21 layouts call the Study sheet Define.
     name = "study" if key(sheet_name) == "define" else key(sheet_name)
     return next((model for model in SHEETS if key(model.sheet) == name), None)
 
 
 def grouped(items: Iterable[T], by: Callable[[T], K]) -> dict[K, list[T]]:
+    """Groups items by a key. The groups, and the items within each, keep the order of their coming."""
     groups = defaultdict(list)
     for item in items:
         groups[by(item)].append(item)
@@ -67,25 +71,32 @@ def grouped(items: Iterable[T], by: Callable[[T], K]) -> dict[K, list[T]]:
 
 
 def in_order(rows: list[T], order: Callable[[T], float | None]) -> list[T]:
-    """Sorted by a column of numbers; a row without one stays behind the row above it."""
-    numbers, last = [], float("-inf")
+    """Sorts rows by a column of numbers. A row without a number stays behind the row above it."""
+    numbered = []
+    last_number = float("-inf")
     for row in rows:
         number = order(row)
-        numbers.append(last := last if number is None else number)
-    return [row for _, row in sorted(zip(numbers, rows, strict=True), key=lambda pair: pair[0])]
+        if number is not None:
+            last_number = number
+        numbered.append((last_number, row))
+    return [row for _, row in sorted(numbered, key=lambda pair: pair[0])]
 
 
 def folded(text: str) -> str:
-    """Collected terms are matched whatever their letter case, spacing and typography."""
-    return " ".join(unicodedata.normalize("NFKC", text).translate(_PLAIN).split()).casefold()
+    """Gives the form in which collected terms are matched, whatever their letter case, spacing, quotes and dashes."""
+    return " ".join(unicodedata.normalize("NFKC", text).translate(_PLAIN_PUNCTUATION).split()).casefold()
 
 
 @dataclass(frozen=True)
 class Spec:
-    """It notes what is read of it. Ask for no more than is needed, or an edit elsewhere will have the work redone."""
+    """A study's workbook, with its templates expanded.
+
+    It notes a fact for whatever is read of it, but for `sheets`. Ask for no more than is needed, or an edit elsewhere
+    will have the step done again (rule 1 of sdtm2adam/runtime/dependencies.py).
+    """
 
     settings: Settings
-    files: tuple[Path, ...]
+    files: tuple[Path, ...]  # of the workbook, and then of the study's own library
     sheets: dict[type[Row], list[Row]]
     # Of the run, not of the workbook:
     cutoff: dt.date | None = None
@@ -93,20 +104,22 @@ class Spec:
 
     @classmethod
     def empty(cls) -> "Spec":
+        """Gives a Spec without rows, for work on datasets that have no workbook."""
         return cls(Settings(name=""), (), {})
 
     def rows(self, model: type[R]) -> list[R]:
+        """Gives all rows of a sheet. The step that asks then depends on every one of them."""
         note(_ROWS, model.sheet)
         return self._rows(model)
 
     def rows_with(self, model: type[R], field: str, *values: str) -> list[R]:
-        """Those that have one of the values in that field, in any letter case."""
+        """Gives the rows of a sheet that have one of the values in that field, in any letter case."""
         wanted = tuple(value.lower() for value in values)
         note(_ROWS, model.sheet, field, *wanted)
         return [row for row in self._rows(model) if getattr(row, field).lower() in wanted]
 
     def output(self, id: str, *without: Literal["titles", "footnotes"]) -> Output:
-        """What is made from it does not depend on the cells that it is `without`."""
+        """Gives the row of Outputs with that ID. The cells that it is `without` are blank, and do not count as read."""
         note(_OUTPUT, id, *without)
         row = next(row for row in self._rows(Output) if row.id == id)
         return row.changed(**dict.fromkeys(map(str, without), ()))
@@ -114,64 +127,73 @@ class Spec:
     def _rows(self, model: type[R]) -> list[R]:
         return [row for row in self.sheets.get(model, []) if isinstance(row, model)]
 
-    def answer(self, fact: Fact) -> object:
-        """What a fact that was noted of a workbook stands for in this one."""
-        kind, first, *rest = fact
+    def look_up(self, fact: Fact) -> object:
+        """Gives what a fact of one of the SPEC_FACT_KINDS stands for in this workbook."""
+        kind, *details = fact
         if kind == SETTING:
-            return self.settings.cell(first)
+            return self.settings.cell(*details)
         if kind == _OUTPUT:
-            return self.output(first, *rest)
+            return self.output(*details)
         if kind == TrackedMapping.KIND:
-            return getattr(self, rest[0]).answer(first, *rest[1:])
-        model = next(model for model in SHEETS if model.sheet == first)
-        return self.rows_with(model, *rest) if rest else self.rows(model)
+            question, attribute, *keys = details
+            return getattr(self, attribute).answer(question, *keys)
+        sheet, *selection = details
+        model = next(model for model in SHEETS if model.sheet == sheet)
+        return self.rows_with(model, *selection) if selection else self.rows(model)
 
     @cached_property
     def datasets(self) -> Mapping[str, DatasetRow]:
+        """The rows of Datasets, by name."""
         return TrackedMapping({row.name: row for row in self._rows(DatasetRow)}, "datasets")
 
     @cached_property
     def variables(self) -> Mapping[str, Mapping[str, Variable]]:
-        """Each dataset's variables, in their order."""
+        """The rows of Variables, by dataset and then by name, in their order. A dataset without any is there too."""
         groups = grouped(self._rows(Variable), lambda row: row.dataset)
 
-        def of(name: str) -> Mapping[str, Variable]:
+        def variables_of(name: str) -> Mapping[str, Variable]:
             rows = in_order(groups.get(name, []), lambda row: row.order)
             return TrackedMapping({row.name: row for row in rows}, "variables", name)
 
-        return TrackedMapping({row.name: of(row.name) for row in self._rows(DatasetRow)}, "variables")
+        return TrackedMapping({row.name: variables_of(row.name) for row in self._rows(DatasetRow)}, "variables")
 
     @cached_property
     def records(self) -> Mapping[str, list[RecordsRow]]:
+        """The rows of Records, by dataset."""
         return TrackedMapping(grouped(self._rows(RecordsRow), lambda row: row.dataset), "records")
 
     def blocks(self, dataset: str) -> list[str]:
-        """What block() can give. A copy stays in the block of its original."""
+        """Gives the names that block() can give in a dataset. A copied record stays in the block of its original."""
         return [row.block for row in self.records.get(dataset, []) if row.block and not row.copies]
 
     @cached_property
     def value_levels(self) -> Mapping[tuple[str, str], list[ValueLevel]]:
+        """The rows of ValueLevel, by dataset and variable."""
         return TrackedMapping(grouped(self._rows(ValueLevel), lambda row: (row.dataset, row.name)), "value_levels")
 
     @cached_property
     def codelists(self) -> Mapping[str, list[Term]]:
+        """The terms of each codelist in their order, by its ID in upper case."""
         groups = grouped(self._rows(Term), lambda row: row.id.upper())
         ordered = {name: in_order(terms, lambda term: term.order) for name, terms in groups.items()}
         return TrackedMapping(ordered, "codelists")
 
     def codelist(self, name: str) -> list[Term]:
+        """Gives the terms of a codelist in their order. Raises Invalid if there is no such codelist."""
         if name.upper() not in self.codelists:
             raise Invalid(f"Codelists has no {name}.{suggest(name, self.codelists)}")
         return self.codelists[name.upper()]
 
     def windows(self, name: str) -> list[VisitWindow]:
-        return self._set(VisitWindow, name)
+        """Gives one set of the Windows sheet: that with this ID, or the usual one if the name is blank."""
+        return self._rule_set(VisitWindow, name)
 
     def epochs(self, name: str) -> list[Epoch]:
-        return self._set(Epoch, name)
+        """Gives one set of the Epochs sheet: that with this ID, or the usual one if the name is blank."""
+        return self._rule_set(Epoch, name)
 
-    def _set(self, model: type[S], name: str) -> list[S]:
-        """The rows with that ID. If none is named, those without one, or the only set there is."""
+    def _rule_set(self, model: type[S], name: str) -> list[S]:
+        """Gives the rows with that ID. A blank name means those without an ID, or the only set that there is."""
         sets = grouped(self.rows(model), lambda row: row.id)
         if not sets:
             raise Invalid(f"this needs the {model.sheet} sheet, which has no rows. Fill it in.")
@@ -183,4 +205,5 @@ class Spec:
         return sets[name.upper()]
 
     def variable(self, dataset: str, name: str) -> Variable | None:
+        """Gives a variable's row, or None if the workbook has none."""
         return self.variables.get(dataset, {}).get(name)

@@ -1,4 +1,8 @@
-"""The `tlf` command."""
+"""The `tlf` command. Arguments come in, and printed lines and an exit status go out.
+
+Each command calls one public function, and prints its result. Start with app.py, which gathers them. How problems and
+progress are printed is in sdtm2adam/cli/terminal.py. A command's docstring is its help.
+"""
 
 from tlf.cli.app import main
 

@@ -40,55 +40,68 @@ def build(folder: Path, outputs: tuple[str, ...], kind: str, watch: bool, **opti
     if watch and kind == "closed":
         raise click.UsageError("a closed report is kept as a review, so it is not built at every save.")
     if kind == "closed" and not os.environ.get("SDTM2ADAM_KEY_PASSWORD") and sys.stdin.isatty():
-        key = _key_of(folder)
-        ask = f"Password of {key}"
-        options["password"] = click.prompt(ask, hide_input=True, confirmation_prompt=not key.exists(), err=True)
+        key = _key_path(folder)
+        prompt = f"Password of {key}"
+        options["password"] = click.prompt(prompt, hide_input=True, confirmation_prompt=not key.exists(), err=True)
     if watch and folder.is_dir():
         _watch(folder, outputs, kind, options)
     else:
         _build(folder, outputs, kind, options)
 
 
-def _key_of(folder: Path) -> Path:
+def _key_path(folder: Path) -> Path:
     return folder / "reviews" / "key.pdf"
 
 
 def _watch(folder: Path, outputs: tuple[str, ...], kind: str, options: dict[str, Any]) -> None:
+    """Builds now and at every save, until Ctrl-C. Only the first build is forced."""
     from tlf.pipeline.watch import saves
 
     for saved in saves(folder):
         if saved:
-            click.echo(f"\nChanged: {terminal.inert(some(saved))}")
-        with terminal.reporting():
-            _build(folder, outputs, kind, options | ({"force": False} if saved else {}))
+            click.echo(f"\nChanged: {terminal.escape_controls(some(saved))}")
+            options = options | {"force": False}
+        with terminal.reporting_errors():
+            _build(folder, outputs, kind, options)
         click.echo(f"Watching {folder}. Ctrl-C stops.")
 
 
 def _build(folder: Path, outputs: tuple[str, ...], kind: Any, options: dict[str, Any]) -> None:
-    home, key, cutoff = folder / "output" / (kind * (kind != "final")), _key_of(folder), options["cutoff"]
-    earlier = [path for name in ("report.docx", "report.pdf") if (path := home / name).is_file()]
+    """Builds once, and prints the warnings and what was written and removed."""
+    report_folder = folder / "output" if kind == "final" else folder / "output" / kind
+    bound_reports = [report_folder / "report.docx", report_folder / "report.pdf"]
+    earlier_reports = [path for path in bound_reports if path.is_file()]
     with terminal.progress() as progress:
         report = tlf.build(folder, outputs, report=kind, progress=progress, **options)
     terminal.show(report.warnings)
-    terminal.summarise(report.files, ".xpt", "dataset", report.unchanged)
+    terminal.summarise_files(report.files, ".xpt", "dataset", report.unchanged)
     if kind == "final":
-        conformance.summarise(report)
-    terminal.summarise(report.files, ".rtf", "DOCX and RTF document", report.unchanged)
+        conformance.summarise_findings(report)
+    terminal.summarise_files(report.files, ".rtf", "DOCX and RTF document", report.unchanged)
     for path in report.files:
-        if path.stem == "report" and path.parent == home:
+        if path in bound_reports:
             click.echo(f"All outputs in one: {path}")
-    for path in earlier:
+    for path in earlier_reports:
         if not path.exists():
-            again = (
-                f"tlf build {folder}" + f" --report {kind}" * (kind != "final") + f" --cutoff {cutoff}" * bool(cutoff)
-            )
-            again += " --pdf" * (path.suffix == ".pdf")
-            click.echo(f"Removed {path}, which was of an earlier build. To make it anew: {again}")
+            command = _command_that_makes(path, folder, kind, options["cutoff"])
+            click.echo(f"Removed {path}, which was of an earlier build. To make it anew: {command}")
     if kind == "closed":
+        key = _key_path(folder)
         click.echo(f"The key to its groups, to be sent apart: {key}")
-        if not outputs:
-            click.echo(
-                f"Kept for later reviews in {key.parent}" if cutoff else "Without --cutoff, it is not kept as a review."
-            )
+        if not outputs and options["cutoff"]:
+            click.echo(f"Kept for later reviews in {key.parent}")
+        elif not outputs:
+            click.echo("Without --cutoff, it is not kept as a review.")
     if kind == "final":
-        click.echo(f"To browse the outputs and warnings, open {home / 'index.html'}")
+        click.echo(f"To browse the outputs and warnings, open {report_folder / 'index.html'}")
+
+
+def _command_that_makes(bound_report: Path, folder: Path, kind: str, cutoff: str | None) -> str:
+    command = f"tlf build {folder}"
+    if kind != "final":
+        command += f" --report {kind}"
+    if cutoff:
+        command += f" --cutoff {cutoff}"
+    if bound_report.suffix == ".pdf":
+        command += " --pdf"
+    return command

@@ -1,11 +1,11 @@
-"""Comparing outputs."""
+"""`tlf compare`."""
 
 from pathlib import Path
 from typing import Any
 
 import click
 
-from sdtm2adam.cli.compare import finish, shared_options
+from sdtm2adam.cli.compare import exit_with_verdict, shared_options
 from sdtm2adam.cli.terminal import PATH
 
 
@@ -28,7 +28,7 @@ def compare(a: Path, b: Path, report: Path | None, **options: Any) -> None:
     """
     from tlf.qc.compare import outputs
 
-    finish(outputs.compare(a, b, **options), report)
+    exit_with_verdict(outputs.compare(a, b, **options), report)
 
 
 COMMANDS: list[click.Command] = [compare]

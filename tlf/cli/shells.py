@@ -1,4 +1,4 @@
-"""Mock shells."""
+"""`tlf shell`, `tlf import-shell` and `tlf check-shell`."""
 
 import sys
 from pathlib import Path
@@ -10,6 +10,7 @@ from sdtm2adam.cli import terminal
 from sdtm2adam.cli.terminal import PATH
 from sdtm2adam.runtime.problems import counted
 
+# For each status of a binding, in the order in which they are printed.
 _COLOURS = {"bound": "green", "kept": "green", "assumed": "yellow", "open": "red"}
 
 
@@ -25,7 +26,7 @@ def shell(folder: Path, outputs: tuple[str, ...], notes: bool) -> None:
     with terminal.progress() as progress:
         written = tlf.shell(folder, outputs, notes=notes, progress=progress)
     terminal.show(written.warnings)
-    terminal.summarise(written.files, ".rtf", "DOCX and RTF shell")
+    terminal.summarise_files(written.files, ".rtf", "DOCX and RTF shell")
     if not outputs:
         click.echo(f"All shells in one: {written.files[-1]}")
 
@@ -39,22 +40,20 @@ def import_shell(file: Path, folder: Path) -> None:
     Says what it bound and what it assumed, and marks with ? the cells that you have to complete. What is in the
     workbook stays, so it can be run again on a later edition of the shell.
     """
-    done = tlf.import_shell(file, folder)
-    for output in done.outputs:
+    imported = tlf.import_shell(file, folder)
+    for output in imported.outputs:
         click.echo(f"Output {output}")
-        own = [binding for binding in done.bindings if binding.output == output]
-        for binding in sorted(own, key=lambda binding: list(_COLOURS).index(binding.status)):
+        bindings = [binding for binding in imported.bindings if binding.output == output]
+        for binding in sorted(bindings, key=lambda binding: list(_COLOURS).index(binding.status)):
             click.echo(f"  {click.style(binding.status.ljust(7), _COLOURS[binding.status])}  {binding}")
-    terminal.show(done.warnings)
-    if done.backup:
-        click.echo(f"The files as they were: {done.backup}")
-    cells = sum(binding.status == "open" for binding in done.bindings)
-    todo = (
-        f"Complete the {counted(cells, 'cell')} marked with ?"
-        if cells
-        else "No cell is left to complete. Check what was assumed"
-    )
-    click.echo(f"{todo}, then: tlf build {folder}")
+    terminal.show(imported.warnings)
+    if imported.backup:
+        click.echo(f"The files as they were: {imported.backup}")
+    if open_cells := [binding for binding in imported.bindings if binding.status == "open"]:
+        next_step = f"Complete the {counted(len(open_cells), 'cell')} marked with ?"
+    else:
+        next_step = "No cell is left to complete. Check what was assumed"
+    click.echo(f"{next_step}, then: tlf build {folder}")
 
 
 @click.command("check-shell")
@@ -65,16 +64,19 @@ def check_shell(shell: Path, output: Path) -> None:
 
     Exit status: 0 it matches, 1 it does not, 2 bad input.
     """
-    done = tlf.check_shell(shell, output)
-    terminal.show(done.warnings)
-    for mismatch in done.mismatches:
-        click.echo(f"{click.style(f'{mismatch.kind}:', 'red')} {mismatch}")
-    if number := len(done.mismatches):
-        click.echo(f"{output} does not match {shell}: {number:,} mismatch{'es' * (number > 1)}.")
+    result = tlf.check_shell(shell, output)
+    terminal.show(result.warnings)
+    for mismatch in result.mismatches:
+        label = click.style(f"{mismatch.kind}:", "red")
+        click.echo(f"{label} {mismatch}")
+    if number := len(result.mismatches):
+        noun = "mismatch" if number == 1 else "mismatches"
+        click.echo(f"{output} does not match {shell}: {number:,} {noun}.")
         sys.exit(terminal.FINDINGS)
-    click.echo(
-        f"{output} matches {shell}" + f" in {counted(len(done.checked), 'output')}" * (len(done.checked) > 1) + "."
-    )
+    if len(result.checked) > 1:
+        click.echo(f"{output} matches {shell} in {counted(len(result.checked), 'output')}.")
+    else:
+        click.echo(f"{output} matches {shell}.")
 
 
 COMMANDS: list[click.Command] = [shell, import_shell, check_shell]

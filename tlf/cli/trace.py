@@ -1,4 +1,4 @@
-"""Tracing a number, and verifying a build."""
+"""`tlf trace` and `tlf verify`."""
 
 import sys
 import textwrap
@@ -12,7 +12,8 @@ from sdtm2adam.cli.terminal import PATH
 from sdtm2adam.runtime.problems import counted, some
 from sdtm2adam.store.new_folder import require_empty
 
-_STATES = {
+_MOST_STALE_NAMED = 40  # for one reason, without --all
+_STATE_HEADINGS = {
     "stale": "Stale",
     "edited": "Edited since the build",
     "missing": "Missing",
@@ -27,10 +28,10 @@ _STATES = {
 @click.option("--column", default="", help="Its heading, likewise.")
 @click.option("--page", default="", help="For an output that repeats: the population or value, likewise.")
 @click.option("--subject", default="", metavar="USUBJID", help="Follow this subject alone, in full.")
-@click.option("--all", "whole", is_flag=True, help="Print every subject, line and derivation.")
+@click.option("--all", "show_all", is_flag=True, help="Print every subject, line and derivation.")
 @click.option("--to", "target", type=PATH, metavar="FOLDER", help="Also write it all, with the records, as CSV files.")
 def trace(
-    folder: Path, output: str, row: str, column: str, page: str, subject: str, whole: bool, target: Path | None
+    folder: Path, output: str, row: str, column: str, page: str, subject: str, show_all: bool, target: Path | None
 ) -> None:
     """Follow a cell of output ID to its subjects, records, derivations and raw rows.
 
@@ -44,19 +45,19 @@ def trace(
     if target:
         require_empty(target)
     with terminal.progress() if sys.stderr.isatty() else nullcontext() as progress:
-        found = tracer.trace(folder, output, row=row, column=column, page=page, subject=subject, progress=progress)
-    click.echo(terminal.inert("\n".join(report.account(found, whole or bool(subject)))))
+        result = tracer.trace(folder, output, row=row, column=column, page=page, subject=subject, progress=progress)
+    click.echo(terminal.escape_controls("\n".join(report.account(result, show_all or bool(subject)))))
     if target:
-        click.echo(f"\nWrote {counted(len(report.write(found, target)), 'file')} to {target}")
-    elif not whole and not subject:
+        click.echo(f"\nWrote {counted(len(report.write(result, target)), 'file')} to {target}")
+    elif not show_all and not subject:
         click.echo("\nFor the rest, add --all, or --subject USUBJID, or --to FOLDER for the records as CSV files.")
-    terminal.show(found.warnings)
+    terminal.show(result.warnings)
 
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
-@click.option("--all", "whole", is_flag=True, help="Name every file, however many.")
-def verify(folder: Path, whole: bool) -> None:
+@click.option("--all", "show_all", is_flag=True, help="Name every file, however many.")
+def verify(folder: Path, show_all: bool) -> None:
     """Say which files of DIR/output are stale, edited, missing or not in the manifest. Builds nothing.
 
     Exit status: 0 all is well, 1 findings, 2 no manifest or a damaged one.
@@ -64,22 +65,25 @@ def verify(folder: Path, whole: bool) -> None:
     from sdtm2adam.workbook.spec import grouped
     from tlf.qc import verify as verification
 
-    found, cut = verification.verify(folder), False
-    for (state, reasons), own in grouped(found.findings, lambda finding: (finding.state, finding.reasons)).items():
-        most = len(own) if whole or state != "stale" else 40
-        because = f", because {some(reasons, len(reasons))}" * bool(reasons)
-        click.echo(f"{_STATES[state]}{because} ({counted(len(own), 'file')}):")
-        files = some((finding.file for finding in own), most)
+    result = verification.verify(folder)
+    groups = grouped(result.findings, lambda finding: (finding.state, finding.reasons))
+    hint = ""
+    for (state, reasons), findings in groups.items():
+        most = len(findings) if show_all or state != "stale" else _MOST_STALE_NAMED
+        because = f", because {', '.join(reasons)}" if reasons else ""
+        click.echo(f"{_STATE_HEADINGS[state]}{because} ({counted(len(findings), 'file')}):")
+        files = some((finding.file for finding in findings), most)
         click.echo(textwrap.indent(textwrap.fill(files, 100, break_long_words=False, break_on_hyphens=False), "  "))
-        cut |= most < len(own)
-    for note in found.notes:
+        if most < len(findings):
+            hint = " --all names the rest."
+    for note in result.notes:
         click.echo(f"Note: {note}.")
-    if not found.findings:
-        click.echo(f"All {counted(len(found.files), 'file')} are as they were built, from the inputs as they are now.")
+    if not result.findings:
+        click.echo(f"All {counted(len(result.files), 'file')} are as they were built, from the inputs as they are now.")
         return
-    good = len(set(found.files) - {finding.file for finding in found.findings})
-    click.echo(f"{good:,} of {counted(len(found.files), 'file')} are up to date." + " --all names the rest." * cut)
-    if good < len(found.files):
+    up_to_date = len(set(result.files) - {finding.file for finding in result.findings})
+    click.echo(f"{up_to_date:,} of {counted(len(result.files), 'file')} are up to date.{hint}")
+    if up_to_date < len(result.files):
         click.echo(f"To make them anew, which undoes any edit: tlf build {folder}")
     sys.exit(terminal.FINDINGS)
 

@@ -1,4 +1,4 @@
-"""The main job: datasets, then results, tables and documents."""
+"""`tlf.build`, the main job: datasets, then results, tables and documents."""
 
 import datetime as dt
 import json
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Literal
 
 from sdtm2adam.pipeline.result import Build
 from sdtm2adam.store.publish import Progress
-from sdtm2adam.store.transaction import running
+from sdtm2adam.store.transaction import running_build
 from tlf.pipeline.step_names import NUMBERS as NUMBERS
 from tlf.pipeline.step_names import PAGES as PAGES
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Report(Build):
-    """What `build` made: the datasets, and each output's results and cells."""
+    """What `build` gives: the datasets, and each output's results and cells."""
 
     @cached_property
     def results(self) -> "pd.DataFrame":
@@ -35,8 +35,12 @@ class Report(Build):
         """Each output's cells as they are printed, under the last row of its headings. A figure has none."""
         import pandas as pd
 
-        grids = {id: json.loads(pages.cells) for id, pages in self._values(PAGES).items() if pages.kind != "figure"}
-        return {id: pd.DataFrame(rows, columns=headings) for id, (headings, *rows) in grids.items()}
+        frames = {}
+        for id, pages in self._values(PAGES).items():
+            if pages.kind != "figure":
+                headings, *rows = json.loads(pages.cells)
+                frames[id] = pd.DataFrame(rows, columns=headings)
+        return frames
 
 
 def build(
@@ -62,13 +66,13 @@ def build(
     Raises StudyError with every problem found, and then leaves the earlier outputs as they were.
     """
     wanted = [outputs] if isinstance(outputs, str) else list(outputs)
-    # Nothing is kept of a committee's report, so that none can hold what another was allowed to see.
-    with running(
-        Path(folder), (report, wanted, str(cutoff), pdf), progress, force, memory, keeps=report == "final"
-    ) as run:
-        if outcome := run.unchanged():
+    # Nothing is cached of a committee's report, so that none can hold what another was allowed to see.
+    cached = report == "final"
+    with running_build(Path(folder), (report, wanted, str(cutoff), pdf), progress, force, memory, cached) as run:
+        if outcome := run.unchanged_outcome():
             return Report.of(run.folder, outcome)
         # Only now, as this takes longer to import than all the above to run.
-        from tlf.pipeline.assemble import Order, assemble
+        from tlf.pipeline.assemble import BuildOptions, assemble
 
-        return Report.of(run.folder, *assemble(run, Order(report, wanted, cutoff, password, pdf, jobs), progress))
+        outcome, written = assemble(run, BuildOptions(report, wanted, cutoff, password, pdf, jobs), progress)
+        return Report.of(run.folder, outcome, written)

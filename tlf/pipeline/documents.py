@@ -1,4 +1,4 @@
-"""A study's tables as files in its house style: each output's own, the bound report, and the page for browsing."""
+"""Turns a study's tables into files in its house style: each output's own, the bound report, and index.html."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -25,20 +25,22 @@ from tlf.submission.ars.conditions import Json
 from tlf.submission.ars.event import described
 
 DOCX, PDF, INDEX = "report.docx", "report.pdf", "index.html"
+_TWIPS_AN_INCH = 1440
 
 
 @dataclass(frozen=True)
 class Pages:
-    """What the files that hold all outputs take of one's document."""
+    """What the files that hold all outputs need of one output's document."""
 
     kind: str
     part: Part  # of the bound report
     section: Section | None  # of the page for browsing
-    described: Json  # for ars.json
+    ars_output: Json  # for ars.json
     cells: bytes  # as JSON: the headings, and then the rows
 
 
 def house_style(study: Study) -> Style:
+    """Gives the paper, font, margins, page header and notice that the Study sheet sets."""
     settings = study.spec.settings
     margins = (settings.margin_top, settings.margin_right, settings.margin_bottom, settings.margin_left)
     return Style(
@@ -49,24 +51,28 @@ def house_style(study: Study) -> Style:
         notice=settings.notice,
         run_date=study.run_date,
         portrait=settings.orientation == "portrait",
-        margins=Margins(*(round(inches(margin) * 1440) for margin in margins)),
+        margins=Margins(*(round(inches(margin) * _TWIPS_AN_INCH) for margin in margins)),
         rules=settings.rules,
     )
 
 
 def protocol_line(study: Study) -> str:
+    """Gives the words that name the protocol at the head of every page."""
     return f"Protocol {study.spec.settings.protocol or study.spec.settings.name}"
 
 
 def numbers_of(study: Study, id: str) -> Tabulated:
-    """An output's tables, still without its titles and footnotes, and its results."""
+    """Computes an output. Gives its tables, still without titles and footnotes, and its results."""
     from tlf.outputs.output import make_output  # late, like the shells' code: many a rebuild needs neither
 
     return make_output(study.engine, study.spec.output(id, "titles", "footnotes"))
 
 
 def as_printed(study: Study, output: Output, numbers: Callable[[], Tabulated] | None = None) -> Tabulated:
-    """An output's tables as its documents show them, and its results. `numbers` stands in for `numbers_of`."""
+    """Gives an output's tables as its documents show them, with titles and footnotes or in its shell, and its results.
+
+    `numbers` stands in for `numbers_of`, so that they can come from the cache.
+    """
 
     def tabulated() -> Tabulated:
         tables, results = numbers() if numbers else numbers_of(study, output.id)
@@ -80,6 +86,11 @@ def as_printed(study: Study, output: Output, numbers: Callable[[], Tabulated] | 
 
 
 def laid_out(study: Study, output: Output, tables: Sequence[Table]) -> Document:
+    """Lays an output's tables out on pages.
+
+    Tables that fill a shell take its look, and the document is checked against the shell. The others take the house
+    style, with a warning for each column that is too narrow.
+    """
     if tables[0].look:
         with placed(output.at("shell")):
             document = lay_out_filled(tables, house_style(study))
@@ -97,44 +108,53 @@ def laid_out(study: Study, output: Output, tables: Sequence[Table]) -> Document:
 
 
 def output_files(documents: Mapping[str, Document]) -> Iterator[tuple[str, bytes]]:
+    """Gives the DOCX and the RTF file of each document, with their paths within a report's folder."""
     for id, document in documents.items():
         yield f"tlf/{id}.docx", docx_bytes(document)
         yield f"tlf/{id}.rtf", rtf_bytes(document)
 
 
 def pages_for(output: Output, tables: Sequence[Table], document: Document, browsed: bool) -> Pages:
-    kind, section = tables[0].kind, section_of(output.id, tables, document) if browsed else None
+    """Takes from an output's document what the files of all outputs need. `browsed` says that index.html has it."""
+    kind = tables[0].kind
+    section = section_of(output.id, tables, document) if browsed else None
     cells = json.dumps([] if kind == "figure" else stacked(tables)).encode()
     return Pages(kind, part_of(document), section, described(output, tables), cells)
 
 
+def _report_title(report: str, kinds: set[str]) -> str:
+    """Gives the title of a bound report with those kinds of output, such as `Open Report: Tables and Listings`."""
+    *others, last = [f"{kind.title()}s" for kind in ("table", "figure", "listing") if kind in kinds]
+    title = f"{', '.join(others)} and {last}" if others else last
+    return title if report == FINAL else f"{report.title()} Report: {title}"
+
+
 def bound_files(study: Study, pages: Mapping[str, Pages], libreoffice: str | None, report: str) -> dict[str, bytes]:
+    """Binds all outputs as report.docx, and with the path of LibreOffice also as report.pdf. Gives them by name."""
     study.progress("Binding the report")
     settings, style = study.spec.settings, house_style(study)
-    kinds = {own.kind for own in pages.values()}
-    *others, last = (f"{kind.title()}s" for kind in ("table", "figure", "listing") if kind in kinds)
-    title = " and ".join(filter(None, [", ".join(others), last]))
-    title = title if report == FINAL else f"{report.title()} Report: {title}"
+    title = _report_title(report, {output_pages.kind for output_pages in pages.values()})
     about = [settings.description, protocol_line(study), settings.sponsor, *settings.notice, frame_of(style).date]
     with placed(settings.at("description")):
-        volume = bind({id: own.part for id, own in pages.items()}, style, title, about)
+        volume = bind({id: output_pages.part for id, output_pages in pages.items()}, style, title, about)
     files = {DOCX: volume_bytes(volume)}
     if libreoffice:
         study.progress(f"Converting {volume.page_count:,} pages to PDF")
         files[PDF] = pdf_bytes(libreoffice, files[DOCX], volume.page_count, study.run_date)
-        if (found := page_count(files[PDF])) != volume.page_count:
+        pdf_pages = page_count(files[PDF])
+        if pdf_pages != volume.page_count:
             study.problems.warn(
                 PDF,
-                f"LibreOffice made {found:,} pages where {volume.page_count:,} were planned, so page numbers may be "
-                f"wrong. Install {style.font} or the Liberation fonts, and build again.",
+                f"LibreOffice made {pdf_pages:,} pages where {volume.page_count:,} were planned, so page numbers may "
+                f"be wrong. Install {style.font} or the Liberation fonts, and build again.",
             )
     return files
 
 
 def index_page(study: Study, pages: Mapping[str, Pages], downloads: Sequence[str]) -> bytes:
-    """It comes last, when every warning is known."""
+    """Gives index.html, the page for browsing the outputs. It lists the warnings, so it is made last."""
     settings, style = study.spec.settings, house_style(study)
     about = [f"Built {frame_of(style).date}", *settings.notice, settings.description]
     left_out = [output.id for output in study.spec.rows(Output) if FINAL in output.reports and output.id not in pages]
-    sections = {id: own.section for id, own in pages.items() if own.section}
+    sections = {id: output_pages.section for id, output_pages in pages.items() if output_pages.section}
     return browser_bytes(style.head, about, sections, study.warnings, downloads, left_out)

@@ -20,6 +20,7 @@ _DATA = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent
 
 
 def names() -> list[str]:
+    """Gives the names of the examples."""
     return sorted(path.parent.name for path in (_DATA / "metadata").glob("*/Study.csv"))
 
 
@@ -36,7 +37,7 @@ def new(
     if example not in names():
         raise StudyError.at("--example", f"there is no example {example}.{suggest(example, names())}")
     settings = {name: value for name, value in (("seed", seed), ("subjects", subjects)) if value is not None}
-    write_inputs = _copier(Path(raw)) if raw is not None else _maker(example)
+    write_inputs = _extract_copier(Path(raw)) if raw is not None else _example_writer(example)
     if unused := [name for name in settings if name not in inspect.signature(write_inputs).parameters]:
         raise StudyError.at(f"--{unused[0]}", "applies only to simulated data, which these are not. Leave it out.")
     with staged(folder) as staging:
@@ -45,7 +46,8 @@ def new(
     return folder / "study.xlsx"
 
 
-def _copier(raw: Path) -> Callable[..., None]:
+def _extract_copier(raw: Path) -> Callable[..., None]:
+    """Gives a function that copies the extracts in a folder into a study's raw/."""
     files = [path for path in raw.iterdir() if holds_dataset(path)] if raw.is_dir() else []
     if not files:
         raise StudyError.at(raw, f"is not a folder with extracts. Name one with {', '.join(ENDINGS)} files.")
@@ -58,15 +60,18 @@ def _copier(raw: Path) -> Callable[..., None]:
     return copy
 
 
-def _maker(example: str) -> Callable[..., None]:
-    """The makers are data of this package, not part of its interface, so they load under a private name."""
-    home, module = _DATA / "fixtures" / "examples", example.replace("-", "_")
-    if not (home / f"{module}.py").is_file():
+def _example_writer(example: str) -> Callable[..., None]:
+    """Gives the function that writes an example's inputs into a study.
+
+    The examples' modules are data of this package and no part of its interface, so they load under a private name.
+    """
+    examples, module = _DATA / "fixtures" / "examples", example.replace("-", "_")
+    if not (examples / f"{module}.py").is_file():
         raise StudyError.at(f"--example {example}", "comes without data. Name its extracts with --raw FOLDER.")
     package = f"{__name__}_inputs"
     if package not in sys.modules:
-        spec = importlib.util.spec_from_file_location(package, home / "__init__.py")
+        spec = importlib.util.spec_from_file_location(package, examples / "__init__.py")
         assert spec
         sys.modules[package] = importlib.util.module_from_spec(spec)
-    maker: Callable[..., None] = importlib.import_module(f"{package}.{module}").write_inputs
-    return maker
+    write_inputs: Callable[..., None] = importlib.import_module(f"{package}.{module}").write_inputs
+    return write_inputs

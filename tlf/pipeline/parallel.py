@@ -11,84 +11,115 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from sdtm2adam.runtime.problems import Problem, StudyError
-from sdtm2adam.store.cache.cache import Name
-from sdtm2adam.store.cache.index import Kept
+from sdtm2adam.store.cache.index import Kept, StepName
 from sdtm2adam.store.transaction import Run
-from sdtm2adam.study import Day, Study
+from sdtm2adam.study import CutoffDay, Study
 from tlf.pipeline import processes
 from tlf.pipeline.output_steps import Made, Maker, interim_of
 from tlf.pipeline.step_names import NUMBERS
 
-_FOR_A_WORKER, _FOR_A_BYTE_OF_INPUT = 500 * 10**6, 10  # bytes of memory
+# The bytes of memory that a worker takes: so much by itself, and so much for each byte of the study's inputs.
+_MEMORY_OF_A_WORKER = 500 * 10**6
+_MEMORY_PER_INPUT_BYTE = 10
 JOBS = "SDTM2ADAM_JOBS"
-Done = tuple[dict[Name, Kept[Any]], list[Problem]]
+WorkerResult = tuple[dict[StepName, Kept[Any]], list[Problem]]  # an output's new cache entries, and all problems so far
 
 
-def cores(jobs: int | None) -> int:
-    """As asked, or else as the environment says, or else all that this process may use."""
+def job_count(jobs: int | None) -> int:
+    """Gives how many outputs to make at a time: `jobs`, else SDTM2ADAM_JOBS, else the cores that this process has."""
     stated = os.environ.get(JOBS, "") if jobs is None else str(jobs)
     if not stated:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if not stated.isdecimal() or len(stated) > 4 or not int(stated):
+    if not stated.isdecimal() or len(stated) > 4 or int(stated) == 0:
         raise StudyError.at(JOBS if jobs is None else "--jobs", f'"{stated}" is not a count of cores. Write 1 or more.')
     return int(stated)
 
 
 def make_all(maker: Maker, ids: list[str], jobs: int) -> dict[str, Made]:
-    """In the order of `ids`, without those that have errors. It starts alone, since a small build needs no help."""
-    study, todo = maker.study, [id for id in ids if not maker.is_kept(id)]
-    steps = {id: f"Making {id} ({number} of {len(todo)})" for number, id in enumerate(todo, 1)}
-    jobs = min(jobs, _that_fit(study))
-    # A process that starts afresh would draw a closed report's key anew.
-    shares = jobs > 1 and (processes.FORKS or maker.report != "closed")
-    made, start = {}, time.monotonic()
-    with _one_thread(any(not maker.run.cache.kept((NUMBERS, id)) for id in todo)):
-        while todo and not (shares and len(todo) > 1 and time.monotonic() - start >= processes.WORTHWHILE):
-            study.progress(steps[id := todo.pop(0)])
-            made[id] = maker.made(id)
-        if todo:
-            study.engine.close()
-            afresh = partial(_afresh, maker.run, study.spec.cutoff, maker.report, study.moment)
-            done = processes.run(_task(maker), afresh, todo, jobs, lambda id: study.progress(steps[id]))
-            for id in todo:
-                # An output whose worker was killed, as for want of memory, is made below.
-                kept, problems = done.get(id, ({}, []))
-                maker.run.cache.adopt(kept)
-                study.problems.extend(problems)
-                made |= {id: None} if id in done and not maker.is_kept(id) else {}
-        made |= {id: maker.made(id) for id in ids if id not in made}
-    return {id: one for id in ids if (one := made[id])}
+    """Makes the outputs, or takes them from the cache. Gives them in the order of `ids`, without those with errors.
+
+    This process starts alone, since a small build needs no help. Workers take over once it has proved long enough.
+    """
+    study = maker.study
+    todo = [id for id in ids if not maker.is_kept(id)]
+    progress_lines = {id: f"Making {id} ({number} of {len(todo)})" for number, id in enumerate(todo, 1)}
+    jobs = min(jobs, _workers_that_fit(study))
+    # A worker in a new interpreter would draw a closed report's key anew.
+    may_share = jobs > 1 and (processes.FORKS or maker.report != "closed")
+    outputs: dict[str, Made | None] = {}  # None for one with errors
+    start = time.monotonic()
+    with _one_blas_thread(computes=any(not maker.run.cache.kept((NUMBERS, id)) for id in todo)):
+        while todo:
+            if may_share and len(todo) > 1 and time.monotonic() - start >= processes.WORTHWHILE:
+                failed = _make_in_workers(maker, todo, jobs, lambda id: study.progress(progress_lines[id]))
+                outputs |= dict.fromkeys(failed)
+                break
+            id = todo.pop(0)
+            study.progress(progress_lines[id])
+            outputs[id] = maker.made(id)
+        # The rest are in the cache, but for any whose worker was killed, as for want of memory. Those are made here.
+        outputs |= {id: maker.made(id) for id in ids if id not in outputs}
+    return {id: steps for id in ids if (steps := outputs[id])}
 
 
-def _that_fit(study: Study) -> int:
-    """The workers that the memory has room for, if each should have to derive all that its outputs read."""
+def _make_in_workers(maker: Maker, ids: list[str], jobs: int, on_start: Callable[[str], None]) -> list[str]:
+    """Has workers make the outputs, and takes over their cache entries and problems. Gives the IDs with errors."""
+    study = maker.study
+    study.engine.close()  # which ends its threads, as a process must before it forks
+    make_task = partial(_task_in_new_interpreter, maker.run, study.spec.cutoff, maker.report, study.moment)
+    results = processes.run(_worker_task(maker), make_task, ids, jobs, on_start)
+    failed = []
+    for id in ids:
+        if id in results:
+            entries, problems = results[id]
+            maker.run.cache.adopt(entries)
+            study.problems.extend(problems)
+            if not maker.is_kept(id):
+                failed.append(id)
+    return failed
+
+
+def _workers_that_fit(study: Study) -> int:
+    """Gives how many workers the memory has room for, if each should have to derive all that its outputs read."""
     memory = study.engine.memory
-    inputs = sum((study.folder / name).stat().st_size for name in study.present if (study.folder / name).is_file())
-    return 1 if memory.spilled else memory.limit // (_FOR_A_WORKER + _FOR_A_BYTE_OF_INPUT * inputs)
+    if memory.spilled:
+        return 1
+    paths = [study.folder / name for name in study.input_files]
+    input_bytes = sum(path.stat().st_size for path in paths if path.is_file())
+    return memory.limit // (_MEMORY_OF_A_WORKER + _MEMORY_PER_INPUT_BYTE * input_bytes)
 
 
-def _one_thread(computes: bool) -> threadpool_limits:
-    """A sum of a matrix's products may differ in its last digit with the number of threads that shared it."""
+def _one_blas_thread(computes: bool) -> threadpool_limits:
+    """Limits linear algebra to one thread: a sum of products may differ in its last digit with the number of threads.
+
+    The limit starts at this call. `computes` says that numbers will be computed, and not only taken from the cache.
+    """
     if computes:
         import_module("scipy.linalg")  # the limit holds only for what has been loaded
     return threadpool_limits(1, "blas")
 
 
-def _task(maker: Maker) -> Callable[[str], Done]:
-    def make(id: str) -> Done:
-        before, maker.study.progress = set(maker.run.cache.used), lambda _: None
+def _worker_task(maker: Maker) -> Callable[[str], WorkerResult]:
+    """Gives the function with which a worker makes one output."""
+
+    def make(id: str) -> WorkerResult:
+        cache = maker.run.cache
+        before = set(cache.entries)
+        maker.study.progress = lambda _: None
         maker.made(id)
-        new = {name: kept for name, kept in maker.run.cache.used.items() if name not in before}
-        for kept in new.values():
-            kept.blob.release()
-        return new, list(maker.study.problems)
+        new_entries = {name: entry for name, entry in cache.entries.items() if name not in before}
+        for entry in new_entries.values():
+            entry.blob.release()
+        return new_entries, list(maker.study.problems)
 
     return make
 
 
-def _afresh(run: Run, cutoff: Day, report: str, moment: dt.datetime) -> Callable[[str], Done]:
-    """In a process that shares no memory with the build, and so derives again what its outputs read."""
-    study = Study(run.folder, None, cutoff, report == "open", run)
+def _task_in_new_interpreter(
+    run: Run, cutoff: CutoffDay, report: str, moment: dt.datetime
+) -> Callable[[str], WorkerResult]:
+    """Opens the study in a worker that shares no memory with the build, and so derives again what its outputs read."""
+    study = Study(run.folder, cutoff=cutoff, blinded=report == "open", run=run)
     study.moment = moment
-    _one_thread(computes=True)
-    return _task(Maker(study, run, report, interim_of(study, report)))
+    _one_blas_thread(computes=True)
+    return _worker_task(Maker(study, run, report, interim_of(study, report)))

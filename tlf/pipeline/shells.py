@@ -30,7 +30,7 @@ from tlf.shells.generate.roles import roles_of
 from tlf.shells.generate.spec_only import UnreadStudy, WorkbookCatalog
 from tlf.shells.generate.tables import shell_of
 
-BOUND, RUN_DATE = "shells.docx", "YYYY-MM-DD HH:MM"
+_BOUND_SHELLS, _DATE_PLACEHOLDER = "shells.docx", "YYYY-MM-DD HH:MM"
 
 
 @dataclass(frozen=True)
@@ -53,22 +53,22 @@ def shell(
     All shells are also bound as output/shells.docx. With `notes`, each ends in programming notes.
     Raises StudyError with every problem found, and then leaves the earlier shells as they were.
     """
-    study, report = UnreadStudy(Path(folder)), progress or (lambda _: None)
+    study = UnreadStudy(Path(folder))
+    show_step = progress or (lambda _: None)
     wanted = [outputs] if isinstance(outputs, str) else list(outputs)
     documents = {}
-    for output, tables in shell_tables(study, wanted, notes, report):
+    for output, tables in shell_tables(study, wanted, notes, show_step):
         with study.problems.collecting(output.at("id")):
             documents[output.id] = _laid_out(study, output, tables)
     study.problems.raise_errors()
-    files = {
-        f"shells/{id}.{ending}": spell(document)
-        for id, document in documents.items()
-        for ending, spell in (("docx", docx_bytes), ("rtf", rtf_bytes))
-    }
+    files = {}
+    for id, document in documents.items():
+        files[f"shells/{id}.docx"] = docx_bytes(document)
+        files[f"shells/{id}.rtf"] = rtf_bytes(document)
     if not wanted:
-        files[BOUND] = _bound(study, documents)
-    _warn_of_earlier(study, files)
-    report("Writing files")
+        files[_BOUND_SHELLS] = _bound_shells(study, documents)
+    _warn_of_earlier_shells(study, files)
+    show_step("Writing files")
     with writing(study.folder, progress):
         return Shells(publish_unlisted(study.folder, files), tuple(study.problems))
 
@@ -76,36 +76,45 @@ def shell(
 def shell_tables(
     study: UnreadStudy, wanted: list[str], notes: bool, progress: Progress
 ) -> Iterator[tuple[Output, list[Table]]]:
-    """Each output with a table for each of its populations. Faults go to the study's problems."""
-    catalog, ids = WorkbookCatalog(study.spec), [output.id for output in study.spec.rows(Output)]
+    """Gives each wanted output, or else each of the final report, with a mock table for each of its populations.
+
+    Failures go to the study's problems.
+    """
+    catalog = WorkbookCatalog(study.spec)
+    ids = [output.id for output in study.spec.rows(Output)]
     if not ids:
         study.problems.error(str(study.folder), "the workbook has no outputs. Add a row to Outputs.")
     for name in wanted:
         if name.lower() not in map(str.lower, ids):
             raise StudyError.at(name, f"Outputs has no such ID.{suggest(name, ids)}")
-    made: list[Page] = []
+    all_pages: list[Page] = []
     with closing(Database()) as database:
         for output in study.spec.rows(Output):
-            if output.id.lower() in map(str.lower, wanted) if wanted else FINAL in output.reports:
+            is_wanted = output.id.lower() in map(str.lower, wanted) if wanted else FINAL in output.reports
+            if is_wanted:
                 progress(f"Making the shell of {output.id}")
                 with study.problems.collecting(output.at("id")):
                     require_completed(study.spec, output)
                     engine = NoData(catalog, database, roles_of(study.spec, output), study.problems)
                     pages = list(pages_of(study.needs, output, partial(StandIn.of, engine)))
-                    made += pages
-                    yield output, [_noted(shell_of(page), output, page, notes) for page in pages]
-    _warn_of_assumptions(study, made)
+                    all_pages += pages
+                    yield output, [_with_notes(shell_of(page), output, page, notes) for page in pages]
+    _warn_of_assumptions(study, all_pages)
 
 
-def _noted(table: Table, output: Output, page: Page, notes: bool) -> Table:
-    unknown = any(
-        DATA_DECIMALS.search(cell.text) for row in table.rows for cell in row.cells if cell.printing or not page.blocks
-    )
-    further = (*(programming_notes(output, page) if notes else ()), *[DECIMALS_NOTE] * unknown)
-    return replace(table, footnotes=(*table.footnotes, *further))
+def _with_notes(table: Table, output: Output, page: Page, notes: bool) -> Table:
+    """Adds footnotes to a mock table: any programming notes, and one on the decimals that only the data can tell."""
+    footnotes = list(table.footnotes)
+    if notes:
+        footnotes += programming_notes(output, page)
+    cells = (cell for row in table.rows for cell in row.cells if cell.printing or not page.blocks)
+    if any(DATA_DECIMALS.search(cell.text) for cell in cells):
+        footnotes.append(DECIMALS_NOTE)
+    return replace(table, footnotes=tuple(footnotes))
 
 
 def _warn_of_assumptions(study: UnreadStudy, pages: list[Page]) -> None:
+    """Warns of the Needs that the shells take to be met, and of the datasets that the workbook does not describe."""
     needs: dict[str, None] = {}
     for page in pages:
         dataset = page.output.dataset or page.row.dataset
@@ -118,10 +127,10 @@ def _warn_of_assumptions(study: UnreadStudy, pages: list[Page]) -> None:
             f"Without the input files, the shells take it that the study will have {some(needs, 8)}. "
             "The build leaves out the rows and columns that need one that it lacks.",
         )
-    used = (
-        name for page in pages for name in (page.row.dataset, page.output.dataset, *(b.dataset for b in page.blocks))
-    )
-    if unknown := [name for name in dict.fromkeys(used) if name and not study.spec.variables.get(name)]:
+    datasets = []
+    for page in pages:
+        datasets += [page.row.dataset, page.output.dataset, *(block.dataset for block in page.blocks)]
+    if unknown := [name for name in dict.fromkeys(datasets) if name and not study.spec.variables.get(name)]:
         study.problems.warn(
             "",
             f"Variables has no rows for {some(unknown, 8)}, so the shells know no labels, codelists or decimals "
@@ -130,37 +139,42 @@ def _warn_of_assumptions(study: UnreadStudy, pages: list[Page]) -> None:
 
 
 def _laid_out(study: UnreadStudy, output: Output, tables: list[Table]) -> Document:
+    """Lays a shell out as its output would be, with a placeholder for the date and a frame for any figure."""
     document = laid_out(study, output, tables)
-    pages = tuple(_framed(page, document) if output.kind == "figure" else page for page in document.pages)
-    return replace(document, frame=replace(document.frame, date=RUN_DATE), pages=pages)
+    pages = tuple(_with_figure_frame(page, document) if output.kind == "figure" else page for page in document.pages)
+    return replace(document, frame=replace(document.frame, date=_DATE_PLACEHOLDER), pages=pages)
 
 
-def _framed(page: Sheet, document: Document) -> Sheet:
-    """The line that says what is drawn gets a frame, and most of the figure's room."""
-    style, (band,) = document.style, page.bands
+def _with_figure_frame(page: Sheet, document: Document) -> Sheet:
+    """Puts a frame round the line that says what a figure shows, and gives it most of the figure's room."""
+    style = document.style
+    (band,) = page.bands
     assert isinstance(band, Band)
     (box,) = band.boxes
-    texts = sum(paragraph.height(style.text_width) for paragraph in (*page.titles, *page.footnotes))
-    space = max(min(body_height(style, document.frame) - texts - band.height, style.text_width) * 2 // 5, 0)
+    text_height = sum(paragraph.height(style.text_width) for paragraph in (*page.titles, *page.footnotes))
+    room = min(body_height(style, document.frame) - text_height - band.height, style.text_width)
+    space = max(room * 2 // 5, 0)  # above the line and below it, which leaves a fifth of the room to spare
     paragraph = replace(box.paragraph, before=box.paragraph.before + space, after=box.paragraph.after + space)
     boxes = (replace(box, paragraph=paragraph),)
     band = replace(band, boxes=boxes, rule_above=THIN_RULE, rule_below=THIN_RULE, rule_beside=THIN_RULE)
     return replace(page, bands=(band,))
 
 
-def _bound(study: UnreadStudy, documents: Mapping[str, Document]) -> bytes:
+def _bound_shells(study: UnreadStudy, documents: Mapping[str, Document]) -> bytes:
     settings = study.spec.settings
     about = [settings.description, protocol_line(study), settings.sponsor, *settings.notice]
     with placed(settings.at("description")):
         volume = bind(documents, house_style(study), "Mock Shells", about)
-    return volume_bytes(replace(volume, frame=replace(volume.frame, date=RUN_DATE)))
+    return volume_bytes(replace(volume, frame=replace(volume.frame, date=_DATE_PLACEHOLDER)))
 
 
-def _warn_of_earlier(study: UnreadStudy, files: Mapping[str, bytes]) -> None:
-    """Nothing is removed: a file there may be the user's own."""
+def _warn_of_earlier_shells(study: UnreadStudy, files: Mapping[str, bytes]) -> None:
+    """Warns of files of earlier shells that are out of date. None is removed, since it may be the user's own."""
     output = study.folder / "output"
-    if BOUND not in files:
-        if (output / BOUND).is_file():
-            study.problems.warn(f"output/{BOUND}", "this still has the earlier shells. To bind them anew, name no ID.")
-    elif others := [p.name for p in sorted(output.glob("shells/*.rtf")) if f"shells/{p.name}" not in files]:
+    if _BOUND_SHELLS not in files:
+        if (output / _BOUND_SHELLS).is_file():
+            study.problems.warn(
+                f"output/{_BOUND_SHELLS}", "this still has the earlier shells. To bind them anew, name no ID."
+            )
+    elif others := [rtf.name for rtf in sorted(output.glob("shells/*.rtf")) if f"shells/{rtf.name}" not in files]:
         study.problems.warn("output/shells", f"no output has {some(others)} for its shell. Remove what is out of date.")

@@ -1,6 +1,6 @@
-"""The list of what earlier builds have kept, signed with a key that lies outside the study.
+"""The list of the cache's entries, signed with a key that lies outside the study.
 
-A study folder may be someone else's, and a forged list could put any number into a table, or run any code. So one
+A study folder may be someone else's, and a forged list could put any number into a table, or run any code. So a list
 that this user did not write, with this software, is never read.
 """
 
@@ -22,16 +22,20 @@ from typing import Any, Generic, TypeVar
 from sdtm2adam.runtime import dependencies
 from sdtm2adam.runtime.problems import Problem
 from sdtm2adam.store.cache.blobs import Blob
-from sdtm2adam.store.cache.input_hashes import software
+from sdtm2adam.store.cache.input_hashes import software_identity
 from sdtm2adam.store.publish import write_whole
 
 T = TypeVar("T")
-_INDEX, _SIZE = "index", 32
+StepName = tuple[str, str]  # the kind of step, and which dataset, input or output it is for
+_INDEX = "index"  # the file's name
+_SIGNATURE_BYTES = 32
+_KEY_BYTES = 32
+_BLOB_FILE = re.compile(r"[0-9a-f]{64}|\d+\.partial")  # a value under its hash, or one that a process was writing
 
 
 @dataclass(frozen=True)
 class Kept(Generic[T]):
-    """A piece of work. `digest` is of what its facts stood for when it was done."""
+    """One step in the cache: its facts, a digest of what they stood for when it was computed, and its value."""
 
     facts: frozenset[dependencies.Fact]
     digest: str
@@ -39,22 +43,23 @@ class Kept(Generic[T]):
 
     @property
     def value(self) -> T:
-        """Whatever takes it depends on all that it did."""
+        """The step's value. Taking it notes the step's facts, so the taker depends on all that the step read."""
         dependencies.note_again(self.facts)
         return self.blob.value
 
     @cached_property
     def warnings(self) -> set[Problem]:
+        """The warnings that the step gave."""
         return dependencies.named(dependencies.WARNING, self.facts)
 
     @cached_property
     def files(self) -> dict[str, str]:
-        """Those that it wrote, with their hashes."""
+        """The files that the step wrote, by their paths within output/, with their hashes."""
         return dict(sorted(fact[1:] for fact in self.facts if fact[0] == dependencies.FILE_WRITTEN))
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BuildOutcome:
     """What a build gives its caller, and gives again if nothing has changed."""
 
     files: dict[str, str]  # within output/, with their hashes
@@ -64,51 +69,66 @@ class Outcome:
 
     @property
     def blobs(self) -> list[Blob[Any]]:
-        return [blob for own in self.values.values() for blob in own.values()]
+        """All stored values that it refers to."""
+        return [blob for blobs_by_name in self.values.values() for blob in blobs_by_name.values()]
 
 
 @dataclass
-class Index:
-    kept: dict[tuple[str, str], Kept[Any]] = field(default_factory=dict)  # by kind and name
-    request: str = ""  # the digest of all that the last build started from
-    outcome: Outcome | None = None
+class CacheIndex:
+    """What earlier builds have left: the entries of their steps, and the request and the outcome of the last one."""
+
+    entries: dict[StepName, Kept[Any]] = field(default_factory=dict)
+    request_digest: str = ""  # of all that the last build started from
+    outcome: BuildOutcome | None = None
 
     @classmethod
-    def read(cls, folder: Path) -> "Index":
+    def read(cls, folder: Path) -> "CacheIndex":
+        """Reads the index in a cache folder. It is empty if there is none, or if its signature is not ours."""
+        path = folder / _INDEX
         with suppress(OSError):
-            data = (folder / _INDEX).read_bytes() if (folder / _INDEX).is_file() else b""
-            if hmac.compare_digest(data[:_SIZE], _signature(data[_SIZE:])):
-                facts, rows, request, outcome = pickle.loads(data[_SIZE:])
-                kept = {name: Kept(frozenset(facts[n] for n in own), *rest) for name, own, *rest in rows}
-                return cls(kept, request, outcome)
+            content = path.read_bytes() if path.is_file() else b""
+            signature, pickled = content[:_SIGNATURE_BYTES], content[_SIGNATURE_BYTES:]
+            if hmac.compare_digest(signature, _signature(pickled)):
+                facts, rows, request_digest, outcome = pickle.loads(pickled)
+                entries = {
+                    name: Kept(frozenset(facts[number] for number in fact_numbers), digest, blob)
+                    for name, fact_numbers, digest, blob in rows
+                }
+                return cls(entries, request_digest, outcome)
         return cls()
 
     def write(self, folder: Path) -> None:
-        """And removes the values that it no longer lists."""
-        data = self._bytes()
-        write_whole(folder / _INDEX, _signature(data) + data)
+        """Writes the index into a cache folder, and removes the values there that it does not list."""
+        pickled = self._pickled()
+        write_whole(folder / _INDEX, _signature(pickled) + pickled)
         write_whole(folder / ".gitignore", b"*\n")
-        blobs = [*(kept.blob for kept in self.kept.values()), *(self.outcome.blobs if self.outcome else ())]
-        remove_all_but(folder, {blob.sha256 for blob in blobs})
+        blobs = [entry.blob for entry in self.entries.values()]
+        if self.outcome:
+            blobs += self.outcome.blobs
+        remove_blobs_except(folder, {blob.sha256 for blob in blobs})
 
-    def _bytes(self) -> bytes:
-        """Each fact stands once, and nothing depends on the order of a set or on which objects are shared."""
-        facts = sorted(set().union(*(kept.facts for kept in self.kept.values())), key=ascii)
+    def _pickled(self) -> bytes:
+        """Gives the same bytes in every process. Each fact stands once, and the entries refer to it by number."""
+        facts = sorted(set().union(*(entry.facts for entry in self.entries.values())), key=ascii)
         numbers = {fact: number for number, fact in enumerate(facts)}
         rows = [
-            (name, sorted(numbers[fact] for fact in kept.facts), kept.digest, kept.blob)
-            for name, kept in sorted(self.kept.items(), key=itemgetter(0))
+            (name, sorted(numbers[fact] for fact in entry.facts), entry.digest, entry.blob)
+            for name, entry in sorted(self.entries.items(), key=itemgetter(0))
         ]
-        pickler = pickle.Pickler(file := io.BytesIO(), 5)
-        pickler.fast = True
-        pickler.dump((facts, rows, self.request, self.outcome))
+        file = io.BytesIO()
+        pickler = pickle.Pickler(file, protocol=5)
+        pickler.fast = True  # or the bytes would depend on which equal objects happen to be one object
+        pickler.dump((facts, rows, self.request_digest, self.outcome))
         return file.getvalue()
 
 
-def remove_all_but(folder: Path, names: set[str]) -> None:
-    """Only values: the folder may be a link to one that has other files."""
+def remove_blobs_except(folder: Path, names: set[str]) -> None:
+    """Removes the stored values that are not named, and the folder if that leaves it empty.
+
+    No other file is removed, since the folder may be a link to one that has the user's files.
+    """
     for path in folder.glob("*"):
-        if path.name not in names and re.fullmatch(r"[0-9a-f]{64}|\d+\.partial", path.name):
+        if path.name not in names and _BLOB_FILE.fullmatch(path.name):
             with suppress(OSError):
                 path.unlink()
     with suppress(OSError):
@@ -116,19 +136,21 @@ def remove_all_but(folder: Path, names: set[str]) -> None:
 
 
 def _signature(data: bytes) -> bytes:
-    return hmac.digest(_key() + software().encode(), data, "sha256")
+    return hmac.digest(_key() + software_identity().encode(), data, "sha256")
 
 
 @cache
 def _key() -> bytes:
-    """Where none can be stored, what a build keeps serves only its own process."""
+    """Gives the user's signing key, which is made at first use. If it cannot be stored, it serves this process only."""
     with suppress(OSError, RuntimeError):
-        home = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME", "")
-        path = (Path(home) if Path(home).is_absolute() else Path.home() / ".cache") / "sdtm2adam" / "key"
-        if not path.is_file() or path.stat().st_size != _SIZE:
+        cache_home = Path(os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME", ""))
+        if not cache_home.is_absolute():
+            cache_home = Path.home() / ".cache"
+        path = cache_home / "sdtm2adam" / "key"
+        if not path.is_file() or path.stat().st_size != _KEY_BYTES:
             path.parent.mkdir(parents=True, exist_ok=True)
             with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:  # which only its owner can read
-                file.write(secrets.token_bytes(_SIZE))
+                file.write(secrets.token_bytes(_KEY_BYTES))
             Path(file.name).replace(path)
         return path.read_bytes()
-    return secrets.token_bytes(_SIZE)
+    return secrets.token_bytes(_KEY_BYTES)

@@ -47,10 +47,10 @@ DataType = Literal[
     "durationDatetime",
     "intervalDatetime",
 ]
-ABOVE = "ABOVE"
+ABOVE = "ABOVE"  # as a Source of Records: the records that the rows above have made
 
 
-def _format(text: str) -> str:
+def _checked_format(text: str) -> str:
     try:
         Format.parse(text)
     except Invalid:
@@ -59,6 +59,8 @@ def _format(text: str) -> str:
 
 
 class DatasetRow(Row):
+    """A row of Datasets: one dataset."""
+
     sheet = "Datasets"
     name: Name = column("Dataset", "The dataset's name, of at most 8 characters.", REQUIRED, width=11)
     label: str = column("Label", "At most 40 bytes.", also=("Description",), width=38)
@@ -94,7 +96,7 @@ class DatasetRow(Row):
         return {"Tabulation": "sdtm", "Analysis": "adam", "Work": ""}[purpose]
 
 
-def _assignments(text: str) -> str:
+def _checked_assignments(text: str) -> str:
     try:
         split_options(text)
     except Invalid:
@@ -103,6 +105,8 @@ def _assignments(text: str) -> str:
 
 
 class RecordsRow(Row):
+    """A row of Records: where one block of a dataset's records comes from."""
+
     sheet = "Records"
     dataset: Name = column("Dataset", "The dataset that gets the records.", REQUIRED, width=11)
     block: str = column("Block", "Names these records, if the dataset stacks several; see block().")
@@ -120,7 +124,7 @@ class RecordsRow(Row):
     having: str = column("Having", "A condition on a summary's group, or on the records that may be carried.", width=24)
     windows: Upper = column("Windows", "An ID of the Windows sheet, for expected and carried records.")
     visits: Items = column("Visits", "Those of its visits that are due, with | between. Blank is all.", (), width=24)
-    set: Annotated[str, AfterValidator(_assignments)] = column(
+    set: Annotated[str, AfterValidator(_checked_assignments)] = column(
         "Set", "Values in place of the derivations, such as DTYPE = 'AVERAGE'; AVAL = mean(AVAL).", width=50
     )
     needs: Words = needs_column()
@@ -131,6 +135,7 @@ class RecordsRow(Row):
 
     @property
     def assignments(self) -> dict[str, str]:
+        """The expressions of its Set, by variable."""
         return {name.upper(): text for name, text in split_options(self.set).items()}
 
     @property
@@ -145,10 +150,13 @@ class RecordsRow(Row):
 
     @property
     def copies(self) -> bool:
+        """Whether its records are copies of records that the rows above have made."""
         return self.adds and self.reads_a_row
 
 
 class Variable(Row):
+    """A row of Variables: one variable of a dataset, with its derivation."""
+
     sheet = "Variables"
     order: float | None = column("Order", "Its place in the dataset. Blank keeps the sheet's.", None, width=7)
     dataset: Name = column("Dataset", "A dataset of the Datasets sheet.", REQUIRED, width=10)
@@ -166,7 +174,7 @@ class Variable(Row):
     digits: int | None = column(
         "Significant Digits", "Digits after the point, which tables follow.", None, width=11, ge=0, le=20
     )
-    format: Annotated[str, AfterValidator(_format)] = column("Format", "Such as DATE9. or 8.2.", width=10)
+    format: Annotated[str, AfterValidator(_checked_format)] = column("Format", "Such as DATE9. or 8.2.", width=10)
     mandatory: bool = column("Mandatory", "Yes: a missing value is reported.", False, width=11)
     codelist: str = column("Codelist", "An ID of the Codelists or Dictionaries sheet.", width=12)
     origin: str = origin_column()
@@ -197,14 +205,20 @@ class Variable(Row):
 
     @property
     def decimals(self) -> int | None:
-        """The digits after the point, if the row tells them. BEST12. and its like do not."""
+        """The digits after the point: Significant Digits, else those of a fixed Format, else None, as for BEST12."""
         if self.data_type != "float":
             return 0 if self.data_type == "integer" else None
+        if self.digits is not None:
+            return self.digits
         display = Format.parse(self.format)
-        fixed = display.width and display.name in ("", "F", "Z", "COMMA")
-        return display.decimals if fixed and self.digits is None else self.digits
+        is_fixed = display.width and display.name in ("", "F", "Z", "COMMA")
+        return display.decimals if is_fixed else None
 
     def kind(self, level: str) -> Kind:
+        """Gives how its values are held in a dataset of that level.
+
+        A number with a date's Format is a date. In SDTM, and under a name that ends in DTC, dates and times are text.
+        """
         match self.data_type:
             case "integer" | "float":
                 return Format.parse(self.format).temporal or "number"
@@ -214,6 +228,8 @@ class Variable(Row):
 
 
 class ValueLevel(Row):
+    """A row of ValueLevel: the derivation or the metadata of a variable for some of its records."""
+
     sheet = "ValueLevel"
     dataset: Name = column("Dataset", "A dataset of the Datasets sheet.", REQUIRED, width=10)
     name: Name = column("Variable", "A variable of the Variables sheet.", REQUIRED, width=12)
@@ -236,7 +252,7 @@ class ValueLevel(Row):
     data_type: Literal["", DataType] = column("Data Type", "Of these records' values. Blank is the variable's.")
     length: int | None = column("Length", "Of these records' values.", None, width=8, ge=1)
     digits: int | None = column("Significant Digits", "Digits after the point.", None, width=11, ge=0, le=20)
-    format: Annotated[str, AfterValidator(_format)] = column("Format", "Such as DATE9. or 8.2.", width=10)
+    format: Annotated[str, AfterValidator(_checked_format)] = column("Format", "Such as DATE9. or 8.2.", width=10)
     mandatory: bool = column("Mandatory", "Yes: these records must have a value.", False, width=11)
     origin: str = origin_column()
     source: str = source_column()
@@ -252,6 +268,8 @@ class ValueLevel(Row):
 
 
 class WhereClause(Row):
+    """A row of WhereClauses: one comparison of a condition that ValueLevel refers to."""
+
     sheet = "WhereClauses"
     id: str = column("ID", "Rows with one ID make one condition, and all must hold.", REQUIRED, width=24)
     dataset: Upper = column("Dataset", "The dataset of the variable.")
@@ -264,6 +282,8 @@ class WhereClause(Row):
 
 
 class Method(Row):
+    """A row of Methods: a derivation in words, for define.xml."""
+
     sheet = "Methods"
     id: str = column("ID", "What the Method column of a variable refers to.", REQUIRED, width=24)
     name: str = column("Name", "A short name.", width=30)
@@ -278,6 +298,8 @@ class Method(Row):
 
 
 class Comment(Row):
+    """A row of Comments: a text for define.xml."""
+
     sheet = "Comments"
     id: str = column("ID", "What a Comment column refers to.", REQUIRED, width=24)
     description: str = column("Description", "The comment.", width=90)
@@ -286,6 +308,8 @@ class Comment(Row):
 
 
 class Dictionary(Row):
+    """A row of Dictionaries: an external dictionary such as MedDRA, which stands in place of a codelist."""
+
     sheet = "Dictionaries"
     id: str = column("ID", "What the Codelist column of a coded variable refers to.", REQUIRED)
     name: str = column("Name", "What the dictionary codes.", width=30)

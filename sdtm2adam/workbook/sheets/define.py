@@ -11,39 +11,48 @@ _PURPOSES = ("PRIMARY OUTCOME MEASURE", "SECONDARY OUTCOME MEASURE", "EXPLORATOR
 
 
 def comment_column() -> Any:
+    """Declares the column Comment."""
     return column("Comment", "An ID of the Comments sheet.")
 
 
 def document_column(heading: str = "Document", blank: str = "") -> Any:
+    """Declares a column that refers to the Documents sheet. `blank` is a sentence on what a blank cell means."""
     return column(heading, f"An ID of the Documents sheet; several with | between. {blank}".strip())
 
 
 def pages_column(heading: str = "Pages") -> Any:
+    """Declares a column for the pages of the documents that another column refers to."""
     return column(heading, "Such as 4 7, or 12-14, or a named destination. For several documents, with | between.")
 
 
 def origin_column() -> Any:
+    """Declares the column Origin."""
     note = "Where the value comes from. If blank, it follows from what the derivation reads."
     return column("Origin", note, offers=(*ORIGINS, "CRF", "eDT"), width=12)
 
 
 def source_column() -> Any:
+    """Declares the column Source, which goes with Origin."""
     return column("Source", "Who gave the value.", offers=SOURCES, width=12)
 
 
 def origin_description_column() -> Any:
+    """Declares the column Origin Description."""
     return column("Origin Description", "More on the origin, in words.")
 
 
 def role_column() -> Any:
+    """Declares the column Role."""
     return column("Role", "Such as Identifier, Topic or Timing.")
 
 
 def no_data_column() -> Any:
+    """Declares the column Has No Data."""
     return column("Has No Data", "Yes: it is empty. Once it is built, the data decide.", False)
 
 
 def non_standard_column() -> Any:
+    """Declares the column Non Standard."""
     return column("Non Standard", "Yes: the standard does not have it.", False)
 
 
@@ -56,6 +65,8 @@ def _purpose_column() -> Any:
 
 
 class Standard(Row):
+    """A row of Standards: an implementation guide or a terminology that the study follows."""
+
     sheet = "Standards"
     id: str = column("ID", "What Standard and Terminology refer to. Blank is the Name and the Version.", width=20)
     name: str = column(
@@ -74,6 +85,8 @@ class Standard(Row):
 
 
 class Document(Row):
+    """A row of Documents: a file that define.xml links to, such as the annotated CRF."""
+
     sheet = "Documents"
     id: str = column("ID", "What a Document column refers to.", REQUIRED)
     title: str = column("Title", "The text of its link.", width=40)
@@ -88,6 +101,8 @@ class Document(Row):
 
 
 class AnalysisDisplay(Row):
+    """A row of Analysis Displays: a table or a figure in the analysis results metadata."""
+
     sheet = "Analysis Displays"
     id: str = column("ID", "An ID of Outputs, or of a display that another program makes.", REQUIRED)
     name: str = column("Name", "Such as Table 14.2.1. Blank is the output's number, or the ID.", width=18)
@@ -102,6 +117,8 @@ class AnalysisDisplay(Row):
 
 
 class AnalysisResult(Row):
+    """A row of Analysis Results: one analysis of a display in the analysis results metadata."""
+
     sheet = "Analysis Results"
     display: str = column("Display", "An ID of Analysis Displays or of Outputs.", REQUIRED)
     id: str = column("ID", "Names the result.", REQUIRED, width=20)

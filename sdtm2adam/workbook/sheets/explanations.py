@@ -8,6 +8,8 @@ from sdtm2adam.workbook.sheets.row import REQUIRED, Items, Names, Row, column
 
 
 class Explanation(Row):
+    """A row of Explanations: why the findings of one rule are to be accepted."""
+
     sheet = "Explanations"
     rule: Annotated[str, AfterValidator(str.lower)] = column(
         "Rule", "The rule, as the conformance report names it.", REQUIRED, width=22
@@ -22,6 +24,7 @@ class Explanation(Row):
         return self.rule
 
     def covers(self, rule: str, dataset: str, variable: str) -> bool:
-        return (
-            rule == self.rule and dataset in (self.datasets or [dataset]) and variable in (self.variables or [variable])
-        )
+        """Says whether it is for that rule, dataset and variable. Subjects and Records are left to the caller."""
+        covers_dataset = not self.datasets or dataset in self.datasets
+        covers_variable = not self.variables or variable in self.variables
+        return rule == self.rule and covers_dataset and covers_variable

@@ -4,10 +4,12 @@ from typing import Literal
 
 from sdtm2adam.workbook.sheets.row import REQUIRED, Row, Upper, column
 
-UNDATED = "none"
+UNDATED = "none"  # as the Date of a row of Cutoff: the file has no dates
 
 
 class CutoffRule(Row):
+    """A row of Cutoff: how an input file is taken back to how it stood on an earlier day."""
+
     sheet = "Cutoff"
     source: Upper = column("Source", "An input file, without its ending.", REQUIRED, also=("Extract",), width=20)
     date: str = column(
@@ -25,6 +27,8 @@ class CutoffRule(Row):
 
 
 class Blinding(Row):
+    """A row of Blinding: whether a file or a variable gives a subject's arm away."""
+
     sheet = "Blinding"
     source: Upper = column("Source", "An input file or a dataset.", REQUIRED, also=("Dataset",), width=20)
     variable: Upper = column("Variable", "Blank is the whole of a file, which an open report then does without.")
@@ -40,6 +44,8 @@ class Blinding(Row):
 
 
 class Monitored(Row):
+    """A row of Monitoring: a comparison that is followed from one closed review to the next."""
+
     sheet = "Monitoring"
     id: Upper = column("ID", "What of= refers to, in the outputs that follow it over the reviews.", REQUIRED)
     output: str = column("Output", "An output of the closed report that compares two groups.", REQUIRED, width=11)

@@ -1,4 +1,4 @@
-"""The sheets that describe tables and listings."""
+"""The sheets that describe tables, listings and figures."""
 
 import re
 from typing import Annotated, Literal
@@ -21,7 +21,7 @@ from sdtm2adam.workbook.sheets.row import (
 )
 
 
-def _file_name(text: str) -> str:
+def _checked_file_name(text: str) -> str:
     reserved = re.match(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", text, re.IGNORECASE)  # by Windows
     if reserved or not re.fullmatch(r"[A-Za-z0-9][\w.-]{0,79}", text, re.ASCII):
         raise ValueError("cannot name a file. Use letters, digits, dots, hyphens and underscores")
@@ -32,13 +32,16 @@ FINAL = "final"
 REPORTS = (FINAL, "open", "closed")
 
 
-def _reports(words: tuple[str, ...]) -> tuple[str, ...]:
-    if not set(chosen := tuple(map(str.lower, words))) <= set(REPORTS):
+def _checked_reports(words: tuple[str, ...]) -> tuple[str, ...]:
+    chosen = tuple(map(str.lower, words))
+    if not set(chosen) <= set(REPORTS):
         raise ValueError("is not among open, closed and final. Name one or more, with commas between")
     return chosen
 
 
 class Population(Row):
+    """A row of Populations: an analysis set of subjects."""
+
     sheet = "Populations"
     id: Upper = column("ID", "What the Population column of Outputs refers to.", REQUIRED)
     label: str = column("Label", "Heads the pages of its outputs.", REQUIRED, width=30)
@@ -50,8 +53,10 @@ class Population(Row):
 
 
 class Output(Row):
+    """A row of Outputs: one table, listing or figure."""
+
     sheet = "Outputs"
-    id: Annotated[str, AfterValidator(_file_name)] = column("ID", "Names its files.", REQUIRED, width=11)
+    id: Annotated[str, AfterValidator(_checked_file_name)] = column("ID", "Names its files.", REQUIRED, width=11)
     template: str = template_column("output")
     settings: str = settings_column()
     kind: Literal["table", "listing", "figure"] = column("Kind", "Blank is table.", "table", width=9)
@@ -75,7 +80,7 @@ class Output(Row):
         "A DOCX or RTF file in shells/ that rules its look and wording; FILE#14.1.1 picks one of several.",
         width=24,
     )
-    reports: Annotated[Words, AfterValidator(_reports)] = column(
+    reports: Annotated[Words, AfterValidator(_checked_reports)] = column(
         "Report", "The reports that have it: open, closed, final. Blank is final.", (FINAL,), width=18
     )
     number: str = column("Number", "The first title line. Blank is the Kind and the ID.")
@@ -101,14 +106,18 @@ class Output(Row):
 
     @property
     def populations(self) -> list[str]:
+        """The IDs of its populations."""
         return split_commas(self.population)
 
     @property
     def column_sets(self) -> list[str]:
+        """The IDs of the Columns sheet that it uses: that under Columns, and then those under Parts."""
         return [self.columns, *split_commas(self.parts)]
 
 
 class ColumnRow(Row):
+    """A row of Columns: a column of a table or a listing, or one for each value of a variable."""
+
     sheet = "Columns"
     id: Upper = column("ID", "Rows with one ID make one set of columns, from left to right.", REQUIRED)
     kind: Literal["arms", "arm", "total", "p-value", "part", "parts", "by", "value"] = column(
@@ -142,6 +151,8 @@ class ColumnRow(Row):
 
 
 class Block(Row):
+    """A row of Blocks: one analysis of an output, which fills one or more of its rows."""
+
     sheet = "Blocks"
     output: str = column("Output", "An ID of the Outputs sheet. Blocks print in order.", REQUIRED, width=11)
     label: str = column("Label", "Its heading, or the label of its one row.", width=40)
@@ -172,6 +183,8 @@ class Block(Row):
 
 
 class StatisticRow(Row):
+    """A row of Rows: one printed row of a block, with its statistics and their picture."""
+
     sheet = "Rows"
     id: Upper = column("ID", "Rows with one ID make the rows of a block.", REQUIRED)
     label: str = column("Label", "The row's label.", REQUIRED, width=34)

@@ -11,18 +11,18 @@ from pydantic import AfterValidator, BeforeValidator
 from sdtm2adam.workbook.sheets.define import comment_column
 from sdtm2adam.workbook.sheets.row import REQUIRED, Items, Name, Row, Upper, column
 
-_LIMIT = r"(<=|>=|<|>|=)\s*(-?\d+(?:\.\d+)?)"
+_LIMIT = r"(<=|>=|<|>|=)\s*(-?\d+(?:\.\d+)?)"  # a sign and a number, such as >=65
 _COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq}
 
 
-def _range(text: str) -> str:
+def _checked_range(text: str) -> str:
     text = text.replace("≤", "<=").replace("≥", ">=")
     if not re.fullmatch(rf"{_LIMIT}(\s*(and)?\s*{_LIMIT})?", text, re.IGNORECASE):
         raise ValueError("is not a range. Write one or two limits, such as <65 or >=65 and <=80")
     return text
 
 
-def _fraction(text: str) -> float:
+def _parse_fraction(text: str) -> float:
     try:
         numerator, _, denominator = text.partition("/")
         return float(Fraction(numerator) / Fraction(denominator or 1))
@@ -31,6 +31,8 @@ def _fraction(text: str) -> float:
 
 
 class Term(Row):
+    """A row of Codelists: one term of a codelist."""
+
     sheet = "Codelists"
     id: str = column("ID", "Rows with one ID make one codelist.", REQUIRED)
     name: str = column("Name", "The codelist's name.", width=24)
@@ -40,7 +42,7 @@ class Term(Row):
     synonyms: Items = column(
         "Synonyms", "How sites typed it, with | between. Case and spacing do not matter.", (), width=40
     )
-    range: Annotated[str, AfterValidator(_range)] = column(
+    range: Annotated[str, AfterValidator(_checked_range)] = column(
         "Range", "The numbers that category() gives this term, such as >=65 and <=80.", width=18
     )
     list_code: str = column("NCI Codelist Code", "Such as C66731. Once in a codelist is enough.")
@@ -57,11 +59,14 @@ class Term(Row):
         return self.id
 
     def holds(self, number: float) -> bool:
+        """Says whether a number is within its Range. A term without a Range has no number."""
         limits = re.findall(_LIMIT, self.range)
         return bool(limits) and all(_COMPARE[sign](number, float(limit)) for sign, limit in limits)
 
 
 class Visit(Row):
+    """A row of Visits: a planned visit, with the names that the extracts give it."""
+
     sheet = "Visits"
     name: str = column("Visit", "The value of VISIT.", REQUIRED, width=26)
     number: float | None = column(
@@ -75,6 +80,8 @@ class Visit(Row):
 
 
 class VisitWindow(Row):
+    """A row of Windows: the study days that count as one analysis visit."""
+
     sheet = "Windows"
     id: Upper = column("ID", "Rows with one ID make one set of windows, in order. The usual set needs none.")
     name: str = column("Visit", "The value of AVISIT.", REQUIRED, width=26)
@@ -88,14 +95,20 @@ class VisitWindow(Row):
 
     @property
     def has_days(self) -> bool:
+        """Whether any day is in it. None is if both From and To are blank."""
         return self.first is not None or self.last is not None
 
     @property
     def days(self) -> tuple[float, float]:
-        return -math.inf if self.first is None else self.first, math.inf if self.last is None else self.last
+        """Its first and its last day. A blank one is infinite."""
+        first = -math.inf if self.first is None else self.first
+        last = math.inf if self.last is None else self.last
+        return first, last
 
 
 class Epoch(Row):
+    """A row of Epochs: when an epoch, a period or a phase starts and ends for a subject."""
+
     sheet = "Epochs"
     id: Upper = column("ID", "Names another division of time, such as periods or phases. EPOCH's needs none.")
     name: str = column("Epoch", "The value of EPOCH. List the epochs in their order.", REQUIRED, width=20)
@@ -112,12 +125,14 @@ class Epoch(Row):
 
 
 class Unit(Row):
+    """A row of Units: how a collected unit is converted to the standard one."""
+
     sheet = "Units"
     test: str = column("Test", "The test's code. Blank is for any test without rows of its own.")
     collected: str = column("From", "The collected unit. Blank if all values are in the standard one.")
     standard: str = column("To", "The standard unit.", REQUIRED)
     offset: float = column("Offset", "Added before the factor is applied: -32 for Fahrenheit.", 0.0)
-    factor: Annotated[float | None, BeforeValidator(_fraction)] = column(
+    factor: Annotated[float | None, BeforeValidator(_parse_fraction)] = column(
         "Factor", "Standard = (collected + Offset) x Factor. A fraction such as 5/9 is allowed.", None
     )
     decimals: int | None = column("Decimals", "The decimals that a converted value keeps.", None, ge=0, le=12)
@@ -127,6 +142,8 @@ class Unit(Row):
 
 
 class QueryTerm(Row):
+    """A row of Queries: one term of a basket, such as a standardised MedDRA query."""
+
     sheet = "Queries"
     id: Upper = column("ID", "Rows with one ID make one basket of terms.", REQUIRED)
     name: str = column("Name", "What query() gives. Once in a basket is enough.", width=30)
@@ -145,6 +162,8 @@ class QueryTerm(Row):
 
 
 class EventSource(Row):
+    """A row of Events: one source of the dates of a time-to-event parameter."""
+
     sheet = "Events"
     dataset: Name = column("Dataset", "The time-to-event dataset.", REQUIRED, width=10)
     parameter: str = column("Parameter", "The value of PARAMCD.", REQUIRED, width=11)

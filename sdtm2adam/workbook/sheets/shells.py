@@ -4,6 +4,8 @@ from sdtm2adam.workbook.sheets.row import REQUIRED, Items, Row, Upper, Words, co
 
 
 class FillIn(Row):
+    """A row of Placeholders: the text for a placeholder of a shell that no result fills."""
+
     sheet = "Placeholders"
     output: str = column("Output", "An ID of the Outputs sheet. Blank is for all.", width=11)
     placeholder: str = column(
@@ -20,6 +22,8 @@ class FillIn(Row):
 
 
 class Wording(Row):
+    """A row of Wordings: what some words of a shell mean in terms of the study's data and methods."""
+
     sheet = "Wordings"
     id: str = column(
         "Wording",

@@ -13,7 +13,7 @@ from sdtm2adam.runtime.problems import Invalid
 from sdtm2adam.workbook.sheets.row import REQUIRED, Items, Lines, Row, Upper, column, settings_column
 
 
-def _encoding(name: str) -> str:
+def _checked_encoding(name: str) -> str:
     try:
         windows_form(name)
     except Invalid:
@@ -21,7 +21,7 @@ def _encoding(name: str) -> str:
     return name
 
 
-def _layout(text: str) -> str:
+def _checked_layout(text: str) -> str:
     try:
         Layout.parse(text)
     except Invalid as fault:
@@ -30,21 +30,29 @@ def _layout(text: str) -> str:
 
 
 def inches(length: str) -> float:
-    """A margin, such as `2.5 cm`."""
+    """Gives a margin such as `2.5 cm` in inches. Raises ValueError if it is no length, or too small or too large."""
     match = re.fullmatch(r'(\d*\.?\d+) *(in|inch|inches|"|cm|mm)', length.lower().replace(",", "."))
     if not match:
         raise ValueError("is not a length. Write one with its unit, such as 1 in, 2.5 cm or 20 mm")
-    if not 0.25 <= (value := float(match[1]) / {"cm": 2.54, "mm": 25.4}.get(match[2], 1)) <= 2:
+    units_an_inch = {"cm": 2.54, "mm": 25.4}.get(match[2], 1)
+    value = float(match[1]) / units_an_inch
+    if not 0.25 <= value <= 2:
         raise ValueError("is not between 0.25 and 2 in (6.4 and 50 mm)")
     return value
 
 
-Encoding = Annotated[str, AfterValidator(_encoding)]
-FileLayout = Annotated[str, AfterValidator(_layout)]
-Margin = Annotated[str, AfterValidator(lambda text: inches(text) and text)]
+def _checked_margin(text: str) -> str:
+    inches(text)
+    return text
 
 
-FORMAT = 1  # of the workbook
+Encoding = Annotated[str, AfterValidator(_checked_encoding)]
+FileLayout = Annotated[str, AfterValidator(_checked_layout)]
+Margin = Annotated[str, AfterValidator(_checked_margin)]
+
+
+FORMAT = 1  # the version of the workbook's format
+SETTING = "setting"  # the kind of fact for an attribute of the Study sheet, which is followed by its field
 
 
 class Settings(Row):
@@ -88,16 +96,18 @@ class Settings(Row):
     stylesheet: str = column("Stylesheet", "The name of an XSL file that you put beside define.xml.")
 
     def __getattribute__(self, name: str) -> Any:
-        """So that a new font, say, has no dataset derived again."""
-        if name in _SETTINGS:
+        """Notes each attribute that is read as a fact of its own, so that a new font has no dataset derived again."""
+        if name in _SETTING_FIELDS:
             note(SETTING, name)
         return super().__getattribute__(name)
 
 
-SETTING, _SETTINGS = "setting", frozenset(Settings.model_fields)
+_SETTING_FIELDS = frozenset(Settings.model_fields)
 
 
 class Extract(Row):
+    """A row of Extracts: how one file of raw/ is read, where that is not as the Study sheet says."""
+
     sheet = "Extracts"
     name: Upper = column("Extract", "The name of a file in raw/, without its ending.", REQUIRED, width=18)
     file: str = column("File", "The file in raw/, if its name is another.", width=24)

@@ -15,13 +15,18 @@ _CONTINUATIONS = 5  # TSVAL1 and so on, as many as the template has
 
 
 class TrialRow(Row):
+    """A row of a trial design sheet."""
+
     permissible: ClassVar[tuple[str, ...]] = ()  # the columns that are left out if they are blank in every row
 
     def record(self) -> dict[str, object]:
+        """Gives its values by SDTM variable, with None for a blank cell."""
         return {self.heading(field): None if value == "" else value for field, value in self}
 
 
 class TrialParameter(TrialRow):
+    """A row of TrialSummary, for TS."""
+
     sheet = "TrialSummary"
     permissible = ("TSGRPID",)
     code: str = column("TSPARMCD", "The parameter's short name. Repeat it for each of its values.", REQUIRED)
@@ -37,17 +42,25 @@ class TrialParameter(TrialRow):
         return self.code
 
     def record(self) -> dict[str, object]:
-        """A long value goes on in TSVAL1 and so on, broken between words."""
+        """Gives its values by SDTM variable. A long value goes on in TSVAL1 and so on, broken between words."""
+        record = super().record()
         if len(self.value.encode()) <= MAX_TEXT:
-            return super().record()
-        tries = (textwrap.wrap(self.value, width, break_on_hyphens=False) for width in range(MAX_TEXT, 0, -1))
-        pieces = next(pieces for pieces in tries if all(len(piece.encode()) <= MAX_TEXT for piece in pieces))
+            return record
+        # The limit is in bytes and the width in characters, so the width is lowered until every piece fits.
+        for width in range(MAX_TEXT, 0, -1):
+            pieces = textwrap.wrap(self.value, width, break_on_hyphens=False)
+            if all(len(piece.encode()) <= MAX_TEXT for piece in pieces):
+                break
         if len(pieces) > _CONTINUATIONS + 1:
             raise StudyError.at(self.at("value"), f"does not fit TSVAL to TSVAL{_CONTINUATIONS}. Shorten it.")
-        return super().record() | {f"TSVAL{number or ''}": piece for number, piece in enumerate(pieces)}
+        for number, piece in enumerate(pieces):
+            record["TSVAL" if number == 0 else f"TSVAL{number}"] = piece
+        return record
 
 
 class TrialArm(TrialRow):
+    """A row of TrialArms, for TA."""
+
     sheet = "TrialArms"
     code: str = column("ARMCD", "The arm's code, as in DM. An arm has a row for each element, in order.", REQUIRED)
     name: str = column("ARM", "The arm's name, as in DM.", REQUIRED, width=28)
@@ -63,6 +76,8 @@ class TrialArm(TrialRow):
 
 
 class TrialElement(TrialRow):
+    """A row of TrialElements, for TE."""
+
     sheet = "TrialElements"
     permissible = ("TEENRL", "TEDUR")
     code: str = column("ETCD", "The element's code, of at most 8 characters.", REQUIRED)
@@ -76,6 +91,8 @@ class TrialElement(TrialRow):
 
 
 class TrialVisit(TrialRow):
+    """A row of TrialVisits, for TV."""
+
     sheet = "TrialVisits"
     permissible = ("VISITDY", "TVENRL")
     number: float = column("VISITNUM", "The planned visit's number.", REQUIRED)
@@ -90,6 +107,8 @@ class TrialVisit(TrialRow):
 
 
 class TrialCriterion(TrialRow):
+    """A row of TrialCriteria, for TI."""
+
     sheet = "TrialCriteria"
     permissible = ("TIVERS",)
     code: str = column("IETESTCD", "The criterion's short name, such as INCL01.", REQUIRED)
@@ -111,7 +130,7 @@ TRIAL_SHEETS: dict[str, type[TrialRow]] = {
 
 
 def as_dataset(rows: Sequence[TrialRow]) -> Dataset:
-    """One sheet's rows as an input. ROW_NUMBER keeps their order, which here has a meaning."""
+    """Gives one sheet's rows as an input dataset. ROW_NUMBER keeps their order, which here has a meaning."""
     records = [row.record() | {"ROW_NUMBER": row.row_number} for row in rows]
     columns = {}
     for name in dict.fromkeys(name for record in records for name in record):

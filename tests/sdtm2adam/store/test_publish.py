@@ -38,7 +38,7 @@ def built(study):
 @pytest.fixture(params=["exchanging", "in place"])
 def either_way(request, monkeypatch):
     if request.param == "in place":
-        monkeypatch.setattr(atomic_replace, "_exchanged", lambda *_: False)
+        monkeypatch.setattr(atomic_replace, "_exchange", lambda *_: False)
     return request.param
 
 

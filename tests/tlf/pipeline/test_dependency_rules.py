@@ -18,13 +18,13 @@ import pytest
 import tlf
 from sdtm2adam.runtime import dependencies
 from sdtm2adam.runtime.problems import Problems
-from sdtm2adam.store.cache.index import Index
+from sdtm2adam.store.cache.index import CacheIndex
 from sdtm2adam.store.symlinks import KEPT
-from sdtm2adam.workbook.digests import described
+from sdtm2adam.workbook.digests import fingerprint
 from sdtm2adam.workbook.loading import load
 from sdtm2adam.workbook.sheets.datasets import Comment
 from sdtm2adam.workbook.sheets.outputs import Block
-from sdtm2adam.workbook.spec import ASKED, SHEETS
+from sdtm2adam.workbook.spec import SHEETS, SPEC_FACT_KINDS
 from tlf.outputs import output as output_module
 
 SPARE = "SPARE"
@@ -139,15 +139,15 @@ def full_trial(trial, study):
 def built_steps(folder):
     """Builds the study, and gives its cached steps by kind and name."""
     tlf.build(folder)
-    steps = Index.read(folder / KEPT).kept
+    steps = CacheIndex.read(folder / KEPT).entries
     assert all(step.blob.open(folder / KEPT) for step in steps.values())
     return steps
 
 
 def rule_1_breaches(folder, steps):
     spec = load(folder, Problems())
-    facts = {fact for step in steps.values() for fact in step.facts if fact[0] in ASKED}
-    reaching_spare_rows = {fact for fact in facts if SPARE in described(spec.answer(fact))}
+    facts = {fact for step in steps.values() for fact in step.facts if fact[0] in SPEC_FACT_KINDS}
+    reaching_spare_rows = {fact for fact in facts if SPARE in fingerprint(spec.look_up(fact))}
     return [
         f"Rule 1 (ask for no more than is needed): step {(kind, name)} reads rows that are not its own, by {fact}."
         for (kind, name), step in steps.items()
@@ -158,8 +158,8 @@ def rule_1_breaches(folder, steps):
 
 def steps_done_alone(folder, names):
     """Takes the named steps out of the cache, and gives them as the next build does them."""
-    cached = Index.read(folder / KEPT).kept
-    Index({name: step for name, step in cached.items() if name not in names}).write(folder / KEPT)
+    cached = CacheIndex.read(folder / KEPT).entries
+    CacheIndex({name: step for name, step in cached.items() if name not in names}).write(folder / KEPT)
     steps = built_steps(folder)
     return {name: steps[name] for name in names if name in steps}
 

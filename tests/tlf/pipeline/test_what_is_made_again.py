@@ -72,7 +72,7 @@ def test_force_a_new_date_and_new_software_remake_everything(built, monkeypatch)
     assert made_by(sdtm2adam.build(built)) == set() and made_by(sdtm2adam.build(built, force=True)) == DATASETS
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "86400")
     assert made_by(tlf.build(built)) == DATASETS | OUTPUTS
-    monkeypatch.setattr(index, "software", lambda: "the next version")
+    monkeypatch.setattr(index, "software_identity", lambda: "the next version")
     assert made_by(tlf.build(built)) == DATASETS | OUTPUTS
 
 
@@ -89,9 +89,9 @@ def test_switching_the_fast_paths_remakes_everything_within_one_process(trial, m
 def test_what_someone_else_kept_is_not_even_unpickled(built, monkeypatch):
     monkeypatch.setattr(index, "_key", lambda: b"another user's")
     monkeypatch.setattr(index.pickle, "loads", lambda *_, **__: pytest.fail("it was unpickled"))
-    assert index.Index.read(built / KEPT).kept == {}
+    assert index.CacheIndex.read(built / KEPT).entries == {}
     monkeypatch.undo()
-    assert index.Index.read(built / KEPT).kept != {}
+    assert index.CacheIndex.read(built / KEPT).entries != {}
 
 
 def test_a_file_that_is_saved_during_a_build_and_then_put_back_is_read_again(trial):
@@ -124,6 +124,6 @@ def test_clearing_out_removes_no_file_of_the_users(built):
 
 def test_the_command_says_what_it_made_again(built):
     retype(built, "spec/Outputs.csv", "A note.", "Another note.")
-    said = CliRunner().invoke(main, ["build", str(built)]).output
-    assert "adam: unchanged\n" in said and "tlf: T1 made again, the rest unchanged\n" in said
+    printed = CliRunner().invoke(main, ["build", str(built)]).output
+    assert "adam: unchanged\n" in printed and "tlf: T1 made again, the rest unchanged\n" in printed
     assert "tlf: T1, T2, T3, T4, L1\n" in CliRunner().invoke(main, ["build", str(built), "--force"]).output
