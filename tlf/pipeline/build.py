@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Literal
 from sdtm2adam.pipeline.result import Build
 from sdtm2adam.store.publish import Progress
 from sdtm2adam.store.transaction import running_build
-from tlf.pipeline.step_names import NUMBERS as NUMBERS
-from tlf.pipeline.step_names import PAGES as PAGES
+from tlf.pipeline.step_names import NUMBERS, PAGES
 
 if TYPE_CHECKING:
     import pandas as pd
