@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 from pathlib import Path
 
+from sdtm2adam.comparison.order import out_of_order
 from sdtm2adam.runtime.problems import Problem, StudyError, some
 from sdtm2adam.workbook.spec import grouped
 from tlf.model.table import Table
 from tlf.readers.document import read_document
-from tlf.shells.check.lines import left_over, line_faults, out_of_order
+from tlf.shells.check.lines import left_over, line_faults
 from tlf.shells.check.mismatch import Mismatch, Pairs
 from tlf.shells.check.pages import footnotes_of, page_faults
 from tlf.shells.check.records import record_faults
@@ -132,7 +133,8 @@ def _columns(shell: Table, table: Table, pairs: Pairs) -> Iterator[Mismatch]:
             yield Mismatch("column", "headings", f"the shell's column {quoted(heading.name)} is missing.")
     for other in extra:
         yield Mismatch("column", f"column {other.index + 1}", f"{quoted(other.name)} is not in the shell.")
-    moved = out_of_order([other.index for _, other in pairs])
+    positions = [other.index for _, other in pairs]
+    moved = [positions[index] for index in out_of_order(positions)]
     for heading, other in pairs:
         wanted, text = " ".join(label_of(text).text for text in heading.texts), " ".join(other.texts)
         place = f"column {other.index + 1}"

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
 
+from sdtm2adam.comparison.order import out_of_order
 from tlf.shells.check.mismatch import Mismatch
 from tlf.shells.notation.added_lines import ADDED
 from tlf.shells.notation.placeholders import fits, pattern_of, placeholders_in
@@ -47,7 +48,7 @@ def line_faults(shell: Sequence[str], lines: Sequence[str], noun: str, others: b
                 "placeholder", f"{noun} {at + 1}", f"{quoted(lines[at])} has nothing for the shell's placeholder."
             )
     order = [at for _, at in sorted(found.items())]
-    for at in out_of_order(order):
+    for at in (order[index] for index in out_of_order(order)):
         yield Mismatch(noun, f"{noun} {at + 1}", f"{quoted(lines[at])} is not in the shell's order.")
     free = {at: line for at, line in free.items() if not ADDED.match(line)}
     waiting = [index for index in range(len(shell)) if index not in found]
@@ -82,10 +83,3 @@ def _not_rewrapped(shell: Sequence[str], waiting: list[int], free: dict[int, str
                         del free[at]
                     break
     return left
-
-
-def out_of_order(places: Sequence[int]) -> list[int]:
-    """The fewest that have to move, for the rest to ascend."""
-    kept = SequenceMatcher(None, places, sorted(places), autojunk=False).get_matching_blocks()
-    staying = {places[start + step] for start, _, size in kept for step in range(size)}
-    return [place for place in places if place not in staying]

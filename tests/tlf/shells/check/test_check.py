@@ -121,6 +121,23 @@ def test_a_dropped_and_a_swapped_column(mismatches):
     assert (kind, text.endswith("is not in the shell's order.")) == ("column", True)
 
 
+def test_of_two_swapped_lines_the_shells_first_is_named(mismatches):
+    first, second = "    [a] A test.\n", "    [b] Coded with MedDRA version 26.1.\n"
+    assert mismatches(OUTPUT.replace(first + second, second + first)) == [
+        ("footnote", 'footnote 2: "[a] A test." is not in the shell\'s order.')
+    ]
+
+
+def test_the_fewest_lines_are_reported_as_moved(mismatches):
+    # Without First and Third, the other two ascend. No single line will do.
+    shell = SHELL.replace("    [a] A test.\n", "    First.\n    Second.\n    Third.\n    Fourth.\n")
+    output = OUTPUT.replace("    [a] A test.\n", "    Second.\n    Fourth.\n    Third.\n    First.\n")
+    assert [text for _, text in mismatches(output, shell=(shell,))] == [
+        'footnote 4: "First." is not in the shell\'s order.',
+        'footnote 3: "Third." is not in the shell\'s order.',
+    ]
+
+
 def test_page_breaks_and_line_breaks_do_not_count(mismatches):
     head, _, body = OUTPUT.partition("    Cardiac ")
     notes = "    [a] A\n    test. [b] Coded with MedDRA version 26.1.\n"
