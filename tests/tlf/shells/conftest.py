@@ -66,12 +66,15 @@ def write_rtf(path, pages):
 
     pieces = [r"{\rtf1\ansi{\fonttbl{\f0 Courier New;}}\fs16"]
     for number, (titles, rows, headings, footnotes) in enumerate(pages):
-        pieces += [r"\page"] * bool(number) + [rf"\pard\qc {spelt(title)}\par" for title in titles]
+        if number > 0:
+            pieces.append(r"\page")
+        pieces += [rf"\pard\qc {spelt(title)}\par" for title in titles]
         for at, row in enumerate(rows):
             ends = [index for index in range(len(row)) if row[index + 1 : index + 2] != ["<"]]
             edges = "".join(rf"\cellx{8600 * (end + 1) // len(row)}" for end in ends)
             cells = "".join(rf"\pard\intbl {spelt(text)}\cell" for text in row if text != "<")
-            pieces.append(r"\trowd" + r"\trhdr" * (at < headings) + rf"{edges}{cells}\row")
+            repeated = r"\trhdr" if at < headings else ""
+            pieces.append(rf"\trowd{repeated}{edges}{cells}\row")
         pieces += [rf"\pard {spelt(footnote)}\par" for footnote in footnotes or [""]]
     path.write_text("\n".join([*pieces, "}"]), encoding="ascii")
 

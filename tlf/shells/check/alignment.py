@@ -5,68 +5,84 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from tlf.shells.notation.outline import Node, together
+from tlf.shells.notation.outline import Node, repeating_with
 
-Step = tuple[Node | None, Node | None]  # the shell's row and the document's; one of them may be without the other
-_NEVER = 1e9
+RowPair = tuple[Node | None, Node | None]  # the shell's row and the document's; one of them may be without the other
+_IMPOSSIBLE = 1e9  # a cost that no alignment reaches
+_EXTRA = -1  # in the place of a predecessor: the document's row is not in the shell
 
 
-def aligned(shell: Node, rows: Sequence[Node], cost: Callable[[Node, Node], float]) -> list[Step]:
-    """Viterbi's algorithm over the shell's rows. A row that is missing or extra costs 1."""
-    nodes = [shell, *shell.walk(), Node("", -1, 0, False)]  # from the start to the end
-    number = {node: index for index, node in enumerate(nodes)}
-    following = {
-        number[node]: [number[after] for after in _opening(node.children, list(_after(node, nodes[-1])))]
-        for node in nodes[:-1]
-    }
-    routes = [_routes(start, following) for start in range(len(nodes))]
-    skips = np.array(
-        [[len(route[to]) if to in route else _NEVER for to in range(len(nodes))] for route in routes], float
+def aligned(shell: Node, rows: Sequence[Node], cost: Callable[[Node, Node], float]) -> list[RowPair]:
+    """Pairs a document's rows with those of a shell's outline at the least total cost, by Viterbi's algorithm.
+
+    A state is the shell's row that was matched last. `cost` prices a match, and a missing or extra row costs 1.
+    """
+    end = Node("", -1, 0, False)
+    nodes = [shell, *shell.walk(), end]  # the root is the start
+    states = range(len(nodes))
+    state_of = {node: state for state, node in enumerate(nodes)}
+    successors = {}
+    for node in nodes[:-1]:
+        next_rows = _first_rows(node.children, list(_rows_after(node, end)))
+        successors[state_of[node]] = [state_of[row] for row in next_rows]
+    routes = [_routes(start, successors) for start in states]
+    skip_costs = np.array(
+        [[len(route[to]) if to in route else _IMPOSSIBLE for to in states] for route in routes], float
     )
-    costs = np.full(len(nodes), _NEVER)
-    costs[0], history = 0, []
+
+    costs = np.full(len(nodes), _IMPOSSIBLE)
+    costs[0] = 0
+    predecessors = []  # for each of the document's rows, the best state before each state
     for row in rows:
-        arriving = costs[:, None] + skips
-        matched = arriving.min(axis=0) + np.array([_NEVER, *(cost(node, row) for node in nodes[1:-1]), _NEVER])
-        history.append(np.where(matched <= costs + 1, arriving.argmin(axis=0), -1))
-        costs = np.minimum(matched, costs + 1)
-    state = int((costs + skips[:, -1]).argmin())
-    steps: list[Step] = [(nodes[skipped], None) for skipped in reversed(routes[state][len(nodes) - 1])]
-    for row, came_from in zip(reversed(rows), reversed(history), strict=True):
-        if (before := int(came_from[state])) < 0:
-            steps.append((None, row))
+        arriving = costs[:, None] + skip_costs
+        match_costs = np.array([_IMPOSSIBLE, *(cost(node, row) for node in nodes[1:-1]), _IMPOSSIBLE])
+        if_matched = arriving.min(axis=0) + match_costs
+        if_extra = costs + 1
+        predecessors.append(np.where(if_matched <= if_extra, arriving.argmin(axis=0), _EXTRA))
+        costs = np.minimum(if_matched, if_extra)
+
+    # The cheapest path is read from its end.
+    state = int((costs + skip_costs[:, -1]).argmin())
+    pairs: list[RowPair] = [(nodes[skipped], None) for skipped in reversed(routes[state][state_of[end]])]
+    for row, came_from in zip(reversed(rows), reversed(predecessors), strict=True):
+        before = int(came_from[state])
+        if before == _EXTRA:
+            pairs.append((None, row))
         else:
-            steps += [(nodes[state], row), *((nodes[skipped], None) for skipped in reversed(routes[before][state]))]
+            pairs.append((nodes[state], row))
+            pairs += [(nodes[skipped], None) for skipped in reversed(routes[before][state])]
             state = before
-    return steps[::-1]
+    return pairs[::-1]
 
 
-def _opening(siblings: Sequence[Node], then: list[Node]) -> list[Node]:
-    """The rows that can come first."""
+def _first_rows(siblings: Sequence[Node], then: list[Node]) -> list[Node]:
+    """Gives the siblings that can come first, and also the rows of `then` if all siblings may be left out."""
     for index, node in enumerate(siblings):
         if not (node.repeats or node.label.optional):
             return list(siblings[: index + 1])
     return [*siblings, *then]
 
 
-def _after(node: Node, end: Node) -> Iterator[Node]:
-    """The rows that can follow a row and all that stand under it."""
+def _rows_after(node: Node, end: Node) -> Iterator[Node]:
+    """Yields the rows that can come next, once a row and all that stand under it are done."""
     if not node.parent:
         yield end
         return
     siblings = node.parent.children
-    yield from [node, *together(siblings[: siblings.index(node)], node)] * node.repeats
-    yield from _opening(siblings[siblings.index(node) + 1 :], list(_after(node.parent, end)))
+    if node.repeats:
+        yield node
+        yield from repeating_with(siblings[: siblings.index(node)], node)
+    yield from _first_rows(siblings[siblings.index(node) + 1 :], list(_rows_after(node.parent, end)))
 
 
-def _routes(start: int, following: dict[int, list[int]]) -> dict[int, tuple[int, ...]]:
-    """For each row that can be reached, the fewest that are passed over on the way."""
-    routes: dict[int, tuple[int, ...]] = dict.fromkeys(following.get(start, []), ())
+def _routes(start: int, successors: dict[int, list[int]]) -> dict[int, tuple[int, ...]]:
+    """Gives, for each state that can be reached from `start`, the fewest that are passed over on the way."""
+    routes: dict[int, tuple[int, ...]] = dict.fromkeys(successors.get(start, []), ())
     waiting = deque(routes)
     while waiting:
-        at = waiting.popleft()
-        for to in following.get(at, []):
-            if to not in routes:
-                routes[to] = (*routes[at], at)
-                waiting.append(to)
+        state = waiting.popleft()
+        for successor in successors.get(state, []):
+            if successor not in routes:
+                routes[successor] = (*routes[state], state)
+                waiting.append(successor)
     return routes

@@ -10,34 +10,36 @@ from tlf.shells.check.mismatch import Mismatch
 from tlf.shells.notation.placeholders import fits
 from tlf.shells.notation.wording import quoted
 
-_UNCOUNTED = re.compile(r"\bPage:? *(?:<\w+>|[xn#]+) *(?:of|/) *(?:<\w+>|[xyn#]+)(?!\w)", re.IGNORECASE)
+# "Page x of y", "Page <n>/<total>".
+_UNFILLED_PAGE_COUNT = re.compile(r"\bPage:? *(?:<\w+>|[xn#]+) *(?:of|/) *(?:<\w+>|[xyn#]+)(?!\w)", re.IGNORECASE)
 
 
 def footnotes_of(table: Table) -> list[str]:
-    """In the order of the page that has the most."""
+    """Gives a table's footnotes, in the order of a page that has them all, if there is one."""
     fullest = max((page.footnotes for page in table.look.pages), key=len, default=()) if table.look else ()
     return list(fullest) if len(fullest) == len(table.footnotes) else list(table.footnotes)
 
 
-def page_faults(shell: Table, table: Table) -> Iterator[Mismatch]:
-    """What the shell's own pages leave out, the document's may."""
-    own, look = shell.look, table.look
-    if not own or not look:
+def page_mismatches(shell: Table, table: Table) -> Iterator[Mismatch]:
+    """Yields what some pages lack. What the shell's own pages leave out, the document's may."""
+    shell_look, look = shell.look, table.look
+    if not shell_look or not look:
         return
     for paragraph in (*look.head, *look.above, *look.below, *look.foot):
-        if left := _UNCOUNTED.search(paragraph.text):
-            yield Mismatch("placeholder", "page count", f"{quoted(left[0])} is left over from the shell.")
-    if all(page.titled for page in own.pages) and (bare := [page for page in look.pages if not page.titled]):
-        yield Mismatch("title", _pages(bare), "the titles are missing.")
-    if all(page.headed for page in own.pages) and (bare := [page for page in look.pages if not page.headed]):
-        yield Mismatch("column", _pages(bare), "the column headings are missing.")
+        if unfilled := _UNFILLED_PAGE_COUNT.search(paragraph.text):
+            yield Mismatch("placeholder", "page count", f"{quoted(unfilled[0])} is left over from the shell.")
+    if all(page.titled for page in shell_look.pages) and (lacking := [page for page in look.pages if not page.titled]):
+        yield Mismatch("title", _pages(lacking), "the titles are missing.")
+    if all(page.headed for page in shell_look.pages) and (lacking := [page for page in look.pages if not page.headed]):
+        yield Mismatch("column", _pages(lacking), "the column headings are missing.")
     for line in shell.footnotes:
         lacking = [page for page in look.pages if not any(fits(line, text) for text in page.footnotes)]
-        everywhere = all(line in page.footnotes for page in own.pages)
+        everywhere = all(line in page.footnotes for page in shell_look.pages)
         if 0 < len(lacking) < len(look.pages) and everywhere:
             yield Mismatch("footnote", _pages(lacking), f"the shell's {quoted(line)} is missing.")
 
 
 def _pages(pages: Sequence[PageText]) -> str:
     numbers = list(dict.fromkeys(page.number for page in pages))
-    return f"page{'s' * (len(numbers) > 1)} {some(numbers, 6)}"
+    noun = "pages" if len(numbers) > 1 else "page"
+    return f"{noun} {some(numbers, 6)}"

@@ -6,52 +6,61 @@ from dataclasses import replace
 
 from sdtm2adam.runtime.problems import counted
 from tlf.model.table import Table
-from tlf.shells.check.mismatch import Mismatch, Pairs, cell_mismatch, place_of
+from tlf.shells.check.mismatch import ColumnPairs, Mismatch, cell_mismatch, place_of
 from tlf.shells.notation.dates import formatted
 from tlf.shells.notation.masks import mask_of
 from tlf.shells.notation.placeholders import DATE, is_ellipsis, label_of
 from tlf.shells.notation.wording import quoted
 
+# 2024-01-31, 31JAN2024 or 31/01/2024.
 _WHOLE_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/ .]?[A-Za-z]{3}[-/ .]?\d{4}|\d\d?[-/.]\d\d?[-/.]\d{4}")
-_LEFT = re.compile(r"[\W_]*(?:[xX]{2,}[xX\W]*|[xX]\.[xX]+)")
+_UNFORMATTED_DATE = re.compile(r"\d{5}|\d+\.\d+")  # SAS's days since 1960, such as 23406
+_ONLY_EXES = re.compile(r"[\W_]*(?:[xX]{2,}[xX\W]*|[xX]\.[xX]+)")  # xxx-xxx, (xx), x.x
+_LONGEST_NUMBER = 3  # a longer run of x's without decimals stands for any text
 
 
-def record_faults(shell: Table, table: Table, pairs: Pairs) -> Iterator[Mismatch]:
+def record_mismatches(shell: Table, table: Table, pairs: ColumnPairs) -> Iterator[Mismatch]:
+    """Yields, for each column and kind of mismatch, the first record that has it, and counts the rest."""
     for heading, other in pairs:
-        examples = [text for row in shell.rows if (text := row.cells[heading.index].text)]
+        examples = [row.cells[heading.index].text for row in shell.rows if row.cells[heading.index].text]
         wanted = next((text for text in examples if not is_ellipsis(text)), "")
         faults: dict[str, list[tuple[int, str]]] = {}
         for number, row in enumerate(table.rows):
             text = row.cells[other.index].text
-            left = (
-                _LEFT.fullmatch(text)
-                or DATE.fullmatch(text)
-                or (text in examples and (label_of(text).open or is_ellipsis(text)))
-            )
-            if text and (kind := "placeholder" if left else _fault(wanted, text)):
+            if not text:
+                continue
+            kind = "placeholder" if _is_unfilled(text, examples) else _fault(wanted, text)
+            if kind:
                 faults.setdefault(kind, []).append((number, text))
-        for kind, ((number, text), *others) in faults.items():
+        for kind, ((number, text), *later) in faults.items():
             place = place_of(table, table.rows[number], f"row {number + 1}, column {quoted(other.name)}")
-            found = cell_mismatch(kind, place, wanted, text)
-            yield replace(
-                found, message=found.message + f" Likewise {counted(len(others), 'later row')}." * bool(others)
-            )
+            mismatch = cell_mismatch(kind, place, wanted, text)
+            if later:
+                mismatch = replace(mismatch, message=f"{mismatch.message} Likewise {counted(len(later), 'later row')}.")
+            yield mismatch
+
+
+def _is_unfilled(text: str, examples: list[str]) -> bool:
+    if _ONLY_EXES.fullmatch(text) or DATE.fullmatch(text):
+        return True
+    return text in examples and (label_of(text).data_driven or is_ellipsis(text))
 
 
 def _fault(wanted: str, text: str) -> str:
+    """Says how a record's cell departs from the shell's: `form`, `precision`, or blank if it does not."""
     date = _WHOLE_DATE.match(text)
     if DATE.fullmatch(wanted) and "Y" in wanted.upper():
-        example = formatted("2000-01-01", wanted)
         # A partial date may be written in any way, but a number of days since 1960 is no date.
-        return "form" * bool((date and _shape(date[0]) != _shape(example)) or re.fullmatch(r"\d{5}|\d+\.\d+", text))
+        other_form = date and _shape(date[0]) != _shape(formatted("2000-01-01", wanted))
+        return "form" if other_form or _UNFORMATTED_DATE.fullmatch(text) else ""
     mask = mask_of(wanted)
-    # A long run of x's stands for any text.
-    if not mask or any(field.digits > 3 and not field.decimals for field in mask.fields):
+    if not mask or any(slot.digits > _LONGEST_NUMBER and not slot.decimals for slot in mask.fields):
         return ""
     if date and mask.fields[0].decimals:
         return "form"
-    return "precision" * (mask.fault(text) == "precision" and not text.startswith(("<", ">")))
+    return "precision" if mask.fault(text) == "precision" and not text.startswith(("<", ">")) else ""
 
 
 def _shape(date: str) -> str:
+    """Turns 31JAN2024 into 00AAA0000."""
     return re.sub("[A-Za-z]", "A", re.sub(r"\d", "0", date))

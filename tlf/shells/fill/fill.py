@@ -16,157 +16,242 @@ from tlf.model.results import Result
 from tlf.model.table import Column, Table
 from tlf.shells.fill.body import Body, listed_rows, with_outer_rules_apart
 from tlf.shells.fill.columns import all_headings, places_of, with_columns
-from tlf.shells.fill.rows import Matcher, content_of, is_data
-from tlf.shells.fill.texts import Known, context, filled_line, filled_paragraph, is_for_repeats, open_in, rejoined
-from tlf.shells.notation.added_lines import ADDED
-from tlf.shells.notation.outline import Node, pattern
+from tlf.shells.fill.rows import RowMatcher, is_from_data, output_outline
+from tlf.shells.fill.texts import (
+    Known,
+    filled_line,
+    filled_paragraph,
+    is_for_repeats,
+    placeholder_name,
+    rejoin_broken_lines,
+    unfilled_in,
+)
+from tlf.shells.notation.added_lines import ADDED_LINE
+from tlf.shells.notation.headings import Heading
+from tlf.shells.notation.outline import Node, shell_outline
 from tlf.shells.notation.shell import Shell
 from tlf.shells.notation.vocabulary import Vocabulary
-from tlf.shells.notation.wording import SIZE, key, quoted
+from tlf.shells.notation.wording import SIZE, label_key, quoted
+
+_SENTENCE_BREAK = re.compile(r"(?<=\.) (?=[A-Z])")  # the space in "... are exact. The test ..."
+_CLAUSE_BREAK = re.compile("[:;]")  # as in "Parameter: Pulse; Visit: Week 4"
+_SHORT_VALUE = 3  # characters; such a value may stand in a title by chance
 
 
 def filled(
-    shell: Shell, output: Output, tables: Sequence[Table], results: Sequence[Result], known: Known, problems: Problems
+    shell: Shell,
+    output: Output,
+    tables: Sequence[Table],
+    results: Sequence[Result],
+    fill_ins: Known,
+    problems: Problems,
 ) -> list[Table]:
-    """Raises with every placeholder that has no result, and all data that have no place."""
+    """Fills a shell with an output's tables, and returns the filled tables.
+
+    Raises with every placeholder that has no result, and all data that have no place.
+    """
     if shell.kind != output.kind and "figure" in (shell.kind, output.kind):
         raise Invalid(f"{shell.place} is the shell of a {shell.kind}. Name another, or change the Kind.")
-    found, done, used = Problems(), [], set()
+    faults, filled_tables = Problems(), []
+    used: set[int] = set()  # the id() of each of the shell's tables that was filled
     conventions = (result.note for result in results if result.statistic == "convention")
-    sentences = list(dict.fromkeys(part for text in conventions for part in re.split(r"(?<=\.) (?=[A-Z])", text)))
+    sentences = list(dict.fromkeys(part for text in conventions for part in _SENTENCE_BREAK.split(text)))
     methods = " ".join(sentences)
     for table in tables:
         table = replace(table, footnotes=tuple(note for note in table.footnotes if _is_added(note, output, sentences)))
         totals = (SIZE.search(" ".join(h.texts)) for h in all_headings(table) if h.is_total and len(h.names) == 1)
         values = {"methods": methods, "population": table.titles[-1], "source": table.source}
-        if size := next(filter(None, totals), None):
-            values["size"] = size["n"]
-        own = replace(known, values={**known.values, **values})
-        models = _pages_for(shell, table, own)
-        used |= set(map(id, models))
-        if not models:
-            found.error(
+        if big_n := next(filter(None, totals), None):
+            values["size"] = big_n["n"]
+        table_fill_ins = replace(fill_ins, values={**fill_ins.values, **values})
+        shell_tables = _pages_for(shell, table, table_fill_ins)
+        used |= set(map(id, shell_tables))
+        if not shell_tables:
+            faults.error(
                 shell.place,
                 f"has no page for {quoted(' / '.join(table.repeat))}. Put a placeholder such as <Parameter> into its "
                 f"titles, or narrow the Filter of {output.id}.",
             )
-        with found.collecting(shell.place):
-            done += _tables(shell, [replace(model, kind=table.kind) for model in models], table, own, found)
-    for model in (model for model in shell.tables if id(model) not in used and not found.failed):
-        found.error(
-            shell.at(model),
-            f"{output.id} has no data for the page titled {quoted(' / '.join(model.titles[-2:]))}. Check its Repeat "
-            "and Filter.",
-        )
-    found.raise_errors()
-    problems.extend([*shell.warnings, *found])
-    return done
+        with faults.collecting(shell.place):
+            filled_tables += _filled_tables(
+                shell,
+                [replace(shell_table, kind=table.kind) for shell_table in shell_tables],
+                table,
+                table_fill_ins,
+                faults,
+            )
+    for shell_table in shell.tables:
+        if id(shell_table) not in used and not faults.failed:
+            titles = quoted(" / ".join(shell_table.titles[-2:]))
+            message = f"{output.id} has no data for the page titled {titles}. Check its Repeat and Filter."
+            faults.error(shell.at(shell_table), message)
+    faults.raise_errors()
+    problems.extend([*shell.warnings, *faults])
+    return filled_tables
 
 
 def _is_added(note: str, output: Output, methods: Sequence[str]) -> bool:
-    """Whether the results need it. The workbook's own footnotes give way to the shell's."""
-    own = note in output.footnotes or any(sentence in note for sentence in methods)
-    return bool(ADDED.match(note)) or (output.kind == "figure" and not own)
+    """Whether a footnote is added to the shell's because the results need it. The workbook's own give way."""
+    is_foreseen = note in output.footnotes or any(sentence in note for sentence in methods)
+    return bool(ADDED_LINE.match(note)) or (output.kind == "figure" and not is_foreseen)
 
 
-def _spare(model: Table, known: Known) -> list[str]:
-    """The titles, once for each of their placeholders that can take a value of Repeat."""
-    return [line for line in model.titles for one in open_in(line, known) if is_for_repeats(line, one)]
-
-
-def _unsaid(model: Table, table: Table, known: Known, exactly: bool = False) -> list[str]:
-    """The values of its repeat that no title names. The 1 of "Table 1" names no grade 1."""
-    lines = [filled_line(line, known) for line in model.titles]
-    pieces = {key(piece) for line in lines for piece in (line, *re.split("[:;]", line))}
-    words = f" {' '.join(map(key, lines))} "
+def _repeat_slots(shell_table: Table, fill_ins: Known) -> list[str]:
+    """Gives the titles, once for each of their placeholders that can take a value of Repeat."""
     return [
-        value
-        for value in table.repeat
-        if key(value) not in pieces and (exactly or len(value) <= 3 or f" {key(value)} " not in words)
+        line
+        for line in shell_table.titles
+        for placeholder in unfilled_in(line, fill_ins)
+        if is_for_repeats(line, placeholder)
     ]
 
 
-def _pages_for(shell: Shell, table: Table, known: Known) -> list[Table]:
-    """Of an output that repeats: the pages whose titles name its values, or else have places for them."""
-    fitting = [m for m in shell.tables if len(_unsaid(m, table, known)) <= len(_spare(m, known))]
+def _values_not_in_titles(shell_table: Table, table: Table, fill_ins: Known, exactly: bool = False) -> list[str]:
+    """Gives the table's values of Repeat that no title of the shell names.
+
+    A short value, or with `exactly` any value, has to be a whole title or clause: the 1 of "Table 1" names no grade 1.
+    """
+    lines = [filled_line(line, fill_ins) for line in shell_table.titles]
+    pieces = {label_key(piece) for line in lines for piece in (line, *_CLAUSE_BREAK.split(line))}
+    words = f" {' '.join(map(label_key, lines))} "
+    return [
+        value
+        for value in table.repeat
+        if label_key(value) not in pieces
+        and (exactly or len(value) <= _SHORT_VALUE or f" {label_key(value)} " not in words)
+    ]
+
+
+def _pages_for(shell: Shell, table: Table, fill_ins: Known) -> list[Table]:
+    """Chooses the shell's tables for a table of the output.
+
+    They are those whose titles name its values of Repeat, or else have places for them.
+    """
+    fitting = [
+        shell_table
+        for shell_table in shell.tables
+        if len(_values_not_in_titles(shell_table, table, fill_ins)) <= len(_repeat_slots(shell_table, fill_ins))
+    ]
     # "Modified ITT Population" holds the words of "ITT Population", whose own page comes first.
-    unsaid = [[len(_unsaid(model, table, known, exactly)) for exactly in (False, True)] for model in fitting]
-    return [model for model, own in zip(fitting, unsaid, strict=True) if own == min(unsaid)]
+    unnamed_counts = [
+        [len(_values_not_in_titles(shell_table, table, fill_ins, exactly)) for exactly in (False, True)]
+        for shell_table in fitting
+    ]
+    return [
+        shell_table
+        for shell_table, counts in zip(fitting, unnamed_counts, strict=True)
+        if counts == min(unnamed_counts)
+    ]
 
 
-def _tables(shell: Shell, models: Sequence[Table], table: Table, known: Known, problems: Problems) -> list[Table]:
-    done, shown, placed, columns = [], set[tuple[int, int]](), set[Node | None](), set[int]()
-    content = content_of(table) if table.kind == "table" else None
-    for model in models:
+def _filled_tables(
+    shell: Shell, shell_tables: Sequence[Table], table: Table, fill_ins: Known, problems: Problems
+) -> list[Table]:
+    """Fills `shell_tables` from one table of the output, and reports what has no place in any."""
+    filled_tables = []
+    # What of the output has found a place so far.
+    shown_cells: set[tuple[int, int]] = set()
+    placed_rows: set[Node | None] = set()
+    placed_columns: set[int] = set()
+    output_rows = output_outline(table) if table.kind == "table" else None
+    for shell_table in shell_tables:
         if table.kind == "figure":
-            done.append(_worded(shell, replace(model, drawing=table.drawing), table, known, problems))
+            filled_tables.append(
+                _with_texts(shell, replace(shell_table, drawing=table.drawing), table, fill_ins, problems)
+            )
             continue
-        places, lacking = places_of(model, table)
-        columns |= {place.source.index for place in places if place.source}
+        places, lacking = places_of(shell_table, table)
+        placed_columns |= {place.source.index for place in places if place.source}
         for heading in lacking:
-            others = some((quoted(h.name) for h in all_headings(table)[(table.stub + 1) * bool(content) :]), 8)
+            others = some((quoted(other.name) for other in _value_headings(table)), 8)
             problems.error(
-                shell.at(model),
+                shell.at(shell_table),
                 f"column {quoted(heading.name)} is bound to nothing. The output has: {others}. Run tlf import-shell "
                 "again, or give a row of Columns its Label and Span.",
             )
         if lacking:
             return []
-        model = with_columns(with_outer_rules_apart(model), places)
-        if not content:
-            rows = listed_rows(model, table, places)
-            kinds = tuple(Column(group=bool(p.source and table.columns[p.source.index].group)) for p in places)
+        shell_table = with_columns(with_outer_rules_apart(shell_table), places)
+        if not output_rows:
+            rows = listed_rows(shell_table, table, places)
+            columns = tuple(
+                Column(group=bool(place.source and table.columns[place.source.index].group)) for place in places
+            )
         else:
-            root = Matcher(model, table, Vocabulary(known.spec.rows(Wording))).matched(pattern(model), content)
-            placed |= {match.source for match in root.walk()}
-            rows = Body(shell, model, table, places, known, problems, shown).rows(root) if table.rows else []
-            kinds = tuple(_column(model, index) for index in range(len(places)))
-        done.append(_worded(shell, replace(model, rows=tuple(rows), columns=kinds), table, known, problems))
-    if done and table.kind != "figure":
-        _report_unplaced_columns(shell, table, columns, problems)
-    if done and content:
-        _report_unplaced(shell, table, content, placed, problems)
-    return done
+            matcher = RowMatcher(shell_table, table, Vocabulary(fill_ins.spec.rows(Wording)))
+            root = matcher.matched(shell_outline(shell_table), output_rows)
+            placed_rows |= {match.source for match in root.walk()}
+            rows = (
+                Body(shell, shell_table, table, places, fill_ins, problems, shown_cells).rows(root)
+                if table.rows
+                else []
+            )
+            columns = tuple(_column(shell_table, index) for index in range(len(places)))
+        filled_tables.append(
+            _with_texts(shell, replace(shell_table, rows=tuple(rows), columns=columns), table, fill_ins, problems)
+        )
+    if filled_tables and table.kind != "figure":
+        _report_unplaced_columns(shell, table, placed_columns, problems)
+    if filled_tables and output_rows:
+        _report_unplaced_rows(shell, table, output_rows, placed_rows, problems)
+    return filled_tables
 
 
-def _column(model: Table, index: int) -> Column:
-    """A label that the shell does not repeat down its column is printed once for its rows."""
-    texts = [row.cells[index].text for row in model.rows]
+def _value_headings(table: Table) -> list[Heading]:
+    """Gives the headings of a table's columns of numbers, or of all of a listing's columns."""
+    return all_headings(table)[table.stub + 1 :] if table.kind == "table" else all_headings(table)
+
+
+def _column(shell_table: Table, index: int) -> Column:
+    """Describes a column of a filled table. A label that the shell does not repeat is printed once for its rows."""
+    texts = [row.cells[index].text for row in shell_table.rows]
     return Column(
-        "decimal" if index > model.stub else "left",
-        group=index < model.stub and not any(a and a == b for a, b in pairwise(texts)),
+        "decimal" if index > shell_table.stub else "left",
+        group=index < shell_table.stub and not any(upper and upper == lower for upper, lower in pairwise(texts)),
     )
 
 
 def _report_unplaced_columns(shell: Shell, table: Table, placed: set[int], problems: Problems) -> None:
-    for heading in all_headings(table)[(table.stub + 1) * (table.kind == "table") :]:
-        sizes = [size["n"] for text in heading.texts if (size := SIZE.search(text))]
+    """Reports the output's columns that have numbers and no place in the shell."""
+    for heading in _value_headings(table):
+        is_arm = any(map(SIZE.search, heading.texts)) and not heading.is_total
         if heading.index not in placed and any(row.cells[heading.index].text not in ("", "0") for row in table.rows):
             message = (
                 f"has no column for {quoted(heading.name)} of {table.id}. Add one to the shell, or take it out of "
                 "Columns."
             )
-            # An arm's subjects would be in no column, and the page would look complete.
-            (problems.error if sizes and not heading.is_total else problems.warn)(shell.place, message)
+            if is_arm:  # its subjects would be in no column, and the page would look complete
+                problems.error(shell.place, message)
+            else:
+                problems.warn(shell.place, message)
 
 
-def _report_unplaced(shell: Shell, table: Table, content: Node, placed: set[Node | None], problems: Problems) -> None:
+def _report_unplaced_rows(
+    shell: Shell, table: Table, output_rows: Node, placed: set[Node | None], problems: Problems
+) -> None:
+    """Reports the output's rows that have no place: a block by a warning, and a value with subjects by an error."""
+
     def missed(parent: Node) -> Iterator[Node]:
         for node in parent.children:
-            yield from missed(node) if node in placed else [node]
+            if node in placed:
+                yield from missed(node)
+            else:
+                yield node
 
     blocks = {table.rows[node.row].block for node in placed if node}
     unplaced = []
-    for node in missed(content):
-        cells = [cell for one in (node, *node.walk()) for cell in table.rows[one.row].cells]
-        counts = [r.value for cell in cells for r in cell.results if r.statistic in ("n", "used", "events")]
-        if table.rows[node.row].block not in blocks and not is_data(table, node):
+    for node in missed(output_rows):
+        cells = [cell for row in (node, *node.walk()) for cell in table.rows[row.row].cells]
+        counts = [
+            result.value for cell in cells for result in cell.results if result.statistic in ("n", "used", "events")
+        ]
+        if table.rows[node.row].block not in blocks and not is_from_data(table, node):
             problems.warn(
                 shell.place,
                 f"has no row for {quoted(node.name)} of {table.id}, which is not shown. Add one to the shell, or take "
                 "it out of Blocks.",
             )
-        elif is_data(table, node) and (any(counts) or not counts):
+        elif is_from_data(table, node) and (any(counts) or not counts):
             unplaced.append(quoted(node.name))
     if unplaced:
         problems.error(
@@ -177,47 +262,59 @@ def _report_unplaced(shell: Shell, table: Table, content: Node, placed: set[Node
         )
 
 
-def _worded(shell: Shell, model: Table, table: Table, known: Known, problems: Problems) -> Table:
-    """With its titles and footnotes filled, and those that the results need added."""
-    look = model.look
+def _with_texts(shell: Shell, shell_table: Table, table: Table, fill_ins: Known, problems: Problems) -> Table:
+    """Fills a table's titles, footnotes, page header and page footer, and adds the footnotes that the results need."""
+    look = shell_table.look
     assert look
-    values, lines = _unsaid(model, table, known), _spare(model, known)
-    spare = {line: [value for at, value in zip(lines, values, strict=False) if at == line] for line in lines}
+    values, lines = _values_not_in_titles(shell_table, table, fill_ins), _repeat_slots(shell_table, fill_ins)
+    values_by_title = {
+        line: [value for title, value in zip(lines, values, strict=False) if title == line] for line in lines
+    }
 
-    def of(text: str) -> list[str]:
-        return next((own for line, own in spare.items() if key(line) in key(text)), [])
+    def values_for(text: str) -> list[str]:
+        return next(
+            (title_values for line, title_values in values_by_title.items() if label_key(line) in label_key(text)), []
+        )
 
-    for line in (*model.titles, *model.footnotes):
-        for one in list(open_in(line, known))[len(spare.get(line, ())) :]:
-            if table.rows or table.drawing or line not in spare:
+    for line in (*shell_table.titles, *shell_table.footnotes):
+        # The values of Repeat fill a title's first placeholders. An output without data has no such values.
+        filled_by_repeat = len(values_by_title.get(line, ()))
+        for placeholder in list(unfilled_in(line, fill_ins))[filled_by_repeat:]:
+            if table.rows or table.drawing or line not in values_by_title:
                 problems.error(
-                    shell.at(model),
-                    f"nothing fills {quoted(one.text)} in {quoted(line)}. Put {quoted(context(line, one))} on the "
-                    "Placeholders sheet, with its Text.",
+                    shell.at(shell_table),
+                    f"nothing fills {quoted(placeholder.text)} in {quoted(line)}. "
+                    f"Put {quoted(placeholder_name(line, placeholder))} on the Placeholders sheet, with its Text.",
                 )
     width = look.paper.text_width
-    head, above, below, foot = (
-        rejoined([filled_paragraph(p, known, width, of(p.text)) for p in part], width)
-        for part in (look.head, look.above, look.below, look.foot)
+
+    def fill(paragraphs: Sequence[Paragraph]) -> tuple[Paragraph, ...]:
+        return rejoin_broken_lines(
+            [filled_paragraph(p, fill_ins, width, values_for(p.text)) for p in paragraphs], width
+        )
+
+    head, above, below, foot = fill(look.head), fill(look.above), fill(look.below), fill(look.foot)
+    shows_not_estimable = table.kind == "figure" or any(
+        NOT_ESTIMABLE in cell.text for row in shell_table.rows for cell in row.cells
     )
-    printed = table.kind == "figure" or any(NOT_ESTIMABLE in cell.text for row in model.rows for cell in row.cells)
     added = [
         note
         for note in table.footnotes
-        if note not in model.footnotes and (printed or not note.startswith(NOT_ESTIMABLE))
+        if note not in shell_table.footnotes and (shows_not_estimable or not note.startswith(NOT_ESTIMABLE))
     ]
-    like = next(
+    # Added footnotes look like the shell's first.
+    style = next(
         (p for p in (*below, *foot) if p.text.strip()),
         Paragraph("", Font(above[0].font.family if above else "Times New Roman", 8)),
     )
     notes = tuple(
-        retext(replace(like, text="", styled=(), tabs=(), align="left", rules=Paragraph.rules), note) for note in added
+        retext(replace(style, text="", styled=(), tabs=(), align="left", rules=Paragraph.rules), note) for note in added
     )
     return replace(
-        model,
+        shell_table,
         id=table.id,
-        titles=tuple(filled_line(line, known, spare.get(line, ())) for line in model.titles),
-        footnotes=(*added, *filter(None, (filled_line(line, known) for line in model.footnotes))),
+        titles=tuple(filled_line(line, fill_ins, values_by_title.get(line, ())) for line in shell_table.titles),
+        footnotes=(*added, *filter(None, (filled_line(line, fill_ins) for line in shell_table.footnotes))),
         no_data=table.no_data,
         source="",
         repeat=table.repeat,

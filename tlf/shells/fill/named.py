@@ -10,42 +10,52 @@ from sdtm2adam.workbook.sheets.rules import Term
 from sdtm2adam.workbook.sheets.shells import FillIn
 from sdtm2adam.workbook.spec import Spec
 from tlf.shells.notation.shell import Shell, read_shells
-from tlf.shells.notation.wording import key
+from tlf.shells.notation.wording import label_key
 
-FOLDER = "shells"
+SHELLS_FOLDER = "shells"
+_STRING_LITERAL = re.compile("'([^']*)'")  # the codelist of recode(SEX, 'SEXES')
 
 
 def shell_file(study: Path, cell: str) -> Path:
-    """A workbook may be someone else's, so it names files in the study's folder only."""
+    """Gives the file that a Shell cell names.
+
+    A workbook may be someone else's, so it can name files in the study's folder only.
+    """
     name = PurePosixPath(cell.partition("#")[0].strip().replace("\\", "/"))
-    path = study / (name if name.parts[:1] == (FOLDER,) else FOLDER / name)
+    path = study / (name if name.parts[:1] == (SHELLS_FOLDER,) else SHELLS_FOLDER / name)
     if (
         name.is_absolute()
         or ".." in name.parts
         or ":" in str(name)
         or not path.resolve().is_relative_to(study.resolve())
     ):
-        raise Invalid(f"a shell has to be in the study's folder {FOLDER}/. Copy it there, and name it by its file.")
+        raise Invalid(
+            f"a shell has to be in the study's folder {SHELLS_FOLDER}/. Copy it there, and name it by its file."
+        )
     if not path.is_file():
-        known = sorted(file.name for file in (study / FOLDER).glob("*.*"))
-        raise Invalid(f"{FOLDER}/ has no file {name.name}.{suggest(name.name, known) or ' Copy the shell there.'}")
+        files = sorted(file.name for file in (study / SHELLS_FOLDER).glob("*.*"))
+        raise Invalid(
+            f"{SHELLS_FOLDER}/ has no file {name.name}.{suggest(name.name, files) or ' Copy the shell there.'}"
+        )
     return path
 
 
 def shell_of(study: Path, output: Output, join: bool = False) -> Shell:
+    """Reads an output's shell. In a file of several, it is the one named after a #, or else that with its number."""
     path, number = shell_file(study, output.shell), output.shell.partition("#")[2]
     shells = read_shells(path, path.relative_to(study).as_posix(), join=join)
     if len(shells) == 1 and not number:
         return shells[0]
     for name in filter(None, [number] if number else [output.number, output.id]):
-        found = [shell for shell in shells if key(name) in (key(shell.name), key(shell.id))]
-        if len(found) == 1:
-            return found[0]
+        matching = [shell for shell in shells if label_key(name) in (label_key(shell.name), label_key(shell.id))]
+        if len(matching) == 1:
+            return matching[0]
     names = some((shell.name for shell in shells), 12)
     raise Invalid(f"{path.name} has {names}. Say which is meant, as in {path.name}#{shells[0].name}.")
 
 
-def rows_behind(spec: Spec, output: Output) -> list[Row]:
+def workbook_rows_of(spec: Spec, output: Output) -> list[Row]:
+    """Gives the rows of the workbook that make an output: those that an import of its shell can have written."""
     blocks = spec.rows_with(Block, "output", output.id)
     expressions = " ".join(f"{block.variable} {block.options}" for block in blocks).upper()
     return [
@@ -54,14 +64,17 @@ def rows_behind(spec: Spec, output: Output) -> list[Row]:
         *spec.rows_with(ColumnRow, "id", *output.column_sets),
         *blocks,
         *spec.rows_with(StatisticRow, "id", *(block.rows for block in blocks)),
-        *spec.rows_with(Term, "id", *re.findall("'([^']*)'", expressions)),
+        *spec.rows_with(Term, "id", *_STRING_LITERAL.findall(expressions)),
         *spec.rows_with(FillIn, "output", "", output.id),
     ]
 
 
 def require_completed(spec: Spec, output: Output) -> None:
+    """Raises StudyError for the cells of an output with a shell that still have the import's mark."""
+    if not output.shell:
+        return
     problems = Problems()
-    for row in rows_behind(spec, output) if output.shell else ():
+    for row in workbook_rows_of(spec, output):
         for field in row.unsure:
             problems.error(
                 row.at(field),

@@ -5,63 +5,86 @@ from collections.abc import Sequence
 
 from sdtm2adam.runtime.problems import some
 from sdtm2adam.workbook.sheets.rules import Term
-from tlf.shells.importer.draft import Draft, Drafted
-from tlf.shells.importer.ranges import leave_doubt, range_of
-from tlf.shells.importer.study_metadata import SUBJECTS
-from tlf.shells.notation.wording import bare, key, quoted
+from tlf.shells.importer.draft import ProposedRow, ShellDraft
+from tlf.shells.importer.ranges import have_gap_or_overlap, range_of
+from tlf.shells.importer.study_metadata import ADSL
+from tlf.shells.notation.wording import bare_label, label_key, quoted
 from tlf.tables.analysis_set import all_of
 
-_GROUP = re.compile(r"(?i)\b(?:groups?|categor(?:y|ies|i[sz]ed)|class(?:es)?|range|pooled)\b")
+# What the heading "Age group" has besides the name of the number.
+_GROUPING_WORD = re.compile(r"(?i)\b(?:groups?|categor(?:y|ies|i[sz]ed)|class(?:es)?|range|pooled)\b")
+_SEVERAL_VALUES = re.compile(r"[<>≤≥+]|\d ?[-/] ?\d")  # "Grade ≥3", "Grade 3/4"
 
 
-def split(name: str, dataset: str) -> tuple[str, str]:
-    own, _, variable = name.rpartition(".")
-    return own or dataset, variable
+def dataset_and_variable(name: str, dataset: str) -> tuple[str, str]:
+    """Splits a name such as ADSL.AGE. A name without a dataset is of `dataset`."""
+    qualifier, _, variable = name.rpartition(".")
+    return qualifier or dataset, variable
 
 
-def variable_for(draft: Draft, dataset: str, heading: str, labels: Sequence[str]) -> list[str]:
-    """By its heading; or else the one that has the most of the labels among its values, and two at least."""
-    facts, ranges = draft.facts, all(map(range_of, labels))
-    named = facts.named(dataset, heading, numeric=False) if heading else []
-    if ranges:
-        exact = [name for name in named if all(facts.level_named(dataset, name, label) for label in labels)]
-        return exact or facts.named(dataset, _GROUP.sub("", bare(heading)).replace("  ", " "), numeric=True)
-    if named or (named := facts.named(dataset, heading) if heading else []):
-        return named
-    if dataset != SUBJECTS and (named := facts.named(SUBJECTS, heading, numeric=False) if heading else []):
-        return [f"{SUBJECTS}.{name}" for name in named]
+def variable_for(draft: ShellDraft, dataset: str, heading: str, labels: Sequence[str]) -> list[str]:
+    """Gives the variables that may have the labels as their categories.
+
+    They are those that the heading names; or else those with the most of the labels among their values, which has to be
+    half of them and two at least.
+    """
+    metadata = draft.metadata
+    by_heading = metadata.named(dataset, heading, numeric=False) if heading else []
+    if all(map(range_of, labels)):
+        exact = [name for name in by_heading if all(metadata.find_level(dataset, name, label) for label in labels)]
+        number = _GROUPING_WORD.sub("", bare_label(heading)).replace("  ", " ")
+        return exact or metadata.named(dataset, number, numeric=True)
+    if heading:
+        by_heading = by_heading or metadata.named(dataset, heading)
+        if not by_heading and dataset != ADSL:
+            by_heading = [f"{ADSL}.{name}" for name in metadata.named(ADSL, heading, numeric=False)]
+        if by_heading:
+            return by_heading
     scores = {
-        name: sum(bool(facts.level_named(dataset, name, label)) for label in labels) for name in facts.coded(dataset)
+        name: sum(1 for label in labels if metadata.find_level(dataset, name, label))
+        for name in metadata.categorical_variables(dataset)
     }
     best = max(scores.values(), default=0)
-    generic = all(key(label) in ("yes", "no", "unknown") for label in labels)
-    return (
-        [name for name, score in scores.items() if score == best]
-        if best >= max(2, len(labels) / 2) and not generic
-        else []
-    )
+    if best < max(2, len(labels) / 2) or all(label_key(label) in ("yes", "no", "unknown") for label in labels):
+        return []
+    return [name for name, score in scores.items() if score == best]
 
 
-def bind_categories(draft: Draft, block: Drafted, what: str, name: str, labels: Sequence[str], graded: bool) -> None:
-    """Without labels, the shell leaves its rows to the data."""
-    own, variable = split(name, block.cells.get("dataset") or draft.dataset)
-    about, ranges = draft.facts.variables(own).get(variable), [range_of(label) for label in labels]
-    if about and about.numeric and labels and all(ranges):
+def bind_categories(
+    draft: ShellDraft, block: ProposedRow, what: str, name: str, labels: Sequence[str], graded: bool
+) -> None:
+    """Sets a block's Variable so that it gives the shell's rows, with a new codelist where that takes one.
+
+    Without labels, the shell leaves its rows to the data.
+    """
+    source, variable = dataset_and_variable(name, block.cells.get("dataset") or draft.dataset)
+    described, ranges = draft.metadata.variables(source).get(variable), [range_of(label) for label in labels]
+    if described and described.numeric and labels and all(ranges):
         codelist = draft.new_id(Term, variable)
         for label, limits in zip(labels, ranges, strict=True):
-            draft.add(Term, id=codelist, term=bare(label), range=limits)
+            draft.add(Term, id=codelist, term=bare_label(label), range=limits)
         block.cells["variable"] = f"category({name}, '{codelist}')"
-        block.say(what, f"{name} in the ranges {some(ranges, 12)}", "assumed" if leave_doubt(ranges) else "bound")
+        block.report(
+            what, f"{name} in the ranges {some(ranges, 12)}", "assumed" if have_gap_or_overlap(ranges) else "bound"
+        )
     else:
-        block.cells["variable"] = (ranked if graded else _listed)(draft, block, what, name, labels) if labels else name
-        block.say(what, f"the categories of {name}")
+        if not labels:
+            block.cells["variable"] = name
+        elif graded:
+            block.cells["variable"] = grade_expression(draft, block, what, name, labels)
+        else:
+            block.cells["variable"] = _category_expression(draft, block, what, name, labels)
+        block.report(what, f"the categories of {name}")
 
 
-def ranked(draft: Draft, block: Drafted, what: str, name: str, labels: Sequence[str]) -> str:
-    """A variable whose worst value counts. Without a codelist of its own, it takes the shell's order."""
-    own, variable = split(name, block.cells.get("dataset") or draft.dataset)
-    ordered = [term.term for term in draft.facts.terms(own, variable)]
-    expression = _listed(draft, block, what, name, labels, always=not ordered)
+def grade_expression(draft: ShellDraft, block: ProposedRow, what: str, name: str, labels: Sequence[str]) -> str:
+    """Gives the expression for a variable whose worst value counts.
+
+    Without a codelist of its own, it takes the shell's order.
+    """
+    source, variable = dataset_and_variable(name, block.cells.get("dataset") or draft.dataset)
+    ordered = [term.term for term in draft.metadata.terms(source, variable)]
+    expression = _category_expression(draft, block, what, name, labels, always=not ordered)
     if expression != name:
         terms = [row.cells["term"] for row in draft.rows if row.model is Term and f"'{row.cells['id']}'" in expression]
         if [term for term in terms if term in ordered] != [term for term in ordered if term in terms]:
@@ -71,42 +94,60 @@ def ranked(draft: Draft, block: Drafted, what: str, name: str, labels: Sequence[
                 f"the shell's order is not that of {name}. Set Order in Codelists, mildest first.",
                 block.cells.get("filter", ""),
             )
-        block.say(what, f"{quoted(labels[-1])} is the worst grade, as it stands last", "assumed")
+        block.report(what, f"{quoted(labels[-1])} is the worst grade, as it stands last", "assumed")
     return expression
 
 
-def _listed(draft: Draft, block: Drafted, what: str, name: str, labels: Sequence[str], always: bool = False) -> str:
-    """Where the shell's rows are not simply terms of the variable, a codelist says which value each row counts."""
-    facts, dataset = draft.facts, block.cells.get("dataset") or draft.dataset
-    own, variable = split(name, dataset)
-    levels = {label: facts.level_named(own, variable, label) for label in labels}
-    condition = all_of([draft.filter * (dataset == draft.dataset), block.cells.get("filter", "")])
-    present = facts.present(dataset, name, draft.population, condition)
-    rowless = sorted((present or set()) - {level.value for level in levels.values() if level})
-    absent, values = [label for label, level in levels.items() if not level], some(map(quoted, rowless), 8)
-    if absent and not rowless:
+def _category_expression(
+    draft: ShellDraft, block: ProposedRow, what: str, name: str, labels: Sequence[str], always: bool = False
+) -> str:
+    """Gives the variable itself if the shell's rows are simply its terms, and else a recode by a new codelist.
+
+    With `always`, it gives the recode in any case. Rows without a value, and values without a row, are reported.
+    """
+    metadata, dataset = draft.metadata, block.cells.get("dataset") or draft.dataset
+    source, variable = dataset_and_variable(name, dataset)
+    levels = {label: metadata.find_level(source, variable, label) for label in labels}
+    condition = all_of([draft.filter if dataset == draft.dataset else "", block.cells.get("filter", "")])
+    present = metadata.values_present(dataset, name, draft.population, condition)
+    values_without_row = sorted((present or set()) - {level.value for level in levels.values() if level})
+    rows_without_value, values = (
+        [label for label, level in levels.items() if not level],
+        some(map(quoted, values_without_row), 8),
+    )
+    if rows_without_value and not values_without_row:
         seen = "no subject has" if present is not None else "there are no data to look for"
-        block.say(f"rows {some(map(quoted, absent), 12)}", f"{seen} such a {variable}, in any letter case", "assumed")
-    if rowless and not absent:
-        block.say(
+        block.report(
+            f"rows {some(map(quoted, rows_without_value), 12)}",
+            f"{seen} such a {variable}, in any letter case",
+            "assumed",
+        )
+    if values_without_row and not rows_without_value:
+        block.report(
             what, f"the shell has no row for {values}, which the data have. A build stops until it has", "assumed"
         )
     # Without a codelist, a row would vanish with its last subject.
-    terms = {term.term for term in facts.terms(own, variable)}
+    terms = {term.term for term in metadata.terms(source, variable)}
     if not always and all(
-        level and level.value in terms and key(label) in (key(level.value), key(level.label))
+        level and level.value in terms and label_key(label) in (label_key(level.value), label_key(level.label))
         for label, level in levels.items()
     ):
         return name
     codelist = draft.new_id(Term, variable)
     rows = {
-        label: draft.add(Term, id=codelist, term=level.value if level else bare(label).upper(), decode=bare(label))
+        label: draft.add(
+            Term, id=codelist, term=level.value if level else bare_label(label).upper(), decode=bare_label(label)
+        )
         for label, level in levels.items()
     }
-    for label in absent:
+    for label in rows_without_value:
         # "Moderate or severe" is no category that nobody is in.
-        held = [level.value for level in facts.levels(own, variable) if f" {key(level.label)} " in f" {key(label)} "]
-        if {*map(key, held)} - {"other"} or re.search(r"[<>≤≥+]|\d ?[-/] ?\d", label):
+        pooled = [
+            level.value
+            for level in metadata.levels(source, variable)
+            if f" {label_key(level.label)} " in f" {label_key(label)} "
+        ]
+        if {*map(label_key, pooled)} - {"other"} or _SEVERAL_VALUES.search(label):
             question = (
                 "is it a category by itself? If it pools others, give it a count block with a Filter, and remove this "
                 "row."
@@ -114,10 +155,12 @@ def _listed(draft: Draft, block: Drafted, what: str, name: str, labels: Sequence
             rows[label].ask(
                 "term", f"row {quoted(label)} of {what.removeprefix('row ')}", question, rows[label].cells["term"]
             )
-    if absent and rowless:
-        other = next((label for label in absent if key(label).startswith("other")), absent[0])
+    if rows_without_value and values_without_row:
+        other = next(
+            (label for label in rows_without_value if label_key(label).startswith("other")), rows_without_value[0]
+        )
         question = f"no row has the name of {values}. Make each a synonym of the row that counts it, with | between."
         rows[other].ask(
-            "synonyms", f"row {quoted(other)} of {what.removeprefix('row ')}", question, " | ".join(rowless)
+            "synonyms", f"row {quoted(other)} of {what.removeprefix('row ')}", question, " | ".join(values_without_row)
         )
     return f"recode({name}, '{codelist}')"

@@ -3,83 +3,95 @@
 import re
 from dataclasses import dataclass, replace
 
-from tlf.shells.importer.conditions import Annotation, condition_for, equals
-from tlf.shells.importer.draft import Draft
+from tlf.shells.importer.conditions import Annotation, condition_for, equals, fixed_by
+from tlf.shells.importer.draft import ShellDraft
 from tlf.shells.notation.vocabulary import words_of
-from tlf.shells.notation.wording import bare
+from tlf.shells.notation.wording import bare_label
 
-_CHANGE_AT = re.compile(r"(?i)(.*change.*?) (?:at|to) (.+)|(.+?):? ((?:percent |% ?)?change.*)")
-# Of these a heading is made that only says what is shown of a time to an event.
-_OF_A_CURVE = re.compile("time|to|event|free|survival|rate|kaplan|meier|estimate|quartile|percentile|ci|day|week|month")
+# "Change from Baseline at Week 4" or "Week 4: Change". The groups that match are the change and the visit.
+_CHANGE_AND_VISIT = re.compile(r"(?i)(.*change.*?) (?:at|to) (.+)|(.+?):? ((?:percent |% ?)?change.*)")
+# The words of a heading such as "Kaplan-Meier estimates", which only says what is shown of a time to an event.
+_SURVIVAL_WORD = re.compile(
+    "time|to|event|free|survival|rate|kaplan|meier|estimate|quartile|percentile|ci|day|week|month"
+)
 
 
 @dataclass(frozen=True)
-class Context:
+class RowContext:
+    """What the titles and the headings above a row say: which records it is of, and what is not understood."""
+
     dataset: str
     variable: str  # of a findings dataset, if it is not AVAL
     fixed: frozenset[str]  # the variables that have one value here
     heading: str = ""  # the nearest
-    variables: tuple[str, ...] = ()  # by its annotation
+    variables: tuple[str, ...] = ()  # by that heading's annotation
     filters: tuple[str, ...] = ()
     by: tuple[str, ...] = ()
     indent: int = 0
-    stated: bool = False  # a heading gave the variable, and not just the title
-    unknown: tuple[str, ...] = ()  # headings that say nothing known
-    sure: bool = True  # that none of them is a count, whose rows are some of its subjects
-    unknown_by: tuple[str, ...] = ()
-    prose: tuple[str, ...] = ()
+    variable_from_heading: bool = False  # and not just from the title
+    unknown: tuple[str, ...] = ()  # the headings that are not understood
+    under_unknown_count: bool = False  # one of those is a count, so the rows under it are of some subjects only
+    unknown_by: tuple[str, ...] = ()  # the placeholders above it whose By variable is not known
+    prose: tuple[str, ...] = ()  # the comments that are not understood
 
 
-def narrowed(draft: Draft, context: Context, heading: str, annotation: Annotation) -> Context:
+def under_heading(draft: ShellDraft, context: RowContext, heading: str, annotation: Annotation) -> RowContext:
+    """Gives the context of the rows under a heading: by its annotation, as a parameter or visit, or as a condition."""
     dataset = annotation.dataset or context.dataset
     above = context.heading
     context = replace(context, dataset=dataset, heading=heading, variables=annotation.variables, prose=annotation.prose)
     if annotation.filter or annotation.variables:
-        fixed = context.fixed | set(re.findall(r"\b(PARAM|AVISIT)(?:CD|N)?\s*=", annotation.filter))
-        return replace(context, filters=(*context.filters, *filter(None, [annotation.filter])), fixed=fixed)
-    if "PARAM" in draft.facts.variables(dataset):
-        match = _CHANGE_AT.fullmatch(bare(heading))
-        for parts in ([heading], [part for part in match.groups() if part] if match else []):
-            found: Context | None = context
-            for part in parts:
-                found = found and _of_findings(draft, found, part)
-            if parts and found:
-                return found
-    if dataset == "ADTTE" and all(_OF_A_CURVE.fullmatch(word) for word in words_of(heading) if word.isalpha()):
+        filters = (*context.filters, annotation.filter) if annotation.filter else context.filters
+        return replace(context, filters=filters, fixed=context.fixed | fixed_by(annotation.filter))
+    if "PARAM" in draft.metadata.variables(dataset):
+        if inner := _of_findings(draft, context, heading):
+            return inner
+        if match := _CHANGE_AND_VISIT.fullmatch(bare_label(heading)):
+            first, second = filter(None, match.groups())
+            if (outer := _of_findings(draft, context, first)) and (inner := _of_findings(draft, outer, second)):
+                return inner
+    if dataset == "ADTTE" and all(_SURVIVAL_WORD.fullmatch(word) for word in words_of(heading) if word.isalpha()):
         return context
-    condition = condition_for(draft.facts, dataset, heading, above)
-    if not condition.unknown:
-        unknown = tuple(one for one in context.unknown if one != above or not draft.facts.named(dataset, above))
-        return replace(
-            context, filters=tuple(dict.fromkeys(filter(None, (*context.filters, condition.text)))), unknown=unknown
-        )
-    return replace(context, unknown=(*context.unknown, heading))
+    condition = condition_for(draft.metadata, dataset, heading, above)
+    if condition.unknown:
+        return replace(context, unknown=(*context.unknown, heading))
+    # The heading above is understood after all, if it names the variable of which this is a value.
+    unknown = tuple(text for text in context.unknown if text != above or not draft.metadata.named(dataset, above))
+    filters = tuple(dict.fromkeys(filter(None, (*context.filters, condition.text))))
+    return replace(context, filters=filters, unknown=unknown)
 
 
-def _of_findings(draft: Draft, context: Context, words: str) -> Context | None:
-    """A parameter, a visit, or the value against its change. At a given visit, Baseline is the variable BASE."""
-    facts, dataset = draft.facts, context.dataset
+def _of_findings(draft: ShellDraft, context: RowContext, words: str) -> RowContext | None:
+    """Reads words as a parameter, a visit, a time point, or the value against its change. Returns None if they are
+    none.
+
+    At a given visit, Baseline is the variable BASE.
+    """
+    metadata, dataset = draft.metadata, context.dataset
     for name in ("PARAM", "AVISIT", "ATPT"):
-        if name in facts.variables(dataset) and (level := facts.level_named(dataset, name, words)):
-            value = "AVAL" if name == "AVISIT" and _shows_values(draft, context, words) else context.variable
+        if name in metadata.variables(dataset) and (level := metadata.find_level(dataset, name, words)):
+            variable = "AVAL" if name == "AVISIT" and _shows_values(draft, context, words) else context.variable
             if name not in context.fixed:
                 return replace(
                     context,
                     filters=(*context.filters, equals(name, level.value)),
                     fixed=context.fixed | {name},
-                    variable=value,
+                    variable=variable,
                 )
             if equals(name, level.value) in (draft.filter, *draft.filter.split(" and "), *context.filters):
-                return replace(context, variable=value)
-    name = facts.first(
-        dataset, [name for name in facts.vocabulary.variables(words) if name in ("AVAL", "BASE", "CHG", "PCHG")]
+                return replace(context, variable=variable)
+    name = metadata.first_available(
+        dataset, [name for name in metadata.vocabulary.variables(words) if name in ("AVAL", "BASE", "CHG", "PCHG")]
     )
-    return replace(context, variable=name, variables=(), stated=True) if name else None
+    return replace(context, variable=name, variables=(), variable_from_heading=True) if name else None
 
 
-def _shows_values(draft: Draft, context: Context, visit: str) -> bool:
-    """Under a title of changes, a visit's rows are changes: but for Baseline, and beside rows that say so."""
-    if context.heading != visit or context.stated:
+def _shows_values(draft: ShellDraft, context: RowContext, visit: str) -> bool:
+    """Whether a visit's rows show AVAL even under a title of changes.
+
+    They do for Baseline, and where other rows are labelled as changes.
+    """
+    if context.heading != visit or context.variable_from_heading:
         return False
     labels = (cell.text for table in draft.shell.tables for row in table.rows for cell in row.cells[: table.stub + 1])
-    return "BASE" in draft.facts.vocabulary.variables(visit) or any("change" in label.lower() for label in labels)
+    return "BASE" in draft.metadata.vocabulary.variables(visit) or any("change" in label.lower() for label in labels)

@@ -7,115 +7,133 @@ from dataclasses import replace
 from sdtm2adam.expressions.tree import quoted as literal
 from sdtm2adam.runtime.problems import some
 from sdtm2adam.workbook.sheets.outputs import Population
-from tlf.shells.importer.binder import Binder
-from tlf.shells.importer.categories import bind_categories, ranked, variable_for
-from tlf.shells.importer.conditions import Condition, condition_for, condition_of, equals, flag_named
-from tlf.shells.importer.context import Context
-from tlf.shells.importer.draft import Drafted
+from tlf.shells.importer.binder import TableBinder
+from tlf.shells.importer.categories import bind_categories, grade_expression, variable_for
+from tlf.shells.importer.conditions import WordedCondition, condition_for, condition_of, equals, flag_named
+from tlf.shells.importer.context import RowContext
+from tlf.shells.importer.draft import ProposedRow
 from tlf.shells.importer.prose import add_option, asks_for_worst, set_denominator, set_grading, set_order, set_threshold
 from tlf.shells.importer.ranges import are_cumulative, range_of
 from tlf.shells.importer.statistics import picture_of
-from tlf.shells.importer.study_metadata import SUBJECTS
+from tlf.shells.importer.study_metadata import ADSL
 from tlf.shells.notation.masks import mask_of
 from tlf.shells.notation.outline import Node
-from tlf.shells.notation.placeholders import is_any
-from tlf.shells.notation.titles import set_name
+from tlf.shells.notation.placeholders import is_all_categories
+from tlf.shells.notation.titles import population_key
 from tlf.shells.notation.vocabulary import UNIT, words_of
-from tlf.shells.notation.wording import bare, key, quoted
+from tlf.shells.notation.wording import bare_label, label_key, quoted
 from tlf.tables.analysis_set import all_of
 
+# "Number of events", but not "Number of subjects".
 _EVENTS = re.compile(r"(?i)\b(?:number|no\.?|count|total) of (?!(?:\w+ )?(?:subjects|patients|participants))")
 
 
-def set_counts(binder: Binder, block: Drafted, node: Node) -> None:
-    mask = mask_of(text := binder.placeholders(node), samples=True)
+def set_count_statistics(binder: TableBinder, block: ProposedRow, node: Node) -> None:
+    """Gives a block the Statistics and Picture of a row's mask, unless the parts of the columns state them."""
+    text = binder.placeholders(node)
+    mask = mask_of(text, samples=True)
     if mask and binder.columns.parts is None:
-        of_events = len(mask.fields) == 1 and _EVENTS.search(node.text) and binder.draft.dataset != SUBJECTS
+        of_events = len(mask.fields) == 1 and _EVENTS.search(node.text) and binder.draft.dataset != ADSL
         block.cells |= {"statistics": "events" if of_events else " ".join(mask.counts), "picture": picture_of(text)}
 
 
-def _condition(binder: Binder, node: Node, context: Context) -> Condition:
-    facts, annotation = binder.draft.facts, binder.annotation(node, context.dataset)
+def _row_condition(binder: TableBinder, node: Node, context: RowContext) -> WordedCondition:
+    """Gives the condition that a row counts by: from its annotation, its words, a flag or a population."""
+    metadata, annotation = binder.draft.metadata, binder.annotation(node, context.dataset)
     if annotation.filter or (annotation.variables and annotation.variables[0].endswith("FL")):
-        return Condition(annotation.filter or equals(annotation.variables[0], "Y"))
-    condition = condition_for(facts, context.dataset, node.text, context.heading)
-    if context.dataset == SUBJECTS and not condition.text and "event" in words_of(node.text):
-        return Condition("", ("event", *condition.unknown))
-    if condition.unknown and context.dataset == SUBJECTS:
-        sets = (row.filter for row in facts.spec.rows(Population) if set_name(row.label) == set_name(node.text))
-        if found := flag_named(facts, node.text) or next((one for one in sets if facts.can_run(SUBJECTS, one)), ""):
-            return Condition(found)
+        return WordedCondition(annotation.filter or equals(annotation.variables[0], "Y"))
+    condition = condition_for(metadata, context.dataset, node.text, context.heading)
+    if context.dataset == ADSL and not condition.text and "event" in words_of(node.text):
+        return WordedCondition("", ("event", *condition.unknown))
+    if condition.unknown and context.dataset == ADSL:
+        if flag := flag_named(metadata, node.text):
+            return WordedCondition(flag)
+        for row in metadata.spec.rows(Population):
+            if population_key(row.label) == population_key(node.text) and metadata.can_run(ADSL, row.filter):
+                return WordedCondition(row.filter)
     return condition
 
 
-def bind_category_rows(binder: Binder, nodes: Sequence[Node], context: Context, heading: Node | None) -> bool:
-    """Whether they are the categories of one variable, and so one block. If not, each is a condition."""
-    draft, totals = binder.draft, [node for node in nodes if is_any(node.text)]
-    proper = [node for node in nodes if key(node.label.text) not in ("n", "missing") and node not in totals]
-    labels = [node.label.text for node in proper]
-    if not proper or any(node.children or binder.annotation(node, context.dataset).filter for node in nodes):
+def bind_category_rows(binder: TableBinder, nodes: Sequence[Node], context: RowContext, heading: Node | None) -> bool:
+    """Binds rows as the categories of one variable, and so as one block with any totals after it.
+
+    Returns False, and adds nothing, if they are not: each row is then a condition.
+    """
+    draft, totals = binder.draft, [node for node in nodes if is_all_categories(node.text)]
+    categories = [node for node in nodes if label_key(node.label.text) not in ("n", "missing") and node not in totals]
+    labels = [node.label.text for node in categories]
+    if not categories or any(node.children or binder.annotation(node, context.dataset).filter for node in nodes):
         return False
-    worded = [not condition_of(draft.facts, context.dataset, words_of(label)).unknown for label in labels]
-    if (all(worded) and not context.heading) or are_cumulative([range_of(label) for label in labels]):
+    is_condition = [not condition_of(draft.metadata, context.dataset, words_of(label)).unknown for label in labels]
+    if (all(is_condition) and not context.heading) or are_cumulative([range_of(label) for label in labels]):
         return False
-    found = list(context.variables) or variable_for(draft, context.dataset, context.heading, labels)
-    found = [name for name in found if name != binder.columns.records] or found
-    found = list(filter(None, (draft.facts.under(context.dataset, name, context.filters) for name in found)))
-    if not found and (any(worded) or not context.heading or len(proper) == 1):
+    variables = list(context.variables) or variable_for(draft, context.dataset, context.heading, labels)
+    variables = [name for name in variables if name != binder.columns.records] or variables
+    variables = [draft.metadata.variable_under(context.dataset, name, context.filters) for name in variables]
+    variables = [name for name in variables if name]
+    if not variables and (any(is_condition) or not context.heading or len(categories) == 1):
         return False
     if totals and heading:
-        context, heading = binder.headed(heading, context), None
+        context, heading = binder.add_heading(heading, context), None
     block, what = binder.block("count", context, heading)
-    set_counts(binder, block, proper[0])
-    graded = context.dataset != SUBJECTS and asks_for_worst(binder, context)
-    if len(found) == 1:
-        endless = bool(proper[0].parent and any(node.more for node in proper[0].parent.children))
-        bind_categories(draft, block, what, found[0], [] if endless else labels, graded)
+    set_count_statistics(binder, block, categories[0])
+    graded = context.dataset != ADSL and asks_for_worst(binder, context)
+    if len(variables) == 1:
+        has_ellipsis = bool(categories[0].parent and any(node.more for node in categories[0].parent.children))
+        bind_categories(draft, block, what, variables[0], [] if has_ellipsis else labels, graded)
     else:
-        choices = f" It could be {some(found, 6)}." * bool(found)
-        block.ask("variable", what, f"which variable has these categories?{choices}", "".join(found[:1]))
-    _category_options(binder, block, what, context, {key(node.label.text): node for node in nodes}, graded)
-    binder.check_context(block, what, context, heading_known=True)
+        choices = f" It could be {some(variables, 6)}." if variables else ""
+        block.ask("variable", what, f"which variable has these categories?{choices}", "".join(variables[:1]))
+    _category_options(binder, block, what, context, {label_key(node.label.text): node for node in nodes}, graded)
+    binder.query_context(block, what, context, heading_known=True)
     binder.test(block, what, "count", [*filter(None, [heading]), *(node for node in nodes if node not in totals)])
     for node in totals:
         # A total adds up the rows; "any" also has the subjects whose records lack a value.
-        known = key(node.text).startswith("total") and len(found) == 1 and "missing" not in (key(n.text) for n in nodes)
-        filters = (*context.filters, *[f"{''.join(found)} is not null"] * known)
-        whole, what = binder.block("count", replace(context, filters=filters), node)
-        set_counts(binder, whole, node)
-        whole.say(what, f"subjects with {whole.cells['filter'] or 'any record of ' + context.dataset}", "assumed")
-        if "denominator=observed" in block.cells.get("options", "") and known:
-            add_option(whole, f"among={whole.cells['filter']}")
-        binder.check_context(whole, what, context, heading_known=True)
-        binder.test(whole, what, "count", [node])
+        adds_up_categories = (
+            label_key(node.text).startswith("total")
+            and len(variables) == 1
+            and "missing" not in (label_key(row.text) for row in nodes)
+        )
+        filters = (*context.filters, f"{variables[0]} is not null") if adds_up_categories else context.filters
+        total, what = binder.block("count", replace(context, filters=filters), node)
+        set_count_statistics(binder, total, node)
+        total.report(what, f"subjects with {total.cells['filter'] or 'any record of ' + context.dataset}", "assumed")
+        if "denominator=observed" in block.cells.get("options", "") and adds_up_categories:
+            add_option(total, f"among={total.cells['filter']}")
+        binder.query_context(total, what, context, heading_known=True)
+        binder.test(total, what, "count", [node])
     return True
 
 
 def _category_options(
-    binder: Binder, block: Drafted, what: str, context: Context, rows: Mapping[str, Node], graded: bool
+    binder: TableBinder, block: ProposedRow, what: str, context: RowContext, rows: Mapping[str, Node], graded: bool
 ) -> None:
-    findings = "PARAM" in binder.draft.facts.variables(context.dataset)
+    """Sets a block's options for missing values, its denominator and its grades. `rows` are by their keys."""
+    findings = "PARAM" in binder.draft.metadata.variables(context.dataset)
     if "missing" in rows and not rows["missing"].label.optional:
         add_option(block, "missing=show")
     if "n" in rows:
         add_option(block, "n=yes; denominator=observed")
-        block.say(what, "percentages are of the subjects in its row n", "assumed")
+        block.report(what, "percentages are of the subjects in its row n", "assumed")
     elif findings:
-        block.say(what, "percentages are of N; denominator=observed makes them of those with a value", "assumed")
+        block.report(what, "percentages are of N; denominator=observed makes them of those with a value", "assumed")
     if graded:
         set_grading(binder, block, what, context, "worst=yes")
-    elif context.dataset != SUBJECTS and not findings:
-        block.say(what, "a subject counts in every category that a record has; worst=yes changes that", "assumed")
+    elif context.dataset != ADSL and not findings:
+        block.report(what, "a subject counts in every category that a record has; worst=yes changes that", "assumed")
     set_denominator(binder, block, what, context, categories=True)
 
 
-def bind_count(binder: Binder, node: Node, context: Context) -> Context:
-    """Gives the context of the rows under it, which count some of its subjects."""
-    condition, annotation = _condition(binder, node, context), binder.annotation(node, context.dataset)
+def bind_count(binder: TableBinder, node: Node, context: RowContext) -> RowContext:
+    """Binds a row that counts by one condition.
+
+    Returns the context of the rows under it, which count some of its subjects.
+    """
+    condition, annotation = _row_condition(binder, node, context), binder.annotation(node, context.dataset)
     filters = tuple(dict.fromkeys(filter(None, (*context.filters, condition.text))))
     inner = replace(context, dataset=annotation.dataset or context.dataset, filters=filters, prose=annotation.prose)
     block, what = binder.block("count", inner, node)
-    set_counts(binder, block, node)
+    set_count_statistics(binder, block, node)
     if binder.columns.across:
         block.cells["variable"] = binder.columns.across
         set_grading(binder, block, what, context, "worst=yes")
@@ -125,66 +143,77 @@ def bind_count(binder: Binder, node: Node, context: Context) -> Context:
         block.ask("filter", what, question, all_of([*context.filters, condition.proposal]))
     else:
         counted = "the events of subjects" if block.cells.get("statistics") == "events" else "subjects"
-        block.say(what, f"{counted} with {block.cells['filter'] or 'any record of ' + inner.dataset}")
-        binder.check_context(
-            block, what, context, heading_known=bool(binder.draft.facts.named(inner.dataset, context.heading))
+        block.report(what, f"{counted} with {block.cells['filter'] or 'any record of ' + inner.dataset}")
+        binder.query_context(
+            block, what, context, heading_known=bool(binder.draft.metadata.named(inner.dataset, context.heading))
         )
     set_denominator(binder, block, what, context, categories=False)
     binder.test(block, what, "count", [node])
     unknown = (*inner.unknown, node.text) if condition.unknown else ()
-    below = replace(inner, heading="", variables=(), unknown=unknown, prose=(), sure=not unknown)
-    return (
-        replace(below, by=(*inner.by, literal(bare(node.text))))
-        if inner.by
-        else replace(below, indent=inner.indent + 1)
-    )
+    below = replace(inner, heading="", variables=(), unknown=unknown, prose=(), under_unknown_count=bool(unknown))
+    if inner.by:
+        return replace(below, by=(*inner.by, literal(bare_label(node.text))))
+    return replace(below, indent=inner.indent + 1)
 
 
-def variable_of(binder: Binder, node: Node, context: Context) -> str:
-    """For a row that stands for its values: by its own words, by its heading's, or by those above the labels."""
-    facts, stem = binder.draft.facts, node.label.stem
+def variable_of(binder: TableBinder, node: Node, context: RowContext) -> str:
+    """Gives the variable whose values a repeating row stands for, or blank.
+
+    It goes by the row's annotation, its heading, its own words, and the heading of the column of labels.
+    """
+    metadata, stem = binder.draft.metadata, node.label.stem
     if annotated := binder.annotation(node, context.dataset).variables:
         return annotated[0]
-    if "TRT01P" in facts.vocabulary.variables(stem):
-        return f"{SUBJECTS}.{binder.columns.arm}"
-    stubs = [line for cells in binder.table.header[-1:] for line in cells[node.column].text.split("\n")]
-    for label in (context.heading, stem, stem.removesuffix(" name"), *stubs[node.depth : node.depth + 1]):
-        if label and len(found := facts.named(context.dataset, UNIT.sub("", label), numeric=False)) == 1:
-            return facts.under(context.dataset, found[0], context.filters)
+    if "TRT01P" in metadata.vocabulary.variables(stem):
+        return f"{ADSL}.{binder.columns.arm}"
+    stub_lines = [line for cells in binder.table.header[-1:] for line in cells[node.column].text.split("\n")]
+    for label in (context.heading, stem, stem.removesuffix(" name"), *stub_lines[node.depth : node.depth + 1]):
+        names = metadata.named(context.dataset, UNIT.sub("", label), numeric=False) if label else []
+        if len(names) == 1:
+            return metadata.variable_under(context.dataset, names[0], context.filters)
     return ""
 
 
-def bind_terms(binder: Binder, node: Node, context: Context) -> None:
-    chain, facts = list(_chain(node)), binder.draft.facts
-    names = [variable_of(binder, one, context if one is node else replace(context, heading="")) for one in chain]
+def bind_terms(binder: TableBinder, node: Node, context: RowContext) -> None:
+    """Binds rows such as <SOC 1> and <PT 1> under it as one block that counts the terms in the data."""
+    levels, metadata = list(_nested_terms(node)), binder.draft.metadata
+    names = [variable_of(binder, row, context if row is node else replace(context, heading="")) for row in levels]
     # A subject without a value is Missing, and not a term that has still to be coded.
-    nested = context.dataset != SUBJECTS or bool(node.children or binder.columns.across)
+    nested = context.dataset != ADSL or bool(node.children or binder.columns.across)
     block, _ = binder.block("nested-count" if nested else "count", context, None)
-    what = f"rows {some((quoted(one.text) for one in chain), 5)}"
-    set_counts(binder, block, node)
-    block.cells["variable"] = terms = ", ".join(name or one.label.stem for name, one in zip(names, chain, strict=True))
+    what = f"rows {some((quoted(row.text) for row in levels), 5)}"
+    set_count_statistics(binder, block, node)
+    block.cells["variable"] = terms = ", ".join(name or row.label.stem for name, row in zip(names, levels, strict=True))
     if all(names):
-        block.say(what, f"subjects by {terms}" + f" where {all_of(context.filters)}" * bool(context.filters))
+        where = f" where {all_of(context.filters)}" if context.filters else ""
+        block.report(what, f"subjects by {terms}{where}")
     else:
         block.ask("variable", what, f"which variables of {context.dataset} are they, outermost first?", terms)
-    add_option(block, "empty=hide" * (not nested))
-    set_order(binder, block, what, len(chain), nested)
-    grades = [row.label.text for row in chain[-1].children if key(row.label.text) != "missing" and not is_any(row.text)]
+    add_option(block, "" if nested else "empty=hide")
+    set_order(binder, block, what, len(levels), nested)
+    grades = [
+        row.label.text
+        for row in levels[-1].children
+        if label_key(row.label.text) != "missing" and not is_all_categories(row.text)
+    ]
+    grade_variables = variable_for(binder.draft, context.dataset, "", grades) if grades else []
     if binder.columns.across:
         set_grading(binder, block, what, context, f"worst={binder.columns.across}")
-    elif len(found := variable_for(binder.draft, context.dataset, "", grades) if grades else []) == 1:
-        set_grading(binder, block, what, context, f"worst={ranked(binder.draft, block, what, found[0], grades)}")
+    elif len(grade_variables) == 1:
+        grade = grade_expression(binder.draft, block, what, grade_variables[0], grades)
+        set_grading(binder, block, what, context, f"worst={grade}")
     elif grades:
         block.ask("options", what, "which variable grades them? Add worst=NAME or each=NAME.", block.cells["options"])
     if nested:
         set_threshold(binder, block, what)
     set_denominator(binder, block, what, context, categories=not nested)
-    binder.check_context(block, what, context, heading_known=bool(facts.named(context.dataset, context.heading)))
-    tested = (one for term in chain for one in (term, *term.children) if binder.tested_in(one))
-    binder.test(block, what, "count", [next(tested, node)])
+    binder.query_context(block, what, context, heading_known=bool(metadata.named(context.dataset, context.heading)))
+    with_p_value = (row for term in levels for row in (term, *term.children) if binder.p_value_columns(row))
+    binder.test(block, what, "count", [next(with_p_value, node)])
 
 
-def _chain(node: Node) -> Iterator[Node]:
+def _nested_terms(node: Node) -> Iterator[Node]:
+    """Yields a repeating row and those nested in it, outermost first."""
     yield node
-    if inner := next((child for child in node.children if child.label.open), None):
-        yield from _chain(inner)
+    if inner := next((child for child in node.children if child.label.data_driven), None):
+        yield from _nested_terms(inner)

@@ -1,20 +1,32 @@
 """The rows that one shell gives, with an account of how each was arrived at."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Literal
 
 from sdtm2adam.workbook.sheets.row import UNSURE, Row
-from tlf.shells.importer.study_metadata import SUBJECTS, Facts
+from tlf.shells.importer.study_metadata import ADSL, StudyMetadata
 from tlf.shells.notation.shell import Shell
 
 Status = Literal["bound", "assumed", "open", "kept"]
+_NOT_IN_AN_ID = re.compile(r"[^\w.]+")  # such as spaces and brackets
+
+
+def numbered(stem: str) -> Iterator[str]:
+    """Yields STEM, STEM-2, STEM-3 and so on."""
+    yield stem
+    for number in count(2):
+        yield f"{stem}-{number}"
 
 
 @dataclass(frozen=True)
 class Binding:
-    """`status` is bound; assumed, for a default to be checked; open, for a cell to complete; or kept."""
+    """What an import made of one part of a shell.
+
+    `status` is bound; assumed, for a default to be checked; open, for a cell to complete; or kept.
+    """
 
     output: str
     status: Status
@@ -23,49 +35,56 @@ class Binding:
     place: str = ""  # the workbook's cell, for one that is open
 
     def __str__(self) -> str:
-        return f"{self.place and self.place + ': '}{self.what}: {self.meaning}"
+        text = f"{self.what}: {self.meaning}"
+        return f"{self.place}: {text}" if self.place else text
 
 
 @dataclass(eq=False)
-class Drafted:
+class ProposedRow:
+    """A row for the sheet of `model`, with what the user is to be told about it."""
+
     model: type[Row]
     cells: dict[str, str]
-    said: list[tuple[Status, str, str, str]] = field(default_factory=list)  # with what, meaning and field
+    # Each is a status, a part of the shell, its meaning or the question about it, and the field that is marked.
+    reports: list[tuple[Status, str, str, str]] = field(default_factory=list)
 
-    def say(self, what: str, meaning: str, status: Status = "bound") -> None:
-        self.said.append((status, what, meaning, ""))
+    def report(self, what: str, meaning: str, status: Status = "bound") -> None:
+        """Notes for the user what a part of the shell is taken to mean."""
+        self.reports.append((status, what, meaning, ""))
 
     def ask(self, name: str, what: str, question: str, proposal: str = "") -> None:
-        """Marks a cell. If the proposal is right, taking the mark away completes it."""
+        """Marks the cell `name` as open. If the proposal is right, taking the mark away completes it."""
         self.cells[name] = f"{UNSURE} {proposal.removeprefix(UNSURE).strip()}".strip()
-        self.said.append(("open", what, question, name))
+        self.reports.append(("open", what, question, name))
 
 
 @dataclass
-class Draft:
+class ShellDraft:
+    """The rows proposed for one shell, and what its titles say for all of them. The first row is that of Outputs."""
+
     id: str
     shell: Shell
-    facts: Facts
-    rows: list[Drafted] = field(default_factory=list)
-    dataset: str = SUBJECTS
+    metadata: StudyMetadata
+    rows: list[ProposedRow] = field(default_factory=list)
+    dataset: str = ADSL
     population: str = ""  # its condition
     filter: str = ""
-    # What the titles fix for every block.
-    fixed: set[str] = field(default_factory=set)
-    variable: str = ""
-    threshold: tuple[str, str, str] | None = None  # its sign, its percentage, and the words after it
+    fixed: set[str] = field(default_factory=set)  # the variables that have one value on a page, such as PARAM
+    variable: str = ""  # CHG or PCHG, under a title of changes
+    threshold: tuple[str, str, str] | None = None  # of "in >= 5% of any arm": the sign, the 5, and the words after it
 
-    def add(self, model: type[Row], /, **cells: str) -> Drafted:
-        self.rows.append(Drafted(model, cells))
+    def add(self, model: type[Row], /, **cells: str) -> ProposedRow:
+        """Proposes a row for the sheet of `model`, and returns it."""
+        self.rows.append(ProposedRow(model, cells))
         return self.rows[-1]
 
     def new_id(self, model: type[Row], words: str) -> str:
-        """For a set of rows, such as a codelist. The same shell always gives the same."""
-        stem = re.sub(r"[^\w.]+", "-", f"{self.id}-{words}").strip("-").upper()
+        """Gives an unused ID for a set of rows, such as a codelist. The same shell always gives the same."""
+        stem = _NOT_IN_AN_ID.sub("-", f"{self.id}-{words}").strip("-").upper()
         taken = {row.cells["id"] for row in self.rows if row.model is model}
-        return next(name for number in count(1) if (name := stem + f"-{number}" * (number > 1)) not in taken)
+        return next(name for name in numbered(stem) if name not in taken)
 
     @property
     def prose(self) -> list[str]:
-        """Where a shell says which tests and which order it wants."""
+        """The shell's footnotes and programming notes, which say which tests and which order it wants."""
         return [*dict.fromkeys(line for table in self.shell.tables for line in table.footnotes), *self.shell.notes]

@@ -5,45 +5,52 @@ from collections.abc import Sequence
 
 from sdtm2adam.runtime.problems import some
 from sdtm2adam.workbook.sheets.outputs import StatisticRow
-from tlf.shells.importer.binder import Binder
-from tlf.shells.importer.categories import split
-from tlf.shells.importer.context import Context, narrowed
-from tlf.shells.importer.draft import Drafted
+from tlf.shells.importer.binder import TableBinder
+from tlf.shells.importer.categories import dataset_and_variable
+from tlf.shells.importer.context import RowContext, under_heading
+from tlf.shells.importer.draft import ProposedRow
 from tlf.shells.importer.statistics import StatisticLine, method_of, picture_of, statistics_of
 from tlf.shells.notation.outline import Node
-from tlf.shells.notation.wording import bare, key, quoted
+from tlf.shells.notation.wording import bare_label, label_key, quoted
 from tlf.tables.analysis_set import all_of
 
+_P_VALUE = re.compile(r"\bp[- ]?val", re.IGNORECASE)  # "p-value", "P value"
+_LONGEST_ROWS_NAME = 30  # characters of a heading, in the ID of its set of Rows
+_USUAL_LEVEL = 0.95
 
-def bind_statistics(binder: Binder, nodes: Sequence[Node], context: Context, heading: Node | None) -> None:
-    """Without nodes, the parts of the columns say what is shown."""
+
+def bind_statistics(binder: TableBinder, nodes: Sequence[Node], context: RowContext, heading: Node | None) -> None:
+    """Binds neighbouring rows of statistics, as one block where one method gives them all.
+
+    Without `nodes`, the parts of the columns say what is shown.
+    """
     lines = [binder.line(node) for node in nodes]
-    tests = [node for node in nodes if _test_in(binder, node)]
+    tests = [node for node in nodes if _test_named(binder, node)]
     if tests:
-        inner = binder.headed(heading, context) if heading else context
+        inner = binder.add_heading(heading, context) if heading else context
         for node in tests:
-            _test_line(binder, node, inner)
+            _bind_test_row(binder, node, inner)
         if others := [node for node in nodes if node not in tests]:
             bind_statistics(binder, others, inner, None)
         return
     if nodes and not any(line.named for line in lines) and (not heading or all("," in node.text for node in nodes)):
-        inner = binder.headed(heading, context) if heading else context
+        inner = binder.add_heading(heading, context) if heading else context
         for node in nodes:
-            _one_line(binder, node, inner)
+            _bind_one_line_summary(binder, node, inner)
         return
     method = method_of(binder.draft, lines)
     # A model's rows may follow those that describe the same values, and a test those of a survival curve.
-    own = [bool(line.named and line.named.method == method != "summary") for line in lines]
-    start = own.index(True) if any(own) and method != "kaplan-meier" else 0
-    if start:
-        inner = binder.headed(heading, context) if heading else context
-        bind_statistics(binder, nodes[:start], inner, None)
-        bind_statistics(binder, nodes[start:], inner, None)
+    is_of_model = [bool(line.named and line.named.method == method != "summary") for line in lines]
+    model_start = is_of_model.index(True) if any(is_of_model) and method != "kaplan-meier" else 0
+    if model_start:
+        inner = binder.add_heading(heading, context) if heading else context
+        bind_statistics(binder, nodes[:model_start], inner, None)
+        bind_statistics(binder, nodes[model_start:], inner, None)
         return
     block, what = binder.block(method, context, heading)
-    _variable(binder, block, what, context)
+    _bind_variable(binder, block, what, context)
     if lines:
-        _rows(binder, block, what, lines, key(heading.name if heading else context.heading))
+        _add_statistic_rows(binder, block, what, lines, label_key(heading.name if heading else context.heading))
     elif binder.columns.parts is None:
         block.ask("statistics", what, "which statistics does it show? Give their Picture too.")
     if method not in ("summary", "kaplan-meier"):
@@ -52,12 +59,17 @@ def bind_statistics(binder: Binder, nodes: Sequence[Node], context: Context, hea
     binder.test(block, what, method, [*filter(None, [heading]), *nodes])
 
 
-def _rows(binder: Binder, block: Drafted, what: str, lines: Sequence[StatisticLine], name: str) -> None:
-    draft, method, main = binder.draft, block.cells["method"], "estimate"
-    block.cells["rows"] = id = draft.new_id(StatisticRow, name[:30] or "rows")
-    for line in {line.label if line.at else number: line for number, line in enumerate(lines)}.values():
-        statistics, label = statistics_of(line, method, main), bare(line.label) or line.label or "value"
-        main = statistics[0] if statistics and not statistics[0].endswith(("se", "lower", "p")) else main
+def _add_statistic_rows(
+    binder: TableBinder, block: ProposedRow, what: str, lines: Sequence[StatisticLine], name: str
+) -> None:
+    """Adds the set of Rows for a block, and sets the block's level of confidence and its times."""
+    draft, method, estimate = binder.draft, block.cells["method"], "estimate"
+    block.cells["rows"] = id = draft.new_id(StatisticRow, name[:_LONGEST_ROWS_NAME] or "rows")
+    # Lines that differ only in their time are one row, whose label has {at}.
+    distinct = {line.label if line.at else number: line for number, line in enumerate(lines)}
+    for line in distinct.values():
+        statistics, label = statistics_of(line, method, estimate), bare_label(line.label) or line.label or "value"
+        estimate = statistics[0] if statistics and not statistics[0].endswith(("se", "lower", "p")) else estimate
         row = draft.add(
             StatisticRow, id=id, label=label, statistics=" ".join(statistics), picture=picture_of(line.text)
         )
@@ -67,65 +79,79 @@ def _rows(binder: Binder, block: Drafted, what: str, lines: Sequence[StatisticLi
                 f"row {quoted(label)} of {what.removeprefix('row ')}",
                 f"which statistics of {method} does it show?",
             )
-    if len(levels := {line.named.level for line in lines if line.named and line.named.level}) > 1:
+    levels = {line.named.level for line in lines if line.named and line.named.level}
+    if len(levels) > 1:
         block.ask("options", what, "a block has one level of confidence. Give the other rows a block of their own.")
-    elif levels - {0.95}:
+    elif levels - {_USUAL_LEVEL}:
         block.cells["options"] = f"level={levels.pop():g}"
     if times := ", ".join(dict.fromkeys(line.at for line in lines if line.at)):
         options = "; ".join(filter(None, [block.cells.get("options"), f"at={times}"]))
         block.ask("options", what, f"are the times {times} in the unit of AVAL? If not, convert the Variable.", options)
 
 
-def _test_in(binder: Binder, node: Node) -> str:
-    """The test that a row of p-values names."""
-    methods = binder.draft.facts.vocabulary.methods(node.text) if re.search(r"(?i)\bp[- ]?val", node.text) else []
+def _test_named(binder: TableBinder, node: Node) -> str:
+    """Gives the test that a row of p-values names, or blank. A model's p-value belongs to the model's block."""
+    methods = binder.draft.metadata.vocabulary.methods(node.text) if _P_VALUE.search(node.text) else []
     return next((method for method in methods if method not in ("ancova", "mmrm", "kaplan-meier")), "")
 
 
-def _test_line(binder: Binder, node: Node, context: Context) -> None:
-    block, what = binder.block(_test_in(binder, node), context, node)
+def _bind_test_row(binder: TableBinder, node: Node, context: RowContext) -> None:
+    block, what = binder.block(_test_named(binder, node), context, node)
     block.cells["picture"] = picture_of(binder.placeholders(node))
-    _variable(binder, block, what, context)
+    _bind_variable(binder, block, what, context)
     question = "is it p, of all arms together, or p_pairwise, of each against the first? Give any strata under Options."
     block.ask("statistics", what, question)
 
 
-def _one_line(binder: Binder, node: Node, context: Context) -> None:
-    """Such as "Age (years), mean (SD)"."""
-    vocabulary, parts = binder.draft.facts.vocabulary, bare(node.text).split(",")
-    at = next((at for at in range(1, len(parts)) if vocabulary.statistics(",".join(parts[at:]))), len(parts))
-    line = StatisticLine(node.text, binder.placeholders(node), vocabulary.statistics(",".join(parts[at:])))
-    inner = narrowed(binder.draft, context, ",".join(parts[:at]), binder.annotation(node, context.dataset))
+def _bind_one_line_summary(binder: TableBinder, node: Node, context: RowContext) -> None:
+    """Binds a row that names both its variable and its statistics, such as "Age (years), mean (SD)"."""
+    vocabulary, parts = binder.draft.metadata.vocabulary, bare_label(node.text).split(",")
+    # The statistics start at the first comma after which all words name some.
+    start = next(
+        (index for index in range(1, len(parts)) if vocabulary.statistics(",".join(parts[index:]))), len(parts)
+    )
+    line = StatisticLine(node.text, binder.placeholders(node), vocabulary.statistics(",".join(parts[start:])))
+    inner = under_heading(binder.draft, context, ",".join(parts[:start]), binder.annotation(node, context.dataset))
     block, what = binder.block("summary", inner, node)
     block.cells |= {"statistics": " ".join(statistics_of(line, "summary", "")), "picture": picture_of(line.text)}
     if not block.cells["statistics"]:
         block.ask("statistics", what, "which statistics does it show? Change the Method too, if they are no summary's.")
-    _variable(binder, block, what, inner)
+    _bind_variable(binder, block, what, inner)
     binder.test(block, what, "summary", [node])
 
 
-def _variable(binder: Binder, block: Drafted, what: str, context: Context) -> None:
-    facts, dataset = binder.draft.facts, context.dataset
-    findings = "PARAM" in facts.variables(dataset)
-    named = [] if findings else facts.named(dataset, context.heading, numeric=True)
-    found = list(context.variables) or named or [context.variable or "AVAL"] * findings
-    unit = len(found) == 1 and not context.variables and facts.other_unit(*split(found[0], dataset), context.heading)
-    if len(found) == 1 and not unit:
-        block.cells["variable"] = found[0]
-        if (
-            found[0] in ("CHG", "PCHG")
-            and context.by[-1:] == ("AVISIT",)
-            and not block.cells["by"].endswith("'")
-            and binder.columns.parts is None
-        ):
-            block.cells["filter"] = all_of([block.cells["filter"], f"{found[0]} is not null"])
-        if found[0] == "BASE":
-            block.say(what, "the baseline of the subjects who have a record at that visit", "assumed")
-        where = f" where {all_of(context.filters)}" * bool(context.filters)
-        by = f" by {', '.join(context.by)}" * bool(context.by)
-        block.say(what, f"{block.cells['method']} of {'.'.join(split(found[0], dataset))}{where}{by}")
+def _bind_variable(binder: TableBinder, block: ProposedRow, what: str, context: RowContext) -> None:
+    """Sets what a block summarises: the annotated variable, a findings dataset's value or change, or what its heading
+    names.
+    """
+    metadata, dataset = binder.draft.metadata, context.dataset
+    is_findings = "PARAM" in metadata.variables(dataset)
+    if context.variables:
+        names = list(context.variables)
+    elif is_findings:
+        names = [context.variable or "AVAL"]
     else:
-        hint = f"It could be {some(found, 6)}." if found else f"No variable of {dataset} has such a label."
-        hint = f"{found[0]} is in {unit}. Convert it." if unit else hint
-        block.ask("variable", what, f"what does it summarise? {hint}", "".join(found[:1]))
-    binder.check_context(block, what, context, heading_known=not findings)
+        names = metadata.named(dataset, context.heading, numeric=True)
+    other_unit = ""
+    if len(names) == 1 and not context.variables:
+        other_unit = metadata.other_unit(*dataset_and_variable(names[0], dataset), context.heading)
+    if len(names) == 1 and not other_unit:
+        name = block.cells["variable"] = names[0]
+        # Baseline has no change, and is to get no rows of it. A By that ends in a quote ends in a heading.
+        by_visit = context.by[-1:] == ("AVISIT",) and not block.cells["by"].endswith("'")
+        if name in ("CHG", "PCHG") and by_visit and binder.columns.parts is None:
+            block.cells["filter"] = all_of([block.cells["filter"], f"{name} is not null"])
+        if name == "BASE":
+            block.report(what, "the baseline of the subjects who have a record at that visit", "assumed")
+        where = f" where {all_of(context.filters)}" if context.filters else ""
+        by = f" by {', '.join(context.by)}" if context.by else ""
+        block.report(what, f"{block.cells['method']} of {'.'.join(dataset_and_variable(name, dataset))}{where}{by}")
+    else:
+        if other_unit:
+            hint = f"{names[0]} is in {other_unit}. Convert it."
+        elif names:
+            hint = f"It could be {some(names, 6)}."
+        else:
+            hint = f"No variable of {dataset} has such a label."
+        block.ask("variable", what, f"what does it summarise? {hint}", names[0] if names else "")
+    binder.query_context(block, what, context, heading_known=not is_findings)

@@ -3,16 +3,20 @@
 import re
 
 from sdtm2adam.runtime.problems import some
-from tlf.shells.importer.binder import Binder
-from tlf.shells.importer.context import Context
-from tlf.shells.importer.draft import Drafted
+from tlf.shells.importer.binder import TableBinder
+from tlf.shells.importer.context import RowContext
+from tlf.shells.importer.draft import ProposedRow
 from tlf.shells.notation.vocabulary import words_of
 from tlf.shells.notation.wording import quoted
 from tlf.tables.analysis_set import all_of
 
+# "by Maximum Severity", "closest relationship".
 _WORST = re.compile(r"(?i)\b(?:maximum|max|worst|highest|greatest|closest|strongest|most severe)\b")
+# A sentence on the denominator: "Percentages are based on ...".
 _BASED_ON = re.compile(r"(?i)\bpercent.*\b(?:based|calculated|computed|are of|relative)\b|\bdenominator")
+# "... subjects with non-missing data".
 _OBSERVED = re.compile(r"(?i)non-?missing|available|observed|with (?:data|a value|a result)|excluding missing")
+# It only says that the denominator is N: "on N", "on the number of subjects in each group", "of the safety population".
 _OF_N = re.compile(
     r"(?i)(?:\bon|\bof|\bis|using) (?:the )?(?:column )?(?:N\b|(?:total )?(?:number of )?(?:\w+ )?(?:subjects|patients"
     r"|participants)"
@@ -20,26 +24,36 @@ _OF_N = re.compile(
     r"| treated)*(?: \(N\))?[.;]?$"
     r"|[\w -]*(?:population|analysis set)[.;]?$)"
 )
+_SENTENCE_BREAK = re.compile(r"(?<=\.)\s|\n(?![a-z])")  # after a full stop, or before a line that starts anew
+_ON_REASONS = re.compile(r"\breason", re.IGNORECASE)  # "Percentages of reasons are based on ..."
+_ON_ORDER = re.compile(r"\b(?:sort|order)", re.IGNORECASE)  # "Terms are sorted by ..."
+_ORDER_WORD = re.compile("alphabet|frequen|inciden")  # "alphabetically", "by decreasing frequency"
+# "in the High Dose column". The group is the column's name.
+_ORDERING_COLUMN = re.compile(r"(?i)\b(?:in|of|for|within) the ((?:(?! the ).)+?) (?:column|(?:treatment )?group|arm)")
+_ANY_ARM = re.compile(r"\b(?:any|either|at least one)\b", re.IGNORECASE)  # "5% in any treatment group"
 
 
-def add_option(block: Drafted, option: str) -> str:
+def add_option(block: ProposedRow, option: str) -> str:
+    """Appends an option to a block's Options, and returns the whole cell."""
     block.cells["options"] = "; ".join(filter(None, [block.cells.get("options"), option]))
     return block.cells["options"]
 
 
-def _sentences(binder: Binder) -> list[str]:
-    return [" ".join(text.split()) for text in re.split(r"(?<=\.)\s|\n(?![a-z])", "\n".join(binder.draft.prose))]
+def _sentences(binder: TableBinder) -> list[str]:
+    return [" ".join(text.split()) for text in _SENTENCE_BREAK.split("\n".join(binder.draft.prose))]
 
 
-def asks_for_worst(binder: Binder, context: Context) -> bool:
+def asks_for_worst(binder: TableBinder, context: RowContext) -> bool:
+    """Whether any heading, title, footnote or note has a word such as maximum or worst."""
     headings = (cell.text for cells in binder.table.header for cell in cells)
     return bool(_WORST.search(" ".join([context.heading, *binder.table.titles, *headings, *binder.draft.prose])))
 
 
-def set_grading(binder: Binder, block: Drafted, what: str, context: Context, option: str) -> None:
+def set_grading(binder: TableBinder, block: ProposedRow, what: str, context: RowContext, option: str) -> None:
+    """Adds an option that counts a subject at the worst grade alone, and asks unless the shell says so."""
     if asks_for_worst(binder, context):
         add_option(block, option)
-        block.say(what, f"a subject counts at the worst grade alone: {option}")
+        block.report(what, f"a subject counts at the worst grade alone: {option}")
     else:
         other = "take that option out" if option == "worst=yes" else f"write {option.replace('worst', 'each')}"
         block.ask(
@@ -50,47 +64,55 @@ def set_grading(binder: Binder, block: Drafted, what: str, context: Context, opt
         )
 
 
-def set_denominator(binder: Binder, block: Drafted, what: str, context: Context, categories: bool) -> None:
-    """Percentages are of the column's N. A footnote that says otherwise is followed or asked about."""
+def set_denominator(binder: TableBinder, block: ProposedRow, what: str, context: RowContext, categories: bool) -> None:
+    """Follows, or asks about, a footnote that gives percentages another denominator than the column's N."""
     for sentence in (text for text in _sentences(binder) if _BASED_ON.search(text) and not _OF_N.search(text)):
         if "pct" not in block.cells.get("statistics", "pct") or "denominator=" in block.cells.get("options", ""):
             return
         if categories and _OBSERVED.search(sentence):
             add_option(block, "denominator=observed")
-            block.say(what, f"percentages are of the subjects with a value, by {quoted(sentence)}", "assumed")
-        elif context.filters or not re.search(r"(?i)\breason", sentence):
-            proposal = add_option(block, (context.filters and f"among={all_of(context.filters)}") or "")
+            block.report(what, f"percentages are of the subjects with a value, by {quoted(sentence)}", "assumed")
+        elif context.filters or not _ON_REASONS.search(sentence):
+            proposal = add_option(block, f"among={all_of(context.filters)}" if context.filters else "")
             question = (
                 f"does {quoted(sentence)} apply to it? among=CONDITION sets the denominator; without it, that is N."
             )
             block.ask("options", what, question, proposal)
 
 
-def set_order(binder: Binder, block: Drafted, what: str, levels: int, nested: bool) -> None:
-    said = next((text for text in _sentences(binder) if re.search(r"(?i)\b(?:sort|order)", text)), "")
-    words = re.findall("alphabet|frequen|inciden", said.lower())[:levels]
+def set_order(binder: TableBinder, block: ProposedRow, what: str, levels: int, nested: bool) -> None:
+    """Sets the order of `levels` of terms as a footnote says.
+
+    Without one, classes go by the alphabet and terms by frequency.
+    """
+    sentence = next((text for text in _sentences(binder) if _ON_ORDER.search(text)), "")
+    words = _ORDER_WORD.findall(sentence.lower())[:levels]
     orders = ["alphabetical" if word == "alphabet" else "frequency" for word in words]
     orders = orders or ["alphabetical", "frequency"][-levels:]
     add_option(block, f"order={', '.join(orders)}")
-    named = re.search(r"(?i)\b(?:in|of|for|within) the ((?:(?! the ).)+?) (?:column|(?:treatment )?group|arm)", said)
-    wanted = set(words_of(named[1])) if named and nested else set()
+    column_match = _ORDERING_COLUMN.search(sentence)
+    wanted = set(words_of(column_match[1])) if column_match and nested else set()
     columns = [name for name in binder.columns.names if wanted and wanted <= set(words_of(name))]
     columns = [name for name in columns if wanted == set(words_of(name))] or columns
     if len(columns) == 1:
         add_option(block, f"order_by={columns[0]}")
     elif wanted - {"total", "overall"}:
-        question = f"by which column, in {quoted(said)}? Add order_by= with one of {some(binder.columns.names, 8)}."
+        question = f"by which column, in {quoted(sentence)}? Add order_by= with one of {some(binder.columns.names, 8)}."
         block.ask("options", f"order of the {what}", question, block.cells["options"])
         return
     by = f" in {columns[0]}" if len(columns) == 1 else ""
-    block.say(f"order of the {what}", ", then ".join(orders) + by + f", from {quoted(said)}" * bool(said), "assumed")
+    source = f", from {quoted(sentence)}" if sentence else ""
+    block.report(f"order of the {what}", ", then ".join(orders) + by + source, "assumed")
 
 
-def set_threshold(binder: Binder, block: Drafted, what: str) -> None:
-    if threshold := binder.draft.threshold:
-        options = add_option(block, f"at_least={threshold[1]}")
-        if re.search(r"(?i)\b(?:any|either|at least one)\b", threshold[2]) and threshold[0] in (">=", "at least"):
-            block.say(what, f"the terms that reach {threshold[1]}% in any column", "assumed")
-        else:
-            question = f"at_least keeps the terms that reach {threshold[1]}% in any column. Does the title mean that?"
-            block.ask("options", what, question, options)
+def set_threshold(binder: TableBinder, block: ProposedRow, what: str) -> None:
+    """Sets at_least for a title such as "in >= 5% of any arm", and asks where the title may mean something else."""
+    if not binder.draft.threshold:
+        return
+    sign, percentage, words_after = binder.draft.threshold
+    options = add_option(block, f"at_least={percentage}")
+    if _ANY_ARM.search(words_after) and sign in (">=", "at least"):
+        block.report(what, f"the terms that reach {percentage}% in any column", "assumed")
+    else:
+        question = f"at_least keeps the terms that reach {percentage}% in any column. Does the title mean that?"
+        block.ask("options", what, question, options)

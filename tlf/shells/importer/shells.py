@@ -5,7 +5,6 @@ import re
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
-from itertools import count
 from pathlib import Path
 
 from sdtm2adam.runtime.problems import Problem
@@ -17,23 +16,29 @@ from sdtm2adam.workbook.sheets.row import UNSURE, Row
 from sdtm2adam.workbook.sheets.rules import Term
 from sdtm2adam.workbook.sheets.shells import FillIn
 from sdtm2adam.workbook.spec import Spec, grouped
-from tlf.shells.fill.named import FOLDER, rows_behind
+from tlf.shells.fill.named import SHELLS_FOLDER, workbook_rows_of
 from tlf.shells.fill.texts import Known
-from tlf.shells.importer.binder import Binder
+from tlf.shells.importer.binder import TableBinder
 from tlf.shells.importer.blocks import bind_rows
 from tlf.shells.importer.columns import table_columns
-from tlf.shells.importer.draft import Binding, Draft, Drafted
+from tlf.shells.importer.draft import Binding, ProposedRow, ShellDraft, numbered
 from tlf.shells.importer.listing import listing_columns
-from tlf.shells.importer.study_metadata import Facts
+from tlf.shells.importer.study_metadata import StudyMetadata
 from tlf.shells.importer.titles import output_row
 from tlf.shells.notation.shell import Shell, read_shells
-from tlf.shells.notation.titles import drift, own_titles
-from tlf.shells.notation.wording import key, quoted
+from tlf.shells.notation.titles import number_and_titles, title_changes
+from tlf.shells.notation.wording import label_key, quoted
+
+# How alike the titles of an output and a shell of one number have to be. It takes less if the output has a shell.
+_SAME_TITLE, _REVISED_TITLE = 0.75, 0.4
+_NOT_IN_A_FILE_NAME = re.compile(r"[^\w.-]+", re.ASCII)  # such as spaces and slashes
+_LONGEST_ID = 60
+_STRING_LITERAL = re.compile(r"'([^']+)'")  # the codelist of recode(SEX, 'SEXES')
 
 
 @dataclass(frozen=True)
 class ShellImport:
-    """`backup` is the folder with the files as they were, if any was changed."""
+    """The result of `import_shell`. `backup` is the folder with the files as they were, if any was changed."""
 
     outputs: tuple[str, ...]
     bindings: tuple[Binding, ...]
@@ -48,64 +53,77 @@ def import_shell(file: str | os.PathLike[str], folder: str | os.PathLike[str]) -
     """
     file, folder = Path(file), Path(folder)
     shells = read_shells(file)
-    inside = file.resolve().is_relative_to((folder / FOLDER).resolve())
-    name = file.resolve().relative_to((folder / FOLDER).resolve()).as_posix() if inside else file.name.replace("#", "_")
+    inside = file.resolve().is_relative_to((folder / SHELLS_FOLDER).resolve())
+    name = (
+        file.resolve().relative_to((folder / SHELLS_FOLDER).resolve()).as_posix()
+        if inside
+        else file.name.replace("#", "_")
+    )
     with writing(folder), opened(folder) as study:
         study.problems.raise_errors()
-        editor, facts, ids, bindings = Editor(folder), Facts(study.engine), list[str](), list[Binding]()
+        editor, metadata, ids, bindings = Editor(folder), StudyMetadata(study.engine), list[str](), list[Binding]()
         drafts = []
         for shell in shells:
-            cell = name + f"#{shell.name}" * (len(shells) > 1)
-            earlier = _earlier(study.spec, shell, cell)
-            ids.append(earlier.id if earlier else _new_id(study.spec, shell, file, ids))
-            drafts.append((_drafted(study, facts, shell, ids[-1], cell), earlier))
+            cell = f"{name}#{shell.name}" if len(shells) > 1 else name
+            existing = _existing_output(study.spec, shell, cell)
+            ids.append(existing.id if existing else _new_id(study.spec, shell, file, ids))
+            drafts.append((_draft_of(study, metadata, shell, ids[-1], cell), existing))
         _share_placeholders([draft for draft, _ in drafts])
         shared = (row for model in (Population, FillIn) for row in study.spec.rows(model))
         added: set[Hashable] = {_identity(type(row), dict(row.texts)) for row in shared}
-        for draft, earlier in drafts:
-            bindings += _merged(draft, earlier, study.spec, editor, added)
-        backup = replace_files(folder, {folder / FOLDER / name: file.read_bytes(), **editor.files()})
-        changed = [one for draft, earlier in drafts if earlier for one in drift(draft.shell, earlier, study.spec)]
-    own = (warning for shell in shells for warning in shell.warnings)
-    warnings = dict.fromkeys([*own, *(replace(one, severity="warning") for one in changed)])
+        for draft, existing in drafts:
+            bindings += _write_rows(draft, existing, study.spec, editor, added)
+        backup = replace_files(folder, {folder / SHELLS_FOLDER / name: file.read_bytes(), **editor.files()})
+        changes = [
+            problem
+            for draft, existing in drafts
+            if existing
+            for problem in title_changes(draft.shell, existing, study.spec)
+        ]
+    shell_warnings = (warning for shell in shells for warning in shell.warnings)
+    warnings = dict.fromkeys([*shell_warnings, *(replace(problem, severity="warning") for problem in changes)])
     return ShellImport(tuple(ids), tuple(bindings), tuple(warnings), backup)
 
 
-def _earlier(spec: Spec, shell: Shell, cell: str) -> Output | None:
-    """The output that names this shell; or has its number, and either a shell or much the same title."""
-    number, titles = own_titles(shell.tables[0])
+def _existing_output(spec: Spec, shell: Shell, cell: str) -> Output | None:
+    """Finds the output that names this shell, or else has its number and much the same title."""
+    number, titles = number_and_titles(shell.tables[0])
     outputs = [output for output in spec.rows(Output) if output.kind == shell.kind]
     for output in outputs:
-        if output.shell.removeprefix(f"{FOLDER}/").lower() == cell.lower():
+        if output.shell.removeprefix(f"{SHELLS_FOLDER}/").lower() == cell.lower():
             return output
     for output in outputs:
-        if shell.id and key(number) == key(output.number or f"{output.kind} {output.id}"):
-            alike = SequenceMatcher(
-                None, key(" ".join(output.titles)), key(" ".join(titles[: len(output.titles)]))
+        if shell.id and label_key(number) == label_key(output.number or f"{output.kind} {output.id}"):
+            likeness = SequenceMatcher(
+                None, label_key(" ".join(output.titles)), label_key(" ".join(titles[: len(output.titles)]))
             ).ratio()
-            if alike > (0.4 if output.shell else 0.75):
+            if likeness > (_REVISED_TITLE if output.shell else _SAME_TITLE):
                 return output
     return None
 
 
 def _new_id(spec: Spec, shell: Shell, file: Path, new: list[str]) -> str:
-    stem = re.sub(r"[^\w.-]+", "-", shell.id or file.stem, flags=re.ASCII).strip("-._")[:60] or "shell"
+    """Gives an ID for a new output that no output and no set of columns has yet."""
+    stem = _NOT_IN_A_FILE_NAME.sub("-", shell.id or file.stem).strip("-._")[:_LONGEST_ID] or "shell"
     taken = {
         name.lower() for name in (*new, *(row.texts["id"] for model in (Output, ColumnRow) for row in spec.rows(model)))
     }
-    return next(name for n in count(1) if (name := stem + f"-{n}" * (n > 1)).lower() not in taken)
+    return next(name for name in numbered(stem) if name.lower() not in taken)
 
 
-def _drafted(study: Study, facts: Facts, shell: Shell, id: str, cell: str) -> Draft:
-    draft = Draft(id, shell, facts)
-    known = Known.of(study.spec, id, study.run_date, methods="", population="", source="", size="")
-    output = output_row(draft, cell, known)
+def _draft_of(study: Study, metadata: StudyMetadata, shell: Shell, id: str, cell: str) -> ShellDraft:
+    """Proposes all the rows for one shell. `cell` is what its Shell cell is to say."""
+    draft = ShellDraft(id, shell, metadata)
+    fill_ins = Known.of(study.spec, id, study.run_date, methods="", population="", source="", size="")
+    output = output_row(draft, cell, fill_ins)
     output.cells["columns"] = id
     if shell.id and shell.id != id:
-        output.say(f"number {shell.id}", f"another output has it, so the files of this one are called {id}", "assumed")
+        output.report(
+            f"number {shell.id}", f"another output has it, so the files of this one are called {id}", "assumed"
+        )
     if shell.kind == "listing":
         output.cells["sort"] = listing_columns(draft)
-        output.say("order of the records", output.cells["sort"], "assumed")
+        output.report("order of the records", output.cells["sort"], "assumed")
     elif shell.kind == "figure":
         output.cells["columns"] = "ACTUAL-ARMS" if "SAFFL" in draft.population else "PLANNED-ARMS"
         block = draft.add(Block, output=id)
@@ -113,31 +131,32 @@ def _drafted(study: Study, facts: Facts, shell: Shell, id: str, cell: str) -> Dr
             "method",
             "the figure",
             "what does it draw? Give its method, and its kind under Figure in Outputs.",
-            "kaplan-meier" * (draft.dataset == "ADTTE"),
+            "kaplan-meier" if draft.dataset == "ADTTE" else "",
         )
     else:
         table, columns = shell.tables[0], table_columns(draft)
         output.cells["stub"] = table.header[-1][table.stub].text if table.header else ""
         # Pages that repeat the rows for other columns or another value of Repeat add none.
-        for own, *_ in grouped(
-            shell.tables, lambda one: tuple(key(row.cells[one.stub].text) for row in one.rows)
+        for first_page, *_ in grouped(
+            shell.tables, lambda page: tuple(label_key(row.cells[page.stub].text) for row in page.rows)
         ).values():
-            bind_rows(Binder(draft, own, columns))
+            bind_rows(TableBinder(draft, first_page, columns))
     for note in shell.notes:
-        output.say(f"note {quoted(note)}", "for you to follow; it is not printed", "assumed")
+        output.report(f"note {quoted(note)}", "for you to follow; it is not printed", "assumed")
     return draft
 
 
-def _share_placeholders(drafts: list[Draft]) -> None:
-    """What all the shells of a file leave open, such as the date of the data, is asked once."""
+def _share_placeholders(drafts: list[ShellDraft]) -> None:
+    """Asks once, for all outputs, what all the shells of a file leave open, such as the date of the data."""
     rows = [row for draft in drafts for row in draft.rows if row.model is FillIn and row.cells["text"] == UNSURE]
-    for same in grouped(rows, lambda row: key(row.cells["placeholder"])).values():
-        for row in same if len(same) == len(drafts) > 1 else ():
-            row.cells["output"] = ""
+    for namesakes in grouped(rows, lambda row: label_key(row.cells["placeholder"])).values():
+        if len(drafts) > 1 and len(namesakes) == len(drafts):
+            for row in namesakes:
+                row.cells["output"] = ""
 
 
 def _identity(model: type[Row], cells: dict[str, str]) -> tuple[object, ...]:
-    """By what a shell finds the row, so that every other cell is the user's to change."""
+    """Gives the cells by which a later import finds a row again. Every other cell is the user's to change."""
     fields = {
         Population: ("id",),
         ColumnRow: ("id", "span", "label"),
@@ -146,75 +165,90 @@ def _identity(model: type[Row], cells: dict[str, str]) -> tuple[object, ...]:
         Term: ("id", "decode" if cells.get("decode") else "term"),
         FillIn: ("output", "placeholder"),
     }
-    return model, *(key(cells.get(field, "")) for field in fields.get(model, ("id",)))
+    return model, *(label_key(cells.get(field, "")) for field in fields.get(model, ("id",)))
 
 
-def _merged(
-    draft: Draft, earlier: Output | None, spec: Spec, editor: Editor, added: set[Hashable]
+def _write_rows(
+    draft: ShellDraft, existing: Output | None, spec: Spec, editor: Editor, added: set[Hashable]
 ) -> Iterator[Binding]:
+    """Adds to the workbook those of a draft's rows that it lacks, and yields the report of them.
+
+    `added` has the identities of rows that outputs share, so that none is written twice.
+    """
     rows = draft.rows
-    if earlier:
-        if earlier.shell != rows[0].cells["shell"]:
-            editor.set(Output, earlier.row_number, "shell", rows[0].cells["shell"])
-        yield Binding(
-            draft.id,
-            "kept",
-            "its rows in the workbook",
-            "unchanged" + ", now with this shell" * (earlier.shell != rows[0].cells["shell"]),
-        )
-        for kept in rows_behind(spec, earlier):
-            yield from (
-                Binding(draft.id, "open", kept.heading(name), "is still marked", kept.at(name)) for name in kept.unsure
-            )
-        rows = list(_lacking(draft, earlier, spec))
-        for row in (row for row in rows if not row.said and row.cells.get("method") != "heading"):
-            label = row.cells.get("label") or row.cells.get("decode") or row.cells.get("term", "")
-            stale = " Remove the terms there that the shell no longer has." * (row.model is Term)
-            row.say(f"row {quoted(label)}", f"added to {row.model.sheet}.{stale}", "assumed" if stale else "bound")
+    if existing:
+        shell_cell, outcome = rows[0].cells["shell"], "unchanged"
+        if existing.shell != shell_cell:
+            editor.set(Output, existing.row_number, "shell", shell_cell)
+            outcome += ", now with this shell"
+        yield Binding(draft.id, "kept", "its rows in the workbook", outcome)
+        for old_row in workbook_rows_of(spec, existing):
+            for name in old_row.unsure:
+                yield Binding(draft.id, "open", old_row.heading(name), "is still marked", old_row.at(name))
+        rows = list(_new_rows(draft, existing, spec))
+        for row in rows:
+            if not row.reports and row.cells.get("method") != "heading":
+                _report_addition(row)
     for row in rows:
         identity = _identity(row.model, row.cells)
         if row.model not in (Population, FillIn) or identity not in added:
             added.add(identity)
             places = editor.add(row.model, row.cells)
-            yield from (
-                Binding(draft.id, status, what, meaning, places.get(name, ""))
-                for status, what, meaning, name in row.said
-            )
+            for status, what, meaning, name in row.reports:
+                yield Binding(draft.id, status, what, meaning, places.get(name, ""))
 
 
-def _lacking(draft: Draft, earlier: Output, spec: Spec) -> Iterator[Drafted]:
-    """What a later edition of the shell has added. An output that was not made by an import gets no new rows."""
-    have = grouped(
+def _report_addition(row: ProposedRow) -> None:
+    label = row.cells.get("label") or row.cells.get("decode") or row.cells.get("term", "")
+    what, meaning = f"row {quoted(label)}", f"added to {row.model.sheet}."
+    if row.model is Term:
+        row.report(what, f"{meaning} Remove the terms there that the shell no longer has.", "assumed")
+    else:
+        row.report(what, meaning)
+
+
+def _new_rows(draft: ShellDraft, existing: Output, spec: Spec) -> Iterator[ProposedRow]:
+    """Yields what a later edition of the shell has added.
+
+    An output that no import made gets rows of Placeholders only.
+    """
+    in_workbook = grouped(
         (row for model in (ColumnRow, Block, StatisticRow, Term, FillIn) for row in spec.rows(model)),
         lambda row: _identity(type(row), dict(row.texts)),
     )
-    imported, used = earlier.columns == draft.id.upper(), set[str]()
-    above: list[Drafted] = []
+    was_imported = existing.columns == draft.id.upper()
+    ids_in_use: set[str] = set()
+    path: list[ProposedRow] = []  # a block, after the blocks that it is indented under
     for row in draft.rows:
-        if row.model is Block and imported:
+        if row.model is Block and was_imported:
             depth = int(row.cells.get("indent") or 0)
-            above[depth:] = [row]
-            if kept := have.get(_identity(Block, row.cells)):
-                used |= {*_sets_of(dict(kept.pop(0).texts))}
+            path[depth:] = [row]
+            if same_blocks := in_workbook.get(_identity(Block, row.cells)):
+                ids_in_use.update(_ids_named_by(dict(same_blocks.pop(0).texts)))
                 continue
-            used |= {*_sets_of(row.cells)}
+            ids_in_use.update(_ids_named_by(row.cells))
             # It goes to the end of the sheet, so its headings have to stand there once more.
-            yield from (
-                Drafted(
-                    Block, {name: one.cells[name] for name in ("output", "label", "indent")} | {"method": "heading"}
-                )
-                for one in above[:-1]
-            )
+            for heading in path[:-1]:
+                cells = {name: heading.cells[name] for name in ("output", "label", "indent")}
+                yield ProposedRow(Block, cells | {"method": "heading"})
             yield row
     for row in draft.rows:
-        # A cell that the import would leave blank may well have a number from blocks that it did not write.
-        wanted = (row.model is FillIn and (imported or row.cells["text"] != "none")) or (
-            imported and (row.model is ColumnRow or (row.model in (StatisticRow, Term) and row.cells["id"] in used))
-        )
-        if wanted and _identity(row.model, row.cells) not in have:
-            terms = {term.term for term in spec.codelists.get(row.cells.get("id", ""), [])}
-            yield from [row] * (row.model is not Term or row.cells["term"] not in terms)
+        if row.model is FillIn:
+            # A cell that the import would leave blank may well have a number from blocks that it did not write.
+            wanted = was_imported or row.cells["text"] != "none"
+        elif row.model in (StatisticRow, Term):
+            wanted = row.cells["id"] in ids_in_use
+        else:
+            wanted = was_imported and row.model is ColumnRow
+        if not wanted or _identity(row.model, row.cells) in in_workbook:
+            continue
+        if row.model is Term and any(
+            term.term == row.cells["term"] for term in spec.codelists.get(row.cells["id"], [])
+        ):
+            continue
+        yield row
 
 
-def _sets_of(block: dict[str, str]) -> list[str]:
-    return [block.get("rows", "").upper(), *re.findall(r"'([^']+)'", block.get("variable", "").upper())]
+def _ids_named_by(block: dict[str, str]) -> list[str]:
+    """Gives the IDs of the set of Rows and of the codelists that a block uses."""
+    return [block.get("rows", "").upper(), *_STRING_LITERAL.findall(block.get("variable", "").upper())]

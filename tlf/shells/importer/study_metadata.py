@@ -17,23 +17,29 @@ from sdtm2adam.workbook.sheets.rules import Term
 from sdtm2adam.workbook.sheets.shells import Wording
 from sdtm2adam.workbook.spec import Spec
 from tlf.shells.notation.vocabulary import UNIT, Vocabulary, words_of
-from tlf.shells.notation.wording import bare, key
+from tlf.shells.notation.wording import bare_label, label_key
 from tlf.tables.analysis_set import Level, population_of, records_of
 
-SUBJECTS = "ADSL"
-_UNAVAILABLE = (Invalid, Skipped, StudyError)
+ADSL = "ADSL"
+_UNAVAILABLE = (Invalid, Skipped, StudyError)  # what is raised for data that are not there, or cannot be derived
+# Words that a variable's label may have and a shell leave out, as in "Pooled Age Group 1". `words_of` has cut the s.
 _IMPLIED = frozenset(["baseline", "at", "pooled", "analysi", "of", "the", "flag", "category", "1"])
+_NOT_PART_OF_A_UNIT = re.compile(r"(?<=\w)s$|[\s^*]")  # the s of "years", and the signs of m^2 and m**2
 
 
 @dataclass(frozen=True)
-class Variable:
+class KnownVariable:
+    """A variable of the spec or of an input dataset."""
+
     name: str
     label: str
     numeric: bool
 
 
 @dataclass
-class Facts:
+class StudyMetadata:
+    """Looks up a study's datasets, variables and values. Where data are not there, it answers from the spec alone."""
+
     engine: Engine
     _levels: dict[tuple[str, str], list[Level]] = field(default_factory=dict)
 
@@ -47,128 +53,153 @@ class Facts:
 
     @cached_property
     def datasets(self) -> list[str]:
+        """The names of the spec's datasets, and of the inputs that are not raw."""
         inputs = (name.partition(".")[2] for name in self.engine.inputs.found if not name.startswith("RAW."))
         return list(dict.fromkeys([*self.spec.datasets, *inputs]))
 
-    def variables(self, dataset: str) -> dict[str, Variable]:
+    def variables(self, dataset: str) -> dict[str, KnownVariable]:
+        """Gives a dataset's variables by name: those of the spec, or else those of the input file."""
         if rows := self.spec.variables.get(dataset):
             level = self.spec.datasets[dataset].level
             return {
-                name: Variable(name, row.label, row.kind(level) == "number") for name, row in rows.items() if row.keep
+                name: KnownVariable(name, row.label, row.kind(level) == "number")
+                for name, row in rows.items()
+                if row.keep
             }
         with suppress(*_UNAVAILABLE):
             frame = self.engine.inputs.frame(self.engine.catalog.dataset(dataset))
             labels = (
-                {name.upper(): about.label for name, about in frame.given.attributes.items()} if frame.given else {}
+                {name.upper(): attributes.label for name, attributes in frame.given.attributes.items()}
+                if frame.given
+                else {}
             )
             return {
-                name: Variable(name, labels.get(name, ""), str(c.type) == "double") for name, c in frame.columns.items()
+                name: KnownVariable(name, labels.get(name, ""), str(column.type) == "double")
+                for name, column in frame.columns.items()
             }
         return {}
 
-    def first(self, dataset: str, names: Sequence[str]) -> str:
+    def first_available(self, dataset: str, names: Sequence[str]) -> str:
+        """Gives the first of the names that the dataset has, or blank."""
         return next((name for name in names if name in self.variables(dataset)), "")
 
     def terms(self, dataset: str, name: str) -> list[Term]:
+        """Gives the terms of a variable's codelist."""
         with suppress(*_UNAVAILABLE):
             return self.spec.codelists.get(self.engine.catalog.codelist(dataset, name).upper(), [])
         return []
 
     def levels(self, dataset: str, name: str) -> list[Level]:
-        """The terms of its codelist, and the values in the data."""
+        """Gives the terms of a variable's codelist, and its values in the data."""
         if (dataset, name) not in self._levels:
-            found = [Level(term.term, term.decode or term.term) for term in self.terms(dataset, name)]
+            levels = [Level(term.term, term.decode or term.term) for term in self.terms(dataset, name)]
             with suppress(*_UNAVAILABLE):
                 everyone = population_of(self.engine, Population(id="ALL", label="All"))
-                found = records_of(everyone, Cell(dataset, "")).factor(Cell(name, "")).levels
-            self._levels[dataset, name] = found
+                levels = records_of(everyone, Cell(dataset, "")).factor(Cell(name, "")).levels
+            self._levels[dataset, name] = levels
         return self._levels[dataset, name]
 
-    def present(self, dataset: str, name: str, population: str, condition: str) -> set[str] | None:
-        """The values among the records of a population that meet a condition; none without the data."""
+    def values_present(self, dataset: str, name: str, population: str, condition: str) -> set[str] | None:
+        """Gives a variable's values among a population's records that meet a condition, or None without the data."""
         with suppress(*_UNAVAILABLE):
             subjects = population_of(self.engine, Population(id="ALL", label="All", filter=population))
             return set(records_of(subjects, Cell(dataset, "")).where(Cell(condition, "")).texts(Cell(name, ""))) - {""}
         return None
 
-    def level_named(self, dataset: str, name: str, label: str) -> Level | None:
-        """By its value or its decoded value; by these without a unit, if the label has none; or by Wordings."""
-        levels, wanted = self.levels(dataset, name), key(label)
-        terms = {key(term) for meaning in self.vocabulary.meanings(label) for term in meaning.value}
-        for found in (
-            [level for level in levels if wanted in (key(level.value), key(level.label))],
-            [level for level in levels if wanted == key(UNIT.sub("", level.label))],
-            [level for level in levels if key(level.value) in terms],
+    def find_level(self, dataset: str, name: str, label: str) -> Level | None:
+        """Finds the one value of a variable that a label means.
+
+        It tries the value and its decode, then the decode without its unit, and then Wordings.
+        """
+        levels, wanted = self.levels(dataset, name), label_key(label)
+        terms = {label_key(term) for meaning in self.vocabulary.meanings(label) for term in meaning.value}
+        for candidates in (
+            [level for level in levels if wanted in (label_key(level.value), label_key(level.label))],
+            [level for level in levels if wanted == label_key(UNIT.sub("", level.label))],
+            [level for level in levels if label_key(level.value) in terms],
         ):
-            if len(found) == 1 and wanted:
-                return found[0]
+            if len(candidates) == 1 and wanted:
+                return candidates[0]
         return None
 
-    def coded(self, dataset: str) -> list[str]:
-        """The variables that may have categories."""
+    def categorical_variables(self, dataset: str) -> list[str]:
+        """Gives the text variables that are no identifiers, flags or dates."""
         return [
             name
-            for name, v in self.variables(dataset).items()
-            if not v.numeric and not name.endswith(("ID", "FL", "DT", "DTM", "DTC"))
+            for name, variable in self.variables(dataset).items()
+            if not variable.numeric and not name.endswith(("ID", "FL", "DT", "DTM", "DTC"))
         ]
 
-    def under(self, dataset: str, name: str, filters: Sequence[str]) -> str:
-        """A reason under "Discontinued treatment" is that of the treatment, and not the study's."""
+    def variable_under(self, dataset: str, name: str, filters: Sequence[str]) -> str:
+        """Gives the variable that Wordings ties to one of the filters in the place of `name`, or else `name`.
+
+        A reason under "Discontinued treatment" is that of the treatment, and not the study's.
+        """
         rows = [row for row in self.vocabulary.rows if row.variable and row.filter]
         fitting = [row for row in rows if row.filter in filters]
         if any(name in row.variable for row in rows) and fitting:
-            return self.first(dataset, fitting[-1].variable)
+            return self.first_available(dataset, fitting[-1].variable)
         return name
 
     def may_narrow(self, words: str) -> bool:
         """Whether words that are not understood may pick some subjects: a number, or a value such as Women."""
         text = f" {' '.join(words_of(words))} "
         terms = [name for row in self.vocabulary.rows if row.value for name in (row.id, *row.synonyms)]
-        terms += [level.label for name in self.coded(SUBJECTS) for level in self.levels(SUBJECTS, name)]
+        terms += [level.label for name in self.categorical_variables(ADSL) for level in self.levels(ADSL, name)]
         signs = ("only", "excluding", "without", "not", "non", "among", "subgroup", "subset", *terms)
         return bool(re.search(r"\d", text)) or any(
             f" {' '.join(words_of(sign))} " in text for sign in signs if len(sign) > 1
         )
 
     def can_run(self, dataset: str, expression: str) -> bool:
+        """Whether an expression parses, and the study has every variable that it reads."""
         with suppress(*_UNAVAILABLE):
             names = [".".join(node.parts) for node in walk(parse(expression)) if isinstance(node, Name)]
-            own = self.variables(dataset)
-            return all(has(self.engine.catalog, dataset, name) if "." in name else name in own for name in names)
+            variables = self.variables(dataset)
+            return all(has(self.engine.catalog, dataset, name) if "." in name else name in variables for name in names)
         return False
 
     def named(self, dataset: str, label: str, numeric: bool | None = None) -> list[str]:
-        """The variables that a label can mean, by the surest sign that any of them gives."""
-        variables = [v for v in self.variables(dataset).values() if numeric in (None, v.numeric)]
-        text = UNIT.sub("", bare(label)) or bare(label)
+        """Gives the variables that a label can mean, by the surest sign that any of them gives.
 
-        def essence(words: str) -> tuple[str, ...]:
+        The signs are the whole label, Wordings, the label's main words, and the variable's name.
+        """
+        variables = [variable for variable in self.variables(dataset).values() if numeric in (None, variable.numeric)]
+        text = UNIT.sub("", bare_label(label)) or bare_label(label)
+
+        def main_words(words: str) -> tuple[str, ...]:
             return tuple(word for word in words_of(UNIT.sub("", words) or words) if word not in _IMPLIED)
 
-        worded = [
-            *self.vocabulary.variables(bare(label)),
+        by_wordings = [
+            *self.vocabulary.variables(bare_label(label)),
             *self.vocabulary.variables(text),
-            *self.vocabulary.variables(" ".join(essence(text))),
+            *self.vocabulary.variables(" ".join(main_words(text))),
         ]
-        for found in (
-            [v for v in variables if key(v.label) == key(label)],
-            [v for name in worded for v in variables if v.name == name][:1],
-            [v for v in variables if essence(text) and essence(v.label) == essence(text)],
-            [v for v in variables if v.name == text.upper()],
+        for candidates in (
+            [variable for variable in variables if label_key(variable.label) == label_key(label)],
+            [variable for name in by_wordings for variable in variables if variable.name == name][:1],
+            [variable for variable in variables if main_words(text) and main_words(variable.label) == main_words(text)],
+            [variable for variable in variables if variable.name == text.upper()],
         ):
             # A numeric twin, such as RACEN, says the same as its text.
-            if names := [v.name for v in found if not any(v.name == f"{other.name}N" for other in found)]:
+            if names := [
+                variable.name
+                for variable in candidates
+                if not any(variable.name == f"{other.name}N" for other in candidates)
+            ]:
                 return names
         return []
 
     def other_unit(self, dataset: str, name: str, label: str) -> str:
-        """The variable's unit, if the label states another."""
-        own = self.variables(dataset).get(name)
-        units = [unit[1] if (unit := UNIT.search(text)) else "" for text in (own.label if own else "", bare(label))]
-        ours, theirs = (re.sub(r"(?<=\w)s$|[\s^*]", "", key(unit)) for unit in units)
+        """Gives the variable's unit if a shell's label states another, and else blank."""
+        variable = self.variables(dataset).get(name)
+        unit = UNIT.search(variable.label) if variable else None
+        shell_unit = UNIT.search(bare_label(label))
+        if not unit or not shell_unit:
+            return ""
+        actual = _NOT_PART_OF_A_UNIT.sub("", label_key(unit[1]))
+        wanted = _NOT_PART_OF_A_UNIT.sub("", label_key(shell_unit[1]))
         # (N) marks a numeric twin, and is no unit.
-        return (
-            units[0]
-            if ours not in ("", "n") and theirs and not (ours.startswith(theirs) or theirs.startswith(ours))
-            else ""
-        )
+        if actual == "n" or actual.startswith(wanted) or wanted.startswith(actual):
+            return ""
+        return unit[1]

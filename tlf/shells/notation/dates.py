@@ -3,19 +3,28 @@
 import re
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+# The place where a picture's time begins, or else its end.
+_BEFORE_TIME = re.compile("(?=HH)|$", re.IGNORECASE)
+_DATE_PART = re.compile("YYYY|YY|MONTH|MMMM?|MON|MM|DD", re.IGNORECASE)
 
 
 def formatted(moment: str, picture: str) -> str:
-    """An ISO 8601 date in a shell's form, such as DDMONYYYY:HH:MM. What is not known of it becomes dashes."""
-    numbers: list[str] = [*re.findall(r"\d+", moment), *[""] * 5]
+    """Writes an ISO 8601 date in a shell's form, such as DDMONYYYY:HH:MM.
+
+    A missing month or day becomes dashes, and a missing time is left out.
+    """
+    numbers: list[str] = [*re.findall(r"\d+", moment), "", "", "", "", ""]
     year, month, day, *time = numbers
-    date, clock = re.split("(?=HH)|$", picture, maxsplit=1, flags=re.IGNORECASE)
+    date_picture, time_picture = _BEFORE_TIME.split(picture, maxsplit=1)
 
-    def part(match: re.Match[str]) -> str:
-        mark = match[0].upper()
+    def written(part: re.Match[str]) -> str:
+        digits = {"YYYY": year, "YY": year[2:], "MM": month or "--", "DD": day or "--"}
+        if part[0].upper() in digits:
+            return digits[part[0].upper()]
         name = _MONTHS[int(month) - 1] if month and int(month) <= 12 else "---"
-        named = name.capitalize() if match[0][1:].islower() else name
-        return {"YYYY": year, "YY": year[2:], "MM": month or "--", "DD": day or "--"}.get(mark, named)
+        return name.capitalize() if part[0][1:].islower() else name
 
-    date = re.sub("YYYY|YY|MONTH|MMMM?|MON|MM|DD", part, date, flags=re.IGNORECASE)
-    return date + ":".join(filter(None, time[: clock.count(":") + 1])) if clock and time[0] else date.rstrip(":T/, ")
+    date = _DATE_PART.sub(written, date_picture)
+    if time_picture and time[0]:
+        return date + ":".join(filter(None, time[: time_picture.count(":") + 1]))
+    return date.rstrip(":T/, ")

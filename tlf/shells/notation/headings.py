@@ -1,4 +1,4 @@
-"""A table's columns as their headings name them, and which of one table's are which of another's."""
+"""A table's columns as their headings name them, and the pairing of a shell's columns with another table's."""
 
 import re
 from collections.abc import Sequence
@@ -10,15 +10,18 @@ from sdtm2adam.workbook.spec import grouped
 from tlf.model.document import Band, Box
 from tlf.model.table import Table
 from tlf.shells.notation.placeholders import label_of, names_no_arm, placeholders_in
-from tlf.shells.notation.wording import SIZE, bare, key
+from tlf.shells.notation.wording import SIZE, bare_label, label_key
 
+# The key of "Total", "Overall" or "All Subjects".
 _TOTAL = re.compile(r"(?:total|overall|all)(?: (?:subjects|patients|participants|treatments|groups|arms))?")
-_P_VALUE = re.compile(r"\bp[- ]?val|^p$|\bp$", re.IGNORECASE)
-_LEVEL = "\x1f"
+_P_VALUE = re.compile(r"\bp[- ]?val|^p$|\bp$", re.IGNORECASE)  # p-value, P, Fisher's p
+_SEPARATOR = "\x1f"  # joins the levels of a heading, since no document has it
 
 
 @dataclass(frozen=True)
 class Heading:
+    """All that stands above one column."""
+
     index: int
     levels: tuple[str, ...]  # the text above the column in each row of the header
 
@@ -28,9 +31,9 @@ class Heading:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """Without N and marks. A heading that is only "n (%)" keeps that."""
+        """The texts without big N and footnote marks. A heading that is only "n (%)" keeps that."""
         texts = (label_of(text).text for text in self.texts)
-        return tuple(filter(None, (bare(text) or " ".join(SIZE.sub("", text).split()) for text in texts)))
+        return tuple(filter(None, (bare_label(text) or " ".join(SIZE.sub("", text).split()) for text in texts)))
 
     @property
     def name(self) -> str:
@@ -38,123 +41,140 @@ class Heading:
 
     @cached_property
     def key(self) -> str:
-        return " ".join(
-            _TOTAL.sub("total", key(name)) if _TOTAL.fullmatch(key(name)) else key(name) for name in self.names
-        )
+        """Equal for headings of the same column. All the words for a total count as one."""
+        return " ".join("total" if _TOTAL.fullmatch(key) else key for key in map(label_key, self.names))
 
     @property
-    def open(self) -> bool:
-        """It stands for any number of columns."""
-        return any(label_of(name).open for name in self.names)
+    def data_driven(self) -> bool:
+        """Whether it stands for any number of columns, as <Treatment 1> does."""
+        return any(label_of(name).data_driven for name in self.names)
 
     @property
     def optional(self) -> bool:
-        return self.open or any(label_of(text).optional for text in self.texts)
+        """Whether a table need not have the column."""
+        return self.data_driven or any(label_of(text).optional for text in self.texts)
 
     @property
     def unnamed(self) -> bool:
+        """Whether it has a stand-in for an arm's name, such as Treatment X."""
         return any(map(names_no_arm, self.names))
 
     @property
     def is_total(self) -> bool:
-        return any(_TOTAL.fullmatch(key(name)) for name in self.names)
+        return any(_TOTAL.fullmatch(label_key(name)) for name in self.names)
 
     @property
     def is_p_value(self) -> bool:
         return any(_P_VALUE.search(name) for name in self.names)
 
-    def opened(self) -> "Heading":
-        """Treatment 1 as <Treatment 1>."""
-        names = [bare(text) for text in self.levels]
-        levels = (
-            re.sub(r"\s+".join(map(re.escape, name.split())), f"<{name}>", text)
-            if names_no_arm(name) and not label_of(name).open
-            else text
-            for text, name in zip(self.levels, names, strict=True)
-        )
+    def with_placeholders(self) -> "Heading":
+        """Turns stand-ins for arms into placeholders: Treatment 1 becomes <Treatment 1>."""
+        levels = []
+        for text in self.levels:
+            name = bare_label(text)
+            if names_no_arm(name) and not label_of(name).data_driven:
+                name_in_any_spacing = r"\s+".join(map(re.escape, name.split()))
+                text = re.sub(name_in_any_spacing, f"<{name}>", text)
+            levels.append(text)
         return Heading(self.index, tuple(levels))
 
     def captures(self, other: "Heading") -> list[str] | None:
-        """What its placeholders stand for in the other, if that is one of the columns that it means."""
+        """Gives the words of another heading that stand for this one's placeholders, or None if it does not fit."""
         pieces = []
         for name in self.names:
-            done = 0
-            for found in placeholders_in(name):
-                pieces += [*map(re.escape, name[done : found.start].split()), f"([^{_LEVEL}]+)"]
-                done = found.end
-            pieces += map(re.escape, name[done:].split())
-        match = re.fullmatch(f"[ {_LEVEL}]*".join(pieces), _LEVEL.join(other.names), re.IGNORECASE)
+            position = 0
+            for placeholder in placeholders_in(name):
+                pieces += [*map(re.escape, name[position : placeholder.start].split()), f"([^{_SEPARATOR}]+)"]
+                position = placeholder.end
+            pieces += map(re.escape, name[position:].split())
+        match = re.fullmatch(f"[ {_SEPARATOR}]*".join(pieces), _SEPARATOR.join(other.names), re.IGNORECASE)
         return [group.strip() for group in match.groups()] if match else None
 
 
 def headings_of(table: Table) -> list[Heading]:
-    """Without the narrow empty columns that only keep others apart."""
+    """Gives the headings of a table's columns, but for the empty columns that only keep others apart."""
     levels = [[cell.text for cell in cells for _ in range(cell.span)] for cells in table.header]
-    found = [Heading(index, tuple(level[index] for level in levels)) for index in range(len(table.columns))]
+    headings = [Heading(index, tuple(level[index] for level in levels)) for index in range(len(table.columns))]
 
-    def spacer(heading: Heading) -> bool:
+    def is_spacer(heading: Heading) -> bool:
         return (
             heading.index > table.stub
             and not any(heading.levels[-1:])
             and not any(row.cells[heading.index].text for row in table.rows)
         )
 
-    return [heading for heading in found if not spacer(heading)]
+    return [heading for heading in headings if not is_spacer(heading)]
 
 
-def paired(shell: Sequence[Heading], other: Sequence[Heading]) -> list[tuple[Heading, Heading | None]]:
-    """The shell's columns in its order, each with the other's. A run of open ones is as long as the other needs."""
-    free, found = list(other), dict[int, Heading]()
+def pair_columns(shell: Sequence[Heading], other: Sequence[Heading]) -> list[tuple[Heading, Heading | None]]:
+    """Gives the shell's columns in order, each with the other table's column, or with None if that lacks it.
+
+    A run of data-driven columns becomes as long as the other table needs. An optional column that it lacks is left out.
+    """
+    unpaired = list(other)
+    partners: dict[int, Heading] = {}  # by the index of the shell's column
+    # "Treatment A" is a placeholder, unless the arms are really so named.
     if not {heading.key for heading in shell if heading.unnamed} & {heading.key for heading in other}:
-        shell = [heading.opened() for heading in shell]
-
-    def last(heading: Heading) -> str:
-        return key(heading.names[-1]) if heading.names else ""
-
-    # By the whole heading; then by its lowest line, if that is unique, for a span may be worded in another way.
-    for name, unique in ((lambda heading: heading.key, False), (last, True)):
-        waiting = [heading for heading in shell if not heading.open and heading.index not in found]
-        for heading in waiting:
-            matches = [candidate for candidate in free if name(candidate) == name(heading)]
-            alone = all(sum(name(h) == name(heading) for h in side) == 1 for side in (shell, other))
-            if matches and (not unique or (alone and 1 in (len(heading.names), len(matches[0].names)))):
-                found[heading.index] = matches[0]
-                free.remove(matches[0])
-    pairs: list[tuple[Heading, Heading | None]] = []
-    for is_open, group in groupby(shell, lambda heading: heading.open):
-        run = list(group)
-        if not is_open:
-            pairs += [(h, found.get(h.index)) for h in run if h.index in found or not h.optional]
+        shell = [heading.with_placeholders() for heading in shell]
+    fixed = [heading for heading in shell if not heading.data_driven]
+    for heading in fixed:
+        if partner := next((candidate for candidate in unpaired if candidate.key == heading.key), None):
+            partners[heading.index] = partner
+            unpaired.remove(partner)
+    # Only one of the two may have a span. Then the lowest line is enough, if it is unique on both sides.
+    for heading in fixed:
+        if heading.index in partners:
             continue
-        found_for = _for_open(run, free)
-        pairs += found_for
-        free = [heading for heading in free if all(heading is not taken for _, taken in found_for)]
+        line = _lowest_line(heading)
+        partner = next((candidate for candidate in unpaired if _lowest_line(candidate) == line), None)
+        is_unique = all(list(map(_lowest_line, side)).count(line) == 1 for side in (shell, other))
+        if partner and is_unique and 1 in (len(heading.names), len(partner.names)):
+            partners[heading.index] = partner
+            unpaired.remove(partner)
+    pairs: list[tuple[Heading, Heading | None]] = []
+    for data_driven, run in groupby(shell, lambda heading: heading.data_driven):
+        if data_driven:
+            run_pairs = _pair_with_examples(list(run), unpaired)
+            pairs += run_pairs
+            unpaired = [heading for heading in unpaired if all(heading is not taken for _, taken in run_pairs)]
+        else:
+            pairs += [(h, partners.get(h.index)) for h in run if h.index in partners or not h.optional]
     return pairs
 
 
-def _for_open(run: Sequence[Heading], free: Sequence[Heading]) -> list[tuple[Heading, Heading]]:
-    """The first arm is like the first example, the last like the last, and the others like those between."""
-    fitting = {
-        other: [
-            (model, captured[0])
-            for model in run
-            if (model.is_p_value, model.is_total) == (other.is_p_value, other.is_total)
-            and (captured := model.captures(other))
-        ]
-        for other in free
-    }
-    arms = list(dict.fromkeys(found[0][1] for found in fitting.values() if found))
+def _lowest_line(heading: Heading) -> str:
+    return label_key(heading.names[-1]) if heading.names else ""
+
+
+def _pair_with_examples(examples: Sequence[Heading], columns: Sequence[Heading]) -> list[tuple[Heading, Heading]]:
+    """Gives each column that fits one of a shell's data-driven columns, after the example that it is to look like.
+
+    The first arm is like the first example, the last like the last, and the others like those between.
+    """
+    fitting: dict[Heading, list[Heading]] = {}
+    arm_of: dict[Heading, str] = {}
+    for column in columns:
+        for example in examples:
+            same_kind = (example.is_p_value, example.is_total) == (column.is_p_value, column.is_total)
+            if same_kind and (captured := example.captures(column)):
+                fitting.setdefault(column, []).append(example)
+                arm_of.setdefault(column, captured[0])
+    arms = list(dict.fromkeys(arm_of.values()))
     pairs = []
-    for other, found in ((other, found) for other, found in fitting.items() if found):
-        examples = list(grouped((model for model, _ in found), lambda model: model.names[:-1] or model.names).values())
-        at = arms.index(found[0][1])
-        pairs.append((examples[-1 if 0 < at == len(arms) - 1 else min(at, len(examples) - 1)][0], other))
+    for column, candidates in fitting.items():
+        by_example_arm = list(grouped(candidates, lambda example: example.names[:-1] or example.names).values())
+        number = arms.index(arm_of[column])
+        is_last_arm = number > 0 and number == len(arms) - 1
+        chosen = by_example_arm[-1 if is_last_arm else min(number, len(by_example_arm) - 1)]
+        pairs.append((chosen[0], column))
     return pairs
 
 
 def box_at(band: Band, column: int) -> Box:
+    """Gives the box of a document's row that covers a column."""
     return [box for box in band.boxes for _ in range(box.span)][column]
 
 
 def comments_at(band: Band, column: int) -> list[str]:
+    """Gives the Word comments and annotations in the box that covers a column."""
     return [comment for paragraph in box_at(band, column).paragraphs for comment in paragraph.comments]

@@ -8,24 +8,32 @@ from tlf.model.table import Table
 from tlf.readers.rows import levels_of
 from tlf.shells.notation.headings import headings_of
 from tlf.shells.notation.placeholders import Label, is_ellipsis, label_of, placeholders_in
-from tlf.shells.notation.wording import key
+from tlf.shells.notation.wording import label_key
+
+# How deep a label stands: its column, and its indent there. A label is a child of the last one that stands less deep.
+_Position = tuple[int, float]
+_ROOT: _Position = (-2, 0)
+_ABOVE_ALL_COLUMNS = -1
 
 
 @dataclass(eq=False)
 class Node:
+    """One label of a table, with the labels that stand under it."""
+
     text: str
     row: int
     column: int
-    last: bool  # of its row's labels, so that the row's cells are its own
+    last: bool  # it is the last label of its row, so the row's numbers belong to it
     parent: "Node | None" = None
     children: list["Node"] = field(default_factory=list)
-    # For a shell's:
+    # Only `shell_outline` sets these:
     label: Label = Label("")  # noqa: RUF009
     later: "Node | None" = None  # the second example of a label that repeats, which may be spaced in another way
     more: bool = False  # an ellipsis: any further rows, like the one above
 
     @property
     def path(self) -> list[str]:
+        """The labels from the outermost down to this one."""
         return [*(self.parent.path if self.parent else []), *filter(None, [" ".join(self.text.split())])]
 
     @property
@@ -38,122 +46,155 @@ class Node:
 
     @property
     def repeats(self) -> bool:
-        return self.more or self.label.open
+        """Whether this row of a shell stands for any number of rows."""
+        return self.more or self.label.data_driven
 
     def walk(self) -> Iterator["Node"]:
+        """Yields all nodes under this one, in the table's order."""
         for child in self.children:
             yield child
             yield from child.walk()
 
 
 def outline(table: Table) -> Node:
-    """The root stands for no row."""
+    """Builds the tree of a table's labels. Returns its root, which stands for no row."""
     stub, rows = table.stub, table.rows
-    counted = [h.index for h in headings_of(table) if h.index > stub and not h.is_p_value]
-    filled = [any(row.cells[index].text for index in counted) for row in rows]
+    number_columns = [h.index for h in headings_of(table) if h.index > stub and not h.is_p_value]
+    has_numbers = [any(row.cells[index].text for index in number_columns) for row in rows]
     # Where a column of labels repeats its text on every row, a blank there is no ditto.
-    spelt = any(row.block for row in rows) or any(a.cells[0].text == b.cells[0].text != "" for a, b in pairwise(rows))
+    labels_repeat = any(row.block for row in rows) or any(
+        upper.cells[0].text == lower.cells[0].text != "" for upper, lower in pairwise(rows)
+    )
     bands = [row.look.band for row in rows if row.look]
     # A class and its terms may share a column, beside one of grades.
-    levels = [levels_of(bands, column) if bands else [0] * len(rows) for column in range(stub)]
+    indents = [levels_of(bands, column) if bands else [0] * len(rows) for column in range(stub)]
     root = Node("", -1, 0, False)
-    stack: list[tuple[tuple[int, float], Node]] = [((-2, 0), root)]
-    adopting: int | None = None  # the indent of a heading whose rows are not indented under it
+    ancestors: list[tuple[_Position, Node]] = [(_ROOT, root)]
+    flush_indent: int | None = None  # the indent of a heading whose rows are not indented under it
 
-    def add(text: str, number: int, column: int, place: tuple[int, float]) -> Node:
-        while stack[-1][0] >= place:
-            stack.pop()
-        node = Node(text, number, column, False, stack[-1][1])
-        stack[-1][1].children.append(node)
-        stack.append((place, node))
+    def add(text: str, number: int, column: int, position: _Position) -> Node:
+        while ancestors[-1][0] >= position:
+            ancestors.pop()
+        parent = ancestors[-1][1]
+        node = Node(text, number, column, False, parent)
+        parent.children.append(node)
+        ancestors.append((position, node))
         return node
 
+    def outlasts_a_blank(ancestor: tuple[_Position, Node]) -> bool:
+        (column, _), node = ancestor
+        return column < 0 or node.column == stub
+
     for number, row in enumerate(rows):
-        texts, node = [cell.text for cell in row.cells[: stub + 1]], None
-        after = rows[min(number + 1, len(rows) - 1)]
-        if stub and spelt and not texts[0] and not is_ellipsis(texts[-1]):
-            stack[:] = takewhile(lambda entry: entry[0][0] < 0 or entry[1].column == stub, stack)
-        for column, text in enumerate(texts[:-1]):
-            if text and (node or not any(at == (column, levels[column][number]) and n.text == text for at, n in stack)):
-                node, adopting = add(text, number, column, (column, levels[column][number])), None
-        if texts[-1] or not node:
-            if adopting is not None and (row.indent < adopting or (row.indent == adopting and not filled[number])):
-                adopting = None
-            if adopting == row.indent and row.starts_group and not row.block and filled[number - 1]:
-                adopting = None
+        *outer_labels, label = [cell.text for cell in row.cells[: stub + 1]]
+        next_row = rows[min(number + 1, len(rows) - 1)]
+        node = None
+        if stub and labels_repeat and not row.cells[0].text and not is_ellipsis(label):
+            ancestors[:] = takewhile(outlasts_a_blank, ancestors)
+        for column, text in enumerate(outer_labels):
+            position: _Position = (column, indents[column][number])
+            is_ditto = not node and any(
+                its_position == position and above.text == text for its_position, above in ancestors
+            )
+            if text and not is_ditto:
+                node = add(text, number, column, position)
+                flush_indent = None
+        if label or not node:
+            is_heading = not has_numbers[number]
+            if flush_indent is not None and (row.indent < flush_indent or (row.indent == flush_indent and is_heading)):
+                flush_indent = None
+            if flush_indent == row.indent and row.starts_group and not row.block and has_numbers[number - 1]:
+                flush_indent = None
             # A heading with the columns of labels empty beside it stands above those too.
-            above = stub and not any(texts[:-1]) and not filled[number] and after.indent > row.indent
-            above = above and any(cell.text for cell in after.cells[:stub])
-            place = (-1 if above else stub, row.indent + 0.5 * (adopting == row.indent))
-            node = add(texts[-1], number, stub, place)
-            if not filled[number] and after is not row and after.indent == row.indent and filled[number + 1]:
-                adopting = row.indent if not is_ellipsis(texts[-1]) else adopting
+            heads_all_columns = (
+                is_heading
+                and not any(outer_labels)
+                and next_row.indent > row.indent
+                and any(cell.text for cell in next_row.cells[:stub])
+            )
+            # Half a step of indent puts a row under the heading that it is flush with.
+            indent = row.indent + 0.5 if flush_indent == row.indent else row.indent
+            node = add(label, number, stub, (_ABOVE_ALL_COLUMNS if heads_all_columns else stub, indent))
+            next_is_flush = next_row is not row and next_row.indent == row.indent and has_numbers[number + 1]
+            if is_heading and next_is_flush and not is_ellipsis(label):
+                flush_indent = row.indent
         node.last = True
     return root
 
 
-def pattern(table: Table) -> Node:
-    """A shell's outline, in which the examples of a label that repeats are one node."""
+def shell_outline(table: Table) -> Node:
+    """Builds a shell's outline, in which the examples of a label that repeats (<SOC 1>, <SOC 2>) are one node."""
     root = outline(table)
     _collapse(root, table)
     return root
 
 
 def _collapse(node: Node, table: Table) -> None:
-    kept: list[Node] = []
+    """Reads the labels under a node, merges the examples of each that repeats, and resolves ellipses."""
+    children: list[Node] = []
     for child in node.children:
-        child.label, before = label_of(child.text), kept[-1] if kept else None
+        child.label = label_of(child.text)
         texts = [cell.text for cell in table.rows[child.row].cells if cell.text]
         if is_ellipsis(child.text) or (not child.text and texts and all(map(is_ellipsis, texts))):
-            if before and not before.repeats and not any(deeper.repeats for deeper in before.walk()):
-                kept.append(_copy(before, node, more=True))
-        elif same := [one for one in together(kept, child) if one.label.stem == child.label.stem]:
-            _collapse(child, table)
-            at = kept.index(same[0])
-            kept[at : at + 1] = _united(same[0], child, table)
+            # After a row that repeats anyway, an ellipsis adds nothing.
+            if children and not any(row.repeats for row in (children[-1], *children[-1].walk())):
+                children.append(_copy(children[-1], node, more=True))
+            continue
+        examples = [row for row in repeating_with(children, child) if row.label.stem == child.label.stem]
+        _collapse(child, table)
+        if examples:
+            index = children.index(examples[0])
+            children[index : index + 1] = _merged_examples(examples[0], child, table)
         else:
-            _collapse(child, table)
-            kept.append(child)
-    node.children = kept
+            children.append(child)
+    node.children = children
 
 
-def together(earlier: Sequence[Node], node: Node) -> list[Node]:
-    """The rows just above it that repeat in turn with it, as "At risk at <Time>" does with "Events by <Time>"."""
+def repeating_with(earlier: Sequence[Node], node: Node) -> list[Node]:
+    """Gives the rows just above a node that repeat in turn with it, nearest first.
 
-    def name(one: Node) -> str:
-        return label_of(found[0].text).stem if one.label.open and (found := placeholders_in(one.label.text)) else ""
+    They have the same placeholder, as "At risk at <Time>" and "Events by <Time>" do.
+    """
+    if not node.label.data_driven:
+        return []
 
-    return (
-        list(takewhile(lambda one: one.label.open and name(one) == name(node), reversed(earlier)))
-        if node.label.open
-        else []
+    def placeholder(row: Node) -> str:
+        return label_of(placeholders_in(row.label.text)[0].text).stem
+
+    return list(
+        takewhile(lambda row: row.label.data_driven and placeholder(row) == placeholder(node), reversed(earlier))
     )
 
 
-def _united(first: Node, later: Node, table: Table) -> list[Node]:
-    """The fuller of two examples stands for both, as a later visit has a change that the first lacks.
+def _merged_examples(first: Node, later: Node, table: Table) -> list[Node]:
+    """Lets the fuller of two examples stand for both, as a later visit has a change that the first lacks.
 
-    A total that ends the last example of a column of labels is for them all, and comes after.
+    Returns that node, and then any total that ends the later example in a column of its own: it is for them all.
     """
 
-    def lacks(node: Node, row: Node) -> bool:
-        return not row.repeats and all(key(row.text) != key(own.text) for own in node.children)
+    def lacks(example: Node, row: Node) -> bool:
+        return not row.repeats and all(label_key(row.text) != label_key(child.text) for child in example.children)
 
-    def size(node: Node) -> int:
-        return sum(
-            bool(cell.text) for one in (node, *node.walk()) for cell in table.rows[one.row].cells[table.stub + 1 :]
-        )
+    def filled_cells(example: Node) -> int:
+        rows = (table.rows[node.row] for node in (example, *example.walk()))
+        return sum(1 for row in rows for cell in row.cells[table.stub + 1 :] if cell.text)
 
-    after = [row for row in later.children[-1:] if later.column < row.column and lacks(first, row)]
-    after = [row for row in after if key(row.text).startswith(("total", "all", "overall"))]
-    later.children = [row for row in later.children if row not in after]
-    fuller, other = (later, first) if size(later) > size(first) else (first, later)
+    totals = [
+        row
+        for row in later.children[-1:]
+        if later.column < row.column
+        and lacks(first, row)
+        and label_key(row.text).startswith(("total", "all", "overall"))
+    ]
+    later.children = [row for row in later.children if row not in totals]
+    fuller, other = (later, first) if filled_cells(later) > filled_cells(first) else (first, later)
     fuller.later = fuller.later or later
-    for row in fuller.children if any(not own.repeats for own in other.children) else ():
-        row.label = replace(row.label, optional=row.label.optional or lacks(other, row))
-    for row in after:
+    if any(not child.repeats for child in other.children):
+        for row in fuller.children:
+            row.label = replace(row.label, optional=row.label.optional or lacks(other, row))
+    for row in totals:
         row.parent = first.parent
-    return [fuller, *after]
+    return [fuller, *totals]
 
 
 def _copy(node: Node, parent: Node, more: bool = False) -> Node:

@@ -14,7 +14,9 @@ from tlf.shells.notation.headings import Heading, box_at, headings_of
 from tlf.shells.notation.masks import stands_for_numbers
 from tlf.shells.notation.notes import without_notes
 from tlf.shells.notation.placeholders import DATE, is_ellipsis, label_of, placeholders_in
-from tlf.shells.notation.wording import SIZE, key
+from tlf.shells.notation.wording import SIZE, label_key
+
+_CELLS_PER_PLACEHOLDER = 10  # a table is a shell if more than one filled cell in so many is a placeholder
 
 
 @dataclass(frozen=True)
@@ -33,44 +35,51 @@ class Shell:
 
     @property
     def name(self) -> str:
-        return _number(self.tables[0])
+        """What messages and Shell cells call it: "Table 14.1", or without a number its first title."""
+        return _name_of(self.tables[0])
 
     def at(self, table: Table, row: Row | None = None) -> str:
+        """Gives the place of a table or row for a message. It names the page if the shell has several."""
         look = row.look if row else table.look
-        several = any(r.look and t.look and r.look.page != self._first for t in self.tables for r in t.rows)
-        return self.place + (f", page {look.page}" if look and several else "")
-
-    @property
-    def _first(self) -> int:
-        return self.tables[0].look.page if self.tables[0].look else 1
+        first_page = self.tables[0].look.page if self.tables[0].look else 1
+        pages = (line.look.page for part in self.tables if part.look for line in part.rows if line.look)
+        if look and any(page != first_page for page in pages):
+            return f"{self.place}, page {look.page}"
+        return self.place
 
 
 def read_shells(path: Path, name: str = "", *, join: bool = False) -> list[Shell]:
-    """`name` is what messages call the file. With `join`, the parts of a wide table are one table."""
+    """Reads the shells of a DOCX or RTF file, and raises StudyError if it has none.
+
+    `name` is what messages call the file. With `join`, the parts of a wide table are one table.
+    """
     name = name or str(path)
     return _shells_in(path.read_bytes(), name, join) if path.is_file() else _shells(read_document(path), name)
 
 
 @lru_cache(maxsize=4)
 def _shells_in(data: bytes, name: str, join: bool) -> list[Shell]:
-    """Many outputs may name one file."""
+    """Reads a file's bytes. The result is cached, since many outputs may name one file."""
     return _shells(read_bytes(data, name, join=join), name)
 
 
 def _shells(reading: Reading, name: str) -> list[Shell]:
+    """Groups a document's tables into shells, and leaves out those that are none."""
     numbered = any(table.id for table in reading.tables)
     # Without numbers, their titles tell shells apart.
     groups = grouped(reading.tables, lambda table: (table.kind, table.id) if numbered else table.titles)
-    found = [tables for tables in groups.values() if (tables[0].id or not numbered) and any(map(_is_shell, tables))]
+    shells = [tables for tables in groups.values() if (tables[0].id or not numbered) and any(map(_is_shell, tables))]
     # A picture cannot be told from a finished figure, so it counts only beside other shells.
-    if not any(_has_placeholders(table) for tables in found for table in tables):
+    if not any(_has_placeholders(table) for tables in shells for table in tables):
         what = "no table of it has placeholders such as XX.X" if reading.tables else "it has no table"
         raise StudyError.at(name, f"is no mock shell: {what}. Name the DOCX or RTF file of a shell.")
     notices = [Problem(name, notice, "warning") for notice in reading.notices]
-    return [_shell(tables, name + f", {_number(tables[0])}" * (len(found) > 1), notices) for tables in found]
+    if len(shells) == 1:
+        return [_shell(shells[0], name, notices)]
+    return [_shell(tables, f"{name}, {_name_of(tables[0])}", notices) for tables in shells]
 
 
-def _number(table: Table) -> str:
+def _name_of(table: Table) -> str:
     return f"{table.kind.capitalize()} {table.id}" if table.id else " ".join(table.titles[:1])
 
 
@@ -79,61 +88,76 @@ def _is_shell(table: Table) -> bool:
 
 
 def _has_placeholders(table: Table) -> bool:
-    """A few nines may be a result, so digits count only if a table has no other numbers."""
-    texts = [cell.text for row in table.rows for cell in row.cells[table.kind == "table" :] if cell.text]
-    marked = sum(
-        stands_for_numbers(text) or bool(DATE.fullmatch(text)) for text in texts if "9" not in text and len(text) > 1
-    )
+    """Whether a table has the placeholders that tell a shell from a finished output."""
+    first_column = 1 if table.kind == "table" else 0
+    texts = [cell.text for row in table.rows for cell in row.cells[first_column:] if cell.text]
+    placeholders = [
+        text
+        for text in texts
+        if "9" not in text and len(text) > 1 and (stands_for_numbers(text) or DATE.fullmatch(text))
+    ]
     if table.kind == "listing":
-        marked += sum(bool(placeholders_in(text)) for text in texts)
-    sizes = [size["n"] for cells in table.header for cell in cells for size in SIZE.finditer(cell.text)]
-    labels = any(label_of(text).open for text in (*(row.cells[0].text for row in table.rows[:1]), table.no_data))
-    labels = labels or (table.kind == "figure" and any(map(placeholders_in, (*table.titles, *table.footnotes))))
+        placeholders += [text for text in texts if placeholders_in(text)]
+    if len(placeholders) * _CELLS_PER_PLACEHOLDER > len(texts):
+        return True
+    # A few nines may be a result, so they count only if the table has no other numbers.
     numbers = [text for text in texts if re.search(r"\d", text)]
-    nines = bool(numbers) and all(map(stands_for_numbers, numbers))
-    return marked * 10 > len(texts) or nines or labels or any(not size[0].isdecimal() for size in sizes)
+    if numbers and all(map(stands_for_numbers, numbers)):
+        return True
+    first_label = [row.cells[0].text for row in table.rows[:1]]
+    if any(label_of(text).data_driven for text in (*first_label, table.no_data)):
+        return True
+    if table.kind == "figure" and any(map(placeholders_in, (*table.titles, *table.footnotes))):
+        return True
+    big_ns = [match["n"] for cells in table.header for cell in cells for match in SIZE.finditer(cell.text)]
+    return any(not big_n[0].isdecimal() for big_n in big_ns)
 
 
-def _shell(read: Sequence[Table], place: str, notices: list[Problem]) -> Shell:
+def _shell(pages: Sequence[Table], place: str, notices: list[Problem]) -> Shell:
+    """Makes one shell of the tables that were read under one number."""
     tables: list[Table] = []
     notes, warnings = [], list(notices)
-    for table, own in map(without_notes, read):
-        notes += own
+    for table, table_notes in map(without_notes, pages):
+        notes += table_notes
         table = _with_leading_row_as_title(table) if table.kind == "listing" else table
-        if tables and (rows := _under(tables[-1], table)):
+        if tables and (rows := _rows_in_earlier_columns(tables[-1], table)):
             assert table.look
-            names = some((heading.name for heading in _of_numbers(table)), 8)
-            first = some((heading.name for heading in _of_numbers(tables[-1])), 8)
+            names = some((heading.name for heading in _number_columns(table)), 8)
+            earlier_names = some((heading.name for heading in _number_columns(tables[-1])), 8)
             message = (
-                f"has other columns ({names}) than the page before it ({first}). They name no arm, so its rows are "
-                "taken to stand under the earlier columns. Have the shell corrected."
+                f"has other columns ({names}) than the page before it ({earlier_names}). They name no arm, "
+                "so its rows are taken to stand under the earlier columns. Have the shell corrected."
             )
             warnings.append(Problem(f"{place}, page {table.look.page}", message, "warning"))
             tables[-1] = replace(tables[-1], rows=(*tables[-1].rows, *rows))
         else:
             tables.append(table)
-    return Shell(read[0].id, place, tuple(tables), tuple(dict.fromkeys(notes)), tuple(warnings))
+    return Shell(pages[0].id, place, tuple(tables), tuple(dict.fromkeys(notes)), tuple(warnings))
 
 
-def _of_numbers(table: Table) -> list[Heading]:
+def _number_columns(table: Table) -> list[Heading]:
     return [heading for heading in headings_of(table) if heading.index > table.stub]
 
 
-def _under(first: Table, later: Table) -> list[Row]:
-    """The later page's rows in the first's columns, if its own are a template's leftovers such as Treatment X."""
-    own, theirs = _of_numbers(first), _of_numbers(later)
-    unnamed = [heading.index for heading in theirs if heading.unnamed]
-    if first.kind != "table" or not unnamed or any(heading.unnamed for heading in own) or not first.look:
+def _rows_in_earlier_columns(first: Table, later: Table) -> list[Row]:
+    """Moves a later page's rows into the first page's columns, if its own are a template's leftovers.
+
+    Such columns name no arm, like Treatment X. Returns no rows if the page is a table in its own right.
+    """
+    first_columns, later_columns = _number_columns(first), _number_columns(later)
+    unnamed = [heading.index for heading in later_columns if heading.unnamed]
+    if first.kind != "table" or not unnamed or any(heading.unnamed for heading in first_columns) or not first.look:
         return []
-    if first.stub != later.stub or list(map(key, first.titles)) != list(map(key, later.titles)):
+    if first.stub != later.stub or list(map(label_key, first.titles)) != list(map(label_key, later.titles)):
         return []
     if any(len({row.cells[index].text for index in unnamed}) > 1 for row in later.rows):
         return []
+    # For each of the first page's columns, the later page's that fills it.
     sources = {index: index for index in range(first.stub + 1)}
-    for heading in own:
-        same = [other.index for other in theirs if other.key == heading.key]
-        if same or not heading.is_p_value:
-            sources[heading.index] = (same or unnamed)[0]
+    for heading in first_columns:
+        namesakes = [other.index for other in later_columns if other.key == heading.key]
+        if namesakes or not heading.is_p_value:
+            sources[heading.index] = (namesakes or unnamed)[0]
     rows = []
     for row in later.rows:
         assert row.look
@@ -151,12 +175,16 @@ def _under(first: Table, later: Table) -> list[Row]:
 
 
 def _with_leading_row_as_title(table: Table) -> Table:
-    """A listing's first row such as "Treatment: <name>" says what each of its pages is for."""
-    row, look = table.rows[0] if table.rows else None, table.look
-    if not row or not row.look or not look or len(row.cells) < 2 or any(cell.text for cell in row.cells[1:]):
+    """Makes a title of a listing's first row if, like "Treatment: <name>", it says what each page is for."""
+    look = table.look
+    if not table.rows or not look:
         return table
-    if is_ellipsis(text := row.cells[0].text) or ":" not in text or not placeholders_in(text):
+    row = table.rows[0]
+    if not row.look or len(row.cells) < 2 or any(cell.text for cell in row.cells[1:]):
+        return table
+    text = row.cells[0].text
+    if is_ellipsis(text) or ":" not in text or not placeholders_in(text):
         return table
     above = (*look.above, *row.look.band.boxes[0].paragraphs)
-    rows = tuple(other for other in table.rows if key(other.cells[0].text) != key(text))
+    rows = tuple(other for other in table.rows if label_key(other.cells[0].text) != label_key(text))
     return replace(table, titles=(*table.titles, text), rows=rows, look=replace(look, above=above))

@@ -57,7 +57,10 @@ def with_columns(*order):
 def mismatches(request, document):
     def of(*output, shell=(SHELL,)):
         found = tlf.check_shell(document(f"shell.{request.param}", *shell), document(f"out.{request.param}", *output))
-        return [(one.kind, str(one).partition(f"out.{request.param}")[2].lstrip(",: ")) for one in found.mismatches]
+        return [
+            (mismatch.kind, str(mismatch).partition(f"out.{request.param}")[2].lstrip(",: "))
+            for mismatch in found.mismatches
+        ]
 
     return of
 
@@ -205,16 +208,16 @@ def test_exit_status(document):
 
 @pytest.fixture(params=["finished", "prose", "cut", "cut-rtf", "damaged", "locked", "absent"])
 def no_shell(request, document, tmp_path):
-    path, said = document("bad.docx", SHELL), "damaged"
+    path, message = document("bad.docx", SHELL), "damaged"
     if request.param == "finished":
-        path, said = document("bad.docx", OUTPUT), "no mock shell"
+        path, message = document("bad.docx", OUTPUT), "no mock shell"
     elif request.param == "prose":
         path.write_text(r"{\rtf1\ansi A letter about Table 1.\par}")
-        said = "no mock shell"
+        message = "no mock shell"
     elif request.param.startswith("cut"):
         path = document("bad.rtf", SHELL) if request.param == "cut-rtf" else path
         path.write_bytes(path.read_bytes()[:-400])
-        said = "cut off|damaged"
+        message = "cut off|damaged"
     elif request.param == "damaged":
         with zipfile.ZipFile(document("whole.docx", SHELL)) as whole, zipfile.ZipFile(path, "w") as archive:
             for name in whole.namelist():
@@ -224,18 +227,18 @@ def no_shell(request, document, tmp_path):
         path.write_bytes(
             bytes.fromhex("d0cf11e0a1b11ae1") + bytes(1016) + "EncryptedPackage".encode("utf-16-le") + bytes(992)
         )
-        said = "password"
+        message = "password"
     else:
-        path, said = tmp_path / "none.docx", "no such file"
-    return path, said
+        path, message = tmp_path / "none.docx", "no such file"
+    return path, message
 
 
 def test_what_is_no_shell_is_refused_and_changes_nothing(no_shell, trial, document):
-    (path, said), folder = no_shell, trial()
+    (path, message), folder = no_shell, trial()
     before = {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
     for arguments in (["import-shell", path, folder], ["check-shell", path, document("out.rtf", OUTPUT)]):
         run = CliRunner().invoke(main, list(map(str, arguments)))
-        assert (run.exit_code, any(word in run.output for word in said.split("|")), path.name in run.output) == (
+        assert (run.exit_code, any(word in run.output for word in message.split("|")), path.name in run.output) == (
             2,
             True,
             True,

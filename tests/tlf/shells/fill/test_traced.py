@@ -26,7 +26,7 @@ def test_a_cell_is_found_on_any_page_of_its_shell(imported):
     folder, _ = imported(PAGE + AGE, PAGE.replace("Characteristic", "Category      ") + GENDER)
     tlf.build(folder)
     found = [trace(folder, "1", row=row, column="drug") for row in ("gender / female", "age / mean", "N")]
-    assert [(one.text, list(one.subjects.USUBJID), one.warnings) for one in found] == [
+    assert [(trace.text, list(trace.subjects.USUBJID), trace.warnings) for trace in found] == [
         ("2 ( 66.7)", ["3", "4"], ()),
         ("72.3 (3.21)", ["3", "4", "5"], ()),
         ("N=3", ["3", "4", "5"], ()),

@@ -24,7 +24,7 @@ ADVS = """
 """
 
 
-def said(done, status):
+def reported(done, status):
     return [f"{binding.what}: {binding.meaning}" for binding in done.bindings if binding.status == status]
 
 
@@ -38,7 +38,7 @@ def test_disposition_by_its_words_and_its_values(imported, printed):
         "  Other",
     ]
     folder, done = imported(HEAD.format("Subject Disposition") + COUNT.join(rows) + COUNT)
-    assert said(done, "open") == []
+    assert reported(done, "open") == []
     assert printed(folder)[1:] == [
         "Treated subjects | 2 (100.0) | 3 (100.0)",
         "Completed the study | 1 (50.0) | 1 (33.3)",
@@ -47,7 +47,7 @@ def test_disposition_by_its_words_and_its_values(imported, printed):
         "Death | 1 (50.0) | 0",
         "Other | 0 | 0",
     ]
-    assert any('"Other"' in line for line in said(done, "assumed"))
+    assert any('"Other"' in line for line in reported(done, "assumed"))
 
 
 def test_ranges_become_categories_of_a_number(imported, printed):
@@ -79,7 +79,7 @@ def test_terms_by_worst_severity(imported, printed):
 )
 def test_findings_by_parameter_and_visit(imported, printed, rows):
     folder, done = imported(HEAD.format("Vital Signs") + rows, adam_advs=ADVS)
-    assert said(done, "open") == []
+    assert reported(done, "open") == []
     table = printed(folder)
     at = table.index("Week 4")
     assert table[at : at + 5] == ["Week 4", "Value", "Mean | 64.0 | 61.0", "Change from baseline", "Mean | 4.0 | -9.0"]
@@ -101,7 +101,7 @@ def test_a_listing(imported, printed):
         "Duration\n---\n"
     )
     folder, done = imported(page + "xxx | xx/x | xxxxxx | DDMMMYYYY | xx.x\n | | xxxxxx | DDMMMYYYY | xx.x")
-    assert said(done, "open") == []
+    assert reported(done, "open") == []
     assert printed(folder)[1:3] == ["1 | 60/F | Rash | 05MAR2024 | 1.3", "3 | 70/F | Rash | --MAR2024 | 2.0"]
 
 
@@ -233,7 +233,7 @@ def test_a_time_to_an_event(imported, printed):
         "at Day 15 | xx | xx"
     )
     folder, done = imported(HEAD.format("Time to Relapse") + rows, adam_adtte=adtte)
-    assert said(done, "open") == ["the rows: are the times 15 in the unit of AVAL? If not, convert the Variable."]
+    assert reported(done, "open") == ["the rows: are the times 15 in the unit of AVAL? If not, convert the Variable."]
     blocks = folder / "spec" / "Blocks.csv"
     blocks.write_text(blocks.read_text().replace("? ", ""))
     assert [row.rpartition(" | ")[2] for row in printed(folder)[1:]] == ["2 (66.7)", "20.0", "66.7", "2"]
@@ -298,7 +298,7 @@ def test_a_footnote_that_gives_another_denominator_is_asked_about(imported, prin
     rows = f"Discontinued{COUNT}  Adverse event{COUNT}  Death{COUNT}"
     notes = "Percentages are based on N. Percentages for reasons are based on the number of subjects who discontinued."
     folder, done = imported(HEAD.format("Disposition") + rows + notes)
-    assert len(said(done, "open")) == 1
+    assert len(reported(done, "open")) == 1
     blocks = folder / "spec" / "Blocks.csv"
     blocks.write_text(blocks.read_text().replace("? ", ""))
     assert printed(folder)[1:3] == ["Discontinued | 1 (50.0) | 2 (66.7)", "Adverse event | 0 | 2 (100.0)"]

@@ -5,7 +5,7 @@ from tlf.shells.importer.ranges import range_of
 from tlf.shells.notation.dates import formatted
 from tlf.shells.notation.masks import mask_of
 from tlf.shells.notation.placeholders import is_ellipsis, label_of, placeholders_in
-from tlf.shells.notation.wording import key
+from tlf.shells.notation.wording import label_key
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_words_are_no_placeholders(text):
 def test_which_labels_stand_for_the_data():
     open_ = ["<SOC 1>", "<Preferred Term n>", "System Organ Class 2", "PT #1", "[Preferred Term]", "Visit X", "Week xx"]
     fixed = ["< 65 years", "<65", "<LLN or >ULN", "Visit 1", "Grade 3", "Factor X", "1.5 x ULN", "Placebo (N=xx)"]
-    assert [text for text in open_ + fixed if label_of(text).open] == open_
+    assert [text for text in open_ + fixed if label_of(text).data_driven] == open_
     assert {label_of(text).stem for text in ("<SOC 1>", "<SOC n>", "SOC 2", "<SOC #3>")} == {"soc"}
     assert all(map(is_ellipsis, ["...", "…", ". . .", "etc.", "<Repeat for all visits>"]))
     assert not any(map(is_ellipsis, ["Continued treatment", ".", "Repeated measures"]))
@@ -92,7 +92,7 @@ def test_labels_that_mean_the_same_and_that_do_not():
         ("BMI (kg/m²)", "BMI (kg/m^2)"),
     ]
     other = [("<65", ">65"), ("<65", "<=65"), ("Height (cm)", "Height (in)"), ("1.5", "15"), ("-1", "1"), ("A+", "A-")]
-    assert [pair for pair in same + other if key(pair[0]) == key(pair[1])] == same
+    assert [pair for pair in same + other if label_key(pair[0]) == label_key(pair[1])] == same
 
 
 def test_dates_in_a_shells_form():
