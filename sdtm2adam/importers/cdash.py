@@ -14,10 +14,12 @@ from importlib.resources import files
 
 @dataclass(frozen=True)
 class Domain:
+    """An SDTM domain that can be proposed. `kind` is its observation class, or blank for a special purpose."""
+
     code: str
     label: str
     kind: str
-    words: str  # that name its files
+    words: str  # a pattern for the words that name its files, such as "conmeds"
 
 
 DOMAINS = {
@@ -61,94 +63,109 @@ VITAL_SIGNS = {
     "BMI": ("Body Mass Index", ""),
     "OXYSAT": ("Oxygen Saturation", "SPO2"),
 }
-_DATE, _TIME = r"^DATE(OF)?|(DATE|DTCOL|DAT|DTC|DT)$", r"^TIME(OF)?|(TIME|TMCOL|TIM|TM)$"
+_DATE_WORD = re.compile(r"^DATE(OF)?|(DATE|DTCOL|DAT|DTC|DT)$")  # in DATEOFBIRTH, AESTDAT
+_TIME_WORD = re.compile(r"^TIME(OF)?|(TIME|TMCOL|TIM|TM)$")  # in TIMEOFDOSE, AESTTIM
+_SEPARATOR = re.compile(r"[\W_]")
+_EC_PREFIX = re.compile("^EC(?=[A-Z]{3})")  # of ECDOSE
+_ROUND_A_VITAL_SIGN = re.compile("^VS|(VS)?ORRES$")  # all of SYSBPVSORRES but SYSBP
 
 
 @dataclass(frozen=True)
-class Target:
+class TargetVariable:
+    """A row of domains.csv: an SDTM variable, the kind of its values, and the names that its column may have."""
+
     name: str
     label: str
     kind: str
     names: tuple[str, ...]
 
 
-def plain(column: str) -> str:
-    """Without the prefix that ODM's exports have, and without separators."""
-    return re.sub(r"[\W_]", "", re.sub(r"^IT\.", "", column.upper()))
+def column_key(column: str) -> str:
+    """Gives a column's name in capitals, without separators, and without the prefix IT. that ODM's exports have."""
+    return _SEPARATOR.sub("", column.upper().removeprefix("IT."))
 
 
-def find(columns: Collection[str], names: str) -> str:
-    by_name = {plain(column): column for column in reversed(list(columns))}
+def find_column(columns: Collection[str], names: str) -> str:
+    """Gives the column that has the first of `names`, which spaces separate, or blank."""
+    by_name = {column_key(column): column for column in reversed(list(columns))}
     return next((by_name[name] for name in names.split() if name in by_name), "")
 
 
 @cache
-def targets(code: str) -> tuple[Target, ...]:
-    """A row for the domain itself goes before one for its class."""
-    found: dict[str, Target] = {}
+def targets(code: str) -> tuple[TargetVariable, ...]:
+    """Gives the variables that can be proposed for a domain.
+
+    Of two rows for one variable the first counts, so one for the domain itself has to stand before one for its class.
+    """
+    variables: dict[str, TargetVariable] = {}
     with files(__package__).joinpath("domains.csv").open(encoding="utf-8") as file:
         for row in csv.DictReader(file):
             if {code, DOMAINS[code].kind} & set(row["Domain"].split()):
                 name, names = (row[heading].replace("--", code) for heading in ("Variable", "Names"))
-                found.setdefault(name, Target(name, row["Label"], row["Kind"], tuple(names.split())))
-    return tuple(found.values())
+                variables.setdefault(name, TargetVariable(name, row["Label"], row["Kind"], tuple(names.split())))
+    return tuple(variables.values())
 
 
 def _as_collected(column: str, code: str) -> str:
-    """Exposure is collected as EC."""
-    return re.sub("^EC(?=[A-Z]{3})", "EX", plain(column)) if code == "EX" else plain(column)
+    """Gives a column's key, with EX for EC, which is how exposure is collected."""
+    return _EC_PREFIX.sub("EX", column_key(column)) if code == "EX" else column_key(column)
 
 
-def matches(code: str, columns: Collection[str], form: str = "") -> dict[str, str]:
-    """The column of each variable that has one. A variable's own name goes before any other.
+def match_columns(code: str, columns: Collection[str], form: str = "") -> dict[str, str]:
+    """Gives the column of each of a domain's variables that has one. Its own name goes before any other.
 
     A column may have its `form`'s name before its own, as in SAE_ONSET.
     """
-    found: dict[str, str] = {}
+    column_of: dict[str, str] = {}
     prefix = re.compile(rf"^{re.escape(form)}[_. ]" if form and form.upper() != code else "^", re.IGNORECASE)
     names = {column: _as_collected(prefix.sub("", column), code) for column in columns}
-    stems = {column: re.sub(_DATE, "", name) or "." for column, name in names.items()}
+    stems = {column: _DATE_WORD.sub("", name) or "." for column, name in names.items()}
     for exact in (True, False):
-        for target in (target for target in targets(code) if target.name not in found):
-            known = stems if target.kind == "date" and not exact else names
-            free = {name: column for column, name in reversed(known.items()) if column not in found.values()}
-            if name := next((name for name in ([target.name] if exact else target.names) if name in free), ""):
-                found[target.name] = free[name]
-    return found
+        for target in (target for target in targets(code) if target.name not in column_of):
+            keys = stems if target.kind == "date" and not exact else names
+            unused = {name: column for column, name in reversed(keys.items()) if column not in column_of.values()}
+            if name := next((name for name in ([target.name] if exact else target.names) if name in unused), ""):
+                column_of[target.name] = unused[name]
+    return column_of
 
 
 def topic_of(code: str) -> str:
-    """The variable that says what a record is about."""
+    """Gives a domain's topic variable, which says what a record is about. For findings it is the result."""
     return {"events": f"{code}TERM", "interventions": f"{code}TRT", "findings": f"{code}ORRES"}.get(
         DOMAINS[code].kind, ""
     )
 
 
-def time_of(date: str, columns: Collection[str]) -> str:
-    """The column with the time that goes with a date."""
-    stem = re.sub(_DATE, "", plain(date))
-    timed = (column for column in columns if re.search(_TIME, plain(column)))
-    return next((column for column in timed if column != date and re.sub(_TIME, "", plain(column)) == stem), "")
+def time_column(date: str, columns: Collection[str]) -> str:
+    """Gives the column with the time that goes with a date's column, or blank."""
+    stem = _DATE_WORD.sub("", column_key(date))
+    time_columns = (column for column in columns if _TIME_WORD.search(column_key(column)))
+    return next(
+        (column for column in time_columns if column != date and _TIME_WORD.sub("", column_key(column)) == stem), ""
+    )
 
 
 def domain_of(stem: str, columns: Collection[str]) -> tuple[str, str]:
-    """Its code, or blank, and what speaks for it."""
-    own = {
-        code: sum(_as_collected(column, code).startswith(code) for column in matches(code, columns).values())
+    """Guesses an extract's domain from its columns and its file's name. Returns the code, or blank, and the reason."""
+    prefixed_columns = {
+        code: sum(_as_collected(column, code).startswith(code) for column in match_columns(code, columns).values())
         for code in DOMAINS
     }
     words = " ".join(re.findall(r"[a-z]+", stem.lower()))
-    named = [code for code, domain in DOMAINS.items() if re.search(rf"\b({code.lower()}|{domain.words})\b", words)]
-    best = max(own, key=lambda code: (own[code], code in named))
-    if own[best] >= 2:
+    by_file_name = [
+        code for code, domain in DOMAINS.items() if re.search(rf"\b({code.lower()}|{domain.words})\b", words)
+    ]
+    best = max(prefixed_columns, key=lambda code: (prefixed_columns[code], code in by_file_name))
+    if prefixed_columns[best] >= 2:
         return best, "its columns' names"
-    if named:
-        return named[-1], "its name"
-    if len(matches("DM", columns).keys() & {"SEX", "RACE", "AGE", "BRTHDTC"}) >= 2:
+    if by_file_name:
+        return by_file_name[-1], "its name"
+    if len(match_columns("DM", columns).keys() & {"SEX", "RACE", "AGE", "BRTHDTC"}) >= 2:
         return "DM", "its columns' names"
-    return (best, "its columns' names") if own[best] else ("", "")
+    return (best, "its columns' names") if prefixed_columns[best] else ("", "")
 
 
 def vital_sign(column: str) -> str:
-    name = re.sub("^VS|(VS)?ORRES$", "", plain(column))
+    """Gives the test code of a column such as SBP or WEIGHT, or blank."""
+    name = _ROUND_A_VITAL_SIGN.sub("", column_key(column))
     return next((code for code, (_, names) in VITAL_SIGNS.items() if name in (code, *names.split())), "")

@@ -30,16 +30,21 @@ _SDTM = {
     "RFXSTDTC": "min(EX.EXSTDTC)",
     "RFXENDTC": "max(EX.EXENDTC)",
 }
+_UNQUALIFIED_VARIABLE = re.compile(r"(?<![.\w])[A-Z]\w+\b(?!\.)")  # ADT, but neither part of ADSL.TRTSDT
 
 
-def usual(name: str, domain: str, variables: Collection[str], keys: Collection[str] = ()) -> str:
-    """`domain` is blank for ADaM. Blank too, if the dataset lacks what the usual expression reads."""
+def usual_derivation(name: str, domain: str, variables: Collection[str], keys: Collection[str] = ()) -> str:
+    """Gives the expression that a standard variable usually has. `domain` is blank for ADaM.
+
+    Returns blank if there is none, or if the dataset's `variables` lack one that it reads.
+    """
     generic = f"--{name.removeprefix(domain)}" if domain and name.startswith(domain) else name
     text = (_SDTM if domain else _ADAM).get(generic, "").replace("--", domain)
-    if generic in ("--SEQ", "ASEQ") and (order := [one for one in keys if one not in ("STUDYID", "USUBJID", name)]):
+    order = [key for key in keys if key not in ("STUDYID", "USUBJID", name)]
+    if generic in ("--SEQ", "ASEQ") and order:
         text = f"seq({', '.join(order)})"
     if name == "EPOCH" and domain:
         text = next((f"epoch({domain}{end})" for end in ("STDTC", "DTC") if domain + end in variables), "")
-    if generic.startswith("SRC") and "CNSR" not in variables:
+    if generic.startswith("SRC") and "CNSR" not in variables:  # the proposals are those for a time to an event
         return ""
-    return text if all(one in variables for one in re.findall(r"(?<![.\w])[A-Z]\w+\b(?!\.)", text)) else ""
+    return text if all(variable in variables for variable in _UNQUALIFIED_VARIABLE.findall(text)) else ""

@@ -19,9 +19,9 @@ from sdtm2adam.workbook.sheets.rules import Term
 # These are no fields of a sheet. Their cells go to others, by what they hold.
 RULE, KEY, PARAMETER, FROM_DATASET = "rule", "key", "parameter", "from_dataset"
 
-_DATASET = "dataset name, domain, domain name, data set, member, memname, table, target dataset, target domain"
-_ITEM = {
-    "dataset": _DATASET,
+_DATASET_HEADINGS = "dataset name, domain, domain name, data set, member, memname, table, target dataset, target domain"
+_VARIABLE_HEADINGS = {
+    "dataset": _DATASET_HEADINGS,
     "name": "variable name, name, var, var name, column, column name, target variable, sdtm variable, adam variable",
     "label": "variable label, var label, variable description, column label",
     "data_type": "variable type, var type, sas type, char/num, num/char, type (char/num)",
@@ -45,11 +45,12 @@ _ITEM = {
     KEY: "key, keys, key sequence, key order, sort order, sort key",
     PARAMETER: "parameter identifier, parameter, paramcd",
 }
-_WORDS: dict[type[Row], dict[str, str]] = {
-    Variable: _ITEM,
-    ValueLevel: _ITEM,
+# For each sheet and field, the headings that other people give it.
+_HEADINGS: dict[type[Row], dict[str, str]] = {
+    Variable: _VARIABLE_HEADINGS,
+    ValueLevel: _VARIABLE_HEADINGS,
     DatasetRow: {
-        "name": f"{_DATASET}, name",
+        "name": f"{_DATASET_HEADINGS}, name",
         "label": "dataset label, dataset description, domain label, title",
         "observation_class": "dataset class, class of dataset, observation class",
         "structure": "dataset structure, data structure",
@@ -72,37 +73,40 @@ _WORDS: dict[type[Row], dict[str, str]] = {
     Document: {"href": "file, link, path"},
     **{model: {} for model in (WhereClause, Dictionary, Standard, AnalysisDisplay, AnalysisResult)},
 }
-MODELS = tuple(_WORDS)
+MODELS = tuple(_HEADINGS)
 # In a specification these mean something else, or nothing that could run.
-_OURS_ALONE = ("derivation", "template", "settings", "needs", "block", "review", "range")
-# A record of changes names datasets and variables too.
+_NEVER_IMPORTED = ("derivation", "template", "settings", "needs", "block", "review", "range")
+# Sheets such as "Revision History" or "Read Me". They are not read, though they may name datasets and variables.
 ABOUT_THE_WORKBOOK = re.compile(r"history|change|revision|\blog\b|notes?\b|read ?me|instruction|cover|admin", re.I)
+_BRACKETED = re.compile(r"\(.*?\)")  # as in "Length (bytes)"
 
 
 def _fields(model: type[Row]) -> dict[str, str]:
-    theirs = {key(word): name for name, words in _WORDS[model].items() for word in words.split(",")}
-    ours = {heading: name for heading, name in fields_by_heading(model).items() if name not in _OURS_ALONE}
+    """Gives a sheet's fields by the key of every heading that can mean them."""
+    synonyms = {key(word): name for name, words in _HEADINGS[model].items() for word in words.split(",")}
+    standard = {heading: name for heading, name in fields_by_heading(model).items() if name not in _NEVER_IMPORTED}
     if model is DatasetRow:
-        del ours["domain"]  # it names the dataset, unless another column does
-    return theirs | ours
+        del standard["domain"]  # it names the dataset, unless another column does
+    return synonyms | standard
 
 
 _FIELDS = {model: _fields(model) for model in MODELS}
 
 
 def field_of(model: type[Row], heading: str) -> str:
-    plain = re.sub(r"\(.*?\)", "", heading)
-    return _FIELDS[model].get(key(heading)) or _FIELDS[model].get(key(plain), "")
+    """Gives the field that a heading means, with or without what it has in brackets, or blank."""
+    return _FIELDS[model].get(key(heading)) or _FIELDS[model].get(key(_BRACKETED.sub("", heading)), "")
 
 
 def columns_of(model: type[Row], headings: list[str]) -> dict[str, int]:
-    """Each field's column. Of two that could be one field, that with our own heading is it."""
-    found: dict[str, int] = {}
-    for place, text in enumerate(headings):
+    """Gives the index of each field's column. Of two that could be one field, that with our own heading is taken."""
+    columns: dict[str, int] = {}
+    for index, text in enumerate(headings):
         if name := field_of(model, text):
-            own = name in model.model_fields and key(text) == key(model.heading(name))
-            if name not in found or (own and key(headings[found[name]]) != key(text)):
-                found[name] = place
-    if model is DatasetRow and "domain" in (keys := list(map(key, headings))) and keys.index("domain") != found["name"]:
-        found["domain"] = keys.index("domain")
-    return found
+            is_our_heading = name in model.model_fields and key(text) == key(model.heading(name))
+            if name not in columns or (is_our_heading and key(headings[columns[name]]) != key(text)):
+                columns[name] = index
+    keys = list(map(key, headings))
+    if model is DatasetRow and "domain" in keys and keys.index("domain") != columns["name"]:
+        columns["domain"] = keys.index("domain")
+    return columns

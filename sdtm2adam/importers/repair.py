@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 
 from pydantic import ValidationError
 
-from sdtm2adam.importers.draft import Draft, Drafted
+from sdtm2adam.importers.draft import DraftRow, WorkbookDraft
 from sdtm2adam.runtime.problems import suggest
 from sdtm2adam.workbook.reading import key
 from sdtm2adam.workbook.sheets.datasets import (
@@ -24,19 +24,23 @@ _TYPES = {"string": "text", "double": "float", "uri": "text", "incompletedate": 
 _OF_A_VARIABLE = ("dataset", "name", "label", "data_type", "length", "digits", "format")
 
 
-def repair(draft: Draft) -> None:
-    _qualifier_names(draft)
+def repair(draft: WorkbookDraft) -> None:
+    """Sets aside every cell and row of a draft that would keep its workbook from being opened."""
+    _fill_in_qnam(draft)
     for row in (draft.settings, *(row for rows in list(draft.rows.values()) for row in list(rows))):
         _validate(row, draft)
-    _unique(draft, DatasetRow, lambda row: row["name"])
-    _unique(draft, Variable, lambda row: (row["dataset"], row["name"]))
-    _unique(draft, Term, lambda row: (row["id"].upper(), row["term"]))
-    _members(draft)
-    _references(draft)
+    _drop_duplicates(draft, DatasetRow, lambda row: row["name"])
+    _drop_duplicates(draft, Variable, lambda row: (row["dataset"], row["name"]))
+    _drop_duplicates(draft, Term, lambda row: (row["id"].upper(), row["term"]))
+    _check_membership(draft)
+    _check_references(draft)
 
 
-def _qualifier_names(draft: Draft) -> None:
-    """Pinnacle 21 leaves the variable out of a where clause that the parts of a split SUPP-- dataset share."""
+def _fill_in_qnam(draft: WorkbookDraft) -> None:
+    """Puts QNAM into a where clause of QVAL that has no variable.
+
+    Pinnacle 21 leaves it out where the parts of a split SUPP-- dataset share the clause.
+    """
     qualifying = {row["where"] for row in draft.rows[ValueLevel] if row["name"].upper() == "QVAL"}
     for row in draft.rows[WhereClause]:
         if not row["variable"] and row["id"] in qualifying:
@@ -44,11 +48,12 @@ def _qualifier_names(draft: Draft) -> None:
             draft.problems.warn(row.place, "names no variable. QNAM is taken, since it is a where clause of QVAL.")
 
 
-def _validate(row: Drafted, draft: Draft) -> None:
+def _validate(row: DraftRow, draft: WorkbookDraft) -> None:
+    """Spells a row's choices as we do, and sets aside its bad cells. A row with a bad required cell is dropped."""
     model = row.model
     row.cells = {name: text.strip() for name, text in row.cells.items() if text.strip()}
     for name in [name for name in row.cells if name not in model.model_fields]:
-        row.own[name.capitalize()] = row.cells.pop(name)
+        row.extra_cells[name.capitalize()] = row.cells.pop(name)
     for name, text in row.cells.items():
         text = _TYPES.get(key(text), text) if name == "data_type" else text
         row[name] = next((choice for choice in model.choices(name) if key(choice) == key(text)), text)
@@ -74,14 +79,15 @@ def _validate(row: Drafted, draft: Draft) -> None:
         row.cells |= {name: row[name].upper() for name in ("dataset", "name") if row[name]}
 
 
-def _unique(draft: Draft, model: type[Row], by: Callable[[Drafted], Hashable]) -> None:
-    firsts: dict[Hashable, Drafted] = {}
+def _drop_duplicates(draft: WorkbookDraft, model: type[Row], by: Callable[[DraftRow], Hashable]) -> None:
+    firsts: dict[Hashable, DraftRow] = {}
     for row in list(draft.rows[model]):
         if (first := firsts.setdefault(by(row), row)) is not row:
             draft.drop(row, f"repeats {first.place}.")
 
 
-def _members(draft: Draft) -> None:
+def _check_membership(draft: WorkbookDraft) -> None:
+    """Drops rows without a dataset, adds variables that have only value-level rows, and removes unknown keys."""
     datasets = {row["name"] for row in draft.rows[DatasetRow]}
     for row in [row for row in (*draft.rows[Variable], *draft.rows[ValueLevel]) if row["dataset"] not in datasets]:
         draft.drop(row, f"there is no dataset {row['dataset']}.")
@@ -96,21 +102,24 @@ def _members(draft: Draft) -> None:
             parent.note("The specification has only value-level rows for it. Check its type and its place.")
     for row in draft.rows[DatasetRow]:
         keys = row["keys"].upper().replace(",", " ").split()
-        known = [name for name in keys if (row["name"], name) in variables]
-        if known != keys and any(dataset == row["name"] for dataset, _ in variables):
+        valid_keys = [name for name in keys if (row["name"], name) in variables]
+        if valid_keys != keys and any(dataset == row["name"] for dataset, _ in variables):
             draft.set_aside(row, "keys", f"names a variable that {row['name']} does not have.")
-            row["keys"] = ", ".join(known)
+            row["keys"] = ", ".join(valid_keys)
 
 
-def _references(draft: Draft) -> None:
+def _check_references(draft: WorkbookDraft) -> None:
+    """Sets aside each codelist, method and comment that is named and not defined."""
     sheets: dict[str, tuple[type[Row], ...]] = {
         "codelist": (Term, Dictionary),
         "method": (Method,),
         "comment": (Comment,),
     }
     for name, models in sheets.items():
-        known = {row["id"].upper() for model in models for row in draft.rows[model]}
+        ids = {row["id"].upper() for model in models for row in draft.rows[model]}
         for row in (*draft.rows[Variable], *draft.rows[ValueLevel], *draft.rows[DatasetRow]):
-            if row[name] and row[name].upper() not in known:
-                hint = suggest(row[name], sorted(known))
-                draft.set_aside(row, name, f"is not on {models[0].sheet}.{hint * hint.startswith(' Did')}")
+            if row[name] and row[name].upper() not in ids:
+                hint = suggest(row[name], sorted(ids))
+                if not hint.startswith(" Did"):  # only "Did you mean" is of use here
+                    hint = ""
+                draft.set_aside(row, name, f"is not on {models[0].sheet}.{hint}")

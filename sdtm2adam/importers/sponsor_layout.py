@@ -3,7 +3,7 @@
 import re
 
 from sdtm2adam.formats.dataset import Format
-from sdtm2adam.importers.draft import Draft, Drafted
+from sdtm2adam.importers.draft import DraftRow, WorkbookDraft
 from sdtm2adam.importers.headings import FROM_DATASET, RULE
 from sdtm2adam.importers.prose import reference
 from sdtm2adam.runtime.problems import Invalid
@@ -14,103 +14,117 @@ from sdtm2adam.workbook.sheets.define import SOURCES, AnalysisResult, Document
 from sdtm2adam.workbook.sheets.row import Row
 from sdtm2adam.workbook.sheets.rules import Term
 
-_TEXT = r"c|char\w*|varchar\d*|string|txt|\$\d*\.?|alpha\w*|iso ?8601"
-_NUMBER = r"n|num\w*|double|decimal|real"
-_WHOLE = r"\w*(SEQ|DY|FN)|AVISITN|PARAMN|TRT\w*N|CNSR"
+_TEXT_TYPE = re.compile(r"c|char\w*|varchar\d*|string|txt|\$\d*\.?|alpha\w*|iso ?8601", re.IGNORECASE)  # Char, $20
+_NUMBER_TYPE = re.compile(r"n|num\w*|double|decimal|real", re.IGNORECASE)  # Num
+_INTEGER_VARIABLE = re.compile(r"\w*(SEQ|DY|FN)|AVISITN|PARAMN|TRT\w*N|CNSR")  # AESEQ, ASTDY, TRT01PN
+_TYPE_AND_SIZE = re.compile(r"(.*?)(?:\s*\((\d+)\))?", re.DOTALL)  # Char(20), and any other text
+_LENGTH = re.compile(r"(\$?)(\d+)(?:\.(\d*))?")  # $20, 8 or 8.2; the groups are the $, the length and the decimals
+_CRF_PAGES = re.compile(r"[ae]?crf\W*(?:pages?|pg|pp?)\W*(\d[\d\s,-]*)", re.IGNORECASE)  # "aCRF pages 3, 5-7"
+_BETWEEN_TERMS = re.compile("[\n;]")  # in "1=Mild; 2=Severe"
+_BEFORE_DECODE = re.compile("(?<![<>])=")  # the first in "2=>=65"
+_CITATION = re.compile(r"([^\s,()|]+)\s*(?:\(([^)]*)\))?")  # SAP(4 5); the groups are the document and its pages
 
 
-def translate(draft: Draft) -> None:
-    known = {model: {row["id"].upper() for row in draft.rows[model]} for model in (Method, Comment, Term, Dictionary)}
-    names = {row["name"].upper(): row["id"] for row in draft.rows[Term] if row["name"]}
-    lists = names | {id: id for id in known[Term] | known[Dictionary]}
+def translate(draft: WorkbookDraft) -> None:
+    """Rewrites a draft's cells in our words. Prose and terms get rows of Methods, Comments and Codelists."""
+    ids = {model: {row["id"].upper() for row in draft.rows[model]} for model in (Method, Comment, Term, Dictionary)}
+    ids_by_name = {row["name"].upper(): row["id"] for row in draft.rows[Term] if row["name"]}
+    codelists = ids_by_name | {id: id for id in ids[Term] | ids[Dictionary]}
     for row in (*draft.rows[Variable], *draft.rows[ValueLevel]):
-        about = f"{row['dataset']}.{row['name']}".upper()
-        _codelist(row, about, lists, draft)
-        _type(row)
-        _core(row)
-        _origin(row)
-        prose = _prose(row, "method", known[Method])
+        full_name = f"{row['dataset']}.{row['name']}".upper()
+        _translate_codelist(row, full_name, codelists, draft)
+        _translate_type(row)
+        _translate_core(row)
+        _translate_origin(row)
+        prose = _pop_prose(row, "method", ids[Method])
         rule = "\n".join(filter(None, [row.cells.pop(RULE, ""), prose]))
         if reference(rule) and not row["predecessor"] and origin_of(row["origin"])[0] in ("", "Predecessor"):
             row["predecessor"] = rule
         elif rule and row["method"]:
-            row.own["Derivation"] = rule
+            row.extra_cells["Derivation"] = rule
         elif rule:
-            row["method"] = _described(Method, about, rule, row, draft)
-        if text := _prose(row, "comment", known[Comment]):
-            row["comment"] = _described(Comment, about, text, row, draft)
+            row["method"] = _add_description(Method, full_name, rule, row, draft)
+        if text := _pop_prose(row, "comment", ids[Comment]):
+            row["comment"] = _add_description(Comment, full_name, text, row, draft)
     for row in draft.rows[DatasetRow]:
         row["keys"] = re.sub(r"[;/]", ",", row["keys"])
-        if text := _prose(row, "comment", known[Comment]):
-            row["comment"] = _described(Comment, row["name"].upper(), text, row, draft)
+        if text := _pop_prose(row, "comment", ids[Comment]):
+            row["comment"] = _add_description(Comment, row["name"].upper(), text, row, draft)
     for row in draft.rows[Term]:
-        row["data_type"] = "text" if re.fullmatch(_TEXT, row["data_type"], re.I) else row["data_type"]
-        row["data_type"] *= not re.fullmatch(_NUMBER, row["data_type"], re.I)
+        if _TEXT_TYPE.fullmatch(row["data_type"]):
+            row["data_type"] = "text"
+        elif _NUMBER_TYPE.fullmatch(row["data_type"]):  # it does not tell integer from float
+            row["data_type"] = ""
     for row in draft.rows[AnalysisResult]:
-        _cited(row, {document["id"] for document in draft.rows[Document]})
+        _translate_citations(row, {document["id"] for document in draft.rows[Document]})
 
 
-def _prose(row: Drafted, name: str, ids: set[str]) -> str:
+def _pop_prose(row: DraftRow, name: str, ids: set[str]) -> str:
     """Takes out a cell that is no ID. One word, where there is a sheet of such IDs, is taken for a slip."""
     text = row[name]
     return row.cells.pop(name) if text and text.upper() not in ids and (not ids or len(text.split()) > 1) else ""
 
 
-def _described(model: type[Row], about: str, text: str, row: Drafted, draft: Draft) -> str:
-    return draft.add(model, row.place, id=draft.new_id(model, about), description=text)["id"]
+def _add_description(model: type[Row], full_name: str, text: str, row: DraftRow, draft: WorkbookDraft) -> str:
+    """Adds a row of Methods or Comments with the text, and returns its ID."""
+    return draft.add(model, row.place, id=draft.new_id(model, full_name), description=text)["id"]
 
 
-def _temporal(text: str) -> bool:
+def _is_date_format(text: str) -> bool:
     try:
         return bool(Format.parse(text).temporal)
     except Invalid:
         return False
 
 
-def _type(row: Drafted) -> None:
-    """Num is float, unless the name or the format says that it is whole."""
-    stated, size = re.fullmatch(r"(.*?)(?:\s*\((\d+)\))?", row["data_type"], re.DOTALL).groups("")  # type: ignore[union-attr]
-    length = re.fullmatch(r"(\$?)(\d+)(?:\.(\d*))?", row["length"] or size or stated * stated.startswith("$"))
+def _translate_type(row: DraftRow) -> None:
+    """Sets a row's type and length. Num is float, unless the name or the format says that it is whole, or a date."""
+    type_and_size = _TYPE_AND_SIZE.fullmatch(row["data_type"])
+    assert type_and_size
+    stated_type, size = type_and_size.groups("")
+    length = _LENGTH.fullmatch(row["length"] or size or (stated_type if stated_type.startswith("$") else ""))
     if length:
         row["length"] = length[2]
         row["digits"] = row["digits"] or (length[3] or "").lstrip("0")
-        stated = stated or length[1]
+        stated_type = stated_type or length[1]
     name = row["name"].upper()
-    if re.fullmatch(_TEXT, stated, re.IGNORECASE):
+    if _TEXT_TYPE.fullmatch(stated_type):
         row["data_type"] = "text"
-    elif re.fullmatch(_NUMBER, stated, re.IGNORECASE):
+    elif _NUMBER_TYPE.fullmatch(stated_type):
         if not row["format"] and row["dataset"].upper().startswith("AD") and name.endswith(("DT", "DTM")):
             row["data_type"] = "date" if name.endswith("DT") else "datetime"
         else:
-            row["data_type"] = "integer" if _temporal(row["format"]) or re.fullmatch(_WHOLE, name) else "float"
+            row["data_type"] = (
+                "integer" if _is_date_format(row["format"]) or _INTEGER_VARIABLE.fullmatch(name) else "float"
+            )
     else:
-        row["data_type"] = "integer" if key(stated) == "int" else stated
+        row["data_type"] = "integer" if key(stated_type) == "int" else stated_type
     if key(row["format"]) == "iso8601":
-        row.own["Terms"] = row.cells.pop("format")
+        row.extra_cells["Terms"] = row.cells.pop("format")
 
 
-def _core(row: Drafted) -> None:
-    """In ADaM a required variable must be there, and may be missing."""
+def _translate_core(row: DraftRow) -> None:
+    """Sets Mandatory from Core. In ADaM a required variable must be there, but its values may be missing."""
     if key(row["mandatory"]).startswith(("req", "exp", "perm", "cond")):
-        row.own["Core"] = row["mandatory"]
-        must = key(row["mandatory"]).startswith("req") and not row["dataset"].upper().startswith("AD")
-        row["mandatory"] = "Yes" if must else "No"
+        row.extra_cells["Core"] = row["mandatory"]
+        is_mandatory = key(row["mandatory"]).startswith("req") and not row["dataset"].upper().startswith("AD")
+        row["mandatory"] = "Yes" if is_mandatory else "No"
 
 
-def _origin(row: Drafted) -> None:
-    """Origin and Source may each hold an origin, a page, a variable, or the rule itself."""
+def _translate_origin(row: DraftRow) -> None:
+    """Sorts out Origin and Source, which may each hold an origin, a CRF page, a variable, or the rule itself."""
     if source := row.cells.pop(FROM_DATASET, ""):
-        plain = re.fullmatch(r"\w+", source) and re.fullmatch(r"\w*", row["predecessor"])
-        if plain and (row["predecessor"] or not row[RULE]):
+        are_names = re.fullmatch(r"\w+", source) and re.fullmatch(r"\w*", row["predecessor"])
+        if are_names and (row["predecessor"] or not row[RULE]):
             row["predecessor"] = f"{source}.{row['predecessor'] or row['name']}"
         else:
-            row.own["Source Dataset"] = source
+            row.extra_cells["Source Dataset"] = source
     for name in ("origin", "source"):
         text = row[name]
         if not text or (name == "source" and spelled(text, SOURCES)):
             continue
         del row.cells[name]
-        if pages := re.fullmatch(r"[ae]?crf\W*(?:pages?|pg|pp?)\W*(\d[\d\s,-]*)", text, re.IGNORECASE):
+        if pages := _CRF_PAGES.fullmatch(text):
             text, row["pages"] = "CRF", row["pages"] or pages[1]
         text = {"copied": "Predecessor", "copy": "Predecessor", "computed": "Derived"}.get(key(text), text)
         if all(origin_of(part)[0] for part in text.split("|")) and not row["origin"]:
@@ -124,26 +138,32 @@ def _origin(row: Drafted) -> None:
             row[RULE] = text
 
 
-def _codelist(row: Drafted, about: str, lists: dict[str, str], draft: Draft) -> None:
+def _translate_codelist(row: DraftRow, full_name: str, codelists: dict[str, str], draft: WorkbookDraft) -> None:
+    """Reads a Codelist cell as a codelist's name, a date format, or the terms themselves, which get a new codelist.
+
+    `codelists` has the IDs by every text that is known to mean one, and gains the new ones.
+    """
     text = row["codelist"]
-    id = lists.get(text.upper()) or lists.get(text.strip("() ").upper(), "")
+    id = codelists.get(text.upper()) or codelists.get(text.strip("() ").upper(), "")
     if not text or id:
         row["codelist"] = text if text.upper() == id.upper() else id
         return
-    parts = [part.strip() for part in re.split("[\n;]" if re.search("[\n;]", text) else ",", text) if part.strip()]
-    pairs = [[side.strip(" \"'“”") for side in re.split("(?<![<>])=", part, maxsplit=1)] for part in parts]
-    if _temporal(text) and "." in text and not row["format"]:
+    pieces = _BETWEEN_TERMS.split(text) if _BETWEEN_TERMS.search(text) else text.split(",")
+    parts = [piece.strip() for piece in pieces if piece.strip()]
+    pairs = [[side.strip(" \"'“”") for side in _BEFORE_DECODE.split(part, maxsplit=1)] for part in parts]
+    if _is_date_format(text) and "." in text and not row["format"]:
         row["format"] = row.cells.pop("codelist")
     elif key(text) in ("", "iso8601"):
-        row.own["Terms"] = row.cells.pop("codelist")
+        row.extra_cells["Terms"] = row.cells.pop("codelist")
     elif len(pairs) > 1 or (pairs and len(pairs[0]) > 1) or text == "Y":
-        row["codelist"] = lists[text.upper()] = draft.new_id(Term, about)
+        row["codelist"] = codelists[text.upper()] = draft.new_id(Term, full_name)
         for term, *decode in (pair for pair in pairs if key(pair[0]) not in ("null", "blank", "missing")):
             draft.add(Term, row.place, id=row["codelist"], term=term, decode="".join(decode))
 
 
-def _cited(row: Drafted, documents: set[str]) -> None:
-    """Documentation Refs may have each document's pages in brackets: SAP(4 5), CSR."""
-    found = re.findall(r"([^\s,()|]+)\s*(?:\(([^)]*)\))?", row["references"])
-    if found and not row["reference_pages"] and all(name in documents for name, _ in found):
-        row["references"], row["reference_pages"] = (" | ".join(side).rstrip("| ") for side in zip(*found, strict=True))
+def _translate_citations(row: DraftRow, documents: set[str]) -> None:
+    """Splits Documentation Refs such as "SAP(4 5), CSR" into the documents and their pages."""
+    citations = _CITATION.findall(row["references"])
+    if citations and not row["reference_pages"] and all(name in documents for name, _ in citations):
+        row["references"] = " | ".join(name for name, _ in citations).rstrip("| ")
+        row["reference_pages"] = " | ".join(pages for _, pages in citations).rstrip("| ")

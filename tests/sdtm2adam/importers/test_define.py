@@ -21,21 +21,21 @@ OWN = {"FileOID", "CreationDateTime", "SourceSystem", "SourceSystemVersion"}
 
 def facts(found):
     """Every element, attribute and text, under the OID of the part that it belongs to, with its place there."""
-    said = set()
+    facts = set()
 
     def walk(element, path):
         whole = element.tag in ("Study", "MetaDataVersion")
         if not whole and (oid := element.get("OID") or element.get("ID")):
             path = (element.tag, oid)
-        said.add((path, "text", (element.text or "").strip() if element.tag != "CheckValue" else element.text))
-        said.update((path, *pair) for pair in element.items() if pair[0] not in OWN | ({"OID"} if whole else set()))
+        facts.add((path, "text", (element.text or "").strip() if element.tag != "CheckValue" else element.text))
+        facts.update((path, *pair) for pair in element.items() if pair[0] not in OWN | ({"OID"} if whole else set()))
         places = Counter()
         for child in element.iterchildren("*"):
             places[child.tag] += 1
             walk(child, (*path, child.tag, child.get("OrderNumber") or places[child.tag]))
 
     walk(found.root, ())
-    return said
+    return facts
 
 
 def written_again(path, level, imported, define):
@@ -150,7 +150,7 @@ def same_again(folder, imported, define):
         # The workbook that was imported has another clock, and no data.
         first, again = (
             re.sub(r'<!-- Draft.*\n|CreationDateTime="[^"]*"', "", path.read_text(encoding="utf-8")).splitlines()
-            for path in (one / "output" / level / "define.xml" for one in (folder, second))
+            for path in (study_folder / "output" / level / "define.xml" for study_folder in (folder, second))
         )
         assert (warnings, again) == ([], first)
 

@@ -5,7 +5,7 @@ import pytest
 
 import sdtm2adam
 from sdtm2adam.importers import cdash
-from sdtm2adam.importers.values import date_format, dates_of, terms_of
+from sdtm2adam.importers.values import date_evidence, date_format, terms_of
 
 FORMS = {
     "raw_demog": """
@@ -55,8 +55,10 @@ def test_a_draft_builds_and_every_row_is_to_be_reviewed(study, imported, rows, d
     assert "is not a possible date" in marked["MHSTDTC"][1]
     assert all(note for (note,) in cells("Variables", "To Review"))
     assert done.unmapped == ("demog.csv: SMOKER", "sites.csv: SITE", "sites.csv: REGION")
-    assert {one.name: one.running for one in done.datasets} == {name: tuple(frame) for name, frame in data.items()}
-    assert sum("ran as an import proposed" in one.message for one in built.warnings) == len(data)
+    assert {dataset.name: dataset.running for dataset in done.datasets} == {
+        name: tuple(frame) for name, frame in data.items()
+    }
+    assert sum("ran as an import proposed" in warning.message for warning in built.warnings) == len(data)
     define(folder, "sdtm")
 
 
@@ -75,8 +77,8 @@ def test_a_draft_builds_and_every_row_is_to_be_reviewed(study, imported, rows, d
     ],
 )
 def test_day_and_month_are_never_told_apart_by_a_guess(values, beside, elsewhere, expected):
-    own, near, far = (dates_of(text.split()) for text in (values, beside, elsewhere))
-    assert date_format(own, [near], [far])[::2] == expected
+    column, near, far = (date_evidence(text.split()) for text in (values, beside, elsewhere))
+    assert date_format(column, [near], [far])[::2] == expected
 
 
 def test_terms_join_spellings_and_keep_a_units_case():
@@ -87,7 +89,7 @@ def test_terms_join_spellings_and_keep_a_units_case():
 
 def test_every_proposal_fits_a_transport_file():
     targets = [target for code in cdash.DOMAINS for target in cdash.targets(code)]
-    assert len(targets) > 200 and [one for one in targets if len(one.name) > 8 or len(one.label) > 40] == []
+    assert len(targets) > 200 and [target for target in targets if len(target.name) > 8 or len(target.label) > 40] == []
 
 
 def test_an_excel_export_with_a_form_on_each_sheet_and_awkward_names(tmp_path, imported, rows):

@@ -55,7 +55,9 @@ def test_copies_and_constants_run_and_words_are_marked(workbook, imported, rewri
         ADMIN="Owner | Stats",
     )
     folder, done, cells = imported(path)
-    assert [(one.name, one.sources, one.running, one.waiting, one.marked) for one in done.datasets] == [
+    assert [
+        (dataset.name, dataset.sources, dataset.running, dataset.waiting, dataset.marked) for dataset in done.datasets
+    ] == [
         ("ADSL", ("DM",), ("USUBJID", "AGE", "AGEU", "RACE"), (), ("MONTHS", "FIRSTAE")),
         ("ADAE", ("AE",), ("USUBJID", "AGE", "AETERM", "AESEQ"), ("MONTHS",), ("AGEU", "ASTDT")),
     ]
@@ -75,7 +77,7 @@ def test_copies_and_constants_run_and_words_are_marked(workbook, imported, rewri
     built = sdtm2adam.build(rewrite(folder, sdtm_dm=DM, sdtm_ae=AE))
     assert rows(built.datasets["ADSL"], "USUBJID AGE AGEU") == [["1", 61, "YEARS"], ["2", 70, "YEARS"]]
     assert built.datasets["ADAE"].to_numpy().tolist() == [["1", 61, "Cough", 2], ["1", 61, "Rash", 1]]
-    assert any(re.search("ADSL.RACE.*is left out: DM has no RACE", str(one)) for one in built.warnings)
+    assert any(re.search("ADSL.RACE.*is left out: DM has no RACE", str(warning)) for warning in built.warnings)
 
     book = openpyxl.load_workbook(done.workbook)
     (cell,) = [cell for row in book["Variables"] for cell in row if cell.value == "? AGE * 12"]
@@ -203,7 +205,7 @@ def test_the_older_layout_with_analysis_criteria_and_faults(workbook, imported, 
         "? DM.AGE",
         "Length: -1\nFormat: 1 2 3\nCodelist: SEXX",
     )
-    assert any("the label takes 44 bytes" in one.message for one in sdtm2adam.build(folder).warnings)
+    assert any("the label takes 44 bytes" in warning.message for warning in sdtm2adam.build(folder).warnings)
     adam = define(folder, "adam")
     assert adam("//Standard/@Name | //AnalysisVariable/@ItemOID | //@PageRefs") == ["ADaMIG", "IT.ADSL.AGE", "4 5"]
     assert adam.where(adam("//AnalysisDataset")[0]) == "ADSL.AGE GE 65"
@@ -215,10 +217,10 @@ def test_the_command_counts_and_refuses(workbook, tmp_path):
         return result.exit_code, " ".join(result.output.split())
 
     path, new = workbook(ADSL="Variable | Type | Derivation\nAGE | Num | DM.AGE\nBMI | Num | Weigh"), tmp_path / "new"
-    status, said = run("import", path, new)
-    assert status == 0 and "Of 2 variables, 1 (50%) run as they stand, 1 are marked with ?" in said
-    status, said = run("check", new)
-    assert status == 1 and "Complete the cells marked ? of 1 variable: BMI." in said
+    status, printed = run("import", path, new)
+    assert status == 0 and "Of 2 variables, 1 (50%) run as they stand, 1 are marked with ?" in printed
+    status, printed = run("check", new)
+    assert status == 1 and "Complete the cells marked ? of 1 variable: BMI." in printed
     (tmp_path / "spec.xls").write_text("old")
     for source, folder, message in (
         (path, new, "exists and is not empty"),
@@ -227,8 +229,8 @@ def test_the_command_counts_and_refuses(workbook, tmp_path):
         (new / "study.xlsx", tmp_path / "a", "is a workbook of this program already"),
         (shutil.copy(workbook(Notes="a | b"), tmp_path / "notes.xlsx"), tmp_path / "a", "has no sheet of variables"),
     ):
-        status, said = run("import", source, folder)
-        assert status == 2 and message in said and not (tmp_path / "a").exists()
+        status, printed = run("import", source, folder)
+        assert status == 2 and message in printed and not (tmp_path / "a").exists()
 
 
 @pytest.mark.slow
@@ -238,7 +240,9 @@ def test_the_command_counts_and_refuses(workbook, tmp_path):
 )
 def test_the_public_specifications_run_as_the_manual_says(shared, file, level, imported, define, tmp_path):
     folder, done, _ = imported(shared / "data/specs" / file)
-    counts = [sum(len(getattr(one, kind)) for one in done.datasets) for kind in ("running", "waiting", "marked")]
+    counts = [
+        sum(len(getattr(dataset, kind)) for dataset in done.datasets) for kind in ("running", "waiting", "marked")
+    ]
     manual = (Path(__file__).parents[3] / "docs/import.md").read_text(encoding="utf-8")
     (line,) = [line for line in manual.splitlines() if line.startswith(f"| `{file}`")]
     stated = f"| {sum(counts)} | {counts[0]} ({counts[0] / sum(counts):.0%}) | {counts[1]} | {counts[2]} |"
@@ -252,7 +256,7 @@ def test_the_public_specifications_run_as_the_manual_says(shared, file, level, i
         pd.concat(map(pd.read_parquet, pilot.glob("qs*"))).to_parquet(folder / "sdtm/qs.parquet", index=False)
         datasets = sdtm2adam.build(folder).datasets
         assert {name: tuple(frame) for name, frame in datasets.items()} == {
-            one.name: one.running for one in done.datasets if one.running
+            dataset.name: dataset.running for dataset in done.datasets if dataset.running
         }
         published = sdtm2adam.read_dataset(shared / "data/sas-files/adsl.xpt").set_index("USUBJID")
         names = ["AGE", "SEX", "RACE", "SITEID", "TRT01P"]
