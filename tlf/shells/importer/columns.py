@@ -327,7 +327,7 @@ def _bind_comparison(draft: ShellDraft, table: Table, heading: Heading, arms: Se
     if not heading.is_p_value:
         row.ask("test", what, "which method gives it, such as risk-difference; interval=newcombe?")
         numbers = len(_NUMBER_IN_PICTURE.findall(picture))
-        row.cells["statistics"] = " ".join(("estimate", "lower", "upper")[-numbers:])
+        row.cells["statistics"] = {1: "estimate", 2: "lower upper"}.get(numbers, "estimate lower upper")
     splits = (_BETWEEN_ARMS.split(_P_VALUE_OR_BRACKET.sub(" ", name)) for name in heading.names)
     sides = next((split for split in splits if len(split) == 2), [])
     names = list(dict.fromkeys(_column_name(arm) for arm in arms if arm.cells["kind"] == "arm"))

@@ -1,3 +1,4 @@
+import csv
 import io
 import zipfile
 
@@ -324,3 +325,15 @@ def test_a_listings_brackets_hold_a_unit_or_a_second_value(imported):
         ["1", "09MAR2024 (7)", "5", "2024-03-05/\n2024-03-09"],
         ["3", "", "", "2024-03-06/"],
     ]
+
+
+@pytest.mark.parametrize(
+    ("mask", "statistics"),
+    [("xx.x", "estimate"), ("(xx.x, xx.x)", "lower upper"), ("xx.x (xx.x, xx.x)", "estimate lower upper")],
+)
+def test_a_comparison_shows_its_estimate_its_limits_or_both(imported, mask, statistics):
+    head = "Table 1\nDisposition\nSafety Population\n | Placebo (N=xx) | Drug (N=xx) | Risk Difference\n---\n"
+    folder, _ = imported(f"{head}Discontinued | xx (xx.x) | xx (xx.x) | {mask}\n")
+    with (folder / "spec" / "Columns.csv").open(encoding="utf-8-sig") as file:
+        by_label = {row["Label"]: row["Statistics"] for row in csv.DictReader(file)}
+    assert by_label["Risk Difference"] == statistics
