@@ -118,7 +118,7 @@ def check_images(pdf, pages, first):
     assert found == [pytest.approx(image, abs=0.1) for image in planned]
 
 
-def check_volume(pdf, report_plan):
+def check_bound_report(pdf, report_plan):
     pages, front = words_by_page(pdf), report_plan.outputs[0].first_page - 1
     assert len(pages) == report_plan.page_count
     for words in pages[:front]:
@@ -168,7 +168,7 @@ def converted(tmp_path_factory, hard):
         sources[part := part_of(document)] = document
         return part
 
-    def spy_on_volume(parts, *more):
+    def spy_on_report(parts, *more):
         documents = {id: sources[part] for id, part in parts.items()}
         bound.extend([documents, bind(documents, *more)])
         return bind(parts, *more)
@@ -176,8 +176,8 @@ def converted(tmp_path_factory, hard):
     for example in EXAMPLES:
         study, sources, bound = tlf.new(folder / example, example).parent, {}, []
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(tlf.pipeline.documents, "part_of", spy_on_part)
-            patch.setattr(tlf.pipeline.documents, "bind", spy_on_volume)
+            patch.setattr(tlf.pipeline.documents, part_of.__name__, spy_on_part)
+            patch.setattr(tlf.pipeline.documents, "bind", spy_on_report)
             tlf.build(study, jobs=1)
         for id, document in bound[0].items():
             for end in ("docx", "rtf"):
@@ -209,4 +209,4 @@ def test_every_output_of_an_example_has_its_planned_pages(converted, example, en
 
 @pytest.mark.parametrize("name", [*STYLES, *EXAMPLES])
 def test_the_bound_report_has_its_planned_pages_where_its_contents_say(converted, name):
-    check_volume(*converted[f"{name}-report"])
+    check_bound_report(*converted[f"{name}-report"])
