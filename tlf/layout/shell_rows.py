@@ -98,7 +98,8 @@ class ShellRowFormatter:
     def format_row(self, row: Row, above: Row | None) -> Band:
         """Puts a row's texts into the boxes of its shell row. `above` is the row before it on the page."""
         assert row.look
-        texts, boxes, start = shown_texts(self.table, row, above), [], 0
+        texts, _ = shown_texts(self.table, row, above)
+        boxes, start = [], 0
         for placeholder in row.look.band.boxes:
             text = " ".join(filter(None, texts[start : start + placeholder.span]))
             box = with_text(placeholder, text)

@@ -93,7 +93,8 @@ class HouseRowFormatter:
 
     def format_row(self, row: Row, above: Row | None) -> CompactRow:
         """Formats a body row. `above` is the row before it on the page."""
-        table, texts = self.table, shown_texts(self.table, row, above)
+        table = self.table
+        texts, _ = shown_texts(table, row, above)
         # This runs for every row of a listing, and maps are quicker here than a loop.
         cells = tuple(map(call, self._cell_makers, map(texts.__getitem__, self.panel.columns)))
         if table.kind == "table" and not self._alignment_for(table.stub, texts[table.stub]):
@@ -141,29 +142,22 @@ class HouseRowFormatter:
         )
 
 
-def repeated_groups(table: Table, row: Row, above: Row | None) -> int:
-    """Counts the Group columns, from the first, in which a row has the same values as the row above it."""
-    if above is None:
-        return 0
-    for count, index in enumerate(table.groups):
-        if above.cells[index].text != row.cells[index].text:
-            return count
-    return len(table.groups)
+def shown_texts(table: Table, row: Row, above: Row | None) -> tuple[list[str], int]:
+    """Gives the text to print in each column of a row, and the number of Group columns that repeat the row above.
 
-
-def shown_texts(table: Table, row: Row, above: Row | None) -> list[str]:
-    """Gives the text to print in each column of a row. The value of a Group column is left out where it repeats."""
+    A group's value is left out where it and all groups before it repeat.
+    """
     texts = [cell.text for cell in row.cells]
-    if above is None or not table.groups:
-        return texts
-    repeated = repeated_groups(table, row, above)
-    for index in table.groups[:repeated]:
-        texts[index] = ""
-    if table.kind == "listing" and repeated < len(table.groups):
-        # Left empty, a missing value would read as one more repeat.
-        first_changed = table.groups[repeated]
-        texts[first_changed] = texts[first_changed] or "(blank)"
-    return texts
+    repeated = 0
+    if above is not None:
+        for index in table.groups:
+            if above.cells[index].text != texts[index]:
+                if not texts[index] and table.kind == "listing":
+                    texts[index] = "(blank)"  # left empty, a missing value would read as one more repeat
+                break
+            texts[index] = ""
+            repeated += 1
+    return texts, repeated
 
 
 def with_space_below(grid_row: Band | CompactRow, space: int) -> Band | CompactRow:

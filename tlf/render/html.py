@@ -14,7 +14,7 @@ from urllib.parse import quote
 
 from sdtm2adam.runtime.problems import Problem, counted, some
 from tlf.layout.decimals import DecimalAlignment, align_columns
-from tlf.layout.table_rows import repeated_groups, shown_texts
+from tlf.layout.table_rows import shown_texts
 from tlf.model.document import Document, Image, printable
 from tlf.model.font_metrics import Font
 from tlf.model.table import Row, Table
@@ -162,8 +162,8 @@ def _row(
     table: Table, number: int, row: Row, above: Row | None, alignments: tuple[DecimalAlignment | None, ...]
 ) -> str:
     """Writes a body row. The script finds a cell's details by data-output, data-table, data-row and its place."""
-    cells, texts = [], shown_texts(table, row, above)
-    repeated = table.groups[: repeated_groups(table, row, above)]
+    texts, repeated_count = shown_texts(table, row, above)
+    repeated, cells = table.groups[:repeated_count], []
     for index, (cell, alignment) in enumerate(zip(row.cells, alignments, strict=True)):
         # A repeated value is written but hidden, since the filter may hide the row that shows it.
         text = cell.text if index in repeated else texts[index]
