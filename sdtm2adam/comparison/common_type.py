@@ -7,21 +7,27 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.comparison.columns import INVISIBLE, Column, Pair
-from sdtm2adam.comparison.options import Rules
-from sdtm2adam.comparison.parsing import SECONDS, parsed
+from sdtm2adam.comparison.columns import INVISIBLE, ColumnPair, ComparedColumn
+from sdtm2adam.comparison.options import QcOptions
+from sdtm2adam.comparison.parsing import SECONDS_PER_UNIT, parse_values
 from sdtm2adam.comparison.sides import Side
 from sdtm2adam.formats.dataset import TEXT_NAMES, Format, Kind, kind_of
-from sdtm2adam.formats.dictionary_arrays import code, single
+from sdtm2adam.formats.dictionary_arrays import code_text, single
 from sdtm2adam.formats.xpt_writing import sas_numbers
 from sdtm2adam.runtime.problems import Invalid
+
+# Where the sides have different types, they are compared in the first of these that either has.
+_PRECEDENCE: tuple[Kind, ...] = ("datetime", "date", "time", "number")
+# ADaM's endings of names. The first that fits counts.
+_KIND_BY_ENDING: dict[str, Kind] = {"DTM": "datetime", "DT": "date", "TM": "time"}
+_TRIED_FIRST = 100  # distinct values
 
 
 @dataclass(frozen=True)
 class _Values:
-    """Of text, an entry for each distinct value; of any other type, one for each record."""
+    """A side's values on their way to the common type: of text each distinct value, of other types each record's."""
 
-    given: pa.Array
+    original: pa.Array
     text: pa.Array | None = None
     numbers: np.ndarray | None = None
 
@@ -29,80 +35,103 @@ class _Values:
         return self.text is None and (self.numbers is None or bool(np.isnan(self.numbers).all()))
 
 
-def pair_of(a: Side, b: Side, in_a: str, in_b: str, rules: Rules) -> Pair:
-    padded = a.sas or b.sas or "trailing-blanks" in rules.ignore
-    stored = [single(code(side.dataset.table[name])) for side, name in ((a, in_a), (b, in_b))]
-    x, y = (_values(column, padded, rules) for column in stored)
-    kinds = list(map(kind_of, stored))
+def pair_columns(a: Side, b: Side, name_a: str, name_b: str, options: QcOptions) -> ColumnPair:
+    """Returns a variable of A and one of B in a form in which they can be compared.
+
+    Text is read as the other side's type. If neither file has types, the values decide.
+    """
+    padded = a.is_sas or b.is_sas or "trailing-blanks" in options.ignore
+    stored_a, stored_b = single(code_text(a.dataset.table[name_a])), single(code_text(b.dataset.table[name_b]))
+    values_a, values_b = _normalised(stored_a, padded, options), _normalised(stored_b, padded, options)
+    kinds = [kind_of(stored_a), kind_of(stored_b)]
     kind: Kind = "text"
     if kinds != ["text", "text"]:
-        kind = next((k for k in ("datetime", "date", "time") if k in kinds), "number")
-        display = format_of(
-            b.dataset.attributes_of(in_b).format if kinds[0] == "text" else a.dataset.attributes_of(in_a).format
-        )
-        x, y = _as(x, kind, display), _as(y, kind, display)
-    elif not a.typed and not b.typed:
-        kind, x, y = _untyped(in_a.upper(), x, y)
-    texts = [pa.nulls(0, pa.string()) if values.text is None else values.text for values in (x, y)]
-    codes = np.asarray(pa.concat_arrays(texts).dictionary_encode().indices.fill_null(-1)) + 1
-    in_x, in_y = np.split(codes.astype(np.min_scalar_type(len(codes))), [len(texts[0])])
-    return Pair(kind, _column(in_a, stored[0], x, in_x), _column(in_b, stored[1], y, in_y))
+        kind = next(candidate for candidate in _PRECEDENCE if candidate in kinds)
+        typed = b.dataset.attributes_of(name_b) if kinds[0] == "text" else a.dataset.attributes_of(name_a)
+        display = format_of(typed.format)
+        values_a, values_b = _converted(values_a, kind, display), _converted(values_b, kind, display)
+    elif not a.has_types and not b.has_types:
+        kind, values_a, values_b = _infer_type(name_a.upper(), values_a, values_b)
+    codes_a, codes_b = _shared_codes(values_a, values_b)
+    return ColumnPair(kind, _column(name_a, stored_a, values_a, codes_a), _column(name_b, stored_b, values_b, codes_b))
 
 
 def format_of(text: str) -> Format:
+    """Parses a SAS format. A text that is none becomes the format's name, so that it can still be compared."""
     try:
         return Format.parse(text.strip())
     except Invalid:
         return Format(text)
 
 
-def _column(name: str, stored: pa.Array, values: _Values, codes: np.ndarray) -> Column:
+def _shared_codes(a: _Values, b: _Values) -> list[np.ndarray]:
+    """Numbers the texts of both sides together from 1, with 0 for a missing one. Returns each side's codes."""
+    texts = [pa.nulls(0, pa.string()) if values.text is None else values.text for values in (a, b)]
+    codes = np.asarray(pa.concat_arrays(texts).dictionary_encode().indices.fill_null(-1)) + 1
+    return np.split(codes.astype(np.min_scalar_type(len(codes))), [len(texts[0])])
+
+
+def _column(name: str, stored: pa.Array, values: _Values, codes: np.ndarray) -> ComparedColumn:
     if kind_of(stored) != "text":
-        return Column(name, stored, len(stored), numbers=values.numbers)
+        return ComparedColumn(name, stored, len(stored), numbers=values.numbers)
 
-    def spread(distinct: np.ndarray, missing: float) -> np.ndarray:
-        each = pa.array(distinct).take(stored.indices)
-        return np.asarray(each.fill_null(missing) if each.null_count else each)
+    def by_record(distinct: np.ndarray, missing: float) -> np.ndarray:
+        spread = pa.array(distinct).take(stored.indices)
+        return np.asarray(spread.fill_null(missing) if spread.null_count else spread)
 
-    text = None if values.text is None else spread(codes, 0)
-    numbers = None if values.numbers is None else spread(values.numbers, np.nan)
-    return Column(name, stored, len(stored), text, numbers, altered=values.text is not values.given)
+    text_codes = None if values.text is None else by_record(codes, 0)
+    numbers = None if values.numbers is None else by_record(values.numbers, np.nan)
+    return ComparedColumn(name, stored, len(stored), text_codes, numbers, altered=values.text is not values.original)
 
 
-def _values(stored: pa.Array, padded: bool, rules: Rules) -> _Values:
+def _normalised(stored: pa.Array, padded: bool, options: QcOptions) -> _Values:
+    """Removes from text what is not to count, and makes blank text missing. `padded` drops trailing blanks."""
     if kind_of(stored) != "text":
         return _Values(stored, numbers=sas_numbers(stored))
-    text = given = stored.dictionary
-    if "whitespace" in rules.ignore:
+    text = original = stored.dictionary
+    if "whitespace" in options.ignore:
         text = pc.utf8_trim(pc.replace_substring_regex(text, INVISIBLE, " "), " ")
     if pc.any(pc.ends_with(text, " ")).as_py():
         trimmed = pc.utf8_rtrim(text, " ")
         text = trimmed if padded else pc.if_else(pc.equal(trimmed, ""), trimmed, text)
-    for blank in ("", *rules.missing):
-        if pc.any(found := pc.equal(text, blank)).as_py():
-            text = pc.if_else(found, None, text)
-    return _Values(given, pc.utf8_lower(text) if "case" in rules.ignore else text)
+    for blank in ("", *options.missing):
+        is_missing = pc.equal(text, blank)
+        if pc.any(is_missing).as_py():
+            text = pc.if_else(is_missing, None, text)
+    return _Values(original, pc.utf8_lower(text) if "case" in options.ignore else text)
 
 
-def _as(values: _Values, kind: Kind, display: Format) -> _Values:
+def _converted(values: _Values, kind: Kind, display: Format) -> _Values:
+    """Converts the values to SAS's numbers for `kind`. Only a text that does not convert stays text."""
     if values.numbers is not None:
-        days = kind == "datetime" and kind_of(values.given) == "date"
-        return replace(values, numbers=values.numbers * SECONDS["date"]) if days else values
+        if kind == "datetime" and kind_of(values.original) == "date":
+            return replace(values, numbers=values.numbers * SECONDS_PER_UNIT["date"])
+        return values
     assert values.text is not None
-    numbers, odd = parsed(pc.if_else(values.text.is_null(), None, values.given), kind, display)
-    return replace(values, numbers=numbers, text=pc.if_else(pa.array(odd), values.text, None) if odd.any() else None)
+    numbers, unreadable = parse_values(pc.if_else(values.text.is_null(), None, values.original), kind, display)
+    text = pc.if_else(pa.array(unreadable), values.text, None) if unreadable.any() else None
+    return replace(values, numbers=numbers, text=text)
 
 
-def _untyped(name: str, a: _Values, b: _Values) -> tuple[Kind, _Values, _Values]:
-    """With no types on either side, a variable is a number, a date or a time if every value is one."""
-    kinds: list[Kind] = [] if re.fullmatch(TEXT_NAMES, name) and name != "VAL" else ["number"]
-    endings: dict[str, Kind] = {"DTM": "datetime", "DT": "date", "TM": "time"}
-    kinds += [kind for ending, kind in endings.items() if name.endswith(ending)][:1]
-    starts = [_Values(values.given[:100], values.text[:100]) for values in (a, b) if values.text is not None]
-    for kind in kinds:
-        if all(_as(start, kind, Format()).text is None for start in starts):
-            x, y = _as(a, kind, Format()), _as(b, kind, Format())
+def _infer_type(name: str, a: _Values, b: _Values) -> tuple[Kind, _Values, _Values]:
+    """Takes a variable for a number, a date or a time if its name allows that and every value is one."""
+    candidates: list[Kind] = []
+    if name == "VAL" or not re.fullmatch(TEXT_NAMES, name):
+        candidates.append("number")
+    for ending, kind in _KIND_BY_ENDING.items():
+        if name.endswith(ending):
+            candidates.append(kind)
+            break
+    # The first few values rule most types out, at little cost.
+    samples = [
+        _Values(values.original[:_TRIED_FIRST], values.text[:_TRIED_FIRST])
+        for values in (a, b)
+        if values.text is not None
+    ]
+    for kind in candidates:
+        if all(_converted(sample, kind, Format()).text is None for sample in samples):
+            typed_a, typed_b = _converted(a, kind, Format()), _converted(b, kind, Format())
             # A column with nothing but NA holds no number, and there NA may be a term.
-            if x.text is None and y.text is None and not (x.all_missing() and y.all_missing()):
-                return kind, x, y
+            if typed_a.text is None and typed_b.text is None and not (typed_a.all_missing() and typed_b.all_missing()):
+                return kind, typed_a, typed_b
     return "text", a, b

@@ -1,88 +1,106 @@
-"""Which record of A belongs to which of B."""
+"""Finds which record of A belongs to which of B."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
 
-from sdtm2adam.comparison.columns import Pair, combined
+from sdtm2adam.comparison.columns import ColumnPair, combined
+
+_NO_PARTNER = -1
+_SAMPLE = 5_000  # records on which it is judged how well the sides agree in a variable
 
 
 @dataclass(frozen=True)
-class Match:
-    a: np.ndarray  # the records with a partner, in A's order
-    b: np.ndarray  # their partners
+class RecordMatch:
+    """The records of the two sides, from 0: those that go together, and those that have no partner."""
+
+    rows_a: np.ndarray  # the records with a partner, in A's order
+    rows_b: np.ndarray  # their partners
     only_a: np.ndarray
     only_b: np.ndarray
-    codes: tuple[np.ndarray, np.ndarray]  # of each side's keys
+    key_codes: tuple[np.ndarray, np.ndarray]  # of all the records of A, and of B
 
-    def aligned(self, pair: Pair) -> Pair:
-        """The two sides' values, record by record."""
-        return pair.take(self.a if len(self.only_a) else None, None if self._b_as_it_stands else self.b)
+    def aligned(self, pair: ColumnPair) -> ColumnPair:
+        """Returns a variable's values for the matched records, partner beside partner."""
+        return pair.take(self.rows_a if len(self.only_a) else None, None if self._all_b_in_order else self.rows_b)
 
     @cached_property
-    def _b_as_it_stands(self) -> bool:
-        return not len(self.only_b) and bool((self.b[1:] > self.b[:-1]).all())
-
-    def repeated(self, side: int) -> np.ndarray:
-        """For each record of a side, whether another there has its keys."""
-        several = np.bincount(self.codes[side]) > 1
-        return several[self.codes[side]] if several.any() else np.zeros(len(self.codes[side]), bool)
+    def _all_b_in_order(self) -> bool:
+        return not len(self.only_b) and bool((self.rows_b[1:] > self.rows_b[:-1]).all())
 
 
-def codes_of(pairs: Sequence[Pair], size: int) -> np.ndarray:
+def codes_of(pairs: Sequence[ColumnPair], size: int) -> np.ndarray:
+    """Returns a code for each record's combination of the variables, for the `size` records of A and then B."""
     return reduce(combined, (pair.codes for pair in pairs)) if pairs else np.zeros(size, np.int64)
 
 
-def match(keys: Sequence[Pair], pairs: Sequence[Pair], sizes: tuple[int, int]) -> Match:
-    """Among records with the same keys, those that are the same throughout go together, then the likest."""
+def match_records(keys: Sequence[ColumnPair], pairs: Sequence[ColumnPair], sizes: tuple[int, int]) -> RecordMatch:
+    """Matches the records by their keys.
+
+    Among records with the same keys, those that agree in all of `pairs` go together first, and then the most alike.
+    """
     codes = codes_of(keys, sum(sizes))
-    x, y = codes[: sizes[0]], codes[sizes[0] :]
-    in_a, in_b = (np.bincount(side, minlength=codes.max(initial=0) + 1) for side in (x, y))
-    where = np.full(len(in_a), -1)
-    where[y] = np.arange(len(y))
-    partner = where[x]
-    crowded = (in_a * in_b) > 1
-    if crowded.any():
-        i, j = np.flatnonzero(crowded[x]), np.flatnonzero(crowded[y])
-        partner[i] = -1
-        values = [pair.take(i, j).codes for pair in pairs]
-        for left, right in _among_twins(np.concatenate([x[i], y[j]]), values, len(i)):
-            partner[i[left]] = j[right - len(i)]
-    found = np.flatnonzero(partner >= 0)
-    alone = np.ones(len(y), bool)
-    alone[partner[found]] = False
-    return Match(found, partner[found], np.flatnonzero(partner < 0), np.flatnonzero(alone), (x, y))
+    codes_a, codes_b = codes[: sizes[0]], codes[sizes[0] :]
+    code_count = codes.max(initial=0) + 1
+    row_in_b = np.full(code_count, _NO_PARTNER)  # by code
+    row_in_b[codes_b] = np.arange(len(codes_b))
+    partners = row_in_b[codes_a]
+    # A code leaves a choice if both sides have it, and one has it more than once.
+    ambiguous = np.bincount(codes_a, minlength=code_count) * np.bincount(codes_b, minlength=code_count) > 1
+    if ambiguous.any():
+        twins_a, twins_b = np.flatnonzero(ambiguous[codes_a]), np.flatnonzero(ambiguous[codes_b])
+        partners[twins_a] = _NO_PARTNER
+        twin_keys = np.concatenate([codes_a[twins_a], codes_b[twins_b]])
+        variables = [pair.take(twins_a, twins_b).codes for pair in pairs]
+        for left, right in _match_duplicates(twin_keys, variables, len(twins_a)):
+            partners[twins_a[left]] = twins_b[right - len(twins_a)]
+    rows_a, only_a = np.flatnonzero(partners != _NO_PARTNER), np.flatnonzero(partners == _NO_PARTNER)
+    rows_b = partners[rows_a]
+    unmatched_b = np.ones(len(codes_b), bool)
+    unmatched_b[rows_b] = False
+    return RecordMatch(rows_a, rows_b, only_a, np.flatnonzero(unmatched_b), (codes_a, codes_b))
 
 
-def _among_twins(keys: np.ndarray, values: list[np.ndarray], size: int) -> Iterable[tuple[np.ndarray, np.ndarray]]:
-    """Matches on all variables; then on ever fewer, giving up first those on which the sides agree least."""
-    left, right = np.arange(size), np.arange(size, len(keys))
+def _match_duplicates(
+    keys: np.ndarray, variables: list[np.ndarray], size_a: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Matches on the keys and all variables, and then on ever fewer variables. Yields the partners of each round.
+
+    Each array has the codes of A's records and then B's, and the partners are places in those arrays.
+    """
+    left, right = np.arange(size_a), np.arange(size_a, len(keys))
     while len(left) and len(right):
         rows = np.concatenate([left, right])
         codes = keys[rows]
-        for column in values:
-            codes = combined(codes, column[rows])
-        i, j = _in_turn(codes[: len(left)], codes[len(left) :])
-        yield left[i], right[j]
-        left, right = np.delete(left, i), np.delete(right, j)
-        if not values:
+        for variable in variables:
+            codes = combined(codes, variable[rows])
+        in_left, in_right = _match_in_turn(codes[: len(left)], codes[len(left) :])
+        yield left[in_left], right[in_right]
+        left, right = np.delete(left, in_left), np.delete(right, in_right)
+        if not variables:
             return
-        shared = [len(_in_turn(column[left[:5000]], column[right[:5000]])[0]) for column in values]
-        # With very many variables, a round for each would take too long.
-        worst = set(np.argsort(shared[::-1], kind="stable")[: 1 + len(values) // 8].tolist())
-        values = [column for n, column in enumerate(values) if len(values) - 1 - n not in worst]
+        variables = _drop_least_agreeing(variables, left[:_SAMPLE], right[:_SAMPLE])
 
 
-def _in_turn(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first with a code goes with the first, the second with the second."""
+def _drop_least_agreeing(variables: list[np.ndarray], left: np.ndarray, right: np.ndarray) -> list[np.ndarray]:
+    """Gives up the variables in which the sides agree least; of two that agree equally, the later."""
+    agreement = [len(_match_in_turn(variable[left], variable[right])[0]) for variable in variables]
+    worst_first = sorted(range(len(variables)), key=lambda index: (agreement[index], -index))
+    # With very many variables, a round for each would take too long, so an eighth go at once.
+    dropped = set(worst_first[: 1 + len(variables) // 8])
+    return [variable for index, variable in enumerate(variables) if index not in dropped]
 
-    def numbered(codes: np.ndarray) -> np.ndarray:
+
+def _match_in_turn(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs A's first record of each code with B's first, the second with the second. Returns their places."""
+
+    def with_turns(codes: np.ndarray) -> np.ndarray:
         order = np.argsort(codes, kind="stable")
         turn = np.empty(len(codes), np.int64)
         turn[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
-        return np.asarray(codes * (len(x) + len(y)) + turn)
+        return np.asarray(codes * (len(a) + len(b)) + turn)
 
-    _, i, j = np.intersect1d(numbered(x), numbered(y), assume_unique=True, return_indices=True)
-    return i, j
+    _, in_a, in_b = np.intersect1d(with_turns(a), with_turns(b), assume_unique=True, return_indices=True)
+    return in_a, in_b

@@ -7,67 +7,76 @@ import numpy as np
 import pandas as pd
 
 from sdtm2adam.comparison.accepted import Acceptance
-from sdtm2adam.comparison.differences import Part, Terms
-from sdtm2adam.comparison.sources import Source
+from sdtm2adam.comparison.differences import ComparedItem, ComparisonTerms
+from sdtm2adam.comparison.sources import HashedInput
 from sdtm2adam.runtime.problems import Problem, counted
 
 
 @dataclass(frozen=True)
-class Group:
+class DifferenceGroup:
     """Differences of one kind that share a pattern, and their reason if they are accepted."""
 
     item: str
     kind: str
-    column: str  # only of the values of a dataset
+    column: str  # blank unless these are values of a dataset
     pattern: str
     reason: str
-    largest: float | None
-    numbers: np.ndarray  # among all differences
+    largest: float | None  # the size of the largest difference between numbers
+    numbers: np.ndarray  # their rows in the frame of all differences
 
 
 @dataclass(frozen=True, eq=False)
 class ComparisonOutcome:
-    """`differences` has a row for each; its `reason` is blank unless the difference is accepted."""
+    """All that a comparison found. `differences` has a row for each, whose `reason` is blank unless it is accepted."""
 
     differences: pd.DataFrame = field(repr=False)
-    sources: tuple[Source, ...] = field(repr=False)
+    sources: tuple[HashedInput, ...] = field(repr=False)
     settings: Mapping[str, str]
     accepted: tuple[Acceptance, ...]
     warnings: tuple[Problem, ...]
-    terms: Terms = field(repr=False)
-    parts: tuple[Part, ...] = field(repr=False)
-    groups: tuple[Group, ...] = field(repr=False)
+    terms: ComparisonTerms = field(repr=False)
+    items: tuple[ComparedItem, ...] = field(repr=False)
+    groups: tuple[DifferenceGroup, ...] = field(repr=False)
 
     @property
     def equal(self) -> bool:
+        """Whether there is no difference, not even an accepted one."""
         return not self.groups
 
     @property
     def passed(self) -> bool:
-        """Equal, or every difference is accepted."""
+        """Whether the sides are equal, or every difference is accepted."""
         return all(group.reason for group in self.groups)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """How the sides were matched, and what was not compared."""
-        return tuple(f"{part.name}: {note}" for part in self.parts for note in part.notes)
+        """Sentences that say how the sides were matched, and what was not compared."""
+        return tuple(f"{item.name}: {note}" for item in self.items for note in item.notes)
 
     @property
     def verdict(self) -> str:
-        ignored = sum(sum(part.differences.left_out.values()) for part in self.parts)
-        text = outcome(self.groups)
-        if len(self.parts) > 1:
-            differing = len({group.item for group in self.groups})
-            text += f" in {differing} of " if differing else ": "
-            text += counted(len(self.parts), self.terms.item)
-        return text + (f", apart from {ignored:,} ignored." if ignored else ".")
+        """The result in one sentence."""
+        text = verdict_of(self.groups)
+        if len(self.items) > 1:
+            differing, total = len({group.item for group in self.groups}), counted(len(self.items), self.terms.item)
+            text += f" in {differing} of {total}" if differing else f": {total}"
+        if ignored := sum(sum(item.differences.ignored.values()) for item in self.items):
+            text += f", apart from {ignored:,} ignored"
+        return f"{text}."
 
 
-def outcome(groups: Sequence[Group]) -> str:
+def verdict_of(groups: Sequence[DifferenceGroup]) -> str:
+    """Words the result for some groups of differences: Equal, Accepted or Not equal, with the counts."""
     total = sum(len(group.numbers) for group in groups)
     accepted = sum(len(group.numbers) for group in groups if group.reason)
     if not total:
         return "Equal"
+    differences = counted(total, "difference")
     if accepted == total:
-        return f"Accepted: {counted(total, 'difference')}"
-    return f"Not equal: {counted(total, 'difference')}" + f" ({accepted:,} accepted)" * bool(accepted)
+        return f"Accepted: {differences}"
+    return f"Not equal: {differences} ({accepted:,} accepted)" if accepted else f"Not equal: {differences}"
+
+
+def text_or_none(value: object) -> str | None:
+    """Returns a text from the frame of differences, or None for any of pandas's several missing values."""
+    return value if isinstance(value, str) else None

@@ -1,30 +1,34 @@
-"""Makes the record of a comparison, and writes it in the form that the file's ending asks for."""
+"""Makes the report of a comparison, and writes it in the format that the file's ending asks for."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
-from sdtm2adam.comparison.outcome import ComparisonOutcome, Group, outcome
-from sdtm2adam.comparison.summary import text_of
+from sdtm2adam.comparison.differences import ViewCell
+from sdtm2adam.comparison.outcome import ComparisonOutcome, DifferenceGroup, text_or_none, verdict_of
 from sdtm2adam.formats.qc_report.escapes import LEGEND, printable, visible
-from sdtm2adam.formats.qc_report.model import Mark, QcReport, ReportCell, ReportSection
+from sdtm2adam.formats.qc_report.model import Mark, QcReport, ReportCell, ReportSection, plain_cells
 from sdtm2adam.runtime.problems import StudyError, some
 from sdtm2adam.runtime.run_date import run_date
 from sdtm2adam.store.publish import write_whole
 
 # The endings that a report may have, and the most differences that each lists.
 _MOST_LISTED = {".docx": 2_000, ".html": 5_000, ".xlsx": 100_000}
+_MOST_VARIABLES = 8  # that are named for a group
 
 
-def write(comparison: ComparisonOutcome, path: Path) -> None:
+def write_report(comparison: ComparisonOutcome, path: Path) -> None:
+    """Writes the report, but never over a file that was compared."""
     ending = path.suffix.lower()
     if ending not in _MOST_LISTED:
         raise StudyError.at(path, f"a report cannot have this ending. Use one of {', '.join(_MOST_LISTED)}.")
-    if path.exists() and any(s.path and s.path.exists() and path.samefile(s.path) for s in comparison.sources):
+    inputs = [source.path for source in comparison.sources if source.path and source.path.exists()]
+    if path.exists() and any(map(path.samefile, inputs)):
         raise StudyError.at(path, "is an input of this comparison. Give the report another name.")
-    write_whole(path, _encode(record_of(comparison, _MOST_LISTED[ending]), ending))
+    write_whole(path, _encode(_report_of(comparison, _MOST_LISTED[ending]), ending))
 
 
 def _encode(report: QcReport, ending: str) -> bytes:
@@ -38,134 +42,126 @@ def _encode(report: QcReport, ending: str) -> bytes:
     return encode(report)
 
 
-def record_of(comparison: ComparisonOutcome, most: int) -> QcReport:
-    item = comparison.terms.item.title()
+def _report_of(comparison: ComparisonOutcome, most_listed: int) -> QcReport:
+    files = [(source.side, source.name, source.sha256) for source in comparison.sources]
+    warnings = [(warning.place, warning.message) for warning in comparison.warnings]
     sections = [
-        ReportSection(
-            "Files", ("Side", "File", "SHA-256"), _plain((s.side, s.name, s.sha256) for s in comparison.sources)
-        ),
-        ReportSection("Settings", ("Setting", "Value"), _plain(comparison.settings.items())),
-        ReportSection("Results", (item, "Result", "Compared", "Notes"), tuple(_results(comparison))),
-        ReportSection("Warnings", ("Where", "Warning"), _plain((w.place, w.message) for w in comparison.warnings)),
+        _plain_section("Files", ("Side", "File", "SHA-256"), files),
+        _plain_section("Settings", ("Setting", "Value"), comparison.settings.items()),
+        _results(comparison),
+        _plain_section("Warnings", ("Where", "Warning"), warnings),
         _patterns(comparison),
         _accepted(comparison),
         *_views(comparison),
-        _listing(comparison, most),
+        _listing(comparison, most_listed),
     ]
     date = run_date().replace(second=0)  # to the minute, as it is printed
     return QcReport(
-        comparison.terms.title,
-        ReportCell(comparison.verdict, _mark(comparison.groups)),
-        f"Made {date:%Y-%m-%d %H:%M} by sdtm2adam {version('sdtm2adam')}.",
-        "" if comparison.equal else f"Differences are bold on red, accepted ones italic on yellow. {LEGEND}",
-        tuple(section for section in sections if section.rows),
-        date,
+        title=comparison.terms.title,
+        verdict=ReportCell(comparison.verdict, _mark(comparison.groups)),
+        stamp=f"Made {date:%Y-%m-%d %H:%M} by sdtm2adam {version('sdtm2adam')}.",
+        legend="" if comparison.equal else f"Differences are bold on red, accepted ones italic on yellow. {LEGEND}",
+        sections=tuple(section for section in sections if section.rows),
+        date=date,
     )
 
 
-def _cells(*texts: str) -> tuple[ReportCell, ...]:
-    return tuple(ReportCell(printable(text)) for text in texts)
+def _plain_section(title: str, header: tuple[str, ...], rows: Iterable[Sequence[str]]) -> ReportSection:
+    return ReportSection(title, header, tuple(plain_cells(*row) for row in rows))
 
 
-def _plain(rows: Iterable[Sequence[str]]) -> tuple[tuple[ReportCell, ...], ...]:
-    return tuple(_cells(*row) for row in rows)
+def _mark(groups: Sequence[DifferenceGroup]) -> Mark:
+    if not groups:
+        return "equal"
+    return "accepted" if all(group.reason for group in groups) else "differs"
 
 
-def _mark(groups: Sequence[Group]) -> Mark:
-    return "equal" if not groups else "accepted" if all(group.reason for group in groups) else "differs"
-
-
-def _results(comparison: ComparisonOutcome) -> Iterator[tuple[ReportCell, ...]]:
-    for part in comparison.parts:
-        groups = [group for group in comparison.groups if group.item == part.name]
-        yield *_cells(part.name), ReportCell(outcome(groups), _mark(groups)), *_cells(part.extent, " ".join(part.notes))
+def _results(comparison: ComparisonOutcome) -> ReportSection:
+    rows = []
+    for item in comparison.items:
+        groups = [group for group in comparison.groups if group.item == item.name]
+        result = ReportCell(verdict_of(groups), _mark(groups))
+        rows.append((*plain_cells(item.name), result, *plain_cells(item.extent, " ".join(item.notes))))
+    return ReportSection("Results", (comparison.terms.item.title(), "Result", "Compared", "Notes"), tuple(rows))
 
 
 def _patterns(comparison: ComparisonOutcome) -> ReportSection:
     terms = comparison.terms
-    column = [terms.column.title()] * terms.by_column
-
-    def variables(group: Group) -> str:
-        named = group.column or group.kind == "record"
-        return (
-            group.column if named else some(filter(None, comparison.differences[terms.column].iloc[group.numbers]), 8)
-        )
-
-    rows = [
-        (
-            *_cells(group.item, group.kind, *[variables(group)] * terms.by_column, group.pattern),
-            ReportCell(f"{len(group.numbers):,}", _mark([group])),
-            *_cells(f"{group.largest:.6g}" if group.largest else "", group.reason),
-        )
-        for group in comparison.groups
-    ]
-    header = (terms.item.title(), "Kind", *column, "Pattern", "Count", "Largest", "Accepted because")
+    rows = []
+    for group in comparison.groups:
+        variables = [_variables_of(comparison, group)] if terms.by_column else []
+        count = ReportCell(f"{len(group.numbers):,}", _mark([group]))
+        largest = f"{group.largest:.6g}" if group.largest else ""
+        leading = plain_cells(group.item, group.kind, *variables, group.pattern)
+        rows.append((*leading, count, *plain_cells(largest, group.reason)))
+    variable_heading = [terms.column.title()] if terms.by_column else []
+    header = (terms.item.title(), "Kind", *variable_heading, "Pattern", "Count", "Largest", "Accepted because")
     return ReportSection("Differences by pattern", header, tuple(rows))
 
 
+def _variables_of(comparison: ComparisonOutcome, group: DifferenceGroup) -> str:
+    if group.column or group.kind == "record":
+        return group.column
+    names = comparison.differences[comparison.terms.column].iloc[group.numbers]
+    return some(filter(None, names), _MOST_VARIABLES)
+
+
 def _accepted(comparison: ComparisonOutcome) -> ReportSection:
-    names = comparison.terms.names
-    rows = [
-        (
-            *_cells(
-                row.place, "; ".join(f"{names.get(k, k).title()}: {v}" for k, v in row.conditions.items()), row.reason
-            ),
-            ReportCell(f"{row.matches:,}", "accepted") if row.matches else ReportCell("none", "differs"),
-        )
-        for row in comparison.accepted
-    ]
+    headings = comparison.terms.names
+    rows = []
+    for acceptance in comparison.accepted:
+        conditions = [f"{headings.get(name, name).title()}: {text}" for name, text in acceptance.conditions.items()]
+        if acceptance.matches:
+            matches = ReportCell(f"{acceptance.matches:,}", "accepted")
+        else:
+            matches = ReportCell("none", "differs")
+        rows.append((*plain_cells(acceptance.place, "; ".join(conditions), acceptance.reason), matches))
     return ReportSection("Accepted differences", ("Listed in", "Accepts", "Because", "Matches"), tuple(rows))
 
 
 def _views(comparison: ComparisonOutcome) -> Iterator[ReportSection]:
-    accepted, start = (comparison.differences["reason"] != "").to_numpy(bool), 0
-    for part in comparison.parts:
-        for view in part.views:
-            rows = tuple(
-                tuple(
-                    ReportCell(
-                        printable(spot.text),
-                        ""
-                        if spot.difference is None
-                        else "accepted"
-                        if accepted[start + spot.difference]
-                        else "differs",
-                    )
-                    for spot in row
-                )
-                for row in view.rows
-            )
-            title = printable(f"{part.name}: {view.title}")
+    is_accepted = (comparison.differences["reason"] != "").to_numpy(bool)
+    start = 0  # an item numbers its differences from 0, and the frame has those of all the items
+    for item in comparison.items:
+        for view in item.views:
             yield ReportSection(
-                title, tuple(map(printable, view.header)), rows, view.note, view.keys, printable(part.name)
+                title=printable(f"{item.name}: {view.title}"),
+                header=tuple(map(printable, view.header)),
+                rows=tuple(_view_row(row, is_accepted[start:]) for row in view.rows),
+                note=view.note,
+                key_columns=view.key_columns,
+                sheet=printable(item.name),
             )
-        start += part.differences.count
+        start += item.differences.count
+
+
+def _view_row(row: Sequence[ViewCell], is_accepted: np.ndarray) -> tuple[ReportCell, ...]:
+    cells = []
+    for cell in row:
+        mark: Mark = ""
+        if cell.difference is not None:
+            mark = "accepted" if is_accepted[cell.difference] else "differs"
+        cells.append(ReportCell(printable(cell.text), mark))
+    return tuple(cells)
 
 
 def _listing(comparison: ComparisonOutcome, most: int) -> ReportSection:
-    frame, note = comparison.differences, ""
+    frame, title, note = comparison.differences, "All differences", ""
     if len(frame) > most:
         # One variable that differs everywhere must not crowd out the rest.
-        rank = np.zeros(len(frame), int)
+        rank_in_group = np.zeros(len(frame), int)
         for group in comparison.groups:
-            rank[group.numbers] = np.arange(len(group.numbers))
+            rank_in_group[group.numbers] = np.arange(len(group.numbers))
+        title = "Differences"
         note = f"Only {most:,} of the {len(frame):,} differences are listed: the first of each pattern."
-        frame = frame.iloc[np.sort(np.argsort(rank, kind="stable")[:most])]
+        frame = frame.iloc[np.sort(np.argsort(rank_in_group, kind="stable")[:most])]
     rows = []
     for item, kind, row, column, a, b, difference, pattern, reason in frame.to_numpy(object):
         mark: Mark = "accepted" if reason else "differs"
-        rows.append(
-            (
-                *_cells(item, kind, visible(row), column),
-                *(ReportCell(visible(text_of(value)), "" if a == b == "" else mark) for value in (a, b)),
-                *_cells(f"{difference:.6g}" if difference == difference else "", pattern, reason),
-            )
-        )
-    return ReportSection(
-        "All differences" if not note else "Differences",
-        tuple(map(str.title, frame.columns)),
-        tuple(rows),
-        note,
-        4,
-        "Differences",
-    )
+        if a == b == "":
+            mark = ""
+        values = [ReportCell(visible(text_or_none(value)), mark) for value in (a, b)]
+        size = "" if math.isnan(difference) else f"{difference:.6g}"
+        rows.append((*plain_cells(item, kind, visible(row), column), *values, *plain_cells(size, pattern, reason)))
+    header = tuple(map(str.title, frame.columns))
+    return ReportSection(title, header, tuple(rows), note, key_columns=4, sheet="Differences")

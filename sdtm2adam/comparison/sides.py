@@ -1,6 +1,7 @@
-"""One side of a comparison: a dataset, and what its form is able to say about it."""
+"""Reads one side of a comparison: a dataset, and what its file format is able to say about it."""
 
 import hashlib
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sdtm2adam.comparison.sources import Source
+from sdtm2adam.comparison.sources import HashedInput
 from sdtm2adam.formats.csv_cells import windows_form
 from sdtm2adam.formats.dataset import Attributes, Dataset
 from sdtm2adam.formats.dictionary_arrays import plain_table
@@ -20,12 +21,15 @@ from sdtm2adam.runtime.problems import Invalid, placed, some
 
 @dataclass(frozen=True)
 class Side:
+    """Dataset A or B, and the kind of place that it came from."""
+
     dataset: Dataset
-    sas: bool = False  # it pads text with blanks, knows only text and numbers, and holds every attribute
-    frame: bool = False
+    is_sas: bool = False  # SAS pads text with blanks, knows only text and numbers, and holds every attribute
+    is_frame: bool = False
 
     @property
-    def typed(self) -> bool:
+    def has_types(self) -> bool:
+        """False for CSV and XLSX, which are read as all text."""
         return self.dataset.lines is None
 
     @property
@@ -36,51 +40,69 @@ class Side:
     def names(self) -> list[str]:
         return list(self.dataset.table.column_names)
 
-    def some(self, names: Sequence[str], rows: np.ndarray) -> "Side":
-        return replace(
-            self, dataset=replace(self.dataset, table=plain_table(self.dataset.table.select(names).take(rows)))
-        )
+    def has(self, variable: str) -> bool:
+        """Tells whether the dataset has a variable, whatever its letter case."""
+        return variable.upper() in map(str.upper, self.names)
+
+    def subset(self, names: Sequence[str], rows: np.ndarray) -> "Side":
+        """Returns the side with only some variables and records."""
+        table = plain_table(self.dataset.table.select(names).take(rows))
+        return replace(self, dataset=replace(self.dataset, table=table))
 
     def holds(self, attribute: str) -> bool:
-        """A file with no label at all is taken to be unable to hold them, and likewise for the others."""
-        return self.sas or any(getattr(about, attribute) for about in self.dataset.attributes.values())
+        """Tells whether the file can hold an attribute. One with no label at all, say, is taken to hold no labels."""
+        return self.is_sas or any(getattr(attributes, attribute) for attributes in self.dataset.attributes.values())
 
 
-def from_file(path: Path, encoding: str = "", sheet: str = "", layout: str = "", coded: bool = False) -> Side:
-    dataset = read(path, encoding=encoding, sheet=sheet, indents=True, layout=layout, coded=coded)
-    return Side(dataset, sas=path.suffix.lower() in (".xpt", ".sas7bdat"))
+def path_or_frame(data: str | os.PathLike[str] | pd.DataFrame) -> Path | pd.DataFrame:
+    """Returns a frame as it is, and any other argument as a Path."""
+    return data if isinstance(data, pd.DataFrame) else Path(data)
 
 
-def check_settings(encoding: str, layout: str) -> None:
+def check_read_options(encoding: str, layout: str) -> None:
+    """Refuses a wrong --encoding or --layout once, before it could be laid to each file."""
     with placed("--encoding"):
         windows_form(encoding or "utf-8")
     with placed("--layout"):
         Layout.parse(layout)
 
 
-def from_frame(frame: pd.DataFrame, side: str) -> tuple[Side, Source]:
-    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    plain = frame.reset_index(named) if named else frame
-    names = [str(name) for name in plain.columns]
-    with placed(f"frame {side}"):
-        folded = [name.upper() for name in names]
-        if twice := [name for name in dict.fromkeys(folded) if folded.count(name) > 1]:
-            raise Invalid(f"more than one column is called {some(twice)}. Give each its own name.")
-        dataset = from_arrow("frame", pa.table([_array(column) for _, column in plain.items()], names=names))
+def from_file(path: Path, encoding: str = "", sheet: str = "", layout: str = "", coded: bool = False) -> Side:
+    """Reads a side from a dataset file. Blanks that lead a value are kept, since they count."""
+    dataset = read(path, encoding=encoding, sheet=sheet, indents=True, layout=layout, coded=coded)
+    return Side(dataset, is_sas=path.suffix.lower() in (".xpt", ".sas7bdat"))
+
+
+def from_frame(frame: pd.DataFrame, letter: str) -> tuple[Side, HashedInput]:
+    """Makes a side of a frame, whose named index counts as variables. Returns it, and the hash of its values."""
+    index_names = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    flat = frame.reset_index(index_names) if index_names else frame
+    names = [str(name) for name in flat.columns]
+    with placed(f"frame {letter}"):
+        capitals = [name.upper() for name in names]
+        if repeated := [name for name in dict.fromkeys(capitals) if capitals.count(name) > 1]:
+            raise Invalid(f"more than one column is called {some(repeated)}. Give each its own name.")
+        dataset = from_arrow("frame", pa.table([_to_arrow(column) for _, column in flat.items()], names=names))
     labels = {str(name): Attributes(str(label or "")) for name, label in frame.attrs.get("labels", {}).items()}
     dataset = replace(dataset, label=frame.attrs.get("label") or "", attributes=labels)
-    digest = hashlib.sha256("\n".join(names).encode())
-    for column in dataset.table.columns:
-        text = column.cast(pa.large_string()).fill_null("").combine_chunks()
-        ends = pa.Array.from_buffers(
-            pa.int64(), len(text) + 1, [None, text.buffers()[1]], offset=text.offset
-        ).to_numpy()
-        digest.update((ends - ends[0]).tobytes() + memoryview(text.buffers()[2] or b"")[ends[0] : ends[-1]])
-    return Side(dataset, frame=True), Source(side, "a frame in memory; the hash is of its values", digest.hexdigest())
+    hashed = HashedInput(letter, "a frame in memory; the hash is of its values", _hash_values(dataset.table))
+    return Side(dataset, is_frame=True), hashed
 
 
-def _array(column: "pd.Series[float]") -> pa.Array:
+def _to_arrow(column: "pd.Series[float]") -> pa.Array:
     try:
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # values of several types
         return pa.array(column.map(str).where(column.notna(), None).astype(object), pa.string(), from_pandas=True)
+
+
+def _hash_values(table: pa.Table) -> str:
+    """Hashes the names, and of each column as text, where each value starts and all the characters."""
+    digest = hashlib.sha256("\n".join(table.column_names).encode())
+    for column in table.columns:
+        text = column.cast(pa.large_string()).fill_null("").combine_chunks()
+        _, offset_buffer, characters = text.buffers()
+        offsets = pa.Array.from_buffers(pa.int64(), len(text) + 1, [None, offset_buffer], offset=text.offset).to_numpy()
+        digest.update((offsets - offsets[0]).tobytes())
+        digest.update(memoryview(characters or b"")[offsets[0] : offsets[-1]])
+    return digest.hexdigest()

@@ -1,4 +1,4 @@
-"""The files of a comparison: their hashes, and which of two folders belong together."""
+"""Finds the files of a comparison, pairs those of two folders, and hashes them for the report."""
 
 import hashlib
 from collections import Counter
@@ -10,117 +10,157 @@ from sdtm2adam.formats.ooxml import is_report
 from sdtm2adam.runtime.problems import Problems, StudyError
 from sdtm2adam.store.manifest import MANIFEST
 
-Likeness = Callable[[Path], object]
-# What a build writes about its datasets and outputs.
-_ABOUT_A_BUILD = ("lineage", "spec")
+# Two files go together if this gives the same for their paths within their folders, whatever the letter case.
+PairingKey = Callable[[Path], object]
+_Partners = tuple[Path | None, Path | None]
+_PAIRING_KEYS: tuple[PairingKey, ...] = (
+    lambda path: path,
+    lambda path: path.with_suffix(""),
+    lambda path: path.name,
+    lambda path: path.stem,
+)
+# The folders that a build writes about its datasets and outputs.
+_BUILD_RECORDS = ("lineage", "spec")
 
 
 @dataclass(frozen=True)
-class Source:
+class HashedInput:
+    """A file or frame that went into a comparison, as the report lists it."""
+
     side: str  # A, B, or Accepted
     name: str
     sha256: str
     path: Path | None = None  # a frame has none
 
     @classmethod
-    def of(cls, side: str, path: Path) -> "Source":
+    def of_file(cls, side: str, path: Path) -> "HashedInput":
         with path.open("rb") as file:
             return cls(side, str(path), hashlib.file_digest(file, "sha256").hexdigest(), path)
 
 
 @dataclass(frozen=True)
 class FilePair:
+    """Two files to compare, and what to call them. One is None if the other has no partner."""
+
     name: str
     a: Path | None
     b: Path | None
 
 
-def must_exist(*paths: object) -> None:
+def check_exist(*sides: object) -> None:
+    """Refuses every side that is a path to nothing."""
     problems = Problems()
-    for path in paths:
-        if isinstance(path, Path) and not path.exists():
-            problems.error(str(path), "does not exist. Check the path.")
+    for side in sides:
+        if isinstance(side, Path) and not side.exists():
+            problems.error(str(side), "does not exist. Check the path.")
     problems.raise_errors()
 
 
-def files_in(folder: Path, wanted: Callable[[Path], bool], accepted: Path | None) -> list[Path]:
-    """At any depth, without hidden files, earlier reports and the sheet of accepted differences."""
-    found = []
+def files_in(folder: Path, is_wanted: Callable[[Path], bool], accepted: Path | None) -> list[Path]:
+    """Lists the wanted files at any depth.
+
+    It passes over hidden files, earlier reports, the sheet of accepted differences, and a build's lineage and spec.
+    """
+    files = []
     for path in sorted(folder.iterdir()):
         if path.name.startswith((".", "~$")) or (accepted and path.resolve() == accepted.resolve()):
             continue
         if not path.is_dir():
-            found += [path] if wanted(path) and not is_report(path) else []
-        elif not (path.name in _ABOUT_A_BUILD and of_a_build(path)) and not _loops(path):
-            found += files_in(path, wanted, accepted)
-    return found
-
-
-def _loops(folder: Path) -> bool:
-    return folder.is_symlink() and any(folder.samefile(above) for above in folder.absolute().parents)
-
-
-def of_a_build(path: Path) -> bool:
-    return (path.parent / MANIFEST).is_file()
-
-
-def apart(a: Path, b: Path, find: Callable[[Path], list[Path]]) -> list[list[Path]]:
-    """Each side's files. One folder may lie inside the other, as qc/ in that of production."""
-    files = [find(side) if side.is_dir() else [side] for side in (a, b)]
-    for index, (outer, inner) in enumerate([(a, b), (b, a)]):
-        if outer.is_dir() and not inner.samefile(outer) and inner.resolve().is_relative_to(outer.resolve()):
-            files[index] = [path for path in files[index] if not path.resolve().is_relative_to(inner.resolve())]
+            if is_wanted(path) and not is_report(path):
+                files.append(path)
+        elif not (path.name in _BUILD_RECORDS and is_in_build_output(path)) and not _links_upward(path):
+            files += files_in(path, is_wanted, accepted)
     return files
 
 
-def pair_files(a: Path, b: Path, files: list[list[Path]], noun: str, *looser: Likeness) -> list[FilePair]:
-    """By name, whatever the ending. A file against a folder is paired with its namesake there."""
-    if not any(files):
+def _links_upward(folder: Path) -> bool:
+    return folder.is_symlink() and any(folder.samefile(above) for above in folder.absolute().parents)
+
+
+def is_in_build_output(path: Path) -> bool:
+    """Tells whether a file or folder lies beside a build's manifest."""
+    return (path.parent / MANIFEST).is_file()
+
+
+def files_of_sides(a: Path, b: Path, search: Callable[[Path], list[Path]]) -> tuple[list[Path], list[Path]]:
+    """Returns A's files and B's. A side that lies inside the other, as qc/ in production's folder, is no part of it."""
+
+    def files_of(side: Path, other: Path) -> list[Path]:
+        if not side.is_dir():
+            return [side]
+        files = search(side)
+        if not other.samefile(side) and other.resolve().is_relative_to(side.resolve()):
+            return [path for path in files if not path.resolve().is_relative_to(other.resolve())]
+        return files
+
+    return files_of(a, b), files_of(b, a)
+
+
+def pair_files(
+    a: Path, b: Path, files: tuple[list[Path], list[Path]], noun: str, *looser_keys: PairingKey
+) -> list[FilePair]:
+    """Pairs the sides' files by name, whatever the ending. A file against a folder meets only its namesake there."""
+    files_a, files_b = files
+    if not files_a and not files_b:
         raise StudyError.at(f"{a}, {b}", f"neither holds any {noun}. Check the paths.")
-    left, right = (
-        {path: path.relative_to(side if side.is_dir() else side.parent) for path in paths}
-        for side, paths in zip((a, b), files, strict=True)
-    )
-    pairs = _paired(left, right, looser)
+    relative_a, relative_b = _relative_paths(a, files_a), _relative_paths(b, files_b)
+    partners = _find_partners(relative_a, relative_b, looser_keys)
     if a.is_dir() != b.is_dir():
-        folder, file = (a, b) if a.is_dir() else (b, a)
-        if not (pairs := [pair for pair in pairs if all(pair)]):
+        partners = [(in_a, in_b) for in_a, in_b in partners if in_a and in_b]
+        if not partners:
+            folder, file = (a, b) if a.is_dir() else (b, a)
             raise StudyError.at(folder, f"holds no {noun} called {file.stem}. Name two files, or two folders.")
-    relative = [left[x] if x else right[y or b] for x, y in pairs]
-    names = [path.stem for path in relative]
-    against = [
-        f"{path.as_posix()} against {y.name if y else 'nothing'}" for path, (_, y) in zip(relative, pairs, strict=True)
-    ]
-    for longer in ([path.name for path in relative], [path.as_posix() for path in relative], against):
+    choices = []  # for each pair, its possible names from the shortest
+    for in_a, in_b in partners:
+        path = relative_a[in_a] if in_a else relative_b[in_b or b]
+        against = f"{path.as_posix()} against {in_b.name if in_b else 'nothing'}"
+        choices.append((path.stem, path.name, path.as_posix(), against))
+    pairs = [FilePair(name, *paths) for name, paths in zip(_distinct_names(choices), partners, strict=True)]
+    return sorted(pairs, key=lambda pair: pair.name)
+
+
+def _relative_paths(side: Path, files: list[Path]) -> dict[Path, Path]:
+    folder = side if side.is_dir() else side.parent
+    return {path: path.relative_to(folder) for path in files}
+
+
+def _distinct_names(choices: list[tuple[str, str, str, str]]) -> list[str]:
+    """Starts from each pair's shortest name, and takes the next while another pair has the same."""
+    names, *longer_names = zip(*choices, strict=True)
+    for longer in longer_names:
         counts = Counter(name.lower() for name in names)
-        names = [long if counts[name.lower()] > 1 else name for name, long in zip(names, longer, strict=True)]
-    return sorted((FilePair(name, x, y) for name, (x, y) in zip(names, pairs, strict=True)), key=lambda pair: pair.name)
+        names = tuple(long if counts[name.lower()] > 1 else name for name, long in zip(names, longer, strict=True))
+    return list(names)
 
 
-def _paired(
-    left: dict[Path, Path], right: dict[Path, Path], looser: Iterable[Likeness]
-) -> list[tuple[Path | None, Path | None]]:
-    pairs: dict[tuple[Path | None, Path | None], None] = {}
-    likenesses: list[Likeness] = [Path, lambda p: p.with_suffix(""), lambda p: p.name, lambda p: p.stem]
-    alone_left, alone_right = dict(left), dict(right)
-    for likeness in (*likenesses, *looser):
+def _find_partners(a: dict[Path, Path], b: dict[Path, Path], looser_keys: Iterable[PairingKey]) -> list[_Partners]:
+    """Pairs the files by ever looser keys. Each side has its files' paths, to their paths within its folder."""
+    pairs: list[tuple[Path, Path]] = []
+    unpaired_a, unpaired_b = dict(a), dict(b)
+    for key_of in (*_PAIRING_KEYS, *looser_keys):
         waiting: dict[str, list[Path]] = {}
-        for path, relative in alone_right.items():
-            waiting.setdefault(str(likeness(relative)).lower(), []).append(path)
-        for path, relative in list(alone_left.items()):
-            if partners := waiting.get(str(likeness(relative)).lower()):
-                pairs[path, partners[0]] = None
-                del alone_left[path], alone_right[partners.pop(0)]
+        for path, relative in unpaired_b.items():
+            waiting.setdefault(str(key_of(relative)).lower(), []).append(path)
+        for path, relative in list(unpaired_a.items()):
+            if candidates := waiting.get(str(key_of(relative)).lower()):
+                partner = candidates.pop(0)
+                pairs.append((path, partner))
+                del unpaired_a[path], unpaired_b[partner]
     # A second form of a file, such as the RTF beside a DOCX, meets the partner of the first.
-    of_left = {str(x.with_suffix("")).lower(): y for x, y in pairs if x}
-    of_right = {str(y.with_suffix("")).lower(): x for x, y in pairs if y}
+    partner_in_b = {_without_ending(in_a): in_b for in_a, in_b in pairs}
+    partner_in_a = {_without_ending(in_b): in_a for in_a, in_b in pairs}
     return [
         *pairs,
-        *((path, of_left.get(str(path.with_suffix("")).lower())) for path in alone_left),
-        *((of_right.get(str(path.with_suffix("")).lower()), path) for path in alone_right),
+        *((path, partner_in_b.get(_without_ending(path))) for path in unpaired_a),
+        *((partner_in_a.get(_without_ending(path)), path) for path in unpaired_b),
     ]
 
 
-def sources_of(pairs: Iterable[FilePair]) -> list[Source]:
+def _without_ending(path: Path) -> str:
+    return str(path.with_suffix("")).lower()
+
+
+def hash_pairs(pairs: Iterable[FilePair]) -> list[HashedInput]:
+    """Hashes each file of the pairs once."""
     paths = [(side, path) for pair in pairs for side, path in (("A", pair.a), ("B", pair.b)) if path]
-    return [Source.of(side, path) for side, path in dict.fromkeys(paths)]
+    return [HashedInput.of_file(side, path) for side, path in dict.fromkeys(paths)]

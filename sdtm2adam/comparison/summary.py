@@ -1,90 +1,133 @@
-"""A comparison in a few lines, for the terminal."""
+"""Words a comparison in a few lines, for the terminal."""
 
 from collections import Counter
 from collections.abc import Iterator
 
-from sdtm2adam.comparison.differences import Part
-from sdtm2adam.comparison.outcome import ComparisonOutcome, Group
-from sdtm2adam.formats.qc_report.escapes import printable, visible
+from sdtm2adam.comparison.differences import ComparedItem
+from sdtm2adam.comparison.outcome import ComparisonOutcome, DifferenceGroup, text_or_none
+from sdtm2adam.formats.qc_report.escapes import MISSING, printable, visible
 from sdtm2adam.runtime.problems import some
 
-_GROUPS, _EXAMPLES, _EXAMPLES_OF_RECORDS, _NAMES = 30, 10, 3, 40
-_MOST_LINES, _LINE, _WIDEST = 100, 118, 70
+_MOST_LINES, _MOST_GROUPS, _MOST_NAMES = 100, 30, 40
+_MOST_EXAMPLES, _MOST_RECORDS = 10, 3  # of a group
+_LINE_WIDTH, _WIDEST_VALUE, _CONTEXT = 118, 70, 20  # characters
 
 
-def summary(comparison: ComparisonOutcome) -> str:
-    lines, equal = [], []
-    for part in comparison.parts:
-        groups = sorted((group for group in comparison.groups if group.item == part.name), key=lambda g: bool(g.reason))
-        if not groups and len(comparison.parts) > 1:
-            equal.append(part)
-            continue
-        lines += [f"{part.name}: {part.extent}".removesuffix(": "), *(f"  note: {note}" for note in part.notes)]
-        lines += [line for group in groups[:_GROUPS] for line in _lines(comparison, part, group)]
-        if rest := sum(len(group.numbers) for group in groups[_GROUPS:]):
-            lines.append(f"  and {rest:,} more, which --report lists")
-    if len(lines) > _MOST_LINES and len(comparison.parts) - len(equal) > 1:
-        lines = [*_in_brief(comparison), "For the differences themselves, use --report, or compare two files."]
-    if equal:
-        lines.append(f"No difference in {some((part.name for part in equal), _NAMES)}")
-        notes = list(dict.fromkeys(note for part in equal for note in part.notes))
-        lines += [f"  note ({some(p.name for p in equal if note in p.notes)}): {note}" for note in notes[:_NAMES]]
-        lines += [f"  and {len(notes) - _NAMES:,} more notes, which --report lists"] * (len(notes) > _NAMES)
+def summarise(comparison: ComparisonOutcome) -> str:
+    """Returns the items that differ with examples, then those that are equal, then the verdict."""
+    lines: list[str] = []
+    equal_items = []
+    for item in comparison.items:
+        groups = [group for group in comparison.groups if group.item == item.name]
+        if groups or len(comparison.items) == 1:
+            lines += _item_lines(comparison, item, groups)
+        else:
+            equal_items.append(item)
+    if len(lines) > _MOST_LINES and len(comparison.items) - len(equal_items) > 1:
+        lines = [*_counts_only(comparison), "For the differences themselves, use --report, or compare two files."]
+    if equal_items:
+        lines += _equal_lines(equal_items)
     return "\n".join(map(printable, [*lines, comparison.verdict]))
 
 
-def _in_brief(comparison: ComparisonOutcome) -> Iterator[str]:
+def _item_lines(comparison: ComparisonOutcome, item: ComparedItem, groups: list[DifferenceGroup]) -> Iterator[str]:
+    yield f"{item.name}: {item.extent}" if item.extent else item.name
+    for note in item.notes:
+        yield f"  note: {note}"
+    accepted_last = sorted(groups, key=lambda group: bool(group.reason))
+    for group in accepted_last[:_MOST_GROUPS]:
+        yield from _group_lines(comparison, item, group)
+    if rest := sum(len(group.numbers) for group in accepted_last[_MOST_GROUPS:]):
+        yield f"  and {rest:,} more, which --report lists"
+
+
+def _equal_lines(items: list[ComparedItem]) -> Iterator[str]:
+    yield f"No difference in {some((item.name for item in items), _MOST_NAMES)}"
+    notes = list(dict.fromkeys(note for item in items for note in item.notes))
+    for note in notes[:_MOST_NAMES]:
+        yield f"  note ({some(item.name for item in items if note in item.notes)}): {note}"
+    if len(notes) > _MOST_NAMES:
+        yield f"  and {len(notes) - _MOST_NAMES:,} more notes, which --report lists"
+
+
+def _counts_only(comparison: ComparisonOutcome) -> Iterator[str]:
+    """Yields a line for each item that differs, with its count of each kind of difference."""
     counts: dict[str, Counter[str]] = {}
     for group in comparison.groups:
-        kind = f"{group.kind} [accepted: {group.reason}]" if group.reason else group.kind
-        counts.setdefault(group.item, Counter())[kind] += len(group.numbers)
+        counts.setdefault(group.item, Counter())[group.kind + _acceptance(group)] += len(group.numbers)
     for item, kinds in counts.items():
         yield f"{item}: " + ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
 
 
-def _lines(comparison: ComparisonOutcome, part: Part, group: Group) -> Iterator[str]:
-    size = len(group.numbers)
-    share = f"{size:,}" if size > 1 else ""
-    if part.compared and group.column:
-        share = f"all {size:,}" if size == part.compared > 1 else f"{size:,} of {part.compared:,}"
-    largest = f"by up to {group.largest:.6g}" if group.largest and size > 1 and not group.pattern else ""
-    heading = _joined(f"{group.kind} {group.column}".strip(), ", ".join(filter(None, [share, group.pattern, largest])))
-    heading += f" [accepted: {group.reason}]" * bool(group.reason)
-    rows = comparison.differences.iloc[group.numbers[:_NAMES]].to_numpy(object)
-    if all(row == a == b == "" for _, _, row, _, a, b, *_ in rows):
-        yield "  " + _joined(heading, ", ".join(rows[:, 3]) + f" and {size - len(rows):,} more" * (size > len(rows)))
+def _acceptance(group: DifferenceGroup) -> str:
+    return f" [accepted: {group.reason}]" if group.reason else ""
+
+
+def _group_heading(item: ComparedItem, group: DifferenceGroup) -> str:
+    size, details = len(group.numbers), []
+    if group.column and item.matched_records:
+        everywhere = size == item.matched_records and size > 1
+        details.append(f"all {size:,}" if everywhere else f"{size:,} of {item.matched_records:,}")
+    elif size > 1:
+        details.append(f"{size:,}")
+    if group.pattern:
+        details.append(group.pattern)
+    elif group.largest and size > 1:
+        details.append(f"by up to {group.largest:.6g}")
+    return _with_colons(f"{group.kind} {group.column}".strip(), ", ".join(details)) + _acceptance(group)
+
+
+def _group_lines(comparison: ComparisonOutcome, item: ComparedItem, group: DifferenceGroup) -> Iterator[str]:
+    size, heading = len(group.numbers), _group_heading(item, group)
+    fields = [comparison.terms.row, comparison.terms.column, "a", "b"]
+    differences = comparison.differences.iloc[group.numbers[:_MOST_NAMES]][fields].to_numpy(object)
+    if all(row == a == b == "" for row, _, a, b in differences):  # there are only names to give, as of variables
+        names = ", ".join(column for _, column, _, _ in differences)
+        if size > len(differences):
+            names += f" and {size - len(differences):,} more"
+        yield f"  {_with_colons(heading, names)}"
         return
+    most = _MOST_RECORDS if group.column or group.kind == "record" else _MOST_EXAMPLES
     examples = []
-    for _, _, row, column, a, b, *_ in rows[
-        : _EXAMPLES_OF_RECORDS if group.column or group.kind == "record" else _EXAMPLES
-    ]:
+    for row, column, a, b in differences[:most]:
         place = " | ".join(filter(None, [visible(row), "" if group.column else column]))
-        examples.append(_joined(place, "" if a == b == "" else " against ".join(_quoted(text_of(a), text_of(b)))))
-    if size == 1 and len(line := _joined(heading, *examples)) < _LINE:
-        yield f"  {line}"
-    else:
-        yield f"  {heading}"
-        yield from (f"      {example}" for example in examples)
-        yield from [f"      and {size - len(examples):,} more"] * (size > len(examples))
+        values = "" if a == b == "" else _contrast(text_or_none(a), text_or_none(b))
+        examples.append(_with_colons(place, values))
+    single_line = _with_colons(heading, *examples)
+    if size == 1 and len(single_line) < _LINE_WIDTH:
+        yield f"  {single_line}"
+        return
+    yield f"  {heading}"
+    for example in examples:
+        yield f"      {example}"
+    if size > len(examples):
+        yield f"      and {size - len(examples):,} more"
 
 
-def _joined(*texts: str) -> str:
+def _with_colons(*texts: str) -> str:
     return ": ".join(filter(None, texts))
 
 
-def text_of(value: object) -> str | None:
-    """pandas has several ways to hold a missing text."""
-    return value if isinstance(value, str) else None
+def _contrast(a: str | None, b: str | None) -> str:
+    """Quotes two values against each other. Long texts are shown from shortly before the place where they part."""
+    texts, start = [a or "", b or ""], 0
+    if max(map(len, texts)) > _WIDEST_VALUE:
+        start = max(_shared_start(*texts) - _CONTEXT, 0)
+    return f"{_excerpt(a, start)} against {_excerpt(b, start)}"
 
 
-def _quoted(a: str | None, b: str | None) -> Iterator[str]:
-    """Long texts are shown from shortly before the place where they part."""
-    x, y = a or "", b or ""
-    parting = next((n for n, (p, q) in enumerate(zip(x, y, strict=False)) if p != q), min(len(x), len(y)))
-    start = max(parting - 20, 0) if max(len(x), len(y)) > _WIDEST else 0
-    for text in (a, b):
-        if text is None:
-            yield visible(None)
-        else:
-            end = start + _WIDEST
-            yield '"' + "..." * bool(start) + visible(text[start:end]) + "..." * (len(text) > end) + '"'
+def _shared_start(a: str, b: str) -> int:
+    """Counts the characters before the first in which two texts differ."""
+    for index, (in_a, in_b) in enumerate(zip(a, b, strict=False)):
+        if in_a != in_b:
+            return index
+    return min(len(a), len(b))
+
+
+def _excerpt(text: str | None, start: int) -> str:
+    if text is None:
+        return MISSING
+    end = start + _WIDEST_VALUE
+    before = "..." if start else ""
+    after = "..." if len(text) > end else ""
+    return f'"{before}{visible(text[start:end])}{after}"'

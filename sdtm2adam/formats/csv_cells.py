@@ -1,4 +1,4 @@
-"""CSV files as rows of text, for extracts and workbooks alike. Nothing is retyped."""
+"""Reads CSV files as rows of text, for extracts and workbooks alike. Nothing is retyped."""
 
 import codecs
 import csv
@@ -6,33 +6,39 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from sdtm2adam.formats import limits
 from sdtm2adam.runtime.problems import Invalid
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_OTHER_KINDS = [
+_OTHER_SIGNATURES = [
     (b"PK\x03\x04", "an Excel workbook or another ZIP archive"),
     (b"\xd0\xcf\x11\xe0", "a file of Office 97-2003"),
     (b"\x1f\x8b", "compressed with gzip"),
     (b"HEADER RECORD*******", "a SAS transport file"),
 ]
-_GUARDED = re.compile(r'^="([^"]*)"$')
+# Exporters write ="007" to keep Excel from taking it for a number.
+_EXCEL_TEXT_FORMULA = re.compile(r'^="([^"]*)"$')
+# A first line such as sep=; by which Excel is told the delimiter.
+_DELIMITER_LINE = re.compile(r'"?sep=(.)"?[,;\t|]*\n', re.IGNORECASE)
+END_OF_FILE = "\x1a"  # the mark with which DOS ends a file
+ENCODING_SNIFFED = 4_000  # bytes that show a file's encoding
 DELIMITERS = (",", ";", "\t", "|")
 SNIFFED = 20_000  # characters that show how a file is written
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
+    """The cells of a CSV file or of a sheet, as rows of text."""
+
     rows: list[list[str]]
     lines: list[int]  # where each row starts in its file: a quoted cell may hold line breaks
     delimiter: str = ""
@@ -46,93 +52,115 @@ class Undecodable(Invalid):
 
 @dataclass(frozen=True)
 class Dialect:
+    """How a CSV file is written."""
+
     delimiter: str
-    spaced: bool  # whether blanks that lead a value are dropped
+    skips_blanks: bool  # whether blanks that lead a value are dropped
 
     @classmethod
-    def of(cls, text: str, indents: bool, delimiter: str) -> tuple["Dialect", str, int]:
-        """Also gives the text from its first row on, and that row's line."""
-        declared = re.match(r'"?sep=(.)"?[,;\t|]*\n', text, re.IGNORECASE)
-        body, line = (text[declared.end() :], 2) if declared else (text, 1)
-        delimiter = delimiter or (declared[1] if declared else _delimiter(body))
-        return cls(delimiter, not indents or f"{delimiter} " in body[:SNIFFED].lstrip().partition("\n")[0]), body, line
+    def detect(cls, text: str, indents: bool, delimiter: str) -> tuple["Dialect", str, int]:
+        """Works out how a text is written. Returns the dialect, the text from its first row on, and that row's line."""
+        body, first_line = text, 1
+        if declared := _DELIMITER_LINE.match(text):
+            body, first_line = text[declared.end() :], 2
+            delimiter = delimiter or declared[1]
+        delimiter = delimiter or _guess_delimiter(body)
+        first_row = body[:SNIFFED].lstrip().partition("\n")[0]
+        return cls(delimiter, skips_blanks=not indents or f"{delimiter} " in first_row), body, first_line
 
-    def parse(self, text: str, first_line: int, grid: Grid, more: bool = False) -> str:
-        """Adds its rows to the grid. If there is `more` to follow, a last row that is not finished is given back."""
-        reader = csv.reader(io.StringIO(text), delimiter=self.delimiter, strict=True, skipinitialspace=self.spaced)
-        guarded, done = '="' in text, 0  # as exporters keep Excel from taking 007 for a number
+    def parse(self, text: str, first_line: int, grid: CellGrid, more: bool = False) -> str:
+        """Adds the text's rows to the grid. If there is `more` to follow, returns a last row that is not finished."""
+        reader = csv.reader(
+            io.StringIO(text), delimiter=self.delimiter, strict=True, skipinitialspace=self.skips_blanks
+        )
+        has_formulas, lines_read = '="' in text, 0
         try:
             for row in reader:
-                grid.rows.append([_GUARDED.sub(r"\1", cell) for cell in row] if guarded else row)
-                grid.lines.append(first_line + done)
-                done = reader.line_num
+                grid.rows.append([_EXCEL_TEXT_FORMULA.sub(r"\1", cell) for cell in row] if has_formulas else row)
+                grid.lines.append(first_line + lines_read)
+                lines_read = reader.line_num
         except csv.Error as error:
             if more and "end of data" in str(error):
-                return text.split("\n", done)[-1]
+                return text.split("\n", lines_read)[-1]
             raise Invalid(
-                f"the row that starts on line {first_line + done} cannot be read ({error}). "
+                f"the row that starts on line {first_line + lines_read} cannot be read ({error}). "
                 "Look for a quotation mark that is not closed or not doubled, or a file that was cut off."
             ) from None
         return ""
 
 
-def read_csv(path: Path, encoding: str = "", indents: bool = False, delimiter: str = "") -> Grid:
-    """With `indents`, blanks that lead a value are kept, unless the column names have them too."""
+def read_csv(path: Path, encoding: str = "", indents: bool = False, delimiter: str = "") -> CellGrid:
+    """Reads a whole file. With `indents`, blanks that lead a value are kept, unless the column names have them too."""
     limits.check_size(path)
-    text = with_line_feeds(decode(path.read_bytes(), encoding)).removesuffix("\x1a")
-    dialect, body, line = Dialect.of(text, indents, delimiter)
-    dialect.parse(body, line, grid := Grid([], [], dialect.delimiter))
+    text = with_line_feeds(decode(path.read_bytes(), encoding)).removesuffix(END_OF_FILE)
+    dialect, body, first_line = Dialect.detect(text, indents, delimiter)
+    grid = CellGrid([], [], dialect.delimiter)
+    dialect.parse(body, first_line, grid)
     return grid
 
 
 def with_line_feeds(text: str) -> str:
-    if "\r" in text and "\r" not in (usual := text.replace("\r\n", "\n")):
-        return usual
-    return re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
+    """Makes each line end a line feed, be it CR LF, a lone CR, or the CR CR LF of a file that was converted twice."""
+    if "\r" not in text:
+        return text
+    from_windows = text.replace("\r\n", "\n")  # the usual case, and far quicker than the expression
+    return from_windows if "\r" not in from_windows else re.sub(r"\r\r\n|\r\n?", "\n", text)
 
 
 def decode(data: bytes, encoding: str) -> str:
-    """What the bytes show for sure comes before `encoding`, which a study states once for all its files."""
-    encoding = announced(data) or _evident(data) or encoding or "utf-8"
+    """Decodes a file. What its bytes show for sure comes before `encoding`, which a study states for all its files."""
+    encoding = announced_encoding(data) or _evident_encoding(data) or encoding or "utf-8"
     try:
         text = data.decode(windows_form(encoding))
     except UnicodeDecodeError as error:
-        sure = encoding != "utf-8" or not data[: error.start].isascii()
-        if sure and error.end == len(data) and error.reason.startswith(("unexpected end", "truncated", "incomplete")):
+        # After nothing but ASCII, an odd last byte may as well be a code page's character.
+        encoding_is_sure = encoding != "utf-8" or not data[: error.start].isascii()
+        ends_early = error.end == len(data) and error.reason.startswith(("unexpected end", "truncated", "incomplete"))
+        if encoding_is_sure and ends_early:
             raise Invalid("is cut off in the middle of a character. Ask for another copy.") from None
         line = data.count(b"\n", 0, error.start) + 1
         raise Undecodable(f"line {line} is not {encoding} text (byte 0x{data[error.start]:02X}).") from None
     except UnicodeError:
         raise Undecodable(f"it is not {encoding} text.") from None
     if "\0" in text:
-        raise Invalid(
-            f"is damaged, or is no text: line {text.count(chr(10), 0, text.index(chr(0))) + 1} has a zero byte."
-        )
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise Invalid(f"is damaged, or is no text: line {line} has a zero byte.")
     return text
 
 
-def announced(data: bytes) -> str:
-    """The encoding that a file's first 4,000 bytes show, if any."""
-    if kind := next((kind for start, kind in _OTHER_KINDS if data.startswith(start)), None):
-        raise Invalid(f"is {kind}, whatever its name. Give it its own ending, or save it as CSV.")
-    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
-        return marked
+def announced_encoding(data: bytes) -> str:
+    """Returns the encoding that a file's start shows, or a blank text. Refuses a file of another kind than text."""
+    for signature, kind in _OTHER_SIGNATURES:
+        if data.startswith(signature):
+            raise Invalid(f"is {kind}, whatever its name. Give it its own ending, or save it as CSV.")
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
     # Delimiters and line ends are ASCII, and in UTF-16 each has a zero byte on the same side.
-    even, odd = data[:4000:2].count(0), data[1:4000:2].count(0)
-    if max(even, odd) > max(len(data[:4000]) // 20, 4 * min(even, odd)):
-        return "utf-16-le" if odd > even else "utf-16-be"
+    start = data[:ENCODING_SNIFFED]
+    even_zeros, odd_zeros = start[::2].count(0), start[1::2].count(0)
+    fewer, more = sorted((even_zeros, odd_zeros))
+    if more > len(start) // 20 and more > 4 * fewer:
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return ""
 
 
-def _evident(data: bytes) -> str:
-    """Text in a code page is next to never valid UTF-8 by chance."""
-    with suppress(UnicodeDecodeError):
-        return "utf-8" if not data.isascii() and data.decode() else ""
-    return ""
+def _evident_encoding(data: bytes) -> str:
+    """Returns utf-8 for valid UTF-8 that is more than ASCII: text in a code page is next to never so by chance."""
+    if data.isascii():
+        return ""
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return ""
+    return "utf-8"
 
 
 def windows_form(encoding: str) -> str:
-    """What goes by Shift-JIS or Latin-1 is nearly always Windows's code page, which has more characters."""
+    """Returns the codec to use for an encoding's name, and refuses a name that is not known.
+
+    What goes by Shift-JIS or Latin-1 is nearly always Windows's code page, which has more characters.
+    """
     try:
         "a".encode(encoding)
     except (LookupError, UnicodeError, ValueError):
@@ -142,18 +170,22 @@ def windows_form(encoding: str) -> str:
     return {"shift_jis": "cp932", "iso8859-1": "cp1252"}.get(codecs.lookup(encoding).name, encoding)
 
 
-def _delimiter(text: str) -> str:
-    """The delimiter that splits most of the first rows into one number of cells."""
+def _guess_delimiter(text: str) -> str:
+    """Returns the delimiter that splits most of the first rows into one number of cells."""
 
     def fit(delimiter: str) -> tuple[int, int]:
+        """Returns how many rows have the commonest number of cells, and that number."""
         try:
             widths = [len(row) for row in csv.reader(io.StringIO(text[:SNIFFED]), delimiter=delimiter)]
         except csv.Error:
             return 0, 0
         # The names come before the records, perhaps after a title that has the delimiter too.
         split = [width for width in widths if width > 1]
-        first = next((index for index, width in enumerate(widths) if width > 1), len(widths))
-        if first == len(widths) or (first and len(split) < 0.8 * sum(map(bool, widths[first:]))):
+        if not split:
+            return 0, 0
+        first_split = widths.index(split[0])
+        filled_rows = sum(width > 0 for width in widths[first_split:])
+        if first_split > 0 and len(split) < 0.8 * filled_rows:
             return 0, 0
         return max((split.count(width), width) for width in set(split))
 
@@ -161,17 +193,18 @@ def _delimiter(text: str) -> str:
 
 
 def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
+    """Writes rows as CSV, in UTF-8 with commas and line feeds."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue().encode()
 
 
 def column_letter(number: int) -> str:
-    """A for 1, and AA for 27. Importing openpyxl for it would take longer than reading most files."""
+    """Returns A for 1, and AA for 27. Importing openpyxl for it would take longer than reading most files."""
     before, last = divmod(number - 1, 26)
     return (column_letter(before) if before else "") + chr(ord("A") + last)
 
 
 def tidy(name: str) -> str:
-    """A sheet's or column's name without stray, doubled or non-breaking spaces."""
+    """Returns a sheet's or column's name without stray, doubled or non-breaking spaces."""
     return " ".join(unicodedata.normalize("NFC", name).replace("\ufeff", "").replace("\u200b", "").split())

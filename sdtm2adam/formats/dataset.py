@@ -25,9 +25,12 @@ ARROW_TYPES: dict[Kind, pa.DataType] = {
 DEFAULT_FORMATS: dict[Kind, str] = {"date": "DATE9.", "datetime": "DATETIME20.", "time": "TIME8."}
 # SAS counts from 1960-01-01, Arrow from 1970-01-01.
 SAS_EPOCH_DAYS = 3653
+SECONDS_PER_DAY = 86_400
 # The standards make these text, though they often hold only digits.
 TEXT_NAMES = r".*(ID|ORRES|STRESC|DTC|ORNRLO|ORNRHI|TESTCD|PARAMCD|ARMCD|GR\d+|TOXGR)|Q?VAL|TSVAL|IDVARVAL|AVALC"
 
+# A name, which cannot end in a digit, a width and decimals. Each may be left out.
+_FORMAT = re.compile(r"(\$?(?:[A-Z_](?:\w*[A-Z_])?)?)(\d{0,4})(?:\.(\d{0,2}))?", re.ASCII)
 _TEMPORAL_FORMATS: dict[Kind, str] = {
     "datetime": r"DATETIME|DATEAMPM|DTDATE|MDYAMPM|(E|B|IS)8601D[TNZ]",
     "date": r"DATE|(YYMMDD|MMDDYY|DDMMYY)[BCDNPS]?|MONYY|YYMON|WORDDAT[EX]|WEEKDAT[EX]|(E|B|IS)8601DA",
@@ -37,13 +40,15 @@ _TEMPORAL_FORMATS: dict[Kind, str] = {
 
 @dataclass(frozen=True)
 class Format:
+    """A SAS format, such as DATE9. or 8.2."""
+
     name: str = ""
     width: int = 0
     decimals: int = 0
 
     @classmethod
     def parse(cls, text: str) -> "Format":
-        match = re.fullmatch(r"(\$?(?:[A-Z_](?:\w*[A-Z_])?)?)(\d{0,4})(?:\.(\d{0,2}))?", text.upper(), re.A)
+        match = _FORMAT.fullmatch(text.upper())
         if not match:
             raise Invalid(f'"{text}" is not a SAS format. Write one such as DATE9., 8.2 or $20.')
         return cls(match[1], int(match[2] or 0), int(match[3] or 0))
@@ -51,11 +56,13 @@ class Format:
     @property
     def temporal(self) -> Kind | None:
         """What a number with this format stands for, if it is a date or a time."""
-        return next((k for k, names in _TEMPORAL_FORMATS.items() if re.fullmatch(names, self.name)), None)
+        return next((kind for kind, names in _TEMPORAL_FORMATS.items() if re.fullmatch(names, self.name)), None)
 
 
 @dataclass(frozen=True)
 class Attributes:
+    """What a file says of a variable, besides its values."""
+
     label: str = ""
     length: int | None = None
     format: str = ""
@@ -68,7 +75,7 @@ class Attributes:
 
 @dataclass(frozen=True)
 class Dataset:
-    """Every column has one of ARROW_TYPES, or is text that is coded as a dictionary."""
+    """A dataset's records and attributes. Every column has one of ARROW_TYPES, or is text coded as a dictionary."""
 
     name: str
     table: pa.Table
@@ -81,9 +88,11 @@ class Dataset:
     stated: Mapping[str, Any] = field(default_factory=dict)  # as for Attributes, such as studyOID
 
     def attributes_of(self, variable: str) -> Attributes:
+        """Returns a variable's attributes, which are blank if the file has none."""
         return self.attributes.get(variable, Attributes())
 
     def to_pandas(self) -> "pd.DataFrame":
+        """Returns the records as a frame, with the labels in its `attrs`."""
         frame: pd.DataFrame = plain_table(self.table).to_pandas()
         frame.attrs["label"] = self.label
         frame.attrs["labels"] = {name: self.attributes_of(name).label for name in self.table.column_names}
@@ -91,5 +100,6 @@ class Dataset:
 
 
 def kind_of(column: pa.Array) -> Kind:
-    own = column.type.value_type if is_coded(column) else column.type
-    return next(kind for kind, arrow_type in ARROW_TYPES.items() if own == arrow_type)
+    """Returns the type of a dataset's column, in our words."""
+    value_type = column.type.value_type if is_coded(column) else column.type
+    return next(kind for kind, arrow_type in ARROW_TYPES.items() if value_type == arrow_type)

@@ -20,8 +20,10 @@ IN_PARQUET = "dataset-json"  # the key under which a Parquet file keeps what onl
 _VERSION = "datasetJSONVersion"
 _NUMBERS = ("integer", "float", "double", "decimal")
 _MOMENTS: dict[str, Kind] = {"date": "date", "datetime": "datetime", "time": "time"}
-_KEPT = ("itemOID", "dataType", "targetDataType", "length")
-_GROUPED = r"^[-+]?\d{1,3}(,\d{3})+(\.\d*)?$"
+_STATED_KEYS = ("itemOID", "dataType", "targetDataType", "length")
+_SEARCHED = 1 << 20  # bytes at each end of a file
+_SURE_DIGITS = 15  # that a double always gives back
+_WITH_THOUSANDS = r"^[-+]?\d{1,3}(,\d{3})+(\.\d*)?$"
 
 
 def declares_itself(path: Path) -> bool:
@@ -29,73 +31,86 @@ def declares_itself(path: Path) -> bool:
     if path.suffix.lower() == ".dsjc":
         return True
     with path.open("rb") as file:
-        start = file.read(1 << 20)
-        file.seek(max(0, path.stat().st_size - (1 << 20)))
+        start = file.read(_SEARCHED)
+        file.seek(max(0, path.stat().st_size - _SEARCHED))
         text = (start + file.read()).replace(b"\0", b"")
     # A schema has the name too, but with an object after it.
     return bool(re.search(rb'"%b"\s*:\s*"' % _VERSION.encode(), text))
 
 
-def parsed(path: Path, encoding: str) -> tuple[dict[str, Any], list[Any]]:
-    """The metadata, and the records as the file has them."""
-    about, rows = _parse(csv_cells.decode(_unpacked(path), encoding))
-    columns = about.get("columns")
-    if not isinstance(columns, list) or not all(isinstance(c, dict) and c.get("name") for c in columns):
+def parse_file(path: Path, encoding: str) -> tuple[dict[str, Any], list[Any]]:
+    """Reads and checks a file. Returns its metadata, and its records as it has them."""
+    metadata, rows = _parse_text(csv_cells.decode(_file_bytes(path), encoding))
+    columns = metadata.get("columns")
+    if not isinstance(columns, list) or not all(isinstance(column, dict) and column.get("name") for column in columns):
         raise Invalid('"columns" does not list the variables, each with its name. Export it again.')
     for number, row in enumerate(rows, 1):
         if not isinstance(row, list) or len(row) != len(columns):
             raise Invalid(f"record {number} is not a list of {counted(len(columns), 'value')}. Export it again.")
-    if about.get("records") not in (None, len(rows), str(len(rows))):
-        raise Invalid(f"states {about['records']} records, but holds {len(rows)}. It may be cut off: export it again.")
-    return about, rows
+    if metadata.get("records") not in (None, len(rows), str(len(rows))):
+        raise Invalid(
+            f"states {metadata['records']} records, but holds {len(rows)}. It may be cut off: export it again."
+        )
+    return metadata, rows
 
 
 def read(name: str, path: Path, encoding: str, place: str) -> Dataset:
-    about, rows = parsed(path, encoding)
-    columns = about["columns"]
+    """Reads a file as the dataset `name`. `place` is what warnings call the file."""
+    metadata, rows = parse_file(path, encoding)
+    columns = metadata["columns"]
     names = [str(column["name"]) for column in columns]
-    arrays = [_array(column, [row[index] for row in rows]) for index, column in enumerate(columns)]
+    arrays = [_column_values(column, [row[index] for row in rows]) for index, column in enumerate(columns)]
     attributes = {
         variable: Attributes(
             str(column.get("label") or ""),
-            _length(column.get("length"), array),
+            _length_in_bytes(column.get("length"), array),
             str(column.get("displayFormat") or ""),
-            stated={key: value for key, value in column.items() if key in _KEPT},
+            stated={key: value for key, value in column.items() if key in _STATED_KEYS},
         )
         for variable, column, array in zip(names, columns, arrays, strict=True)
     }
-    keys = sorted((c["keySequence"], str(c["name"])) for c in columns if isinstance(c.get("keySequence"), int))
-    label = str(about.get("label") or "")
-    warnings = [
-        Problem(
-            place, f"{column['name']} has more digits than a number holds: {text} is read as {float(text)}.", "warning"
-        )
-        for index, column in enumerate(columns)
-        if column.get("dataType") == "decimal" and (text := _too_long(row[index] for row in rows))
-    ]
-    stated = {key: value for key, value in about.items() if key not in ("records", "label", "columns", "rows")}
-    table = pa.table(arrays, names=names)
-    return Dataset(name, table, label, attributes, None, warnings, [key for _, key in keys], stated)
+    keys = [column for column in columns if isinstance(column.get("keySequence"), int)]
+    keys.sort(key=lambda column: (column["keySequence"], str(column["name"])))
+    warnings = []
+    for index, column in enumerate(columns):
+        if column.get("dataType") == "decimal" and (text := _first_inexact(row[index] for row in rows)):
+            message = f"{column['name']} has more digits than a number holds: {text} is read as {float(text)}."
+            warnings.append(Problem(place, message, "warning"))
+    return Dataset(
+        name,
+        pa.table(arrays, names=names),
+        str(metadata.get("label") or ""),
+        attributes,
+        warnings=warnings,
+        keys=[str(column["name"]) for column in keys],
+        stated={key: value for key, value in metadata.items() if key not in ("records", "label", "columns", "rows")},
+    )
 
 
-def _length(stated: object, values: pa.Array) -> int | None:
-    """Dataset-JSON counts characters, and we count bytes."""
+def _length_in_bytes(stated: object, values: pa.Array) -> int | None:
+    """Returns a text variable's length. Dataset-JSON counts characters, and we count bytes."""
     if values.type != pa.string() or not isinstance(stated, int):
         return None
-    characters, size = (pc.max(measure(values)).as_py() or 0 for measure in (pc.utf8_length, pc.binary_length))
+    characters = pc.max(pc.utf8_length(values)).as_py() or 0
+    size = pc.max(pc.binary_length(values)).as_py() or 0
     return max(stated, size) if characters <= stated else stated
 
 
-def _too_long(decimals: Iterable[Any]) -> str:
-    """The first that its nearest number does not give back."""
-    for text in (text.replace(",", "") for text in decimals if isinstance(text, str) and len(text) > 15):
-        exact = Decimal(text)
-        if Decimal(f"{float(text):.{len(exact.as_tuple().digits)}g}") != exact != Decimal(repr(float(text))):
+def _first_inexact(decimals: Iterable[Any]) -> str:
+    """Returns the first decimal that its nearest double does not give back, or a blank text."""
+    for value in decimals:
+        if not isinstance(value, str) or len(value) <= _SURE_DIGITS:
+            continue
+        text = value.replace(",", "")
+        exact, nearest = Decimal(text), float(text)
+        digits = len(exact.as_tuple().digits)
+        if Decimal(f"{nearest:.{digits}g}") != exact and Decimal(repr(nearest)) != exact:
             return text
     return ""
 
 
-def _unpacked(path: Path) -> bytes:
+def _file_bytes(path: Path) -> bytes:
+    """Returns the file's bytes, unpacked if it is compressed."""
     limits.check_size(path)
     data = path.read_bytes()
     if path.suffix.lower() != ".dsjc":
@@ -105,7 +120,8 @@ def _unpacked(path: Path) -> bytes:
         while data:
             stream = zlib.decompressobj(zlib.MAX_WBITS | 32)  # a zlib or a gzip header: writers use both
             pieces.append(stream.decompress(data, room + 1))
-            if (room := room - len(pieces[-1])) < 0:
+            room -= len(pieces[-1])
+            if room < 0:
                 raise limits.too_packed(packed)
             if not stream.eof:
                 raise Invalid("is cut off. Export it again.")
@@ -115,7 +131,8 @@ def _unpacked(path: Path) -> bytes:
     return b"".join(pieces)
 
 
-def _parse(text: str) -> tuple[dict[str, Any], list[Any]]:
+def _parse_text(text: str) -> tuple[dict[str, Any], list[Any]]:
+    """Parses one JSON object, and any records that follow it line by line. Returns the metadata and the records."""
     decoder, blank = json.JSONDecoder(), re.compile(r"[\s\x1a]*")
     values, position = [], 0
     try:
@@ -130,39 +147,40 @@ def _parse(text: str) -> tuple[dict[str, Any], list[Any]]:
         raise Invalid("is nested too deeply to be Dataset-JSON. Export it again.") from None
     except ValueError:
         raise Invalid("is not Dataset-JSON. Export it again.") from None
-    about = values[0] if values else None
-    if not isinstance(about, dict) or _VERSION not in about:
+    metadata = values[0] if values else None
+    if not isinstance(metadata, dict) or _VERSION not in metadata:
         raise Invalid(f'is not Dataset-JSON: it has no "{_VERSION}". Name a dataset.')
-    if not re.fullmatch(r"1\.1(\.\d+)?", str(about[_VERSION])):
-        raise Invalid(f"is Dataset-JSON {about[_VERSION]}, and only 1.1 is read. Export it in that version.")
-    if not isinstance(rows := about.get("rows") or [], list):
+    if not re.fullmatch(r"1\.1(\.\d+)?", str(metadata[_VERSION])):
+        raise Invalid(f"is Dataset-JSON {metadata[_VERSION]}, and only 1.1 is read. Export it in that version.")
+    rows = metadata.get("rows") or []
+    if not isinstance(rows, list):
         raise Invalid('"rows" is not a list of records. Export it again.')
-    return about, rows + values[1:]
+    return metadata, rows + values[1:]
 
 
-def _array(column: dict[str, Any], values: Sequence[Any]) -> pa.Array:
-    stated = str(column.get("dataType"))
-    kind: Kind = "number" if stated in _NUMBERS else "text"
+def _column_values(column: dict[str, Any], values: Sequence[Any]) -> pa.Array:
+    data_type = str(column.get("dataType"))
+    kind: Kind = "number" if data_type in _NUMBERS else "text"
     # Without a target type a date is ISO 8601 text, which may be partial, as in SDTM.
-    if stated in _MOMENTS and column.get("targetDataType") == "integer":
-        kind = _MOMENTS[stated]
+    if data_type in _MOMENTS and column.get("targetDataType") == "integer":
+        kind = _MOMENTS[data_type]
     try:
-        return _converted(values, kind, stated)
+        return _converted(values, kind, data_type)
     except (pa.ArrowException, OverflowError, UnicodeError):
-        pass
+        pass  # the value at fault is looked for below
     for number, value in enumerate(values, 1):
         try:
-            _converted([value], kind, stated)
+            _converted([value], kind, data_type)
         except (pa.ArrowException, OverflowError, UnicodeError):
             raise Invalid(
-                f"record {number} has {json.dumps(value)} in {column['name']}, which cannot be read as {stated} "
+                f"record {number} has {json.dumps(value)} in {column['name']}, which cannot be read as {data_type} "
                 "without loss. Correct the value or the dataType."
             ) from None
     raise Invalid(f"{column['name']} is too large to be read.")
 
 
-def _converted(values: Sequence[Any], kind: Kind, stated: str) -> pa.Array:
-    if stated == "boolean":
+def _converted(values: Sequence[Any], kind: Kind, data_type: str) -> pa.Array:
+    if data_type == "boolean":
         return pa.array(values, pa.bool_()).cast(pa.string())
     if kind == "number":
         if not any(isinstance(value, str | bool) for value in values):
@@ -171,7 +189,7 @@ def _converted(values: Sequence[Any], kind: Kind, stated: str) -> pa.Array:
     text = pa.array(values, pa.string())
     text = pc.if_else(pc.equal(text, ""), None, text)
     if kind == "number":
-        text = pc.if_else(pc.match_substring_regex(text, _GROUPED), pc.replace_substring(text, ",", ""), text)
+        text = pc.if_else(pc.match_substring_regex(text, _WITH_THOUSANDS), pc.replace_substring(text, ",", ""), text)
     if kind == "time":
         day = pc.binary_join_element_wise("1970-01-01T", text, "")
         return day.cast(ARROW_TYPES["datetime"]).cast(ARROW_TYPES["time"])

@@ -6,49 +6,67 @@ import pyarrow.compute as pc
 from sdtm2adam.formats.read_options import WHERE
 from sdtm2adam.runtime.problems import Invalid, some
 
-_SIGN = r"^\s*([<>]=?|[≤≥])? ?[-+]?"
+# A whole value: perhaps a comparison and a sign, the digits, and perhaps an exponent and a percent sign.
+_START = r"^\s*([<>]=?|[≤≥])? ?[-+]?"
 _END = r"([eE][-+]?\d+)?( ?%)?\s*$"
-_COMMA = rf"{_SIGN}(\d+|[1-9]\d{{0,2}}([. \x{{a0}}\x{{202f}}]\d{{3}})+),\d+{_END}"
-_GROUPED = rf"{_SIGN}[1-9]\d{{0,2}}(\.\d{{3}})+{_END}"
-_POINT = rf"{_SIGN}\d*\.\d+{_END}"
-_THOUSANDS = rf"{_SIGN}[1-9]\d{{0,2}},\d{{3}}{_END}"  # or three decimals
-_LIST = r"^\s*\d+(,\d+){2,}\s*$"
+_GROUP_MARK = r"[. \x{a0}\x{202f}]"  # between thousands: a point, or a space of some kind
+_DECIMAL_COMMA = rf"{_START}(\d+|[1-9]\d{{0,2}}({_GROUP_MARK}\d{{3}})+),\d+{_END}"  # 1,5 or 1.234,5
+_DECIMAL_POINT = rf"{_START}\d*\.\d+{_END}"  # 1.5
+# These two may mark thousands, or else three decimals.
+_THOUSANDS_POINT = rf"{_START}[1-9]\d{{0,2}}(\.\d{{3}})+{_END}"  # 1.234
+_THOUSANDS_COMMA = rf"{_START}[1-9]\d{{0,2}},\d{{3}}{_END}"  # 1,234
+_TICKED_BOXES = r"^\s*\d+(,\d+){2,}\s*$"  # several are exported as 1,2,5
 
 
-def with_points(
+def with_decimal_points(
     names: list[str], columns: list[pa.Array], decimal: str, delimiter: str, notes: list[str]
 ) -> list[pa.Array]:
-    """Untold, it takes them only from a file that avoids the comma as a delimiter, and has no decimal point."""
+    """Returns the columns with points for decimal commas. One that does not change is returned as the same object.
+
+    Unless `decimal` says so, commas are taken as decimal only in a file that avoids the comma as a delimiter and has
+    no decimal point. A note then says that they were.
+    """
     if decimal == "point" or (not decimal and delimiter in ("", ",")):
         return columns
-
-    def has(index: int, pattern: str) -> pa.Array:
-        return pc.match_substring_regex(columns[index], pattern)
-
-    def anywhere(found: pa.Array) -> bool:
-        return bool(pc.any(found).as_py())
-
-    # Several ticked boxes are exported as 1,2,5.
-    commas = [i for i in range(len(columns)) if anywhere(has(i, _COMMA)) and not anywhere(has(i, _LIST))]
+    with_commas = [
+        index
+        for index, column in enumerate(columns)
+        if _has(column, _DECIMAL_COMMA) and not _has(column, _TICKED_BOXES)
+    ]
     if not decimal:
-        sure = any(anywhere(pc.and_not(has(i, _COMMA), has(i, _THOUSANDS))) for i in commas)
-        if not sure or any(anywhere(pc.and_not(has(i, _POINT), has(i, _GROUPED))) for i in range(len(columns))):
+        if not any(_has(columns[index], _DECIMAL_COMMA, unless=_THOUSANDS_COMMA) for index in with_commas):
             return columns
-        if grouped := [names[i] for i in range(len(columns)) if anywhere(has(i, _GROUPED))]:
+        if any(_has(column, _DECIMAL_POINT, unless=_THOUSANDS_POINT) for column in columns):
+            return columns
+        if in_doubt := [name for name, column in zip(names, columns, strict=True) if _has(column, _THOUSANDS_POINT)]:
             raise Invalid(
-                f"{names[commas[0]]} has decimal commas, so a point in {some(grouped)} may mark thousands. "
+                f"{names[with_commas[0]]} has decimal commas, so a point in {some(in_doubt)} may mark thousands. "
                 f"Say decimal=comma if it does, or else decimal=point, {WHERE}."
             )
         notes.append(
-            f"a comma in a number is read as a decimal point, in {some((names[i] for i in commas), 6)}. "
+            f"a comma in a number is read as a decimal point, in {some((names[index] for index in with_commas), 6)}. "
             f"To settle it, say decimal=comma or decimal=point {WHERE}."
         )
-    changed = list(columns)
-    for index in range(len(columns)):
-        number = has(index, _GROUPED) if decimal else None
-        if index in commas:
-            number = has(index, _COMMA) if number is None else pc.or_(number, has(index, _COMMA))
-        if number is not None and anywhere(number):
-            ungrouped = pc.replace_substring_regex(columns[index], r"[. \x{a0}\x{202f}]", "")
-            changed[index] = pc.if_else(number, pc.replace_substring(ungrouped, ",", "."), columns[index])
-    return changed
+    converted = []
+    for index, column in enumerate(columns):
+        patterns = [_THOUSANDS_POINT] if decimal else []
+        if index in with_commas:
+            patterns.append(_DECIMAL_COMMA)
+        converted.append(_convert(column, "|".join(patterns)) if patterns else column)
+    return converted
+
+
+def _has(column: pa.Array, pattern: str, unless: str = "") -> bool:
+    """Tells whether any value fits the pattern, and not `unless` as well."""
+    fits = pc.match_substring_regex(column, pattern)
+    if unless:
+        fits = pc.and_not(fits, pc.match_substring_regex(column, unless))
+    return bool(pc.any(fits).as_py())
+
+
+def _convert(column: pa.Array, pattern: str) -> pa.Array:
+    is_number = pc.match_substring_regex(column, pattern)
+    if not pc.any(is_number).as_py():
+        return column
+    ungrouped = pc.replace_substring_regex(column, _GROUP_MARK, "")
+    return pc.if_else(is_number, pc.replace_substring(ungrouped, ",", "."), column)

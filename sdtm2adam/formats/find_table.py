@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -10,67 +10,58 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from sdtm2adam.formats.csv_cells import Grid, column_letter, tidy
+from sdtm2adam.formats.csv_cells import CellGrid, column_letter, tidy
 from sdtm2adam.formats.dataset import Attributes, Dataset
-from sdtm2adam.formats.decimals import with_points
-from sdtm2adam.formats.dictionary_arrays import joined, plain, recoded
+from sdtm2adam.formats.decimals import with_decimal_points
+from sdtm2adam.formats.dictionary_arrays import join_parts, plain, recoded
 from sdtm2adam.formats.read_options import WHERE, Layout
 from sdtm2adam.runtime.problems import Invalid, Problem, counted, some
 
-Line = tuple[int, list[str]]
-_MOST_TITLES, _SAMPLE = 30, 200
+_Row = tuple[int, list[str]]  # the line on which it starts, and its cells
+_MOST_TITLES, _SAMPLE = 30, 200  # rows
 # What a record may have in place of a number.
 _NO_VALUE = r"(?i)n/?[ad]|n[kr]|nan|nat|null|none|unk?|unknown|missing|not \w+( \w+)?|bl[oq]q?|negative|positive|trace"
+_STARTS_AS_NUMBER = re.compile(r"\s*[-+<>]?\.?\d")
+_STARTS_AS_TOTAL = re.compile(r"(?i)\s*((grand )?totals?|sum|summe|gesamt|mean|average)\b")
 
 
 @dataclass(frozen=True)
-class Block:
-    """Records as columns of coded text."""
+class RecordBlock:
+    """Records as columns of coded text, with the line on which each record starts."""
 
     lines: NDArray[np.int32]
     columns: list[pa.DictionaryArray]
 
     @classmethod
-    def of(cls, lines: Sequence[int], rows: Sequence[Sequence[str]], width: int) -> "Block":
+    def from_rows(cls, lines: Sequence[int], rows: Sequence[Sequence[str]], width: int) -> "RecordBlock":
         columns = (pa.array([row[index] or None for row in rows], pa.string()) for index in range(width))
         return cls(np.array(lines, np.int32), [column.dictionary_encode() for column in columns])
 
-    def take(self, rows: np.ndarray) -> "Block":
-        return Block(self.lines[rows], [plain(column.take(rows)).dictionary_encode() for column in self.columns])
+    def take(self, rows: np.ndarray) -> "RecordBlock":
+        return RecordBlock(self.lines[rows], [plain(column.take(rows)).dictionary_encode() for column in self.columns])
 
 
-def table_of(name: str, grid: Grid, place: str, layout: Layout, middle: Sequence[Block] = ()) -> Dataset:
-    """Whatever it passes over or changes without having been told, it warns of. The text is coded.
+def find_table(name: str, grid: CellGrid, place: str, layout: Layout, middle: Sequence[RecordBlock] = ()) -> Dataset:
+    """Makes a dataset of coded text from a grid. It warns of whatever it passes over or changes unasked.
 
     `middle` has the run of records that the grid of a large file lacks, and is emptied of its columns.
     """
-    rows = _rows(grid)
+    rows = _filled_rows(grid)
     if not rows:
         raise Invalid("the file is empty. It needs at least a row of column names.")
     notes: list[str] = []
-    (header_line, header), labels, records = _parts(rows, layout, notes)
+    (header_line, header), labels, records = _split_header(rows, layout, notes)
     records = _without_extras(header, records, notes)
-    for line, row in records:
-        if len(row) < len(header) or "".join(row[len(header) :]).strip():
-            raise Invalid(
-                f"line {line} has {counted(len(row), 'cell')}, but line {header_line} names "
-                f"{counted(len(header), 'column')}. Look for a delimiter in a value that is not quoted, "
-                f"or a file that was cut off. If the names are on another line, say header=LINE {WHERE}."
-            )
-    before = sum(line < middle[0].lines[0] for line, _ in records) if middle else len(records)
-    first, last = (
-        Block.of([line for line, _ in part], [row for _, row in part], len(header))
-        for part in (records[:before], records[before:])
-    )
-    blocks = [block for block in (*middle, last) if len(block.lines)]
+    _check_widths(header_line, header, records)
+    blocks = _blocks(records, middle, len(header))
     names, columns, attributes = [], [], {}
     for index, heading in enumerate(map(tidy, header)):
-        values = joined([block.columns.pop(0) for block in (first, *blocks)])
+        values = join_parts([block.columns.pop(0) for block in blocks])
         if heading:
             names.append(heading)
             columns.append(values)
             attributes[heading] = Attributes(tidy(labels[index]) if index < len(labels) else "")
-        elif index == 0 and len(values) and _row_numbers(values):
+        elif index == 0 and len(values) and _counts_rows(values):
             notes.append("column A has no name and counts the rows, as R and pandas write it; it is not read.")
         elif any(value.as_py().strip() for value in values.dictionary):
             raise Invalid(
@@ -78,73 +69,114 @@ def table_of(name: str, grid: Grid, place: str, layout: Layout, middle: Sequence
                 f"Name it; or if the names are on another line, say header=LINE {WHERE}."
             )
     distinct = [column.dictionary for column in columns]
-    for index, values in enumerate(with_points(names, distinct, layout.decimal, grid.delimiter, notes)):
-        columns[index] = columns[index] if values is distinct[index] else recoded(columns[index], values)
-    warnings = [Problem(place, note, "warning") for note in notes]
-    table, lines = pa.table(columns, names=names), array("i", b"".join(block.lines.data for block in (first, *blocks)))
-    return Dataset(name, table, attributes=attributes if labels else {}, lines=lines, warnings=warnings)
+    for index, values in enumerate(with_decimal_points(names, distinct, layout.decimal, grid.delimiter, notes)):
+        if values is not distinct[index]:
+            columns[index] = recoded(columns[index], values)
+    return Dataset(
+        name,
+        pa.table(columns, names=names),
+        attributes=attributes if labels else {},
+        lines=array("i", b"".join(block.lines.data for block in blocks)),
+        warnings=[Problem(place, note, "warning") for note in notes],
+    )
 
 
-def names_in(start: Grid, layout: Layout) -> list[str] | None:
-    """The row of names, if the start of a file is so long that nothing further down could change what it shows."""
-    rows = _rows(start)
-    for settled in (layout, replace(layout, labels=False)):  # `table_of` asks where labels are in doubt
+def settled_names(start: CellGrid, layout: Layout) -> list[str] | None:
+    """Returns the row of names, or None until the start of a file is so long that nothing below could change it."""
+    rows = _filled_rows(start)
+    if not rows:
+        return None
+    for tried in (layout, replace(layout, labels=False)):  # `find_table` asks where labels are in doubt
         with suppress(Invalid):
-            if rows:
-                (_, names), _, records = _parts(rows, settled, [])
-                return names if sum(row != names for _, row in records) > _MOST_TITLES + _SAMPLE else None
+            (_, names), _, records = _split_header(rows, tried, [])
+            return names if sum(row != names for _, row in records) > _MOST_TITLES + _SAMPLE else None
     return None
 
 
-def _rows(grid: Grid) -> list[Line]:
+def _filled_rows(grid: CellGrid) -> list[_Row]:
     return [(line, row) for line, row in zip(grid.lines, grid.rows, strict=True) if "".join(row).strip()]
 
 
-def _parts(rows: list[Line], layout: Layout, notes: list[str]) -> tuple[Line, list[str], list[Line]]:
-    """The names, their labels if there are any, and the records."""
+def _check_widths(header_line: int, header: list[str], records: list[_Row]) -> None:
+    for line, row in records:
+        if len(row) < len(header) or "".join(row[len(header) :]).strip():
+            raise Invalid(
+                f"line {line} has {counted(len(row), 'cell')}, but line {header_line} names "
+                f"{counted(len(header), 'column')}. Look for a delimiter in a value that is not quoted, "
+                f"or a file that was cut off. If the names are on another line, say header=LINE {WHERE}."
+            )
+
+
+def _blocks(records: list[_Row], middle: Sequence[RecordBlock], width: int) -> list[RecordBlock]:
+    """Returns all the records in the file's order, as one block or more. Only the first may be empty."""
+
+    def block_of(rows: list[_Row]) -> RecordBlock:
+        return RecordBlock.from_rows([line for line, _ in rows], [row for _, row in rows], width)
+
+    before = sum(line < middle[0].lines[0] for line, _ in records) if middle else len(records)
+    later = [block for block in (*middle, block_of(records[before:])) if len(block.lines)]
+    return [block_of(records[:before]), *later]
+
+
+def _split_header(rows: list[_Row], layout: Layout, notes: list[str]) -> tuple[_Row, list[str], list[_Row]]:
+    """Returns the row of names, their labels if there are any, and the records."""
+    lines = (line for line, _ in rows)
     if layout.header is None:
-        start = _header(rows)
-    elif (start := next((i for i, (line, _) in enumerate(rows) if line == layout.header), -1)) < 0:
-        raise Invalid(f"line {layout.header} is empty, so it holds no column names. Correct header=.")
-    names, records, labels = rows[start], rows[start + 1 :], list[str]()
-    if records and (layout.labels or (layout.labels is None and _holds_labels(names[1], records))):
-        other, records = records[0], records[1:]
-        if layout.header is None and _are_names(other[1]) and not _are_names(names[1]):
-            names, other = other, names
-        labels = other[1]
+        start = _find_header(rows)
+    else:
+        start = next((index for index, line in enumerate(lines) if line == layout.header), len(rows))
+        if start == len(rows):
+            raise Invalid(f"line {layout.header} is empty, so it holds no column names. Correct header=.")
+    (names_line, names), records = rows[start], rows[start + 1 :]
+    labels: list[str] = []
+    if records and (layout.labels or (layout.labels is None and _starts_with_labels(names, records))):
+        labels_line, labels = records.pop(0)
+        if layout.header is None and _are_names(labels) and not _are_names(names):  # the labels stand on top
+            names, labels = labels, names
+            names_line, labels_line = labels_line, names_line
         if layout.labels is None:
-            fix = f"To settle it, say labels=yes or labels=no {WHERE}."
-            notes.append(f"line {other[0]} is taken for the columns' labels or units, and is no record. {fix}")
+            advice = f"To settle it, say labels=yes or labels=no {WHERE}."
+            notes.append(f"line {labels_line} is taken for the columns' labels or units, and is no record. {advice}")
     if start and layout.header is None:
-        fix = f"To settle it, say header={names[0]} {WHERE}."
-        notes.append(f"the column names are taken from line {names[0]}; the text above them is not read. {fix}")
-    return names, labels, records
+        advice = f"To settle it, say header={names_line} {WHERE}."
+        notes.append(f"the column names are taken from line {names_line}; the text above them is not read. {advice}")
+    return (names_line, names), labels, records
 
 
-def _filled(row: Sequence[str]) -> set[int]:
+def _filled_columns(row: Sequence[str]) -> set[int]:
     return {index for index, cell in enumerate(row) if cell.strip()}
 
 
-def _header(rows: list[Line]) -> int:
-    """A title fills one cell. One that fills more is told from names only if it is far shorter, or set apart."""
-    first = next((i for i, (_, row) in enumerate(rows[:_MOST_TITLES]) if len(_filled(row)) > 1), 0)
+def _find_header(rows: list[_Row]) -> int:
+    """Returns the index of the row of names, which is filled wherever the rows below it are.
+
+    A title fills one cell. One that fills more is told from names only if it is far shorter, or set apart.
+    """
+    first = next((index for index, (_, row) in enumerate(rows[:_MOST_TITLES]) if len(_filled_columns(row)) > 1), 0)
     for index in range(first, min(len(rows), _MOST_TITLES)):
         line, row = rows[index]
-        own, below = _filled(row), set().union(*(_filled(row) for _, row in rows[index + 1 : index + _SAMPLE]))
-        if not own >= below - {0} or _is_caption(row):
+        filled = _filled_columns(row)
+        filled_below = {column for _, below in rows[index + 1 : index + _SAMPLE] for column in _filled_columns(below)}
+        # The first column may count the rows, and have no name.
+        if not filled >= filled_below - {0} or _is_caption(row):
             continue
-        cells = [tidy(row[column]) for column in own]
-        widest = max((len(_filled(row)) for _, row in rows[:index] if not _is_caption(row)), default=0)
-        apart = 2 * widest <= len(own) or (widest < len(own) and rows[index - 1][0] < line - 1)
-        named = len(set(cells)) == len(cells) and not any(re.match(r"[-+<>]?\.?\d", cell) for cell in cells)
-        if index and not named:
+        cells = [tidy(row[column]) for column in filled]
+        could_be_names = len(set(cells)) == len(cells) and not any(map(_STARTS_AS_NUMBER.match, cells))
+        if not could_be_names:
             return 0
-        return index if index == first or apart else first
+        if index == first:
+            return index
+        widest_title = max(
+            (len(_filled_columns(above)) for _, above in rows[:index] if not _is_caption(above)), default=0
+        )
+        after_blank_line = rows[index - 1][0] < line - 1
+        stands_apart = 2 * widest_title <= len(filled) or (widest_title < len(filled) and after_blank_line)
+        return index if stands_apart else first
     return first
 
 
 def _is_caption(row: Sequence[str]) -> bool:
-    """Such as `Exported:` beside a date."""
+    """Tells whether a row is a short note, such as `Exported:` beside a date."""
     cells = [cell.strip() for cell in row if cell.strip()]
     return len(cells) <= 4 and cells[0].endswith(":") and not cells[-1].endswith(":")
 
@@ -154,40 +186,37 @@ def _are_names(row: Sequence[str]) -> bool:
 
 
 def _is_wordy(cell: str) -> bool:
-    letters = sum(map(str.isalpha, cell))
-    return cell.strip() == "%" or (letters > sum(map(str.isdigit, cell)) and not re.match(r"\s*[-+<>]?\.?\d", cell))
+    """Tells a word or a unit from a number, a date or an identifier."""
+    letters, digits = sum(map(str.isalpha, cell)), sum(map(str.isdigit, cell))
+    return cell.strip() == "%" or (letters > digits and not _STARTS_AS_NUMBER.match(cell))
 
 
-def _coded_columns(records: Sequence[Line], width: int) -> Iterator[int]:
-    """Those of numbers, dates or identifiers."""
-    for index in range(width):
-        values = [row[index] for _, row in records[:_SAMPLE] if index < len(row) and row[index].strip()]
-        values = [value for value in values if not re.fullmatch(_NO_VALUE, value.strip())]
-        if values and sum(bool(re.search(r"\d", v)) and not _is_wordy(v) for v in values) >= 0.9 * len(values):
-            yield index
+def _is_numeric_column(records: Sequence[_Row], column: int) -> bool:
+    """Tells whether nine in ten of a column's values are numbers, dates or identifiers."""
+    values = [row[column] for _, row in records[:_SAMPLE] if column < len(row) and row[column].strip()]
+    values = [value for value in values if not re.fullmatch(_NO_VALUE, value.strip())]
+    numeric = [value for value in values if re.search(r"\d", value) and not _is_wordy(value)]
+    return bool(values) and len(numeric) >= 0.9 * len(values)
 
 
-def _holds_labels(names: list[str], records: list[Line]) -> bool:
-    """Whether the first record has words wherever the others have numbers, and shares no value with them."""
+def _starts_with_labels(names: list[str], records: list[_Row]) -> bool:
+    """Tells whether the first record has words wherever the others have numbers, and shares no value with them."""
     (line, row), rest = records[0], records[1:]
     # A dash stands for no unit, or rules off the names.
-    cells = {index: tidy(row[index]) for index in _filled(row[: len(names)]) if row[index].strip(" -–—=_")}
+    cells = {column: tidy(row[column]) for column in _filled_columns(row[: len(names)]) if row[column].strip(" -–—=_")}
     if not cells:
         return len(names) > 1 and bool(rest)
     if list(map(tidy, row)) == list(map(tidy, names)):
         return False
-    if any(
-        index < len(other) and tidy(other[index]) == cell
-        for _, other in rest[:_SAMPLE]
-        for index, cell in cells.items()
-    ):
+    for _, other in rest[:_SAMPLE]:
+        if any(column < len(other) and tidy(other[column]) == cell for column, cell in cells.items()):
+            return False
+    above_numbers = [cells[column] for column in sorted(cells) if _is_numeric_column(rest, column)]
+    if not all(map(_is_wordy, above_numbers)):
         return False
-    coded = [cells[index] for index in _coded_columns(rest, len(names)) if index in cells]
-    if not all(map(_is_wordy, coded)):
-        return False
-    words = [cell for cell in coded if not re.fullmatch(_NO_VALUE, cell)]
-    alike = sum(_alike(names[index], cell) for index, cell in cells.items())
-    if len(words) > 1 or (words and alike) or 2 * alike > len(names):
+    words = [cell for cell in above_numbers if not re.fullmatch(_NO_VALUE, cell)]
+    like_names = sum(_resembles(names[column], cell) for column, cell in cells.items())
+    if len(words) > 1 or (words and like_names) or like_names > len(names) / 2:
         return True
     if words and len(rest) > 4:
         raise Invalid(
@@ -197,30 +226,49 @@ def _holds_labels(names: list[str], records: list[Line]) -> bool:
     return False
 
 
-def _alike(name: str, label: str) -> bool:
-    a, b = (re.sub(r"[\W_]", "", text.casefold()) for text in (name, label))
-    return min(len(a), len(b)) > 2 and (a in b or b in a) and not re.search(r"\d", label)
+def _resembles(name: str, label: str) -> bool:
+    """Tells whether a name and a label without digits hold one another, as AGE and Age at consent do."""
+    bare_name, bare_label = re.sub(r"[\W_]", "", name.casefold()), re.sub(r"[\W_]", "", label.casefold())
+    if min(len(bare_name), len(bare_label)) <= 2 or re.search(r"\d", label):
+        return False
+    return bare_name in bare_label or bare_label in bare_name
 
 
-def _without_extras(header: list[str], records: list[Line], notes: list[str]) -> list[Line]:
-    """Without the names again, as in files that were joined, and without a footer that is set apart."""
-    if len(header) > 1 and (again := [line for line, row in records if row == header]):
-        notes.append(f"the column names stand again on line {some(again)}, which is not read.")
+def _without_extras(header: list[str], records: list[_Row], notes: list[str]) -> list[_Row]:
+    """Drops the names where they stand again, as in files that were joined, and a footer. Refuses a row of totals."""
+    if len(header) > 1 and (repeats := [line for line, row in records if row == header]):
+        notes.append(f"the column names stand again on line {some(repeats)}, which is not read.")
         records = [(line, row) for line, row in records if row != header]
-    end = len(records)
-    while end and len(header) > 2 and _filled(records[end - 1][1]) == {0} and _is_wordy(records[end - 1][1][0]):
-        end -= 1
-    if 0 < end < len(records) and records[end - 1][0] < records[end][0] - 1 - "".join(records[end - 1][1]).count("\n"):
-        notes.append(f'"{tidy(records[end][1][0])}" on line {records[end][0]} is taken for a footer, and is not read.')
-        records = records[:end]
-    if len(records) > 1 and 0 in _coded_columns(records[:-1], 1):
-        line, (first, *_) = records[-1]
-        if re.match(r"(?i)\s*((grand )?totals?|sum|summe|gesamt|mean|average)\b", first):
-            raise Invalid(f'line {line} starts with "{tidy(first)}", so it is no record. Remove it.')
+    if len(header) > 2 and (footer := _footer_start(records)) < len(records):
+        line, row = records[footer]
+        notes.append(f'"{tidy(row[0])}" on line {line} is taken for a footer, and is not read.')
+        records = records[:footer]
+    if len(records) > 1 and _is_numeric_column(records[:-1], 0):
+        line, row = records[-1]
+        if _STARTS_AS_TOTAL.match(row[0]):
+            raise Invalid(f'line {line} starts with "{tidy(row[0])}", so it is no record. Remove it.')
     return records
 
 
-def _row_numbers(values: pa.DictionaryArray) -> bool:
-    if (first := values[0].as_py()) not in ("0", "1"):
+def _footer_start(records: list[_Row]) -> int:
+    """Finds last rows that have only words in the first column, after a blank line. Returns their index, or the end."""
+
+    def is_note(row: list[str]) -> bool:
+        return _filled_columns(row) == {0} and _is_wordy(row[0])
+
+    start = len(records)
+    while start and is_note(records[start - 1][1]):
+        start -= 1
+    if 0 < start < len(records):
+        (record_line, record), (footer_line, _) = records[start - 1], records[start]
+        line_after_record = record_line + "".join(record).count("\n") + 1
+        if footer_line > line_after_record:
+            return start
+    return len(records)
+
+
+def _counts_rows(values: pa.DictionaryArray) -> bool:
+    first = values[0].as_py()
+    if first not in ("0", "1"):
         return False
     return bool(plain(values).equals(pa.array(np.arange(len(values)) + int(first)).cast(pa.string())))

@@ -11,6 +11,7 @@ MOST_CELLS, MOST_SHEET_CELLS = 2 * 10**9, 10**8
 
 
 def check_size(path: Path) -> None:
+    """Refuses a file that is too large, and a folder, pipe or device in place of a file."""
     if path.exists() and not path.is_file():
         raise Invalid("is no ordinary file. Name one.")
     if path.stat().st_size > LARGEST_FILE:
@@ -18,10 +19,12 @@ def check_size(path: Path) -> None:
 
 
 def most_unpacked(packed: int) -> int:
+    """Returns the most bytes that a file of `packed` bytes may unpack to."""
     return min(ALWAYS_UNPACKED + MOST_PACKING * packed, LARGEST_UNPACKED)
 
 
 def too_packed(packed: int) -> Invalid:
+    """Returns the error for a file of `packed` bytes that unpacks to more than it may."""
     if (most := most_unpacked(packed)) == LARGEST_UNPACKED:
         return Invalid(f"unpacks to more than {most // 10**6:,} MB. Divide it, or save its data as CSV or XPT.")
     return Invalid(
@@ -31,5 +34,6 @@ def too_packed(packed: int) -> Invalid:
 
 
 def check_cells(cells: int, most: int = MOST_CELLS) -> None:
+    """Refuses a table with more than `most` cells."""
     if cells > most:
         raise Invalid(f"has more than {most:,} cells. Divide it, or clear what lies far outside the table.")

@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from sdtm2adam.formats import csv_cells, dataset_json, limits
 from sdtm2adam.formats.dataset import ARROW_TYPES, Attributes, Dataset, Kind
-from sdtm2adam.formats.dictionary_arrays import code, gathered, plain
+from sdtm2adam.formats.dictionary_arrays import code_text, join_blocks, plain
 from sdtm2adam.formats.excel import read_xlsx
-from sdtm2adam.formats.find_table import table_of
+from sdtm2adam.formats.find_table import find_table
 from sdtm2adam.formats.large_csv import read_large
 from sdtm2adam.formats.read_options import Layout
 from sdtm2adam.formats.sas import read_sas
@@ -26,7 +26,7 @@ _BATCH = 1 << 17  # records of a Parquet file at a time
 
 
 def holds_dataset(path: Path) -> bool:
-    """Whether a file that was found in a folder is to be taken for a dataset. Other JSON is not."""
+    """Tells whether a file that was found in a folder is to be taken for a dataset. Other JSON is not."""
     if path.name.startswith((".", "~$")) or not path.is_file():
         return False
     if path.suffix.lower() in dataset_json.ENDINGS:
@@ -43,9 +43,10 @@ def read(
     layout: str = "",
     coded: bool = False,
 ) -> Dataset:
-    """`place` is what messages call the file. `indents` keeps the blanks that lead a value in a CSV file.
+    """Reads a dataset from a file, in the format that its ending names.
 
-    With `coded`, each column of text comes as a dictionary, and a large file's is never held in any other form.
+    `place` is what messages call the file. `indents` keeps the blanks that lead a value in a CSV file. With `coded`,
+    each column of text comes as a dictionary, and a large file's is never held in any other form.
     """
     place = place or str(path)
     with placed(place):
@@ -60,9 +61,9 @@ def read(
         except OSError as error:
             raise Invalid(f"cannot be read: {error.strerror or error}.") from None
         names = Counter(name.upper() for name in dataset.table.column_names)
-        if twice := [name for name, count in names.items() if count > 1]:
-            raise Invalid(f"more than one column is called {some(twice)}. Give each its own name.")
-    columns = [(code if coded else plain)(column) for column in dataset.table.columns]
+        if repeated := [name for name, count in names.items() if count > 1]:
+            raise Invalid(f"more than one column is called {some(repeated)}. Give each its own name.")
+    columns = [code_text(column) if coded else plain(column) for column in dataset.table.columns]
     return replace(dataset, table=pa.table(columns, dataset.table.column_names))
 
 
@@ -72,11 +73,12 @@ def _read(path: Path, place: str, encoding: str, sheet: str, indents: bool, layo
         case ending if ending in (".csv", ".tsv", *TEXT_ENDINGS):
             large = read_large(path, encoding, indents, layout)
             grid, middle = large or (csv_cells.read_csv(path, encoding, indents, layout.delimiter), [])
-            return table_of(name, grid, place, layout, middle)
+            return find_table(name, grid, place, layout, middle)
         case ".xlsx":
-            if (grid := _one_sheet(read_xlsx(path), sheet)).faults:
+            grid = _choose_sheet(read_xlsx(path), sheet)
+            if grid.faults:
                 raise Invalid(next(iter(grid.faults.values())))
-            return table_of(name, grid, place, layout)
+            return find_table(name, grid, place, layout)
         case ".xpt" | ".sas7bdat":
             return read_sas(name, path, encoding, coded)
         case ".parquet":
@@ -86,7 +88,7 @@ def _read(path: Path, place: str, encoding: str, sheet: str, indents: bool, layo
     raise Invalid(f"files ending in '{path.suffix}' cannot be read. Save it as one of {', '.join(ENDINGS)}.")
 
 
-def _one_sheet(sheets: dict[str, csv_cells.Grid], wanted: str) -> csv_cells.Grid:
+def _choose_sheet(sheets: dict[str, csv_cells.CellGrid], wanted: str) -> csv_cells.CellGrid:
     if wanted:
         for name, grid in sheets.items():
             if csv_cells.tidy(name).casefold() == csv_cells.tidy(wanted).casefold():
@@ -98,7 +100,7 @@ def _one_sheet(sheets: dict[str, csv_cells.Grid], wanted: str) -> csv_cells.Grid
             f"has several sheets ({some(filled, 6)}). Name one: in a study under Sheet on the Extracts "
             "sheet, otherwise with --sheet."
         )
-    return next(iter(filled.values()), csv_cells.Grid([], []))
+    return next(iter(filled.values()), csv_cells.CellGrid([], []))
 
 
 def _from_parquet(name: str, path: Path, coded: bool) -> Dataset:
@@ -110,53 +112,61 @@ def _from_parquet(name: str, path: Path, coded: bool) -> Dataset:
             limits.check_cells(parquet.metadata.num_rows * parquet.metadata.num_columns)
             schema = parquet.schema_arrow
             # pandas stores the row numbers of a frame that was filtered or sorted.
-            kept = [index for index, about in enumerate(schema) if not about.name.startswith("__index_level_")]
+            wanted_columns = [
+                index for index, field in enumerate(schema) if not field.name.startswith("__index_level_")
+            ]
             if coded:  # most writers store text as codes already
-                texts = [about.name for about in schema if about.type in (pa.string(), pa.large_string())]
+                texts = [field.name for field in schema if field.type in (pa.string(), pa.large_string())]
                 parquet = pq.ParquetFile(file, metadata=parquet.metadata, pre_buffer=False, read_dictionary=texts)
+            # An empty batch at the end gives a file without records its columns.
             batches = chain(parquet.iter_batches(_BATCH), [pa.RecordBatch.from_pylist([], schema)])
-            columns = gathered((_typed(batch.select(kept), coded) for batch in batches), coded)
+            columns = join_blocks((_typed_columns(batch.select(wanted_columns), coded) for batch in batches), coded)
     except (pa.ArrowException, UnicodeError) as error:
         raise Invalid(f"is damaged or cut off, or is no Parquet file ({error}). Export it again.") from None
-    return _described(name, columns, pa.schema([schema.field(index) for index in kept], schema.metadata))
+    return _with_metadata(name, columns, pa.schema([schema.field(index) for index in wanted_columns], schema.metadata))
 
 
 def from_arrow(name: str, table: pa.Table) -> Dataset:
-    return _described(name, _typed(table), table.schema)
+    """Makes a dataset of an Arrow table, with its columns cast to our types and the attributes in its metadata."""
+    return _with_metadata(name, _typed_columns(table), table.schema)
 
 
-def _typed(records: pa.Table | pa.RecordBatch, coded: bool = False) -> list[pa.Array]:
+def _typed_columns(records: pa.Table | pa.RecordBatch, coded: bool = False) -> list[pa.Array]:
     columns = []
-    for column, about in zip(records.columns, records.schema, strict=True):
+    for column, field in zip(records.columns, records.schema, strict=True):
         try:
-            stays = coded and about.type == pa.dictionary(pa.int32(), pa.string())
-            columns.append(column if stays else column.cast(ARROW_TYPES[_arrow_kind(about.type)]))
+            is_coded_already = coded and field.type == pa.dictionary(pa.int32(), pa.string())
+            columns.append(column if is_coded_already else column.cast(ARROW_TYPES[_arrow_kind(field.type)]))
         except pa.ArrowException as error:
             raise Invalid(
-                f"column {about.name} ({about.type}) cannot be read without loss: {error}. Export it as text."
+                f"column {field.name} ({field.type}) cannot be read without loss: {error}. Export it as text."
             ) from None
     return columns
 
 
-def _described(name: str, columns: list[pa.Array], schema: pa.Schema) -> Dataset:
+def _with_metadata(name: str, columns: list[pa.Array], schema: pa.Schema) -> Dataset:
     attributes = {}
-    for about in schema:
-        meta = _metadata(about)
-        length = int(meta["length"]) if meta.get("length", "").isdecimal() else None
-        attributes[about.name] = Attributes(meta.get("label", ""), length, meta.get("format", ""), stated=_stated(meta))
-    meta = _metadata(schema)
-    keys = [key for key in meta.get("keys", "").split(",") if key in schema.names]
+    for field in schema:
+        metadata = _metadata(field)
+        length = int(metadata["length"]) if metadata.get("length", "").isdecimal() else None
+        attributes[field.name] = Attributes(
+            metadata.get("label", ""), length, metadata.get("format", ""), stated=_dataset_json_metadata(metadata)
+        )
+    metadata = _metadata(schema)
+    keys = [key for key in metadata.get("keys", "").split(",") if key in schema.names]
     table = pa.table(columns, names=schema.names)
-    return Dataset(name, table, meta.get("label", ""), attributes, keys=keys, stated=_stated(meta))
+    return Dataset(
+        name, table, metadata.get("label", ""), attributes, keys=keys, stated=_dataset_json_metadata(metadata)
+    )
 
 
-def _metadata(about: pa.Field | pa.Schema) -> dict[str, str]:
-    return {key.decode(errors="replace"): text.decode(errors="replace") for key, text in (about.metadata or {}).items()}
+def _metadata(owner: pa.Field | pa.Schema) -> dict[str, str]:
+    return {key.decode(errors="replace"): text.decode(errors="replace") for key, text in (owner.metadata or {}).items()}
 
 
-def _stated(meta: dict[str, str]) -> dict[str, Any]:
+def _dataset_json_metadata(metadata: dict[str, str]) -> dict[str, Any]:
     try:
-        return dict(json.loads(meta.get(dataset_json.IN_PARQUET, "{}")))
+        return dict(json.loads(metadata.get(dataset_json.IN_PARQUET, "{}")))
     except (ValueError, TypeError):
         return {}
 

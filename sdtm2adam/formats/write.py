@@ -1,4 +1,4 @@
-"""A dataset as the bytes of an XPT, CSV, Parquet or Dataset-JSON file."""
+"""Writes a dataset as the bytes of an XPT, CSV, Parquet or Dataset-JSON file."""
 
 import datetime as dt
 import io
@@ -13,10 +13,11 @@ from sdtm2adam.formats.dataset import ARROW_TYPES, Dataset, kind_of
 from sdtm2adam.formats.dictionary_arrays import slices
 from sdtm2adam.runtime.problems import Invalid
 
-_BATCH = 50_000
+_BATCH = 50_000  # records
 
 
 def pieces(dataset: Dataset, ending: str, created: dt.datetime) -> Iterable[bytes | memoryview]:
+    """Returns the file for an ending, in pieces to write one after another. `created` is the date that it records."""
     match ending.lower():
         case ".xpt":
             return xpt_writing.pieces(dataset, created)
@@ -30,8 +31,8 @@ def pieces(dataset: Dataset, ending: str, created: dt.datetime) -> Iterable[byte
 
 
 def as_text(value: object) -> str:
-    """A value in full: ISO 8601 for dates and times, no decimals on a whole number, blank for missing."""
-    if value is None or value != value:
+    """Writes a value in full: ISO 8601 for dates and times, no decimals on a whole number, and blank for missing."""
+    if value is None or value != value:  # only NaN is unequal to itself
         return ""
     if isinstance(value, float):
         return repr(float(value)).removesuffix(".0")
@@ -41,15 +42,18 @@ def as_text(value: object) -> str:
 def _csv(table: pa.Table) -> Iterator[bytes]:
     yield csv_cells.csv_bytes([table.column_names])
     for columns in slices(table, _BATCH):
-        yield csv_cells.csv_bytes(zip(*(map(as_text, column.to_pylist()) for column in columns), strict=True))
+        texts = [map(as_text, column.to_pylist()) for column in columns]
+        yield csv_cells.csv_bytes(zip(*texts, strict=True))
 
 
 def _parquet(dataset: Dataset) -> bytes:
     import pyarrow.parquet as pq
 
-    def metadata(stated: Mapping[str, Any], **own: object) -> dict[str, str]:
-        own[dataset_json.IN_PARQUET] = stated and json.dumps(stated)
-        return {key: str(value) for key, value in own.items() if value}
+    def metadata(stated: Mapping[str, Any], **attributes: object) -> dict[str, str]:
+        texts = {key: str(value) for key, value in attributes.items() if value}
+        if stated:
+            texts[dataset_json.IN_PARQUET] = json.dumps(stated)
+        return texts
 
     fields = [
         pa.field(name, ARROW_TYPES[kind_of(column)], metadata=metadata(**vars(dataset.attributes_of(name))))

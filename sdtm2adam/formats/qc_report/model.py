@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sdtm2adam.formats.ooxml import NO_DATE
+from sdtm2adam.formats.qc_report.escapes import printable
 
 Mark = Literal["", "differs", "accepted", "equal"]
 FILLS: dict[Mark, str] = {"differs": "FFD6D1", "accepted": "FFF0B8", "equal": "DDF0DA"}
@@ -19,6 +20,11 @@ class ReportCell:
 
     text: str
     mark: Mark = ""
+
+
+def plain_cells(*values: object) -> tuple[ReportCell, ...]:
+    """Returns a cell without a mark for each value, with its invisible characters written out."""
+    return tuple(ReportCell(printable(str(value))) for value in values)
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ def test_seeded_files_give_the_same_values_lines_warnings_and_errors(tmp_path, m
 @pytest.mark.parametrize("row", ["{},a,", '"{}","a, ""b""\nc",""', "{}, a, ", '{},="007",', "{},a,,", "{},a,\n"])
 def test_python_parses_only_the_start_of_an_ordinary_file(tmp_path, monkeypatch, row):
     monkeypatch.setattr(large_csv, "_BLOCK", 50_000)
-    monkeypatch.setattr(large_csv, "_by_python", None)
+    monkeypatch.setattr(large_csv, "_parse_by_python", None)
     text = "A,B,C\n" + "".join(f"{row.format(n)}\n" for n in range(30_000))
     (tmp_path / "x.csv").write_text(text, newline="\r\n")
     grid, blocks = large_csv.read_large(tmp_path / "x.csv", "", False, large_csv.Layout())

@@ -1,172 +1,207 @@
-"""The differences between the grids of two tables, and the view that shows them in place."""
+"""Finds the differences between the grids of two tables, and makes the view that shows them in place.
+
+Throughout, i is a row of A, and j its partner in B.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from sdtm2adam.comparison.differences import Part, Spot, View
-from sdtm2adam.comparison.options import Tolerance
-from tlf.qc.compare.alignment import Step
-from tlf.qc.compare.columns import heading_differences, name_of
-from tlf.qc.compare.grid import Grid
-from tlf.qc.compare.rows import Rows, align_rows, is_label, rows_of
-from tlf.qc.compare.texts import Verdict, flat, of_row_labels, of_values, prints
+from sdtm2adam.comparison.differences import DifferenceView, ViewCell
+from tlf.qc.compare.alignment import Pairing
+from tlf.qc.compare.columns import column_name, heading_differences
+from tlf.qc.compare.difference_log import DifferenceLog
+from tlf.qc.compare.grid import OutputGrid
+from tlf.qc.compare.rows import align_rows, is_label, keyed_rows
+from tlf.qc.compare.texts import Discrepancy, compare_row_labels, compare_values, is_rounded_from, one_line
 
-_WHOLE, _MOST_SHOWN = 70, 300
-
-
-@dataclass
-class Findings:
-    """Where the differences of one table go."""
-
-    part: Part
-    tolerance: Tolerance
-    page: str = ""  # tells it from the other tables of its output
-    forgiven: int = 0
-
-    def add(self, verdict: Verdict, row: str = "", column: str = "", a: str = "", b: str = "") -> int | None:
-        if not verdict.kind:
-            self.forgiven += 1
-            return None
-        row = " / ".join(filter(None, [self.page, row]))
-        return self.part.differences.add(
-            verdict.kind, verdict.pattern, row=row, column=column, a=flat(a), b=flat(b), difference=verdict.difference
-        )
+# In rows: the longest table that a view shows whole, the most that it shows of a longer one, and what it shows of
+# a longer one in which only the headings differ.
+_SHOWN_WHOLE, _MOST_SHOWN, _FEWEST_SHOWN = 70, 300, 5
 
 
 @dataclass(frozen=True)
-class Laxity:
-    """What a dataset of cells cannot say, and a document can."""
+class Allowances:
+    """What is not held against a dataset of cells, since it cannot say all that a document can."""
 
-    looks: bool = False  # headings, indents and the order of columns
-    order: bool = False  # of rows that are known by their labels
-    unrounded: tuple[frozenset[int], frozenset[int]] = (frozenset(), frozenset())  # each side's numeric columns
-
-
-@dataclass
-class _Table:
-    findings: Findings
-    a: Rows
-    b: Rows
-    columns: Sequence[Step]
-    laxity: Laxity
-    indents: bool = False  # whether they are compared row by row
-    names: list[str] = field(default_factory=list)
-    reported: dict[int, tuple[str, str]] = field(default_factory=dict)  # the last difference in each column
+    layout: bool = False  # headings, indents and the order of columns
+    row_order: bool = False  # of rows that are known by their labels
+    # Each side's columns of numbers that are not rounded yet.
+    unrounded_a: frozenset[int] = frozenset()
+    unrounded_b: frozenset[int] = frozenset()
 
 
-def compare_cells(findings: Findings, a: Grid, b: Grid, columns: Sequence[Step], laxity: Laxity) -> None:
-    shared = [(step.a, step.b) for step in columns if step.a is not None and step.b is not None]
-    table = _Table(findings, *rows_of(a, b, shared), columns, laxity)
-    table.names = [name_of(b, step.b or 0) if step.a is None else name_of(a, step.a) for step in columns]
-    before = findings.part.differences.count
-    header = _headings(table)
-    indented = [sum(map(bool, grid.indents)) for grid in (a, b)]
-    if not laxity.looks and not min(indented) and max(indented) > 1:
-        findings.add(Verdict("layout", f"rows are indented only in {'A' if indented[0] else 'B'}"))
-    else:
-        table.indents = not laxity.looks
-    body = [_row(table, step) for step in align_rows(table.a, table.b)] if shared else []
-    if findings.part.differences.count > before:
-        findings.part.views.append(_view(table, header, body))
+def compare_cells(
+    log: DifferenceLog, a: OutputGrid, b: OutputGrid, columns: Sequence[Pairing], allowances: Allowances
+) -> None:
+    """Logs the differences in the headings, rows and cells of two grids whose `columns` have been aligned."""
+    _GridComparison(log, a, b, columns, allowances).run()
+
+
+class _GridComparison:
+    """Walks two grids. Each step logs its differences, and returns its cells for the view."""
+
+    def __init__(
+        self, log: DifferenceLog, a: OutputGrid, b: OutputGrid, columns: Sequence[Pairing], allowances: Allowances
+    ) -> None:
+        self._log, self._columns, self._allowances = log, columns, allowances
+        self._shared_columns = [(pair.a, pair.b) for pair in columns if pair.a is not None and pair.b is not None]
+        self._a, self._b = keyed_rows(a, b, self._shared_columns)
+        self._column_names = [column_name(b if pair.a is None else a, pair.index) for pair in columns]
+        self._compare_indents = not allowances.layout
+        self._values_above: dict[int, tuple[str, str]] = {}  # by column, A's and B's in the last matched row
+
+    def run(self) -> None:
+        item = self._log.item
+        count_before = item.differences.count
+        header = self._compare_headings()
+        self._check_indented_alike()
+        body = []
+        if self._shared_columns:
+            body = [self._compare_row(row) for row in align_rows(self._a, self._b)]
+        if item.differences.count > count_before:
+            item.views.append(self._view(header, body))
+
+    def _compare_headings(self) -> list[ViewCell]:
+        a, b = self._a.grid, self._b.grid
+        cells = []
+        # The differences in the headings of the column to the left, by their two texts.
+        to_the_left: dict[tuple[str, str], int | None] = {}
+        for column, name in zip(self._columns, self._column_names, strict=True):
+            grid = b if column.a is None else a
+            text, number = one_line(" ".join(grid.headings[column.index])), None
+            if column.a is None or column.b is None:
+                holds_values = column.index >= grid.label_columns and any(grid.column(column.index))
+                discrepancy = _only_on_one_side("column", column.side, holds_values)
+                text += f" ({discrepancy.pattern})"
+                number = self._log.add(discrepancy, column=name)
+            elif not self._allowances.layout:
+                if column.moved:
+                    text += " (moved)"
+                    places = f"column {column.a + 1}", f"column {column.b + 1}"
+                    number = self._log.add(Discrepancy("layout", "column moved"), "", name, *places)
+                headings_a, headings_b = a.headings[column.a], b.headings[column.b]
+                in_this_column = {}
+                for text_a, text_b, discrepancy in heading_differences(headings_a, headings_b):
+                    is_lowest = headings_a[-1:] == (text_a,)
+                    # A spanning heading stands over several columns, and differs once.
+                    if not is_lowest and (text_a, text_b) in to_the_left:
+                        number = to_the_left[text_a, text_b]
+                    else:
+                        number = self._log.add(discrepancy, "heading", name, text_a, text_b)
+                    in_this_column[text_a, text_b] = number
+                    text = _both(" ".join(headings_a), " ".join(headings_b))
+                to_the_left = in_this_column
+            cells.append(ViewCell(text, number))
+        return cells
+
+    def _check_indented_alike(self) -> None:
+        """If only one side indents its rows, that is one difference, and not one in every row."""
+        indented_a = sum(indent != 0 for indent in self._a.grid.indents)
+        indented_b = sum(indent != 0 for indent in self._b.grid.indents)
+        if self._compare_indents and min(indented_a, indented_b) == 0 and max(indented_a, indented_b) > 1:
+            self._log.add(Discrepancy("layout", f"rows are indented only in {'A' if indented_a else 'B'}"))
+            self._compare_indents = False
+
+    def _compare_row(self, row: Pairing) -> list[ViewCell]:
+        if row.a is None or row.b is None:
+            return self._unmatched_row(row)
+        place = self._compare_place(row.a, row.b, row.moved)
+        return [place, *(self._compare_cell(index, row.a, row.b) for index in range(len(self._columns)))]
+
+    def _unmatched_row(self, row: Pairing) -> list[ViewCell]:
+        in_a = row.side == "A"
+        side = self._a if in_a else self._b
+        texts = side.grid.rows[row.index]
+        discrepancy = _only_on_one_side("row", row.side, holds_values=not side.grid.is_heading(row.index))
+        whole = " | ".join(texts).strip(" |")
+        number = self._log.add(discrepancy, side.name(row.index), a=whole if in_a else "", b="" if in_a else whole)
+        cells = [ViewCell(f"only in {row.side}", number)]
+        for column in self._columns:
+            index = column.a if in_a else column.b
+            cells.append(ViewCell("" if index is None else one_line(texts[index]), number))
+        return cells
+
+    def _compare_place(self, i: int, j: int, moved: bool) -> ViewCell:
+        """Compares where a row stands and how far it is indented. Returns the cell with its number."""
+        a, b = self._a, self._b
+        same_group = a.path_keys[i] == b.path_keys[j]
+        if moved and not (self._allowances.row_order and same_group and a.is_known_by_labels(i)):
+            if same_group:
+                discrepancy = Discrepancy("layout", "row moved")
+            else:  # under another heading, its numbers say something else
+                discrepancy = Discrepancy("value", "row moved to another group")
+            number = self._log.add(discrepancy, a.name(i), "", f"row {i + 1}", f"row {j + 1}")
+            return ViewCell(f"{i + 1} → {j + 1}", number)
+        # Levels are ranks within a document, so one odd row shifts them; depths change under a dropped heading.
+        if self._compare_indents and a.grid.indents[i] != b.grid.indents[j] and a.depth(i) != b.depth(j):
+            levels = f"level {a.depth(i)}", f"level {b.depth(j)}"
+            return ViewCell(f"{i + 1}, indent", self._log.add(Discrepancy("layout", "indent"), a.name(i), "", *levels))
+        return ViewCell(str(i + 1))
+
+    def _compare_cell(self, index: int, i: int, j: int) -> ViewCell:
+        a, b, column = self._a, self._b, self._columns[index]
+        if column.a is None or column.b is None:
+            texts = b.grid.rows[j] if column.a is None else a.grid.rows[i]
+            return ViewCell(one_line(texts[column.index]))
+        value_a, value_b = values = a.filled[i][column.a], b.filled[j][column.b]
+        printed = a.grid.rows[i][column.a], b.grid.rows[j][column.b]
+        # A group's value that was filled in has been reported where it is printed.
+        reported_above = printed != values and self._values_above.get(index) == values
+        self._values_above[index] = values
+        number = None
+        if value_a != value_b and not reported_above:
+            discrepancy = self._discrepancy(column.a, column.b, value_a, value_b)
+            if discrepancy:
+                number = self._log.add(discrepancy, a.name(i), self._column_names[index], value_a, value_b)
+        text = one_line(printed[0]) if number is None else _both(value_a, value_b)
+        indent = "  " * a.grid.indents[i] if column.a == a.grid.label_columns - 1 else ""
+        return ViewCell(indent + text, number)
+
+    def _discrepancy(self, column_a: int, column_b: int, value_a: str, value_b: str) -> Discrepancy | None:
+        if is_label(self._a.grid, self._b.grid, column_a, column_b):
+            return compare_row_labels(value_a, value_b)
+        if column_a in self._allowances.unrounded_a and is_rounded_from(value_b, value_a):
+            return None
+        if column_b in self._allowances.unrounded_b and is_rounded_from(value_a, value_b):
+            return None
+        return compare_values(value_a, value_b, self._log.tolerance)
+
+    def _view(self, header: list[ViewCell], body: list[list[ViewCell]]) -> DifferenceView:
+        shown, note = _rows_to_show(body)
+        rows = [tuple(body[index]) for index in shown]
+        headings = self._column_names
+        if any(cell.text for cell in header):
+            if _has_difference(header):  # a view's own headings cannot be marked, so these become its first row
+                rows.insert(0, (ViewCell("heading"), *header))
+            else:
+                headings = [cell.text for cell in header]
+        key_columns = 1 + max(self._a.grid.label_columns, 1)
+        return DifferenceView(self._log.page or "cells", ("Row", *headings), tuple(rows), key_columns, note)
+
+
+def _rows_to_show(body: list[list[ViewCell]]) -> tuple[Sequence[int], str]:
+    """Chooses the rows of a view. Returns them, and the note that says so."""
+    note = "Where the sides differ, a cell reads A → B."
+    if len(body) <= _SHOWN_WHOLE:
+        return range(len(body)), note
+    wanted: set[int] = set()
+    for index, row in enumerate(body):
+        if _has_difference(row):
+            wanted.update(range(max(index - 1, 0), min(index + 2, len(body))))
+    shown = sorted(wanted)[:_MOST_SHOWN] or range(_FEWEST_SHOWN)
+    which = "the first of those" if len(wanted) > _MOST_SHOWN else "those"
+    note += f" Only {len(shown):,} of the {len(body):,} rows are shown: {which} that differ, and their neighbours."
+    return shown, note
+
+
+def _has_difference(cells: Sequence[ViewCell]) -> bool:
+    return any(cell.difference is not None for cell in cells)
 
 
 def _both(a: str, b: str) -> str:
-    return f"{flat(a) or '(blank)'} → {flat(b) or '(blank)'}"
+    return f"{one_line(a) or '(blank)'} → {one_line(b) or '(blank)'}"
 
 
-def _alone(step: Step, noun: str, holds_values: bool) -> Verdict:
-    """Missing numbers are never a mere matter of layout."""
-    return Verdict("value" if holds_values else "layout", f"{noun} only in {'B' if step.a is None else 'A'}")
-
-
-def _headings(table: _Table) -> list[Spot]:
-    add, a, b = table.findings.add, table.a.grid, table.b.grid
-    spots: list[Spot] = []
-    seen: dict[tuple[str, str], int | None] = {}
-    for step, name in zip(table.columns, table.names, strict=True):
-        grid, own = (b, step.b or 0) if step.a is None else (a, step.a)
-        text, number = flat(" ".join(grid.headings[own])), None
-        if step.a is None or step.b is None:
-            verdict = _alone(step, "column", own >= grid.labels and any(grid.column(own)))
-            text, number = f"{text} ({verdict.pattern})", add(verdict, column=name)
-        elif not table.laxity.looks:
-            if step.moved:
-                text += " (moved)"
-                number = add(
-                    Verdict("layout", "column moved"), "", name, f"column {step.a + 1}", f"column {step.b + 1}"
-                )
-            # A spanning heading stands over several columns, and differs once.
-            earlier, seen = seen, {}
-            for x, y, verdict in heading_differences(a.headings[step.a], b.headings[step.b]):
-                spans = (x,) != a.headings[step.a][-1:] and (x, y) in earlier
-                number = seen[x, y] = earlier[x, y] if spans else add(verdict, "heading", name, x, y)
-                text = _both(" ".join(a.headings[step.a]), " ".join(b.headings[step.b]))
-        spots.append(Spot(text, number))
-    return spots
-
-
-def _row(table: _Table, step: Step) -> list[Spot]:
-    add, a, b = table.findings.add, table.a, table.b
-    if step.a is None or step.b is None:
-        side, row = (b, step.b or 0) if step.a is None else (a, step.a)
-        verdict, whole = _alone(step, "row", not side.grid.is_heading(row)), " | ".join(side.grid.rows[row]).strip(" |")
-        number = add(verdict, side.name(row), "", *(("", whole) if step.a is None else (whole, "")))
-        own = [column.b if step.a is None else column.a for column in table.columns]
-        texts = ["" if n is None else flat(side.grid.rows[row][n]) for n in own]
-        return [Spot(text, number) for text in (verdict.pattern.removeprefix("row "), *texts)]
-    i, j, first = step.a, step.b, Spot(str(step.a + 1))
-    if step.moved and not (table.laxity.order and a.paths[i] == b.paths[j] and a.is_known_by_labels(i)):
-        # Under another heading, its numbers say something else.
-        away = a.paths[i] != b.paths[j]
-        verdict = Verdict("value", "row moved to another group") if away else Verdict("layout", "row moved")
-        first = Spot(f"{i + 1} → {j + 1}", add(verdict, a.name(i), "", f"row {i + 1}", f"row {j + 1}"))
-    # Levels are ranks within a document, so one odd row shifts them; depths change under a dropped heading.
-    elif table.indents and a.grid.indents[i] != b.grid.indents[j] and _depth(a, i) != _depth(b, j):
-        levels = f"level {_depth(a, i)}", f"level {_depth(b, j)}"
-        first = Spot(f"{i + 1}, indent", add(Verdict("layout", "indent"), a.name(i), "", *levels))
-    return [first, *(_cell(table, n, i, j) for n in range(len(table.columns)))]
-
-
-def _depth(rows: Rows, row: int) -> int:
-    return len(rows.above[row]) if rows.grid.indents[row] else 0
-
-
-def _cell(table: _Table, index: int, i: int, j: int) -> Spot:
-    a, b, column = table.a, table.b, table.columns[index]
-    if column.a is None or column.b is None:
-        return Spot(flat(b.grid.rows[j][column.b or 0] if column.a is None else a.grid.rows[i][column.a]))
-    x, y, printed = a.full[i][column.a], b.full[j][column.b], (a.grid.rows[i][column.a], b.grid.rows[j][column.b])
-    indent = "  " * a.grid.indents[i] * (column.a == a.grid.labels - 1)
-    last, table.reported[index] = table.reported.get(index), (x, y)
-    # A group's value that was filled in has been reported where it is printed.
-    if x == y or (printed != (x, y) and last == (x, y)):
-        return Spot(indent + flat(printed[0]))
-    if is_label(a.grid, b.grid, column.a, column.b):
-        verdict = of_row_labels(x, y)
-    elif (column.a in table.laxity.unrounded[0] and prints(y, x)) or (
-        column.b in table.laxity.unrounded[1] and prints(x, y)
-    ):
-        verdict = None
-    else:
-        verdict = of_values(x, y, table.findings.tolerance)
-    number = table.findings.add(verdict, a.name(i), table.names[index], x, y) if verdict else None
-    return Spot(indent + (flat(printed[0]) if number is None else _both(x, y)), number)
-
-
-def _view(table: _Table, header: list[Spot], body: list[list[Spot]]) -> View:
-    shown, note = list(range(len(body))), "Where the sides differ, a cell reads A → B."
-    if len(body) > _WHOLE:
-        marked = [n for n, row in enumerate(body) if any(spot.difference is not None for spot in row)]
-        near = sorted({m for n in marked for m in (n - 1, n, n + 1) if 0 <= m < len(body)})
-        shown = near[:_MOST_SHOWN] or shown[:5]
-        note += f" Only {len(shown):,} of the {len(body):,} rows are shown: "
-        note += f"{'the first of ' * (len(near) > _MOST_SHOWN)}those that differ, and their neighbours."
-    top = [(Spot("heading"), *header)] if any(spot.text for spot in header) else []
-    marks = any(spot.difference is not None for spot in header)
-    return View(
-        table.findings.page or "cells",
-        ("Row", *(table.names if marks or not top else [spot.text for spot in header])),
-        (*top * marks, *(tuple(body[n]) for n in shown)),
-        1 + max(table.a.grid.labels, 1),
-        note,
-    )
+def _only_on_one_side(noun: str, side: str, holds_values: bool) -> Discrepancy:
+    """Classes a row or column that has no partner. Missing numbers are never a mere matter of layout."""
+    return Discrepancy("value" if holds_values else "layout", f"{noun} only in {side}")

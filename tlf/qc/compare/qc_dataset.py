@@ -1,53 +1,57 @@
 """Compares a document with a dataset of its cells, as a QC programmer makes one."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from sdtm2adam.comparison.differences import Differences, Part
-from sdtm2adam.comparison.options import Rules
+from sdtm2adam.comparison.differences import ComparedItem, Differences
+from sdtm2adam.comparison.options import QcOptions
 from sdtm2adam.comparison.sides import Side
 from sdtm2adam.runtime.problems import Invalid, counted, some
-from tlf.qc.compare.alignment import Keys, Step, align
-from tlf.qc.compare.cells import Findings, Laxity, compare_cells
-from tlf.qc.compare.columns import name_of, overlap
-from tlf.qc.compare.documents import Document, note_forgiven
-from tlf.qc.compare.grid import Grid, grid_of
-from tlf.qc.compare.qc_layouts import Variable, sorted_by, variables_of, widened
-from tlf.qc.compare.texts import Verdict, counts_in, key_of, uncounted
+from tlf.qc.compare.alignment import Pairing
+from tlf.qc.compare.cells import Allowances, compare_cells
+from tlf.qc.compare.columns import column_name
+from tlf.qc.compare.difference_log import DifferenceLog
+from tlf.qc.compare.documents import ComparedDocument
+from tlf.qc.compare.grid import OutputGrid, Texts, grid_of, heading_row
+from tlf.qc.compare.qc_layouts import QcVariable, sorted_by, transposed, variables_of
+from tlf.qc.compare.qc_roles import VariableRoles, assign_roles
+from tlf.qc.compare.texts import Discrepancy, subject_counts, text_key
+
+_INDENTING = re.compile("indent|level|lvl", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class _Roles:
-    columns: dict[int, Variable]  # by the document's column
-    sections: list[Variable]  # whose values the document prints as heading rows
-    extra: list[Variable]  # cells that the document lacks
-    aside: list[Variable]
-
-
-def compare_with_dataset(name: str, document: Document, side: Side, rules: Rules, dataset_first: bool) -> Part:
-    grid, variables = _one_grid(document), variables_of(side, rules.missing)
-    variables = [v for v in variables if v.name.upper() not in map(str.upper, rules.exclude)]
+def compare_with_dataset(
+    name: str, document: ComparedDocument, dataset: Side, options: QcOptions, dataset_is_a: bool
+) -> ComparedItem:
+    """Compares the document with each way of reading the dataset, and returns the one with the fewest differences."""
+    grid = _single_grid(document)
+    excluded = {variable.upper() for variable in options.exclude}
+    variables = [
+        variable for variable in variables_of(dataset, options.missing) if variable.name.upper() not in excluded
+    ]
     if not variables:
         raise Invalid("the dataset has no variables to compare.")
-    shapes = [(variables, False)] + ([(wide, True)] if (wide := widened(variables)) else [])
-    tries = []
-    for shape, by_cell in reversed(shapes):
-        tries.append(_compared(name, grid, shape, rules, dataset_first, by_cell))
+    shapes = []  # each with whether the dataset has a record for each cell
+    if wide := transposed(variables):
+        shapes.append((wide, True))
+    if not wide or not grid.label_columns:  # a listing may have columns called ARM and VALUE, too
+        shapes.append((variables, False))
+    attempts = []
+    for shape, by_cell in shapes:
+        attempts.append(_compare_shape(name, grid, shape, options, dataset_is_a, by_cell))
         # PROC REPORT sorts by the ordering variables, so the dataset itself need not be sorted.
-        keys = [v for v in shape if v.orders and not re.search("indent|level|lvl", v.name, re.IGNORECASE)]
-        if keys and (ordered := sorted_by(shape, keys)) != shape:
-            tries.append(_compared(name, grid, ordered, rules, dataset_first, by_cell))
-            tries[-1].notes.append(f"The records were sorted by {', '.join(key.name for key in keys)}.")
-        # A listing may have columns called ARM and VALUE, too.
-        if grid.labels:
-            break
-    return min(tries, key=lambda part: part.differences.count + sum(part.differences.left_out.values()))
+        keys = [variable for variable in shape if variable.is_ordering and not _INDENTING.search(variable.name)]
+        if keys and (in_order := sorted_by(shape, keys)) != shape:
+            item = _compare_shape(name, grid, in_order, options, dataset_is_a, by_cell)
+            item.notes.append(f"The records were sorted by {', '.join(key.name for key in keys)}.")
+            attempts.append(item)
+    return min(attempts, key=lambda item: item.differences.count + sum(item.differences.ignored.values()))
 
 
-def _one_grid(document: Document) -> Grid:
-    """An output's repeats stand one under another."""
-    if len(ids := list(dict.fromkeys(table.id for table in document.tables))) > 1:
+def _single_grid(document: ComparedDocument) -> OutputGrid:
+    """Returns the document's one output, with its repeats one under another."""
+    ids = list(dict.fromkeys(table.id for table in document.tables))
+    if len(ids) > 1:
         raise Invalid(
             f"the document holds several outputs ({some(ids)}), and a dataset is of one. Name that one's file."
         )
@@ -57,141 +61,102 @@ def _one_grid(document: Document) -> Grid:
     grids = [grid for grid in grids if grid.rows] or grids[:1]
     if len({len(grid.headings) for grid in grids}) > 1:
         raise Invalid("the document's tables have different columns, so one dataset cannot hold their cells.")
-    rows, indents = (row for grid in grids for row in grid.rows), (n for grid in grids for n in grid.indents)
-    return replace(grids[0], rows=tuple(rows), indents=tuple(indents))
+    rows = tuple(row for grid in grids for row in grid.rows)
+    indents = tuple(indent for grid in grids for indent in grid.indents)
+    return replace(grids[0], rows=rows, indents=indents)
 
 
-def _compared(name: str, grid: Grid, variables: list[Variable], rules: Rules, flipped: bool, by_cell: bool) -> Part:
-    findings = Findings(part := Part(name, Differences(rules.ignore)), rules.tolerance)
-    roles = _roles(grid, variables)
-    used = [*(roles.columns[n] for n in sorted(roles.columns)), *roles.extra]
-    theirs = _grid(grid, roles, used, by_cell)
-    part.notes.append("A dataset has no titles, footnotes, column headings or indents: they were not compared.")
-    mapped = (f"{v.name} is {name_of(grid, n)}" for n, v in sorted(roles.columns.items()))
-    part.notes.append(f"Read as one record for each {'cell' if by_cell else 'row'}: {'; '.join(mapped)}.")
-    if roles.aside:
-        part.notes.append(f"Left aside, as no cells: {', '.join(v.name for v in roles.aside)}.")
-    values = [n for n, column in enumerate(sorted(roles.columns)) if column >= grid.labels]
-    if all(any(row[n] for n in values) for row in theirs.rows):
-        kept = [n for n in range(len(grid.rows)) if not grid.is_heading(n)]
-        if len(kept) < len(grid.rows):
-            count = counted(len(grid.rows) - len(kept), "heading row")
-            part.notes.append(f"Not compared, since the dataset has none: {count}.")
-            grid = replace(grid.with_rows(kept), indents=(0,) * len(kept))
-    at = {column: n for n, column in enumerate(sorted(roles.columns))}
-    steps = [Step(n, at.get(n)) for n in range(len(grid.headings))] + [Step(None, n) for n in range(len(at), len(used))]
-    if unlabelled := [step for step in steps[: grid.labels] if step.b is None]:
-        lacking = some(name_of(grid, step.a or 0) for step in unlabelled)
-        part.notes.append(f"Not compared, since the dataset lacks them: the labels in {lacking}.")
-        steps = [step for step in steps if step not in unlabelled]
-    for n, variable in sorted(roles.columns.items()):
-        texts = " ".join(grid.headings[n]), f"{variable.name} {variable.label}"
-        if all(map(counts_in, texts)) and not set(counts_in(texts[1])) <= set(counts_in(texts[0])):
-            findings.add(
-                Verdict("value", "the number of subjects"), "heading", name_of(grid, n), *texts[:: -1 if flipped else 1]
-            )
-    numeric, none = frozenset(n for n, variable in enumerate(used) if variable.numeric), frozenset[int]()
-    if flipped:
-        compare_cells(findings, theirs, grid, [Step(s.b, s.a) for s in steps], Laxity(True, by_cell, (numeric, none)))
+def _compare_shape(
+    name: str, document: OutputGrid, variables: list[QcVariable], options: QcOptions, dataset_is_a: bool, by_cell: bool
+) -> ComparedItem:
+    """Compares the document with variables that have a record for each row. Its notes say how they were read."""
+    item = ComparedItem(name, Differences(options.ignore))
+    log = DifferenceLog(item, options.tolerance)
+    roles = assign_roles(document, variables)
+    printed = [*roles.columns.values(), *roles.extra]
+    dataset = _dataset_grid(document, roles, printed, by_cell)
+    item.notes.append("A dataset has no titles, footnotes, column headings or indents: they were not compared.")
+    mapping = [f"{variable.name} is {column_name(document, column)}" for column, variable in roles.columns.items()]
+    item.notes.append(f"Read as one record for each {'cell' if by_cell else 'row'}: {'; '.join(mapping)}.")
+    if roles.unused:
+        item.notes.append(f"Left aside, as no cells: {', '.join(variable.name for variable in roles.unused)}.")
+    if all(any(row[dataset.label_columns : len(roles.columns)]) for row in dataset.rows):
+        document = _without_heading_rows(document, item)
+    columns = _pair_columns(document, roles, item)
+    _compare_subject_counts(log, document, roles, dataset_is_a)
+    unrounded = frozenset(index for index, variable in enumerate(printed) if variable.numeric)
+    allowances = Allowances(layout=True, row_order=by_cell)
+    if dataset_is_a:
+        columns = [Pairing(pairing.b, pairing.a) for pairing in columns]
+        compare_cells(log, dataset, document, columns, replace(allowances, unrounded_a=unrounded))
     else:
-        compare_cells(findings, grid, theirs, steps, Laxity(True, by_cell, (none, numeric)))
-    part.extent = f"rows {len(grid.rows):,} in the document, {len(theirs.rows):,} in the dataset"
-    note_forgiven(findings)
-    return part
+        compare_cells(log, document, dataset, columns, replace(allowances, unrounded_b=unrounded))
+    item.extent = f"rows {len(document.rows):,} in the document, {len(dataset.rows):,} in the dataset"
+    log.note_tolerated()
+    return item
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", uncounted(text).casefold())
+def _without_heading_rows(document: OutputGrid, item: ComparedItem) -> OutputGrid:
+    rows = tuple(row for index, row in enumerate(document.rows) if not document.is_heading(index))
+    dropped = len(document.rows) - len(rows)
+    if not dropped:
+        return document
+    item.notes.append(f"Not compared, since the dataset has none: {counted(dropped, 'heading row')}.")
+    return replace(document, rows=rows, indents=(0,) * len(rows))
 
 
-def _roles(grid: Grid, variables: Sequence[Variable]) -> _Roles:
-    columns = _by_heading(grid, variables)
-    rest = [v for v in variables if v not in columns.values() and not v.orders]
-    numbered = sorted((v for v in rest if v.position is not None), key=lambda v: v.position or 0)
-    named = [v for v in rest if v.position is None]
-    for n in reversed(range(grid.labels)):
-        shares = [_share(v, grid.column(n)) for v in named + numbered[: grid.labels]]
-        if n not in columns and any(shares):
-            columns[n] = chosen = (named + numbered)[shares.index(max(shares))]
-            (named if chosen in named else numbered).remove(chosen)
-    free = [n for n in range(grid.labels, len(grid.headings)) if n not in columns]
-    if grid.labels and grid.labels - 1 not in columns and len(named + numbered) > len(free):
-        columns[grid.labels - 1] = named.pop(0) if named else numbered.pop(0)
-    labels = [text for n in range(grid.labels) for text in grid.column(n)]
-    sections = [v for v in named if 2 * _share(v, labels) > len(set(v.texts) - {""})]
-    named = [v for v in named if v not in sections]
-    if numbered and len(numbered) >= len(free):
-        later = (v for v in named if rest.index(v) > rest.index(numbered[-1]))
-        cells = numbered + [
-            v for v in later if all(re.match(r"\W*(\d|$|N[AE]$)", text) for text in v.texts) and any(v.texts)
-        ]
-    elif not grid.labels:
-        cells = [v for v in rest if v in named + numbered]
-    elif numbered:  # and after them, such as PVAL
-        cells = numbered + [v for v in named if rest.index(v) > rest.index(numbered[0])]
-    else:
-        cells = [v for v in named if len(named) <= len(free) or any(re.match(r"\W*\d", text) for text in v.texts)]
-    aside = [v for v in variables if v not in (*columns.values(), *sections, *cells)]
-
-    # The order is kept, and never chosen by the values: that would hide two arms that are swapped.
-    def score(i: int, j: int) -> float:
-        return 0.01 + overlap(grid.column(free[i]), list(cells[j].texts))
-
-    apart: Keys = [0] * len(free), [1] * len(cells)
-    steps = align((len(free), len(cells)), [], (lambda i, j: 1) if len(free) == len(cells) else score, apart, apart)
-    columns |= {free[step.a]: cells[step.b] for step in steps if step.a is not None and step.b is not None}
-    return _Roles(columns, sections, [cells[step.b or 0] for step in steps if step.a is None], aside)
+def _pair_columns(document: OutputGrid, roles: VariableRoles, item: ComparedItem) -> list[Pairing]:
+    """Pairs the document's columns, as A, with those of the dataset's grid. Labels that it lacks are only noted."""
+    in_dataset = {column: index for index, column in enumerate(roles.columns)}
+    lacking = [column for column in range(document.label_columns) if column not in in_dataset]
+    if lacking:
+        names = some(column_name(document, column) for column in lacking)
+        item.notes.append(f"Not compared, since the dataset lacks them: the labels in {names}.")
+    columns = [column for column in range(len(document.headings)) if column not in lacking]
+    pairings = [Pairing(column, in_dataset.get(column)) for column in columns]
+    return pairings + [Pairing(None, len(in_dataset) + index) for index in range(len(roles.extra))]
 
 
-def _share(variable: Variable, labels: Sequence[str]) -> int:
-    return len(set(map(key_of, variable.texts)) & set(map(key_of, labels)) - {""})
+def _compare_subject_counts(log: DifferenceLog, document: OutputGrid, roles: VariableRoles, dataset_is_a: bool) -> None:
+    """Compares an (N=86) in a variable's name or label with that in its column's heading."""
+    for column, variable in roles.columns.items():
+        heading, label = " ".join(document.headings[column]), f"{variable.name} {variable.label}"
+        in_heading, in_label = set(subject_counts(heading)), set(subject_counts(label))
+        if in_heading and not in_label <= in_heading:
+            a, b = (label, heading) if dataset_is_a else (heading, label)
+            log.add(Discrepancy("value", "the number of subjects"), "heading", column_name(document, column), a, b)
 
 
-def _by_heading(grid: Grid, variables: Sequence[Variable]) -> dict[int, Variable]:
-    """Variables whose name or label is one column's heading, or else a part of only one."""
-    headings = [_words(" ".join(stack)) for stack in grid.headings]
-    found: dict[int, Variable] = {}
-    for whole in (True, False):
-        for variable in variables:
-            names = [words for words in (_words(variable.name), _words(variable.label)) if words]
-            fits = [
-                n
-                for n, heading in enumerate(headings)
-                if any("".join(words) == "".join(heading) if whole else set(words) <= set(heading) for words in names)
-                and n not in found
-                and (whole or (n >= grid.labels and not variable.orders and variable.position is None))
-            ]
-            if len(fits) == 1 and variable not in found.values():
-                found[fits[0]] = variable
-    return found
-
-
-def _grid(document: Grid, roles: _Roles, used: Sequence[Variable], by_cell: bool) -> Grid:
-    labels = sum(n < document.labels for n in roles.columns)
-    printed = {
-        key_of(document.rows[n][document.labels - 1]) for n in range(len(document.rows)) if document.is_heading(n)
-    }
-    rows: list[tuple[str, ...]] = []
+def _dataset_grid(document: OutputGrid, roles: VariableRoles, printed: list[QcVariable], by_cell: bool) -> OutputGrid:
+    """Lays the dataset out as the document is: `printed` as its columns, and its groups' values as heading rows."""
+    label_columns = sum(column < document.label_columns for column in roles.columns)
+    label_column = label_columns - 1
+    document_headings = set(map(text_key, document.heading_row_labels()))
+    records = list(range(len(printed[0].texts))) if printed else []
+    if by_cell:  # its records may come in any order, so each group's are brought together
+        records.sort(key=lambda record: [group.texts.index(group.texts[record]) for group in roles.groups])
+    rows: list[Texts] = []
     indents: list[int] = []
-    last: list[str] = []
-    records = list(range(len(used[0].texts) if used else 0))
-    if by_cell:  # which may come in any order
-        records.sort(key=lambda n: [v.texts.index(v.texts[n]) for v in roles.sections])
-    for n in records:
-        cells, path = [variable.texts[n].strip() for variable in used], [v.texts[n].strip() for v in roles.sections]
-        if labels:
+    last_path: list[str] = []
+    for record in records:
+        cells = [variable.texts[record].strip() for variable in printed]
+        path = [group.texts[record].strip() for group in roles.groups]
+        if label_columns:
             # The record of a body system has no term, and is labelled by its own name.
-            cells[labels - 1] = cells[labels - 1] or next(filter(None, reversed(path)), "") * any(cells[labels:])
+            if not cells[label_column] and any(cells[label_columns:]):
+                cells[label_column] = next((text for text in reversed(path) if text), "")
             for depth, text in enumerate(path):
-                if path[: depth + 1] != last[: depth + 1] and key_of(text) in printed and text != cells[labels - 1]:
-                    rows.append((*[""] * (labels - 1), text, *[""] * (len(used) - labels)))
+                starts_group = path[: depth + 1] != last_path[: depth + 1]
+                if starts_group and text_key(text) in document_headings and text != cells[label_column]:
+                    rows.append(heading_row(text, label_column, len(printed)))
                     indents.append(depth)
         if any(cells):
-            label = used[labels - 1].texts[n] if labels else ""
+            groups_above = sum(text not in ("", cells[label_column]) for text in path)
+            label = printed[label_column].texts[record] if label_columns else ""
+            leading_blanks = len(label) - len(label.lstrip())
             rows.append(tuple(cells))
-            indents.append(
-                sum(text not in ("", cells[labels - 1]) for text in path) or len(label) - len(label.lstrip())
-            )
-            last = path
-    headings = [document.headings[n] for n in sorted(roles.columns)] + [(v.label or v.name,) for v in roles.extra]
-    return Grid(tuple(headings), tuple(rows), tuple(indents), labels)
+            indents.append(groups_above or leading_blanks)
+            last_path = path
+    headings = [document.headings[column] for column in roles.columns]
+    headings += [(variable.label or variable.name,) for variable in roles.extra]
+    return OutputGrid(tuple(headings), tuple(rows), tuple(indents), label_columns)

@@ -1,105 +1,143 @@
 """Compares two results files, number by number."""
 
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import zip_longest
 
 import numpy as np
 
-from sdtm2adam.comparison.differences import Differences, Part
-from sdtm2adam.comparison.options import Rules
+from sdtm2adam.comparison.differences import ComparedItem, Differences
+from sdtm2adam.comparison.options import QcOptions, Tolerance
 from sdtm2adam.comparison.patterns import rounds_to
 from sdtm2adam.comparison.sides import Side
 from sdtm2adam.runtime.problems import Invalid, counted
 from tlf.model.results import COLUMNS
-from tlf.qc.compare.cells import Findings
-from tlf.qc.compare.documents import note_forgiven
+from tlf.qc.compare.difference_log import DifferenceLog
 from tlf.qc.compare.qc_layouts import variables_of
-from tlf.qc.compare.texts import Verdict
+from tlf.qc.compare.texts import WITHIN_TOLERANCE, Discrepancy
 
 KEYS = COLUMNS[: COLUMNS.index("value")]
-Record = dict[str, str]
+_Columns = dict[str, Sequence[str]]  # by name, in small letters
+_Result = dict[str, str]  # a record, by column
+_MISSING_NUMBER = re.compile(r"NA|NaN|nan|\.")
+_ROUNDS_TO_ZERO = 5e-4  # a larger number that became 0 has lost all that it said
+
+
+@dataclass
+class _SameKeys:
+    """The results of each side that have the same keys: as a rule, one of each."""
+
+    a: list[_Result] = field(default_factory=list)
+    b: list[_Result] = field(default_factory=list)
 
 
 def holds_results(side: Side) -> bool:
-    names = {name.lower() for name in side.names}
-    return {"statistic", "value"} <= names
+    """Tells a results file from other datasets, by its columns."""
+    return side.has("statistic") and side.has("value")
 
 
-def compare_results(name: str, a: Side, b: Side, rules: Rules) -> list[Part]:
-    """A part for each output, called `name/ID`."""
-    columns = [
-        {
-            v.name.lower(): v.texts
-            for v in variables_of(side, rules.missing)
-            if v.name.lower() not in map(str.lower, rules.exclude)
-        }
-        for side in (a, b)
-    ]
-    shared = [column for column in columns[0] if column in columns[1]]
+def compare_results(name: str, a: Side, b: Side, options: QcOptions) -> list[ComparedItem]:
+    """Compares two results files by the columns that both have. Returns an item for each output, called `name/ID`."""
+    columns_a, columns_b = _columns_of(a, options), _columns_of(b, options)
+    shared = [column for column in columns_a if column in columns_b]
     if "value" not in shared:
         raise Invalid("the column value is excluded, so there is nothing to compare.")
-    for own, other in (columns, columns[::-1]):
-        # R writes NA where a cell is blank.
-        for column in (column for column in shared if "" in other[column] and "" not in own[column]):
-            own[column] = ["" if text == "NA" else text for text in own[column]]
+    unshared = [f"{column} (A)" for column in columns_a if column not in shared]
+    unshared += [f"{column} (B)" for column in columns_b if column not in shared]
+    for column in shared:
+        columns_a[column] = _blank_for_na(columns_a[column], other=columns_b[column])
+        columns_b[column] = _blank_for_na(columns_b[column], other=columns_a[column])
     keys = [column for column in shared if column in KEYS or column not in COLUMNS]
-    outputs: dict[str, dict[tuple[str, ...], tuple[list[Record], list[Record]]]] = {}
-    for side, texts in enumerate(columns):
-        for values in zip(*(texts[column] for column in shared), strict=True):
-            record = dict(zip(shared, map(str.strip, values), strict=True))
-            by_key = outputs.setdefault(record.get("output", ""), {})
-            by_key.setdefault(tuple(record[key] for key in keys), ([], []))[side].append(record)
-    alone = [
-        f"{column} ({letter})"
-        for letter, own in zip("AB", columns, strict=True)
-        for column in own
-        if column not in shared
-    ]
-    parts = []
-    for output, by_key in (outputs or {"": {}}).items():
-        part = Part(f"{name}/{output}" if output else name, Differences(rules.ignore))
-        sizes = [sum(len(records[side]) for records in by_key.values()) for side in (0, 1)]
-        part.extent = f"results {sizes[0]:,} in A, {sizes[1]:,} in B"
-        part.notes += [f"Not compared, since one side lacks them: {', '.join(alone)}."] * bool(alone)
-        findings = Findings(part, rules.tolerance)
-        if output and not all(sizes):
-            findings.add(Verdict("output", f"only in {'A' if sizes[0] else 'B'}"))
+    outputs: dict[str, dict[tuple[str, ...], _SameKeys]] = {}
+
+    def place_of(result: _Result) -> _SameKeys:
+        by_key = outputs.setdefault(result.get("output", ""), {})
+        return by_key.setdefault(tuple(result[key] for key in keys), _SameKeys())
+
+    for result in _records(columns_a, shared):
+        place_of(result).a.append(result)
+    for result in _records(columns_b, shared):
+        place_of(result).b.append(result)
+    if not outputs:
+        outputs[""] = {}
+    items = []
+    for output, by_key in outputs.items():
+        item = ComparedItem(f"{name}/{output}" if output else name, Differences(options.ignore))
+        if unshared:
+            item.notes.append(f"Not compared, since one side lacks them: {', '.join(unshared)}.")
+        _compare_output(DifferenceLog(item, options.tolerance), output, keys, list(by_key.values()))
+        items.append(item)
+    return items
+
+
+def _columns_of(side: Side, options: QcOptions) -> _Columns:
+    excluded = {name.lower() for name in options.exclude}
+    columns = {variable.name.lower(): variable.texts for variable in variables_of(side, options.missing)}
+    return {name: texts for name, texts in columns.items() if name not in excluded}
+
+
+def _blank_for_na(texts: Sequence[str], other: Sequence[str]) -> Sequence[str]:
+    """Takes NA for a blank, as R writes it, if the column has no blanks while the other side's has."""
+    if "" in other and "" not in texts:
+        return ["" if text == "NA" else text for text in texts]
+    return texts
+
+
+def _records(columns: _Columns, names: list[str]) -> list[_Result]:
+    rows = zip(*(columns[name] for name in names), strict=True)
+    return [dict(zip(names, map(str.strip, row), strict=True)) for row in rows]
+
+
+def _compare_output(log: DifferenceLog, output: str, keys: Sequence[str], results: list[_SameKeys]) -> None:
+    size_a, size_b = sum(len(same.a) for same in results), sum(len(same.b) for same in results)
+    log.item.extent = f"results {size_a:,} in A, {size_b:,} in B"
+    if output and not (size_a and size_b):
+        log.add(Discrepancy("output", f"only in {'A' if size_a else 'B'}"))
+    else:
+        for same in results:
+            if same.a != same.b:
+                _compare_in_turn(log, keys, same)
+    if repeated := sum(len(same.a) > 1 or len(same.b) > 1 for same in results):
+        log.item.notes.append(f"Results with the same keys were taken in turn, for {counted(repeated, 'key')}.")
+    log.note_tolerated()
+
+
+def _compare_in_turn(log: DifferenceLog, keys: Sequence[str], same: _SameKeys) -> None:
+    first = (same.a or same.b)[0]
+    row = ", ".join(f"{key}={first[key]}" for key in keys if first[key] and key not in ("output", "column"))
+    column = first.get("column", "")
+    for a, b in zip_longest(same.a, same.b):
+        if b is None:
+            log.add(Discrepancy("value", "result only in A"), row, column, a=a["value"])
+        elif a is None:
+            log.add(Discrepancy("value", "result only in B"), row, column, b=b["value"])
         else:
-            for ours, theirs in by_key.values():
-                _compare_records(findings, keys, ours, theirs)
-        if repeats := sum(max(map(len, records)) > 1 for records in by_key.values()):
-            part.notes.append(f"Results with the same keys were taken in turn, for {counted(repeats, 'key')}.")
-        note_forgiven(findings)
-        parts.append(part)
-    return parts
+            for name in a:
+                if name != "value" and a[name] != b[name]:
+                    log.add(Discrepancy("label", f"the column {name}"), row, column, a[name], b[name])
+            if discrepancy := _compare_numbers(a["value"], b["value"], log.tolerance):
+                log.add(discrepancy, row, column, a["value"], b["value"])
 
 
-def _compare_records(findings: Findings, keys: Sequence[str], ours: list[Record], theirs: list[Record]) -> None:
-    if ours == theirs:
-        return
-    known = (ours or theirs)[0]
-    row = ", ".join(f"{key}={known[key]}" for key in keys if known[key] and key not in ("output", "column"))
-    for x, y in zip_longest(ours, theirs):
-        if x is None or y is None:
-            values = (record["value"] if record else "" for record in (x, y))
-            findings.add(Verdict("value", f"result only in {'A' if x else 'B'}"), row, known.get("column", ""), *values)
-        else:
-            for column, verdict in _verdicts(findings, x, y):
-                findings.add(verdict, row, known.get("column", ""), x[column], y[column])
-
-
-def _verdicts(findings: Findings, a: Record, b: Record) -> Iterator[tuple[str, Verdict]]:
-    yield from ((name, Verdict("label", f"the column {name}")) for name in a if name != "value" and a[name] != b[name])
-    texts = [re.sub(r"^(NA|NaN|nan|\.)$", "", record["value"]) for record in (a, b)]
-    if texts[0] == texts[1]:
-        return
+def _compare_numbers(text_a: str, text_b: str, tolerance: Tolerance) -> Discrepancy | None:
+    text_a = "" if _MISSING_NUMBER.fullmatch(text_a) else text_a
+    text_b = "" if _MISSING_NUMBER.fullmatch(text_b) else text_b
+    if text_a == text_b:
+        return None
+    if not text_a or not text_b:
+        return Discrepancy("value", f"missing in {'B' if text_a else 'A'}")
     try:
-        x, y = (np.array([float(text)]) for text in texts)
+        a, b = float(text_a), float(text_b)
     except ValueError:
-        yield "value", Verdict("value", "" if all(texts) else f"missing in {'B' if texts[0] else 'A'}")
-        return
-    if x != y:
-        rounded = np.isfinite(x - y) and (x * y != 0 or abs(x - y) < 5e-4) and (rounds_to(x, y) | rounds_to(y, x))
-        kind = "" if findings.tolerance.covers(x, y) else "rounding" if rounded else "value"
-        yield "value", Verdict(kind, "other decimals" * bool(rounded), float((y - x)[0]))
+        return Discrepancy("value")
+    if a == b:
+        return None
+    gap, array_a, array_b = b - a, np.array([a]), np.array([b])
+    may_be_rounded = math.isfinite(gap) and (a * b != 0 or abs(gap) < _ROUNDS_TO_ZERO)
+    if tolerance.covers(array_a, array_b)[0]:
+        return Discrepancy(WITHIN_TOLERANCE)
+    if may_be_rounded and (rounds_to(array_a, array_b)[0] or rounds_to(array_b, array_a)[0]):
+        return Discrepancy("rounding", "other decimals", gap)
+    return Discrepancy("value", "", gap)

@@ -294,6 +294,6 @@ def test_our_docx_equals_our_rtf(request, tmp_path, example):
         shutil.move(path, tmp_path / "rtf")
     comparison = compare(made, tmp_path / "rtf")
     assert comparison.equal, comparison.summary()
-    extents = {part.name: part.extent for part in comparison.parts}
+    extents = {item.name: item.extent for item in comparison.items}
     for output, cells in report.tables.items():
         assert not len(cells) or f"rows {len(cells):,} in A, {len(cells):,} in B" in extents[output], output

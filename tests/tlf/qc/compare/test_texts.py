@@ -1,8 +1,8 @@
 import pytest
 
 from sdtm2adam.comparison.options import Tolerance
-from tlf.qc.compare.lines import unstamped
-from tlf.qc.compare.texts import of_values
+from tlf.qc.compare.lines import without_run_date
+from tlf.qc.compare.texts import compare_values
 
 
 @pytest.mark.parametrize(
@@ -45,9 +45,9 @@ from tlf.qc.compare.texts import of_values
     ],
 )
 def test_the_kind_of_a_difference(a, b, kind):
-    assert [verdict and verdict.kind for verdict in (of_values(a, b, Tolerance()), of_values(b, a, Tolerance()))] == [
-        kind
-    ] * 2
+    assert [
+        verdict and verdict.kind for verdict in (compare_values(a, b, Tolerance()), compare_values(b, a, Tolerance()))
+    ] == [kind] * 2
 
 
 @pytest.mark.parametrize(
@@ -75,9 +75,9 @@ def test_the_kind_of_a_difference(a, b, kind):
     ],
 )
 def test_a_run_date_goes_and_any_other_date_stays(line, rest):
-    assert unstamped(line) == (line if rest is None else rest)
+    assert without_run_date(line) == (line if rest is None else rest)
 
 
 @pytest.mark.parametrize(("a", "b"), [("2024-07-09", "2025-07-09"), ("09JUL2024", "09JUL2025"), ("AB-1015", "AB-1016")])
 def test_a_date_or_an_identifier_is_never_within_a_tolerance(a, b):
-    assert of_values(a, b, Tolerance(1, 0.01)).kind == "value"
+    assert compare_values(a, b, Tolerance(1, 0.01)).kind == "value"
