@@ -22,12 +22,14 @@ from sdtm2adam.workbook.sheets.rules import Term
 from sdtm2adam.workbook.sheets.study import FORMAT, Settings
 from sdtm2adam.workbook.spec import SHEETS, model_of
 
-_LAST_ROW = 20_000
-_TOP = Alignment(horizontal="left", vertical="top", wrap_text=True)
-_CODE = Font(name="Consolas", size=10)
-_MARKED = PatternFill("solid", "FFEB84")
-_EXPRESSIONS = ("derivation", "filter", "where", "subject", "start", "picture")
-_NUMBERS = (int, float, int | None, float | None)
+_LAST_ROW = 20_000  # that has drop-down lists
+_LONGEST_SHEET_NAME = 31
+_LINE_HEIGHT, _TALLEST_ROW = 15, 400  # points
+_TOP_LEFT = Alignment(horizontal="left", vertical="top", wrap_text=True)
+_CODE_FONT = Font(name="Consolas", size=10)
+_REVIEW_FILL = PatternFill("solid", "FFEB84")
+_EXPRESSION_FIELDS = ("derivation", "filter", "where", "subject", "start", "picture")
+_NUMBER_TYPES = (int, float, int | None, float | None)
 # Columns that offer the IDs of another sheet.
 _LOOKUPS: dict[str, tuple[type[Row], str]] = {
     "dataset": (DatasetRow, "name"),
@@ -50,41 +52,50 @@ _TAB_COLOURS = {
 
 
 def xlsx_bytes(sheets: list[Sheet]) -> bytes:
-    """Every cell is kept. Sheets, columns and settings that are not there yet are added, empty."""
+    """Returns the workbook's file. Every cell is kept; sheets, columns and settings that it lacks are added, empty.
+
+    The same sheets give the same bytes.
+    """
     book = Workbook()
     book.remove(book.worksheets[0])
-    given: dict[type[Row] | None, Sheet] = {model_of(sheet.name): sheet for sheet in reversed(sheets)}
-    ours = {model: _completed(model, given[model].rows if model in given else []) for model in SHEETS}
-    ranges = {}
-    for field, (model, target) in _LOOKUPS.items():
-        top, fields = _headings(model, ours[model])
-        letter = get_column_letter(fields.index(target) + 1)
-        ranges[field] = f"{model.sheet}!${letter}${top + 2}:${letter}${_LAST_ROW}"
-    for model, rows in ours.items():
-        tab = _tab(book, model.sheet, rows)
+    # Of two sheets with one meaning, the first counts, and the second is written as it stands.
+    sheet_by_model: dict[type[Row] | None, Sheet] = {model_of(sheet.name): sheet for sheet in reversed(sheets)}
+    rows_by_model = {
+        model: _completed(model, sheet_by_model[model].rows if model in sheet_by_model else []) for model in SHEETS
+    }
+    id_ranges = {}
+    for field, (model, id_field) in _LOOKUPS.items():
+        top, fields = _headings(model, rows_by_model[model])
+        letter = get_column_letter(fields.index(id_field) + 1)
+        id_ranges[field] = f"{model.sheet}!${letter}${top + 2}:${letter}${_LAST_ROW}"
+    for model, rows in rows_by_model.items():
+        tab = _add_tab(book, model.sheet, rows)
         tab.sheet_properties.tabColor = _TAB_COLOURS.get(model.__module__.rpartition(".")[2], "548235")
         if model is Settings:
-            _dress_settings(tab, rows)
+            _format_settings(tab, rows)
         else:
-            _dress(tab, model, rows, ranges)
+            _format_table(tab, model, rows, id_ranges)
     for sheet in sheets:
-        if not (known := model_of(sheet.name)) or given[known] is not sheet:
-            _tab(book, sheet.name, sheet.rows)
+        sheet_model = model_of(sheet.name)
+        if sheet_model is None or sheet_by_model[sheet_model] is not sheet:
+            _add_tab(book, sheet.name, sheet.rows)
     return workbook_bytes(book)
 
 
 def _headings(model: type[Row], rows: list[list[str]]) -> tuple[int, list[str]]:
-    """The index of the row of headings, and the field of each column: blank for a user's own."""
-    top, known = header_index(model, rows) or 0, fields_by_heading(model)
-    return top, [known.get(key(text), "") for text in rows[top]]
+    """Returns the index of the row of headings, and each column's field, which is blank for a user's own column."""
+    top, field_by_heading = header_index(model, rows) or 0, fields_by_heading(model)
+    return top, [field_by_heading.get(key(text), "") for text in rows[top]]
 
 
 def _completed(model: type[Row], rows: list[list[str]]) -> list[list[str]]:
+    """Returns a sheet's rows with the settings or the columns that they lack."""
     if model is Settings:
         present = {key(cell) for row in rows for cell in row}
         headings = map(model.heading, model.model_fields)
-        stated = {model.heading("format_version"): [str(FORMAT)]}
-        return (rows or [["Attribute", "Value"]]) + [[h, *stated.get(h, [])] for h in headings if key(h) not in present]
+        values = {model.heading("format_version"): [str(FORMAT)]}
+        added = [[heading, *values.get(heading, [])] for heading in headings if key(heading) not in present]
+        return (rows or [["Attribute", "Value"]]) + added
     rows = [list(row) for row in rows] or [[]]
     top, fields = _headings(model, rows)
     rows[top] += [""] * (max(map(len, rows)) - len(rows[top]))
@@ -92,8 +103,9 @@ def _completed(model: type[Row], rows: list[list[str]]) -> list[list[str]]:
     return rows
 
 
-def _tab(book: Workbook, name: str, rows: list[list[str]]) -> Worksheet:
-    if re.search(r"[\\*?:/\[\]]", name) or len(name) > 31:
+def _add_tab(book: Workbook, name: str, rows: list[list[str]]) -> Worksheet:
+    """Adds a sheet with every cell as text. Refuses a name or a character that Excel cannot hold."""
+    if re.search(r"[\\*?:/\[\]]", name) or len(name) > _LONGEST_SHEET_NAME:
         raise StudyError.at(name, "cannot name a sheet in Excel. Use at most 31 letters, digits and spaces.")
     tab: Worksheet = book.create_sheet(name)
     for number, row in enumerate(rows, 1):
@@ -103,7 +115,7 @@ def _tab(book: Workbook, name: str, rows: list[list[str]]) -> Worksheet:
             cell = _cell(tab, number, index)
             if ILLEGAL_CHARACTERS_RE.search(text) or re.search("[\ufffe\uffff]", text):
                 raise StudyError.at(f"{name}!{cell.coordinate}", "holds a control character. Remove it.")
-            cell.value, cell.alignment, cell.number_format = text, _TOP, "@"
+            cell.value, cell.alignment, cell.number_format = text, _TOP_LEFT, "@"
             cell.data_type = "s"  # also with a leading =
             if text.startswith("'") and text.count("'") % 2 == 0:
                 cell.quotePrefix = True  # or Excel takes the apostrophe as its own at the first edit
@@ -116,70 +128,76 @@ def _cell(tab: Worksheet, row: int, column: int) -> Cell:
     return cell
 
 
-def _dress(tab: Worksheet, model: type[Row], rows: list[list[str]], ranges: dict[str, str]) -> None:
+def _format_table(tab: Worksheet, model: type[Row], rows: list[list[str]], id_ranges: dict[str, str]) -> None:
+    """Gives a sheet of rows its widths, headings, descriptions, drop-down lists, filter and frozen panes."""
     top, fields = _headings(model, rows)
     widths = [model.layout(field)["width"] + 2 if field else 18 for field in fields]
     for index, (field, width) in enumerate(zip(fields, widths, strict=True), 1):
         letter = get_column_letter(index)
         dimension = tab.column_dimensions[letter]
-        dimension.width, dimension.alignment = width, _TOP
-        _heading(_cell(tab, top + 1, index))
+        dimension.width, dimension.alignment = width, _TOP_LEFT
+        _format_heading(_cell(tab, top + 1, index))
         if not field:
             continue
-        _note(_cell(tab, top + 1, index), model, field)
-        numeric = model.model_fields[field].annotation in _NUMBERS and field != "factor"
+        _add_description(_cell(tab, top + 1, index), model, field)
+        numeric = model.model_fields[field].annotation in _NUMBER_TYPES and field != "factor"
         if not numeric:
             dimension.number_format = "@"  # or Excel turns 1-2 into a date and 007 into 7
-        if field in _EXPRESSIONS:
-            dimension.font = _CODE
-        # A blank cell has its column's style, and most cells are blank.
-        for number in (n for n in range(top + 2, len(rows) + 1) if any(rows[n - 1][index - 1 : index])):
-            cell = _cell(tab, number, index)
-            if numeric:
-                cell.number_format = "General"
-            if numeric and re.fullmatch(r"0|-?[1-9]\d{0,8}", str(cell.value)):
-                cell.value = int(str(cell.value))
-            if field in _EXPRESSIONS:
-                cell.font = _CODE
-            if field == "review" or str(cell.value).startswith(UNSURE):
-                cell.fill = _MARKED
-        offers = ranges.get(field) or _listed(model.layout(field)["offers"])
-        _drop_down(tab, f"{letter}{top + 2}:{letter}{_LAST_ROW}", model.choices(field), offers)
+        if field in _EXPRESSION_FIELDS:
+            dimension.font = _CODE_FONT
+        for number, row in enumerate(rows[top + 1 :], top + 2):
+            # A blank cell has its column's style, and most cells are blank.
+            if index <= len(row) and row[index - 1]:
+                _format_value(_cell(tab, number, index), field, numeric)
+        offers = id_ranges.get(field) or _list_formula(model.layout(field)["offers"])
+        _add_drop_down(tab, f"{letter}{top + 2}:{letter}{_LAST_ROW}", model.choices(field), offers)
     tab.freeze_panes = f"{'D' if model is Variable else 'B'}{top + 2}"
     tab.auto_filter.ref = f"A{top + 1}:{get_column_letter(len(fields))}{len(rows)}"
     _fit_heights(tab, rows, widths)
 
 
-def _dress_settings(tab: Worksheet, rows: list[list[str]]) -> None:
-    known = fields_by_heading(Settings)
+def _format_value(cell: Cell, field: str, numeric: bool) -> None:
+    text = str(cell.value)
+    if numeric:
+        cell.number_format = "General"
+        if re.fullmatch(r"0|-?[1-9]\d{0,8}", text):  # a whole number that Excel gives back just as it is
+            cell.value = int(text)
+    if field in _EXPRESSION_FIELDS:
+        cell.font = _CODE_FONT
+    if field == "review" or text.startswith(UNSURE):
+        cell.fill = _REVIEW_FILL
+
+
+def _format_settings(tab: Worksheet, rows: list[list[str]]) -> None:
+    field_by_heading = fields_by_heading(Settings)
     tab.column_dimensions["A"].width, tab.column_dimensions["B"].width = 22, 90
     for number, row in enumerate(rows, 1):
         if row and key(row[0]) == "attribute":
-            _heading(_cell(tab, number, 1))
-            _heading(_cell(tab, number, 2))
+            _format_heading(_cell(tab, number, 1))
+            _format_heading(_cell(tab, number, 2))
             tab.freeze_panes = f"A{number + 1}"
-        elif row and (field := known.get(key(row[0]))):
-            _note(_cell(tab, number, 1), Settings, field)
+        elif row and (field := field_by_heading.get(key(row[0]))):
+            _add_description(_cell(tab, number, 1), Settings, field)
             _cell(tab, number, 2).number_format = "@"
-            _drop_down(tab, f"B{number}", Settings.choices(field), "")
+            _add_drop_down(tab, f"B{number}", Settings.choices(field), "")
     _fit_heights(tab, rows, [22, 90])
 
 
-def _heading(cell: Cell) -> None:
+def _format_heading(cell: Cell) -> None:
     cell.font, cell.fill = Font(name="Calibri", bold=True, color="FFFFFF"), PatternFill("solid", "1F3864")
 
 
-def _note(cell: Cell, model: type[Row], field: str) -> None:
+def _add_description(cell: Cell, model: type[Row], field: str) -> None:
     cell.comment = Comment(model.model_fields[field].description or "", "sdtm2adam", height=130, width=340)
 
 
-def _listed(values: Sequence[str]) -> str:
+def _list_formula(values: Sequence[str]) -> str:
     return f'"{",".join(values)}"' if values else ""
 
 
-def _drop_down(tab: Worksheet, cells: str, choices: tuple[str, ...], offers: str) -> None:
-    """Choices are enforced. Offers are not: a Dataset, say, may also be an input file."""
-    if formula := _listed(choices) or offers:
+def _add_drop_down(tab: Worksheet, cells: str, choices: tuple[str, ...], offers: str) -> None:
+    """Adds a list to a range. Choices are enforced. Offers are not: a Dataset, say, may also be an input file."""
+    if formula := _list_formula(choices) or offers:
         rule = DataValidation(
             type="list", formula1=formula, allow_blank=True, showErrorMessage=bool(choices), sqref=cells
         )
@@ -188,11 +206,10 @@ def _drop_down(tab: Worksheet, cells: str, choices: tuple[str, ...], offers: str
 
 def _fit_heights(tab: Worksheet, rows: list[list[str]], widths: list[int]) -> None:
     for number, row in enumerate(rows, 1):
-        lines = max(
-            (
-                sum(math.ceil((len(line) + 1) * 1.1 / width) for line in text.split("\n"))
-                for text, width in zip(row, widths, strict=False)
-            ),
-            default=1,
-        )
-        tab.row_dimensions[number].height = min(15 * lines, 400)
+        lines = max(map(_wrapped_lines, row, widths), default=1)
+        tab.row_dimensions[number].height = min(_LINE_HEIGHT * lines, _TALLEST_ROW)
+
+
+def _wrapped_lines(text: str, width: int) -> int:
+    """Estimates the lines that a text takes in a column, with a tenth more for wrapping at words."""
+    return sum(math.ceil((len(line) + 1) * 1.1 / width) for line in text.split("\n"))

@@ -1,10 +1,10 @@
-"""A define.xml of version 2.0 or 2.1, as a Definition. What has no place in that is reported."""
+"""Reads a define.xml of version 2.0 or 2.1 into a Definition. What has no place in that is reported."""
 
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from sdtm2adam.runtime.problems import Invalid, Problems, counted, placed
 from sdtm2adam.submission.define import model
@@ -19,27 +19,29 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Read:
+    """What a define.xml holds."""
+
     definition: model.Definition
     unused: tuple[Named, ...]  # what the file defines and never refers to
 
 
 def read_define(path: Path, problems: Problems) -> Read:
-    """No file or address that it names is opened."""
+    """Reads the file, and warns of all that it leaves out. No file or address that the define.xml names is opened."""
     with placed(path):
         root, stylesheet = parse_tags(path.read_bytes())
         study = root.first("Study")
         metadata = study.first("MetaDataVersion")
         if root.name != "ODM" or not metadata.get("def:DefineVersion", "OID").startswith("2."):
             raise Invalid("is no Define-XML 2.0 or 2.1. Convert one of version 1.0 first.")
-    reader = _Reader(metadata, str(path), problems)
-    root.get("FileOID", "FileType", "ODMVersion", "CreationDateTime", "AsOfDateTime", "SourceSystem")
-    root.get("SourceSystemVersion")
-    study.get("OID")
-    about = study.first("GlobalVariables")
+    reader = _DefineReader(metadata, str(path), problems)
+    root.skip("FileOID", "FileType", "ODMVersion", "CreationDateTime", "AsOfDateTime", "SourceSystem")
+    root.skip("SourceSystemVersion")
+    study.skip("OID")
+    global_variables = study.first("GlobalVariables")
     definition = model.Definition(
-        about.first("StudyName").text.strip(),
-        about.first("StudyDescription").text.strip(),
-        about.first("ProtocolName").text.strip(),
+        global_variables.first("StudyName").text.strip(),
+        global_variables.first("StudyDescription").text.strip(),
+        global_variables.first("ProtocolName").text.strip(),
         tuple(map(reader.group, metadata.all("ItemGroupDef"))),
         tuple(map(reader.display, metadata.first("arm:AnalysisResultDisplays").all("arm:ResultDisplay"))),
         tuple(reader.standards()),
@@ -51,53 +53,75 @@ def read_define(path: Path, problems: Problems) -> Read:
         root.get("Originator"),
         root.get("Description"),
         root.get("def:Context") or "Submission",
-        "".join(reader.languages[:1]),
+        reader.languages[0] if reader.languages else "",
         stylesheet,
     )
     unused = tuple(reader.unused())
-    for name, found in grouped(root.left_over(), lambda pair: pair[0]).items():
-        message = f"{name} ({counted(len(found), 'time')}) has no place in the workbook, and is not imported."
-        problems.warn(f"{path}, line {found[0][1]}", message)
+    for name, occurrences in grouped(root.left_over(), lambda pair: pair[0]).items():
+        _, first_line = occurrences[0]
+        message = f"{name} ({counted(len(occurrences), 'time')}) has no place in the workbook, and is not imported."
+        problems.warn(f"{path}, line {first_line}", message)
     return Read(definition, unused)
 
 
 def _id(tag: Tag, kind: type, attribute: str = "OID") -> str:
+    """Returns an element's ID in the workbook: its OID, without the prefix that we give to OIDs of that kind."""
     oid = tag.get(attribute)
     return oid.removeprefix(f"{PREFIXES[kind]}.").strip() or oid
 
 
-class _Reader:
+def _pages(tag: Tag) -> Pages:
+    return Pages(
+        " ".join(tag.get("PageRefs").replace(",", " ").split()),
+        tag.get("FirstPage"),
+        tag.get("LastPage"),
+        tag.get("Type") == "NamedDestination",
+        tag.get("Title"),
+    )
+
+
+class _DefineReader:
+    """Reads the elements of a MetaDataVersion into the model, following their references to each other."""
+
     def __init__(self, metadata: Tag, file: str, problems: Problems) -> None:
         self._metadata, self._file, self._problems = metadata, file, problems
         self.languages: list[str] = []
         tags = [*metadata.children, *metadata.first("def:Standards").children]
-        self._tags = {
-            (t.name, (t.attributes.get("OID") or t.attributes.get("ID", "")).strip()): t for t in reversed(tags)
-        }
-        self._made: dict[Tag, object] = {}
+        self._tags: dict[tuple[str, str], Tag] = {}  # by name and OID; of two with the same, the first
+        for tag in tags:
+            oid = tag.attributes.get("OID") or tag.attributes.get("ID", "")
+            self._tags.setdefault((tag.name, oid.strip()), tag)
+        self._parts_read: dict[Tag, object] = {}
         # One ItemDef may serve several datasets.
-        self._homes: dict[str, list[str]] = {}
+        self._datasets_of_item: dict[str, list[str]] = {}
         for group in metadata.all("ItemGroupDef"):
             for ref in group.all("ItemRef"):
-                self._homes.setdefault(ref.get("ItemOID"), []).append(group.get("Name").upper())
+                self._datasets_of_item.setdefault(ref.get("ItemOID"), []).append(group.get("Name").upper())
 
     def _warn(self, tag: Tag, message: str) -> None:
         self._problems.warn(f"{self._file}, line {tag.line}", message)
 
     def _target(self, tag: Tag, attribute: str, kind: str) -> Tag | None:
-        if not (oid := tag.get(attribute)):
+        """Finds the element of a kind whose OID an attribute names. Warns if the file does not define it."""
+        oid = tag.get(attribute)
+        if not oid:
             return None
-        if not (found := self._tags.get((kind, oid))):
+        target = self._tags.get((kind, oid))
+        if not target:
             self._warn(tag, f"{attribute} refers to {oid}, which the file does not define. It is left out.")
             return None
-        found.visited = True
-        found.get("OID")
-        return found
+        target.visited = True
+        target.skip("OID")
+        return target
 
-    def _part(self, tag: Tag, attribute: str, kind: str, make: Callable[[Tag], T]) -> T | None:
-        if (found := self._target(tag, attribute, kind)) and found not in self._made:
-            self._made[found] = make(found)
-        return self._made[found] if found else None  # type: ignore[return-value]
+    def _referred_part(self, tag: Tag, attribute: str, kind: str, read: Callable[[Tag], T]) -> T | None:
+        """Reads the element that an attribute refers to. It is read once, however many refer to it."""
+        target = self._target(tag, attribute, kind)
+        if not target:
+            return None
+        if target not in self._parts_read:
+            self._parts_read[target] = read(target)
+        return cast(T, self._parts_read[target])
 
     def _number(self, tag: Tag, attribute: str) -> float | None:
         text = tag.get(attribute)
@@ -106,15 +130,17 @@ class _Reader:
             return None
         return float(text) if text else None
 
-    def _whole(self, tag: Tag, attribute: str) -> int | None:
-        return None if (number := self._number(tag, attribute)) is None else int(number)
+    def _integer(self, tag: Tag, attribute: str) -> int | None:
+        number = self._number(tag, attribute)
+        return None if number is None else int(number)
 
     def _ordered(self, tags: Iterator[Tag]) -> list[Tag]:
         return in_order(list(tags), lambda tag: self._number(tag, "OrderNumber"))
 
     def _text(self, tag: Tag, name: str = "Description") -> str:
         text = tag.first(name).first("TranslatedText")
-        self.languages += filter(None, [text.get("xml:lang")])
+        if language := text.get("xml:lang"):
+            self.languages.append(language)
         return text.text.strip()
 
     def _alias(self, tag: Tag, context: str) -> str:
@@ -125,14 +151,15 @@ class _Reader:
         return ""
 
     def unused(self) -> Iterator[Named]:
-        makers: dict[str, Callable[[Tag], Named]] = {
+        """Reads the codelists, methods, comments and documents that nothing has referred to. Call it last."""
+        readers: dict[str, Callable[[Tag], Named]] = {
             "CodeList": self._codelist,
             "MethodDef": self._method,
             "def:CommentDef": self._comment,
             "def:leaf": self._document,
         }
-        for name, make in makers.items():
-            yield from [make(tag) for tag in self._metadata.all(name) if tag not in self._made]
+        for name, read in readers.items():
+            yield from [read(tag) for tag in self._metadata.all(name) if tag not in self._parts_read]
 
     def _document(self, tag: Tag) -> model.Document:
         return model.Document(
@@ -140,30 +167,22 @@ class _Reader:
         )
 
     def references(self, tag: Tag) -> tuple[Reference, ...]:
-        found = []
+        """Reads a tag's references to documents and their pages."""
+        references = []
         for ref in tag.all("def:DocumentRef"):
-            pages = tuple(
-                Pages(
-                    " ".join(one.get("PageRefs").replace(",", " ").split()),
-                    one.get("FirstPage"),
-                    one.get("LastPage"),
-                    one.get("Type") == "NamedDestination",
-                    one.get("Title"),
-                )
-                for one in ref.all("def:PDFPageRef")
-            )
-            document = self._part(ref, "leafID", "def:leaf", self._document)
-            found += [Reference(document, pages)] if document else []
-        return tuple(found)
+            pages = tuple(map(_pages, ref.all("def:PDFPageRef")))
+            if document := self._referred_part(ref, "leafID", "def:leaf", self._document):
+                references.append(Reference(document, pages))
+        return tuple(references)
 
     def _comment(self, tag: Tag) -> model.Comment:
         return model.Comment(_id(tag, model.Comment), self._text(tag), self.references(tag))
 
     def comment(self, tag: Tag) -> model.Comment | None:
-        return self._part(tag, "def:CommentOID", "def:CommentDef", self._comment)
+        return self._referred_part(tag, "def:CommentOID", "def:CommentDef", self._comment)
 
     def _method(self, tag: Tag) -> model.Method:
-        expressions = tuple(Code(one.get("Context"), one.text.strip()) for one in tag.all("FormalExpression"))
+        expressions = tuple(Code(code.get("Context"), code.text.strip()) for code in tag.all("FormalExpression"))
         kind = tag.get("Type") or "Computation"
         return model.Method(
             _id(tag, model.Method), tag.get("Name"), self._text(tag), kind, expressions, self.references(tag)
@@ -181,34 +200,36 @@ class _Reader:
         )
 
     def standards(self) -> Iterator[model.Standard]:
+        """Yields the standards as version 2.1 lists them, and the one that version 2.0 names in attributes."""
         yield from map(self._standard, self._metadata.first("def:Standards").all("def:Standard"))
         name, version = self._metadata.get("def:StandardName"), self._metadata.get("def:StandardVersion")
         if name and version:
             name = spelled(name, STANDARDS) or name
             yield model.Standard(f"{name} {version}", name, version)
 
-    def _codelist(self, tag: Tag) -> model.Codelist:
-        terms = tuple(
-            model.Term(
-                one.attributes.get("CodedValue", ""),
-                self._text(one, "Decode"),
-                self._whole(one, "OrderNumber"),
-                self._number(one, "Rank"),
-                self._alias(one, model.NCI),
-                one.get("def:ExtendedValue", "CodedValue") == "Yes",
-                self._text(one),
-            )
-            for one in (*self._ordered(tag.all("CodeListItem")), *self._ordered(tag.all("EnumeratedItem")))
+    def _term(self, tag: Tag) -> model.Term:
+        return model.Term(
+            tag.attributes.get("CodedValue", ""),  # with its blanks, which `get` would strip
+            self._text(tag, "Decode"),
+            self._integer(tag, "OrderNumber"),
+            self._number(tag, "Rank"),
+            self._alias(tag, model.NCI),
+            tag.get("def:ExtendedValue", "CodedValue") == "Yes",
+            self._text(tag),
         )
-        outer = tag.first("ExternalCodeList")
+
+    def _codelist(self, tag: Tag) -> model.Codelist:
+        items = self._ordered(tag.all("CodeListItem")) + self._ordered(tag.all("EnumeratedItem"))
+        terms = tuple(map(self._term, items))
+        external = tag.first("ExternalCodeList")
         return model.Codelist(
             _id(tag, model.Codelist),
             tag.get("Name"),
             tag.get("DataType").replace("string", "text"),
             terms,
-            model.External(*map(outer.get, ("Dictionary", "Version", "href", "ref"))) if outer.name else None,
+            model.External(*map(external.get, ("Dictionary", "Version", "href", "ref"))) if external.name else None,
             self._alias(tag, model.NCI),
-            self._part(tag, "def:StandardOID", "def:Standard", self._standard),
+            self._referred_part(tag, "def:StandardOID", "def:Standard", self._standard),
             tag.get("def:IsNonStandard") == "Yes",
             tag.get("SASFormatName"),
             self._text(tag),
@@ -216,33 +237,36 @@ class _Reader:
         )
 
     def _variable(self, tag: Tag, attribute: str, dataset: str) -> tuple[str, str] | None:
-        if not (item := self._target(tag, attribute, "ItemDef")):
+        """Returns the dataset and the name of the variable that an attribute refers to, preferring `dataset`."""
+        item = self._target(tag, attribute, "ItemDef")
+        if not item:
             return None
-        if not (homes := self._homes.get(tag.get(attribute))):
+        datasets = self._datasets_of_item.get(tag.get(attribute))
+        if not datasets:
             self._warn(tag, f"{attribute} refers to {tag.get(attribute)}, which is in no dataset. It is left out.")
             return None
-        return dataset if dataset in homes else homes[0], item.get("Name").upper()
+        return dataset if dataset in datasets else datasets[0], item.get("Name").upper()
 
-    def _wheres(self, tag: Tag, dataset: str) -> Iterator[model.Where]:
-        """One that lacks a check would choose other records, so it goes as a whole."""
+    def _where_clauses(self, tag: Tag, dataset: str) -> Iterator[model.Where]:
+        """Yields a tag's where clauses. One that lacks a check would choose other records, so it goes as a whole."""
         for ref in tag.all("def:WhereClauseRef"):
-            if found := self._target(ref, "WhereClauseOID", "def:WhereClauseDef"):
-                checks = []
-                for one in found.all("RangeCheck"):
-                    values = tuple(value.text for value in one.all("CheckValue")) or ("",)
-                    comparator, variable = (
-                        one.get("Comparator", "SoftHard"),
-                        self._variable(one, "def:ItemOID", dataset),
-                    )
-                    checks.append(variable and Check(*variable, comparator or "EQ", values))
+            if clause := self._target(ref, "WhereClauseOID", "def:WhereClauseDef"):
+                checks = [self._range_check(check, dataset) for check in clause.all("RangeCheck")]
                 if checks and all(checks):
-                    yield model.Where(_id(found, model.Where), tuple(filter(None, checks)), self.comment(found))
+                    yield model.Where(_id(clause, model.Where), tuple(filter(None, checks)), self.comment(clause))
+
+    def _range_check(self, tag: Tag, dataset: str) -> Check | None:
+        values = tuple(value.text for value in tag.all("CheckValue")) or ("",)
+        comparator = tag.get("Comparator", "SoftHard") or "EQ"
+        variable = self._variable(tag, "def:ItemOID", dataset)
+        return Check(*variable, comparator, values) if variable else None
 
     def _origin(self, tag: Tag) -> model.Origin:
         kind, source = origin_of(tag.get("Type"))
         return model.Origin(kind or tag.get("Type"), tag.get("Source") or source, self._text(tag), self.references(tag))
 
     def _items(self, parent: Tag, dataset: str, of_values: bool = False) -> Iterator[Item]:
+        """Yields the variables of a dataset, or with `of_values`, the value-level items of a variable."""
         for ref in self._ordered(parent.all("ItemRef")):
             if not (tag := self._target(ref, "ItemOID", "ItemDef")):
                 continue
@@ -250,51 +274,49 @@ class _Reader:
                 tag.get("Name", "SASFieldName"),
                 self._text(tag),
                 tag.get("DataType"),
-                self._whole(tag, "Length"),
-                self._whole(tag, "SignificantDigits"),
+                self._integer(tag, "Length"),
+                self._integer(tag, "SignificantDigits"),
                 tag.get("def:DisplayFormat").upper(),
                 ref.get("Mandatory") == "Yes",
                 ref.get("Role"),
                 ref.get("def:HasNoData") == "Yes",
                 ref.get("def:IsNonStandard") == "Yes",
-                self._part(tag.first("CodeListRef"), "CodeListOID", "CodeList", self._codelist),
+                self._referred_part(tag.first("CodeListRef"), "CodeListOID", "CodeList", self._codelist),
                 tuple(map(self._origin, tag.all("def:Origin"))),
-                self._part(ref, "MethodOID", "MethodDef", self._method),
+                self._referred_part(ref, "MethodOID", "MethodDef", self._method),
                 self.comment(tag),
             )
             if not of_values:
-                listed = self._target(tag.first("def:ValueListRef"), "ValueListOID", "def:ValueListDef")
-                values = tuple(self._items(listed, dataset, of_values=True)) if listed else ()
+                value_list = self._target(tag.first("def:ValueListRef"), "ValueListOID", "def:ValueListDef")
+                values = tuple(self._items(value_list, dataset, of_values=True)) if value_list else ()
                 yield replace(item, name=item.name.upper(), values=values)
-            elif where := tuple(self._wheres(ref, dataset)):
+            elif where := tuple(self._where_clauses(ref, dataset)):
                 yield replace(item, where=where)
             else:
                 self._warn(ref, f"{ref.get('ItemOID')} has no where clause that can be read. It is left out.")
 
     def group(self, tag: Tag) -> model.Group:
-        name, whole, leaf = (
-            tag.get("Name", "OID", "SASDatasetName").upper(),
-            tag.first("def:Class"),
-            tag.first("def:leaf"),
-        )
-        keyed = self._keys(tag)
-        observation_class = whole.get("Name") or tag.get("def:Class")
-        tag.get("def:ArchiveLocationID")
-        leaf.first("def:title")
+        """Reads a dataset."""
+        name = tag.get("Name", "OID", "SASDatasetName").upper()
+        class_tag, leaf = tag.first("def:Class"), tag.first("def:leaf")
+        keys = self._keys(tag)
+        observation_class = class_tag.get("Name") or tag.get("def:Class")
+        tag.skip("def:ArchiveLocationID")
+        leaf.first("def:title")  # marks it as visited: it repeats the file's name
         return model.Group(
             name,
             self._text(tag),
             tag.get("Purpose").capitalize(),
             tuple(self._items(tag, name)),
-            tuple(keyed),
+            tuple(keys),
             spelled(observation_class, CLASSES) or observation_class,
-            tuple(one.get("Name", "ParentClass") for one in whole.all("def:SubClass")),
+            tuple(subclass.get("Name", "ParentClass") for subclass in class_tag.all("def:SubClass")),
             tag.get("def:Structure"),
             tag.get("Repeating") == "Yes",
             tag.get("IsReferenceData") == "Yes",
             tag.get("Domain"),
             self._alias(tag, "DomainDescription"),
-            self._part(tag, "def:StandardOID", "def:Standard", self._standard),
+            self._referred_part(tag, "def:StandardOID", "def:Standard", self._standard),
             tag.get("def:IsNonStandard") == "Yes",
             tag.get("def:HasNoData") == "Yes",
             self.comment(tag),
@@ -302,24 +324,28 @@ class _Reader:
         )
 
     def _keys(self, group: Tag) -> list[str]:
-        places = [(self._number(ref, "KeySequence"), ref) for ref in group.all("ItemRef")]
-        items = [(place, self._target(ref, "ItemOID", "ItemDef")) for place, ref in places if place is not None]
-        return [name for _, name in sorted((place, item.get("Name").upper()) for place, item in items if item)]
+        sequences = [(self._number(ref, "KeySequence"), ref) for ref in group.all("ItemRef")]
+        keys = []
+        for sequence, ref in sequences:
+            if sequence is not None and (item := self._target(ref, "ItemOID", "ItemDef")):
+                keys.append((sequence, item.get("Name").upper()))
+        return [name for _, name in sorted(keys)]
 
     def display(self, tag: Tag) -> model.Display:
+        """Reads a display of the analysis results metadata."""
         analyses = tuple(map(self._analysis, tag.all("arm:AnalysisResult")))
         return model.Display(_id(tag, model.Display), tag.get("Name"), self._text(tag), analyses, self.references(tag))
 
     def _analysis(self, tag: Tag) -> model.Analysis:
         datasets, selections = tag.first("arm:AnalysisDatasets"), []
-        for one in datasets.all("arm:AnalysisDataset"):
-            if group := self._target(one, "ItemGroupOID", "ItemGroupDef"):
+        for dataset in datasets.all("arm:AnalysisDataset"):
+            if group := self._target(dataset, "ItemGroupOID", "ItemGroupDef"):
                 name = group.get("Name").upper()
-                found = (self._variable(ref, "ItemOID", name) for ref in one.all("arm:AnalysisVariable"))
-                variables = tuple(variable for _, variable in filter(None, found))
-                selections.append(Selection(name, next(self._wheres(one, name), None), variables))
+                targets = [self._variable(ref, "ItemOID", name) for ref in dataset.all("arm:AnalysisVariable")]
+                variables = tuple(variable for _, variable in filter(None, targets))
+                selections.append(Selection(name, next(self._where_clauses(dataset, name), None), variables))
         parameter = self._variable(tag, "ParameterOID", selections[0].dataset if selections else "")
-        words, program = tag.first("arm:Documentation"), tag.first("arm:ProgrammingCode")
+        documentation, program = tag.first("arm:Documentation"), tag.first("arm:ProgrammingCode")
         code = Code(program.get("Context"), program.first("arm:Code").text.strip())
         return model.Analysis(
             _id(tag, model.Analysis),
@@ -329,8 +355,8 @@ class _Reader:
             tuple(selections),
             parameter[0] if parameter else "",
             self.comment(datasets),
-            self._text(words),
-            self.references(words),
+            self._text(documentation),
+            self.references(documentation),
             code if code.context or code.text else None,
             self.references(program),
         )

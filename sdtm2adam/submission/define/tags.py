@@ -17,50 +17,61 @@ _PREFIXES = {
     "http://www.w3.org/XML/1998/namespace": "xml:",
     "http://www.w3.org/2001/XMLSchema-instance": "xsi:",
 }
-_DEEPEST = 40
+_DEEPEST = 40  # levels of elements
 
 
 @dataclass(eq=False)
 class Tag:
+    """An element. It remembers which attributes and children were asked for, so that the rest can be reported."""
+
     name: str
     line: int
     attributes: dict[str, str]
     children: list["Tag"] = field(default_factory=list)
-    pieces: list[str] = field(default_factory=list)
-    taken: set[str] = field(default_factory=set)
+    pieces: list[str] = field(default_factory=list)  # of its text
+    taken: set[str] = field(default_factory=set)  # the attributes that were asked for
     visited: bool = False
 
     @property
     def text(self) -> str:
         return "".join(self.pieces)
 
-    def get(self, *names: str) -> str:
-        """The first attribute's value. The others are taken too, for what they say is known without them."""
+    def get(self, name: str, *implied: str) -> str:
+        """Returns an attribute's value, or a blank text. The `implied` ones are skipped along with it."""
+        self.skip(name, *implied)
+        return self.attributes.get(name, "").strip()
+
+    def skip(self, *names: str) -> None:
+        """Marks attributes as taken, since what they say is known without them."""
         self.taken.update(names)
-        return self.attributes.get(names[0], "").strip()
 
     def all(self, name: str) -> Iterator["Tag"]:
+        """Yields the children of a name, and marks them as visited."""
         for child in self.children:
             if child.name == name:
                 child.visited = True
                 yield child
 
     def first(self, name: str) -> "Tag":
-        """An empty one if there is none."""
+        """Returns the first child of a name, or an empty tag if there is none."""
         return next(self.all(name), Tag("", self.line, {}))
 
     def left_over(self) -> Iterator[tuple[str, int]]:
-        """What nobody asked for, with its line."""
+        """Yields the path and the line of each attribute and element that nobody asked for."""
         for name, value in self.attributes.items():
             if name not in self.taken and value.strip() and not name.startswith("xsi:"):
                 yield f"{self.name}/@{name}", self.line
         for child in self.children:
-            yield from child.left_over() if child.visited else [(f"{self.name}/{child.name}", child.line)]
+            if child.visited:
+                yield from child.left_over()
+            else:
+                yield f"{self.name}/{child.name}", child.line
 
 
-def _name(full: str) -> str:
-    space, _, local = full.rpartition(" ")
-    return _PREFIXES.get(space, f"{{{space}}}") + local if space else local
+def _prefixed(full: str) -> str:
+    """Writes a name with Define-XML's usual prefix for its namespace, whichever prefix the file has."""
+    namespace, _, local = full.rpartition(" ")
+    return _PREFIXES.get(namespace, f"{{{namespace}}}") + local if namespace else local
 
 
 class _TagBuilder:
@@ -74,7 +85,7 @@ class _TagBuilder:
     def start(self, name: str, attributes: dict[str, str], line: int) -> None:
         if len(self._open) > _DEEPEST:
             raise Invalid(f"line {line} is nested deeper than any define.xml is.")
-        tag = Tag(_name(name), line, {_name(key): text for key, text in attributes.items()})
+        tag = Tag(_prefixed(name), line, {_prefixed(key): text for key, text in attributes.items()})
         self._open[-1].children.append(tag)
         self._open.append(tag)
 

@@ -1,4 +1,4 @@
-"""The parts of a DOCX file, and the values in their XML."""
+"""Opens the parts of a DOCX file, and reads the values in their XML."""
 
 import posixpath
 import re
@@ -13,19 +13,24 @@ from sdtm2adam.runtime.problems import Invalid
 W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
 R = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}"
 VAL = f"{W}val"
-NOTHING = Element("nothing")
-_STRICT = {
+NOTHING = Element("nothing")  # stands for any element that is not there, and has no attributes or children
+# Strict Open XML has namespaces of its own, which are replaced by the usual ones.
+_STRICT_NAMESPACES = {
     b"http://purl.oclc.org/ooxml/wordprocessingml/main": W[1:-1].encode(),
     b"http://purl.oclc.org/ooxml/officeDocument/relationships": R[1:-1].encode(),
 }
-_UNITS = {"": 1, "pt": 20, "in": 1440, "cm": 1440 / 2.54, "mm": 144 / 2.54, "pc": 240, "pi": 240, "%": 50}
+_ENCRYPTED = 1  # the bit in a ZIP entry's flags
+_UNIT_FACTORS = {"": 1, "pt": 20, "in": 1440, "cm": 1440 / 2.54, "mm": 144 / 2.54, "pc": 240, "pi": 240, "%": 50}
 
 
 def damaged(reason: str) -> Invalid:
+    """Returns the error for a document that cannot be read."""
     return Invalid(f"the file is damaged: {reason}. Ask for another copy, or let Word repair it and save it again.")
 
 
 class Package:
+    """An open DOCX file: its `body`, and the other parts when they are asked for. Any other ZIP archive is refused."""
+
     def __init__(self, data: bytes) -> None:
         try:
             self._archive = checked_archive(data, "Word")
@@ -33,7 +38,8 @@ class Package:
             raise damaged("its ZIP archive is cut off or broken") from None
         self._entries = {entry.filename.replace("\\", "/").lower(): entry for entry in self._archive.infolist()}
         self._unpacked, self._packed = 0, len(data)
-        main = next((to for kind, to in self._links("").values() if kind == "officeDocument"), "word/document.xml")
+        links = self._read_links("").values()
+        main = next((name for kind, name in links if kind == "officeDocument"), "word/document.xml")
         if "mimetype" in self._entries:
             raise Invalid("this is an OpenDocument file. Open it in LibreOffice and save it as DOCX or RTF.")
         if main.startswith(("xl/", "ppt/")):
@@ -41,33 +47,38 @@ class Package:
             raise Invalid(f"this is {kind}. Put its tables into a Word document, and save that as DOCX or RTF.")
         if main.lower() not in self._entries:
             raise Invalid("this is a ZIP archive without a Word document. Unpack it, and name a DOCX or RTF file.")
-        self._related = self._links(main)
-        if (body := self._xml(main).find(f"{W}body")) is None:
+        self._related = self._read_links(main)
+        body = self._read_part(main).find(f"{W}body")
+        if body is None:
             raise damaged(f"{main} has no body")
         self.body = body
 
     def part(self, kind: str) -> Element:
-        """Such as the styles. It is empty if the document has none."""
-        return next((self._xml(to) for known, to in self._related.values() if known == kind), NOTHING)
+        """Returns the part of a kind, such as the styles, or NOTHING if the document has none."""
+        return next((self._read_part(name) for link_kind, name in self._related.values() if link_kind == kind), NOTHING)
 
     def linked(self, id: str) -> Element:
+        """Returns the page header or footer that the body refers to by an ID."""
         if id not in self._related or self._related[id][1].lower() not in self._entries:
             raise damaged("a page header or footer is missing")
-        return self._xml(self._related[id][1])
+        return self._read_part(self._related[id][1])
 
-    def _links(self, name: str) -> dict[str, tuple[str, str]]:
+    def _read_links(self, name: str) -> dict[str, tuple[str, str]]:
+        """Returns by ID the kind and the name of each part that a part links to. A blank name is the file."""
         folder, file = posixpath.split(name)
         links = {}
-        for link in self._xml(posixpath.join(folder, "_rels", f"{file}.rels")):
+        for link in self._read_part(posixpath.join(folder, "_rels", f"{file}.rels")):
             if link.get("TargetMode") != "External":
                 target = posixpath.normpath(posixpath.join(folder, unquote(link.get("Target", "")))).lstrip("/")
                 links[link.get("Id", "")] = link.get("Type", "").rpartition("/")[2], target
         return links
 
-    def _xml(self, name: str) -> Element:
-        if not (entry := self._entries.get(name.lower())):
+    def _read_part(self, name: str) -> Element:
+        """Parses a part, or returns NOTHING if the file has none of that name."""
+        entry = self._entries.get(name.lower())
+        if entry is None:
             return NOTHING
-        if entry.flag_bits & 1:
+        if entry.flag_bits & _ENCRYPTED:
             raise Invalid("the file is locked by a password. Ask for a copy without one.")
         self._unpacked += entry.file_size  # many sections may name one header
         if self._unpacked > limits.most_unpacked(self._packed):
@@ -76,7 +87,7 @@ class Package:
             data = self._archive.read(entry)
         except ZIP_FAULTS:
             raise damaged(f"{name} cannot be unpacked") from None
-        for strict, usual in _STRICT.items():
+        for strict, usual in _STRICT_NAMESPACES.items():
             data = data.replace(strict, usual)
         return parse_part(name, data)
 
@@ -92,31 +103,36 @@ def parse_part(name: str, data: bytes) -> Element:
 
 
 def child(element: Element, *path: str) -> Element:
+    """Follows a path of Word's element names downward. Returns NOTHING if any is not there."""
     for name in path:
-        if (found := element.find(W + name)) is None:
+        inner = element.find(W + name)
+        if inner is None:
             return NOTHING
-        element = found
+        element = inner
     return element
 
 
 def value(element: Element, *path: str) -> str:
+    """Returns the w:val of the element at the end of a path, or a blank text."""
     return child(element, *path).get(VAL, "")
 
 
 def is_on(element: Element) -> bool:
+    """Tells whether a switch such as w:b is on: it is there, and its value does not say otherwise."""
     return element is not NOTHING and element.get(VAL, "").lower() not in ("0", "false", "off", "none")
 
 
 def number(text: str | None, default: int = 0) -> int:
-    """A length with a unit is given in twips, and a percentage in fiftieths."""
-    found = re.fullmatch(r"(-?\d{1,9}(?:\.\d*)?)(pt|in|cm|mm|pc|pi|%|)", text or "")
-    return round(float(found[1]) * _UNITS[found[2]]) if found else default
+    """Reads a number. A length with a unit is returned in twips, and a percentage in fiftieths."""
+    match = re.fullmatch(r"(-?\d{1,9}(?:\.\d*)?)(pt|in|cm|mm|pc|pi|%|)", text or "")
+    return round(float(match[1]) * _UNIT_FACTORS[match[2]]) if match else default
 
 
 def local(element: Element) -> str:
+    """Returns an element's name without its namespace."""
     return element.tag.rpartition("}")[2]
 
 
 def signature(element: Element) -> tuple[object, ...]:
-    """Equal for equal properties, which are then resolved only once."""
-    return tuple([(each.tag, len(each), *each.items()) for each in element.iter()])
+    """Returns a key that is equal for elements with equal properties, so that these are resolved only once."""
+    return tuple([(node.tag, len(node), *node.items()) for node in element.iter()])
