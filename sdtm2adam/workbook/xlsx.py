@@ -39,16 +39,9 @@ _LOOKUPS: dict[str, tuple[type[Row], str]] = {
     "output": (Output, "id"),
     "rows": (StatisticRow, "id"),
 }
-_TAB_COLOURS = {
-    "dataset_sheets": "1F3864",
-    "rule_sheets": "548235",
-    "grade_sheet": "548235",
-    "trial_sheets": "548235",
-    "explanation_sheet": "548235",
-    "output_sheets": "C55A11",
-    "shell_sheets": "C55A11",
-    "define_sheets": "7030A0",
-}
+# A tab's colour, by the module of workbook.sheets that defines its sheet.
+_TAB_COLOURS = {"datasets": "1F3864", "outputs": "C55A11", "shells": "C55A11", "define": "7030A0"}
+_OTHER_TAB_COLOUR = "548235"
 
 
 def xlsx_bytes(sheets: list[Sheet]) -> bytes:
@@ -70,7 +63,7 @@ def xlsx_bytes(sheets: list[Sheet]) -> bytes:
         id_ranges[field] = f"{model.sheet}!${letter}${top + 2}:${letter}${_LAST_ROW}"
     for model, rows in rows_by_model.items():
         tab = _add_tab(book, model.sheet, rows)
-        tab.sheet_properties.tabColor = _TAB_COLOURS.get(model.__module__.rpartition(".")[2], "548235")
+        tab.sheet_properties.tabColor = _TAB_COLOURS.get(model.__module__.rpartition(".")[2], _OTHER_TAB_COLOUR)
         if model is Settings:
             _format_settings(tab, rows)
         else:
