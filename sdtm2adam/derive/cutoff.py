@@ -1,4 +1,4 @@
-"""The inputs as they stood on a day: later rows and subjects are left out, and later entries in a row undone."""
+"""Takes the inputs back to a day: later rows and subjects are left out, and later entries in a row are undone."""
 
 from array import array
 from collections.abc import Iterable, Iterator
@@ -10,17 +10,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sdtm2adam.derive.columns.column import Columns
+from sdtm2adam.derive.columns.column import FrameColumns
 from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows, index_in, spread
 from sdtm2adam.derive.columns.spill import Memory
 from sdtm2adam.derive.engine import Engine
-from sdtm2adam.derive.inputs.inputs import Keep
+from sdtm2adam.derive.inputs.inputs import VariableCache
 from sdtm2adam.derive.names.resolve import RECORDS
 from sdtm2adam.expressions.parser import parse, template
 from sdtm2adam.expressions.tree import identifier
 from sdtm2adam.formats.dataset import kind_of
 from sdtm2adam.runtime.dependencies import once
-from sdtm2adam.runtime.problems import Invalid, Problem, Problems, Skipped, StudyError, counted, placed, suggest
+from sdtm2adam.runtime.problems import Invalid, Problem, Problems, Skipped, StudyError, placed, suggest
 from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.datasets import DatasetRow, RecordsRow, Variable
 from sdtm2adam.workbook.sheets.monitoring import UNDATED, CutoffRule
@@ -36,87 +36,106 @@ _UNDONE = {
 
 
 def cut_engine(
-    folder: Path, spec: Spec, problems: Problems, keep: Keep | None = None, memory: Memory | None = None
+    folder: Path,
+    spec: Spec,
+    problems: Problems,
+    variable_cache: VariableCache | None = None,
+    memory: Memory | None = None,
 ) -> Engine:
-    """An engine that sees the inputs as of the spec's cut-off, if it has one."""
+    """Makes an engine that sees the inputs as of the spec's cut-off, or whole if it has none."""
     if not spec.cutoff:
-        return Engine(folder, spec, problems, keep=keep, memory=memory)
-    return _CutEngine(folder, spec, problems, keep, memory)
+        return Engine(folder, spec, problems, variable_cache=variable_cache, memory=memory)
+    return _CutEngine(folder, spec, problems, variable_cache, memory)
 
 
 class _CutEngine(Engine):
-    def __init__(self, folder: Path, spec: Spec, problems: Problems, keep: Keep | None, memory: Memory | None) -> None:
+    """An engine whose inputs are cut as they are loaded."""
+
+    def __init__(
+        self, folder: Path, spec: Spec, problems: Problems, variable_cache: VariableCache | None, memory: Memory | None
+    ) -> None:
         self._cutter = _Cutter(folder, spec, problems, memory)
-        super().__init__(folder, spec, problems, self._cutter.cut, keep, memory)
+        super().__init__(folder, spec, problems, self._cutter.cut, variable_cache, memory)
 
     def close(self) -> None:
-        self._cutter.whole.close()
+        self._cutter.uncut.close()
         super().close()
 
 
 class _Cutter:
-    """Its own engine has the whole files and no datasets, so that a rule may read any file but nothing derived."""
+    """Applies the rules of the Cutoff sheet.
+
+    Its own engine, `uncut`, has the whole files and no datasets, so that a rule may read any file but nothing derived.
+    """
 
     def __init__(self, folder: Path, spec: Spec, problems: Problems, memory: Memory | None) -> None:
-        self.spec, self._not_yet_enrolled = spec, once(self._enrolled_later)
-        self.whole = Engine(
-            folder,
-            replace(spec, sheets=spec.sheets | {DatasetRow: [], RecordsRow: [], Variable: []}),
-            problems,
-            memory=memory,
-        )
-        self.rules: dict[str, list[CutoffRule]] = {}
+        self._spec = spec
+        self._not_yet_enrolled = once(self._find_not_yet_enrolled)
+        without_datasets = replace(spec, sheets=spec.sheets | {DatasetRow: [], RecordsRow: [], Variable: []})
+        self.uncut = Engine(folder, without_datasets, problems, memory=memory)
+        self._stated_rules: dict[str, list[CutoffRule]] = {}
         for rule in spec.rows(CutoffRule):
             with problems.collecting(rule.at("source")):
-                self.rules.setdefault(self.whole.catalog.dataset(rule.source), []).append(rule)
+                self._stated_rules.setdefault(self.uncut.catalog.dataset(rule.source), []).append(rule)
 
     def cut(self, frame: Frame) -> Frame:
-        name, columns = frame.name, Columns(frame.columns)
-        keep = self._present(name)
-        for rule in (rule for rule in self._rules(name) if rule.set):
-            later = self._later(name, rule) & keep
-            columns.update({key: pc.if_else(later, new, columns[key]) for key, new in self._undone(name, rule, later)})
-        return _taken(replace(frame, columns=columns), np.flatnonzero(keep))
+        """Gives an input as it stood at the cut-off. A rule with Set undoes values, and one without leaves out rows."""
+        name, columns = frame.name, FrameColumns(frame.columns)
+        present = self._present(name)
+        for rule in self._rules(name):
+            if rule.set:
+                later = self._is_later(name, rule) & present
+                for variable, values in self._undone(name, rule, later).items():
+                    columns[variable] = pc.if_else(later, values, columns[variable])
+        return _subset(replace(frame, columns=columns), np.flatnonzero(present))
 
     def _present(self, name: str) -> Mask:
-        keep = self._dated(name)
-        if not self.whole.catalog.is_lookup_table(name) and SUBJECT in self.whole.catalog.variables(name):
-            keep &= index_in(self._subjects(name), self._not_yet_enrolled()) < 0
-        if (parent := name.replace("SDTM.SUPP", "SDTM.", 1)) != name and parent in self.whole.inputs.found:
-            present = self._present(parent)
-            for origin in self.whole.frame(parent).further_origins:
-                keep[origin.source_rows] &= present[origin.rows]
-        return keep
+        """Tells which rows existed: dated in time, of an enrolled subject, and in SUPP-- with a parent that existed."""
+        present = self._dated_in_time(name)
+        if not self.uncut.catalog.is_lookup_table(name) and SUBJECT in self.uncut.catalog.variables(name):
+            present &= index_in(self._subjects(name), self._not_yet_enrolled()) < 0
+        parent = name.replace("SDTM.SUPP", "SDTM.", 1)
+        if parent != name and parent in self.uncut.inputs.found:
+            parent_present = self._present(parent)
+            for origin in self.uncut.frame(parent).further_origins:
+                present[origin.source_rows] &= parent_present[origin.rows]
+        return present
 
-    def _dated(self, name: str) -> Mask:
-        later = [self._later(name, rule) for rule in self._rules(name) if not rule.set]
-        return np.asarray(~np.any([np.zeros(self.whole.frame(name).size, bool), *later], axis=0))
+    def _dated_in_time(self, name: str) -> Mask:
+        """Tells which rows none of the rules without Set dates after the cut-off."""
+        later_by_rule = [self._is_later(name, rule) for rule in self._rules(name) if not rule.set]
+        in_time = np.ones(self.uncut.frame(name).size, bool)
+        for later in later_by_rule:
+            in_time &= ~later
+        return in_time
 
     def _subjects(self, name: str) -> pa.Array:
-        self.whole.derive((name, SUBJECT))
-        return self.whole.frame(name).columns[SUBJECT]
+        self.uncut.derive((name, SUBJECT))
+        return self.uncut.frame(name).columns[SUBJECT]
 
-    def _enrolled_later(self) -> pa.Array:
-        """Those whose rows in the source of DM, or else of ADSL, are all later."""
-        catalog = self.whole.catalog
+    def _find_not_yet_enrolled(self) -> pa.Array:
+        """Gives the subjects whose rows in the first source of DM, or else of ADSL, are all after the cut-off."""
+        catalog = self.uncut.catalog
         for dataset in ("DM", "ADSL"):
-            for source in [row.source for row in self.spec.records.get(dataset, [])][:1] or [dataset]:
-                try:
-                    name = catalog.dataset(source)
-                except Invalid:
-                    continue
-                if SUBJECT in catalog.variables(name):
-                    subjects = self._subjects(name)
-                    return subjects.filter(index_in(subjects, subjects.filter(self._dated(name))) < 0)
+            records_rows = self._spec.records.get(dataset)
+            try:
+                name = catalog.dataset(records_rows[0].source if records_rows else dataset)
+            except Invalid:
+                continue
+            if SUBJECT in catalog.variables(name):
+                subjects = self._subjects(name)
+                enrolled = subjects.filter(self._dated_in_time(name))
+                return subjects.filter(index_in(subjects, enrolled) < 0)
         return pa.array([], pa.string())
 
     def _rules(self, name: str) -> list[CutoffRule]:
-        if name in self.rules:
-            return self.rules[name]
-        frame = self.whole.frame(name)
+        """Gives an input's rows of Cutoff, or for SDTM without any the standard rules."""
+        if name in self._stated_rules:
+            return self._stated_rules[name]
+        frame = self.uncut.frame(name)
         if name.startswith("SDTM."):
-            return list(_standard_rules(frame))
-        if self.whole.catalog.is_lookup_table(name) or name in self.whole.inputs.unblinded:
+            return _standard_rules(frame)
+        if self.uncut.catalog.is_lookup_table(name) or name in self.uncut.inputs.unblinded:
             return []
         raise StudyError.at(
             frame.file,
@@ -124,55 +143,64 @@ class _Cutter:
             f"or {UNDATED} if all of a subject's rows are known from the start.",
         )
 
-    def _later(self, name: str, rule: CutoffRule) -> Mask:
-        """A partial date counts from its first possible day, and a missing one as known."""
+    def _is_later(self, name: str, rule: CutoffRule) -> Mask:
+        """Tells for which rows the rule's Date is after the cut-off.
+
+        A partial date counts from its first possible day, and a missing one is not later.
+        """
         if rule.faulty:
             raise Skipped
         if rule.date.lower() == UNDATED:
-            return np.zeros(self.whole.frame(name).size, bool)
+            return np.zeros(self.uncut.frame(name).size, bool)
         with placed(rule.at("date")):
             node = template("impute_date(a, 'first', highest := 'M') > cutoff_date()", a=parse(rule.date))
-        self.whole.derive((name, RECORDS))
-        expression = self.whole.expression(name, rule.cell("date"), node)
-        return np.array(self.whole.values(self.whole.frame(name), expression, "condition").fill_null(False), bool)
+        self.uncut.derive((name, RECORDS))
+        expression = self.uncut.expression(name, rule.cell("date"), node)
+        return np.array(self.uncut.values(self.uncut.frame(name), expression, "condition").fill_null(False), bool)
 
-    def _undone(self, name: str, rule: CutoffRule, later: Mask) -> Iterator[tuple[str, pa.Array]]:
-        frame, place, rows = self.whole.frame(name), rule.at("set"), np.flatnonzero(later)
-        known = {variable.replace("-", "_"): variable for variable in frame.columns}
+    def _undone(self, name: str, rule: CutoffRule, later: Mask) -> dict[str, pa.Array]:
+        """Evaluates the rule's Set on the uncut rows that are later. Gives each variable, missing in the other rows."""
+        frame, place, rows = self.uncut.frame(name), rule.at("set"), np.flatnonzero(later)
+        variables = {variable.replace("-", "_"): variable for variable in frame.columns}  # as Set's names are read
+        undone = {}
         with placed(place):
             for written, text in split_options(rule.set).items():
-                if not (variable := known.get(written.upper().strip('"'))):
+                variable = variables.get(written.upper().strip('"'))
+                if not variable:
                     raise Invalid(f"{frame.file} has no {written.upper()}.{suggest(written, frame.columns)}")
-                expression = self.whole.expression(name, Cell(text, place))
-                values = self.whole.values(frame, expression, kind_of(frame.columns[variable]), rows)
-                yield variable, spread(values, rows, frame.size)
+                expression = self.uncut.expression(name, Cell(text, place))
+                values = self.uncut.values(frame, expression, kind_of(frame.columns[variable]), rows)
+                undone[variable] = spread(values, rows, frame.size)
+        return undone
 
 
-def _standard_rules(frame: Frame) -> Iterator[CutoffRule]:
-    """A domain's record dates from its start, or else its collection. Its other dates are undone one by one."""
+def _standard_rules(frame: Frame) -> list[CutoffRule]:
+    """Makes a domain's rules: a record dates from its start, or else its collection, and each later date is undone."""
     dates = [name for name in frame.columns if name.endswith("DTC") and name != "BRTHDTC"]
-    first: list[str]
+    record_dates: list[str]
     if frame.name == "SDTM.DM":
-        first = [name for name in ("RFICDTC", "DMDTC", "RFSTDTC") if name in dates]
+        record_dates = [name for name in ("RFICDTC", "DMDTC", "RFSTDTC") if name in dates]
     else:
-        first = [name for ending in ("STDTC", "DTC") for name in dates if name[2:] == ending]
-    rules = [CutoffRule(source=frame.name, date=f"coalesce({', '.join(first)}, null)")] if first else []
+        record_dates = [name for ending in ("STDTC", "DTC") for name in dates if name[2:] == ending]
+    rules = [CutoffRule(source=frame.name, date=f"coalesce({', '.join(record_dates)}, null)")] if record_dates else []
     for name in dates:
         undone = {name: "null", name.removesuffix("DTC") + "DY": "null"} | _UNDONE.get(name, {})
         sets = "; ".join(f"{variable} = {text}" for variable, text in undone.items() if variable in frame.columns)
         rules.append(CutoffRule(source=frame.name, date=identifier(name), set=sets))
-    return (rule.standing_at(f"{frame.file}, at the cut-off") for rule in rules)
+    return [rule.standing_at(f"{frame.file}, at the cut-off") for rule in rules]
 
 
-def _taken(frame: Frame, rows: Rows) -> Frame:
-    """Its records keep the numbers and lines that they have in the file."""
+def _subset(frame: Frame, rows: Rows) -> Frame:
+    """Gives an input with those records alone. They keep the numbers and lines that they have in the file."""
     assert frame.given
-    lines = frame.given.lines and array("i", np.asarray(frame.given.lines, np.intc)[rows].tobytes())
+    lines = frame.given.lines
+    if lines:
+        lines = array("i", np.asarray(lines, np.intc)[rows].tobytes())
     origins = []
     for origin in frame.further_origins:  # of SUPP-- values
-        kept = np.isin(origin.rows, rows)
+        stays = np.isin(origin.rows, rows)
         origins.append(
-            replace(origin, rows=np.searchsorted(rows, origin.rows[kept]), source_rows=origin.source_rows[kept])
+            replace(origin, rows=np.searchsorted(rows, origin.rows[stays]), source_rows=origin.source_rows[stays])
         )
     return replace(
         frame,
@@ -180,23 +208,26 @@ def _taken(frame: Frame, rows: Rows) -> Frame:
         columns={name: frame.column(name).take(rows) for name in frame.columns},
         further_origins=origins,
         given=replace(frame.given, table=frame.given.table.take(rows), lines=lines),
-        chosen=rows,
+        cutoff_rows=rows,
     )
 
 
 def later_dates(engine: Engine, frames: Iterable[Frame]) -> Iterator[Problem]:
-    """A collected date after the cut-off shows that a rule is lacking."""
+    """Warns of each --DTC variable of derived SDTM with a date after the cut-off, a sign that a rule is lacking."""
+    if not engine.spec.cutoff:
+        return
     day = str(engine.spec.cutoff)
 
-    def later(dates: pa.Array) -> pa.Array:
-        return pc.greater(pc.utf8_slice_codeunits(dates.cast(pa.string()), 0, 10), day)
+    def is_later(dates: pa.Array) -> pa.Array:
+        return pc.greater(pc.utf8_slice_codeunits(dates.cast(pa.string()), 0, len(day)), day)
 
-    for frame in frames if engine.spec.cutoff else ():
+    for frame in frames:
         for name in frame.columns:
             variable = engine.spec.variable(frame.name, name)
             if not variable or not name.endswith("DTC") or engine.spec.datasets[frame.name].level != "sdtm":
                 continue
-            if len(rows := frame.column(name).where(later)):
-                where = f"{counted(len(rows), 'record')} (first {frame.describe(rows[0])})"
+            rows = frame.column(name).where(is_later)
+            if len(rows):
                 fix = "Add a row to Cutoff that leaves them out, or undoes the date with Set."
-                yield Problem(variable.at("derivation"), f"is after the cut-off in {where}. {fix}", "warning")
+                message = f"is after the cut-off in {frame.count_and_first(rows)}. {fix}"
+                yield Problem(variable.at("derivation"), message, "warning")

@@ -1,4 +1,4 @@
-"""A study that an import has left to be completed builds as far as it can, and says what it is without.
+"""Lets a study that an import has left to be completed build as far as it can, and says what it is without.
 
 What is marked is left out, and so is all that needs it: an empty column would pass for a result.
 """
@@ -8,8 +8,9 @@ from dataclasses import replace
 
 from sdtm2adam.clinical.time_to_event import EVENT
 from sdtm2adam.derive.engine import Engine
+from sdtm2adam.derive.expression import Key
 from sdtm2adam.derive.names.catalog import whole
-from sdtm2adam.derive.names.resolve import RECORDS, Key
+from sdtm2adam.derive.names.resolve import RECORDS
 from sdtm2adam.derive.steps.records import records_step
 from sdtm2adam.derive.steps.time_to_event import events_step
 from sdtm2adam.derive.steps.variables import variable_step
@@ -19,55 +20,60 @@ from sdtm2adam.workbook.sheets.row import UNSURE, Row
 from sdtm2adam.workbook.sheets.rules import EventSource
 from sdtm2adam.workbook.spec import Spec
 
-Marked = RecordsRow | Variable | ValueLevel
-_RUN = ("source", "filter", "derivation")
-_NAMES = 12
+DraftRow = RecordsRow | Variable | ValueLevel  # the rows that an import may mark
+_FIELDS_THAT_RUN = ("source", "filter", "derivation")
+_MOST_NAMES = 12  # in one message
 
 
-def open_cell(row: Marked) -> str:
-    """The field that is still to be completed, if there is one."""
-    return next((field for field in _RUN if field in row.unsure), "")
+def _unfinished_field(row: DraftRow) -> str:
+    """Gives the field that is still to be completed before the row can run, or blank."""
+    return next((field for field in _FIELDS_THAT_RUN if field in row.unsure), "")
 
 
 def leave_out_unfinished(engine: Engine, faults: Problems) -> Iterator[Problem]:
-    """Narrows the engine's spec. Gives its warnings, and the `faults`: as warnings too, if of a row left out."""
-    full = engine.spec
-    rows: list[Marked] = [*full.rows(RecordsRow), *full.rows(Variable), *full.rows(ValueLevel)]
-    if not any(row.review or open_cell(row) for row in rows):
+    """Takes what cannot be derived yet out of the engine's spec, once the result has been read to its end.
+
+    Gives warnings of what is left out, and then the workbook's `faults`, of which those in such rows become warnings.
+    """
+    spec = engine.spec
+    rows: list[DraftRow] = [*spec.rows(RecordsRow), *spec.rows(Variable), *spec.rows(ValueLevel)]
+    if not any(row.review or _unfinished_field(row) for row in rows):
         yield from faults
         return
-    stopped = _Stopped(engine)
-    if finished := [name for name in full.datasets if stopped.holds(name, RECORDS) and _file_of(engine, name)]:
-        engine.respecify(_as_given(full, finished))
-        stopped = _Stopped(engine)
-    for name, dataset in full.datasets.items():
-        if name in finished:
+    blocked = _BlockedSteps(engine)
+    from_files = [name for name in spec.datasets if blocked.is_blocked(name, RECORDS) and _file_of(engine, name)]
+    if from_files:
+        engine.respecify(_copying_files(spec, from_files))
+        blocked = _BlockedSteps(engine)
+    for name, dataset in spec.datasets.items():
+        if name in from_files:
             message = f"cannot be derived yet, so it is taken as it is from {_file_of(engine, name)}."
-            yield Problem(dataset.at("name"), message, "warning")
-        yield from stopped.account(dataset)
-    gone = [row for row in (*rows, *full.rows(DatasetRow)) if stopped.covers(row)]
-    places = {row.at(field) for row in gone for field in type(row).model_fields} if faults.failed else set()
+            yield _warning(dataset.at("name"), message)
+        yield from blocked.warnings(dataset)
+    left_out = [row for row in (*rows, *spec.rows(DatasetRow)) if blocked.leaves_out(row)]
+    places = {row.at(field) for row in left_out for field in type(row).model_fields} if faults.failed else set()
     yield from (replace(fault, severity="warning") if fault.place in places else fault for fault in faults)
-    engine.respecify(stopped.rest())
+    engine.respecify(blocked.remaining_spec())
 
 
 def _file_of(engine: Engine, dataset: str) -> str:
+    """Gives the file in sdtm/ or adam/ that has the dataset's name, or blank."""
     entry = engine.inputs.found.get(f"{engine.spec.datasets[dataset].level.upper()}.{dataset}")
     return engine.inputs.place(entry.paths[0]) if entry and entry.paths else ""
 
 
-def _as_given(spec: Spec, names: list[str]) -> Spec:
-    """Without Records, a dataset is its own source."""
-    plain = dict.fromkeys(("derivation", "assigned", "predecessor", "review"), "")
+def _copying_files(spec: Spec, datasets: list[str]) -> Spec:
+    """Gives a spec in which those datasets have no Records or derivations, and so copy the file of their name."""
+    blanks = dict.fromkeys(("derivation", "assigned", "predecessor", "review"), "")
     sheets = dict(spec.sheets)
     for model in (RecordsRow, ValueLevel, EventSource):
-        sheets[model] = [row for row in spec.rows(model) if row.texts.get("dataset", "").upper() not in names]
-    sheets[Variable] = [row.changed(**plain) if row.dataset in names else row for row in spec.rows(Variable)]
+        sheets[model] = [row for row in spec.rows(model) if row.texts.get("dataset", "").upper() not in datasets]
+    sheets[Variable] = [row.changed(**blanks) if row.dataset in datasets else row for row in spec.rows(Variable)]
     return replace(spec, sheets=sheets)
 
 
-class _Stopped:
-    """The steps that cannot run: those with a cause of their own, and those that wait for one of them."""
+class _BlockedSteps:
+    """The steps that cannot run: those that are marked, those that fail to be planned, and those that wait for them."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._spec = engine, engine.spec
@@ -76,43 +82,54 @@ class _Stopped:
         self._needs: dict[Key, set[Key]] = {}
         for name, variables in self._spec.variables.items():
             if variables:
-                self._probe((name, RECORDS), list(self._spec.records.get(name, [])))
-                runs = (name, RECORDS) in self._needs
-                for row in variables.values():
-                    self._probe((name, row.name), [row, *self._spec.value_levels.get((name, row.name), [])], runs)
-                    self._needs.setdefault((name, row.name), set()).add((name, RECORDS))
-                if runs and any(row.dataset == name for row in self._spec.rows(EventSource)):
-                    self._probe((name, EVENT), [])
+                self._examine_dataset(name)
             elif not _file_of(engine, name) and name not in self._spec.records:
                 place = self._spec.datasets[name].at("name")
                 self._failed[name, RECORDS] = Problem(place, "it has no variables, and no file.")
-        self._keys = {*self._marked, *self._failed}
-        while more := self._waiting() - self._keys:
-            self._keys |= more
+        self._blocked = {*self._marked, *self._failed}
+        while newly_blocked := self._waiting() - self._blocked:
+            self._blocked |= newly_blocked
 
     def _waiting(self) -> set[Key]:
-        found = {key for key, needs in self._needs.items() if needs & self._keys}
-        empty = (name for name, rows in self._spec.variables.items() if rows and all(self.holds(name, v) for v in rows))
-        return found | {(name, RECORDS) for name in empty}
+        """Gives the steps that need a blocked one, and the records of each dataset whose variables are all blocked."""
+        waiting = {key for key, needs in self._needs.items() if needs & self._blocked}
+        for name, variables in self._spec.variables.items():
+            if variables and all(self.is_blocked(name, variable) for variable in variables):
+                waiting.add((name, RECORDS))
+        return waiting
 
-    def _probe(self, key: Key, rows: list[Marked], runs: bool = True) -> None:
-        if marked := next((row for row in rows if open_cell(row)), None):
-            self._marked[key] = marked.at(open_cell(marked))
-        elif runs:
+    def _examine_dataset(self, name: str) -> None:
+        self._examine((name, RECORDS), list(self._spec.records.get(name, [])))
+        has_records = (name, RECORDS) in self._needs
+        for row in self._spec.variables[name].values():
+            value_levels = self._spec.value_levels.get((name, row.name), [])
+            self._examine((name, row.name), [row, *value_levels], can_plan=has_records)
+            self._needs.setdefault((name, row.name), set()).add((name, RECORDS))
+        if has_records and any(row.dataset == name for row in self._spec.rows(EventSource)):
+            self._examine((name, EVENT), [])
+
+    def _examine(self, key: Key, rows: list[DraftRow], can_plan: bool = True) -> None:
+        """Notes a step as marked, as failed, or with its needs. It plans the step, but does not run it."""
+        dataset, name = key
+        if marked := next((row for row in rows if _unfinished_field(row)), None):
+            self._marked[key] = marked.at(_unfinished_field(marked))
+        elif can_plan:
             try:
-                self._needs[key] = {(whole(dataset), name) for dataset, name in self._needs_of(*key)}
+                self._needs[key] = {(whole(other), variable) for other, variable in self._needs_of(dataset, name)}
             except Skipped:
                 self._needs[key] = set()
             except StudyError as error:
                 # What was typed and does not work is an error, as in any study. The real run reports it.
-                if (key[1] == RECORDS and self._lacks_source(key[0])) or not any(map(_typed, rows)):
+                if (name == RECORDS and self._lacks_source(dataset)) or not any(map(_was_typed, rows)):
                     self._failed[key] = error.problems[0]
                 else:
                     self._needs[key] = set()
 
     def _needs_of(self, dataset: str, name: str) -> tuple[Key, ...]:
-        if name in (RECORDS, EVENT):
-            return (records_step if name == RECORDS else events_step)(self._engine, dataset).needs
+        if name == RECORDS:
+            return records_step(self._engine, dataset).needs
+        if name == EVENT:
+            return events_step(self._engine, dataset).needs
         return variable_step(self._engine, dataset, name).needs
 
     def _lacks_source(self, dataset: str) -> bool:
@@ -124,64 +141,78 @@ class _Stopped:
             return True
         return False
 
-    def holds(self, dataset: str, name: str) -> bool:
-        return (dataset, name) in self._keys
+    def is_blocked(self, dataset: str, name: str) -> bool:
+        return (dataset, name) in self._blocked
 
-    def covers(self, row: Row) -> bool:
+    def leaves_out(self, row: Row) -> bool:
+        """Tells whether the row belongs to a blocked variable, or to a dataset whose records are blocked."""
         if isinstance(row, DatasetRow):
-            return self.holds(row.name, RECORDS)
-        if isinstance(row, Variable | ValueLevel) and self.holds(row.dataset, row.name):
+            return self.is_blocked(row.name, RECORDS)
+        if isinstance(row, Variable | ValueLevel) and self.is_blocked(row.dataset, row.name):
             return True
-        return isinstance(row, Marked | EventSource) and self.holds(row.dataset, RECORDS)
+        return isinstance(row, DraftRow | EventSource) and self.is_blocked(row.dataset, RECORDS)
 
-    def rest(self) -> Spec:
-        """Without all its keys, a dataset is sorted by its variables."""
-        sheets = {model: [row for row in rows if not self.covers(row)] for model, rows in self._spec.sheets.items()}
+    def remaining_spec(self) -> Spec:
+        """Gives the spec without the rows left out. A dataset that loses a key is sorted by its variables instead."""
+        sheets = {model: [row for row in rows if not self.leaves_out(row)] for model, rows in self._spec.sheets.items()}
         sheets[DatasetRow] = [
-            row.changed(keys=()) if any(self.holds(row.name, key) for key in row.keys) else row
+            row.changed(keys=()) if any(self.is_blocked(row.name, key) for key in row.keys) else row
             for row in self._spec.rows(DatasetRow)
-            if not self.covers(row)
+            if not self.leaves_out(row)
         ]
         return replace(self._spec, sheets=sheets)
 
-    def account(self, dataset: DatasetRow) -> Iterator[Problem]:
+    def warnings(self, dataset: DatasetRow) -> Iterator[Problem]:
+        """Says what a dataset is without and why, and what in it ran without having been reviewed."""
         name, variables = dataset.name, self._spec.variables[dataset.name]
         marked = [variable for variable in variables if (name, variable) in self._marked]
         failed = [variable for variable in variables if (name, variable) in self._failed]
-        todo = f"Complete the cells marked {UNSURE} of {counted(len(marked), 'variable')}: {some(marked, _NAMES)}."
-        if self.holds(name, RECORDS):
-            place, why = self._why_not(dataset)
-            yield _warning(place, f"{name} is not built: {why}" + f"\n{todo}" * bool(marked))
+        advice = []
+        if marked:
+            count = counted(len(marked), "variable")
+            advice.append(f"Complete the cells marked {UNSURE} of {count}: {some(marked, _MOST_NAMES)}.")
+        if self.is_blocked(name, RECORDS):
+            place, reason = self._why_not_built(dataset)
+            yield _warning(place, "\n".join([f"{name} is not built: {reason}", *advice]))
             return
-        if absent := [variable for variable in variables if self.holds(name, variable)]:
-            waiting = [variable for variable in absent if variable not in {*marked, *failed}]
-            lines = [f"{name} is built without {len(absent)} of its {counted(len(variables), 'variable')}."]
-            lines += [todo] * bool(marked) + [f"These wait for others: {some(waiting, _NAMES)}."] * bool(waiting)
-            yield _warning(self._marked[name, marked[0]] if marked else dataset.at("name"), "\n".join(lines))
-        for fault in (self._failed[name, variable] for variable in failed):
+        if absent := [variable for variable in variables if self.is_blocked(name, variable)]:
+            if waiting := [variable for variable in absent if variable not in {*marked, *failed}]:
+                advice.append(f"These wait for others: {some(waiting, _MOST_NAMES)}.")
+            summary = f"{name} is built without {len(absent)} of its {counted(len(variables), 'variable')}."
+            place = self._marked[name, marked[0]] if marked else dataset.at("name")
+            yield _warning(place, "\n".join([summary, *advice]))
+        for variable in failed:
+            fault = self._failed[name, variable]
             yield _warning(fault.place, f"is left out: {fault.message}")
-        for records in (row for row in self._spec.records.get(name, []) if row.review):
-            yield _warning(records.at("review"), f"{records.review} Then clear this cell.")
+        for records_row in self._spec.records.get(name, []):
+            if records_row.review:
+                yield _warning(records_row.at("review"), f"{records_row.review} Then clear this cell.")
         rows: list[Variable | ValueLevel] = [*variables.values()]
         rows += [row for row in self._spec.rows(ValueLevel) if row.dataset == name]
-        if unreviewed := [row for row in rows if row.review and not self.covers(row)]:
-            names = some(dict.fromkeys(row.name for row in unreviewed), _NAMES)
+        if unreviewed := [row for row in rows if row.review and not self.leaves_out(row)]:
+            names = some(dict.fromkeys(row.name for row in unreviewed), _MOST_NAMES)
             message = f"these ran as an import proposed them: {names}. Check each, and clear its To Review."
             yield _warning(unreviewed[0].at("review"), message)
 
-    def _why_not(self, dataset: DatasetRow) -> tuple[str, str]:
+    def _why_not_built(self, dataset: DatasetRow) -> tuple[str, str]:
+        """Gives the place and the reason for which a dataset's records are blocked."""
         key = (dataset.name, RECORDS)
         if key in self._marked:
-            note = next((row.review for row in self._spec.records[dataset.name] if open_cell(row)), "")
+            note = next((row.review for row in self._spec.records[dataset.name] if _unfinished_field(row)), "")
             return self._marked[key], f"this cell is still to be completed. {note}".strip()
         if key in self._failed:
             return self._failed[key].place, self._failed[key].message
-        awaited = sorted(d if v[0] == "@" else f"{d}.{v}" for d, v in self._needs[key] & self._keys if d != key[0])
-        why = f"its records wait for {some(awaited)}." if awaited else "none of its variables can be derived yet."
-        return dataset.at("name"), why
+        awaited = sorted(
+            other if name in (RECORDS, EVENT) else f"{other}.{name}"
+            for other, name in self._needs[key] & self._blocked
+            if other != dataset.name
+        )
+        reason = f"its records wait for {some(awaited)}." if awaited else "none of its variables can be derived yet."
+        return dataset.at("name"), reason
 
 
-def _typed(row: Marked) -> bool:
+def _was_typed(row: DraftRow) -> bool:
+    """Tells whether the row is the user's work: it is not to be reviewed, and is no plain copy of a variable."""
     return not row.review and (isinstance(row, RecordsRow) or bool(row.derivation))
 
 

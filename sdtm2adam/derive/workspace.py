@@ -11,8 +11,8 @@ from sdtm2adam.derive.evaluate.compared_texts import unmatchable_texts
 from sdtm2adam.derive.evaluate.duckdb import Database
 from sdtm2adam.derive.evaluate.evaluator import Evaluator, type_of
 from sdtm2adam.derive.evaluate.value_errors import problems_of
+from sdtm2adam.derive.expression import Expression
 from sdtm2adam.derive.names.catalog import Catalog
-from sdtm2adam.derive.names.resolve import Expression
 from sdtm2adam.expressions.conversions import Type
 from sdtm2adam.expressions.tree import call
 from sdtm2adam.formats.dictionary_arrays import blank_as_missing
@@ -45,7 +45,7 @@ class Workspace:
 
     def evaluator(self, frame: Frame, rows: Rows) -> Evaluator:
         """Starts an evaluation for those records, and forgets the value errors of the one before."""
-        self._database.callbacks.clear()
+        self._database.python_calls.clear()
         return Evaluator(self._database, self.frame, self.catalog.is_lookup_table, frame, rows)
 
     def select(self, frame: Frame, condition: Expression | None, rows: Rows | None = None) -> Rows:
@@ -89,7 +89,7 @@ class Workspace:
                     values = evaluator.column(call(f"_{target}", expression.node))
             finally:
                 # Also if the query failed: a value that a helper refused is the likelier cause.
-                value_errors = list(problems_of(self._database.callbacks, frame, rows, expression.place))
+                value_errors = list(problems_of(self._database.python_calls, frame, rows, expression.place))
                 if any(problem.severity == "error" for problem in value_errors):
                     raise StudyError(value_errors)
             self.problems.extend(value_errors)
@@ -116,8 +116,8 @@ class Workspace:
             return numbers
         self.problems.warn(
             place,
-            f"the result is no finite number for {counted(len(not_finite), 'record')} (first "
-            f"{frame.describe(rows[not_finite[0]])}), and is left missing. Guard it with a CASE.",
+            f"the result is no finite number for {frame.count_and_first(rows[not_finite])}, and is left missing. "
+            "Guard it with a CASE.",
         )
         return numbers.mapped(lambda values: pc.if_else(pc.is_finite(values), values, None))
 

@@ -6,7 +6,7 @@ import pytest
 
 import sdtm2adam
 import tlf
-from sdtm2adam.derive.evaluate import evaluator
+from sdtm2adam.derive.evaluate import distinct_values
 from tlf.pipeline.new_study import names
 
 SUBJECTS = 24
@@ -26,12 +26,12 @@ def new_study(folder, example, request):
 @pytest.mark.slow
 @pytest.mark.parametrize("example", names())
 def test_the_datasets_and_warnings_are_the_same(example, tmp_path, monkeypatch, request):
-    def shortcut(*args, usual=evaluator.shortcut):
-        settings_of_shortcuts.add(setting)
+    def evaluate(*args, usual=distinct_values.evaluate):
+        settings_that_ran_fast.add(setting)
         return usual(*args)
 
-    settings_of_shortcuts, files, warnings = set(), {}, {}
-    monkeypatch.setattr(evaluator, "shortcut", shortcut)
+    settings_that_ran_fast, files, warnings = set(), {}, {}
+    monkeypatch.setattr(distinct_values, "evaluate", evaluate)
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "0")
     new_study(tmp_path / "new", example, request)
     for setting in ("off", "always"):
@@ -39,7 +39,7 @@ def test_the_datasets_and_warnings_are_the_same(example, tmp_path, monkeypatch, 
         folder = shutil.copytree(tmp_path / "new", tmp_path / setting / "study")
         warnings[setting] = sdtm2adam.build(folder).warnings
         files[setting] = {path.relative_to(folder): path.read_bytes() for path in folder.glob("output/**/*.xpt")}
-    assert settings_of_shortcuts == {"always"}
+    assert settings_that_ran_fast == {"always"}
     assert len(files["off"]) > 1 and files["always"].keys() == files["off"].keys()
     assert [name for name, content in files["off"].items() if files["always"][name] != content] == []
     assert warnings["always"] == warnings["off"]

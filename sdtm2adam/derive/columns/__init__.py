@@ -1,1 +1,5 @@
-"""Columns and frames in memory."""
+"""Datasets in memory. Arrow arrays come in, and go out again selected, sorted or grouped.
+
+Start with `frame.py` (a dataset's records) and `column.py` (one variable's values). `group_keys.py` groups and sorts
+them, and `spill.py` moves them to disk when memory is short. Records are numbered from 0 throughout.
+"""

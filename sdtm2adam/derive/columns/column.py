@@ -1,4 +1,4 @@
-"""A variable's values, kept as codes into a short list where they repeat, so that work is done once a value."""
+"""A variable's values. Where they repeat they are held as codes into a short list, so that work is done once each."""
 
 import weakref
 from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
@@ -11,85 +11,107 @@ from numpy.typing import NDArray
 from sdtm2adam.derive import fast_paths
 from sdtm2adam.formats.dictionary_arrays import single
 
-Rows = NDArray[np.int64]
+Rows = NDArray[np.int64]  # numbers of records, from 0
 Codes = NDArray[np.signedinteger[Any]]
-Keep = Callable[[Any], Any]  # gives an equal array, which may lie on disk
+ArrayStore = Callable[[Any], Any]  # takes an array that is to last, and gives an equal one, which may lie on disk
 
-_numbers: Callable[[], Rows | None] = lambda: None  # noqa: E731
+# A weak reference, so that the array is freed when its last user is.
+_shared_numbers: Callable[[], Rows | None] = lambda: None  # noqa: E731
 
 
-def counting(stop: int) -> Rows:
-    """0, 1, 2 and so on. It is read-only, since all who need such numbers share one array."""
-    global _numbers
-    if (numbers := _numbers()) is None or len(numbers) < stop:
-        numbers = np.arange(stop)
+def row_numbers(count: int) -> Rows:
+    """Gives 0, 1, 2 and so on. The array is read-only, since all who need such numbers share one."""
+    global _shared_numbers
+    numbers = _shared_numbers()
+    if numbers is None or len(numbers) < count:
+        numbers = np.arange(count)
         numbers.flags.writeable = False
-        _numbers = weakref.ref(numbers)
-    return numbers[:stop]
+        _shared_numbers = weakref.ref(numbers)
+    return numbers[:count]
 
 
 def is_shared(rows: NDArray[Any]) -> bool:
-    return rows.base is not None and rows.base is _numbers()
+    """Tells whether the array is a slice of the one that `row_numbers` shares."""
+    return rows.base is not None and rows.base is _shared_numbers()
 
 
-def is_run(rows: Codes) -> bool:
-    """Whether each is one more than the one before."""
+def is_consecutive(rows: Codes) -> bool:
+    """Tells whether there are any rows, and each is one more than the one before."""
     if not len(rows) or int(rows[-1]) - int(rows[0]) != len(rows) - 1:
         return False
     return is_shared(rows) or bool((rows[1:] > rows[:-1]).all())
 
 
-def narrowest(count: int) -> type[np.signedinteger[Any]]:
-    """The type for codes from 0 to `count`."""
-    return np.int8 if count < 2**7 else np.int16 if count < 2**15 else np.int32 if count < 2**31 else np.int64
+def code_type(highest: int) -> type[np.signedinteger[Any]]:
+    """Gives the smallest integer type that holds the codes from 0 to `highest`."""
+    if highest < 2**7:
+        return np.int8
+    if highest < 2**15:
+        return np.int16
+    return np.int32 if highest < 2**31 else np.int64
 
 
 def gather(table: NDArray[Any], index: Codes) -> NDArray[Any]:
-    """table[index]. NumPy would first widen the index to 8 bytes."""
+    """Gives table[index]. For many records Arrow does it, since NumPy would first widen the index to 8 bytes."""
     if table.dtype == bool:
         return gather(table.view(np.int8), index).view(bool)
-    return np.asarray(pa.array(table).take(pa.array(index))) if fast_paths.apply_to(len(index)) else table[index]
+    if fast_paths.apply_to(len(index)):
+        return np.asarray(pa.array(table).take(pa.array(index)))
+    return table[index]
 
 
-def truth(condition: pa.Array) -> NDArray[np.bool_]:
+def true_mask(condition: pa.Array) -> NDArray[np.bool_]:
+    """Gives a condition as a NumPy mask, in which missing is false."""
     return np.asarray(condition.fill_null(False).to_numpy(zero_copy_only=False))
 
 
 class Column:
-    """Record i has `values[codes[i]]`, or without codes `values[i]`. What a Column stands for never changes."""
+    """One variable's values: record i has `values[codes[i]]`, or without codes `values[i]`.
+
+    The value of a record never changes, but `coded` rewrites `values` and `codes` in place. Until then `values` may
+    hold a value twice, and, unless `all_used`, values that no record has.
+    """
 
     def __init__(self, values: pa.Array, codes: Codes | None = None, *, all_used: bool = False) -> None:
         self.values, self._codes = values, codes
-        self._all_used, self._distinct = all_used or codes is None, False
-        self._keep: Keep | None = None
+        self._all_used = all_used or codes is None
+        self._distinct = False
+        self._store: ArrayStore | None = None
 
     @classmethod
-    def of(cls, given: "Column | pa.Array | pa.ChunkedArray") -> "Column":
-        if isinstance(given, Column):
-            return given
-        if not pa.types.is_dictionary((array := single(given)).type):
+    def of(cls, data: "Column | pa.Array | pa.ChunkedArray") -> "Column":
+        """Wraps an Arrow array, and takes over its codes if it is a dictionary. A column is given back as it is."""
+        if isinstance(data, Column):
+            return data
+        array = single(data)
+        if not pa.types.is_dictionary(array.type):
             return cls(array)
         values = pa.concat_arrays([array.dictionary, pa.nulls(1, array.dictionary.type)])
-        codes = array.indices.cast(pa.from_numpy_dtype(narrowest(len(values))))
-        return cls(values, np.asarray(codes.fill_null(len(values) - 1) if codes.null_count else codes))
+        codes = array.indices.cast(pa.from_numpy_dtype(code_type(len(values))))
+        missing_code = len(values) - 1
+        return cls(values, np.asarray(codes.fill_null(missing_code) if codes.null_count else codes))
 
     @classmethod
     def repeating(cls, value: pa.Array, size: int) -> "Column":
+        """Makes a column in which every record has the array's one value."""
         return cls(value, np.zeros(size, np.int8), all_used=size > 0)
 
     @classmethod
     def assembled(cls, parts: Sequence[tuple[Rows, "Column"]], size: int) -> "Column":
-        """Each part's values at its rows, and missing elsewhere."""
+        """Makes a column that has each part's values at that part's rows, and is missing elsewhere."""
         filled = [(rows, part) for rows, part in parts if len(rows)]
-        if len(filled) == 1 and len(filled[0][0]) == size and is_run(filled[0][0]):
-            return filled[0][1]
+        if len(filled) == 1:
+            rows, part = filled[0]
+            if len(rows) == size and is_consecutive(rows):
+                return part
         filled = [(rows, part.coded() if fast_paths.apply_to(len(rows)) else part) for rows, part in filled]
+        # Code 0 is missing, and each part's values follow in turn.
         values = pa.concat_arrays([pa.nulls(1, parts[0][1].type), *(part.values for _, part in filled)])
-        codes, start = np.zeros(size, narrowest(len(values))), 1
+        codes, first_code = np.zeros(size, code_type(len(values))), 1
         for rows, part in filled:
-            where = slice(rows[0], rows[-1] + 1) if is_run(rows) else rows
-            codes[where] = part.codes.astype(codes.dtype, copy=False) + start
-            start += len(part.values)
+            index = slice(rows[0], rows[-1] + 1) if is_consecutive(rows) else rows
+            codes[index] = part.codes.astype(codes.dtype, copy=False) + first_code
+            first_code += len(part.values)
         return cls(values, codes)
 
     def __len__(self) -> int:
@@ -97,28 +119,34 @@ class Column:
 
     @property
     def type(self) -> pa.DataType:
+        """The Arrow type of its values."""
         return self.values.type
 
     @property
     def codes(self) -> Codes:
-        return counting(len(self)) if self._codes is None else self._codes
+        """For each record, the place of its value in `values`."""
+        return row_numbers(len(self)) if self._codes is None else self._codes
 
     def array(self) -> pa.Array:
+        """Gives a plain array with one value for each record."""
         return self.values if self._codes is None else self.values.take(pa.array(self._codes))
 
     def compact(self) -> pa.Array:
-        """Likewise, but text of many records as Arrow's dictionary."""
+        """Gives an array with one value for each record. On the fast paths, text is an Arrow dictionary."""
         if self.type != pa.string() or not fast_paths.apply_to(len(self)):
             return self.array()
+        # Arrow's dictionary has no missing value: there it is the code that is missing.
         missing = np.asarray(self.coded().values.is_null())
-        places = pa.array((np.cumsum(~missing) - 1).astype(narrowest(len(missing))), mask=missing)
-        return pa.DictionaryArray.from_arrays(places.take(pa.array(self.codes)), self.values.drop_null(), safe=False)
+        new_codes = pa.array((np.cumsum(~missing) - 1).astype(code_type(len(missing))), mask=missing)
+        return pa.DictionaryArray.from_arrays(new_codes.take(pa.array(self.codes)), self.values.drop_null(), safe=False)
 
     def at(self, row: int) -> Any:
+        """Gives one record's value as a Python object."""
         return self.values[row if self._codes is None else self._codes[row]].as_py()
 
     def take(self, rows: Codes) -> "Column":
-        if is_run(rows):
+        """Gives the column for those records. It keeps its codes, unless there would be fewer records than values."""
+        if is_consecutive(rows):
             if len(rows) == len(self):
                 return self
             if self._codes is not None and len(rows) >= len(self.values):
@@ -129,29 +157,36 @@ class Column:
         return taken if len(rows) >= len(self.values) else Column(taken.array())
 
     def reordered(self, order: Rows) -> "Column":
-        """`take` for an order that has each record once."""
+        """Gives the column in another order, which must have each record once."""
         taken = self.take(order)
         if taken._codes is not None:
             taken._all_used, taken._distinct = self._all_used, self._distinct
         return taken
 
     def mapped(self, function: Callable[[pa.Array], pa.Array]) -> "Column":
-        """The function works value by value, and may see values that no record has."""
+        """Applies a function that works value by value. The function may see values that no record has."""
         values = function(self.values)
         return self if values.equals(self.values) else Column(values, self._codes, all_used=self._all_used)
 
     def mask(self, test: Callable[[pa.Array], pa.Array] = lambda condition: condition) -> NDArray[np.bool_]:
-        """For each record, whether its value passes; likewise the test may see any."""
-        passing = truth(test(self.values))
+        """Tells for each record whether its value passes the test, or without a test whether it is true.
+
+        The test may see values that no record has.
+        """
+        passing = true_mask(test(self.values))
         if self._codes is None:
             return passing
         return gather(passing, self._codes) if passing.any() else np.zeros(len(self), bool)
 
     def where(self, test: Callable[[pa.Array], pa.Array] = lambda condition: condition) -> Rows:
+        """Gives the records for which `mask` is true."""
         return np.flatnonzero(self.mask(test))
 
     def coded(self) -> "Column":
-        """Itself, from now on with each value that a record has once in `values`. Missing is one of them."""
+        """Recodes itself so that `values` has just the values of its records, each once, and gives itself.
+
+        Missing counts as a value.
+        """
         if self._distinct:
             return self
         values, codes, used = self.values, self._codes, None
@@ -159,42 +194,53 @@ class Column:
             used = np.zeros(len(values), bool)
             used[codes] = True
             values = values.filter(pa.array(used))
-        found = values.dictionary_encode(null_encoding="encode")
-        places = np.asarray(found.indices).astype(narrowest(len(found.dictionary)), copy=False)
+        encoded = values.dictionary_encode(null_encoding="encode")
+        new_codes = np.asarray(encoded.indices).astype(code_type(len(encoded.dictionary)), copy=False)
         if codes is None:
-            codes = places
-        elif len(found.dictionary) < len(self.values):
-            codes = gather(places if used is None else places[np.cumsum(used) - 1] if len(places) else places, codes)
-        self.values, self._codes, self._all_used, self._distinct = found.dictionary, codes, True, True
-        return self.kept(self._keep) if self._keep else self
+            codes = new_codes
+        elif len(encoded.dictionary) < len(self.values):
+            if used is not None and len(new_codes):
+                new_codes = new_codes[np.cumsum(used) - 1]  # an entry for each old code, the unused ones too
+            codes = gather(new_codes, codes)
+        self.values, self._codes = encoded.dictionary, codes
+        self._all_used = self._distinct = True
+        return self.store_with(self._store) if self._store else self
 
-    def kept(self, keep: Keep) -> "Column":
-        self._keep, self.values = keep, keep(self.values)
-        self._codes = None if self._codes is None else keep(self._codes)
+    def store_with(self, store: ArrayStore) -> "Column":
+        """Hands its arrays to the store, as it will again if it is recoded, and gives itself."""
+        self._store = store
+        self.values = store(self.values)
+        if self._codes is not None:
+            self._codes = store(self._codes)
         return self
 
 
-class Columns(MutableMapping[str, pa.Array]):
-    """A frame's variables. Each is written out anew whenever it is asked for as an array."""
+class FrameColumns(MutableMapping[str, pa.Array]):
+    """A frame's variables by name. Reading one by `[name]` makes a plain array anew each time."""
 
-    def __init__(self, given: Mapping[str, pa.Array]) -> None:
+    def __init__(self, columns: Mapping[str, pa.Array]) -> None:
         self.stored: dict[str, Column] = {}
-        self._keep: Keep | None = given._keep if isinstance(given, Columns) else None
-        self.update(given.stored if isinstance(given, Columns) else given)
+        self._store: ArrayStore | None = None
+        if isinstance(columns, FrameColumns):
+            self._store = columns._store
+            self.update(columns.stored)
+        else:
+            self.update(columns)
 
-    def keep_with(self, keep: Keep) -> None:
-        """All that it has, and will have."""
-        self._keep = keep
+    def store_with(self, store: ArrayStore) -> None:
+        """Hands every column to the store, those that are added later too."""
+        self._store = store
         for column in self.stored.values():
-            column.kept(keep)
+            column.store_with(store)
 
     def __getitem__(self, name: str) -> pa.Array:
         return self.stored[name].array()
 
     def __setitem__(self, name: str, values: Column | pa.Array) -> None:
         column = Column.of(values)
-        column = column.coded() if column.type == pa.string() and fast_paths.apply_to(len(column.values)) else column
-        self.stored[name] = column.kept(self._keep) if self._keep else column
+        if column.type == pa.string() and fast_paths.apply_to(len(column.values)):
+            column = column.coded()
+        self.stored[name] = column.store_with(self._store) if self._store else column
 
     def __delitem__(self, name: str) -> None:
         del self.stored[name]

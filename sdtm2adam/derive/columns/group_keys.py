@@ -1,4 +1,4 @@
-"""Grouping and sorting records by whole numbers that stand for their values."""
+"""Groups and sorts records by keys: whole numbers that stand for their values."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -8,131 +8,155 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sdtm2adam.derive.columns.column import Codes, Column, Rows, counting, gather, narrowest
+from sdtm2adam.derive.columns.column import Codes, Column, Rows, code_type, gather, row_numbers
+
+_BITS = 63  # those of a 64-bit integer, less its sign
 
 
-class Key(NamedTuple):
-    """A number for each record, from 0 and below `width`."""
+class IntegerKey(NamedTuple):
+    """A code for each record, from 0 and below `width`. Some codes may be unused."""
 
     codes: Codes
     width: int
 
 
-def identical(column: Column) -> Key:
-    """Equal where the values are the same to the bit."""
-    return Key(column.coded().codes, len(column.values))
+def exact_key(column: Column) -> IntegerKey:
+    """Makes a key that is equal where the values are the same to the bit. Missing values equal each other."""
+    coded = column.coded()
+    return IntegerKey(coded.codes, len(coded.values))
 
 
-def ranked(column: Column, descending: bool = False, missing_first: bool = False) -> Key:
-    """In the order of the values, and equal where they are: also for 0 and -0."""
-    values = column.coded().values
-    width = len(values) + 2
-    places = np.asarray(pc.rank(values, tiebreaker="dense"), np.int64)
-    places = width - 1 - places if descending else places
-    places[np.asarray(values.is_null())] = 0 if missing_first else width - 1
-    return Key(gather(places.astype(narrowest(width)), column.codes), width)
+def sort_key(column: Column, descending: bool = False, missing_first: bool = False) -> IntegerKey:
+    """Makes a key that sorts as the values do, text by its bytes, and is equal where they are: also for 0 and -0."""
+    coded = column.coded()
+    width = len(coded.values) + 2  # ranks start at 1, and the codes at both ends are left for missing
+    ranks = np.asarray(pc.rank(coded.values, tiebreaker="dense"), np.int64)
+    if descending:
+        ranks = width - 1 - ranks
+    ranks[np.asarray(coded.values.is_null())] = 0 if missing_first else width - 1
+    return IntegerKey(gather(ranks.astype(code_type(width)), coded.codes), width)
 
 
-def equal(column: Column) -> Key:
-    return ranked(column) if pa.types.is_floating(column.type) and len(column.coded().values) > 1 else identical(column)
+def equality_key(column: Column) -> IntegerKey:
+    """Makes a key that is equal where SQL would group the values together. Unlike `exact_key`, it joins 0 and -0."""
+    if pa.types.is_floating(column.type) and len(column.coded().values) > 1:
+        return sort_key(column)
+    return exact_key(column)
 
 
-def combined(keys: Iterable[Key], size: int) -> Key:
-    """Equal where all the keys are, and narrow enough to index a table with."""
-    whole = Key(np.zeros(size, np.int8), 1)
-    for codes, width in (key for key in keys if key.width > 1):
-        if whole.width == 1:
-            whole = Key(codes, width)
+def combined_key(keys: Iterable[IntegerKey], size: int) -> IntegerKey:
+    """Makes a key for `size` records that is equal where all the keys are, and narrow enough to index a table."""
+    widest = _widest_table(size)
+    combined = IntegerKey(np.zeros(size, np.int8), 1)
+    for key in keys:
+        if key.width <= 1:
             continue
-        if whole.width * width > _widest(size) >= whole.width or whole.width * width >= 2**63:
-            whole = _closed_up(whole)
-        numbers = np.multiply(whole.codes, width, dtype=narrowest(whole.width * width))
-        numbers += codes
-        whole = Key(numbers, whole.width * width)
-    return _closed_up(whole) if whole.width > _widest(size) else whole
+        if combined.width == 1:
+            combined = key
+            continue
+        # Renumbering is cheap while a table still serves, and cannot be put off when the codes would overflow.
+        outgrows_table = combined.width <= widest < combined.width * key.width
+        if outgrows_table or combined.width * key.width >= 2**_BITS:
+            combined = _renumbered(combined)
+        width = combined.width * key.width
+        codes = np.multiply(combined.codes, key.width, dtype=code_type(width))
+        codes += key.codes
+        combined = IntegerKey(codes, width)
+    return _renumbered(combined) if combined.width > widest else combined
 
 
-def _widest(size: int) -> int:
+def _widest_table(size: int) -> int:
+    """Gives the greatest width at which a table with an entry for each code costs little beside the records."""
     return 2 * size + 1000
 
 
-def _closed_up(key: Key) -> Key:
-    """Without the numbers that no record has."""
-    if key.width > _widest(len(key.codes)):
-        return identical(Column(pa.array(key.codes)))
+def _renumbered(key: IntegerKey) -> IntegerKey:
+    """Makes a key for the same groups that has no unused codes."""
+    if key.width > _widest_table(len(key.codes)):
+        return exact_key(Column(pa.array(key.codes)))
     used = np.zeros(key.width, bool)
     used[key.codes] = True
     width = int(np.count_nonzero(used))
-    return key if width == key.width else Key(gather(np.cumsum(used, dtype=narrowest(width)) - 1, key.codes), width)
+    if width == key.width:
+        return key
+    return IntegerKey(gather(np.cumsum(used, dtype=code_type(width)) - 1, key.codes), width)
 
 
-def firsts(key: Key) -> tuple[Rows, Codes]:
-    """The first record with each number, ascending; and for each record, which of those has its number."""
+def first_records(key: IntegerKey) -> tuple[Rows, Codes]:
+    """Gives the first record of each group, in ascending order, and for each record its group's place among those."""
     size = len(key.codes)
-    first = np.full(key.width, size, narrowest(size))
-    np.minimum.at(first, key.codes, np.arange(size, dtype=first.dtype))
-    rows = np.sort(first[first < size]).astype(np.int64)
-    places = np.zeros(key.width, narrowest(len(rows)))
-    places[key.codes[rows]] = counting(len(rows))
-    return rows, gather(places, key.codes)
+    first_of_code = np.full(key.width, size, code_type(size))
+    np.minimum.at(first_of_code, key.codes, np.arange(size, dtype=first_of_code.dtype))
+    first_rows = np.sort(first_of_code[first_of_code < size]).astype(np.int64)
+    group_of_code = np.zeros(key.width, code_type(len(first_rows)))
+    group_of_code[key.codes[first_rows]] = row_numbers(len(first_rows))
+    return first_rows, gather(group_of_code, key.codes)
 
 
-def ordered(keys: Iterable[Key], size: int) -> tuple[Rows, NDArray[np.bool_]]:
-    """The records by the keys, stably; and which in that order tie with the one before.
+def order_by_keys(keys: Iterable[IntegerKey], size: int) -> tuple[Rows, NDArray[np.bool_]]:
+    """Sorts `size` records by the keys, stably. Gives their order, and which in that order tie with the one before.
 
     Keys are packed into one number, as many as fit, and further ones are asked for only while ties are left.
     """
-    order, tied = counting(size), counting(size) > 0
-    places: Rows | None = None  # those in the order that are not settled; at first, all
-    packed, width = np.zeros(size, np.int64), 1
+    order, tied = row_numbers(size), row_numbers(size) > 0
+    if size <= 1:
+        return order, tied
+    unsettled: Rows | None = None  # the places in the order that still tie; None before the first sort
+    packed, width = np.zeros(size, np.int64), 1  # the keys so far, of the unsettled records
 
-    def settle() -> None:
-        nonlocal order, places, packed, width
-        within, packed = _sorted(packed, width)
-        same = np.concatenate([[False], packed[1:] == packed[:-1]])
-        if places is None:
-            order, tied[:] = within, same
+    def sort_unsettled() -> None:
+        """Sorts by the packed keys. What still ties stays unsettled, with the number of its tie as its first key."""
+        nonlocal order, unsettled, packed, width
+        packed_order, packed = _sorted(packed, width)
+        same_as_before = np.concatenate([[False], packed[1:] == packed[:-1]])
+        same_as_next = np.append(same_as_before[1:], False)
+        still_tied = np.flatnonzero(same_as_before | same_as_next)
+        if unsettled is None:
+            order, tied[:] = packed_order, same_as_before
+            unsettled = still_tied
         else:
-            order[places], tied[places] = order[places][within], same
-        left = np.flatnonzero(same | np.append(same[1:], False))
-        places, packed = left if places is None else places[left], np.cumsum(~same[left])
+            order[unsettled], tied[unsettled] = order[unsettled][packed_order], same_as_before
+            unsettled = unsettled[still_tied]
+        packed = np.cumsum(~same_as_before[still_tied])
         width = int(packed[-1]) + 1 if len(packed) else 1
 
-    for key in keys if size > 1 else ():
-        if width > 1 and not _fits(width * key.width, len(packed)):
-            settle()
+    for key in keys:
+        if width > 1 and not _fits_with_row_number(width * key.width, len(packed)):
+            sort_unsettled()
             if not len(packed):
                 return order, tied
         if key.width > 1:
             packed *= key.width
-            packed += key.codes if places is None else gather(key.codes, order[places])
+            packed += key.codes if unsettled is None else gather(key.codes, order[unsettled])
             width *= key.width
-    if size > 1:
-        settle()
+    sort_unsettled()
     return order, tied
 
 
-def _fits(width: int, size: int) -> bool:
-    return width.bit_length() + size.bit_length() <= 63
+def _fits_with_row_number(width: int, size: int) -> bool:
+    return width.bit_length() + size.bit_length() <= _BITS
 
 
 def _sorted(numbers: Rows, width: int) -> tuple[Rows, Rows]:
-    """Their stable order, and the numbers in it. It is much faster to sort numbers than to find their order."""
-    if not _fits(width, len(numbers)):
+    """Gives the stable order of numbers below `width`, and the sorted numbers. It may overwrite its argument.
+
+    To sort numbers is much faster than to find their order, so each carries its row number in its lowest bits.
+    """
+    if not _fits_with_row_number(width, len(numbers)):
         order = np.argsort(numbers, kind="stable")
         return order, numbers[order]
-    bits = len(numbers).bit_length()
-    numbers <<= bits
-    numbers |= counting(len(numbers))
+    row_bits = len(numbers).bit_length()
+    numbers <<= row_bits
+    numbers |= row_numbers(len(numbers))
     if not (numbers[1:] > numbers[:-1]).all():
         numbers.sort()
-    order = numbers & (2**bits - 1)
-    numbers >>= bits
+    order = numbers & (2**row_bits - 1)
+    numbers >>= row_bits
     return order, numbers
 
 
-def lowest(groups: Key, key: Key) -> Codes:
-    """For each group the least of its records' numbers; the key's width for a group without any."""
-    least = np.full(groups.width, key.width, narrowest(key.width))
-    np.minimum.at(least, groups.codes, key.codes.astype(least.dtype, copy=False))
-    return least
+def lowest_in_groups(groups: IntegerKey, key: IntegerKey) -> Codes:
+    """Gives for each group the lowest code that its records have in `key`, or the key's width if it has no records."""
+    lowest = np.full(groups.width, key.width, code_type(key.width))
+    np.minimum.at(lowest, groups.codes, key.codes.astype(lowest.dtype, copy=False))
+    return lowest

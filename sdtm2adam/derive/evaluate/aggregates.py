@@ -1,4 +1,4 @@
-"""Aggregates over another dataset's records, such as min(EX.EXDOSE)."""
+"""Evaluates an aggregate over another dataset's records, such as min(EX.EXDOSE)."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from sdtm2adam.derive.columns.column import Codes, Column, counting
+from sdtm2adam.derive.columns.column import Codes, Column, row_numbers
 from sdtm2adam.derive.columns.frame import Frame, index_in, spread, true_at
-from sdtm2adam.derive.columns.group_keys import combined, firsts, identical
-from sdtm2adam.derive.evaluate.relation import Relation, table_of
+from sdtm2adam.derive.columns.group_keys import combined_key, exact_key, first_records
+from sdtm2adam.derive.evaluate.query_inputs import QueryInputs, table_of
 from sdtm2adam.derive.evaluate.scope import QueryScope
 from sdtm2adam.expressions import functions
 from sdtm2adam.expressions.conversions import SQL_TYPES
@@ -18,95 +18,127 @@ from sdtm2adam.expressions.tree import Across, Call, Constant, Ranged, walk
 from sdtm2adam.formats.dictionary_arrays import single
 from sdtm2adam.runtime.problems import Invalid, counted
 
+_WITHOUT_RECORDS = {"count": 0.0, "bool_or": False}  # any other aggregate of no records is missing
+
 
 class _Join:
-    """Pairs each wanted record, _row, with each that its aggregate ranges over, _other_row."""
+    """Pairs each wanted record, _row, with each record of `other` that its aggregate ranges over, _other_row.
+
+    Records pair if they agree in the variable `key`, usually the subject. With a blank key, each pairs with all.
+    """
 
     def __init__(
         self, scope: QueryScope, node: Across, other: Frame, key: str, select: Callable[[Writer], str]
     ) -> None:
-        self._database, self.other = scope.database, other
-        self.relation = Relation(scope, self.other)
-        writer = Writer(self.relation, inside="aggregate")
+        self._database, self._other = scope.database, other
+        self.inputs = QueryInputs(scope, other)
+        writer = Writer(self.inputs, inside="aggregate")
         where = writer.sql(node.call.filter, "condition") if node.call.filter else "true"
         self._sql = f"SELECT {select(writer)} FROM this JOIN other ON _subject = _other_subject WHERE {where}"
-        if not key:
-            ours, theirs = np.zeros(len(scope.rows), np.int8), np.zeros(self.other.size, np.int8)
-            self._theirs, subjects = pa.array(theirs), Column(pa.array([0], pa.int8()), ours)
+        if key:
+            other_keys = other.column(key).coded()
+            self._other_subjects = pa.array(other_keys.codes)
+            keys = scope.frame.column(key).take(scope.rows)
+            subjects = keys.mapped(lambda values: pa.array(index_in(values, other_keys.values)))
         else:
-            known = self.other.column(key).coded()
-            self._theirs, subjects = pa.array(known.codes), scope.frame.column(key).take(scope.rows)
-            subjects = subjects.mapped(lambda values: pa.array(index_in(values, known.values)))
-        self.columns = {**self.relation.columns(), "_subject": subjects}
+            self._other_subjects = pa.array(np.zeros(other.size, np.int8))
+            subjects = Column(pa.array([0], pa.int8()), np.zeros(len(scope.rows), np.int8))
+        self.columns = {**self.inputs.columns(), "_subject": subjects}  # what the query reads of the wanted records
 
     def query(self, this: pa.Table, grouping: str) -> pa.Table:
-        other = table_of(self.relation.columns(True), _other_row=self.other.all_rows, _other_subject=self._theirs)
+        columns = self.inputs.columns(ranged=True)
+        other = table_of(columns, _other_row=self._other.all_rows, _other_subject=self._other_subjects)
         return self._database.query(f"{self._sql} {grouping}", this=this, other=other)
 
 
-def joined(
+def query_pairs(
     scope: QueryScope, node: Across, other: Frame, key: str, select: Callable[[Writer], str], grouping: str = ""
 ) -> pa.Table:
+    """Selects from the pairs of a wanted record, _row, and a record that its aggregate ranges over, _other_row."""
     join = _Join(scope, node, other, key, select)
     return join.query(table_of(join.columns, _row=scope.rows), grouping)
 
 
-def aggregated(scope: QueryScope, node: Across, other: Frame, key: str) -> Column:
-    join, call = _Join(scope, node, other, key, lambda writer: f"_row, {_aggregate(writer, node)}"), node.call
-    # One record answers for all that have its subject, and its values of what the aggregate reads of it.
-    leaders, which = firsts(combined(map(identical, join.columns.values()), len(scope.rows)))
-    this = table_of({name: column.take(leaders) for name, column in join.columns.items()}, _row=counting(len(leaders)))
-    # What depends on nothing but the subject is reported once for each.
-    cases: Codes = which if len(join.columns) > 1 else counting(len(leaders))
+def evaluate(scope: QueryScope, node: Across, other: Frame, key: str) -> Column:
+    """Gives for each wanted record the aggregate over the records of `other` that share its `key`, or over all."""
+    join = _Join(scope, node, other, key, lambda writer: f"_row, {_select_list(writer, node.call)}")
+    # One record answers for its group: all that have its subject, and its values of what the aggregate reads of it.
+    leaders, groups = first_records(combined_key(map(exact_key, join.columns.values()), len(scope.rows)))
+    of_leaders = {name: column.take(leaders) for name, column in join.columns.items()}
+    this = table_of(of_leaders, _row=row_numbers(len(leaders)))
+    # A fault is counted once for each record, or once for each subject if the aggregate reads only the subject.
+    case_groups: Codes
+    if len(join.columns) > 1:
+        case_groups, case_rows = groups, scope.rows
+    else:
+        case_groups, case_rows = row_numbers(len(leaders)), scope.rows[leaders]
     try:
         result = join.query(this, "GROUP BY _row").sort_by("_row")
     finally:
-        for callback in (callback for callback in join.relation.callbacks if not callback.ranged):
-            callback.spread(cases, scope.rows if cases is which else scope.rows[leaders])
-    places = np.asarray(result["_row"], np.int64)
+        for python_call in join.inputs.python_calls:
+            if not python_call.ranged:
+                python_call.spread_errors(case_groups, case_rows)
+    answered_groups = np.asarray(result["_row"], np.int64)
     if "undecided" in result.column_names and len(tied := true_at(single(result["undecided"]))):
-        pair = [result[name][tied[0]].as_py() for name in ("one", "another")]
-        variable = next((n.variable for n in walk(call) if isinstance(n, Ranged)), "")
-        fault, fix = (
-            ("finds several records", "Narrow its FILTER, or remove the duplicate.")
-            if call.name == "single"
-            else ("is left undecided by a tie", "Add a variable that decides it, such as --SEQ, to the ORDER BY.")
-        )
-        many = counted(int(np.isin(cases, places[tied]).sum()), "case")
-        raise Invalid(
-            f"{call.name}() {fault} in {join.other.title} ({many}), such as:{join.other.shown(pair, variable)}\n{fix}"
-        )
-    values = spread(single(result["value"]), places, len(leaders))
-    without_records = {"count": 0.0, "bool_or": False}.get(call.name)
-    return Column(values if without_records is None else values.fill_null(without_records), which, all_used=True)
+        rivals = [result[name][tied[0]].as_py() for name in ("first_rival", "second_rival")]
+        raise _undecided(node.call, other, rivals, int(np.isin(case_groups, answered_groups[tied]).sum()))
+    values = spread(single(result["value"]), answered_groups, len(leaders))
+    if node.call.name in _WITHOUT_RECORDS:
+        values = values.fill_null(_WITHOUT_RECORDS[node.call.name])
+    return Column(values, groups, all_used=True)
 
 
-def ranking(writer: Writer, call: Call) -> list[str]:
-    """For first() or last(). A record whose key is missing is neither, if there is any other."""
-    flipped = tuple(replace(o, descending=not o.descending, missing_first=False) for o in call.order)
-    return writer.order(flipped if call.name == "last" else call.order)
+def _undecided(call: Call, other: Frame, rivals: list[int], cases: int) -> Invalid:
+    """Words the error for an aggregate that must choose one record and cannot. It shows two that compete."""
+    if call.name == "single":
+        fault, fix = "finds several records", "Narrow its FILTER, or remove the duplicate."
+    else:
+        fault, fix = "is left undecided by a tie", "Add a variable that decides it, such as --SEQ, to the ORDER BY."
+    variable = next((node.variable for node in walk(call) if isinstance(node, Ranged)), "")
+    return Invalid(
+        f"{call.name}() {fault} in {other.title} ({counted(cases, 'case')}), such as:"
+        f"{other.describe_each(rivals, variable)}\n{fix}"
+    )
 
 
-def _aggregate(writer: Writer, node: Across) -> str:
-    call = node.call
+def winning_order(writer: Writer, call: Call) -> list[str]:
+    """Writes the ORDER BY keys that put the record of first() or last() in front.
+
+    For last() the directions are reversed, and a record whose key is missing is not the last if there is any other.
+    """
+    if call.name != "last":
+        return writer.order(call.order)
+    return writer.order(tuple(replace(key, descending=not key.descending, missing_first=False) for key in call.order))
+
+
+def _select_list(writer: Writer, call: Call) -> str:
+    """Writes the aggregate as `value`. One that chooses a record also tells if that is undecided, and between which."""
     args = writer.arguments(call, functions.AGGREGATES)
-    distinct, x = "DISTINCT " * call.distinct, args[0] if args else ""
-    checks = ""
+    distinct = "DISTINCT " if call.distinct else ""
+    value = args[0] if args else ""
+    checks = []
     if call.name in ("first", "last"):
-        keys = ranking(writer, call)
-        up, down = (", ".join([*keys, f"{x} {way}"]) for way in ("ASC NULLS LAST", "DESC NULLS FIRST"))
-        sql = f"first({x} ORDER BY {up})"
-        checks = f"{sql} IS DISTINCT FROM first({x} ORDER BY {down}) AS undecided, "
-        checks += f"first(_other_row ORDER BY {up}) AS one, first(_other_row ORDER BY {down}) AS another"
+        keys = winning_order(writer, call)
+        ties_up = ", ".join([*keys, f"{value} ASC NULLS LAST"])
+        ties_down = ", ".join([*keys, f"{value} DESC NULLS FIRST"])
+        sql = f"first({value} ORDER BY {ties_up})"
+        checks = [
+            f"{sql} IS DISTINCT FROM first({value} ORDER BY {ties_down}) AS undecided",
+            f"first(_other_row ORDER BY {ties_up}) AS first_rival",
+            f"first(_other_row ORDER BY {ties_down}) AS second_rival",
+        ]
     elif call.name == "single":
-        sql = f"min({x})"
-        checks = f"count({distinct + x if distinct else '*'}) > 1 AS undecided, "
-        checks += f"first(_other_row ORDER BY {x}, _other_row) AS one, "
-        checks += f"last(_other_row ORDER BY {x} NULLS FIRST, _other_row) AS another"
+        sql = f"min({value})"
+        count = f"count(DISTINCT {value})" if call.distinct else "count(*)"
+        checks = [
+            f"{count} > 1 AS undecided",
+            f"first(_other_row ORDER BY {value}, _other_row) AS first_rival",
+            f"last(_other_row ORDER BY {value} NULLS FIRST, _other_row) AS second_rival",
+        ]
     elif call.name in ("min", "max", "count", "bool_or", "bool_and") or isinstance(call.args[0], Constant):
         sql = f"{call.name}({distinct}{', '.join(args)})"
     else:
         # In a fixed order, or the order of a file would show in a list and in the last digits of a sum.
-        sql = f"{call.name}({distinct}{', '.join(args)} ORDER BY {', '.join([*writer.order(call.order), x])})"
+        sql = f"{call.name}({distinct}{', '.join(args)} ORDER BY {', '.join([*writer.order(call.order), value])})"
     sql_type = SQL_TYPES.get("number" if call.name == "count" else writer.relation.type_of(sql), "VARCHAR")
-    return ", ".join(filter(None, [f"CAST({sql} AS {sql_type}) AS value", checks]))
+    return ", ".join([f"CAST({sql} AS {sql_type}) AS value", *checks])

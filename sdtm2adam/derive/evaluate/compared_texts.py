@@ -51,7 +51,7 @@ def _frames_read(
     if isinstance(leaf, Ranged):
         return [ranged] if ranged else []
     if isinstance(leaf, FromSource):
-        return list(dict.fromkeys(origin.source for origin in frame.reads))
+        return list(dict.fromkeys(origin.source for origin in frame.read_origins))
     return [frame]
 
 

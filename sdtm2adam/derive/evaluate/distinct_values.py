@@ -1,4 +1,4 @@
-"""Evaluates an expression for many records with less work than a query on all of them, and with the same result.
+"""The fast path of an expression: less work than a query on all records, and the same result.
 
 The SQL is the same, but it runs once for each combination of its inputs' values that occurs. Where there are too
 many of those, parts of the expression that have few are evaluated first, and become inputs themselves.
@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 
 from sdtm2adam.derive import fast_paths
-from sdtm2adam.derive.columns.column import Codes, Column, Rows, counting
-from sdtm2adam.derive.columns.group_keys import combined, firsts, identical
+from sdtm2adam.derive.columns.column import Codes, Column, Rows, row_numbers
+from sdtm2adam.derive.columns.group_keys import combined_key, exact_key, first_records
 from sdtm2adam.derive.evaluate import window_kernels
-from sdtm2adam.derive.evaluate.duckdb import Callback
-from sdtm2adam.derive.evaluate.relation import Relation, table_of
+from sdtm2adam.derive.evaluate.duckdb import PythonCall
+from sdtm2adam.derive.evaluate.query_inputs import QueryInputs, table_of
 from sdtm2adam.derive.evaluate.scope import QueryScope
 from sdtm2adam.expressions.conversions import SQL_TYPES
 from sdtm2adam.expressions.sql import Writer
@@ -24,37 +24,57 @@ from sdtm2adam.expressions.tree import Call, Constant, Mapped, Node, children, i
 from sdtm2adam.formats.dictionary_arrays import single
 from sdtm2adam.runtime.problems import Invalid
 
-_BATCH = 500_000  # records in one query, so that only so many are ever written out
-_SAMPLE = 16_000
-# The records that a combination must stand for, on average, to be worth finding. Python is far slower than SQL, and
-# arithmetic is faster than looking a combination up among very many.
-_REPEATS, _REPEATS_FOR_PYTHON, _REPEATS_FOR_SUMS = 12, 1.5, 100
+_BATCH = 500_000  # records in one query, so that only so many are ever held as plain arrays
+_SAMPLE = 16_000  # records from which the number of combinations is estimated
+# The records that a combination must stand for, on average, to be worth finding.
+_REPEATS = 12
+_REPEATS_FOR_PYTHON = 1.5  # Python is far slower than SQL
+_REPEATS_FOR_ARITHMETIC = 100  # arithmetic is faster than looking a combination up among very many
 _REPEATS_IF_FORCED = 2  # so few that small data, too, have parts of an expression evaluated first
+_CONVERSIONS = {f"_{value_type}" for value_type in SQL_TYPES}
+# The types in which a part's values can be handed to the next query.
+_INPUT_TYPES = (
+    pa.string(),
+    pa.bool_(),
+    pa.float64(),
+    pa.int32(),
+    pa.int64(),
+    pa.date32(),
+    pa.timestamp("us"),
+    pa.time64("us"),
+)
 
 
-def shortcut(scope: QueryScope, node: Node, evaluated: Mapping[Node, Column]) -> Column | None:
-    """None if it has a window that only the database can evaluate, or whose order has a tie."""
-    # Written out whole, it meets every check of types, and each of its leaves is evaluated.
-    Writer(Relation(scope)).value(node)
-    work = _Work(scope, evaluated)
-    if not work.take_windows(node):
+def evaluate(scope: QueryScope, node: Node, evaluated: Mapping[Node, Column]) -> Column | None:
+    """Gives the node's values, or None if it has a window that no kernel computes, or whose order has a tie.
+
+    `evaluated` has the nodes whose values are known for the same records.
+    """
+    # To write the whole SQL makes every check of types, and evaluates each leaf, as on the plain route.
+    Writer(QueryInputs(scope)).value(node)
+    evaluation = _FastEvaluation(scope, evaluated)
+    if not evaluation.compute_windows(node):
         return None
-    return work.ready[node].mapped(_as_result) if node in work.ready else work.whole(node)
+    if node in evaluation.ready:
+        return evaluation.ready[node].mapped(_integers_as_floats)
+    return evaluation.evaluate(node)
 
 
-def _as_result(values: pa.Array) -> pa.Array:
+def _integers_as_floats(values: pa.Array) -> pa.Array:
     return values.cast(pa.float64()) if pa.types.is_integer(values.type) else values
 
 
 @dataclass
-class _Work:
+class _FastEvaluation:
+    """The evaluation of one expression. `ready` gathers the parts that are computed ahead of its last query."""
+
     scope: QueryScope
     evaluated: Mapping[Node, Column]
     ready: dict[Node, Column] = field(default_factory=dict)
-    _refused: set[Node] = field(default_factory=set)
+    _left_in_place: set[Node] = field(default_factory=set)  # the parts that are not to be computed ahead
 
     @property
-    def size(self) -> int:
+    def _size(self) -> int:
         return len(self.scope.rows)
 
     @property
@@ -62,118 +82,143 @@ class _Work:
         """Whether the switch asks for evaluation by combination even where it saves nothing."""
         return fast_paths.setting() == fast_paths.ALWAYS
 
-    def take_windows(self, node: Node) -> bool:
+    def compute_windows(self, node: Node) -> bool:
+        """Has the kernels compute the expression's windows. Tells whether they could compute all."""
         if node in self.ready:
             return True
-        if not is_window(node) and not window_kernels.is_first_of(node):
-            return all(map(self.take_windows, children(node)))
-        if (column := window_kernels.evaluated(self.scope, node)) is not None:
-            self.ready[node] = column
-        return column is not None
+        if not is_window(node) and not window_kernels.is_first_flag(node):
+            return all(map(self.compute_windows, children(node)))
+        column = window_kernels.evaluate(self.scope, node)
+        if column is None:
+            return False
+        self.ready[node] = column
+        return True
 
-    def whole(self, node: Node) -> Column:
-        # A conversion of what has just been evaluated.
-        self.ready |= {part: self.evaluated[part] for part in children(node) if self._is_known(node, part)}
-        self._simplify(node)
-        relation = Relation(self.scope, ready=self.ready)
-        value = Writer(relation).value(node)
-        sql, inputs = f"CAST({value.sql} AS {SQL_TYPES.get(value.type, 'VARCHAR')})", relation.columns()
-        if self._forced or self._repeat(list(inputs.values()), relation.callbacks):
+    def evaluate(self, node: Node) -> Column:
+        """Gives the values of an expression whose windows are ready: by combination if that pays, else by record."""
+        self._reuse_converted(node)
+        self._evaluate_parts(node)
+        inputs = QueryInputs(self.scope, ready=self.ready)
+        value = Writer(inputs).value(node)
+        sql, columns = f"CAST({value.sql} AS {SQL_TYPES.get(value.type, 'VARCHAR')})", inputs.columns()
+        if self._forced or self._has_few_combinations(list(columns.values()), inputs.python_calls):
             try:
-                column = self._by_combination(sql, inputs)
+                column = self._by_combination(sql, columns)
             except Invalid:
-                # Record by record it fails too, and then the objections have their records.
-                for callback in relation.callbacks:
-                    callback.objected.clear()
+                # Record by record it fails too, and then the value errors have their records.
+                for python_call in inputs.python_calls:
+                    python_call.errors.clear()
             else:
-                for callback in relation.callbacks:
-                    callback.spread(column.codes, self.scope.rows)
+                for python_call in inputs.python_calls:
+                    python_call.spread_errors(column.codes, self.scope.rows)
                 return column
-        return Column(self._by_batch(sql, inputs, self.scope.rows))
+        return Column(self._in_batches(sql, columns, self.scope.rows))
 
-    def _is_known(self, node: Node, part: Node) -> bool:
-        converts = isinstance(node, Call) and node.name[1:] in SQL_TYPES and node.name[0] == "_"
-        # What has no type at all is kept as missing text, and converts to more than text does.
-        known = self.evaluated.get(part) if converts else None
-        return known is not None and known.values.null_count < len(known.values)
+    def _reuse_converted(self, node: Node) -> None:
+        """If the node converts what has just been evaluated, takes those values as ready."""
+        if not isinstance(node, Call) or node.name not in _CONVERSIONS:
+            return
+        for part in children(node):
+            column = self.evaluated.get(part)
+            # What has no type at all is kept as missing text, and converts to more than text does.
+            if column is not None and column.values.null_count < len(column.values):
+                self.ready[part] = column
 
     def _is_input(self, node: Node) -> bool:
         return not isinstance(node, Constant | Call | Mapped) or node in self.ready
 
     def _inputs(self, node: Node) -> dict[Node, Column]:
+        """Gives the columns that a query for the node would read."""
         if self._is_input(node):
             return {node: self.ready[node] if node in self.ready else self.scope.column(node)}
         return {leaf: column for child in children(node) for leaf, column in self._inputs(child).items()}
 
-    def _simplify(self, node: Node) -> None:
-        """Evaluates the largest parts that have few combinations, unless the node itself has."""
-        if self._is_input(node) or self._repeat(list(self._inputs(node).values())):
+    def _evaluate_parts(self, node: Node) -> None:
+        """Evaluates the largest parts that have few combinations, unless the node itself has few."""
+        if self._is_input(node) or self._has_few_combinations(list(self._inputs(node).values())):
             return
         for part in children(node):
-            if not self._is_input(part) and part not in self._refused:
-                self._simplify(part)
-                inputs = list(self._inputs(part).values())
-                if inputs and self._repeat(inputs) and (column := self._harmless(part)) is not None:
-                    self.ready[part] = column
-                else:
-                    self._refused.add(part)
+            if self._is_input(part) or part in self._left_in_place:
+                continue
+            self._evaluate_parts(part)
+            columns = list(self._inputs(part).values())
+            column = self._try_part(part) if columns and self._has_few_combinations(columns) else None
+            if column is None:
+                self._left_in_place.add(part)
+            else:
+                self.ready[part] = column
 
-    def _harmless(self, part: Node) -> Column | None:
-        """None if any record makes it object or fail: in its place, a CASE may keep that record from it."""
-        relation = Relation(self.scope, ready=self.ready)
+    def _try_part(self, part: Node) -> Column | None:
+        """Evaluates a part for all records. Gives None if any has a value error, or makes the query fail.
+
+        In its place in the expression, a CASE may keep that record from the part.
+        """
+        inputs = QueryInputs(self.scope, ready=self.ready)
         try:
-            value = Writer(relation).value(part)
-            column = self._by_combination(value.sql, relation.columns())
+            value = Writer(inputs).value(part)
+            column = self._by_combination(value.sql, inputs.columns())
         except Invalid:
             return None
         finally:
-            objected = any(callback.objected for callback in relation.callbacks)
-            for callback in relation.callbacks:
-                callback.objected.clear()
-        return column if not objected and value.type != "missing" and column.type in _INPUT_TYPES else None
+            had_errors = any(python_call.errors for python_call in inputs.python_calls)
+            for python_call in inputs.python_calls:
+                python_call.errors.clear()
+        if had_errors or value.type == "missing" or column.type not in _INPUT_TYPES:
+            return None
+        return column
 
-    def _repeat(self, columns: list[Column], callbacks: Sequence[Callback] = ()) -> bool:
-        """Whether a combination of their values seems to stand for enough records. Only speed depends on it."""
+    def _has_few_combinations(self, columns: list[Column], python_calls: Sequence[PythonCall] = ()) -> bool:
+        """Tells whether a combination of the values seems to stand for enough records. Only speed depends on it."""
         if self._forced:
-            return len(firsts(combined(map(identical, columns), self.size))[0]) * _REPEATS_IF_FORCED <= self.size
-        short = [column.coded() if len(column.values) * _REPEATS <= self.size else column for column in columns]
-        possible, on_text = prod(len(column.values) for column in short), any(c.type == pa.string() for c in columns)
-        if any(on_text or isinstance(callback.about, Mapped) for callback in callbacks):
-            most = self.size / _REPEATS_FOR_PYTHON
+            leaders, _ = first_records(combined_key(map(exact_key, columns), self._size))
+            return len(leaders) * _REPEATS_IF_FORCED <= self._size
+        for column in columns:
+            if len(column.values) * _REPEATS <= self._size:
+                column.coded()  # cheap with so few values, and it drops those that no record has
+        possible = prod(len(column.values) for column in columns)
+        has_text = any(column.type == pa.string() for column in columns)
+        if any(has_text or isinstance(python_call.about, Mapped) for python_call in python_calls):
+            most = self._size / _REPEATS_FOR_PYTHON
+        elif has_text or possible <= self._size:
+            most = self._size / _REPEATS
         else:
-            most = self.size / (_REPEATS if on_text or possible <= self.size else _REPEATS_FOR_SUMS)
-        if possible <= max(most, 1):
-            return True
-        rows = np.random.default_rng(0).choice(self.size, min(_SAMPLE, self.size), replace=False, shuffle=False)
-        counts = np.bincount(combined((identical(column.take(rows)) for column in columns), len(rows)).codes)
-        seen, once, twice = np.count_nonzero(counts), np.sum(counts == 1), np.sum(counts == 2)
-        return bool(seen + once * (once - 1) / (2 * twice + 2) <= most)  # Chao's estimate of the number of species
+            most = self._size / _REPEATS_FOR_ARITHMETIC
+        return possible <= max(most, 1) or self._estimated_combinations(columns) <= most
 
-    def _by_combination(self, sql: str, inputs: dict[str, Column]) -> Column:
-        """Objections are left with the numbers of the combinations, which are the result's codes."""
-        varying = [column for column in inputs.values() if len(column.coded().values) > 1]
-        which: Codes
+    def _estimated_combinations(self, columns: list[Column]) -> float:
+        """Estimates from a seeded sample how many combinations occur, by Chao's estimate of the number of species."""
+        rows = np.random.default_rng(0).choice(self._size, min(_SAMPLE, self._size), replace=False, shuffle=False)
+        counts = np.bincount(combined_key((exact_key(column.take(rows)) for column in columns), len(rows)).codes)
+        seen, seen_once, seen_twice = np.count_nonzero(counts), np.sum(counts == 1), np.sum(counts == 2)
+        return float(seen + seen_once * (seen_once - 1) / (2 * seen_twice + 2))
+
+    def _by_combination(self, sql: str, columns: dict[str, Column]) -> Column:
+        """Runs the SQL once for each combination, whose number is then its records' code in the result.
+
+        Value errors are left with those numbers in place of records.
+        """
+        varying = [column for column in columns.values() if len(column.coded().values) > 1]
+        codes: Codes
         if len(varying) > 1:
-            rows, which = firsts(combined(map(identical, varying), self.size))
-            count, distinct = len(rows), {name: column.take(rows) for name, column in inputs.items()}
+            leaders, codes = first_records(combined_key(map(exact_key, varying), self._size))
+            count, combinations = len(leaders), {name: column.take(leaders) for name, column in columns.items()}
         else:
-            count, which = (len(varying[0].values), varying[0].codes) if varying else (1, np.zeros(self.size, np.int8))
-            distinct = {
+            if varying:
+                count, codes = len(varying[0].values), varying[0].codes
+            else:
+                count, codes = 1, np.zeros(self._size, np.int8)
+            combinations = {
                 name: Column(column.values) if column in varying else Column.repeating(column.values, count)
-                for name, column in inputs.items()
+                for name, column in columns.items()
             }
-        return Column(self._by_batch(sql, distinct, counting(count)), which, all_used=True)
+        return Column(self._in_batches(sql, combinations, row_numbers(count)), codes, all_used=True)
 
-    def _by_batch(self, sql: str, inputs: dict[str, Column], rows: Rows) -> pa.Array:
+    def _in_batches(self, sql: str, columns: dict[str, Column], rows: Rows) -> pa.Array:
+        """Runs the SQL on the columns, a batch at a time. Value errors are noted under the numbers in `rows`."""
         chunks = []
         for start in range(0, len(rows), _BATCH):
-            places = counting(len(rows))[start : start + _BATCH]
-            batch = table_of({name: column.take(places) for name, column in inputs.items()}, _row=rows[start:][:_BATCH])
-            chunks += self.scope.database.query(f"SELECT {sql} AS v FROM this", this=batch)["v"].chunks
+            batch = slice(start, start + _BATCH)
+            places = row_numbers(len(rows))[batch]
+            this = table_of({name: column.take(places) for name, column in columns.items()}, _row=rows[batch])
+            chunks += self.scope.database.query(f"SELECT {sql} AS v FROM this", this=this)["v"].chunks
         return single(pa.chunked_array(chunks))
-
-
-_INPUT_TYPES = (
-    *(pa.string(), pa.bool_(), pa.float64(), pa.int32(), pa.int64()),
-    *(pa.date32(), pa.timestamp("us"), pa.time64("us")),
-)

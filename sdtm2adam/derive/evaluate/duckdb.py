@@ -6,6 +6,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import duckdb
 import numpy as np
@@ -21,7 +22,7 @@ from sdtm2adam.expressions.limits import LONGEST_TEXT, REFUSED
 from sdtm2adam.expressions.tree import Node, Objection, identifier
 from sdtm2adam.runtime.problems import Invalid, Severity, StudyError
 
-SEPARATOR = "\x1f"
+_SEPARATOR = "\x1f"  # chr(31), between the arguments of a Python function, which reach it as one text
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "enable_external_access": False,
     "autoinstall_known_extensions": False,
@@ -30,63 +31,71 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "temp_directory": "",  # or it spills subjects' data into .tmp, wherever the command was started
 }
 PATIENCE = "SDTM2ADAM_EXPRESSION_SECONDS"
-_SECONDS, _SECONDS_PER_MILLION = 60, 300
+_SECONDS, _SECONDS_PER_MILLION = 60, 300  # that a query may take, and for each million records more
 _RUNAWAY = "An aggregate that depends on the current record pairs it with each of the subject's records"
 _TYPES: dict[str, Type] = {sql.lower(): name for name, sql in SQL_TYPES.items()} | {"null": "missing"}
-
-
+_WORDS_FOR_TYPES = {"VARCHAR|STRING_LITERAL": "text", "DOUBLE|INTEGER|INTEGER_LITERAL": "number"}
 _MOST_SPILLED = 20  # times its memory, so that a runaway query does not fill the disk
-_MOST_REMEMBERED = 200_000
-Complaint = tuple[str, str, Severity]  # an objection's what, complaint and severity
+_MOST_REMEMBERED = 200_000  # results of one Python function
+
+
+class ValueFault(NamedTuple):
+    """A value that a helper refused or warned of, and why."""
+
+    value: str  # as the message shows it
+    complaint: str
+    severity: Severity
 
 
 @dataclass
-class Callback:
-    """A Python function in a query, and the records that it objected to."""
+class PythonCall:
+    """A Python function in a query, and the records whose values it refused or warned of."""
 
     function: Callable[..., str]
-    about: Node
+    about: Node  # the part of the expression to which its faults belong
     frame: Frame
     ranged: bool = False  # the records are those that an aggregate ranges over
-    objected: dict[Complaint, list[Rows]] = field(default_factory=lambda: defaultdict(list))
-    _results: dict[str, tuple[str | None, Complaint | None]] = field(default_factory=dict)
+    errors: dict[ValueFault, list[Rows]] = field(default_factory=lambda: defaultdict(list))
+    _results: dict[str, tuple[str | None, ValueFault | None]] = field(default_factory=dict)
 
-    def apply(self, packed: str) -> tuple[str | None, Complaint | None]:
-        if (result := self._results.get(packed)) is None:
+    def apply(self, arguments: str) -> tuple[str | None, ValueFault | None]:
+        """Calls the function on its joined arguments, or recalls the answer. Gives the result and any fault."""
+        result = self._results.get(arguments)
+        if result is None:
             try:
-                result = self.function(*packed.split(SEPARATOR)) or None, None
+                result = (self.function(*arguments.split(_SEPARATOR)) or None, None)
             except Objection as objection:
-                result = objection.result or None, (objection.what, objection.complaint, objection.severity)
+                result = (objection.result or None, ValueFault(objection.what, objection.complaint, objection.severity))
             if len(self._results) >= _MOST_REMEMBERED:
                 self._results.clear()
-            self._results[packed] = result
+            self._results[arguments] = result
         return result
 
-    def spread(self, which: Codes, rows: Rows) -> None:
-        """It ran on combinations of values, and each of `rows` has combination `which`."""
-        if not self.objected:
+    def spread_errors(self, combinations: Codes, rows: Rows) -> None:
+        """Moves its errors from combinations of values to records. Each of `rows` has its entry of `combinations`."""
+        if not self.errors:
             return
-        numbers = np.full(int(which.max()) + 1, -1, np.int32)
-        for number, parts in enumerate(self.objected.values()):
-            numbers[np.concatenate(parts)] = number
-        for complaint, places in zip(self.objected, _by_number(numbers[which]), strict=True):
-            self.objected[complaint] = [rows[places]]
+        fault_numbers = np.full(int(combinations.max()) + 1, -1, np.int32)
+        for number, batches in enumerate(self.errors.values()):
+            fault_numbers[np.concatenate(batches)] = number
+        for fault, places in zip(self.errors, _places_by_number(fault_numbers[combinations]), strict=True):
+            self.errors[fault] = [rows[places]]
 
 
-def _by_number(numbers: Codes) -> list[Rows]:
-    """The places of each number that occurs, from the lowest, except -1."""
+def _places_by_number(numbers: Codes) -> list[Rows]:
+    """Gives the places of each number that occurs, from the lowest number on, except those of -1."""
     places = np.flatnonzero(numbers >= 0)
     places = places[np.argsort(numbers[places], kind="stable")]
     return np.split(places, np.flatnonzero(np.diff(numbers[places])) + 1)
 
 
 class Database:
-    """It connects when it is first asked, and so again after `close`."""
+    """Runs queries on tables that are handed to it. It connects when it is first asked, and again after `close`."""
 
     def __init__(self, memory: Memory | None = None) -> None:
         self._memory = memory or Memory()
         self._open: duckdb.DuckDBPyConnection | None = None
-        self.callbacks: list[Callback] = []
+        self.python_calls: list[PythonCall] = []  # SQL names each by its place here
 
     @property
     def _connection(self) -> duckdb.DuckDBPyConnection:
@@ -116,27 +125,32 @@ class Database:
         return connection
 
     def close(self) -> None:
+        """Closes the connection, which ends DuckDB's threads."""
         if self._open:
             self._open.close()
         self._open = None
 
-    def call_sql(self, callback: Callback, row: str, texts: tuple[str, ...]) -> str:
-        self.callbacks.append(callback)
-        packed = " || chr(31) || ".join(f"coalesce(replace({text}, chr(31), ' '), '')" for text in texts)
-        return f"_python({len(self.callbacks) - 1}, {row}, {packed})"
+    def call_sql(self, python_call: PythonCall, row_column: str, texts: tuple[str, ...]) -> str:
+        """Registers a Python function, and gives the SQL that calls it on the texts. Missing reaches it as blank."""
+        self.python_calls.append(python_call)
+        arguments = " || chr(31) || ".join(f"coalesce(replace({text}, chr(31), ' '), '')" for text in texts)
+        return f"_python({len(self.python_calls) - 1}, {row_column}, {arguments})"
 
-    def _python(self, which: pa.ChunkedArray, rows: pa.ChunkedArray, packed: pa.ChunkedArray) -> pa.Array:
-        callback, coded = self.callbacks[which[0].as_py()], packed.combine_chunks().dictionary_encode()
-        texts, complaints = zip(*map(callback.apply, coded.dictionary.to_pylist()), strict=True)
-        if any(complaints):
-            numbers = {one: number for number, one in enumerate(dict.fromkeys(filter(None, complaints)))}
-            found = np.array([numbers[one] if one else -1 for one in complaints])[np.asarray(coded.indices)]
+    def _python(self, call_number: pa.ChunkedArray, rows: pa.ChunkedArray, arguments: pa.ChunkedArray) -> pa.Array:
+        """Answers SQL's _python() for a batch of records, with one call for each distinct set of arguments."""
+        python_call = self.python_calls[call_number[0].as_py()]
+        coded = arguments.combine_chunks().dictionary_encode()
+        texts, faults = zip(*map(python_call.apply, coded.dictionary.to_pylist()), strict=True)
+        if any(faults):
+            numbers = {fault: number for number, fault in enumerate(dict.fromkeys(filter(None, faults)))}
+            fault_numbers = np.array([numbers.get(fault, -1) for fault in faults])[np.asarray(coded.indices)]
             records = np.asarray(rows)
-            for complaint, places in zip(numbers, _by_number(found), strict=True):
-                callback.objected[complaint].append(records[places])
+            for fault, places in zip(numbers, _places_by_number(fault_numbers), strict=True):
+                python_call.errors[fault].append(records[places])
         return pa.array(texts, pa.string()).take(coded.indices)
 
     def query(self, sql: str, **tables: pa.Table) -> pa.Table:
+        """Runs a query on the named tables, within its time. Any failure is raised as Invalid, in the user's words."""
         records = sum(table.num_rows for table in tables.values())
         seconds = seconds_allowed(records)
         try:
@@ -170,16 +184,18 @@ class Database:
                 connection.unregister(name)
 
     def type_of(self, sql: str, columns: dict[str, Type]) -> Type:
-        typed = [f"CAST(NULL AS {SQL_TYPES[t]}) AS {identifier(name)}" for name, t in columns.items()]
+        """Gives the type of an SQL expression on columns of those types, without running it."""
+        typed = [f"CAST(NULL AS {SQL_TYPES[kind]}) AS {identifier(name)}" for name, kind in columns.items()]
         empty = ", ".join([*typed, "0 AS _row", "0 AS _other_row"])
         try:
-            (found,) = self._connection.sql(f"SELECT {sql} FROM (SELECT {empty})").types
+            (sql_type,) = self._connection.sql(f"SELECT {sql} FROM (SELECT {empty})").types
         except duckdb.Error as error:
             raise _explained(error) from None
-        return _TYPES.get(found.id.strip('"'), "number")
+        return _TYPES.get(sql_type.id.strip('"'), "number")
 
 
 def _check_range(column: pa.ChunkedArray) -> None:
+    """Refuses a result with too long a text, or with a date that Python cannot hold."""
     if column.type == pa.string() and (pc.max(pc.binary_length(column)).as_py() or 0) > LONGEST_TEXT:
         raise Invalid(f"the expression makes a text of more than {LONGEST_TEXT:,} bytes. Cut it with left().")
     if pa.types.is_date(column.type) or pa.types.is_timestamp(column.type):
@@ -193,8 +209,9 @@ def _check_range(column: pa.ChunkedArray) -> None:
 
 
 def seconds_allowed(records: int) -> float:
-    """For one query. Whoever runs the build may change it, and a workbook may not."""
-    if not (stated := os.environ.get(PATIENCE)):
+    """Gives the time that one query may take. Whoever runs the build may change it, and a workbook may not."""
+    stated = os.environ.get(PATIENCE)
+    if not stated:
         return _SECONDS + _SECONDS_PER_MILLION * records / 1e6
     if not re.fullmatch(r"\d{1,9}(\.\d+)?", stated, re.ASCII) or not float(stated):
         raise StudyError.at(PATIENCE, f'"{stated}" is not a number of seconds above 0. Correct it, or unset it.')
@@ -206,8 +223,10 @@ def _lacks_memory(error: Exception) -> bool:
 
 
 def _explained(error: Exception) -> Invalid:
+    """Rewords DuckDB's error for the user. An interruption is raised as Ctrl-C."""
     if isinstance(error, duckdb.InterruptException):
         raise KeyboardInterrupt from None
+    # The first line, without a start such as "Binder Error: ".
     text = re.sub(r"^[\w ]+ Error: ", "", str(error).splitlines()[0])
     if text.startswith(REFUSED):
         return Invalid(text.removeprefix(REFUSED))
@@ -216,9 +235,10 @@ def _explained(error: Exception) -> Invalid:
             f"the expression needs more memory than there is. {_RUNAWAY}: use a window instead, "
             "or allow more with --memory."
         )
+    # DuckDB's own advice is to cast. Ours names the functions that convert.
     text = re.sub(r"\W*(You might need to add|an explicit cast).*", "", text)
-    for sql, word in {"VARCHAR": "text", "STRING_LITERAL": "text", "DOUBLE|INTEGER(_LITERAL)?": "number"}.items():
-        text = re.sub(rf"\b({sql})\b", word, text)
+    for sql_types, word in _WORDS_FOR_TYPES.items():
+        text = re.sub(rf"\b({sql_types})\b", word, text)
     return Invalid(
         f"the expression cannot be run: {text.rstrip('.')}. "
         "Check its values' types; to_text(), to_number() and to_date() convert."

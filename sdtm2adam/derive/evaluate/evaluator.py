@@ -13,11 +13,9 @@ from sdtm2adam.clinical.values import CONTENT, REPEATED
 from sdtm2adam.derive import fast_paths
 from sdtm2adam.derive.columns.column import Column
 from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows, as_texts, index_in, ranks, true_at
-from sdtm2adam.derive.evaluate import risk_score
-from sdtm2adam.derive.evaluate.aggregates import aggregated
-from sdtm2adam.derive.evaluate.distinct_values import shortcut
+from sdtm2adam.derive.evaluate import aggregates, distinct_values, risk_score
 from sdtm2adam.derive.evaluate.duckdb import Database
-from sdtm2adam.derive.evaluate.relation import Relation, table_of, type_of
+from sdtm2adam.derive.evaluate.query_inputs import QueryInputs, table_of, type_of
 from sdtm2adam.derive.evaluate.scope import QueryScope
 from sdtm2adam.derive.names.catalog import SUBJECT_LEVEL
 from sdtm2adam.expressions.conversions import SQL_TYPES
@@ -28,18 +26,22 @@ from sdtm2adam.runtime.problems import Invalid, counted
 
 __all__ = ["Evaluator", "type_of"]
 
+_MOST_TIES_SHOWN = 4
+
 
 @dataclass(frozen=True)
 class Evaluator:
+    """Gives the values of an expression, and of its parts, for some records of a frame. It evaluates each once."""
+
     database: Database
     frame_of: Callable[[str], Frame]
     is_lookup_table: Callable[[str], bool]
     frame: Frame
     rows: Rows  # the records whose values are wanted, in ascending order
-    known: dict[Node, Column] = field(default_factory=dict, init=False)
+    _evaluated: dict[Node, Column] = field(default_factory=dict, init=False)
 
     @cached_property
-    def _everyone(self) -> "Evaluator":
+    def _for_all_records(self) -> "Evaluator":
         return replace(self, rows=self.frame.all_rows)
 
     @property
@@ -52,21 +54,24 @@ class Evaluator:
         return node.key if node.key and not self.is_lookup_table(node.dataset) else ""
 
     def values(self, node: Node) -> pa.Array:
+        """Gives the node's values as a plain array."""
         return self.column(node).array()
 
     def column(self, node: Node) -> Column:
-        if (found := self.known.get(node)) is None:
-            found = self.known[node] = self._column(node)
-        return found
+        """Gives the node's value for each of `rows`."""
+        column = self._evaluated.get(node)
+        if column is None:
+            column = self._evaluated[node] = self._evaluate(node)
+        return column
 
-    def _column(self, node: Node) -> Column:
+    def _evaluate(self, node: Node) -> Column:
         match node:
             case Own(variable) if variable == CONTENT:
                 return Column(pa.array(self.frame.content_rank[self.rows], pa.float64()))
             case Own(variable) if variable == REPEATED and not self.frame.blocks:
                 return Column.repeating(pa.array([False]), len(self.rows))
             case Own(variable):
-                return self._wanted(self.frame.column(variable))
+                return self._at_rows(self.frame.column(variable))
             case Constant(None | str() as text):
                 return Column.repeating(pa.array([text], pa.string()), len(self.rows))
             case Constant(bool() as met):
@@ -77,106 +82,141 @@ class Evaluator:
                 return self._from_sources(variable)
             case Lookup(dataset, variable):
                 return self._looked_up(self.frame_of(dataset), variable)
-            case Across():
-                return aggregated(self.scope, node, self.frame_of(node.dataset), self.join_key(node))
+            case Across(dataset):
+                return aggregates.evaluate(self.scope, node, self.frame_of(dataset), self.join_key(node))
             case Call(name, args) if name == RISK_SCORE:
-                return self._wanted(Column(risk_score.scores(*map(self._everyone.values, args))))
+                return self._at_rows(Column(risk_score.scores(*map(self._for_all_records.values, args))))
         # A window sees all records, whichever are wanted.
-        seeing = self._everyone if len(self.rows) < self.frame.size and any(map(is_window, walk(node))) else self
-        if fast_paths.apply_to(len(seeing.rows)) and (found := shortcut(seeing.scope, node, seeing.known)) is not None:
-            return found if seeing is self else self._wanted(found)
-        return Column(self._by_sql(seeing, node))
+        needs_all = len(self.rows) < self.frame.size and _has_window(node)
+        evaluator = self._for_all_records if needs_all else self
+        if fast_paths.apply_to(len(evaluator.rows)):
+            column = distinct_values.evaluate(evaluator.scope, node, evaluator._evaluated)
+            if column is not None:
+                return self._at_rows(column) if needs_all else column
+        return Column(self._by_plain_query(evaluator.scope, node))
 
-    def _wanted(self, column: Column) -> Column:
+    def _at_rows(self, column: Column) -> Column:
+        """Narrows a column for all of the frame's records to the wanted ones."""
         return column if len(self.rows) == self.frame.size else column.take(self.rows)
 
     def _from_sources(self, variable: str, only: Frame | None = None) -> Column:
-        """Missing for the records of a source that lacks it, as when SAS stacks datasets."""
-        having = [o for o in self.frame.reads if variable in o.source.columns and only in (None, o.source)]
-        parts = [origin.source.column(variable).take(origin.source_rows) for origin in having]
-        if len({part.type for part in parts}) > 1:
-            parts = [part.coded().mapped(as_texts) for part in parts]
-        placed = [(origin.rows, part) for origin, part in zip(having, parts, strict=True)]
-        return self._wanted(Column.assembled(placed, self.frame.size))
+        """Reads a variable of each record's source row. As when SAS stacks datasets, a source may lack it.
+
+        If the sources have it in different types, all become text.
+        """
+        origins = [
+            origin
+            for origin in self.frame.read_origins
+            if variable in origin.source.columns and (only is None or origin.source is only)
+        ]
+        columns = [origin.source.column(variable).take(origin.source_rows) for origin in origins]
+        if len({column.type for column in columns}) > 1:
+            columns = [column.coded().mapped(as_texts) for column in columns]
+        parts = [(origin.rows, column) for origin, column in zip(origins, columns, strict=True)]
+        return self._at_rows(Column.assembled(parts, self.frame.size))
 
     def _looked_up(self, other: Frame, variable: str) -> Column:
-        own = [origin for origin in self.frame.reads if origin.source is other]
-        if own and sum(len(origin.rows) for origin in own) == self.frame.size:
+        """Reads a variable of the records that `records_in` gives, with less work in the two usual cases."""
+        origins = [origin for origin in self.frame.read_origins if origin.source is other]
+        if origins and sum(len(origin.rows) for origin in origins) == self.frame.size:
             return self._from_sources(variable, other)
-        if own or not len(self.rows):
-            return _taken(other.column(variable), self.records_in(other, variable))
-        subjects = self._wanted(self.frame.column(SUBJECT)).coded()
-        found = _taken(other.column(variable), _one_record(other, subjects.values, variable))
-        return Column(found.array(), subjects.codes, all_used=True)
+        if origins or not len(self.rows):
+            return _take_or_missing(other.column(variable), self.records_in(other, variable))
+        subjects = self._at_rows(self.frame.column(SUBJECT)).coded()
+        of_subjects = _take_or_missing(other.column(variable), _record_of_subjects(other, subjects.values, variable))
+        return Column(of_subjects.array(), subjects.codes, all_used=True)
 
     def records_in(self, other: Frame, variable: str) -> Rows:
-        found, by_subject = np.full(self.frame.size, -1), np.ones(self.frame.size, bool)
-        if other.name not in SUBJECT_LEVEL and any(origin.source is other for origin in self.frame.reads):
+        """Gives for each record the one in `other` that OTHER.VARIABLE reads, or -1.
+
+        That is its source row if it came from there, and else its subject's one record.
+        """
+        origins = self.frame.read_origins
+        other_rows, by_subject = np.full(self.frame.size, -1), np.ones(self.frame.size, bool)
+        if other.name not in SUBJECT_LEVEL and any(origin.source is other for origin in origins):
             # A summary or expected record stands for no one row of its dataset's source.
             by_subject[:] = False
-            for origin in self.frame.reads:
+            for origin in origins:
                 by_subject[origin.rows] = True
-        for origin in self.frame.reads:
+        for origin in origins:
             if origin.source is other:
-                found[origin.rows], by_subject[origin.rows] = origin.source_rows, False
-        found = found[self.rows]
-        if len(unknown := np.flatnonzero(by_subject[self.rows])):
-            subjects = self.frame.column(SUBJECT).take(self.rows[unknown]).coded()
-            found[unknown] = _one_record(other, subjects.values, variable)[subjects.codes]
-        return found
+                other_rows[origin.rows] = origin.source_rows
+                by_subject[origin.rows] = False
+        other_rows = other_rows[self.rows]
+        to_look_up = np.flatnonzero(by_subject[self.rows])
+        if len(to_look_up):
+            subjects = self.frame.column(SUBJECT).take(self.rows[to_look_up]).coded()
+            other_rows[to_look_up] = _record_of_subjects(other, subjects.values, variable)[subjects.codes]
+        return other_rows
 
-    def _by_sql(self, seeing: "Evaluator", node: Node) -> pa.Array:
-        relation = Relation(seeing.scope)
-        values = [Writer(relation, reverse).value(node) for reverse in (False, True)[: 1 + may_tie(node)]]
-        sql_type = SQL_TYPES.get(values[0].type, "VARCHAR")
-        selected = ", ".join(f"CAST({value.sql} AS {sql_type}) AS v{i}" for i, value in enumerate(values))
-        this = table_of(relation.columns(), _row=seeing.rows)
-        result = self.database.query(f"SELECT _row, {selected} FROM this", this=this)
-        one, *other = map(single, result.columns[1:])
-        if any(map(is_window, walk(node))):  # nothing else changes the order of the records
-            index = ranks(np.asarray(result["_row"]))[self.rows]
-            one, *other = (values.take(index) for values in (one, *other))
-        if other and len(tied := self.rows[_differ(one, other[0])]):
+    def _by_plain_query(self, scope: QueryScope, node: Node) -> pa.Array:
+        """Runs one query on the scope's records, and gives the values of the wanted ones.
+
+        Where a window's order may have ties, the query breaks them both ways. Two results that differ are an error.
+        """
+        inputs = QueryInputs(scope)
+        versions = [Writer(inputs).value(node)]
+        if may_tie(node):
+            versions.append(Writer(inputs, reverse_ties=True).value(node))
+        sql_type = SQL_TYPES.get(versions[0].type, "VARCHAR")
+        selected = ", ".join(f"CAST({value.sql} AS {sql_type}) AS v{number}" for number, value in enumerate(versions))
+        this = table_of(inputs.columns(), _row=scope.rows)
+        table = self.database.query(f"SELECT _row, {selected} FROM this", this=this)
+        results = [single(column) for column in table.columns[1:]]
+        if _has_window(node):  # nothing else changes the order of the records
+            index = ranks(np.asarray(table["_row"]))[self.rows]
+            results = [values.take(index) for values in results]
+        if len(results) > 1 and len(tied := self.rows[_where_different(*results)]):
             raise Invalid(
                 f"a tie in the order leaves the result undecided for {counted(len(tied), 'record')}, such as:"
-                + self.frame.shown(_same_subject(self.frame, tied))
+                + self.frame.describe_each(_of_first_subject(self.frame, tied)[:_MOST_TIES_SHOWN])
                 + "\nAdd a variable that decides it, such as --SEQ, to the ORDER BY or order_by."
             )
-        return one
+        return results[0]
 
 
-def _taken(column: Column, rows: Rows) -> Column:
-    """-1 gives a missing value."""
-    found = np.flatnonzero(rows >= 0)
-    return Column.assembled([(found, column.take(rows[found]))], len(rows))
+def _has_window(node: Node) -> bool:
+    return any(map(is_window, walk(node)))
 
 
-def _one_record(other: Frame, subjects: pa.Array, variable: str) -> Rows:
-    """Of each subject, or -1."""
-    theirs = other.column(SUBJECT).coded()
-    codes, counts = index_in(subjects, theirs.values), np.bincount(theirs.codes)
-    if len(several := np.unique(codes[np.append(counts > 1, False)[codes]])):
-        rows = np.flatnonzero(np.isin(theirs.codes, several))
-        first = rows[index_in(pa.array(theirs.codes[rows]), pa.array(theirs.codes[rows]))]
-        second = np.flatnonzero(first != rows)[0]
+def _take_or_missing(column: Column, rows: Rows) -> Column:
+    """Gives the column's values at `rows`, and a missing value where a row is -1."""
+    present = np.flatnonzero(rows >= 0)
+    return Column.assembled([(present, column.take(rows[present]))], len(rows))
+
+
+def _record_of_subjects(other: Frame, subjects: pa.Array, variable: str) -> Rows:
+    """Gives each subject's one record in `other`, or -1. It is an error if one of these subjects has several."""
+    other_subjects = other.column(SUBJECT).coded()
+    codes = index_in(subjects, other_subjects.values)
+    # Both tables that `codes` index have a last entry for the code -1.
+    has_several = np.append(np.bincount(other_subjects.codes) > 1, False)
+    repeated_codes = np.unique(codes[has_several[codes]])
+    if len(repeated_codes):
+        rows = np.flatnonzero(np.isin(other_subjects.codes, repeated_codes))
+        row_codes = pa.array(other_subjects.codes[rows])
+        first_of_subject = rows[index_in(row_codes, row_codes)]
+        duplicate = np.flatnonzero(first_of_subject != rows)[0]
         raise Invalid(
             f"{other.title}.{variable} means the subject's one record, but {other.title} has several for "
-            f"{counted(len(several), 'subject')}:"
-            + other.shown([first[second], rows[second]], variable)
+            f"{counted(len(repeated_codes), 'subject')}:"
+            + other.describe_each([first_of_subject[duplicate], rows[duplicate]], variable)
             + "\nRemove the duplicate, or choose a record with min(), first(... order by ...) or "
             "single(...) filter (where ...)."
         )
-    record = np.full(len(theirs.values) + 1, -1)
-    record[theirs.codes] = other.all_rows
-    return record[codes]
+    record_of_code = np.full(len(other_subjects.values) + 1, -1)
+    record_of_code[other_subjects.codes] = other.all_rows
+    return record_of_code[codes]
 
 
-def _differ(a: pa.Array, b: pa.Array) -> Rows:
-    return true_at(pc.not_equal(a, b).fill_null(pc.xor(a.is_null(), b.is_null())))
+def _where_different(left: pa.Array, right: pa.Array) -> Rows:
+    """Gives the places where the values differ, or just one is missing."""
+    return true_at(pc.not_equal(left, right).fill_null(pc.xor(left.is_null(), right.is_null())))
 
 
-def _same_subject(frame: Frame, rows: Rows) -> list[int]:
-    if SUBJECT in frame.columns:
-        subjects = frame.column(SUBJECT).take(rows).array()
-        rows = rows[index_in(subjects, subjects) <= 0]
-    return list(rows[:4])
+def _of_first_subject(frame: Frame, rows: Rows) -> Rows:
+    """Keeps the records that have the first one's subject, or no subject."""
+    if SUBJECT not in frame.columns:
+        return rows
+    subjects = frame.column(SUBJECT).take(rows).array()
+    return rows[index_in(subjects, subjects) <= 0]

@@ -1,4 +1,4 @@
-"""Turns the objections that helpers raised in a query into problems that name the records."""
+"""Turns the values that helpers refused in a query into errors and warnings that name the records."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,47 +6,63 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdtm2adam.derive.columns.frame import Frame, Rows
-from sdtm2adam.derive.evaluate.duckdb import Callback
+from sdtm2adam.derive.evaluate.duckdb import PythonCall, ValueFault
 from sdtm2adam.expressions.tree import FromSource, Lookup, Node, Own, Ranged, walk
-from sdtm2adam.runtime.problems import Problem, Severity, counted
+from sdtm2adam.runtime.problems import Problem, counted
 
 _MOST_SHOWN = 10
 
 
-def problems_of(callbacks: list[Callback], frame: Frame, wanted: Rows, place: str) -> Iterator[Problem]:
-    """One problem for each distinct value, however often the expression used it."""
-    parts: dict[tuple[Frame, str, str, Severity], list[Rows]] = defaultdict(list)
-    about: dict[tuple[Frame, str], Node] = {}
+def problems_of(python_calls: list[PythonCall], frame: Frame, wanted: Rows, place: str) -> Iterator[Problem]:
+    """Gives one problem for each refused value, however often the expression used it. Errors come before warnings.
+
+    Of `frame`, only the `wanted` records are reported, though a window may have seen all.
+    """
+    row_lists: dict[tuple[Frame, ValueFault], list[Rows]] = defaultdict(list)
+    nodes: dict[tuple[Frame, str], Node] = {}  # the first part of the expression that refused each value
     is_wanted = None
-    for callback in callbacks:
-        for (what, complaint, severity), objected in callback.objected.items():
-            rows = np.concatenate(objected)
-            if callback.frame is frame and len(wanted) < frame.size:
-                is_wanted = np.bincount(wanted, minlength=frame.size) > 0 if is_wanted is None else is_wanted
+    for python_call in python_calls:
+        for fault, batches in python_call.errors.items():
+            rows = np.concatenate(batches)
+            if python_call.frame is frame and len(wanted) < frame.size:
+                if is_wanted is None:
+                    is_wanted = np.bincount(wanted, minlength=frame.size) > 0
                 rows = rows[is_wanted[rows]]
             if len(rows):
-                parts[callback.frame, what, complaint, severity].append(rows)
-                about.setdefault((callback.frame, what), callback.about)
-    records = {key: np.unique(np.concatenate(rows)) for key, rows in parts.items()}
-    found = sorted(records.items(), key=lambda item: (item[0][3], item[1][0], item[0][1]))
-    for (where, what, complaint, severity), rows in found[:_MOST_SHOWN]:
-        many, first = counted(len(rows), "record"), int(rows[0])
-        if column := _input_column(about[where, what], where, first):
-            source, row, variable = column
-            position = f"{'first ' * (len(rows) > 1)}on {source.position(row)}"
-            message = f"{what} ({many}, {position}) {complaint}\nSee {place}."
-            yield Problem(f"{source.file}, column {variable}", message, severity)
-        else:
-            position = f"{'first' if len(rows) > 1 else 'of'} {where.describe(first)}"
-            yield Problem(place, f"{what} ({many}, {position}) {complaint}", severity)
-    if rest := found[_MOST_SHOWN:]:
-        many = counted(sum(len(rows) for _, rows in rest), "record")
-        yield Problem(place, f"{len(rest):,} more values like these, in {many}, are not shown.", rest[0][0][3])
+                row_lists[python_call.frame, fault].append(rows)
+                nodes.setdefault((python_call.frame, fault.value), python_call.about)
+    faults = [(fault, dataset, np.unique(np.concatenate(rows))) for (dataset, fault), rows in row_lists.items()]
+    faults.sort(key=_reporting_order)
+    for fault, dataset, rows in faults[:_MOST_SHOWN]:
+        yield _problem(fault, nodes[dataset, fault.value], dataset, rows, place)
+    if not_shown := faults[_MOST_SHOWN:]:
+        records = counted(sum(len(rows) for _, _, rows in not_shown), "record")
+        gravest, _, _ = not_shown[0]
+        yield Problem(
+            place, f"{len(not_shown):,} more values like these, in {records}, are not shown.", gravest.severity
+        )
 
 
-def _input_column(about: Node, frame: Frame, row: int) -> tuple[Frame, int, str] | None:
-    """The input column that the node reads first, if it reads one directly."""
-    leaf = next((n for n in walk(about) if isinstance(n, Own | Ranged | FromSource | Lookup)), None)
+def _reporting_order(entry: tuple[ValueFault, Frame, Rows]) -> tuple[str, int, str]:
+    fault, _, rows = entry
+    return fault.severity, int(rows[0]), fault.value  # "error" sorts before "warning"
+
+
+def _problem(fault: ValueFault, node: Node, frame: Frame, rows: Rows, place: str) -> Problem:
+    """Words one refused value. The problem is placed in the input file if the value comes straight from there."""
+    records, first_row = counted(len(rows), "record"), int(rows[0])
+    if input_cell := _input_cell(node, frame, first_row):
+        source, row, heading = input_cell
+        position = f"{'first on' if len(rows) > 1 else 'on'} {source.position(row)}"
+        message = f"{fault.value} ({records}, {position}) {fault.complaint}\nSee {place}."
+        return Problem(f"{source.file}, column {heading}", message, fault.severity)
+    position = f"{'first' if len(rows) > 1 else 'of'} {frame.describe(first_row)}"
+    return Problem(place, f"{fault.value} ({records}, {position}) {fault.complaint}", fault.severity)
+
+
+def _input_cell(node: Node, frame: Frame, row: int) -> tuple[Frame, int, str] | None:
+    """Gives the input, row and column heading of the node's first variable, if it reads that straight from a file."""
+    leaf = next((part for part in walk(node) if isinstance(part, Own | Ranged | FromSource | Lookup)), None)
     if isinstance(leaf, FromSource | Lookup) and frame.blocks:
         frame, row = frame.source_of(row)
     if leaf is None or not frame.given or (isinstance(leaf, Lookup) and leaf.dataset != frame.name):

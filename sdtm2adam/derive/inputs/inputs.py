@@ -27,22 +27,33 @@ from sdtm2adam.workbook.sheets.trial_design import TRIAL_SHEETS, TrialRow, as_da
 from sdtm2adam.workbook.spec import Spec, grouped
 
 LEVELS = ("adam", "sdtm", "raw")
-_WORKBOOKS = ("study.xlsx", "library.xlsx")
-_FOLDERS = dict.fromkeys(LEVELS, tuple(ENDINGS)) | dict.fromkeys(("spec", "library"), (".csv",))
-_UNREADABLE = (".xls", ".xlsm", ".xlsb", ".ods", ".sav", ".dta", ".rds")
 SHEET = "SHEET."  # starts the name of a trial design sheet, as an input
+_WORKBOOKS = ("study.xlsx", "library.xlsx")
+_ENDINGS_BY_FOLDER = dict.fromkeys(LEVELS, tuple(ENDINGS)) | dict.fromkeys(("spec", "library"), (".csv",))
+_UNREADABLE = (".xls", ".xlsm", ".xlsb", ".ods", ".sav", ".dta", ".rds")
+_DATE = r"\d{4}-\d\d-\d\d"
+_DATETIME = rf"{_DATE}[T ]\d\d:\d\d(:\d\d)?"
+# No leading zero and at most 15 whole digits, or a code would lose some of itself as a number.
+_PLAIN_NUMBER = r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d\d?)?"
+
 # Gives an input's variables: those that an earlier build found, if they still hold, or else by the function.
-Keep = Callable[[str, Callable[[], list[str]]], list[str]]
+VariableCache = Callable[[str, Callable[[], list[str]]], list[str]]
 
 
 @dataclass(frozen=True)
 class Input:
+    """The files that bear an input's name, and its row of Extracts if it has one."""
+
     paths: list[Path]  # more than one is an error, if the input is used
     extract: Extract | None = None
 
 
 class Inputs:
-    """Inputs are named by level and file, in capitals: RAW.AE, SDTM.DM."""
+    """A study's inputs, named by level and file in capitals: RAW.AE, SDTM.DM.
+
+    `cut` takes a loaded input back to a cut-off. An input that cannot be loaded is reported once, in `problems`, and
+    whatever asks for it raises Skipped.
+    """
 
     def __init__(
         self,
@@ -50,102 +61,118 @@ class Inputs:
         spec: Spec,
         problems: Problems,
         cut: Callable[[Frame], Frame] | None = None,
-        keep: Keep | None = None,
+        variable_cache: VariableCache | None = None,
         memory: Memory | None = None,
     ) -> None:
-        self._spec, self._problems, self._cut, self._keep = spec, problems, cut, keep
+        self._spec, self._problems, self._cut, self._variable_cache = spec, problems, cut, variable_cache
         self._memory = memory or Memory()
-        self._frames: dict[str, Frame | None] = {}
+        self._frames: dict[str, Frame | None] = {}  # None for one that failed to load
         self._sheets: dict[str, Sequence[TrialRow]] = {}  # until they are asked for
         self.found: dict[str, Input] = {}
         # For each dataset, the inputs whose columns decided which of its rows have their Needs met.
         self.consulted: dict[str, set[str]] = defaultdict(set)
-        self._facts: dict[str, set[dependencies.Fact]] = {}  # of loading each
-        for folder in sorted(study.iterdir()) if study else ():
-            if folder.is_dir() and folder.name.lower() in LEVELS:
-                self._find(folder)
+        self._facts: dict[str, set[dependencies.Fact]] = {}  # what the loading of each depended on
+        if study:
+            for folder in sorted(study.iterdir()):
+                if folder.is_dir() and folder.name.lower() in LEVELS:
+                    self._find_files(folder)
         for model in TRIAL_SHEETS.values():
-            with dependencies.watching() as self._facts[name := f"{SHEET}{model.sheet.upper()}"]:
+            name = f"{SHEET}{model.sheet.upper()}"
+            with dependencies.watching() as self._facts[name]:
                 if rows := spec.rows(model):
                     self.found[name] = Input([])
                     self._sheets[name] = rows
-        self.unblinded = {self._named(row.source) for row in spec.rows(Blinding) if not row.variable}
+        # The inputs that Blinding names as a whole. A blinded build knows their names, but has no file for them.
+        self.unblinded = {self._input_name(row.source) for row in spec.rows(Blinding) if not row.variable}
         if spec.blinded:
-            self.found |= {name: Input([], self.found.get(name, Input([])).extract) for name in self.unblinded}
+            for name in self.unblinded:
+                extract = self.found[name].extract if name in self.found else None
+                self.found[name] = Input([], extract)
 
-    def _named(self, written: str) -> str:
-        """A file that is not there is taken for an extract."""
+    def _input_name(self, written: str) -> str:
+        """Gives the input that a Source on the Blinding sheet means. One that is not there is taken for an extract."""
         level, _, stem = re.sub(r"\.(CSV|TSV|XLSX|XPT)$", "", written).replace("/", ".").rpartition(".")
-        names = [f"{own.upper()}.{stem}" for own in ([level] if level else reversed(LEVELS))]
+        levels = [level] if level else reversed(LEVELS)
+        names = [f"{candidate.upper()}.{stem}" for candidate in levels]
         return next((name for name in names if name in self.found), names[0])
 
-    def add(self, given: Dataset, place: str, missing: Sequence[str] = ()) -> Frame:
-        """An analysis dataset that is in no study folder."""
-        name = f"ADAM.{given.name.replace('.', '_')}"
+    def add(self, dataset: Dataset, place: str, missing: Sequence[str] = ()) -> Frame:
+        """Adds an analysis dataset that is in no study folder, and gives its frame."""
+        name = f"ADAM.{dataset.name.replace('.', '_')}"
         self.found[name] = Input([])
-        frame = self._frames[name] = self._frame_of(name, given, place, missing)
+        frame = self._frames[name] = self._frame_of(name, dataset, place, missing)
         return frame
 
-    def _find(self, folder: Path) -> None:
+    def _find_files(self, folder: Path) -> None:
+        """Notes the inputs of raw/, sdtm/ or adam/, without reading any."""
         files = files_in(folder, ENDINGS)
         # Files that may be no data are found only by their name, and then read or refused.
-        taken = {"README", *(tidy(path.stem).upper() for path in files)}
-        others = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in (*TEXT_ENDINGS, *_UNREADABLE)]
-        files += [p for p in others if tidy(p.stem).upper() not in taken and not p.name.startswith((".", "~$"))]
-        by_stem = grouped(files, lambda path: tidy(path.stem).upper())
-        found = {stem: Input(paths) for stem, paths in by_stem.items()}
-        for row in self._spec.rows(Extract) if folder.name.lower() == "raw" else ():
-            wanted = tidy(row.file).upper() or row.name
-            paths = [path for path in files if wanted in (tidy(path.name).upper(), tidy(path.stem).upper())]
-            found[row.name] = Input(paths, row)
-            if not paths and not self._is_withheld(f"RAW.{row.name}"):
-                hint = suggest(row.file or row.name, (path.name for path in files))
-                self._problems.error(row.at("file" if row.file else "name"), f"raw/ has no such file.{hint}")
-        self.found |= {f"{folder.name.upper()}.{stem}": entry for stem, entry in found.items()}
+        taken_stems = {"README", *map(_stem, files)}
+        for path in sorted(folder.iterdir()):
+            may_be_data = path.suffix.lower() in (*TEXT_ENDINGS, *_UNREADABLE) and not path.name.startswith((".", "~$"))
+            if may_be_data and _stem(path) not in taken_stems:
+                files.append(path)
+        inputs = {stem: Input(paths) for stem, paths in grouped(files, _stem).items()}
+        if folder.name.lower() == "raw":
+            for row in self._spec.rows(Extract):
+                file_name = tidy(row.file).upper() or row.name
+                paths = [path for path in files if file_name in (tidy(path.name).upper(), _stem(path))]
+                inputs[row.name] = Input(paths, row)
+                if not paths and not self._is_withheld(f"RAW.{row.name}"):
+                    hint = suggest(row.file or row.name, (path.name for path in files))
+                    self._problems.error(row.at("file" if row.file else "name"), f"raw/ has no such file.{hint}")
+        self.found |= {f"{folder.name.upper()}.{stem}": entry for stem, entry in inputs.items()}
 
     def _is_withheld(self, name: str) -> bool:
-        rows = self._spec.rows(Blinding) if self._spec.blinded else ()
-        return any(self._named(row.source) == name for row in rows if not row.variable)
+        """Tells whether this build is blinded, and the input is an unblinded one."""
+        if not self._spec.blinded:
+            return False
+        return any(self._input_name(row.source) == name for row in self._spec.rows(Blinding) if not row.variable)
 
     def among(self, facts: Collection[dependencies.Fact]) -> set[str]:
-        """The inputs that some work read, and those that decided which rows of the workbook it had."""
+        """Gives the inputs that some work read, and those that decided which rows of the workbook it had."""
         consulted = (self.consulted.get(name, ()) for name in dependencies.named(dependencies.CONSULTED, facts))
         return dependencies.named(dependencies.INPUT, facts).union(*consulted)
 
     def variables(self, name: str) -> list[str]:
-        """A large file need not be read for these alone."""
+        """Gives the variables that an input came with. With a cache, a large file need not be read for these alone."""
 
-        def found() -> list[str]:
+        def read_variables() -> list[str]:
             frame = self.frame(name)
             return [variable for variable in frame.columns if variable not in frame.uses]
 
-        return self._keep(name, found) if self._keep else found()
+        return self._variable_cache(name, read_variables) if self._variable_cache else read_variables()
 
     def frame(self, name: str) -> Frame:
-        for one in {name, name.replace("SDTM.", "SDTM.SUPP", 1)} & self.found.keys():
-            dependencies.note(dependencies.INPUT, one)
+        """Gives an input's records, which it loads the first time. The work under way then depends on that input."""
+        with_qualifiers = {name, name.replace("SDTM.", "SDTM.SUPP", 1)}
+        for input_name in with_qualifiers & self.found.keys():
+            dependencies.note(dependencies.INPUT, input_name)
         if rows := self._sheets.pop(name, None):
-            with dependencies.watching() as seen:
+            with dependencies.watching() as facts:
                 self._frames[name] = self._frame_of(name, as_dataset(rows), f"sheet {rows[0].sheet}", ())
-            self._facts[name] |= seen
+            self._facts[name] |= facts
         if name not in self._frames:
             self._frames[name] = None
             with dependencies.watching() as self._facts[name], self._problems.collecting():
-                frame = self._load(name)
-                self._frames[name] = self._stored(self._cut(frame)) if self._cut else frame
+                loaded = self._load(name)
+                self._frames[name] = self._stored(self._cut(loaded)) if self._cut else loaded
         dependencies.note_again(self._facts.get(name, ()))
-        if (loaded := self._frames[name]) is None:
+        frame = self._frames[name]
+        if frame is None:
             raise Skipped
-        return loaded
+        return frame
 
     def place(self, path: Path) -> str:
+        """Names an input file as messages do: raw/ae.csv."""
         return f"{path.parent.name}/{path.name}"
 
     def used(self, names: Iterable[str]) -> list[Path]:
-        """The files of those inputs."""
+        """Gives the files of those inputs."""
         return sorted({path for name in names for path in self.found[name].paths})
 
     def _load(self, name: str) -> Frame:
+        """Reads an input's file, whole, and merges an SDTM domain's SUPP-- dataset into it."""
         entry = self.found[name]
         if self._is_withheld(name):
             raise StudyError.at(name.lower().replace(".", "/"), "is unblinded, and an open report cannot read it.")
@@ -157,73 +184,86 @@ class Inputs:
         dependencies.note(dependencies.FILE, file)
         settings = self._spec.settings
         layout = f"{settings.file_layout}; {extract.file_layout}"
-        given = read(
-            entry.paths[0], file, extract.encoding or settings.encoding, extract.tab, layout=layout, coded=True
-        )
-        frame, (level, _, stem) = self._frame_of(name, given, file, extract.missing), name.partition(".")
-        if level == "SDTM" and (qualifiers := f"SDTM.SUPP{stem}") in self.found:
-            supplemental = self.frame(qualifiers)
+        encoding = extract.encoding or settings.encoding
+        dataset = read(entry.paths[0], file, encoding, extract.tab, layout=layout, coded=True)
+        frame = self._frame_of(name, dataset, file, extract.missing)
+        level, _, stem = name.partition(".")
+        supp_name = f"SDTM.SUPP{stem}"
+        if level == "SDTM" and supp_name in self.found:
+            supp = self.frame(supp_name)
             # The parent is still whole, and is cut with its qualifiers in it.
-            merge_qualifiers(frame, self._load(qualifiers) if self._cut else supplemental, self._problems)
+            merge_qualifiers(frame, self._load(supp_name) if self._cut else supp, self._problems)
         return frame
 
-    def _frame_of(self, name: str, given: Dataset, file: str, missing: Sequence[str]) -> Frame:
-        self._problems.extend(given.warnings)
-        frame = self._stored(Frame(name, given.table.num_rows, file=file, given=given))
+    def _frame_of(self, name: str, dataset: Dataset, file: str, missing: Sequence[str]) -> Frame:
+        """Makes a frame of what a file held. Text is trimmed; blank text, the `missing` codes and NaN are missing."""
+        self._problems.extend(dataset.warnings)
+        frame = self._stored(Frame(name, dataset.table.num_rows, file=file, given=dataset))
         assert frame.given
-        for heading, chunks in zip(given.table.column_names, frame.given.table.columns, strict=True):
-            variable, column = heading.upper(), Column.of(chunks)
-            if kind_of(chunks) == "text":
+        has_cells = dataset.lines is not None  # a CSV file or a sheet, and not a SAS dataset or its like
+        for heading, values in zip(dataset.table.column_names, frame.given.table.columns, strict=True):
+            variable, column = heading.upper(), Column.of(values)
+            if kind_of(values) == "text":
                 # Leading blanks in a SAS dataset are data; in a typed cell they are a slip.
-                trim = pc.utf8_rtrim_whitespace if given.lines is None else pc.utf8_trim_whitespace
-                column = column.mapped(trim).mapped(partial(_without, ["", *missing]))
-                if given.lines is not None and not name.startswith(("RAW.", SHEET)):
+                trim = pc.utf8_trim_whitespace if has_cells else pc.utf8_rtrim_whitespace
+                column = column.mapped(trim).mapped(partial(_as_missing, ["", *missing]))
+                if has_cells and not name.startswith(("RAW.", SHEET)):
                     column = column.coded().mapped(partial(_typed, variable))
             elif variable == SUBJECT:
                 column = column.coded().mapped(as_texts)
-            elif kind_of(chunks) == "number" and pc.any(pc.is_nan(column.values)).as_py():
+            elif kind_of(values) == "number" and pc.any(pc.is_nan(column.values)).as_py():
                 column = Column(pc.if_else(pc.is_nan(column.values), None, column.values))
             frame.columns[variable] = column
         return frame
 
     def _stored(self, frame: Frame) -> Frame:
+        """Lets an input's arrays spill to disk. Its text stays coded, as it was read, only on the fast paths."""
         assert frame.given
-        table = frame.given.table
-        kept = self._memory.keep_table(table if fast_paths.apply_to(frame.size) else plain_table(table))
-        frame.given = replace(frame.given, table=kept)
-        return frame.kept_by(self._memory.keep)
+        table = frame.given.table if fast_paths.apply_to(frame.size) else plain_table(frame.given.table)
+        frame.given = replace(frame.given, table=self._memory.store_table(table))
+        return frame.store_with(self._memory.store)
+
+
+def _stem(path: Path) -> str:
+    return tidy(path.stem).upper()
 
 
 def files_in(folder: Path, endings: Iterable[str]) -> list[Path]:
+    """Gives the folder's data files that have one of the endings, by name."""
     return [path for path in sorted(folder.iterdir()) if path.suffix.lower() in endings and holds_dataset(path)]
 
 
 def input_files(study: Path) -> set[str]:
-    """Every file that a build would take for a workbook or for data, by its path in the study."""
+    """Gives every file that a build would take for a workbook or for data, by its path in the study."""
+    if not study.is_dir():
+        return set()
     paths = []
-    for path in sorted(study.iterdir()) if study.is_dir() else ():
+    for path in sorted(study.iterdir()):
         name = path.name.lower()
-        paths += files_in(path, _FOLDERS[name]) if name in _FOLDERS and path.is_dir() else [path] * (name in _WORKBOOKS)
+        if name in _ENDINGS_BY_FOLDER and path.is_dir():
+            paths += files_in(path, _ENDINGS_BY_FOLDER[name])
+        elif name in _WORKBOOKS:
+            paths.append(path)
     return {path.relative_to(study).as_posix() for path in paths}
 
 
-def _without(missing: list[str], column: pa.Array) -> pa.Array:
-    return pc.if_else(pc.is_in(column, pa.array(missing)), None, column)
+def _as_missing(codes: list[str], texts: pa.Array) -> pa.Array:
+    return pc.if_else(pc.is_in(texts, pa.array(codes)), None, texts)
 
 
-def _typed(variable: str, column: pa.Array) -> pa.Array:
-    """SDTM or ADaM in a file of cells: plain numbers become numbers, and --DT, --DTM dates and datetimes."""
+def _typed(variable: str, texts: pa.Array) -> pa.Array:
+    """Types a column of SDTM or ADaM from a file of cells: plain numbers, and --DT and --DTM as dates and datetimes."""
 
     def all_match(pattern: str) -> bool:
-        return bool(pc.all(pc.match_substring_regex(column, f"^({pattern})$")).as_py())
+        return bool(pc.all(pc.match_substring_regex(texts, f"^({pattern})$")).as_py())
 
     try:
-        if variable.endswith("DT") and all_match(r"\d{4}-\d\d-\d\d"):
-            return column.cast(pa.date32())
-        if variable.endswith("DTM") and all_match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?"):
-            return column.cast(pa.timestamp("us"))
+        if variable.endswith("DT") and all_match(_DATE):
+            return texts.cast(pa.date32())
+        if variable.endswith("DTM") and all_match(_DATETIME):
+            return texts.cast(pa.timestamp("us"))
     except pa.ArrowInvalid:
-        return column  # an impossible date is reported, with its line, where it is used
-    if not re.fullmatch(TEXT_NAMES, variable) and all_match(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d\d?)?"):
-        return column.cast(pa.float64())
-    return column
+        return texts  # an impossible date is reported, with its line, where it is used
+    if not re.fullmatch(TEXT_NAMES, variable) and all_match(_PLAIN_NUMBER):
+        return texts.cast(pa.float64())
+    return texts

@@ -1,23 +1,27 @@
 """Follows variables back through their derivations, and records back to the rows of the inputs."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from sdtm2adam.clinical.time_to_event import EVENT
-from sdtm2adam.derive.columns.frame import Frame, Origin, Rows, Use
-from sdtm2adam.derive.engine import Engine
+from sdtm2adam.derive.columns.frame import ExpressionUse, Frame, RecordOrigin, Rows
+from sdtm2adam.derive.expression import Expression
 from sdtm2adam.derive.lineage import contributing_records
 from sdtm2adam.derive.names.catalog import whole
-from sdtm2adam.derive.names.resolve import RECORDS, Expression
+from sdtm2adam.derive.names.resolve import RECORDS
+from sdtm2adam.derive.workspace import Workspace
 from sdtm2adam.expressions.tree import Across, Call, FromSource, Lookup, Node, Own, Ranged, children
 from sdtm2adam.runtime.problems import placed
 from sdtm2adam.workbook.sheets.datasets import RecordsRow
 
 
 @dataclass(frozen=True)
-class Derivation:
+class TracedDerivation:
+    """A cell of the workbook that had a part in what is traced."""
+
     variable: str  # such as ADSL.TRTSDT
     role: str  # value; where, for a ValueLevel's condition; records; or the role of a row of Events
     expression: str
@@ -25,161 +29,210 @@ class Derivation:
 
 
 @dataclass(frozen=True)
-class Reading:
-    """Why a record other than its own source mattered to a variable."""
+class ReasonForReading:
+    """Why records of `frame` mattered to a variable, though they are not its records' sources."""
 
     variable: str
     how: str
     frame: Frame
 
 
-def _paired(origin: Origin, rows: Rows) -> tuple[Rows, Rows]:
-    """Each of `rows` with each source row that it has: its place in `rows`, and that row."""
+def _pairs(origin: RecordOrigin, rows: Rows) -> tuple[Rows, Rows]:
+    """Pairs each of `rows` with each source row that it has. Gives the pairs' places in `rows`, and source rows."""
     order = np.argsort(origin.rows, kind="stable")
-    first, after = (np.searchsorted(origin.rows[order], rows, side) for side in ("left", "right"))
-    places = np.repeat(np.arange(len(rows)), after - first)
-    within = np.arange(len(places)) - np.searchsorted(places, places)
-    return places, origin.source_rows[order[first[places] + within]]
+    starts = np.searchsorted(origin.rows[order], rows, "left")
+    ends = np.searchsorted(origin.rows[order], rows, "right")
+    places = np.repeat(np.arange(len(rows)), ends - starts)
+    number_within_row = np.arange(len(places)) - np.searchsorted(places, places)
+    return places, origin.source_rows[order[starts[places] + number_within_row]]
 
 
-def _sources(origin: Origin, rows: Rows) -> Rows:
+def _source_rows(origin: RecordOrigin, rows: Rows) -> Rows:
     return np.unique(origin.source_rows[np.isin(origin.rows, rows)])
 
 
-def made_from(engine: Engine, frame: Frame, rows: Rows) -> Iterator[tuple[Origin, Rows]]:
-    """Every step of the lineage of `rows`, down to the inputs, with the place in `rows` of each record's start."""
-    steps = [(frame, rows, np.arange(len(rows)), "record")]
-    for frame, rows, starts, role in steps:
-        for origin in () if frame.given else (*frame.blocks, *frame.further_origins):
-            places, theirs = _paired(origin, rows)
+def made_from(workspace: Workspace, frame: Frame, rows: Rows) -> Iterator[tuple[RecordOrigin, Rows]]:
+    """Gives every link in the lineage of `rows`, down to the inputs.
+
+    With each link comes, for each of its pairs, the place in `rows` of the record that it was reached from. A role
+    other than "record" holds for all the links below it.
+    """
+    queue = deque([(frame, rows, np.arange(len(rows)), "record")])
+    while queue:
+        frame, rows, starts, role = queue.popleft()
+        if frame.given:
+            continue
+        for origin in (*frame.blocks, *frame.further_origins):
+            places, source_rows = _pairs(origin, rows)
             if len(places):
-                # The records of a stage are the first of its dataset.
-                source, own = engine.frame(whole(origin.source.name)), origin.role if role == "record" else role
-                steps.append((source, theirs, starts[places], own))
-                yield Origin(source, rows[places], theirs, own), starts[places]
+                source = workspace.frame(whole(origin.source.name))  # a stage's records are the first of its dataset
+                link_role = origin.role if role == "record" else role
+                queue.append((source, source_rows, starts[places], link_role))
+                yield RecordOrigin(source, rows[places], source_rows, link_role), starts[places]
 
 
 @dataclass
 class Trail:
-    """What `follow` has found so far. Without any records, it finds every derivation that could apply."""
+    """Gathers the derivations and the further records behind some values.
 
-    engine: Engine
+    Start it with `follow` or `want`, and then call `finish`. For no records, it finds every derivation that could
+    apply.
+    """
+
+    workspace: Workspace
     # In the order in which they are met, each with the variables that it names.
-    derivations: dict[Derivation, dict[str, None]] = field(default_factory=dict)
-    readings: dict[Reading, Rows] = field(default_factory=dict)
+    derivations: dict[TracedDerivation, dict[str, None]] = field(default_factory=dict)
+    readings: dict[ReasonForReading, Rows] = field(default_factory=dict)
+    # For each frame and variable, the records that have been followed, and those that are still to be.
     _done: dict[tuple[Frame, str], Rows] = field(default_factory=dict)
     _waiting: dict[tuple[Frame, str], Rows] = field(default_factory=dict)
 
     def follow(self, frame: Frame, rows: Rows, expression: Expression, name: str, role: str) -> None:
-        """An expression that was evaluated on those records."""
-        self._expression(Derivation(name, role, expression.text, expression.place), expression.node, frame, rows)
+        """Notes an expression that was evaluated on those records for `name`, and queues the variables it reads."""
+        derivation = TracedDerivation(name, role, expression.text, expression.place)
+        _ExpressionWalk(self, derivation, frame).walk(expression.node, rows)
 
     def note(self, name: str, how: str, frame: Frame, rows: Rows) -> None:
+        """Notes that those records mattered to the variable `name`, and how."""
         if len(rows):
-            reading = Reading(name, how, self.engine.frame(whole(frame.name)))
-            self.readings[reading] = np.union1d(self.readings.get(reading, rows), rows)
-
-    def finish(self) -> None:
-        while self._waiting:
-            key = next(iter(self._waiting))
-            (frame, variable), rows = key, self._waiting.pop(key)
-            if key in self._done and not len(rows := np.setdiff1d(rows, self._done[key])):
-                continue
-            self._done[key] = np.union1d(self._done.get(key, rows), rows)
-            (self._records if variable == RECORDS else self._variable)(frame, variable, rows)
+            reason = ReasonForReading(name, how, self.workspace.frame(whole(frame.name)))
+            self.readings[reason] = np.union1d(self.readings.get(reason, rows), rows)
 
     def want(self, frame: Frame, variable: str, rows: Rows) -> None:
+        """Queues a variable of those records to be followed, and with it the records themselves."""
         for key in ((frame, variable), (frame, RECORDS)):
             self._waiting[key] = np.union1d(self._waiting.get(key, rows), rows)
 
-    def _variable(self, frame: Frame, variable: str, rows: Rows) -> None:
-        name, uses = _name(frame, variable), frame.uses.get(variable, [])
-        for origin in (origin for origin in frame.further_origins if frame.given and origin.role == variable):
-            self.note(name, "is its supplemental qualifier", origin.source, _sources(origin, rows))
+    def finish(self) -> None:
+        """Follows all that is queued, and all that this leads to."""
+        while self._waiting:
+            frame, variable = key = next(iter(self._waiting))
+            rows = self._waiting.pop(key)
+            if key in self._done:
+                rows = np.setdiff1d(rows, self._done[key])
+                if not len(rows):
+                    continue
+            self._done[key] = np.union1d(self._done.get(key, rows), rows)
+            if variable == RECORDS:
+                self._follow_records(frame, rows)
+            else:
+                self._follow_variable(frame, variable, rows)
+
+    def _follow_variable(self, frame: Frame, variable: str, rows: Rows) -> None:
+        name, uses = _full_name(frame, variable), frame.uses.get(variable, [])
+        for origin in frame.further_origins:
+            if frame.given and origin.role == variable:
+                self.note(name, "is its supplemental qualifier", origin.source, _source_rows(origin, rows))
         for use in uses:
-            if len(own := _served(use, uses, rows)) or not len(rows):
-                on = (use.on.source, _sources(use.on, own)) if use.on else (frame, own)
-                self.follow(*on, use.expression, name, use.role)
+            served = _rows_served(use, uses, rows)
+            if len(rows) and not len(served):
+                continue
+            if use.on:
+                self.follow(use.on.source, _source_rows(use.on, served), use.expression, name, use.role)
+            else:
+                self.follow(frame, served, use.expression, name, use.role)
 
-    def _records(self, frame: Frame, _: str, rows: Rows) -> None:
-        blocks = zip(self.engine.catalog.blocks(frame.name), frame.blocks, frame.made, strict=True)
-        for (row, _), origin, made in blocks:
-            own = np.intersect1d(rows, origin.rows)
-            if len(own) or not len(rows):
-                members = (_sources(other, own) for other in frame.further_origins if other.role == "record")
-                theirs = np.unique(np.concatenate([_sources(origin, own), *members]))
-                derivation = Derivation(frame.title, "records", _described(row, origin.source), row.at("source"))
-                self.derivations.setdefault(derivation, {})
-                self.want(origin.source, RECORDS, theirs)
-                for expression in made.chosen_by:
-                    self._expression(derivation, expression.node, origin.source, theirs)
-
-    def _expression(self, derivation: Derivation, node: Node, frame: Frame, rows: Rows) -> None:
-        named = self.derivations.setdefault(derivation, {})
-
-        def read(frame: Frame, variable: str, rows: Rows) -> None:
-            variable = EVENT if variable.startswith(EVENT) else variable
-            if variable == EVENT or not variable.startswith("@"):
-                named[_name(frame, variable)] = None
-                self.want(frame, variable, rows)
-
-        def visit(node: Node, rows: Rows, ranged: tuple[Frame, Rows] | None = None) -> None:
-            evaluator = self.engine.evaluator(frame, rows)
-            match node:
-                case Own(variable):
-                    read(frame, variable, rows)
-                case Ranged(variable) if ranged:
-                    read(ranged[0], variable, ranged[1])
-                case FromSource(variable):
-                    for origin in (origin for origin in frame.reads if variable in origin.source.columns):
-                        if len(theirs := _sources(origin, rows)) or not len(rows):
-                            read(origin.source, variable, theirs)
-                case Lookup(dataset, variable):
-                    other = self.engine.frame(dataset)
-                    found = evaluator.records_in(other, variable)
-                    own = [_sources(origin, rows) for origin in frame.reads if origin.source is other]
-                    theirs = np.setdiff1d(found, np.concatenate([[-1], *own]))
-                    self.note(derivation.variable, "is the subject's record", other, theirs)
-                    read(other, variable, found[found >= 0])
-                case Across(dataset, inner):
-                    other = self.engine.frame(dataset)
-                    theirs, how = contributing_records.of_aggregate(evaluator, node) if len(rows) else (rows, "")
-                    self.note(derivation.variable, how, other, theirs)
-                    self.want(other, RECORDS, theirs)
-                    visit(inner, rows, (other, theirs))
-                case Call(over=over) if over and len(rows):
-                    peers, how = contributing_records.of_window(evaluator, node)
-                    self.note(derivation.variable, how, frame, peers)
-                    visit(Call("", tuple(children(node))), peers)
-                    visit(Call("", (*over.partition, *node.args[1:])), rows)
-                case Call(name="coalesce", args=args) if len(rows) and not ranged:
-                    # A fall-back matters only to the records that had no value before it.
-                    for arg in args[:-1]:
-                        visit(arg, rows)
-                        if len(rows):
-                            rows = rows[np.asarray(self.engine.evaluator(frame, rows).values(arg).is_null())]
-                    visit(args[-1], rows)
-                case _:
-                    for child in children(node):
-                        visit(child, rows, ranged)
-
-        with placed(derivation.place):
-            visit(node, rows)
+    def _follow_records(self, frame: Frame, rows: Rows) -> None:
+        blocks = zip(self.workspace.catalog.blocks(frame.name), frame.blocks, frame.choices, strict=True)
+        for (row, _), origin, choice in blocks:
+            in_block = np.intersect1d(rows, origin.rows)
+            if len(rows) and not len(in_block):
+                continue
+            members = [_source_rows(further, in_block) for further in frame.further_origins if further.role == "record"]
+            source_rows = np.unique(np.concatenate([_source_rows(origin, in_block), *members]))
+            derivation = TracedDerivation(frame.title, "records", _in_words(row, origin.source), row.at("source"))
+            self.derivations.setdefault(derivation, {})
+            self.want(origin.source, RECORDS, source_rows)
+            for expression in choice.chosen_by:
+                _ExpressionWalk(self, derivation, origin.source).walk(expression.node, source_rows)
 
 
-def _served(use: Use, uses: list[Use], rows: Rows) -> Rows:
+class _ExpressionWalk:
+    """Goes through one expression on a frame, and tells the trail which variables and records it read."""
+
+    def __init__(self, trail: Trail, derivation: TracedDerivation, frame: Frame) -> None:
+        self._trail, self._workspace = trail, trail.workspace
+        self._derivation, self._frame = derivation, frame
+        self._names_read = trail.derivations.setdefault(derivation, {})
+
+    def walk(self, node: Node, rows: Rows) -> None:
+        with placed(self._derivation.place):
+            self._visit(node, rows)
+
+    def _read(self, frame: Frame, variable: str, rows: Rows) -> None:
+        """Queues a variable. Of the engine's hidden ones only the events are followed, all as one."""
+        if variable.startswith(EVENT):
+            variable = EVENT
+        elif variable.startswith("@"):
+            return
+        self._names_read[_full_name(frame, variable)] = None
+        self._trail.want(frame, variable, rows)
+
+    def _visit(self, node: Node, rows: Rows, ranged: tuple[Frame, Rows] | None = None) -> None:
+        """Visits a node for those records. Inside an aggregate, `ranged` has the records that contributed to it."""
+        trail, frame, name = self._trail, self._frame, self._derivation.variable
+        evaluator = self._workspace.evaluator(frame, rows)
+        match node:
+            case Own(variable):
+                self._read(frame, variable, rows)
+            case Ranged(variable) if ranged:
+                other, other_rows = ranged
+                self._read(other, variable, other_rows)
+            case FromSource(variable):
+                for origin in frame.read_origins:
+                    if variable in origin.source.columns:
+                        source_rows = _source_rows(origin, rows)
+                        if len(source_rows) or not len(rows):
+                            self._read(origin.source, variable, source_rows)
+            case Lookup(dataset, variable):
+                other = self._workspace.frame(dataset)
+                other_rows = evaluator.records_in(other, variable)
+                other_rows = other_rows[other_rows >= 0]
+                sources = [_source_rows(origin, rows) for origin in frame.read_origins if origin.source is other]
+                by_subject = np.setdiff1d(other_rows, np.concatenate([rows[:0], *sources]))
+                trail.note(name, "is the subject's record", other, by_subject)
+                self._read(other, variable, other_rows)
+            case Across(dataset, aggregate):
+                other = self._workspace.frame(dataset)
+                other_rows, how = contributing_records.of_aggregate(evaluator, node) if len(rows) else (rows, "")
+                trail.note(name, how, other, other_rows)
+                trail.want(other, RECORDS, other_rows)
+                self._visit(aggregate, rows, (other, other_rows))
+            case Call(over=over) if over and len(rows):
+                peers, how = contributing_records.of_window(evaluator, node)
+                trail.note(name, how, frame, peers)
+                for child in children(node):
+                    self._visit(child, peers)
+                # Of the record itself a window reads its partition, and arguments such as the default of lag().
+                for child in (*over.partition, *node.args[1:]):
+                    self._visit(child, rows)
+            case Call(name="coalesce", args=args) if len(rows) and not ranged:
+                # A fall-back matters only to the records that had no value before it.
+                for arg in args[:-1]:
+                    self._visit(arg, rows)
+                    if len(rows):
+                        rows = rows[np.asarray(self._workspace.evaluator(frame, rows).values(arg).is_null())]
+                self._visit(args[-1], rows)
+            case _:
+                for child in children(node):
+                    self._visit(child, rows, ranged)
+
+
+def _rows_served(use: ExpressionUse, uses: list[ExpressionUse], rows: Rows) -> Rows:
+    """Gives those of `rows` that got their value by this one of a variable's uses."""
     if use.rows is not None:
         return np.intersect1d(rows, use.rows)
     return np.setdiff1d(rows, np.concatenate([rows[:0], *(other.rows for other in uses if other.rows is not None)]))
 
 
-def _name(frame: Frame, variable: str) -> str:
+def _full_name(frame: Frame, variable: str) -> str:
     if variable == EVENT:
         return f"{frame.title} events"
     return f"{frame.file}: {variable}" if frame.given else f"{frame.title}.{variable}"
 
 
-def _described(row: RecordsRow, source: Frame) -> str:
+def _in_words(row: RecordsRow, source: Frame) -> str:
+    """Writes a row of Records as one line, such as `last from LB where AVAL > 0 by PARAMCD order by ADT`."""
     clauses = {
         "from": source.file or source.title,
         "where": row.filter,
@@ -187,4 +240,5 @@ def _described(row: RecordsRow, source: Frame) -> str:
         "order by": row.order,
         "having": row.having,
     }
-    return " ".join(filter(None, [row.make, *(f"{word} {text}" for word, text in clauses.items() if text)]))
+    words = [f"{word} {text}" for word, text in clauses.items() if text]
+    return " ".join([row.make, *words] if row.make else words)

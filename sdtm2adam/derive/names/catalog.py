@@ -1,4 +1,4 @@
-"""Which datasets and variables a name can mean."""
+"""Says which datasets and variables there are for a name to mean, without deriving any."""
 
 import re
 from collections.abc import Collection
@@ -15,27 +15,35 @@ SUBJECT_LEVEL = ("ADSL", "DM", "ADAM.ADSL", "SDTM.DM")
 
 
 def stage(dataset: str, rows: int) -> str:
-    """Names the dataset as its first rows of Records make it. A row that adds to them reads that."""
+    """Names a stage: the dataset as its first rows of Records make it, such as ADLB#2. A row that adds reads one."""
     return f"{whole(dataset)}#{rows}"
 
 
 def whole(dataset: str) -> str:
+    """Gives the dataset that a stage belongs to: ADLB for ADLB#2. Any other name is given back as it is."""
     return re.sub(r"^(\w+)#\d+$", r"\1", dataset)
 
 
 class Catalog:
-    """A dataset of the workbook goes by its own name, such as DM; an input by level and name: RAW.DM."""
+    """The study's datasets. One of the workbook goes by its name, such as DM; an input by level and name: RAW.DM."""
 
     def __init__(self, spec: Spec, inputs: Inputs) -> None:
         self.spec, self.inputs = spec, inputs
 
     def is_derived(self, dataset: str) -> bool:
+        """Tells whether the dataset, or the one of which it is a stage, has rows in Variables."""
         return bool(self.spec.variables.get(whole(dataset)))
 
     def dataset(self, written: str, other_than: str = "") -> str:
-        """The workbook's dataset of that name, or else the input at the highest level."""
+        """Gives the dataset that a user's name means: the workbook's, or else the input at the highest level.
+
+        `other_than` is the dataset whose source is sought, which cannot be its own source.
+        """
         name = written.upper().replace("/", ".")
-        name = next((name.removesuffix(e) for e in map(str.upper, ENDINGS) if name.endswith(e)), name)
+        for ending in map(str.upper, ENDINGS):
+            if name.endswith(ending):
+                name = name.removesuffix(ending)
+                break
         if self.is_derived(name) and name != other_than:
             return name
         for candidate in (name, *(f"{level.upper()}.{name}" for level in LEVELS)):
@@ -43,23 +51,24 @@ class Catalog:
                 return candidate
         if name in self.spec.datasets and name != other_than:
             raise Skipped  # its own row says what it lacks
-        known = [n for n in self.spec.datasets if n != other_than]
-        known += [n.partition(".")[2] for n in self.inputs.found]
-        raise Invalid(
-            f"there is no dataset or input file {written}."
-            + (suggest(written, known) if self.inputs.found else " The folders raw/, sdtm/ and adam/ hold none.")
-        )
+        choices = [dataset for dataset in self.spec.datasets if dataset != other_than]
+        choices += [input_name.partition(".")[2] for input_name in self.inputs.found]
+        hint = suggest(written, choices) if self.inputs.found else " The folders raw/, sdtm/ and adam/ hold none."
+        raise Invalid(f"there is no dataset or input file {written}.{hint}")
 
     def blocks(self, dataset: str) -> list[tuple[RecordsRow, str]]:
-        """Each row of Records with its source. A dataset without any takes the input file of its name."""
+        """Gives each row of Records with its source. A dataset without any takes the input file of its name."""
         if not self.is_derived(dataset):
             return []
-        name, _, rows = dataset.partition("#")
+        name, _, stage_rows = dataset.partition("#")
         if name not in self.spec.records:
             source = self.given_as(name)
             return [(RecordsRow(dataset=name, source=source).standing_at(self.spec.datasets[name].at("name")), source)]
+        rows = self.spec.records[name]
+        if stage_rows:
+            rows = rows[: int(stage_rows)]
         blocks = []
-        for index, row in enumerate(self.spec.records[name][: int(rows) if rows else None]):
+        for index, row in enumerate(rows):
             if row.faulty:
                 raise Skipped
             with placed(row.at("source")):
@@ -67,8 +76,9 @@ class Catalog:
         return blocks
 
     def given_as(self, dataset: str) -> str:
-        for level in ("ADAM", "SDTM"):
-            if (name := f"{level}.{dataset}") in self.inputs.found:
+        """Gives the input in adam/ or sdtm/ that has the dataset's name. It is an error if there is none."""
+        for name in (f"ADAM.{dataset}", f"SDTM.{dataset}"):
+            if name in self.inputs.found:
                 return name
         raise StudyError.at(
             self.spec.datasets[dataset].at("name"),
@@ -76,17 +86,18 @@ class Catalog:
         )
 
     def sources(self, dataset: str) -> list[str]:
-        """The datasets whose rows its derivations read."""
+        """Gives the datasets whose rows the dataset's derivations read."""
         return list(dict.fromkeys(source for row, source in self.blocks(dataset) if not row.adds))
 
     def variables(self, dataset: str) -> Collection[str]:
+        """Gives the names of a dataset's variables. An extract has USUBJID if the workbook says how to make it."""
         if self.is_derived(dataset):
             return self.spec.variables[whole(dataset)]
         names = self.inputs.variables(dataset)
         return [*names, SUBJECT] if self.subject_expression(dataset) and SUBJECT not in names else names
 
     def subject_expression(self, dataset: str) -> Cell | None:
-        """What makes USUBJID for an extract that has no such column."""
+        """Gives the cell that makes an extract's USUBJID: its Subject in Extracts, or else that of the Study sheet."""
         if not dataset.startswith("RAW.") or self.is_lookup_table(dataset):
             return None
         extract = self.inputs.found[dataset].extract
@@ -94,27 +105,31 @@ class Catalog:
         return cell if cell.text else None
 
     def is_lookup_table(self, dataset: str) -> bool:
-        """Its records belong to no subject. An extract has to say so, or a forgotten Subject would pool all."""
+        """Tells whether its records belong to no subject. An extract must say so, or a forgotten Subject pools all."""
         if not dataset.startswith("RAW."):
             return SUBJECT not in self.variables(dataset)
         extract = self.inputs.found[dataset].extract
         return bool(extract and extract.subject.lower() == "none")
 
     def is_trial_design(self, dataset: str) -> bool:
-        """Its records come from sheets, and are about the whole trial."""
+        """Tells whether its records come from the trial design sheets, and so are about the whole trial."""
         return any(source.startswith(SHEET) for source in (dataset, *self.sources(dataset)))
 
     def title(self, dataset: str) -> str:
+        """Gives its name for a message: an extract's file, or else the name without its level."""
         if dataset.startswith("RAW.") and (paths := self.inputs.found[dataset].paths):
             return self.inputs.place(paths[0])
         return whole(dataset).rpartition(".")[2]
 
     def codelist(self, dataset: str, variable: str) -> str:
-        """Its own, or else that of the source variable that it copies."""
+        """Gives the ID of a variable's codelist, or else of that of the variable which it copies, or blank."""
         row = self.spec.variable(whole(dataset), variable)
-        if row and not row.codelist and not row.derivation and not row.assigned:
+        if not row:
+            return ""
+        if not (row.codelist or row.derivation or row.assigned):
             other, _, name = (row.predecessor.upper() or variable).rpartition(".")
-            for source in [other] if other else self.sources(dataset):
+            sources = [other] if other else self.sources(dataset)
+            for source in sources:
                 if copied := self.spec.variable(source, name):
                     return copied.codelist
-        return row.codelist if row else ""
+        return row.codelist

@@ -11,43 +11,59 @@ from sdtm2adam.workbook.sheets.row import Row
 from sdtm2adam.workbook.spec import Spec, model_of
 
 
-def has(catalog: Catalog, dataset: str, need: str, own: str = "") -> bool:
-    """A need is a variable, as an expression in the dataset would name it, or else a sheet with rows."""
+def has(catalog: Catalog, dataset: str, need: str, variable: str = "") -> bool:
+    """Tells whether a need is met: a variable, as an expression in the dataset would name it, or a sheet with rows.
+
+    For a row of Variables, `variable` is its name. Its needs may be met by the dataset's sources, but not by itself.
+    """
     other, _, name = need.upper().rpartition(".")
     try:
         if other:
             return name in catalog.variables(catalog.dataset(other))
         if model := model_of(need):
             return bool(catalog.spec.rows(model))
-        places = [*([dataset] if name != own else []), *(catalog.sources(dataset) if own else ())]
-        return any(name in catalog.variables(place) for place in places)
+        datasets = [] if name == variable else [dataset]
+        if variable:
+            datasets += catalog.sources(dataset)
+        return any(name in catalog.variables(candidate) for candidate in datasets)
     except Invalid:
         return False
     except (Skipped, StudyError):
         return True  # what is wrong with the source is reported where it is used
 
 
-def _met(catalog: Catalog, row: RecordsRow | Variable, own: str = "") -> bool:
-    with dependencies.watching() as seen:
-        met = all(has(catalog, row.dataset, need, own) for need in row.needs)
-    catalog.inputs.consulted[row.dataset] |= dependencies.named(dependencies.INPUT, seen)
+def _needs_are_met(catalog: Catalog, row: RecordsRow | Variable, variable: str = "") -> bool:
+    """Checks a row's Needs, and notes which inputs decided: the dataset depends on them."""
+    with dependencies.watching() as facts:
+        met = all(has(catalog, row.dataset, need, variable) for need in row.needs)
+    catalog.inputs.consulted[row.dataset] |= dependencies.named(dependencies.INPUT, facts)
     return met
 
 
 def without_unmet(spec: Spec, inputs: Inputs) -> Spec:
-    """Of several rows for one variable, the first whose Needs are met is the one."""
+    """Gives the spec without the rows of Records and Variables whose Needs are not met.
+
+    To leave one out may fail another, so it goes on until none does. Of several rows for one variable, the first
+    whose Needs are met stays.
+    """
     while True:
         catalog = Catalog(spec, inputs)
-        unmet: list[Row] = [row for row in spec.rows(RecordsRow) if not _met(catalog, row)]
-        unmet = unmet or [row for row in spec.rows(Variable) if not _met(catalog, row, row.name)]
+        unmet: list[Row] = [row for row in spec.rows(RecordsRow) if not _needs_are_met(catalog, row)]
+        if not unmet:
+            unmet = [row for row in spec.rows(Variable) if not _needs_are_met(catalog, row, row.name)]
         if not unmet:
             break
         spec = _without(spec, unmet)
-    firsts = {(row.dataset, row.name): row for row in reversed(spec.rows(Variable))}
-    later = [row for row in spec.rows(Variable) if (first := firsts[row.dataset, row.name]) is not row and first.needs]
-    return _without(spec, [*later])
+    first_rows: dict[tuple[str, str], Variable] = {}
+    alternatives: list[Row] = []
+    for row in spec.rows(Variable):
+        first = first_rows.setdefault((row.dataset, row.name), row)
+        if first is not row and first.needs:
+            alternatives.append(row)
+    return _without(spec, alternatives)
 
 
 def _without(spec: Spec, rows: list[Row]) -> Spec:
-    gone = set(map(id, rows))
-    return replace(spec, sheets={model: [r for r in all_ if id(r) not in gone] for model, all_ in spec.sheets.items()})
+    dropped = set(map(id, rows))
+    sheets = {model: [row for row in sheet if id(row) not in dropped] for model, sheet in spec.sheets.items()}
+    return replace(spec, sheets=sheets)

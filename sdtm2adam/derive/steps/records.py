@@ -1,4 +1,4 @@
-"""Where a dataset's records come from: each row of Records chooses rows of a source, or adds to the rows above."""
+"""Makes a dataset's records: each row of Records chooses rows of a source, or adds to the records of the rows above."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,257 +8,229 @@ import pyarrow as pa
 
 from sdtm2adam.clinical.flags import first_of
 from sdtm2adam.clinical.values import BLOCK, REPEATED
-from sdtm2adam.derive.columns.column import Column, counting
-from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Made, Origin, Rows, Use, index_in
+from sdtm2adam.derive.columns.column import Column, row_numbers
+from sdtm2adam.derive.columns.frame import SUBJECT, Frame, RecordOrigin, RecordsChoice, Rows, index_in
+from sdtm2adam.derive.expression import Expression, Key
 from sdtm2adam.derive.names.catalog import stage, whole
-from sdtm2adam.derive.names.resolve import RECORDS, Expression, Key, Resolver, Step, Summarised, needs_of
-from sdtm2adam.derive.steps import derived_records
+from sdtm2adam.derive.names.resolve import RECORDS, DerivationStep, Resolver, SummaryGroup, needs_of
+from sdtm2adam.derive.steps.derived_records import CarryCandidates, DueVisits, group_leaders, group_numbers
 from sdtm2adam.derive.workspace import Workspace
 from sdtm2adam.expressions.parser import parse, parse_order
-from sdtm2adam.expressions.tree import Name, Node, Order, Own, call, constant
-from sdtm2adam.formats.dataset import Kind
+from sdtm2adam.expressions.tree import Name, Node, Order, call, constant
 from sdtm2adam.runtime.problems import Problems, placed
-from sdtm2adam.workbook.sheets.datasets import RecordsRow, Variable
+from sdtm2adam.workbook.sheets.datasets import RecordsRow
 from sdtm2adam.workbook.sheets.row import Cell
 
-_OF_THE_SUBJECT = ("STUDYID", SUBJECT)
-_VISIT = "AVISIT"
+IDENTIFIERS = ("STUDYID", SUBJECT)
+VISIT = "AVISIT"
+
+# The expressions that a choice of records evaluates, and the function that makes it once they can be evaluated.
+_Plan = tuple[list[Expression | None], Callable[[], RecordsChoice]]
 
 
 @dataclass(frozen=True)
-class Given:
-    """Values that a row of Records gives to a variable, in place of its derivation."""
-
-    needs: tuple[Key, ...]
-    values: Callable[[Frame, Kind], tuple[Rows, Column]]
-    use: Callable[[Frame, Rows], Use]  # for the records that got them
-
-
-@dataclass(frozen=True)
-class _Maker:
-    """One row of Records."""
+class RecordsBlock:
+    """One row of Records, which makes one block of a dataset's records."""
 
     workspace: Workspace
     dataset: str
-    index: int
+    index: int  # among the dataset's rows
     row: RecordsRow
     source: str
 
     @property
     def above(self) -> str:
+        """The name of the stage that has the records of the rows above."""
         return stage(self.dataset, self.index)
 
     @property
-    def group(self) -> Summarised:
-        return Summarised(f"@group{self.index}", (*_OF_THE_SUBJECT, *self.row.by))
+    def group(self) -> SummaryGroup:
+        """The groups of its subject and By variables."""
+        return SummaryGroup(f"@group{self.index}", (*IDENTIFIERS, *self.row.by))
 
-    def on(self, dataset: str, field: str, node: Node | None = None) -> Expression:
+    def expression(self, dataset: str, field: str, node: Node | None = None) -> Expression:
+        """Resolves one of the row's cells for a dataset's records, or a `node` whose faults belong to that cell."""
         cell = Cell("", self.row.at(field)) if node else self.row.cell(field)
         return Resolver(self.workspace.catalog, dataset).compile(cell, node)
 
-    def variables(self, dataset: str, field: str, *names: str) -> list[Expression]:
-        return [self.on(dataset, field, Name((name,))) for name in names]
+    def _variables(self, dataset: str, field: str, *names: str) -> list[Expression]:
+        return [self.expression(dataset, field, Name((name,))) for name in names]
 
-    def plan(self) -> tuple[tuple[Key, ...], Callable[[], Made]]:
-        plans = {"summary": self._summary, "expected": self._expected, "carried": self._carried}
-        expressions, make = plans.get(self.row.make, self._chosen)()
-        chosen_by = tuple(one for one in expressions if one and (self.source, RECORDS) == one.needs[0])
-        return ((self.source, RECORDS), *needs_of(*expressions)), lambda: replace(make(), chosen_by=chosen_by)
+    def plan(self) -> tuple[tuple[Key, ...], Callable[[], RecordsChoice]]:
+        """Gives the steps that must run first, and a function that then chooses the block's records."""
+        planners = {"summary": self._plan_summary, "expected": self._plan_expected, "carried": self._plan_carried}
+        expressions, choose = planners.get(self.row.make, self._plan_selection)()
+        source_records = (self.source, RECORDS)
+        # An expression's first need is the records that it is evaluated on.
+        on_source = tuple(
+            expression for expression in expressions if expression and expression.needs[0] == source_records
+        )
+        return (source_records, *needs_of(*expressions)), lambda: replace(choose(), chosen_by=on_source)
 
     def _filter(self) -> Expression | None:
-        return self.on(self.source, "filter") if self.row.filter else None
+        return self.expression(self.source, "filter") if self.row.filter else None
 
     def _order(self) -> tuple[Order, ...]:
         with placed(self.row.at("order")):
             return parse_order(self.row.order) if self.row.order else ()
 
-    def _groups(self, frame: Frame, rows: Rows, names: tuple[str, ...]) -> Rows:
-        return derived_records.numbered([frame.column(name).take(rows) for name in names], len(rows))
+    def _due_visits(self) -> DueVisits:
+        with placed(self.row.at("visits" if self.row.visits else "windows")):
+            return DueVisits.of(self.workspace.spec.windows(self.row.windows), self.row.visits)
 
-    def _chosen(self) -> tuple[list[Expression | None], Callable[[], Made]]:
+    def _plan_selection(self) -> _Plan:
+        """Plans a record for each row that meets the Filter, or for the first or the last of each group."""
         condition = self._filter()
         if self.row.make:
             with placed(self.row.at("filter")):
                 met = parse(self.row.filter) if self.row.filter else constant(True)
-            order = tuple(replace(key, descending=key.descending != (self.row.make == "last")) for key in self._order())
-            condition = self.on(self.source, "order", first_of(met, tuple(Name((n,)) for n in self.row.by), order))
+            order = self._order()
+            if self.row.make == "last":
+                order = tuple(replace(key, descending=not key.descending) for key in order)
+            by = tuple(Name((name,)) for name in self.row.by)
+            condition = self.expression(self.source, "order", first_of(met, by, order))
 
-        def make() -> Made:
-            chosen = self.workspace.select(self.workspace.frame(self.source), condition)
-            return Made(chosen, chosen)
+        def choose() -> RecordsChoice:
+            rows = self.workspace.select(self.workspace.frame(self.source), condition)
+            return RecordsChoice(rows, rows)
 
-        return [condition], make
+        return [condition], choose
 
-    def _summary(self) -> tuple[list[Expression | None], Callable[[], Made]]:
-        condition, names = self._filter(), (SUBJECT, *self.row.by)
+    def _plan_summary(self) -> _Plan:
+        """Plans a record for each group that meets Having. One of its members, the leader, stands as its source."""
+        condition, by = self._filter(), (SUBJECT, *self.row.by)
         resolver = Resolver(self.workspace.catalog, self.source, group=self.group)
         having = resolver.compile(self.row.cell("having")) if self.row.having else None
 
-        def make() -> Made:
-            above = self.workspace.frame(self.source)
-            members = self.workspace.select(above, condition)
-            groups = self._groups(above, members, names)
-            numbers = np.full(above.size, -1)
-            numbers[members] = groups
-            above.columns[self.group.column] = pa.array(numbers, mask=numbers < 0).cast(pa.string())
-            leaders = self.workspace.select(above, having, derived_records.leaders(above, members, groups))
-            record = index_in(pa.array(groups), pa.array(numbers[leaders]))
-            others = (record >= 0) & ~np.isin(members, leaders)
-            return Made(leaders, leaders, members=(record[others], members[others]))
+        def choose() -> RecordsChoice:
+            source = self.workspace.frame(self.source)
+            members = self.workspace.select(source, condition)
+            groups = _groups(source, members, by)
+            group_of_record = np.full(source.size, -1)
+            group_of_record[members] = groups
+            source.columns[self.group.column] = pa.array(group_of_record, mask=group_of_record < 0).cast(pa.string())
+            leaders = self.workspace.select(source, having, group_leaders(source, members, groups))
+            summary_of_member = index_in(pa.array(groups), pa.array(group_of_record[leaders]))
+            followers = (summary_of_member >= 0) & ~np.isin(members, leaders)
+            return RecordsChoice(leaders, leaders, members=(summary_of_member[followers], members[followers]))
 
-        return [condition, having, *self.variables(self.source, "by", *names)], make
+        return [condition, having, *self._variables(self.source, "by", *by)], choose
 
-    def _visits(self) -> derived_records.Visits:
-        with placed(self.row.at("visits" if self.row.visits else "windows")):
-            return derived_records.Visits.of(self.workspace.spec.windows(self.row.windows), self.row.visits)
+    def _plan_expected(self) -> _Plan:
+        """Plans an empty record for each due visit that a group lacks.
 
-    def _expected(self) -> tuple[list[Expression | None], Callable[[], Made]]:
-        """From the rows above, for the groups that a subject has; from another dataset, for every group there is."""
-        condition, visits, by = self._filter(), self._visits(), self.row.by
+        If the source is the rows above, a subject has the groups that it has there. If it is another dataset, each
+        of its subjects has every group that any subject has.
+        """
+        condition, visits, by = self._filter(), self._due_visits(), self.row.by
 
-        def make() -> Made:
+        def choose() -> RecordsChoice:
             above, source = self.workspace.frame(self.above), self.workspace.frame(self.source)
             rows = self.workspace.select(source, condition)
             if source is above:
-                rows = models = derived_records.leaders(above, rows, self._groups(above, rows, (SUBJECT, *by)))
+                rows = parents = group_leaders(above, rows, _groups(above, rows, (SUBJECT, *by)))
             else:
-                rows = derived_records.leaders(source, rows, self._groups(source, rows, (SUBJECT,)))
-                models = derived_records.leaders(above, above.all_rows, self._groups(above, above.all_rows, by))
-                rows, models = np.repeat(rows, len(models)), np.tile(models, len(rows))
-            wanted = [source.columns[SUBJECT].take(rows), *(above.columns[name].take(models) for name in by)]
-            which, names = visits.absent(wanted, [above.columns[n] for n in (SUBJECT, *by)], above.columns[_VISIT])
-            return Made(rows[which], models[which], names)
+                subjects = group_leaders(source, rows, _groups(source, rows, (SUBJECT,)))
+                by_groups = group_leaders(above, above.all_rows, _groups(above, above.all_rows, by))
+                rows, parents = np.repeat(subjects, len(by_groups)), np.tile(by_groups, len(subjects))
+            wanted = [source.columns[SUBJECT].take(rows), *(above.columns[name].take(parents) for name in by)]
+            observed = [above.columns[name] for name in (SUBJECT, *by)]
+            lacking, visit_names = visits.missed(wanted, observed, above.columns[VISIT])
+            return RecordsChoice(rows[lacking], parents[lacking], visit_names)
 
-        own = self.variables(self.above, "by", SUBJECT, *by) + self.variables(self.above, "make", _VISIT)
-        return [condition, *own, *self.variables(self.source, "source", SUBJECT)], make
+        variables = self._variables(self.above, "by", SUBJECT, *by) + self._variables(self.above, "make", VISIT)
+        return [condition, *variables, *self._variables(self.source, "source", SUBJECT)], choose
 
-    def _carried(self) -> tuple[list[Expression | None], Callable[[], Made]]:
-        condition, visits, names = self._filter(), self._visits(), (SUBJECT, *self.row.by)
-        known = self.workspace.catalog.variables(self.source)
-        results = [call("is not null", Name((name,))) for name in ("AVAL", "AVALC") if name in known]
-        has_result = self.on(self.source, "make", call("or", *results)) if results else None
-        having = self.on(self.source, "having") if self.row.having else None
-        day = self.variables(self.source, "make", *["ADY"] * ("ADY" in known))
-        order = [(self.on(self.source, "order", key.key), key) for key in self._order()]
+    def _plan_carried(self) -> _Plan:
+        """Plans a copy of an earlier record for each due visit at which a group has no result, as for LOCF."""
+        condition, visits, by = self._filter(), self._due_visits(), (SUBJECT, *self.row.by)
+        names = self.workspace.catalog.variables(self.source)
+        results = [call("is not null", Name((name,))) for name in ("AVAL", "AVALC") if name in names]
+        has_result = self.expression(self.source, "make", call("or", *results)) if results else None
+        having = self.expression(self.source, "having") if self.row.having else None
+        day = self.expression(self.source, "make", Name(("ADY",))) if "ADY" in names else None
+        order = [(self.expression(self.source, "order", key.key), key.descending) for key in self._order()]
 
-        def make() -> Made:
-            workspace, above = self.workspace, self.workspace.frame(self.source)
-            counted = workspace.select(above, has_result, workspace.select(above, condition))
-            rows = workspace.select(above, having, counted)
-            days = workspace.values(above, day[0], "number", rows) if day else pa.nulls(len(rows), pa.float64())
-            candidates = derived_records.Candidates(above, rows, self._groups(above, rows, names), days)
-            keys = [(workspace.values(above, expression, rows=rows), key.descending) for expression, key in order]
-            seen = [above.columns[name].take(counted) for name in (*names, _VISIT)]
+        def choose() -> RecordsChoice:
+            workspace, source = self.workspace, self.workspace.frame(self.source)
+            observed = workspace.select(source, has_result, workspace.select(source, condition))
+            rows = workspace.select(source, having, observed)
+            days = workspace.values(source, day, "number", rows) if day else pa.nulls(len(rows), pa.float64())
+            candidates = CarryCandidates(source, rows, _groups(source, rows, by), days)
+            keys = [(workspace.values(source, key, rows=rows), descending) for key, descending in order]
+            observed_groups = [source.columns[name].take(observed) for name in by]
+            observed_visits = source.columns[VISIT].take(observed)
             with placed(self.row.at("order")):
-                parents, carried_to = visits.carried(candidates, keys, names, seen[:-1], seen[-1])
-            return Made(parents, parents, carried_to)
+                parents, visit_names = visits.carried(candidates, keys, by, observed_groups, observed_visits)
+            return RecordsChoice(parents, parents, visit_names)
 
-        own = self.variables(self.source, "by", *names) + self.variables(self.source, "make", _VISIT)
-        return [condition, has_result, having, *day, *own, *(expression for expression, _ in order)], make
-
-    def given(self, variable: Variable, given_above: bool) -> Given | None:
-        row, name, workspace, index = self.row, variable.name, self.workspace, self.index
-
-        def use(expression: Expression, dataset: str, from_model: bool = False) -> Callable[[Frame, Rows], Use]:
-            def on(frame: Frame, rows: Rows) -> Use:
-                made, places = frame.made[index], np.searchsorted(frame.blocks[index].rows, rows)
-                theirs = (made.models if from_model else made.source_rows)[places]
-                return Use(expression, rows, Origin(workspace.frame(dataset), rows, frame.keep(theirs)))
-
-            return on
-
-        def implied(node: Node, text: str = "") -> Expression:
-            return Expression(node, row.at("make" if row.make else "source"), (), text)
-
-        def of(expression: Expression, dataset: str, from_model: bool = False) -> Given:
-            def values(frame: Frame, kind: Kind) -> tuple[Rows, Column]:
-                made = frame.made[index]
-                distinct, which = np.unique(made.models if from_model else made.source_rows, return_inverse=True)
-                found = workspace.column(workspace.frame(dataset), expression, kind, distinct)
-                return frame.blocks[index].rows, found.take(which)
-
-            return Given(expression.needs, values, use(expression, dataset, from_model))
-
-        def inherited(frame: Frame, _: Kind) -> tuple[Rows, Column]:
-            above, parents = workspace.frame(self.above), frame.made[index].models
-            kept = np.isin(parents, above.given_rows[name])
-            return frame.blocks[index].rows[kept], above.column(name).take(parents[kept])
-
-        if name in row.assignments:
-            group = None if row.reads_a_row or self.source != self.above else self.group
-            resolver = Resolver(workspace.catalog, self.source, codelist=variable.codelist, group=group)
-            return of(resolver.compile(Cell(row.assignments[name], row.at("set"))), self.source)
-        if name == _VISIT and row.make in ("expected", "carried"):
-            due = use(implied(constant(None), "the visit of Windows that lacks a record"), self.source)
-            return Given((), lambda frame, _: (frame.blocks[index].rows, Column(frame.made[index].visits)), due)
-        if row.reads_a_row:
-            copied = use(implied(Own(name)), self.above, from_model=True)
-            return Given(((self.above, name),), inherited, copied) if row.copies and given_above else None
-        if name in _OF_THE_SUBJECT and name in workspace.catalog.variables(self.source):
-            return of(self.on(self.source, "source", Name((name,))), self.source)
-        if name in self.group.constant:
-            return of(self.on(self.above, "by", Name((name,))), self.above, from_model=True)
-        return None
+        variables = self._variables(self.source, "by", *by) + self._variables(self.source, "make", VISIT)
+        return [condition, has_result, having, day, *variables, *(key for key, _ in order)], choose
 
 
-def _makers(workspace: Workspace, dataset: str) -> list[_Maker]:
-    blocks = workspace.catalog.blocks(dataset)
-    return [_Maker(workspace, dataset, index, row, source) for index, (row, source) in enumerate(blocks)]
+def _groups(frame: Frame, rows: Rows, by: tuple[str, ...]) -> Rows:
+    return group_numbers([frame.column(name).take(rows) for name in by], len(rows))
 
 
-def given_by_records(workspace: Workspace, dataset: str, variable: Variable) -> list[Given]:
-    found: list[Given] = []
-    for maker in _makers(workspace, dataset):
-        found += filter(None, [maker.given(variable, bool(found))])
-    return found
+def blocks_of(workspace: Workspace, dataset: str) -> list[RecordsBlock]:
+    """Gives the blocks of a dataset or a stage, in order."""
+    rows = workspace.catalog.blocks(dataset)
+    return [RecordsBlock(workspace, dataset, index, row, source) for index, (row, source) in enumerate(rows)]
 
 
-def records_step(workspace: Workspace, dataset: str) -> Step:
-    makers, plans, problems = _makers(workspace, dataset), [], Problems()
-    for maker in makers:
+def records_step(workspace: Workspace, dataset: str) -> DerivationStep:
+    """Plans the step that puts the frame of a dataset or a stage in the workspace, as yet without variables."""
+    blocks, plans, problems = blocks_of(workspace, dataset), [], Problems()
+    for block in blocks:
         with problems.collecting():
-            plans.append(maker.plan())
+            plans.append(block.plan())
     problems.raise_errors()
-    last = makers[-1]
-    # The rows down to the last that adds to them have been made for it already.
-    start = next((maker.index for maker in reversed(makers) if maker.row.adds), 0)
+    # The blocks above the last that adds records have been made for it already, as a stage.
+    start = next((block.index for block in reversed(blocks) if block.row.adds), 0)
 
     def run() -> None:
         frame = Frame(dataset, 0, {BLOCK: pa.array([], pa.string()), REPEATED: pa.array([], pa.bool_())})
-        frame.kept_by(workspace.memory.keep)
+        frame.store_with(workspace.memory.store)
         if start:
             frame.start_as(workspace.frame(stage(dataset, start)))
-        for maker, (_, make) in zip(makers[start:], plans[start:], strict=True):
-            _append(frame, workspace.frame(maker.source), maker.row, make())
-        (workspace.derived if dataset == whole(dataset) else workspace.stages)[dataset] = frame
+        for block, (_, choose) in zip(blocks[start:], plans[start:], strict=True):
+            _append(frame, workspace.frame(block.source), block.row, choose())
+        frames = workspace.derived if dataset == whole(dataset) else workspace.stages
+        frames[dataset] = frame
 
-    return Step(last.row.at("source"), tuple(key for needs, _ in plans for key in needs), run)
+    return DerivationStep(blocks[-1].row.at("source"), tuple(key for needs, _ in plans for key in needs), run)
 
 
-def _append(frame: Frame, source: Frame, row: RecordsRow, made: Made) -> None:
-    size, chosen = len(made.source_rows), frame.keep(made.source_rows)
-    made = replace(made, source_rows=chosen, models=chosen if made.models is made.source_rows else made.models)
-    origin = Origin(source, counting(frame.size + size)[frame.size :], made.source_rows)
-    own = {
-        BLOCK: Column.repeating(pa.array([row.block or None], pa.string()), size),
-        REPEATED: Column.repeating(pa.array([row.copies and bool(row.make)]), size),
-    }
+def _append(frame: Frame, source: Frame, row: RecordsRow, choice: RecordsChoice) -> None:
+    """Adds a block's records to the frame, with their origins and the engine's two variables."""
+    source_rows, size = frame.store(choice.source_rows), len(choice.source_rows)
+    parent_rows = source_rows if choice.parent_rows is choice.source_rows else choice.parent_rows
+    origin = RecordOrigin(source, row_numbers(frame.size + size)[frame.size :], source_rows)
+    # A copy stays in its original's block. One that Make chose shows a result again; a plain one is as its original.
     if row.copies:
-        for name in [BLOCK] if row.make else own:
-            own[name] = source.column(name).take(made.source_rows)
-        for read in source.reads:
-            place = np.full(source.size, -1)
-            place[read.rows] = counting(len(read.rows))
-            place = place[made.source_rows]
-            pair = origin.rows[place >= 0], read.source_rows[place[place >= 0]]
-            frame.reads.append(Origin(read.source, *map(frame.keep, pair)))
-    elif row.reads_a_row:
-        frame.reads.append(origin)
-    if made.members:
-        frame.further_origins.append(Origin(source, made.members[0] + frame.size, made.members[1]))
+        block_names = source.column(BLOCK).take(source_rows)
+        repeated = Column.repeating(pa.array([True]), size) if row.make else source.column(REPEATED).take(source_rows)
+        frame.read_origins += [_inherited_origin(frame, origin, read) for read in source.read_origins]
+    else:
+        block_names = Column.repeating(pa.array([row.block or None], pa.string()), size)
+        repeated = Column.repeating(pa.array([False]), size)
+        if row.reads_a_row:
+            frame.read_origins.append(origin)
+    if choice.members:
+        summaries, members = choice.members
+        frame.further_origins.append(RecordOrigin(source, summaries + frame.size, members))
     frame.blocks.append(replace(origin, role="expected") if row.make == "expected" else origin)
-    frame.made.append(made)
-    for name, values in own.items():
+    frame.choices.append(replace(choice, source_rows=source_rows, parent_rows=parent_rows))
+    for name, values in ((BLOCK, block_names), (REPEATED, repeated)):
         parts = [(frame.all_rows, frame.column(name)), (origin.rows, values)]
         frame.columns[name] = Column.assembled(parts, frame.size + size)
     frame.size += size
+
+
+def _inherited_origin(frame: Frame, copies: RecordOrigin, read: RecordOrigin) -> RecordOrigin:
+    """Links copies to the source rows that their originals have in `read`."""
+    place_in_read = np.full(copies.source.size, -1)
+    place_in_read[read.rows] = row_numbers(len(read.rows))
+    places = place_in_read[copies.source_rows]
+    linked = places >= 0
+    return RecordOrigin(read.source, frame.store(copies.rows[linked]), frame.store(read.source_rows[places[linked]]))

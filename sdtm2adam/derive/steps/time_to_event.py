@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from sdtm2adam.clinical.time_to_event import EVENT
-from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Origin, Use, spread, true_at
-from sdtm2adam.derive.names.catalog import whole
-from sdtm2adam.derive.names.resolve import Expression, Resolver, Step, needs_of
+from sdtm2adam.derive.columns.frame import SUBJECT, ExpressionUse, Frame, RecordOrigin, spread, true_at
+from sdtm2adam.derive.names.catalog import Catalog, whole
+from sdtm2adam.derive.names.resolve import DerivationStep, Resolver, needs_of
 from sdtm2adam.derive.workspace import Workspace
 from sdtm2adam.expressions.tree import Own
 from sdtm2adam.formats.dataset import ARROW_TYPES, Kind, kind_of
@@ -25,24 +25,33 @@ _KEY = ["subject", "parameter"]
 _STATUS = {"event": 1, "competing": 2, "censor": 0, "cutoff": 0}
 
 
-class _Rule:
-    def __init__(self, workspace: Workspace, row: EventSource) -> None:
+class _EventRule:
+    """A row of Events, with its cells resolved for its source's records."""
+
+    def __init__(self, catalog: Catalog, row: EventSource) -> None:
         if row.faulty:
             raise Skipped
         with placed(row.at("source")):
-            self.source = workspace.catalog.dataset(row.source)
-        resolver = Resolver(workspace.catalog, self.source)
+            self.source = catalog.dataset(row.source)
+        resolver = Resolver(catalog, self.source)
         self.row = row
         self.filter = resolver.compile(row.cell("filter")) if row.filter else None
         self.date = resolver.compile(row.cell("date"))
         self.subject = resolver.compile(Cell(SUBJECT, row.at("source")))
-        names = [name for name in workspace.catalog.variables(self.source) if name.endswith("SEQ")]
-        usual = ("ASEQ", f"{row.source.removeprefix('AD')[:2]}SEQ", *(names if len(names) == 1 else ()))
-        name = next((name for name in usual if name in names), None)
-        self.sequence: Expression | None = resolver.compile(Cell(name, row.at("source"))) if name else None
+        sequence = self._sequence_variable(catalog)
+        self.sequence = resolver.compile(Cell(sequence, row.at("source"))) if sequence else None
+
+    def _sequence_variable(self, catalog: Catalog) -> str:
+        """Gives the variable for SRCSEQ: ASEQ, else the domain's --SEQ, else the only name that ends in SEQ."""
+        names = [name for name in catalog.variables(self.source) if name.endswith("SEQ")]
+        for usual in ("ASEQ", f"{self.row.source.removeprefix('AD')[:2]}SEQ"):
+            if usual in names:
+                return usual
+        return names[0] if len(names) == 1 else ""
 
 
-def events_step(workspace: Workspace, dataset: str) -> Step:
+def events_step(workspace: Workspace, dataset: str) -> DerivationStep:
+    """Plans the step that gives a dataset the hidden variables which event_date() and its like read."""
     place = workspace.spec.datasets[whole(dataset)].at("name")
     rows = workspace.spec.rows_with(EventSource, "dataset", whole(dataset))
     if not rows:
@@ -52,78 +61,101 @@ def events_step(workspace: Workspace, dataset: str) -> Step:
     rules, problems = [], Problems()
     for row in in_order(rows, lambda row: row.rank):
         with problems.collecting():
-            rules.append(_Rule(workspace, row))
+            rules.append(_EventRule(workspace.catalog, row))
     problems.raise_errors()
-    needs = needs_of(*(e for rule in rules for e in (rule.filter, rule.date, rule.subject, rule.sequence)))
-    own = ((dataset, SUBJECT), (dataset, "PARAMCD"))
-    return Step(rows[0].at("source"), (*own, *needs), lambda: _run(workspace, workspace.frame(dataset), rules))
+    needs = [(dataset, SUBJECT), (dataset, "PARAMCD")]
+    for rule in rules:
+        needs += needs_of(rule.filter, rule.date, rule.subject, rule.sequence)
+    return DerivationStep(rows[0].at("source"), tuple(needs), lambda: _run(workspace, workspace.frame(dataset), rules))
 
 
-def _run(workspace: Workspace, frame: Frame, rules: list[_Rule]) -> None:
+def _run(workspace: Workspace, frame: Frame, rules: list[_EventRule]) -> None:
+    """Adds the event variables to the frame. A rule's rank is its place in `rules`."""
     import pandas as pd
 
     records = pd.DataFrame({"subject": frame.columns[SUBJECT], "parameter": frame.columns["PARAMCD"]})
-    parameters = {rule.row.parameter for rule in rules}
-    if unknown := sorted(set(records.parameter.dropna()) - parameters):
-        message = f"Events has no rows for PARAMCD {some(unknown)}.{suggest(unknown[0], parameters)}"
-        raise StudyError.at(rules[0].row.at("parameter"), message)
-    present = {*records.parameter.dropna(), *workspace.spec.blocks(frame.title)}
-    if stray := next((rule.row for rule in rules if frame.size and rule.row.parameter not in present), None):
-        message = f"no record of {frame.name} has PARAMCD {stray.parameter}.{suggest(stray.parameter, sorted(present))}"
-        raise StudyError.at(stray.at("parameter"), message)
-    timed = all(
-        kind_of(workspace.values(workspace.frame(r.source), r.date, rows=np.arange(0))) == "datetime" for r in rules
-    )
-    kind: Kind = "datetime" if timed else "date"
+    _check_parameters(workspace, frame, rules, set(records.parameter.dropna()))
+    kind: Kind = "datetime" if all(_gives_datetimes(workspace, rule) for rule in rules) else "date"
     candidates = pd.concat([_candidates(workspace, rule, rank, kind) for rank, rule in enumerate(rules)])
-    censored = {rule.row.parameter for rule in rules if rule.row.role == "censor"}
-    chosen = records.reset_index(names="record").merge(_choose(candidates, censored), on=_KEY)
-    rows, sheet = chosen.record.to_numpy(), [rules[rank].row for rank in chosen["rank"]]
-    for parameter, neither in records[~records.index.isin(rows)].groupby("parameter").groups.items():
+    censored_parameters = {rule.row.parameter for rule in rules if rule.row.role == "censor"}
+    chosen = records.reset_index(names="record").merge(_choose(candidates, censored_parameters), on=_KEY)
+    rows = chosen.record.to_numpy()
+    for parameter, undated in records[~records.index.isin(rows)].groupby("parameter").groups.items():
         workspace.problems.warn(
             next(rule.row for rule in rules if rule.row.parameter == parameter).at("parameter"),
-            f"{counted(len(neither), 'record')} of {frame.name} (first {frame.describe(neither[0])}) found "
+            f"{counted(len(undated), 'record')} of {frame.name} (first {frame.describe(undated[0])}) found "
             "neither an event nor a censoring date. Add a censor source that every subject has.",
         )
-    variables = [rule.date.node.variable if isinstance(rule.date.node, Own) else None for rule in rules]
-    fields = {
+    for name, values in _event_variables(chosen, rules, kind).items():
+        frame.columns[f"{EVENT}.{name}"] = spread(values, rows, frame.size)
+    uses = frame.uses[EVENT] = []
+    for rank, rule in enumerate(rules):
+        won, role = chosen[chosen["rank"] == rank], rule.row.role
+        source = workspace.frame(rule.source)
+        origin = RecordOrigin(source, won.record.to_numpy(np.int64), won.row.to_numpy(np.int64), role)
+        if len(won):
+            frame.further_origins.append(origin)
+        parameter_rows = np.flatnonzero(records.parameter == rule.row.parameter)
+        if rule.filter:
+            uses.append(ExpressionUse(rule.filter, parameter_rows, origin, f"{role} filter"))
+        uses.append(ExpressionUse(rule.date, parameter_rows, origin, f"{role} date"))
+
+
+def _check_parameters(workspace: Workspace, frame: Frame, rules: list[_EventRule], in_records: set[str]) -> None:
+    """Requires rows of Events for each PARAMCD of the records, and records or a block for each PARAMCD of Events."""
+    in_events = {rule.row.parameter for rule in rules}
+    if unknown := sorted(in_records - in_events):
+        message = f"Events has no rows for PARAMCD {some(unknown)}.{suggest(unknown[0], in_events)}"
+        raise StudyError.at(rules[0].row.at("parameter"), message)
+    present = {*in_records, *workspace.spec.blocks(frame.title)}
+    for rule in rules:
+        parameter = rule.row.parameter
+        if frame.size and parameter not in present:
+            message = f"no record of {frame.name} has PARAMCD {parameter}.{suggest(parameter, sorted(present))}"
+            raise StudyError.at(rule.row.at("parameter"), message)
+
+
+def _gives_datetimes(workspace: Workspace, rule: _EventRule) -> bool:
+    no_records = np.arange(0)
+    return kind_of(workspace.values(workspace.frame(rule.source), rule.date, rows=no_records)) == "datetime"
+
+
+def _event_variables(chosen: "pd.DataFrame", rules: list[_EventRule], kind: Kind) -> dict[str, pa.Array]:
+    """Gives ADT, CNSR, the status, EVNTDESC, SRCDOM, SRCVAR and SRCSEQ of the chosen dates, by the engine's names."""
+    winners = [rules[rank] for rank in chosen["rank"]]
+    rows = [rule.row for rule in winners]
+    date_variables = [rule.date.node.variable if isinstance(rule.date.node, Own) else None for rule in winners]
+    return {
         "date": pa.array(chosen.date.to_numpy("datetime64[us]")).cast(ARROW_TYPES[kind]),
-        "censor": pa.array([0 if r.role == "event" else r.censor or 1 for r in sheet], pa.float64()),
-        "status": pa.array([_STATUS[r.role] for r in sheet], pa.float64()),
-        "description": pa.array([r.description or None for r in sheet], pa.string()),
-        "dataset": pa.array([r.source for r in sheet], pa.string()),
-        "variable": pa.array([variables[rank] for rank in chosen["rank"]], pa.string()),
+        "censor": pa.array([0 if row.role == "event" else (row.censor or 1) for row in rows], pa.float64()),
+        "status": pa.array([_STATUS[row.role] for row in rows], pa.float64()),
+        "description": pa.array([row.description or None for row in rows], pa.string()),
+        "dataset": pa.array([row.source for row in rows], pa.string()),
+        "variable": pa.array(date_variables, pa.string()),
         "seq": pa.array(chosen.sequence, pa.float64(), from_pandas=True),
     }
-    frame.columns.update({f"{EVENT}.{name}": spread(values, rows, frame.size) for name, values in fields.items()})
-    frame.uses[EVENT] = []
-    for rank, rule in enumerate(rules):
-        group, served = chosen[chosen["rank"] == rank], np.flatnonzero(records.parameter == rule.row.parameter)
-        theirs = group.row.to_numpy(np.int64)
-        origin = Origin(workspace.frame(rule.source), group.record.to_numpy(np.int64), theirs, rule.row.role)
-        frame.further_origins += [origin] if len(group) else []
-        for expression, field in ((rule.filter, "filter"), (rule.date, "date")):
-            frame.uses[EVENT] += [Use(expression, served, origin, f"{rule.row.role} {field}")] if expression else []
 
 
-def _candidates(workspace: Workspace, rule: _Rule, rank: int, kind: Kind) -> "pd.DataFrame":
+def _candidates(workspace: Workspace, rule: _EventRule, rank: int, kind: Kind) -> "pd.DataFrame":
+    """Gives the source's records that meet the rule's filter and have a complete date. It warns of those lost."""
     import pandas as pd
 
     source = workspace.frame(rule.source)
     rows = workspace.select(source, rule.filter)
     dates = workspace.values(source, rule.date, kind, rows, allow_partial=True)
-    # Without a filter, a blank date just says that it did not happen.
-    expected = bool(rule.filter) and rule.row.role in ("event", "competing")
-    collected = workspace.values(source, rule.date, rows=rows).is_valid()
-    undated = true_at(dates.is_null())
-    if len(lost := undated if expected else np.intersect1d(undated, true_at(collected))):
+    has_any_date = workspace.values(source, rule.date, rows=rows).is_valid()
+    lost = true_at(dates.is_null())
+    # Only an event that a filter picks out must have a date. Elsewhere a blank one says that it did not happen.
+    if not (rule.filter and rule.row.role in ("event", "competing")):
+        lost = np.intersect1d(lost, true_at(has_any_date))
+    if len(lost):
         workspace.problems.warn(
             rule.date.place,
-            f"{counted(len(lost), 'record')} (first {source.describe(rows[lost[0]])}) cannot count without a "
-            "complete date. Impute the date, or leave such records out in Filter.",
+            f"{source.count_and_first(rows[lost])} cannot count without a complete date. "
+            "Impute the date, or leave such records out in Filter.",
         )
     sequence = workspace.values(source, rule.sequence, "number", rows) if rule.sequence else None
-    found = pd.DataFrame(
+    records = pd.DataFrame(
         {
             "subject": workspace.values(source, rule.subject, "text", rows).to_pandas(),
             "date": dates.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False),
@@ -132,27 +164,37 @@ def _candidates(workspace: Workspace, rule: _Rule, rank: int, kind: Kind) -> "pd
             "row": rows,
         }
     )
-    return found.dropna(subset=["subject", "date"]).assign(parameter=rule.row.parameter, role=rule.row.role, rank=rank)
+    dated = records.dropna(subset=["subject", "date"])
+    return dated.assign(parameter=rule.row.parameter, role=rule.row.role, rank=rank)
 
 
 def _choose(candidates: "pd.DataFrame", censored_parameters: set[str]) -> "pd.DataFrame":
+    """Chooses one candidate for each subject and parameter: the first of these that there is.
+
+    1. The earliest event or competing event up to the subject's earliest cutoff.
+    2. That cutoff, if the subject has any date after it.
+    3. The latest censoring date up to the cutoff.
+    4. The cutoff, if the parameter has no censor source.
+
+    On one date the lower rank wins, and then the lower sequence number.
+    """
     import pandas as pd
 
-    def first(found: pd.DataFrame, earliest: bool = True) -> pd.DataFrame:
+    def best(records: pd.DataFrame, earliest: bool = True) -> pd.DataFrame:
         order = ["date", "rank", "sequence", "content"]
-        return found.sort_values(order, ascending=[earliest, True, True, True]).drop_duplicates(_KEY)
+        return records.sort_values(order, ascending=[earliest, True, True, True]).drop_duplicates(_KEY)
 
-    cutoffs = first(candidates[candidates.role == "cutoff"])
+    cutoffs = best(candidates[candidates.role == "cutoff"])
     others = candidates[candidates.role != "cutoff"].merge(
         cutoffs[[*_KEY, "date"]].rename(columns={"date": "limit"}), on=_KEY, how="left"
     )
     late = others.date > others.limit
     # Anything known of a subject after the cutoff shows that the subject was followed up to it.
-    reached = cutoffs.merge(others.loc[late, _KEY].drop_duplicates(), on=_KEY)
+    reached_cutoffs = cutoffs.merge(others.loc[late, _KEY].drop_duplicates(), on=_KEY)
     by_precedence = [
-        first(others[~late & (others.role != "censor")]),
-        reached,
-        first(others[~late & (others.role == "censor")], earliest=False),
+        best(others[~late & (others.role != "censor")]),
+        reached_cutoffs,
+        best(others[~late & (others.role == "censor")], earliest=False),
         cutoffs[~cutoffs.parameter.isin(censored_parameters)],
     ]
     return pd.concat([part[candidates.columns] for part in by_precedence]).drop_duplicates(_KEY)

@@ -1,4 +1,4 @@
-"""The steps of a derivation: an extract's subjects, and each variable of a dataset."""
+"""The steps that derive a variable: an extract's USUBJID, and each variable of a dataset."""
 
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -9,11 +9,12 @@ import pyarrow.compute as pc
 
 from sdtm2adam.clinical.values import BLOCK
 from sdtm2adam.derive.columns.column import Column
-from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows, Use
-from sdtm2adam.derive.names.catalog import SUBJECT_LEVEL, whole
-from sdtm2adam.derive.names.resolve import RECORDS, Expression, Resolver, Step, needs_of
+from sdtm2adam.derive.columns.frame import SUBJECT, ExpressionUse, Frame, Rows
+from sdtm2adam.derive.expression import Expression
+from sdtm2adam.derive.names.catalog import SUBJECT_LEVEL, Catalog, whole
+from sdtm2adam.derive.names.resolve import RECORDS, DerivationStep, Resolver, needs_of
 from sdtm2adam.derive.names.where_clauses import where_clause
-from sdtm2adam.derive.steps.records import given_by_records
+from sdtm2adam.derive.steps.preset_values import preset_values
 from sdtm2adam.derive.workspace import Workspace
 from sdtm2adam.expressions.tree import Call, FromSource, Name, Own, constant, walk
 from sdtm2adam.formats.dataset import ARROW_TYPES, Kind
@@ -22,8 +23,11 @@ from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, counted, p
 from sdtm2adam.workbook.sheets.datasets import ValueLevel, Variable
 from sdtm2adam.workbook.sheets.row import Cell
 
+_BINARY_ERROR = 1e-9  # how far an integer variable's value may lie from a whole number
 
-def subject_step(workspace: Workspace, extract: str, cell: Cell) -> Step:
+
+def subject_step(workspace: Workspace, extract: str, cell: Cell) -> DerivationStep:
+    """Plans the step that gives an extract its USUBJID by that cell. A blank one, or a blank part, is an error."""
     place = f"{cell.place}, for {workspace.catalog.title(extract)}"
     expression = Resolver(workspace.catalog, extract, SUBJECT).compile(Cell(cell.text, place))
 
@@ -33,150 +37,197 @@ def subject_step(workspace: Workspace, extract: str, cell: Cell) -> Step:
         missing, nodes = subjects.mask(pc.is_null), list(walk(expression.node))
         # concat() would make an identifier of the other parts. An expression that tests for blanks knows better.
         if not any(isinstance(node, Call) and node.name in ("coalesce", "case", "if") for node in nodes):
-            for node in (node for node in nodes if isinstance(node, Own)):
-                missing = missing | frame.column(node.variable).mask(pc.is_null)
-        if len(blank := np.flatnonzero(missing)):
-            where = f"{counted(len(blank), 'record')} (first on {frame.position(blank[0])})"
+            for node in nodes:
+                if isinstance(node, Own):
+                    missing = missing | frame.column(node.variable).mask(pc.is_null)
+        blank = np.flatnonzero(missing)
+        if len(blank):
+            records = f"{counted(len(blank), 'record')} (first on {frame.position(blank[0])})"
             raise StudyError.at(
-                place, f"the subject's identifier is blank, or part of it, in {where}. Correct the extract."
+                place, f"the subject's identifier is blank, or part of it, in {records}. Correct the extract."
             )
-        frame.columns[SUBJECT], frame.uses[SUBJECT] = subjects, [Use(expression)]
+        frame.columns[SUBJECT] = subjects
+        frame.uses[SUBJECT] = [ExpressionUse(expression)]
 
-    return Step(place, expression.needs, run)
+    return DerivationStep(place, expression.needs, run)
 
 
 @dataclass(frozen=True)
-class _Level:
+class _ValueLevelRule:
+    """A row of ValueLevel that derives the variable for some records."""
+
     row: ValueLevel
     where: Expression | None
     value: Expression
 
 
-def variable_step(workspace: Workspace, dataset: str, name: str) -> Step:
+def variable_step(workspace: Workspace, dataset: str, name: str) -> DerivationStep:
+    """Plans the step that derives one variable of a dataset or a stage.
+
+    A record's value comes from Records if that presets it, else from the row of ValueLevel that covers it, else from
+    the row of Variables.
+    """
+    catalog = workspace.catalog
     variable = workspace.spec.variables[whole(dataset)][name]
-    rows = workspace.spec.value_levels.get((variable.dataset, name), [])
-    if variable.faulty or any(row.faulty for row in rows):
+    value_levels = workspace.spec.value_levels.get((variable.dataset, name), [])
+    if variable.faulty or any(row.faulty for row in value_levels):
         raise Skipped
     # Before problems are collected: a source that is not there is one problem, not one for each variable.
-    givens = given_by_records(workspace, dataset, variable)
-    levels, default, problems = [], None, Problems()
-
-    def compiled(row: Variable | ValueLevel) -> Expression:
-        resolver = Resolver(workspace.catalog, dataset, name, row.codelist or variable.codelist)
-        if row.derivation:
-            return resolver.compile(row.cell("derivation"))
-        if row.assigned:
-            return resolver.compile(row.cell("assigned"), constant(row.assigned))
-        if row.predecessor:
-            return resolver.compile(row.cell("predecessor"))
-        return resolver.compile(row.cell("derivation"), Name((name,)))
-
-    def stated(row: Variable | ValueLevel) -> bool:
-        return bool(row.derivation or row.assigned or row.predecessor)
-
-    def copyable() -> bool:
-        return any(name in workspace.catalog.variables(source) for source in workspace.catalog.sources(dataset))
-
-    for row in rows:
-        # A row with a label or a codelist alone documents the variable; it derives nothing.
-        if stated(row) or (row.codelist and variable.derivation):
+    presets = preset_values(workspace, dataset, variable)
+    rules, default, problems = [], None, Problems()
+    for row in value_levels:
+        # A row with a label or a codelist alone derives nothing, unless the variable's Derivation can use its codelist.
+        if _states_value(row) or (row.codelist and variable.derivation):
             with problems.collecting():
-                where = None
-                if row.where:
-                    resolver = Resolver(workspace.catalog, dataset, name)
-                    with placed(row.at("where")):
-                        where = resolver.compile(row.cell("where"), where_clause(workspace.spec, row.where))
-                value = row if stated(row) else variable.model_copy(update={"codelist": row.codelist})
-                levels.append(_Level(row, where, compiled(value)))
-    if stated(variable) or not (givens or any(map(stated, rows))) or copyable():
+                rules.append(_value_level_rule(catalog, dataset, variable, row))
+    by_value_levels = any(map(_states_value, value_levels))
+    if _states_value(variable) or not (presets or by_value_levels) or _is_in_a_source(catalog, dataset, name):
         with problems.collecting():
-            default = compiled(variable)
-    elif not any(map(stated, rows)):  # such as DTYPE, which only added records have
-        default = Resolver(workspace.catalog, dataset).compile(variable.cell("derivation"), constant(None))
+            default = _value_expression(catalog, dataset, variable, variable)
+    elif not by_value_levels:  # such as DTYPE, which only added records have
+        default = Resolver(catalog, dataset).compile(variable.cell("derivation"), constant(None))
     problems.raise_errors()
 
     def run() -> None:
         frame, kind = workspace.frame(dataset), variable.kind(workspace.spec.datasets[variable.dataset].level)
-        given = [one.values(frame, kind) for one in givens]
-        frame.uses[name] = [one.use(frame, rows) for one, (rows, _) in zip(givens, given, strict=True)]
+        parts = [preset.values(frame, kind) for preset in presets]
+        frame.uses[name] = [preset.use(frame, rows) for preset, (rows, _) in zip(presets, parts, strict=True)]
+        frame.preset_rows[name] = frame.store(np.concatenate([frame.all_rows[:0], *(rows for rows, _ in parts)]))
         # What a stage has to warn of, the whole dataset has too.
-        with workspace.problems.without_warnings() if dataset != variable.dataset else nullcontext():
-            frame.columns[name] = _derive(workspace, frame, variable, kind, given, levels, default)
+        is_stage = dataset != variable.dataset
+        with workspace.problems.without_warnings() if is_stage else nullcontext():
+            shares = _share_out(workspace, frame, variable, rules, default)
+            values = _assembled(workspace, frame, kind, parts, shares)
+        is_integer = kind == "number" and variable.data_type == "integer"
+        frame.columns[name] = _whole_numbers(frame, variable, values) if is_integer else values
 
-    expressions = [default, *(e for level in levels for e in (level.where, level.value))]
-    needs = ((dataset, RECORDS), *needs_of(*expressions), *(key for one in givens for key in one.needs))
-    return Step(default.place if default else variable.at("derivation"), needs, run)
+    needs = [(dataset, RECORDS), *needs_of(default)]
+    for rule in rules:
+        needs += needs_of(rule.where, rule.value)
+    for preset in presets:
+        needs += preset.needs
+    return DerivationStep(default.place if default else variable.at("derivation"), tuple(needs), run)
 
 
-def _derive(
-    workspace: Workspace,
-    frame: Frame,
-    variable: Variable,
-    kind: Kind,
-    given: list[tuple[Rows, Column]],
-    levels: list[_Level],
-    default: Expression | None,
-) -> Column:
-    frame.given_rows[variable.name] = frame.keep(np.concatenate([frame.all_rows[:0], *(rows for rows, _ in given)]))
-    derived, owner = frame.all_rows, np.full(frame.size if levels else 0, -1, np.int32)
-    if given:
-        derived = np.delete(derived, frame.given_rows[variable.name])
-    parts: list[tuple[Expression, Rows]] = []
-    for index, level in enumerate(levels):
-        rows = derived
-        if level.row.block:
-            rows = rows[_in_block(frame.column(BLOCK).take(rows), level.row.block)]
-        rows = frame.keep(workspace.select(frame, level.where, rows))
-        if len(twice := rows[owner[rows] >= 0]):
+def _states_value(row: Variable | ValueLevel) -> bool:
+    return bool(row.derivation or row.assigned or row.predecessor)
+
+
+def _is_in_a_source(catalog: Catalog, dataset: str, name: str) -> bool:
+    return any(name in catalog.variables(source) for source in catalog.sources(dataset))
+
+
+def _value_expression(catalog: Catalog, dataset: str, variable: Variable, row: Variable | ValueLevel) -> Expression:
+    """Resolves the row's Derivation, else its Assigned Value, else its Predecessor, else a copy from the source."""
+    resolver = Resolver(catalog, dataset, variable.name, row.codelist or variable.codelist)
+    if row.derivation:
+        return resolver.compile(row.cell("derivation"))
+    if row.assigned:
+        return resolver.compile(row.cell("assigned"), constant(row.assigned))
+    if row.predecessor:
+        return resolver.compile(row.cell("predecessor"))
+    return resolver.compile(row.cell("derivation"), Name((variable.name,)))
+
+
+def _value_level_rule(catalog: Catalog, dataset: str, variable: Variable, row: ValueLevel) -> _ValueLevelRule:
+    where = None
+    if row.where:
+        resolver = Resolver(catalog, dataset, variable.name)
+        with placed(row.at("where")):
+            where = resolver.compile(row.cell("where"), where_clause(catalog.spec, row.where))
+    value_row = row if _states_value(row) else variable.model_copy(update={"codelist": row.codelist})
+    return _ValueLevelRule(row, where, _value_expression(catalog, dataset, variable, value_row))
+
+
+def _share_out(
+    workspace: Workspace, frame: Frame, variable: Variable, rules: list[_ValueLevelRule], default: Expression | None
+) -> list[tuple[Expression, Rows]]:
+    """Shares the records that are not preset among the expressions, and notes that in the frame's uses.
+
+    It is an error if two rows of ValueLevel cover a record, or if nothing does.
+    """
+    preset_rows, uses = frame.preset_rows[variable.name], frame.uses[variable.name]
+    to_derive = np.delete(frame.all_rows, preset_rows) if len(preset_rows) else frame.all_rows
+    rule_of_record = np.full(frame.size if rules else 0, -1, np.int32)
+    shares: list[tuple[Expression, Rows]] = []
+    for index, rule in enumerate(rules):
+        rows = to_derive
+        if rule.row.block:
+            rows = rows[_in_block(frame.column(BLOCK).take(rows), rule.row.block)]
+        rows = frame.store(workspace.select(frame, rule.where, rows))
+        covered_twice = rows[rule_of_record[rows] >= 0]
+        if len(covered_twice):
+            earlier_rule = rules[rule_of_record[covered_twice[0]]]
             raise StudyError.at(
-                level.row.at("where"),
-                f"shares {counted(len(twice), 'record')} (first {frame.describe(twice[0])}) with "
-                f"{levels[owner[twice[0]]].row.at('where')}. Make the two conditions exclude each other.",
+                rule.row.at("where"),
+                f"shares {frame.count_and_first(covered_twice)} with {earlier_rule.row.at('where')}. "
+                "Make the two conditions exclude each other.",
             )
-        owner[rows] = index
-        parts.append((level.value, rows))
-        frame.uses[variable.name] += [Use(level.where, rows, role="where")] if level.where else []
-        frame.uses[variable.name].append(Use(level.value, rows))
-    rest = derived[owner[derived] < 0] if levels else derived
+        rule_of_record[rows] = index
+        shares.append((rule.value, rows))
+        if rule.where:
+            uses.append(ExpressionUse(rule.where, rows, role="where"))
+        uses.append(ExpressionUse(rule.value, rows))
+    rest = to_derive[rule_of_record[to_derive] < 0] if rules else to_derive
     if default:
-        parts.append((default, rest))
-        frame.uses[variable.name].append(Use(default))
+        shares.append((default, rest))
+        uses.append(ExpressionUse(default))
     elif len(rest):
         raise StudyError.at(
             variable.at("derivation"),
-            f"no row of ValueLevel covers {counted(len(rest), 'record')} (first {frame.describe(rest[0])}). "
+            f"no row of ValueLevel covers {frame.count_and_first(rest)}. "
             "Add one, or give a Derivation here for the rest: null leaves them missing.",
         )
-    columns, problems = [(frame.all_rows[:0], Column(pa.array([], ARROW_TYPES[kind]))), *given], Problems()
-    for expression, rows in parts:
-        with problems.collecting():
-            _warn_of_absent_columns(workspace, frame, expression, rows)
-            columns.append((rows, workspace.column(frame, expression, kind, rows)))
-    problems.raise_errors()
-    values = Column.assembled(columns, frame.size)
-    if kind == "number" and variable.data_type == "integer":
-        if len(broken := values.where(lambda x: pc.greater(pc.abs(pc.subtract(x, pc.round(x))), 1e-9))):
-            raise StudyError.at(
-                variable.at("data_type"),
-                f"{as_text(values.at(broken[0]))} ({counted(len(broken), 'record')}, first "
-                f"{frame.describe(broken[0])}) is not a whole number. Make the type float, or round() it.",
-            )
-        return values.mapped(pc.round)
-    return values
+    return shares
 
 
 def _in_block(blocks: Column, name: str) -> Rows:
     return blocks.where(lambda names: pc.equal(pc.utf8_upper(names), name.upper()))
 
 
+def _assembled(
+    workspace: Workspace,
+    frame: Frame,
+    kind: Kind,
+    preset_parts: list[tuple[Rows, Column]],
+    shares: list[tuple[Expression, Rows]],
+) -> Column:
+    """Evaluates each expression for its records, and joins the results and the preset values into one column."""
+    # The empty part gives the column its type.
+    parts, problems = [(frame.all_rows[:0], Column(pa.array([], ARROW_TYPES[kind]))), *preset_parts], Problems()
+    for expression, rows in shares:
+        with problems.collecting():
+            _warn_of_absent_columns(workspace, frame, expression, rows)
+            parts.append((rows, workspace.column(frame, expression, kind, rows)))
+    problems.raise_errors()
+    return Column.assembled(parts, frame.size)
+
+
+def _whole_numbers(frame: Frame, variable: Variable, values: Column) -> Column:
+    """Rounds away the binary error of an integer variable. A true fraction is an error."""
+    fractions = values.where(lambda x: pc.greater(pc.abs(pc.subtract(x, pc.round(x))), _BINARY_ERROR))
+    if len(fractions):
+        raise StudyError.at(
+            variable.at("data_type"),
+            f"{as_text(values.at(fractions[0]))} ({counted(len(fractions), 'record')}, first "
+            f"{frame.describe(fractions[0])}) is not a whole number. Make the type float, or round() it.",
+        )
+    return values.mapped(pc.round)
+
+
 def _warn_of_absent_columns(workspace: Workspace, frame: Frame, expression: Expression, rows: Rows) -> None:
-    read = sorted({node.variable for node in walk(expression.node) if isinstance(node, FromSource)})
+    """Warns if some of the records come from a source that has none of the source variables in the expression."""
+    names = sorted({node.variable for node in walk(expression.node) if isinstance(node, FromSource)})
     # A row that makes a record for a subject, such as for a death, says in Set all that the record has.
-    stated = {source for row, source in workspace.catalog.blocks(frame.name) if row.set and source in SUBJECT_LEVEL}
-    for origin in (origin for origin in frame.reads if read and origin.source.name not in stated):
-        if not any(name in origin.source.columns for name in read) and np.isin(origin.rows, rows).any():
+    exempt = {source for row, source in workspace.catalog.blocks(frame.name) if row.set and source in SUBJECT_LEVEL}
+    if not names:
+        return
+    for origin in frame.read_origins:
+        if origin.source.name in exempt or any(name in origin.source.columns for name in names):
+            continue
+        if np.isin(origin.rows, rows).any():
             workspace.problems.warn(
                 expression.place,
-                f"{workspace.catalog.title(origin.source.name)} has no {' or '.join(read)}, so its records get "
+                f"{workspace.catalog.title(origin.source.name)} has no {' or '.join(names)}, so its records get "
                 "nothing from it. Give their block a row in ValueLevel: null, if that is meant.",
             )

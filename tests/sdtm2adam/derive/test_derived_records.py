@@ -113,8 +113,8 @@ def test_a_mean_has_its_groups_values_and_no_source_row(added):
 def test_a_mean_can_be_the_baseline_of_the_observed_records(findings, rows):
     records = "ADLB  above  summary  ADY <= 1  PARAMCD, AVISIT  .  AVAL = mean(AVAL); ABLFL = 'Y'; DTYPE = 'AVERAGE'"
     variables = "\n".join(line.partition("  baseline_flag")[0] for line in VARIABLES.splitlines())
-    found = sdtm2adam.build(findings(records, Variables=variables)).datasets["ADLB"]
-    assert rows(found[found.ADY == 16], "BASE CHG") == [[12, -7]]
+    dataset = sdtm2adam.build(findings(records, Variables=variables)).datasets["ADLB"]
+    assert rows(dataset[dataset.ADY == 16], "BASE CHG") == [[12, -7]]
 
 
 def test_a_computed_parameter_is_carried_forward_like_any_other(added):
@@ -150,9 +150,9 @@ def test_areas_and_scores(added, aggregate, expected):
 
 
 def test_expected_records_for_the_groups_that_a_subject_has_or_for_everyone(added):
-    own = "ADLB  above  expected  .  PARAMCD  .  DTYPE = 'PHANTOM'"
-    assert added(own, "USUBJID PARAMCD AVISIT AVAL BASE") == [["1", "ALT", "Day 28", None, 14]]
-    everyone = own.replace("above", "ADSL") + "  .  Day 28"
+    observed_groups = "ADLB  above  expected  .  PARAMCD  .  DTYPE = 'PHANTOM'"
+    assert added(observed_groups, "USUBJID PARAMCD AVISIT AVAL BASE") == [["1", "ALT", "Day 28", None, 14]]
+    everyone = observed_groups.replace("above", "ADSL") + "  .  Day 28"
     assert added(everyone, "USUBJID PARAMCD AVAL AGE") == [["1", "ALT", None, 50], ["3", "ALT", None, 70]]
 
 
@@ -164,8 +164,8 @@ def test_a_second_type_of_baseline_is_a_copy_of_the_records(findings, rows):
         "ADLB  above  .  .  .  .  BASETYPE = 'SCREENING'; DTYPE = 'COPY'",
         Variables=variables.rstrip() + "\nADLB  BASETYPE  text  'LAST'",
     )
-    found = sdtm2adam.build(folder).datasets["ADLB"]
-    assert rows(found[found.ADY == 16], "BASETYPE BASE") == [["LAST", 14], ["SCREENING", 10]]
+    dataset = sdtm2adam.build(folder).datasets["ADLB"]
+    assert rows(dataset[dataset.ADY == 16], "BASETYPE BASE") == [["LAST", 14], ["SCREENING", 10]]
 
 
 def test_an_added_record_leads_back_to_all_that_it_was_made_of(findings, rows):
@@ -248,5 +248,5 @@ def test_a_copy_keeps_its_originals_block_and_value_level(study, rows):
         """,
         ValueLevel="Dataset  Variable  Block  Derivation\nADVS  AVAL  DIA  DBP",
     )
-    found = sdtm2adam.build(folder).datasets["ADVS"].dropna(subset="DTYPE")
-    assert rows(found, "PARAMCD DAY AVAL") == [["DIA", 1, 80], ["SYS", 9, 130]]
+    dataset = sdtm2adam.build(folder).datasets["ADVS"].dropna(subset="DTYPE")
+    assert rows(dataset, "PARAMCD DAY AVAL") == [["DIA", 1, 80], ["SYS", 9, 130]]

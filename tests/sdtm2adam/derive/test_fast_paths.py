@@ -16,7 +16,7 @@ import tlf.cli
 from sdtm2adam.derive import fast_paths
 from sdtm2adam.derive.columns.column import Column
 from sdtm2adam.derive.columns.frame import sorted_with_ties
-from sdtm2adam.derive.columns.group_keys import Key, combined, firsts, ordered
+from sdtm2adam.derive.columns.group_keys import IntegerKey, combined_key, first_records, order_by_keys
 from sdtm2adam.derive.evaluate import distinct_values, window_kernels
 from sdtm2adam.runtime.problems import Problems
 from sdtm2adam.study import opened
@@ -71,11 +71,13 @@ def outcome(study):
     }
     table = {name: rng.choices(values, k=SIZE) for name, values in choices.items()}
     table |= {"SEQ": rng.sample(range(SIZE), SIZE), "FINE": [rng.random() for _ in range(SIZE)]}
-    folder = study(sdtm_dm="USUBJID  RFSTDTC\n" + "".join(f"{one}  {rng.choice(days)}\n" for one in subjects[1:]))
+    folder = study(
+        sdtm_dm="USUBJID  RFSTDTC\n" + "".join(f"{subject}  {rng.choice(days)}\n" for subject in subjects[1:])
+    )
     pq.write_table(pa.table(table), folder / "sdtm" / "t.parquet")
 
-    def of(expressions):
-        found = {}
+    def outcomes_of(expressions):
+        outcomes = {}
         with opened(folder) as opened_study:
             engine = opened_study.engine
             for index, text in enumerate(expressions):
@@ -84,10 +86,10 @@ def outcome(study):
                     compiled = engine.expression("SDTM.T", Cell(text, "the cell"))
                     rows = np.arange(0, SIZE, 1 + index % 2)
                     values = engine.values(engine.frame("SDTM.T"), compiled, None if index % 3 else "text", rows)
-                found[text] = repr(values and values.to_pylist()), list(map(str, engine.problems))
-        return found
+                outcomes[text] = repr(values and values.to_pylist()), list(map(str, engine.problems))
+        return outcomes
 
-    return of
+    return outcomes_of
 
 
 @pytest.mark.parametrize("setting", ["auto", "always"])
@@ -102,13 +104,13 @@ def test_shortcuts_change_nothing(outcome, monkeypatch, setting):
 
 
 def test_the_usual_windows_are_not_left_to_the_database(outcome, monkeypatch):
-    def evaluated(evaluator, node, usual=window_kernels.evaluated):
-        answers.append(usual(evaluator, node))
+    def evaluate(scope, node, usual=window_kernels.evaluate):
+        answers.append(usual(scope, node))
         return answers[-1]
 
     answers = []
     monkeypatch.setattr(fast_paths, "MANY", 1)
-    monkeypatch.setattr(window_kernels, "evaluated", evaluated)
+    monkeypatch.setattr(window_kernels, "evaluate", evaluate)
     assert not any(problems for _, problems in outcome(BY_KERNEL).values())
     assert len(answers) >= len(BY_KERNEL)
     assert None not in answers
@@ -117,13 +119,13 @@ def test_the_usual_windows_are_not_left_to_the_database(outcome, monkeypatch):
 @pytest.mark.parametrize("width", [1, 3, 2**20, 2**31])
 def test_keys_sort_and_group_as_tuples_do(width):
     rng = np.random.default_rng(width)
-    keys = [Key(rng.choice([0, width // 2, width - 1], 500), width) for _ in range(6)]
+    keys = [IntegerKey(rng.choice([0, width // 2, width - 1], 500), width) for _ in range(6)]
     records = list(zip(*(key.codes.tolist() for key in keys), strict=True))
-    order, tied = ordered(keys, 500)
+    order, tied = order_by_keys(keys, 500)
     assert order.tolist() == sorted(range(500), key=records.__getitem__)
     assert tied.tolist() == [at > 0 and records[order[at]] == records[order[at - 1]] for at in range(500)]
-    leaders, which = firsts(combined(keys, 500))
-    assert leaders[which].tolist() == [records.index(record) for record in records]
+    leaders, groups = first_records(combined_key(keys, 500))
+    assert leaders[groups].tolist() == [records.index(record) for record in records]
 
 
 def test_missing_values_sort_first_and_text_by_its_bytes():

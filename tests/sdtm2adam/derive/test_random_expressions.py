@@ -180,9 +180,9 @@ def routes(monkeypatch):
 
         monkeypatch.setattr(owner, name, counting)
 
-    count("by combination", distinct_values._Work, "_by_combination")
-    count("a part first", distinct_values._Work, "_harmless")
-    count("window kernel", window_kernels, "evaluated")
+    count("by combination", distinct_values._FastEvaluation, "_by_combination")
+    count("a part first", distinct_values._FastEvaluation, "_try_part")
+    count("window kernel", window_kernels, "evaluate")
     return taken
 
 

@@ -111,7 +111,7 @@ def test_a_full_disk_is_explained(study, spills, errors, monkeypatch):
     def append(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(memory._File, "append", append)
+    monkeypatch.setattr(memory._SpillFile, "append", append)
     folder = study(**SHEETS)
     assert "do not fit in memory: No space left on device" in errors(folder, sdtm2adam.build)[0]
     assert not list(folder.glob(".staging-*"))
@@ -120,29 +120,29 @@ def test_a_full_disk_is_explained(study, spills, errors, monkeypatch):
 def test_only_what_exceeds_its_share_is_spilled(tmp_path):
     room = Memory(tmp_path, 4_000_000)
     first, second = np.arange(40_000.0), pa.array([None, "a", "bc"] * 20_000).slice(7)
-    assert room.keep(first) is first
+    assert room.store(first) is first
     assert not room.spilled
-    kept = room.keep(second)
-    assert kept is not second
-    assert room.keep(kept) is kept
+    stored = room.store(second)
+    assert stored is not second
+    assert room.store(stored) is stored
     room.close()
-    assert kept.equals(second)
+    assert stored.equals(second)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="no workers are forked here")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_worker_leaves_its_parents_arrays_alone(tmp_path, spills):
     room = Memory(tmp_path, 10**6)
-    room.keep(np.zeros(10))
+    room.store(np.zeros(10))
     waiting, go = os.pipe()
     if not (child := os.fork()):
         try:
             os.read(waiting, 1)
-            room.keep(np.full(10, 2.0))
+            room.store(np.full(10, 2.0))
             room.close()
         finally:
             os._exit(0)
-    ours = room.keep(np.ones(10))
+    ours = room.store(np.ones(10))
     os.write(go, b".")
     os.waitpid(child, 0)
     assert ours.tolist() == [1] * 10
