@@ -210,8 +210,11 @@ def _record_of_subjects(other: Frame, subjects: pa.Array, variable: str) -> Rows
 
 
 def _where_different(left: pa.Array, right: pa.Array) -> Rows:
-    """Gives the places where the values differ, or just one is missing."""
-    return true_at(pc.not_equal(left, right).fill_null(pc.xor(left.is_null(), right.is_null())))
+    """Gives the places where the values differ, or just one is missing. Two undefined numbers (NaN) do not differ."""
+    different = pc.not_equal(left, right)
+    if pa.types.is_floating(left.type):
+        different = pc.and_not(different, pc.and_(pc.is_nan(left), pc.is_nan(right)))
+    return true_at(different.fill_null(pc.xor(left.is_null(), right.is_null())))
 
 
 def _of_first_subject(frame: Frame, rows: Rows) -> Rows:

@@ -158,6 +158,8 @@ def _aggregate(scope: QueryScope, node: Call, groups: IntegerKey) -> Column | No
         counts = Column(pa.array(np.bincount(counting_groups.codes, minlength=groups.width))).coded()
         return Column(counts.values, gather(counts.codes, groups.codes))
     column = columns[0].take(counting_rows).coded()
+    if pa.types.is_floating(column.type) and pc.equal(column.values, 0).true_count > 1:
+        return None  # 0 and -0 tie, and the database's choice between them is to stand
     key = sort_key(column, descending=node.name in ("max", "bool_or"))
     # The last value is missing, for a partition in which no record counts.
     values = pa.concat_arrays([column.values, pa.nulls(1, column.type)])

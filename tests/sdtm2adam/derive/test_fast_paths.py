@@ -55,6 +55,8 @@ OTHERS = [
     "first_value(X) over (partition by USUBJID order by TEST)",
     "baseline(X, by := TEST, flag := flag(X > 2))",
     "case when X > 9 then row_number() over (order by TEST) end",
+    "max(X * 0 * (FINE - 0.5)) over (partition by USUBJID)",
+    "ln(0 - seq(TEST, DTC))",
 ]
 
 
@@ -114,6 +116,13 @@ def test_the_usual_windows_are_not_left_to_the_database(outcome, monkeypatch):
     assert not any(problems for _, problems in outcome(BY_KERNEL).values())
     assert len(answers) >= len(BY_KERNEL)
     assert None not in answers
+
+
+@pytest.mark.parametrize("setting", ["off", "always"])
+def test_an_undefined_number_is_no_tie(derive, monkeypatch, setting):
+    monkeypatch.setenv("SDTM2ADAM_FAST_PATHS", setting)
+    values = derive("sqrt(first_value(X) over (order by SEQ))", warns="no finite number", X=[-1.0, 4.0], SEQ=[1, 2])
+    assert values == [None, None]
 
 
 @pytest.mark.parametrize("width", [1, 3, 2**20, 2**31])
