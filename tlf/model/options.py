@@ -10,33 +10,42 @@ from sdtm2adam.workbook.option_lists import split_commas
 
 
 class Options(BaseModel):
+    """The base of every set of options. A subclass's fields are the options, and any other name is refused."""
+
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
     )
 
 
-def _split(separator: str) -> BeforeValidator:
-    def split(text: object) -> object:
-        if isinstance(text, str):
-            return tuple(
-                split_commas(text) if separator == "," else filter(None, map(str.strip, text.split(separator)))
-            )
-        return text if isinstance(text, list | tuple) else (text,)
+def _list_of(separator: str) -> BeforeValidator:
+    """Makes a validator that takes a text with that separator between its items, a list, or a single value."""
+
+    def split(value: object) -> object:
+        if not isinstance(value, str):
+            return value if isinstance(value, list | tuple) else (value,)
+        if separator == ",":
+            return tuple(split_commas(value))
+        return tuple(item.strip() for item in value.split(separator) if item.strip())
 
     return BeforeValidator(split)
 
 
 T = TypeVar("T")
 M = TypeVar("M", bound=Options)
-Listed = Annotated[tuple[T, ...], _split(",")]
-Levels = Annotated[tuple[str, ...], _split("|")]  # a level may hold a comma
+Listed = Annotated[tuple[T, ...], _list_of(",")]
+Levels = Annotated[tuple[str, ...], _list_of("|")]  # a level may hold a comma
 
 
-def validated(model: type[M], given: Mapping[str, object], owner: str) -> M:
-    values = dict(given)
-    for name, value in values.items():
+def validated(model: type[M], options: Mapping[str, object], owner: str) -> M:
+    """Checks options against their model, taking an option's choices in any letter case.
+
+    Raises Invalid with a line for each fault. `owner` is what those lines call the method or figure.
+    """
+    values = dict(options)
+    for name, value in options.items():
         if name in model.model_fields:
-            values[name] = next((c for c in choices(model, name) if c.lower() == str(value).lower()), value)
+            same_but_for_case = (choice for choice in choices(model, name) if choice.lower() == str(value).lower())
+            values[name] = next(same_but_for_case, value)
     try:
         return model.model_validate(values)
     except ValidationError as error:
@@ -47,14 +56,18 @@ def validated(model: type[M], given: Mapping[str, object], owner: str) -> M:
                 faults.append(f"{owner} has no option {name}.{suggest(name, model.model_fields)}")
             elif detail["type"] == "missing":
                 faults.append(f"{owner} needs {name}=...")
-            elif known := choices(model, name):
-                faults.append(f"{name} cannot be {values[name]}.{suggest(str(values[name]), known)}")
+            elif allowed := choices(model, name):
+                faults.append(f"{name} cannot be {values[name]}.{suggest(str(values[name]), allowed)}")
             else:
+                # Pydantic says, for example: Input should be a valid number, unable to parse string as a number
                 reason = detail["msg"].removeprefix("Input ").split(", unable")[0]
                 faults.append(f"{name}={values[name]}: {reason}.")
         raise Invalid("\n".join(dict.fromkeys(faults))) from None
 
 
 def choices(model: type[Options], name: str) -> tuple[str, ...]:
+    """Lists the words that an option can be. There are none if it takes a number or any text."""
     annotation = model.model_fields[name].annotation
-    return tuple(filter(None, get_args(annotation))) if get_origin(annotation) is Literal else ()
+    if get_origin(annotation) is not Literal:
+        return ()
+    return tuple(choice for choice in get_args(annotation) if choice)

@@ -1,4 +1,8 @@
-"""The table model: what an output says, before it is divided into pages. Every renderer reads this."""
+"""The table model: what an output says, before it is divided into pages.
+
+`tlf.tables` makes it from results, and `tlf.readers` from a DOCX or RTF file. `tlf.layout` turns it into the paged
+document of `tlf.model.document`, which is what the DOCX and RTF writers read.
+"""
 
 import re
 from collections.abc import Sequence
@@ -23,36 +27,42 @@ class CellScale(NamedTuple):
 
 @dataclass(frozen=True)
 class Cell:
+    """A cell's printed text, and the results that it shows."""
+
     text: str = ""
-    span: int = 1
+    span: int = 1  # how many columns it covers
     results: "tuple[Result, ...]" = ()
-    printing: Printing | None = None
-    number: float | None = None  # that a listing shows, unrounded
+    printing: Printing | None = None  # how its results became its text
+    number: float | None = None  # in a listing, the unrounded number that it shows
     scale: CellScale | None = field(default=None, compare=False, repr=False)  # of a statistical method's result
 
 
 @dataclass(frozen=True)
 class Column:
+    """How a column is aligned, how wide it is, and whether it groups the rows."""
+
     align: Literal["left", "decimal"] = "left"
     percent: float | None = None  # of the page's width
-    # A value is printed once for its run of rows, and again at the top of a page.
+    # In a group column, a value is printed once for its run of rows, and again at the top of a page.
     group: bool = False
 
 
 @dataclass(frozen=True)
 class Row:
+    """A row of a table's body, with one cell for each column."""
+
     cells: tuple[Cell, ...]
     indent: int = 0
     bold: bool = False
-    starts_group: bool = False
-    # By these a shell finds it: its block, from 1; whether the data gave its label; and the value that it decodes.
-    block: int = field(default=0, compare=False)
-    from_data: bool = field(default=False, compare=False)
-    value: str = field(default="", compare=False)
-    look: RowLook | None = field(default=None, compare=False, repr=False)
+    starts_group: bool = False  # it is set off from the row above
+    # A shell finds the row by these three.
+    block: int = field(default=0, compare=False)  # from 1
+    from_data: bool = field(default=False, compare=False)  # the data gave its label
+    value: str = field(default="", compare=False)  # the value that such a label decodes
+    look: RowLook | None = field(default=None, compare=False, repr=False)  # as a shell or a file formats it
 
     def is_heading(self, stub: int) -> bool:
-        """It has a label, and nothing to the right of it."""
+        """Tells whether the row has a label in column `stub`, and nothing to the right of it."""
         return bool(self.cells[stub].text) and not any(cell.text for cell in self.cells[stub + 1 :])
 
 
@@ -61,14 +71,16 @@ class Drawing(Protocol):
 
     @property
     def description(self) -> str:
-        """For a reader who cannot see it."""
+        """Describes the figure for a reader who cannot see it."""
 
     def pages(self, width: int, height: int, font: str, size: int) -> list[bytes]:
-        """A PNG picture of that many twips for each page, lettered in the font family at `size` points."""
+        """Draws a PNG picture of that many twips for each page, lettered in the font family at `size` points."""
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table, listing or figure with its titles and footnotes. An output that repeats has one for each repeat."""
+
     id: str
     kind: Literal["table", "listing", "figure"]
     titles: tuple[str, ...]
@@ -77,12 +89,12 @@ class Table:
     rows: tuple[Row, ...]
     footnotes: tuple[str, ...] = ()
     no_data: str = ""  # stands in for the rows if there are none
-    source: str = ""
+    source: str = ""  # the datasets that it reads
     stub: int = 0  # the column of a table's row labels, which takes their indents; columns before it are groups
-    keys: int = 1  # the leading columns, which each part of a table that is too wide repeats
+    keys: int = 1  # how many leading columns each part of a table that is too wide repeats
     drawing: Drawing | None = None  # a figure's; it has no columns, header or rows
     repeat: tuple[str, ...] = ()  # of an output that repeats: its population, if that varies, and Repeat values
-    look: Look | None = field(default=None, compare=False, repr=False)
+    look: Look | None = field(default=None, compare=False, repr=False)  # as a shell or a file formats it
     methods: str = field(default="", compare=False, repr=False)  # what {methods} in a footnote stands for
 
     @cached_property
@@ -92,37 +104,46 @@ class Table:
 
 
 def stacked(tables: Sequence[Table]) -> list[list[str]]:
-    """The headings, and then the rows of all the tables. A column that one of them lacks is blank there."""
-    places: dict[tuple[object, ...], int] = {}
-    headings: list[str] = []
+    """Puts the tables one under another: first a row of headings, then the rows of them all, as texts.
+
+    Columns are matched by their headings. A column that a table lacks is blank in that table's rows.
+    """
+    headings: dict[tuple[object, ...], str] = {}
     rows = []
     for table in tables:
-        levels = (
-            [re.sub(r"N ?= ?\d+", "", cell.text) for cell in row for _ in range(cell.span)] for row in table.header
-        )
-        paths = list(zip(*levels, strict=True))
-        keys = [(*path, paths[:index].count(path)) for index, path in enumerate(paths)]
+        keys = _column_keys(table)
         for key, cell in zip(keys, table.header[-1], strict=True):
-            if key not in places:
-                places[key] = len(headings)
-                headings.append(" ".join(cell.text.split()))
-        rows += [{places[key]: cell.text for key, cell in zip(keys, row.cells, strict=True)} for row in table.rows]
-    return [headings, *([row.get(place, "") for place in places.values()] for row in rows)]
+            headings.setdefault(key, " ".join(cell.text.split()))
+        rows += [{key: cell.text for key, cell in zip(keys, row.cells, strict=True)} for row in table.rows]
+    return [list(headings.values()), *([row.get(key, "") for key in headings] for row in rows)]
+
+
+def _column_keys(table: Table) -> list[tuple[object, ...]]:
+    """Identifies each column by its headings without their N, and by how many columns before it have the same."""
+    levels = [[re.sub(r"N ?= ?\d+", "", cell.text) for cell in row for _ in range(cell.span)] for row in table.header]
+    paths = list(zip(*levels, strict=True))
+    return [(*path, paths[:index].count(path)) for index, path in enumerate(paths)]
 
 
 def header_rows(stacks: list[list[tuple[object, str]]]) -> tuple[tuple[Cell, ...], ...]:
-    """Each column's headings, outermost first, as key and text. Neighbours with one key share a cell."""
+    """Makes the rows of a header from each column's stack of headings, outermost first, as pairs of key and text.
+
+    The stacks stand on the last row. In the rows above it, neighbours whose stacks are equal so far share a cell.
+    """
     depth = max(map(len, stacks))
     rows = []
-    for level in range(-depth, 0):
+    for rows_below in reversed(range(depth)):
         cells: list[Cell] = []
         previous = None
         for stack in stacks:
-            path = stack[: len(stack) + level + 1] if len(stack) >= -level else None
-            if path and path == previous and level < -1:
+            path = stack[: max(len(stack) - rows_below, 0)]
+            if path and path == previous and rows_below:
                 cells[-1] = Cell(cells[-1].text, cells[-1].span + 1)
+            elif path:
+                _, text = path[-1]
+                cells.append(Cell(text))
             else:
-                cells.append(Cell(path[-1][1] if path else ""))
+                cells.append(Cell())
             previous = path
         rows.append(tuple(cells))
     return tuple(rows)

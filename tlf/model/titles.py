@@ -6,11 +6,13 @@ from sdtm2adam.workbook.sheets.outputs import Output
 from tlf.model.results import Result
 from tlf.model.table import Table
 
-Tabulated = tuple[list[Table], list[Result]]
+Tabulated = tuple[list[Table], list[Result]]  # an output's tables, one for each repeat, and all its results
 
 
 def worded(table: Table, output: Output) -> Table:
-    """With the row's titles under its number, and the row's footnotes over those that its results call for."""
-    own = tuple(filter(None, (text.replace("{methods}", table.methods) for text in output.footnotes)))
-    further = (note for note in table.footnotes if table.kind != "figure" or note not in own)
-    return replace(table, titles=(table.titles[0], *output.titles, *table.titles[1:]), footnotes=(*own, *further))
+    """Adds the output's titles under the table's number, and its footnotes above those that the results call for."""
+    with_methods = (text.replace("{methods}", table.methods) for text in output.footnotes)
+    footnotes = tuple(text for text in with_methods if text)
+    further = [note for note in table.footnotes if table.kind != "figure" or note not in footnotes]
+    number, *subtitles = table.titles
+    return replace(table, titles=(number, *output.titles, *subtitles), footnotes=(*footnotes, *further))

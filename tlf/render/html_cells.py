@@ -17,7 +17,7 @@ T = TypeVar("T", bound=Hashable)
 def details_json(id: str, tables: Sequence[Table]) -> str:
     """For browser.js. Texts, conditions and the terms of these stand once, and are referred to by number."""
     texts: dict[str, int] = {}
-    pages = cell_addresses.addresses(cell_addresses.pages_of(tables)).values() if len(tables) > 1 else [""]
+    pages = cell_addresses.addresses(cell_addresses.page_choices(tables)).values() if len(tables) > 1 else [""]
     own = [None if t.drawing else _table(t, page, texts) for t, page in zip(tables, pages, strict=True)]
     content = json.dumps({"texts": list(texts), "id": id, "tables": own}, separators=(",", ":"), ensure_ascii=False)
     return content.replace("<", r"\u003c")  # so that no text can end the element
@@ -48,14 +48,14 @@ def _table(table: Table, page: str, texts: dict[str, int]) -> dict[str, object]:
     listing = table.kind == "listing"
     rows = {
         number: [name, {at: cell(c.results) for at, c in enumerate(table.rows[number - 1].cells, 1) if c.results}]
-        for number, name in cell_addresses.addresses([] if listing else cell_addresses.rows_of(table)).items()
+        for number, name in cell_addresses.addresses([] if listing else cell_addresses.row_choices(table)).items()
     }
     sized = cell_addresses.sized_headings(table)
     headings = cell_addresses.addresses([heading.choice for heading in sized])
     return {
         "page": page,
         "listing": listing,
-        "columns": cell_addresses.addresses(cell_addresses.columns_of(table)),
+        "columns": cell_addresses.addresses(cell_addresses.column_choices(table)),
         "headings": {f"{heading.level},{heading.place}": headings[heading.choice.number] for heading in sized},
         "rows": rows,
         "conditions": list(conditions),

@@ -9,11 +9,11 @@ from sdtm2adam.workbook.spec import grouped
 from tlf.model.cell_addresses import (
     HEADING_N_PATH,
     Choice,
-    columns_of,
+    choice_error,
+    column_choices,
     matching,
-    one_of,
-    refusal,
-    rows_of,
+    row_choices,
+    single_choice,
     sized_headings,
 )
 from tlf.model.results import LabelPath, Result
@@ -31,16 +31,16 @@ class Found:
 
 def find(table: Table, results: Sequence[Result], row: str, column: str) -> Found:
     """`results` are the table's own."""
-    columns = columns_of(table)
+    columns = column_choices(table)
     rows = {
         choice: {column: table.rows[choice.number - 1].cells[column.number - 1] for column in columns}
-        for choice in rows_of(table)
+        for choice in row_choices(table)
     }
     # A figure prints no rows; nor does a table for the N in a row's label.
     rows |= _unprinted([r for r in results if r.block and (table.drawing or r.statistic == "N")], len(table.rows))
     if sizes := _sizes(table, [result for result in results if not result.block]):
         rows[Choice(0, HEADING_N_PATH)] = sizes
-    chosen = one_of("--row", row, list(rows), table.id)
+    chosen = single_choice("--row", row, list(rows), table.id)
     cells = rows[chosen]
     found = matching(column, list(cells)) if column else list(cells)
     shown = [cells[choice] for choice in found]
@@ -51,7 +51,7 @@ def find(table: Table, results: Sequence[Result], row: str, column: str) -> Foun
     # Such as an arm's subjects and its events: parts of one heading that look at the same records.
     alike = {(choice.path[:-1], cells[choice].results and _selector(cells[choice].results[0])) for choice in found}
     if len(alike) != 1 or not shown[0].results:
-        raise refusal("--column", column, found, list(cells), table.id)
+        raise choice_error("--column", column, found, list(cells), table.id)
     name = found[0].name + "".join(f" | {' / '.join(choice.path[-1:])}" for choice in found[1:])
     merged = tuple(dict.fromkeys(result for cell in shown for result in cell.results))
     return Found(chosen.name, name, Cell(" | ".join(" ".join(c.text.split()) for c in shown), results=merged))

@@ -6,7 +6,7 @@ from sdtm2adam.derive.columns.frame import SUBJECT
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.workbook.sheets.outputs import ColumnRow
 from sdtm2adam.workbook.sheets.row import Cell
-from tlf.model.cell_addresses import Choice, columns_of, matching
+from tlf.model.cell_addresses import Choice, column_choices, matching
 from tlf.model.table import Table
 from tlf.outputs.output import Page
 from tlf.qc.trace.selection import Selection, Used
@@ -31,8 +31,8 @@ def listed(page: Page, printed: Table, row: int, column: Choice | None) -> Selec
     person = population.only(np.unique(record.subjects))
     if column:
         # A shell may have moved or reworded the column. If it cannot be told, all columns are followed.
-        same = [own for own in columns_of(table)[: len(shown)] if own.path == column.path]
-        same = same or matching(column.name, columns_of(table)[: len(shown)])
+        same = [own for own in column_choices(table)[: len(shown)] if own.path == column.path]
+        same = same or matching(column.name, column_choices(table)[: len(shown)])
         shown = [shown[own.number - 1] for own in ([column] if column in same else same)] or shown
     used = [
         *(Used("shown", own.cell("variable"), record) for own in shown),

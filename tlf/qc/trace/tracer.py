@@ -119,12 +119,12 @@ class Tracer:
         )
 
     def _located(self, row: str, column: str, page: str) -> tuple[cell_addresses.Choice, cells.Found, Selection]:
-        choices, id = cell_addresses.pages_of(self.tables), self.output.id
+        choices, id = cell_addresses.page_choices(self.tables), self.output.id
         if page and len(choices) == 1 and not choices[0].path:
             raise StudyError.at("--page", f"{id} does not repeat. Leave this out: its printed pages are one table.")
         named = cell_addresses.matching(page, choices) if page else choices
         if len({choice.path for choice in named}) != 1:
-            raise cell_addresses.refusal("--page", page, named, choices, id)
+            raise cell_addresses.choice_error("--page", page, named, choices, id)
         # A shell's tables for one page, each with some of its rows or columns, need no telling apart.
         located, refusals = {}, list[Problem]()
         for choice in named:
@@ -134,7 +134,7 @@ class Tracer:
             except StudyError as error:
                 refusals += error.problems
         if len(located) > 1 or (located and any(isinstance(r, cell_addresses.Ambiguity) for r in refusals)):
-            raise cell_addresses.refusal("--page", page, named, choices, id)
+            raise cell_addresses.choice_error("--page", page, named, choices, id)
         if not located:
             raise StudyError(dict.fromkeys(refusals))
         return next(iter(located.values()))
@@ -148,9 +148,11 @@ class Tracer:
             others = [result for result in self.results if result.page_path == page.path]
             found = cells.find(table, others, row, column)
             return found, select(page, found.cell.results, others)
-        chosen = cell_addresses.one_of("--row", row, cell_addresses.rows_of(table), table.id)
+        chosen = cell_addresses.single_choice("--row", row, cell_addresses.row_choices(table), table.id)
         heading = (
-            cell_addresses.one_of("--column", column, cell_addresses.columns_of(table), table.id) if column else None
+            cell_addresses.single_choice("--column", column, cell_addresses.column_choices(table), table.id)
+            if column
+            else None
         )
         text = table.rows[chosen.number - 1].cells[heading.number - 1].text if heading else chosen.name
         found = cells.Found(f"#{chosen.number}", heading.name if heading else "", Cell(text))

@@ -22,11 +22,11 @@ def cells_of(tracer):
     """Page, row and column as index.html names them, and the cell, grouped by what kind of cell it is."""
     kinds = {}
     for table, page in zip(
-        tracer.tables, cell_addresses.addresses(cell_addresses.pages_of(tracer.tables)).values(), strict=True
+        tracer.tables, cell_addresses.addresses(cell_addresses.page_choices(tracer.tables)).values(), strict=True
     ):
         page = page * (len(tracer.tables) > 1)
-        columns = cell_addresses.addresses(cell_addresses.columns_of(table))
-        for number, row in cell_addresses.addresses(cell_addresses.rows_of(table)).items():
+        columns = cell_addresses.addresses(cell_addresses.column_choices(table))
+        for number, row in cell_addresses.addresses(cell_addresses.row_choices(table)).items():
             for place, column in columns.items():
                 cell = table.rows[number - 1].cells[place - 1]
                 if cell.results or table.kind == "listing":
