@@ -18,7 +18,7 @@ from tlf.model.results import BLANK_GROUP, LabelPath, Result
 from tlf.model.table import Table
 from tlf.model.titles import Tabulated, worded
 from tlf.tables.analysis_set import Records, as_population, output_records, population_of, split_list
-from tlf.tables.groups import splits
+from tlf.tables.groups import combinations_of
 from tlf.tables.listing import listing
 from tlf.tables.numbers import COMPUTED, Numbers
 from tlf.tables.tabulate import tabulate
@@ -102,7 +102,7 @@ def _repeats(whole: Page) -> Iterator[Page]:
     output, population = whole.output, whole.population
     if cells := split_list(output.cell("repeat")):
         records = output_records(population, output)
-        for split in splits(cells, population, records):
+        for split in combinations_of(cells, population, records):
             values = [
                 f"{(records if size is None else population).label(cell.text)}: {level.label}"
                 for cell, level, size in zip(cells, split.levels, split.sizes, strict=True)

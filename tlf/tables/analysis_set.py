@@ -1,5 +1,6 @@
 """An output's population, and the records of its subjects."""
 
+import math
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
@@ -31,7 +32,7 @@ from tlf.model.conditions import Condition, HasValue, combined, condition_sql, j
 from tlf.statistics.sample import Mask, once_each
 from tlf.tables.condition_trees import condition_tree
 
-NAME = r"\b(?:\w+\.)?[A-Z][A-Z0-9_]+\b"  # of a variable, among other words
+VARIABLE_NAME = r"\b(?:\w+\.)?[A-Z][A-Z0-9_]+\b"  # among other words: in capitals, with or without its dataset
 
 
 def all_of(conditions: Iterable[str]) -> str:
@@ -41,6 +42,8 @@ def all_of(conditions: Iterable[str]) -> str:
 
 @dataclass(frozen=True)
 class Level:
+    """One value of a variable that groups records, with its decode."""
+
     value: str  # as text; blank for missing
     label: str
 
@@ -50,58 +53,76 @@ MISSING = Level("", "Missing")
 
 @dataclass(frozen=True)
 class Factor:
-    """A variable that groups records."""
+    """A variable that groups records, with its levels in the order in which a table shows them."""
 
-    expression: str
-    texts: NDArray[Any]  # that the records have
+    expression: str  # as the workbook's cell has it
+    texts: NDArray[Any]  # the values that the records have
     levels: list[Level]  # those of the codelist, then any others in the data; not the missing one
     listed: int  # how many of the levels are the codelist's
     numeric: bool
-    places: NDArray[Any] | slice = field(default_factory=lambda: slice(None))  # each record's in `texts`
+    places: NDArray[Any] | slice = field(default_factory=lambda: slice(None))  # each record's place in `texts`
 
     @property
     def values(self) -> NDArray[Any]:
-        """As text, for each record."""
+        """Each record's value, as text."""
         return self.texts[self.places]
 
     @cached_property
     def codes(self) -> Rows:
         """Each record's place in `levels`; -1 is missing."""
-        known = {level.value: code for code, level in enumerate(self.levels)}
-        return np.array([known.get(text, -1) for text in self.texts], np.int64)[self.places]
-
-    def among(self, values: Collection[str]) -> Mask:
-        return np.array([text in values for text in self.texts], bool)[self.places]
+        code_of = {level.value: code for code, level in enumerate(self.levels)}
+        return np.array([code_of.get(text, -1) for text in self.texts], np.int64)[self.places]
 
     @property
     def variable(self) -> str:
         """The expression as a condition names it."""
         return bare_expression(self.expression)
 
+    def among(self, values: Collection[str]) -> Mask:
+        """Tells for each record whether it has one of the values."""
+        return np.array([text in values for text in self.texts], bool)[self.places]
+
     def condition(self, *values: str) -> Condition:
+        """Makes the condition that selects the records with one of the values."""
         return (HasValue(self.variable, values),)
 
 
 @dataclass(frozen=True)
 class Records:
+    """Some records of one dataset, on which the workbook's cells can be evaluated.
+
+    A population is such records too, with one for each subject.
+    """
+
     engine: Engine
     frame: Frame
-    rows: Rows
-    subjects: Rows  # each record's place in the population
-    condition: Condition = ()
+    rows: Rows  # each record's place in the frame
+    subjects: Rows  # each record's subject, as a place in the population
+    condition: Condition = ()  # what chose them, apart from their subjects' being in the population
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def column(self, cell: Cell, target: Type | None = None) -> Column:
+        """Evaluates a cell for each record, as the type `target` if one is given."""
         expression = self.engine.expression(self.frame.name, cell, self._node(cell))
         return self.engine.column(self.frame, expression, target, self.rows)
 
     def values(self, cell: Cell, target: Type | None = None) -> pa.Array:
+        """Evaluates a cell to a plain array."""
         return self.column(cell, target).array()
 
+    def numbers(self, cell: Cell) -> NDArray[np.float64]:
+        """Evaluates a cell to numbers, with NaN for missing."""
+        return np.asarray(self.values(cell, "number").to_numpy(zero_copy_only=False), float)
+
+    def texts(self, cell: Cell) -> NDArray[Any]:
+        """Evaluates a cell to texts, with a blank for missing."""
+        coded = self.column(cell).coded()
+        return _texts(coded.values.to_pylist())[coded.codes]
+
     def _node(self, cell: Cell) -> Node:
-        """A column's name needs no quotes by itself, even if it is a word of SQL such as ORDER."""
+        """Parses a cell. A variable's name needs no quotes by itself, even if it is a word of SQL such as ORDER."""
         name = cell.text.upper()
         # A derived variable is among the frame's columns only once something has asked for it.
         if (name.isidentifier() and self.engine.spec.variable(self.frame.name, name)) or name in self.frame.columns:
@@ -110,10 +131,15 @@ class Records:
             return parse(cell.text)
 
     def meets(self, cell: Cell) -> Mask:
+        """Tells for each record whether it meets the condition in a cell. All meet a blank cell."""
         return self.column(cell, "condition").mask() if cell.text else np.ones(len(self), bool)
 
+    def where(self, cell: Cell) -> "Records":
+        """Keeps the records that meet the condition in a cell."""
+        return self.only(self.meets(cell), stated(cell.text))
+
     def satisfies(self, condition: Condition, place: str) -> Mask:
-        """Evaluates a condition for each record. A fault in it is reported at `place`."""
+        """Tells for each record whether a condition holds. A fault in the condition is reported at `place`."""
         if not condition:
             return np.ones(len(self), bool)
         with placed(place):
@@ -126,102 +152,107 @@ class Records:
         return self.only(self.satisfies(condition, place), condition)
 
     def only(self, keep: Mask | Rows, condition: Condition = ()) -> "Records":
+        """Keeps some of the records, by a mask or by their places. `condition` is what chose them."""
         condition = combined(self.condition, condition)
         if keep.dtype == bool and keep.all():
             return replace(self, condition=condition)
         return replace(self, rows=self.rows[keep], subjects=self.subjects[keep], condition=condition)
 
-    def where(self, cell: Cell) -> "Records":
-        return self.only(self.meets(cell), stated(cell.text))
-
-    def numbers(self, cell: Cell) -> NDArray[np.float64]:
-        return np.asarray(self.values(cell, "number").to_numpy(zero_copy_only=False), float)
-
-    def texts(self, cell: Cell) -> NDArray[Any]:
-        coded = self.column(cell).coded()
-        return _texts(coded.values.to_pylist())[coded.codes]
-
     def _codelist(self, cell: Cell) -> str:
         return Resolver(self.engine.catalog, self.frame.name).codelist_of(self._node(cell))
 
-    def _twin(self, cell: Cell) -> Cell | None:
-        """ADaM's numeric version of a variable, such as AVISITN."""
+    def _numeric_twin(self, cell: Cell) -> Cell | None:
+        """Finds the numeric version of a variable, such as AVISITN for AVISIT, or VISITNUM for VISIT."""
         twin = Cell("VISITNUM" if cell.text.upper() == "VISIT" else f"{cell.text}N", cell.place)
         exists = re.fullmatch(r"[\w.]+", twin.text) and has(self.engine.catalog, self.frame.name, twin.text)
         return twin if exists and pa.types.is_floating(self.column(twin).type) else None
 
     def has_order(self, cell: Cell) -> bool:
-        """Whether the values have an order other than the alphabet's."""
-        return self._codelist(cell).upper() in self.engine.spec.codelists or bool(self._twin(cell))
+        """Tells whether a codelist or a numeric twin gives the values an order other than the alphabet's."""
+        return self._codelist(cell).upper() in self.engine.spec.codelists or bool(self._numeric_twin(cell))
 
     def factor(self, cell: Cell, codelist: str = "") -> Factor:
+        """Groups the records by a cell's values. A `codelist` takes the place of the variable's.
+
+        The levels are the codelist's terms, and then the other values: by their numeric twin, their window or their
+        visit, and else by the alphabet.
+        """
+        spec = self.engine.spec
         coded = self.column(cell).coded()
-        texts = _texts(distinct := coded.values.to_pylist())
+        distinct = coded.values.to_pylist()
+        texts = _texts(distinct)
         with placed(cell.place):
-            name = codelist or self._codelist(cell)
-            terms = self.engine.spec.codelist(name) if codelist else self.engine.spec.codelists.get(name.upper(), [])
+            terms = spec.codelist(codelist) if codelist else spec.codelists.get(self._codelist(cell).upper(), [])
         labels = {term.term: term.decode or term.term for term in terms}
-        numbers = self._numbering(cell, texts, coded.codes)
-        present = sorted((value for value in distinct if value is not None), key=_naturally)
-        for value in sorted(present, key=lambda value: numbers.get(folded(as_text(value)), np.inf)):
-            labels.setdefault(as_text(value), as_text(value))
-        for alike in grouped(labels, lambda value: folded(value).rstrip(".")).values():
-            if len(alike) > 1 and not {term.term for term in terms}.issuperset(alike):
+        ranks = self._ranks(cell, texts, coded.codes)
+        present = sorted((value for value in distinct if value is not None), key=_natural_order)
+        for text in sorted(map(as_text, present), key=lambda text: ranks.get(folded(text), np.inf)):
+            labels.setdefault(text, text)
+        self._warn_of_spellings(cell, labels, {term.term for term in terms})
+        levels = [Level(value, label) for value, label in labels.items()]
+        return Factor(cell.text, texts, levels, len(terms), pa.types.is_floating(coded.type), coded.codes)
+
+    def _warn_of_spellings(self, cell: Cell, values: Iterable[str], listed: set[str]) -> None:
+        """Warns of values that differ only as spellings do, unless the codelist has them all."""
+        for alike in grouped(values, lambda value: folded(value).rstrip(".")).values():
+            if len(alike) > 1 and not listed.issuperset(alike):
                 spellings = " and ".join(f'"{value}"' for value in alike)
                 message = f"{cell.text} has {spellings}, which count apart. If they are one value, recode() it."
                 self.engine.problems.warn(cell.place, message)
-        levels = [Level(*pair) for pair in labels.items()]
-        return Factor(cell.text, texts, levels, len(terms), pa.types.is_floating(coded.type), coded.codes)
 
-    def _numbering(self, cell: Cell, texts: NDArray[Any], places: NDArray[Any]) -> dict[str, float]:
-        """What orders the values that no codelist does."""
+    def _ranks(self, cell: Cell, texts: NDArray[Any], places: NDArray[Any]) -> dict[str, float]:
+        """Gives the numbers that order the values which no codelist orders, by each value's folded text."""
         spec = self.engine.spec
-        if twin := self._twin(cell):
+        if twin := self._numeric_twin(cell):
             lowest = np.full(len(texts), np.nan)
             np.fmin.at(lowest, places, self.numbers(twin))
-            return {folded(text): n for text, n in sorted(zip(texts, lowest.tolist(), strict=True)) if n == n}
+            pairs = sorted(zip(texts, lowest.tolist(), strict=True))
+            return {folded(text): number for text, number in pairs if not math.isnan(number)}
         windows = {folded(window.name): float(place) for place, window in enumerate(spec.rows(VisitWindow))}
         visits = {folded(visit.name): visit.number for visit in spec.rows(Visit) if visit.number is not None}
-        return windows if windows.keys() >= set(map(folded, filter(None, texts))) else visits
+        all_are_windows = all(folded(text) in windows for text in texts if text)
+        return windows if all_are_windows else visits
 
     def variable(self, name: str) -> Variable | None:
-        """Its row in the workbook, if it has one."""
-        dataset, _, own = name.upper().rpartition(".")
-        return self.engine.spec.variable(dataset or self.frame.name, own)
+        """Finds a variable's row in the workbook, if it has one. The name may start with its dataset's."""
+        dataset, _, variable = name.upper().rpartition(".")
+        return self.engine.spec.variable(dataset or self.frame.name, variable)
 
     def holds(self, name: Name, asking: "Records") -> bool:
-        """Whether this dataset has what the name means in a cell about the records `asking`."""
-        own = self.engine.catalog.variables(self.frame.name)
-        return name.parts[-1] in own and name.parts[:-1] in ((), (self.frame.title,))
+        """Tells whether this dataset has what the name means in a cell about the records `asking`."""
+        variables = self.engine.catalog.variables(self.frame.name)
+        return name.parts[-1] in variables and name.parts[:-1] in ((), (self.frame.title,))
 
     def label(self, name: str) -> str:
-        """A reader of the page knows a variable by its label."""
+        """Gives a variable's label, by which a reader of the page knows it, or else its name."""
         variable = self.variable(name)
-        return (variable and variable.label) or name
+        return variable.label if variable and variable.label else name
 
-    def worded(self, text: str) -> str:
-        """A name, an expression or a sentence, with the labels of the variables in it."""
+    def with_labels(self, text: str) -> str:
+        """Puts the variables' labels in place of their names, in a name, an expression or a sentence."""
         if self.variable(text):
             return self.label(text)
-        return re.sub(rf"(?<!\w)'[^']*'|{NAME}", lambda name: self.label(name[0]), text)
+        # A quoted text is matched whole, so that no word inside it is taken for a name.
+        return re.sub(rf"(?<!\w)'[^']*'|{VARIABLE_NAME}", lambda name: self.label(name[0]), text)
 
     def require_one_each(self, place: str, fix: str) -> None:
-        if len(once_each(self.subjects)) < len(self):
-            _, places, counts = np.unique(self.subjects, return_inverse=True, return_counts=True)
-            repeated = counts[places] > 1
-            first = self.rows[self.subjects == self.subjects[repeated][0]]
-            shown = "".join(f"\n  {self.frame.describe(row)}" for row in first[:3])
-            many = counted(len(set(self.subjects[repeated])), "subject")
-            raise StudyError.at(
-                place, f"{self.frame.title} has several records here for {many}, such as:{shown}\n{fix}"
-            )
+        """Raises an error that shows some of the records, and ends in `fix`, if any subject has several."""
+        if len(once_each(self.subjects)) == len(self):
+            return
+        _, places, counts = np.unique(self.subjects, return_inverse=True, return_counts=True)
+        repeated = self.subjects[counts[places] > 1]
+        examples = "".join(f"\n  {self.frame.describe(row)}" for row in self.rows[self.subjects == repeated[0]][:3])
+        how_many = counted(len(set(repeated)), "subject")
+        message = f"{self.frame.title} has several records here for {how_many}, such as:{examples}\n{fix}"
+        raise StudyError.at(place, message)
 
 
 def _texts(values: list[Any]) -> NDArray[Any]:
     return np.array(list(map(as_text, values)), object)
 
 
-def _frame(engine: Engine, name: Cell) -> tuple[Frame, Column]:
+def _frame_and_subjects(engine: Engine, name: Cell) -> tuple[Frame, Column]:
+    """Gives the dataset that a cell names, and its USUBJID as text."""
     with placed(name.place):
         dataset = engine.catalog.dataset(name.text)
     subject = engine.expression(dataset, Cell(SUBJECT, name.place))
@@ -230,10 +261,10 @@ def _frame(engine: Engine, name: Cell) -> tuple[Frame, Column]:
 
 
 def population_of(engine: Engine, row: Population) -> Records:
-    """One record for each subject of the population."""
+    """Chooses the subjects of a row of Populations, and checks that each has one record."""
     if row.faulty:
         raise Skipped
-    frame, subjects = _frame(engine, row.cell("dataset"))
+    frame, subjects = _frame_and_subjects(engine, row.cell("dataset"))
     members = Records(engine, frame, frame.all_rows, index_in(subjects, subjects.array())).where(row.cell("filter"))
     if (members.subjects < 0).any():
         where = frame.describe(members.rows[members.subjects < 0][0])
@@ -245,35 +276,39 @@ def population_of(engine: Engine, row: Population) -> Records:
 
 
 def as_population(members: Records) -> Records:
+    """Makes a population of records that are one for each subject, by numbering the subjects from 0."""
     return replace(members, subjects=np.arange(len(members)))
 
 
 def records_of(population: Records, dataset: Cell) -> Records:
-    """The records of the population's subjects in a dataset; a blank cell means the population's own."""
+    """Chooses the records of the population's subjects in a dataset. A blank cell means the population's dataset."""
     engine, everyone = population.engine, population.frame.column(SUBJECT)
-    frame, subjects = _frame(engine, dataset) if dataset.text else (population.frame, everyone)
-    if len(strangers := subjects.where(lambda own: pa.array(index_in(own, everyone.array()) < 0))):
+    frame, subjects = _frame_and_subjects(engine, dataset) if dataset.text else (population.frame, everyone)
+    unknown = subjects.where(lambda identifiers: pa.array(index_in(identifiers, everyone.array()) < 0))
+    if len(unknown):
         engine.problems.warn(
             frame.file or engine.spec.datasets[frame.name].at("name"),
-            f"no output counts {counted(len(strangers), 'record')} (first {frame.describe(strangers[0])}) whose "
+            f"no output counts {counted(len(unknown), 'record')} (first {frame.describe(unknown[0])}) whose "
             f"subject is not in {population.frame.title}. Add the subject there, or filter the records out.",
         )
     places = index_in(subjects, everyone.take(population.rows).array())
     return replace(population, frame=frame, rows=frame.all_rows, subjects=places, condition=()).only(places >= 0)
 
 
-def output_records(population: Records, output: Output, repeat: Condition = ()) -> Records:
-    """Chooses an output's records: the population's in its Dataset that meet its Filter and the page's `repeat`."""
+def output_records(population: Records, output: Output, of_page: Condition = ()) -> Records:
+    """Chooses an output's records: the population's in its Dataset that meet its Filter and the page's condition."""
     records = records_of(population, output.cell("dataset")).where(output.cell("filter"))
-    return records.satisfying(repeat, output.at("filter"))
+    return records.satisfying(of_page, output.at("filter"))
 
 
 def split_list(cell: Cell) -> list[Cell]:
+    """Splits a cell that has commas between its expressions into a cell for each."""
     return [Cell(part, cell.place) for part in split_commas(cell.text)]
 
 
-def _naturally(value: Any) -> Any:
-    """Week 2 before Week 12."""
-    if isinstance(value, str):
-        return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,30})", value))], value
-    return value
+def _natural_order(value: Any) -> Any:
+    """Gives a key that sorts the digits in a text as numbers: Week 2 before Week 12."""
+    if not isinstance(value, str):
+        return value
+    parts = re.split(r"([0-9]{1,30})", value)  # words and digits by turns
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], value

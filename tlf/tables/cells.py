@@ -12,114 +12,152 @@ from tlf.model.table import Cell, CellScale, Row, header_rows
 from tlf.statistics.method import Scale
 from tlf.tables.analysis_set import Records
 from tlf.tables.block import Line, Shown, Work
-from tlf.tables.columns import P_PICTURE, Arm, Columns, Comparison, any_of, column_path
+from tlf.tables.columns import P_PICTURE, Arm, PValueColumn, TableColumns, column_path, in_any_of
 from tlf.tables.numbers import Numbers
 from tlf.tables.sub_columns import View
 
-_COUNT_PLACEHOLDER = re.compile(r"(?<=N=)x+|(?<=N = )x+", re.IGNORECASE)
+_SIZE_PLACEHOLDER = re.compile(r"(?<=N=)x+|(?<=N = )x+", re.IGNORECASE)
 
 
 def header_of(
-    stub: str, columns: Columns, population: Records, blank: Result, numbers: Numbers
+    stub: str, columns: TableColumns, population: Records, template: Result, numbers: Numbers
 ) -> tuple[tuple[tuple[Cell, ...], ...], list[Result]]:
+    """Makes the rows of the header, and a result for each N in it. `template` has the output and the page."""
     results: list[Result] = []
-    counted = replace(blank, block=0, method="count", dataset=population.frame.title, statistic="N")
+    template = replace(template, block=0, method="count", dataset=population.frame.title, statistic="N")
 
-    def size(path: LabelPath, arms: list[Arm]) -> str:
-        n = int(np.any([arm.members for arm in arms], axis=0).sum())
-        result = replace(counted, column_path=path, value=n, subjects=any_of(arms))
+    def with_size(text: str, path: LabelPath, arms: list[Arm]) -> str:
+        """Fills N=xx with the number of subjects in any of the arms, and keeps that as a result."""
+        size = int(np.any([arm.members for arm in arms], axis=0).sum())
+        result = replace(template, column_path=path, value=size, subjects=in_any_of(arms))
         if result not in results:
             results.append(result)
-        return numbers.size(n)
+        return _SIZE_PLACEHOLDER.sub(numbers.size(size), text)
 
-    stacks: list[list[tuple[object, str]]] = [
-        [(None, text)] for text in (*(row.label for row in columns.keys.values()), stub)
-    ]
-    spanned = any(part.row.span for part in columns.parts)
-    for column in columns.of_subjects:
+    leading = [*(row.label for row in columns.by_columns.values()), stub]
+    stacks: list[list[tuple[object, str]]] = [[(None, text)] for text in leading]
+    parts_have_spans = any(part.row.span for part in columns.parts)
+    for column in columns.of_numbers:
         span, label = column.row.span, column.label
-        under = [other for other in columns.arms if other.row.span == span]
-        if under and _COUNT_PLACEHOLDER.search(span):
-            span = _COUNT_PLACEHOLDER.sub(size(column_path(span, ""), under), span)
+        spanned_arms = [arm for arm in columns.arms if arm.row.span == span]
+        if spanned_arms and _SIZE_PLACEHOLDER.search(span):
+            span = with_size(span, column_path(span, ""), spanned_arms)
         if isinstance(column, Arm) and label:
-            label = label if _COUNT_PLACEHOLDER.search(label) else f"{label}\n(N=xx)"
-            label = _COUNT_PLACEHOLDER.sub(size(column.path, [column]), label)
-        stack: list[tuple[object, str]] = [*([(None, span)] if span else []), (column, label)] if label else []
-        parts = columns.parts if isinstance(column, Arm) else []
-        stacks += [[*stack, *[(None, part.row.span)] * spanned, (None, part.label)] for part in parts] or [stack]
+            label = with_size(label if _SIZE_PLACEHOLDER.search(label) else f"{label}\n(N=xx)", column.path, [column])
+        stack: list[tuple[object, str]] = []
+        if label:
+            # The column is its label's key, so that two neighbours with one label keep a cell each.
+            stack = [(None, span), (column, label)] if span else [(column, label)]
+        if not isinstance(column, Arm) or not columns.parts:
+            stacks.append(stack)
+        elif parts_have_spans:
+            stacks += [[*stack, (None, part.row.span), (None, part.label)] for part in columns.parts]
+        else:
+            stacks += [[*stack, (None, part.label)] for part in columns.parts]
     return header_rows(stacks), results
 
 
-def rows_of(works: list[Work], columns: Columns) -> list[Row]:
+def body_rows(contexts: list[Work], columns: TableColumns) -> list[Row]:
+    """Prints the blocks' results into the rows that the blocks planned."""
     rows: list[Row] = []
-    views = columns.part_views
-    for work in works:
-        lines = list(_folded(work.lines))
+    for context in contexts:
+        lines = list(_merged_with_headings(context.lines))
         for index, line in enumerate(lines):
-            cells = [*(Cell(dict(line.keys).get(name, "")) for name in columns.keys), Cell(line.label)]
-            for column in columns.of_subjects:
-                if isinstance(column, Comparison):
-                    tested = None if line.test is None else work.tests.get((line.test, column, line.of.subgroup))
-                    cells.append(_comparison_cell(column, tested, work) if tested else Cell())
-                else:
-                    shows = line.shows or [None] * len(views)
-                    cells += [_cell(line, shown, column, view, work) for shown, view in zip(shows, views, strict=True)]
-            if index:
-                # Rows with the same By values stay together, and those of one outermost value stand apart.
-                before, after = lines[index - 1], lines[min(index + 1, len(lines) - 1)]
-                apart = line.keys != before.keys and bool(before.shows)
-                apart = apart and (
-                    (after is not line and after.keys == line.keys) or line.keys[:-1] != before.keys[:-1]
-                )
-            else:
-                # A block without a heading is set off from indented rows above it.
-                apart = bool(rows) and rows[-1].indent >= (line.indent or 1) and (len(lines) > 1 or not line.indent)
-            row = Row(tuple(cells), line.indent, line.bold, line.starts_group or apart, work.blank.block or 0)
-            rows.append(replace(row, from_data=line.value is not None, value=line.value or ""))
+            is_set_off = _starts_by_group(lines, index) if index else _needs_gap_above(lines, rows)
+            row = Row(
+                _cells(line, columns, context),
+                line.indent,
+                line.bold,
+                starts_group=line.starts_group or is_set_off,
+                block=context.template.block or 0,
+                from_data=line.value is not None,
+                value=line.value or "",
+            )
+            rows.append(row)
     return rows
 
 
-def _folded(lines: list[Line]) -> Iterator[Line]:
-    """A row without a label of its own stands on the line of its heading."""
+def _starts_by_group(lines: list[Line], index: int) -> bool:
+    """Tells whether a row is set off from the one above because the values in its By columns change.
+
+    Single rows that differ only in the innermost By value stay together.
+    """
+    before, line = lines[index - 1], lines[index]
+    if line.by_labels == before.by_labels or not before.shows:
+        return False
+    has_several_rows = index + 1 < len(lines) and lines[index + 1].by_labels == line.by_labels
+    return has_several_rows or line.by_labels[:-1] != before.by_labels[:-1]
+
+
+def _needs_gap_above(lines: list[Line], rows_above: list[Row]) -> bool:
+    """Tells whether a block must be set off from indented rows above it. A single indented row goes on with them."""
+    indent = lines[0].indent
+    if not rows_above or (indent and len(lines) == 1):
+        return False
+    return rows_above[-1].indent >= max(indent, 1)
+
+
+def _merged_with_headings(lines: list[Line]) -> Iterator[Line]:
+    """Yields the lines, with each one that has no label moved up onto the line of its heading."""
     for index, line in enumerate(lines):
-        heading = lines[index - 1] if index and not lines[index - 1].shows else None
-        after = lines[index + 1] if index + 1 < len(lines) else None
-        if heading and _joins(heading, line):
+        if index and _moves_up(lines[index - 1], line):
+            heading = lines[index - 1]
             yield replace(line, label=heading.label, indent=heading.indent, value=heading.value)
-        elif not (after and _joins(line, after)):
+        elif index + 1 == len(lines) or not _moves_up(line, lines[index + 1]):
             yield line
 
 
-def _joins(heading: Line, line: Line) -> bool:
-    return not heading.shows and not line.label and line.indent > heading.indent and line.keys == heading.keys
+def _moves_up(above: Line, line: Line) -> bool:
+    return not above.shows and not line.label and line.indent > above.indent and line.by_labels == above.by_labels
 
 
-def _cell(line: Line, shown: Shown | None, column: Arm, view: View, work: Work) -> Cell:
-    if not shown:
-        return Cell()
-    found = [work.results[line.path].get((column, view, line.of, name.rstrip("%"))) for name in shown.statistics]
-    results = tuple(filter(None, found))
-    if len(results) < len(found):
+def _cells(line: Line, columns: TableColumns, context: Work) -> tuple[Cell, ...]:
+    cells = [Cell(dict(line.by_labels).get(variable, "")) for variable in columns.by_columns]
+    cells.append(Cell(line.label))
+    views = columns.part_views
+    for column in columns.of_numbers:
+        if isinstance(column, PValueColumn):
+            cells.append(_p_value_cell(line, column, context))
+        elif line.shows:
+            for shown, view in zip(line.shows, views, strict=True):
+                cells.append(_arm_cell(line, shown, column, view, context) if shown else Cell())
+        else:
+            cells += [Cell() for _ in views]
+    return tuple(cells)
+
+
+def _arm_cell(line: Line, shown: Shown, column: Arm, view: View, context: Work) -> Cell:
+    """Prints a cell of an arm. It is blank unless the arm has all the statistics that it is to show."""
+    of_row = context.results[line.path]
+    wanted = [of_row.get((column, view, line.of, name.rstrip("%"))) for name in shown.statistics]
+    results = tuple(filter(None, wanted))
+    if len(results) < len(wanted):
         return Cell()
     printing = Printing(shown.statistics, shown.picture, line.zero, line.extremes)
-    return _printed(printing, shown.written, results, work, _scale(printing, results[0], work))
+    text = context.numbers.text(printing, shown.picture_text, results)
+    return Cell(text, results=results, printing=printing, scale=_scale(printing, results[0], context))
 
 
-def _scale(printing: Printing, first: Result, work: Work) -> CellScale | None:
-    if not work.analysis:
+def _scale(printing: Printing, first: Result, context: Work) -> CellScale | None:
+    if not context.method_and_options:
         return None
-    method, options = work.analysis
+    method, options = context.method_and_options
     is_ratio = method.scale_of(first.statistic, options) is Scale.RATIO
     return CellScale(is_ratio, is_percentage(printing.statistics[0]), method.effect_name(options))
 
 
-def _comparison_cell(column: Comparison, results: tuple[Result, ...], work: Work) -> Cell:
-    extremes, above, mark = column.options.extremes, column.options.above, column.options.mark
-    printing = Printing(column.statistics, column.picture, "full", extremes, extremes, above, mark)
-    return _printed(printing, column.row.picture or P_PICTURE, results, work)
-
-
-def _printed(
-    printing: Printing, picture: str, results: tuple[Result, ...], work: Work, scale: CellScale | None = None
-) -> Cell:
-    return Cell(work.numbers.text(printing, picture, results), results=results, printing=printing, scale=scale)
+def _p_value_cell(line: Line, column: PValueColumn, context: Work) -> Cell:
+    results = None if line.test is None else context.tests.get((line.test, column, line.of.subgroup))
+    if not results:
+        return Cell()
+    options = column.options
+    printing = Printing(
+        column.statistics,
+        column.picture,
+        extremes=options.extremes,
+        small_p=options.extremes,
+        above=options.above,
+        mark=options.mark,
+    )
+    text = context.numbers.text(printing, column.row.picture or P_PICTURE, results)
+    return Cell(text, results=results, printing=printing)

@@ -19,9 +19,10 @@ from tlf.model.options import Options, validated
 from tlf.model.results import LabelPath, path_text
 from tlf.statistics.sample import Mask
 from tlf.tables.analysis_set import Records
-from tlf.tables.sub_columns import WHOLE, Part, View, parts_of
+from tlf.tables.sub_columns import WHOLE, SubColumn, View, sub_columns_of
 
 P_PICTURE = "x.xxxx"
+_KINDS_OF_SUBJECTS = ("arms", "arm", "total")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,26 +32,32 @@ class Arm:
     row: ColumnRow
     label: str
     members: Mask  # for each subject of the population
-    condition: Condition
-    values: tuple[str, ...] = ()
+    condition: Condition  # on the population's dataset
+    values: tuple[str, ...] = ()  # of the row's Variable
 
     @cached_property
     def path(self) -> LabelPath:
+        """Its span and label. The one column of a table of parts alone has neither."""
         return column_path(self.row.span, self.label) if self.label else ()
 
     @cached_property
     def name(self) -> str:
+        """What options, and a method's results, call it."""
         return path_text(self.path)
 
 
 class PValueOptions(Options):
+    """The Options of a p-value column, which say how its numbers print."""
+
     above: float | None = Field(None, gt=0, le=1)
     extremes: Literal["mark", "round"] = "mark"
     mark: float | None = Field(None, gt=0, le=1)
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class PValueColumn:
+    """A column that shows the blocks' tests of some arms."""
+
     row: ColumnRow
     label: str
     arms: tuple[Arm, ...]
@@ -60,15 +67,18 @@ class Comparison:
 
     @cached_property
     def path(self) -> LabelPath:
+        """Its span and label."""
         return column_path(self.row.span, self.label)
 
     @cached_property
     def name(self) -> str:
+        """Its path as one text."""
         return path_text(self.path)
 
     @cached_property
     def condition(self) -> Condition:
-        return any_of(self.arms)
+        """The condition that selects the subjects of all its arms."""
+        return in_any_of(self.arms)
 
 
 def column_path(span: str, label: str) -> LabelPath:
@@ -81,68 +91,85 @@ def _name(span: str, label: str) -> str:
 
 
 @dataclass(frozen=True)
-class Columns:
-    keys: dict[str, ColumnRow]  # those that show a By variable, left of the row labels
-    of_subjects: list[Arm | Comparison]
-    parts: list[Part]  # of each arm
+class TableColumns:
+    """All the columns of a table, apart from that of its row labels."""
+
+    by_columns: dict[str, ColumnRow]  # those that show a By variable left of the row labels, by its name in capitals
+    of_numbers: list[Arm | PValueColumn]  # from left to right
+    parts: list[SubColumn]  # of each arm
 
     @cached_property
     def arms(self) -> list[Arm]:
-        return [column for column in self.of_subjects if isinstance(column, Arm)]
+        """The columns of subjects."""
+        return [column for column in self.of_numbers if isinstance(column, Arm)]
 
     @cached_property
-    def comparisons(self) -> list[Comparison]:
-        return [column for column in self.of_subjects if isinstance(column, Comparison)]
+    def p_values(self) -> list[PValueColumn]:
+        """The columns of tests."""
+        return [column for column in self.of_numbers if isinstance(column, PValueColumn)]
 
     @cached_property
     def part_views(self) -> list[View]:
-        """One for each cell that an arm has in a row."""
+        """What each of an arm's cells in a row is about."""
         return [part.view for part in self.parts] or [WHOLE]
 
     @cached_property
     def views(self) -> list[View]:
+        """The distinct ones among `part_views`, each of which has its own results."""
         return list(dict.fromkeys(self.part_views))
 
     @cached_property
-    def by_records(self) -> dict[Cell | None, list[Arm]]:
+    def arms_by_records(self) -> dict[Cell | None, list[Arm]]:
+        """The arms, by the cell that has their condition on records. Those without one are under None."""
         return grouped(self.arms, lambda arm: arm.row.cell("records") if arm.label and arm.row.records else None)
 
     @property
     def shows_sizes(self) -> bool:
-        """A table of parts alone has one column without a heading, for the whole population."""
+        """Whether headings give the N. A table of parts alone has one column, of everyone, without a heading."""
         return all(arm.label for arm in self.arms)
 
 
-def columns_of(rows: list[ColumnRow], population: Records, records: Callable[[], Records], title: str) -> Columns:
+def columns_of(rows: list[ColumnRow], population: Records, records: Callable[[], Records], output: str) -> TableColumns:
+    """Makes the columns of the table with the ID `output`. `records` gives its records, which only parts need."""
     problems = Problems()
-    made: dict[int, list[Arm]] = {}
-    parts: list[Part] = []
-    for index, row in enumerate(rows):
+    arms_of_row: list[list[Arm]] = []
+    parts: list[SubColumn] = []
+    for row in rows:
         with problems.collecting(row.at("kind")):
             if row.faulty:
                 raise Skipped
             if row.kind == "value":
-                raise Invalid(f"value is for listings, and {title} is a table. Set its Kind in Outputs.")
+                raise Invalid(f"value is for listings, and {output} is a table. Set its Kind in Outputs.")
             if row.kind == "by" and not row.variable:
                 raise Invalid("give the Variable, as the blocks' By names it.")
-            parts += parts_of(row, records(), parts) if row.kind in ("part", "parts") else []
-            made[index] = _arms(row, population) if row.kind in ("arms", "arm", "total") else []
+            if row.kind in ("part", "parts"):
+                parts += sub_columns_of(row, records(), parts)
+            arms_of_row.append(_arms(row, population) if row.kind in _KINDS_OF_SUBJECTS else [])
     problems.raise_errors()
-    arms = [arm for group in made.values() for arm in group]
-    columns: list[Arm | Comparison] = []
-    if parts and not any(row.kind in ("arms", "arm", "total") for row in rows):
+    all_arms = [arm for arms in arms_of_row for arm in arms]
+    columns: list[Arm | PValueColumn] = []
+    if parts and not any(row.kind in _KINDS_OF_SUBJECTS for row in rows):
         columns.append(Arm(parts[0].row, "", np.ones(len(population), bool), population.condition))
-    for index, row in enumerate(rows):
-        columns += [_comparison(row, arms)] if row.kind == "p-value" else made[index]
-    for named in (columns, [part for part in parts if part.view.path]):
-        names = [_name(column.row.span, column.label) for column in named]
-        if twice := next((index for index, name in enumerate(names) if name in names[:index]), None):
-            raise StudyError.at(named[twice].row.at("label"), f"two columns are called {names[twice]}. Rename one.")
-    return Columns({row.variable.upper(): row for row in rows if row.kind == "by"}, columns, parts)
+    for row, arms in zip(rows, arms_of_row, strict=True):
+        columns += [_p_value_column(row, all_arms)] if row.kind == "p-value" else arms
+    _require_distinct_names(columns)
+    _require_distinct_names([part for part in parts if part.view.path])
+    return TableColumns({row.variable.upper(): row for row in rows if row.kind == "by"}, columns, parts)
+
+
+def _require_distinct_names(columns: Sequence[Arm | PValueColumn | SubColumn]) -> None:
+    names = set()
+    for column in columns:
+        name = _name(column.row.span, column.label)
+        if name in names:
+            raise StudyError.at(column.row.at("label"), f"two columns are called {name}. Rename one.")
+        names.add(name)
 
 
 def _arms(row: ColumnRow, population: Records) -> list[Arm]:
-    members, condition = population.meets(row.cell("filter")), combined(population.condition, stated(row.filter))
+    """Makes the columns of a row whose Kind is arms, arm or total."""
+    members = population.meets(row.cell("filter"))
+    condition = combined(population.condition, stated(row.filter))
     if row.kind == "total" or (row.kind == "arm" and row.filter and not row.values):
         if row.values:
             raise Invalid("a total takes no Values. To pool some arms, make the Kind arm.")
@@ -152,29 +179,24 @@ def _arms(row: ColumnRow, population: Records) -> list[Arm]:
     if not row.variable or (row.kind == "arm" and not row.values):
         raise Invalid("give the arm's Variable, such as TRT01A, and for one column its Values too.")
     factor = population.factor(row.cell("variable"))
-    labels = {level.value: level.label for level in factor.levels}
     # An arm may have no subject in this population and still be real.
     everyone = replace(population, rows=population.frame.all_rows, subjects=population.frame.all_rows, condition=())
-    known = labels | {level.value: level.label for level in everyone.factor(row.cell("variable")).levels}
+    labels = {level.value: level.label for level in (*factor.levels, *everyone.factor(row.cell("variable")).levels)}
     for value in row.values:
-        if value not in known:
-            hint = " Put | between several values." if "," in value else suggest(value, known)
+        if value not in labels:
+            hint = " Put | between several values." if "," in value else suggest(value, labels)
             raise StudyError.at(row.at("values"), f"{row.variable} is never {value}.{hint}")
-    groups = [row.values] if row.kind == "arm" else [(value,) for value in row.values or labels]
-    return [
-        Arm(
-            row,
-            (row.kind == "arm" and row.label) or " + ".join(known[value] for value in values),
-            members & factor.among(values),
-            combined(condition, factor.condition(*values)),
-            values,
-        )
-        for values in groups
-    ]
+
+    def arm(label: str, *values: str) -> Arm:
+        return Arm(row, label, members & factor.among(values), combined(condition, factor.condition(*values)), values)
+
+    if row.kind == "arm":
+        return [arm(row.label or " + ".join(labels[value] for value in row.values), *row.values)]
+    return [arm(labels[value], value) for value in row.values or [level.value for level in factor.levels]]
 
 
 def arm_named(name: str, arms: list[Arm]) -> Arm:
-    """By its label, its span and label, or its one value."""
+    """Finds a column of subjects by its label, by its span and label, or by its one value."""
     matches = [arm for arm in arms if name in (arm.name, _name("", arm.label)) or arm.values == (name,)]
     if len(matches) > 1:
         raise Invalid(f"{name} could be {some(arm.name for arm in matches)}. Name one of them in full.")
@@ -183,10 +205,12 @@ def arm_named(name: str, arms: list[Arm]) -> Arm:
     return matches[0]
 
 
-def compared(names: Sequence[str], arms: list[Arm]) -> list[Arm]:
-    """The columns named, or else all that are a single arm."""
-    chosen = [arm_named(name, arms) for name in names]
-    chosen = chosen or [arm for arm in arms if arm.row.kind in ("arms", "arm") and len(arm.values) <= 1]
+def arms_to_compare(names: Sequence[str], arms: list[Arm]) -> list[Arm]:
+    """Gives the columns named, or else all that are a single arm, once it is known that they can be compared."""
+    if names:
+        chosen = [arm_named(name, arms) for name in names]
+    else:
+        chosen = [arm for arm in arms if arm.row.kind in ("arms", "arm") and len(arm.values) <= 1]
     if chosen and (np.sum([arm.members for arm in chosen], axis=0) > 1).any():
         raise Invalid("the compared columns share subjects. Name columns that do not.")
     if any(arm.row.records for arm in chosen if arm.label):
@@ -194,28 +218,31 @@ def compared(names: Sequence[str], arms: list[Arm]) -> list[Arm]:
     return chosen
 
 
-def any_of(arms: Sequence[Arm]) -> Condition:
+def in_any_of(arms: Sequence[Arm]) -> Condition:
+    """Makes the condition that a subject is in at least one of the columns."""
     return either([arm.condition for arm in arms])
 
 
-def _comparison(row: ColumnRow, arms: list[Arm]) -> Comparison:
+def _p_value_column(row: ColumnRow, arms: list[Arm]) -> PValueColumn:
     with placed(row.at("values")):
-        chosen = compared(row.values, arms)
+        compared = arms_to_compare(row.values, arms)
     statistics = tuple(map(str.lower, row.statistics)) or ("p",)
     with placed(row.at("picture")):
         picture = Picture.parse(row.picture or P_PICTURE, statistics)
     with placed(row.at("options")):
         options = validated(PValueOptions, split_options(row.options), "a p-value")
-    return Comparison(row, row.label or "p-value", tuple(chosen), statistics, picture, options)
+    return PValueColumn(row, row.label or "p-value", tuple(compared), statistics, picture, options)
 
 
-def warn_of_unplaced(arms: list[Arm], population: Records, title: str) -> None:
-    """Subjects without an arm would be in the total alone, or in no column."""
-    for row in {id(arm.row): arm.row for arm in arms if arm.values}.values():
-        if len(unplaced := population.rows[population.factor(row.cell("variable")).among([""])]):
+def warn_of_subjects_without_arm(arms: list[Arm], population: Records, output: str) -> None:
+    """Warns once if an arm's variable is missing for subjects, who would be in the total alone or in no column."""
+    rows = {id(arm.row): arm.row for arm in arms if arm.values}
+    for row in rows.values():
+        without_arm = population.rows[population.factor(row.cell("variable")).among([""])]
+        if len(without_arm):
             population.engine.problems.warn(
                 row.at("variable"),
-                f"{row.variable} is missing for {counted(len(unplaced), 'subject')} of {title} (first "
-                f"{population.frame.describe(unplaced[0])}), who are in no arm. Check the population.",
+                f"{row.variable} is missing for {counted(len(without_arm), 'subject')} of {output} (first "
+                f"{population.frame.describe(without_arm[0])}), who are in no arm. Check the population.",
             )
             return

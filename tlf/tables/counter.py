@@ -1,9 +1,9 @@
-"""Counts the subjects behind one row, in each column and part."""
+"""Counts the subjects behind one row, in each column and part. Both count and nested-count are built on this."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from typing import Literal
+from functools import cache, cached_property, partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,22 +11,34 @@ from sdtm2adam.derive.columns.frame import Rows
 from sdtm2adam.runtime.problems import Invalid, StudyError, counted, placed, suggest
 from sdtm2adam.workbook.sheets.row import Cell
 from tlf.model.conditions import NOTHING, Condition, Grading, IsUngraded, IsWorst, combined, stated
+from tlf.model.results import LabelPath
 from tlf.statistics.estimates import ALL, estimates
 from tlf.statistics.sample import Column, Floats, by_code, once_each
 from tlf.tables.analysis_set import MISSING, Factor, Level, Records
-from tlf.tables.block import ByOptions, Group, Lens, Line, Path, Shown, Work
+from tlf.tables.block import ByOptions, ColumnSubset, Group, Line, Shown, Work
 from tlf.tables.columns import Arm
 from tlf.tables.groups import describes_subjects
-from tlf.tables.p_values import EVENT, RESPONSE, Test, tests_of
+from tlf.tables.p_values import EVENT, RESPONSE, BlockTest, tests_of
 from tlf.tables.sub_columns import WHOLE
 
-STATISTICS = ("n", "denominator", "pct", "events")
-RATES = ("years", "rate", "event_rate")
-# For each lens: the records that a row counts, as places in Counter.records, and their condition.
-Cells = dict[Lens, tuple[Rows, Condition]]
+_STATISTICS = ("n", "denominator", "pct", "events")
+_RATES = ("years", "rate", "event_rate")
+_DAYS_A_YEAR = 365.25
+
+
+class CountedRecords(NamedTuple):
+    """The records that a row counts in one subset of the columns."""
+
+    rows: Rows  # places among the counter's records
+    condition: Condition  # beyond those of the block and the By group
+
+
+RowRecords = dict[ColumnSubset, CountedRecords]
 
 
 class CountingOptions(ByOptions):
+    """The options that count and nested-count share."""
+
     among: str = ""
     zero: Literal["alone", "blank", "full"] = "alone"
     extremes: Literal["mark", "round"] = "mark"
@@ -36,230 +48,306 @@ class CountingOptions(ByOptions):
 
 @dataclass(frozen=True)
 class Exposure:
-    days: Floats  # for each subject
-    onsets: Floats | None  # for each record
+    """The subjects' time under observation, for rates that are adjusted for exposure."""
 
-    def rates(self, base: Rows, chosen: Rows, subjects: Rows) -> dict[str, float | None]:
-        """Per 100 years. With onsets, a subject's time at risk ends at the first event."""
-        at_risk = self.days.copy()
+    days: Floats  # for each subject
+    onsets: Floats | None  # for each record, the day of its event
+
+    def rates(self, denominator: Rows, rows: Rows, subjects: Rows) -> dict[str, float | None]:
+        """Gives the years at risk, and per 100 years the subjects with an event and the events.
+
+        `denominator` are the subjects at risk, `rows` the records of the events, and `subjects` those records'.
+        With onsets, a subject's time at risk ends at the first event, and is at least a day. The rate of events is
+        always over the whole exposure.
+        """
+        at_risk = self.days
         if self.onsets is not None:
-            first = np.full(len(at_risk), np.nan)
-            np.fmin.at(first, subjects, self.onsets[chosen])
-            at_risk = np.where(np.isnan(first), at_risk, np.maximum(first, 1))
-        years, all_years = at_risk[base].sum() / 365.25, self.days[base].sum() / 365.25
+            first_onset = np.full(len(at_risk), np.nan)
+            np.fmin.at(first_onset, subjects, self.onsets[rows])
+            at_risk = np.where(np.isnan(first_onset), at_risk, np.maximum(first_onset, 1))
+        years_at_risk = at_risk[denominator].sum() / _DAYS_A_YEAR
+        years_exposed = self.days[denominator].sum() / _DAYS_A_YEAR
         return {
-            "years": years,
-            "rate": 100 * len(once_each(subjects)) / years if years else None,
-            "event_rate": 100 * len(chosen) / all_years if all_years else None,
+            "years": years_at_risk,
+            "rate": 100 * len(once_each(subjects)) / years_at_risk if years_at_risk else None,
+            "event_rate": 100 * len(rows) / years_exposed if years_exposed else None,
         }
 
 
 @dataclass(frozen=True)
-class Counter:
-    """Counts within one By group."""
+class RowCounter:
+    """Counts the rows of one By group, and adds their results and their lines to the block."""
 
-    work: Work
+    context: Work
     records: Records
     group: Group
-    lenses: list[Lens]  # the first sees all records, and is for the tests
+    subsets: list[ColumnSubset]  # the first has all records and no arms, and is for the tests and the rows' order
     among: Rows | None  # the records whose subjects are the denominator, if that is not all of the group's
-    style: Line
-    tests: Callable[..., list[Test]]
+    among_condition: Condition  # what chose those records, apart from the By group
+    style: Line  # what its lines have in common
+    tests: Callable[..., list[BlockTest]]  # with binary=True those of one row, else those of all categories
     exposure: Exposure | None
-    among_condition: Condition = ()
 
-    def subjects(self, chosen: Rows) -> Rows:
-        return once_each(self.records.subjects[chosen])
+    @property
+    def all_columns(self) -> ColumnSubset:
+        """The subset that has all records."""
+        return self.subsets[0]
 
-    def condition(self, *conditions: Condition) -> Condition:
-        return combined(self.records.condition, self.group.condition, *conditions)
+    @property
+    def has_categories_across(self) -> bool:
+        """Whether the categories of the counted variable are parts of the columns, instead of rows."""
+        return any(subset.level for subset in self.subsets)
 
-    def base(self, lens: Lens) -> Rows:
+    def subjects(self, rows: Rows) -> Rows:
+        """Gives the distinct subjects of some records."""
+        return once_each(self.records.subjects[rows])
+
+    def full_condition(self, condition: Condition = ()) -> Condition:
+        """Puts the conditions of the block and the By group before a row's."""
+        return combined(self.records.condition, self.group.condition, condition)
+
+    def denominator(self, subset: ColumnSubset) -> Rows:
+        """Gives the subjects of a subset's denominator, in all arms together."""
         if self.among is None:
             return np.flatnonzero(self.group.members)
-        return self.subjects(self.among[lens.keep[self.among]])
+        return self.subjects(self.among[subset.keep[self.among]])
 
     @cached_property
-    def bases(self) -> dict[tuple[Lens, Arm], Rows]:
+    def denominators(self) -> dict[tuple[ColumnSubset, Arm], Rows]:
         """The subjects of each denominator, which all rows share."""
-        bases = {lens: self.base(lens) for lens in self.lenses}
-        return {(lens, arm): base[arm.members[base]] for lens, base in bases.items() for arm in lens.arms}
+        denominators: dict[tuple[ColumnSubset, Arm], Rows] = {}
+        for subset in self.subsets:
+            subjects = self.denominator(subset)
+            denominators |= {(subset, arm): subjects[arm.members[subjects]] for arm in subset.arms}
+        return denominators
 
-    def base_condition(self, lens: Lens) -> Condition | None:
-        """None if the denominator is all of the column's subjects, with a record or without."""
-        return None if self.among is None else combined(self.among_condition, self.group.condition, lens.condition)
+    def denominator_condition(self, subset: ColumnSubset) -> Condition | None:
+        """Gives the condition on the records that put a subject in the denominator, or None if all are in it."""
+        if self.among is None:
+            return None
+        return combined(self.among_condition, self.group.condition, subset.condition)
 
-    def cells(self, chosen: Rows, condition: Condition) -> Cells:
-        return {lens: (chosen[lens.keep[chosen]], combined(lens.condition, condition)) for lens in self.lenses}
+    def by_subset(self, rows: Rows, condition: Condition = ()) -> RowRecords:
+        """Divides a row's records, which `condition` chose, among the subsets of the columns."""
+        return {
+            subset: CountedRecords(rows[subset.keep[rows]], combined(subset.condition, condition))
+            for subset in self.subsets
+        }
 
-    def line(self, label: str | Level, depth: int, path: Path, cells: Cells, test: bool = False) -> None:
-        work, group = self.work, self.group
-        label, value = (label.label, label.value) if isinstance(label, Level) else (label, None)
+    def add_row(self, label: str | Level, depth: int, path: LabelPath, records: RowRecords, test: bool = False) -> None:
+        """Counts a row in each column, and adds its line, `depth` steps in from the group's. `test` tests it too."""
+        context, group = self.context, self.group
         # A value in the data may read the same as a row of ours, such as Missing; each keeps its own results.
-        while any(statistic == "n" for *_, statistic in work.results.get((*group.path, *path), ())):
+        while any(statistic == "n" for *_, statistic in context.results.get((*group.path, *path), ())):
             path = (*path[:-1], f"{path[-1]}'")
-        wanted = {"n", "denominator"}.union(*(shown.names for shown in self.style.shows if shown))
-        for lens, (chosen, condition) in cells.items():
-            records, of_base = self.condition(condition), self.base_condition(lens)
-            subjects = self.records.subjects[chosen]
-            each = once_each(subjects)
-            for arm in lens.arms:
-                own, everyone = arm.members[subjects], self.bases[lens, arm]
-                n, total, events = int(np.count_nonzero(arm.members[each])), len(everyone), np.count_nonzero(own)
-                values: dict[str, float | None]
-                values = {
-                    "n": n,
-                    "denominator": total,
-                    "pct": 100 * n / total if total else None,
-                    "events": int(events),
-                }
-                if self.exposure:
-                    values |= self.exposure.rates(everyone, chosen[own], subjects[own])
-                found = estimates(ALL, "no subjects", **{name: v for name, v in values.items() if name in wanted})
-                for some, which in ((found[:1], records), (found[1:2], of_base or ()), (found[2:], records)):
-                    work.add(some, group, arm, which, below=path, view=lens.view, denominator=of_base)
+        statistics = {"n", "denominator"}.union(*(shown.names for shown in self.style.shows if shown))
+        for subset, counted_here in records.items():
+            self._add_counts(path, subset, counted_here, statistics)
         if test and self.tests(binary=True):
-            self._test(path, *cells[self.lenses[0]])
-        full = (*group.path, *path)
-        indent, tested = group.indent + depth, full if test else None
-        work.lines.append(replace(self.style, label=label, value=value, indent=indent, path=full, test=tested))
+            self._test(path, records[self.all_columns])
+        full_path = (*group.path, *path)
+        line = replace(
+            self.style,
+            label=label.label if isinstance(label, Level) else label,
+            value=label.value if isinstance(label, Level) else None,
+            indent=group.indent + depth,
+            path=full_path,
+            test=full_path if test else None,
+        )
+        context.lines.append(line)
 
-    def _test(self, path: Path, chosen: Rows, condition: Condition) -> None:
-        subjects, response = self.subjects(chosen), np.full(len(self.work.population), -1)
-        response[self.base(self.lenses[0])], response[subjects] = 1, 0
-        for one in self.tests(binary=True):
+    def _add_counts(self, path: LabelPath, subset: ColumnSubset, records: CountedRecords, statistics: set[str]) -> None:
+        """Adds a row's results for each arm of one subset. A subject counts once in n, and each record in events."""
+        condition, of_denominator = self.full_condition(records.condition), self.denominator_condition(subset)
+        subjects = self.records.subjects[records.rows]
+        distinct_subjects = once_each(subjects)
+        add = partial(self.context.add_results, below=path, view=subset.view, denominator=of_denominator)
+        for arm in subset.arms:
+            in_arm, denominator = arm.members[subjects], self.denominators[subset, arm]
+            n, total = int(np.count_nonzero(arm.members[distinct_subjects])), len(denominator)
+            values: dict[str, float | None] = {
+                "n": n,
+                "denominator": total,
+                "pct": 100 * n / total if total else None,
+                "events": int(np.count_nonzero(in_arm)),
+            }
+            if self.exposure:
+                values |= self.exposure.rates(denominator, records.rows[in_arm], subjects[in_arm])
+            wanted = {name: value for name, value in values.items() if name in statistics}
+            count, size, *others = estimates(ALL, "no subjects", **wanted)
+            add([count], self.group, arm, condition)
+            add([size], self.group, arm, of_denominator or ())
+            add(others, self.group, arm, condition)
+
+    def _test(self, path: LabelPath, records: CountedRecords) -> None:
+        """Compares the arms in whether a subject of the denominator is counted in a row."""
+        subjects, levels = self.subjects(records.rows), (EVENT, "N")
+        codes = np.full(len(self.context.population), -1)
+        codes[self.denominator(self.all_columns)] = levels.index("N")
+        codes[subjects] = levels.index(EVENT)
+        for test in self.tests(binary=True):
             # With no subject on either side, there is nothing to compare.
-            if any(arm.members[subjects].any() for arm in one.column.arms):
-                column = Column(response, (EVENT, "N"), ordered=True)
-                rows, of_base = self.records.rows[self.group.rows], self.base_condition(self.lenses[0])
-                one.of_subjects(column, self.group, path, rows, self.condition(condition), of_base)
+            if any(arm.members[subjects].any() for arm in test.column.arms):
+                test.run_on_subjects(
+                    Column(codes, levels, ordered=True),
+                    self.group,
+                    path,
+                    self.records.rows[self.group.rows],
+                    self.full_condition(records.condition),
+                    self.denominator_condition(self.all_columns),
+                )
 
-    def bare(self) -> "Counter":
-        """For a line that shows a count without a percentage."""
+    def without_percentages(self) -> "RowCounter":
+        """Gives a counter whose lines show n alone."""
         shows = (Shown.of(["n"], "xx") if shown and "n" in shown.names else None for shown in self.style.shows)
         return replace(self, style=replace(self.style, shows=tuple(shows)))
 
-    def shares(self, cells: Cells, factor: Factor, worst: bool, codelist: str = "") -> dict[Level, Cells]:
-        """The cells of each level. Missing is for subjects who have no value at all."""
+    def by_category(
+        self, records: RowRecords, factor: Factor, worst: bool, codelist: str = ""
+    ) -> dict[Level, RowRecords]:
+        """Divides a row's records among a factor's levels. Missing is for the subjects who have no value at all.
+
+        With `worst`, a subject counts only at the highest level that the subject has.
+        """
         if worst and not factor.listed and not factor.numeric:
             raise Invalid(f"worst needs to know the order of {factor.expression}. Give it a codelist, mildest first.")
-        if worst and factor.listed and (strange := factor.levels[factor.listed :]):
-            raise Invalid(
-                f'worst cannot rank "{strange[0].value}", which is not in the codelist of {factor.expression}.'
-            )
-        found: dict[Level, Cells] = {level: {} for level in (*factor.levels, MISSING)}
-        for lens, (chosen, condition) in cells.items():
-            rank, subjects = factor.codes[chosen], self.records.subjects[chosen]
-            highest = np.full(len(self.work.population), -1)
-            np.maximum.at(highest, subjects, rank)
-            grading = Grading(factor.variable, self.condition(condition), bool(factor.listed and worst), codelist)
-            counts = rank == highest[subjects] if worst else slice(None)
-            by_level = by_code(chosen[counts], rank[counts])
-            for place, level in enumerate(factor.levels):
-                found[level][lens] = (
-                    by_level.get(place, chosen[:0]),
-                    combined(condition, factor.condition(level.value), (IsWorst(grading),) if worst else ()),
-                )
-            unknown = (IsUngraded(grading),) if len(once_each(subjects)) < len(subjects) else factor.condition("")
-            found[MISSING][lens] = chosen[highest[subjects] < 0], combined(condition, unknown)
-        return found
+        if worst and factor.listed and (unlisted := factor.levels[factor.listed :]):
+            value = unlisted[0].value
+            raise Invalid(f'worst cannot rank "{value}", which is not in the codelist of {factor.expression}.')
+        categories: dict[Level, RowRecords] = {level: {} for level in (*factor.levels, MISSING)}
+        for subset, (rows, condition) in records.items():
+            codes, subjects = factor.codes[rows], self.records.subjects[rows]
+            highest = np.full(len(self.context.population), -1)
+            np.maximum.at(highest, subjects, codes)
+            grading = Grading(factor.variable, self.full_condition(condition), bool(factor.listed and worst), codelist)
+            if worst:
+                is_worst = codes == highest[subjects]
+                rows_by_code = by_code(rows[is_worst], codes[is_worst])
+            else:
+                rows_by_code = by_code(rows, codes)
+            at_worst: Condition = (IsWorst(grading),) if worst else ()
+            for code, level in enumerate(factor.levels):
+                of_level = combined(condition, factor.condition(level.value), at_worst)
+                categories[level][subset] = CountedRecords(rows_by_code.get(code, rows[:0]), of_level)
+            # With one record a subject, the plainer condition says the same.
+            has_repeats = len(once_each(subjects)) < len(subjects)
+            has_no_value = (IsUngraded(grading),) if has_repeats else factor.condition("")
+            categories[MISSING][subset] = CountedRecords(rows[highest[subjects] < 0], combined(condition, has_no_value))
+        return categories
 
-    @property
-    def across(self) -> bool:
-        """Whether the categories of the counted variable are parts of the columns, instead of rows."""
-        return any(lens.level for lens in self.lenses)
-
-    def side_by_side(self, cells: Cells, shares: dict[Level, Cells]) -> Cells:
-        levels = {level.value: own for level, own in shares.items()}
-
-        def of(lens: Lens, level: Level) -> tuple[Rows, Condition]:
-            return (
-                levels[level.value][lens]
-                if level.value in levels
-                else (self.group.rows[:0], combined(lens.condition, NOTHING))
-            )
-
-        return {lens: of(lens, lens.level) if lens.level else whole for lens, whole in cells.items()}
+    def side_by_side(self, records: RowRecords, categories: dict[Level, RowRecords]) -> RowRecords:
+        """Makes one row of the categories: each part that stands for one gets its records, and any other `records`."""
+        by_value = {level.value: of_level for level, of_level in categories.items()}
+        row = dict(records)
+        for subset in records:
+            if subset.level and subset.level.value in by_value:
+                row[subset] = by_value[subset.level.value][subset]
+            elif subset.level:
+                row[subset] = CountedRecords(self.group.rows[:0], combined(subset.condition, NOTHING))
+        return row
 
 
-def is_empty(cells: Cells) -> bool:
-    return not any(len(chosen) for chosen, _ in cells.values())
+def is_empty(records: RowRecords) -> bool:
+    """Tells whether a row counts no record in any column."""
+    return not any(len(rows) for rows, _ in records.values())
 
 
-def counted_records(work: Work, options: CountingOptions) -> Records:
-    """With `among`, the records of the denominator; the block's filter then chooses among them."""
-    return work.records.where(
-        Cell(options.among, work.block.at("options")) if options.among else work.block.cell("filter")
-    )
+def records_to_count(context: Work, options: CountingOptions) -> Records:
+    """Chooses the records of the block's Filter; or with `among`, those of the denominator, which it then narrows."""
+    block = context.block
+    return context.records.where(Cell(options.among, block.at("options")) if options.among else block.cell("filter"))
 
 
 def counters_of(
-    work: Work, options: CountingOptions, records: Records, variable: str, heading: bool
-) -> Iterator[tuple[Counter, Rows]]:
-    """For each By group, a counter and the records that it counts."""
-    block = work.block
+    context: Work, options: CountingOptions, records: Records, variable: str, heading: bool
+) -> Iterator[tuple[RowCounter, Rows]]:
+    """Yields for each By group a counter, and the places of the records that it counts.
+
+    `records` are those of `records_to_count`, and `variable` the one whose categories are counted, if any.
+    """
+    block = context.block
 
     @cache
-    def tests(binary: bool) -> list[Test]:
-        return tests_of(work, {"response": RESPONSE} | ({"event": EVENT} if binary else {}))
+    def tests(binary: bool) -> list[BlockTest]:
+        return tests_of(context, {"response": RESPONSE, "event": EVENT} if binary else {"response": RESPONSE})
 
     @cache
-    def style(narrowed: bool) -> Line:
-        return Line("", shows=_shows(work, options, narrowed), zero=options.zero, extremes=options.extremes)
+    def style(narrows_subjects: bool) -> Line:
+        shows = _cell_plans(context, options, narrows_subjects)
+        return Line("", shows=shows, zero=options.zero, extremes=options.extremes)
 
     if block.rows:
         raise StudyError.at(block.at("rows"), "a count's rows come from the data. Use Picture and Statistics.")
-    if view := next((view.variable for view in work.columns.views if view.variable), None):
-        raise StudyError.at(view.place, "a count has one Variable. For a part with some records, use Records.")
-    meets = records.meets(block.cell("filter")) if options.among else np.ones(len(records), bool)
-    if options.among and not meets.any() and work.records.meets(block.cell("filter")).any():
-        message = "the Filter chooses among the records of among=, and none meets both. Widen among."
-        records.engine.problems.warn(block.at("options"), message)
-    described = replace(records, condition=combined(records.condition, stated(block.filter) if options.among else ()))
-    lenses = [Lens((), WHOLE, np.ones(len(records), bool), ()), *work.lenses(records, variable)]
-    exposure = _exposure(work, options, records)
-    of_n = not options.among and getattr(options, "denominator", "") != "observed"
-    dividing = (lens.view.value.variable for lens in lenses if lens.view.value and not lens.level and of_n)
-    for cell in dict.fromkeys(dividing):
-        if describes_subjects(cell, work.population, records):
+    for view in context.columns.views:
+        if view.variable:
+            message = "a count has one Variable. For a part with some records, use Records."
+            raise StudyError.at(view.variable.place, message)
+    meets_filter, numerator = np.ones(len(records), bool), records
+    if options.among:
+        meets_filter = records.meets(block.cell("filter"))
+        numerator = replace(records, condition=combined(records.condition, stated(block.filter)))
+        if not meets_filter.any() and context.records.meets(block.cell("filter")).any():
+            message = "the Filter chooses among the records of among=, and none meets both. Widen among."
+            records.engine.problems.warn(block.at("options"), message)
+    subsets = [ColumnSubset((), WHOLE, np.ones(len(records), bool), ()), *context.column_subsets(records, variable)]
+    exposure = _exposure(context, options, records)
+    if not options.among and getattr(options, "denominator", "") != "observed":
+        _refuse_parts_of_subjects(subsets, context.population, records)
+    for group in context.by_groups(records, options, heading):
+        among = group.rows if options.among else None
+        line = style(bool(group.subjects))
+        counter = RowCounter(context, numerator, group, subsets, among, records.condition, line, tests, exposure)
+        yield counter, group.rows[meets_filter[group.rows]]
+
+
+def _refuse_parts_of_subjects(subsets: list[ColumnSubset], population: Records, records: Records) -> None:
+    """Raises an error for parts that divide the subjects, whose percentages would be of their whole arm's N."""
+    variables = (subset.view.value.variable for subset in subsets if subset.view.value and not subset.level)
+    for cell in dict.fromkeys(variables):
+        if describes_subjects(cell, population, records):
             message = f"{cell.text} describes subjects, but parts share their arm's N. Put it in By or Repeat instead."
             raise StudyError.at(cell.place, message)
-    for group in work.groups(records, options, heading):
-        among = group.rows if options.among else None
-        counter = Counter(
-            work, described, group, lenses, among, style(bool(group.subjects)), tests, exposure, records.condition
-        )
-        yield counter, group.rows[meets[group.rows]]
 
 
-def _shows(work: Work, options: CountingOptions, narrowed: bool) -> tuple[Shown, ...]:
-    known, shows = (*STATISTICS, *RATES * bool(options.exposure)), []
-    for row in [part.row if part.statistics else work.block for part in work.columns.parts] or [work.block]:
-        # A denominator that no heading gives is shown in the cell.
-        own = narrowed and not (row.statistics or row.picture)
-        statistics = ("n", "denominator", "pct") if own else tuple(map(str.lower, row.statistics)) or ("n", "pct")
-        if name := next((name for name in statistics if name not in known), None):
-            hint = " Give the block exposure=DAYS." if name in RATES else suggest(name, known)
-            raise StudyError.at(row.at("statistics"), f"a count has no {name}.{hint}")
+def _cell_plans(context: Work, options: CountingOptions, narrows_subjects: bool) -> tuple[Shown, ...]:
+    """Plans what each part of a column shows: its own Statistics and Picture, else the block's, else n (%)."""
+    available = (*_STATISTICS, *_RATES) if options.exposure else _STATISTICS
+    rows = [part.row if part.statistics else context.block for part in context.columns.parts] or [context.block]
+    plans = []
+    for row in rows:
+        statistics = tuple(map(str.lower, row.statistics)) or ("n", "pct")
+        picture = row.picture or "xx (xx.x%)"
+        # Where a By variable narrows the subjects, no heading gives the denominator, so the cell does.
+        if narrows_subjects and not row.statistics and not row.picture:
+            statistics, picture = ("n", "denominator", "pct"), "xx/xx (xx.x%)"
+        for name in statistics:
+            if name not in available:
+                hint = " Give the block exposure=DAYS." if name in _RATES else suggest(name, available)
+                raise StudyError.at(row.at("statistics"), f"a count has no {name}.{hint}")
         with placed(row.at("picture")):
-            shows.append(Shown.of(statistics, row.picture or ("xx/xx (xx.x%)" if own else "xx (xx.x%)")))
-    return tuple(shows)
+            plans.append(Shown.of(statistics, picture))
+    return tuple(plans)
 
 
-def _exposure(work: Work, options: CountingOptions, records: Records) -> Exposure | None:
-    place, population = work.block.at("options"), work.population
+def _exposure(context: Work, options: CountingOptions, records: Records) -> Exposure | None:
+    """Evaluates the options exposure and onset, if the block has them."""
+    place, population = context.block.at("options"), context.population
     if not options.exposure:
         if options.onset:
             raise StudyError.at(place, "onset ends a subject's time at risk. Give exposure=DAYS too.")
         return None
-    if any(work.columns.by_records):
+    if any(context.columns.arms_by_records):
         raise StudyError.at(place, "a subject has one exposure, but the columns divide the records. Make a table each.")
     days = population.numbers(Cell(options.exposure, place))
-    if len(unknown := population.rows[~(days >= 0)]):
-        who = population.frame.describe(unknown[0])
+    without_time = population.rows[np.isnan(days) | (days < 0)]
+    if len(without_time):
+        who = population.frame.describe(without_time[0])
         raise StudyError.at(place, f"{options.exposure} is missing or negative ({who}). Every subject needs a time.")
-    onsets = records.numbers(Cell(options.onset, place)) if options.onset else None
-    if onsets is not None and len(undated := records.rows[np.isnan(onsets)]):
+    if not options.onset:
+        return Exposure(days, None)
+    onsets = records.numbers(Cell(options.onset, place))
+    undated = records.rows[np.isnan(onsets)]
+    if len(undated):
         records.engine.problems.warn(
             place,
             f"{options.onset} is missing in {counted(len(undated), 'record')} (first "

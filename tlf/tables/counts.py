@@ -11,11 +11,15 @@ from tlf.model.conditions import NotMissing, combined
 from tlf.model.options import Levels
 from tlf.tables.analysis_set import MISSING, Factor, Level
 from tlf.tables.block import Work
-from tlf.tables.counter import Cells, Counter, CountingOptions, counted_records, counters_of, is_empty
+from tlf.tables.counter import CountingOptions, RowCounter, RowRecords, counters_of, is_empty, records_to_count
 from tlf.tables.sample import column_of
+
+_OPTIONS_OF_ROWS = {"order", "n", "missing", "empty", "test_levels"}
 
 
 class CountOptions(CountingOptions):
+    """The options of a count. Those added here are about the categories of its Variable."""
+
     denominator: Literal["population", "observed"] = "population"
     codelist: str = ""
     order: Literal["codelist", "frequency", "alphabetical"] = "codelist"
@@ -27,75 +31,87 @@ class CountOptions(CountingOptions):
     test_levels: Levels = ()
 
 
-def count(work: Work) -> None:
-    options, block = work.options(CountOptions), work.block
+def count_block(context: Work) -> None:
+    """Computes a block whose Method is count: a row for each category of its Variable, or without one a single row."""
+    options, block = context.options(CountOptions), context.block
     if not block.variable and (unused := options.model_fields_set - set(CountingOptions.model_fields)):
         raise StudyError.at(block.at("options"), f"{min(unused)} needs a Variable. For a denominator, see among.")
-    records = counted_records(work, options)
+    records = records_to_count(context, options)
     factor = records.factor(block.cell("variable"), options.codelist) if block.variable else None
-    for counter, chosen in counters_of(work, options, records, block.variable, heading=True):
+    for counter, rows in counters_of(context, options, records, block.variable, heading=True):
         if factor:
-            _categories(counter, chosen, factor, options)
+            _count_categories(counter, rows, factor, options)
         else:
-            counter.line("", 0, (block.label,), counter.cells(chosen, ()), test=True)
-        work.has_data |= not factor or bool(factor.listed or len(chosen))
+            counter.add_row("", 0, (block.label,), counter.by_subset(rows), test=True)
+        # A count of 0 is still a row, unless the rows have to come from the data.
+        if not factor or factor.listed or len(rows):
+            context.has_data = True
 
 
-def _categories(counter: Counter, chosen: Rows, factor: Factor, options: CountOptions) -> None:
-    work, first_line, whole = counter.work, len(counter.work.lines), counter.lenses[0]
-    for lens in counter.lenses[1:] if options.single else ():
+def _count_categories(counter: RowCounter, rows: Rows, factor: Factor, options: CountOptions) -> None:
+    """Adds one By group's rows, and the test of all its categories."""
+    context = counter.context
+    first_line = len(context.lines)
+    if options.single:
         fix = "Add what tells them apart, such as ATPT, to By or Repeat."
-        counter.records.only(chosen[lens.keep[chosen]]).require_one_each(work.block.at("by"), fix)
-    with placed(work.block.at("options")):
-        known = [level.value for level in factor.levels]
+        for subset in counter.subsets[1:]:
+            counter.records.only(rows[subset.keep[rows]]).require_one_each(context.block.at("by"), fix)
+    with placed(context.block.at("options")):
+        values = [level.value for level in factor.levels]
         for value in options.test_levels:
-            if value not in known:
-                raise Invalid(f"test_levels: {factor.expression} is never {value}.{suggest(value, known)}")
-        if counter.across and (unused := options.model_fields_set & {"order", "n", "missing", "empty", "test_levels"}):
+            if value not in values:
+                raise Invalid(f"test_levels: {factor.expression} is never {value}.{suggest(value, values)}")
+        if counter.has_categories_across and (unused := options.model_fields_set & _OPTIONS_OF_ROWS):
             raise Invalid(f"{min(unused)} is about rows, and the categories are parts of the columns. Remove it.")
-        shares = counter.shares(counter.cells(chosen, ()), factor, options.worst, options.codelist)
-    observed = chosen[factor.codes[chosen] >= 0]
-    with_value = counter.cells(observed, (NotMissing(factor.variable),))
+        categories = counter.by_category(counter.by_subset(rows), factor, options.worst, options.codelist)
+    observed, has_value = rows[factor.codes[rows] >= 0], (NotMissing(factor.variable),)
+    with_value = counter.by_subset(observed, has_value)
     if options.denominator == "observed":
-        has_value = combined(counter.records.condition, (NotMissing(factor.variable),))
-        counter = replace(counter, among=observed, among_condition=has_value)
-    if counter.across:
-        counter.line("", 0, (), counter.side_by_side(with_value, shares))
+        counter = replace(counter, among=observed, among_condition=combined(counter.records.condition, has_value))
+    if counter.has_categories_across:
+        counter.add_row("", 0, (), counter.side_by_side(with_value, categories))
     else:
         if options.n:
-            counter.bare().line("n", 0, ("n",), with_value)
-        _rows(counter, shares, options)
-    if not options.test_levels and counter.tests(binary=False) and len(work.lines) > first_line:
-        _test_of_association(counter, factor, [counter.subjects(shares[level][whole][0]) for level in factor.levels])
-        work.lines[first_line] = replace(work.lines[first_line], test=counter.group.path)
+            counter.without_percentages().add_row("n", 0, ("n",), with_value)
+        _add_category_rows(counter, categories, options)
+    if not options.test_levels and counter.tests(binary=False) and len(context.lines) > first_line:
+        _test_association(counter, factor, [_subjects(counter, categories[level]) for level in factor.levels])
+        context.lines[first_line] = replace(context.lines[first_line], test=counter.group.path)
 
 
-def _rows(counter: Counter, shares: dict[Level, Cells], options: CountOptions) -> None:
-    levels = [
-        level for level, cells in shares.items() if level.value and (options.empty == "show" or not is_empty(cells))
-    ]
-    if options.order != "codelist":
+def _subjects(counter: RowCounter, records: RowRecords) -> Rows:
+    """Gives the subjects whom a row counts, in all columns together."""
+    return counter.subjects(records[counter.all_columns].rows)
+
+
+def _add_category_rows(counter: RowCounter, categories: dict[Level, RowRecords], options: CountOptions) -> None:
+    levels = [level for level in categories if level.value]
+    if options.empty == "hide":
+        levels = [level for level in levels if not is_empty(categories[level])]
+    if options.order != "codelist":  # the alphabet also settles ties of frequency
         levels.sort(key=lambda level: level.label.casefold())
     if options.order == "frequency":
-        levels.sort(key=lambda level: -len(counter.subjects(shares[level][counter.lenses[0]][0])))
+        levels.sort(key=lambda level: -len(_subjects(counter, categories[level])))
     for level in levels:
-        counter.line(level, 0, (level.value,), shares[level], test=level.value in options.test_levels)
-    if options.missing == "show" or (options.missing == "auto" and not is_empty(shares[MISSING])):
-        shown = counter.bare() if options.denominator == "observed" else counter
-        shown.line(MISSING, 0, (MISSING.label,), shares[MISSING])
+        counter.add_row(level, 0, (level.value,), categories[level], test=level.value in options.test_levels)
+    if options.missing == "show" or (options.missing == "auto" and not is_empty(categories[MISSING])):
+        if options.denominator == "observed":  # the missing are no part of that denominator
+            counter = counter.without_percentages()
+        counter.add_row(MISSING, 0, (MISSING.label,), categories[MISSING])
 
 
-def _test_of_association(counter: Counter, factor: Factor, categories: list[Rows]) -> None:
-    work, group = counter.work, counter.group
-    if categories and len(everyone := np.concatenate(categories)) > len(np.unique(everyone)):
-        raise StudyError.at(
-            work.block.at("test"),
-            "a subject is in several categories, so one test of them all is not valid. "
-            "Set worst=yes, or test single rows with test_levels.",
-        )
-    codes = np.full(len(work.population), -1)
-    for code, subjects in enumerate(categories):
+def _test_association(counter: RowCounter, factor: Factor, subjects_by_level: list[Rows]) -> None:
+    """Tests whether the category is associated with the arm. Subjects without a category are left out."""
+    context, group = counter.context, counter.group
+    codes = np.full(len(context.population), -1)
+    for code, subjects in enumerate(subjects_by_level):
+        if (codes[subjects] >= 0).any():
+            raise StudyError.at(
+                context.block.at("test"),
+                "a subject is in several categories, so one test of them all is not valid. "
+                "Set worst=yes, or test single rows with test_levels.",
+            )
         codes[subjects] = code
+    response = replace(column_of(factor), codes=codes)
     for test in counter.tests(binary=False):
-        response = replace(column_of(factor), codes=codes)
-        test.of_subjects(response, group, (), counter.records.rows[group.rows], counter.condition())
+        test.run_on_subjects(response, group, (), counter.records.rows[group.rows], counter.full_condition())

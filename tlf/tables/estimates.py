@@ -14,197 +14,281 @@ from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.row import Cell
 from tlf.model.conditions import Condition, combined
 from tlf.model.options import Levels, Options, validated
+from tlf.model.results import path_text
 from tlf.statistics.estimates import Estimate
 from tlf.statistics.method import AnalysisOptions, Method, find
 from tlf.statistics.run import Analysis, run
 from tlf.statistics.sample import Column, Sample, once_each
 from tlf.tables.analysis_set import Records
 from tlf.tables.block import ByOptions, Group, Work
-from tlf.tables.columns import Arm, any_of, compared
+from tlf.tables.columns import Arm, arms_to_compare, in_any_of
 from tlf.tables.labels import Labels, label_of, labels_of
-from tlf.tables.p_values import ARM, among_columns, arm_column, tests_of
+from tlf.tables.p_values import ARM, arm_column, tests_of, with_columns_as_arms
 from tlf.tables.sample import require_one_each, sample_of
 from tlf.tables.statistic_rows import arranged, rows_of
 from tlf.tables.sub_columns import View
 
 # ADaM's names, for the variables that a method must have.
 ADAM_NAMES = {"response": "AVAL", "time": "AVAL", "censor": "CNSR", "subject": "USUBJID", "visit": "AVISIT"}
-# What a block's test has in common with the block.
-_VARIABLES = (
+# The options that a block's test takes from the block: what the data are, and then which are analysed or imputed.
+INHERITED_BY_TEST = (
     *ADAM_NAMES,
-    "start",
-    "censoring_covariates",
-    "status",
-    "event",
-    "censored",
-    "levels",
-    "better",
-    "repeated",
+    *("start", "censoring_covariates", "status", "event", "censored", "levels", "better", "repeated"),
+    *("subgroup", "min_size", "impute", "worst", "best", "allowed", "impute_from", "imputations", "seed"),
 )
-_AROUND = ("subgroup", "min_size", "impute", "worst", "best", "allowed", "impute_from", "imputations", "seed")
-INHERITED = _VARIABLES + _AROUND
+_DESIGN_DECIMALS = 2
 
 
-class _Display(ByOptions):
+class _TableOptions(ByOptions):
+    """Those of a block's options that are about the table, and that its method never sees."""
+
     decimals: int | None = Field(None, ge=0, le=10)
     arms: Levels = ()
     compare: bool = True
     terms: Levels = ()
 
 
-def estimates_block(work: Work) -> None:
-    block, method = work.block, find(work.block.method)
-    fields, place = method.options.model_fields, block.at("options")
-    with placed(place):
-        given: dict[str, object] = dict(split_options(block.options))
-        display = validated(_Display, {k: given.pop(k) for k in _Display.model_fields if k in given}, method.name)
-        main = "response" if "response" in fields else "time"
-        if block.variable and (main in given or main not in fields):
+@dataclass(frozen=True)
+class _Setup:
+    """A block's method and Options, read and completed."""
+
+    method: Method
+    options: Options
+    settings: dict[str, object]  # the options before they were validated
+    table_options: _TableOptions
+    compared: list[Arm]  # the columns that are the method's arms; none if it runs within each column
+
+
+def main_option(method: Method) -> str:
+    """Names the option that a block's Variable stands for."""
+    return "response" if "response" in method.options.model_fields else "time"
+
+
+def estimates_block(context: Work) -> None:
+    """Computes a block whose Method is a statistical method or a design."""
+    method = find(context.block.method)
+    with placed(context.block.at("options")):
+        setup = _read_options(context, method)
+    context.method_and_options = method, setup.options
+    if isinstance(setup.options, AnalysisOptions):
+        _analyse(context, setup, setup.options)
+    else:
+        _design(context, method, setup.options)
+
+
+def _read_options(context: Work, method: Method) -> _Setup:
+    """Reads the block's Options, and adds its Variable, ADaM's usual variables, and the columns as the arms."""
+    block, fields, main = context.block, method.options.model_fields, main_option(method)
+    settings: dict[str, object] = dict(split_options(block.options))
+    of_table = {name: settings.pop(name) for name in _TableOptions.model_fields if name in settings}
+    table_options = validated(_TableOptions, of_table, method.name)
+    if block.variable:
+        if main in settings or main not in fields:
             raise Invalid(f"{method.name} has no place for the block's Variable beside these options. Clear it.")
-        given |= {main: block.variable} if block.variable else {}
-        given = {k: name for k, name in ADAM_NAMES.items() if k in fields and fields[k].is_required()} | given
-        compares = method.kind == "compares" and "arm" not in given
-        if not display.compare and (display.arms or (compares and fields["arm"].is_required())):
-            raise Invalid(
-                f"with compare=no, {method.name} runs within each column. Name an arm= of its own, not arms=."
-            )
-        arms = compared(display.arms, work.columns.arms) if compares and display.compare else []
-        # A model of one arm still has its covariates; a test of one arm has nothing.
-        across = len(arms) > 1 or (compares and fields["arm"].is_required())
-        if across and not arms:
-            raise Invalid(f"{method.name} compares arms. Give the output columns of Kind arms, or name an arm= here.")
-        given = among_columns(given, method, arms, True) if across else given
-        options = validated(method.options, given, method.name)
-    work.analysis = method, options
-    if not isinstance(options, AnalysisOptions):
-        _design(work, method, options)
-        return
-    records = work.records.where(block.cell("filter"))
-    own = Cell(options.text(main), block.at("variable") if block.variable else place)
-    variables = {view: view.variable or own for view in work.columns.views}
-    if main not in fields and (stray := next((view.variable for view in variables if view.variable), None)):
-        raise StudyError.at(stray.place, f"{method.name} has no place for a part's Variable. Clear it.")
-    settings = {
-        view: options.model_copy(update={main: cell.text} if view.variable else {}) for view, cell in variables.items()
-    }
-    samples = {view: sample_of(records, settings[view], {main: cell.place}, place) for view, cell in variables.items()}
-    tests = tests_of(work, {name: given[name] for name in (*INHERITED, *["reference"] * across) if name in given})
-    tested = [sample_of(records, test.options, {main: own.place}, test.place) for test in tests]
-    labels, lenses = labels_of(records, options, display.terms, place), work.lenses(records)
-    parameters = _parameters(records)
-    if len(times := np.ravel(getattr(options, "at", ()))) == 1 and any(part.statistics for part in work.columns.parts):
-        work.one_time = f"{times[0]:.10g}"
-
-    @cache
-    def decimals_of(view: View, own: tuple[int, ...]) -> int | None:
-        return _decimals(work, samples[view].columns.get(variables[view].text), parameters, own)
-
-    for group in work.groups(records, display):
-        present = tuple(once_each(parameters[group.rows]).tolist())
-        condition, decimals = combined(records.condition, group.condition), {}
-        _warn_of_absent(work, group, records.only(group.rows), options)
-        for lens in lenses:
-            view, rows = lens.view, group.rows[lens.keep[group.rows]]
-            scale = samples[view].columns.get(variables[view].text)
-            stated = _stated(display, records, variables[view])
-            decimals[view] = decimals_of(view, present) if stated is None else stated
-            # Such as the change at baseline: not a failure to estimate, but nothing to show.
-            if view.variable and scale and (scale.codes[group.rows] < 0).all():
-                continue
-            require_one_each(records.only(rows), options, block.at("filter"), "Narrow the Filter or add a By variable")
-            run_on = _Run(work, method, settings[view], group, view, combined(condition, lens.condition))
-            with placed(place):
-                if across:
-                    run_on.across(samples[view].take(rows), records.subjects[rows], arms)
-                else:
-                    run_on.each(samples[view].take(rows), records.subjects[rows], lens.arms)
-        for test, sample in zip(tests, tested, strict=True):
-            fix = "Choose a test for such data, or narrow the Filter"
-            require_one_each(records.only(group.rows), test.options, test.place, fix)
-            test.run(sample.take(group.rows), records.subjects[group.rows], group, (), condition)
-        work.lines += arranged(work, rows_of(work, method, options, decimals), group, labels)
-        work.has_data |= bool(len(group.rows))
-    _remark_on_terms(work, labels)
+        settings[main] = block.variable
+    usual = {option: name for option, name in ADAM_NAMES.items() if option in fields and fields[option].is_required()}
+    settings = usual | settings
+    can_compare_columns = method.kind == "compares" and "arm" not in settings
+    must_compare_columns = can_compare_columns and fields["arm"].is_required()
+    if not table_options.compare and (table_options.arms or must_compare_columns):
+        raise Invalid(f"with compare=no, {method.name} runs within each column. Name an arm= of its own, not arms=.")
+    compared = []
+    if can_compare_columns and table_options.compare:
+        compared = arms_to_compare(table_options.arms, context.columns.arms)
+    if must_compare_columns and not compared:
+        raise Invalid(f"{method.name} compares arms. Give the output columns of Kind arms, or name an arm= here.")
+    # A model of one arm still has its covariates; a test of one arm has nothing.
+    if len(compared) == 1 and not must_compare_columns:
+        compared = []
+    if compared:
+        settings = with_columns_as_arms(settings, method, compared, needs_reference=True)
+    return _Setup(method, validated(method.options, settings, method.name), settings, table_options, compared)
 
 
 @dataclass(frozen=True)
-class _Run:
-    work: Work
+class _PartData:
+    """What the method gets in one part of the columns, for all the block's records."""
+
+    variable: Cell  # the part's own, or else the block's
+    options: AnalysisOptions  # with that variable
+    sample: Sample
+
+    @property
+    def values(self) -> Column | None:
+        """The variable's values, if the method has such a variable."""
+        return self.sample.columns.get(self.variable.text)
+
+
+def _part_data(
+    context: Work, method: Method, options: AnalysisOptions, records: Records, variable: Cell
+) -> dict[View, _PartData]:
+    main, views = main_option(method), context.columns.views
+    for view in views:
+        if view.variable and main not in method.options.model_fields:
+            raise StudyError.at(view.variable.place, f"{method.name} has no place for a part's Variable. Clear it.")
+    data = {}
+    for view in views:
+        cell = view.variable or variable
+        part_options = options.model_copy(update={main: cell.text}) if view.variable else options
+        sample = sample_of(records, part_options, {main: cell.place}, context.block.at("options"))
+        data[view] = _PartData(cell, part_options, sample)
+    return data
+
+
+def _analyse(context: Work, setup: _Setup, options: AnalysisOptions) -> None:
+    """Runs the method and the block's tests in each By group, and plans the group's rows."""
+    block, method, main = context.block, setup.method, main_option(setup.method)
+    place = block.at("options")
+    records = context.records.where(block.cell("filter"))
+    variable = Cell(options.text(main), block.at("variable") if block.variable else place)
+    data = _part_data(context, method, options, records, variable)
+    inherited = (*INHERITED_BY_TEST, "reference") if setup.compared else INHERITED_BY_TEST
+    tests = tests_of(context, {name: setup.settings[name] for name in inherited if name in setup.settings})
+    test_samples = [sample_of(records, test.options, {main: variable.place}, test.place) for test in tests]
+    labels = labels_of(records, options, setup.table_options.terms, place)
+    subsets = context.column_subsets(records)
+    parameters = _parameter_codes(records)
+    times = np.ravel(getattr(options, "at", ()))
+    if len(times) == 1 and any(part.statistics for part in context.columns.parts):
+        context.only_time = f"{times[0]:.10g}"
+
+    @cache
+    def decimals_of(view: View, of_parameters: tuple[int, ...]) -> int | None:
+        stated = _stated_decimals(setup.table_options, records, data[view].variable)
+        return _decimals_of_data(context, data[view].values, parameters, of_parameters) if stated is None else stated
+
+    for group in context.by_groups(records, setup.table_options):
+        group_parameters = tuple(once_each(parameters[group.rows]).tolist())
+        condition = combined(records.condition, group.condition)
+        _warn_of_subjects_without_record(context, group, records.only(group.rows), options)
+        decimals = {}
+        for subset in subsets:
+            view, rows = subset.view, group.rows[subset.keep[group.rows]]
+            part = data[view]
+            decimals[view] = decimals_of(view, group_parameters)
+            # A part without any value, such as the change at baseline, has nothing to show, and is no failure.
+            if view.variable and part.values and (part.values.codes[group.rows] < 0).all():
+                continue
+            require_one_each(records.only(rows), options, block.at("filter"), "Narrow the Filter or add a By variable")
+            runner = _Runner(context, method, part.options, group, view, combined(condition, subset.condition))
+            with placed(place):
+                if setup.compared:
+                    runner.across_arms(part.sample.take(rows), records.subjects[rows], setup.compared)
+                else:
+                    runner.within_each_arm(part.sample.take(rows), records.subjects[rows], subset.arms)
+        for test, sample in zip(tests, test_samples, strict=True):
+            fix = "Choose a test for such data, or narrow the Filter"
+            require_one_each(records.only(group.rows), test.options, test.place, fix)
+            test.run(sample.take(group.rows), records.subjects[group.rows], group, (), condition)
+        context.lines += arranged(context, rows_of(context, method, options, decimals), group, labels)
+        if len(group.rows):
+            context.has_data = True
+    _remark_on_terms(context, labels)
+
+
+@dataclass(frozen=True)
+class _Runner:
+    """Runs a method for one By group and one part, and adds the results to the block."""
+
+    context: Work
     method: Method
     options: Options
     group: Group
     view: View
-    condition: Condition
+    condition: Condition  # on the records
 
-    def add(self, found: Sequence[Estimate], column: Arm, analysis: Analysis, subjects: Condition = ()) -> None:
-        name = self.method.name
-        self.work.add(found, self.group, column, self.condition, view=self.view, method=name, subjects=subjects)
-        self.work.state(analysis, self.group, column, name)
-
-    def analysis(self, sample: Sample) -> Analysis:
-        return self.work.numbers.analysis(self.method, self.options, sample, self.work.records)
-
-    def each(self, sample: Sample, subjects: Rows, arms: Sequence[Arm]) -> None:
+    def within_each_arm(self, sample: Sample, subjects: Rows, arms: Sequence[Arm]) -> None:
+        """Runs the method on each column's records by themselves."""
         for arm in arms:
-            analysis = self.analysis(sample.take(arm.members[subjects]))
+            analysis = self._analysis(sample.take(arm.members[subjects]))
             self.add(analysis.estimates, arm, analysis)
 
-    def across(self, sample: Sample, subjects: Rows, arms: list[Arm]) -> None:
-        """A comparison stands under the arm that is compared, and what is about all arms under the last."""
+    def across_arms(self, sample: Sample, subjects: Rows, arms: list[Arm]) -> None:
+        """Runs the method once, with the columns as its arms.
+
+        A comparison stands under the arm that is compared. What is about all arms stands under the last, unless each
+        arm has that statistic for itself.
+        """
         column = arm_column(arms, subjects)
-        analysis = self.analysis(sample.with_column(ARM, column).take(column.codes >= 0))
-        by_arm = {estimate.statistic for estimate in analysis.estimates if estimate.of.arm and not estimate.of.versus}
+        analysis = self._analysis(sample.with_column(ARM, column).take(column.codes >= 0))
+        estimates = analysis.estimates
         for arm in arms:
-            self.add([e for e in analysis.estimates if e.of.arm == arm.name], arm, analysis)
-        overall = [e for e in analysis.estimates if not e.of.arm and e.statistic not in by_arm]
-        self.add(overall, arms[-1], analysis, any_of(arms))
+            self.add([estimate for estimate in estimates if estimate.of.arm == arm.name], arm, analysis)
+        of_each_arm = {estimate.statistic for estimate in estimates if estimate.of.arm and not estimate.of.versus}
+        overall = [estimate for estimate in estimates if not estimate.of.arm and estimate.statistic not in of_each_arm]
+        self.add(overall, arms[-1], analysis, in_any_of(arms))
+
+    def add(self, estimates: Sequence[Estimate], column: Arm, analysis: Analysis, subjects: Condition = ()) -> None:
+        """Adds some of an analysis's estimates under a column, and its convention."""
+        context, group, name = self.context, self.group, self.method.name
+        context.add_results(estimates, group, column, self.condition, view=self.view, method=name, subjects=subjects)
+        context.add_convention(analysis, group, column, name)
+
+    def _analysis(self, sample: Sample) -> Analysis:
+        return self.context.numbers.analysis(self.method, self.options, sample, self.context.records)
 
 
-def _design(work: Work, method: Method, options: Options) -> None:
-    """A design needs no data, and stands in the first column."""
-    with placed(work.block.at("options")):
+def _design(context: Work, method: Method, options: Options) -> None:
+    """Computes a design, which needs no data, and puts it in the first column."""
+    with placed(context.block.at("options")):
         analysis = run(method, options)
-    for group in work.groups(work.records, ByOptions()) if work.columns.arms else ():
-        for view in work.columns.views:
-            _Run(work, method, options, group, view, ()).add(analysis.estimates, work.columns.arms[0], analysis)
-        work.lines += arranged(work, rows_of(work, method, options, dict.fromkeys(work.columns.views, 2)), group, {})
-        work.has_data = True
+    arms, views = context.columns.arms, context.columns.views
+    if not arms:
+        return
+    for group in context.by_groups(context.records, ByOptions()):
+        for view in views:
+            _Runner(context, method, options, group, view, ()).add(analysis.estimates, arms[0], analysis)
+        planned = rows_of(context, method, options, dict.fromkeys(views, _DESIGN_DECIMALS))
+        context.lines += arranged(context, planned, group, {})
+        context.has_data = True
 
 
-def _parameters(records: Records) -> Rows:
+def _parameter_codes(records: Records) -> Rows:
+    """Numbers each record's PARAMCD. In a dataset without it, all records are of one parameter."""
     if not has(records.engine.catalog, records.frame.name, "PARAMCD"):
         return np.zeros(len(records), np.int64)
     return records.factor(Cell("PARAMCD", records.frame.title)).codes
 
 
-def _stated(display: _Display, records: Records, cell: Cell) -> int | None:
-    """The decimals, if the workbook tells them."""
+def _stated_decimals(options: _TableOptions, records: Records, cell: Cell) -> int | None:
+    """Gives the decimals of the data if the block's options or the variable's row of the workbook state them."""
     variable = records.variable(cell.text)
-    return variable.decimals if variable and display.decimals is None else display.decimals
+    return variable.decimals if variable and options.decimals is None else options.decimals
 
 
-def _decimals(work: Work, scale: Column | None, parameters: Rows, own: tuple[int, ...]) -> int | None:
-    """Those of the data of some parameters."""
-    if scale is None or scale.scores is None:
+def _decimals_of_data(context: Work, values: Column | None, parameters: Rows, chosen: tuple[int, ...]) -> int | None:
+    """Finds the decimals that the values of the chosen parameters have, in all By groups together."""
+    if values is None or values.scores is None:
         return 0
-    codes = scale.codes[parameters == own[0] if len(own) == 1 else np.isin(parameters, own)]
-    return work.numbers.decimals(scale.scores[once_each(codes[codes >= 0])])
+    is_chosen = parameters == chosen[0] if len(chosen) == 1 else np.isin(parameters, chosen)  # == is quicker
+    codes = values.codes[is_chosen]
+    return context.numbers.decimals(values.scores[once_each(codes[codes >= 0])])
 
 
-def _remark_on_terms(work: Work, labels: Labels) -> None:
-    """A covariate without an estimate does not cost the arm its own, but a reader who sees only that should know."""
-    if not work.shows("term") and work.shows("estimate", "p", "lsmean"):
-        for result in (r for r in work.all_results if r.statistic == "term" and r.value is None):
-            place = " / ".join(filter(None, (work.block.label, result.row, result.subgroup)))
-            name = label_of(labels, "term", result.term.partition(": ")[0])
-            work.remarks.append((place, f"a coefficient of {name} is not estimable: {result.note}"))
+def _remark_on_terms(context: Work, labels: Labels) -> None:
+    """Adds a remark for each covariate that is not estimable, if the rows show the arms' estimates but no terms.
+
+    Such a covariate does not cost the arm its estimate, but a reader who sees only that should know.
+    """
+    if context.shows("term") or not context.shows("estimate", "p", "lsmean"):
+        return
+    for result in context.all_results:
+        if result.statistic == "term" and result.value is None:
+            place = path_text(filter(None, (context.block.label, result.row, result.subgroup)))
+            covariate = label_of(labels, "term", result.term.partition(": ")[0])
+            context.remarks.append((place, f"a coefficient of {covariate} is not estimable: {result.note}"))
 
 
-def _warn_of_absent(work: Work, group: Group, records: Records, options: AnalysisOptions) -> None:
-    if options.impute and len(absent := np.setdiff1d(np.flatnonzero(group.members), records.subjects)):
-        first = work.population.frame.describe(work.population.rows[absent[0]])
-        work.population.engine.problems.warn(
-            work.block.at("options"),
+def _warn_of_subjects_without_record(context: Work, group: Group, records: Records, options: AnalysisOptions) -> None:
+    """Warns, if the block imputes, of the subjects who have no record in which a response could be imputed."""
+    if not options.impute:
+        return
+    population = context.population
+    absent = np.setdiff1d(np.flatnonzero(group.members), records.subjects)
+    if len(absent):
+        first = population.frame.describe(population.rows[absent[0]])
+        population.engine.problems.warn(
+            context.block.at("options"),
             f"{counted(len(absent), 'subject')} of the population (first {first}) cannot be imputed without a record "
             f"in {records.frame.title}. Give each subject one, with a missing response.",
         )

@@ -6,88 +6,117 @@ from collections.abc import Iterable, Iterator
 
 from sdtm2adam.runtime.problems import some
 from sdtm2adam.workbook.spec import grouped
-from tlf.model import number_formats
+from tlf.model.number_formats import NOT_ESTIMABLE
+from tlf.model.results import Result, path_text
 from tlf.model.table import Row
 from tlf.tables.block import Work
 
-_WHOLE = "the analysis"
+_WHOLE_ANALYSIS = "the analysis"
 _NO_EVENTS = "There are no events:"
+_BETWEEN_SENTENCES = re.compile(r"(?<=\.) (?=[A-Z])")
 _MOST_PLACES = 12
+_MOST_COUNTS = 8
 
 
-def methods(works: list[Work]) -> str:
-    """Each sentence once. A list of variables that was the last to be given is not spelt out again."""
-    whole = (convention for work in works for convention in work.conventions)
-    sentences = dict.fromkeys(text for convention in whole for text in re.split(r"(?<=\.) (?=[A-Z])", convention))
-    lists = sorted({names for work in works for names in work.variable_lists}, key=len, reverse=True)
-    last = ""
+def methods_text(contexts: list[Work]) -> str:
+    """Words what {methods} in a footnote stands for: the blocks' conventions, with each sentence once.
+
+    A list of variables that is the same as the last one is not spelt out again.
+    """
+    conventions = [convention for context in contexts for convention in context.conventions]
+    sentences = list(dict.fromkeys(text for convention in conventions for text in _BETWEEN_SENTENCES.split(convention)))
+    # One group's lack of events would read as the whole table's.
+    if any(result.statistic == "events" and result.value for context in contexts for result in context.all_results):
+        sentences = [sentence for sentence in sentences if not sentence.startswith(_NO_EVENTS)]
+    text = " ".join(sentences)
+    # The longest come first, so that a list is not taken for a shorter one that it starts with.
+    lists = sorted({names for context in contexts for names in context.variable_lists}, key=len, reverse=True)
+    last_list = ""
 
     def shortened(names: re.Match[str]) -> str:
-        nonlocal last
-        repeated, last = names[0] == last, names[0]
-        return "the same variables" if repeated else last
+        nonlocal last_list
+        if names[0] == last_list:
+            return "the same variables"
+        last_list = names[0]
+        return last_list
 
-    # One group's lack of events would read as the whole table's.
-    events = any(r.statistic == "events" and r.value for work in works for r in work.all_results)
-    text = " ".join(sentence for sentence in sentences if not (events and sentence.startswith(_NO_EVENTS)))
     return re.sub("|".join(map(re.escape, lists)), shortened, text) if lists else text
 
 
-def notes(works: list[Work], rows: list[Row]) -> Iterator[str]:
-    """Whatever a printed result has to say goes on the page, once."""
+def result_footnotes(contexts: list[Work], rows: list[Row]) -> Iterator[str]:
+    """Yields, each once, why a printed result is not estimable, what else its note says, and who was left out."""
     if not rows:
         return
-    cells = [cell for row in rows for cell in row.cells if number_formats.NOT_ESTIMABLE in cell.text]
-    if reasons := dict.fromkeys(r.note for cell in cells for r in cell.results if r.note and r.value is None):
-        yield f"{number_formats.NOT_ESTIMABLE} = not estimable: {'; '.join(reasons)}."
-    places: dict[str, dict[str, None]] = defaultdict(dict)
-    for place, remark in (*_of_rows(rows), *(remark for work in works for remark in work.remarks)):
-        places[remark][place or _WHOLE] = None
-    for where, remarks in grouped(places, lambda remark: _listed(places[remark])).items():
-        yield f"Note ({where}): {'; '.join(remarks)}."
-    yield from _left_out(works)
+    cells = [cell for row in rows for cell in row.cells if NOT_ESTIMABLE in cell.text]
+    failures = (result for cell in cells for result in cell.results if result.value is None)
+    if reasons := dict.fromkeys(result.note for result in failures if result.note):
+        yield f"{NOT_ESTIMABLE} = not estimable: {'; '.join(reasons)}."
+    places_of: dict[str, dict[str, None]] = defaultdict(dict)  # for each remark, its places in order
+    for place, remark in (*_remarks_of_rows(rows), *(remark for context in contexts for remark in context.remarks)):
+        places_of[remark][place or _WHOLE_ANALYSIS] = None
+    for places, remarks in grouped(places_of, lambda remark: _listed(places_of[remark])).items():
+        yield f"Note ({places}): {'; '.join(remarks)}."
+    yield from _left_out_footnotes(contexts)
 
 
 def _listed(places: Iterable[str]) -> str:
-    """A label may have commas of its own."""
-    every = list(places)
-    return "; ".join(every[:_MOST_PLACES]) + f" and {len(every) - _MOST_PLACES} more" * (len(every) > _MOST_PLACES)
+    """Lists places with semicolons between, since a label may have commas."""
+    places = list(places)
+    text = "; ".join(places[:_MOST_PLACES])
+    return f"{text} and {len(places) - _MOST_PLACES} more" if len(places) > _MOST_PLACES else text
 
 
-def _of_rows(rows: list[Row]) -> Iterator[tuple[str, str]]:
-    """A note is placed by the headings over its row, and by the row itself if it has none or stands for a value.
+def _remarks_of_rows(rows: list[Row]) -> Iterator[tuple[str, str]]:
+    """Yields the place and the text of each remark in the notes of the printed results that have a value.
 
-    It names its column if another has the same statistic without it.
+    The place is the headings over the row, and the row itself if it has none or stands for a value. It ends in the
+    column if another column has the same statistic without the note.
     """
-    above: list[Row] = []
-    found: dict[tuple[int | None, str, str], list[tuple[str, bool]]] = defaultdict(list)
+    headings: list[Row] = []
+    # By block, remark and column: each place, and whether its row stands under a heading or in a By group.
+    places_of: dict[tuple[int | None, str, str], list[tuple[str, bool]]] = defaultdict(list)
     for row in rows:
-        above = [other for other in above if other.indent < row.indent]
-        trail = [text for one in (*above, *[row] * bool(row.value or not above)) for text in _label(one)]
+        headings = [heading for heading in headings if heading.indent < row.indent]
+        naming_rows = [*headings, row] if row.value or not headings else headings
+        place = path_text(dict.fromkeys(label for naming in naming_rows for label in _labels(naming)))
         results = [result for cell in row.cells for result in cell.results]
-        for result in (r for r in results if r.note and r.value is not None):
-            everywhere = all(r.note == result.note for r in results if r.statistic == result.statistic)
-            for remark in result.note.split("; "):
-                key = result.block, remark, "" if everywhere else result.column
-                found[key].append((" / ".join(dict.fromkeys(trail)), bool(above or result.row)))
-        above.append(row)
-    for (_, remark, column), places in found.items():
+        for result in results:
+            if result.note and result.value is not None:
+                in_all_columns = all(
+                    other.note == result.note for other in results if other.statistic == result.statistic
+                )
+                column = "" if in_all_columns else result.column
+                for remark in result.note.split("; "):
+                    places_of[result.block, remark, column].append((place, bool(headings or result.row)))
+        headings.append(row)
+    for (_, remark, column), places in places_of.items():
         # Many rows without a heading, such as a model's terms, are one analysis.
-        many = len({place for place, headed in places if not headed}) > 2
-        for place, headed in places:
-            yield " / ".join(filter(None, (place * (headed or not many), column))), remark
+        are_one_analysis = len({place for place, is_headed in places if not is_headed}) > 2
+        for place, is_headed in places:
+            row_name = "" if are_one_analysis and not is_headed else place
+            yield path_text(filter(None, (row_name, column))), remark
 
 
-def _label(row: Row) -> list[str]:
+def _labels(row: Row) -> list[str]:
     return [" ".join(cell.text.split()) for cell in row.cells if cell.text and not cell.results]
 
 
-def _left_out(works: list[Work]) -> Iterator[str]:
-    """Where no row shows how many subjects were analysed, a footnote says who was not."""
-    blocks: dict[str, dict[str, None]] = defaultdict(dict)
-    for work in works:
-        if not work.shows("n", "used", "left_out"):
-            counts = (r for r in work.all_results if r.statistic == "left_out" and r.value and not r.subgroup)
-            if parts := [f"{r.value:g} in {' / '.join(filter(None, (r.row, r.column)))}" for r in counts]:
-                blocks[some(parts, 8)][work.block.label or _WHOLE] = None
-    yield from (f"Left out of {_listed(names)} for missing values: {who}." for who, names in blocks.items())
+def _left_out_footnotes(contexts: list[Work]) -> Iterator[str]:
+    """Says how many were left out for missing values, for the blocks in which no row shows how many were analysed."""
+    blocks_of: dict[str, dict[str, None]] = defaultdict(dict)  # blocks that left out the same share a footnote
+    for context in contexts:
+        if context.shows("n", "used", "left_out"):
+            continue
+        counts = [
+            _count_and_place(result)
+            for result in context.all_results
+            if result.statistic == "left_out" and result.value and not result.subgroup
+        ]
+        if counts:
+            blocks_of[some(counts, _MOST_COUNTS)][context.block.label or _WHOLE_ANALYSIS] = None
+    for counts_text, blocks in blocks_of.items():
+        yield f"Left out of {_listed(blocks)} for missing values: {counts_text}."
+
+
+def _count_and_place(result: Result) -> str:
+    return f"{result.value:g} in {path_text(filter(None, (result.row, result.column)))}"

@@ -16,59 +16,75 @@ from tlf.tables.analysis_set import MISSING, Factor, Level, Records
 
 
 @dataclass(frozen=True)
-class Split:
-    """One combination of values."""
+class Combination:
+    """One combination of the variables' values, with its records and its subjects."""
 
-    levels: tuple[Level, ...]
+    levels: tuple[Level, ...]  # one for each variable
     rows: Rows  # places among the records
-    records: Condition  # the condition on them
+    records: Condition  # from the variables that describe a record
     members: Mask  # the population's subjects, narrowed by the variables that describe a subject
-    subjects: Condition  # the condition on them
-    sizes: tuple[int | None, ...]  # for each such variable, how many subjects it and those before it leave
+    subjects: Condition  # from those variables
+    # For each variable: how many subjects it and those before it leave, or None if it describes a record.
+    sizes: tuple[int | None, ...]
 
 
 def describes_subjects(cell: Cell, population: Records, records: Records) -> bool:
-    """Whether the population's dataset holds all that it names. A copy in the records has to agree."""
+    """Tells whether a cell describes subjects, which it does if the population's dataset has all that it names.
+
+    If the records have a copy of such a variable, it is an error for the two to differ.
+    """
     with placed(cell.place):
         node = Name((cell.text.upper(),)) if cell.text.isidentifier() else parse(cell.text)
     names = [name for name in walk(node) if isinstance(name, Name)]
     if not names or not all(population.holds(name, records) for name in names):
         return False
-    for copy in (Cell(n.parts[0], cell.place) for n in names if len(n.parts) == 1 and records.holds(n, records)):
-        differ = records.texts(copy) != population.texts(copy)[records.subjects]
-        if differ.any():
-            where = f"{counted(differ.sum(), 'record')} (first {records.frame.describe(records.rows[differ][0])})"
-            subjects, name = f"{population.frame.title}.{copy.text}", f"{records.frame.title}.{copy.text}"
-            raise StudyError.at(
-                cell.place,
-                f"{name} is not the subject's in {where}. "
-                f"Write {subjects} to divide the subjects, or {name} for records.",
-            )
+    for name in names:
+        if len(name.parts) == 1 and records.holds(name, records):
+            _require_true_copy(Cell(name.parts[0], cell.place), population, records)
     return True
 
 
-def splits(cells: list[Cell], population: Records, records: Records) -> Iterator[Split]:
-    """The combinations that have records, in order; or subjects, if all the variables describe subjects."""
+def _require_true_copy(variable: Cell, population: Records, records: Records) -> None:
+    differs = records.texts(variable) != population.texts(variable)[records.subjects]
+    if differs.any():
+        where = f"{counted(differs.sum(), 'record')} (first {records.frame.describe(records.rows[differs][0])})"
+        original, copy = f"{population.frame.title}.{variable.text}", f"{records.frame.title}.{variable.text}"
+        raise StudyError.at(
+            variable.place,
+            f"{copy} is not the subject's in {where}. Write {original} to divide the subjects, or {copy} for records.",
+        )
+
+
+def combinations_of(cells: list[Cell], population: Records, records: Records) -> list[Combination]:
+    """Lists the combinations of the cells' values that have records, in order, with a missing value last.
+
+    If all the cells describe subjects, a combination that has subjects but no records is listed too.
+    """
     of_subjects = [describes_subjects(cell, population, records) for cell in cells]
-    factors = [(population if own else records).factor(cell) for cell, own in zip(cells, of_subjects, strict=True)]
+    factors = [
+        population.factor(cell) if is_of_subjects else records.factor(cell)
+        for cell, is_of_subjects in zip(cells, of_subjects, strict=True)
+    ]
 
-    def divided(split: Split, factor: Factor, own: bool) -> Iterator[Split]:
-        parts = by_code(split.rows, factor.codes[records.subjects[split.rows] if own else split.rows])
-        found = once_each(factor.codes[split.members]).tolist() if all(of_subjects) else ()
-        for code in sorted({*parts, *found}, key=lambda code: (code < 0, code)):
+    def divided(whole: Combination, factor: Factor, is_of_subjects: bool) -> Iterator[Combination]:
+        places = records.subjects[whole.rows] if is_of_subjects else whole.rows
+        rows_by_code = by_code(whole.rows, factor.codes[places])
+        codes = set(rows_by_code)
+        if all(of_subjects):
+            codes.update(once_each(factor.codes[whole.members]).tolist())
+        for code in sorted(codes, key=lambda code: (code < 0, code)):
             level = factor.levels[code] if code >= 0 else MISSING
-            members = split.members & (factor.codes == code) if own else split.members
+            levels, rows = (*whole.levels, level), rows_by_code.get(code, whole.rows[:0])
             condition = factor.condition(level.value)
-            yield Split(
-                (*split.levels, level),
-                parts.get(code, split.rows[:0]),
-                split.records if own else combined(split.records, condition),
-                members,
-                combined(split.subjects, condition) if own else split.subjects,
-                (*split.sizes, int(members.sum()) if own else None),
-            )
+            if is_of_subjects:
+                members = whole.members & (factor.codes == code)
+                sizes = (*whole.sizes, int(members.sum()))
+                yield Combination(levels, rows, whole.records, members, combined(whole.subjects, condition), sizes)
+            else:
+                narrowed = combined(whole.records, condition)
+                yield Combination(levels, rows, narrowed, whole.members, whole.subjects, (*whole.sizes, None))
 
-    found = [Split((), np.arange(len(records)), (), np.ones(len(population), bool), (), ())]
-    for factor, own in zip(factors, of_subjects, strict=True):
-        found = [part for split in found for part in divided(split, factor, own)]
-    yield from found
+    combinations = [Combination((), np.arange(len(records)), (), np.ones(len(population), bool), (), ())]
+    for factor, is_of_subjects in zip(factors, of_subjects, strict=True):
+        combinations = [part for whole in combinations for part in divided(whole, factor, is_of_subjects)]
+    return combinations

@@ -11,31 +11,40 @@ from tlf.tables.sample import SUPPLIED
 
 Labels = Mapping[tuple[str, str], str]  # by a result's field and its value
 
-_BLANK = {"subgroup": "Overall", "arm": "All", "at": "Over all visits"}
+_LABEL_OF_BLANK = {"subgroup": "Overall", "arm": "All", "at": "Over all visits"}
 
 
 def labels_of(records: Records, options: AnalysisOptions, terms: Sequence[str], place: str) -> Labels:
-    """Decoded values, and the covariates by their labels. `terms` name the first of the covariates instead."""
-    names = {"subgroup": options.subgroup, "at": getattr(options, "visit", "")}
-    names |= dict.fromkeys(("arm", "versus"), "" if options.arm.startswith(SUPPLIED) else options.arm)
-    factors = {field: records.factor(Cell(name, place)) for field, name in names.items() if name}
-    labels = {(field, level.value): level.label for field, factor in factors.items() for level in factor.levels}
-    labels["term", "Arm"] = records.worded(names["arm"])  # in tests of the model's terms
+    """Finds the labels for what a method's results are for: the decodes of values, and the labels of covariates.
+
+    `terms` are labels for the first of the covariates, in place of their own.
+    """
+    arm = "" if options.arm.startswith(SUPPLIED) else options.arm  # a column's name is a label already
+    variables = {"subgroup": options.subgroup, "at": options.text("visit"), "arm": arm, "versus": arm}
+    labels: dict[tuple[str, str], str] = {}
+    for field, variable in variables.items():
+        if variable:
+            labels |= {(field, level.value): level.label for level in records.factor(Cell(variable, place)).levels}
+    labels["term", "Arm"] = records.with_labels(arm)  # in tests of the model's terms
     covariates = getattr(options, "covariates", ())
     if len(terms) > len(covariates):
-        given = f"{counted(len(terms), 'label')} for {counted(len(covariates), 'covariate')}"
-        raise StudyError.at(place, f"terms has {given}. Give at most one for each, in their order.")
+        counts = f"{counted(len(terms), 'label')} for {counted(len(covariates), 'covariate')}"
+        raise StudyError.at(place, f"terms has {counts}. Give at most one for each, in their order.")
     for index, name in enumerate(covariates):
-        labels["term", name] = label = terms[index] if index < len(terms) else records.worded(name)
-        if records.has_order(cell := Cell(name, place)) or name in getattr(options, "categorical", ()):
-            pairs = permutations(records.factor(cell).levels, 2)
-            labels |= {
-                ("term", f"{name}: {a.value} vs {b.value}"): f"{label}: {a.label} vs {b.label}" for a, b in pairs
-            }
+        label = terms[index] if index < len(terms) else records.with_labels(name)
+        labels["term", name] = label
+        cell = Cell(name, place)
+        if records.has_order(cell) or name in options.categorical:
+            for level, other in permutations(records.factor(cell).levels, 2):
+                labels["term", f"{name}: {level.value} vs {other.value}"] = f"{label}: {level.label} vs {other.label}"
     return labels
 
 
 def label_of(labels: Labels, field: str, value: str) -> str:
-    name, colon, levels = value.partition(": ") if field == "term" else (value, "", "")
-    own = labels.get((field, value)) or labels.get((field, name), name) + colon + levels
-    return own or _BLANK.get(field, "")
+    """Gives the label for the value of a result's field, such as its subgroup. A value without one is its own."""
+    label = labels.get((field, value))
+    if not label:
+        # A term such as "SEX: F vs M" still gets the label of its covariate.
+        name, colon, levels = value.partition(": ") if field == "term" else (value, "", "")
+        label = labels.get((field, name), name) + colon + levels
+    return label or _LABEL_OF_BLANK.get(field, "")

@@ -1,7 +1,8 @@
 """A listing: one row for each record."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, pairwise, repeat
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -21,39 +22,56 @@ from tlf.tables.analysis_set import Records, output_records
 
 
 def listing(output: Output, column_rows: list[ColumnRow], population: Records, of_page: Condition = ()) -> Table:
+    """Lists an output's records, still without its titles and footnotes. `of_page` is the page's condition on them."""
     records = output_records(population, output, of_page)
-    problems, values, cells = Problems(), [], []
+    problems = Problems()
+    values, distinct_cells = [], []  # for each column
     for row in column_rows:
         with problems.collecting(row.at("kind")):
             if row.faulty:
                 raise Skipped
             if row.kind != "value" or not row.variable:
                 raise Invalid(f"{output.id} is a listing, whose columns have Kind value and a Variable.")
-            values.append(records.column(row.cell("variable"), "number" if row.picture else None).coded())
-            cells.append(_cells(values[-1].values, row))
+            coded = records.column(row.cell("variable"), "number" if row.picture else None).coded()
+            values.append(coded)
+            distinct_cells.append(_cells(coded.values, row))
     with problems.collecting():
         keys = _sort_keys(output, records)
     problems.raise_errors()
     # What is printed decides the rest of the order, so that the order of the input never shows.
     order = sort_order([*keys, *values])
-    listed = [np.fromiter(own, object)[coded.codes[order]].tolist() for own, coded in zip(cells, values, strict=True)]
-    grouped: list[Cell] = next((own for own, row in zip(listed, column_rows, strict=True) if row.group), [])
-    starts = chain((a is not b and a != b for a, b in pairwise([None, *grouped])), repeat(False))
-    rows = map(Row, zip(*listed, strict=True), repeat(0), repeat(False), starts)
-    columns = tuple(
-        Column("decimal" if pa.types.is_floating(column.type) else "left", row.width, row.group)
-        for row, column in zip(column_rows, values, strict=True)
-    )
-    stacks: list[list[tuple[object, str]]] = [
-        [*([(None, row.span)] if row.span else []), (None, row.label or records.label(row.variable))]
-        for row in column_rows
+    cells_by_column = [
+        np.fromiter(cells, object)[coded.codes[order]].tolist()
+        for cells, coded in zip(distinct_cells, values, strict=True)
     ]
+    starts = _group_starts(cells_by_column, column_rows)
+    # A listing may have very many rows, and map() makes them fastest. None is indented or bold.
+    rows = map(Row, zip(*cells_by_column, strict=True), repeat(0), repeat(False), starts)
+    columns = tuple(
+        Column("decimal" if pa.types.is_floating(coded.type) else "left", row.width, row.group)
+        for row, coded in zip(column_rows, values, strict=True)
+    )
+    header = header_rows([_headings(row, records) for row in column_rows])
     source = ", ".join(dict.fromkeys([population.frame.title, records.frame.title]))
-    return Table(output.id, "listing", (), columns, header_rows(stacks), tuple(rows), source=source)
+    return Table(output.id, "listing", (), columns, header, tuple(rows), source=source)
+
+
+def _headings(row: ColumnRow, records: Records) -> list[tuple[object, str]]:
+    label = row.label or records.label(row.variable)
+    return [(None, row.span), (None, label)] if row.span else [(None, label)]
+
+
+def _group_starts(cells_by_column: list[list[Cell]], column_rows: list[ColumnRow]) -> Iterator[bool]:
+    """Tells for each row whether the value changes in the first column that is a Group."""
+    for cells, row in zip(cells_by_column, column_rows, strict=True):
+        if row.group:
+            # Equal values mostly share one cell, and `is` tells that fastest.
+            return (above is not cell and above != cell for above, cell in pairwise([None, *cells]))
+    return repeat(False)
 
 
 def _cells(distinct: pa.Array, row: ColumnRow) -> list[Cell]:
-    """Records that have the same value share its cell."""
+    """Makes a cell for each distinct value. The records that have the same value share its cell."""
     values = distinct.to_pylist()
     if pa.types.is_floating(distinct.type):
         return [Cell(text, number=value) for text, value in zip(_texts(values, row), values, strict=True)]
@@ -62,23 +80,29 @@ def _cells(distinct: pa.Array, row: ColumnRow) -> list[Cell]:
 
 def _texts(values: list[Any], row: ColumnRow) -> list[str]:
     if not row.picture:
-        # Fifteen digits leave out binary error: 0.3, not 0.30000000000000004.
-        return [f"{v + 0.0:.15g}" if isinstance(v, float) else as_text(v) for v in values]
+        # Fifteen digits leave out binary error: 0.3, not 0.30000000000000004. Adding 0.0 turns -0.0 into 0.
+        return [f"{value + 0.0:.15g}" if isinstance(value, float) else as_text(value) for value in values]
     with placed(row.at("picture")):
         picture = number_formats.Picture.parse(row.picture, [row.variable])
-    return ["" if v is None else picture.fill([number_formats.number(v, picture.decimals[0])]) for v in values]
+    (decimals,) = picture.decimals
+    return ["" if value is None else picture.fill([number_formats.number(value, decimals)]) for value in values]
 
 
 def _sort_keys(output: Output, records: Records) -> list[pa.Array]:
-    """Each key as ranks. Missing values come last, unless the key says NULLS FIRST."""
-    cell, engine, keys = output.cell("sort"), records.engine, []
+    """Ranks the records by each key of the Sort. Missing values come last, unless the key says NULLS FIRST.
+
+    A text variable with a codelist or a numeric twin goes by that order.
+    """
+    cell, engine = output.cell("sort"), records.engine
     with placed(cell.place):
         order = parse_order(cell.text or SUBJECT)
+    keys = []
     for item in order:
         values = engine.column(records.frame, engine.expression(records.frame.name, cell, item.key), rows=records.rows)
-        name = replace(cell, text=".".join(item.key.parts)) if isinstance(item.key, Name) else None
-        if name and values.type == pa.string() and records.has_order(name):
-            codes = records.factor(name).codes
-            values = Coded(pa.array(codes, mask=codes < 0))
+        if isinstance(item.key, Name) and values.type == pa.string():
+            variable = replace(cell, text=".".join(item.key.parts))
+            if records.has_order(variable):
+                codes = records.factor(variable).codes
+                values = Coded(pa.array(codes, mask=codes < 0))
         keys.append(pa.array(value_ranks(values, item.descending, item.missing_first)))
     return keys

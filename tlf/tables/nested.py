@@ -13,14 +13,17 @@ from sdtm2adam.runtime.problems import StudyError, placed
 from sdtm2adam.workbook.sheets.row import Cell
 from tlf.model.conditions import Condition, combined
 from tlf.model.options import Listed
+from tlf.model.results import LabelPath
 from tlf.statistics.sample import Mask, by_code
 from tlf.tables.analysis_set import MISSING, Factor, Level, split_list
-from tlf.tables.block import Path, Work
+from tlf.tables.block import Work
 from tlf.tables.columns import Arm, arm_named
-from tlf.tables.counter import Counter, CountingOptions, counted_records, counters_of, is_empty
+from tlf.tables.counter import CountingOptions, RowCounter, counters_of, is_empty, records_to_count
 
 
 class NestedOptions(CountingOptions):
+    """The options of a nested count."""
+
     order: Listed[Literal["frequency", "alphabetical"]] = ("alphabetical", "frequency")
     order_by: str = ""
     worst: str = ""
@@ -29,92 +32,108 @@ class NestedOptions(CountingOptions):
     at_least: float = Field(0, ge=0, le=100)
 
 
-def nested_count(work: Work) -> None:
-    options, block = work.options(NestedOptions), work.block
+def nested_count_block(context: Work) -> None:
+    """Computes a block whose Method is nested-count. Its Label, if any, makes a first row for any of the terms."""
+    options, block = context.options(NestedOptions), context.block
     if not block.variable:
         raise StudyError.at(block.at("variable"), "name the terms, outermost first: AEBODSYS, AEDECOD.")
     if options.worst and options.each:
         raise StudyError.at(block.at("options"), "a table counts the worst grade or each grade. Drop one.")
-    records = counted_records(work, options)
+    records = records_to_count(context, options)
     terms = [records.factor(cell) for cell in split_list(block.cell("variable"))]
-    graded = options.worst or options.each
-    grade = records.factor(Cell(graded, block.at("options"))) if graded else None
-    within = {
-        arm: arm.members[records.subjects] & (records.meets(own) if own else True)
-        for own, arms in work.columns.by_records.items()
-        for arm in arms
-    }
-    shown = np.any([np.zeros(len(records), bool), *within.values()], axis=0)
+    grade_variable = options.worst or options.each
+    grade = records.factor(Cell(grade_variable, block.at("options"))) if grade_variable else None
+    in_column = {}
+    in_any_column = np.zeros(len(records), bool)
+    for condition, arms in context.columns.arms_by_records.items():
+        for arm in arms:
+            in_column[arm] = arm.members[records.subjects]
+            if condition:
+                in_column[arm] &= records.meets(condition)
+            in_any_column |= in_column[arm]
     with placed(block.at("options")):
-        ordering = within[arm_named(options.order_by, work.columns.arms)] if options.order_by else shown
-        for counter, rows in counters_of(work, options, records, graded, heading=False):
-            chosen = rows[shown[rows]]
-            nest = _Nest(counter, options, terms, grade, within, ordering)
+        ordering = in_column[arm_named(options.order_by, context.columns.arms)] if options.order_by else in_any_column
+        for counter, group_rows in counters_of(context, options, records, grade_variable, heading=False):
+            rows = group_rows[in_any_column[group_rows]]
+            tree = _TermTree(counter, options, terms, grade, in_column, ordering)
             if block.label:
-                nest.add(block.label, (block.label,), chosen, ())
-            nest.descend((), chosen, ())
-            work.has_data |= bool(len(chosen)) and (bool(block.label) or nest.frequent(0, chosen))
+                tree.add_term(block.label, (block.label,), rows, ())
+            tree.add_terms_under((), rows, ())
+            if len(rows) and (block.label or tree.is_frequent(0, rows)):
+                context.has_data = True
 
 
 @dataclass(frozen=True)
-class _Nest:
-    counter: Counter
+class _TermTree:
+    """Adds the rows of one By group, term by term. A `depth` is a place in `terms`; `rows` are among the records."""
+
+    counter: RowCounter
     options: NestedOptions
-    terms: list[Factor]
+    terms: list[Factor]  # outermost first
     grade: Factor | None
-    within: dict[Arm, Mask]  # each column's records
+    in_column: dict[Arm, Mask]  # each column's records
     ordering: Mask  # the records whose subjects order the terms
 
-    def add(self, label: str | Level, path: Path, chosen: Rows, condition: Condition) -> None:
-        counter, lines = self.counter, self.counter.work.lines
-        cells = counter.cells(chosen, condition)
-        shares = counter.shares(cells, self.grade, bool(self.options.worst)) if self.grade else {}
-        if counter.across:
-            cells, shares = counter.side_by_side(cells, shares), {}
-        counter.line(label, len(path) - 1, path, cells, test=True)
-        if len(path) == 1 and len(self.terms) + bool(shares) > 1:
+    def add_terms_under(self, path: LabelPath, rows: Rows, condition: Condition) -> None:
+        """Adds the terms of the next depth that the records have, in order, each followed by those under it."""
+        depth = len(path)
+        orders = self.options.order or ("alphabetical",)
+        by_frequency = orders[min(depth, len(orders) - 1)] == "frequency"  # the last order holds for all deeper terms
+        rows_by_term = self._by_term(depth, rows)
+
+        def sort_key(level: Level) -> tuple[bool, list[int], str, str]:
+            """Puts what is not coded last. A tie in the ordering column goes by all columns, then by the alphabet."""
+            counts = []
+            if by_frequency:
+                of_term = rows_by_term[level]
+                counts = [-self._count(of_term, self.ordering), -len(self.counter.subjects(of_term))]
+            return not level.value, counts, level.label.casefold(), level.value
+
+        levels = [level for level, of_term in rows_by_term.items() if self.is_frequent(depth + 1, of_term)]
+        for level in sorted(levels, key=sort_key):
+            term_path = (*path, level.value or level.label)
+            term_condition = combined(condition, self.terms[depth].condition(level.value))
+            self.add_term(level, term_path, rows_by_term[level], term_condition)
+            if len(term_path) < len(self.terms):
+                self.add_terms_under(term_path, rows_by_term[level], term_condition)
+
+    def add_term(self, label: str | Level, path: LabelPath, rows: Rows, condition: Condition) -> None:
+        """Adds the row of one term, and under it a row for each grade, unless the grades stand side by side."""
+        counter, lines = self.counter, self.counter.context.lines
+        records = counter.by_subset(rows, condition)
+        grades = counter.by_category(records, self.grade, bool(self.options.worst)) if self.grade else {}
+        if counter.has_categories_across:
+            records, grades = counter.side_by_side(records, grades), {}
+        counter.add_row(label, len(path) - 1, path, records, test=True)
+        if len(path) == 1 and (len(self.terms) > 1 or grades):
             follows_heading = len(lines) > 1 and not lines[-2].shows
             lines[-1] = replace(lines[-1], bold=True, starts_group=not follows_heading)
-        for level, own in shares.items():
-            if level.value or not is_empty(own):
-                counter.line(level, len(self.terms), (*path, level.label), own)
+        for level, of_grade in grades.items():
+            if level.value or not is_empty(of_grade):
+                counter.add_row(level, len(self.terms), (*path, level.label), of_grade)
 
-    def frequent(self, depth: int, chosen: Rows) -> bool:
-        """Whether any of the innermost terms among these records reaches `at_least` percent in some column."""
+    def is_frequent(self, depth: int, rows: Rows) -> bool:
+        """Tells whether any of the innermost terms among these records reaches `at_least` percent in some column."""
         if not self.options.at_least:
             return True
         if depth < len(self.terms):
-            return any(self.frequent(depth + 1, rows) for rows in self._by_term(depth, chosen).values())
-        counts = ((self._subjects(chosen, own), self._totals[arm]) for arm, own in self.within.items())
-        return any(n and round(100 * n / total, COMPARED_DECIMALS) >= self.options.at_least for n, total in counts)
+            return any(self.is_frequent(depth + 1, of_term) for of_term in self._by_term(depth, rows).values())
+        for arm, in_column in self.in_column.items():
+            n = self._count(rows, in_column)
+            if n and round(100 * n / self._denominators[arm], COMPARED_DECIMALS) >= self.options.at_least:
+                return True
+        return False
 
     @cached_property
-    def _totals(self) -> dict[Arm, int]:
-        base = self.counter.base(self.counter.lenses[0])
-        return {arm: arm.members[base].sum() for arm in self.within}
+    def _denominators(self) -> dict[Arm, int]:
+        subjects = self.counter.denominator(self.counter.all_columns)
+        return {arm: arm.members[subjects].sum() for arm in self.in_column}
 
-    def _subjects(self, chosen: Rows, within: Mask) -> int:
-        return len(self.counter.subjects(chosen[within[chosen]]))
+    def _count(self, rows: Rows, within: Mask) -> int:
+        """Counts the subjects of those of the records that are `within`."""
+        return len(self.counter.subjects(rows[within[rows]]))
 
-    def _by_term(self, depth: int, chosen: Rows) -> dict[Level, Rows]:
+    def _by_term(self, depth: int, rows: Rows) -> dict[Level, Rows]:
         term, uncoded = self.terms[depth], replace(MISSING, label=self.options.uncoded)
-        parts = by_code(chosen, term.codes[chosen])
-        return {term.levels[code] if code >= 0 else uncoded: rows for code, rows in parts.items()}
-
-    def descend(self, path: Path, chosen: Rows, condition: Condition) -> None:
-        depth, orders = len(path), self.options.order or ("alphabetical",)
-        by_frequency, parts = orders[min(depth, len(orders) - 1)] == "frequency", self._by_term(depth, chosen)
-
-        def place(level: Level) -> tuple[bool, list[int], str, str]:
-            rows = parts[level]
-            counts = [-self._subjects(rows, self.ordering), -len(self.counter.subjects(rows))] * by_frequency
-            return not level.value, counts, level.label.casefold(), level.value
-
-        for level in sorted((level for level in parts if self.frequent(depth + 1, parts[level])), key=place):
-            own, deeper = (
-                combined(condition, self.terms[depth].condition(level.value)),
-                (*path, level.value or level.label),
-            )
-            self.add(level, deeper, parts[level], own)
-            if len(deeper) < len(self.terms):
-                self.descend(deeper, parts[level], own)
+        rows_by_code = by_code(rows, term.codes[rows])
+        return {term.levels[code] if code >= 0 else uncoded: of_term for code, of_term in rows_by_code.items()}

@@ -12,19 +12,25 @@ from tlf.tables.analysis_set import Records
 
 
 class Numbers:
+    """Computes and prints true numbers. A mock shell's subclass gives pictures instead."""
+
     def analysis(self, method: Method, options: Options, sample: Sample, records: Records) -> Analysis:
-        """`records` are those that the sample was taken from."""
+        """Runs a method on a sample. `records` are those that the sample was taken from."""
         return run(method, options, sample)
 
     def decimals(self, values: Floats) -> int | None:
-        """As many as the data have, up to two: a derived value's endless decimals mean nothing."""
-        return next((d for d in (0, 1) if np.allclose(values, values.round(d), rtol=0, atol=1e-9)), 2)
+        """Tells how many decimals the data have, up to two: a derived value's endless decimals mean nothing."""
+        for decimals in (0, 1):
+            if np.allclose(values, values.round(decimals), rtol=0, atol=1e-9):
+                return decimals
+        return 2
 
     def size(self, subjects: int) -> str:
+        """Prints the N of a heading."""
         return str(subjects)
 
     def text(self, printing: Printing, picture: str, results: tuple[Result, ...]) -> str:
-        """`picture` is the printing's, as it was written."""
+        """Prints a cell's results. `picture` is the printing's, as it was written."""
         return printing.text([result.value for result in results])
 
 

@@ -13,73 +13,98 @@ from sdtm2adam.workbook.sheets.row import Cell
 from sdtm2adam.workbook.spec import grouped
 from tlf.model.conditions import Condition
 from tlf.model.options import validated
+from tlf.model.results import LabelPath
 from tlf.statistics.estimates import Estimate
 from tlf.statistics.method import AnalysisOptions, Method, find
 from tlf.statistics.sample import Column, Sample, variables
-from tlf.tables.block import Group, Path, Work
-from tlf.tables.columns import Arm, Comparison, arm_named
+from tlf.tables.block import Group, Work
+from tlf.tables.columns import Arm, PValueColumn, arm_named
 from tlf.tables.groups import describes_subjects
 from tlf.tables.sample import SUPPLIED, sample_of
 
-ARM, RESPONSE, EVENT = f"{SUPPLIED}arm", f"{SUPPLIED}response", "Y"
+ARM = f"{SUPPLIED}arm"  # the variable that says which column a subject is in
+RESPONSE = f"{SUPPLIED}response"  # the variable that says how a count counted a subject
+EVENT = "Y"  # its value for a subject whom a single row counted
 # A column's p is the first of these that the method gives for all of its arms.
 _P_VALUES = ("p_overall", "p_joint", "p")
 
 
 def arm_column(arms: Sequence[Arm], subjects: Rows) -> Column:
+    """Makes the sample's variable that says which of the columns each subject is in. It is missing for the others."""
     codes = np.full(len(subjects), -1)
     for code, arm in enumerate(arms):
         codes[arm.members[subjects]] = code
     return Column(codes, tuple(arm.name for arm in arms), ordered=True)
 
 
-def among_columns(
-    given: Mapping[str, object], method: Method, arms: Sequence[Arm], reference: bool
+def with_columns_as_arms(
+    options: Mapping[str, object], method: Method, arms: Sequence[Arm], needs_reference: bool
 ) -> dict[str, object]:
-    """The options with the columns as the arms. The reference is the first, if one is wanted and none is named."""
-    named = str(given.get("reference", ""))
-    chosen = arm_named(named, list(arms)).name if named else arms[0].name if reference and arms else ""
-    takes = chosen and "reference" in method.options.model_fields
-    return {**given, "arm": ARM, **({"reference": chosen} if takes else {})}
+    """Completes a method's options so that its arms are the columns.
+
+    If a reference is needed and the options name none, it is the first column.
+    """
+    reference = str(options.get("reference", ""))
+    if reference:
+        reference = arm_named(reference, list(arms)).name
+    elif needs_reference and arms:
+        reference = arms[0].name
+    completed = {**options, "arm": ARM}
+    if reference and "reference" in method.options.model_fields:
+        completed["reference"] = reference
+    return completed
+
+
+def split_test(cell: Cell) -> tuple[str, str]:
+    """Splits a Test into the name of its method and the text of its options."""
+    name, _, options = cell.text.replace("\n", ";").partition(";")
+    return name, options
 
 
 @dataclass
-class Test:
-    work: Work
-    column: Comparison
+class BlockTest:
+    """A block's test, as one p-value column runs it."""
+
+    context: Work
+    column: PValueColumn
     method: Method
     options: AnalysisOptions
-    place: str
+    place: str  # the cell that names it
 
     @cached_property
     def _samples(self) -> tuple[Sample, Sample]:
         """A count's strata and covariates: those of the subjects, and those that only their records have."""
-        work, names = self.work, {name for _, name, _ in variables(self.options) if not name.startswith(SUPPLIED)}
-        own = {name for name in names if describes_subjects(Cell(name, self.place), work.population, work.records)}
+        population, records = self.context.population, self.context.records
+        names = {name for _, name, _ in variables(self.options) if not name.startswith(SUPPLIED)}
+        of_subjects = {name for name in names if describes_subjects(Cell(name, self.place), population, records)}
         return (
-            sample_of(work.population, self.options, {}, self.place, skip=names - own),
-            sample_of(work.records, self.options, {}, self.place, skip=own),
+            sample_of(population, self.options, {}, self.place, skip=names - of_subjects),
+            sample_of(records, self.options, {}, self.place, skip=of_subjects),
         )
 
-    def of_subjects(
+    def run_on_subjects(
         self,
         response: Column,
         group: Group,
-        below: Path,
-        rows: Rows,
+        below: LabelPath,
+        frame_rows: Rows,
         records: Condition,
         denominator: Condition | None = None,
     ) -> None:
-        """For a count: the response has a value for each subject of the population. `rows` are the group's."""
-        numeric = any(name == RESPONSE and role.kind == "number" for _, name, role in variables(self.options))
-        if numeric and response.scores is None:
+        """Runs the test of a count, whose response has a value, or none, for each subject of the population.
+
+        `frame_rows` are the group's records, as places in their dataset. They give any strata that subjects lack.
+        """
+        needs_numbers = any(name == RESPONSE and role.kind == "number" for _, name, role in variables(self.options))
+        if needs_numbers and response.scores is None:
             if not response.ordered:
                 message = f"{self.method.name} needs numbers or a codelist's order. Use chi-square or fisher."
                 raise StudyError.at(self.place, message)
             response = replace(response, scores=np.arange(1.0, len(response.levels) + 1))
-        (sample, of_records), places = self._samples, np.searchsorted(self.work.records.rows, rows)
+        sample, of_records = self._samples
+        places = np.searchsorted(self.context.records.rows, frame_rows)
         for name, column in of_records.columns.items():
-            subjects, codes = self.work.records.subjects[places], np.full(len(sample), -1)
+            subjects, codes = self.context.records.subjects[places], np.full(len(sample), -1)
             codes[subjects] = column.codes[places]
             if (codes[subjects] != column.codes[places]).any():
                 raise StudyError.at(self.place, f"a subject has several values of {name} here. Add a By variable.")
@@ -87,79 +112,97 @@ class Test:
                 message = f"subjects without a record have no {name}. Use a variable of the population's dataset."
                 raise StudyError.at(self.place, message)
             sample = sample.with_column(name, replace(column, codes=codes))
-        self.run(
-            sample.with_column(RESPONSE, response), self.work.population.subjects, group, below, records, denominator
-        )
+        sample = sample.with_column(RESPONSE, response)
+        self.run(sample, self.context.population.subjects, group, below, records, denominator)
 
     def run(
         self,
         sample: Sample,
         subjects: Rows,
         group: Group,
-        below: Path,
+        below: LabelPath,
         records: Condition,
         denominator: Condition | None = None,
     ) -> None:
-        work, arms = self.work, arm_column(self.column.arms, subjects)
+        """Runs the test on the column's arms, and adds what the column shows to the block, for each subgroup.
+
+        `subjects` are the sample's, as places in the population. The rest says what the results are about.
+        """
+        context, column, method = self.context, self.column, self.method.name
+        arms = arm_column(column.arms, subjects)
         with placed(self.place):
             sample = sample.with_column(ARM, arms).take(arms.codes >= 0)
-            analysis = work.numbers.analysis(self.method, self.options, sample, work.records)
-            note = self._left_out(sample)
-            for subgroup, found in grouped(analysis.estimates, lambda estimate: estimate.of.subgroup).items():
-                shown = [self._pick(name.rstrip("%"), found) for name in self.column.statistics]
-                shown = [replace(e, note="; ".join(filter(None, (e.note, note)))) for e in shown]
-                results = work.add(
-                    shown, group, self.column, records, below=below, method=self.method.name, denominator=denominator
+            analysis = context.numbers.analysis(self.method, self.options, sample, context.records)
+            left_out = self._left_out_note(sample)
+            for subgroup, estimates in grouped(analysis.estimates, lambda estimate: estimate.of.subgroup).items():
+                shown = []
+                for statistic in column.statistics:
+                    estimate = self._pick(statistic.rstrip("%"), estimates)
+                    shown.append(replace(estimate, note="; ".join(filter(None, (estimate.note, left_out)))))
+                results = context.add_results(
+                    shown, group, column, records, below=below, method=method, denominator=denominator
                 )
-                work.tests[(*group.path, *below), self.column, subgroup] = tuple(results)
-        work.state(analysis, group, self.column, self.method.name)
+                context.tests[(*group.path, *below), column, subgroup] = tuple(results)
+        context.add_convention(analysis, group, column, method)
 
-    def _left_out(self, sample: Sample) -> str:
-        """Subjects whom the table's rows show, but whom the test cannot use."""
+    def _left_out_note(self, sample: Sample) -> str:
+        """Words a note on the subjects whom the table's rows show, but who lack a stratum or covariate of the test."""
         needed = [(option, name) for option, name, role in variables(self.options) if role.needed]
-        own = [name for option, name in needed if option in ("strata", "covariates")]
-        lost = sample.complete([name for _, name in needed if name not in own]) & ~sample.complete(own)
-        if not lost.any():
+        adjusted_for = [name for option, name in needed if option in ("strata", "covariates")]
+        others = [name for _, name in needed if name not in adjusted_for]
+        is_left_out = sample.complete(others) & ~sample.complete(adjusted_for)
+        if not is_left_out.any():
             return ""
-        many = counted(len(np.unique(sample.subjects[lost])), "subject")
-        return f"the test leaves out {many} without {' or '.join(map(self.work.records.worded, own))}"
-
-    def _pick(self, name: str, found: list[Estimate]) -> Estimate:
-        whole = [e for e in found if not (e.of.at or e.of.term) and (e.of.versus or not e.of.arm)]
-        for candidate in _P_VALUES if name == "p" else (name,):
-            matches = [estimate for estimate in whole if estimate.statistic == candidate]
-            if len(matches) > 1:
-                raise Invalid(f"{self.method.name} gives a {name} for each pair. Name two arms in the column's Values.")
-            if matches:
-                return matches[0]
-        if failed := next((estimate for estimate in whole if estimate.value is None), None):
-            return replace(failed, statistic=name)
-        raise Invalid(
-            f"{self.method.name} gives no {name} for the column.{suggest(name, (e.statistic for e in whole))}"
+        how_many = counted(len(np.unique(sample.subjects[is_left_out])), "subject")
+        return (
+            f"the test leaves out {how_many} without {' or '.join(map(self.context.records.with_labels, adjusted_for))}"
         )
 
+    def _pick(self, statistic: str, estimates: list[Estimate]) -> Estimate:
+        """Finds the one estimate of a statistic that compares the arms, and is for no single time or term."""
+        comparing = [
+            estimate
+            for estimate in estimates
+            if not (estimate.of.at or estimate.of.term) and (estimate.of.versus or not estimate.of.arm)
+        ]
+        for candidate in _P_VALUES if statistic == "p" else (statistic,):
+            matches = [estimate for estimate in comparing if estimate.statistic == candidate]
+            if len(matches) > 1:
+                fault = f"{self.method.name} gives a {statistic} for each pair."
+                raise Invalid(f"{fault} Name two arms in the column's Values.")
+            if matches:
+                return matches[0]
+        for estimate in comparing:
+            if estimate.value is None:  # the method gave up, and its reason stands for what it would have given
+                return replace(estimate, statistic=statistic)
+        hint = suggest(statistic, (estimate.statistic for estimate in comparing))
+        raise Invalid(f"{self.method.name} gives no {statistic} for the column.{hint}")
 
-def tests_of(work: Work, inherited: Mapping[str, object]) -> list[Test]:
-    """One for each p-value column. A test takes those of the block's options that it has too."""
-    tests = []
-    for column in work.columns.comparisons if work.block.test else ():
-        cell = (column.row if column.row.test else work.block).cell("test")
-        name, _, rest = cell.text.replace("\n", ";").partition(";")
-        with placed(cell.place):
-            method = find(name)
-            if method.kind != "compares" or (
-                RESPONSE in inherited.values() and "response" not in method.options.model_fields
-            ):
-                raise Invalid(f"{method.name} is no test of this block. Name one that compares arms, such as fisher.")
-            fields = method.options.model_fields
-            if unmet := (inherited.keys() & {"start", "censoring_covariates"}) - fields.keys():
-                raise Invalid(f"{method.name} cannot allow for the block's {min(unmet)}. Choose a test that can.")
-            given = {name: value for name, value in inherited.items() if name in fields}
-            if given.get("reference") not in [arm.name for arm in column.arms]:
-                given.pop("reference", None)
-            given |= split_options(rest)
-            wants = "pairs" in fields or "event" in given
-            options = validated(method.options, among_columns(given, method, column.arms, wants), method.name)
-            assert isinstance(options, AnalysisOptions)
-            tests.append(Test(work, column, method, options, cell.place))
-    return tests
+
+def tests_of(context: Work, inherited: Mapping[str, object]) -> list[BlockTest]:
+    """Prepares the block's test for each p-value column. A test takes those `inherited` options that it has too."""
+    if not context.block.test:
+        return []
+    return [_test_for(context, column, inherited) for column in context.columns.p_values]
+
+
+def _test_for(context: Work, column: PValueColumn, inherited: Mapping[str, object]) -> BlockTest:
+    cell = column.row.cell("test") if column.row.test else context.block.cell("test")
+    name, options_text = split_test(cell)
+    with placed(cell.place):
+        method = find(name)
+        fields = method.options.model_fields
+        is_of_count = RESPONSE in inherited.values()
+        if method.kind != "compares" or (is_of_count and "response" not in fields):
+            raise Invalid(f"{method.name} is no test of this block. Name one that compares arms, such as fisher.")
+        if unmet := (inherited.keys() & {"start", "censoring_covariates"}) - fields.keys():
+            raise Invalid(f"{method.name} cannot allow for the block's {min(unmet)}. Choose a test that can.")
+        settings = {option: value for option, value in inherited.items() if option in fields}
+        if settings.get("reference") not in [arm.name for arm in column.arms]:
+            settings.pop("reference", None)
+        settings |= split_options(options_text)
+        needs_reference = "pairs" in fields or "event" in settings
+        settings = with_columns_as_arms(settings, method, column.arms, needs_reference)
+        options = validated(method.options, settings, method.name)
+    assert isinstance(options, AnalysisOptions)
+    return BlockTest(context, column, method, options, cell.place)

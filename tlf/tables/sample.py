@@ -18,12 +18,15 @@ SUPPLIED = "@"
 
 
 def column_of(factor: Factor) -> Column:
+    """Turns a factor into a sample's column. It is ordered if it is numeric, or if a codelist has all its values."""
     levels = tuple(level.value for level in factor.levels)
-    scores = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").to_numpy(float) if factor.numeric else None
+    scores = None
+    if factor.numeric:
+        scores = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").to_numpy(float)
     return Column(factor.codes, levels, scores, ordered=factor.numeric or factor.listed == len(levels))
 
 
-def _numbers(records: Records, cell: Cell) -> Column:
+def _numeric_column(records: Records, cell: Cell) -> Column:
     coded = records.column(cell, "number").coded()
     distinct = Column.of_numbers(np.asarray(coded.values.to_numpy(zero_copy_only=False), float))
     return replace(distinct, codes=distinct.codes[coded.codes])
@@ -32,20 +35,22 @@ def _numbers(records: Records, cell: Cell) -> Column:
 def sample_of(
     records: Records, options: AnalysisOptions, places: dict[str, str], place: str, skip: Collection[str] = ()
 ) -> Sample:
-    """`places` says where an option was given, if not at `place`."""
+    """Evaluates on the records each variable that the options name, except those in `skip`.
+
+    `places` says where in the workbook an option was given, if not at `place`.
+    """
     columns, problems = {}, Problems()
-    # A variable that is a number in any of its roles is one in all.
+    # A variable that is a number in any of its roles is one in all, so those roles come last.
     for option, name, role in sorted(variables(options), key=lambda item: item[2].kind == "number"):
-        if not name.startswith(SUPPLIED) and name not in skip:
-            cell = Cell(name, places.get(option, place))
-            with problems.collecting():
-                known = records.engine.spec.variable(records.frame.name, name.upper())
-                if option == "censor" and known and "event_status" in known.derivation.lower():
-                    raise StudyError.at(
-                        cell.place, f"{name} is 0 if censored, but censor= is 0 for an event. Use CNSR."
-                    )
-                numeric = role.kind == "number" and not (option == "response" and options.levels)
-                columns[name] = _numbers(records, cell) if numeric else column_of(records.factor(cell))
+        if name.startswith(SUPPLIED) or name in skip:
+            continue
+        cell = Cell(name, places.get(option, place))
+        with problems.collecting():
+            variable = records.engine.spec.variable(records.frame.name, name.upper())
+            if option == "censor" and variable and "event_status" in variable.derivation.lower():
+                raise StudyError.at(cell.place, f"{name} is 0 if censored, but censor= is 0 for an event. Use CNSR.")
+            is_number = role.kind == "number" and not (option == "response" and options.levels)
+            columns[name] = _numeric_column(records, cell) if is_number else column_of(records.factor(cell))
     problems.raise_errors()
     # Subjects are numbered by their identifiers, so that a seeded result does not depend on the order of a file.
     frame = records.frame
@@ -56,6 +61,7 @@ def sample_of(
 
 
 def require_one_each(records: Records, options: AnalysisOptions, place: str, fix: str) -> None:
+    """Raises an error if a subject has several records, unless the method or `repeated=yes` allows for that."""
     if options.text("subject") or options.text("start"):
         return
     if options.text("time"):  # a subject's times to two kinds of event are never one sample

@@ -12,21 +12,26 @@ from tlf.model.table import Column, Table
 from tlf.statistics.catalogue import CATALOGUE
 from tlf.tables.analysis_set import Records, records_of, split_list
 from tlf.tables.block import Line, Work
-from tlf.tables.cells import header_of, rows_of
-from tlf.tables.columns import columns_of, warn_of_unplaced
-from tlf.tables.counts import count
+from tlf.tables.cells import body_rows, header_of
+from tlf.tables.columns import TableColumns, columns_of, warn_of_subjects_without_arm
+from tlf.tables.counts import count_block
 from tlf.tables.estimates import estimates_block
-from tlf.tables.footnotes import methods, notes
-from tlf.tables.nested import nested_count
+from tlf.tables.footnotes import methods_text, result_footnotes
+from tlf.tables.nested import nested_count_block
 from tlf.tables.numbers import COMPUTED, Numbers
 
 
-def _heading(work: Work) -> None:
-    top = not work.block.indent
-    work.lines.append(Line(work.block.label, work.block.indent, bold=top, starts_group=top))
+def _heading_block(context: Work) -> None:
+    block = context.block
+    context.lines.append(Line(block.label, block.indent, bold=not block.indent, starts_group=not block.indent))
 
 
-_BLOCKS: dict[str, Callable[[Work], None]] = {"heading": _heading, "count": count, "nested-count": nested_count}
+# The Methods of a block that are no statistical methods.
+_BLOCKS: dict[str, Callable[[Work], None]] = {
+    "heading": _heading_block,
+    "count": count_block,
+    "nested-count": nested_count_block,
+}
 
 
 def tabulate(
@@ -35,65 +40,93 @@ def tabulate(
     blocks: list[Block],
     population: Records,
     page: LabelPath = (),
-    repeat: Condition = (),
+    of_page: Condition = (),
     numbers: Numbers = COMPUTED,
-    in_arms: bool = True,
+    expects_arms: bool = True,
 ) -> tuple[Table, list[Result]]:
-    """The table, still without the titles and footnotes of its row, and its results.
+    """Computes one page of an output. Gives its table, still without the output's titles and footnotes, and results.
 
-    `repeat` is the page's condition on the records. `in_arms` says that each subject should be in one.
+    `of_page` is the page's condition on the records. With `expects_arms`, a subject in no arm gets a warning.
     """
-    works, problems, blank = [], Problems(), Result(output.id, page)
+    problems, template = Problems(), Result(output.id, page)
 
+    # These two are evaluated only if a block or a part needs them.
     @cache
-    def outputs_own() -> Records:
+    def unfiltered() -> Records:
         return records_of(population, output.cell("dataset"))
 
     @cache
     def filtered() -> Records:
-        return outputs_own().where(output.cell("filter")).satisfying(repeat, output.at("filter"))
+        return unfiltered().where(output.cell("filter")).satisfying(of_page, output.at("filter"))
+
+    def records_for(block: Block) -> Records:
+        records = records_of(population, block.cell("dataset")) if block.dataset else unfiltered()
+        if records.frame is unfiltered().frame:
+            return filtered()
+        if (output.filter or of_page) and (page or block.from_template("dataset")):
+            message = f"the output's Filter and Repeat do not narrow {records.frame.title}. Use a population."
+            problems.warn(block.at("dataset"), message)
+        return records
 
     columns = columns_of(column_rows, population, filtered, output.id)
-    if in_arms:
-        warn_of_unplaced(columns.arms, population, output.id)
+    if expects_arms:
+        warn_of_subjects_without_arm(columns.arms, population, output.id)
+    contexts = []
     for number, block in enumerate(blocks, 1):
         with problems.collecting(block.at("method")):
             if block.faulty:
                 raise Skipped
-            records = records_of(population, block.cell("dataset")) if block.dataset else outputs_own()
-            if records.frame is outputs_own().frame:
-                records = filtered()
-            elif (output.filter or repeat) and (page or block.from_template("dataset")):
-                message = f"the output's Filter and Repeat do not narrow {records.frame.title}. Use a population."
-                problems.warn(block.at("dataset"), message)
-            works.append(Work(block, replace(blank, block=number), population, records, columns, numbers))
-            if block.test and not columns.comparisons and not block.from_template("test"):
+            context = Work(block, replace(template, block=number), population, records_for(block), columns, numbers)
+            contexts.append(context)
+            if block.test and not columns.p_values and not block.from_template("test"):
                 problems.warn(block.at("test"), "the test is not shown. Add a p-value row to the output's Columns.")
-            name = block.method.lower().replace(" ", "-").replace("_", "-")
-            if name not in _BLOCKS and name not in CATALOGUE:
-                raise Invalid(f"there is no method {block.method}.{suggest(name, [*_BLOCKS, *CATALOGUE])}")
-            _BLOCKS.get(name, estimates_block)(works[-1])
-    if columns.comparisons and not any(block.test for block in blocks):
-        problems.warn(output.at("columns"), "no block has a Test, so the p-value column stays empty. Give one a Test.")
-    by = [cell.text.upper() for block in blocks for cell in split_list(block.cell("by"))]
-    for variable, row in columns.keys.items():
-        if variable not in by:
-            problems.error(
-                row.at("variable"), f"no block of {output.id} has {variable} in its By.{suggest(variable, by)}"
-            )
+            _run_block(context)
+    _check_columns_are_filled(output, columns, blocks, problems)
     problems.raise_errors()
     population.engine.problems.extend(problems)
-    stub, results = len(columns.keys), [result for work in works for result in work.all_results]
-    header, sizes = header_of(output.stub, columns, population, blank, numbers)
-    rows = rows_of(works, columns) if len(population) and any(work.has_data for work in works) else []
-    footnotes = tuple(notes(works, rows))
+    results = [result for context in contexts for result in context.all_results]
+    header, sizes = header_of(output.stub, columns, population, template, numbers)
+    has_data = len(population) > 0 and any(context.has_data for context in contexts)
+    rows = body_rows(contexts, columns) if has_data else []
+    stub = len(columns.by_columns)
     layout = (
-        *(Column(group=row.group) for row in columns.keys.values()),
+        *(Column(group=row.group) for row in columns.by_columns.values()),
         Column(),
         *(Column("decimal") for _ in header[-1][stub + 1 :]),
     )
-    source = ", ".join(dict.fromkeys([population.frame.title, *(work.records.frame.title for work in works)]))
+    datasets = dict.fromkeys([population.frame.title, *(context.records.frame.title for context in contexts)])
     table = Table(
-        output.id, "table", (), layout, header, tuple(rows), footnotes, source=source, stub=stub, keys=stub + 1
+        output.id,
+        "table",
+        titles=(),
+        columns=layout,
+        header=header,
+        rows=tuple(rows),
+        footnotes=tuple(result_footnotes(contexts, rows)),
+        source=", ".join(datasets),
+        stub=stub,
+        keys=stub + 1,
+        methods=methods_text(contexts),
     )
-    return replace(table, methods=methods(works)), [*sizes, *results]
+    return table, [*sizes, *results]
+
+
+def _run_block(context: Work) -> None:
+    name = context.block.method.lower().replace(" ", "-").replace("_", "-")
+    if name in _BLOCKS:
+        _BLOCKS[name](context)
+    elif name in CATALOGUE:
+        estimates_block(context)
+    else:
+        raise Invalid(f"there is no method {context.block.method}.{suggest(name, [*_BLOCKS, *CATALOGUE])}")
+
+
+def _check_columns_are_filled(output: Output, columns: TableColumns, blocks: list[Block], problems: Problems) -> None:
+    """Reports a p-value column or a By column that no block would fill."""
+    if columns.p_values and not any(block.test for block in blocks):
+        problems.warn(output.at("columns"), "no block has a Test, so the p-value column stays empty. Give one a Test.")
+    by = [cell.text.upper() for block in blocks for cell in split_list(block.cell("by"))]
+    for variable, row in columns.by_columns.items():
+        if variable not in by:
+            message = f"no block of {output.id} has {variable} in its By.{suggest(variable, by)}"
+            problems.error(row.at("variable"), message)

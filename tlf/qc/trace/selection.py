@@ -19,7 +19,7 @@ from tlf.statistics.sample import Role
 from tlf.tables.analysis_set import Records, records_of
 from tlf.tables.columns import column_path
 from tlf.tables.condition_trees import condition_tree
-from tlf.tables.estimates import ADAM_NAMES, INHERITED
+from tlf.tables.estimates import ADAM_NAMES, INHERITED_BY_TEST
 from tlf.tables.groups import describes_subjects
 
 # What a method that compares arms says of one arm alone. All else comes from the fit to all of them.
@@ -174,7 +174,7 @@ def _model(chosen: Selection, block: Block, result: Result, test: Cell | None, w
     main = "response" if "response" in own.options.model_fields else "time"
     given |= {main: result.variable} if result.variable else {}
     if test:
-        given = {name: text for name, text in given.items() if name in INHERITED} | _test_options(test)
+        given = {name: text for name, text in given.items() if name in INHERITED_BY_TEST} | _test_options(test)
     place = test.place if test else block.at("options")
     levels = {"subgroup": result.subgroup, "arm": result.arm * (own.kind == "describes" or not whole)}
     for option, level in levels.items():
