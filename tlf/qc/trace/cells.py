@@ -9,6 +9,7 @@ from sdtm2adam.workbook.spec import grouped
 from tlf.model.cell_addresses import (
     HEADING_N_PATH,
     Choice,
+    SizedHeading,
     choice_error,
     column_choices,
     matching,
@@ -16,84 +17,109 @@ from tlf.model.cell_addresses import (
     single_choice,
     sized_headings,
 )
-from tlf.model.results import LabelPath, Result
+from tlf.model.results import LabelPath, Result, path_text
 from tlf.model.table import Cell, Table
 
-Cells = dict[Choice, Cell]
+_CellsByColumn = dict[Choice, Cell]
 
 
 @dataclass(frozen=True)
-class Found:
+class NamedCell:
+    """A cell, with the full names of its row and its column."""
+
     row: str
     column: str
     cell: Cell
 
 
-def find(table: Table, results: Sequence[Result], row: str, column: str) -> Found:
-    """`results` are the table's own."""
-    columns = column_choices(table)
-    rows = {
-        choice: {column: table.rows[choice.number - 1].cells[column.number - 1] for column in columns}
-        for choice in row_choices(table)
-    }
-    # A figure prints no rows; nor does a table for the N in a row's label.
-    rows |= _unprinted([r for r in results if r.block and (table.drawing or r.statistic == "N")], len(table.rows))
-    if sizes := _sizes(table, [result for result in results if not result.block]):
-        rows[Choice(0, HEADING_N_PATH)] = sizes
-    chosen = single_choice("--row", row, list(rows), table.id)
-    cells = rows[chosen]
-    found = matching(column, list(cells)) if column else list(cells)
-    shown = [cells[choice] for choice in found]
-    if len(found) == 1 and not shown[0].results:
-        filled = [choice for choice, cell in cells.items() if cell.results]
-        fault = f'"{found[0].name}" has no number in the row "{chosen.name}". These have:'
-        raise StudyError.at("--column", "\n".join([fault, *(choice.name for choice in filled)]))
-    # Such as an arm's subjects and its events: parts of one heading that look at the same records.
-    alike = {(choice.path[:-1], cells[choice].results and _selector(cells[choice].results[0])) for choice in found}
-    if len(alike) != 1 or not shown[0].results:
-        raise choice_error("--column", column, found, list(cells), table.id)
-    name = found[0].name + "".join(f" | {' / '.join(choice.path[-1:])}" for choice in found[1:])
+def find_cell(table: Table, results: Sequence[Result], row: str, column: str) -> NamedCell:
+    """Finds the cell of a table or a figure that a user names, or raises an error that lists the choices.
+
+    `results` are those of the table's page. A column may name several parts that look at the same records, such as an
+    arm's subjects and its events; they are then given as one cell.
+    """
+    rows = _traceable_rows(table, results)
+    chosen_row = single_choice("--row", row, list(rows), table.id)
+    cells = rows[chosen_row]
+    columns = matching(column, list(cells)) if column else list(cells)
+    shown = [cells[choice] for choice in columns]
+    if len(columns) == 1 and not shown[0].results:
+        filled = [choice.name for choice, cell in cells.items() if cell.results]
+        fault = f'"{columns[0].name}" has no number in the row "{chosen_row.name}". These have:'
+        raise StudyError.at("--column", "\n".join([fault, *filled]))
+    headings = {choice.path[:-1] for choice in columns}
+    if len(headings) != 1 or not _look_at_same_records(shown):
+        raise choice_error("--column", column, columns, list(cells), table.id)
+    first, *further = columns
+    name = " | ".join([first.name, *(path_text(choice.path[-1:]) for choice in further)])
+    text = " | ".join(" ".join(cell.text.split()) for cell in shown)
     merged = tuple(dict.fromkeys(result for cell in shown for result in cell.results))
-    return Found(chosen.name, name, Cell(" | ".join(" ".join(c.text.split()) for c in shown), results=merged))
+    return NamedCell(chosen_row.name, name, Cell(text, results=merged))
 
 
-def _selector(result: Result) -> tuple[object, ...]:
-    return result.subjects, result.records, result.variable, result.method, result.arm
+def _look_at_same_records(cells: list[Cell]) -> bool:
+    if not all(cell.results for cell in cells):
+        return False
+    firsts = (cell.results[0] for cell in cells)
+    return len({(first.subjects, first.records, first.variable, first.method, first.arm) for first in firsts}) == 1
 
 
-def _unprinted(results: Sequence[Result], before: int) -> dict[Choice, Cells]:
-    def labels(r: Result) -> tuple[int | None, LabelPath]:
-        own_arm = r.arm * (r.arm != r.column)
-        return r.block, (*r.row_path, r.subgroup, own_arm, r.at, r.term, r.versus and f"vs {r.versus}", r.statistic)
+def _traceable_rows(table: Table, results: Sequence[Result]) -> dict[Choice, _CellsByColumn]:
+    """Lists the printed rows, then one for each result that no row prints, and last the N of the headings."""
+    columns = column_choices(table)
+    rows = {}
+    for row in row_choices(table):
+        cells = table.rows[row.number - 1].cells
+        rows[row] = {column: cells[column.number - 1] for column in columns}
+    # A figure prints no rows; nor does a table for the N in a row's label.
+    unprinted = [result for result in results if result.block and (table.drawing or result.statistic == "N")]
+    rows |= _rows_of_results(unprinted, len(table.rows) + 1)
+    if sizes := _heading_sizes(table, [result for result in results if not result.block]):
+        rows[Choice(0, HEADING_N_PATH)] = sizes
+    return rows
 
-    rows = grouped((result for result in results if result.statistic != "convention"), labels)
-    return {
-        Choice.of(number, *key[1]): {
+
+def _rows_of_results(results: Sequence[Result], first_number: int) -> dict[Choice, _CellsByColumn]:
+    """Makes a row for each statistic of each group, subgroup, time and term, with its unrounded values."""
+
+    def block_and_labels(result: Result) -> tuple[int | None, LabelPath]:
+        arm = "" if result.arm == result.column else result.arm
+        versus = f"vs {result.versus}" if result.versus else ""
+        return result.block, (*result.row_path, result.subgroup, arm, result.at, result.term, versus, result.statistic)
+
+    numbers = (result for result in results if result.statistic != "convention")
+    rows = {}
+    for number, ((_, labels), of_row) in enumerate(grouped(numbers, block_and_labels).items(), first_number):
+        rows[Choice.of(number, *labels)] = {
             Choice.of(place, *result.column_path, *result.part_path): Cell(as_text(result.value), results=(result,))
-            for place, result in enumerate(own, 1)
+            for place, result in enumerate(of_row, 1)
         }
-        for number, (key, own) in enumerate(rows.items(), before + 1)
-    }
+    return rows
 
 
-def _sizes(table: Table, sizes: Sequence[Result]) -> Cells:
-    """A shell may have reworded a heading, so the cells below it say whose N it is."""
-    named = {Choice.of(0, *size.column_path).path: size for size in sizes}
-
-    def above(result: Result) -> Result | None:
-        fitting = (size for size in sizes if result.column_path[: len(size.column_path)] == size.column_path)
-        return max(fitting, key=lambda size: len(size.column_path), default=None)
-
-    cells: Cells = {}
+def _heading_sizes(table: Table, sizes: Sequence[Result]) -> _CellsByColumn:
+    """Matches each heading that has an N with its result, and then adds the results that no heading prints."""
+    by_path = {Choice.of(0, *size.column_path).path: size for size in sizes}
+    cells: _CellsByColumn = {}
     for heading in sized_headings(table):
-        below = (
-            cell.results[0] for row in table.rows for place in heading.columns if (cell := row.cells[place]).results
-        )
-        arms = {above(result) for result in {result.column: result for result in below}.values()} - {None}
-        if size := arms.pop() if len(arms) == 1 else named.get(heading.choice.path):
+        if size := _size_by_cells_below(table, heading, sizes) or by_path.get(heading.choice.path):
             cells[heading.choice] = Cell(heading.text, results=(size,))
     printed = {cell.results[0] for cell in cells.values()}
-    start = max((choice.number for choice in cells), default=0) + 1
-    for number, (path, size) in enumerate(((p, size) for p, size in named.items() if size not in printed), start):
-        cells[Choice(number, path)] = Cell(f"N={as_text(size.value)}", results=(size,))
+    number = max((choice.number for choice in cells), default=0)
+    for path, size in by_path.items():
+        if size not in printed:
+            number += 1
+            cells[Choice(number, path)] = Cell(f"N={as_text(size.value)}", results=(size,))
     return cells
+
+
+def _size_by_cells_below(table: Table, heading: SizedHeading, sizes: Sequence[Result]) -> Result | None:
+    """Finds a heading's N by the results under it, if they are of one column. A shell may have reworded the heading."""
+    cells = (row.cells[place] for row in table.rows for place in heading.columns)
+    paths = {cell.results[0].column_path for cell in cells if cell.results}
+    candidates = set()
+    for path in paths:
+        # The N of the column itself, or else that of its span.
+        if above := [size for size in sizes if path[: len(size.column_path)] == size.column_path]:
+            candidates.add(max(above, key=lambda size: len(size.column_path)))
+    return candidates.pop() if len(candidates) == 1 else None

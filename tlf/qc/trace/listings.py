@@ -9,7 +9,7 @@ from sdtm2adam.workbook.sheets.row import Cell
 from tlf.model.cell_addresses import Choice, column_choices, matching
 from tlf.model.table import Table
 from tlf.outputs.output import Page
-from tlf.qc.trace.selection import Selection, Used
+from tlf.qc.trace.selection import CellRecords, UsedExpression
 from tlf.tables.analysis_set import output_records
 from tlf.tables.listing import listing
 
@@ -17,26 +17,38 @@ from tlf.tables.listing import listing
 _IDENTITY = (SUBJECT, "seq()")
 
 
-def listed(page: Page, printed: Table, row: int, column: Choice | None) -> Selection:
-    """Makes the listing again with each record's identity in two further columns, which cannot change its order."""
-    output, population, shown = page.output, page.population, page.columns
+def listed_record(page: Page, printed: Table, row: int, column: Choice | None) -> CellRecords:
+    """Finds the record of a listing's row, counted from 0, and the expressions of one column or of all.
+
+    It makes the listing again with each record's identity in two further columns, which cannot change its order.
+    """
+    output, population = page.output, page.population
     added = [ColumnRow(id=output.columns, kind="value", variable=name) for name in _IDENTITY]
-    table = listing(output, [*shown, *added], population, page.records)
+    table = listing(output, [*page.columns, *added], population, page.records)
     if len(table.rows) != len(printed.rows):
         raise StudyError.at(output.id, "its printed rows are not one for each record, so they cannot be traced.")
-    subject, number = (cell.text for cell in table.rows[row].cells[-2:])
     records = output_records(population, output, page.records)
-    subjects, numbers = (records.texts(Cell(name, output.at("dataset"))) for name in _IDENTITY)
-    record = records.only((subjects == subject) & (numbers == number))
-    person = population.only(np.unique(record.subjects))
-    if column:
-        # A shell may have moved or reworded the column. If it cannot be told, all columns are followed.
-        same = [own for own in column_choices(table)[: len(shown)] if own.path == column.path]
-        same = same or matching(column.name, column_choices(table)[: len(shown)])
-        shown = [shown[own.number - 1] for own in ([column] if column in same else same)] or shown
+    is_listed = np.ones(len(records), bool)
+    for name, cell in zip(_IDENTITY, table.rows[row].cells[len(page.columns) :], strict=True):
+        is_listed &= records.texts(Cell(name, output.at("dataset"))) == cell.text
+    record = records.only(is_listed)
+    subject = population.only(np.unique(record.subjects))
+    shown = _column_rows(column, table, page.columns) if column else page.columns
     used = [
-        *(Used("shown", own.cell("variable"), record) for own in shown),
-        Used.of_condition("records", records.condition, output.at("filter"), record),
-        Used.of_condition("subjects", population.condition, page.row.at("filter"), person),
+        *(UsedExpression("shown", column_row.cell("variable"), record) for column_row in shown),
+        UsedExpression.of_condition("records", records.condition, output.at("filter"), record),
+        UsedExpression.of_condition("subjects", population.condition, page.row.at("filter"), subject),
     ]
-    return Selection(output.at("id"), person, record, used=used)
+    return CellRecords(output.at("id"), subject, record, used=used)
+
+
+def _column_rows(printed: Choice, table: Table, rows: list[ColumnRow]) -> list[ColumnRow]:
+    """Finds the rows of Columns that a printed column may come from. If that cannot be told, it gives all.
+
+    A shell may have moved or reworded the column.
+    """
+    choices = column_choices(table)[: len(rows)]
+    if printed in choices:
+        return [rows[printed.number - 1]]
+    alike = [choice for choice in choices if choice.path == printed.path] or matching(printed.name, choices)
+    return [rows[choice.number - 1] for choice in alike] or rows

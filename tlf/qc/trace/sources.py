@@ -1,7 +1,8 @@
-"""A selection's records, what they were made from and what their variables read, as frames."""
+"""A cell's records, what they were made from and what their variables read, as frames."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,14 +14,17 @@ from sdtm2adam.derive.names.resolve import RECORDS
 from sdtm2adam.expressions.tree import Name
 from sdtm2adam.formats.dictionary_arrays import plain_table
 from sdtm2adam.study import Study
-from tlf.qc.trace.selection import Selection
+from tlf.qc.trace.model import THE_CELL
+from tlf.qc.trace.selection import CellRecords
 from tlf.tables.analysis_set import Records
 
-_WHERE = ["source", "source_record", "source_line"]
+_POSITION = ["source", "source_record", "source_line"]
 
 
 @dataclass(frozen=True)
-class Sources:
+class SourceFrames:
+    """The frames of a `Trace` that lead from the records counted back to the inputs. `Trace` says what each holds."""
+
     lineage: pd.DataFrame
     sources: dict[str, pd.DataFrame]
     readings: pd.DataFrame
@@ -28,67 +32,89 @@ class Sources:
     derivations: pd.DataFrame
 
 
-def sources_of(study: Study, selection: Selection) -> Sources:
-    counted, trail = selection.counted, _trail(study, selection)
+class _Link(NamedTuple):
+    """Rows of one dataset or file that some records were made from."""
+
+    frame: Frame
+    rows: Rows
+    starts: Rows  # for each row, the place among those records of the one that it went into
+    role: str
+
+
+def source_frames(study: Study, chosen: CellRecords) -> SourceFrames:
+    """Follows a cell's records through their lineage, and its expressions through their derivations."""
+    counted, trail = chosen.counted, _trail(study, chosen)
     numbers, subjects = study.record_numbers(counted.frame)[counted.rows], identifiers(counted.frame, counted.rows)
-    own = list(made_from(study.engine, counted.frame, counted.rows))
-    steps = [(origin.source, origin.source_rows, starts, origin.role) for origin, starts in own]
-    if counted.frame.given:
-        steps.append((counted.frame, counted.rows, np.arange(len(counted)), "record"))
-    lineage = [
-        _positions(study, frame, rows).assign(record=numbers[starts], **{SUBJECT: subjects[starts]}, role=role)
-        for frame, rows, starts, role in steps
+    links = _links(study, counted.frame, counted.rows)
+    if counted.frame.given:  # an input's records are their own source
+        links.append(_Link(counted.frame, counted.rows, np.arange(len(counted)), "record"))
+    lineage = []
+    for link in links:
+        of_record = {"record": numbers[link.starts], SUBJECT: subjects[link.starts]}
+        lineage.append(_positions(study, link.frame, link.rows).assign(**of_record, role=link.role))
+    sources = _rows_by_frame((link.frame, link.rows) for link in links)
+    readings, further = _readings(study, trail, _rows_by_frame([(counted.frame, counted.rows), *sources.items()]))
+    derivations = [
+        (derivation.variable, derivation.role, derivation.expression, derivation.place, ", ".join(reads))
+        for derivation, reads in trail.derivations.items()
     ]
-    sources = _gathered((frame, rows) for frame, rows, _, _ in steps)
-    known = _gathered([(counted.frame, counted.rows), *sources.items()])
-    readings, further = [], []
-    for reading, rows in trail.readings.items():
-        rows = np.setdiff1d(rows, known.get(reading.frame, rows[:0]))
-        subjects, back = identifiers(reading.frame, rows), made_from(study.engine, reading.frame, rows)
-        chain = [(reading.frame, rows, np.arange(len(rows))), *((o.source, o.source_rows, at) for o, at in back)]
-        for frame, theirs, starts in chain:
-            further.append((frame, np.setdiff1d(theirs, known.get(frame, rows[:0]))))
-            about = {"variable": reading.variable, "read": name_of(reading.frame), "how": reading.how}
-            readings.append(_positions(study, frame, theirs).assign(**about, **{SUBJECT: subjects[starts]}))
-    derivations = [(*vars(derivation).values(), ", ".join(named)) for derivation, named in trail.derivations.items()]
-    return Sources(
-        _stacked(lineage, ["record", SUBJECT, "role", *_WHERE]).sort_values("record", kind="stable", ignore_index=True),
-        {name_of(frame): rows_of(study, frame, rows) for frame, rows in sources.items()},
-        _stacked(readings, ["variable", "read", "how", SUBJECT, *_WHERE]),
-        {name_of(frame): rows_of(study, frame, rows) for frame, rows in _gathered(further).items() if len(rows)},
+    all_lineage = _stacked(lineage, ["record", SUBJECT, "role", *_POSITION])
+    return SourceFrames(
+        all_lineage.sort_values("record", kind="stable", ignore_index=True),
+        {source_name(frame): records_frame(study, frame, rows) for frame, rows in sources.items()},
+        readings,
+        {source_name(frame): records_frame(study, frame, rows) for frame, rows in further.items() if len(rows)},
         pd.DataFrame(derivations, columns=["variable", "role", "expression", "place", "reads"]),
     )
 
 
-def _trail(study: Study, selection: Selection) -> Trail:
-    """One expression at a time, so that the derivations of what the cell shows come before its population's."""
-    trail, counted = Trail(study.engine), selection.counted
-    for used in selection.used:
-        frame, name = used.on.frame, used.cell.text.upper()
+def _links(study: Study, frame: Frame, rows: Rows) -> list[_Link]:
+    origins = made_from(study.engine, frame, rows)
+    return [_Link(origin.source, origin.source_rows, starts, origin.role) for origin, starts in origins]
+
+
+def _readings(study: Study, trail: Trail, listed: dict[Frame, Rows]) -> tuple[pd.DataFrame, dict[Frame, Rows]]:
+    """Gives what the variables read beyond the rows already `listed`: why each record was read, and the rows."""
+    reasons, further = [], []
+    for reading, all_rows in trail.readings.items():
+        no_rows = all_rows[:0]
+        rows = np.setdiff1d(all_rows, listed.get(reading.frame, no_rows))
+        subjects = identifiers(reading.frame, rows)
+        why = {"variable": reading.variable, "read": source_name(reading.frame), "how": reading.how}
+        for link in [_Link(reading.frame, rows, np.arange(len(rows)), "record"), *_links(study, reading.frame, rows)]:
+            further.append((link.frame, np.setdiff1d(link.rows, listed.get(link.frame, no_rows))))
+            reasons.append(_positions(study, link.frame, link.rows).assign(**why, **{SUBJECT: subjects[link.starts]}))
+    return _stacked(reasons, ["variable", "read", "how", SUBJECT, *_POSITION]), _rows_by_frame(further)
+
+
+def _trail(study: Study, chosen: CellRecords) -> Trail:
+    """Follows the cell's expressions one at a time, so that what it shows comes before its population's derivations."""
+    trail, counted = Trail(study.engine), chosen.counted
+    for used in chosen.used:
+        frame, rows, name = used.records.frame, used.records.rows, used.cell.text.upper()
         if name:
             node = Name((name,)) if name in frame.columns else used.tree
-            trail.follow(
-                frame, used.on.rows, study.engine.expression(frame.name, used.cell, node), "the cell", used.role
-            )
+            trail.follow(frame, rows, study.engine.expression(frame.name, used.cell, node), THE_CELL, used.role)
             trail.finish()
         if used.role == "subjects":
-            trail.note("the cell", "is the subject's record", frame, used.on.rows)
-    others = {"is left out for a missing value": selection.left_out}
-    if selection.denominator is not selection.subjects:
-        others["puts its subject in the denominator"] = selection.denominator
-    for how, records in others.items():
+            trail.note(THE_CELL, "is the subject's record", frame, rows)
+    uncounted = {"is left out for a missing value": chosen.left_out}
+    if chosen.denominator is not chosen.subjects:
+        uncounted["puts its subject in the denominator"] = chosen.denominator
+    for how, records in uncounted.items():
         if records and records.frame is counted.frame:
-            trail.note("the cell", how, records.frame, records.rows)
+            trail.note(THE_CELL, how, records.frame, records.rows)
     trail.want(counted.frame, RECORDS, counted.rows)
     trail.finish()
     return trail
 
 
-def _gathered(parts: Iterable[tuple[Frame, Rows]]) -> dict[Frame, Rows]:
-    found: dict[Frame, Rows] = {}
+def _rows_by_frame(parts: Iterable[tuple[Frame, Rows]]) -> dict[Frame, Rows]:
+    """Unites the rows that are of the same frame."""
+    united: dict[Frame, Rows] = {}
     for frame, rows in parts:
-        found[frame] = np.union1d(found.get(frame, rows), rows)
-    return found
+        united[frame] = np.union1d(united.get(frame, rows), rows)
+    return united
 
 
 def _stacked(parts: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
@@ -96,51 +122,58 @@ def _stacked(parts: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
     return pd.concat(parts).drop_duplicates(ignore_index=True) if parts else pd.DataFrame(columns=columns)
 
 
-def name_of(frame: Frame) -> str:
+def source_name(frame: Frame) -> str:
+    """Names an input by its file, and a derived dataset by its name."""
     return frame.file or frame.name
 
 
 def identifiers(frame: Frame, rows: Rows) -> np.ndarray:
+    """Gives each row's USUBJID, or None for each if the frame has no such variable."""
     column = frame.columns.get(SUBJECT)
     return np.full(len(rows), None) if column is None else np.array(column.take(rows).to_pylist(), object)
 
 
 def _positions(study: Study, frame: Frame, rows: Rows) -> pd.DataFrame:
+    """Says where each row stands: its dataset or file, its record's number, and its line if the file has lines."""
     lines = np.asarray(frame.given.lines)[rows] if frame.given and frame.given.lines else [pd.NA] * len(rows)
     return pd.DataFrame(
         {
-            "source": name_of(frame),
+            "source": source_name(frame),
             "source_record": study.record_numbers(frame)[rows],
             "source_line": pd.array(lines, "Int64"),
         }
     )
 
 
-def rows_of(study: Study, frame: Frame, rows: Rows) -> pd.DataFrame:
-    """An extract's rows as its file has them; a dataset's with its working and supplemental variables too."""
-    where = _positions(study, frame, rows).rename(columns={"source_record": "record", "source_line": "line"})
+def records_frame(study: Study, frame: Frame, rows: Rows) -> pd.DataFrame:
+    """Gives rows with their record numbers and any lines, in that order.
+
+    An extract's are as its file has them. A dataset's have its working and supplemental variables too.
+    """
+    positions = _positions(study, frame, rows).rename(columns={"source_record": "record", "source_line": "line"})
     if frame.given and frame.name.startswith("RAW."):
         table = frame.given.table
     else:
         table = pa.table({name: frame.column(name).compact() for name in study.engine.catalog.variables(frame.name)})
-    where = where[["record", *["line"] * bool(frame.given and frame.given.lines is not None)]]
+    has_lines = frame.given and frame.given.lines is not None
+    positions = positions[["record", "line"] if has_lines else ["record"]]
     values = plain_table(table.take(rows)).to_pandas()
     values.columns = [f"{name}_" if name in ("record", "line") else name for name in values.columns]
-    return pd.concat([where, values], axis=1).sort_values("record", ignore_index=True)
+    return pd.concat([positions, values], axis=1).sort_values("record", ignore_index=True)
 
 
-def subjects_of(study: Study, selection: Selection, records: Records) -> pd.DataFrame:
-    """The subjects of those records, each with its record in the population's dataset."""
-    people = selection.subjects.only(np.isin(selection.subjects.subjects, records.subjects))
-    found = pd.DataFrame(
+def subjects_frame(study: Study, chosen: CellRecords, records: Records) -> pd.DataFrame:
+    """Lists the subjects of some records, each with its record in the population's dataset and how many are counted."""
+    subjects = chosen.subjects.only(np.isin(chosen.subjects.subjects, records.subjects))
+    counts = np.bincount(chosen.counted.subjects, minlength=subjects.subjects.max(initial=0) + 1)
+    listed = pd.DataFrame(
         {
-            SUBJECT: identifiers(people.frame, people.rows),
-            "record": study.record_numbers(people.frame)[people.rows],
-            "counted": np.bincount(selection.counted.subjects, minlength=people.subjects.max(initial=0) + 1)[
-                people.subjects
-            ],
+            SUBJECT: identifiers(subjects.frame, subjects.rows),
+            "record": study.record_numbers(subjects.frame)[subjects.rows],
+            "counted": counts[subjects.subjects],
         }
     )
-    if arms := selection.arms:
-        found["column"] = np.select([np.isin(people.rows, arm.rows) for arm in arms.values()], list(arms), "")
-    return found.sort_values(SUBJECT, ignore_index=True)
+    if chosen.arms:
+        is_in_arm = [np.isin(subjects.rows, arm.rows) for arm in chosen.arms.values()]
+        listed["column"] = np.select(is_in_arm, list(chosen.arms), "")
+    return listed.sort_values(SUBJECT, ignore_index=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,19 +16,19 @@ from sdtm2adam.study import Study, opened
 from sdtm2adam.workbook.sheets.outputs import Block, Output, Population
 from tlf.model import cell_addresses
 from tlf.model.conditions import condition_sql
-from tlf.model.results import Result, as_frame
+from tlf.model.results import LabelPath, Result, as_frame
 from tlf.model.table import Cell, Table
 from tlf.outputs.output import Page, pages_of
 from tlf.pipeline.documents import as_printed
-from tlf.qc.trace import cells
-from tlf.qc.trace.listings import listed
+from tlf.qc.trace.cells import NamedCell, find_cell
+from tlf.qc.trace.listings import listed_record
 from tlf.qc.trace.model import Trace
-from tlf.qc.trace.selection import Selection, select
-from tlf.qc.trace.sources import identifiers, name_of, rows_of, sources_of, subjects_of
+from tlf.qc.trace.selection import CellRecords, cell_records
+from tlf.qc.trace.sources import identifiers, records_frame, source_frames, source_name, subjects_frame
 from tlf.qc.verify import verify
 from tlf.tables.analysis_set import population_of
 
-_COUNTS = "A subject counts once in n, and each record in events."
+_COUNT_CONVENTION = "A subject counts once in n, and each record in events."
 
 
 def trace(
@@ -50,32 +51,47 @@ def trace(
 
 
 def _cutoff_of(folder: Path, id: str) -> str | None:
-    """That of the build which made the output."""
+    """Finds the cut-off of the build that made an output, if there was such a build and it had one."""
     manifest = earlier_manifest(folder)
-    entries = {name.lower(): entry for name, entry in manifest.outputs.items()} if manifest else {}
+    if not manifest:
+        return None
+    entries = {name.lower(): entry for name, entry in manifest.outputs.items()}
     entry = entries.get(f"tlf/{id.lower()}.docx")
-    return (manifest.builds[entry.built_from].cutoff or None) if manifest and entry else None
+    if not entry:
+        return None
+    return manifest.builds[entry.built_from].cutoff or None
+
+
+class _Location(NamedTuple):
+    """A cell that a user has named, with its page and its records."""
+
+    page: cell_addresses.Choice
+    named: NamedCell
+    records: CellRecords
 
 
 @dataclass(frozen=True)
 class Tracer:
+    """One output, made anew in memory, any of whose cells can then be traced."""
+
     study: Study
     output: Output
     pages: Sequence[Page]
     tables: Sequence[Table]  # a shell may make several of one page
     results: Sequence[Result]
-    doubts: tuple[Problem, ...]
+    build_warnings: tuple[Problem, ...]  # why these numbers may not be the printed ones
 
     @classmethod
     def of(cls, study: Study, id: str) -> "Tracer":
+        """Derives the datasets of the output with that ID, in any letter case, and makes the output."""
         spec = study.spec
         output = next((row for row in spec.rows(Output) if row.id.lower() == id.lower()), None)
         if not output:
             study.problems.raise_errors()
             raise StudyError.at(id, f"Outputs has no such ID.{suggest(id, (row.id for row in spec.rows(Output)))}")
-        named = [row.dataset for row in spec.rows(Population) if row.id in output.populations]
-        named += [output.dataset, *(row.dataset for row in spec.rows(Block) if row.output.lower() == id.lower())]
-        if derived := [name for name in named if study.engine.catalog.is_derived(name)]:
+        datasets = [row.dataset for row in spec.rows(Population) if row.id in output.populations]
+        datasets += [output.dataset, *(row.dataset for row in spec.rows(Block) if row.output.lower() == id.lower())]
+        if derived := [name for name in datasets if study.engine.catalog.is_derived(name)]:
             study.derive(derived)
         study.progress(f"Making {output.id}")
         with study.problems.collecting(output.at("id")):
@@ -83,133 +99,156 @@ class Tracer:
         if errors := [problem for problem in study.problems if problem.severity == "error"]:
             raise StudyError(errors)
         pages = list(pages_of(study.engine.catalog, output, partial(population_of, study.engine)))
-        return cls(study, output, pages, tables, results, tuple(_doubts(study.folder, output.id)))
+        return cls(study, output, pages, tables, results, tuple(_build_warnings(study.folder, output.id)))
 
     def trace(self, row: str, column: str, page: str = "", subject: str = "") -> Trace:
-        study, id = self.study, self.output.id
-        chosen, found, selection = self._located(row, column, page)
-        own = found.cell.results[0].page_path if found.cell.results else None
-        others = [result for result in self.results if result.page_path == own]
-        shown = found.cell.results
-        warnings = (*self.doubts, *_disagreements(shown, others, selection))
-        selection = _narrowed(selection, subject) if subject else selection
-        counted, left_out, base = selection.counted, selection.left_out, selection.denominator
+        """Traces one cell, for all its subjects or for one."""
+        study = self.study
+        chosen_page, named, chosen = self._locate(row, column, page)
+        shown = named.cell.results  # a listing's cell has none
+        page_results = self._results_of(shown[0].page_path) if shown else []
+        warnings = (*self.build_warnings, *_recount_warnings(shown, page_results, chosen))
+        if subject:
+            chosen = _of_one_subject(chosen, subject)
+        counted, left_out, denominator = chosen.counted, chosen.left_out, chosen.denominator
         return Trace(
-            id,
-            chosen.name,
-            found.row,
-            found.column,
-            found.cell.text,
-            subject and str(identifiers(selection.subjects.frame, selection.subjects.rows)[0]),
-            shown[0].method if shown else "listing",
-            _convention(shown[0], others) if shown else "",
-            selection.place,
-            name_of(selection.subjects.frame),
-            condition_sql(selection.subjects.condition),
-            name_of(counted.frame),
-            condition_sql(counted.condition),
-            selection.denominator_rule,
-            warnings,
+            output=self.output.id,
+            page=chosen_page.name,
+            row=named.row,
+            column=named.column,
+            text=named.cell.text,
+            subject=subject,
+            method=shown[0].method if shown else "listing",
+            convention=_convention(shown[0], page_results) if shown else "",
+            place=chosen.place,
+            population=source_name(chosen.subjects.frame),
+            subjects_where=condition_sql(chosen.subjects.condition),
+            dataset=source_name(counted.frame),
+            records_where=condition_sql(counted.condition),
+            denominator_rule=chosen.denominator_rule,
+            warnings=warnings,
             statistics=as_frame(shown),
-            subjects=subjects_of(study, selection, counted),
-            denominator=None if base is None else subjects_of(study, selection, base),
-            records=rows_of(study, counted.frame, counted.rows),
-            left_out=rows_of(study, counted.frame, left_out.rows if left_out else counted.rows[:0]),
-            **vars(sources_of(study, selection)),
+            subjects=subjects_frame(study, chosen, counted),
+            denominator=None if denominator is None else subjects_frame(study, chosen, denominator),
+            records=records_frame(study, counted.frame, counted.rows),
+            left_out=records_frame(study, counted.frame, left_out.rows if left_out else counted.rows[:0]),
+            **vars(source_frames(study, chosen)),
         )
 
-    def _located(self, row: str, column: str, page: str) -> tuple[cell_addresses.Choice, cells.Found, Selection]:
+    def _results_of(self, page: LabelPath) -> list[Result]:
+        return [result for result in self.results if result.page_path == page]
+
+    def _locate(self, row: str, column: str, page: str) -> _Location:
+        """Finds the one cell that the three names fit, or raises an error that lists the choices."""
         choices, id = cell_addresses.page_choices(self.tables), self.output.id
         if page and len(choices) == 1 and not choices[0].path:
             raise StudyError.at("--page", f"{id} does not repeat. Leave this out: its printed pages are one table.")
-        named = cell_addresses.matching(page, choices) if page else choices
-        if len({choice.path for choice in named}) != 1:
-            raise cell_addresses.choice_error("--page", page, named, choices, id)
+        fitting = cell_addresses.matching(page, choices) if page else choices
+        if len({choice.path for choice in fitting}) != 1:
+            raise cell_addresses.choice_error("--page", page, fitting, choices, id)
         # A shell's tables for one page, each with some of its rows or columns, need no telling apart.
-        located, refusals = {}, list[Problem]()
-        for choice in named:
+        locations = {}
+        errors: list[Problem] = []
+        for choice in fitting:
             try:
-                found, selection = self._cell(choice.number - 1, row, column)
-                located[found.cell.results or found.row] = choice, found, selection
+                named, records = self._cell(choice.number - 1, row, column)
+                # A number that several of the tables print is one cell.
+                locations[named.cell.results or named.row] = _Location(choice, named, records)
             except StudyError as error:
-                refusals += error.problems
-        if len(located) > 1 or (located and any(isinstance(r, cell_addresses.Ambiguity) for r in refusals)):
-            raise cell_addresses.choice_error("--page", page, named, choices, id)
-        if not located:
-            raise StudyError(dict.fromkeys(refusals))
-        return next(iter(located.values()))
+                errors += error.problems
+        if not locations:
+            raise StudyError(dict.fromkeys(errors))
+        if len(locations) > 1 or any(isinstance(error, cell_addresses.Ambiguity) for error in errors):
+            raise cell_addresses.choice_error("--page", page, fitting, choices, id)
+        (location,) = locations.values()
+        return location
 
-    def _cell(self, index: int, row: str, column: str) -> tuple[cells.Found, Selection]:
-        table = self.tables[index]
-        # Two values may be decoded alike; their pages are then known by their order.
-        alike = [page for page in self.pages if page.repeat == table.repeat]
-        page = alike[min(sum(other.repeat == table.repeat for other in self.tables[:index]), len(alike) - 1)]
+    def _cell(self, index: int, row: str, column: str) -> tuple[NamedCell, CellRecords]:
+        """Finds a cell and its records in the table at that index."""
+        table, page = self.tables[index], self._page_of(index)
         if table.kind != "listing":
-            others = [result for result in self.results if result.page_path == page.path]
-            found = cells.find(table, others, row, column)
-            return found, select(page, found.cell.results, others)
-        chosen = cell_addresses.single_choice("--row", row, cell_addresses.row_choices(table), table.id)
-        heading = (
-            cell_addresses.single_choice("--column", column, cell_addresses.column_choices(table), table.id)
-            if column
-            else None
-        )
-        text = table.rows[chosen.number - 1].cells[heading.number - 1].text if heading else chosen.name
-        found = cells.Found(f"#{chosen.number}", heading.name if heading else "", Cell(text))
-        return found, listed(page, table, chosen.number - 1, heading)
-
-
-def _narrowed(selection: Selection, subject: str) -> Selection:
-    people = selection.subjects
-    known = identifiers(people.frame, people.rows)
-    own = known == subject
-    if not own.any():
-        raise StudyError.at("--subject", f"{subject} is not among this cell's subjects.{suggest(subject, known)}")
-    return selection.narrowed(people.subjects[own])
-
-
-def _convention(result: Result, others: Sequence[Result]) -> str:
-    """A block states each convention once, at its first use; so where it has several, all are given."""
-    stated = (r for r in others if (r.block, r.method, r.statistic) == (result.block, result.method, "convention"))
-    return " ".join(dict.fromkeys(r.note for r in stated)) or _COUNTS * result.method.endswith("count")
-
-
-def _disagreements(shown: Sequence[Result], others: Sequence[Result], selection: Selection) -> Iterator[Problem]:
-    """The records are chosen anew, and have to give the counts that the results hold."""
-    subjects, base = len(np.unique(selection.counted.subjects)), selection.denominator
-    if base is not None:
-        traced = {"n": [subjects], "events": [len(selection.counted)], "denominator": [len(np.unique(base.subjects))]}
-    else:
-        traced = {"N": [subjects]} | ({} if selection.arms else {"used": [subjects, len(selection.counted)]})
-
-    def key(result: Result) -> tuple[object, ...]:
-        place = result.block, result.row_path, result.column_path, result.part_path
-        return place, result.variable, result.subgroup, result.arm, result.records
-
-    for result in (result for result in others if shown and key(result) == key(shown[0])):
-        found = traced.get(result.statistic)
-        if found and result.value not in found and (result.statistic == "N") == (shown[0].statistic == "N"):
-            message = (
-                f"the records traced give {result.statistic} = {found[0]}, but the result is {result.value or 0:g}."
+            page_results = self._results_of(page.path)
+            named = find_cell(table, page_results, row, column)
+            return named, cell_records(page, named.cell.results, page_results)
+        listed = cell_addresses.single_choice("--row", row, cell_addresses.row_choices(table), table.id)
+        heading = None
+        named = NamedCell(f"#{listed.number}", "", Cell(listed.name))
+        if column:
+            heading = cell_addresses.single_choice("--column", column, cell_addresses.column_choices(table), table.id)
+            named = NamedCell(
+                named.row, heading.name, Cell(table.rows[listed.number - 1].cells[heading.number - 1].text)
             )
-            yield Problem(selection.place, f"{message} Do not rely on this trace, and please report it.", "warning")
+        return named, listed_record(page, table, listed.number - 1, heading)
+
+    def _page_of(self, index: int) -> Page:
+        """Finds the page of a table. Two values may be decoded alike; their pages are then known by their order."""
+        repeat = self.tables[index].repeat
+        alike = [page for page in self.pages if page.repeat == repeat]
+        earlier = [table for table in self.tables[:index] if table.repeat == repeat]
+        return alike[min(len(earlier), len(alike) - 1)]
 
 
-def _doubts(folder: Path, id: str) -> Iterator[Problem]:
-    """Why the number that is traced may not be the one that is printed."""
-    files, doubt = [f"tlf/{id}.docx", f"tlf/{id}.rtf"], "so the number traced here may not be the one that is printed."
+def _of_one_subject(chosen: CellRecords, subject: str) -> CellRecords:
+    subjects = identifiers(chosen.subjects.frame, chosen.subjects.rows)
+    is_subject = subjects == subject
+    if not is_subject.any():
+        raise StudyError.at("--subject", f"{subject} is not among this cell's subjects.{suggest(subject, subjects)}")
+    return chosen.narrowed(chosen.subjects.subjects[is_subject])
+
+
+def _convention(result: Result, page_results: Sequence[Result]) -> str:
+    """Words the convention of a result's method. A block states each once, at its first use, so all are given."""
+    wanted = (result.block, result.method, "convention")
+    sentences = [other.note for other in page_results if (other.block, other.method, other.statistic) == wanted]
+    if not sentences and result.method.endswith("count"):
+        return _COUNT_CONVENTION
+    return " ".join(dict.fromkeys(sentences))
+
+
+def _recount_warnings(
+    shown: Sequence[Result], page_results: Sequence[Result], chosen: CellRecords
+) -> Iterator[Problem]:
+    """Counts the traced records again, and warns wherever that does not give the counts that the results hold."""
+    if not shown:
+        return
+    subjects, records = len(np.unique(chosen.counted.subjects)), len(chosen.counted)
+    # For each statistic, the values that would agree.
+    if chosen.denominator is not None:
+        traced = {"n": [subjects], "events": [records], "denominator": [len(np.unique(chosen.denominator.subjects))]}
+    elif chosen.arms:
+        traced = {"N": [subjects]}
+    else:
+        traced = {"N": [subjects], "used": [subjects, records]}
+
+    def about(result: Result) -> tuple[object, ...]:
+        place = result.block, result.row_path, result.column_path, result.part_path
+        return place, result.variable, result.subgroup, result.arm, result.records, result.statistic == "N"
+
+    for result in page_results:
+        agreeing = traced.get(result.statistic)
+        if agreeing and about(result) == about(shown[0]) and result.value not in agreeing:
+            fault = (
+                f"the records traced give {result.statistic} = {agreeing[0]}, but the result is {result.value or 0:g}."
+            )
+            yield Problem(chosen.place, f"{fault} Do not rely on this trace, and please report it.", "warning")
+
+
+def _build_warnings(folder: Path, id: str) -> Iterator[Problem]:
+    """Yields each reason why the number that is traced may not be the one that is printed."""
+    docx, rtf = f"tlf/{id}.docx", f"tlf/{id}.rtf"
+    consequence = "so the number traced here may not be the one that is printed."
     try:
         verified = verify(folder)
     except StudyError as error:
-        yield Problem(id, f"there is no build to hold it against, {doubt}\n{error}", "warning")
+        yield Problem(id, f"there is no build to hold it against, {consequence}\n{error}", "warning")
         return
-    findings = [finding for finding in verified.findings if finding.file in files]
+    findings = [finding for finding in verified.findings if finding.file in (docx, rtf)]
     reasons = [reason for finding in findings for reason in finding.reasons]
     reasons += [f"output/{finding.file} was edited" for finding in findings if finding.state == "edited"]
-    if files[0] not in verified.files:
-        yield Problem(id, f"no build has made it, {doubt} Build it: tlf build {folder}", "warning")
+    if docx not in verified.files:
+        yield Problem(id, f"no build has made it, {consequence} Build it: tlf build {folder}", "warning")
     elif reasons:
-        message = f"since it was built, {some(dict.fromkeys(reasons), 4)}, {doubt} Build it again: tlf build {folder}"
-        yield Problem(id, message, "warning")
+        changes = some(dict.fromkeys(reasons), 4)
+        yield Problem(id, f"since it was built, {changes}, {consequence} Build it again: tlf build {folder}", "warning")
     if verified.notes:
-        yield Problem(id, f"it was {verified.notes[0]}, {doubt}", "warning")
+        yield Problem(id, f"it was {verified.notes[0]}, {consequence}", "warning")

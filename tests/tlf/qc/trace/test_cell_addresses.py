@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from tlf.model.cell_addresses import Choice, addresses, matching
 from tlf.model.results import Result
 from tlf.model.table import Cell, Column, Row, Table
-from tlf.qc.trace.cells import find
+from tlf.qc.trace.cells import find_cell
 
 LABELS = [
     ("Age (years) [a]", "n"),
@@ -60,5 +60,5 @@ def test_a_shell_may_reword_and_reorder_and_indent_nothing():
     rows += [(Cell("Height"), Cell(), Cell()), (Cell("Number"), *numbers)]
     header = ((Cell(), Cell("Drug (N=9)"), Cell("Control\nN = 8")),)
     table = Table("T", "table", (), (Column(),) * 3, header, tuple(map(Row, rows)))
-    assert find(table, sizes, "height / number", "control").cell.results == (a,)
-    assert find(table, sizes, "N", "drug").cell.results == (sizes[1],)
+    assert find_cell(table, sizes, "height / number", "control").cell.results == (a,)
+    assert find_cell(table, sizes, "N", "drug").cell.results == (sizes[1],)

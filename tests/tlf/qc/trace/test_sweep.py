@@ -76,7 +76,7 @@ def test_the_traced_records_give_the_cell_again(example, tmp_path):
             for cells in cells_of(tracer).values():
                 for row, column, page, cell in draw.sample(cells, min(EACH_KIND, len(cells))):
                     trace, where = tracer.trace(row, column, page), (output.id, page, row, column)
-                    assert trace.warnings == tracer.doubts, where
+                    assert trace.warnings == tracer.build_warnings, where
                     assert not cell or trace.text.split() == cell.text.split(), where
                     inputs = trace.lineage[trace.lineage.source.str.contains("/")]
                     assert set(inputs.record) == set(trace.records.record), where
