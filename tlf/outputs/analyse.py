@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -17,7 +18,6 @@ from sdtm2adam.workbook.option_lists import named
 from sdtm2adam.workbook.sheets.row import Cell
 from sdtm2adam.workbook.sheets.study import Encoding
 from sdtm2adam.workbook.spec import Spec
-from tlf.model.conditions import Condition
 from tlf.model.options import Levels, Options, validated
 from tlf.model.results import Result, as_frame, as_written, csv_lines, results_csv
 from tlf.statistics.method import AnalysisOptions, Method, find
@@ -29,7 +29,9 @@ from tlf.tables.sample import require_one_each, sample_of
 Data = pd.DataFrame | str | os.PathLike[str]
 
 
-class _Reading(Options):
+class _ReadingOptions(Options):
+    """The options that say how the dataset is read and filtered. The method never sees them."""
+
     where: str = ""
     missing: Levels = ()
     encoding: Encoding = ""
@@ -49,50 +51,64 @@ def analyse(data: Data, method: str, /, **options: object) -> pd.DataFrame:
 
 
 def design(method: str, /, **options: object) -> pd.DataFrame:
-    """Boundaries, sample size or power, as rows of the results table."""
-    return as_frame(_results(None, method, options)[0])
+    """Calculates boundaries, a sample size or power, and returns rows of the results table."""
+    results, _ = _results(None, method, options)
+    return as_frame(results)
 
 
 def analysis_csv(data: Path | None, method: str, pairs: Iterable[str]) -> bytes:
+    """Runs an analysis, or without data a design, for the command line. Shows the warnings, and gives results.csv."""
     with placed(""):
         results, warnings = _results(data, method, named(list(pairs)))
     show(warnings)
     return results_csv({"": csv_lines(as_written(results))}, [""])
 
 
-def _results(data: Data | None, name: str, given: Mapping[str, object]) -> tuple[list[Result], tuple[Problem, ...]]:
+def _results(data: Data | None, name: str, settings: Mapping[str, object]) -> tuple[list[Result], tuple[Problem, ...]]:
+    """Runs the method of that name, and gives its results and the warnings about the data."""
     with placed(""):
         method = find(name)
-        if (method.kind == "designs") != (data is None):
-            raise Invalid(f"{method.name} belongs to tlf {'analyse, with a dataset' if data is None else 'design'}.")
         if data is None:
-            return _rows(method, run(method, validated(method.options, given, method.name))), ()
-        reading = validated(_Reading, {k: v for k, v in given.items() if k in _Reading.model_fields}, method.name)
-        own = {k: v for k, v in given.items() if k not in _Reading.model_fields}
-        options = validated(method.options, own, method.name)
-        assert isinstance(options, AnalysisOptions)
+            if method.kind != "designs":
+                raise Invalid(f"{method.name} belongs to tlf analyse, with a dataset.")
+            return _as_results(method, run(method, validated(method.options, settings, method.name)), Result()), ()
+        if method.kind == "designs":
+            raise Invalid(f"{method.name} belongs to tlf design.")
+        of_reading = {option: value for option, value in settings.items() if option in _ReadingOptions.model_fields}
+        of_method = {option: value for option, value in settings.items() if option not in of_reading}
+        reading = validated(_ReadingOptions, of_reading, method.name)
+        options = validated(method.options, of_method, method.name)
+    assert isinstance(options, AnalysisOptions)
     problems = Problems()
     engine = Engine(None, Spec.empty(), problems)
     try:
         with problems.collecting():
-            dataset, place = _dataset(data, reading)
-            frame = engine.inputs.add(dataset, place, reading.missing)
-            subjects = frame.columns.get(SUBJECT)
-            records = Records(
-                engine, frame, frame.all_rows, frame.all_rows if subjects is None else index_in(subjects, subjects)
-            )
-            records = records.where(Cell(reading.where, "where"))
-            sample = sample_of(records, options, {option: option for option, _, _ in variables(options)}, "")
-            require_one_each(records, options, place, "Choose one with where= and a condition on a variable")
-            variable = options.text("response") or options.text("time")
-            results = _rows(method, run(method, options, sample), dataset.name, variable, records.condition)
+            results = _analysed(engine, data, reading, method, options)
     finally:
         engine.close()
     problems.raise_errors()
     return results, tuple(problems)
 
 
-def _dataset(data: Data, reading: _Reading) -> tuple[Dataset, str]:
+def _analysed(
+    engine: Engine, data: Data, reading: _ReadingOptions, method: Method, options: AnalysisOptions
+) -> list[Result]:
+    dataset, place = _read(data, reading)
+    frame = engine.inputs.add(dataset, place, reading.missing)
+    identifiers = frame.columns.get(SUBJECT)
+    # Without USUBJID, each record is a subject.
+    subjects = frame.all_rows if identifiers is None else index_in(identifiers, identifiers)
+    records = Records(engine, frame, frame.all_rows, subjects).where(Cell(reading.where, "where"))
+    # There is no workbook, so the place of a fault is the name of its option.
+    sample = sample_of(records, options, {option: option for option, _, _ in variables(options)}, "")
+    require_one_each(records, options, place, "Choose one with where= and a condition on a variable")
+    variable = options.text("response") or options.text("time")
+    template = Result(dataset=dataset.name, variable=variable, records=records.condition)
+    return _as_results(method, run(method, options, sample), template)
+
+
+def _read(data: Data, reading: _ReadingOptions) -> tuple[Dataset, str]:
+    """Gives a frame or a file as a dataset, with what messages call it."""
     if not isinstance(data, pd.DataFrame):
         return read(Path(data), encoding=reading.encoding, sheet=reading.sheet, layout=reading.layout), str(data)
     try:
@@ -101,21 +117,18 @@ def _dataset(data: Data, reading: _Reading) -> tuple[Dataset, str]:
         raise StudyError.at("the data", f"{error}. Give each column its own name and one type.") from None
 
 
-def _rows(
-    method: Method, analysis: Analysis, dataset: str = "", variable: str = "", records: Condition = ()
-) -> list[Result]:
-    stated = [analysis.convention_row] if analysis.convention else []
+def _as_results(method: Method, analysis: Analysis, template: Result) -> list[Result]:
+    """Makes a result of each estimate, and a last one of the convention. `template` says what was analysed."""
+    estimates = [*analysis.estimates, analysis.convention_row] if analysis.convention else analysis.estimates
     return [
-        Result(
+        replace(
+            template,
             method=method.name,
-            dataset=dataset,
-            variable=variable,
             statistic=estimate.statistic,
             value=estimate.value,
             note=estimate.note,
-            records=records,
             seed=estimate.seed,
             **vars(estimate.of),
         )
-        for estimate in (*analysis.estimates, *stated)
+        for estimate in estimates
     ]

@@ -23,102 +23,130 @@ from tlf.tables.listing import listing
 from tlf.tables.numbers import COMPUTED, Numbers
 from tlf.tables.tabulate import tabulate
 
-P = TypeVar("P", ColumnRow, Block)
+RowWithNeeds = TypeVar("RowWithNeeds", ColumnRow, Block)
 
 
 @dataclass(frozen=True)
 class Page:
-    """One repeat of an output."""
+    """One repeat of an output: one population, and one value of each Repeat variable. It may fill many sheets."""
 
     output: Output
     columns: list[ColumnRow]
     blocks: list[Block]
-    row: Population
-    population: Records
-    path: LabelPath
-    repeat: tuple[str, ...]
-    values: tuple[str, ...] = ()  # the title that tells it from the others
+    row: Population  # the population's row of the workbook
+    population: Records  # narrowed by the Repeat variables that describe subjects
+    path: LabelPath  # the population's label if there are several, and the values, as its results hold them
+    repeat: tuple[str, ...]  # likewise, with the values decoded
+    subtitles: tuple[str, ...] = ()  # the title that gives the values, if there are any
     records: Condition = ()  # what the Repeat asks of the records, besides the Filter
 
     def tabulated(
         self, columns: list[ColumnRow], blocks: list[Block], numbers: Numbers = COMPUTED
     ) -> tuple[Table, list[Result]]:
+        """Computes blocks on this page's subjects and records. A figure gives other columns and blocks than its own."""
         # The flow of subjects starts before there are arms.
-        in_arms = self.output.kind != "figure" or kind_of(self.output, self.blocks) != "flow"
-        return tabulate(self.output, columns, blocks, self.population, self.path, self.records, numbers, in_arms)
+        is_flow = self.output.kind == "figure" and kind_of(self.output, self.blocks) == "flow"
+        return tabulate(
+            self.output, columns, blocks, self.population, self.path, self.records, numbers, expects_arms=not is_flow
+        )
 
     def titled(self, table: Table) -> Table:
+        """Gives the page's table its number, its titles, its footnotes, and its text for no data."""
         output = self.output
         number = output.number or f"{output.kind.capitalize()} {output.id}"
-        titles = (number, *self.values, self.row.label)
+        titles = (number, *self.subtitles, self.row.label)
         return worded(replace(table, titles=titles, no_data=output.empty, repeat=self.repeat), output)
 
 
 def make_output(engine: Engine, output: Output, adapted: Callable[[Page], Page] = lambda page: page) -> Tabulated:
-    """An output has several tables if it repeats; each starts a page."""
+    """Computes an output. Gives a table for each of its pages, and all their results.
+
+    `adapted` changes each page before it is computed, as an interim report does to pool or mask the arms.
+    """
     tables, results = [], []
     for page in map(adapted, pages_of(engine.catalog, output, partial(population_of, engine))):
-        table, found = _made(page)
+        table, page_results = _computed(page)
         tables.append(page.titled(table))
-        results += found
+        results += page_results
     return tables, results
 
 
-def parts_of(spec: Spec, output: Output) -> tuple[list[ColumnRow], list[Block]]:
+def _computed(page: Page) -> tuple[Table, list[Result]]:
+    output, columns, blocks = page.output, page.columns, page.blocks
+    if output.kind == "figure":
+        return figure(output, columns, blocks, page.tabulated, page.population.engine.problems)
+    if blocks:
+        return page.tabulated(columns, blocks)
+    return listing(output, columns, page.population, page.records), []
+
+
+def columns_and_blocks(spec: Spec, output: Output) -> tuple[list[ColumnRow], list[Block]]:
+    """Finds an output's rows of Columns, those of its Parts included, and its rows of Blocks."""
     columns = [row for name in output.column_sets for row in spec.rows_with(ColumnRow, "id", name) if row.id == name]
     return columns, spec.rows_with(Block, "output", output.id)
 
 
-def met(catalog: Catalog, dataset: str, rows: list[P]) -> list[P]:
+def with_needs_met(catalog: Catalog, dataset: str, rows: list[RowWithNeeds]) -> list[RowWithNeeds]:
+    """Keeps the rows for which the study has all that their Needs name. A bare name is one of `dataset`."""
     return [row for row in rows if all(has(catalog, dataset, need) for need in row.needs)]
 
 
 def pages_of(catalog: Catalog, output: Output, subjects: Callable[[Population], Records]) -> Iterator[Page]:
-    """Each has the columns and blocks whose Needs the catalog meets."""
+    """Yields an output's pages, each with the columns and blocks whose Needs the catalog meets.
+
+    `subjects` chooses the subjects of a population.
+    """
     spec = catalog.spec
-    known = {row.id: row for row in spec.rows_with(Population, "id", *output.populations)}
-    columns, blocks = parts_of(spec, output)
-    if output.faulty or not known.keys() >= set(output.populations) or not columns:
-        raise Skipped
-    if bool(blocks) == (output.kind == "listing"):
-        fault = "a listing takes no Blocks. Remove them" if blocks else f"a {output.kind} needs Blocks. Add them"
-        raise StudyError.at(output.at("kind"), f"{fault}, or change the Kind.")
-    if output.kind != "figure" and (output.figure or output.options):
-        raise StudyError.at(output.at("kind"), "Figure and Options are for figures. Clear them, or change the Kind.")
-    for row in (known[name] for name in dict.fromkeys(output.populations)):
+    populations = {row.id: row for row in spec.rows_with(Population, "id", *output.populations)}
+    all_columns, all_blocks = columns_and_blocks(spec, output)
+    if output.faulty or not populations.keys() >= set(output.populations) or not all_columns:
+        raise Skipped  # reading the workbook has reported it
+    _check_kind(output, all_blocks)
+    for id in dict.fromkeys(output.populations):
+        row = populations[id]
         with placed(output.at("dataset")):
             dataset = catalog.dataset(output.dataset or row.dataset)
-        own_columns, own_blocks = met(catalog, dataset, columns), met(catalog, dataset, blocks)
-        if (blocks and not own_blocks) or not own_columns:
-            needs = dict.fromkeys(chain(*(block.needs for block in blocks), *(column.needs for column in columns)))
+        columns, blocks = with_needs_met(catalog, dataset, all_columns), with_needs_met(catalog, dataset, all_blocks)
+        if (all_blocks and not blocks) or not columns:
+            needs = dict.fromkeys(
+                chain(*(block.needs for block in all_blocks), *(column.needs for column in all_columns))
+            )
             raise StudyError.at(output.at("id"), f"nothing is left to show without {some(needs, 6)}. Add them.")
         path = (row.label,) if len(output.populations) > 1 else ()
-        whole = Page(output, own_columns, own_blocks, row, subjects(row), path, path)
+        whole = Page(output, columns, blocks, row, subjects(row), path, repeat=path)
+        # Without a Repeat, or without a value of it, there is still one page.
         yield from list(_repeats(whole)) or [whole]
 
 
+def _check_kind(output: Output, blocks: list[Block]) -> None:
+    if output.kind == "listing" and blocks:
+        raise StudyError.at(output.at("kind"), "a listing takes no Blocks. Remove them, or change the Kind.")
+    if output.kind != "listing" and not blocks:
+        raise StudyError.at(output.at("kind"), f"a {output.kind} needs Blocks. Add them, or change the Kind.")
+    if output.kind != "figure" and (output.figure or output.options):
+        raise StudyError.at(output.at("kind"), "Figure and Options are for figures. Clear them, or change the Kind.")
+
+
 def _repeats(whole: Page) -> Iterator[Page]:
-    """A variable that describes subjects narrows the population, and so N; any other, the records."""
+    """Yields a page for each combination of the Repeat's values.
+
+    A variable that describes subjects narrows the population, and so N. Any other narrows the records.
+    """
     output, population = whole.output, whole.population
-    if cells := split_list(output.cell("repeat")):
-        records = output_records(population, output)
-        for split in combinations_of(cells, population, records):
-            values = [
-                f"{(records if size is None else population).label(cell.text)}: {level.label}"
-                for cell, level, size in zip(cells, split.levels, split.sizes, strict=True)
-            ]
-            yield replace(
-                whole,
-                records=split.records,
-                population=as_population(population.only(split.members, split.subjects)),
-                path=(*whole.path, *(level.value or BLANK_GROUP for level in split.levels)),
-                repeat=(*whole.repeat, *(level.label for level in split.levels)),
-                values=("; ".join(values),),
-            )
-
-
-def _made(page: Page) -> tuple[Table, list[Result]]:
-    output, columns, blocks = page.output, page.columns, page.blocks
-    if output.kind == "figure":
-        return figure(output, columns, blocks, page.tabulated, page.population.engine.problems)
-    return page.tabulated(columns, blocks) if blocks else (listing(output, columns, page.population, page.records), [])
+    cells = split_list(output.cell("repeat"))
+    if not cells:
+        return
+    records = output_records(population, output)
+    for combination in combinations_of(cells, population, records):
+        levels, values = combination.levels, []
+        for cell, level, size in zip(cells, levels, combination.sizes, strict=True):
+            label = records.label(cell.text) if size is None else population.label(cell.text)
+            values.append(f"{label}: {level.label}")
+        yield replace(
+            whole,
+            population=as_population(population.only(combination.members, combination.subjects)),
+            path=(*whole.path, *(level.value or BLANK_GROUP for level in levels)),
+            repeat=(*whole.repeat, *(level.label for level in levels)),
+            subtitles=("; ".join(values),),
+            records=combination.records,
+        )

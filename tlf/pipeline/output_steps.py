@@ -18,7 +18,7 @@ from tlf.model.results import as_written, csv_lines, formulas_in, seeds_of
 from tlf.model.titles import Tabulated
 from tlf.pipeline.documents import Pages, as_printed, laid_out, numbers_of, output_files, pages_for
 from tlf.pipeline.step_names import NUMBERS, PAGES
-from tlf.submission.ars.event import Analyses, analyses_of
+from tlf.submission.ars.event import OutputAnalyses, analyses_of
 
 if TYPE_CHECKING:
     from tlf.pipeline.dmc_report import Interim
@@ -33,7 +33,7 @@ class Entries:
     lines: bytes  # of results.csv
     formulas: list[str]
     seeds: list[Seed]
-    analyses: Analyses
+    analyses: OutputAnalyses
 
 
 @dataclass(frozen=True)

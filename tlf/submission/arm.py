@@ -1,5 +1,6 @@
 """The outputs that a build made, as the Analysis Results Metadata of ADaM's define.xml: a result for each block."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,132 +21,144 @@ from tlf.figures.request import method_of
 from tlf.model.cell_sql import bare_expression
 from tlf.model.conditions import Condition, combined, condition_sql, stated
 from tlf.model.results import Result
-from tlf.outputs.output import met, parts_of
-from tlf.statistics.catalogue import ANALYSES, CATALOGUE
+from tlf.outputs.output import columns_and_blocks, with_needs_met
+from tlf.statistics.catalogue import CATALOGUE, DESIGNS
 from tlf.statistics.method import find
 from tlf.tables.condition_trees import condition_tree
 
 _JOIN = Comment("JOIN", "Joined by USUBJID: only the records of the selected subjects count.")
 
 
-def display_of(catalog: Catalog, output: Output, results: list[Result], conditions: Conditions) -> Display | None:
-    """None for an output that reads no dataset of this define.xml."""
-    return _Output(output, results, catalog, conditions).display()
+def display_of(catalog: Catalog, output: Output, results: list[Result], where_clauses: Conditions) -> Display | None:
+    """Describes an output for define.xml. It gives None if the output reads no dataset of that file."""
+    populations = {row.id: row for row in catalog.spec.rows_with(Population, "id", *output.populations)}
+    analyses = []
+    for id in dict.fromkeys(output.populations):
+        for analysed in _analysed_parts(catalog, output, populations[id], results):
+            analysis = _analysis(catalog, analysed, populations[id], where_clauses)
+            if analysis.selections:
+                analyses.append(analysis)
+    if not analyses:
+        return None
+    name = _on_one_line(output.number or f"{output.kind.capitalize()} {output.id}")
+    file = Reference(Document(f"OUTPUT.{output.id}", name, f"../tlf/{output.id}.rtf"))
+    return Display(output.id, name, _on_one_line(" ".join(output.titles)), tuple(analyses), (file,))
 
 
 @dataclass(frozen=True)
-class _Output:
-    row: Output
-    results: list[Result]
-    catalog: Catalog
-    conditions: Conditions
+class _Analysed:
+    """What one block, or a listing, analyses."""
 
-    def display(self) -> Display | None:
-        row = self.row
-        populations = {one.id: one for one in self.catalog.spec.rows_with(Population, "id", *row.populations)}
-        found = (one for id in dict.fromkeys(row.populations) for one in self._analyses(populations[id]))
-        analyses = tuple(analysis for analysis in found if analysis.selections)
-        name = _plain(row.number or f"{row.kind.capitalize()} {row.id}")
-        file = Reference(Document(f"OUTPUT.{row.id}", name, f"../tlf/{row.id}.rtf"))
-        return Display(row.id, name, _plain(" ".join(row.titles)), analyses, (file,)) if analyses else None
+    id: str
+    label: str
+    dataset: str
+    condition: Condition  # on that dataset
+    expressions: list[str]  # that are analysed or listed
+    cells: list[str]  # the workbook's, as lines of its programming code
+    conventions: list[str]
 
-    def _analyses(self, population: Population) -> Iterator[Analysis]:
-        row = self.row
-        dataset = self.catalog.dataset(row.dataset or population.dataset)
-        every_column, every_block = parts_of(self.catalog.spec, row)
-        columns, blocks = met(self.catalog, dataset, every_column), met(self.catalog, dataset, every_block)
-        suffix = f".{population.id}" * (len(row.populations) > 1)
-        shared = [f"Repeat: {row.repeat}"] * bool(row.repeat) + [
-            f"Column: {cells_of(one, 'kind variable values filter records test')}"
-            for one in columns
-            if one.kind != "value" and (one.variable or one.filter or one.records or one.test)
-        ]
-        if not blocks:
-            shown = [one.variable for one in columns]
-            lines = [f"Listing: {', '.join(shown)}", *shared]
-            yield self._analysis(row.id + suffix, "Listing", population, dataset, stated(row.filter), shown, lines, [])
-        headings: dict[int, str] = {}
-        by_block = grouped(self.results, lambda result: result.block)
-        for number, block in enumerate(blocks, 1):
-            headings = {indent: label for indent, label in headings.items() if indent < block.indent}
-            headings[block.indent] = block.label
-            method = method_of(block)
-            if method == "heading" or (method in CATALOGUE and method not in ANALYSES):  # a design reads no data
-                continue
-            own = self.catalog.dataset(block.dataset) if block.dataset else dataset
-            results = by_block.get(number, [])
-            yield self._analysis(
-                f"{row.id}.{number}{suffix}",
-                ": ".join(filter(None, headings.values())) or " ".join(row.titles),
-                population,
-                own,
-                combined(stated(row.filter) if own == dataset else (), stated(block.filter)),
-                _analysed(block, method, results),
-                [cells_of(block, "method variable by options test"), *shared],
-                list(dict.fromkeys(result.note for result in results if result.statistic == "convention")),
-            )
 
-    def _analysis(
-        self,
-        id: str,
-        label: str,
-        population: Population,
-        dataset: str,
-        condition: Condition,
-        expressions: list[str],
-        lines: list[str],
-        conventions: list[str],
-    ) -> Analysis:
-        subjects, dataset = (self.catalog.title(name) for name in (self.catalog.dataset(population.dataset), dataset))
-        wanted = {
-            dataset: condition,
-            subjects: combined(stated(population.filter), condition if dataset == subjects else ()),
-        }
-        named = grouped(self._variables(expressions, dataset, subjects), lambda pair: pair[0])
-        selections, notes = [], []
-        for name, terms in wanted.items():
-            text = condition_sql(terms)
-            if name not in self.conditions.variables:
-                notes.append(f"{name} is read too, which this file does not describe.")
-                continue
-            checks, whole = self.conditions.partly(name, condition_tree(terms)) if terms else ((), True)
-            notes += [f"A where clause cannot hold the whole condition on {name}, which is: {text}"] * (not whole)
-            variables = tuple(dict.fromkeys(variable for _, variable in named.get(name, [])))
-            selections.append(Selection(name, where_of(checks) if checks else None, variables))
-        chosen = [f"Records: {name}" + f" where {condition_sql(terms)}" * bool(terms) for name, terms in wanted.items()]
-        return Analysis(
-            id,
-            _plain(f"{label} ({population.label})"),
-            "",
-            "",
-            tuple(selections),
-            parameter_of(selections, self.conditions),
-            _JOIN if len(selections) > 1 else None,
-            "\n".join([*conventions, *notes]),
-            code=Code(OURS, "\n".join([*lines, *chosen]).replace("\u00a0", " ")),
+def _analysed_parts(
+    catalog: Catalog, output: Output, population: Population, results: list[Result]
+) -> Iterator[_Analysed]:
+    """Yields what an output analyses in one population: the listing, or each block that reads data."""
+    dataset = catalog.dataset(output.dataset or population.dataset)
+    all_columns, all_blocks = columns_and_blocks(catalog.spec, output)
+    columns, blocks = with_needs_met(catalog, dataset, all_columns), with_needs_met(catalog, dataset, all_blocks)
+    suffix = f".{population.id}" if len(output.populations) > 1 else ""
+    shared_cells = [f"Repeat: {output.repeat}"] if output.repeat else []
+    for column in columns:
+        if column.kind != "value" and (column.variable or column.filter or column.records or column.test):
+            shared_cells.append(f"Column: {cells_of(column, 'kind variable values filter records test')}")
+    if not blocks:
+        listed = [column.variable for column in columns]
+        cells = [f"Listing: {', '.join(listed)}", *shared_cells]
+        yield _Analysed(output.id + suffix, "Listing", dataset, stated(output.filter), listed, cells, [])
+    headings: dict[int, str] = {}  # the Labels of this block and of those that it is indented under
+    by_block = grouped(results, lambda result: result.block)
+    for number, block in enumerate(blocks, 1):
+        headings = {indent: label for indent, label in headings.items() if indent < block.indent}
+        headings[block.indent] = block.label
+        method = method_of(block)
+        if method == "heading" or method in DESIGNS:  # a design reads no data
+            continue
+        block_dataset = catalog.dataset(block.dataset) if block.dataset else dataset
+        output_filter = stated(output.filter) if block_dataset == dataset else ()
+        block_results = by_block.get(number, [])
+        yield _Analysed(
+            f"{output.id}.{number}{suffix}",
+            ": ".join(filter(None, headings.values())) or " ".join(output.titles),
+            block_dataset,
+            combined(output_filter, stated(block.filter)),
+            _expressions(block, method, block_results),
+            [cells_of(block, "method variable by options test"), *shared_cells],
+            list(dict.fromkeys(result.note for result in block_results if result.statistic == "convention")),
         )
 
-    def _variables(self, expressions: list[str], dataset: str, subjects: str) -> list[tuple[str, str]]:
-        """What counts records without naming a variable counts subjects."""
-        names: list[Name] = []
-        for text in expressions:
-            with suppress(Invalid):
-                names += [node for node in walk(parse(text)) if isinstance(node, Name)]
-        found, known = [], self.conditions.variables
-        for *place, variable in (name.parts for name in names or [Name((SUBJECT,))]):
-            homes = [".".join(place)] if place else [dataset, subjects]
-            found += [(home, variable) for home in homes if variable in known.get(home, ())][:1]
-        return found
 
-
-def _analysed(block: Block, method: str, results: list[Result]) -> list[str]:
-    """The results know the variable also where the method took ADaM's usual one."""
+def _expressions(block: Block, method: str, results: list[Result]) -> list[str]:
+    """Lists what a block analyses. The results know the variable also where the method took ADaM's usual one."""
     texts = dict.fromkeys([block.variable, *(result.variable for result in results if result.method == method)])
-    found = [part for text in texts for part in split_commas(bare_expression(text))]
+    expressions = [part for text in texts for part in split_commas(bare_expression(text))]
     if method in CATALOGUE and (censor := find(method).options.model_fields.get("censor")):
-        found.append(split_options(block.options).get("censor") or "CNSR" * censor.is_required())
-    return list(filter(None, found))
+        if named := split_options(block.options).get("censor"):
+            expressions.append(named)
+        elif censor.is_required():
+            expressions.append("CNSR")
+    return expressions
 
 
-def _plain(text: str) -> str:
+def _analysis(catalog: Catalog, analysed: _Analysed, population: Population, where_clauses: Conditions) -> Analysis:
+    """Makes an analysis result, which selects from its dataset and from the population's, if those are two."""
+    subjects, dataset = catalog.title(catalog.dataset(population.dataset)), catalog.title(analysed.dataset)
+    if dataset == subjects:
+        conditions = {dataset: combined(stated(population.filter), analysed.condition)}
+    else:
+        conditions = {dataset: analysed.condition, subjects: stated(population.filter)}
+    variables = _variables(analysed.expressions, [dataset, subjects], where_clauses)
+    selections, notes, code = [], [], list(analysed.cells)
+    for name, condition in conditions.items():
+        text = condition_sql(condition)
+        code.append(f"Records: {name} where {text}" if text else f"Records: {name}")
+        if name not in where_clauses.variables:
+            notes.append(f"{name} is read too, which this file does not describe.")
+            continue
+        checks, is_whole = where_clauses.partly(name, condition_tree(condition)) if condition else ((), True)
+        if not is_whole:
+            notes.append(f"A where clause cannot hold the whole condition on {name}, which is: {text}")
+        selections.append(Selection(name, where_of(checks) if checks else None, tuple(variables[name])))
+    return Analysis(
+        analysed.id,
+        _on_one_line(f"{analysed.label} ({population.label})"),
+        "",
+        "",
+        tuple(selections),
+        parameter_of(selections, where_clauses),
+        _JOIN if len(selections) > 1 else None,
+        "\n".join([*analysed.conventions, *notes]),
+        code=Code(OURS, "\n".join(code).replace("\u00a0", " ")),
+    )
+
+
+def _variables(expressions: list[str], datasets: list[str], where_clauses: Conditions) -> dict[str, dict[str, None]]:
+    """Finds the variables in expressions, in order and by dataset. A bare name is of the first dataset that has it.
+
+    What counts records without naming a variable counts subjects, and so analyses USUBJID.
+    """
+    names: list[Name] = []
+    for text in expressions:
+        with suppress(Invalid):
+            names += [node for node in walk(parse(text)) if isinstance(node, Name)]
+    by_dataset: dict[str, dict[str, None]] = defaultdict(dict)
+    for name in names or [Name((SUBJECT,))]:
+        *qualifiers, variable = name.parts
+        candidates = [".".join(qualifiers)] if qualifiers else datasets
+        for dataset in candidates:
+            if variable in where_clauses.variables.get(dataset, ()):
+                by_dataset[dataset][variable] = None
+                break
+    return by_dataset
+
+
+def _on_one_line(text: str) -> str:
     return " ".join(text.split())

@@ -13,7 +13,7 @@ import pytest
 import sdtm2adam
 import tlf
 from tlf.model.conditions import stated
-from tlf.submission.ars.conditions import dataset_terms, selection
+from tlf.submission.ars.conditions import dataset_terms, description_and_clause
 
 SHEETS = {
     "adam_adsl": """
@@ -110,7 +110,7 @@ def test_a_condition_is_split_only_where_all_parts_must_hold(condition, expected
     ],
 )
 def test_a_where_clause_is_whole_or_absent(condition, expected):
-    found = selection(dataset_terms("D", stated(condition)), lambda _, variable: variable != "WORKING")
+    found = description_and_clause(dataset_terms("D", stated(condition)), lambda _, variable: variable != "WORKING")
     assert (list(found["condition"].values()) if expected else found.keys() - {"description"}) == (expected or set())
     assert found["description"].startswith("D: ")
 

@@ -12,9 +12,9 @@ from sdtm2adam.workbook.spec import grouped
 from tlf.model.conditions import includes, stated
 from tlf.model.results import LabelPath, Result, path_text
 from tlf.statistics.catalogue import CATALOGUE
-from tlf.submission.ars.conditions import DatasetTerm, Json, Written, dataset_terms, selection
+from tlf.submission.ars.conditions import DatasetTerm, IsWritten, Json, dataset_terms, description_and_clause
 
-# What a method's result is for. The values come with the data.
+# The fields that say what a method's result is for, with the names of their groupings. The data give the groups.
 _DATA_DRIVEN = {
     "subgroup": "Subgroup",
     "arm": "Arm",
@@ -22,127 +22,168 @@ _DATA_DRIVEN = {
     "at": "Time, visit or look",
     "term": "Term",
 }
-_DENOMINATOR = "denominator"
-_COUNTS = "Counts of subjects or of their records, with percentages."
-Terms = tuple[DatasetTerm, ...]
+_COUNT_DESCRIPTION = "Counts of subjects or of their records, with percentages."
+_Terms = tuple[DatasetTerm, ...]
 
 
-def identifier(kind: str, content: object) -> str:
-    """By its content, so that outputs which are made apart give one thing one ID."""
+def content_id(kind: str, content: object) -> str:
+    """Makes an ID from a hash of the content, so that outputs which are made apart give one thing one ID."""
     return f"{kind}.{hashlib.sha256(ascii(content).encode()).hexdigest()[:12]}"
 
 
 @dataclass
-class Shared:
-    """What analyses refer to by ID. Each thing stands once, however many use it."""
+class ArsDefinitions:
+    """Collects what an output's analyses refer to by ID. Each thing stands once, however many use it."""
 
-    written: Written
+    is_written: IsWritten
     sets: dict[str, Json] = field(default_factory=dict)
-    subsets: dict[Terms, Json] = field(default_factory=dict)
+    subsets: dict[_Terms, Json] = field(default_factory=dict)
     groupings: dict[object, Json] = field(default_factory=dict)
     statistics: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))  # of each method
 
     def analysis_set(self, population: Population) -> str:
-        if (id := f"SET.{population.id}") not in self.sets:
-            terms = dataset_terms(population.dataset, stated(population.filter))
-            self.sets[id] = {"id": id, "name": population.label, "level": 1} | selection(terms, self.written)
+        """Defines a population as an analysis set, and gives its ID."""
+        id = f"SET.{population.id}"
+        if id not in self.sets:
+            selection = description_and_clause(_population_terms(population), self.is_written)
+            self.sets[id] = {"id": id, "name": population.label, "level": 1} | selection
         return id
 
-    def subset(self, terms: Terms) -> str:
+    def subset(self, terms: _Terms) -> str:
+        """Defines a data subset, and gives its ID."""
         if terms not in self.subsets:
-            about = {"id": identifier("SUBSET", terms), "name": _named(terms), "level": 1}
-            self.subsets[terms] = about | selection(terms, self.written)
+            subset = {"id": content_id("SUBSET", terms), "name": _name_of(terms), "level": 1}
+            self.subsets[terms] = subset | description_and_clause(terms, self.is_written)
         return str(self.subsets[terms]["id"])
 
-    def grouping(self, name: str, groups: tuple[tuple[str, Terms], ...] = ()) -> Json:
-        """Without `groups`, they come with the data."""
-        if (key := (name, groups)) not in self.groupings:
-            id = identifier("GROUPING", key)
-            listed = [
-                {"id": f"{id}.{order}", "name": label, "level": 1, "order": order} | selection(terms, self.written)
-                for order, (label, terms) in enumerate(groups, 1)
-            ]
-            self.groupings[key] = {"id": id, "name": name, "dataDriven": not groups} | (
-                {"groups": listed} if listed else {}
-            )
+    def grouping(self, name: str, groups: tuple[tuple[str, _Terms], ...] = ()) -> Json:
+        """Defines a grouping by the name and terms of each group, and gives it. Without groups it is data-driven."""
+        key = (name, groups)
+        if key not in self.groupings:
+            id = content_id("GROUPING", key)
+            grouping: Json = {"id": id, "name": name, "dataDriven": not groups}
+            for order, (label, terms) in enumerate(groups, 1):
+                group = {"id": f"{id}.{order}", "name": label, "level": 1, "order": order}
+                grouping.setdefault("groups", []).append(group | description_and_clause(terms, self.is_written))
+            self.groupings[key] = grouping
         return self.groupings[key]
 
 
-def method(name: str, statistics: Iterable[str]) -> Json:
-    operations = [{"id": f"METHOD.{name}.{one}", "name": one, "order": n} for n, one in enumerate(statistics, 1)]
-    about = CATALOGUE[name][1] if name in CATALOGUE else _COUNTS
-    return {"id": f"METHOD.{name}", "name": name, "description": about, "operations": operations}
+def method_json(name: str, statistics: Iterable[str]) -> Json:
+    """Describes a method, with an operation for each of the statistics."""
+    operations = [
+        {"id": f"METHOD.{name}.{statistic}", "name": statistic, "order": order}
+        for order, statistic in enumerate(statistics, 1)
+    ]
+    description = CATALOGUE[name][1] if name in CATALOGUE else _COUNT_DESCRIPTION
+    return {"id": f"METHOD.{name}", "name": name, "description": description, "operations": operations}
 
 
-def _named(terms: Terms) -> str:
+def analysis_json(
+    numbers: Sequence[Result], conventions: Sequence[str], population: Population, definitions: ArsDefinitions
+) -> Json:
+    """Makes an analysis of the results of one method and variable, still without its ID, name, reason and purpose.
+
+    A result's terms are divided among the set, the subset, its column and its row, and what is left over makes one more
+    group. So those together select just what the result's own conditions do.
+    """
+    first = numbers[0]
+    analysis: Json = {"methodId": f"METHOD.{first.method}"}
+    if first.dataset:
+        analysis["dataset"] = first.dataset
+    if first.variable:
+        analysis["variable"] = first.variable
+    if conventions:
+        analysis["description"] = " ".join(conventions)
+    groups = _ResultGroups(numbers, population.dataset, definitions)
+    subjects = {result.subjects for result in numbers}
+    if first.dataset and all(includes(condition, stated(population.filter)) for condition in subjects):
+        analysis["analysisSetId"] = definitions.analysis_set(population)
+        groups.account_for(_population_terms(population))
+    if subset := _common(groups.remaining.values()):
+        analysis["dataSubsetId"] = definitions.subset(subset)
+        groups.account_for(subset)
+    groups.add_grouping("Column", [result.column_path + result.part_path for result in numbers])
+    groups.add_grouping("Row", [result.row_path for result in numbers])
+    left_over = [(_name_of(groups.remaining.get(index, ())),) for index in range(len(numbers))]
+    groups.add_grouping("Further condition", left_over)
+    for attribute, name in _DATA_DRIVEN.items():
+        groups.add_data_driven(name, [getattr(result, attribute) for result in numbers])
+    definitions.statistics[first.method].update(dict.fromkeys(result.statistic for result in numbers))
+    analysis["orderedGroupings"] = [
+        {"order": order, "groupingId": id, "resultsByGroup": True} for order, id in enumerate(groups.grouping_ids, 1)
+    ]
+    analysis["results"] = list(map(_result_json, numbers, groups.of_results))
+    return analysis
+
+
+class _ResultGroups:
+    """Puts the results of one analysis into groups, and keeps track of the terms that no group stands for yet."""
+
+    def __init__(self, results: Sequence[Result], population_dataset: str, definitions: ArsDefinitions) -> None:
+        self._definitions = definitions
+        self.grouping_ids: list[str] = []
+        self.of_results: list[list[Json]] = [[] for _ in results]  # the groups that each is in
+        # By a result's index. A denominator has none: it stands with its count, but counts other records.
+        self.remaining: dict[int, _Terms] = {
+            index: dataset_terms(population_dataset, result.subjects) + dataset_terms(result.dataset, result.records)
+            for index, result in enumerate(results)
+            if result.statistic != "denominator"
+        }
+
+    def account_for(self, terms: _Terms) -> None:
+        """Takes terms off every result, since the analysis as a whole stands for them."""
+        self.remaining = {index: _without(remaining, terms) for index, remaining in self.remaining.items()}
+
+    def add_grouping(self, name: str, paths: Sequence[LabelPath]) -> None:
+        """Groups the results by a path each, unless it is blank. A group stands for the terms its results share."""
+        members = grouped((index for index, path in enumerate(paths) if any(path)), lambda index: paths[index])
+        if not members:
+            return
+        shared = {
+            path: _common(self.remaining[index] for index in indexes if index in self.remaining)
+            for path, indexes in members.items()
+        }
+        grouping = self._definitions.grouping(name, tuple((path_text(path), terms) for path, terms in shared.items()))
+        self.grouping_ids.append(grouping["id"])
+        for group, (path, indexes) in zip(grouping["groups"], members.items(), strict=True):
+            for index in indexes:
+                self.of_results[index].append({"groupingId": grouping["id"], "groupId": group["id"]})
+                if index in self.remaining:
+                    self.remaining[index] = _without(self.remaining[index], shared[path])
+
+    def add_data_driven(self, name: str, values: Sequence[str]) -> None:
+        """Groups the results by a value each, unless it is blank."""
+        if not any(values):
+            return
+        id = self._definitions.grouping(name)["id"]
+        self.grouping_ids.append(id)
+        for groups, value in zip(self.of_results, values, strict=True):
+            if value:
+                groups.append({"groupingId": id, "groupValue": value})
+
+
+def _population_terms(population: Population) -> _Terms:
+    return dataset_terms(population.dataset, stated(population.filter))
+
+
+def _name_of(terms: _Terms) -> str:
     return " and ".join(f"({term.text})" if len(terms) > 1 else term.text for term in terms)
 
 
-def _common(selections: Iterable[Terms]) -> Terms:
+def _common(selections: Iterable[_Terms]) -> _Terms:
+    """Finds the terms that all the selections have."""
     first, *others = list(dict.fromkeys(selections)) or [()]
     return tuple(term for term in first if all(term in other for other in others))
 
 
 @lru_cache(maxsize=4096)
-def _less(terms: Terms, taken: Terms) -> Terms:
+def _without(terms: _Terms, taken: _Terms) -> _Terms:
     return tuple(term for term in terms if term not in taken)
 
 
-def analysis(results: Sequence[Result], population: Population, shared: Shared) -> Json:
-    """Results of one method and variable, without the ID, name, reason and purpose.
-
-    A result's conditions are dealt out among the set, the subset, its column and its row, and what is left over makes
-    one more group. So those together select just what the result's own conditions do.
-    """
-    first = results[0]
-    numbers = [result for result in results if result.statistic != "convention"]
-    about: Json = {"methodId": f"METHOD.{first.method}"}
-    about |= {key: text for key, text in (("dataset", first.dataset), ("variable", first.variable)) if text}
-    if conventions := dict.fromkeys(result.note for result in results if result.statistic == "convention"):
-        about["description"] = " ".join(conventions)
-    members: Terms = ()
-    subjects = {result.subjects for result in numbers}
-    if first.dataset and all(includes(condition, stated(population.filter)) for condition in subjects):
-        about["analysisSetId"] = shared.analysis_set(population)
-        members = dataset_terms(population.dataset, stated(population.filter))
-    # A denominator stands with its count, but counts other records than those of its row.
-    own = {
-        index: _less((*dataset_terms(population.dataset, r.subjects), *dataset_terms(r.dataset, r.records)), members)
-        for index, r in enumerate(numbers)
-        if r.statistic != _DENOMINATOR
-    }
-    places: list[list[Json]] = [[] for _ in numbers]
-    groupings = []
-
-    def deal(name: str, labels: Sequence[LabelPath]) -> None:
-        holders = grouped((index for index, label in enumerate(labels) if any(label)), lambda index: labels[index])
-        groups = {label: _common(own[i] for i in indices if i in own) for label, indices in holders.items()}
-        if groups:
-            groupings.append(
-                grouping := shared.grouping(name, tuple((path_text(label), groups[label]) for label in groups))
-            )
-            for group, (label, indices) in zip(grouping["groups"], holders.items(), strict=True):
-                for index in indices:
-                    places[index].append({"groupingId": grouping["id"], "groupId": group["id"]})
-                    if index in own:
-                        own[index] = _less(own[index], groups[label])
-
-    if subset := _common(own.values()):
-        about["dataSubsetId"] = shared.subset(subset)
-        own.update({index: _less(terms, subset) for index, terms in own.items()})
-    deal("Column", [result.column_path + result.part_path for result in numbers])
-    deal("Row", [result.row_path for result in numbers])
-    deal("Further condition", [(_named(own.get(index, ())),) for index in range(len(numbers))])
-    for attribute, name in _DATA_DRIVEN.items():
-        if any(values := [getattr(result, attribute) for result in numbers]):
-            groupings.append(grouping := shared.grouping(name))
-            for place, value in zip(places, values, strict=True):
-                place += [{"groupingId": grouping["id"], "groupValue": value}] * bool(value)
-    shared.statistics[first.method].update(dict.fromkeys(result.statistic for result in numbers))
-    ordered = [{"order": n, "groupingId": one["id"], "resultsByGroup": True} for n, one in enumerate(groupings, 1)]
-    return about | {"orderedGroupings": ordered, "results": list(map(_result, numbers, places))}
-
-
-def _result(result: Result, groups: list[Json]) -> Json:
-    found: Json = {"operationId": f"METHOD.{result.method}.{result.statistic}", "resultGroups": groups}
-    return found | ({"rawValue": text} if (text := as_text(result.value)) else {})
+def _result_json(result: Result, groups: list[Json]) -> Json:
+    operation: Json = {"operationId": f"METHOD.{result.method}.{result.statistic}", "resultGroups": groups}
+    if text := as_text(result.value):
+        operation["rawValue"] = text
+    return operation

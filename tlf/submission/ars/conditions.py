@@ -13,7 +13,7 @@ from tlf.model.conditions import AnyOf, Condition, ConditionTerm, Stated, flat_t
 from tlf.tables.condition_trees import term_tree
 
 Json = dict[str, Any]
-Written = Callable[[str, str], bool]  # whether a reader of the files would find a dataset's variable
+IsWritten = Callable[[str, str], bool]  # whether a reader of the files would find a dataset's variable
 
 
 @dataclass(frozen=True)
@@ -43,27 +43,28 @@ def _smallest_terms(condition: Condition) -> Iterator[ConditionTerm]:
             yield term
 
 
-def selection(terms: Iterable[DatasetTerm], written: Written) -> Json:
+def description_and_clause(terms: Iterable[DatasetTerm], is_written: IsWritten) -> Json:
     """Gives the terms in words, and as a where clause if every one can be that: a part would select too much."""
     terms = list(terms)
     if not terms:
         return {}
     described = {"description": "; ".join(f"{term.dataset}: {term.text}" for term in terms)}
     try:
-        clauses = [_term_clause(term.term, term.dataset, written) for term in terms]
+        clauses = [_term_clause(term.term, term.dataset, is_written) for term in terms]
     except Invalid:
         return described
-    return described | _levelled(_all_of(clauses), 1)
+    return described | _numbered(_all_of(clauses), 1)
 
 
-def _term_clause(term: ConditionTerm, dataset: str, written: Written) -> Json:
+def _term_clause(term: ConditionTerm, dataset: str, is_written: IsWritten) -> Json:
+    """Makes the where clause of one term, or raises Invalid if the standard cannot write it."""
     if not isinstance(term, AnyOf):
-        return _clause(term_tree(term), dataset, written)
+        return _tree_clause(term_tree(term), dataset, is_written)
     alternatives = []
     for condition in term.alternatives:
         if not condition:
             raise Invalid("selects everything")
-        alternatives.append(_all_of([_term_clause(part, dataset, written) for part in _smallest_terms(condition)]))
+        alternatives.append(_all_of([_term_clause(part, dataset, is_written) for part in _smallest_terms(condition)]))
     return _compound("OR", alternatives)
 
 
@@ -75,20 +76,24 @@ def _compound(operator: str, clauses: list[Json]) -> Json:
     return {"compoundExpression": {"logicalOperator": operator, "whereClauses": clauses}}
 
 
-def _levelled(clause: Json, level: int) -> Json:
-    if not (compound := clause.get("compoundExpression")):
+def _numbered(clause: Json, level: int) -> Json:
+    """Gives each clause inside a compound one the level and the order that the standard requires."""
+    compound = clause.get("compoundExpression")
+    if not compound:
         return clause
-    below = enumerate(compound["whereClauses"], 1)
-    numbered = [{"level": level + 1, "order": order} | _levelled(one, level + 1) for order, one in below]
-    return _compound(compound["logicalOperator"], numbered)
+    parts = [
+        {"level": level + 1, "order": order} | _numbered(part, level + 1)
+        for order, part in enumerate(compound["whereClauses"], 1)
+    ]
+    return _compound(compound["logicalOperator"], parts)
 
 
-def _clause(node: Node, dataset: str, written: Written) -> Json:
+def _tree_clause(node: Node, dataset: str, is_written: IsWritten) -> Json:
     if check := check_of(node, dataset):
-        if not written(check.dataset, check.variable):
+        if not is_written(check.dataset, check.variable):
             raise Invalid("is in no file")
-        found = {"dataset": check.dataset, "variable": check.variable, "comparator": check.comparator}
-        return {"condition": found | {"value": list(check.values)}}
+        comparison = {"dataset": check.dataset, "variable": check.variable, "comparator": check.comparator}
+        return {"condition": comparison | {"value": list(check.values)}}
     if isinstance(node, Call) and node.name in ("and", "or", "not"):
-        return _compound(node.name.upper(), [_clause(part, dataset, written) for part in node.args])
+        return _compound(node.name.upper(), [_tree_clause(part, dataset, is_written) for part in node.args])
     raise Invalid("is no comparison of a variable")

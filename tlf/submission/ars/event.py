@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 from sdtm2adam.derive.names.catalog import Catalog
@@ -11,12 +12,14 @@ from sdtm2adam.workbook.sheets.outputs import Output, Population
 from sdtm2adam.workbook.spec import Spec, grouped
 from tlf.model.results import Result, path_text
 from tlf.model.table import Table
-from tlf.submission.ars.analyses import Shared, analysis, identifier, method
+from tlf.submission.ars.analyses import ArsDefinitions, analysis_json, content_id, method_json
 from tlf.submission.ars.conditions import Json
 
 T = TypeVar("T")
 ARS = "ars.json"
 _UNSTATED = "NOT STATED"
+_FILE_TYPE, _FILE_KINDS = "OutputFileTypeEnum", ("docx", "rtf")
+# The standard's own terms, by enumeration. Any other has to be defined as a sponsor's term.
 _CONTROLLED = {
     "AnalysisReasonEnum": (
         "SPECIFIED IN PROTOCOL",
@@ -25,159 +28,183 @@ _CONTROLLED = {
         "REQUESTED BY REGULATORY AGENCY",
     ),
     "AnalysisPurposeEnum": ("PRIMARY OUTCOME MEASURE", "SECONDARY OUTCOME MEASURE", "EXPLORATORY OUTCOME MEASURE"),
-    "OutputFileTypeEnum": ("pdf", "rtf", "txt"),
+    _FILE_TYPE: ("pdf", "rtf", "txt"),
 }
 
 
-Added = dict[tuple[str, str], str]  # the IDs of the terms that the study adds, by enumeration and text
+_SponsorTerms = dict[tuple[str, str], str]  # the IDs of the terms that the study adds, by enumeration and text
 
 
-def _term(enumeration: str, text: str, added: Added) -> Json:
-    if known := [term for term in _CONTROLLED[enumeration] if term.casefold() == text.casefold()]:
-        return {"controlledTerm": known[0]}
-    return {"sponsorTermId": added.setdefault((enumeration, text), identifier(f"TERM.{enumeration}", text))}
+def _term(enumeration: str, text: str, sponsor_terms: _SponsorTerms) -> Json:
+    """Refers to a controlled term, or else to a sponsor's term, which it then adds to `sponsor_terms`."""
+    for term in _CONTROLLED[enumeration]:
+        if term.casefold() == text.casefold():
+            return {"controlledTerm": term}
+    return {"sponsorTermId": sponsor_terms.setdefault((enumeration, text), content_id(f"TERM.{enumeration}", text))}
 
 
 @dataclass(frozen=True)
-class Analyses:
-    """One output's, with what they refer to. The long parts are JSON already, as they need only to be joined."""
+class OutputAnalyses:
+    """One output's analyses, with what they refer to. The long parts are JSON already, and need only to be joined."""
 
-    names: dict[str, str]
-    texts: list[bytes]
-    sets: dict[str, Json]
+    names: dict[str, str]  # of the analyses, by ID
+    texts: list[bytes]  # the analyses
+    sets: dict[str, Json]  # these three by ID
     subsets: dict[str, Json]
     groupings: dict[str, bytes]
     statistics: dict[str, list[str]]  # of each method
-    added: Added
+    sponsor_terms: _SponsorTerms
 
 
-def analyses_of(catalog: Catalog, output: Output, results: list[Result]) -> Analyses:
-    spec = catalog.spec
-
-    def written(dataset: str, variable: str) -> bool:
-        if dataset not in spec.datasets:  # an input, which the reader has as it is
-            return True
-        if not catalog.is_derived(dataset):
-            return bool(spec.datasets[dataset].level) and variable in catalog.variables(catalog.given_as(dataset))
-        row = spec.variable(dataset, variable)
-        return bool(spec.datasets[dataset].level and row and row.keep and not row.supplemental)
-
-    shared, added = Shared(written), Added()
-    own = list(_analyses(spec, output, results, shared, added))
-    return Analyses(
-        {one["id"]: one["name"] for one in own},
-        list(map(_text, own)),
-        shared.sets,
-        {one["id"]: one for one in shared.subsets.values()},
-        {one["id"]: _text(one) for one in shared.groupings.values()},
-        {name: list(statistics) for name, statistics in shared.statistics.items()},
-        added,
+def analyses_of(catalog: Catalog, output: Output, results: list[Result]) -> OutputAnalyses:
+    """Makes an output's part of ars.json from its results."""
+    definitions = ArsDefinitions(partial(_is_written, catalog))
+    sponsor_terms: _SponsorTerms = {}
+    analyses = list(_analyses(catalog.spec, output, results, definitions, sponsor_terms))
+    return OutputAnalyses(
+        {analysis["id"]: analysis["name"] for analysis in analyses},
+        list(map(_encoded, analyses)),
+        definitions.sets,
+        {subset["id"]: subset for subset in definitions.subsets.values()},
+        {grouping["id"]: _encoded(grouping) for grouping in definitions.groupings.values()},
+        {method: list(statistics) for method, statistics in definitions.statistics.items()},
+        sponsor_terms,
     )
 
 
-def _text(part: object) -> bytes:
-    return json.dumps(part, ensure_ascii=False).encode()
+def _is_written(catalog: Catalog, dataset: str, variable: str) -> bool:
+    """Tells whether a reader of the study's files would find a dataset's variable."""
+    spec = catalog.spec
+    if dataset not in spec.datasets:  # an input, which the reader has as it is
+        return True
+    if not catalog.is_derived(dataset):
+        return bool(spec.datasets[dataset].level) and variable in catalog.variables(catalog.given_as(dataset))
+    row = spec.variable(dataset, variable)
+    return bool(spec.datasets[dataset].level and row and row.keep and not row.supplemental)
 
 
-def ars_bytes(spec: Spec, outputs: Sequence[tuple[Json, Analyses]]) -> bytes:
-    """Each output comes as it is `described`, with its analyses. The file holds no time, so it repeats to the byte."""
-    every, contents, added = [own for _, own in outputs], list[Json](), Added()
-    _files("", added)
-    statistics: dict[str, dict[str, None]] = {}
-    for order, (output, own) in enumerate(outputs, 1):
-        below = [
-            {"level": 2, "order": n, "name": name, "analysisId": id}
-            for n, (id, name) in enumerate(own.names.items(), 1)
+def _analyses(
+    spec: Spec, output: Output, results: list[Result], definitions: ArsDefinitions, sponsor_terms: _SponsorTerms
+) -> Iterator[Json]:
+    """Yields an analysis for each page, block, method and variable."""
+    display = next(iter(spec.rows_with(AnalysisDisplay, "id", output.id)), None)
+    reason = display.reason if display and display.reason else _UNSTATED
+    purpose = display.purpose if display and display.purpose else _UNSTATED
+    populations = spec.rows_with(Population, "id", *output.populations)
+    parts = grouped(results, lambda result: (result.page_path, result.block, result.method, result.dataset))
+    count = 0
+    for (page, block, method, _), part in parts.items():
+        # A convention is of its whole block, and may name no variable.
+        conventions = list(dict.fromkeys(result.note for result in part if result.statistic == "convention"))
+        numbers = [result for result in part if result.statistic != "convention"]
+        # With several populations, a page's path starts with its population's label.
+        population = next((row for row in populations if page[:1] == (row.label,)), populations[0])
+        for variable, of_variable in grouped(numbers, lambda result: result.variable).items():
+            count += 1
+            subject = f"{method} of {variable}" if variable else method
+            subject = f"{subject} (block {block})" if block else "N of the columns"
+            yield {
+                "id": f"ANALYSIS.{output.id}.{count}",
+                "name": ", ".join(filter(None, (output.id, path_text(page), subject))),
+                "reason": _term("AnalysisReasonEnum", reason, sponsor_terms),
+                "purpose": _term("AnalysisPurposeEnum", purpose, sponsor_terms),
+                **analysis_json(of_variable, conventions, population, definitions),
+            }
+
+
+def described(row: Output, tables: Sequence[Table]) -> Json:
+    """Describes an output by its files, and by a display with titles and footnotes for each of its repeats."""
+    displays = [
+        {"order": order, "display": _display(f"DISPLAY.{row.id}.{order}", table)}
+        for order, table in enumerate(tables, 1)
+    ]
+    name = " ".join((row.number or f"{row.kind.capitalize()} {row.id}", *row.titles))
+    # The sponsor's term for DOCX is defined once, by `ars_bytes`.
+    files = [
+        {"name": f"{row.id}.{kind}", "fileType": _term(_FILE_TYPE, kind, {}), "location": f"tlf/{row.id}.{kind}"}
+        for kind in _FILE_KINDS
+    ]
+    return {"id": f"OUTPUT.{row.id}", "name": name, "fileSpecifications": files, "displays": displays}
+
+
+def _display(id: str, table: Table) -> Json:
+    sections = []
+    for kind, lines in (("Title", table.titles), ("Footnote", table.footnotes)):
+        subsections = [
+            {"order": order, "subSection": {"id": f"{id}.{kind}.{order}", "text": text}}
+            for order, text in enumerate(lines, 1)
         ]
-        item = {"level": 1, "order": order, "name": output["name"], "outputId": output["id"]}
-        contents.append(item | ({"sublist": {"listItems": below}} if below else {}))
-        added |= own.added
-        for name, listed in own.statistics.items():
-            statistics.setdefault(name, {}).update(dict.fromkeys(listed))
+        if subsections:
+            sections.append({"sectionType": kind, "orderedSubSections": subsections})
+    name = ", ".join((*table.titles[:1], *table.repeat)) or table.id
+    return {"id": id, "name": name, "displayTitle": " ".join(table.titles[1:]) or name, "displaySections": sections}
 
-    def numbered(parts: Iterable[dict[str, Json]]) -> list[bytes]:
-        return [_text(one | {"order": order}) for order, one in enumerate(_distinct(parts), 1)]
 
+def ars_bytes(spec: Spec, outputs: Sequence[tuple[Json, OutputAnalyses]]) -> bytes:
+    """Writes ars.json from each output as it is `described`, with its analyses.
+
+    The file holds no time, so it repeats to the byte. A member that would be empty is left out.
+    """
+    parts = [analyses for _, analyses in outputs]
+    sponsor_terms: _SponsorTerms = {}
+    for kind in _FILE_KINDS:
+        _term(_FILE_TYPE, kind, sponsor_terms)
+    statistics: dict[str, dict[str, None]] = {}  # of each method, in the order in which they first come
+    for part in parts:
+        sponsor_terms |= part.sponsor_terms
+        for method, names in part.statistics.items():
+            statistics.setdefault(method, {}).update(dict.fromkeys(names))
+    contents = [_contents_item(order, output, analyses) for order, (output, analyses) in enumerate(outputs, 1)]
     event = {
         "id": f"EVENT.{spec.settings.name}",
         "name": spec.settings.description or spec.settings.name,
         "description": " ".join(spec.settings.notice),
         "mainListOfContents": {"name": "Outputs and their analyses", "contentsList": {"listItems": contents}},
-        "terminologyExtensions": _extensions(added),
+        "terminologyExtensions": _extensions(sponsor_terms),
     }
-    lists = {
-        "analysisSets": numbered(own.sets for own in every),
-        "dataSubsets": numbered(own.subsets for own in every),
-        "analysisGroupings": _distinct(own.groupings for own in every),
-        "methods": [_text(method(name, listed)) for name, listed in statistics.items()],
-        "analyses": [text for own in every for text in own.texts],
-        "outputs": [_text(output) for output, _ in outputs],
+    encoded_lists = {
+        "analysisSets": _in_order(_distinct(part.sets for part in parts)),
+        "dataSubsets": _in_order(_distinct(part.subsets for part in parts)),
+        "analysisGroupings": _distinct(part.groupings for part in parts),
+        "methods": [_encoded(method_json(method, names)) for method, names in statistics.items()],
+        "analyses": [text for part in parts for text in part.texts],
+        "outputs": [_encoded(output) for output, _ in outputs],
     }
-    members = {key: _text(part) for key, part in event.items() if part}
-    members |= {key: b"[%b]" % b", ".join(texts) for key, texts in lists.items() if texts}
-    return b"{%b}\n" % b", ".join(b"%b: %b" % (_text(key), text) for key, text in members.items())
+    members = {key: _encoded(value) for key, value in event.items() if value}
+    members |= {key: b"[%b]" % b", ".join(texts) for key, texts in encoded_lists.items() if texts}
+    return b"{%b}\n" % b", ".join(b"%b: %b" % (_encoded(key), text) for key, text in members.items())
+
+
+def _contents_item(order: int, output: Json, analyses: OutputAnalyses) -> Json:
+    item = {"level": 1, "order": order, "name": output["name"], "outputId": output["id"]}
+    below = [
+        {"level": 2, "order": number, "name": name, "analysisId": id}
+        for number, (id, name) in enumerate(analyses.names.items(), 1)
+    ]
+    if below:
+        item["sublist"] = {"listItems": below}
+    return item
+
+
+def _extensions(sponsor_terms: _SponsorTerms) -> list[Json]:
+    """Defines the sponsor's terms, by enumeration."""
+    by_enumeration: dict[str, list[Json]] = {}
+    for (enumeration, text), id in sponsor_terms.items():
+        by_enumeration.setdefault(enumeration, []).append({"id": id, "submissionValue": text})
+    return [
+        {"id": f"TERM.{enumeration}", "enumeration": enumeration, "sponsorTerms": terms}
+        for enumeration, terms in by_enumeration.items()
+    ]
 
 
 def _distinct(parts: Iterable[dict[str, T]]) -> list[T]:
-    return list({id: one for part in parts for id, one in part.items()}.values())
+    """Lists the definitions of several outputs, each ID once."""
+    return list({id: definition for part in parts for id, definition in part.items()}.values())
 
 
-def _extensions(added: Added) -> list[Json]:
-    return [
-        {
-            "id": f"TERM.{enumeration}",
-            "enumeration": enumeration,
-            "sponsorTerms": [{"id": added[key], "submissionValue": key[1]} for key in keys],
-        }
-        for enumeration, keys in grouped(added, lambda key: key[0]).items()
-    ]
+def _in_order(definitions: list[Json]) -> list[bytes]:
+    return [_encoded(definition | {"order": order}) for order, definition in enumerate(definitions, 1)]
 
 
-def _analyses(spec: Spec, output: Output, results: list[Result], shared: Shared, added: Added) -> Iterator[Json]:
-    stated = next(iter(spec.rows_with(AnalysisDisplay, "id", output.id)), None)
-    populations = spec.rows_with(Population, "id", *output.populations)
-    parts = grouped(results, lambda result: (result.page_path, result.block, result.method, result.dataset))
-    count = 0
-    for (page, block, name, _), part in parts.items():
-        # A convention is of its whole block, and may name no variable.
-        conventions = [result for result in part if result.statistic == "convention"]
-        population = next((row for row in populations if page[:1] == (row.label,)), populations[0])
-        for variable, own in grouped((r for r in part if r.statistic != "convention"), lambda r: r.variable).items():
-            count += 1
-            what = " of ".join(filter(None, (name, variable))) + f" (block {block})" if block else "N of the columns"
-            yield {
-                "id": f"ANALYSIS.{output.id}.{count}",
-                "name": ", ".join(filter(None, (output.id, path_text(page), what))),
-                "reason": _term("AnalysisReasonEnum", (stated and stated.reason) or _UNSTATED, added),
-                "purpose": _term("AnalysisPurposeEnum", (stated and stated.purpose) or _UNSTATED, added),
-                **analysis([*own, *conventions], population, shared),
-            }
-
-
-def _files(id: str, added: Added) -> list[Json]:
-    return [
-        {"name": f"{id}.{end}", "fileType": _term("OutputFileTypeEnum", end, added), "location": f"tlf/{id}.{end}"}
-        for end in ("docx", "rtf")
-    ]
-
-
-def described(row: Output, tables: Sequence[Table]) -> Json:
-    """An output that repeats has a display for each repeat."""
-    displays = [{"order": n, "display": _display(f"DISPLAY.{row.id}.{n}", table)} for n, table in enumerate(tables, 1)]
-    name = " ".join((row.number or f"{row.kind.capitalize()} {row.id}", *row.titles))
-    return {"id": f"OUTPUT.{row.id}", "name": name, "fileSpecifications": _files(row.id, {}), "displays": displays}
-
-
-def _display(id: str, table: Table) -> Json:
-    sections = [
-        {
-            "sectionType": kind,
-            "orderedSubSections": [
-                {"order": n, "subSection": {"id": f"{id}.{kind}.{n}", "text": text}} for n, text in enumerate(lines, 1)
-            ],
-        }
-        for kind, lines in (("Title", table.titles), ("Footnote", table.footnotes))
-        if lines
-    ]
-    name = ", ".join((*table.titles[:1], *table.repeat)) or table.id
-    return {"id": id, "name": name, "displayTitle": " ".join(table.titles[1:]) or name, "displaySections": sections}
+def _encoded(value: object) -> bytes:
+    return json.dumps(value, ensure_ascii=False).encode()
