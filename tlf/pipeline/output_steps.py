@@ -1,4 +1,4 @@
-"""The work for one output, in pieces that are kept apart: a new footnote, say, leaves its numbers as they were."""
+"""The steps that make one output. Each is cached apart, so a new footnote, say, leaves its numbers as they were."""
 
 import os
 from collections.abc import Callable
@@ -27,31 +27,35 @@ _ENTRIES, _DISPLAY = "entries", "display"
 
 
 @dataclass(frozen=True)
-class Entries:
-    """What the files that hold all outputs say of one's numbers."""
+class OutputEntries:
+    """What one output's numbers add to the files that hold all outputs: results.csv, the manifest and ars.json."""
 
     lines: bytes  # of results.csv
-    formulas: list[str]
+    formulas: list[str]  # the texts in those lines that a spreadsheet would run
     seeds: list[Seed]
     analyses: OutputAnalyses
 
 
 @dataclass(frozen=True)
 class Made:
+    """The cached result of each of an output's steps."""
+
     numbers: Kept[Tabulated]
     pages: Kept[Pages]
-    entries: Kept[Entries]
+    entries: Kept[OutputEntries]
     display: Kept[Display | None] | None  # for define.xml, which a committee's report is without
 
 
 def home_of(report: str) -> str:
-    """A report's folder within output/."""
-    return f"{report}/" * (report != FINAL)
+    """Gives a report's folder within output/, with its closing slash. The final report stands in output/ itself."""
+    return "" if report == FINAL else f"{report}/"
 
 
 def interim_of(study: Study, report: str, password: str | None = None) -> "Interim | None":
+    """Prepares the study for an open or a closed report. The final report needs none of that, and gets None."""
     if report == FINAL:
         return None
+    # These are imported late, since they bring in the statistics.
     from tlf.dmc.treatment_key import PASSWORD
     from tlf.pipeline.dmc_report import ClosedReport, OpenReport
 
@@ -60,56 +64,64 @@ def interim_of(study: Study, report: str, password: str | None = None) -> "Inter
 
 @dataclass(frozen=True)
 class Maker:
+    """Makes the outputs of one report, and takes from the cache each step that is still current."""
+
     study: Study
     run: Run
     report: str
     interim: "Interim | None"
 
     @property
-    def _work(self) -> dict[str, Callable[[str], Any]]:
-        """The pages come first, since a shell that cannot be used is known without any number."""
-        work: dict[str, Callable[[str], Any]] = {PAGES: self._pages, NUMBERS: self._numbers, _ENTRIES: self._entries}
-        return work if self.interim else work | {_DISPLAY: self._display}
+    def _steps(self) -> dict[str, Callable[[str], Any]]:
+        """Each step's function. The pages come first: a shell that cannot be used is known without any number."""
+        steps: dict[str, Callable[[str], Any]] = {PAGES: self._pages, NUMBERS: self._numbers, _ENTRIES: self._entries}
+        return steps if self.interim else steps | {_DISPLAY: self._display}
 
     def is_kept(self, id: str) -> bool:
-        return all(self.run.cache.kept((kind, id)) for kind in self._work)
+        """Tells whether the cache has every step of an output."""
+        return all(self.run.cache.kept((step, id)) for step in self._steps)
 
     def made(self, id: str) -> Made | None:
-        """None if it has errors, which are then among the study's."""
+        """Runs an output's steps. Gives None if it has errors, which are then among the study's problems."""
         with self.study.problems.collecting(self.study.spec.output(id).at("id")):
-            done = {kind: self._made(kind, id) for kind in self._work}
-            done[NUMBERS].blob.release()
+            done = {step: self._cached(step, id) for step in self._steps}
+            done[NUMBERS].blob.release()  # frees the tables and results, which the later steps have used
             return Made(done[NUMBERS], done[PAGES], done[_ENTRIES], done.get(_DISPLAY))
         return None
 
-    def _made(self, kind: str, id: str) -> Kept[Any]:
-        return self.study.made((kind, id), partial(self._work[kind], id))
+    def _cached(self, step: str, id: str) -> Kept[Any]:
+        return self.study.made((step, id), partial(self._steps[step], id))
 
     def _tabulated(self, id: str) -> Tabulated:
-        kept: Kept[Tabulated] = self._made(NUMBERS, id)
-        return kept.value
+        entry: Kept[Tabulated] = self._cached(NUMBERS, id)
+        return entry.value
 
     def _numbers(self, id: str) -> Tabulated:
         return self.interim.make(self.study.spec.output(id)) if self.interim else numbers_of(self.study, id)
 
     def _pages(self, id: str) -> Pages:
+        """Lays the output out, and writes its DOCX and RTF files."""
         study, output, numbers = self.study, self.study.spec.output(id), partial(self._tabulated, id)
         tables, _ = numbers() if self.interim else as_printed(study, output, numbers)
         document, home = laid_out(study, output, tables), home_of(self.report)
         write(self.run, ((home + name, data) for name, data in output_files({id: document})))
         return pages_for(output, tables, document, browsed=not self.interim)
 
-    def _entries(self, id: str) -> Entries:
-        results, output = self._tabulated(id)[1], self.study.spec.output(id, "titles", "footnotes")
+    def _entries(self, id: str) -> OutputEntries:
+        _, results = self._tabulated(id)
+        output = self.study.spec.output(id, "titles", "footnotes")  # without those, so that they can change
         analyses = analyses_of(self.study.engine.catalog, output, [] if self.interim else results)
         lines = as_written(results)
-        return Entries(csv_lines(lines), formulas_in(lines), seeds_of(results), analyses)
+        return OutputEntries(csv_lines(lines), formulas_in(lines), seeds_of(results), analyses)
 
     def _display(self, id: str) -> Display | None:
+        """Describes the output for ADaM's define.xml, if the study has ADaM datasets."""
         study = self.study
         if not any(row.level == "adam" for row in study.workbook.datasets.values()):
             return None
         from tlf.submission.arm import display_of  # late, as it brings in the statistics
 
-        output, (conditions, _) = study.spec.output(id, "footnotes"), means_of(study, "adam")
-        return display_of(study.engine.catalog, output, self._tabulated(id)[1], conditions)
+        output = study.spec.output(id, "footnotes")
+        where_clauses, _ = means_of(study, "adam")
+        _, results = self._tabulated(id)
+        return display_of(study.engine.catalog, output, results, where_clauses)

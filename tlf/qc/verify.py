@@ -14,11 +14,13 @@ from tlf.model.results import RESULTS
 
 State = Literal["stale", "edited", "missing", "unlisted"]
 # What Office, LibreOffice and file managers leave beside a file that was only looked at.
-_LITTER = ("~$", ".~lock.", ".DS_Store", "Thumbs.db", "desktop.ini")
+_STRAY_FILES = ("~$", ".~lock.", ".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 @dataclass(frozen=True)
-class Finding:
+class FileFinding:
+    """A file that is not as the manifest says, or not up to date."""
+
     file: str  # within output/
     state: State
     reasons: tuple[str, ...] = ()  # why it is stale, such as "raw/ae.csv changed"
@@ -26,11 +28,11 @@ class Finding:
 
 @dataclass(frozen=True)
 class Verification:
-    """All is well if there are no findings. `notes` name the packages whose versions are no longer the build's."""
+    """What `verify` finds. All is well if there are no findings."""
 
     files: tuple[str, ...]  # those of the manifest
-    findings: tuple[Finding, ...]
-    notes: tuple[str, ...]
+    findings: tuple[FileFinding, ...]
+    notes: tuple[str, ...]  # on each package whose version differs from the build's
     run_date: str
 
 
@@ -40,53 +42,64 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
     Raises StudyError if there is no manifest, or a damaged one.
     """
     study = Path(folder)
-    manifest, output = read_manifest(study), study / "output"
-    builds, present, now = manifest.builds, sorted(input_files(study)), Conditions.now({}, [])
+    manifest = read_manifest(study)
+    inputs, current = sorted(input_files(study)), Conditions.now({}, [])
 
     @cache
     def hash_of(name: str) -> str | None:
+        """Hashes a file of the study, or gives None if it is not there."""
         try:
             return sha256(study / name) if (study / name).is_file() else None
         except OSError as error:
-            raise StudyError.at(
-                study / name, f"cannot be read: {error.strerror}. Close it, or check your rights."
-            ) from None
+            message = f"cannot be read: {error.strerror}. Close it, or check your rights."
+            raise StudyError.at(study / name, message) from None
 
-    def reasons_of(entry: Entry) -> list[str]:
-        build = builds[entry.built_from]
+    def reasons_to_be_stale(entry: Entry) -> list[str]:
+        build = manifest.builds[entry.built_from]
+        reasons = list(_changed_inputs(entry, build, hash_of))
         # Any new file may count: it can be a SUPP-- dataset, meet a row's Needs, or take another's name.
-        added = [f"{name} was added" for name in present if name not in build.inputs and name not in build.unread]
-        library = ["the standard library changed"] * (build.library_sha256 != now.library_sha256)
-        return [*_changes(entry, build, hash_of), *added, *library]
+        reasons += [f"{name} was added" for name in inputs if name not in build.inputs and name not in build.unread]
+        if build.library_sha256 != current.library_sha256:
+            reasons.append("the standard library changed")
+        return reasons
 
-    reasons = {name: reasons_of(entry) for name, entry in manifest.outputs.items()}
-    if RESULTS in reasons:  # a partial build carries the other outputs' rows over
-        reasons[RESULTS] += [reason for name, own in reasons.items() if name.startswith("tlf/") for reason in own]
+    stale = {name: reasons_to_be_stale(entry) for name, entry in manifest.outputs.items()}
+    if RESULTS in stale:  # a partial build carries the other outputs' rows over
+        stale[RESULTS] += [reason for name, reasons in stale.items() if name.startswith("tlf/") for reason in reasons]
     findings = []
     for name, entry in manifest.outputs.items():
-        found = hash_of(f"output/{name}")
-        if found != entry.sha256:
-            findings.append(Finding(name, "edited" if found else "missing"))
-        if found and reasons[name]:
-            findings.append(Finding(name, "stale", tuple(sorted(set(reasons[name])))))
-    findings += [Finding(name, "unlisted") for name in _files(output) if name not in manifest.outputs]
+        present_hash = hash_of(f"output/{name}")
+        if present_hash is None:
+            findings.append(FileFinding(name, "missing"))
+            continue
+        if present_hash != entry.sha256:
+            findings.append(FileFinding(name, "edited"))
+        if stale[name]:
+            findings.append(FileFinding(name, "stale", tuple(sorted(set(stale[name])))))
+    findings += [FileFinding(name, "unlisted") for name in _output_files(study) if name not in manifest.outputs]
     notes = {
-        f"built with {package} {then}; this is {now.versions[package]}"
-        for build in builds.values()
-        for package, then in build.versions.items()
-        if now.versions.get(package, then) != then
+        f"built with {package} {version}; this is {current.versions[package]}"
+        for build in manifest.builds.values()
+        for package, version in build.versions.items()
+        if current.versions.get(package, version) != version
     }
     return Verification(tuple(manifest.outputs), tuple(findings), tuple(sorted(notes)), manifest.run_date)
 
 
-def _changes(entry: Entry, build: Conditions, hash_of: Callable[[str], str | None]) -> Iterator[str]:
+def _changed_inputs(entry: Entry, build: Conditions, hash_of: Callable[[str], str | None]) -> Iterator[str]:
     for name in entry.inputs:
-        if (found := hash_of(name)) != build.inputs[name]:
-            yield f"{name} {'changed' if found else 'is gone'}"
+        if hash_of(name) is None:
+            yield f"{name} is gone"
+        elif hash_of(name) != build.inputs[name]:
+            yield f"{name} changed"
 
 
-def _files(output: Path) -> list[str]:
-    """Mock shells are made from the workbook alone, by a command of their own, and are in no manifest."""
+def _output_files(study: Path) -> list[str]:
+    """Lists the files within output/ that a manifest should have.
+
+    Mock shells are made from the workbook alone, by a command of their own, and are in no manifest.
+    """
+    output = study / "output"
     paths = (Path(folder, name) for folder, _, names in os.walk(output) for name in names)
-    names = (path.relative_to(output).as_posix() for path in paths if not path.name.startswith(_LITTER))
+    names = (path.relative_to(output).as_posix() for path in paths if not path.name.startswith(_STRAY_FILES))
     return sorted(name for name in names if name != MANIFEST and not name.startswith("shells/"))

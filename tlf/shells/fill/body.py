@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from sdtm2adam.runtime.problems import Invalid, Problems, counted, some
 from tlf.model.document import Band, Rule
@@ -19,71 +20,92 @@ from tlf.shells.notation.placeholders import DATE, is_ellipsis
 from tlf.shells.notation.shell import Shell
 from tlf.shells.notation.wording import SIZE, quoted
 
-_ISO = re.compile(r"(?<![\w-])\d{4}-\d\d(?:-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?)?(?![\w-])")
+# An ISO 8601 month, day, or day with its time, that is no part of a longer word or number.
+_ISO_DATE = re.compile(r"(?<![\w-])\d{4}-\d\d(?:-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?)?(?![\w-])")
+_Position = tuple[int, int]  # of a cell: its row and its column
+
+
+class _BlankCell(NamedTuple):
+    """A cell of the shell that has placeholders, and for which a row of the output had no number."""
+
+    node: Node
+    place: Place
+    text: str
+    repeats: bool  # its row stands for any number of rows
 
 
 @dataclass
 class Body:
-    """One table of a shell, with the output's columns, being filled."""
+    """Fills the body of one table of a shell with an output's numbers."""
 
     shell: Shell
-    model: Table
-    table: Table
+    model: Table  # the shell's table
+    table: Table  # the output's
     places: Sequence[Place]
     known: Known
     problems: Problems
-    shown: set[tuple[int, int]]  # the output's cells that some table of the shell has taken, as row and column
-    _filled: set[tuple[int, int]] = field(default_factory=set)  # the shell's
-    _blank: dict[tuple[int, int], tuple[Node, Place, str, bool]] = field(default_factory=dict)
+    shown: set[_Position]  # the output's cells that some table of the shell has taken
+    _filled: set[_Position] = field(default_factory=set)  # the shell's cells that have had a number
+    _blank: dict[_Position, _BlankCell] = field(default_factory=dict)
 
     def rows(self, root: Match) -> list[Row]:
+        """Makes a row for each match under the root, and reports the shell's cells that nothing fills."""
         rows = list(self._rows(root, ("",) * self.model.stub, False))
-        for at, (node, place, text, repeated) in self._blank.items():
+        for position, (node, place, text, repeats) in self._blank.items():
             # Not every value of the data need have every number, as a baseline has no change.
-            if at not in self._filled and not (repeated and place.model.is_p_value):
+            if position not in self._filled and not (repeats and place.model.is_p_value):
                 self._error(
                     node,
                     f"nothing fills {quoted(text)} in row {quoted(node.name)}, "
                     f"column {quoted(place.model.name)}. Give its block that result, take it out of the shell, or put "
                     f'"{node.name} / {place.model.name}" on the Placeholders sheet with the Text none.',
                 )
-        return _paged(rows)
+        return _with_pages(rows)
 
     def _error(self, node: Node, message: str) -> None:
         self.problems.error(self.shell.at(self.model, self.model.rows[node.row]), message)
 
-    def _rows(self, parent: Match, keys: tuple[str, ...], repeated: bool) -> Iterator[tuple[Row, bool]]:
+    def _rows(self, parent: Match, by_labels: tuple[str, ...], within_repeat: bool) -> Iterator[tuple[Row, bool]]:
+        """Yields the rows under a match, each with whether it, or a heading over it, repeats in the shell.
+
+        `by_labels` are the labels so far in the columns left of the stub.
+        """
         for match in parent.children:
             node, source = match.model, match.source
             if not source and not any(below.source for below in match.walk()) and self._wants_numbers(node):
-                others = [child.text for child in parent.source.children] if parent.source else []
-                hint = f" The output has there: {some(map(quoted, others), 8)}." * bool(others)
-                self._error(
-                    node,
-                    f"row {quoted(node.name)} is bound to nothing, so its placeholders cannot be filled.{hint} Run tlf "
-                    "import-shell again, or give a row of Blocks or Rows its Label.",
-                )
+                self._report_unbound(node, parent)
                 continue
-            label = (source.text if node.more else node.label.filled(source.text)) if source else node.label.text
-            if source and (size := SIZE.search(label)) and (own := SIZE.search(source.text)):
-                label = label[: size.start("n")] + own["n"] + label[size.end("n") :]
-            labels = [*keys, ""]
-            labels[node.column] = label
-            within = repeated or node.repeats
+            labels = [*by_labels, ""]
+            labels[node.column] = _label(node, source)
+            repeats = within_repeat or node.repeats
             if node.last:
+                # The shell's second example, if it has one, shows how the further rows are spaced.
                 example = self.model.rows[node.row if match.first or not node.later else node.later.row]
-                numbers = range(self.model.stub + 1, len(self.places))
-                cells = (*map(Cell, labels), *(self._cell(node, source, index, within) for index in numbers))
-                group = example.starts_group or (node.repeats and not node.depth and bool(node.children))
-                yield replace(example, cells=cells, indent=self.model.rows[node.row].indent, starts_group=group), within
-            yield from self._rows(match, tuple(labels[:-1]), within)
+                columns = range(self.model.stub + 1, len(self.places))
+                cells = (*map(Cell, labels), *(self._cell(node, source, column, repeats) for column in columns))
+                starts_group = example.starts_group or (node.repeats and not node.depth and bool(node.children))
+                indent = self.model.rows[node.row].indent
+                yield replace(example, cells=cells, indent=indent, starts_group=starts_group), repeats
+            yield from self._rows(match, tuple(labels[:-1]), repeats)
+
+    def _report_unbound(self, node: Node, parent: Match) -> None:
+        hint = ""
+        if parent.source and parent.source.children:
+            hint = f" The output has there: {some((quoted(child.text) for child in parent.source.children), 8)}."
+        self._error(
+            node,
+            f"row {quoted(node.name)} is bound to nothing, so its placeholders cannot be filled.{hint} Run tlf "
+            "import-shell again, or give a row of Blocks or Rows its Label.",
+        )
 
     def _wants_numbers(self, node: Node) -> bool:
-        rows = (self.model.rows[one.row] for one in (node, *node.walk()))
+        """Tells whether a row of the shell, or one under it, has placeholders for numbers."""
+        rows = (self.model.rows[below.row] for below in (node, *node.walk()))
         return any(mask_of(cell.text, samples=True) for row in rows for cell in row.cells[self.model.stub + 1 :])
 
-    def _cell(self, node: Node, source: Node | None, index: int, repeated: bool) -> Cell:
-        place, text = self.places[index], self.model.rows[node.row].cells[index].text
+    def _cell(self, node: Node, source: Node | None, column: int, repeats: bool) -> Cell:
+        """Fills one cell of the shell's row `node` from the output's row `source`, in the shell's picture."""
+        place, text = self.places[column], self.model.rows[node.row].cells[column].text
         mask = mask_of(text, samples=True)
         if not mask:
             return Cell(text)
@@ -91,130 +113,153 @@ class Body:
             if re.search(r"\d", stated.text):
                 self.problems.error(stated.at("text"), "a number has to come from a block. Write none, or words.")
             return Cell("" if stated.text.lower() == "none" else stated.text)
-        at = self._source(source, place) if source and place.source else None
-        if not at or not (printing := (cell := self.table.rows[at[0]].cells[at[1]]).printing):
-            self._blank[node.row, place.model.index] = node, place, text, repeated
+        position = self._source_position(source, place.source.index) if source and place.source else None
+        cell = self.table.rows[position[0]].cells[position[1]] if position else Cell()
+        if not position or not cell.printing:
+            self._blank[node.row, place.model.index] = _BlankCell(node, place, text, repeats)
             return Cell()
         self._filled.add((node.row, place.model.index))
-        where = f"row {quoted(node.name)}, column {quoted(place.model.name)}"
-        if at in self.shown:
+        if position in self.shown:
             self._error(
                 node,
-                f"{where} would repeat a number that stands on another page of the shell. Give the output a Repeat, or "
-                "the rows labels of their own.",
+                f"row {quoted(node.name)}, column {quoted(place.model.name)} would repeat a number that stands on "
+                "another page of the shell. Give the output a Repeat, or the rows labels of their own.",
             )
-        self.shown.add(at)
-        if len(mask.fields) != len(printing.statistics):
-            self._error(
-                node,
-                f"{quoted(text)} in row {quoted(node.name)} has places for {counted(len(mask.fields), 'number')}, but "
-                f"the workbook gives {' '.join(printing.statistics)}. Change its Statistics, or the shell.",
-            )
+        self.shown.add(position)
+        statistics = cell.printing.statistics
+        but = f"but the workbook gives {' '.join(statistics)}. Change its Statistics, or the shell."
+        if len(mask.fields) != len(statistics):
+            places = counted(len(mask.fields), "number")
+            self._error(node, f"{quoted(text)} in row {quoted(node.name)} has places for {places}, {but}")
             return Cell()
         # n (%) and n/N have as many places, and the one would pass for the other.
-        if {mask.counts, printing.statistics} == {("n", "pct"), ("n", "denominator")}:
-            self._error(
-                node,
-                f"{quoted(text)} in row {quoted(node.name)} reads as {' '.join(mask.counts)}, but the workbook gives "
-                f"{' '.join(printing.statistics)}. Change its Statistics, or the shell.",
-            )
-        picture, widths = mask.picture(printing.picture.decimals)
-        printing = replace(printing, picture=picture)
-        return Cell(printing.text([result.value for result in cell.results], widths), 1, cell.results, printing)
+        if {mask.counts, statistics} == {("n", "pct"), ("n", "denominator")}:
+            self._error(node, f"{quoted(text)} in row {quoted(node.name)} reads as {' '.join(mask.counts)}, {but}")
+        picture, widths = mask.picture(cell.printing.picture.decimals)
+        printing = replace(cell.printing, picture=picture)
+        values = [result.value for result in cell.results]
+        return Cell(printing.text(values, widths), results=cell.results, printing=printing)
 
-    def _source(self, node: Node, place: Place) -> tuple[int, int] | None:
-        """A test of a whole block goes to whichever of its rows the shell has a place in."""
-        assert place.source
-        column, rows = place.source.index, self.table.rows
-        if node.last and rows[node.row].cells[column].results and not self._is_shared(node, column):
+    def _source_position(self, node: Node, column: int) -> _Position | None:
+        """Finds the output's cell to show for its row `node` in a column.
+
+        That is the row's own cell, except that a test of a whole block goes to whichever of the block's rows the shell
+        has a place in.
+        """
+        rows = self.table.rows
+        if node.last and rows[node.row].cells[column].results and not self._has_test_of_block(node, column):
             return node.row, column
-        heads = not (node.last and has_results(rows[node.row]))
-        beside = (
-            [one for one in node.parent.children if rows[one.row].block == rows[node.row].block] if node.parent else []
-        )
-        tests = [(one.row, column) for one in (node.children if heads else beside) if self._is_shared(one, column)]
+        if not (node.last and has_results(rows[node.row])):  # a heading
+            candidates = node.children
+        elif node.parent:
+            candidates = [other for other in node.parent.children if rows[other.row].block == rows[node.row].block]
+        else:
+            candidates = []
+        tests = [(other.row, column) for other in candidates if self._has_test_of_block(other, column)]
         if (node.row, column) in tests and (node.row, column) not in self.shown:
             return node.row, column
         return tests[0] if len(tests) == 1 and tests[0] not in self.shown else None
 
-    def _is_shared(self, node: Node, column: int) -> bool:
+    def _has_test_of_block(self, node: Node, column: int) -> bool:
+        """Tells whether the output's cell has a test that is about more than its own row."""
         row = self.table.rows[node.row]
-        cell = row.cells[column]
-        if not node.last or not cell.results or not node.parent:
+        if not node.last or not row.cells[column].results or not node.parent:
             return False
-        own = next((other.results[0] for other in row.cells if other.results), cell.results[0])
-        tested = cell.results[0].method != own.method
-        return tested and (cell.results[0].row_path != own.row_path or own.method not in ("count", "nested-count"))
+        result = row.cells[column].results[0]
+        of_row = next(cell.results[0] for cell in row.cells if cell.results)
+        if result.method == of_row.method:
+            return False
+        # Only a count can have a test for a single row, and that test has the row's path.
+        return result.row_path != of_row.row_path or of_row.method not in ("count", "nested-count")
 
 
-def _paged(rows: list[tuple[Row, bool]]) -> list[Row]:
-    """The shell's page breaks hold until its rows start to repeat."""
-    done, page, flowing = [], 1, False
-    for row, repeated in rows:
+def _label(node: Node, source: Node | None) -> str:
+    """Words a row's label as the shell does, with the output's value for a placeholder, and its N for the shell's."""
+    if not source:
+        return node.label.text
+    label = source.text if node.more else node.label.filled(source.text)
+    placeholder, size = SIZE.search(label), SIZE.search(source.text)
+    if placeholder and size:
+        return label[: placeholder.start("n")] + size["n"] + label[placeholder.end("n") :]
+    return label
+
+
+def _with_pages(rows: list[tuple[Row, bool]]) -> list[Row]:
+    """Keeps the shell's page breaks up to the first row that repeats. From there on, the rows flow."""
+    paged, page, is_flowing = [], 1, False
+    for row, repeats in rows:
         assert row.look
-        flowing |= repeated
-        page = page if flowing else row.look.page
-        done.append(replace(row, look=replace(row.look, page=page)))
-    return done
+        is_flowing = is_flowing or repeats
+        if not is_flowing:
+            page = row.look.page
+        paged.append(replace(row, look=replace(row.look, page=page)))
+    return paged
 
 
 def listed_rows(model: Table, table: Table, places: Sequence[Place]) -> list[Row]:
-    """Every record looks like the shell's first, and has the decimals and the dates of its columns."""
+    """Fills a listing's shell. Every record looks like the shell's first, with its columns' decimals and dates."""
     examples = [row for row in model.rows if not all(is_ellipsis(cell.text) for cell in row.cells if cell.text)]
     if not examples or not examples[0].look:
         raise Invalid("the listing's shell has no row to show how a record looks. Give it one.")
-    pictures = [next((row.cells[i].text for row in examples if row.cells[i].text), "") for i in range(len(places))]
-    gaps = next((row.look.blanks for row in examples[1:] if row.look and row.look.blanks), ())
-    usual, apart = RowLook(examples[0].look.band), RowLook(examples[0].look.band, blanks=gaps)
-
-    def cell(row: Row, place: Place, picture: str) -> Cell:
-        own = row.cells[place.source.index] if place.source else Cell()
-        mask = mask_of(picture)
-        if (
-            own.number is not None
-            and mask
-            and len(mask.fields) == 1
-            and mask.fields[0].decimals
-            and not mask.fields[0].relative
-        ):
-            return replace(own, text=number(own.number, mask.fields[0].decimals))
-        date = DATE.search(picture)
-        return (
-            replace(own, text=_ISO.sub(lambda iso: formatted(iso[0], date[0]), own.text))
-            if date and "Y" in date[0].upper()
-            else own
+    pictures = [_first_text(examples, column) for column in range(len(places))]
+    gap = next((row.look.blanks for row in examples[1:] if row.look and row.look.blanks), ())
+    usual, set_off = RowLook(examples[0].look.band), RowLook(examples[0].look.band, blanks=gap)
+    rows = []
+    for index, row in enumerate(table.rows):
+        cells = (
+            _in_picture(row.cells[place.source.index], picture) if place.source else Cell()
+            for place, picture in zip(places, pictures, strict=True)
         )
+        look = set_off if row.starts_group and index > 0 else usual
+        rows.append(Row(tuple(cells), starts_group=row.starts_group, look=look))
+    return rows
 
-    return [
-        Row(
-            tuple(cell(row, place, picture) for place, picture in zip(places, pictures, strict=True)),
-            starts_group=row.starts_group,
-            look=apart if row.starts_group and index else usual,
-        )
-        for index, row in enumerate(table.rows)
-    ]
+
+def _first_text(rows: list[Row], column: int) -> str:
+    return next((row.cells[column].text for row in rows if row.cells[column].text), "")
+
+
+def _in_picture(cell: Cell, picture: str) -> Cell:
+    """Prints a listed number with the decimals of the shell's picture, or the dates in a text in its form of date."""
+    mask = mask_of(picture)
+    if cell.number is not None and mask and len(mask.fields) == 1:
+        (number_field,) = mask.fields
+        if number_field.decimals and not number_field.relative:
+            return replace(cell, text=number(cell.number, number_field.decimals))
+    date = DATE.search(picture)
+    if date and "Y" in date[0].upper():  # without a year, the picture is of a time
+        return replace(cell, text=_ISO_DATE.sub(lambda iso: formatted(iso[0], date[0]), cell.text))
+    return cell
 
 
 def with_outer_rules_apart(model: Table) -> Table:
-    """The rules that open and close the body belong to each page, not to the rows that happen to have them."""
-    look, rows = model.look, list(model.rows)
+    """Moves the rules that open and close a shell's body from the rows that happen to have them to each page.
+
+    A rule stays with the rows if any row inside a page has it too.
+    """
+    look = model.look
     assert look
-    bands = [row.look.band for row in rows if row.look]
+    bands = [row.look.band for row in model.rows if row.look]
     if not bands:
         return model
-    top, end = bands[0].boxes[0].rules.top, bands[-1].boxes[0].rules.bottom
-    pages = [row.look.page for row in rows if row.look]
-    opening = [i for i in range(len(rows)) if not i or pages[i] != pages[i - 1]]
-    closing = [i for i in range(len(rows)) if i == len(rows) - 1 or pages[i] != pages[i + 1]]
+    top, bottom = bands[0].boxes[0].rules.top, bands[-1].boxes[0].rules.bottom
+    pages = [row.look.page for row in model.rows if row.look]
+    # The rules between two rows of one page: over the lower, and under the upper.
+    lower_rows = [index for index in range(1, len(pages)) if pages[index] == pages[index - 1]]
+    has_inner_tops = any(bands[index].boxes[0].rules.top for index in lower_rows)
+    has_inner_bottoms = any(bands[index - 1].boxes[0].rules.bottom for index in lower_rows)
     header = look.header
-    if top and header and not any(band.boxes[0].rules.top for i, band in enumerate(bands) if i not in opening):
-        header = (*header[:-1], _ruled(header[-1], bottom=top))
-        bands = [_ruled(band, top=None) for band in bands]
-    if end and not any(band.boxes[0].rules.bottom for i, band in enumerate(bands) if i not in closing):
-        bands = [_ruled(band, bottom=None) for band in bands]
-    rows = [replace(row, look=row.look and replace(row.look, band=band)) for row, band in zip(rows, bands, strict=True)]
-    return replace(model, rows=tuple(rows), look=replace(look, header=header, end=end))
+    if top and header and not has_inner_tops:
+        header = (*header[:-1], _with_rules(header[-1], bottom=top))
+        bands = [_with_rules(band, top=None) for band in bands]
+    if bottom and not has_inner_bottoms:
+        bands = [_with_rules(band, bottom=None) for band in bands]
+    rows = (
+        replace(row, look=replace(row.look, band=band)) if row.look else row
+        for row, band in zip(model.rows, bands, strict=True)
+    )
+    return replace(model, rows=tuple(rows), look=replace(look, header=header, end=bottom))
 
 
-def _ruled(band: Band, **sides: Rule | None) -> Band:
+def _with_rules(band: Band, **sides: Rule | None) -> Band:
     return replace(band, boxes=tuple(replace(box, rules=box.rules._replace(**sides)) for box in band.boxes))
