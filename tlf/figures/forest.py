@@ -97,7 +97,7 @@ class _Columns:
         self.notes = ["; ".join(f"{self.names[arm.column]} = {arm.name}" for arm in arms) + "."] * long
         self.labels = 1 + (len(self.pairs) > 1)
         self.sides = [side for side in (0, 1) if options.counts and any(self._count(e, side) for e in effects)]
-        kinds = {"/" in count for effect in effects if (count := self._count(effect, 0))}
+        kinds = {len(count) == 2 for effect in effects if (count := self._count(effect, 0))}
         unit = " or ".join(name for name, kind in (("events/n", True), ("n", False)) if kind in kinds)
         self.headings = (
             *[""] * self.labels,
@@ -121,7 +121,7 @@ class _Columns:
             texts = (
                 path[-1] * (path != previous),
                 *[self._comparison(effect)] * (not single),
-                *(self._count(effect, side) for side in self.sides),
+                *("/".join(self._count(effect, side)) for side in self.sides),
                 effect.cell.text,
                 *(self._p(effect) for _ in range(self.p)),
                 *self._interactions(effect, True),
@@ -141,7 +141,7 @@ class _Columns:
         headed = 1 in self.sides and len({versus for _, versus in self.pairs}) == 1
         return f"{arm} vs {versus}" if versus and not headed else arm
 
-    def _count(self, effect: Effect, side: int) -> str:
+    def _count(self, effect: Effect, side: int) -> list[str]:
         of, arm = effect.of, effect.pair[side]
         found = {
             r.statistic: r.value
@@ -149,9 +149,9 @@ class _Columns:
             if (r.arm or r.column) == arm and not (r.at or r.term or r.versus)
         }
         if "used" not in found or of.statistic in ("borrowed", "adjusted", "term"):
-            return ""
+            return []
         # The events are those of all follow-up, which would mislead beside an estimate for one time.
-        return "/".join(whole(found[name]) for name in ("events", "used")[bool(of.at) :] if name in found)
+        return [whole(found[name]) for name in ("events", "used")[bool(of.at) :] if name in found]
 
     def _p(self, effect: Effect) -> str:
         of = effect.of
