@@ -13,93 +13,135 @@ from tlf.figures.draw.chart import Axis
 from tlf.figures.draw.plot import Plot
 from tlf.model.options import Listed, Options
 
-_MOST_TICKS = 100
+_MAX_TICKS = 100
+_MAX_DECIMALS = 12
+_TOLERANCE = 1e-9  # keeps floating-point error from adding or losing a tick
+_NUMBER = r"(-?\d*\.?\d+)"
 
 
-def _sequence(text: object) -> object:
-    """0 to 84 by 14, as in SAS."""
-    number = r"(-?\d*\.?\d+)"
-    if not isinstance(text, str) or not (match := re.fullmatch(f"{number} +to +{number} +by +{number}", text.lower())):
+def _expand_range(text: object) -> object:
+    """Turns a range as in SAS, `0 to 84 by 14`, into its numbers. Anything else passes unchanged."""
+    if not isinstance(text, str):
         return text
-    first, last, step = map(float, match.groups())
-    if not (step > 0 and 0 < (last - first) / step < _MOST_TICKS):
-        raise PydanticCustomError("ticks", f"should go up, in fewer than {_MOST_TICKS} steps")
-    return _steps(first, last, step)
+    match = re.fullmatch(f"{_NUMBER} +to +{_NUMBER} +by +{_NUMBER}", text.lower())
+    if not match:
+        return text
+    first, last, step = float(match[1]), float(match[2]), float(match[3])
+    if not (step > 0 and 0 < (last - first) / step < _MAX_TICKS):
+        raise PydanticCustomError("ticks", f"should go up, in fewer than {_MAX_TICKS} steps")
+    steps = math.floor((last - first) / step + _TOLERANCE)
+    return tuple(_without_float_error(first + index * step) for index in range(steps + 1))
 
 
-def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
+def _check_rising(values: tuple[float, ...]) -> tuple[float, ...]:
     if len(values) < 2 or list(values) != sorted(set(values)):
         raise PydanticCustomError("rising", "should be two or more numbers, from low to high")
     return values
 
 
-def _pair(values: tuple[float, ...]) -> tuple[float, ...]:
+def _check_limits(values: tuple[float, ...]) -> tuple[float, ...]:
     if len(values) != 2:
         raise PydanticCustomError("pair", "should be two numbers, with a comma between")
-    return _rising(values)
+    return _check_rising(values)
 
 
-Ticks = Annotated[Listed[float], BeforeValidator(_sequence), AfterValidator(_rising)]
-Limits = Annotated[Listed[float], AfterValidator(_pair)]
+Ticks = Annotated[Listed[float], BeforeValidator(_expand_range), AfterValidator(_check_rising)]
+Limits = Annotated[Listed[float], AfterValidator(_check_limits)]
 
 
 class XOptions(Options):
+    """The options of a horizontal axis of numbers."""
+
     x_label: str = ""
     x_limits: Limits = ()
     x_ticks: Ticks = ()
 
 
 class YOptions(Options):
+    """The options of a vertical axis of numbers."""
+
     y_label: str = ""
     y_limits: Limits = ()
     y_ticks: Ticks = ()
 
 
-def _steps(first: float, last: float, step: float) -> tuple[float, ...]:
-    return tuple(float(f"{first + i * step:.12g}") for i in range(math.floor((last - first) / step + 1e-9) + 1))
+def _without_float_error(value: float) -> float:
+    """Rounds to 12 significant digits, so that 3 times 0.1 is 0.3."""
+    return float(f"{value:.12g}")
 
 
-def linear(
+def _stated_range(limits: tuple[float, ...], ticks: tuple[float, ...]) -> tuple[float, ...]:
+    """Gives the limits, or else the first and the last tick. It is empty if the user has stated neither."""
+    if ticks and not limits:
+        return ticks[0], ticks[-1]
+    return limits
+
+
+def linear_axis(
     label: str,
     values: Iterable[float],
     limits: tuple[float, ...],
     ticks: tuple[float, ...],
-    most: int = 7,
-    least_step: float = 0,
+    max_intervals: int = 7,
+    min_step: float = 0,
 ) -> Axis:
-    """Ticks alone are also the limits."""
-    known = [value for value in values if math.isfinite(value)] or [0]
-    low, high = limits or (ticks and (ticks[0], ticks[-1])) or (min(known), max(known))
+    """Makes a linear axis. Unless limits or ticks are stated, it runs between round numbers that take in the values."""
+    finite = [value for value in values if math.isfinite(value)] or [0]
+    low, high = _stated_range(limits, ticks) or (min(finite), max(finite))
     if not (limits or ticks) and math.isclose(low, high):
         low, high = (low - abs(low) / 2, high + abs(high) / 2) if low else (0, 1)
     if not ticks:
-        power = 10.0 ** math.floor(math.log10((high - low) / most))
-        step = max(next(m * power for m in (1, 2, 5, 10) if (high - low) / (m * power) <= most + 1e-9), least_step)
-        first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)
-        ticks = tuple(float(f"{index * step:.12g}") for index in range(first, last + 1))
-        low, high = limits or (ticks[0], ticks[-1])
-    decimals = next((d for d in range(12) if all(math.isclose(round(tick, d), tick) for tick in ticks)), 12)
-    return Axis(label, low, high, tuple((t, f"{t:z.{decimals}f}") for t in ticks if low <= t <= high))
+        step = max(_round_step(high - low, max_intervals), min_step)
+        first, last = math.floor(low / step + _TOLERANCE), math.ceil(high / step - _TOLERANCE)
+        ticks = tuple(_without_float_error(index * step) for index in range(first, last + 1))
+        low, high = _stated_range(limits, ticks)
+    decimals = _decimals_needed(ticks)
+    return Axis(label, low, high, tuple((tick, f"{tick:z.{decimals}f}") for tick in ticks if low <= tick <= high))
 
 
-def logarithmic(label: str, values: Iterable[float], limits: tuple[float, ...], ticks: tuple[float, ...]) -> Axis:
+def _round_step(length: float, max_intervals: int) -> float:
+    """Gives the least step of 1, 2 or 5 times a power of ten that covers a length in so many intervals."""
+    power = 10.0 ** math.floor(math.log10(length / max_intervals))
+    steps = (multiple * power for multiple in (1, 2, 5, 10))
+    return next(step for step in steps if length / step <= max_intervals + _TOLERANCE)
+
+
+def _decimals_needed(ticks: tuple[float, ...]) -> int:
+    for decimals in range(_MAX_DECIMALS):
+        if all(math.isclose(round(tick, decimals), tick) for tick in ticks):
+            return decimals
+    return _MAX_DECIMALS
+
+
+def log_axis(label: str, values: Iterable[float], limits: tuple[float, ...], ticks: tuple[float, ...]) -> Axis:
+    """Makes a logarithmic axis. Unless limits or ticks are stated, it takes in the positive values and 0.7 to 1.5."""
     if min((*limits, *ticks), default=1) <= 0:
         raise Invalid("a logarithmic axis has no 0 and nothing below. Change its limits and ticks, or scale=linear.")
-    known = [value for value in values if 0 < value < math.inf]
-    low, high = limits or (ticks and (ticks[0], ticks[-1])) or (min([*known, 0.7]), max([*known, 1.5]))
+    positive = [value for value in values if 0 < value < math.inf]
+    low, high = _stated_range(limits, ticks) or (min([*positive, 0.7]), max([*positive, 1.5]))
     if not ticks:
-        steps = (1, 1.5, 2, 3, 5, 7) if high / low < 8 else (1, 2, 5) if high / low < 500 else (1,)
         powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-        ticks = tuple(float(f"{step}e{power}") for power in powers for step in steps)
-        low, high = limits or (max(t for t in ticks if t <= low), min(t for t in ticks if t >= high))
+        ticks = tuple(float(f"{tick}e{power}") for power in powers for tick in _ticks_in_a_decade(high / low))
+        low, high = limits or (max(tick for tick in ticks if tick <= low), min(tick for tick in ticks if tick >= high))
     return Axis(label, low, high, tuple((tick, f"{tick:g}") for tick in ticks if low <= tick <= high), log=True)
 
 
-def cut_off(plots: Iterable[Plot]) -> list[str]:
-    """The footnote for limits that hide something. A curve that runs on to the right shows so by itself."""
+def _ticks_in_a_decade(high_to_low: float) -> tuple[float, ...]:
+    """Chooses the ticks from 1 up to 10: the longer the axis, the fewer."""
+    if high_to_low < 8:
+        return (1, 1.5, 2, 3, 5, 7)
+    if high_to_low < 500:
+        return (1, 2, 5)
+    return (1,)
+
+
+def clipping_footnotes(plots: Iterable[Plot]) -> list[str]:
+    """Gives a footnote if a vertical axis hides a value. A curve that runs on to the right shows so by itself."""
     for plot in plots:
         for series in plot.series:
-            ranges = ((x, y) for x, *ends in (*series.whiskers, *series.band) for y in ends)
-            if any(plot.x.holds(x) and not (math.isnan(y) or plot.y.holds(y)) for x, y in (*series.points, *ranges)):
+            points = list(series.points)
+            for x, lower, upper in (*series.whiskers, *series.band):
+                points += [(x, lower), (x, upper)]
+            if any(plot.x.holds(x) and not (math.isnan(y) or plot.y.holds(y)) for x, y in points):
                 return ["Some values lie beyond the vertical axis, and are cut off."]
     return []

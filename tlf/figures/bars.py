@@ -1,4 +1,4 @@
-"""Each arm's subjects in ordered categories, as one bar for each By group."""
+"""Stacked bars: each arm's subjects in ordered categories, as one bar for each By group."""
 
 from typing import Literal
 
@@ -6,76 +6,97 @@ from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.workbook.option_lists import split_commas
 from sdtm2adam.workbook.sheets.outputs import Block
 from sdtm2adam.workbook.spec import grouped
-from tlf.figures.axes import linear
-from tlf.figures.block_results import Arm, Line, Reading
+from tlf.figures.axes import linear_axis
+from tlf.figures.block_results import FigureArm, Reading, ResultRow
 from tlf.figures.draw.bars import Bar, Bars, Part
-from tlf.figures.request import Made, Request, completed, options_of
+from tlf.figures.request import FigureContent, FigureRequest, completed, options_of
 from tlf.model import number_formats
 from tlf.model.conditions import flat_terms, is_missing
 from tlf.model.options import Options
 
-_MISSING = "Missing"
+_MISSING = "Missing"  # the category with this label stands last, and is white
+_FULL_BAR = 100 - 1e-6  # percent, less floating-point error
 
 
 class BarsOptions(Options):
+    """The options of stacked bars."""
+
     x_label: str = "Subjects (%)"
     dark: Literal["last", "first"] = "last"
 
 
-def bars(request: Request) -> Made:
-    options, block = request.options(BarsOptions), request.single("count")
+def bars(request: FigureRequest) -> FigureContent:
+    """Makes stacked bars of the percentages of one count."""
+    options, block = request.options(BarsOptions), request.only_block("count")
     if not block.variable:
         raise StudyError.at(block.at("variable"), "name the variable whose categories divide the bars.")
     if block.statistics and "pct" not in map(str.lower, block.statistics):
         raise StudyError.at(block.at("statistics"), "the bars are percentages. Add pct, or clear this.")
-    given, depth = options_of(block), len(split_commas(block.by))
-    # Every group lists every category, so that their order is known; and first its subjects with a value.
-    if hidden := given.get("empty", "").lower() == "hide":
-        del given["empty"]
-    reading = request.read([completed(block, given | {"n": "yes"}, label="", indent=0)])
-    groups = grouped(reading.lines, lambda line: line.trail[:depth])
-    counted = [line for _, *lines in groups.values() for line in lines if _has_share(line)]
-    labels = list(dict.fromkeys(line.trail[-1] for line in counted))
-    seen = {line.trail[-1] for line in counted for arm in reading.arms if _value(reading, line, arm, "n")}
-    labels = sorted((label for label in labels if label in seen or not hidden), key=lambda label: label == _MISSING)
-    made = tuple(
-        (" / ".join(heading), tuple(_bar(reading, block, arm, lines, labels) for arm in reading.arms))
-        for heading, lines in groups.items()
+    block_options, by_depth = options_of(block), len(split_commas(block.by))
+    # Every group must list every category, so that their order is known. Empty ones are hidden below instead.
+    hide_empty = block_options.get("empty", "").lower() == "hide"
+    if hide_empty:
+        del block_options["empty"]
+    # With n=yes, each group's first row counts its subjects with a value.
+    block_results = request.run_blocks([completed(block, block_options | {"n": "yes"}, label="", indent=0)])
+    rows_by_group = grouped(block_results.rows, lambda row: row.labels[:by_depth])
+    category_rows = [row for rows in rows_by_group.values() for row in rows[1:] if _has_percentage(row)]
+    with_subjects = {
+        row.labels[-1] for row in category_rows for arm in block_results.arms if _value(block_results, row, arm, "n")
+    }
+    categories = list(dict.fromkeys(row.labels[-1] for row in category_rows))
+    if hide_empty:
+        categories = [category for category in categories if category in with_subjects]
+    categories.sort(key=lambda category: category == _MISSING)
+    groups = tuple(
+        (" / ".join(heading), tuple(_bar(block_results, block, arm, rows, categories) for arm in block_results.arms))
+        for heading, rows in rows_by_group.items()
     )
-    if not seen:
-        return Made(reading, [], [], [])
-    short = any(0 < sum(part.percent for part in bar.parts) < 100 - 1e-6 for _, group in made for bar in group)
-    axis = linear(options.x_label, (), (0, 100), (), most=10)
-    missing = labels.index(_MISSING) if _MISSING in labels else None
-    chart = Bars(block.label, tuple(labels), made, axis, missing, options.dark == "first")
-    return Made(reading, [chart], [], ["Where a bar ends short of 100%, the other subjects have no value."] * short)
+    if not with_subjects:
+        return FigureContent(block_results, [], [], [])
+    footnotes = []
+    if any(_ends_short(bar) for _, group_bars in groups for bar in group_bars):
+        footnotes.append("Where a bar ends short of 100%, the other subjects have no value.")
+    axis = linear_axis(options.x_label, (), (0, 100), (), max_intervals=10)
+    missing = categories.index(_MISSING) if _MISSING in categories else None
+    chart = Bars(block.label, tuple(categories), groups, axis, missing, options.dark == "first")
+    return FigureContent(block_results, [chart], [], footnotes)
 
 
-def _has_share(line: Line) -> bool:
-    """With denominator=observed, the missing have none."""
-    return any(result.statistic == "pct" for result in line.cells[0].results)
+def _ends_short(bar: Bar) -> bool:
+    return 0 < sum(segment.percent for segment in bar.parts) < _FULL_BAR
 
 
-def _is_of_missing(line: Line) -> bool:
-    """Tells whether a line counts the subjects without a category. Its category is the last of its terms."""
-    *_, category = flat_terms(line.first.records)
-    return is_missing(category)
+def _has_percentage(row: ResultRow) -> bool:
+    """Tells whether a row has a percentage. With denominator=observed, that of the missing has none."""
+    return any(result.statistic == "pct" for result in row.arm_cells[0].results)
 
 
-def _value(reading: Reading, line: Line, arm: Arm, statistic: str) -> float:
-    return reading.values(line.first, arm)[""][statistic].value or 0
+def _counts_missing(row: ResultRow) -> bool:
+    """Tells whether a row counts the subjects without a category. Its category is the last of its terms."""
+    terms = list(flat_terms(row.first_result.records))
+    return is_missing(terms[-1])
 
 
-def _bar(reading: Reading, block: Block, arm: Arm, lines: list[Line], labels: list[str]) -> Bar:
-    with_value, *categories = lines
-    known = [line for line in categories if not _is_of_missing(line)]
-    if sum(_value(reading, line, arm, "n") for line in known) > _value(reading, with_value, arm, "n"):
+def _value(block_results: Reading, row: ResultRow, arm: FigureArm, statistic: str) -> float:
+    return block_results.arm_results(row, arm)[""][statistic].value or 0
+
+
+def _bar(block_results: Reading, block: Block, arm: FigureArm, rows: list[ResultRow], categories: list[str]) -> Bar:
+    """Makes one arm's bar from the rows of a By group. A subject in two categories is an error."""
+    n_row, *category_rows = rows
+    in_categories = sum(_value(block_results, row, arm, "n") for row in category_rows if not _counts_missing(row))
+    if in_categories > _value(block_results, n_row, arm, "n"):
         message = f"a subject of {arm.name} is in several categories, so they do not stack."
         raise StudyError.at(block.at("filter"), f"{message} Narrow the Filter, add a By variable, or say worst=yes.")
-    parts, shares = [], [line for line in categories if _has_share(line)]
-    for line in shares:
-        if (cell := line.cell(arm)) and (percent := _value(reading, line, arm, "pct")):
+    percentage_rows = [row for row in category_rows if _has_percentage(row)]
+    segments = []
+    for row in percentage_rows:
+        cell = row.cell(arm)
+        percent = _value(block_results, row, arm, "pct") if cell else 0
+        if cell and percent:
+            # The first text that fits is printed: the cell on one line, on two, or the percentage alone.
             texts = cell.text, cell.text.replace(" ", "\n", 1), f"{number_formats.percent(percent, 0)}%"
-            parts.append(Part(labels.index(line.trail[-1]), percent, texts))
-    size = _value(reading, shares[0] if shares else with_value, arm, "denominator")
-    return Bar(arm.sized(size), tuple(sorted(parts, key=lambda part: part.category)))
+            segments.append(Part(categories.index(row.labels[-1]), percent, texts))
+    denominator = _value(block_results, percentage_rows[0] if percentage_rows else n_row, arm, "denominator")
+    return Bar(arm.label_with(denominator), tuple(sorted(segments, key=lambda segment: segment.category)))

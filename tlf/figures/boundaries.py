@@ -1,56 +1,72 @@
 """A test statistic at each review, over information time and between its stopping boundaries."""
 
 import math
+from collections.abc import Iterable
 
-from tlf.figures.axes import XOptions, YOptions, cut_off, linear
-from tlf.figures.block_results import drawn
+from tlf.figures.axes import XOptions, YOptions, clipping_footnotes, linear_axis
+from tlf.figures.block_results import ByStatistic, coordinate
 from tlf.figures.draw.chart import Pen, Point
 from tlf.figures.draw.plot import Plot, Series
-from tlf.figures.request import Made, Request, options_of, plain
+from tlf.figures.request import FigureContent, FigureRequest, block_for_drawing, options_of
 from tlf.model.number_formats import number
-from tlf.model.results import Result
 
-_GAP = (math.nan, math.nan)
-_TALLEST = 8  # an early O'Brien-Fleming boundary would leave no room for the rest
+_GAP = (math.nan, math.nan)  # breaks a line
+_LEAST_Z_SHOWN = 3
+_HIGHEST_BOUNDARY_SHOWN = 8  # an early O'Brien-Fleming boundary would leave no room for the rest
 
 
 class BoundariesOptions(XOptions, YOptions):
-    pass
+    """The options of a figure of stopping boundaries, which are those of its axes."""
 
 
-def boundaries(request: Request) -> Made:
-    options, block = request.options(BoundariesOptions), request.single("reviews")
+def boundaries(request: FigureRequest) -> FigureContent:
+    """Makes the plot of one `reviews` block. Each boundary is drawn on both sides of 0, since the groups are masked."""
+    options, block = request.options(BoundariesOptions), request.only_block("reviews")
     request.refuse(block, "rows", "statistics", "by")
-    reading = request.read([plain(block, "subjects", options_of(block))])
-    found: dict[tuple[str, str], dict[str, Result]] = {}
-    for result in reading.results:
-        found.setdefault((result.at, result.term), {})[result.statistic] = result
+    block_results = request.run_blocks([block_for_drawing(block, "subjects", options_of(block))])
+    looks: dict[tuple[str, str], ByStatistic] = {}
+    for result in block_results.results:
+        looks.setdefault((result.at, result.term), {})[result.statistic] = result
 
-    def points(x: str, y: str) -> list[Point]:
-        pairs = ((drawn(own.get(x)), drawn(own.get(y))) for own in found.values())
-        return [pair for pair in pairs if not math.isnan(sum(pair))]
-
-    observed, harm = points("information", "z"), points("harm_from", "harm_limit")
-    efficacy = [*points("information", "boundary"), *points("further_information", "further_boundary")]
-    end = max([1, *(t for t, _ in observed)])
+    observed = _points(looks.values(), "information", "z")
+    harm = _points(looks.values(), "harm_from", "harm_limit")
+    efficacy = _points(looks.values(), "information", "boundary")
+    efficacy += _points(looks.values(), "further_information", "further_boundary")
+    end = max([1, *(time for time, _ in observed)])
     series = [Series("Test statistic at each review", Pen(marker="o"), tuple(observed), marks=tuple(observed))]
     if efficacy:
-        both = _mirrored(efficacy)
-        marks = tuple(point for point in both if point is not _GAP)
-        series.append(Series("Efficacy boundary", Pen(0.2, (4, 2), "s", filled=False), both, marks=marks))
+        both_sides = _mirrored(efficacy)
+        marks = tuple(point for point in both_sides if point is not _GAP)
+        series.append(Series("Efficacy boundary", Pen(0.2, (4, 2), "s", filled=False), both_sides, marks=marks))
     if harm:
-        steps = [
-            (t, z) for (start, z), (stop, _) in zip(harm, [*harm[1:], (end, 0)], strict=True) for t in (start, stop)
-        ]
-        series.append(Series("Harm boundary", Pen(0.4, (1, 1.4)), _mirrored(steps)))
-    reach = max([3, *(abs(z) for _, z in observed + harm), *(min(z, _TALLEST) for _, z in efficacy)])
-    x = linear(options.x_label or "Information time", [0, end], options.x_limits, options.x_ticks, most=12)
-    y = linear(options.y_label or block.label or "Z", [-reach, reach], options.y_limits, options.y_ticks, most=10)
-    reviews = {at: own["z"] for (at, _), own in found.items() if at and "z" in own}
-    told = "; ".join(f"{at}: {'NE' if z.value is None else number(z.value, 2)}" for at, z in reviews.items())
-    plot = Plot("", x, y, tuple(series), remarks=(f"Z by review. {told}.",), reference=0)
-    return Made(reading, [plot], list(reviews.values()), cut_off([plot]))
+        series.append(Series("Harm boundary", Pen(0.4, (1, 1.4)), _mirrored(_as_steps(harm, end))))
+
+    heights = [abs(z) for _, z in observed + harm] + [min(z, _HIGHEST_BOUNDARY_SHOWN) for _, z in efficacy]
+    top = max([_LEAST_Z_SHOWN, *heights])
+    x_label, y_label = options.x_label or "Information time", options.y_label or block.label or "Z"
+    x_axis = linear_axis(x_label, [0, end], options.x_limits, options.x_ticks, max_intervals=12)
+    y_axis = linear_axis(y_label, [-top, top], options.y_limits, options.y_ticks, max_intervals=10)
+    z_by_review = {review: look["z"] for (review, _), look in looks.items() if review and "z" in look}
+    z_texts = (f"{review}: {'NE' if z.value is None else number(z.value, 2)}" for review, z in z_by_review.items())
+    plot = Plot("", x_axis, y_axis, tuple(series), remarks=(f"Z by review. {'; '.join(z_texts)}.",), reference=0)
+    return FigureContent(block_results, [plot], list(z_by_review.values()), clipping_footnotes([plot]))
+
+
+def _points(looks: Iterable[ByStatistic], x_statistic: str, y_statistic: str) -> list[Point]:
+    """Gives a point for each look that has both statistics."""
+    pairs = ((coordinate(look.get(x_statistic)), coordinate(look.get(y_statistic))) for look in looks)
+    return [(x, y) for x, y in pairs if not math.isnan(x + y)]
+
+
+def _as_steps(limits: list[Point], end: float) -> list[Point]:
+    """Holds each limit level until the next starts, and the last until `end`."""
+    stops = [*(start for start, _ in limits[1:]), end]
+    points = []
+    for (start, z), stop in zip(limits, stops, strict=True):
+        points += [(start, z), (stop, z)]
+    return points
 
 
 def _mirrored(points: list[Point]) -> tuple[Point, ...]:
-    return (*points, _GAP, *((t, -z) for t, z in points))
+    """Adds a line's mirror image below 0, with a gap between the two."""
+    return (*points, _GAP, *((time, -z) for time, z in points))

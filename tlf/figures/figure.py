@@ -1,6 +1,6 @@
 """One figure of Outputs, as its results and the drawing that shows them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, some, suggest
@@ -15,13 +15,13 @@ from tlf.figures.draw.fonts import families
 from tlf.figures.enrolment import enrolment
 from tlf.figures.forest import forest
 from tlf.figures.means import means
-from tlf.figures.request import Made, Request, Tabulated, method_of
+from tlf.figures.request import FigureContent, FigureRequest, Tabulator, method_of
 from tlf.model import number_formats
 from tlf.model.results import Result
 from tlf.model.table import Table
 
 # Each kind's function, and what it is called for a reader who cannot see it.
-KINDS: dict[str, tuple[Callable[[Request], Made], str]] = {
+KINDS: dict[str, tuple[Callable[[FigureRequest], FigureContent], str]] = {
     "kaplan-meier": (curves.kaplan_meier, "Kaplan-Meier curves"),
     "cumulative-incidence": (curves.cumulative_incidence, "Cumulative incidence curves"),
     "hazard": (curves.hazard, "Smoothed hazard curves"),
@@ -35,6 +35,7 @@ KINDS: dict[str, tuple[Callable[[Request], Made], str]] = {
 
 
 def kind_of(output: Output, blocks: list[Block]) -> str:
+    """Gives a figure's kind: its cell Figure, or else the method of its first block."""
     if any(block.faulty for block in blocks):
         raise Skipped
     kind = output.figure.lower().replace(" ", "-") or method_of(blocks[0])
@@ -45,37 +46,61 @@ def kind_of(output: Output, blocks: list[Block]) -> str:
 
 
 def figure(
-    output: Output, columns: list[ColumnRow], blocks: list[Block], tabulated: Tabulated, problems: Problems
+    output: Output, columns: list[ColumnRow], blocks: list[Block], tabulate: Tabulator, problems: Problems
 ) -> tuple[Table, list[Result]]:
-    """The figure, still without its titles, and its results."""
+    """Makes a figure. Returns a table that has a drawing and footnotes but no titles yet, and the results."""
     kind = kind_of(output, blocks)
-    function, name = KINDS[kind]
-    made = function(Request(kind, output, columns, blocks, tabulated, problems))
-    table, arms = made.reading.table, "; ".join(arm.label for arm in made.reading.arms)
-    drawing = Charts(f"{name}: {arms}.", tuple(made.charts)) if made.charts and table.rows else None
-    if not (used := "".join(characters(drawing))).isascii() and (missing := families("", set(used))[1]):
-        shown = some((f"{character} (U+{ord(character):04X})" for character in sorted(missing)), 5)
+    make_content, description = KINDS[kind]
+    content = make_content(FigureRequest(kind, output, columns, blocks, tabulate, problems))
+    table, results = content.block_results.table, content.block_results.results
+    # The table's own footnotes are dropped: they are about all its rows, of which a figure prints only some.
+    footnotes, drawing = list(content.footnotes), None
+    if content.charts and table.rows:
+        arms = "; ".join(arm.label for arm in content.block_results.arms)
+        drawing = Charts(f"{description}: {arms}.", tuple(content.charts))
+        _warn_of_missing_characters(drawing, output, problems)
+        footnotes += _result_footnotes(content.shown_results)
+        footnotes += _left_out_footnotes(results, blocks)
+    distinct = tuple(dict.fromkeys(footnotes))
+    return replace(table, kind="figure", columns=(), header=(), rows=(), footnotes=distinct, drawing=drawing), results
+
+
+def _warn_of_missing_characters(drawing: Charts, output: Output, problems: Problems) -> None:
+    """Warns of characters that no installed font has."""
+    text = "".join(characters(drawing))
+    if text.isascii():
+        return
+    _, missing = families("", set(text))
+    if missing:
+        listed = some((f"{character} (U+{ord(character):04X})" for character in sorted(missing)), 5)
         message = (
-            f"no font on this machine has {shown}, so the figure prints ? instead. Install one, or change the text."
+            f"no font on this machine has {listed}, so the figure prints ? instead. Install one, or change the text."
         )
         problems.warn(output.at("id"), message)
-    # The table's footnotes are about all its rows, of which a figure prints only some.
-    notes = tuple(dict.fromkeys((*made.notes, *(_notes(made, blocks) if drawing else ()))))
-    return replace(
-        table, kind="figure", columns=(), header=(), rows=(), footnotes=notes, drawing=drawing
-    ), made.reading.results
 
 
-def _notes(made: Made, blocks: list[Block]) -> Iterator[str]:
-    noted = [result for result in made.shown if result.note]
-    if reasons := dict.fromkeys(result.note for result in noted if result.value is None):
+def _result_footnotes(shown_results: list[Result]) -> Iterator[str]:
+    """Yields the reasons why results are not estimable, and then the notes on those that have a value."""
+    with_note = [result for result in shown_results if result.note]
+    if reasons := dict.fromkeys(result.note for result in with_note if result.value is None):
         yield f"{number_formats.NOT_ESTIMABLE} = not estimable: {'; '.join(reasons)}."
-    for note, results in grouped((r for r in noted if r.value is not None), lambda r: r.note).items():
-        places = dict.fromkeys(" / ".join(filter(None, (r.row, r.subgroup))) or r.method for r in results)
+    with_value = (result for result in with_note if result.value is not None)
+    for note, results in grouped(with_value, lambda result: result.note).items():
+        places = dict.fromkeys(_place([result.row, result.subgroup]) or result.method for result in results)
         yield f"Note ({some(places, 6)}): {note}."
-    left_out = (r for r in made.reading.results if r.statistic == "left_out" and r.value and not r.subgroup)
-    texts: dict[str, str] = {}
-    for number, results in grouped(left_out, lambda r: r.block or 0).items():
-        parts = some((f"{r.value:g} in {' / '.join(filter(None, (r.row, r.column)))}" for r in results), 8)
-        texts[parts] = "the analysis" if parts in texts else blocks[number - 1].label or "the analysis"
-    yield from (f"Left out of {name} for missing values: {parts}." for parts, name in texts.items())
+
+
+def _left_out_footnotes(results: list[Result], blocks: list[Block]) -> Iterator[str]:
+    """Yields how many were left out of each block for missing values. Blocks with the same counts share a footnote."""
+    left_out = (result for result in results if result.statistic == "left_out" and result.value and not result.subgroup)
+    analysis_by_counts: dict[str, str] = {}
+    for number, block_counts in grouped(left_out, lambda result: result.block or 0).items():
+        counts = some((f"{count.value:g} in {_place([count.row, count.column])}" for count in block_counts), 8)
+        label = "" if counts in analysis_by_counts else blocks[number - 1].label
+        analysis_by_counts[counts] = label or "the analysis"
+    for counts, analysis in analysis_by_counts.items():
+        yield f"Left out of {analysis} for missing values: {counts}."
+
+
+def _place(labels: Iterable[str]) -> str:
+    return " / ".join(label for label in labels if label)

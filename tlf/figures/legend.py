@@ -5,77 +5,99 @@ from dataclasses import dataclass
 
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.workbook.sheets.outputs import Block
-from tlf.figures.block_results import Arm, Line, Reading
-from tlf.figures.request import Request, options_of
+from tlf.figures.block_results import FigureArm, Reading, ResultRow
+from tlf.figures.request import FigureRequest, options_of
 from tlf.model.conditions import includes
 from tlf.model.results import LabelPath, Result
 from tlf.model.table import Cell
 
-Group = tuple[LabelPath, str]  # By values, and subgroup
-_TESTS = {"gray": "Gray's test"}
+CurveGroup = tuple[LabelPath, str]  # the By values and the subgroup of one page of curves
+_TEST_NAMES = {"gray": "Gray's test"}
 
 
 @dataclass(frozen=True)
-class Key:
-    columns: list[str]
-    lines: list[Line]
-    remarks: tuple[str, ...]
-    shown: list[Result]
+class CurveLegend:
+    """The numbers above one page of curves."""
 
-    def cells(self, arm: Arm) -> tuple[str, ...]:
-        return tuple((line.cell(arm) or Cell()).text for line in self.lines)
+    headings: list[str]
+    rows: list[ResultRow]  # one for each heading
+    remarks: tuple[str, ...]  # what is about all arms, such as a test
+    shown_results: list[Result]
+
+    def texts(self, arm: FigureArm) -> tuple[str, ...]:
+        """Gives an arm's text under each heading."""
+        return tuple((row.cell(arm) or Cell()).text for row in self.rows)
 
 
-def key_of(request: Request, reading: Reading, group: Group, headings: Mapping[Group, tuple[str, ...]]) -> Key:
-    columns, lines, remarks = [], [], []
-    shown: list[Result] = []
+def legend_of(
+    request: FigureRequest, block_results: Reading, group: CurveGroup, group_labels: Mapping[CurveGroup, LabelPath]
+) -> CurveLegend:
+    """Makes the legend of one group's curves. `group_labels` has the heading of every group that has curves."""
+    headings, legend_rows, remarks = [], [], []
+    shown_results: list[Result] = []
     for number, block in enumerate(request.blocks, 1):
-        own = reading.of_block(number)
-        chosen = [line for line in own if line.cells and (block.rows or block.statistics or _usual(line, block))]
-        if number > 1 and reading.lines and not chosen:
+        rows = block_results.rows_of_block(number)
+        printed_rows = [row for row in rows if _is_printed(row, block)]
+        if number > 1 and block_results.rows and not printed_rows:
             message = "this block has nothing to print beside the curves. Give it Statistics and a Picture."
             raise StudyError.at(block.at("method"), message)
-        if number > 1 and any(line.first.subgroup and _group(line) not in headings for line in own):
+        if number > 1 and any(row.first_result.subgroup and _group_of(row) not in group_labels for row in rows):
             raise StudyError.at(block.at("options"), "the curves have no such subgroup. Give their block the same.")
         if block.by.upper().split() != request.blocks[0].by.upper().split():
             raise StudyError.at(block.at("by"), "a block beside the curves needs the same By as theirs. Change it.")
-        for line in (line for line in own if _group(line) == group):
-            for cell in line.tests:
-                remarks.append(f"{_test_name(block, cell.results[0])}, {cell.results[0].column}: {cell.text}.")
-                shown += cell.results
-        for line in (line for line in chosen if _group(line) == group):
-            dropped = {*headings[group], "Overall", ", ".join(block.statistics)}
-            label = ": ".join(part for part in line.trail if part not in dropped) or ", ".join(block.statistics)
-            shown += (result for cell in line.cells for result in cell.results)
+        test_cells = [cell for row in rows if _group_of(row) == group for cell in row.test_cells]
+        for cell in test_cells:
+            remarks.append(f"{_test_name(block, cell.results[0])}, {cell.results[0].column}: {cell.text}.")
+            shown_results += cell.results
+        for row in printed_rows:
+            if _group_of(row) != group:
+                continue
+            heading = _heading(row, block, group_labels[group])
+            shown_results += [result for cell in row.arm_cells for result in cell.results]
             # What is about all arms stands under the last of them in a table, which here would mislead.
-            if (arm := reading.arm(line.first.column)) and not _of_the_arm(line.first, arm):
-                remarks.append(f"{label}: {line.cells[0].text}.")
+            arm = block_results.arm(row.first_result.column)
+            if arm and not _is_about_arm(row.first_result, arm):
+                remarks.append(f"{heading}: {row.arm_cells[0].text}.")
             else:
-                columns.append(label)
-                lines.append(line)
-    return Key(columns, lines, tuple(remarks), shown)
+                headings.append(heading)
+                legend_rows.append(row)
+    return CurveLegend(headings, legend_rows, tuple(remarks), shown_results)
 
 
-def _of_the_arm(result: Result, arm: Arm) -> bool:
-    """A By variable may have narrowed the arm's subjects."""
+def _heading(row: ResultRow, block: Block, group_labels: LabelPath) -> str:
+    """Joins a row's labels, less those that head the page. A row without any is headed by its Statistics."""
+    statistics = ", ".join(block.statistics)
+    redundant = {*group_labels, "Overall", statistics}
+    return ": ".join(label for label in row.labels if label not in redundant) or statistics
+
+
+def _is_about_arm(result: Result, arm: FigureArm) -> bool:
+    """Tells whether a result is about one arm's subjects, whom a By variable may have narrowed further."""
     return includes(result.subjects, arm.size.subjects)
 
 
-def _group(line: Line) -> Group:
-    return line.first.row_path, line.first.subgroup
+def _group_of(row: ResultRow) -> CurveGroup:
+    return row.first_result.row_path, row.first_result.subgroup
 
 
-def _usual(line: Line, block: Block) -> bool:
-    """Of a method's usual rows, those that a figure has room for."""
-    name, first = line.first.statistic, line.first.block == 1
-    if name in ("survival", "incidence"):
+def _is_printed(row: ResultRow, block: Block) -> bool:
+    """Tells whether the legend has a row: any that the block asks for, or else the default rows that fit there."""
+    if not row.arm_cells:
+        return False
+    if block.rows or block.statistics:
+        return True
+    statistic, is_curve_block = row.first_result.statistic, row.first_result.block == 1
+    if statistic in ("survival", "incidence"):
         return "at" in options_of(block)
-    if name == "median":
-        return not first or any(cell.results[0].value is not None for cell in line.cells)
-    return name in (("events", "competing") if first else ("estimate", "p"))
+    if statistic == "median":
+        return not is_curve_block or any(cell.results[0].value is not None for cell in row.arm_cells)
+    if is_curve_block:
+        return statistic in ("events", "competing")
+    return statistic in ("estimate", "p")
 
 
 def _test_name(block: Block, result: Result) -> str:
-    given = block.test.lower().replace(" ", "")
-    name = "Gehan-Wilcoxon test" if "weights=gehan" in given else _TESTS.get(result.method, f"{result.method} test")
-    return f"Stratified {name}" if "strata=" in given else name[0].upper() + name[1:]
+    """Names a block's Test for the reader, such as Stratified log-rank test."""
+    test = block.test.lower().replace(" ", "")
+    name = "Gehan-Wilcoxon test" if "weights=gehan" in test else _TEST_NAMES.get(result.method, f"{result.method} test")
+    return f"Stratified {name}" if "strata=" in test else name[0].upper() + name[1:]

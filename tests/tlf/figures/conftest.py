@@ -25,7 +25,9 @@ PAGE = (648, 330)  # in points: what Letter paper leaves under three titles and 
 
 
 @dataclass
-class Made:
+class BuiltFigure:
+    """A figure's table, results and warnings, with the means to look at its painted pages."""
+
     table: object
     results: list
     warnings: list
@@ -55,8 +57,8 @@ class Made:
                     assert figure.bbox.padded(1).contains(*box.min), text
                     assert figure.bbox.padded(1).contains(*box.max), text
                 # A box has the height of the font's tallest and deepest letters, which few lines reach.
-                for (a, one), (b, other) in itertools.combinations([(t, b.padded(0, -3)) for t, b in boxes], 2):
-                    assert not one.overlaps(other), (a, b)
+                for (a, box), (b, other) in itertools.combinations([(t, b.padded(0, -3)) for t, b in boxes], 2):
+                    assert not box.overlaps(other), (a, b)
         return pages
 
     def texts(self, **how):
@@ -69,6 +71,8 @@ class Made:
 
 @pytest.fixture
 def figure_study(study):
+    """Gives a function that writes a study with one figure of this kind and these blocks."""
+
     def make(kind, blocks, options=".", dataset=".", **sheets):
         header, *rows = blocks.strip().splitlines()
         usual = {
@@ -86,10 +90,12 @@ def figure_study(study):
 
 @pytest.fixture
 def figure(figure_study):
+    """Gives a function that writes such a study and makes its figure."""
+
     def make(*arguments, **sheets):
         with opened(figure_study(*arguments, **sheets)) as study:
             study.derive()
             (table,), results = make_output(study.engine, study.spec.rows(Output)[0])
-            return Made(table, results, [problem.message for problem in study.problems])
+            return BuiltFigure(table, results, [problem.message for problem in study.problems])
 
     return make

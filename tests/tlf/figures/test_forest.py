@@ -26,16 +26,16 @@ SEX = "Sex  logistic  RESP  event=Y; subgroup=SEX"
 
 
 def test_subgroups_have_woolfs_intervals_and_their_counts(forest):
-    made = forest(SEX, "Parity  logistic  RESP  event=Y; subgroup=ODD")
-    chart, spread = made.chart, math.exp(1.959964 * math.sqrt(1 / 2 + 1 / 4 + 1 / 4 + 1 / 2))
+    built = forest(SEX, "Parity  logistic  RESP  event=Y; subgroup=ODD")
+    chart, spread = built.chart, math.exp(1.959964 * math.sqrt(1 / 2 + 1 / 4 + 1 / 4 + 1 / 2))
     assert chart.columns == ("", "B\nevents/n", "A\nevents/n", "Odds ratio\n(95% CI)", "Interaction\np-value")
     assert [entry.texts[0] for entry in chart.entries] == ["Overall", "Sex", "F", "M", "U", "Parity", "0", "1"]
     assert chart.entries[2].texts == ("F", "4/6", "2/6", "4.00 (0.36, 44.11)", "")
     assert chart.entries[2].interval == pytest.approx((4, 4 / spread, 4 * spread), 1e-5)
     assert (chart.entries[4].texts[1:4], chart.entries[4].interval) == (("0/1", "0/1", "NE"), (None, None, None))
     assert (chart.axis.log, chart.reference) == (True, 1)
-    assert made.footnotes[0] == "Sex: 1 subject in no subgroup."
-    assert made.footnotes[1].startswith("NE = not estimable")
+    assert built.footnotes[0] == "Sex: 1 subject in no subgroup."
+    assert built.footnotes[1].startswith("NE = not estimable")
 
 
 def test_the_interaction_stands_on_its_heading(forest):
@@ -46,16 +46,16 @@ def test_the_interaction_stands_on_its_heading(forest):
 
 
 def test_markers_lie_on_the_log_axis_and_arrows_at_its_ends(forest):
-    made = forest(SEX, options="x_ticks=0.25, 1, 16; favours=A | B")
-    (page,), (texts,) = made.painted(), made.texts()
-    low, one, high = (next(x for text, x, _ in texts if text == tick) for tick in ("0.25", "1", "16"))
+    built = forest(SEX, options="x_ticks=0.25, 1, 16; favours=A | B")
+    (page,), (texts,) = built.painted(), built.texts()
+    low, unity, high = (next(x for text, x, _ in texts if text == tick) for tick in ("0.25", "1", "16"))
     marks = [a.get_xdata()[0] for a in page.artists if isinstance(a, Line2D) and a.get_marker() == "o"]
-    assert (one, *marks) == pytest.approx((low + (high - low) / 3, (one + high) / 2, one))
+    assert (unity, *marks) == pytest.approx((low + (high - low) / 3, (unity + high) / 2, unity))
     # F goes on to 44, and M down to 0.10; the last two are those of the sides.
     tips = [a.get_xy()[0, 0] for a in page.artists if isinstance(a, Polygon)]
     assert tips[:-2] == pytest.approx([high + 1, low - 1])
-    assert [x < one for text, x, _ in texts if text.startswith("Favours")] == [True, False]
-    assert "An arrow marks an interval that goes on beyond the axis." in made.footnotes
+    assert [x < unity for text, x, _ in texts if text.startswith("Favours")] == [True, False]
+    assert "An arrow marks an interval that goes on beyond the axis." in built.footnotes
 
 
 def test_a_difference_is_drawn_in_the_points_that_are_printed(forest):

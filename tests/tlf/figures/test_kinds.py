@@ -29,22 +29,22 @@ def over_visits(figure):
 
 
 def test_means_have_their_errors_and_counts(over_visits):
-    made = over_visits("means", "Label  Method\nScore  summary", "bars=se; spacing=numbers")
-    a, b = made.chart.series
+    built = over_visits("means", "Label  Method\nScore  summary", "bars=se; spacing=numbers")
+    a, b = built.chart.series
     assert (a.points, b.points) == (((2, 4), (12, 7)), ((2, 4), (12, 4)))
     np.testing.assert_allclose(a.whiskers[0], (2, 4 - (13 / 3) ** 0.5, 4 + (13 / 3) ** 0.5))
-    assert (b.whiskers[0], b.beneath, made.chart.y.label) == (pytest.approx((2, 2, 6)), ("2", "3"), "Score\nMean ± SE")
-    assert made.chart.x.ticks == ((2, "Week 2"), (12, "Week 12"))
-    made.painted()
+    assert (b.whiskers[0], b.beneath, built.chart.y.label) == (pytest.approx((2, 2, 6)), ("2", "3"), "Score\nMean ± SE")
+    assert built.chart.x.ticks == ((2, "Week 2"), (12, "Week 12"))
+    built.painted()
 
 
 @pytest.mark.parametrize(
     ("bars", "expected"), [("ci", (7 - 4.968275, 7 + 4.968275)), ("sd", (5, 9)), ("quartiles", (5, 9))]
 )
 def test_each_kind_of_bar(over_visits, bars, expected):
-    made = over_visits("means", "Method\nsummary", f"bars={bars}; y_label=Score")
-    assert made.chart.series[0].whiskers[1] == pytest.approx((1, *expected))
-    assert made.footnotes[0].startswith("Shown: me")
+    built = over_visits("means", "Method\nsummary", f"bars={bars}; y_label=Score")
+    assert built.chart.series[0].whiskers[1] == pytest.approx((1, *expected))
+    assert built.footnotes[0].startswith("Shown: me")
 
 
 @pytest.mark.parametrize("method", ["mmrm  .", "mixed  visit=AVISIT", "ancova  ."])
@@ -56,15 +56,15 @@ def test_a_model_of_complete_data_has_the_plain_means(over_visits, method):
 
 
 def test_a_model_that_fails_says_why(over_visits):
-    made = over_visits("means", "Method  Variable\nmmrm  0 * AVAL")
-    assert made.table.drawing is None
-    assert made.footnotes == ["Not drawn where not estimable: the model leaves no variation to estimate."]
+    built = over_visits("means", "Method  Variable\nmmrm  0 * AVAL")
+    assert built.table.drawing is None
+    assert built.footnotes == ["Not drawn where not estimable: the model leaves no variation to estimate."]
 
 
 def test_records_without_a_visit_are_not_one(over_visits):
-    made = over_visits("means", "Method\nsummary", data=VISITS + "8  .  99  1")
-    assert [label for _, label in made.chart.x.ticks] == ["Week 2", "Week 12"]
-    assert made.warnings == ["records without a visit are not drawn. Leave them out with a Filter."]
+    built = over_visits("means", "Method\nsummary", data=VISITS + "8  .  99  1")
+    assert [label for _, label in built.chart.x.ticks] == ["Week 2", "Week 12"]
+    assert built.warnings == ["records without a visit are not drawn. Leave them out with a Filter."]
 
 
 def test_visits_in_two_units_need_their_positions(over_visits):
@@ -76,11 +76,11 @@ def test_visits_in_two_units_need_their_positions(over_visits):
 
 
 def test_bars_are_shares_of_the_arm_with_the_missing_last(over_visits):
-    made = over_visits("bars", "Label  Method  Variable  By\nGrade  count  GRADE  AVISIT")
-    assert (made.chart.title, made.chart.categories, made.chart.missing) == ("Grade", ("1", "2", "3", "Missing"), 3)
+    built = over_visits("bars", "Label  Method  Variable  By\nGrade  count  GRADE  AVISIT")
+    assert (built.chart.title, built.chart.categories, built.chart.missing) == ("Grade", ("1", "2", "3", "Missing"), 3)
     shares = [
         (head, bar.label, [(p.category, p.percent) for p in bar.parts])
-        for head, bars in made.chart.groups
+        for head, bars in built.chart.groups
         for bar in bars
     ]
     assert shares == [
@@ -89,18 +89,18 @@ def test_bars_are_shares_of_the_arm_with_the_missing_last(over_visits):
         ("Week 12", "A (N=4)", [(1, 75)]),
         ("Week 12", "B (N=4)", [(0, 50), (2, 25)]),
     ]
-    assert made.footnotes == ["Where a bar ends short of 100%, the other subjects have no value."]
-    (page,), (texts,) = made.painted(), made.texts()
+    assert built.footnotes == ["Where a bar ends short of 100%, the other subjects have no value."]
+    (page,), (texts,) = built.painted(), built.texts()
     left, right = (next(x for text, x, _ in texts if text == tick) for tick in ("0", "100"))
     edged = [a.get_xy()[:2, 0] for a in page.artists if isinstance(a, Polygon) and a.get_edgecolor()[3]]
     np.testing.assert_allclose((np.array(edged[4:7]) - left) / (right - left), [(0, 0.5), (0.5, 0.75), (0.75, 1)])
 
 
 def test_bars_of_the_observed_fill_their_length(over_visits):
-    made = over_visits("bars", "Method  Variable  By  Options\ncount  GRADE  AVISIT  denominator=observed")
-    bar = made.chart.groups[0][1][0]
+    built = over_visits("bars", "Method  Variable  By  Options\ncount  GRADE  AVISIT  denominator=observed")
+    bar = built.chart.groups[0][1][0]
     assert (bar.label, [part.texts[0] for part in bar.parts]) == ("A (N=3)", ["2 (66.7%)", "1 (33.3%)"])
-    assert (made.chart.categories, made.footnotes) == (("1", "2", "3"), [])
+    assert (built.chart.categories, built.footnotes) == (("1", "2", "3"), [])
 
 
 def test_either_end_of_the_scale_can_be_dark_and_none_is_as_white_as_the_missing(over_visits):
@@ -126,15 +126,15 @@ def test_a_subject_in_two_categories_does_not_stack(over_visits):
 
 
 def test_enrolment_is_counted_to_each_sunday(figure):
-    made = figure(".", "Method  Variable\nenrolment  DAY", "target=2024-01-01: 0 | 2024-02-05: 10")
-    a, b, total, target, weeks = made.chart.series
+    built = figure(".", "Method  Variable\nenrolment  DAY", "target=2024-01-01: 0 | 2024-02-05: 10")
+    a, b, total, target, weeks = built.chart.series
     sundays = [dt.date(2023, 12, 31).toordinal() + 7 * week for week in range(5)]
     assert total.points == tuple(zip(sundays, (0, 3, 4, 4, 8), strict=True))
     assert [[n for _, n in arm.points] for arm in (a, b)] == [[0, 2, 3, 3, 4], [0, 1, 1, 1, 4]]
     assert weeks.columns == tuple(zip(sundays, sundays[1:], (3, 1, 0, 4), strict=False))
     assert target.points == ((sundays[0] + 1, 0), (sundays[0] + 36, 10))
-    assert made.chart.x.ticks[0] == (sundays[0] + 1, "1 Jan 2024")
-    made.painted()
+    assert built.chart.x.ticks[0] == (sundays[0] + 1, "1 Jan 2024")
+    built.painted()
 
 
 def test_enrolment_by_month_with_a_level_target(figure):
@@ -171,8 +171,8 @@ FLOW = """
 
 
 def test_the_flow_branches_once_everyone_has_an_arm(figure):
-    made = figure("flow", FLOW, adam_adsl=SCREENED)
-    assert [(tier.aside, [[text for _, text in box] for box in tier.boxes]) for tier in made.chart.tiers] == [
+    built = figure("flow", FLOW, adam_adsl=SCREENED)
+    assert [(tier.aside, [[text for _, text in box] for box in tier.boxes]) for tier in built.chart.tiers] == [
         (False, [["Screened (n=8)"]]),
         (True, [["Excluded (n=3)", "Declined (n=1)", "Too old (n=2)"]]),
         (False, [["Randomised (n=5)"]]),
@@ -180,14 +180,14 @@ def test_the_flow_branches_once_everyone_has_an_arm(figure):
         (True, [["Left early (n=1)", "Death (n=1)"], ["Left early (n=2)", "Moved (n=2)"]]),
         (False, [["Completed (n=1)"], ["Completed (n=1)"]]),
     ]
-    assert (made.chart.arms, made.chart.tiers[0].phase, made.footnotes) == (("A", "B"), "Enrolment", [])
-    assert len(made.painted()) == 1
+    assert (built.chart.arms, built.chart.tiers[0].phase, built.footnotes) == (("A", "B"), "Enrolment", [])
+    assert len(built.painted()) == 1
 
 
 def test_a_branch_that_loses_subjects_says_so(figure):
-    made = figure("flow", FLOW, "branch=Excluded", adam_adsl=SCREENED)
-    assert made.footnotes == ["Excluded: no branch shows 3 subjects in none of these arms."]
-    made.painted()
+    built = figure("flow", FLOW, "branch=Excluded", adam_adsl=SCREENED)
+    assert built.footnotes == ["Excluded: no branch shows 3 subjects in none of these arms."]
+    built.painted()
 
 
 def test_a_long_flow_goes_on_under_the_arms_names(figure):
@@ -199,12 +199,14 @@ def test_a_long_flow_goes_on_under_the_arms_names(figure):
 
 
 def test_each_page_of_means_has_its_own_visits(over_visits):
-    made = over_visits("means", "Method  Filter  By\nsummary  GRADE > 1 and AVAL > 6  GRADE, AVISIT", "spacing=numbers")
-    assert [(chart.heading, chart.x.ticks) for chart in made.charts] == [
+    built = over_visits(
+        "means", "Method  Filter  By\nsummary  GRADE > 1 and AVAL > 6  GRADE, AVISIT", "spacing=numbers"
+    )
+    assert [(chart.heading, chart.x.ticks) for chart in built.charts] == [
         ("2", ((12, "Week 12"),)),
         ("3", ((2, "Week 2"),)),
     ]
-    assert len(made.painted()) == 2
+    assert len(built.painted()) == 2
 
 
 def test_a_model_without_arms_has_no_means(figure):

@@ -16,9 +16,9 @@ ADSL = """
 
 
 def test_bars_keep_such_categories_and_arms_whole(figure):
-    made = figure("bars", "Method  Variable\ncount  SITE", adam_adsl=ADSL)
-    ((_, bars),) = made.chart.groups
-    assert made.chart.categories == ("X", "X / y AND z")
+    built = figure("bars", "Method  Variable\ncount  SITE", adam_adsl=ADSL)
+    ((_, bars),) = built.chart.groups
+    assert built.chart.categories == ("X", "X / y AND z")
     assert [(bar.label, [part.percent for part in bar.parts]) for bar in bars] == [
         ("A (N=4)", [75, 25]),
         ("A / B (N=4)", [75, 25]),
@@ -26,15 +26,15 @@ def test_bars_keep_such_categories_and_arms_whole(figure):
 
 
 def test_a_visit_whose_name_ends_like_the_missing_one_is_drawn(figure):
-    made = figure("means", "Method  Variable  By  Filter\nsummary  AVAL  GROUP  SITE = 'X' -- one", adam_adsl=ADSL)
-    assert [label for _, label in made.chart.x.ticks] == ["Day (blank)", "y AND z"]
-    assert [[y for _, y in series.points] for series in made.chart.series] == [[8, 2], [9, 4.5]]
+    built = figure("means", "Method  Variable  By  Filter\nsummary  AVAL  GROUP  SITE = 'X' -- one", adam_adsl=ADSL)
+    assert [label for _, label in built.chart.x.ticks] == ["Day (blank)", "y AND z"]
+    assert [[y for _, y in series.points] for series in built.chart.series] == [[8, 2], [9, 4.5]]
 
 
 def test_groups_whose_paths_read_alike_have_their_own_curves(figure):
     data = "USUBJID  ARM  P  Q  AVAL  CNSR\n1  A  a / b  c  1  0\n2  A  a  b / c  2  0\n3  A  a  b / c  4  0"
-    made = figure("kaplan-meier", "Method  By\nkaplan-meier  P, Q", adam_adsl=data)
-    assert [chart.series[0].points for chart in made.charts] == [((0, 1), (2, 0.5), (4, 0)), ((0, 1), (1, 0))]
+    built = figure("kaplan-meier", "Method  By\nkaplan-meier  P, Q", adam_adsl=data)
+    assert [chart.series[0].points for chart in built.charts] == [((0, 1), (2, 0.5), (4, 0)), ((0, 1), (1, 0))]
 
 
 @pytest.mark.parametrize(

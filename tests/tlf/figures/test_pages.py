@@ -10,7 +10,7 @@ from PIL import Image
 
 import tlf
 from sdtm2adam.workbook.sheets.outputs import Output
-from tlf.figures.axes import linear, logarithmic
+from tlf.figures.axes import linear_axis, log_axis
 from tlf.figures.bars import BarsOptions
 from tlf.figures.consort import FlowOptions
 from tlf.figures.curves import SurvivalOptions
@@ -55,9 +55,9 @@ def test_every_kind_is_tried_and_offered():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_six_long_names_and_an_empty_arm_neither_overlap_nor_are_cut(figure, kind):
-    made = figure(kind, HEAD + BLOCKS[kind], **trial(6))
-    pages = made.texts()
-    assert "$5_a^2$" in " ".join([*(text for text, *_ in pages[0]), *made.footnotes])
+    built = figure(kind, HEAD + BLOCKS[kind], **trial(6))
+    pages = built.texts()
+    assert "$5_a^2$" in " ".join([*(text for text, *_ in pages[0]), *built.footnotes])
 
 
 @pytest.mark.slow
@@ -68,14 +68,16 @@ def test_any_arms_in_any_font(figure, kind, font, arms, events):
     blocks = (
         BLOCKS[kind].replace("cox  .  subgroup", "proportion  CNSR  event=0; subgroup") if arms == 1 else BLOCKS[kind]
     )
-    made = figure(kind, HEAD + blocks.removesuffix("\n.  cox" * (arms == 1)), **trial(arms, events=events))
-    assert made.painted(font=font)
+    if arms == 1:
+        blocks = blocks.removesuffix("\n.  cox")
+    built = figure(kind, HEAD + blocks, **trial(arms, events=events))
+    assert built.painted(font=font)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_without_subjects_there_is_no_drawing(figure, kind):
-    made = figure(kind, HEAD + BLOCKS[kind], **trial(2), Populations="ID  Label  Filter\nALL  Nobody  AVAL < 0")
-    assert (made.table.kind, made.table.drawing) == ("figure", None)
+    built = figure(kind, HEAD + BLOCKS[kind], **trial(2), Populations="ID  Label  Filter\nALL  Nobody  AVAL < 0")
+    assert (built.table.kind, built.table.drawing) == ("figure", None)
 
 
 def test_the_picture_is_sharp_grey_small_and_deaf_to_the_users_settings(figure):
@@ -90,10 +92,10 @@ def test_the_picture_is_sharp_grey_small_and_deaf_to_the_users_settings(figure):
 
 
 def test_other_scripts_fall_back_and_an_unknown_glyph_is_reported(figure):
-    made = figure(".", "Method\nkaplan-meier", **trial(2, "Плацебо ≥ ქართ \U0010ffee {}"))
-    assert made.table.drawing.pages(12960, 7200, "Times New Roman", 10)
-    assert "Плацебо ≥ ქართ ? 0 (N=150)" in [text for text, *_ in made.texts()[0]]
-    (warning,) = made.warnings
+    built = figure(".", "Method\nkaplan-meier", **trial(2, "Плацебо ≥ ქართ \U0010ffee {}"))
+    assert built.table.drawing.pages(12960, 7200, "Times New Roman", 10)
+    assert "Плацебо ≥ ქართ ? 0 (N=150)" in [text for text, *_ in built.texts()[0]]
+    (warning,) = built.warnings
     assert "no font on this machine has \U0010ffee (U+10FFEE)" in warning
 
 
@@ -116,10 +118,10 @@ def test_a_build_puts_the_picture_and_its_numbers_in_the_outputs(figure_study):
 
 
 def test_ticks_are_round_and_take_in_the_values():
-    assert [text for _, text in linear("", [-0.12, 0.31], (), ()).ticks] == "-0.2 -0.1 0.0 0.1 0.2 0.3 0.4".split()  # noqa: SIM905
-    assert [tick for tick, _ in linear("", [0, 2], (), (), least_step=1).ticks] == [0, 1, 2]
-    assert [tick for tick, _ in linear("", [0, 500], (5, 38), ()).ticks] == [5, 10, 15, 20, 25, 30, 35]
-    assert [text for _, text in logarithmic("", [0.3, 4], (), ()).ticks] == ["0.2", "0.5", "1", "2", "5"]
+    assert [text for _, text in linear_axis("", [-0.12, 0.31], (), ()).ticks] == "-0.2 -0.1 0.0 0.1 0.2 0.3 0.4".split()  # noqa: SIM905
+    assert [tick for tick, _ in linear_axis("", [0, 2], (), (), min_step=1).ticks] == [0, 1, 2]
+    assert [tick for tick, _ in linear_axis("", [0, 500], (5, 38), ()).ticks] == [5, 10, 15, 20, 25, 30, 35]
+    assert [text for _, text in log_axis("", [0.3, 4], (), ()).ticks] == ["0.2", "0.5", "1", "2", "5"]
 
 
 @pytest.mark.parametrize(
