@@ -16,70 +16,113 @@ from tlf.statistics.interim_reviews import ReviewsOptions
 from tlf.statistics.method import find
 
 
-def with_history(page: Page, spec: Spec, reviews: Callable[[Monitored], Sequence[Review]], problems: Problems) -> Page:
-    """Such blocks get the reviews' estimates as options. Parts for what the design does not have are left out."""
-    rows, blocks, unshown = {row.id: row for row in spec.rows(Monitored)}, [], set()
+def with_history(
+    page: Page, spec: Spec, reviews_of: Callable[[Monitored], Sequence[Review]], problems: Problems
+) -> Page:
+    """Gives each `reviews` block with `of=` the design and the reviews' estimates of that row, as its options.
+
+    Columns for statistics that the design does not have are left out of the page.
+    """
+    monitored = {row.id: row for row in spec.rows(Monitored)}
+    blocks, absent_statistics = [], set()
     for block in page.blocks:
-        if block.faulty or method_of(block) != "reviews" or not (name := (own := options_of(block)).pop("of", "")):
+        is_reviews = not block.faulty and method_of(block) == "reviews"
+        block_options = options_of(block) if is_reviews else {}
+        name = block_options.pop("of", "")
+        if not name:
             blocks.append(block)
             continue
-        if not (row := rows.get(name.upper())):
-            raise StudyError.at(block.at("options"), f"Monitoring has no {name}.{suggest(name, rows)}")
+        row = monitored.get(name.upper())
+        if not row:
+            raise StudyError.at(block.at("options"), f"Monitoring has no {name}.{suggest(name, monitored)}")
         if row.faulty:
             raise Skipped
-        series = reviews(row)
+        reviews = reviews_of(row)
         with placed(row.at("options")):
-            options = split_options(row.options) | own | _estimates(row, series, problems)
+            options = split_options(row.options) | block_options | _estimate_options(row, reviews, problems)
             design = validated(ReviewsOptions, options, "reviews")
             design.check()
-        unshown |= design.lacks
+        absent_statistics |= design.lacks
         blocks.append(completed(block, options))
-    return replace(page, blocks=blocks, columns=[row for row in page.columns if not unshown & set(row.statistics)])
+    columns = [column for column in page.columns if not absent_statistics & set(column.statistics)]
+    return replace(page, blocks=blocks, columns=columns)
 
 
-def _estimates(row: Monitored, reviews: Sequence[Review], problems: Problems) -> dict[str, str]:
-    """The last review is the present one."""
+def _estimate_options(row: Monitored, reviews: Sequence[Review], problems: Problems) -> dict[str, str]:
+    """Writes each review's estimate, standard error and subjects as options of the method `reviews`.
+
+    The last review is the present one. An earlier one that had no such comparison is left out, with a warning.
+    """
     with placed(row.at("output")):
-        if not (now := _comparison(reviews[-1], row.output, row.block)):
+        present_comparison = _comparison(reviews[-1], row.output, row.block)
+        if not present_comparison:
             where = f"block {row.block} of {row.output}" if row.block else row.output
             raise Invalid(f"{where} gives no estimate that compares two groups. Name an Output and Block that does.")
-        first, series = now["estimate"], {}
+        present = present_comparison["estimate"]
+        comparisons = {}
         for review in reviews:
-            found = _comparison(review, row.output, first.block)
-            if not found or _kind(found["estimate"]) != _kind(first):
-                message = f"the review of {review.name} had no such {first.method} in block {first.block}"
+            comparison = _comparison(review, row.output, present.block)
+            if not comparison or _what_is_compared(comparison["estimate"]) != _what_is_compared(present):
+                message = f"the review of {review.name} had no such {present.method} in block {present.block}"
                 problems.warn(row.at("output"), f"{message}, so the history and the boundaries leave it out.")
                 continue
-            if found["estimate"].records != first.records:
+            if comparison["estimate"].records != present.records:
                 problems.warn(row.at("output"), f"the review of {review.name} chose its records by another filter.")
-            series[review.name] = found
-    options = {"at": " | ".join(series), "compared": first.arm, "reference": first.versus}
+            comparisons[review.name] = comparison
+    options = {"at": " | ".join(comparisons), "compared": present.arm, "reference": present.versus}
     for option, statistic in (("estimates", "estimate"), ("errors", "se"), ("subjects", "used")):
-        values = (found[statistic].value if statistic in found else None for found in series.values())
-        options[option] = ", ".join("none" if value is None else repr(value) for value in values)
-    return options | {"scale": find(first.method).scale().value}
+        options[option] = ", ".join(_option_value(comparison.get(statistic)) for comparison in comparisons.values())
+    return options | {"scale": find(present.method).scale().value}
 
 
-def _kind(estimate: WrittenResult) -> tuple[str, ...]:
+def _option_value(result: WrittenResult | None) -> str:
+    return "none" if result is None or result.value is None else repr(result.value)
+
+
+def _what_is_compared(estimate: WrittenResult) -> tuple[str, ...]:
     return estimate.method, estimate.dataset, estimate.variable, estimate.arm, estimate.versus
 
 
 def _comparison(review: Review, output: str, block: int | None) -> dict[str, WrittenResult]:
-    """By statistic, on the output's first page. `used` counts both groups, less those whose outcome is imputed."""
-    own = [r for r in review.results if r.output.lower() == output.lower() and not (r.subgroup or r.term)]
-    effects = [r for r in own if r.statistic == "estimate" and r.versus and block in (None, r.block)]
-    effects = [r for r in effects if (r.page, r.block) == (effects[0].page, effects[0].block)]
-    if len(effects) > 1:
-        raise Invalid(f"block {effects[0].block} has {len(effects)} estimates. Name a Block that has one.")
-    if not effects:
-        return {}
-    (one,) = effects
-    beside = [r for r in own if (r.page, r.block, r.row, r.method) == (one.page, one.block, one.row, one.method)]
-    signs = {"used": 1, "imputed": -1}
-    used = [
-        signs[r.statistic] * (r.value or 0) for r in beside if r.statistic in signs and r.arm in (one.arm, one.versus)
+    """Finds the results of an output's comparison of two groups, by statistic. It is empty if there is none.
+
+    They are those of the first page that has one and, unless a block is named, of the first such block. `used` counts
+    the subjects of both groups, less those whose outcome is imputed.
+    """
+    results = [
+        result
+        for result in review.results
+        if result.output.lower() == output.lower() and not (result.subgroup or result.term)
     ]
-    if not used:
-        raise Invalid(f"{one.method} is a Test here. Follow a block that has it as its Method.")
-    found = {r.statistic: r for r in beside if (r.arm, r.versus, r.at) == (one.arm, one.versus, one.at)}
-    return found | {"used": one._replace(statistic="used", value=sum(used))}
+    estimates = [
+        result
+        for result in results
+        if result.statistic == "estimate" and result.versus and block in (None, result.block)
+    ]
+    if not estimates:
+        return {}
+    estimate = estimates[0]
+    in_same_block = [other for other in estimates if (other.page, other.block) == (estimate.page, estimate.block)]
+    if len(in_same_block) > 1:
+        raise Invalid(f"block {estimate.block} has {len(in_same_block)} estimates. Name a Block that has one.")
+    analysis = [result for result in results if _analysis_of(result) == _analysis_of(estimate)]
+    counts = [
+        result
+        for result in analysis
+        if result.statistic in ("used", "imputed") and result.arm in (estimate.arm, estimate.versus)
+    ]
+    if not counts:
+        raise Invalid(f"{estimate.method} is a Test here. Follow a block that has it as its Method.")
+    used = sum(count.value or 0 for count in counts if count.statistic == "used")
+    imputed = sum(count.value or 0 for count in counts if count.statistic == "imputed")
+    by_statistic = {
+        result.statistic: result
+        for result in analysis
+        if (result.arm, result.versus, result.at) == (estimate.arm, estimate.versus, estimate.at)
+    }
+    return by_statistic | {"used": estimate._replace(statistic="used", value=used - imputed)}
+
+
+def _analysis_of(result: WrittenResult) -> tuple[object, ...]:
+    """Identifies the run of a method that gave a result."""
+    return result.page, result.block, result.row, result.method

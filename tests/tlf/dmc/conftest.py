@@ -3,15 +3,18 @@ import pytest
 PASSWORD = "correct horse battery"
 # Twelve subjects, one a day. Of the six on the drug five respond, and of those on placebo two.
 ARMS = "Zeltra Placebo Placebo Zeltra Zeltra Placebo Zeltra Placebo Placebo Zeltra Zeltra Placebo".split()  # noqa: SIM905
+DOSES = {"Zeltra": 400}
 RESPONSES = "YNYNYNYNNYYY"
 
 
 def allocation(arms=ARMS):
-    return "ID  GIVEN  MG\n" + "\n".join(f"{n}  {arm}  {400 * (arm == 'Zeltra')}" for n, arm in enumerate(arms, 1))
+    """Writes the unblinded file, with each subject's arm and dose."""
+    return "ID  GIVEN  MG\n" + "\n".join(f"{n}  {arm}  {DOSES.get(arm, 0)}" for n, arm in enumerate(arms, 1))
 
 
 @pytest.fixture
 def trial(study, monkeypatch):
+    """Gives a function that writes a small trial of two arms, with any sheets or files changed."""
     monkeypatch.setenv("SDTM2ADAM_KEY_PASSWORD", PASSWORD)
     days = [f"2024-01-{n:02}" for n in range(1, 13)]
     files = {
@@ -67,4 +70,5 @@ def trial(study, monkeypatch):
 
 @pytest.fixture
 def written():
+    """Gives a function that reads every file under a folder, by its relative path."""
     return lambda folder: {p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.rglob("*") if p.is_file()}

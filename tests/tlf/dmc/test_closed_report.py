@@ -54,9 +54,10 @@ def test_the_files_are_those_of_the_opposite_allocation_under_the_opposite_key(t
         "Blocks_": "3  count  TRT01PN",
     }
     opposite = trial.allocation(["Placebo" if arm == "Zeltra" else "Zeltra" for arm in trial.arms])
-    one, other = keyed("A", **listed), keyed("B", raw_randomisation=opposite, **listed)
-    build(one), build(other)
-    files = written(one / "output/closed")
+    first, other = keyed("A", **listed), keyed("B", raw_randomisation=opposite, **listed)
+    build(first)
+    build(other)
+    files = written(first / "output/closed")
     assert files == written(other / "output/closed") and len(files) == 8
     for name, data in files.items():
         if name.endswith(".docx"):
@@ -80,7 +81,7 @@ def test_the_key_is_drawn_once_and_opens_only_with_its_password(trial, written, 
 
 
 def test_either_arm_can_be_group_a():
-    assert {GroupKey.drawn(["X", "Y"]).groups["X"] for _ in range(60)} == {"Group A", "Group B"}
+    assert {GroupKey.draw_at_random(["X", "Y"]).groups["X"] for _ in range(60)} == {"Group A", "Group B"}
 
 
 def test_the_command_takes_no_password_as_an_argument(trial, monkeypatch):
@@ -156,7 +157,7 @@ def test_only_a_whole_build_at_a_cutoff_is_a_review(keyed):
     folder = keyed("A", **FOLLOWED)
     assert build(folder).tables["3"].iloc[:, 0].tolist() == ["All data"]
     build(other := keyed("A", **FOLLOWED), ["3"], cutoff="2024-01-08")
-    assert [path.name for one in (folder, other) for path in (one / "reviews").iterdir()] == ["key.pdf"] * 2
+    assert [path.name for study in (folder, other) for path in (study / "reviews").iterdir()] == ["key.pdf"] * 2
 
 
 def test_kept_reviews_are_not_taken_on_trust(keyed, errors, trial):
