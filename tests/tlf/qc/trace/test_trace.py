@@ -61,6 +61,22 @@ def test_a_denominator_that_is_not_the_column(trial, id, row, text, counted, den
     assert (found.text, list(found.subjects.USUBJID), list(found.denominator.USUBJID)) == (text, counted, denominator)
 
 
+def test_a_denominator_keeps_to_a_by_group_that_a_window_makes(study):
+    folder = study(
+        adam_adsl="USUBJID\n1\n2\n3",
+        adam_adlb="USUBJID  PARAM  CRIT  FL\n1  K  High  Y\n2  K  .  N\n3  NA  Low  Y",
+        Populations="ID  Label\nALL  All",
+        Outputs="ID  Title  Population  Columns  Dataset\nT  Title  ALL  C  ADLB",
+        Columns="ID  Kind\nC  total",
+        Blocks="""
+            Output  Method  By                                   Filter    Options
+            T       count   max(CRIT) over (partition by PARAM)  FL = 'Y'  among=FL is not null
+        """,
+    )
+    found = trace(folder, "T", row="High")
+    assert (found.text, list(found.denominator.USUBJID)) == ("1 (50.0%)", ["1", "2"])
+
+
 def test_an_aggregate_leads_to_the_record_that_gave_its_value_or_says_that_all_did(trial):
     weight = trace(trial, "BASE", row="Weight / Mean", column="A")
     assert read_for(weight, "ADSL.WEIGHTBL") == ({"gave the value of last()"}, [("raw/vs.csv", 3), ("raw/vs.csv", 6)])
