@@ -46,8 +46,9 @@ _INPUT_TYPES = (
 
 
 def evaluate(scope: QueryScope, node: Node, evaluated: Mapping[Node, Column]) -> Column | None:
-    """Gives the node's values, or None if it has a window that no kernel computes, or whose order has a tie.
+    """Gives the node's values, or None if the plain route has to.
 
+    That is so if a window has no kernel or a tie in its order, or if a helper refuses a value.
     `evaluated` has the nodes whose values are known for the same records.
     """
     # To write the whole SQL makes every check of types, and evaluates each leaf, as on the plain route.
@@ -94,22 +95,35 @@ class _FastEvaluation:
         self.ready[node] = column
         return True
 
-    def evaluate(self, node: Node) -> Column:
-        """Gives the values of an expression whose windows are ready: by combination if that pays, else by record."""
+    def evaluate(self, node: Node) -> Column | None:
+        """Gives the values of an expression whose windows are ready, or None if a helper refuses a value.
+
+        DuckDB skips a function's later arguments for a batch in which an earlier one is missing throughout. So which
+        records reach a helper depends on the query, and it is the plain one that decides on errors.
+        """
         self._reuse_converted(node)
         self._evaluate_parts(node)
         inputs = QueryInputs(self.scope, ready=self.ready)
         value = Writer(inputs).value(node)
         sql, columns = f"CAST({value.sql} AS {SQL_TYPES.get(value.type, 'VARCHAR')})", inputs.columns()
-        if self._forced or self._has_few_combinations(list(columns.values()), inputs.python_calls):
+        column = self._run(sql, columns, inputs.python_calls)
+        if not any(fault.severity == "error" for python_call in inputs.python_calls for fault in python_call.errors):
+            return column
+        for python_call in inputs.python_calls:
+            python_call.errors.clear()
+        return None
+
+    def _run(self, sql: str, columns: dict[str, Column], python_calls: list[PythonCall]) -> Column:
+        """Runs the SQL by combination if that pays, and else by record."""
+        if self._forced or self._has_few_combinations(list(columns.values()), python_calls):
             try:
                 column = self._by_combination(sql, columns)
             except Invalid:
                 # Record by record it fails too, and then the value errors have their records.
-                for python_call in inputs.python_calls:
+                for python_call in python_calls:
                     python_call.errors.clear()
             else:
-                for python_call in inputs.python_calls:
+                for python_call in python_calls:
                     python_call.spread_errors(column.codes, self.scope.rows)
                 return column
         return Column(self._in_batches(sql, columns, self.scope.rows))

@@ -57,6 +57,7 @@ OTHERS = [
     "case when X > 9 then row_number() over (order by TEST) end",
     "max(X * 0 * (FINE - 0.5)) over (partition by USUBJID)",
     "ln(0 - seq(TEST, DTC))",
+    "contains(case when X > 9 then 'Y' end, to_text(to_number(TEXT))) or FINE > 0.5",
 ]
 
 
