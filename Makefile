@@ -5,7 +5,7 @@ INSTALLED := .venv/installed
 # Or each process that a test starts would compile the project anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow bench lint pins pictures
+.PHONY: demo test test-slow test-full bench lint pins pictures
 
 demo: $(INSTALLED)
 	@for example in starter cdisc-pilot; do \
@@ -16,13 +16,20 @@ demo: $(INSTALLED)
 	@echo; echo "Open report.docx or index.html in demo/starter/output and demo/cdisc-pilot/output."
 
 # The tests have the cores between them, and more threads for matrices would only wait on each other.
-test test-slow: export OPENBLAS_NUM_THREADS = 1
+test test-slow test-full: export OPENBLAS_NUM_THREADS = 1
+
+# tests/built_examples.py puts the tests in groups, and the groups in order.
+PYTEST := $(BIN)/pytest -q -n auto --dist loadgroup --no-loadscope-reorder
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --dist loadfile
+	$(PYTEST)
 
 test-slow: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --dist loadfile -m slow
+	$(PYTEST) -m "slow and not full"
+
+# Every test there is. `make test-full ONLY=full` runs just those that .ci/run leaves out.
+test-full: $(INSTALLED)
+	$(PYTEST) -m "$(ONLY)"
 
 # `make bench ONLY="listing transport"` runs some of them.
 bench: $(INSTALLED)

@@ -27,6 +27,8 @@ os.environ["SDTM2ADAM_DEBUG"] = "1"
 # The tests themselves share the cores. Those of the workers ask for them.
 os.environ["SDTM2ADAM_JOBS"] = "1"
 
+pytest_plugins = ["tests.built_examples"]
+
 SHARED = Path(__file__).parents[2] / "shared"
 
 
@@ -123,10 +125,3 @@ def errors():
         return [" ".join(str(p).split()) for p in caught.value.problems if p.severity == "error"]
 
     return of
-
-
-@pytest.fixture(scope="session")
-def starter(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("starter") / "study"
-    tlf.new(folder)
-    return folder, tlf.build(folder)

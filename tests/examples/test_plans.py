@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import tlf
+from tests.built_examples import SMALL
 
 HERE = Path(__file__).parent
 # The sizes at which further seeds are tried. None stands for the plan's own.
@@ -16,6 +17,12 @@ SIZES = {"abatacept": [None] * 4 + [60], "tocivid": [None] * 4 + [120], "a5395":
 SIZES["flu-ivig"] = [None] + [100] * 4
 SIZES["itac"] = [None] + [120] * 4
 PRIMARY = "14.2.1.1"
+FURTHER_SEEDS = [
+    (plan, seed, subjects)
+    for plan in SIZES
+    for seed, subjects in enumerate(SIZES[plan], 2)
+    if (seed, subjects) != SMALL[plan]
+]
 
 
 def assert_the_primary_result_is_the_second_programs(example, folder):
@@ -34,25 +41,37 @@ def assert_the_primary_result_is_the_second_programs(example, folder):
     assert {key: found[key] for key in expected} == {key: pytest.approx(expected[key], rel=near[key]) for key in near}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("example", SIZES)
-def test_the_primary_result_is_double_programmed(tmp_path, example):
-    tlf.new(tmp_path / "study", example, subjects=SIZES[example][1])
-    tlf.build(tmp_path / "study", [PRIMARY])
-    assert_the_primary_result_is_the_second_programs(example, tmp_path / "study")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("example", "seed"), [(example, seed) for example in SIZES for seed in range(2, 7)])
-def test_any_seed_gives_the_outputs_that_the_manual_names(tmp_path, example, seed):
-    tlf.new(tmp_path / "study", example, seed=seed, subjects=SIZES[example][seed - 2])
-    assert tlf.build(tmp_path / "study").warnings == ()
+def assert_the_outputs_are_those_that_the_manual_names(example, folder):
     page = (HERE.parents[1] / "docs" / f"{example}.md").read_text(encoding="utf-8")
-    made = {path.stem for path in (tmp_path / "study" / "output" / "tlf").glob("*.docx")}
+    written = {path.stem for path in (folder / "output" / "tlf").glob("*.docx")}
     with (HERE.parents[1] / "metadata" / example / "Outputs.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert set(re.findall(r"\b1[46](?:\.\d+){2,}", page)) == {row["ID"] for row in rows}
     # The review templates are for the closed report alone.
     final = (row for row in rows if "final" in (row.get("Report") or "final"))
-    assert made == {row["ID"] for row in final if not row["Template"].startswith("review-")}
-    assert_the_primary_result_is_the_second_programs(example, tmp_path / "study")
+    assert written == {row["ID"] for row in final if not row["Template"].startswith("review-")}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("example", SIZES, indirect=True)
+def test_a_plan_gives_the_outputs_that_the_manual_names_and_the_second_programs_result(example):
+    assert example.report.warnings == ()
+    assert_the_outputs_are_those_that_the_manual_names(example.name, example.folder)
+    assert_the_primary_result_is_the_second_programs(example.name, example.folder)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize(("plan", "seed", "subjects"), FURTHER_SEEDS)
+def test_so_does_any_other_seed(tmp_path, plan, seed, subjects):
+    tlf.new(tmp_path / "study", plan, seed=seed, subjects=subjects)
+    assert tlf.build(tmp_path / "study").warnings == ()
+    assert_the_outputs_are_those_that_the_manual_names(plan, tmp_path / "study")
+    assert_the_primary_result_is_the_second_programs(plan, tmp_path / "study")
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("plan", SIZES)
+def test_the_primary_result_built_alone_is_double_programmed(tmp_path, plan):
+    tlf.new(tmp_path / "study", plan, subjects=SIZES[plan][1])
+    tlf.build(tmp_path / "study", [PRIMARY])
+    assert_the_primary_result_is_the_second_programs(plan, tmp_path / "study")

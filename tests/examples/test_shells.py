@@ -6,11 +6,10 @@ import shutil
 import pytest
 
 import tlf
-from tlf.pipeline.new_study import names
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ending", ["rtf", "docx"])
+@pytest.mark.parametrize("ending", ["rtf", pytest.param("docx", marks=pytest.mark.full)])
 def test_the_public_shells_are_filled_with_the_pilots_published_numbers(shared, tmp_path, ending):
     folder = tlf.new(tmp_path / "study", "cdisc-pilot").parent
     shells = {"14.1.1": "Demog_Table_Shell", "14.3.1.1": "AE_SOC_PT_Table_Shell"}
@@ -34,11 +33,9 @@ def test_the_public_shells_are_filled_with_the_pilots_published_numbers(shared, 
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("example", names())
-def test_every_output_matches_its_generated_shell_and_can_be_filled_from_it(example, tmp_path, request):
-    raw = request.getfixturevalue("shared") / "data" / "pilot-raw" if example.endswith("raw") else None
-    folder = tlf.new(tmp_path / "study", example, raw=raw).parent
-    plain, output = tlf.build(folder), folder / "output"
+def test_every_output_matches_its_generated_shell_and_can_be_filled_from_it(example, tmp_path):
+    folder = shutil.copytree(example.folder, tmp_path / "study")
+    plain, output = example.report, folder / "output"
     bare = tmp_path / "bare"
     bare.mkdir()
     shutil.copy(folder / "study.xlsx", bare)
