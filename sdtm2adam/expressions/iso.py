@@ -34,6 +34,9 @@ DAYS_IN_MONTH = 365.25 / 12
 
 _MOMENT, _ENDS_UNKNOWN = re.compile(MOMENT, re.ASCII), re.compile(ENDS_UNKNOWN, re.ASCII)
 _DURATION, _DURATION_FAULT = re.compile(DURATION, re.ASCII), re.compile(DURATION_FAULT, re.ASCII)
+_UNKNOWN_PARTS_AT_THE_END = re.compile(r"(?<=[\d-])(?:--){0,2}(?:[T:]-){0,3}\Z", re.ASCII)
+_YEAR_THEN_TIME = re.compile(r"^(\d{4}|-)T", re.ASCII)
+_MONTH_THEN_TIME = re.compile(r"^((?:\d{4}|-)-(?:\d\d|-))T", re.ASCII)
 _SEPARATORS = ("", "-", "-", "T", ":", ":")
 _MALFORMED = "is not an ISO 8601 date. Pass a collected date through iso8601()."
 _IMPOSSIBLE = "is not a possible date or time. Correct the data."
@@ -124,9 +127,23 @@ class IsoValue(NamedTuple):
 
 def read(text: str) -> IsoValue:
     """Takes a --DTC apart, or raises Objection if SDTM does not allow it. Of an empty text nothing is known."""
-    if not text:
-        return IsoValue()
-    return _read_interval(text) if "/" in text else _read_moment(text, text)
+    if "/" in text:
+        return _read_interval(text)
+    moment = tidied(text)
+    return _read_moment(moment, text) if moment else IsoValue()
+
+
+def tidied(text: str) -> str:
+    """Corrects two slips whose meaning is certain: 2003-12-- becomes 2003-12, and 2003-12T10 becomes 2003-12--T10.
+
+    A check reports both. A build reads them, since studies that have them must keep their results.
+    """
+    if text.endswith("-"):
+        text = _UNKNOWN_PARTS_AT_THE_END.sub("", text)
+    if "T" in text[:8]:  # or there is a day before it
+        text = _YEAR_THEN_TIME.sub(r"\1----T", text)
+        text = _MONTH_THEN_TIME.sub(r"\1--T", text)
+    return "" if text == "-" else text
 
 
 def _read_moment(text: str, whole_text: str) -> IsoValue:

@@ -1,4 +1,5 @@
 import datetime as dt
+import itertools
 import random
 
 import numpy as np
@@ -21,9 +22,24 @@ _ALLOWED = """
     2003-12-15T10:00/PT30M P3D/2003-12-15 2003-10-26T01:30-05:00/2003-10-26T01:10-06:00
 """
 ALLOWED = _ALLOWED.split()
+SLIPS = {
+    "-": "",
+    "-----T-:-": "",
+    "2003--": "2003",
+    "2003----": "2003",
+    "2003-12--": "2003-12",
+    "2003-12--T-": "2003-12",
+    "2003-12T-": "2003-12",
+    "2003-12-15T-": "2003-12-15",
+    "2003-12-15T-:-:-": "2003-12-15",
+    "2003-12-15T10:-": "2003-12-15T10",
+    "2003-12-15T10:00:-": "2003-12-15T10:00",
+    "2003-12T10": "2003-12--T10",
+    "2003T10": "2003----T10",
+    "-T10:15:-": "-----T10:15",
+}
 REFUSED = [
-    *("-", "2003--", "2003-12--", "2003-12-15T-", "2003-12-15T10:-", "2003-12-15T10:00:-", "2003-12-15T-Z"),
-    *("2003-12T10", "2003T10"),
+    *("2003-12-15T-Z", "2003-", "2003-12-", "--", "T-"),
     *("0000", "1900-02-29", "2003-04-31", "2003-12-15T24:00", "2016-12-31T23:59:60", "20031215", "2003-W50"),
     *("2003-12-15Z", "2003-12-15T10:00+02", "2003-12-15T10:00+0200", "2003-12-15T10:00+24:00", "2003-12-15t10"),
     *("2003-12-15T10:00:00,5", "2003-12-15T10:00.5", "2003-12-15 10:00", " 2003", "2003\n", "2003-12-01 / 2003-12-10"),
@@ -53,6 +69,23 @@ def in_a_check(texts):
 def test_a_build_and_a_check_allow_what_sdtm_does(texts, allowed):
     assert [text for text in texts if in_a_build(text)[0] != allowed] == []
     assert [text for text, verdict in zip(texts, in_a_check(texts), strict=True) if verdict[0] != allowed] == []
+
+
+def test_a_check_reports_the_slips_that_a_build_reads():
+    assert [verdict[0] for verdict in in_a_check(list(SLIPS))] == [False] * len(SLIPS)
+    assert {text: iso.tidied(text) for text in SLIPS} == SLIPS
+    assert [text for text in ALLOWED if iso.tidied(text) != text] == []
+
+
+def test_any_part_may_be_a_hyphen_or_be_left_off():
+    numbers = (2003, 12, 15, 10, 20, 30)
+    for known in itertools.product((True, False), repeat=6):
+        parts = [str(number) if is_known else "-" for number, is_known in zip(numbers, known, strict=True)]
+        for date_parts, time_parts in itertools.product((1, 2, 3), (0, 1, 2, 3)):
+            date, time = "-".join(parts[:date_parts]), ":".join(parts[3 : 3 + time_parts])
+            written = [*range(date_parts), *range(3, 3 + time_parts)]
+            expected = tuple(numbers[at] if known[at] and at in written else None for at in range(6))
+            assert iso.read(f"{date}T{time}" if time else date).parts == expected, (date, time)
 
 
 def random_moment(rng, moment):
@@ -87,7 +120,8 @@ def test_a_build_and_a_check_agree_on_valid_and_damaged_texts():
     built = [in_a_build(text) for text in texts]
     assert all(verdict[0] for verdict in built[: len(valid)])
     assert 5000 < sum(not verdict[0] for verdict in built) < 14000
-    assert [text for text, a, b in zip(texts, built, in_a_check(texts), strict=True) if a != b] == []
+    checked = in_a_check([text if "/" in text else iso.tidied(text) or None for text in texts])
+    assert [text for text, a, b in zip(texts, built, checked, strict=True) if a != b] == []
 
 
 def test_only_the_last_amount_of_a_duration_has_decimals():
@@ -169,10 +203,9 @@ def test_an_interval_has_an_epoch_if_all_of_it_has(derive):
     assert found == ["TREATMENT", "SCREENING", "TREATMENT", None, "SCREENING"]
 
 
-def test_iso8601_mends_what_a_helper_refuses(derive):
-    with pytest.raises(StudyError, match=r"is not an ISO 8601 date\. Pass a collected date through iso8601"):
-        derive("year(X)", X="2003-12--")
+def test_a_helper_reads_the_slips_and_iso8601_mends_them(derive):
     texts = ["2003-12--", "2003----", "2003-12-15T10:-", "2003-12T10:00"]
+    assert derive("impute_date(X, 'first')", X=texts) == ["2003-12-01", "2003-01-01", "2003-12-15", "2003-12-01"]
     assert derive("iso8601(X)", X=texts) == ["2003-12", "2003", "2003-12-15T10", "2003-12--T10:00"]
 
 
