@@ -4,6 +4,8 @@ import datetime as dt
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 SYMPTOMS = "COUGH DYSPNEA FEVERISH FATIGUE ACHES DIARRHEA VOMITING NAUSEA HEADACHE THROAT STUFFY RUNNY SMELL TASTE"
 PRE, QUIET = -1, {20: {}}
 # A card is for the evening of a day, or from before treatment. What it does not name is absent.

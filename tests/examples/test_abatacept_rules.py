@@ -4,6 +4,8 @@ import datetime as dt
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 AIR, CANNULA, VENTILATOR = "Room air", "Low-flow nasal cannula", "Invasive mechanical ventilation"
 USUAL = {"status": {"1 08:00": 4}, "oxygen": {"1 08:00": (CANNULA, 2)}}
 # A day, with or without a time, and what was found then. These add to the usual ones, and None takes one away.

@@ -13,6 +13,16 @@ pytestmark = pytest.mark.slow
 PUBLIC = {"cdisc-pilot", "cdisc-pilot-raw"}
 
 
+def test_a_build_leaves_no_finding_open(example):
+    findings = example.report.findings
+    assert [str(finding) for finding in findings if finding.open] == []
+    if example.name in PUBLIC:
+        assert [str(finding) for finding in findings if finding.rule == "explanation"] == []
+    else:
+        assert [str(finding) for finding in findings if finding.severity == "error"] == []
+
+
+@pytest.mark.full
 @pytest.mark.parametrize("name", sorted(set(new_study.names()) - PUBLIC))
 def test_a_simulated_example_has_no_error(tmp_path, name):
     tlf.new(tmp_path / "study", name, subjects=60)
@@ -20,6 +30,7 @@ def test_a_simulated_example_has_no_error(tmp_path, name):
     assert [str(finding) for finding in found if finding.open or finding.severity == "error"] == []
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("name", sorted(PUBLIC))
 def test_the_pilot_explains_what_its_data_have_and_nothing_else(tmp_path, name, request):
     raw = request.getfixturevalue("shared") / "data/pilot-raw" if name.endswith("raw") else None

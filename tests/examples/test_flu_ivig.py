@@ -9,6 +9,7 @@ import pytest
 
 import sdtm2adam
 import tlf
+from tests.sweeps import sweep
 
 SECOND = Path(__file__).parent / "second_programs" / "flu-ivig.py"
 
@@ -40,7 +41,9 @@ def test_where_higher_is_better_the_arm_that_recovers_sooner_has_an_odds_ratio_a
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("chosen", "label", "size"), [("SENS3", "Set 3", 99), ("SENS4", "Set 4", 75)])
+@pytest.mark.parametrize(
+    ("chosen", "label", "size"), sweep([("SENS3", "Set 3", 99), ("SENS4", "Set 4", 75)], in_ci=[("SENS4", "Set 4", 75)])
+)
 def test_one_setting_gives_another_analysis_set(tmp_path, chosen, label, size):
     path = tlf.new(tmp_path / "study", "flu-ivig", subjects=100)  # one is not infused, and the site has 24
     book = openpyxl.load_workbook(path)

@@ -4,6 +4,8 @@ import datetime as dt
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ICU, OXYGEN, WARD = ("ICU", "Yes"), ("Ward", "Yes"), ("Ward", "No")
 WELL = {"RESP": 16, "SPO2": 98, "OXYGEN": "No", "TEMP": 37, "TEMP_UNIT": "C", "SBP": 120, "PULSE": 70, "AVPU": "A"}
 TWO, THREE, FOUR = {"OXYGEN": "Yes"}, {"RESP": 25}, {"RESP": 25, "PULSE": 95}  # signs with that NEW score

@@ -7,6 +7,8 @@ import datetime as dt
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 AIR, FLOW, HIGH, NIV, TUBE = "Room air", "Nasal cannula", "High-flow oxygen", "Non-invasive ventilation", "ECMO"
 WELL, LIMITED = (AIR, "", "Yes"), (AIR, "", "No")
 MILD_STROKE, BAD_STROKE = "Stroke, NIHSS 14 or less", "Stroke, NIHSS over 14"
@@ -328,7 +330,6 @@ def test_no_visit_is_expected_after_a_death_in_its_window(found):
     assert [day for day, known in expected("dies8", "OUTCOME").items() if known == "Y"] == [0, 7, 14, 28]
 
 
-@pytest.mark.slow
 def test_at_a_review_an_outcome_counts_once_it_is_known_or_due(written_out):
     on_day_7 = built(written_out, cutoff=date(7))
     assert each(on_day_7, "DUE7FL MISS7", "kept dies7 home7") == [["Y", None], ["Y", None], ["N", None]]

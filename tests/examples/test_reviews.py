@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import tlf
+from tests.sweeps import sweep
 
 pytestmark = pytest.mark.slow
 DOCS = Path(__file__).parents[2] / "docs"
@@ -37,7 +38,7 @@ def shuffle_allocation(path):
         csv.writer(file).writerows([header, *(row[:start] + own for row, own in zip(rows, given, strict=True))])
 
 
-@pytest.mark.parametrize("example", ARMS)
+@pytest.mark.parametrize("example", sweep(ARMS, in_ci=["flu-ivig"]))
 def test_the_open_report_is_the_same_whatever_the_allocation_and_without_it(tmp_path, monkeypatch, example):
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "1700000000")
     folder = tlf.new(tmp_path / "study", example).parent
@@ -54,7 +55,7 @@ def test_the_open_report_is_the_same_whatever_the_allocation_and_without_it(tmp_
     assert built() == first
 
 
-@pytest.mark.parametrize("example", ARMS)
+@pytest.mark.parametrize("example", sweep(ARMS, in_ci=["flu-ivig"]))
 def test_the_last_closed_report_has_every_review_and_names_no_arm(tmp_path, example):
     folder, days, presented = tlf.new(tmp_path / "study", example).parent, cutoffs(example, "closed"), {}
     assert len(days) == (3 if example == "itac" else 2)

@@ -6,10 +6,12 @@ import shutil
 import pytest
 
 import tlf
+from tests.built_examples import EDITIONS
+from tests.sweeps import sweep
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ending", ["rtf", pytest.param("docx", marks=pytest.mark.full)])
+@pytest.mark.parametrize("ending", sweep(["rtf", "docx"], in_ci=["rtf"]))
 def test_the_public_shells_are_filled_with_the_pilots_published_numbers(shared, tmp_path, ending):
     folder = tlf.new(tmp_path / "study", "cdisc-pilot").parent
     shells = {"14.1.1": "Demog_Table_Shell", "14.3.1.1": "AE_SOC_PT_Table_Shell"}
@@ -33,6 +35,7 @@ def test_the_public_shells_are_filled_with_the_pilots_published_numbers(shared, 
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("example", sweep(EDITIONS, in_ci=["starter", "cdisc-pilot", "tocivid"]), indirect=True)
 def test_every_output_matches_its_generated_shell_and_can_be_filled_from_it(example, tmp_path):
     folder = shutil.copytree(example.folder, tmp_path / "study")
     plain, output = example.report, folder / "output"

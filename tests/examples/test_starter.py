@@ -9,6 +9,7 @@ import tlf
 from sdtm2adam.derive.columns.frame import SUBJECT
 from sdtm2adam.study import opened
 from sdtm2adam.workbook.sheets.row import Cell
+from tests.sweeps import sweep
 
 
 def raw(folder, form):
@@ -89,10 +90,7 @@ def test_the_filters_of_a_result_select_its_subjects(starter):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("seed", "subjects"),
-    [(2, 1), *(pytest.param(*size, marks=pytest.mark.full) for size in [(3, 7), (4, 60), (5, 400), (6, 2000)])],
-)
+@pytest.mark.parametrize(("seed", "subjects"), sweep([(2, 1), (3, 7), (4, 60), (5, 400), (6, 2000)], in_ci=[(2, 1)]))
 def test_it_builds_on_any_seed_and_size(tmp_path, seed, subjects):
     tlf.new(tmp_path / "s", seed=seed, subjects=subjects)
     report = tlf.build(tmp_path / "s")

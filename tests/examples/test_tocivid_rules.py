@@ -4,6 +4,8 @@ import datetime as dt
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 IMV, NIV, OXYGEN = "Invasive ventilation", "Non-invasive ventilation", "Oxygen"
 HOME, STAYS = "Discharged home", ("Still in hospital", 30)
 # A spell of support is its kind, its first day with or without a time, and its last.

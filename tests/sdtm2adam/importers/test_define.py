@@ -5,13 +5,6 @@ from pathlib import Path
 import pytest
 
 import sdtm2adam
-import tlf
-from sdtm2adam.store.publish import write_whole
-from sdtm2adam.study import opened
-from sdtm2adam.submission.define.files import define_files, means_of
-from sdtm2adam.workbook.sheets.outputs import FINAL, Output
-from tlf.pipeline import new_study
-from tlf.submission.arm import display_of
 
 SAMPLE = Path(__file__).with_name("define-2.1.xml")
 TEXT = SAMPLE.read_text(encoding="utf-8")
@@ -156,27 +149,9 @@ def same_again(folder, imported, define):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", new_study.names())
-def test_every_examples_files_are_valid_and_come_back_to_the_byte(name, tmp_path, request, imported, define):
-    folder = tmp_path / "study"
-    try:
-        tlf.new(folder, name, subjects=40)
-    except sdtm2adam.StudyError as error:
-        raw = "comes without data" in str(error)
-        tlf.new(folder, name, raw=request.getfixturevalue("shared") / "data/pilot-raw" if raw else None)
-    # Every output is described, though none is made: that takes minutes, and adds only the methods' conventions.
-    with opened(folder) as study:
-        study.derive()
-        conditions, rows = means_of(study, "adam")[0], [row for row in study.spec.rows(Output) if FINAL in row.reports]
-        displays = {row.id: display_of(study.engine.catalog, row, [], conditions) for row in rows}
-        files = dict(define_files(study, displays))
-        assert [str(problem) for problem in study.problems if "define.xml" in problem.message] == []
-    for name, data in files.items():
-        write_whole(folder / "output" / name, data)
-    assert len(define(folder, "adam")("//ResultDisplay")) > len(rows) / 2
+def test_every_examples_files_are_valid_and_come_back_to_the_byte(example, imported, define):
+    folder, report = example
+    assert [str(warning) for warning in report.warnings if "define.xml" in warning.message] == []
+    outputs = list(folder.glob("output/tlf/*.docx"))
+    assert len(define(folder, "adam")("//ResultDisplay")) > len(outputs) / 2
     same_again(folder, imported, define)
-
-
-@pytest.mark.slow
-def test_the_files_of_a_whole_build_come_back_to_the_byte(starter, imported, define):
-    same_again(starter[0], imported, define)

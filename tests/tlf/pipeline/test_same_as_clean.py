@@ -8,6 +8,7 @@ import pytest
 import sdtm2adam
 import tlf
 from sdtm2adam.store.symlinks import KEPT
+from tests.sweeps import sweep
 
 
 def outcome(folder, **options):
@@ -97,12 +98,14 @@ def test_a_few_random_edits(trial, grid, files):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "cutoff"), [(2, None), (3, None), (4, "2024-02-15")])
+@pytest.mark.parametrize(
+    ("seed", "cutoff"), sweep([(2, None), (3, None), (4, "2024-02-15")], in_ci=[(4, "2024-02-15")])
+)
 def test_many_random_edits(trial, grid, files, seed, cutoff):
     hold_to_clean(trial, seed, 40, grid, files, cutoff=cutoff)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_random_edits_of_a_study_that_is_made_of_templates(tmp_path, grid, files):
     folder = tlf.new(tmp_path / "study", subjects=20).parent
     sdtm2adam.convert(folder / "study.xlsx", tmp_path / "spec")

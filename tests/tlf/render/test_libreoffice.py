@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from collections import Counter
 from dataclasses import replace
+from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import pytest
 
 import tlf
 import tlf.pipeline.documents
+from tests.sweeps import sweep
 from tlf.layout.bound_report import bind, bound_pages
 from tlf.layout.pages import lay_out
 from tlf.model.style import Margins, Style
@@ -143,26 +145,23 @@ def check_bound_report(pdf, report_plan):
     check_images(pdf, [page for bound in report_plan.outputs for page in bound.output.pages], front + 1)
 
 
-@pytest.fixture(scope="module")
-def converted(tmp_path_factory, hard):
-    """By name, each file's PDF and its plan."""
-    folder, plans = tmp_path_factory.mktemp("pages"), {}
+def hard_cases_in(style, hard):
+    """Yields each file's name, its bytes and its plan."""
+    documents = {id: lay_out(tables, style) for id, tables in hard.items()}
+    for id, document in documents.items():
+        yield f"{id}-docx.docx", docx_bytes(document), document
+        yield f"{id}-rtf.rtf", rtf_bytes(document), document
+    # Enough entries, and long enough, for a second page of contents.
+    wordy = replace(hard["empty"][0], titles=("Table 14.3.99", "A title that wraps " * 12, "All"))
+    documents |= dict.fromkeys(map(str, range(22)), lay_out([wordy], style))
+    report_plan = bind(documents, style, "Tables", ["A study " * 30, "Protocol P"])
+    assert report_plan.outputs[0].first_page > 3
+    yield "report.docx", volume_bytes(report_plan), report_plan
 
-    def add(name, data, plan):
-        (folder / name).write_bytes(data)
-        plans[name.rpartition(".")[0]] = plan
 
-    for name, style in STYLES.items():
-        documents = {id: lay_out(tables, style) for id, tables in hard.items()}
-        for id, document in documents.items():
-            add(f"{name}-{id}-docx.docx", docx_bytes(document), document)
-            add(f"{name}-{id}-rtf.rtf", rtf_bytes(document), document)
-        # Enough entries, and long enough, for a second page of contents.
-        wordy = replace(hard["empty"][0], titles=("Table 14.3.99", "A title that wraps " * 12, "All"))
-        documents |= dict.fromkeys(map(str, range(22)), lay_out([wordy], style))
-        report_plan = bind(documents, style, "Tables", ["A study " * 30, "Protocol P"])
-        assert report_plan.outputs[0].first_page > 3
-        add(f"{name}-report.docx", volume_bytes(report_plan), report_plan)
+def outputs_of(example, study):
+    """Yields each file's name, its bytes and its plan. Only a build under way has the plans, so this makes its own."""
+    sources, bound = {}, []
 
     def spy_on_part(document):
         sources[part := part_of(document)] = document
@@ -173,40 +172,55 @@ def converted(tmp_path_factory, hard):
         bound.extend([documents, bind(documents, *more)])
         return bind(parts, *more)
 
-    for example in EXAMPLES:
-        study, sources, bound = tlf.new(folder / example, example).parent, {}, []
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(tlf.pipeline.documents, part_of.__name__, spy_on_part)
-            patch.setattr(tlf.pipeline.documents, "bind", spy_on_report)
-            tlf.build(study, jobs=1)
-        for id, document in bound[0].items():
-            for end in ("docx", "rtf"):
-                add(f"{example}-{id}-{end}.{end}", (study / "output" / "tlf" / f"{id}.{end}").read_bytes(), document)
-        add(f"{example}-report.docx", (study / "output" / "report.docx").read_bytes(), bound[1])
-    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
-    files = [path.name for path in folder.iterdir() if path.is_file()]
-    for start in range(0, len(files), 100):
-        command = ["soffice", profile, "--headless", "--convert-to", "pdf", *files[start : start + 100]]
-        subprocess.run(command, cwd=folder, check=True)
-    return {name: (folder / f"{name}.pdf", plan) for name, plan in plans.items()}
+    tlf.new(study, example)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tlf.pipeline.documents, part_of.__name__, spy_on_part)
+        patch.setattr(tlf.pipeline.documents, "bind", spy_on_report)
+        tlf.build(study, jobs=1)
+    for id, document in bound[0].items():
+        for end in ("docx", "rtf"):
+            yield f"{id}-{end}.{end}", (study / "output" / "tlf" / f"{id}.{end}").read_bytes(), document
+    yield "report.docx", (study / "output" / "report.docx").read_bytes(), bound[1]
+
+
+@pytest.fixture(scope="module")
+def converted(tmp_path_factory, hard):
+    """Gives, for a style or an example, each file's PDF and its plan, by the file's stem."""
+
+    @cache
+    def convert(name):
+        folder = tmp_path_factory.mktemp("pages")
+        files = hard_cases_in(STYLES[name], hard) if name in STYLES else outputs_of(name, folder / "study")
+        plans = {}
+        for file, data, plan in files:
+            (folder / file).write_bytes(data)
+            plans[folder / file] = plan
+        profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+        paths = list(plans)
+        for start in range(0, len(paths), 100):
+            command = ["soffice", profile, "--headless", "--convert-to", "pdf", *paths[start : start + 100]]
+            subprocess.run(command, cwd=folder, check=True)
+        return {path.stem: (path.with_suffix(".pdf"), plan) for path, plan in plans.items()}
+
+    return convert
 
 
 @pytest.mark.parametrize("end", ["docx", "rtf"])
 @pytest.mark.parametrize("case", ["long", "wide", "shift", "records", "stories", "empty", "figure"])
-@pytest.mark.parametrize("style", STYLES)
+@pytest.mark.parametrize("style", sweep(STYLES, in_ci=["usual", "upright"]))
 def test_a_hard_case_has_its_planned_pages(converted, style, case, end):
-    check_document(*converted[f"{style}-{case}-{end}"])
+    check_document(*converted(style)[f"{case}-{end}"])
 
 
 @pytest.mark.parametrize("end", ["docx", "rtf"])
-@pytest.mark.parametrize("example", EXAMPLES)
-def test_every_output_of_an_example_has_its_planned_pages(converted, example, end):
-    names = [name for name in converted if name.startswith(example) and name.endswith(end)]
-    assert len(names) > 30
-    for name in names:
-        check_document(*converted[name])
+@pytest.mark.parametrize("name", sweep(EXAMPLES, in_ci=["starter"]))
+def test_every_output_of_an_example_has_its_planned_pages(converted, name, end):
+    files = [file for stem, file in converted(name).items() if stem.endswith(end)]
+    assert len(files) > 30
+    for pdf, document in files:
+        check_document(pdf, document)
 
 
-@pytest.mark.parametrize("name", [*STYLES, *EXAMPLES])
+@pytest.mark.parametrize("name", sweep([*STYLES, *EXAMPLES], in_ci=["usual", "upright", "starter"]))
 def test_the_bound_report_has_its_planned_pages_where_its_contents_say(converted, name):
-    check_bound_report(*converted[f"{name}-report"])
+    check_bound_report(*converted(name)["report"])

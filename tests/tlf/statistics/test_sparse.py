@@ -85,7 +85,7 @@ def tiny_trial(seed):
     return frame
 
 
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 60), marks=pytest.mark.slow)], ids=["some", "many"])
+@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 60), marks=pytest.mark.full)], ids=["some", "many"])
 @pytest.mark.parametrize(("name", "options"), RUNS, ids=[name for name, _ in RUNS])
 def test_tiny_trials_give_a_sane_number_or_a_reason(name, options, seeds):
     for seed in seeds:
