@@ -17,17 +17,17 @@ import pyarrow.compute as pc
 from benchmarks.measure import Ratio, require, timed
 from benchmarks.records import KEYS, laboratory
 from sdtm2adam import compare, read_dataset
-from sdtm2adam.formats.write import pieces
-from sdtm2adam.store.publish import write_whole
+from sdtm2adam.formats.write import file_pieces
+from sdtm2adam.store.publish import write_atomically
 
 
 def run(scratch: Path, scale: float) -> Iterator[Ratio]:
     dataset, rng = laboratory(round(1_000_000 * scale)), np.random.default_rng(2)
     other, planted = _with_differences(dataset.table, rng)
     a, b = scratch / "a.xpt", scratch / "b.xpt"
-    write_whole(a, pieces(dataset, a.suffix, dt.datetime(2024, 1, 1)))
+    write_atomically(a, file_pieces(dataset, a.suffix, dt.datetime(2024, 1, 1)))
     for order, table in (("the same", other), ("shuffled", other.take(rng.permutation(len(other))))):
-        write_whole(b, pieces(replace(dataset, table=table), b.suffix, dt.datetime(2024, 1, 1)))
+        write_atomically(b, file_pieces(replace(dataset, table=table), b.suffix, dt.datetime(2024, 1, 1)))
         reading, sizes = timed(lambda: [len(frame) for frame in (read_dataset(a), read_dataset(b))], runs=5)
         require(sizes == [len(dataset.table), len(table)], "the records that were read")
         comparing, found = timed(partial(compare, a, b), runs=5)

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks.measure import Ratio, require, timed
-from sdtm2adam.study import opened
+from sdtm2adam.study import open_study
 
 SUBJECTS, TESTS = 25_000, 20
 PLANNED_DAYS = (-14, 1, 15, 29, 57, 85, 113, 141, 169, 197)
@@ -102,7 +102,7 @@ def write_study(folder: Path, subjects: int) -> None:
 
 
 def by_workbook(folder: Path) -> pa.Table:
-    with opened(folder) as study:
+    with open_study(folder) as study:
         study.derive()
         study.problems.raise_errors()
         require(len(study.lineage["ADLB"]) == len(study.datasets["ADLB"].table), "the lineage lacks records")

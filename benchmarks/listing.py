@@ -21,11 +21,11 @@ from docx.oxml import OxmlElement
 from docx.shared import Inches, Pt
 
 from benchmarks.measure import Ratio, require, timed
-from sdtm2adam.store.transaction import collecting_seldom
-from sdtm2adam.study import opened
+from sdtm2adam.store.transaction import rare_garbage_collection
+from sdtm2adam.study import open_study
 from sdtm2adam.workbook.sheets.outputs import Output
 from tlf.model import font_metrics
-from tlf.model.document import Document
+from tlf.model.document import PagedDocument
 from tlf.pipeline.documents import as_printed, laid_out
 from tlf.readers.document import read_bytes
 from tlf.render.docx import docx_bytes
@@ -93,14 +93,14 @@ def _simulate(folder: Path, count: int) -> Rows:
     return [[*r[:4], r[4].isoformat(), f"{r[5]:.0f}", r[6], f"{r[7]:.1f}"] for r in sorted(records)]
 
 
-def _ours(folder: Path, render: Callable[[Document], bytes]) -> tuple[float, bytes]:
-    with opened(folder) as study:
+def _ours(folder: Path, render: Callable[[PagedDocument], bytes]) -> tuple[float, bytes]:
+    with open_study(folder) as study:
         (output,) = study.spec.rows(Output)
         for name in ("ADSL", "ADAE"):
             study.engine.frame(study.engine.catalog.dataset(name))
 
         def work() -> bytes:
-            font_metrics.forget()  # or a second run would find its texts measured
+            font_metrics.clear_width_cache()  # or a second run would find its texts measured
             return render(laid_out(study, output, as_printed(study, output)[0]))
 
         return timed(work, runs=5)
@@ -154,7 +154,7 @@ def run(scratch: Path, scale: float) -> Iterator[Ratio]:
         ("DOCX", docx_bytes, "python-docx's row and cell API", lambda: _python_docx(rows), 20),
     )
     for kind, render, peer, work, times in sides:
-        with collecting_seldom():  # as in a build, and for both sides
+        with rare_garbage_collection():  # as in a build, and for both sides
             (ours, our_file), (theirs, their_file) = _ours(scratch, render), timed(work, patience=10)
         for side, data in (("our", our_file), ("the other", their_file)):
             require(

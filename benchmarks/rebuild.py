@@ -11,7 +11,7 @@ from openpyxl import load_workbook
 
 import tlf
 from benchmarks.measure import Ratio, require, timed
-from sdtm2adam.store.symlinks import KEPT
+from sdtm2adam.store.symlinks import CACHE_FOLDER
 
 _OUTPUT, _RUNS = "14-2.01", 3
 
@@ -22,7 +22,7 @@ def _build(study: Path) -> float:
 
 
 def _first_build(study: Path, copy: Path) -> tuple[float, dict[Path, bytes]]:
-    shutil.copytree(study, copy, ignore=shutil.ignore_patterns("output", KEPT))
+    shutil.copytree(study, copy, ignore=shutil.ignore_patterns("output", CACHE_FOLDER))
     return _build(copy), _files(copy)
 
 

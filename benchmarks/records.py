@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.formats.dataset import Attributes, Dataset
+from sdtm2adam.formats.dataset import Dataset, VariableAttributes
 
 KEYS = ("USUBJID", "PARAMCD", "AVISITN")
 _TESTS = {
@@ -80,5 +80,5 @@ def laboratory(size: int, seed: int = 1) -> Dataset:
         "BNRIND": text(ranges, indicator[record - visit]),
         "ABLFL": text([None, "Y"], visit == 0),
     }
-    attributes = {name: Attributes(f"Label of {name}") for name in columns}
+    attributes = {name: VariableAttributes(f"Label of {name}") for name in columns}
     return Dataset("ADLB", pa.table(columns), "Laboratory Analysis", attributes)

@@ -18,7 +18,7 @@ from sdtm2adam import read_dataset
 from sdtm2adam.formats import xpt_writing
 from sdtm2adam.formats.dataset import DEFAULT_FORMATS, kind_of
 from sdtm2adam.formats.read import read
-from sdtm2adam.store.publish import write_whole
+from sdtm2adam.store.publish import write_atomically
 
 
 def run(scratch: Path, scale: float) -> Iterator[Ratio]:
@@ -39,7 +39,7 @@ def run(scratch: Path, scale: float) -> Iterator[Ratio]:
     named = {"table_name": dataset.name, "file_label": dataset.label}
     size = f"an XPT of {len(table):,} x {table.num_columns}"
 
-    own, _ = timed(lambda: write_whole(ours, xpt_writing.pieces(dataset, dt.datetime(2024, 1, 1))), runs=5)
+    own, _ = timed(lambda: write_atomically(ours, xpt_writing.xpt_pieces(dataset, dt.datetime(2024, 1, 1))), runs=5)
     theirs, _ = timed(
         lambda: pyreadstat.write_xport(
             frame, first, column_labels=labels, variable_format=dates, file_format_version=5, **named

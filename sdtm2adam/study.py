@@ -14,9 +14,9 @@ import pyarrow as pa
 from sdtm2adam.derive import data_checks
 from sdtm2adam.derive.columns.frame import Frame, Rows, ranks
 from sdtm2adam.derive.columns.spill import Memory
-from sdtm2adam.derive.cutoff import cut_engine, later_dates
+from sdtm2adam.derive.cutoff import cut_engine, dates_after_cutoff
 from sdtm2adam.derive.draft_rows import leave_out_unfinished
-from sdtm2adam.derive.finalise import finish, lineage, passed_through, record_order
+from sdtm2adam.derive.finalise import finished_datasets, lineage_table, passed_through, record_order
 from sdtm2adam.derive.inputs.inputs import LEVELS, input_files
 from sdtm2adam.formats import xpt_writing
 from sdtm2adam.formats.dataset import Dataset
@@ -24,14 +24,14 @@ from sdtm2adam.runtime import dependencies
 from sdtm2adam.runtime.problems import Problem, Problems, Skipped, StudyError, sorted_by_place, suggest
 from sdtm2adam.runtime.run_date import run_date
 from sdtm2adam.store.cache.cache import Cache, CachedValues
-from sdtm2adam.store.cache.index import Kept, StepName
+from sdtm2adam.store.cache.index import CacheEntry, StepName
 from sdtm2adam.store.publish import Progress
 from sdtm2adam.store.symlinks import warnings_of_links_read
-from sdtm2adam.store.transaction import Run
+from sdtm2adam.store.transaction import BuildRun
 from sdtm2adam.workbook import consistency
 from sdtm2adam.workbook.digests import fingerprint
-from sdtm2adam.workbook.loading import load
-from sdtm2adam.workbook.sheets.monitoring import Blinding, CutoffRule
+from sdtm2adam.workbook.loading import load_spec
+from sdtm2adam.workbook.sheets.monitoring import BlindingRow, CutoffRule
 from sdtm2adam.workbook.sheets.study import Extract
 from sdtm2adam.workbook.spec import SPEC_FACT_KINDS, Spec
 
@@ -52,7 +52,7 @@ class Study:
         progress: Progress | None = None,
         cutoff: CutoffDay = None,
         blinded: bool = False,
-        run: Run | None = None,
+        run: BuildRun | None = None,
     ) -> None:
         self.folder = folder
         self.problems = Problems(notes_warnings=True)
@@ -62,15 +62,15 @@ class Study:
         self.problems.extend(warnings_of_links_read(folder))
         self.input_files = input_files(folder)
 
-        spec = replace(load(folder, self.problems), cutoff=_cutoff_date(cutoff), blinded=blinded)
+        spec = replace(load_spec(folder, self.problems), cutoff=_cutoff_date(cutoff), blinded=blinded)
         if spec.cutoff:
-            notice = (*spec.settings.notice, *as_of(spec.cutoff))
+            notice = (*spec.settings.notice, *cutoff_notice(spec.cutoff))
             spec = replace(spec, settings=spec.settings.model_copy(update={"notice": notice}))
-        self.moment = run_date(spec.settings.run_date)
+        self.run_timestamp = run_date(spec.settings.run_date)
 
         # Starting the engine takes the inputs' variables from the cache, so facts have to be looked up already.
         self._look_up_facts_in([spec], {})
-        with dependencies.watching() as self._opening_facts:
+        with dependencies.collecting_facts() as self._opening_facts:
             memory = Memory(run.staging.folder, run.memory) if run else None
             self.engine = cut_engine(folder, spec, self.problems, self._cached_variables, memory)
             # The workbook has all rows; the spec lacks those that an import has left to be completed.
@@ -93,8 +93,8 @@ class Study:
     @property
     def run_date(self) -> dt.datetime:
         """The date that files and pages bear. A step that takes it is done again when the stated date changes."""
-        dependencies.note(dependencies.RUN_DATE)
-        return self.moment
+        dependencies.note_fact(dependencies.RUN_DATE)
+        return self.run_timestamp
 
     def _look_up_facts_in(self, specs: list[Spec], consulted: Mapping[str, set[str]]) -> None:
         """Tells the cache what each fact stands for in this study. A fact of the workbook is looked up in each spec."""
@@ -109,10 +109,10 @@ class Study:
             kind = fact[0]
             if kind in SPEC_FACT_KINDS:
                 return fingerprint([version.look_up(fact) for version in specs], with_positions)
-            if kind == dependencies.FILE:
+            if kind == dependencies.FILE_READ:
                 # A file without a hash gets a random one, and so never looks the same.
                 return self.input_hashes.get(fact[1]) or os.urandom(8).hex()
-            if kind == dependencies.CONSULTED:
+            if kind == dependencies.INPUTS_FOR_NEEDS:
                 return repr(sorted(consulted.get(fact[1], ())))
             if kind == dependencies.BUILD_SETUP:
                 return repr((workbook_name, data_files, spec.cutoff, spec.blinded))
@@ -121,13 +121,13 @@ class Study:
             return ""  # the other kinds stand for nothing that could change by itself
 
         # Which file a name means, and how it is read, is settled before any step. So every step depends on these.
-        with dependencies.watching() as common_facts:
-            dependencies.note(dependencies.BUILD_SETUP)
-            for model in (Extract, CutoffRule, Blinding):
+        with dependencies.collecting_facts() as common_facts:
+            dependencies.note_fact(dependencies.BUILD_SETUP)
+            for model in (Extract, CutoffRule, BlindingRow):
                 spec.rows(model)
         self.cache.use_fact_lookup(look_up, common_facts)
 
-    def made(self, name: StepName, compute: Callable[[], T], arguments: str = "") -> Kept[T]:
+    def cached_step(self, name: StepName, compute: Callable[[], T], arguments: str = "") -> CacheEntry[T]:
         """Gives a step, computed now or taken from the cache. Either way its warnings are added to this run's.
 
         `arguments` is a text that stands for whatever `compute` takes that is noted as no fact.
@@ -145,7 +145,7 @@ class Study:
     @property
     def datasets_read(self) -> list[str]:
         """The names of the SDTM and ADaM inputs that have been read so far."""
-        inputs = dependencies.named(dependencies.INPUT, self.facts)
+        inputs = dependencies.named_by_facts(dependencies.INPUT_READ, self.facts)
         return sorted(name for name in inputs if name.startswith(("SDTM.", "ADAM.")))
 
     @property
@@ -154,17 +154,17 @@ class Study:
 
         Those of the steps are sorted by place, so that their order does not depend on which steps were done again.
         """
-        of_steps = dependencies.named(dependencies.WARNING, self.cache.facts)
+        of_steps = dependencies.named_by_facts(dependencies.WARNING, self.cache.facts)
         of_workbook = [problem for problem in self._opening_problems if problem not in of_steps]
         others = [problem for problem in self.problems if problem not in of_steps]
         return tuple(dict.fromkeys([*of_workbook, *sorted_by_place(of_steps), *others]))
 
     def _cached_variables(self, name: str, read_variables: Callable[[], list[str]]) -> list[str]:
         """Gives the names of an input's variables, so that a large file need not be read for these alone."""
-        return self.made(("variables", name), read_variables).value
+        return self.cached_step(("variables", name), read_variables).value
 
     def derive(self, names: Iterable[str] = ()) -> None:
-        """Derives the datasets that are named, or all, into `datasets` and `lineage`. Failures go to `problems`.
+        """Derives the datasets that are named, or all, into `datasets` and `lineage_table`. Failures go to `problems`.
 
         A dataset that those take any variable from is derived too, with all its variables.
         """
@@ -179,14 +179,14 @@ class Study:
             name = pending[0]
             self._attempted.add(name)
             with self.problems.collecting():
-                entry = self.made(("dataset", name), partial(self._finished_datasets, name))
-                needed |= dependencies.named(dependencies.DERIVED, entry.facts)
+                entry = self.cached_step(("dataset", name), partial(self._finished_datasets, name))
+                needed |= dependencies.named_by_facts(dependencies.DATASET_DERIVED, entry.facts)
                 self._add_datasets(name, entry)
         if self.problems.failed:
             return
         for name in self.spec.datasets:
             if name in self._attempted and self.engine.catalog.is_derived(name):
-                self.lineage.entries[name] = self.made(("lineage", name), partial(self._lineage, name))
+                self.lineage.entries[name] = self.cached_step(("lineage", name), partial(self._lineage, name))
 
     def _finished_datasets(self, name: str) -> dict[str, Dataset]:
         """Derives a row of Datasets. Gives its dataset and any SUPP-- dataset by name, as they will be written."""
@@ -196,8 +196,8 @@ class Study:
             datasets = [passed_through(self.engine, row)]
         else:
             frame = self._complete_frame(name)
-            datasets = finish(self.engine, row, self._record_order(frame))
-            self.problems.extend(later_dates(self.engine, [frame]))
+            datasets = finished_datasets(self.engine, row, self._record_order(frame))
+            self.problems.extend(dates_after_cutoff(self.engine, [frame]))
         # What no cell of the workbook answers for: SUPP-- values, and inputs that pass through.
         if row.level and not self.problems.failed:
             for dataset in datasets:
@@ -205,7 +205,7 @@ class Study:
                     self.problems.error(row.at("name"), f"{dataset.name}.{variable}: {fault}" if variable else fault)
         return {dataset.name: dataset for dataset in datasets}
 
-    def _add_datasets(self, row_name: str, entry: Kept[dict[str, Dataset]]) -> None:
+    def _add_datasets(self, row_name: str, entry: CacheEntry[dict[str, Dataset]]) -> None:
         """Adds to `datasets` those that the row of Datasets with that name has given."""
         for name in entry.value:
             if name in self.datasets:
@@ -231,10 +231,10 @@ class Study:
             name = frame.name
             return record_order(self._complete_frame(name), self.spec.datasets[name], list(self.spec.variables[name]))
 
-        return self._record_orders.setdefault(frame, dependencies.once(order))()
+        return self._record_orders.setdefault(frame, dependencies.cached_with_facts(order))()
 
     def _lineage(self, name: str) -> pa.Table:
-        return lineage(self._complete_frame(name), self._record_order)
+        return lineage_table(self._complete_frame(name), self._record_order)
 
     def level_of(self, dataset: str) -> str:
         """Gives a derived dataset's folder under output/: sdtm, adam, or blank if it is not written."""
@@ -242,7 +242,7 @@ class Study:
 
     def record_numbers(self, frame: Frame) -> Rows:
         """Gives each record's number, from 1, in its input file or in its dataset as that is written."""
-        if frame.given:
+        if frame.input_dataset:
             return frame.file_rows + 1
         if frame.name not in self._attempted:
             self.derive([frame.name])
@@ -257,8 +257,8 @@ class Study:
         if self.problems.failed:
             return
         facts = self.facts
-        inputs_read = dependencies.named(dependencies.INPUT, facts)
-        identified = dependencies.named(dependencies.IDENTIFIED, facts)
+        inputs_read = dependencies.named_by_facts(dependencies.INPUT_READ, facts)
+        identified = dependencies.named_by_facts(dependencies.USUBJID_DERIVED, facts)
         self.problems.extend(data_checks.unread_extracts(self.engine.inputs, inputs_read))
         # The dataset that says which subjects the study has, if there is one.
         if "DM" in self.lineage:
@@ -269,19 +269,19 @@ class Study:
             enrolled = ""
         arguments = repr((enrolled, sorted(identified)))
         for name in (*sorted(inputs_read), *self.lineage):
-            self.made(("data checks", name), partial(self._check_records, name, enrolled, identified), arguments)
+            self.cached_step(("data checks", name), partial(self._check_records, name, enrolled, identified), arguments)
 
     def _check_records(self, name: str, enrolled: str, identified: set[str]) -> None:
-        self.problems.extend(data_checks.doubtful_records(self.engine, name, enrolled, identified))
+        self.problems.extend(data_checks.duplicate_and_unenrolled_records(self.engine, name, enrolled, identified))
 
 
 @contextmanager
-def opened(
+def open_study(
     folder: str | os.PathLike[str],
     progress: Progress | None = None,
     cutoff: CutoffDay = None,
     blinded: bool = False,
-    run: Run | None = None,
+    run: BuildRun | None = None,
 ) -> Iterator[Study]:
     """Opens a Study for the enclosed work, and closes its engine afterwards."""
     study = Study(Path(folder), progress, cutoff, blinded, run)
@@ -291,7 +291,7 @@ def opened(
         study.engine.close()
 
 
-def as_of(cutoff: dt.date | None) -> list[str]:
+def cutoff_notice(cutoff: dt.date | None) -> list[str]:
     """Gives the lines that a cut-off adds to the notice on every page: one, or none without a cut-off."""
     return [f"Data as of {cutoff}."] if cutoff else []
 

@@ -12,12 +12,12 @@ import pytest
 
 import tlf
 from tests.sweeps import sweep
-from tlf.pipeline.new_study import names
+from tlf.pipeline.new_study import example_names
 
 # For each plan, a seed and a small number of subjects that still give every output without a warning.
 SMALL = {"abatacept": (6, 60), "tocivid": (6, 120), "a5395": (3, 800), "flu-ivig": (3, 100), "itac": (3, 120)}
 AT_FULL_SIZE = "-at-full-size"
-EDITIONS = [*names(), *(plan + AT_FULL_SIZE for plan in SMALL)]
+EDITIONS = [*example_names(), *(plan + AT_FULL_SIZE for plan in SMALL)]
 
 
 class BuiltExample(NamedTuple):
@@ -46,7 +46,7 @@ def build_example(tmp_path_factory, request):
     return build
 
 
-@pytest.fixture(params=sweep(EDITIONS, in_ci=names()))
+@pytest.fixture(params=sweep(EDITIONS, in_ci=example_names()))
 def example(request, build_example):
     """Each example in turn, the plans small. The full sweep also has the plans at their own size."""
     return build_example(request.param)

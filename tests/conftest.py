@@ -17,8 +17,8 @@ from hypothesis import settings
 
 import sdtm2adam
 import tlf
-from sdtm2adam.study import opened
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.study import open_study
+from sdtm2adam.workbook.sheets.row import SheetCell
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -102,10 +102,10 @@ def derive(study):
         folder = study(**(sheets or {}))
         (folder / "sdtm").mkdir(exist_ok=True)
         pq.write_table(pa.table(table), folder / "sdtm" / "t.parquet")
-        with opened(folder) as opened_study:
+        with open_study(folder) as opened_study:
             engine, values = opened_study.engine, None
             with opened_study.problems.collecting():
-                compiled = engine.expression("SDTM.T", Cell(expression, "the cell"))
+                compiled = engine.expression("SDTM.T", SheetCell(expression, "the cell"))
                 values = engine.values(engine.frame("SDTM.T"), compiled)
             opened_study.problems.raise_errors()
             warnings = "\n".join(map(str, opened_study.problems))

@@ -9,11 +9,11 @@ import sdtm2adam
 import tlf
 from sdtm2adam.clinical import HELPERS
 from sdtm2adam.expressions import functions
-from sdtm2adam.runtime.library_path import STANDARD
+from sdtm2adam.runtime.library_path import STANDARD_LIBRARY
 from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.spec import SHEETS
 from tlf.statistics.catalogue import CATALOGUE
-from tlf.statistics.method import find
+from tlf.statistics.method import find_method
 
 ROOT = Path(__file__).parents[1]
 
@@ -41,13 +41,13 @@ def test_every_method_is_in_the_manual_with_its_options(name):
         re.findall(rf"^### {name}\n(.*?)^##", text + "\n##", re.M | re.S),
     )
     named = set(re.findall(r"`(\w+)[`=]", general + own))
-    assert set(find(name).options.model_fields) - named == set()
+    assert set(find_method(name).options.model_fields) - named == set()
     assert all(word in own for word in ("SAS:", "R:", "Checked:"))
 
 
 def test_every_template_is_in_the_manual_with_its_settings():
     for sheet, name in (("Datasets", "Dataset"), ("Outputs", "ID")):
-        with (STANDARD / f"{sheet}.csv").open(encoding="utf-8") as file:
+        with (STANDARD_LIBRARY / f"{sheet}.csv").open(encoding="utf-8") as file:
             words = [word for row in csv.DictReader(file) for word in (row[name], *split_options(row["Settings"]))]
         assert set(words) - set(re.findall(r"`([\w-]+)[`=]", page("library"))) == set()
 

@@ -33,7 +33,7 @@ def build(folder: Path, datasets: tuple[str, ...], **options: Any) -> None:
     earlier_defines = sorted(folder.glob("output/*/define.xml"))
     with terminal.progress() as progress:
         built = sdtm2adam.build(folder, datasets, progress=progress, **options)
-    terminal.show(built.warnings)
+    terminal.print_problems(built.warnings)
     terminal.summarise_files(built.files, ".xpt", "dataset", built.unchanged)
     for path in built.files:
         if path.name == "define.xml" and path not in built.unchanged:
@@ -61,7 +61,9 @@ def convert(source: Path, target: Path, encoding: str, sheet: str, force: bool, 
     A dataset is read from .csv, .xlsx, .xpt, .sas7bdat, .parquet or Dataset-JSON, and written as .xpt, .csv,
     .parquet or Dataset-JSON (.json, .ndjson, .dsjc). A workbook goes between .xlsx and a folder of CSV sheets.
     """
-    terminal.show(sdtm2adam.convert(source, target, encoding=encoding, sheet=sheet, layout=layout, force=force))
+    terminal.print_problems(
+        sdtm2adam.convert(source, target, encoding=encoding, sheet=sheet, layout=layout, force=force)
+    )
     click.echo(f"Wrote {target}")
 
 

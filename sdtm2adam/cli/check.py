@@ -31,7 +31,7 @@ def check(folder: Path, report: Path | None, terminology: tuple[Path, ...], enco
     """
     with terminal.progress() as progress:
         checked = sdtm2adam.check(folder, report=report, terminology=terminology, encoding=encoding, progress=progress)
-    terminal.show(checked.warnings)
+    terminal.print_problems(checked.warnings)
     for finding in reversed(checked.findings):  # the gravest stay in sight
         if not finding.explanation:
             label = click.style(f"{finding.severity}:", _COLOURS[finding.severity])

@@ -51,7 +51,7 @@ def exit_with_verdict(comparison: "Comparison", report: Path | None) -> None:
     """Writes the report if one is asked for, prints the summary, and exits with 0 if the comparison has passed."""
     if report:
         comparison.write(report)
-    terminal.show(comparison.warnings)
+    terminal.print_problems(comparison.warnings)
     # A log in a legacy code page cannot hold every character of the data.
     encoding = sys.stdout.encoding or "utf-8"
     click.echo(comparison.summary().encode(encoding, "backslashreplace").decode(encoding))

@@ -7,7 +7,7 @@ import click
 import sdtm2adam
 from sdtm2adam.cli import terminal
 from sdtm2adam.cli.terminal import PATH
-from sdtm2adam.runtime.problems import counted, some
+from sdtm2adam.runtime.problems import counted, first_few
 
 
 @click.command("import")
@@ -22,10 +22,10 @@ def import_study(source: Path, folder: Path, encoding: str, layout: str) -> None
     runs at once. The cells that you have to complete are marked with ?, and To Review says what to check.
     """
     imported = sdtm2adam.import_study(source, folder, encoding=encoding, layout=layout)
-    terminal.show(imported.warnings)
+    terminal.print_problems(imported.warnings)
     _print_counts(imported)
     if unmapped := imported.unmapped:
-        click.echo(f"{counted(len(unmapped), 'column')} on the sheet Unmapped: {some(unmapped, 4)}.")
+        click.echo(f"{counted(len(unmapped), 'column')} on the sheet Unmapped: {first_few(unmapped, 4)}.")
     next_steps = f"work through its yellow cells, and run: sdtm2adam build {folder}"
     empty = [f"{path.name}/" for path in sorted(folder.iterdir()) if path.is_dir() and not any(path.iterdir())]
     if empty:

@@ -48,14 +48,14 @@ def reporting_errors() -> Iterator[None]:
     except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
         raise
     except StudyError as error:
-        show(error.problems)
+        print_problems(error.problems)
         errors = [problem for problem in error.problems if problem.severity == "error"]
         click.echo(f"{counted(len(errors), 'error')}. Nothing was written.", err=True)
     except Exception as error:
-        show([problem_from_exception(error)])
+        print_problems([problem_from_exception(error)])
 
 
-def show(problems: Iterable[Problem]) -> None:
+def print_problems(problems: Iterable[Problem]) -> None:
     """Prints problems to standard error. The warnings come first, so that the errors stay in sight."""
     for problem in sorted(problems, key=lambda problem: problem.severity == "error"):
         label = click.style(f"{problem.severity}:", "red" if problem.severity == "error" else "yellow")

@@ -34,6 +34,6 @@ from sdtm2adam.clinical import (  # noqa: F401
     time_to_event,
     values,
 )
-from sdtm2adam.clinical.registry import HELPERS, Scope, expand
+from sdtm2adam.clinical.registry import HELPERS, CallContext, expand_helper
 
-__all__ = ["HELPERS", "Scope", "expand"]
+__all__ = ["HELPERS", "CallContext", "expand_helper"]

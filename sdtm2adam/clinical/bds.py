@@ -5,20 +5,20 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Literal
 
-from sdtm2adam.clinical.flags import first_of, flag
-from sdtm2adam.clinical.registry import HELPERS, Nodes, Scope, aggregating_helper, helper
+from sdtm2adam.clinical.flags import flag, is_first_in_group
+from sdtm2adam.clinical.registry import HELPERS, CallContext, Nodes, aggregating_helper, helper
 from sdtm2adam.clinical.values import REPEATED, SUBJECT
 from sdtm2adam.expressions.parser import template
 from sdtm2adam.expressions.tree import (
     BLANK,
+    BadValue,
     Call,
     Constant,
-    Mapped,
     Name,
     Node,
-    Objection,
-    Order,
-    Own,
+    OrderKey,
+    OwnVariable,
+    PythonCall,
     Window,
     call,
     constant,
@@ -31,7 +31,7 @@ _TRUE = constant(True)
 _AVISIT, _ABLFL, _AVAL = (Name((name,)) for name in ("AVISIT", "ABLFL", "AVAL"))
 
 
-def _of_windows(scope: Scope, id: Node, value: Node, find: Callable[[list[VisitWindow], str], object]) -> Node:
+def _of_windows(scope: CallContext, id: Node, value: Node, find: Callable[[list[VisitWindow], str], object]) -> Node:
     """Applies `find` to a set of the Windows sheet and a value.
 
     The set's ID may be an expression, so that each parameter can have its own windows.
@@ -43,13 +43,13 @@ def _of_windows(scope: Scope, id: Node, value: Node, find: Callable[[list[VisitW
         try:
             return as_text(find(scope.spec.windows(name), text)) if text else ""
         except Invalid as fault:
-            raise Objection(f'set "{name}"', f"cannot be used: {fault}") from None
+            raise BadValue(f'set "{name}"', f"cannot be used: {fault}") from None
 
-    return Mapped(lookup, (value, id))
+    return PythonCall(lookup, (value, id))
 
 
 @helper
-def analysis_visit(scope: Scope, day: Node, id: Node = BLANK) -> Node:
+def analysis_visit(scope: CallContext, day: Node, id: Node = BLANK) -> Node:
     """Gives AVISIT: the window that holds the study day, or a missing value if none does."""
 
     def window_holding(windows: list[VisitWindow], text: str) -> str | None:
@@ -70,11 +70,11 @@ def _register_window_helper(name: str, field: str) -> None:
     def of_visit(windows: list[VisitWindow], visit: str) -> object:
         names = [window.name for window in windows]
         if visit not in names:
-            raise Objection(f'"{visit}"', f"is not on the Windows sheet. Add it there.{suggest(visit, names)}")
+            raise BadValue(f'"{visit}"', f"is not on the Windows sheet. Add it there.{suggest(visit, names)}")
         value = getattr(windows[names.index(visit)], field)
         return names.index(visit) + 1 if value is None and field == "number" else value
 
-    def window(scope: Scope, visit: Node, id: Node = BLANK) -> Node:
+    def window(scope: CallContext, visit: Node, id: Node = BLANK) -> Node:
         return call("_number", _of_windows(scope, id, visit, of_visit))
 
     HELPERS[f"window_{name}"] = window
@@ -86,7 +86,7 @@ for _name, _field in {"number": "number", "target": "target", "from": "first", "
 
 @helper
 def visit_flag(
-    scope: Scope,
+    scope: CallContext,
     result: Node,
     day: Node,
     rule: Literal["nearest", "first", "last", "highest", "lowest"],
@@ -103,19 +103,19 @@ def visit_flag(
     Where the rule leaves two, the day decides, and then `order_by`.
     """
     later = rule == "last" or (ties == "later" and rule != "first")
-    order = tuple(Order(key, descending=later) for key in (day, *order_by))
+    order = tuple(OrderKey(key, descending=later) for key in (day, *order_by))
     if rule == "nearest":
         distance = template("abs(d - t)", d=day, t=target or HELPERS["window_target"](scope, visit))
-        order = (Order(distance), *order)
+        order = (OrderKey(distance), *order)
     elif rule in ("highest", "lowest"):
-        order = (Order(result, descending=rule == "highest"), *order)
+        order = (OrderKey(result, descending=rule == "highest"), *order)
     eligible = template("x is not null and v is not null and _condition(c)", x=result, v=visit, c=among)
-    return flag(scope, first_of(eligible, (*by, visit), order))
+    return flag(scope, is_first_in_group(eligible, (*by, visit), order))
 
 
 @helper
 def baseline_flag(
-    scope: Scope,
+    scope: CallContext,
     result: Node,
     date: Node,
     reference: Node,
@@ -136,37 +136,37 @@ def baseline_flag(
         d=date,
         r=reference,
         c=among,
-        again=Own(REPEATED),
+        again=OwnVariable(REPEATED),
     )
-    latest_first = tuple(Order(key, descending=True) for key in (call("_earliest", date), *order_by))
-    return flag(scope, first_of(eligible, by, latest_first))
+    latest_first = tuple(OrderKey(key, descending=True) for key in (call("_earliest", date), *order_by))
+    return flag(scope, is_first_in_group(eligible, by, latest_first))
 
 
 @helper
-def baseline(_: Scope, value: Node, *, by: Nodes, flag: Node = _ABLFL) -> Node:
+def baseline(_: CallContext, value: Node, *, by: Nodes, flag: Node = _ABLFL) -> Node:
     """Gives the value on the group's flagged record. Two flagged records are an error."""
 
     def report_several(_: str) -> str:
-        raise Objection("a group with several baseline records", "has no one baseline. Narrow the flag, or add to by.")
+        raise BadValue("a group with several baseline records", "has no one baseline. Narrow the flag, or add to by.")
 
     flagged, group = call("=", flag, constant("Y")), Window((SUBJECT, *by))
     count = Call("count", filter=flagged, over=group)
     # Not max(), which refuses text that holds numbers, such as a grade.
     value_if_flagged = template("case when f then x end", f=flagged, x=value)
     baseline_value = Call(
-        "first_value", (value_if_flagged,), over=replace(group, order=(Order(call("is null", value_if_flagged)),))
+        "first_value", (value_if_flagged,), over=replace(group, order=(OrderKey(call("is null", value_if_flagged)),))
     )
     return template(
         "case when n <= 1 then x when refused is not null then null end",
         n=count,
-        refused=Mapped(report_several, (count,)),
+        refused=PythonCall(report_several, (count,)),
         x=baseline_value,
     )
 
 
 @helper
 def from_nearest(
-    _: Scope,
+    _: CallContext,
     value: Node,
     position: Node,
     *,
@@ -184,7 +184,7 @@ def from_nearest(
 
     def neighbour(field: Node, *, later: bool) -> Node:
         # Those that have a value come first, so that one at the very same position is seen.
-        order = (Order(position, descending=later), Order(is_donor, descending=True))
+        order = (OrderKey(position, descending=later), OrderKey(is_donor, descending=True))
         window = Window(by, order, "ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW", ignore_missing=True)
         return Call("last_value", (template("case when is_donor then x end", is_donor=is_donor, x=field),), over=window)
 
@@ -203,7 +203,7 @@ def from_nearest(
 
 
 @helper
-def percent_change(_: Scope, value: Node, base: Node) -> Node:
+def percent_change(_: CallContext, value: Node, base: Node) -> Node:
     """Gives the change as a percentage of the baseline's size, or a missing value from a baseline of 0.
 
     So a rise is positive from a negative baseline too.
@@ -212,13 +212,13 @@ def percent_change(_: Scope, value: Node, base: Node) -> Node:
 
 
 @helper
-def ratio(_: Scope, value: Node, divisor: Node) -> Node:
+def ratio(_: CallContext, value: Node, divisor: Node) -> Node:
     """Divides, and gives a missing value without a warning where the divisor is 0."""
     return template("x / nullif(_number(d), 0)", x=value, d=divisor)
 
 
 @helper
-def range_indicator(_: Scope, value: Node, lower: Node, upper: Node) -> Node:
+def range_indicator(_: CallContext, value: Node, lower: Node, upper: Node) -> Node:
     """Gives LOW, NORMAL or HIGH. A value on a limit is normal.
 
     A range may have one limit alone. Without any, the result is missing.
@@ -232,20 +232,20 @@ def range_indicator(_: Scope, value: Node, lower: Node, upper: Node) -> Node:
 
 
 @helper
-def shift(_: Scope, before: Node, after: Node, *, missing: str | None = None) -> Node:
+def shift(_: CallContext, before: Node, after: Node, *, missing: str | None = None) -> Node:
     """Gives a text such as `NORMAL to HIGH`. It is missing if a side is, unless `missing` names that side."""
     return template("coalesce(_text(a), m) || ' to ' || coalesce(_text(b), m)", a=before, b=after, m=constant(missing))
 
 
 @aggregating_helper
-def param(_: Scope, code: str, value: Node = _AVAL) -> Node:
+def param(_: CallContext, code: str, value: Node = _AVAL) -> Node:
     """Gives, in a summary record, the value of the group's one record of that parameter."""
     return template("single(x) filter (where PARAMCD = code)", x=value, code=constant(code))
 
 
 @aggregating_helper
 def prorated(
-    _: Scope, score: Node, *, items: Node, at_least: Node, maximum: Node | None = None, total: Node | None = None
+    _: CallContext, score: Node, *, items: Node, at_least: Node, maximum: Node | None = None, total: Node | None = None
 ) -> Node:
     """Gives a total score, scaled up for missing items, if `at_least` so many have a score.
 
@@ -255,7 +255,7 @@ def prorated(
         raise Invalid("prorated(): give both each item's maximum and the scale's total, or neither.")
 
     def report_surplus(count: str) -> str:
-        raise Objection(f"a group of {count} items", "has more than the scale. Narrow Filter, or add to By.")
+        raise BadValue(f"a group of {count} items", "has more than the scale. Narrow Filter, or add to By.")
 
     count = call("count", score)
     return template(
@@ -263,7 +263,7 @@ def prorated(
         "when n >= least_n then sum(x) * top / sum(case when x is not null then each_top end) end",
         n=count,
         k=items,
-        refused=Mapped(report_surplus, (count,)),
+        refused=PythonCall(report_surplus, (count,)),
         least_n=at_least,
         x=score,
         top=total or items,
@@ -272,7 +272,7 @@ def prorated(
 
 
 @aggregating_helper
-def auc(_: Scope, time: Node, value: Node) -> Node:
+def auc(_: CallContext, time: Node, value: Node) -> Node:
     """Gives the area under the curve by the linear trapezoidal rule. Missing results are passed over."""
 
     def area(points_text: str) -> str:
@@ -280,10 +280,10 @@ def auc(_: Scope, time: Node, value: Node) -> Node:
         trapezoids = []
         for (start, start_value), (end, end_value) in pairwise(points):
             if start == end:
-                raise Objection(f"time {start:g}", "has two results in one curve. Narrow Filter, or add to By.")
+                raise BadValue(f"time {start:g}", "has two results in one curve. Narrow Filter, or add to By.")
             trapezoids.append((end - start) * (start_value + end_value) / 2)
         return repr(sum(trapezoids)) if trapezoids else ""
 
     # Python is handed one text for all the records: 0:1.5 2:4.25 4:3.
     points = template("string_agg(_number(t) || ':' || _number(x), ' ')", t=time, x=value)
-    return call("_number", Mapped(area, (points,)))
+    return call("_number", PythonCall(area, (points,)))

@@ -1,9 +1,9 @@
 """Values that place a record among all the others: quantile groups, and scores from a fitted model."""
 
-from sdtm2adam.clinical.registry import Nodes, Scope, helper
+from sdtm2adam.clinical.registry import CallContext, Nodes, helper
 from sdtm2adam.expressions.parser import template
 from sdtm2adam.expressions.rounding import round_half_away
-from sdtm2adam.expressions.tree import Call, Mapped, Node, Order, Window, call, constant
+from sdtm2adam.expressions.tree import Call, Node, OrderKey, PythonCall, Window, call, constant
 from sdtm2adam.runtime.problems import Invalid
 
 RISK_SCORE = "_risk_score"
@@ -17,7 +17,7 @@ def _met(condition: Node) -> Node:
 
 
 @helper
-def quantile_group(_: Scope, value: Node, groups: int, *, among: Node = _TRUE, by: Nodes = ()) -> Node:
+def quantile_group(_: CallContext, value: Node, groups: int, *, among: Node = _TRUE, by: Nodes = ()) -> Node:
     """Gives the record's group from 1, cut at SAS's default percentiles (PCTLDEF=5).
 
     A value on a cut belongs to the group below it. Unlike ntile(), this keeps equal values together.
@@ -30,14 +30,14 @@ def quantile_group(_: Scope, value: Node, groups: int, *, among: Node = _TRUE, b
         "case when counted then 1 + floor(groups * (place - 1) / size) end",
         counted=counted,
         groups=constant(groups),
-        place=Call("rank", over=Window((*by, counted), (Order(number),))),
+        place=Call("rank", over=Window((*by, counted), (OrderKey(number),))),
         size=Call("count", (counted,), over=Window((*by, counted))),
     )
 
 
 @helper
 def quantile_label(
-    scope: Scope, value: Node, groups: int, *, decimals: int = 0, among: Node = _TRUE, by: Nodes = ()
+    scope: CallContext, value: Node, groups: int, *, decimals: int = 0, among: Node = _TRUE, by: Nodes = ()
 ) -> Node:
     """Names the record's quantile group with its lowest and highest value: `Quartile 2 (50 to 59)`."""
     if not 0 <= decimals <= 10:
@@ -54,11 +54,11 @@ def quantile_label(
             f"{_QUANTILE_NAMES.get(groups, 'Group')} {number.zfill(len(str(groups)))} ({' to '.join(distinct_limits)})"
         )
 
-    return Mapped(label, (group, *ends))
+    return PythonCall(label, (group, *ends))
 
 
 @helper
-def risk_score(_: Scope, outcome: Node, predictors: Nodes, *, among: Node = _TRUE, shrink: bool = False) -> Node:
+def risk_score(_: CallContext, outcome: Node, predictors: Nodes, *, among: Node = _TRUE, shrink: bool = False) -> Node:
     """Gives the record's log odds of a higher outcome, less their mean, from a model of all records.
 
     The node is a window that the engine computes itself: see derive/evaluate/risk_score.py.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from sdtm2adam.clinical.registry import Scope, helper
+from sdtm2adam.clinical.registry import CallContext, helper
 from sdtm2adam.expressions.iso import Moment, read
-from sdtm2adam.expressions.tree import Mapped, Node, Objection, constant
+from sdtm2adam.expressions.tree import BadValue, Node, PythonCall, constant
 from sdtm2adam.runtime.problems import Invalid
 
 _MONTH_NAMES = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"
@@ -28,7 +28,7 @@ _Parts = tuple[int | None, int | None, int | None]
 
 @helper
 def iso8601(
-    _: Scope,
+    _: CallContext,
     date: Node,
     formats: str = "",
     *,
@@ -42,7 +42,7 @@ def iso8601(
         raise Invalid("iso8601(): first_year is the earliest that two digits can mean, such as 1940.")
     layouts = tuple(_layout(text) for text in formats.split("|") if text.strip())
     unknown_marks = tuple(word.strip().upper() for word in unknown.split("|") if word.strip())
-    return Mapped(CollectedDates(layouts, first_year, unknown_marks, invalid).iso8601, (date, time))
+    return PythonCall(CollectedDates(layouts, first_year, unknown_marks, invalid).iso8601, (date, time))
 
 
 def _layout(text: str) -> str:
@@ -80,7 +80,7 @@ class CollectedDates:
         """Gives a collected date and time as ISO 8601 text, or raises Objection."""
         try:
             return self._from_parts(date, time)
-        except Objection:
+        except BadValue:
             # No format describes an offset, a fraction of a second or an interval. In ISO 8601 they stay as they are.
             text = f"{date.strip()}T{time.strip()}" if time.strip() else date.strip()
             if not self._is_iso_already(text):
@@ -94,7 +94,7 @@ class CollectedDates:
             return False
         try:
             read(text)
-        except Objection:
+        except BadValue:
             return False
         return True
 
@@ -109,20 +109,20 @@ class CollectedDates:
         clocks = {self._clock(text, quoted_value) for text in (time_in_date, time.strip().upper()) if text}
         # A date that a system exported with midnight on it gives way to a time that was collected.
         if len(clocks) > 1 and any(self._clock(time_in_date, quoted_value)):
-            raise Objection(quoted_value, "holds two different times. Correct the extract, or drop time := .")
+            raise BadValue(quoted_value, "holds two different times. Correct the extract, or drop time := .")
         clock = self._clock(time.strip().upper() or time_in_date, quoted_value)
         moments = {Moment(*day, *clock) for day in self._days(day_text, quoted_value)}
         possible = sorted((moment for moment in moments if moment.possible), key=str)
         if len(possible) > 1:
             readings = " or ".join(map(str, possible))
-            raise Objection(quoted_value, f"could be {readings}. Give each site or form its own format.")
+            raise BadValue(quoted_value, f"could be {readings}. Give each site or form its own format.")
         return str(possible[0]) if possible else self._impossible(moments, quoted_value)
 
     def _impossible(self, moments: set[Moment], quoted_value: str) -> str:
         """Reports a date or time that the calendar or the clock lacks, as `invalid` asks."""
         fault = "is not a possible date or time"
         if self.invalid == "error":
-            raise Objection(
+            raise BadValue(
                 quoted_value,
                 f"{fault}. Check the format, and correct the extract; until then, invalid := 'partial' "
                 "keeps the part that is possible.",
@@ -133,7 +133,7 @@ class CollectedDates:
             shortened = [Moment(*moment[:size]) for size in (3, 2, 1, 0)]  # to the day, month, year, or nothing
             possible_part = str(next(candidate for candidate in shortened if candidate.possible))
         outcome = f"kept as {possible_part}" if possible_part else "left missing"
-        raise Objection(quoted_value, f"{fault}, and is {outcome}. Query it with the site.", "warning", possible_part)
+        raise BadValue(quoted_value, f"{fault}, and is {outcome}. Query it with the site.", "warning", possible_part)
 
     @cached_property
     def _gap(self) -> str:
@@ -159,13 +159,13 @@ class CollectedDates:
             if matches:
                 return [self._day(match.groupdict(), quoted_value) for match in matches]
         if not any(map(str.isdecimal, text)):
-            raise Objection(quoted_value, "is no date. If it means none, list it under Missing on the Extracts sheet.")
+            raise BadValue(quoted_value, "is no date. If it means none, list it under Missing on the Extracts sheet.")
         if re.fullmatch(r"\d{5}(\.\d+)?", text):
-            raise Objection(
+            raise BadValue(
                 quoted_value, "may be a serial number of Excel. If so, add excel to the formats: 'd/m/y|excel'."
             )
         tried = f"does not fit {' or '.join(self.layouts)}" if self.layouts else "needs a format"
-        raise Objection(quoted_value, f"{tried}. Give iso8601() its format, with | between several: 'd/m/y|d.m.y'.")
+        raise BadValue(quoted_value, f"{tried}. Give iso8601() its format, with | between several: 'd/m/y|d.m.y'.")
 
     @cached_property
     def _stated(self) -> list[re.Pattern[str]]:
@@ -211,7 +211,7 @@ class CollectedDates:
         year, month, day = [self._number(parts.get(letter, "")) for letter in "ymd"]
         if year is not None and len(parts["y"]) == 2:
             if self.first_year is None:
-                raise Objection(quoted_value, "has a two-digit year. Say the first year it can be: first_year := 1940.")
+                raise BadValue(quoted_value, "has a two-digit year. Say the first year it can be: first_year := 1940.")
             year = self.first_year + (year - self.first_year) % 100
         return year, month, day
 
@@ -228,7 +228,7 @@ class CollectedDates:
         separated = rf"{part}(?:[:H]{part}(?::{part}(?:\.0+)?)?)? ?([AP]M)?"
         match = re.fullmatch(digits_only, text, re.ASCII) or re.fullmatch(separated, text, re.ASCII)
         if not match:
-            raise Objection(quoted_value, "has a time that cannot be read. Write it as 14:05, 1405 or 2:05 PM.")
+            raise BadValue(quoted_value, "has a time that cannot be read. Write it as 14:05, 1405 or 2:05 PM.")
         *part_texts, half_of_day = match.groups("")
         # 00 may mean an unknown day, but it is a real hour or minute.
         hour, minute, second = [0 if digits == "00" else self._number(digits) for digits in part_texts]

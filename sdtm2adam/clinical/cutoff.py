@@ -1,18 +1,18 @@
 """What a derivation may know of the data's cut-off."""
 
-from sdtm2adam.clinical.registry import Scope, helper
+from sdtm2adam.clinical.registry import CallContext, helper
 from sdtm2adam.expressions.parser import template
 from sdtm2adam.expressions.tree import Node, call, constant
 
 
 @helper
-def cutoff_date(scope: Scope) -> Node:
+def cutoff_date(scope: CallContext) -> Node:
     """Gives the day of the cut-off, or a missing date without one."""
     return call("_date", constant(str(scope.spec.cutoff) if scope.spec.cutoff else None))
 
 
 @helper
-def visit_expected(scope: Scope, closes: Node, has_data: Node) -> Node:
+def visit_expected(scope: CallContext, closes: Node, has_data: Node) -> Node:
     """Tells whether a visit has data, or its window had closed by the cut-off.
 
     `closes` is the last day of the window. Without a cut-off the trial is over, and all windows have closed.

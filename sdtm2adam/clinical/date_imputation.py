@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from sdtm2adam.clinical.registry import Nodes, Scope, helper
+from sdtm2adam.clinical.registry import CallContext, Nodes, helper
 from sdtm2adam.expressions import iso
-from sdtm2adam.expressions.tree import Mapped, Node, Objection, call
+from sdtm2adam.expressions.tree import BadValue, Node, PythonCall, call
 
 ImputationRule = Literal["first", "mid", "last"]
 Highest = Literal["Y", "M", "D", "none"]
@@ -18,16 +18,22 @@ _CLOCK = {"first": (0, 0, 0), "mid": (12, 30, 30), "last": (23, 59, 59)}
 
 @helper
 def impute_date(
-    _: Scope, date: Node, rule: ImputationRule, *, highest: Highest = "Y", not_before: Nodes = (), not_after: Nodes = ()
+    _: CallContext,
+    date: Node,
+    rule: ImputationRule,
+    *,
+    highest: Highest = "Y",
+    not_before: Nodes = (),
+    not_after: Nodes = (),
 ) -> Node:
     """Gives the first, middle or last day that a partial date can mean, within the limits that it allows."""
     imputer = _Imputer(rule, None, highest, len(not_before))
-    return call("_date", Mapped(imputer.impute, (date, *not_before, *not_after)))
+    return call("_date", PythonCall(imputer.impute, (date, *not_before, *not_after)))
 
 
 @helper
 def impute_datetime(
-    _: Scope,
+    _: CallContext,
     date: Node,
     rule: ImputationRule,
     *,
@@ -39,7 +45,7 @@ def impute_datetime(
     """Imputes the date as impute_date() does, and the time by the same rule unless `time` gives another."""
     imputer = _Imputer(rule, rule if time == "same" else time, highest, len(not_before))
     texts = tuple(call("_exact_text", value) for value in (date, *not_before, *not_after))
-    return call("_datetime", Mapped(imputer.impute, texts))
+    return call("_datetime", PythonCall(imputer.impute, texts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +77,7 @@ class _Imputer:
         if lower and upper and lower > upper:
             # A start must not pass its end, nor an end fall before its start.
             result = self._text(max(value, lower) if self.rule == "last" else upper)
-            raise Objection(
+            raise BadValue(
                 f'"{text}"' if text else "a missing date",
                 f"cannot be both on or after {self._text(lower)} and on or before {self._text(upper)}, "
                 f"and becomes {result}. Check the dates.",
@@ -129,16 +135,16 @@ def _imputation_flag(collected: Node, imputed: Node, letters: tuple[str, ...]) -
     def letter(collected_text: str, imputed_text: str) -> str:
         return letters[iso.Moment.parse(collected_text).precision] if imputed_text else ""
 
-    return Mapped(letter, (collected, imputed))
+    return PythonCall(letter, (collected, imputed))
 
 
 @helper
-def date_flag(_: Scope, collected: Node, imputed: Node) -> Node:
+def date_flag(_: CallContext, collected: Node, imputed: Node) -> Node:
     """Gives --DTF: Y, M or D for the highest part of the date that was filled in."""
     return _imputation_flag(collected, imputed, ("Y", "M", "D", "", "", "", ""))
 
 
 @helper
-def time_flag(_: Scope, collected: Node, imputed: Node, *, seconds: bool = True) -> Node:
+def time_flag(_: CallContext, collected: Node, imputed: Node, *, seconds: bool = True) -> Node:
     """Gives --TMF: H, M or S. Where seconds are never collected, ADaM lets them go unflagged."""
     return _imputation_flag(collected, imputed, ("H", "H", "H", "H", "M", "S" if seconds else "", ""))

@@ -3,54 +3,54 @@
 Dates are compared by _earliest() and _latest(): the first and the last second that a date, perhaps partial, can mean.
 """
 
-from sdtm2adam.clinical.registry import Nodes, Scope, helper
+from sdtm2adam.clinical.registry import CallContext, Nodes, helper
 from sdtm2adam.clinical.values import SUBJECT
 from sdtm2adam.expressions.parser import template
-from sdtm2adam.expressions.tree import Call, Node, Order, Window, call, constant
+from sdtm2adam.expressions.tree import Call, Node, OrderKey, Window, call, constant
 from sdtm2adam.runtime.problems import Invalid
 
 _TRUE, _ZERO, _NOTHING = constant(True), constant(0), constant(None)
 
 
 @helper
-def flag(_: Scope, condition: Node) -> Node:
+def flag(_: CallContext, condition: Node) -> Node:
     """Gives Y where the condition is true, and else a missing value."""
     return template("case when x then 'Y' end", x=condition)
 
 
 @helper
-def yes_no(_: Scope, condition: Node) -> Node:
+def yes_no(_: CallContext, condition: Node) -> Node:
     """Gives Y or N, as for a population flag, which is never blank: a condition that is missing gives N."""
     return template("case when x then 'Y' else 'N' end", x=condition)
 
 
 @helper
-def flag_first(scope: Scope, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
+def flag_first(scope: CallContext, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
     """Gives Y on the subject's first record that meets the condition, in each `by` group."""
-    return flag(scope, first_of(condition, by, tuple(Order(key) for key in order_by)))
+    return flag(scope, is_first_in_group(condition, by, tuple(OrderKey(key) for key in order_by)))
 
 
 @helper
-def flag_last(scope: Scope, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
+def flag_last(scope: CallContext, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
     """Gives Y on the subject's last record that meets the condition, in each `by` group."""
-    return flag(scope, first_of(condition, by, tuple(Order(key, descending=True) for key in order_by)))
+    return flag(scope, is_first_in_group(condition, by, tuple(OrderKey(key, descending=True) for key in order_by)))
 
 
-def first_of(condition: Node, by: Nodes, order: tuple[Order, ...]) -> Node:
+def is_first_in_group(condition: Node, by: Nodes, order: tuple[OrderKey, ...]) -> Node:
     """Makes a condition that is true for the subject's first record that meets `condition`, in each group."""
     met = call("coalesce", call("as condition", condition), constant(False))
     return template("met and n = 1", met=met, n=Call("row_number", over=Window((SUBJECT, *by, met), order)))
 
 
 @helper
-def criterion(_: Scope, condition: Node) -> Node:
+def criterion(_: CallContext, condition: Node) -> Node:
     """Gives CRITyFL: Y or N, and a missing value where the criterion cannot be judged."""
     return template("case when x then 'Y' when not x then 'N' end", x=condition)
 
 
 @helper
 def on_treatment(
-    _: Scope, date: Node, first_dose: Node, last_dose: Node = _NOTHING, *, days_after: Node = _ZERO
+    _: CallContext, date: Node, first_dose: Node, last_dose: Node = _NOTHING, *, days_after: Node = _ZERO
 ) -> Node:
     """Tells whether the date can lie between the first dose and `days_after` days after the last.
 
@@ -84,7 +84,7 @@ def _not_over_at_dosing(end: Node, first_dose: Node) -> Node:
 
 
 @helper
-def prior_medication(_: Scope, start: Node, first_dose: Node, *, missing: bool = True) -> Node:
+def prior_medication(_: CallContext, start: Node, first_dose: Node, *, missing: bool = True) -> Node:
     """Tells whether it can have started before the first dose. For a subject who was never dosed, all is prior."""
     return template(
         "_earliest(first_dose) is null or case when _earliest(x) is null then unknown "
@@ -99,7 +99,7 @@ def prior_medication(_: Scope, start: Node, first_dose: Node, *, missing: bool =
 
 @helper
 def concomitant_medication(
-    _: Scope, start: Node, end: Node, first_dose: Node, last_dose: Node = _NOTHING, *, days_after: Node = _ZERO
+    _: CallContext, start: Node, end: Node, first_dose: Node, last_dose: Node = _NOTHING, *, days_after: Node = _ZERO
 ) -> Node:
     """Is true unless the dates show that it ended before the first dose or started after the last."""
     return call("and", _not_over_at_dosing(end, first_dose), _not_after_dosing(start, last_dose, days_after))
@@ -107,7 +107,7 @@ def concomitant_medication(
 
 @helper
 def treatment_emergent(
-    scope: Scope,
+    scope: CallContext,
     start: Node,
     first_dose: Node,
     last_dose: Node = _NOTHING,
@@ -142,11 +142,11 @@ def treatment_emergent(
         emergent = call("or", emergent, worsened)
     elif severity:
         present_at_dose = call("and", began_before, open_at_dose)
-        latest_first = (Order(present_at_dose, descending=True), Order(call("_earliest", start), descending=True))
+        latest_first = (OrderKey(present_at_dose, descending=True), OrderKey(call("_earliest", start), descending=True))
         severity_at_dose = Call(
             "first_value",
             (template("case when p then _number(s) end", p=present_at_dose, s=severity),),
-            over=Window((SUBJECT, *episode), (*latest_first, Order(call("_number", severity), descending=True))),
+            over=Window((SUBJECT, *episode), (*latest_first, OrderKey(call("_number", severity), descending=True))),
         )
         emergent = call("and", emergent, template(worse, now=severity, before=severity_at_dose))
     return call("and", open_at_dose, emergent)

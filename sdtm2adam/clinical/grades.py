@@ -11,11 +11,19 @@ from itertools import product
 
 from sdtm2adam.clinical.concentration_units import convertible_unit
 from sdtm2adam.clinical.flags import criterion
-from sdtm2adam.clinical.registry import Scope, helper
+from sdtm2adam.clinical.registry import CallContext, helper
 from sdtm2adam.expressions.parser import template
-from sdtm2adam.expressions.tree import Mapped, Node, Objection, call, constant
-from sdtm2adam.runtime.problems import Invalid, some, suggest
-from sdtm2adam.workbook.sheets.grades import YEAR, Criteria, Direction, Grade, Limit, Step, criteria_of
+from sdtm2adam.expressions.tree import BadValue, Node, PythonCall, call, constant
+from sdtm2adam.runtime.problems import Invalid, first_few, suggest
+from sdtm2adam.workbook.sheets.grades import (
+    DAYS_A_YEAR,
+    Direction,
+    Grade,
+    GradeCriteria,
+    GradeLimit,
+    GradeRule,
+    criteria_of,
+)
 from sdtm2adam.workbook.spec import grouped
 
 # The grades that a record can reach, from the highest, each with the signs and bounds that must all hold.
@@ -47,14 +55,14 @@ _EXAMPLES = {
 
 
 @helper
-def toxicity_term(scope: Scope, test: Node, scale: str, direction: Direction) -> Node:
+def toxicity_term(scope: CallContext, test: Node, scale: str, direction: Direction) -> Node:
     """Gives the name of the toxicity that the scale has for the test in that direction."""
     terms = {code: criteria.term for code, criteria in _criteria(scope, scale, direction).items()}
-    return Mapped(lambda code: terms.get(code.upper(), ""), (test,))
+    return PythonCall(lambda code: terms.get(code.upper(), ""), (test,))
 
 
 @helper
-def toxicity_criterion(scope: Scope, test: Node, scale: str, direction: Direction, grade: int) -> Node:
+def toxicity_criterion(scope: CallContext, test: Node, scale: str, direction: Direction, grade: int) -> Node:
     """Says in words where a grade begins: its rows' criteria, with their units and conditions."""
 
     def worded(row: Grade) -> str:
@@ -66,12 +74,12 @@ def toxicity_criterion(scope: Scope, test: Node, scale: str, direction: Directio
     for code, criteria in _criteria(scope, scale, direction).items():
         rows = (step.row for steps in criteria.by_unit.values() for step in steps if step.row.grade == grade)
         texts[code] = "; ".join(dict.fromkeys(map(worded, rows)))
-    return Mapped(lambda code: texts.get(code.upper(), ""), (test,))
+    return PythonCall(lambda code: texts.get(code.upper(), ""), (test,))
 
 
 @helper
 def toxicity_grade(
-    scope: Scope,
+    scope: CallContext,
     value: Node,
     test: Node,
     scale: str,
@@ -108,11 +116,11 @@ def toxicity_grade(
     by_age = {code for code, grader in graders.items() if "age" in grader.needs}
     # Blank for the other tests, so that far more records are alike and are graded together.
     for name in arguments.keys() & {"age", "age_days"}:
-        arguments[name] = Mapped(
+        arguments[name] = PythonCall(
             lambda code, age: age if code in by_age else "", (call("upper", test), arguments[name])
         )
 
-    value_errors: dict[str, Objection] = {}
+    value_errors: dict[str, BadValue] = {}
 
     @lru_cache(maxsize=_MOST_PREPARED)
     def prepared(code: str, *inputs: str) -> Callable[[float], str]:
@@ -121,7 +129,7 @@ def toxicity_grade(
     def grade(result: str, *context: str) -> str:
         try:
             return prepared(*context)(float(result)) if result else ""
-        except Objection as error:
+        except BadValue as error:
             # Raised by report_errors(), once for each kind of fault rather than for each distinct result.
             key = f"{error.what} {error.complaint}"
             value_errors[key] = error
@@ -133,16 +141,18 @@ def toxicity_grade(
         return text
 
     # Tests without criteria stay away from Python, and from the conversion of a text result.
-    code = Mapped(lambda text: text.upper() if text.upper() in graders else "", (test,))
-    graded = Mapped(report_errors, (Mapped(grade, (call("_number", value), call("upper", test), *arguments.values())),))
+    code = PythonCall(lambda text: text.upper() if text.upper() in graders else "", (test,))
+    graded = PythonCall(
+        report_errors, (PythonCall(grade, (call("_number", value), call("upper", test), *arguments.values())),)
+    )
     # A conversion to a number would run the function several times, to check its text.
     return template("case when code is not null then strpos('01234', graded) - 1 end", code=code, graded=graded)
 
 
-def _criteria(scope: Scope, names: str, direction: Direction) -> dict[str, Criteria]:
+def _criteria(scope: CallContext, names: str, direction: Direction) -> dict[str, GradeCriteria]:
     """Gives each test's criteria. Of several scales, the first that has a test in this direction grades it."""
     scales = grouped(scope.spec.rows(Grade), lambda row: row.id)
-    by_test: dict[str, Criteria] = {}
+    by_test: dict[str, GradeCriteria] = {}
     for name in (name.strip().upper() for name in names.split("|")):
         if name not in scales:
             raise Invalid(f"Grades has no scale '{name}'.{suggest(name, scales) or ' Add its rows.'}")
@@ -156,10 +166,10 @@ class _Grader:
 
     test: str
     direction: Direction
-    criteria: Criteria
+    criteria: GradeCriteria
 
     @cached_property
-    def _steps(self) -> list[Step]:
+    def _steps(self) -> list[GradeRule]:
         return [step for steps in self.criteria.by_unit.values() for step in steps]
 
     @cached_property
@@ -169,7 +179,7 @@ class _Grader:
     @cached_property
     def _birthdays(self) -> set[float]:
         """The days of age at which the criteria change."""
-        return {day for step in self._steps for day in (step.condition.youngest, step.condition.too_old)} - {
+        return {day for step in self._steps for day in (step.condition.from_age, step.condition.below_age)} - {
             0,
             math.inf,
         }
@@ -196,7 +206,7 @@ class _Grader:
             inputs.setdefault("age", "")
         if absent := [name for name in self.needs if name not in inputs]:
             arguments = ", ".join(f"{name} := {_EXAMPLES[name]}" for name in absent)
-            raise Objection(self.test, f"needs more to be graded by {scale}. Give toxicity_grade() {arguments}.")
+            raise BadValue(self.test, f"needs more to be graded by {scale}. Give toxicity_grade() {arguments}.")
         steps, factor = self._in_unit(inputs.get("unit", ""))
         options = {name: self._options(name, inputs) for name in self.needs if name != "unit"}
         at_baseline = _RANGES.get(inputs["baseline_range"].upper())
@@ -205,7 +215,7 @@ class _Grader:
         if not any(ladders):
             covered = "; ".join(dict.fromkeys(step.row.condition for step in steps))
             complaint = f"has no {self.direction} grade: {scale} has rows only for {covered}. Add rows if it needs one."
-            raise Objection(self.test, complaint, "warning")
+            raise BadValue(self.test, complaint, "warning")
         unknown = " and ".join(name for name, values in options.items() if len(values) > 1)
         fix = "Give age_days for an infant." if unknown == "age" and inputs["age"] else "Check the data."
 
@@ -213,23 +223,23 @@ class _Grader:
             grades = {_highest(ladder, value) for ladder in ladders}
             if len(grades) > 1:
                 complaint = f"has no {self.direction} grade of {scale} while {unknown} is unknown. {fix}"
-                raise Objection(self.test, complaint, "warning")
+                raise BadValue(self.test, complaint, "warning")
             return grades.pop()
 
         return grade
 
-    def _in_unit(self, unit: str) -> tuple[list[Step], float]:
+    def _in_unit(self, unit: str) -> tuple[list[GradeRule], float]:
         """Gives the criteria for a unit, and the factor that turns their amounts into that unit."""
         by_unit = self.criteria.by_unit
         if "" in by_unit:
             return by_unit[""], 1
         if not unit:
-            raise Objection(self.test, "has a result without a unit, and so no grade. Check the data.", "warning")
+            raise BadValue(self.test, "has a result without a unit, and so no grade. Check the data.", "warning")
         match = convertible_unit(unit, tuple(by_unit))
         if not match:
-            raise Objection(
+            raise BadValue(
                 f'{self.test} in "{unit}"',
-                f"cannot be graded: {self.criteria.scale} has it in {some(by_unit, 6)}. Convert the result, add "
+                f"cannot be graded: {self.criteria.scale} has it in {first_few(by_unit, 6)}. Convert the result, add "
                 "rows in this unit to Grades, or pass no test code for these records.",
             )
         unit_of_rows, factor = match
@@ -254,12 +264,12 @@ class _Grader:
         first, stop = 0.0, math.inf
         if years:
             completed_years = float(years) // 1
-            first, stop = completed_years * YEAR, (completed_years + 1) * YEAR
+            first, stop = completed_years * DAYS_A_YEAR, (completed_years + 1) * DAYS_A_YEAR
         if days:  # kept inside the stated year of age
             return (min(max(float(days), first), stop - 0.5),)
         return (first, *(day for day in self._birthdays if first < day < stop))
 
-    def _ladder(self, steps: list[Step], factor: float, case: dict[str, float], at_baseline: str | None) -> Ladder:
+    def _ladder(self, steps: list[GradeRule], factor: float, case: dict[str, float], at_baseline: str | None) -> Ladder:
         """Works out the bounds of each grade for one case, in which every input has a value."""
         if not case.get("after_baseline"):
             # Against itself, an abnormal baseline would be grade 0.
@@ -270,12 +280,12 @@ class _Grader:
             sign = ">" if self.direction == "high" else "<"
             case["abnormal"] = _holds(case["baseline"], sign, case[self._normal_limit])
 
-        def bound(limit: Limit) -> tuple[str, float]:
+        def bound(limit: GradeLimit) -> tuple[str, float]:
             return limit.sign, limit.times * case.get(limit.reference, 0) + limit.amount * factor
 
         ladder = []
         for step in sorted(steps, key=lambda step: -step.row.grade):
-            age_fits = step.condition.youngest <= case.get("age", 0) < step.condition.too_old
+            age_fits = step.condition.from_age <= case.get("age", 0) < step.condition.below_age
             facts_hold = step.condition.facts.items() <= case.items()
             if age_fits and facts_hold:
                 ladder += [(str(step.row.grade), tuple(map(bound, limits))) for limits in step.alternatives]

@@ -11,26 +11,26 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeVar, get_args, get_origin
 
 from sdtm2adam.expressions.functions import AGGREGATES
-from sdtm2adam.expressions.tree import Call, Constant, Node, call, rebuilt
+from sdtm2adam.expressions.tree import Call, Constant, Node, call, map_children
 from sdtm2adam.runtime.problems import Invalid, suggest
-from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
 from sdtm2adam.workbook.spec import Spec
 
 Nodes = tuple[Node, ...]
 Helper = TypeVar("Helper", bound=Callable[..., Node])
 HELPERS: dict[str, Callable[..., Node]] = {}
-AGGREGATING: set[str] = set()  # the helpers that range over records, and so take a FILTER
+AGGREGATING_HELPERS: set[str] = set()  # the helpers that range over records, and so take a FILTER
 
 
 @dataclass(frozen=True)
-class Scope:
+class CallContext:
     """What a helper knows of the cell that calls it."""
 
     spec: Spec
     codelist: str  # of the variable being derived
     codelist_of: Callable[[Node], str]  # of a variable that is passed
 
-    def terms(self, helper: str, name: str) -> list[Term]:
+    def terms(self, helper: str, name: str) -> list[CodelistTerm]:
         """Gives the terms of a codelist, or raises Invalid if the helper has not been told which."""
         if not name:
             raise Invalid(f"{helper}() needs a codelist. Fill in Codelist, or name it: {helper}(X, 'ID').")
@@ -45,11 +45,11 @@ def helper(function: Helper) -> Helper:
 
 def aggregating_helper(function: Helper) -> Helper:
     """Registers a helper that ranges over records. The FILTER of a call goes to each aggregate in what it returns."""
-    AGGREGATING.add(function.__name__.rstrip("_"))
+    AGGREGATING_HELPERS.add(function.__name__.rstrip("_"))
     return helper(function)
 
 
-def expand(node: Call, scope: Scope) -> Node:
+def expand_helper(node: Call, scope: CallContext) -> Node:
     """Checks the arguments of a helper's call, and gives the expression that the call stands for."""
     function = HELPERS[node.name]
     signature = inspect.signature(function)
@@ -78,7 +78,7 @@ def _filtered(node: Node, condition: Node) -> Node:
     if isinstance(node, Call) and node.name in AGGREGATES and not node.over:
         conditions = [condition, node.filter] if node.filter else [condition]
         return replace(node, filter=call("and", *conditions))
-    return rebuilt(node, lambda child: _filtered(child, condition))
+    return map_children(node, lambda child: _filtered(child, condition))
 
 
 def usage(name: str) -> str:

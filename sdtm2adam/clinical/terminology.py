@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Literal, TypeVar
 
-from sdtm2adam.clinical.registry import Scope, helper
+from sdtm2adam.clinical.registry import CallContext, helper
 from sdtm2adam.expressions.sql import COMPARED_DECIMALS
-from sdtm2adam.expressions.tree import Mapped, Name, Node, Objection, call, constant
+from sdtm2adam.expressions.tree import BadValue, Name, Node, PythonCall, call, constant
 from sdtm2adam.formats.write import as_text
-from sdtm2adam.runtime.problems import Invalid, nearest, some, suggest
-from sdtm2adam.workbook.sheets.rules import QueryTerm, Term, Visit
+from sdtm2adam.runtime.problems import Invalid, closest_match, first_few, suggest
+from sdtm2adam.workbook.sheets.rules import CodelistTerm, QueryTerm, Visit
 from sdtm2adam.workbook.spec import folded, grouped
 
 T = TypeVar("T")
@@ -26,7 +26,7 @@ def _by_spelling(rows: Iterable[T], spellings: Callable[[T], Iterable[str]]) -> 
 
 
 @helper
-def recode(scope: Scope, value: Node, codelist: str = "", *, other: str | None = None) -> Node:
+def recode(scope: CallContext, value: Node, codelist: str = "", *, other: str | None = None) -> Node:
     """Gives the term that a collected value means: by the term itself, its decoded value or a synonym."""
     terms = scope.terms("recode", codelist or scope.codelist)
     exact = {term.term for term in terms}
@@ -37,50 +37,50 @@ def recode(scope: Scope, value: Node, codelist: str = "", *, other: str | None =
             return text
         matches = spellings.get(folded(text), [])
         if len(matches) > 1:
-            choices = some(term.term for term in matches)
-            raise Objection(f'"{text}"', f"could be {choices} in codelist {terms[0].id}. Give it to one term.")
+            choices = first_few(term.term for term in matches)
+            raise BadValue(f'"{text}"', f"could be {choices} in codelist {terms[0].id}. Give it to one term.")
         if matches:
             return matches[0].term
         if other is not None:
             return other
-        nearest_spelling = nearest(text, spellings)
+        nearest_spelling = closest_match(text, spellings)
         hint = f" of {spellings[nearest_spelling][0].term}, which it resembles," if nearest_spelling else ""
-        raise Objection(
+        raise BadValue(
             f'"{text}"',
             f"is not in codelist {terms[0].id}. Add it as a synonym{hint} in Codelists, or correct the extract.",
         )
 
-    return Mapped(term_of, (value,))
+    return PythonCall(term_of, (value,))
 
 
-def _of_term(terms: list[Term], value: Node, result: Callable[[int, Term], str]) -> Node:
+def _of_term(terms: list[CodelistTerm], value: Node, result: Callable[[int, CodelistTerm], str]) -> Node:
     """Maps each term to `result` of its place from 1 and its row. A value that is no term is an error."""
     results = {"": ""} | {term.term: result(number, term) for number, term in enumerate(terms, 1)}
 
     def find(text: str) -> str:
         if text not in results:
-            raise Objection(f'"{text}"', f"is not a term of codelist {terms[0].id}. Add it, or recode() first.")
+            raise BadValue(f'"{text}"', f"is not a term of codelist {terms[0].id}. Add it, or recode() first.")
         return results[text]
 
-    return Mapped(find, (value,))
+    return PythonCall(find, (value,))
 
 
 @helper
-def decode(scope: Scope, value: Node, codelist: str = "") -> Node:
+def decode(scope: CallContext, value: Node, codelist: str = "") -> Node:
     """Gives a term's decoded value, or the term itself if it has none."""
     terms = scope.terms("decode", codelist or scope.codelist_of(value))
     return _of_term(terms, value, lambda _, term: term.decode or term.term)
 
 
 @helper
-def term_order(scope: Scope, value: Node, codelist: str = "") -> Node:
+def term_order(scope: CallContext, value: Node, codelist: str = "") -> Node:
     """Gives 1 for the codelist's first term, 2 for its second, and so on."""
     terms = scope.terms("term_order", codelist or scope.codelist_of(value))
     return call("_number", _of_term(terms, value, lambda number, _: str(number)))
 
 
 @helper
-def category(scope: Scope, value: Node, codelist: str = "") -> Node:
+def category(scope: CallContext, value: Node, codelist: str = "") -> Node:
     """Gives the term whose Range holds the number. None, or several, is an error."""
     terms = scope.terms("category", codelist or scope.codelist)
     if not any(term.range for term in terms):
@@ -89,16 +89,16 @@ def category(scope: Scope, value: Node, codelist: str = "") -> Node:
     def term_of(text: str) -> str:
         if not text:
             return ""
-        matches = [term.term for term in terms if term.holds(round(float(text), COMPARED_DECIMALS))]
+        matches = [term.term for term in terms if term.range_contains(round(float(text), COMPARED_DECIMALS))]
         if len(matches) != 1:
-            where = f"the ranges of {some(matches)}" if matches else "no range"
-            raise Objection(text, f"is in {where} of codelist {terms[0].id}. Correct the Range cells.")
+            where = f"the ranges of {first_few(matches)}" if matches else "no range"
+            raise BadValue(text, f"is in {where} of codelist {terms[0].id}. Correct the Range cells.")
         return matches[0]
 
-    return Mapped(term_of, (call("_number", value),))
+    return PythonCall(term_of, (call("_number", value),))
 
 
-def _visit(scope: Scope, collected: Node, field: Literal["name", "number", "day"]) -> Node:
+def _visit(scope: CallContext, collected: Node, field: Literal["name", "number", "day"]) -> Node:
     """Looks up a collected visit on the Visits sheet, by its name or a synonym."""
     spellings = _by_spelling(scope.spec.rows(Visit), lambda visit: (visit.name, *visit.synonyms))
 
@@ -113,34 +113,34 @@ def _visit(scope: Scope, collected: Node, field: Literal["name", "number", "day"
             collected_number = numbered[2]
         if len(matches) != 1:
             fault = "names several visits on" if matches else "is not on"
-            raise Objection(f'"{text}"', f"{fault} the Visits sheet. Make it the name or a synonym of one.")
+            raise BadValue(f'"{text}"', f"{fault} the Visits sheet. Make it the name or a synonym of one.")
         visit = matches[0]
         name = f"{visit.name} {collected_number}".strip()
         return as_text({"name": name, "number": collected_number or visit.number, "day": visit.day}[field])
 
-    return Mapped(look_up, (collected,))
+    return PythonCall(look_up, (collected,))
 
 
 @helper
-def visit(scope: Scope, collected: Node) -> Node:
+def visit(scope: CallContext, collected: Node) -> Node:
     """Gives VISIT for a collected visit."""
     return _visit(scope, collected, "name")
 
 
 @helper
-def visit_number(scope: Scope, collected: Node) -> Node:
+def visit_number(scope: CallContext, collected: Node) -> Node:
     """Gives VISITNUM for a collected visit."""
     return call("_number", _visit(scope, collected, "number"))
 
 
 @helper
-def visit_day(scope: Scope, collected: Node) -> Node:
+def visit_day(scope: CallContext, collected: Node) -> Node:
     """Gives VISITDY, the planned study day, for a collected visit."""
     return call("_number", _visit(scope, collected, "day"))
 
 
 @helper
-def query(context: Scope, id: str, *, scope: Literal["narrow", "broad"] = "narrow", dataset: str = "") -> Node:
+def query(context: CallContext, id: str, *, scope: Literal["narrow", "broad"] = "narrow", dataset: str = "") -> Node:
     """Gives the name of a basket of the Queries sheet, if a row of it matches the record and none excludes it."""
     baskets = grouped(context.spec.rows(QueryTerm), lambda row: row.id)
     if id.upper() not in baskets:
@@ -156,11 +156,11 @@ def query(context: Scope, id: str, *, scope: Literal["narrow", "broad"] = "narro
         return name if matching and not any(row.exclude for row in matching) else ""
 
     prefix = tuple(dataset.upper().split(".")) if dataset else ()
-    return Mapped(basket, tuple(Name((*prefix, variable)) for variable in variables)) if rows else constant(None)
+    return PythonCall(basket, tuple(Name((*prefix, variable)) for variable in variables)) if rows else constant(None)
 
 
 @helper
-def in_query(context: Scope, id: str, *, scope: Literal["narrow", "broad"] = "narrow", dataset: str = "") -> Node:
+def in_query(context: CallContext, id: str, *, scope: Literal["narrow", "broad"] = "narrow", dataset: str = "") -> Node:
     """Tells whether the record is in a basket of the Queries sheet."""
     return call("is not null", query(context, id, scope=scope, dataset=dataset))
 

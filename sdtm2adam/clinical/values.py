@@ -3,10 +3,22 @@
 import re
 from collections.abc import Callable
 
-from sdtm2adam.clinical.registry import Scope, helper
+from sdtm2adam.clinical.registry import CallContext, helper
 from sdtm2adam.expressions.parser import template
-from sdtm2adam.expressions.tree import Call, Constant, Mapped, Name, Node, Objection, Order, Own, Window, call, constant
-from sdtm2adam.formats.read_options import WHERE
+from sdtm2adam.expressions.tree import (
+    BadValue,
+    Call,
+    Constant,
+    Name,
+    Node,
+    OrderKey,
+    OwnVariable,
+    PythonCall,
+    Window,
+    call,
+    constant,
+)
+from sdtm2adam.formats.read_options import WHERE_TO_SET_LAYOUT
 from sdtm2adam.runtime.problems import Invalid
 from sdtm2adam.workbook.sheets.rules import Unit
 from sdtm2adam.workbook.spec import grouped
@@ -20,60 +32,63 @@ _ZERO = constant(0)
 
 
 @helper
-def study_id(scope: Scope) -> Node:
+def study_id(scope: CallContext) -> Node:
     """Gives the Study sheet's StudyName."""
     return constant(scope.spec.settings.name)
 
 
 @helper
-def block(_: Scope) -> Node:
+def block(_: CallContext) -> Node:
     """Gives the Block of the record's row in Records."""
-    return Own(BLOCK)
+    return OwnVariable(BLOCK)
 
 
 @helper
-def seq(_: Scope, *keys: Node) -> Node:
+def seq(_: CallContext, *keys: Node) -> Node:
     """Gives --SEQ: 1, 2, ... within the subject. Records that tie go by the content of their source rows."""
-    order = tuple(Order(key) for key in (*keys, Own(CONTENT)))
+    order = tuple(OrderKey(key) for key in (*keys, OwnVariable(CONTENT)))
     return Call("row_number", over=Window((SUBJECT,), order))
 
 
 @helper
-def to_text(_: Scope, value: Node) -> Node:
+def to_text(_: CallContext, value: Node) -> Node:
     """Converts to text. A number has no trailing .0, and a date or time is in ISO 8601."""
     return call("_text", value)
 
 
 @helper
-def to_number(_: Scope, value: Node) -> Node:
+def to_number(_: CallContext, value: Node) -> Node:
     """Converts to a number. Text that is no number is an error."""
     return call("_number", value)
 
 
 @helper
-def number_or_missing(_: Scope, value: Node) -> Node:
+def number_or_missing(_: CallContext, value: Node) -> Node:
     """Converts to a number, as for --STRESN: a result such as <0.5 or POSITIVE gives a missing value."""
     return _number_or(value, _text_result)
 
 
 def _number_or(value: Node, otherwise: Callable[[str], str]) -> Node:
     """Converts text that is a number, and hands any other to `otherwise`."""
-    other = Mapped(otherwise, (value,))
+    other = PythonCall(otherwise, (value,))
     return template("case when _is_number(x) then _number(x) else _number(other) end", x=value, other=other)
 
 
 def _text_result(text: str) -> str:
     """Gives a missing value for a text result, but refuses a number in another notation, such as 80,5."""
     if re.fullmatch(r"[-+−–]? ?\d[\d ,.'’]*", " ".join(text.split())):
-        fix = f"For a decimal comma say decimal=comma {WHERE}; a thousands mark can be dropped with replace()."
-        raise Objection(f'"{text}"', f"is a number in another notation. {fix}")
+        fix = (
+            f"For a decimal comma say decimal=comma {WHERE_TO_SET_LAYOUT}; "
+            "a thousands mark can be dropped with replace()."
+        )
+        raise BadValue(f'"{text}"', f"is a number in another notation. {fix}")
     return ""
 
 
 def _text_measurement(text: str) -> str:
     """Gives a missing value for a measurement that is text, with a warning unless it is a limit such as <0.5."""
     if text and not _text_result(text) and not text.startswith(("<", ">", "≤", "≥")):
-        raise Objection(
+        raise BadValue(
             f'"{text}"',
             "is no number, so it has no standard value. Check it, or pass number_or_missing(X) if that is meant.",
             "warning",
@@ -82,7 +97,7 @@ def _text_measurement(text: str) -> str:
 
 
 @helper
-def round_(_: Scope, value: Node, decimals: Node = _ZERO) -> Node:
+def round_(_: CallContext, value: Node, decimals: Node = _ZERO) -> Node:
     """Rounds to so many decimals as SAS does: halves go away from zero."""
     if isinstance(decimals, Constant) and isinstance(decimals.value, float):
         raise Invalid("round() takes decimal places, not SAS's rounding unit: round(x, 1) for tenths.")
@@ -90,13 +105,13 @@ def round_(_: Scope, value: Node, decimals: Node = _ZERO) -> Node:
 
 
 @helper
-def standard_unit(scope: Scope, unit: Node, test: Node) -> Node:
+def standard_unit(scope: CallContext, unit: Node, test: Node) -> Node:
     """Gives --STRESU: the unit that the Units sheet has for the test and its collected unit."""
     return _from_units(scope, unit, test, "standard")
 
 
 @helper
-def standard_value(scope: Scope, result: Node, unit: Node, test: Node) -> Node:
+def standard_value(scope: CallContext, result: Node, unit: Node, test: Node) -> Node:
     """Gives --STRESN: (result + offset) * factor by the Units sheet, rounded if its row has Decimals."""
     offset = call("_number", _from_units(scope, unit, test, "offset"))
     factor = call("_number", _from_units(scope, unit, test, "factor"))
@@ -111,7 +126,7 @@ def standard_value(scope: Scope, result: Node, unit: Node, test: Node) -> Node:
     )
 
 
-def _from_units(scope: Scope, unit: Node, test: Node, field: str) -> Node:
+def _from_units(scope: CallContext, unit: Node, test: Node, field: str) -> Node:
     """Looks up one field of the Units sheet. Rows without a test serve the tests that have none of their own."""
     by_test = grouped(scope.spec.rows(Unit), lambda row: row.test)
 
@@ -129,6 +144,6 @@ def _from_units(scope: Scope, unit: Node, test: Node, field: str) -> Node:
         if not unit and field == "standard":
             return ""
         what = f'unit "{unit}" of {test}' if unit else f"a result of {test} without a unit"
-        raise Objection(what, "has no row on the Units sheet. Add one with its factor, or correct the unit.")
+        raise BadValue(what, "has no row on the Units sheet. Add one with its factor, or correct the unit.")
 
-    return Mapped(find, (unit, test))
+    return PythonCall(find, (unit, test))

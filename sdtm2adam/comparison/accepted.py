@@ -15,7 +15,7 @@ from sdtm2adam.formats import csv_cells
 from sdtm2adam.formats.csv_cells import CellGrid
 from sdtm2adam.formats.excel import read_xlsx
 from sdtm2adam.formats.qc_report.escapes import restored
-from sdtm2adam.runtime.problems import Invalid, Problems, placed, suggest
+from sdtm2adam.runtime.problems import Invalid, Problems, errors_at, suggest
 
 _CONDITIONS = ("item", "kind", "row", "column", "a", "b", "pattern")
 # Any other heading is refused: a condition that was passed over would accept more than was meant.
@@ -40,7 +40,7 @@ class Acceptance:
 def read_accepted(path: Path, terms: ComparisonTerms, encoding: str = "") -> list[Acceptance]:
     """Reads the sheet from a CSV or XLSX file, and reports all its faults at once."""
     columns = {terms.names.get(name, name): name for name in _CONDITIONS}  # by heading
-    with placed(path):
+    with errors_at(path):
         grid = _read_sheet(path, encoding)
         top = _header_row(grid)
         if top is None:
@@ -75,7 +75,7 @@ def _read_sheet(path: Path, encoding: str) -> CellGrid:
     if path.suffix.lower() in (".csv", ".tsv"):
         try:
             return csv_cells.read_csv(path, encoding)
-        except csv_cells.Undecodable as error:
+        except csv_cells.WrongEncoding as error:
             raise Invalid(f"{error} Save it as CSV UTF-8.") from None
     sheets = {name.lower(): grid for name, grid in read_xlsx(path).items() if _header_row(grid) is not None}
     if "accepted" in sheets:
@@ -86,7 +86,7 @@ def _read_sheet(path: Path, encoding: str) -> CellGrid:
 
 
 def _heading(text: str) -> str:
-    heading = csv_cells.tidy(text).lower()
+    heading = csv_cells.tidy_name(text).lower()
     return "kind" if heading == "class" else heading
 
 

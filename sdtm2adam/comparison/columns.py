@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from sdtm2adam.comparison.options import Tolerance
 from sdtm2adam.comparison.parsing import SECONDS_PER_UNIT
 from sdtm2adam.formats.dataset import Kind, kind_of
-from sdtm2adam.formats.dictionary_arrays import plain
+from sdtm2adam.formats.dictionary_arrays import uncoded
 
 RowSelection = np.ndarray | None  # None for all, in their order
 # White space, and Unicode's separators, format characters and control characters.
@@ -44,7 +44,7 @@ class ComparedColumn:
     @cached_property
     def original(self) -> pa.Array:
         """These records' values as the file has them."""
-        return plain(self.stored if self.rows is None else self.stored.take(self.rows))
+        return uncoded(self.stored if self.rows is None else self.stored.take(self.rows))
 
     def take(self, rows: RowSelection) -> "ComparedColumn":
         """Returns the column for some of its records."""

@@ -11,8 +11,8 @@ from sdtm2adam.comparison.columns import INVISIBLE, ColumnPair, ComparedColumn
 from sdtm2adam.comparison.options import QcOptions
 from sdtm2adam.comparison.parsing import SECONDS_PER_UNIT, parse_values
 from sdtm2adam.comparison.sides import Side
-from sdtm2adam.formats.dataset import TEXT_NAMES, Format, Kind, kind_of
-from sdtm2adam.formats.dictionary_arrays import code_text, single
+from sdtm2adam.formats.dataset import TEXT_NAMES, Kind, SasFormat, kind_of
+from sdtm2adam.formats.dictionary_arrays import as_one_array, code_text
 from sdtm2adam.formats.xpt_writing import sas_numbers
 from sdtm2adam.runtime.problems import Invalid
 
@@ -41,7 +41,10 @@ def pair_columns(a: Side, b: Side, name_a: str, name_b: str, options: QcOptions)
     Text is read as the other side's type. If neither file has types, the values decide.
     """
     padded = a.is_sas or b.is_sas or "trailing-blanks" in options.ignore
-    stored_a, stored_b = single(code_text(a.dataset.table[name_a])), single(code_text(b.dataset.table[name_b]))
+    stored_a, stored_b = (
+        as_one_array(code_text(a.dataset.table[name_a])),
+        as_one_array(code_text(b.dataset.table[name_b])),
+    )
     values_a, values_b = _normalised(stored_a, padded, options), _normalised(stored_b, padded, options)
     kinds = [kind_of(stored_a), kind_of(stored_b)]
     kind: Kind = "text"
@@ -56,12 +59,12 @@ def pair_columns(a: Side, b: Side, name_a: str, name_b: str, options: QcOptions)
     return ColumnPair(kind, _column(name_a, stored_a, values_a, codes_a), _column(name_b, stored_b, values_b, codes_b))
 
 
-def format_of(text: str) -> Format:
+def format_of(text: str) -> SasFormat:
     """Parses a SAS format. A text that is none becomes the format's name, so that it can still be compared."""
     try:
-        return Format.parse(text.strip())
+        return SasFormat.parse(text.strip())
     except Invalid:
-        return Format(text)
+        return SasFormat(text)
 
 
 def _shared_codes(a: _Values, b: _Values) -> list[np.ndarray]:
@@ -101,7 +104,7 @@ def _normalised(stored: pa.Array, padded: bool, options: QcOptions) -> _Values:
     return _Values(original, pc.utf8_lower(text) if "case" in options.ignore else text)
 
 
-def _converted(values: _Values, kind: Kind, display: Format) -> _Values:
+def _converted(values: _Values, kind: Kind, display: SasFormat) -> _Values:
     """Converts the values to SAS's numbers for `kind`. Only a text that does not convert stays text."""
     if values.numbers is not None:
         if kind == "datetime" and kind_of(values.original) == "date":
@@ -129,8 +132,8 @@ def _infer_type(name: str, a: _Values, b: _Values) -> tuple[Kind, _Values, _Valu
         if values.text is not None
     ]
     for kind in candidates:
-        if all(_converted(sample, kind, Format()).text is None for sample in samples):
-            typed_a, typed_b = _converted(a, kind, Format()), _converted(b, kind, Format())
+        if all(_converted(sample, kind, SasFormat()).text is None for sample in samples):
+            typed_a, typed_b = _converted(a, kind, SasFormat()), _converted(b, kind, SasFormat())
             # A column with nothing but NA holds no number, and there NA may be a term.
             if typed_a.text is None and typed_b.text is None and not (typed_a.all_missing() and typed_b.all_missing()):
                 return kind, typed_a, typed_b

@@ -24,7 +24,7 @@ from sdtm2adam.comparison.sources import HashedInput
 from sdtm2adam.comparison.variables import compare_attributes, compare_order, find_renamed
 from sdtm2adam.formats.read import holds_dataset
 from sdtm2adam.runtime.problems import Problems, StudyError, suggest
-from sdtm2adam.runtime.threads import mapped
+from sdtm2adam.runtime.threads import map_in_threads
 
 Data = str | os.PathLike[str] | pd.DataFrame
 KINDS = ("dataset", "variable", "name", "type", "label", "length", "format", "informat", "order", "record", "value")
@@ -160,7 +160,7 @@ def compare_sides(name: str, a: Side, b: Side, options: QcOptions) -> ComparedIt
     """Compares two datasets that have been read: their variables, then their attributes, then their records."""
     item = ComparedItem(name, Differences(options.ignore))
     partners, only_a, only_b = _pair_names(a, b, options)
-    paired = mapped(lambda variable: pair_columns(a, b, variable, partners[variable], options), list(partners))
+    paired = map_in_threads(lambda variable: pair_columns(a, b, variable, partners[variable], options), list(partners))
     pairs = {pair.name: pair for pair in paired}
     keys = _choose_keys(item, a, b, list(pairs.values()), options)
     match = match_records(keys, list(pairs.values()), (a.size, b.size))

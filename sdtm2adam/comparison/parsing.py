@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.formats.dataset import SECONDS_PER_DAY, Format, Kind
+from sdtm2adam.formats.dataset import SECONDS_PER_DAY, Kind, SasFormat
 
 # A leading zero, or more digits than a number keeps, marks an identifier.
 _NUMBER = r"^[-+]?(((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][-+]?\d+)?|[Ii]nf)$"
@@ -41,7 +41,7 @@ def as_numbers(text: pa.Array, any_digits: bool = False) -> np.ndarray:
     return np.array(pc.if_else(is_number, text, None).cast(pa.float64()).to_numpy(zero_copy_only=False), float)
 
 
-def as_moments(text: pa.Array, kind: Kind, display: Format) -> np.ndarray:
+def as_moments(text: pa.Array, kind: Kind, display: SasFormat) -> np.ndarray:
     """Reads each text as SAS's number for a date, a datetime or a time, by the first layout that fits it."""
     # pandas puts a time that has no date on the first day of 1900.
     origin = np.datetime64("1900-01-01" if kind == "time" else "1960-01-01", "us")
@@ -56,7 +56,7 @@ def as_moments(text: pa.Array, kind: Kind, display: Format) -> np.ndarray:
     return values
 
 
-def _layouts(kind: Kind, display: Format) -> tuple[str, ...]:
+def _layouts(kind: Kind, display: SasFormat) -> tuple[str, ...]:
     if kind == "time":
         return _TIMES
     if kind == "date":
@@ -65,7 +65,7 @@ def _layouts(kind: Kind, display: Format) -> tuple[str, ...]:
     return (*_DATETIMES, *_DATES)
 
 
-def parse_values(text: pa.Array, kind: Kind, display: Format) -> tuple[np.ndarray, np.ndarray]:
+def parse_values(text: pa.Array, kind: Kind, display: SasFormat) -> tuple[np.ndarray, np.ndarray]:
     """Reads text as `kind`. Returns SAS's numbers, and which texts are neither such a value nor a missing one."""
     coded = text.fill_null("").dictionary_encode()
     distinct, indices = pc.utf8_trim(coded.dictionary, " "), coded.indices.to_numpy()

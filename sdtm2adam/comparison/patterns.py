@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from sdtm2adam.comparison.columns import INVISIBLE, ColumnPair, ComparedColumn, combined
 from sdtm2adam.comparison.parsing import SECONDS_PER_UNIT, as_moments, as_numbers, matches
-from sdtm2adam.formats.dataset import SAS_EPOCH_DAYS, SECONDS_PER_DAY, Format, Kind
+from sdtm2adam.formats.dataset import SAS_EPOCH_DAYS, SECONDS_PER_DAY, Kind, SasFormat
 from sdtm2adam.runtime.problems import counted
 
 # Patterns from the most telling down, each as its words and a mask of the differences that show it.
@@ -174,7 +174,7 @@ def _cut_short(letter: str, short: pa.Array, long: pa.Array) -> Candidates:
 def _shifted_iso_dates(pair: ColumnPair) -> Candidates:
     def seconds(column: ComparedColumn) -> np.ndarray:
         has_date = pc.match_substring_regex(column.original, r"^\d{4}-\d\d-\d\d")
-        return as_moments(pc.if_else(has_date, column.original, None), "datetime", Format())
+        return as_moments(pc.if_else(has_date, column.original, None), "datetime", SasFormat())
 
     if pair.kind == "text":
         yield from _shift_in_time(seconds(pair.b) - seconds(pair.a), "datetime")

@@ -14,7 +14,7 @@ from sdtm2adam.comparison.options import QcOptions, Tolerance
 from sdtm2adam.comparison.patterns import find_patterns
 from sdtm2adam.formats.qc_report.escapes import MISSING, visible
 from sdtm2adam.runtime.problems import counted
-from sdtm2adam.runtime.threads import mapped
+from sdtm2adam.runtime.threads import map_in_threads
 
 _SHOWN = 100  # records in a view
 
@@ -134,7 +134,7 @@ def _compare_values(
 
     changed = []
     tolerated_numbers = tolerated_texts = 0
-    for pair, aligned, rows, within_tolerance in mapped(compare_variable, pairs):
+    for pair, aligned, rows, within_tolerance in map_in_threads(compare_variable, pairs):
         tolerated_numbers += within_tolerance
         tolerated_texts += _count_tolerated_texts(aligned, rows)
         if not len(rows):

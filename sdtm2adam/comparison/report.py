@@ -11,9 +11,9 @@ from sdtm2adam.comparison.differences import ViewCell
 from sdtm2adam.comparison.outcome import ComparisonOutcome, DifferenceGroup, text_or_none, verdict_of
 from sdtm2adam.formats.qc_report.escapes import LEGEND, printable, visible
 from sdtm2adam.formats.qc_report.model import Mark, QcReport, ReportCell, ReportSection, plain_cells
-from sdtm2adam.runtime.problems import StudyError, some
+from sdtm2adam.runtime.problems import StudyError, first_few
 from sdtm2adam.runtime.run_date import run_date
-from sdtm2adam.store.publish import write_whole
+from sdtm2adam.store.publish import write_atomically
 
 # The endings that a report may have, and the most differences that each lists.
 _MOST_LISTED = {".docx": 2_000, ".html": 5_000, ".xlsx": 100_000}
@@ -28,7 +28,7 @@ def write_report(comparison: ComparisonOutcome, path: Path) -> None:
     inputs = [source.path for source in comparison.sources if source.path and source.path.exists()]
     if path.exists() and any(map(path.samefile, inputs)):
         raise StudyError.at(path, "is an input of this comparison. Give the report another name.")
-    write_whole(path, _encode(_report_of(comparison, _MOST_LISTED[ending]), ending))
+    write_atomically(path, _encode(_report_of(comparison, _MOST_LISTED[ending]), ending))
 
 
 def _encode(report: QcReport, ending: str) -> bytes:
@@ -103,7 +103,7 @@ def _variables_of(comparison: ComparisonOutcome, group: DifferenceGroup) -> str:
     if group.column or group.kind == "record":
         return group.column
     names = comparison.differences[comparison.terms.column].iloc[group.numbers]
-    return some(filter(None, names), _MOST_VARIABLES)
+    return first_few(filter(None, names), _MOST_VARIABLES)
 
 
 def _accepted(comparison: ComparisonOutcome) -> ReportSection:

@@ -11,12 +11,12 @@ import pandas as pd
 import pyarrow as pa
 
 from sdtm2adam.comparison.sources import HashedInput
-from sdtm2adam.formats.csv_cells import windows_form
-from sdtm2adam.formats.dataset import Attributes, Dataset
-from sdtm2adam.formats.dictionary_arrays import plain_table
+from sdtm2adam.formats.csv_cells import codec_for
+from sdtm2adam.formats.dataset import Dataset, VariableAttributes
+from sdtm2adam.formats.dictionary_arrays import uncoded_table
 from sdtm2adam.formats.read import from_arrow, read
-from sdtm2adam.formats.read_options import Layout
-from sdtm2adam.runtime.problems import Invalid, placed, some
+from sdtm2adam.formats.read_options import CellLayout
+from sdtm2adam.runtime.problems import Invalid, errors_at, first_few
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Side:
 
     def subset(self, names: Sequence[str], rows: np.ndarray) -> "Side":
         """Returns the side with only some variables and records."""
-        table = plain_table(self.dataset.table.select(names).take(rows))
+        table = uncoded_table(self.dataset.table.select(names).take(rows))
         return replace(self, dataset=replace(self.dataset, table=table))
 
     def holds(self, attribute: str) -> bool:
@@ -61,10 +61,10 @@ def path_or_frame(data: str | os.PathLike[str] | pd.DataFrame) -> Path | pd.Data
 
 def check_read_options(encoding: str, layout: str) -> None:
     """Refuses a wrong --encoding or --layout once, before it could be laid to each file."""
-    with placed("--encoding"):
-        windows_form(encoding or "utf-8")
-    with placed("--layout"):
-        Layout.parse(layout)
+    with errors_at("--encoding"):
+        codec_for(encoding or "utf-8")
+    with errors_at("--layout"):
+        CellLayout.parse(layout)
 
 
 def from_file(path: Path, encoding: str = "", sheet: str = "", layout: str = "", coded: bool = False) -> Side:
@@ -78,12 +78,12 @@ def from_frame(frame: pd.DataFrame, letter: str) -> tuple[Side, HashedInput]:
     index_names = [name for name in frame.index.names if name is not None and name not in frame.columns]
     flat = frame.reset_index(index_names) if index_names else frame
     names = [str(name) for name in flat.columns]
-    with placed(f"frame {letter}"):
+    with errors_at(f"frame {letter}"):
         capitals = [name.upper() for name in names]
         if repeated := [name for name in dict.fromkeys(capitals) if capitals.count(name) > 1]:
-            raise Invalid(f"more than one column is called {some(repeated)}. Give each its own name.")
+            raise Invalid(f"more than one column is called {first_few(repeated)}. Give each its own name.")
         dataset = from_arrow("frame", pa.table([_to_arrow(column) for _, column in flat.items()], names=names))
-    labels = {str(name): Attributes(str(label or "")) for name, label in frame.attrs.get("labels", {}).items()}
+    labels = {str(name): VariableAttributes(str(label or "")) for name, label in frame.attrs.get("labels", {}).items()}
     dataset = replace(dataset, label=frame.attrs.get("label") or "", attributes=labels)
     hashed = HashedInput(letter, "a frame in memory; the hash is of its values", _hash_values(dataset.table))
     return Side(dataset, is_frame=True), hashed

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from sdtm2adam.formats.ooxml import is_report
+from sdtm2adam.formats.ooxml import is_qc_report
 from sdtm2adam.runtime.problems import Problems, StudyError
 from sdtm2adam.store.manifest import MANIFEST
 
@@ -66,7 +66,7 @@ def files_in(folder: Path, is_wanted: Callable[[Path], bool], accepted: Path | N
         if path.name.startswith((".", "~$")) or (accepted and path.resolve() == accepted.resolve()):
             continue
         if not path.is_dir():
-            if is_wanted(path) and not is_report(path):
+            if is_wanted(path) and not is_qc_report(path):
                 files.append(path)
         elif not (path.name in _BUILD_RECORDS and is_in_build_output(path)) and not _links_upward(path):
             files += files_in(path, is_wanted, accepted)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sdtm2adam.comparison.differences import ComparedItem
 from sdtm2adam.comparison.outcome import ComparisonOutcome, DifferenceGroup, text_or_none
 from sdtm2adam.formats.qc_report.escapes import MISSING, printable, visible
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 
 _MOST_LINES, _MOST_GROUPS, _MOST_NAMES = 100, 30, 40
 _MOST_EXAMPLES, _MOST_RECORDS = 10, 3  # of a group
@@ -42,10 +42,10 @@ def _item_lines(comparison: ComparisonOutcome, item: ComparedItem, groups: list[
 
 
 def _equal_lines(items: list[ComparedItem]) -> Iterator[str]:
-    yield f"No difference in {some((item.name for item in items), _MOST_NAMES)}"
+    yield f"No difference in {first_few((item.name for item in items), _MOST_NAMES)}"
     notes = list(dict.fromkeys(note for item in items for note in item.notes))
     for note in notes[:_MOST_NAMES]:
-        yield f"  note ({some(item.name for item in items if note in item.notes)}): {note}"
+        yield f"  note ({first_few(item.name for item in items if note in item.notes)}): {note}"
     if len(notes) > _MOST_NAMES:
         yield f"  and {len(notes) - _MOST_NAMES:,} more notes, which --report lists"
 

@@ -13,7 +13,7 @@ from sdtm2adam.comparison.options import QcOptions
 from sdtm2adam.comparison.order import out_of_order
 from sdtm2adam.comparison.sides import Side
 from sdtm2adam.formats.dataset import SECONDS_PER_DAY
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 
 _SAMPLE = 2_000  # records on which a renaming is judged
 _FULL_NUMBER = 8  # bytes of a SAS number
@@ -91,7 +91,7 @@ def compare_attributes(item: ComparedItem, a: Side, b: Side, pairs: Sequence[Col
     _note_lacking(item, "B", b, other=a)
     recased = [pair.name for pair in pairs if pair.name != pair.b.name and pair.name.upper() == pair.b.name.upper()]
     if recased:
-        item.notes.append(f"Names in another letter case are the same variable: {some(recased)}.")
+        item.notes.append(f"Names in another letter case are the same variable: {first_few(recased)}.")
 
 
 def _note_lacking(item: ComparedItem, letter: str, side: Side, other: Side) -> None:

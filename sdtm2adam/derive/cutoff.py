@@ -19,12 +19,12 @@ from sdtm2adam.derive.names.resolve import RECORDS
 from sdtm2adam.expressions.parser import parse, template
 from sdtm2adam.expressions.tree import identifier
 from sdtm2adam.formats.dataset import kind_of
-from sdtm2adam.runtime.dependencies import once
-from sdtm2adam.runtime.problems import Invalid, Problem, Problems, Skipped, StudyError, placed, suggest
+from sdtm2adam.runtime.dependencies import cached_with_facts
+from sdtm2adam.runtime.problems import Invalid, Problem, Problems, Skipped, StudyError, errors_at, suggest
 from sdtm2adam.workbook.option_lists import split_options
-from sdtm2adam.workbook.sheets.datasets import DatasetRow, RecordsRow, Variable
+from sdtm2adam.workbook.sheets.datasets import DatasetRow, RecordsRow, VariableRow
 from sdtm2adam.workbook.sheets.monitoring import UNDATED, CutoffRule
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.row import SheetCell
 from sdtm2adam.workbook.spec import Spec
 
 Mask = NDArray[np.bool_]
@@ -70,8 +70,8 @@ class _Cutter:
 
     def __init__(self, folder: Path, spec: Spec, problems: Problems, memory: Memory | None) -> None:
         self._spec = spec
-        self._not_yet_enrolled = once(self._find_not_yet_enrolled)
-        without_datasets = replace(spec, sheets=spec.sheets | {DatasetRow: [], RecordsRow: [], Variable: []})
+        self._not_yet_enrolled = cached_with_facts(self._find_not_yet_enrolled)
+        without_datasets = replace(spec, sheets=spec.sheets | {DatasetRow: [], RecordsRow: [], VariableRow: []})
         self.uncut = Engine(folder, without_datasets, problems, memory=memory)
         self._stated_rules: dict[str, list[CutoffRule]] = {}
         for rule in spec.rows(CutoffRule):
@@ -95,7 +95,7 @@ class _Cutter:
         if not self.uncut.catalog.is_lookup_table(name) and SUBJECT in self.uncut.catalog.variables(name):
             present &= index_in(self._subjects(name), self._not_yet_enrolled()) < 0
         parent = name.replace("SDTM.SUPP", "SDTM.", 1)
-        if parent != name and parent in self.uncut.inputs.found:
+        if parent != name and parent in self.uncut.inputs.available:
             parent_present = self._present(parent)
             for origin in self.uncut.frame(parent).further_origins:
                 present[origin.source_rows] &= parent_present[origin.rows]
@@ -152,7 +152,7 @@ class _Cutter:
             raise Skipped
         if rule.date.lower() == UNDATED:
             return np.zeros(self.uncut.frame(name).size, bool)
-        with placed(rule.at("date")):
+        with errors_at(rule.at("date")):
             node = template("impute_date(a, 'first', highest := 'M') > cutoff_date()", a=parse(rule.date))
         self.uncut.derive((name, RECORDS))
         expression = self.uncut.expression(name, rule.cell("date"), node)
@@ -163,12 +163,12 @@ class _Cutter:
         frame, place, rows = self.uncut.frame(name), rule.at("set"), np.flatnonzero(later)
         variables = {variable.replace("-", "_"): variable for variable in frame.columns}  # as Set's names are read
         undone = {}
-        with placed(place):
+        with errors_at(place):
             for written, text in split_options(rule.set).items():
                 variable = variables.get(written.upper().strip('"'))
                 if not variable:
                     raise Invalid(f"{frame.file} has no {written.upper()}.{suggest(written, frame.columns)}")
-                expression = self.uncut.expression(name, Cell(text, place))
+                expression = self.uncut.expression(name, SheetCell(text, place))
                 values = self.uncut.values(frame, expression, kind_of(frame.columns[variable]), rows)
                 undone[variable] = spread(values, rows, frame.size)
         return undone
@@ -187,13 +187,13 @@ def _standard_rules(frame: Frame) -> list[CutoffRule]:
         undone = {name: "null", name.removesuffix("DTC") + "DY": "null"} | _UNDONE.get(name, {})
         sets = "; ".join(f"{variable} = {text}" for variable, text in undone.items() if variable in frame.columns)
         rules.append(CutoffRule(source=frame.name, date=identifier(name), set=sets))
-    return [rule.standing_at(f"{frame.file}, at the cut-off") for rule in rules]
+    return [rule.with_place(f"{frame.file}, at the cut-off") for rule in rules]
 
 
 def _subset(frame: Frame, rows: Rows) -> Frame:
     """Gives an input with those records alone. They keep the numbers and lines that they have in the file."""
-    assert frame.given
-    lines = frame.given.lines
+    assert frame.input_dataset
+    lines = frame.input_dataset.lines
     if lines:
         lines = array("i", np.asarray(lines, np.intc)[rows].tobytes())
     origins = []
@@ -207,12 +207,12 @@ def _subset(frame: Frame, rows: Rows) -> Frame:
         size=len(rows),
         columns={name: frame.column(name).take(rows) for name in frame.columns},
         further_origins=origins,
-        given=replace(frame.given, table=frame.given.table.take(rows), lines=lines),
+        input_dataset=replace(frame.input_dataset, table=frame.input_dataset.table.take(rows), lines=lines),
         cutoff_rows=rows,
     )
 
 
-def later_dates(engine: Engine, frames: Iterable[Frame]) -> Iterator[Problem]:
+def dates_after_cutoff(engine: Engine, frames: Iterable[Frame]) -> Iterator[Problem]:
     """Warns of each --DTC variable of derived SDTM with a date after the cut-off, a sign that a rule is lacking."""
     if not engine.spec.cutoff:
         return

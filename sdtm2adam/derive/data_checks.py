@@ -13,13 +13,15 @@ from sdtm2adam.runtime.problems import Problem, counted
 
 def unread_extracts(inputs: Inputs, read: Iterable[str]) -> Iterator[Problem]:
     """Warns of each file in raw/ that belongs to none of the inputs `read`. A text file may be a note, and passes."""
-    extracts = {path for name, entry in inputs.found.items() if name.startswith("RAW.") for path in entry.paths}
-    for path in sorted(extracts - set(inputs.used(read))):
+    extracts = {path for name, entry in inputs.available.items() if name.startswith("RAW.") for path in entry.paths}
+    for path in sorted(extracts - set(inputs.files_of(read))):
         if path.suffix.lower() not in TEXT_ENDINGS:
             yield Problem(inputs.place(path), "no dataset reads this extract. Map it, or move it away.", "warning")
 
 
-def doubtful_records(engine: Engine, name: str, enrolled: str, identified: Collection[str]) -> Iterator[Problem]:
+def duplicate_and_unenrolled_records(
+    engine: Engine, name: str, enrolled: str, identified: Collection[str]
+) -> Iterator[Problem]:
     """Warns of rows that stand twice in an extract, and of an input's or a dataset's subjects who are not enrolled.
 
     `enrolled` names DM, or is blank if there is none. `identified` are the extracts that have had their USUBJID made.

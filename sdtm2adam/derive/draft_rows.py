@@ -8,26 +8,26 @@ from dataclasses import replace
 
 from sdtm2adam.clinical.time_to_event import EVENT
 from sdtm2adam.derive.engine import Engine
-from sdtm2adam.derive.expression import Key
-from sdtm2adam.derive.names.catalog import whole
+from sdtm2adam.derive.expression import StepKey
+from sdtm2adam.derive.names.catalog import whole_dataset
 from sdtm2adam.derive.names.resolve import RECORDS
 from sdtm2adam.derive.steps.records import records_step
 from sdtm2adam.derive.steps.time_to_event import events_step
 from sdtm2adam.derive.steps.variables import variable_step
-from sdtm2adam.runtime.problems import Invalid, Problem, Problems, Skipped, StudyError, counted, some
-from sdtm2adam.workbook.sheets.datasets import ABOVE, DatasetRow, RecordsRow, ValueLevel, Variable
-from sdtm2adam.workbook.sheets.row import UNSURE, Row
+from sdtm2adam.runtime.problems import Invalid, Problem, Problems, Skipped, StudyError, counted, first_few
+from sdtm2adam.workbook.sheets.datasets import ABOVE, DatasetRow, RecordsRow, ValueLevel, VariableRow
+from sdtm2adam.workbook.sheets.row import TO_COMPLETE, SheetRow
 from sdtm2adam.workbook.sheets.rules import EventSource
 from sdtm2adam.workbook.spec import Spec
 
-DraftRow = RecordsRow | Variable | ValueLevel  # the rows that an import may mark
+DraftRow = RecordsRow | VariableRow | ValueLevel  # the rows that an import may mark
 _FIELDS_THAT_RUN = ("source", "filter", "derivation")
 _MOST_NAMES = 12  # in one message
 
 
 def _unfinished_field(row: DraftRow) -> str:
     """Gives the field that is still to be completed before the row can run, or blank."""
-    return next((field for field in _FIELDS_THAT_RUN if field in row.unsure), "")
+    return next((field for field in _FIELDS_THAT_RUN if field in row.fields_to_complete), "")
 
 
 def leave_out_unfinished(engine: Engine, faults: Problems) -> Iterator[Problem]:
@@ -36,7 +36,7 @@ def leave_out_unfinished(engine: Engine, faults: Problems) -> Iterator[Problem]:
     Gives warnings of what is left out, and then the workbook's `faults`, of which those in such rows become warnings.
     """
     spec = engine.spec
-    rows: list[DraftRow] = [*spec.rows(RecordsRow), *spec.rows(Variable), *spec.rows(ValueLevel)]
+    rows: list[DraftRow] = [*spec.rows(RecordsRow), *spec.rows(VariableRow), *spec.rows(ValueLevel)]
     if not any(row.review or _unfinished_field(row) for row in rows):
         yield from faults
         return
@@ -58,7 +58,7 @@ def leave_out_unfinished(engine: Engine, faults: Problems) -> Iterator[Problem]:
 
 def _file_of(engine: Engine, dataset: str) -> str:
     """Gives the file in sdtm/ or adam/ that has the dataset's name, or blank."""
-    entry = engine.inputs.found.get(f"{engine.spec.datasets[dataset].level.upper()}.{dataset}")
+    entry = engine.inputs.available.get(f"{engine.spec.datasets[dataset].level.upper()}.{dataset}")
     return engine.inputs.place(entry.paths[0]) if entry and entry.paths else ""
 
 
@@ -68,7 +68,9 @@ def _copying_files(spec: Spec, datasets: list[str]) -> Spec:
     sheets = dict(spec.sheets)
     for model in (RecordsRow, ValueLevel, EventSource):
         sheets[model] = [row for row in spec.rows(model) if row.texts.get("dataset", "").upper() not in datasets]
-    sheets[Variable] = [row.changed(**blanks) if row.dataset in datasets else row for row in spec.rows(Variable)]
+    sheets[VariableRow] = [
+        row.with_values(**blanks) if row.dataset in datasets else row for row in spec.rows(VariableRow)
+    ]
     return replace(spec, sheets=sheets)
 
 
@@ -77,9 +79,9 @@ class _BlockedSteps:
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._spec = engine, engine.spec
-        self._marked: dict[Key, str] = {}  # with the place of the mark
-        self._failed: dict[Key, Problem] = {}
-        self._needs: dict[Key, set[Key]] = {}
+        self._marked: dict[StepKey, str] = {}  # with the place of the mark
+        self._failed: dict[StepKey, Problem] = {}
+        self._needs: dict[StepKey, set[StepKey]] = {}
         for name, variables in self._spec.variables.items():
             if variables:
                 self._examine_dataset(name)
@@ -90,7 +92,7 @@ class _BlockedSteps:
         while newly_blocked := self._waiting() - self._blocked:
             self._blocked |= newly_blocked
 
-    def _waiting(self) -> set[Key]:
+    def _waiting(self) -> set[StepKey]:
         """Gives the steps that need a blocked one, and the records of each dataset whose variables are all blocked."""
         waiting = {key for key, needs in self._needs.items() if needs & self._blocked}
         for name, variables in self._spec.variables.items():
@@ -108,14 +110,16 @@ class _BlockedSteps:
         if has_records and any(row.dataset == name for row in self._spec.rows(EventSource)):
             self._examine((name, EVENT), [])
 
-    def _examine(self, key: Key, rows: list[DraftRow], can_plan: bool = True) -> None:
+    def _examine(self, key: StepKey, rows: list[DraftRow], can_plan: bool = True) -> None:
         """Notes a step as marked, as failed, or with its needs. It plans the step, but does not run it."""
         dataset, name = key
         if marked := next((row for row in rows if _unfinished_field(row)), None):
             self._marked[key] = marked.at(_unfinished_field(marked))
         elif can_plan:
             try:
-                self._needs[key] = {(whole(other), variable) for other, variable in self._needs_of(dataset, name)}
+                self._needs[key] = {
+                    (whole_dataset(other), variable) for other, variable in self._needs_of(dataset, name)
+                }
             except Skipped:
                 self._needs[key] = set()
             except StudyError as error:
@@ -125,7 +129,7 @@ class _BlockedSteps:
                 else:
                     self._needs[key] = set()
 
-    def _needs_of(self, dataset: str, name: str) -> tuple[Key, ...]:
+    def _needs_of(self, dataset: str, name: str) -> tuple[StepKey, ...]:
         if name == RECORDS:
             return records_step(self._engine, dataset).needs
         if name == EVENT:
@@ -144,11 +148,11 @@ class _BlockedSteps:
     def is_blocked(self, dataset: str, name: str) -> bool:
         return (dataset, name) in self._blocked
 
-    def leaves_out(self, row: Row) -> bool:
+    def leaves_out(self, row: SheetRow) -> bool:
         """Tells whether the row belongs to a blocked variable, or to a dataset whose records are blocked."""
         if isinstance(row, DatasetRow):
             return self.is_blocked(row.name, RECORDS)
-        if isinstance(row, Variable | ValueLevel) and self.is_blocked(row.dataset, row.name):
+        if isinstance(row, VariableRow | ValueLevel) and self.is_blocked(row.dataset, row.name):
             return True
         return isinstance(row, DraftRow | EventSource) and self.is_blocked(row.dataset, RECORDS)
 
@@ -156,7 +160,7 @@ class _BlockedSteps:
         """Gives the spec without the rows left out. A dataset that loses a key is sorted by its variables instead."""
         sheets = {model: [row for row in rows if not self.leaves_out(row)] for model, rows in self._spec.sheets.items()}
         sheets[DatasetRow] = [
-            row.changed(keys=()) if any(self.is_blocked(row.name, key) for key in row.keys) else row
+            row.with_values(keys=()) if any(self.is_blocked(row.name, key) for key in row.keys) else row
             for row in self._spec.rows(DatasetRow)
             if not self.leaves_out(row)
         ]
@@ -170,14 +174,14 @@ class _BlockedSteps:
         advice = []
         if marked:
             count = counted(len(marked), "variable")
-            advice.append(f"Complete the cells marked {UNSURE} of {count}: {some(marked, _MOST_NAMES)}.")
+            advice.append(f"Complete the cells marked {TO_COMPLETE} of {count}: {first_few(marked, _MOST_NAMES)}.")
         if self.is_blocked(name, RECORDS):
             place, reason = self._why_not_built(dataset)
             yield _warning(place, "\n".join([f"{name} is not built: {reason}", *advice]))
             return
         if absent := [variable for variable in variables if self.is_blocked(name, variable)]:
             if waiting := [variable for variable in absent if variable not in {*marked, *failed}]:
-                advice.append(f"These wait for others: {some(waiting, _MOST_NAMES)}.")
+                advice.append(f"These wait for others: {first_few(waiting, _MOST_NAMES)}.")
             summary = f"{name} is built without {len(absent)} of its {counted(len(variables), 'variable')}."
             place = self._marked[name, marked[0]] if marked else dataset.at("name")
             yield _warning(place, "\n".join([summary, *advice]))
@@ -187,10 +191,10 @@ class _BlockedSteps:
         for records_row in self._spec.records.get(name, []):
             if records_row.review:
                 yield _warning(records_row.at("review"), f"{records_row.review} Then clear this cell.")
-        rows: list[Variable | ValueLevel] = [*variables.values()]
+        rows: list[VariableRow | ValueLevel] = [*variables.values()]
         rows += [row for row in self._spec.rows(ValueLevel) if row.dataset == name]
         if unreviewed := [row for row in rows if row.review and not self.leaves_out(row)]:
-            names = some(dict.fromkeys(row.name for row in unreviewed), _MOST_NAMES)
+            names = first_few(dict.fromkeys(row.name for row in unreviewed), _MOST_NAMES)
             message = f"these ran as an import proposed them: {names}. Check each, and clear its To Review."
             yield _warning(unreviewed[0].at("review"), message)
 
@@ -207,7 +211,9 @@ class _BlockedSteps:
             for other, name in self._needs[key] & self._blocked
             if other != dataset.name
         )
-        reason = f"its records wait for {some(awaited)}." if awaited else "none of its variables can be derived yet."
+        reason = (
+            f"its records wait for {first_few(awaited)}." if awaited else "none of its variables can be derived yet."
+        )
         return dataset.at("name"), reason
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sdtm2adam.expressions.tree import Node
 
-Key = tuple[str, str]  # names a step: a dataset, and a variable or one of the engine's steps, which start with @
+StepKey = tuple[str, str]  # names a step: a dataset, and a variable or one of the engine's steps, which start with @
 
 
 @dataclass(frozen=True)
@@ -13,5 +13,5 @@ class Expression:
 
     node: Node
     place: str
-    needs: tuple[Key, ...]
+    needs: tuple[StepKey, ...]
     text: str = ""  # blank if no cell spells it out, as for a variable that is copied

@@ -7,18 +7,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.derive.columns.column import Column, code_type
+from sdtm2adam.derive.columns.column import CodedColumn, code_type
 from sdtm2adam.derive.columns.frame import Frame, Rows, duplicates, ranks, sort_order, sorted_with_ties
 from sdtm2adam.derive.columns.group_keys import IntegerKey, order_by_keys
 from sdtm2adam.derive.engine import Engine
 from sdtm2adam.derive.inputs.suppqual import split_qualifiers
-from sdtm2adam.derive.names.catalog import whole
+from sdtm2adam.derive.names.catalog import whole_dataset
 from sdtm2adam.formats import xpt_writing
-from sdtm2adam.formats.dataset import Attributes, Dataset, kind_of
-from sdtm2adam.formats.dictionary_arrays import single
+from sdtm2adam.formats.dataset import Dataset, VariableAttributes, kind_of
+from sdtm2adam.formats.dictionary_arrays import as_one_array
 from sdtm2adam.formats.write import as_text
-from sdtm2adam.runtime.problems import counted, placed, some
-from sdtm2adam.workbook.sheets.datasets import DatasetRow, Variable
+from sdtm2adam.runtime.problems import counted, errors_at, first_few
+from sdtm2adam.workbook.sheets.datasets import DatasetRow, VariableRow
 
 
 def record_order(frame: Frame, row: DatasetRow, variables: list[str]) -> Rows:
@@ -39,7 +39,7 @@ def _order_without_ties(frame: Frame, keys: Sequence[str], keys_and_variables: S
     return sort_order([*map(frame.column, keys_and_variables), pa.array(frame.content_rank)])
 
 
-def finish(engine: Engine, row: DatasetRow, order: Rows) -> list[Dataset]:
+def finished_datasets(engine: Engine, row: DatasetRow, order: Rows) -> list[Dataset]:
     """Checks a derived dataset and puts it in that order. Gives it, and its SUPP-- dataset if it has one."""
     frame = engine.frame(row.name)
     variables = [variable for variable in engine.spec.variables[row.name].values() if variable.keep]
@@ -52,7 +52,7 @@ def finish(engine: Engine, row: DatasetRow, order: Rows) -> list[Dataset]:
     if row.name not in engine.spec.records:
         source = frame.blocks[0].source
         if dropped := [name for name in source.columns if name not in engine.spec.variables[row.name]]:
-            message = f"{source.file} also has {some(dropped, 8)}. List in Variables what is to be kept."
+            message = f"{source.file} also has {first_few(dropped, 8)}. List in Variables what is to be kept."
             engine.problems.warn(row.at("name"), message)
     for variable in variables:
         _check_values(engine, frame, variable, for_transport=bool(row.level))
@@ -60,34 +60,40 @@ def finish(engine: Engine, row: DatasetRow, order: Rows) -> list[Dataset]:
     for variable in variables:
         values = columns[variable.name] = frame.store(frame.column(variable.name).reordered(order).compact())
         length = variable.length if kind_of(values) == "text" else None
-        attributes[variable.name] = Attributes(variable.label, length, variable.format)
+        attributes[variable.name] = VariableAttributes(variable.label, length, variable.format)
     table = pa.table(columns)
     qualifiers = [variable for variable in variables if variable.supplemental]
     parent_table = table.drop_columns([variable.name for variable in qualifiers])
     datasets = [Dataset(row.name, parent_table, row.label, attributes)]
     if qualifiers:
-        with placed(qualifiers[0].at("supplemental")):
+        with errors_at(qualifiers[0].at("supplemental")):
             datasets.append(split_qualifiers(row.name, table, qualifiers))
     return datasets
 
 
 def passed_through(engine: Engine, row: DatasetRow) -> Dataset:
     """Gives an input that the workbook lists without variables as it came, but sorted if it has keys there."""
-    frame = engine.inputs.frame(engine.catalog.given_as(row.name))
-    assert frame.given
-    headings = frame.given.table.column_names
+    frame = engine.inputs.frame(engine.catalog.input_named(row.name))
+    assert frame.input_dataset
+    headings = frame.input_dataset.table.column_names
     columns = {heading.upper(): frame.column(heading.upper()) for heading in headings}
     order = frame.all_rows
     if absent := [name for name in row.keys if name not in frame.columns]:
-        engine.problems.error(row.at("keys"), f"{frame.file} has no {some(absent)}. Correct the keys.")
+        engine.problems.error(row.at("keys"), f"{frame.file} has no {first_few(absent)}. Correct the keys.")
     elif row.keys:
         order = record_order(frame, row, list(columns))
     table = pa.table({name: frame.store(column.reordered(order).array()) for name, column in columns.items()})
-    attributes = {heading.upper(): frame.given.attributes_of(heading) for heading in headings}
-    return replace(frame.given, name=row.name, table=table, label=row.label or frame.given.label, attributes=attributes)
+    attributes = {heading.upper(): frame.input_dataset.attributes_of(heading) for heading in headings}
+    return replace(
+        frame.input_dataset,
+        name=row.name,
+        table=table,
+        label=row.label or frame.input_dataset.label,
+        attributes=attributes,
+    )
 
 
-def _check_values(engine: Engine, frame: Frame, variable: Variable, for_transport: bool) -> None:
+def _check_values(engine: Engine, frame: Frame, variable: VariableRow, for_transport: bool) -> None:
     """Reports values that a transport file cannot hold, missing mandatory values, and values outside the codelist."""
     column = frame.column(variable.name)
     # The list of values is quick to check, but may have some that no record has. The records then decide.
@@ -105,7 +111,7 @@ def _check_values(engine: Engine, frame: Frame, variable: Variable, for_transpor
     unlisted = sorted(value for value in column.coded().values.drop_null().to_pylist() if as_text(value) not in terms)
     if unlisted:
         rows = column.where(lambda values: pc.is_in(values, pa.array(unlisted, column.type)))
-        examples = some(f'"{as_text(value)}"' for value in unlisted)
+        examples = first_few(f'"{as_text(value)}"' for value in unlisted)
         engine.problems.warn(
             variable.at("codelist"),
             f"{examples} ({counted(len(rows), 'record')}, first "
@@ -113,14 +119,14 @@ def _check_values(engine: Engine, frame: Frame, variable: Variable, for_transpor
         )
 
 
-def lineage(frame: Frame, order_of: Callable[[Frame], Rows]) -> pa.Table:
+def lineage_table(frame: Frame, order_of: Callable[[Frame], Rows]) -> pa.Table:
     """Makes a table with a row for each record and each source record that it was made from.
 
     Records count from 1, in the order in which they are written, which `order_of` gives for a derived dataset.
     """
     origins = (*frame.blocks, *frame.further_origins)
     # The records of a stage are the first of its dataset.
-    sources = [frame if whole(origin.source.name) == frame.name else origin.source for origin in origins]
+    sources = [frame if whole_dataset(origin.source.name) == frame.name else origin.source for origin in origins]
     # The origins' pairs are stacked, and `order` sorts them by the number under which their record is written.
     if frame.further_origins:
         records = ranks(order_of(frame))[np.concatenate([origin.rows for origin in origins])]
@@ -130,10 +136,10 @@ def lineage(frame: Frame, order_of: Callable[[Frame], Rows]) -> pa.Table:
         records, order = frame.all_rows, order_of(frame)
     source_records, source_lines = [], []
     for origin, source in zip(origins, sources, strict=True):
-        numbers = source.file_rows if source.given else ranks(order_of(source))
+        numbers = source.file_rows if source.input_dataset else ranks(order_of(source))
         source_records.append(numbers[origin.source_rows] + 1)
-        if source.given and source.given.lines is not None:
-            source_lines.append(np.asarray(source.given.lines, np.int64)[origin.source_rows])
+        if source.input_dataset and source.input_dataset.lines is not None:
+            source_lines.append(np.asarray(source.input_dataset.lines, np.int64)[origin.source_rows])
         else:
             source_lines.append(pa.nulls(len(origin.rows), pa.int64()))
     origin_numbers = np.arange(len(origins), dtype=code_type(len(origins)))
@@ -143,9 +149,9 @@ def lineage(frame: Frame, order_of: Callable[[Frame], Rows]) -> pa.Table:
     return pa.table(
         {
             "record": frame.store(records + 1),
-            "role": frame.store(Column(roles, origin_of_pair).array()),
-            "source": frame.store(Column(source_names, origin_of_pair).array()),
+            "role": frame.store(CodedColumn(roles, origin_of_pair).array()),
+            "source": frame.store(CodedColumn(source_names, origin_of_pair).array()),
             "source_record": frame.store(np.concatenate(source_records)[order]),
-            "source_line": frame.store(single(pa.chunked_array(source_lines, pa.int64())).take(order)),
+            "source_line": frame.store(as_one_array(pa.chunked_array(source_lines, pa.int64())).take(order)),
         }
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.derive.columns.column import Column
+from sdtm2adam.derive.columns.column import CodedColumn
 from sdtm2adam.derive.columns.frame import Frame, Rows
 from sdtm2adam.derive.columns.spill import Memory
 from sdtm2adam.derive.evaluate.compared_texts import unmatchable_texts
@@ -13,10 +13,10 @@ from sdtm2adam.derive.evaluate.evaluator import Evaluator, type_of
 from sdtm2adam.derive.evaluate.value_errors import problems_of
 from sdtm2adam.derive.expression import Expression
 from sdtm2adam.derive.names.catalog import Catalog
-from sdtm2adam.expressions.conversions import Type
+from sdtm2adam.expressions.conversions import ValueType
 from sdtm2adam.expressions.tree import call
 from sdtm2adam.formats.dictionary_arrays import blank_as_missing
-from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, counted, placed
+from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, counted, errors_at
 
 
 class Workspace:
@@ -60,7 +60,7 @@ class Workspace:
         self,
         frame: Frame,
         expression: Expression,
-        target: Type | None = None,
+        target: ValueType | None = None,
         rows: Rows | None = None,
         allow_partial: bool = False,
     ) -> pa.Array:
@@ -71,10 +71,10 @@ class Workspace:
         self,
         frame: Frame,
         expression: Expression,
-        target: Type | None = None,
+        target: ValueType | None = None,
         rows: Rows | None = None,
         allow_partial: bool = False,
-    ) -> Column:
+    ) -> CodedColumn:
         """Evaluates the expression for `rows`, or else for all records, and converts the result to `target`.
 
         Text loses its trailing blanks, and blank text is missing. A partial date that the conversion would lose is an
@@ -82,7 +82,7 @@ class Workspace:
         """
         rows = frame.all_rows if rows is None else rows
         evaluator = self.evaluator(frame, rows)
-        with placed(expression.place):
+        with errors_at(expression.place):
             try:
                 values = unconverted = evaluator.column(expression.node)
                 if target and type_of(unconverted) != target:
@@ -109,7 +109,7 @@ class Workspace:
             return self._finite(values, frame, rows, expression.place)
         return values
 
-    def _finite(self, numbers: Column, frame: Frame, rows: Rows, place: str) -> Column:
+    def _finite(self, numbers: CodedColumn, frame: Frame, rows: Rows, place: str) -> CodedColumn:
         """Makes infinite and undefined results missing, with a warning."""
         not_finite = numbers.where(lambda values: pc.invert(pc.is_finite(values)))
         if not len(not_finite):

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sdtm2adam.expressions import iso
-from sdtm2adam.expressions.tree import Objection
+from sdtm2adam.expressions.tree import BadValue
 from sdtm2adam.formats.dataset import Kind
-from sdtm2adam.formats.read_options import WHERE
+from sdtm2adam.formats.read_options import WHERE_TO_SET_LAYOUT
 from sdtm2adam.runtime.problems import Invalid
 
-Type = Kind | Literal["condition", "missing"]
-SQL_TYPES: dict[Type, str] = {
+ValueType = Kind | Literal["condition", "missing"]
+SQL_TYPES: dict[ValueType, str] = {
     "text": "VARCHAR",
     "number": "DOUBLE",
     "date": "DATE",
@@ -22,7 +22,7 @@ SQL_TYPES: dict[Type, str] = {
 }
 # A number as text, such as 12, -0.5, .5 or 1E3.
 NUMERAL = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?"
-_ADVICE: dict[tuple[Type, Type], str] = {
+_ADVICE: dict[tuple[ValueType, ValueType], str] = {
     ("condition", "text"): "Wrap it in flag() or yes_no().",
     ("date", "number"): "If the variable is a date, make its Data Type date or give it a Format like DATE9.",
     ("datetime", "number"): "If the variable is a datetime, make that its Data Type.",
@@ -33,18 +33,18 @@ _ADVICE: dict[tuple[Type, Type], str] = {
 
 
 @dataclass(frozen=True)
-class Value:
+class TypedSql:
     """A piece of SQL, and the type of what it gives."""
 
     sql: str
-    type: Type
+    type: ValueType
 
 
 # Gives the SQL that calls a Python function on a text.
 Caller = Callable[[Callable[[str], str], str], str]
 
 
-def convert(value: Value, target: Type, python: Caller) -> Value:
+def convert(value: TypedSql, target: ValueType, python: Caller) -> TypedSql:
     """Converts a value to the target type, or raises Invalid if the two types do not go together.
 
     Text that is only part of a date or time becomes missing.
@@ -74,22 +74,22 @@ def convert(value: Value, target: Type, python: Caller) -> Value:
         case _:
             advice = _ADVICE.get((value.type, target), "Check the expression and the Data Type.")
             raise Invalid(f"{_with_article(value.type)} stands where {_with_article(target)} is needed. {advice}")
-    return Value(sql, target)
+    return TypedSql(sql, target)
 
 
-def bound(value: Value, latest: bool, python: Caller) -> Value:
+def bound(value: TypedSql, latest: bool, python: Caller) -> TypedSql:
     """Gives the first or the last whole second that a date, perhaps partial, can mean."""
     if value.type == "text":
-        return Value(f"CAST({python(iso.latest if latest else iso.earliest, value.sql)} AS TIMESTAMP)", "datetime")
+        return TypedSql(f"CAST({python(iso.latest if latest else iso.earliest, value.sql)} AS TIMESTAMP)", "datetime")
     if value.type == "date":
-        return Value(f"({value.sql} + TIME '{'23:59:59' if latest else '00:00:00'}')", "datetime")
-    return Value(f"date_trunc('second', {convert(value, 'datetime', python).sql})", "datetime")
+        return TypedSql(f"({value.sql} + TIME '{'23:59:59' if latest else '00:00:00'}')", "datetime")
+    return TypedSql(f"date_trunc('second', {convert(value, 'datetime', python).sql})", "datetime")
 
 
-def exact_text(value: Value, python: Caller) -> Value:
+def exact_text(value: TypedSql, python: Caller) -> TypedSql:
     """Converts to text as `convert` does, but keeps a datetime's fraction of a second."""
     if value.type == "datetime":
-        return Value(f"strftime({value.sql}, '%Y-%m-%dT%H:%M:%S.%f')", "text")
+        return TypedSql(f"strftime({value.sql}, '%Y-%m-%dT%H:%M:%S.%f')", "text")
     return convert(value, "text", python)
 
 
@@ -103,13 +103,15 @@ def _not_a_number(text: str) -> str:
     if not text:
         return ""
     if re.fullmatch(r"[-+]?[\d.]*,\d+", text):
-        raise Objection(f'"{text}"', f"is not a number. If that is a decimal comma, say decimal=comma {WHERE}.")
-    raise Objection(
+        raise BadValue(
+            f'"{text}"', f"is not a number. If that is a decimal comma, say decimal=comma {WHERE_TO_SET_LAYOUT}."
+        )
+    raise BadValue(
         f'"{text}"',
         "is not a number. Correct the data, or use number_or_missing() where results may be text, "
         "and to_date() for a date.",
     )
 
 
-def _with_article(value_type: Type) -> str:
+def _with_article(value_type: ValueType) -> str:
     return "text" if value_type == "text" else f"a {value_type}"

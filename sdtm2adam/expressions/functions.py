@@ -1,6 +1,6 @@
 """The SQL functions that a cell may call. None of them reads anything but its arguments."""
 
-from sdtm2adam.expressions.conversions import Type
+from sdtm2adam.expressions.conversions import ValueType
 from sdtm2adam.expressions.tree import Call
 from sdtm2adam.runtime.problems import Invalid
 
@@ -32,7 +32,7 @@ SCALARS = {
     "if": "AAA",
 }
 # What a scalar function gives, where its arguments do not decide that.
-RESULTS: dict[str, Type] = {
+RESULTS: dict[str, ValueType] = {
     **dict.fromkeys([name for name, letters in SCALARS.items() if letters[0] == "T"], "text"),
     **dict.fromkeys([name for name, letters in SCALARS.items() if letters[0] == "N"], "number"),
     **dict.fromkeys(["length", "strpos", "position", "day", "isodow"], "number"),
@@ -66,7 +66,7 @@ OPERATORS = (
 )
 
 
-def conversions(node: Call, signatures: dict[str, str]) -> str:
+def argument_letters(node: Call, signatures: dict[str, str]) -> str:
     """Gives the letter of each of the call's arguments, or raises Invalid if it has too few or too many."""
     signature, count = signatures[node.name], len(node.args)
     required = len([letter for letter in signature if letter.isupper()])

@@ -9,7 +9,7 @@ import datetime as dt
 import re
 from typing import NamedTuple, cast
 
-from sdtm2adam.expressions.tree import Objection
+from sdtm2adam.expressions.tree import BadValue
 
 # Such as 2003-12-15T13:14:17.123+01:00. Unknown parts are left off the end, or are a hyphen before a known part.
 MOMENT = (
@@ -149,11 +149,11 @@ def tidied(text: str) -> str:
 def _read_moment(text: str, whole_text: str) -> IsoValue:
     match = _MOMENT.fullmatch(text)
     if not match or _ENDS_UNKNOWN.search(text):
-        raise Objection(f'"{whole_text}"', _MALFORMED)
+        raise BadValue(f'"{whole_text}"', _MALFORMED)
     *part_texts, fraction, offset = match.groups()
     parts = Moment(*[int(part) if part and part != "-" else None for part in part_texts])
     if not parts.possible:
-        raise Objection(f'"{whole_text}"', _IMPOSSIBLE)
+        raise BadValue(f'"{whole_text}"', _IMPOSSIBLE)
     microsecond = int(fraction[:6].ljust(6, "0")) if fraction else 0
     return IsoValue(parts, microsecond, _offset_seconds(offset) if offset else None)
 
@@ -172,7 +172,7 @@ def _read_interval(text: str) -> IsoValue:
     duration = next((half for half in (before, after) if half.startswith("P")), None)
     end = start if duration else _read_moment(after, text)
     if duration and (not _DURATION.fullmatch(duration) or _DURATION_FAULT.search(duration)):
-        raise Objection(f'"{text}"', _MALFORMED)
+        raise BadValue(f'"{text}"', _MALFORMED)
     if not (start.is_bounded and end.is_bounded):
         return IsoValue()
     first, last = start.earliest, end.latest
@@ -182,12 +182,12 @@ def _read_interval(text: str) -> IsoValue:
         elif duration == after:
             last = _moved(last, after, 1)
     except (OverflowError, ValueError):  # beyond the years 1 to 9999
-        raise Objection(f'"{text}"', _IMPOSSIBLE) from None
+        raise BadValue(f'"{text}"', _IMPOSSIBLE) from None
     length = (last - first).total_seconds()
     if start.utc_offset is not None and end.utc_offset is not None:
         length -= end.utc_offset - start.utc_offset
     if length < 0:
-        raise Objection(f'"{text}"', "is an interval that ends before it starts. Correct the data.")
+        raise BadValue(f'"{text}"', "is an interval that ends before it starts. Correct the data.")
     # Where the clocks were put back, the end can show an earlier time than the start.
     value = _between(min(first, last), max(first, last))
     return value._replace(utc_offset=start.utc_offset) if start.utc_offset == end.utc_offset else value

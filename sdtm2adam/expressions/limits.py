@@ -13,7 +13,7 @@ _MOST_NULLIFS = 4  # in one piece of SQL
 _DIVIDE = "Derive parts of it as variables of their own."
 TOO_DEEP = f"the expression is nested more than {DEEPEST} levels deep. {_DIVIDE}"
 TOO_LARGE = f"the expression is too large when its helpers and conversions are written out. {_DIVIDE}"
-REFUSED = "Refused: "  # starts the message of an error() in our own SQL
+REFUSAL_PREFIX = "Refused: "  # starts the message of an error() in our own SQL
 
 
 def guarded(function: str, args: list[str]) -> list[str]:
@@ -37,7 +37,7 @@ def _first_or_error(sqls: list[str], condition: str, fault: str) -> str:
     The condition knows the values as x[1], x[2] and so on. They pass through a lambda so that their SQL stands only
     once.
     """
-    checked = f"CASE WHEN {condition} THEN error({quoted(REFUSED + fault)}) ELSE x[1] END"
+    checked = f"CASE WHEN {condition} THEN error({quoted(REFUSAL_PREFIX + fault)}) ELSE x[1] END"
     return f"list_transform([[{', '.join(sqls)}]], lambda x: {checked})[1]"
 
 

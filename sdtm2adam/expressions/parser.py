@@ -11,7 +11,7 @@ import duckdb
 from sdtm2adam.expressions.functions import ARITHMETIC, OPERATORS
 from sdtm2adam.expressions.limits import DEEPEST, LONGEST, MOST_TERMS, TOO_DEEP, TOO_LARGE
 from sdtm2adam.expressions.sas_habits import syntax_advice
-from sdtm2adam.expressions.tree import BLANK, Call, Constant, Name, Node, Order, Window, call, constant, rebuilt
+from sdtm2adam.expressions.tree import BLANK, Call, Constant, Name, Node, OrderKey, Window, call, constant, map_children
 from sdtm2adam.runtime.problems import Invalid
 
 Json = dict[str, Any]
@@ -66,7 +66,7 @@ def parse(text: str) -> Node:
     return _node(_only_item(_statement("select ", text, "select_list")["select_list"]))
 
 
-def parse_order(text: str) -> tuple[Order, ...]:
+def parse_order(text: str) -> tuple[OrderKey, ...]:
     """Parses what follows ORDER BY: expressions with commas between, each with its direction."""
     modifier = _only_item(_statement("select 1 order by ", text, "modifiers")["modifiers"])
     order = _order(modifier["orders"])
@@ -84,7 +84,7 @@ def template(text: str, **parts: Node) -> Node:
     def fill(node: Node) -> Node:
         if isinstance(node, Name) and len(node.parts) == 1 and node.parts[0].lower() in parts:
             return parts[node.parts[0].lower()]
-        return rebuilt(node, fill)
+        return map_children(node, fill)
 
     return fill(parse(text))
 
@@ -252,9 +252,9 @@ def _binds_otherwise_in_sas(base: Json) -> bool:
     return operator in ("**", "^") or (operator == "-" and len(base["arguments"]) == 1)
 
 
-def _order(orders: list[Json]) -> tuple[Order, ...]:
+def _order(orders: list[Json]) -> tuple[OrderKey, ...]:
     return tuple(
-        Order(_node(item["expression"]), item["type"] == "DESCENDING", item["null_order"] == "NULLS FIRST")
+        OrderKey(_node(item["expression"]), item["type"] == "DESCENDING", item["null_order"] == "NULLS FIRST")
         for item in orders
     )
 

@@ -2,7 +2,7 @@
 
 import re
 
-FUNCTIONS = {
+FUNCTION_ADVICE = {
     "log": "ln() for the natural logarithm",
     "missing": "X is null",
     "put": "to_text(), decode() or strftime()",

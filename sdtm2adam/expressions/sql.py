@@ -11,14 +11,14 @@ from functools import partial
 from typing import Literal, Protocol
 
 from sdtm2adam.expressions import functions, limits
-from sdtm2adam.expressions.conversions import NUMERAL, SQL_TYPES, Type, Value, bound, convert, exact_text
+from sdtm2adam.expressions.conversions import NUMERAL, SQL_TYPES, TypedSql, ValueType, bound, convert, exact_text
 from sdtm2adam.expressions.rounding import round_sql
-from sdtm2adam.expressions.tree import BLANK, Call, Constant, Mapped, Node, Objection, Order, call, children, walk
+from sdtm2adam.expressions.tree import BLANK, BadValue, Call, Constant, Node, OrderKey, PythonCall, call, children, walk
 from sdtm2adam.runtime.problems import Invalid
 
-_TYPE_OF_LETTER: dict[str, Type] = {"t": "text", "n": "number", "i": "number", "d": "date"}
-_TYPE_OF_CONSTANT: dict[type, Type] = {str: "text", int: "number", float: "number", bool: "condition"}
-_CONVERSIONS: dict[str, Type] = {f"_{name}": name for name in SQL_TYPES} | {"as condition": "condition"}
+_TYPE_OF_LETTER: dict[str, ValueType] = {"t": "text", "n": "number", "i": "number", "d": "date"}
+_TYPE_OF_CONSTANT: dict[type, ValueType] = {str: "text", int: "number", float: "number", bool: "condition"}
+_CONVERSIONS: dict[str, ValueType] = {f"_{name}": name for name in SQL_TYPES} | {"as condition": "condition"}
 _TEMPORAL = ("date", "datetime", "time")
 # Compensated sums, so that the order of records does not show in the last digits.
 _COMPENSATED = {"sum": "fsum", "avg": "favg", "mean": "favg"}
@@ -30,7 +30,7 @@ _DATE_IN_ANOTHER_ORDER = r"\d\d?\W?([A-Za-z]{3}\W?|\d\d?\W)\d{4}"
 class SqlRecords(Protocol):
     """What the writer asks of the records that the SQL will run on."""
 
-    def leaf(self, node: Node) -> Value:
+    def leaf(self, node: Node) -> TypedSql:
         """Gives a column that holds the node's values."""
 
     def has(self, node: Node) -> bool:
@@ -39,7 +39,7 @@ class SqlRecords(Protocol):
     def python(self, about: Node, function: Callable[..., str], *texts: str) -> str:
         """Gives SQL that calls a Python function. The values that it refuses are reported as being of the node."""
 
-    def type_of(self, sql: str) -> Type:
+    def type_of(self, sql: str) -> ValueType:
         """Asks the database what type a piece of SQL gives."""
 
     def check_order(self, node: Node) -> None:
@@ -47,7 +47,7 @@ class SqlRecords(Protocol):
 
 
 @dataclass(frozen=True)
-class Writer:
+class SqlWriter:
     """Writes the SQL of nodes, for one set of records. Start with `value`."""
 
     relation: SqlRecords
@@ -56,15 +56,15 @@ class Writer:
     # SQL allows no window inside an aggregate, and no Python call in the keys of a window.
     inside: Literal["", "aggregate", "window"] = ""
 
-    def value(self, node: Node) -> Value:
+    def value(self, node: Node) -> TypedSql:
         """Gives a node's SQL and type."""
         if isinstance(node, Constant):
-            return Value(node.sql, _TYPE_OF_CONSTANT.get(type(node.value), "missing"))
+            return TypedSql(node.sql, _TYPE_OF_CONSTANT.get(type(node.value), "missing"))
         if self.inside == "window" or self.relation.has(node):
             return self.relation.leaf(node)
-        if isinstance(node, Mapped):
+        if isinstance(node, PythonCall):
             texts = (self.sql(arg, "text") for arg in node.args)
-            return Value(self.relation.python(node, node.function, *texts), "text")
+            return TypedSql(self.relation.python(node, node.function, *texts), "text")
         if not isinstance(node, Call) or (node.over and (self.inside or node.name not in functions.WINDOWS)):
             return self.relation.leaf(node)
         if node.over:
@@ -74,21 +74,21 @@ class Writer:
             raise Invalid(limits.TOO_LARGE)
         return value
 
-    def sql(self, node: Node, target: Type) -> str:
+    def sql(self, node: Node, target: ValueType) -> str:
         """Gives the SQL of a node that is converted to the target type."""
         return self._converted(node, self.value(node), target).sql
 
     def arguments(self, node: Call, signatures: dict[str, str]) -> list[str]:
         """Gives the SQL of a call's arguments, each converted as the function's signature says."""
         sqls = []
-        for letter, arg in zip(functions.conversions(node, signatures), node.args, strict=True):
+        for letter, arg in zip(functions.argument_letters(node, signatures), node.args, strict=True):
             sql = self.sql(arg, _TYPE_OF_LETTER[letter]) if letter in _TYPE_OF_LETTER else self.value(arg).sql
             sqls.append(f"CAST({sql} AS INTEGER)" if letter == "i" else sql)
         if node.name in ("min", "max"):
             self.relation.check_order(node.args[0])
         return sqls
 
-    def order(self, keys: tuple[Order, ...]) -> list[str]:
+    def order(self, keys: tuple[OrderKey, ...]) -> list[str]:
         """Gives the SQL of each key of an ORDER BY. A constant orders nothing, and is left out."""
         for item in keys:
             self.relation.check_order(item.key)
@@ -99,19 +99,19 @@ class Writer:
             if not isinstance(item.key, Constant)
         ]
 
-    def _converted(self, node: Node, value: Value, target: Type) -> Value:
+    def _converted(self, node: Node, value: TypedSql, target: ValueType) -> TypedSql:
         return convert(value, target, partial(self.relation.python, node))
 
-    def _typed(self, sql: str, known_type: Type | None = None) -> Value:
+    def _typed(self, sql: str, known_type: ValueType | None = None) -> TypedSql:
         """Pairs SQL with its type, and makes blank text missing.
 
         Pass the type where it is known: to ask the database for it takes as long as a small query.
         """
         value_type = known_type or self.relation.type_of(sql)
-        return Value(limits.blank_as_missing(sql) if value_type == "text" else sql, value_type)
+        return TypedSql(limits.blank_as_missing(sql) if value_type == "text" else sql, value_type)
 
-    def _scalar(self, node: Call) -> Value:
-        letters = functions.conversions(node, functions.SCALARS)
+    def _scalar(self, node: Call) -> TypedSql:
+        letters = functions.argument_letters(node, functions.SCALARS)
         if node.name == "if":
             return self.value(call("case", *node.args))
         if node.name == "nullif":
@@ -135,49 +135,49 @@ class Writer:
         sql = f'"{node.name}"({", ".join(limits.guarded(node.name, args))})'
         return _missing_as_false(self._typed(sql, functions.RESULTS.get(node.name)))
 
-    def _operator(self, node: Call) -> Value:
+    def _operator(self, node: Call) -> TypedSql:
         """Writes an operator, or one of the functions with a leading underscore that only helpers call."""
         name, args = node.name, node.args
         if name in _CONVERSIONS:
             return self._converted(args[0], self.value(args[0]), _CONVERSIONS[name])
         if name in functions.COMPARISONS:
-            return Value(self._comparison(name, *args), "condition")
+            return TypedSql(self._comparison(name, *args), "condition")
         if name in functions.ARITHMETIC:
             return self._arithmetic(node)
         match name:
             case "and" | "or":
                 joined = f" {name} ".join(self.sql(arg, "condition") for arg in args)
-                return Value(f"({joined})", "condition")
+                return TypedSql(f"({joined})", "condition")
             case "not":
-                return Value(f"(NOT {self.sql(args[0], 'condition')})", "condition")
+                return TypedSql(f"(NOT {self.sql(args[0], 'condition')})", "condition")
             case "is null" | "is not null":
-                return Value(f"({self.value(args[0]).sql} {name})", "condition")
+                return TypedSql(f"({self.value(args[0]).sql} {name})", "condition")
             case "in":
                 return self.value(call("or", *(call("=", args[0], arg) for arg in args[1:])))
             case "like" | "ilike":
                 text, pattern = self._text_or_blank(args[0]), self._text_or_blank(args[1])
-                return Value(f"({text} {name} {pattern})", "condition")
+                return TypedSql(f"({text} {name} {pattern})", "condition")
             case "||":
                 texts = [self._text_or_blank(arg) if _may_be_blank(arg) else self.sql(arg, "text") for arg in args]
-                return Value(f"({' || '.join(texts)})", "text")
+                return TypedSql(f"({' || '.join(texts)})", "text")
             case "case":
                 return self._case(args)
             case "_round":
-                return Value(f"({round_sql(*(self.sql(arg, 'number') for arg in args))})", "number")
+                return TypedSql(f"({round_sql(*(self.sql(arg, 'number') for arg in args))})", "number")
             case "_earliest" | "_latest":
                 return bound(self.value(args[0]), name == "_latest", partial(self.relation.python, args[0]))
             case "_exact_text":
                 return exact_text(self.value(args[0]), partial(self.relation.python, args[0]))
             case "_seconds":
-                return Value(f"epoch({self.sql(args[0], 'datetime')})", "number")
+                return TypedSql(f"epoch({self.sql(args[0], 'datetime')})", "number")
             case "_is_number":
-                return Value(f"regexp_full_match({self.sql(args[0], 'text')}, '{NUMERAL}')", "condition")
+                return TypedSql(f"regexp_full_match({self.sql(args[0], 'text')}, '{NUMERAL}')", "condition")
         raise Invalid("a list in square brackets stands only as the argument of a helper that takes one.")
 
     def _text_or_blank(self, node: Node) -> str:
         return f"coalesce({self.sql(node, 'text')}, '')"
 
-    def _case(self, args: tuple[Node, ...]) -> Value:
+    def _case(self, args: tuple[Node, ...]) -> TypedSql:
         """The arguments are conditions and results in turn, and then the ELSE."""
         branches, results = [], []
         for when, then in zip(args[:-1:2], args[1::2], strict=True):
@@ -221,7 +221,7 @@ class Writer:
         by_day = f"{both_dated} AND least(length({a}), length({b})) = 10"
         return f"CASE WHEN {by_day} THEN left({a}, 10) {sign} left({b}, 10) ELSE {a} {sign} {b} END"
 
-    def _compared_number(self, node: Node, value: Value) -> str:
+    def _compared_number(self, node: Node, value: TypedSql) -> str:
         """Rounds a number for a comparison: 1.33 is 30% below 1.9, though binary arithmetic gives 29.999999999999993.
 
         From 100,000 on, a double has no digits to spare at that decimal.
@@ -231,7 +231,7 @@ class Writer:
             return x
         return f"CASE WHEN abs({x}) < 1e5 THEN round(CAST({x} AS DOUBLE), {COMPARED_DECIMALS}) ELSE {x} END"
 
-    def _arithmetic(self, node: Call) -> Value:
+    def _arithmetic(self, node: Call) -> TypedSql:
         values = [self.value(arg) for arg in node.args]
         sqls = [
             value.sql if value.type in _TEMPORAL else f"CAST({self._converted(arg, value, 'number').sql} AS DOUBLE)"
@@ -240,16 +240,16 @@ class Writer:
         if any(value.type in _TEMPORAL for value in values):
             return _date_arithmetic(node.name, [value.type for value in values], sqls)
         if len(sqls) == 1:
-            return Value(f"({node.name} {sqls[0]})", "number")
+            return TypedSql(f"({node.name} {sqls[0]})", "number")
         sql = f"({sqls[0]} {node.name} {sqls[1]})"
         divisor = node.args[1]
         may_be_zero = not (isinstance(divisor, Constant) and divisor.value)
         if node.name in ("/", "%") and may_be_zero:
             warning = self.relation.python(node, _divided_by_zero, "''")
             sql = f"CASE WHEN {sqls[1]} = 0 THEN CAST({warning} AS DOUBLE) ELSE {sql} END"
-        return Value(sql, "number")
+        return TypedSql(sql, "number")
 
-    def _window(self, node: Call) -> Value:
+    def _window(self, node: Call) -> TypedSql:
         assert node.over
         args, order = self.arguments(node, functions.WINDOWS), self.order(node.over.order)
         if _goes_by_position(node):
@@ -272,19 +272,19 @@ class Writer:
         return self._typed(f"{sql} OVER ({' '.join(over)})", "number" if node.name in ("row_number", "count") else None)
 
 
-def _date_arithmetic(sign: str, types: list[Type], sqls: list[str]) -> Value:
+def _date_arithmetic(sign: str, types: list[ValueType], sqls: list[str]) -> TypedSql:
     """Adds to or subtracts from a date, datetime or time. As in SAS, a date counts days, and the others seconds."""
 
-    def moved(kind: Type, moment: str, amount: str) -> Value:
+    def moved(kind: ValueType, moment: str, amount: str) -> TypedSql:
         step = f"CAST(floor({amount}) AS INTEGER)" if kind == "date" else f"to_seconds({amount})"
-        return Value(f"({moment} {sign} {step})", kind)
+        return TypedSql(f"({moment} {sign} {step})", kind)
 
     if len(types) == 2:
         (left_type, right_type), (left, right) = types, sqls
         if sign == "-" and left_type == right_type == "date":
-            return Value(f"({left} - {right})", "number")
+            return TypedSql(f"({left} - {right})", "number")
         if sign == "-" and left_type == right_type:
-            return Value(f"(epoch({left}) - epoch({right}))", "number")
+            return TypedSql(f"(epoch({left}) - epoch({right}))", "number")
         if sign in ("+", "-") and right_type not in _TEMPORAL:
             return moved(left_type, left, right)
         if sign == "+" and left_type not in _TEMPORAL:
@@ -292,14 +292,14 @@ def _date_arithmetic(sign: str, types: list[Type], sqls: list[str]) -> Value:
     raise Invalid(f"{' and '.join(types)} cannot be joined by {sign}. See duration().")
 
 
-def _common_type(values: list[Value]) -> Type | None:
+def _common_type(values: list[TypedSql]) -> ValueType | None:
     """Gives the one type of those values that are not missing constants, or None if there is not just one."""
     types = {value.type for value in values} - {"missing"}
     return types.pop() if len(types) == 1 else None
 
 
-def _missing_as_false(value: Value) -> Value:
-    return Value(f"coalesce({value.sql}, false)", "condition") if value.type == "condition" else value
+def _missing_as_false(value: TypedSql) -> TypedSql:
+    return TypedSql(f"coalesce({value.sql}, false)", "condition") if value.type == "condition" else value
 
 
 def _may_be_blank(node: Node) -> bool:
@@ -320,4 +320,4 @@ def _goes_by_position(node: Node) -> bool:
 
 
 def _divided_by_zero(_: str) -> str:
-    raise Objection("a division by zero", "gives a missing value. Use nullif(x, 0) if that is meant.", "warning")
+    raise BadValue("a division by zero", "gives a missing value. Use nullif(x, 0) if that is meant.", "warning")

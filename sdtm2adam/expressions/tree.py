@@ -27,7 +27,7 @@ class Constant:
 
 
 @dataclass(frozen=True)
-class Order:
+class OrderKey:
     """One key of an ORDER BY."""
 
     key: "Node"
@@ -40,7 +40,7 @@ class Window:
     """What follows OVER. The frame is SQL, such as ROWS BETWEEN 2 PRECEDING AND CURRENT ROW."""
 
     partition: tuple["Node", ...] = ()
-    order: tuple[Order, ...] = ()
+    order: tuple[OrderKey, ...] = ()
     frame: str = ""
     ignore_missing: bool = False
 
@@ -53,13 +53,13 @@ class Call:
     args: tuple["Node", ...] = ()
     named: tuple[tuple[str, "Node"], ...] = ()
     distinct: bool = False
-    order: tuple[Order, ...] = ()
+    order: tuple[OrderKey, ...] = ()
     filter: "Node | None" = None
     over: Window | None = None
 
 
 @dataclass(frozen=True)
-class Mapped:
+class PythonCall:
     """A Python function from texts to a text, called once for each distinct set of arguments.
 
     Missing is the empty text, both ways. The function raises Objection to have the records reported.
@@ -69,7 +69,7 @@ class Mapped:
     args: tuple["Node", ...]
 
 
-class Objection(Exception):
+class BadValue(Exception):
     """Reports a value that a helper cannot take as it is.
 
     The message names `what`, then its records, then the `complaint`. `result` stands in for the value.
@@ -80,21 +80,21 @@ class Objection(Exception):
 
 
 @dataclass(frozen=True)
-class Own:
+class OwnVariable:
     """A variable of the record itself. Names that start with @ are the engine's."""
 
     variable: str
 
 
 @dataclass(frozen=True)
-class FromSource:
+class SourceVariable:
     """A variable of the record's source record."""
 
     variable: str
 
 
 @dataclass(frozen=True)
-class Lookup:
+class LookupVariable:
     """A variable of the source record, if that is in `dataset`; else of the subject's one record there."""
 
     dataset: str
@@ -102,7 +102,7 @@ class Lookup:
 
 
 @dataclass(frozen=True)
-class Across:
+class DatasetAggregate:
     """An aggregate over the subject's records in `dataset`."""
 
     dataset: str
@@ -111,13 +111,23 @@ class Across:
 
 
 @dataclass(frozen=True)
-class Ranged:
+class AggregatedVariable:
     """Inside Across: a variable of the records that it ranges over."""
 
     variable: str
 
 
-Node = Name | Constant | Call | Mapped | Own | FromSource | Lookup | Across | Ranged
+Node = (
+    Name
+    | Constant
+    | Call
+    | PythonCall
+    | OwnVariable
+    | SourceVariable
+    | LookupVariable
+    | DatasetAggregate
+    | AggregatedVariable
+)
 
 
 # Missing, like all blank text; but where it is joined to other text, it was written to stand for nothing.
@@ -148,16 +158,16 @@ def call(name: str, *args: Node) -> Call:
     return Call(name, args)
 
 
-def rebuilt(node: Node, change: Callable[[Node], Node]) -> Node:
+def map_children(node: Node, change: Callable[[Node], Node]) -> Node:
     """Gives the node with `change` applied to each of its children."""
 
-    def changed_keys(order: tuple[Order, ...]) -> tuple[Order, ...]:
+    def changed_keys(order: tuple[OrderKey, ...]) -> tuple[OrderKey, ...]:
         return tuple(replace(item, key=change(item.key)) for item in order)
 
     def changed_window(window: Window) -> Window:
         return replace(window, partition=tuple(map(change, window.partition)), order=changed_keys(window.order))
 
-    if isinstance(node, Mapped):
+    if isinstance(node, PythonCall):
         return replace(node, args=tuple(map(change, node.args)))
     if not isinstance(node, Call):
         return node
@@ -173,8 +183,8 @@ def rebuilt(node: Node, change: Callable[[Node], Node]) -> Node:
 
 
 def children(node: Node) -> tuple[Node, ...]:
-    """Gives the nodes directly below a node, in the order in which `rebuilt` changes them."""
-    if isinstance(node, Mapped):
+    """Gives the nodes directly below a node, in the order in which `map_children` changes them."""
+    if isinstance(node, PythonCall):
         return node.args
     if not isinstance(node, Call):
         return ()

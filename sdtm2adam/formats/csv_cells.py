@@ -46,7 +46,7 @@ class CellGrid:
     faults: Mapping[tuple[int, int], str] = field(default_factory=dict)
 
 
-class Undecodable(Invalid):
+class WrongEncoding(Invalid):
     """The text is not in the encoding that was tried. The caller knows which setting would help."""
 
 
@@ -111,7 +111,7 @@ def decode(data: bytes, encoding: str) -> str:
     """Decodes a file. What its bytes show for sure comes before `encoding`, which a study states for all its files."""
     encoding = announced_encoding(data) or _evident_encoding(data) or encoding or "utf-8"
     try:
-        text = data.decode(windows_form(encoding))
+        text = data.decode(codec_for(encoding))
     except UnicodeDecodeError as error:
         # After nothing but ASCII, an odd last byte may as well be a code page's character.
         encoding_is_sure = encoding != "utf-8" or not data[: error.start].isascii()
@@ -119,9 +119,9 @@ def decode(data: bytes, encoding: str) -> str:
         if encoding_is_sure and ends_early:
             raise Invalid("is cut off in the middle of a character. Ask for another copy.") from None
         line = data.count(b"\n", 0, error.start) + 1
-        raise Undecodable(f"line {line} is not {encoding} text (byte 0x{data[error.start]:02X}).") from None
+        raise WrongEncoding(f"line {line} is not {encoding} text (byte 0x{data[error.start]:02X}).") from None
     except UnicodeError:
-        raise Undecodable(f"it is not {encoding} text.") from None
+        raise WrongEncoding(f"it is not {encoding} text.") from None
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise Invalid(f"is damaged, or is no text: line {line} has a zero byte.")
@@ -156,7 +156,7 @@ def _evident_encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def windows_form(encoding: str) -> str:
+def codec_for(encoding: str) -> str:
     """Returns the codec to use for an encoding's name, and refuses a name that is not known.
 
     What goes by Shift-JIS or Latin-1 is nearly always Windows's code page, which has more characters.
@@ -205,6 +205,6 @@ def column_letter(number: int) -> str:
     return (column_letter(before) if before else "") + chr(ord("A") + last)
 
 
-def tidy(name: str) -> str:
+def tidy_name(name: str) -> str:
     """Returns a sheet's or column's name without stray, doubled or non-breaking spaces."""
     return " ".join(unicodedata.normalize("NFC", name).replace("\ufeff", "").replace("\u200b", "").split())

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pyarrow as pa
 
-from sdtm2adam.formats.dictionary_arrays import is_coded, plain_table
+from sdtm2adam.formats.dictionary_arrays import is_coded, uncoded_table
 from sdtm2adam.runtime.problems import Invalid, Problem
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ _TEMPORAL_FORMATS: dict[Kind, str] = {
 
 
 @dataclass(frozen=True)
-class Format:
+class SasFormat:
     """A SAS format, such as DATE9. or 8.2."""
 
     name: str = ""
@@ -47,7 +47,7 @@ class Format:
     decimals: int = 0
 
     @classmethod
-    def parse(cls, text: str) -> "Format":
+    def parse(cls, text: str) -> "SasFormat":
         match = _FORMAT.fullmatch(text.upper())
         if not match:
             raise Invalid(f'"{text}" is not a SAS format. Write one such as DATE9., 8.2 or $20.')
@@ -60,7 +60,7 @@ class Format:
 
 
 @dataclass(frozen=True)
-class Attributes:
+class VariableAttributes:
     """What a file says of a variable, besides its values."""
 
     label: str = ""
@@ -70,7 +70,7 @@ class Attributes:
     informat: str = ""
     short: int | None = None  # the bytes of a number that is stored in fewer than 8
     # What Dataset-JSON says of the variable besides, under its names, such as itemOID and dataType.
-    stated: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    json_metadata: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
@@ -80,20 +80,20 @@ class Dataset:
     name: str
     table: pa.Table
     label: str = ""
-    attributes: Mapping[str, Attributes] = field(default_factory=dict)
+    attributes: Mapping[str, VariableAttributes] = field(default_factory=dict)
     # Files of cells (CSV, XLSX) are all text, and know the line on which each record starts.
     lines: Sequence[int] | None = None  # of a file, an array of 4 bytes each
     warnings: Sequence[Problem] = ()
     keys: Sequence[str] = ()  # where the file states them
-    stated: Mapping[str, Any] = field(default_factory=dict)  # as for Attributes, such as studyOID
+    json_metadata: Mapping[str, Any] = field(default_factory=dict)  # as for Attributes, such as studyOID
 
-    def attributes_of(self, variable: str) -> Attributes:
+    def attributes_of(self, variable: str) -> VariableAttributes:
         """Returns a variable's attributes, which are blank if the file has none."""
-        return self.attributes.get(variable, Attributes())
+        return self.attributes.get(variable, VariableAttributes())
 
     def to_pandas(self) -> "pd.DataFrame":
         """Returns the records as a frame, with the labels in its `attrs`."""
-        frame: pd.DataFrame = plain_table(self.table).to_pandas()
+        frame: pd.DataFrame = uncoded_table(self.table).to_pandas()
         frame.attrs["label"] = self.label
         frame.attrs["labels"] = {name: self.attributes_of(name).label for name in self.table.column_names}
         return frame

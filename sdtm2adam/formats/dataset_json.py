@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.formats import csv_cells, limits
-from sdtm2adam.formats.dataset import ARROW_TYPES, Attributes, Dataset, Kind
+from sdtm2adam.formats.dataset import ARROW_TYPES, Dataset, Kind, VariableAttributes
 from sdtm2adam.runtime.problems import Invalid, Problem, counted
 
 ENDINGS = (".json", ".ndjson", ".dsjc")
@@ -61,11 +61,11 @@ def read(name: str, path: Path, encoding: str, place: str) -> Dataset:
     names = [str(column["name"]) for column in columns]
     arrays = [_column_values(column, [row[index] for row in rows]) for index, column in enumerate(columns)]
     attributes = {
-        variable: Attributes(
+        variable: VariableAttributes(
             str(column.get("label") or ""),
             _length_in_bytes(column.get("length"), array),
             str(column.get("displayFormat") or ""),
-            stated={key: value for key, value in column.items() if key in _STATED_KEYS},
+            json_metadata={key: value for key, value in column.items() if key in _STATED_KEYS},
         )
         for variable, column, array in zip(names, columns, arrays, strict=True)
     }
@@ -83,7 +83,9 @@ def read(name: str, path: Path, encoding: str, place: str) -> Dataset:
         attributes,
         warnings=warnings,
         keys=[str(column["name"]) for column in keys],
-        stated={key: value for key, value in metadata.items() if key not in ("records", "label", "columns", "rows")},
+        json_metadata={
+            key: value for key, value in metadata.items() if key not in ("records", "label", "columns", "rows")
+        },
     )
 
 

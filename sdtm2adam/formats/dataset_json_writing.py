@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.formats import dataset_json
-from sdtm2adam.formats.dataset import DEFAULT_FORMATS, Dataset, Format, kind_of
+from sdtm2adam.formats.dataset import DEFAULT_FORMATS, Dataset, SasFormat, kind_of
 from sdtm2adam.formats.dictionary_arrays import longest, slices
 from sdtm2adam.runtime.problems import Invalid
 
@@ -32,7 +32,7 @@ _STATED_TYPES = {
 _BATCH = 50_000  # records
 
 
-def pieces(dataset: Dataset, ending: str, created: dt.datetime) -> Iterator[bytes]:
+def json_pieces(dataset: Dataset, ending: str, created: dt.datetime) -> Iterator[bytes]:
     """Returns the file in pieces. A fault is raised at once, before any piece is asked for.
 
     Missing text is "", as in CDISC's own files; any other missing value is null.
@@ -46,15 +46,17 @@ def pieces(dataset: Dataset, ending: str, created: dt.datetime) -> Iterator[byte
         "itemGroupOID": f"IG.{dataset.name}",
         "name": dataset.name,
     }
-    if "datasetJSONCreationDateTime" not in dataset.stated:  # else it is still the file that another system made
+    if "datasetJSONCreationDateTime" not in dataset.json_metadata:  # else it is still the file that another system made
         defaults["sourceSystem"] = {"name": "sdtm2adam", "version": version("sdtm2adam")}
     metadata = (
-        defaults | dict(dataset.stated) | {"records": len(dataset.table), "label": dataset.label, "columns": columns}
+        defaults
+        | dict(dataset.json_metadata)
+        | {"records": len(dataset.table), "label": dataset.label, "columns": columns}
     )
     return _file_pieces(_ordered(metadata, _DATASET_KEYS), _record_lines(dataset, columns), ending)
 
 
-def reframe(path: Path, encoding: str, ending: str) -> Iterator[bytes]:
+def convert_json_form(path: Path, encoding: str, ending: str) -> Iterator[bytes]:
     """Rewrites one form of Dataset-JSON as another. No value goes through a type of ours, so none can change."""
     metadata, rows = dataset_json.parse_file(path, encoding)
     metadata = {key: value for key, value in metadata.items() if key != "rows"} | {"records": len(rows)}
@@ -105,7 +107,7 @@ def _compressed(lines: Iterable[bytes]) -> Iterator[bytes]:
 def _describe_column(dataset: Dataset, name: str) -> dict[str, Any]:
     """Returns a variable's metadata. What its own file stated stays, as far as the values still fit it."""
     values, attributes = dataset.table[name], dataset.attributes_of(name)
-    kind, stated = kind_of(values), dict(attributes.stated)
+    kind, stated = kind_of(values), dict(attributes.json_metadata)
     from_dataset_json = "itemOID" in stated  # then what that file left out stays out
     column: dict[str, Any] = {"itemOID": f"IT.{dataset.name}.{name}", "name": name, "label": attributes.label}
     if kind in ("text", "number"):
@@ -141,7 +143,7 @@ def _describe_column(dataset: Dataset, name: str) -> dict[str, Any]:
 
 def _shows_decimals(display: str) -> bool:
     try:
-        return bool(Format.parse(display).decimals)
+        return bool(SasFormat.parse(display).decimals)
     except Invalid:
         return False
 

@@ -3,8 +3,8 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.formats.read_options import WHERE
-from sdtm2adam.runtime.problems import Invalid, some
+from sdtm2adam.formats.read_options import WHERE_TO_SET_LAYOUT
+from sdtm2adam.runtime.problems import Invalid, first_few
 
 # A whole value: perhaps a comparison and a sign, the digits, and perhaps an exponent and a percent sign.
 _START = r"^\s*([<>]=?|[≤≥])? ?[-+]?"
@@ -40,12 +40,13 @@ def with_decimal_points(
             return columns
         if in_doubt := [name for name, column in zip(names, columns, strict=True) if _has(column, _THOUSANDS_POINT)]:
             raise Invalid(
-                f"{names[with_commas[0]]} has decimal commas, so a point in {some(in_doubt)} may mark thousands. "
-                f"Say decimal=comma if it does, or else decimal=point, {WHERE}."
+                f"{names[with_commas[0]]} has decimal commas, so a point in {first_few(in_doubt)} may mark thousands. "
+                f"Say decimal=comma if it does, or else decimal=point, {WHERE_TO_SET_LAYOUT}."
             )
         notes.append(
-            f"a comma in a number is read as a decimal point, in {some((names[index] for index in with_commas), 6)}. "
-            f"To settle it, say decimal=comma or decimal=point {WHERE}."
+            f"a comma in a number is read as a decimal point, "
+            f"in {first_few((names[index] for index in with_commas), 6)}. "
+            f"To settle it, say decimal=comma or decimal=point {WHERE_TO_SET_LAYOUT}."
         )
     converted = []
     for index, column in enumerate(columns):

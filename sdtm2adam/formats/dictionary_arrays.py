@@ -10,7 +10,7 @@ from itertools import accumulate
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.runtime.threads import mapped
+from sdtm2adam.runtime.threads import map_in_threads
 
 _LONG_COLUMN = 2_000_000  # records
 
@@ -20,7 +20,7 @@ def is_coded(column: pa.Array) -> bool:
     return bool(pa.types.is_dictionary(column.type))
 
 
-def single(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+def as_one_array(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     """Returns a column as one array. Arrow's own combine_chunks copies even a column that is one already."""
     if not isinstance(column, pa.ChunkedArray):
         return column
@@ -29,27 +29,27 @@ def single(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     if not is_coded(column) or not column.num_chunks:
         return column.combine_chunks()
     # Arrow would keep the codes' type, though together the parts may have more values than that can tell apart.
-    merged = narrowed(pa.concat_arrays([part.dictionary for part in column.chunks]).dictionary_encode())
+    merged = with_narrow_codes(pa.concat_arrays([part.dictionary for part in column.chunks]).dictionary_encode())
     starts = accumulate((len(part.dictionary) for part in column.chunks), initial=0)
     codes = [merged.indices[start:].take(part.indices) for start, part in zip(starts, column.chunks, strict=False)]
     return pa.DictionaryArray.from_arrays(pa.concat_arrays(codes), merged.dictionary, safe=False)
 
 
-def plain(column: pa.Array) -> pa.Array:
+def uncoded(column: pa.Array) -> pa.Array:
     """Returns coded text as plain text, and any other column as it is."""
     return column.cast(column.type.value_type) if is_coded(column) else column
 
 
-def plain_table(table: pa.Table) -> pa.Table:
+def uncoded_table(table: pa.Table) -> pa.Table:
     """Returns a table with all its text plain."""
-    return pa.table(list(map(plain, table.columns)), table.column_names)
+    return pa.table(list(map(uncoded, table.columns)), table.column_names)
 
 
-def recoded(column: pa.DictionaryArray, values: pa.Array) -> pa.DictionaryArray:
+def with_distinct_values(column: pa.DictionaryArray, values: pa.Array) -> pa.DictionaryArray:
     """Returns a coded column with `values` in place of its distinct ones. They may repeat, or be missing."""
-    coded = narrowed(values.dictionary_encode())
+    coded = with_narrow_codes(values.dictionary_encode())
     if len(coded.dictionary) == len(values):
-        return narrowed(pa.DictionaryArray.from_arrays(column.indices, values, safe=False))
+        return with_narrow_codes(pa.DictionaryArray.from_arrays(column.indices, values, safe=False))
     return coded.take(column.indices)
 
 
@@ -66,7 +66,7 @@ def text_sizes(column: pa.Array) -> pa.Array:
     """Returns the size of each record's text in bytes."""
     if not is_coded(column):
         return pc.binary_length(column)
-    column = single(column)
+    column = as_one_array(column)
     return pc.binary_length(column.dictionary).take(column.indices)
 
 
@@ -78,7 +78,7 @@ def longest(column: pa.Array) -> int:
 def slices(table: pa.Table, size: int) -> Iterator[list[pa.Array]]:
     """Yields a table's columns, plain, for `size` records at a time."""
     for start in range(0, len(table), size):
-        yield [single(plain(column)) for column in table.slice(start, size).columns]
+        yield [as_one_array(uncoded(column)) for column in table.slice(start, size).columns]
 
 
 def join_blocks(blocks: Iterable[Sequence[pa.Array]], coded: bool) -> list[pa.Array]:
@@ -87,18 +87,18 @@ def join_blocks(blocks: Iterable[Sequence[pa.Array]], coded: bool) -> list[pa.Ar
     for block in blocks:
         parts = parts or [[] for _ in block]
         for column_parts, column in zip(parts, block, strict=True):
-            column_parts.append(narrowed(code_text(column)) if coded else plain(column))
+            column_parts.append(with_narrow_codes(code_text(column)) if coded else uncoded(column))
     if parts and len(parts[0]) > 2:  # for fewer blocks, threads are not worth starting
-        return list(mapped(join_parts, parts))
+        return list(map_in_threads(join_parts, parts))
     return list(map(join_parts, parts))
 
 
 def code_text(column: pa.Array) -> pa.Array:
     """Returns plain text as coded text, and any other column as it is."""
-    return single(column).dictionary_encode() if column.type == pa.string() else column
+    return as_one_array(column).dictionary_encode() if column.type == pa.string() else column
 
 
-def narrowed(column: pa.Array) -> pa.Array:
+def with_narrow_codes(column: pa.Array) -> pa.Array:
     """Returns a coded column with codes of as few bytes as its distinct values allow, and any other as it is."""
     if not is_coded(column):
         return column
@@ -122,7 +122,7 @@ def join_parts(parts: list[pa.Array]) -> pa.Array:
     column = pa.chunked_array(parts)
     parts.clear()
     if column.type != pa.string():
-        column = single(column)
+        column = as_one_array(column)
     if len(column) > _LONG_COLUMN:
         pa.default_memory_pool().release_unused()  # or the parts' memory is kept, though it is too scattered for use
     return column

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from sdtm2adam.formats.csv_cells import CellGrid, column_letter, tidy
-from sdtm2adam.formats.dataset import Attributes, Dataset
+from sdtm2adam.formats.csv_cells import CellGrid, column_letter, tidy_name
+from sdtm2adam.formats.dataset import Dataset, VariableAttributes
 from sdtm2adam.formats.decimals import with_decimal_points
-from sdtm2adam.formats.dictionary_arrays import join_parts, plain, recoded
-from sdtm2adam.formats.read_options import WHERE, Layout
-from sdtm2adam.runtime.problems import Invalid, Problem, counted, some
+from sdtm2adam.formats.dictionary_arrays import join_parts, uncoded, with_distinct_values
+from sdtm2adam.formats.read_options import WHERE_TO_SET_LAYOUT, CellLayout
+from sdtm2adam.runtime.problems import Invalid, Problem, counted, first_few
 
 _Row = tuple[int, list[str]]  # the line on which it starts, and its cells
 _MOST_TITLES, _SAMPLE = 30, 200  # rows
@@ -38,10 +38,14 @@ class RecordBlock:
         return cls(np.array(lines, np.int32), [column.dictionary_encode() for column in columns])
 
     def take(self, rows: np.ndarray) -> "RecordBlock":
-        return RecordBlock(self.lines[rows], [plain(column.take(rows)).dictionary_encode() for column in self.columns])
+        return RecordBlock(
+            self.lines[rows], [uncoded(column.take(rows)).dictionary_encode() for column in self.columns]
+        )
 
 
-def find_table(name: str, grid: CellGrid, place: str, layout: Layout, middle: Sequence[RecordBlock] = ()) -> Dataset:
+def find_table(
+    name: str, grid: CellGrid, place: str, layout: CellLayout, middle: Sequence[RecordBlock] = ()
+) -> Dataset:
     """Makes a dataset of coded text from a grid. It warns of whatever it passes over or changes unasked.
 
     `middle` has the run of records that the grid of a large file lacks, and is emptied of its columns.
@@ -55,23 +59,23 @@ def find_table(name: str, grid: CellGrid, place: str, layout: Layout, middle: Se
     _check_widths(header_line, header, records)
     blocks = _blocks(records, middle, len(header))
     names, columns, attributes = [], [], {}
-    for index, heading in enumerate(map(tidy, header)):
+    for index, heading in enumerate(map(tidy_name, header)):
         values = join_parts([block.columns.pop(0) for block in blocks])
         if heading:
             names.append(heading)
             columns.append(values)
-            attributes[heading] = Attributes(tidy(labels[index]) if index < len(labels) else "")
+            attributes[heading] = VariableAttributes(tidy_name(labels[index]) if index < len(labels) else "")
         elif index == 0 and len(values) and _counts_rows(values):
             notes.append("column A has no name and counts the rows, as R and pandas write it; it is not read.")
         elif any(value.as_py().strip() for value in values.dictionary):
             raise Invalid(
                 f"column {column_letter(index + 1)} has values but no name on line {header_line}. "
-                f"Name it; or if the names are on another line, say header=LINE {WHERE}."
+                f"Name it; or if the names are on another line, say header=LINE {WHERE_TO_SET_LAYOUT}."
             )
     distinct = [column.dictionary for column in columns]
     for index, values in enumerate(with_decimal_points(names, distinct, layout.decimal, grid.delimiter, notes)):
         if values is not distinct[index]:
-            columns[index] = recoded(columns[index], values)
+            columns[index] = with_distinct_values(columns[index], values)
     return Dataset(
         name,
         pa.table(columns, names=names),
@@ -81,7 +85,7 @@ def find_table(name: str, grid: CellGrid, place: str, layout: Layout, middle: Se
     )
 
 
-def settled_names(start: CellGrid, layout: Layout) -> list[str] | None:
+def settled_names(start: CellGrid, layout: CellLayout) -> list[str] | None:
     """Returns the row of names, or None until the start of a file is so long that nothing below could change it."""
     rows = _filled_rows(start)
     if not rows:
@@ -103,7 +107,7 @@ def _check_widths(header_line: int, header: list[str], records: list[_Row]) -> N
             raise Invalid(
                 f"line {line} has {counted(len(row), 'cell')}, but line {header_line} names "
                 f"{counted(len(header), 'column')}. Look for a delimiter in a value that is not quoted, "
-                f"or a file that was cut off. If the names are on another line, say header=LINE {WHERE}."
+                f"or a file that was cut off. If the names are on another line, say header=LINE {WHERE_TO_SET_LAYOUT}."
             )
 
 
@@ -118,7 +122,7 @@ def _blocks(records: list[_Row], middle: Sequence[RecordBlock], width: int) -> l
     return [block_of(records[:before]), *later]
 
 
-def _split_header(rows: list[_Row], layout: Layout, notes: list[str]) -> tuple[_Row, list[str], list[_Row]]:
+def _split_header(rows: list[_Row], layout: CellLayout, notes: list[str]) -> tuple[_Row, list[str], list[_Row]]:
     """Returns the row of names, their labels if there are any, and the records."""
     lines = (line for line, _ in rows)
     if layout.header is None:
@@ -135,10 +139,10 @@ def _split_header(rows: list[_Row], layout: Layout, notes: list[str]) -> tuple[_
             names, labels = labels, names
             names_line, labels_line = labels_line, names_line
         if layout.labels is None:
-            advice = f"To settle it, say labels=yes or labels=no {WHERE}."
+            advice = f"To settle it, say labels=yes or labels=no {WHERE_TO_SET_LAYOUT}."
             notes.append(f"line {labels_line} is taken for the columns' labels or units, and is no record. {advice}")
     if start and layout.header is None:
-        advice = f"To settle it, say header={names_line} {WHERE}."
+        advice = f"To settle it, say header={names_line} {WHERE_TO_SET_LAYOUT}."
         notes.append(f"the column names are taken from line {names_line}; the text above them is not read. {advice}")
     return (names_line, names), labels, records
 
@@ -160,7 +164,7 @@ def _find_header(rows: list[_Row]) -> int:
         # The first column may count the rows, and have no name.
         if not filled >= filled_below - {0} or _is_caption(row):
             continue
-        cells = [tidy(row[column]) for column in filled]
+        cells = [tidy_name(row[column]) for column in filled]
         could_be_names = len(set(cells)) == len(cells) and not any(map(_STARTS_AS_NUMBER.match, cells))
         if not could_be_names:
             return 0
@@ -182,7 +186,7 @@ def _is_caption(row: Sequence[str]) -> bool:
 
 
 def _are_names(row: Sequence[str]) -> bool:
-    return all(re.fullmatch(r"[A-Za-z_][\w.]*", tidy(cell)) for cell in row if cell.strip())
+    return all(re.fullmatch(r"[A-Za-z_][\w.]*", tidy_name(cell)) for cell in row if cell.strip())
 
 
 def _is_wordy(cell: str) -> bool:
@@ -203,13 +207,15 @@ def _starts_with_labels(names: list[str], records: list[_Row]) -> bool:
     """Tells whether the first record has words wherever the others have numbers, and shares no value with them."""
     (line, row), rest = records[0], records[1:]
     # A dash stands for no unit, or rules off the names.
-    cells = {column: tidy(row[column]) for column in _filled_columns(row[: len(names)]) if row[column].strip(" -–—=_")}
+    cells = {
+        column: tidy_name(row[column]) for column in _filled_columns(row[: len(names)]) if row[column].strip(" -–—=_")
+    }
     if not cells:
         return len(names) > 1 and bool(rest)
-    if list(map(tidy, row)) == list(map(tidy, names)):
+    if list(map(tidy_name, row)) == list(map(tidy_name, names)):
         return False
     for _, other in rest[:_SAMPLE]:
-        if any(column < len(other) and tidy(other[column]) == cell for column, cell in cells.items()):
+        if any(column < len(other) and tidy_name(other[column]) == cell for column, cell in cells.items()):
             return False
     above_numbers = [cells[column] for column in sorted(cells) if _is_numeric_column(rest, column)]
     if not all(map(_is_wordy, above_numbers)):
@@ -221,7 +227,7 @@ def _starts_with_labels(names: list[str], records: list[_Row]) -> bool:
     if words and len(rest) > 4:
         raise Invalid(
             f'line {line} may hold the columns\' labels or units: it has "{words[0]}" where the rows below have '
-            f"numbers. Say labels=yes or labels=no {WHERE}."
+            f"numbers. Say labels=yes or labels=no {WHERE_TO_SET_LAYOUT}."
         )
     return False
 
@@ -237,16 +243,16 @@ def _resembles(name: str, label: str) -> bool:
 def _without_extras(header: list[str], records: list[_Row], notes: list[str]) -> list[_Row]:
     """Drops the names where they stand again, as in files that were joined, and a footer. Refuses a row of totals."""
     if len(header) > 1 and (repeats := [line for line, row in records if row == header]):
-        notes.append(f"the column names stand again on line {some(repeats)}, which is not read.")
+        notes.append(f"the column names stand again on line {first_few(repeats)}, which is not read.")
         records = [(line, row) for line, row in records if row != header]
     if len(header) > 2 and (footer := _footer_start(records)) < len(records):
         line, row = records[footer]
-        notes.append(f'"{tidy(row[0])}" on line {line} is taken for a footer, and is not read.')
+        notes.append(f'"{tidy_name(row[0])}" on line {line} is taken for a footer, and is not read.')
         records = records[:footer]
     if len(records) > 1 and _is_numeric_column(records[:-1], 0):
         line, row = records[-1]
         if _STARTS_AS_TOTAL.match(row[0]):
-            raise Invalid(f'line {line} starts with "{tidy(row[0])}", so it is no record. Remove it.')
+            raise Invalid(f'line {line} starts with "{tidy_name(row[0])}", so it is no record. Remove it.')
     return records
 
 
@@ -271,4 +277,4 @@ def _counts_rows(values: pa.DictionaryArray) -> bool:
     first = values[0].as_py()
     if first not in ("0", "1"):
         return False
-    return bool(plain(values).equals(pa.array(np.arange(len(values)) + int(first)).cast(pa.string())))
+    return bool(uncoded(values).equals(pa.array(np.arange(len(values)) + int(first)).cast(pa.string())))

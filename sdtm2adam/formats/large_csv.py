@@ -20,11 +20,17 @@ import pyarrow.csv
 
 from sdtm2adam.formats import csv_cells
 from sdtm2adam.formats.csv_cells import CellGrid, Dialect
-from sdtm2adam.formats.dictionary_arrays import blank_as_missing, longest, narrowed, recoded, single
+from sdtm2adam.formats.dictionary_arrays import (
+    as_one_array,
+    blank_as_missing,
+    longest,
+    with_distinct_values,
+    with_narrow_codes,
+)
 from sdtm2adam.formats.find_table import RecordBlock, settled_names
-from sdtm2adam.formats.read_options import Layout
+from sdtm2adam.formats.read_options import CellLayout
 from sdtm2adam.runtime.problems import Invalid
-from sdtm2adam.runtime.threads import mapped
+from sdtm2adam.runtime.threads import map_in_threads
 
 _SMALLEST, _BLOCK = 100_000, 1 << 22  # bytes, and characters
 _FIRST_LINES = 300
@@ -41,7 +47,9 @@ class _ParsedBlock:
     line_count: int
 
 
-def read_large(path: Path, encoding: str, indents: bool, layout: Layout) -> tuple[CellGrid, list[RecordBlock]] | None:
+def read_large(
+    path: Path, encoding: str, indents: bool, layout: CellLayout
+) -> tuple[CellGrid, list[RecordBlock]] | None:
     """Returns a grid with the file's start and end, and the blocks of records between them.
 
     Returns None for a file that is small, or is better read whole: no text, or without a table near its start.
@@ -70,10 +78,12 @@ def read_large(path: Path, encoding: str, indents: bool, layout: Layout) -> tupl
         names = settled_names(grid, layout)
 
     blocks, unfinished, width = [], "", max(len(names), len(grid.rows[-1]))
-    for text, block in mapped(partial(_parse_by_arrow, dialect, names, width), chain([body], texts)):
+    for text, block in map_in_threads(partial(_parse_by_arrow, dialect, names, width), chain([body], texts)):
         if unfinished or not block:
             block, unfinished = _parse_by_python(dialect, names, unfinished + text, line)
-        blocks.append(RecordBlock(block.records.lines + np.int32(line), list(map(narrowed, block.records.columns))))
+        blocks.append(
+            RecordBlock(block.records.lines + np.int32(line), list(map(with_narrow_codes, block.records.columns)))
+        )
         grid.rows.extend(block.others.rows)
         grid.lines.extend(line + offset for offset in block.others.lines)
         line += block.line_count
@@ -89,14 +99,14 @@ def _find_encoding(path: Path, stated: str) -> str:
     with suppress(Invalid):
         announced = csv_cells.announced_encoding(start)
         for encoding in [announced] if announced else ["utf-8", stated or "utf-8"]:
-            with suppress(UnicodeError), path.open(encoding=csv_cells.windows_form(encoding), newline="") as text:
+            with suppress(UnicodeError), path.open(encoding=csv_cells.codec_for(encoding), newline="") as text:
                 all_ascii = True
                 while piece := text.read(_BLOCK):
                     if "\0" in piece:
                         return ""
                     all_ascii &= piece.isascii()
                 if announced or not all_ascii or encoding == (stated or "utf-8"):
-                    return csv_cells.windows_form(encoding)
+                    return csv_cells.codec_for(encoding)
     return ""
 
 
@@ -195,7 +205,7 @@ def _arrow_columns(dialect: Dialect, width: int, data: bytes) -> list[pa.Diction
     except pa.ArrowException:
         return None
     columns = []
-    for column in map(single, table.columns):
+    for column in map(as_one_array, table.columns):
         values = parsed = column.dictionary
         if longest(values) > csv.field_size_limit():
             return None
@@ -205,7 +215,7 @@ def _arrow_columns(dialect: Dialect, width: int, data: bytes) -> list[pa.Diction
             values = pc.ascii_ltrim(values, " ")
         if pc.any(pc.starts_with(values, '="')).as_py():  # as Dialect.parse reads ="007"
             values = pc.replace_substring_regex(values, '^="([^"]*)"(\n?)$', r"\1\2")
-        columns.append(column if values is parsed else recoded(column, blank_as_missing(values)))
+        columns.append(column if values is parsed else with_distinct_values(column, blank_as_missing(values)))
     return columns
 
 

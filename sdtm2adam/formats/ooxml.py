@@ -75,7 +75,7 @@ def workbook_bytes(book: "Workbook", date: dt.datetime = NO_DATE) -> bytes:
     return repack(file.getvalue())
 
 
-def is_report(path: Path) -> bool:
+def is_qc_report(path: Path) -> bool:
     """Tells whether a file is one of our QC reports, which may be overwritten and is not a thing to compare."""
     if path.suffix.lower() not in (".docx", ".xlsx"):
         return False

@@ -10,14 +10,14 @@ from typing import Any
 import pyarrow as pa
 
 from sdtm2adam.formats import csv_cells, dataset_json, limits
-from sdtm2adam.formats.dataset import ARROW_TYPES, Attributes, Dataset, Kind
-from sdtm2adam.formats.dictionary_arrays import code_text, join_blocks, plain
+from sdtm2adam.formats.dataset import ARROW_TYPES, Dataset, Kind, VariableAttributes
+from sdtm2adam.formats.dictionary_arrays import code_text, join_blocks, uncoded
 from sdtm2adam.formats.excel import read_xlsx
 from sdtm2adam.formats.find_table import find_table
 from sdtm2adam.formats.large_csv import read_large
-from sdtm2adam.formats.read_options import Layout
+from sdtm2adam.formats.read_options import CellLayout
 from sdtm2adam.formats.sas import read_sas
-from sdtm2adam.runtime.problems import Invalid, placed, some, suggest
+from sdtm2adam.runtime.problems import Invalid, errors_at, first_few, suggest
 
 ENDINGS = (".csv", ".tsv", ".xlsx", ".xpt", ".sas7bdat", ".parquet", *dataset_json.ENDINGS)
 # These are read where they are named, but a folder has notes under such endings too.
@@ -49,11 +49,11 @@ def read(
     each column of text comes as a dictionary, and a large file's is never held in any other form.
     """
     place = place or str(path)
-    with placed(place):
+    with errors_at(place):
         try:
             limits.check_size(path)
-            dataset = _read(path, place, encoding, sheet, indents, Layout.parse(layout), coded)
-        except csv_cells.Undecodable as error:
+            dataset = _read(path, place, encoding, sheet, indents, CellLayout.parse(layout), coded)
+        except csv_cells.WrongEncoding as error:
             raise Invalid(
                 f"{error} Name its encoding, such as windows-1252: in a study under Encoding on the "
                 "Extracts or Study sheet, otherwise with --encoding."
@@ -62,13 +62,13 @@ def read(
             raise Invalid(f"cannot be read: {error.strerror or error}.") from None
         names = Counter(name.upper() for name in dataset.table.column_names)
         if repeated := [name for name, count in names.items() if count > 1]:
-            raise Invalid(f"more than one column is called {some(repeated)}. Give each its own name.")
-    columns = [code_text(column) if coded else plain(column) for column in dataset.table.columns]
+            raise Invalid(f"more than one column is called {first_few(repeated)}. Give each its own name.")
+    columns = [code_text(column) if coded else uncoded(column) for column in dataset.table.columns]
     return replace(dataset, table=pa.table(columns, dataset.table.column_names))
 
 
-def _read(path: Path, place: str, encoding: str, sheet: str, indents: bool, layout: Layout, coded: bool) -> Dataset:
-    name = csv_cells.tidy(path.stem).upper()
+def _read(path: Path, place: str, encoding: str, sheet: str, indents: bool, layout: CellLayout, coded: bool) -> Dataset:
+    name = csv_cells.tidy_name(path.stem).upper()
     match path.suffix.lower():
         case ending if ending in (".csv", ".tsv", *TEXT_ENDINGS):
             large = read_large(path, encoding, indents, layout)
@@ -91,13 +91,13 @@ def _read(path: Path, place: str, encoding: str, sheet: str, indents: bool, layo
 def _choose_sheet(sheets: dict[str, csv_cells.CellGrid], wanted: str) -> csv_cells.CellGrid:
     if wanted:
         for name, grid in sheets.items():
-            if csv_cells.tidy(name).casefold() == csv_cells.tidy(wanted).casefold():
+            if csv_cells.tidy_name(name).casefold() == csv_cells.tidy_name(wanted).casefold():
                 return grid
         raise Invalid(f"has no sheet {wanted}.{suggest(wanted, sheets)}")
     filled = {name: grid for name, grid in sheets.items() if any(map(any, grid.rows))}
     if len(filled) > 1:
         raise Invalid(
-            f"has several sheets ({some(filled, 6)}). Name one: in a study under Sheet on the Extracts "
+            f"has several sheets ({first_few(filled, 6)}). Name one: in a study under Sheet on the Extracts "
             "sheet, otherwise with --sheet."
         )
     return next(iter(filled.values()), csv_cells.CellGrid([], []))
@@ -149,14 +149,17 @@ def _with_metadata(name: str, columns: list[pa.Array], schema: pa.Schema) -> Dat
     for field in schema:
         metadata = _metadata(field)
         length = int(metadata["length"]) if metadata.get("length", "").isdecimal() else None
-        attributes[field.name] = Attributes(
-            metadata.get("label", ""), length, metadata.get("format", ""), stated=_dataset_json_metadata(metadata)
+        attributes[field.name] = VariableAttributes(
+            metadata.get("label", ""),
+            length,
+            metadata.get("format", ""),
+            json_metadata=_dataset_json_metadata(metadata),
         )
     metadata = _metadata(schema)
     keys = [key for key in metadata.get("keys", "").split(",") if key in schema.names]
     table = pa.table(columns, names=schema.names)
     return Dataset(
-        name, table, metadata.get("label", ""), attributes, keys=keys, stated=_dataset_json_metadata(metadata)
+        name, table, metadata.get("label", ""), attributes, keys=keys, json_metadata=_dataset_json_metadata(metadata)
     )
 
 

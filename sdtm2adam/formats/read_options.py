@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from sdtm2adam.runtime.problems import Invalid, suggest
 
-WHERE = "under Layout on the Extracts or Study sheet, or with --layout"
+WHERE_TO_SET_LAYOUT = "under Layout on the Extracts or Study sheet, or with --layout"
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|"}
 _CHOICES = {"labels": ("yes", "no"), "decimal": ("point", "comma"), "delimiter": tuple(_DELIMITERS)}
 
 
 @dataclass(frozen=True)
-class Layout:
+class CellLayout:
     """The layout of a CSV file or a sheet. Whatever the user does not give is told from the file."""
 
     header: int | None = None  # the line of the column names
@@ -20,7 +20,7 @@ class Layout:
     delimiter: str = ""
 
     @classmethod
-    def parse(cls, text: str) -> "Layout":
+    def parse(cls, text: str) -> "CellLayout":
         """Reads a text such as `header=3; decimal=comma`.
 
         Of a setting that stands twice, the later counts, so that one file's can follow the study's.

@@ -7,7 +7,14 @@ import numpy as np
 import pyarrow as pa
 
 from sdtm2adam.formats import csv_cells
-from sdtm2adam.formats.dataset import ARROW_TYPES, SAS_EPOCH_DAYS, SECONDS_PER_DAY, Attributes, Dataset, Format
+from sdtm2adam.formats.dataset import (
+    ARROW_TYPES,
+    SAS_EPOCH_DAYS,
+    SECONDS_PER_DAY,
+    Dataset,
+    SasFormat,
+    VariableAttributes,
+)
 from sdtm2adam.formats.xpt_reading import CARD, XptField, read_records
 from sdtm2adam.runtime.problems import Invalid
 
@@ -25,7 +32,7 @@ def read_sas(name: str, path: Path, encoding: str, coded: bool) -> Dataset:
         raise Invalid("is cut off, or is no SAS transport file: its size is not a multiple of 80 bytes.")
     try:
         columns, metadata = _read_columns(path, transport, "", coded)
-    except csv_cells.Undecodable:
+    except csv_cells.WrongEncoding:
         if not encoding:
             raise
         columns, metadata = _read_columns(path, transport, encoding, coded)
@@ -36,9 +43,9 @@ def read_sas(name: str, path: Path, encoding: str, coded: bool) -> Dataset:
             display += "."
         is_text = _is_text(metadata, variable)
         if not is_text:
-            columns[variable] = _from_sas_numbers(columns[variable], Format.parse(display))
+            columns[variable] = _from_sas_numbers(columns[variable], SasFormat.parse(display))
         width = metadata.variable_storage_width.get(variable)
-        attributes[variable] = Attributes(
+        attributes[variable] = VariableAttributes(
             label=metadata.column_names_to_labels.get(variable) or "",
             length=width if is_text else None,
             format=display,
@@ -57,7 +64,7 @@ def _read_columns(path: Path, transport: bool, encoding: str, coded: bool) -> tu
     import pyreadstat
 
     # ReadStat converts by iconv, which knows code pages by their usual names.
-    codec = csv_cells.windows_form(encoding).upper().replace("_", "-") if encoding else ""
+    codec = csv_cells.codec_for(encoding).upper().replace("_", "-") if encoding else ""
     try:
         if transport:
             _, metadata = pyreadstat.read_xport(
@@ -71,7 +78,7 @@ def _read_columns(path: Path, transport: bool, encoding: str, coded: bool) -> tu
         frame, metadata = pyreadstat.read_sas7bdat(str(path), encoding=codec or None, disable_datetime_conversion=True)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
         if isinstance(error, UnicodeError) or "encoding" in str(error) or "character set" in str(error):
-            raise csv_cells.Undecodable(f"its text is not {encoding or 'UTF-8'}.") from None
+            raise csv_cells.WrongEncoding(f"its text is not {encoding or 'UTF-8'}.") from None
         raise Invalid(f"is damaged or cut off, or is no SAS file ({error}). Export it again.") from None
     columns = {}
     for name in frame:
@@ -82,7 +89,7 @@ def _read_columns(path: Path, transport: bool, encoding: str, coded: bool) -> tu
     return columns, metadata
 
 
-def _from_sas_numbers(column: pa.Array, display: Format) -> pa.Array:
+def _from_sas_numbers(column: pa.Array, display: SasFormat) -> pa.Array:
     """Makes dates, datetimes or times of the numbers, if their format says that they are."""
     kind = display.temporal
     if kind is None:

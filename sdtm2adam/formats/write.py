@@ -16,17 +16,17 @@ from sdtm2adam.runtime.problems import Invalid
 _BATCH = 50_000  # records
 
 
-def pieces(dataset: Dataset, ending: str, created: dt.datetime) -> Iterable[bytes | memoryview]:
+def file_pieces(dataset: Dataset, ending: str, created: dt.datetime) -> Iterable[bytes | memoryview]:
     """Returns the file for an ending, in pieces to write one after another. `created` is the date that it records."""
     match ending.lower():
         case ".xpt":
-            return xpt_writing.pieces(dataset, created)
+            return xpt_writing.xpt_pieces(dataset, created)
         case ".csv":
             return _csv(dataset.table)
         case ".parquet":
             return [_parquet(dataset)]
         case form if form in dataset_json.ENDINGS:
-            return dataset_json_writing.pieces(dataset, form, created)
+            return dataset_json_writing.json_pieces(dataset, form, created)
     raise Invalid(f"a dataset cannot be written as '{ending}'. Use .xpt, .csv, .parquet, .json, .ndjson or .dsjc.")
 
 
@@ -59,7 +59,7 @@ def _parquet(dataset: Dataset) -> bytes:
         pa.field(name, ARROW_TYPES[kind_of(column)], metadata=metadata(**vars(dataset.attributes_of(name))))
         for name, column in zip(dataset.table.column_names, dataset.table.columns, strict=True)
     ]
-    schema = pa.schema(fields, metadata(dataset.stated, label=dataset.label, keys=",".join(dataset.keys)))
+    schema = pa.schema(fields, metadata(dataset.json_metadata, label=dataset.label, keys=",".join(dataset.keys)))
     file = io.BytesIO()
     pq.write_table(dataset.table.cast(schema), file)
     return file.getvalue()

@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sdtm2adam.formats.dictionary_arrays import blank_as_missing, join_blocks, recoded
+from sdtm2adam.formats.dictionary_arrays import blank_as_missing, join_blocks, with_distinct_values
 from sdtm2adam.runtime.problems import Invalid
-from sdtm2adam.runtime.threads import mapped
+from sdtm2adam.runtime.threads import map_in_threads
 
 Bytes = NDArray[np.uint8]
 CARD = 80  # bytes: the file is a run of punched cards
@@ -60,7 +60,7 @@ def read_records(path: Path, fields: Sequence[XptField], encoding: str, coded: b
             block = _read_block(file, fields, min(size, count - first))
         return [_values(field, stored, encoding, coded) for field, stored in zip(fields, block, strict=True)]
 
-    return join_blocks(mapped(columns, range(0, max(count, 1), size)), coded)
+    return join_blocks(map_in_threads(columns, range(0, max(count, 1), size)), coded)
 
 
 def _records_filling(size: int, width: int) -> int:
@@ -120,8 +120,10 @@ def _values(field: XptField, stored: Bytes, encoding: str, coded: bool) -> pa.Ar
         return _trimmed(stored)
     padded, distinct = _distinct(stored)
     if _is_ascii(distinct):
-        return recoded(padded, _trimmed(distinct))
-    return recoded(padded, pa.array([_decoded(value.tobytes(), encoding) or None for value in distinct], pa.string()))
+        return with_distinct_values(padded, _trimmed(distinct))
+    return with_distinct_values(
+        padded, pa.array([_decoded(value.tobytes(), encoding) or None for value in distinct], pa.string())
+    )
 
 
 def _distinct(stored: Bytes) -> tuple[pa.DictionaryArray, Bytes]:

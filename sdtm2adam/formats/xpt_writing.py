@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sdtm2adam.formats.dataset import DEFAULT_FORMATS, SAS_EPOCH_DAYS, SECONDS_PER_DAY, Dataset, Format, kind_of
+from sdtm2adam.formats.dataset import DEFAULT_FORMATS, SAS_EPOCH_DAYS, SECONDS_PER_DAY, Dataset, SasFormat, kind_of
 from sdtm2adam.formats.dictionary_arrays import longest, slices, text_sizes
 from sdtm2adam.runtime.problems import Invalid, counted
 
@@ -92,7 +92,7 @@ def faults(dataset: Dataset) -> Iterator[tuple[str, str]]:
     for name in table.column_names:
         attributes = dataset.attributes_of(name)
         messages = [name_fault(name), label_fault(attributes.label), values_fault(table[name], attributes.length)]
-        if len(Format.parse(attributes.format).name) > MAX_NAME:
+        if len(SasFormat.parse(attributes.format).name) > MAX_NAME:
             messages.append(f"a transport file holds {MAX_NAME} characters of a format's name: {attributes.format}")
         for fault in filter(None, messages):
             yield name, fault
@@ -102,7 +102,7 @@ def _ends_in_blank_text(column: pa.Array) -> bool:
     return kind_of(column) == "text" and not (column[-1].as_py() or "").strip()
 
 
-def pieces(dataset: Dataset, created: dt.datetime) -> Iterator[bytes | memoryview]:
+def xpt_pieces(dataset: Dataset, created: dt.datetime) -> Iterator[bytes | memoryview]:
     """Returns the file, a few megabytes at a time. What does not fit is refused at once."""
     if messages := [f"{name or dataset.name}: {fault}" for name, fault in faults(dataset)]:
         raise Invalid("\n".join(messages))
@@ -119,7 +119,7 @@ def _description(dataset: Dataset, widths: list[int], created: dt.datetime) -> b
     descriptions, position = [], 0
     for number, (name, width) in enumerate(zip(dataset.table.column_names, widths, strict=True), 1):
         kind, attributes = kind_of(dataset.table[name]), dataset.attributes_of(name)
-        display = Format.parse(attributes.format or DEFAULT_FORMATS.get(kind, ""))
+        display = SasFormat.parse(attributes.format or DEFAULT_FORMATS.get(kind, ""))
         # A NAMESTR: type, hash, length and number; name, label and format; then a blank informat and the position.
         descriptions.append(
             struct.pack(">hhhh", 2 if kind == "text" else 1, 0, width, number)

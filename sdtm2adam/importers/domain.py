@@ -13,9 +13,9 @@ from sdtm2adam.importers.conventions import usual_derivation
 from sdtm2adam.importers.draft import DraftRow, WorkbookDraft
 from sdtm2adam.importers.extract import RawForm, column_in_sql
 from sdtm2adam.importers.values import MOST_TERMS, NEARLY_ALL, date_format, is_number, terms_of
-from sdtm2adam.runtime.problems import some
-from sdtm2adam.workbook.sheets.datasets import DatasetRow, RecordsRow, ValueLevel, Variable
-from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.runtime.problems import first_few
+from sdtm2adam.workbook.sheets.datasets import DatasetRow, RecordsRow, ValueLevel, VariableRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
 from sdtm2adam.workbook.spec import folded
 
 _CODED = ("coded", "sex", "yes", "unit")  # the kinds in domains.csv that get a codelist
@@ -166,7 +166,7 @@ class DomainDraft:
 
     def _add(self, name: str, label: str, why: str, data_type: str = "text", **cells: str) -> DraftRow:
         row = self.draft.add(
-            Variable, dataset=self.code, name=name, label=label, data_type=data_type, review=why, **cells
+            VariableRow, dataset=self.code, name=name, label=label, data_type=data_type, review=why, **cells
         )
         self.rows[name] = row
         return row
@@ -214,7 +214,9 @@ class DomainDraft:
         if coded:
             row["codelist"] = target.name
             for term, synonyms in terms.items():
-                self.draft.add(Term, id=target.name, name=target.label, term=term, synonyms=" | ".join(synonyms))
+                self.draft.add(
+                    CodelistTerm, id=target.name, name=target.label, term=term, synonyms=" | ".join(synonyms)
+                )
         proposals = {}
         for block, (form, column) in sources.items():
             qualifier = "" if form is block.form else f"raw.{column_in_sql(form.name)}."
@@ -274,12 +276,12 @@ class DomainDraft:
         if not names:
             return
         for code, name in names.items():
-            self.draft.add(Term, id=testcd, term=code, decode=name)
+            self.draft.add(CodelistTerm, id=testcd, term=code, decode=name)
         self._set_derivations(self._add(testcd, "Test Short Name", "", codelist=testcd), proposals)
         proposals = dict.fromkeys(self.blocks, _Proposal(f"decode({testcd})", f"The Decoded Value of {testcd}."))
         for block in self.blocks:
             if codes_with_several_names and test in block.columns:
-                codes = some(sorted(codes_with_several_names))
+                codes = first_few(sorted(codes_with_several_names))
                 why = f"As collected, since there are several names for {codes}. Give each test a code."
                 proposals[block] = _Proposal(column_in_sql(block.columns[test]), why)
         self._set_derivations(self._add(test, "Test Name", ""), proposals)

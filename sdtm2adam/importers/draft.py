@@ -7,9 +7,9 @@ from pathlib import Path
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from sdtm2adam.runtime.problems import Problems
-from sdtm2adam.workbook.reading import Sheet, fields_by_heading, key
+from sdtm2adam.workbook.reading import RawSheet, fields_by_heading, name_key
 from sdtm2adam.workbook.sheets.datasets import DatasetRow
-from sdtm2adam.workbook.sheets.row import UNSURE, Row
+from sdtm2adam.workbook.sheets.row import TO_COMPLETE, SheetRow
 from sdtm2adam.workbook.sheets.study import Settings
 from sdtm2adam.workbook.spec import SHEETS, model_of
 
@@ -22,7 +22,7 @@ _LONGEST_STEM = 18  # of a sheet's name, to leave room for " (imported 2)"
 class DraftRow:
     """A row for the sheet of `model`. Its cells are read and set by field, and one that is not there is blank."""
 
-    model: type[Row]
+    model: type[SheetRow]
     cells: dict[str, str]  # by field
     place: str = ""  # in what is imported
     extra_cells: dict[str, str] = field(default_factory=dict)  # by heading: the columns that are not ours
@@ -39,13 +39,13 @@ class DraftRow:
 
     def mark(self, name: str, why: str, proposal: str = "") -> None:
         """Marks a cell as still to be completed. If the proposal is right, taking the mark away completes it."""
-        self[name] = f"{UNSURE} {proposal}".strip()
+        self[name] = f"{TO_COMPLETE} {proposal}".strip()
         self.note(why)
 
     @property
     def marked(self) -> bool:
         """Whether a cell that a build needs is still to be completed."""
-        return any(self[name].startswith(UNSURE) for name in ("derivation", "source", "filter"))
+        return any(self[name].startswith(TO_COMPLETE) for name in ("derivation", "source", "filter"))
 
 
 class WorkbookDraft:
@@ -53,16 +53,16 @@ class WorkbookDraft:
 
     def __init__(self, problems: Problems) -> None:
         self.problems, self.settings = problems, DraftRow(Settings, {})
-        self.rows: dict[type[Row], list[DraftRow]] = defaultdict(list)
+        self.rows: dict[type[SheetRow], list[DraftRow]] = defaultdict(list)
         self.other_sheets: dict[str, list[list[str]]] = {}  # sheets that are kept as they are
-        self._ids: dict[type[Row], set[str]] = {}
+        self._ids: dict[type[SheetRow], set[str]] = {}
 
-    def add(self, model: type[Row], /, place: str = "", **cells: str) -> DraftRow:
+    def add(self, model: type[SheetRow], /, place: str = "", **cells: str) -> DraftRow:
         """Adds a row to the sheet of `model`, and returns it. `place` is where it comes from."""
         self.rows[model].append(DraftRow(model, cells, place))
         return self.rows[model][-1]
 
-    def new_id(self, model: type[Row], wanted: str) -> str:
+    def new_id(self, model: type[SheetRow], wanted: str) -> str:
         """Gives `wanted` as an ID, with .2, .3 and so on if the sheet has it already, in any letter case."""
         if model not in self._ids:
             self._ids[model] = {row["id"].upper() for row in self.rows[model]}
@@ -102,16 +102,18 @@ class WorkbookDraft:
 
     def level(self, dataset: DraftRow) -> str:
         """Gives the level, sdtm or adam, of a row of Datasets."""
-        purpose = next((word for word in DatasetRow.choices("purpose") if key(word) == key(dataset["purpose"])), "")
+        purpose = next(
+            (word for word in DatasetRow.choices("purpose") if name_key(word) == name_key(dataset["purpose"])), ""
+        )
         return DatasetRow.model_validate({"name": dataset["name"], "purpose": purpose}).level
 
-    def sheets(self) -> list[Sheet]:
+    def sheets(self) -> list[RawSheet]:
         """Gives the sheets to write: Study, our others that have rows, and those that were kept."""
         settings = [[Settings.heading(name), text] for name, text in self.settings.cells.items() if text]
         sheets = {Settings.sheet: [["Attribute", "Value"], *settings, *map(list, self.settings.extra_cells.items())]}
         sheets |= {model.sheet: _cells(model, self.rows[model]) for model in SHEETS if self.rows[model]}
         return [
-            Sheet(name, Path(name), name, [[self._fitted(name, text) for text in row] for row in rows])
+            RawSheet(name, Path(name), name, [[self._fitted(name, text) for text in row] for row in rows])
             for name, rows in (sheets | self.other_sheets).items()
         ]
 
@@ -122,7 +124,7 @@ class WorkbookDraft:
         return ILLEGAL_CHARACTERS_RE.sub(" ", text[:_LONGEST_CELL])
 
 
-def _cells(model: type[Row], rows: list[DraftRow]) -> list[list[str]]:
+def _cells(model: type[SheetRow], rows: list[DraftRow]) -> list[list[str]]:
     """Gives a sheet's headings and rows, with the columns that have anything. The rest are added when it is written."""
     names = [name for name in model.model_fields if any(row[name] for row in rows)]
     if "derivation" in names and "review" in names:
@@ -132,7 +134,7 @@ def _cells(model: type[Row], rows: list[DraftRow]) -> list[list[str]]:
     fields = fields_by_heading(model)
     headings = [
         *map(model.heading, names),
-        *(f"{text} (imported)" if key(text) in fields else text for text in extra_headings),
+        *(f"{text} (imported)" if name_key(text) in fields else text for text in extra_headings),
     ]
     return [
         headings,

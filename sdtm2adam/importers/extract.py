@@ -20,7 +20,7 @@ from sdtm2adam.formats.read import read
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.importers import cdash
 from sdtm2adam.importers.values import DateEvidence, date_evidence
-from sdtm2adam.runtime.problems import Invalid, placed
+from sdtm2adam.runtime.problems import Invalid, errors_at
 
 _SIMPLE_NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)  # AETERM, but not IT.AETERM
 
@@ -80,11 +80,14 @@ class RawForm:
 
 def read_forms(path: Path, encoding: str, layout: str) -> Iterator[RawForm]:
     """Reads an extract as one form, or an Excel file as a form for each sheet that has anything."""
-    with placed(path):
+    with errors_at(path):
         grids = read_xlsx(path) if path.suffix.lower() == ".xlsx" else {}
     tabs = [name for name, grid in grids.items() if any(map(any, grid.rows))]
     for tab in tabs if len(tabs) > 1 else [""]:
-        name = re.sub(r"\W+", "_", csv_cells.tidy(f"{path.stem} {tab}").lower())
+        name = re.sub(r"\W+", "_", csv_cells.tidy_name(f"{path.stem} {tab}").lower())
         yield RawForm(
-            name, path, read(path, encoding=encoding, sheet=csv_cells.tidy(tab), layout=layout), csv_cells.tidy(tab)
+            name,
+            path,
+            read(path, encoding=encoding, sheet=csv_cells.tidy_name(tab), layout=layout),
+            csv_cells.tidy_name(tab),
         )

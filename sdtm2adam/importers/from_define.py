@@ -2,38 +2,38 @@
 
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.importers.draft import DraftRow, WorkbookDraft
-from sdtm2adam.runtime.problems import counted, some
+from sdtm2adam.runtime.problems import counted, first_few
 from sdtm2adam.submission.define import model
 from sdtm2adam.submission.define.citations import CRF, SUPPLEMENT, pages_text
-from sdtm2adam.submission.define.index import Index, Named
-from sdtm2adam.submission.define.reading import Read
+from sdtm2adam.submission.define.index import OidIndex, PartWithOid
+from sdtm2adam.submission.define.reading import DefineContents
 from sdtm2adam.submission.define.where_clauses import value_text, where_of
 from sdtm2adam.workbook.sheets.datasets import (
-    Comment,
+    CommentRow,
     DatasetRow,
     Dictionary,
-    Method,
+    MethodRow,
     ValueLevel,
-    Variable,
+    VariableRow,
     WhereClause,
 )
-from sdtm2adam.workbook.sheets.define import AnalysisDisplay, AnalysisResult, Document, Standard
-from sdtm2adam.workbook.sheets.row import Row
-from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.workbook.sheets.define import AnalysisDisplay, AnalysisResult, DocumentRow, StandardRow
+from sdtm2adam.workbook.sheets.row import SheetRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
 
 # Codelists and dictionaries share their IDs.
-_SHEETS: dict[type, type[Row]] = {
-    model.Standard: Standard,
+_SHEETS: dict[type, type[SheetRow]] = {
+    model.DefineStandard: StandardRow,
     model.Where: WhereClause,
-    model.Codelist: Term,
-    model.Method: Method,
-    model.Comment: Comment,
-    model.Document: Document,
+    model.DefineCodelist: CodelistTerm,
+    model.DefineMethod: MethodRow,
+    model.DefineComment: CommentRow,
+    model.DefineDocument: DocumentRow,
     model.Display: AnalysisDisplay,
 }
 
 
-def draft_from_define(read: Read, draft: WorkbookDraft, file: str) -> None:
+def draft_from_define(read: DefineContents, draft: WorkbookDraft, file: str) -> None:
     """Fills a draft with all that a define.xml has, and warns of definitions that nothing refers to."""
     definition, rows = read.definition, _DefineRows(draft, read.definition, file)
     draft.settings.place = file
@@ -50,7 +50,7 @@ def draft_from_define(read: Read, draft: WorkbookDraft, file: str) -> None:
         "define_context": definition.context,
         "stylesheet": definition.stylesheet,
     }
-    leading_parts: list[Named] = [
+    leading_parts: list[PartWithOid] = [
         *definition.standards,
         *(entry.document for entry in (*definition.annotated_crf, *definition.supplements)),
     ]
@@ -58,11 +58,11 @@ def draft_from_define(read: Read, draft: WorkbookDraft, file: str) -> None:
         rows.id(part)
     for group in definition.groups:
         rows.dataset(group)
-    others: list[Named] = [*definition.displays, *read.unused]
+    others: list[PartWithOid] = [*definition.displays, *read.unused]
     for other in others:
         rows.id(other)
     if read.unused:
-        names = some(map(Index.wanted, read.unused), 6)
+        names = first_few(map(OidIndex.preferred_oid, read.unused), 6)
         message = f"nothing refers to {counted(len(read.unused), 'definition')}: {names}. The workbook has them, and"
         draft.problems.warn(file, f"{message} a define.xml will once something does.")
 
@@ -84,14 +84,14 @@ class _DefineRows:
 
     def __init__(self, draft: WorkbookDraft, definition: model.Definition, file: str) -> None:
         self._draft, self._file = draft, file
-        self._ids: dict[Named, str] = {}
+        self._ids: dict[PartWithOid, str] = {}
         self._kinds = {entry.document: SUPPLEMENT for entry in definition.supplements}
         self._kinds |= {entry.document: CRF for entry in definition.annotated_crf}
 
-    def _add(self, sheet: type[Row], place: str, /, **cells: str) -> DraftRow:
+    def _add(self, sheet: type[SheetRow], place: str, /, **cells: str) -> DraftRow:
         return self._draft.add(sheet, f"{self._file}, {place}", **cells)
 
-    def id(self, part: Named | None) -> str:
+    def id(self, part: PartWithOid | None) -> str:
         """Gives the workbook's ID of a part, or blank for None.
 
         The part's rows are added when it is first asked for.
@@ -113,27 +113,27 @@ class _DefineRows:
             pages: _joined_by_bars([pages_text(reference.pages) for reference in references]),
         }
 
-    def _add_rows_of(self, part: Named, id: str) -> None:
+    def _add_rows_of(self, part: PartWithOid, id: str) -> None:
         """Adds the rows that define a part which others refer to by its ID."""
         match part:
-            case model.Document():
-                self._add(Document, id, id=id, title=part.title, href=part.href, kind=self._kinds.get(part, "Other"))
-            case model.Comment():
-                self._add(Comment, id, id=id, description=part.text, **self._citation_cells(part.references))
-            case model.Standard():
+            case model.DefineDocument():
+                self._add(DocumentRow, id, id=id, title=part.title, href=part.href, kind=self._kinds.get(part, "Other"))
+            case model.DefineComment():
+                self._add(CommentRow, id, id=id, description=part.text, **self._citation_cells(part.references))
+            case model.DefineStandard():
                 cells = {"publishing_set": part.publishing_set, "status": part.status, "comment": self.id(part.comment)}
-                self._add(Standard, id, id=id, name=part.name, version=part.version, **cells)
-            case model.Method():
+                self._add(StandardRow, id, id=id, name=part.name, version=part.version, **cells)
+            case model.DefineMethod():
                 cells = {"name": part.name, "type": part.type, "description": part.description}
                 cells |= self._citation_cells(part.references)
                 for code in part.expressions or [model.Code("", "")]:
-                    self._add(Method, id, id=id, context=code.context, code=code.text, **cells)
+                    self._add(MethodRow, id, id=id, context=code.context, code=code.text, **cells)
                     cells = {}
             case model.Where():
                 for check in part.checks:
                     cells = {"dataset": check.dataset, "variable": check.variable, "comparator": check.comparator}
                     self._add(WhereClause, id, id=id, value=value_text(check), comment=self.id(part.comment), **cells)
-            case model.Codelist():
+            case model.DefineCodelist():
                 self._codelist(part, id)
             case model.Display():
                 self._add(
@@ -147,7 +147,7 @@ class _DefineRows:
                 for analysis in part.analyses:
                     self._analysis(analysis, id)
 
-    def _codelist(self, part: model.Codelist, id: str) -> None:
+    def _codelist(self, part: model.DefineCodelist, id: str) -> None:
         """Adds a dictionary or a codelist's terms. What describes the whole list stands on its first row only."""
         cells = {"name": part.name, "data_type": part.data_type, "comment": self.id(part.comment)}
         if part.external:
@@ -156,7 +156,9 @@ class _DefineRows:
         cells |= {"format_name": part.format_name, "list_description": part.description}
         for term in part.terms:
             term_cells = {"term": term.value, "decode": term.decode, "code": term.code, "description": term.description}
-            self._add(Term, id, id=id, order=as_text(term.order), rank=as_text(term.rank), **term_cells, **cells)
+            self._add(
+                CodelistTerm, id, id=id, order=as_text(term.order), rank=as_text(term.rank), **term_cells, **cells
+            )
             cells = {}
 
     def _where(self, where: model.Where, dataset: str) -> str:
@@ -167,7 +169,7 @@ class _DefineRows:
                 return f"{check.variable} {check.comparator} {check.values[0]}"
         return self.id(where)
 
-    def dataset(self, group: model.Group) -> None:
+    def dataset(self, group: model.DefineGroup) -> None:
         """Adds a dataset with its variables and their value-level rows."""
         self._add(
             DatasetRow,
@@ -190,7 +192,7 @@ class _DefineRows:
         )
         for order, item in enumerate(group.items, 1):
             names = {"dataset": group.name, "name": item.name}
-            self._add(Variable, f"{group.name}.{item.name}", order=str(order), **names, **self._item_cells(item))
+            self._add(VariableRow, f"{group.name}.{item.name}", order=str(order), **names, **self._item_cells(item))
             for value in item.values:
                 first, *others = value.where
                 where = " or ".join(map(self.id, value.where)) if others else self._where(first, group.name)
@@ -235,7 +237,7 @@ class _DefineRows:
             "source": _joined_by_bars([origin.source for origin in origins]),
         }
 
-    def _analysis(self, analysis: model.Analysis, display: str) -> None:
+    def _analysis(self, analysis: model.DefineAnalysis, display: str) -> None:
         selections = analysis.selections
         self._add(
             AnalysisResult,

@@ -6,13 +6,13 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from sdtm2adam.derive.columns.frame import SUBJECT
-from sdtm2adam.formats.csv_cells import tidy
+from sdtm2adam.formats.csv_cells import tidy_name
 from sdtm2adam.formats.read import ENDINGS
 from sdtm2adam.importers import cdash
 from sdtm2adam.importers.domain import DomainDraft
 from sdtm2adam.importers.draft import WorkbookDraft
 from sdtm2adam.importers.extract import RawForm, read_forms
-from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, some
+from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, first_few
 from sdtm2adam.workbook.sheets.study import Extract
 
 UNMAPPED = "Unmapped"
@@ -48,7 +48,8 @@ def draft_from_extracts(files: list[Path], draft: WorkbookDraft, folder: str) ->
             draft.problems.warn(str(form.path), f"{fault}, so nothing is proposed for it. Give it a row in Records.")
     if not any(forms_by_domain.values()):
         raise Invalid(
-            f"no extract is known by its names, such as SUBJID and AETERM: {some((path.name for path in files), 6)}. "
+            "no extract is known by its names, such as SUBJID and AETERM: "
+            f"{first_few((path.name for path in files), 6)}. "
             "Start from an example instead, with tlf new DIR --raw FOLDER."
         )
     domains = {
@@ -69,7 +70,7 @@ def _list_unmapped(forms: list[RawForm], draft: WorkbookDraft) -> None:
         extract = f"{form.path.name} ({form.tab})" if form.tab else form.path.name
         for column, values in form.values.items():
             if column not in form.used:
-                commonest = some(value[:_LONGEST_SHOWN] for value, _ in values.most_common(3))
+                commonest = first_few(value[:_LONGEST_SHOWN] for value, _ in values.most_common(3))
                 rows.append([extract, column, str(len(values)), commonest])
     if rows:
         draft.keep_sheet(UNMAPPED, [["Extract", "Column", "Distinct Values", "Commonest"], *rows])
@@ -110,6 +111,6 @@ def _propose_usubjid(forms: list[RawForm], draft: WorkbookDraft) -> None:
     for form in forms:
         form.used.add(form.subject)
         subject = expressions.get(form, commonest) if form.subject else "none"
-        if subject != commonest or form.name != tidy(form.path.stem).lower():
+        if subject != commonest or form.name != tidy_name(form.path.stem).lower():
             cells = {"file": form.path.name, "tab": form.tab, "subject": "" if subject == commonest else subject}
             draft.add(Extract, name=form.name, **cells)

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 from openpyxl.utils import get_column_letter
 
-from sdtm2adam.formats.csv_cells import tidy
+from sdtm2adam.formats.csv_cells import tidy_name
 from sdtm2adam.importers import sponsor_layout
 from sdtm2adam.importers.draft import DraftRow, WorkbookDraft
 from sdtm2adam.importers.headings import ABOUT_THE_WORKBOOK, KEY, MODELS, PARAMETER, columns_of, field_of
 from sdtm2adam.runtime.problems import Invalid
-from sdtm2adam.workbook.reading import Sheet, fields_by_heading, key
-from sdtm2adam.workbook.sheets.datasets import DatasetRow, RecordsRow, ValueLevel, Variable
+from sdtm2adam.workbook.reading import RawSheet, fields_by_heading, name_key
+from sdtm2adam.workbook.sheets.datasets import DatasetRow, RecordsRow, ValueLevel, VariableRow
 from sdtm2adam.workbook.sheets.define import AnalysisResult
-from sdtm2adam.workbook.sheets.row import Row
-from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.workbook.sheets.row import SheetRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
 from sdtm2adam.workbook.sheets.study import Settings
 from sdtm2adam.workbook.spec import grouped, model_of
 
@@ -35,17 +35,17 @@ _STUDY_WORDS = {"study": "name", "studyid": "name", "protocol": "protocol", "stu
 class _RecognisedSheet:
     """A sheet with the kind of rows that it holds, the index of its headings (`top`), and each field's column."""
 
-    sheet: Sheet
-    model: type[Row]
+    sheet: RawSheet
+    model: type[SheetRow]
     top: int
     columns: dict[str, int]
 
     def rows(self) -> Iterator[DraftRow]:
         """Yields the rows under the headings, but for blank ones and repeats of the headings."""
-        headings = list(map(tidy, self.sheet.rows[self.top]))
+        headings = list(map(tidy_name, self.sheet.rows[self.top]))
         for number, texts in enumerate(self.sheet.rows[self.top + 1 :], self.top + 2):
             filled = {index: text.strip() for index, text in enumerate(texts) if text.strip()}
-            if filled and list(map(tidy, texts)) != headings:
+            if filled and list(map(tidy_name, texts)) != headings:
                 cells = {name: filled.pop(index) for name, index in self.columns.items() if index in filled}
                 extra_cells = {_extra_heading(headings, index): text for index, text in filled.items()}
                 yield DraftRow(self.model, cells, f"{self.sheet.file}, {self.sheet.name} row {number}", extra_cells)
@@ -57,48 +57,54 @@ def _extra_heading(headings: list[str], index: int) -> str:
     return text if text and headings.index(text) == index else f"{text or 'Column'} {get_column_letter(index + 1)}"
 
 
-def draft_from_workbook(sheets: list[Sheet], draft: WorkbookDraft) -> None:
+def draft_from_workbook(sheets: list[RawSheet], draft: WorkbookDraft) -> None:
     """Fills a draft from a specification's sheets, and keeps those that are not recognised as they are."""
     for sheet in sheets:
-        if model_of(sheet.name) is RecordsRow and sheet.rows and {"dataset", "source"} <= {*map(key, sheet.rows[0])}:
+        if (
+            model_of(sheet.name) is RecordsRow
+            and sheet.rows
+            and {"dataset", "source"} <= {*map(name_key, sheet.rows[0])}
+        ):
             raise Invalid("is a workbook of this program already. Put it in a study's folder, as study.xlsx or spec/.")
     for sheet in (sheet for sheet in sheets if any(map(any, sheet.rows))):
-        if model_of(sheet.name) is Settings or key(sheet.name) in ("studyinfo", "studyinformation"):
+        if model_of(sheet.name) is Settings or name_key(sheet.name) in ("studyinfo", "studyinformation"):
             _read_settings(sheet, draft)
-        elif key(sheet.name) != "analysiscriteria" and (table := _recognise(sheet)):
+        elif name_key(sheet.name) != "analysiscriteria" and (table := _recognise(sheet)):
             _read_rows(table, draft)
         else:
             draft.keep_sheet(sheet.name, sheet.rows)
-    if not draft.rows[Variable]:
+    if not draft.rows[VariableRow]:
         raise Invalid(
             "has no sheet of variables. One needs a row of headings such as Variable, Label and Type, and a Dataset "
             "column or the dataset's name as its own."
         )
-    for sheet in (sheet for sheet in sheets if key(sheet.name) == "analysiscriteria"):
+    for sheet in (sheet for sheet in sheets if name_key(sheet.name) == "analysiscriteria"):
         _read_analysis_criteria(sheet, draft)
     _merge_datasets(draft)
     sponsor_layout.translate(draft)
 
 
-def _read_settings(sheet: Sheet, draft: WorkbookDraft) -> None:
+def _read_settings(sheet: RawSheet, draft: WorkbookDraft) -> None:
     """Reads a sheet of the study's attributes and their values. Those that are not ours are kept under their names."""
     fields = _STUDY_WORDS | fields_by_heading(Settings)
     draft.settings.place = f"{sheet.file}, {sheet.name}"
     for row in sheet.rows:
         name, *values = [text.strip() for text in row if text.strip()] or [""]
-        field = fields.get(key(name), "")
+        field = fields.get(name_key(name), "")
         if values and field not in ("", "subject", "settings") and not draft.settings[field]:
             draft.settings[field] = values[0]
-        elif name and key(name) != "attribute" and (values or not field):
+        elif name and name_key(name) != "attribute" and (values or not field):
             draft.settings.extra_cells[f"{name} (imported)" if field else name] = " ".join(values)
 
 
-def _recognise(sheet: Sheet) -> _RecognisedSheet | None:
+def _recognise(sheet: RawSheet) -> _RecognisedSheet | None:
     """Tells what a sheet holds: by its name if that is Pinnacle 21's, and else by its headings."""
     by_name = model_of(sheet.name)
     if by_name not in MODELS and ABOUT_THE_WORKBOOK.search(sheet.name):
         return None
-    models: list[type[Row]] = [by_name] if by_name and by_name in MODELS else [Variable, DatasetRow, Term]
+    models: list[type[SheetRow]] = (
+        [by_name] if by_name and by_name in MODELS else [VariableRow, DatasetRow, CodelistTerm]
+    )
     for model in models:
         candidates = [(top, columns_of(model, row)) for top, row in enumerate(sheet.rows[:_TITLE_ROWS])]
         top, columns = max(candidates, key=lambda pair: len(pair[1]))
@@ -107,22 +113,22 @@ def _recognise(sheet: Sheet) -> _RecognisedSheet | None:
     return None
 
 
-def _suffices(model: type[Row], names: set[str], headings: list[str], by_name: bool) -> bool:
+def _suffices(model: type[SheetRow], names: set[str], headings: list[str], by_name: bool) -> bool:
     """Whether headings, which give the fields `names`, make a sheet of `model`.
 
     It takes less if the sheet is one `by_name`.
     """
-    if model in (Variable, ValueLevel):
-        names_a_variable = any("var" in key(text) or "column" in key(text) for text in headings)
+    if model in (VariableRow, ValueLevel):
+        names_a_variable = any("var" in name_key(text) or "column" in name_key(text) for text in headings)
         described = "data_type" in names and bool(names_a_variable or {"label", "length"} <= names)
         return "name" in names and (
-            by_name or described or (names_a_variable and any("label" in key(text) for text in headings))
+            by_name or described or (names_a_variable and any("label" in name_key(text) for text in headings))
         )
     if model is DatasetRow:
-        about_datasets = not any(key(text) in ("variable", "variablename") for text in headings)
+        about_datasets = not any(name_key(text) in ("variable", "variablename") for text in headings)
         names_a_dataset = any(_DATASET_HEADING.match(text) for text in headings)
         return "name" in names and (by_name or (about_datasets and names_a_dataset and len(names) > 1))
-    if model is Term:
+    if model is CodelistTerm:
         names_a_codelist = by_name or any(_CODELIST_HEADING.search(text) for text in headings)
         return "term" in names and bool(names & {"id", "name"}) and names_a_codelist
     return all(name in names for name, field in model.model_fields.items() if field.is_required())
@@ -133,18 +139,18 @@ def _read_rows(table: _RecognisedSheet, draft: WorkbookDraft) -> None:
 
     A blank dataset or codelist is that of the row above: merged cells and habit leave it out after its first row.
     """
-    repeated = {Variable: "dataset", ValueLevel: "dataset", Term: "id"}.get(table.model, "")
-    above = _read_title_rows(table, draft) if table.model is Variable else ""
+    repeated = {VariableRow: "dataset", ValueLevel: "dataset", CodelistTerm: "id"}.get(table.model, "")
+    above = _read_title_rows(table, draft) if table.model is VariableRow else ""
     for row in table.rows():
-        if table.model is Term and "id" not in table.columns:
+        if table.model is CodelistTerm and "id" not in table.columns:
             row["id"] = row["name"]
         if repeated:
             above = row[repeated] = row[repeated] or above
-        if table.model in (Variable, ValueLevel):
+        if table.model in (VariableRow, ValueLevel):
             _set_where_clause(row)
         draft.rows[row.model].append(row)
         if (
-            table.model is Variable
+            table.model is VariableRow
             and set(row.cells) <= {"dataset", "name", "order"}
             and not _VARIABLE_NAME.fullmatch(row["name"])
         ):
@@ -154,10 +160,10 @@ def _read_rows(table: _RecognisedSheet, draft: WorkbookDraft) -> None:
 def _set_where_clause(row: DraftRow) -> None:
     """Makes a value-level row of one that has a Where, or a Parameter Identifier as in the ADaM guide."""
     parameters = row.cells.pop(PARAMETER, "")
-    if key(parameters) not in ("", "all", "default") and not row["where"]:
+    if name_key(parameters) not in ("", "all", "default") and not row["where"]:
         codes = _BETWEEN_CODES.split(parameters)
         row["where"] = f"PARAMCD EQ {codes[0]}" if len(codes) == 1 else f"PARAMCD IN ({', '.join(codes)})"
-    if key(row["where"]) in ("", "all"):
+    if name_key(row["where"]) in ("", "all"):
         row.cells.pop("where", "")
     else:
         row.model = ValueLevel
@@ -208,11 +214,13 @@ def _merge_datasets(draft: WorkbookDraft) -> None:
         first = datasets.setdefault(row["name"].upper(), row)
         first.cells = row.cells | {name: text for name, text in first.cells.items() if text}
         first.extra_cells = row.extra_cells | first.extra_cells
-    for name, rows in grouped(draft.rows[Variable], lambda row: row["dataset"].upper()).items():
+    for name, rows in grouped(draft.rows[VariableRow], lambda row: row["dataset"].upper()).items():
         dataset = datasets.setdefault(name, DraftRow(DatasetRow, {"name": name}, rows[0].place))
         marks = [(row.cells.pop(KEY, ""), row["name"]) for row in rows]
         keyed = [
-            (int(mark) if mark.isdecimal() else 0, name) for mark, name in marks if key(mark) not in ("", "n", "no")
+            (int(mark) if mark.isdecimal() else 0, name)
+            for mark, name in marks
+            if name_key(mark) not in ("", "n", "no")
         ]
         dataset["keys"] = dataset["keys"] or ", ".join(name for _, name in sorted(keyed, key=lambda pair: pair[0]))
     for row in draft.rows[ValueLevel]:
@@ -220,9 +228,9 @@ def _merge_datasets(draft: WorkbookDraft) -> None:
     draft.rows[DatasetRow] = list(datasets.values())
 
 
-def _read_analysis_criteria(sheet: Sheet, draft: WorkbookDraft) -> None:
+def _read_analysis_criteria(sheet: RawSheet, draft: WorkbookDraft) -> None:
     """Adds to each analysis result its datasets, which Pinnacle 21's older layout has on a sheet of their own."""
-    headings = list(map(key, sheet.rows[0]))
+    headings = list(map(name_key, sheet.rows[0]))
     results = {(row["display"], row["id"]): row for row in draft.rows[AnalysisResult]}
     for texts in sheet.rows[1:]:
         cells = {heading: text.strip() for heading, text in zip(headings, texts, strict=False)}

@@ -2,19 +2,19 @@
 
 import re
 
-from sdtm2adam.workbook.reading import fields_by_heading, key
+from sdtm2adam.workbook.reading import fields_by_heading, name_key
 from sdtm2adam.workbook.sheets.datasets import (
-    Comment,
+    CommentRow,
     DatasetRow,
     Dictionary,
-    Method,
+    MethodRow,
     ValueLevel,
-    Variable,
+    VariableRow,
     WhereClause,
 )
-from sdtm2adam.workbook.sheets.define import AnalysisDisplay, AnalysisResult, Document, Standard
-from sdtm2adam.workbook.sheets.row import Row
-from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.workbook.sheets.define import AnalysisDisplay, AnalysisResult, DocumentRow, StandardRow
+from sdtm2adam.workbook.sheets.row import SheetRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
 
 # These are no fields of a sheet. Their cells go to others, by what they hold.
 RULE, KEY, PARAMETER, FROM_DATASET = "rule", "key", "parameter", "from_dataset"
@@ -46,8 +46,8 @@ _VARIABLE_HEADINGS = {
     PARAMETER: "parameter identifier, parameter, paramcd",
 }
 # For each sheet and field, the headings that other people give it.
-_HEADINGS: dict[type[Row], dict[str, str]] = {
-    Variable: _VARIABLE_HEADINGS,
+_HEADINGS: dict[type[SheetRow], dict[str, str]] = {
+    VariableRow: _VARIABLE_HEADINGS,
     ValueLevel: _VARIABLE_HEADINGS,
     DatasetRow: {
         "name": f"{_DATASET_HEADINGS}, name",
@@ -58,7 +58,7 @@ _HEADINGS: dict[type[Row], dict[str, str]] = {
         "reference": "is reference data",
         "comment": "comments, documentation",
     },
-    Term: {
+    CodelistTerm: {
         "id": "codelist, codelist id, codelist oid, list, format, fmtname",
         "name": "codelist name, codelist label",
         "term": "code, coded value, code value, submission value, cdisc submission value, value, start",
@@ -68,10 +68,10 @@ _HEADINGS: dict[type[Row], dict[str, str]] = {
         "code": "nci code, term code, c-code",
         "data_type": "type",
     },
-    Method: {"id": "method, method id, oid", "description": "algorithm, derivation, definition"},
-    Comment: {"id": "comment id, oid", "description": "comment, text"},
-    Document: {"href": "file, link, path"},
-    **{model: {} for model in (WhereClause, Dictionary, Standard, AnalysisDisplay, AnalysisResult)},
+    MethodRow: {"id": "method, method id, oid", "description": "algorithm, derivation, definition"},
+    CommentRow: {"id": "comment id, oid", "description": "comment, text"},
+    DocumentRow: {"href": "file, link, path"},
+    **{model: {} for model in (WhereClause, Dictionary, StandardRow, AnalysisDisplay, AnalysisResult)},
 }
 MODELS = tuple(_HEADINGS)
 # In a specification these mean something else, or nothing that could run.
@@ -81,9 +81,9 @@ ABOUT_THE_WORKBOOK = re.compile(r"history|change|revision|\blog\b|notes?\b|read 
 _BRACKETED = re.compile(r"\(.*?\)")  # as in "Length (bytes)"
 
 
-def _fields(model: type[Row]) -> dict[str, str]:
+def _fields(model: type[SheetRow]) -> dict[str, str]:
     """Gives a sheet's fields by the key of every heading that can mean them."""
-    synonyms = {key(word): name for name, words in _HEADINGS[model].items() for word in words.split(",")}
+    synonyms = {name_key(word): name for name, words in _HEADINGS[model].items() for word in words.split(",")}
     standard = {heading: name for heading, name in fields_by_heading(model).items() if name not in _NEVER_IMPORTED}
     if model is DatasetRow:
         del standard["domain"]  # it names the dataset, unless another column does
@@ -93,20 +93,20 @@ def _fields(model: type[Row]) -> dict[str, str]:
 _FIELDS = {model: _fields(model) for model in MODELS}
 
 
-def field_of(model: type[Row], heading: str) -> str:
+def field_of(model: type[SheetRow], heading: str) -> str:
     """Gives the field that a heading means, with or without what it has in brackets, or blank."""
-    return _FIELDS[model].get(key(heading)) or _FIELDS[model].get(key(_BRACKETED.sub("", heading)), "")
+    return _FIELDS[model].get(name_key(heading)) or _FIELDS[model].get(name_key(_BRACKETED.sub("", heading)), "")
 
 
-def columns_of(model: type[Row], headings: list[str]) -> dict[str, int]:
+def columns_of(model: type[SheetRow], headings: list[str]) -> dict[str, int]:
     """Gives the index of each field's column. Of two that could be one field, that with our own heading is taken."""
     columns: dict[str, int] = {}
     for index, text in enumerate(headings):
         if name := field_of(model, text):
-            is_our_heading = name in model.model_fields and key(text) == key(model.heading(name))
-            if name not in columns or (is_our_heading and key(headings[columns[name]]) != key(text)):
+            is_our_heading = name in model.model_fields and name_key(text) == name_key(model.heading(name))
+            if name not in columns or (is_our_heading and name_key(headings[columns[name]]) != name_key(text)):
                 columns[name] = index
-    keys = list(map(key, headings))
+    keys = list(map(name_key, headings))
     if model is DatasetRow and "domain" in keys and keys.index("domain") != columns["name"]:
         columns["domain"] = keys.index("domain")
     return columns

@@ -6,18 +6,18 @@ from pydantic import ValidationError
 
 from sdtm2adam.importers.draft import DraftRow, WorkbookDraft
 from sdtm2adam.runtime.problems import suggest
-from sdtm2adam.workbook.reading import key
+from sdtm2adam.workbook.reading import name_key
 from sdtm2adam.workbook.sheets.datasets import (
-    Comment,
+    CommentRow,
     DatasetRow,
     Dictionary,
-    Method,
+    MethodRow,
     ValueLevel,
-    Variable,
+    VariableRow,
     WhereClause,
 )
-from sdtm2adam.workbook.sheets.row import Row
-from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.workbook.sheets.row import SheetRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
 
 # ODM's types that Define-XML does not use.
 _TYPES = {"string": "text", "double": "float", "uri": "text", "incompletedate": "incompleteDatetime"}
@@ -30,8 +30,8 @@ def repair(draft: WorkbookDraft) -> None:
     for row in (draft.settings, *(row for rows in list(draft.rows.values()) for row in list(rows))):
         _validate(row, draft)
     _drop_duplicates(draft, DatasetRow, lambda row: row["name"])
-    _drop_duplicates(draft, Variable, lambda row: (row["dataset"], row["name"]))
-    _drop_duplicates(draft, Term, lambda row: (row["id"].upper(), row["term"]))
+    _drop_duplicates(draft, VariableRow, lambda row: (row["dataset"], row["name"]))
+    _drop_duplicates(draft, CodelistTerm, lambda row: (row["id"].upper(), row["term"]))
     _check_membership(draft)
     _check_references(draft)
 
@@ -55,9 +55,9 @@ def _validate(row: DraftRow, draft: WorkbookDraft) -> None:
     for name in [name for name in row.cells if name not in model.model_fields]:
         row.extra_cells[name.capitalize()] = row.cells.pop(name)
     for name, text in row.cells.items():
-        text = _TYPES.get(key(text), text) if name == "data_type" else text
-        row[name] = next((choice for choice in model.choices(name) if key(choice) == key(text)), text)
-    if model is Variable and row["name"] and row["data_type"] not in model.choices("data_type"):
+        text = _TYPES.get(name_key(text), text) if name == "data_type" else text
+        row[name] = next((choice for choice in model.choices(name) if name_key(choice) == name_key(text)), text)
+    if model is VariableRow and row["name"] and row["data_type"] not in model.choices("data_type"):
         if row["data_type"]:
             draft.set_aside(row, "data_type", "is no type that is known, so text is taken.")
         row["data_type"] = "text"
@@ -75,11 +75,11 @@ def _validate(row: DraftRow, draft: WorkbookDraft) -> None:
                 draft.drop(row, f"{fault}.")
                 return
             draft.set_aside(row, name, "is nothing that this cell can hold.")
-    if model in (DatasetRow, Variable, ValueLevel):
+    if model in (DatasetRow, VariableRow, ValueLevel):
         row.cells |= {name: row[name].upper() for name in ("dataset", "name") if row[name]}
 
 
-def _drop_duplicates(draft: WorkbookDraft, model: type[Row], by: Callable[[DraftRow], Hashable]) -> None:
+def _drop_duplicates(draft: WorkbookDraft, model: type[SheetRow], by: Callable[[DraftRow], Hashable]) -> None:
     firsts: dict[Hashable, DraftRow] = {}
     for row in list(draft.rows[model]):
         if (first := firsts.setdefault(by(row), row)) is not row:
@@ -89,15 +89,15 @@ def _drop_duplicates(draft: WorkbookDraft, model: type[Row], by: Callable[[Draft
 def _check_membership(draft: WorkbookDraft) -> None:
     """Drops rows without a dataset, adds variables that have only value-level rows, and removes unknown keys."""
     datasets = {row["name"] for row in draft.rows[DatasetRow]}
-    for row in [row for row in (*draft.rows[Variable], *draft.rows[ValueLevel]) if row["dataset"] not in datasets]:
+    for row in [row for row in (*draft.rows[VariableRow], *draft.rows[ValueLevel]) if row["dataset"] not in datasets]:
         draft.drop(row, f"there is no dataset {row['dataset']}.")
-    variables = {(row["dataset"], row["name"]) for row in draft.rows[Variable]}
+    variables = {(row["dataset"], row["name"]) for row in draft.rows[VariableRow]}
     for row in list(draft.rows[ValueLevel]):
         if not row["where"]:
             draft.drop(row, "has no Where Clause.")
         elif (row["dataset"], row["name"]) not in variables:
             variables.add((row["dataset"], row["name"]))
-            parent = draft.add(Variable, row.place, **{name: row[name] for name in _OF_A_VARIABLE})
+            parent = draft.add(VariableRow, row.place, **{name: row[name] for name in _OF_A_VARIABLE})
             parent["data_type"] = parent["data_type"] or "text"
             parent.note("The specification has only value-level rows for it. Check its type and its place.")
     for row in draft.rows[DatasetRow]:
@@ -110,14 +110,14 @@ def _check_membership(draft: WorkbookDraft) -> None:
 
 def _check_references(draft: WorkbookDraft) -> None:
     """Sets aside each codelist, method and comment that is named and not defined."""
-    sheets: dict[str, tuple[type[Row], ...]] = {
-        "codelist": (Term, Dictionary),
-        "method": (Method,),
-        "comment": (Comment,),
+    sheets: dict[str, tuple[type[SheetRow], ...]] = {
+        "codelist": (CodelistTerm, Dictionary),
+        "method": (MethodRow,),
+        "comment": (CommentRow,),
     }
     for name, models in sheets.items():
         ids = {row["id"].upper() for model in models for row in draft.rows[model]}
-        for row in (*draft.rows[Variable], *draft.rows[ValueLevel], *draft.rows[DatasetRow]):
+        for row in (*draft.rows[VariableRow], *draft.rows[ValueLevel], *draft.rows[DatasetRow]):
             if row[name] and row[name].upper() not in ids:
                 hint = suggest(row[name], sorted(ids))
                 if not hint.startswith(" Did"):  # only "Did you mean" is of use here

@@ -9,15 +9,15 @@ from collections import Counter
 from sdtm2adam.derive.columns.frame import SUBJECT
 from sdtm2adam.expressions.tree import quoted
 from sdtm2adam.formats import xpt_writing
-from sdtm2adam.formats.dataset import Format
+from sdtm2adam.formats.dataset import SasFormat
 from sdtm2adam.importers import prose
 from sdtm2adam.importers.conventions import usual_derivation
 from sdtm2adam.importers.draft import DraftRow, WorkbookDraft
-from sdtm2adam.runtime.problems import nearest
-from sdtm2adam.submission.define.model import OURS
+from sdtm2adam.runtime.problems import closest_match
+from sdtm2adam.submission.define.model import OUR_CONTEXT
 from sdtm2adam.submission.define.vocabulary import origin_of
-from sdtm2adam.workbook.sheets.datasets import Comment, DatasetRow, Method, RecordsRow, ValueLevel, Variable
-from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.workbook.sheets.datasets import CommentRow, DatasetRow, MethodRow, RecordsRow, ValueLevel, VariableRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
 from sdtm2adam.workbook.spec import grouped
 
 VariableKey = tuple[str, str]  # a dataset and a variable
@@ -61,12 +61,12 @@ class _SpecIndex:
 
     def __init__(self, draft: WorkbookDraft) -> None:
         self.draft = draft
-        by_dataset = grouped(draft.rows[Variable], lambda row: row["dataset"])
+        by_dataset = grouped(draft.rows[VariableRow], lambda row: row["dataset"])
         self.variables = {name: {row["name"]: row for row in rows} for name, rows in by_dataset.items()}
         self.value_levels = grouped(draft.rows[ValueLevel], lambda row: (row["dataset"], row["name"]))
-        self.terms = grouped(draft.rows[Term], lambda row: row["id"].upper())
-        self._methods = grouped(draft.rows[Method], lambda row: row["id"].upper())
-        self._comments = {row["id"].upper(): row["description"] for row in draft.rows[Comment]}
+        self.terms = grouped(draft.rows[CodelistTerm], lambda row: row["id"].upper())
+        self._methods = grouped(draft.rows[MethodRow], lambda row: row["id"].upper())
+        self._comments = {row["id"].upper(): row["description"] for row in draft.rows[CommentRow]}
 
     def method(self, row: DraftRow) -> str:
         """Gives the description of a row's method."""
@@ -83,14 +83,19 @@ class _SpecIndex:
     def our_expression(self, row: DraftRow) -> str:
         """Gives a variable's expression, if the define.xml is one that this program wrote."""
         return next(
-            (method["code"] for method in self._methods.get(row["method"].upper(), []) if method["context"] == OURS), ""
+            (
+                method["code"]
+                for method in self._methods.get(row["method"].upper(), [])
+                if method["context"] == OUR_CONTEXT
+            ),
+            "",
         )
 
     def missing_variable(self, copied: VariableKey) -> tuple[str, str] | None:
         """Says why a copied variable cannot be there, and which was perhaps meant. Returns None if it can be."""
         dataset, name = copied
         if dataset in self.variables and name not in (variables := self.variables[dataset]):
-            nearest_name = nearest(name, variables)
+            nearest_name = closest_match(name, variables)
             return f"{dataset} has no {name}.", f"{dataset}.{nearest_name}" if nearest_name else ""
         is_unlisted_domain = len(dataset) == 2 and dataset != "DM" and dataset not in self.variables
         if is_unlisted_domain and not name.startswith(dataset) and not _UNPREFIXED.fullmatch(name):
@@ -334,10 +339,10 @@ class _DatasetReview:
 
         Such a variable is marked, so that it does not keep the others from running.
         """
-        kind = Variable.model_validate({name: text for name, text in row.cells.items() if text}).kind(
+        kind = VariableRow.model_validate({name: text for name, text in row.cells.items() if text}).kind(
             "adam" if self.is_adam else "sdtm"
         )
-        display = Format.parse(row["format"])
+        display = SasFormat.parse(row["format"])
         suits = display.name.startswith("$") == (kind == "text") and (
             kind in ("text", "number") or display.temporal == kind
         )

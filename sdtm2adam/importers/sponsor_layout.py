@@ -2,17 +2,17 @@
 
 import re
 
-from sdtm2adam.formats.dataset import Format
+from sdtm2adam.formats.dataset import SasFormat
 from sdtm2adam.importers.draft import DraftRow, WorkbookDraft
 from sdtm2adam.importers.headings import FROM_DATASET, RULE
 from sdtm2adam.importers.prose import reference
 from sdtm2adam.runtime.problems import Invalid
-from sdtm2adam.submission.define.vocabulary import origin_of, spelled
-from sdtm2adam.workbook.reading import key
-from sdtm2adam.workbook.sheets.datasets import Comment, DatasetRow, Dictionary, Method, ValueLevel, Variable
-from sdtm2adam.workbook.sheets.define import SOURCES, AnalysisResult, Document
-from sdtm2adam.workbook.sheets.row import Row
-from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.submission.define.vocabulary import define_spelling, origin_of
+from sdtm2adam.workbook.reading import name_key
+from sdtm2adam.workbook.sheets.datasets import CommentRow, DatasetRow, Dictionary, MethodRow, ValueLevel, VariableRow
+from sdtm2adam.workbook.sheets.define import SOURCES, AnalysisResult, DocumentRow
+from sdtm2adam.workbook.sheets.row import SheetRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
 
 _TEXT_TYPE = re.compile(r"c|char\w*|varchar\d*|string|txt|\$\d*\.?|alpha\w*|iso ?8601", re.IGNORECASE)  # Char, $20
 _NUMBER_TYPE = re.compile(r"n|num\w*|double|decimal|real", re.IGNORECASE)  # Num
@@ -27,36 +27,39 @@ _CITATION = re.compile(r"([^\s,()|]+)\s*(?:\(([^)]*)\))?")  # SAP(4 5); the grou
 
 def translate(draft: WorkbookDraft) -> None:
     """Rewrites a draft's cells in our words. Prose and terms get rows of Methods, Comments and Codelists."""
-    ids = {model: {row["id"].upper() for row in draft.rows[model]} for model in (Method, Comment, Term, Dictionary)}
-    ids_by_name = {row["name"].upper(): row["id"] for row in draft.rows[Term] if row["name"]}
-    codelists = ids_by_name | {id: id for id in ids[Term] | ids[Dictionary]}
-    for row in (*draft.rows[Variable], *draft.rows[ValueLevel]):
+    ids = {
+        model: {row["id"].upper() for row in draft.rows[model]}
+        for model in (MethodRow, CommentRow, CodelistTerm, Dictionary)
+    }
+    ids_by_name = {row["name"].upper(): row["id"] for row in draft.rows[CodelistTerm] if row["name"]}
+    codelists = ids_by_name | {id: id for id in ids[CodelistTerm] | ids[Dictionary]}
+    for row in (*draft.rows[VariableRow], *draft.rows[ValueLevel]):
         full_name = f"{row['dataset']}.{row['name']}".upper()
         _translate_codelist(row, full_name, codelists, draft)
         _translate_type(row)
         _translate_core(row)
         _translate_origin(row)
-        prose = _pop_prose(row, "method", ids[Method])
+        prose = _pop_prose(row, "method", ids[MethodRow])
         rule = "\n".join(filter(None, [row.cells.pop(RULE, ""), prose]))
         if reference(rule) and not row["predecessor"] and origin_of(row["origin"])[0] in ("", "Predecessor"):
             row["predecessor"] = rule
         elif rule and row["method"]:
             row.extra_cells["Derivation"] = rule
         elif rule:
-            row["method"] = _add_description(Method, full_name, rule, row, draft)
-        if text := _pop_prose(row, "comment", ids[Comment]):
-            row["comment"] = _add_description(Comment, full_name, text, row, draft)
+            row["method"] = _add_description(MethodRow, full_name, rule, row, draft)
+        if text := _pop_prose(row, "comment", ids[CommentRow]):
+            row["comment"] = _add_description(CommentRow, full_name, text, row, draft)
     for row in draft.rows[DatasetRow]:
         row["keys"] = re.sub(r"[;/]", ",", row["keys"])
-        if text := _pop_prose(row, "comment", ids[Comment]):
-            row["comment"] = _add_description(Comment, row["name"].upper(), text, row, draft)
-    for row in draft.rows[Term]:
+        if text := _pop_prose(row, "comment", ids[CommentRow]):
+            row["comment"] = _add_description(CommentRow, row["name"].upper(), text, row, draft)
+    for row in draft.rows[CodelistTerm]:
         if _TEXT_TYPE.fullmatch(row["data_type"]):
             row["data_type"] = "text"
         elif _NUMBER_TYPE.fullmatch(row["data_type"]):  # it does not tell integer from float
             row["data_type"] = ""
     for row in draft.rows[AnalysisResult]:
-        _translate_citations(row, {document["id"] for document in draft.rows[Document]})
+        _translate_citations(row, {document["id"] for document in draft.rows[DocumentRow]})
 
 
 def _pop_prose(row: DraftRow, name: str, ids: set[str]) -> str:
@@ -65,14 +68,14 @@ def _pop_prose(row: DraftRow, name: str, ids: set[str]) -> str:
     return row.cells.pop(name) if text and text.upper() not in ids and (not ids or len(text.split()) > 1) else ""
 
 
-def _add_description(model: type[Row], full_name: str, text: str, row: DraftRow, draft: WorkbookDraft) -> str:
+def _add_description(model: type[SheetRow], full_name: str, text: str, row: DraftRow, draft: WorkbookDraft) -> str:
     """Adds a row of Methods or Comments with the text, and returns its ID."""
     return draft.add(model, row.place, id=draft.new_id(model, full_name), description=text)["id"]
 
 
 def _is_date_format(text: str) -> bool:
     try:
-        return bool(Format.parse(text).temporal)
+        return bool(SasFormat.parse(text).temporal)
     except Invalid:
         return False
 
@@ -98,16 +101,16 @@ def _translate_type(row: DraftRow) -> None:
                 "integer" if _is_date_format(row["format"]) or _INTEGER_VARIABLE.fullmatch(name) else "float"
             )
     else:
-        row["data_type"] = "integer" if key(stated_type) == "int" else stated_type
-    if key(row["format"]) == "iso8601":
+        row["data_type"] = "integer" if name_key(stated_type) == "int" else stated_type
+    if name_key(row["format"]) == "iso8601":
         row.extra_cells["Terms"] = row.cells.pop("format")
 
 
 def _translate_core(row: DraftRow) -> None:
     """Sets Mandatory from Core. In ADaM a required variable must be there, but its values may be missing."""
-    if key(row["mandatory"]).startswith(("req", "exp", "perm", "cond")):
+    if name_key(row["mandatory"]).startswith(("req", "exp", "perm", "cond")):
         row.extra_cells["Core"] = row["mandatory"]
-        is_mandatory = key(row["mandatory"]).startswith("req") and not row["dataset"].upper().startswith("AD")
+        is_mandatory = name_key(row["mandatory"]).startswith("req") and not row["dataset"].upper().startswith("AD")
         row["mandatory"] = "Yes" if is_mandatory else "No"
 
 
@@ -121,12 +124,12 @@ def _translate_origin(row: DraftRow) -> None:
             row.extra_cells["Source Dataset"] = source
     for name in ("origin", "source"):
         text = row[name]
-        if not text or (name == "source" and spelled(text, SOURCES)):
+        if not text or (name == "source" and define_spelling(text, SOURCES)):
             continue
         del row.cells[name]
         if pages := _CRF_PAGES.fullmatch(text):
             text, row["pages"] = "CRF", row["pages"] or pages[1]
-        text = {"copied": "Predecessor", "copy": "Predecessor", "computed": "Derived"}.get(key(text), text)
+        text = {"copied": "Predecessor", "copy": "Predecessor", "computed": "Derived"}.get(name_key(text), text)
         if all(origin_of(part)[0] for part in text.split("|")) and not row["origin"]:
             row["origin"] = text
         elif reference(text) and not row["predecessor"] and not row[RULE]:
@@ -153,12 +156,12 @@ def _translate_codelist(row: DraftRow, full_name: str, codelists: dict[str, str]
     pairs = [[side.strip(" \"'“”") for side in _BEFORE_DECODE.split(part, maxsplit=1)] for part in parts]
     if _is_date_format(text) and "." in text and not row["format"]:
         row["format"] = row.cells.pop("codelist")
-    elif key(text) in ("", "iso8601"):
+    elif name_key(text) in ("", "iso8601"):
         row.extra_cells["Terms"] = row.cells.pop("codelist")
     elif len(pairs) > 1 or (pairs and len(pairs[0]) > 1) or text == "Y":
-        row["codelist"] = codelists[text.upper()] = draft.new_id(Term, full_name)
-        for term, *decode in (pair for pair in pairs if key(pair[0]) not in ("null", "blank", "missing")):
-            draft.add(Term, row.place, id=row["codelist"], term=term, decode="".join(decode))
+        row["codelist"] = codelists[text.upper()] = draft.new_id(CodelistTerm, full_name)
+        for term, *decode in (pair for pair in pairs if name_key(pair[0]) not in ("null", "blank", "missing")):
+            draft.add(CodelistTerm, row.place, id=row["codelist"], term=term, decode="".join(decode))
 
 
 def _translate_citations(row: DraftRow, documents: set[str]) -> None:

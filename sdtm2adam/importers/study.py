@@ -15,14 +15,14 @@ from sdtm2adam.importers.from_workbook import draft_from_workbook
 from sdtm2adam.importers.repair import repair
 from sdtm2adam.importers.review_marks import VariableKey, mark
 from sdtm2adam.importers.round_trip import losses
-from sdtm2adam.runtime.problems import Invalid, Problem, Problems, StudyError, placed
-from sdtm2adam.store.new_folder import staged
-from sdtm2adam.study import opened
+from sdtm2adam.runtime.problems import Invalid, Problem, Problems, StudyError, errors_at
+from sdtm2adam.store.new_folder import staged_new_folder
+from sdtm2adam.study import open_study
 from sdtm2adam.submission.define.files import definitions
 from sdtm2adam.submission.define.model import Definition
 from sdtm2adam.submission.define.reading import read_define
 from sdtm2adam.workbook.reading import read_sheets
-from sdtm2adam.workbook.sheets.datasets import DatasetRow, RecordsRow, ValueLevel, Variable
+from sdtm2adam.workbook.sheets.datasets import DatasetRow, RecordsRow, ValueLevel, VariableRow
 from sdtm2adam.workbook.spec import grouped
 from sdtm2adam.workbook.xlsx import xlsx_bytes
 
@@ -64,7 +64,7 @@ def import_study(
     draft.settings.cells |= {"encoding": encoding, "file_layout": layout}
     files = {path.name.lower(): path for path in source.iterdir()} if source.is_dir() else {}
     source = files.get("define.xml", source)
-    with placed(source), staged(folder) as staging:
+    with errors_at(source), staged_new_folder(folder) as staging:
         if source.is_dir() and "variables.csv" not in files:
             running = _from_extracts(source, staging, draft)
         else:
@@ -90,14 +90,14 @@ def _from_specification(source: Path, staging: Path, draft: WorkbookDraft) -> se
             str(source), f"names no study, so StudyName is {source.stem}. Correct it on the Study sheet."
         )
     repair(draft)
-    if not draft.rows[Variable]:
+    if not draft.rows[VariableRow]:
         raise Invalid("describes no variable.")
     running = mark(draft)
     for level in {"sdtm" if draft.level(row) == "adam" else "raw" for row in draft.rows[DatasetRow]}:
         (staging / level).mkdir()
     (staging / WORKBOOK).write_bytes(xlsx_bytes(draft.sheets()))
     try:
-        with opened(staging) as study:
+        with open_study(staging) as study:
             study.derive()
             earlier_problems = set(study.problems)
             written = [definition for definition, _ in definitions(study).values()]
@@ -121,7 +121,7 @@ def _from_extracts(source: Path, staging: Path, draft: WorkbookDraft) -> set[Var
     while True:
         (staging / WORKBOOK).write_bytes(xlsx_bytes(draft.sheets()))
         try:
-            with opened(staging) as study:
+            with open_study(staging) as study:
                 study.derive()
                 study.problems.raise_errors()
                 return {(name, variable) for name, rows in study.spec.variables.items() for variable in rows}
@@ -135,10 +135,10 @@ def _from_extracts(source: Path, staging: Path, draft: WorkbookDraft) -> set[Var
 def _mark_rows_at_fault(problem: Problem, draft: WorkbookDraft) -> bool:
     """Marks the rows that an error names, or that read its column or its extract. Returns whether any was unmarked."""
     message = " ".join(str(problem).split())
-    rows = [row for row in draft.rows[Variable] if f"({row['dataset']}.{row['name']})" in message]
+    rows = [row for row in draft.rows[VariableRow] if f"({row['dataset']}.{row['name']})" in message]
     if column := _RAW_COLUMN.match(problem.place):
         datasets = {row["dataset"] for row in draft.rows[RecordsRow] if Path(row.place).name == column[1]}
-        reading = (row for row in (*draft.rows[Variable], *draft.rows[ValueLevel]) if row["dataset"] in datasets)
+        reading = (row for row in (*draft.rows[VariableRow], *draft.rows[ValueLevel]) if row["dataset"] in datasets)
         rows += [row for row in reading if re.search(rf"\b{re.escape(column[2])}\b", row["derivation"], re.I)]
     rows = rows or [row for row in draft.rows[RecordsRow] if f"raw/{Path(row.place).name}" in message]
     unmarked = [row for row in dict.fromkeys(rows) if not row.marked]
@@ -155,10 +155,12 @@ def _warn_of_errors(problems: Iterable[Problem], draft: WorkbookDraft) -> None:
 
 def _dataset_summaries(draft: WorkbookDraft, running: set[VariableKey]) -> Iterator[ImportedDataset]:
     """Yields each dataset with its variables, sorted into those that run, wait and are marked."""
-    marked = {(row["dataset"], row["name"]) for row in (*draft.rows[Variable], *draft.rows[ValueLevel]) if row.marked}
+    marked = {
+        (row["dataset"], row["name"]) for row in (*draft.rows[VariableRow], *draft.rows[ValueLevel]) if row.marked
+    }
     running_or_marked = running | marked
     records = grouped(draft.rows[RecordsRow], lambda row: row["dataset"])
-    for name, rows in grouped(draft.rows[Variable], lambda row: row["dataset"]).items():
+    for name, rows in grouped(draft.rows[VariableRow], lambda row: row["dataset"]).items():
         variables = [row["name"] for row in rows]
         yield ImportedDataset(
             name,

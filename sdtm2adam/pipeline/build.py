@@ -31,16 +31,16 @@ def build(
             return Build.of(run.folder, outcome)
         # Only now, as these take longer to import than all the above to run.
         from sdtm2adam.pipeline.deliverables import DATASET_FOLDERS, Delivery
-        from sdtm2adam.study import opened
-        from sdtm2adam.submission.define.files import define_files, superseded
+        from sdtm2adam.study import open_study
+        from sdtm2adam.submission.define.files import define_files, superseded_define_files
 
-        with opened(folder, progress, cutoff, run=run) as study:
+        with open_study(folder, progress, cutoff, run=run) as study:
             study.derive(names)
             if not names:
                 study.check_inputs()
             delivery = Delivery(study, run)
             delivery.add_datasets()
             delivery.add(define_files(study))
-            replaces = superseded(study) if names else DATASET_FOLDERS
+            replaces = superseded_define_files(study) if names else DATASET_FOLDERS
             outcome = delivery.publish(replaces, whole=not names)
         return Build.of(run.folder, outcome, delivery.written)

@@ -4,17 +4,17 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from sdtm2adam.formats.ooxml import is_report
+from sdtm2adam.formats.ooxml import is_qc_report
 from sdtm2adam.pipeline.result import DATASETS, FINDINGS, LINEAGE, Build
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.store.cache.blobs import Blob
 from sdtm2adam.store.cache.index import BuildOutcome
 from sdtm2adam.store.manifest import MANIFEST
-from sdtm2adam.store.publish import Progress, write_whole
-from sdtm2adam.study import opened
-from sdtm2adam.submission.conformance.assessment import Assessment, assess, verdict
-from sdtm2adam.submission.conformance.gathering import LEVELS, Gathering
-from sdtm2adam.submission.conformance.of_study import conform
+from sdtm2adam.store.publish import Progress, write_atomically
+from sdtm2adam.study import open_study
+from sdtm2adam.submission.conformance.assessment import Assessment, assess, findings_summary
+from sdtm2adam.submission.conformance.gathering import LEVELS, SubmissionBuilder
+from sdtm2adam.submission.conformance.of_study import check_conformance
 from sdtm2adam.submission.conformance.report import report_bytes
 from sdtm2adam.submission.define.files import definitions
 from sdtm2adam.workbook.spec import Spec
@@ -41,21 +41,21 @@ def check(
     terminology_paths = [Path(path) for path in terminology]
     _check_options(target, encoding)
     if _has_workbook(folder):
-        with opened(folder, progress) as study:
+        with open_study(folder, progress) as study:
             study.derive()
             study.check_inputs()
             study.problems.raise_errors()
             definitions(study)  # for its warnings
-            assessment = conform(study, terminology_paths, encoding)
+            assessment = check_conformance(study, terminology_paths, encoding)
             warnings, datasets, lineage = study.warnings, study.datasets.blobs, study.lineage.blobs
     else:
         assessment = _assess_files(folder, terminology_paths, encoding)
         warnings, lineage = (), {}
         datasets = {name: Blob.of({name: data.dataset}) for name, data in assessment.submission.datasets.items()}
     if target:
-        write_whole(target, report_bytes(assessment))
+        write_atomically(target, report_bytes(assessment))
     values = {DATASETS: datasets, LINEAGE: lineage, FINDINGS: {"": Blob.of(assessment.findings)}}
-    outcome = BuildOutcome({}, warnings, verdict(assessment.findings), values)
+    outcome = BuildOutcome({}, warnings, findings_summary(assessment.findings), values)
     return Build(files=(target,) if target else (), warnings=warnings, unchanged=(), _outcome=outcome)
 
 
@@ -63,7 +63,7 @@ def _check_options(report: Path | None, encoding: str) -> None:
     """Refuses a report that would replace another file or be taken for an input, and an unknown encoding."""
     if report and report.suffix.lower() != ".xlsx":
         raise StudyError.at(report, "the report is an Excel workbook. End its name in .xlsx.")
-    if report and report.exists() and not is_report(report):
+    if report and report.exists() and not is_qc_report(report):
         raise StudyError.at(report, "exists, and is no earlier report. Give the report another name.")
     if report and report.parent.name.lower() in (*LEVELS, "raw", "terminology"):
         raise StudyError.at(report, "would be taken for an input in that folder. Put the report elsewhere.")
@@ -83,7 +83,7 @@ def _has_workbook(folder: Path) -> bool:
 
 def _assess_files(folder: Path, terminology: list[Path], encoding: str) -> Assessment:
     """Runs the conformance rules on the datasets of a folder that has no workbook."""
-    gathering = Gathering(folder, Spec.empty())
+    gathering = SubmissionBuilder(folder, Spec.empty())
     gathering.add_terminology(terminology)
     gathering.add_files(encoding=encoding, loose=True)
     if not gathering.datasets:

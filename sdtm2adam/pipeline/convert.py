@@ -9,10 +9,10 @@ import pandas as pd
 
 from sdtm2adam.formats import csv_cells, dataset_json, dataset_json_writing
 from sdtm2adam.formats.read import read
-from sdtm2adam.formats.write import pieces
-from sdtm2adam.runtime.problems import Problem, StudyError, placed
+from sdtm2adam.formats.write import file_pieces
+from sdtm2adam.runtime.problems import Problem, StudyError, errors_at
 from sdtm2adam.runtime.run_date import run_date
-from sdtm2adam.store.publish import write_whole
+from sdtm2adam.store.publish import write_atomically
 from sdtm2adam.store.workbook_edits import replace_files
 from sdtm2adam.workbook.reading import read_sheets
 from sdtm2adam.workbook.xlsx import xlsx_bytes
@@ -49,12 +49,12 @@ def convert(
     if source.is_dir() or (source.suffix.lower() == ".xlsx" and (target.is_dir() or not target.suffix)):
         return tuple(_convert_workbook(source, target))
     if source.suffix.lower() in dataset_json.ENDINGS and target.suffix.lower() in dataset_json.ENDINGS:
-        with placed(source):
-            write_whole(target, dataset_json_writing.reframe(source, encoding, target.suffix))
+        with errors_at(source):
+            write_atomically(target, dataset_json_writing.convert_json_form(source, encoding, target.suffix))
         return ()
     dataset = read(source, encoding=encoding, sheet=sheet, layout=layout)
-    with placed(target):
-        write_whole(target, pieces(replace(dataset, name=target.stem.upper()), target.suffix, run_date()))
+    with errors_at(target):
+        write_atomically(target, file_pieces(replace(dataset, name=target.stem.upper()), target.suffix, run_date()))
     return tuple(dataset.warnings)
 
 

@@ -13,10 +13,10 @@ from sdtm2adam.pipeline.result import CONFORMANCE, DATASETS, FINDINGS, LINEAGE
 from sdtm2adam.runtime import dependencies
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.store.cache.blobs import Blob
-from sdtm2adam.store.cache.index import BuildOutcome, Kept
-from sdtm2adam.store.manifest import Conditions, FileSources, Seed, sha256
+from sdtm2adam.store.cache.index import BuildOutcome, CacheEntry
+from sdtm2adam.store.manifest import BuildConditions, FileSources, Seed, file_sha256
 from sdtm2adam.store.publish import FileContent, publish
-from sdtm2adam.store.transaction import Run
+from sdtm2adam.store.transaction import BuildRun
 from sdtm2adam.study import Study
 from sdtm2adam.submission.dataset_json import JSON_FOLDER, json_file
 from sdtm2adam.workbook.loading import sheets_as_run
@@ -27,25 +27,25 @@ if TYPE_CHECKING:  # the rules are imported late, since a rebuild of outputs alo
 DATASET_FOLDERS = ("sdtm/", "adam/", "lineage/", "spec/", JSON_FOLDER)
 
 
-def write(run: Run, files: Iterable[tuple[str, FileContent]]) -> None:
+def write_step_files(run: BuildRun, files: Iterable[tuple[str, FileContent]]) -> None:
     """Writes a step's files into the staging folder, and notes each as a fact of the step.
 
     So the step is done again if one of its files is later gone, or has been edited.
     """
     for name, content in files:
-        dependencies.note(dependencies.FILE_WRITTEN, name, run.staging.write(name, content))
+        dependencies.note_fact(dependencies.FILE_WRITTEN, name, run.staging.write(name, content))
 
 
 def _verdict(findings: "Sequence[Finding]") -> str:
-    from sdtm2adam.submission.conformance.assessment import verdict
+    from sdtm2adam.submission.conformance.assessment import findings_summary
 
-    return verdict(findings)
+    return findings_summary(findings)
 
 
 class Delivery:
     """The files of a build, gathered until `publish` puts them into output/. Making one raises the study's errors."""
 
-    def __init__(self, study: Study, run: Run) -> None:
+    def __init__(self, study: Study, run: BuildRun) -> None:
         study.problems.raise_errors()
         self.study, self._run = study, run
         self.values: dict[str, dict[str, Blob[Any]]] = {}  # for the caller of the build
@@ -59,7 +59,7 @@ class Delivery:
         self._files |= {name: self._run.staging.write(name, content) for name, content in files}
 
     def add_step_files(
-        self, step: Kept[Any], seeds: Sequence[Seed] = (), facts: Collection[dependencies.Fact] = ()
+        self, step: CacheEntry[Any], seeds: Sequence[Seed] = (), facts: Collection[dependencies.Fact] = ()
     ) -> None:
         """Adds the files that a step wrote. They depend on the inputs among its own facts, or else among `facts`."""
         sources = FileSources(inputs=self._input_paths(facts or step.facts), seeds=list(seeds))
@@ -70,14 +70,14 @@ class Delivery:
         """Adds the datasets' files, their lineage, the conformance report, and the sheets as templates filled them."""
         study = self.study
         for name in study.datasets:
-            self.add_step_files(study.made(("transport", name), partial(self._write_dataset, name)))
+            self.add_step_files(study.cached_step(("transport", name), partial(self._write_dataset, name)))
         for name in study.lineage:
-            self.add_step_files(study.made(("lineage file", name), partial(self._write_lineage, name)))
+            self.add_step_files(study.cached_step(("lineage file", name), partial(self._write_lineage, name)))
         self.add((f"spec/{sheet}.csv", csv_bytes(rows)) for sheet, rows in sheets_as_run(study.spec))
         terminology = [name for name in study.input_hashes if name.lower().startswith("terminology/")]
         arguments = repr((list(study.datasets), study.datasets_read, terminology))
-        findings = study.made(("conformance", FINDINGS), self._conform, arguments)
-        self._verdict = study.made(("conformance", "verdict"), lambda: _verdict(findings.value), arguments).value
+        findings = study.cached_step(("conformance", FINDINGS), self._conform, arguments)
+        self._verdict = study.cached_step(("conformance", "verdict"), lambda: _verdict(findings.value), arguments).value
         self.add_step_files(findings)
         self.values |= {DATASETS: study.datasets.blobs, LINEAGE: study.lineage.blobs, FINDINGS: {"": findings.blob}}
 
@@ -85,29 +85,31 @@ class Delivery:
         study, dataset = self.study, self.study.datasets[name]
         if level := study.level_of(name):
             study.progress(f"Writing {name}")
-            write(self._run, [(f"{level}/{name.lower()}.xpt", xpt_writing.pieces(dataset, study.run_date))])
-            write(self._run, json_file(study.spec, dataset, level, study.run_date))
+            write_step_files(
+                self._run, [(f"{level}/{name.lower()}.xpt", xpt_writing.xpt_pieces(dataset, study.run_date))]
+            )
+            write_step_files(self._run, json_file(study.spec, dataset, level, study.run_date))
 
     def _write_lineage(self, name: str) -> None:
         file = io.BytesIO()
         pq.write_table(self.study.lineage[name], file)
-        write(self._run, [(f"lineage/{name.lower()}.parquet", file.getvalue())])
+        write_step_files(self._run, [(f"lineage/{name.lower()}.parquet", file.getvalue())])
 
     def _conform(self) -> "tuple[Finding, ...]":
         """Runs the conformance rules, writes their report, and gives the findings."""
-        from sdtm2adam.submission.conformance.of_study import conform
+        from sdtm2adam.submission.conformance.of_study import check_conformance
         from sdtm2adam.submission.conformance.report import report_bytes
 
-        assessment = conform(self.study)
-        write(self._run, [(CONFORMANCE, report_bytes(assessment))])
+        assessment = check_conformance(self.study)
+        write_step_files(self._run, [(CONFORMANCE, report_bytes(assessment))])
         return assessment.findings
 
     def _input_paths(self, facts: Collection[dependencies.Fact]) -> list[str]:
         """Gives the paths within the study of the workbook's files, and of the files that the facts show to be read."""
         study, inputs = self.study, self.study.engine.inputs
-        paths = (*study.spec.files, *inputs.used(inputs.among(facts)))
+        paths = (*study.spec.files, *inputs.files_of(inputs.names_behind(facts)))
         names = {path.absolute().relative_to(study.folder.absolute()).as_posix() for path in paths}
-        return sorted(names | dependencies.named(dependencies.FILE, facts))
+        return sorted(names | dependencies.named_by_facts(dependencies.FILE_READ, facts))
 
     def publish(self, replaces: tuple[str, ...], whole: bool) -> BuildOutcome:
         """Puts the files into output/, saves the cache, and returns the outcome. With any error, it writes nothing.
@@ -118,9 +120,9 @@ class Delivery:
         study.problems.raise_errors()
         study.progress("Writing files")
         paths = self._input_paths(study.facts)
-        inputs = {path: run.snapshot.hashes.get(path) or sha256(run.folder / path) for path in paths}
+        inputs = {path: run.snapshot.hashes.get(path) or file_sha256(run.folder / path) for path in paths}
         unread = sorted(study.input_files - inputs.keys())
-        conditions = Conditions.now(inputs, unread, study.spec.cutoff)
+        conditions = BuildConditions.current(inputs, unread, study.spec.cutoff)
         self.written = {name for name in self._files if run.staging.holds(name)}
         try:
             publish(run.staging, self._files, replaces, conditions, self._sources, study.run_date)

@@ -10,10 +10,10 @@ such as giving a warning or writing a file. The kinds are the constants below, a
 
 Who notes facts
 ---------------
-Whatever hands out data calls `note`: the Spec for rows of the workbook, Settings for an attribute of the Study sheet,
-Inputs for a file. The fact goes into the set of the innermost `watching` block, and from there to the blocks around
-it. Outside any block, nothing is noted. So a clinical helper or a statistical method needs no call of its own. Only
-code that opens a file of the study by itself, such as a shell, has to note that file.
+Whatever hands out data calls `note_fact`: the Spec for rows of the workbook, Settings for an attribute of the Study
+sheet, Inputs for a file. The fact goes into the set of the innermost `collecting_facts` block, and from there to the
+blocks around it. Outside any block, nothing is noted. So a clinical helper or a statistical method needs no call of
+its own. Only code that opens a file of the study by itself, such as a shell, has to note that file.
 
 The set is found through a context variable. What a step reads in another thread is therefore not noted.
 
@@ -44,11 +44,12 @@ The three rules
 1. Ask the Spec for no more than is needed: the rows with one ID, or one key of a mapping, and not a whole sheet.
    A step that takes all of Blocks to pick out its own rows is done again after an edit of any other table. Its
    numbers stay right, but every rebuild is slow.
-2. A value that is read from the Spec or a file, and remembered beyond one step, goes through `once`. With a plain
-   memo only the first step notes the facts. Later steps get the value without them, and so after an edit they keep
-   their stale numbers, without a word. An input can also go missing from the manifest, and escape the blinding guard.
+2. A value that is read from the Spec or a file, and remembered beyond one step, goes through `cached_with_facts`.
+   With a plain memo only the first step notes the facts. Later steps get the value without them, and so after an edit
+   they keep their stale numbers, without a word. An input can also go missing from the manifest, and escape the
+   blinding guard.
    (The engine and Inputs do the same by hand: they store a variable's or a file's facts, and pass them to
-   `note_again` at each use.)
+   `note_facts` at each use.)
 3. Do not branch on what a frame happens to hold. In a first build all variables have been derived before any output
    is made; in a rebuild, only those that were asked for. Code that looks whether a column is there gives one result
    in the first and another in the second. Ask the catalog which variables a dataset has, and the engine for them.
@@ -67,30 +68,32 @@ K = TypeVar("K", bound=Hashable)
 Fact = tuple[Any, ...]  # its kind, and then which one
 
 # The kinds of fact that name something that a step read. Each comment says what follows the kind in the tuple.
-INPUT = "input"  # the name of an input dataset, such as RAW.AE
-FILE = "file"  # a file's path within the study. It stands for the file's content.
-CONSULTED = "consulted"  # a dataset's name. It stands for the inputs whose columns met or failed its rows' Needs.
+INPUT_READ = "input"  # the name of an input dataset, such as RAW.AE
+FILE_READ = "file"  # a file's path within the study. It stands for the file's content.
+# Followed by a dataset's name. It stands for the inputs whose columns met or failed its rows' Needs.
+INPUTS_FOR_NEEDS = "consulted"
 RUN_DATE = "run date"  # nothing
 BUILD_SETUP = "build setup"  # nothing. It stands for which files there are, the cut-off, and whether it is blinded.
-PLACES = "places"  # nothing. The step's value names cells of the workbook, so it depends on where the rows stand.
+# Followed by nothing. The step's value names cells of the workbook, so it depends on where the rows stand.
+CELL_POSITIONS = "places"
 
 # The kinds of fact that name something that a step did.
 WARNING = "warning"  # a Problem, which is given again whenever the step comes from the cache
-DERIVED = "derived"  # the name of a dataset whose records were derived
-IDENTIFIED = "identified"  # the name of an input that was given its USUBJID by a Subject expression
+DATASET_DERIVED = "derived"  # the name of a dataset whose records were derived
+USUBJID_DERIVED = "identified"  # the name of an input that was given its USUBJID by a Subject expression
 FILE_WRITTEN = "written"  # a file's path within output/, and its SHA-256
 
 _current_facts: ContextVar[set[Fact] | None] = ContextVar("current_facts", default=None)
 
 
-def note(*fact: object) -> None:
+def note_fact(*fact: object) -> None:
     """Notes one fact for the work that is under way. The arguments are its kind, and then which one."""
     facts = _current_facts.get()
     if facts is not None:
         facts.add(fact)
 
 
-def note_again(earlier_facts: Iterable[Fact]) -> None:
+def note_facts(earlier_facts: Iterable[Fact]) -> None:
     """Notes the facts of earlier work for the work that is under way, which takes the earlier work's value."""
     facts = _current_facts.get()
     if facts is not None:
@@ -98,7 +101,7 @@ def note_again(earlier_facts: Iterable[Fact]) -> None:
 
 
 @contextmanager
-def watching(passed_on: Callable[[Fact], bool] | None = None) -> Iterator[set[Fact]]:
+def collecting_facts(passed_on: Callable[[Fact], bool] | None = None) -> Iterator[set[Fact]]:
     """Collects the facts of the enclosed work in the set that it gives.
 
     At the end they are noted for the work around it too: all, or those for which `passed_on` is true.
@@ -109,30 +112,30 @@ def watching(passed_on: Callable[[Fact], bool] | None = None) -> Iterator[set[Fa
         yield facts
     finally:
         _current_facts.reset(token)
-        note_again(filter(passed_on, facts) if passed_on else facts)
+        note_facts(filter(passed_on, facts) if passed_on else facts)
 
 
 def untracked() -> AbstractContextManager[object]:
     """Keeps the facts of the enclosed work from the work around it. This is for the cache's own bookkeeping."""
-    return watching(passed_on=lambda _: False)
+    return collecting_facts(passed_on=lambda _: False)
 
 
-def named(kind: str, facts: Iterable[Fact]) -> set[Any]:
-    """Gives what the facts of one kind name: for `FILE`, the paths of the files."""
+def named_by_facts(kind: str, facts: Iterable[Fact]) -> set[Any]:
+    """Gives what the facts of one kind name: for `FILE_READ`, the paths of the files."""
     return {fact[1] for fact in facts if fact[0] == kind}
 
 
-def once(compute: Callable[[], T]) -> Callable[[], T]:
+def cached_with_facts(compute: Callable[[], T]) -> Callable[[], T]:
     """Gives a function that computes the value at its first call only, and notes the value's facts at every call."""
     memo: tuple[T, set[Fact]] | None = None
 
     def remembered() -> T:
         nonlocal memo
         if memo is None:
-            with watching() as facts:
+            with collecting_facts() as facts:
                 memo = compute(), facts
         value, facts = memo
-        note_again(facts)
+        note_facts(facts)
         return value
 
     return remembered
@@ -153,23 +156,23 @@ class TrackedMapping(Mapping[K, T]):
         self._path = path
 
     def __getitem__(self, key: K) -> T:
-        note(self.KIND, "value", *self._path, key)
+        note_fact(self.KIND, "value", *self._path, key)
         return self._items[key]
 
     def __contains__(self, key: object) -> bool:
-        note(self.KIND, "has", *self._path, key)
+        note_fact(self.KIND, "has", *self._path, key)
         return key in self._items
 
     def __iter__(self) -> Iterator[K]:
-        note(self.KIND, "keys", *self._path)
+        note_fact(self.KIND, "keys", *self._path)
         return iter(self._items)
 
     def __len__(self) -> int:
-        note(self.KIND, "keys", *self._path)
+        note_fact(self.KIND, "keys", *self._path)
         return len(self._items)
 
     def __bool__(self) -> bool:
-        note(self.KIND, "any", *self._path)
+        note_fact(self.KIND, "any", *self._path)
         return bool(self._items)
 
     def answer(self, question: str, *keys: Any) -> object:

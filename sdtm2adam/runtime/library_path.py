@@ -3,4 +3,6 @@
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
-STANDARD = _PACKAGE / "_library" if (_PACKAGE / "_library").is_dir() else _PACKAGE.parent / "metadata" / "library"
+STANDARD_LIBRARY = (
+    _PACKAGE / "_library" if (_PACKAGE / "_library").is_dir() else _PACKAGE.parent / "metadata" / "library"
+)

@@ -15,7 +15,7 @@ from sdtm2adam.runtime.problems import StudyError
 
 MemoryAmount = str | int | None  # such as "4GB", or bytes; None for half of the machine's
 
-USUAL = 4 * 10**9  # the limit in bytes where the machine's memory is not known
+DEFAULT_LIMIT = 4 * 10**9  # the limit in bytes where the machine's memory is not known
 _SMALLEST_LIMIT = 10**6
 _UNITS = {"K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12, "KI": 2**10, "MI": 2**20, "GI": 2**30, "TI": 2**40}
 _NUMBER_AND_UNIT = re.compile(r"(\d{1,9}(?:\.\d+)?) ?([KMGT]I?)B?", re.ASCII)  # 4GB, 1.5 G, 2GIB
@@ -48,10 +48,10 @@ def _machine_memory() -> int:
     for path in _CONTAINER_LIMIT_FILES:
         with suppress(OSError, ValueError):
             sizes.append(int(Path(path).read_text(encoding="ascii")))
-    return min(sizes, default=2 * USUAL)
+    return min(sizes, default=2 * DEFAULT_LIMIT)
 
 
-def swept(mapping: mmap.mmap) -> mmap.mmap:
+def register_mapping(mapping: mmap.mmap) -> mmap.mmap:
     """Registers a read-only mapping, so that its pages are released whenever a build needs the room. Returns it."""
     key = id(mapping)
     _mappings[key] = weakref.ref(mapping, lambda _: _mappings.pop(key, None))

@@ -1,6 +1,6 @@
 """Errors and warnings: each says where, what, and what to do.
 
-Code raises `Invalid` where only its caller knows the place, and `StudyError` once there is one. `placed` turns the
+Code raises `Invalid` where only its caller knows the place, and `StudyError` once there is one. `errors_at` turns the
 first into the second. `Problems.collecting` records either and goes on, so that one run reports all that it can find.
 """
 
@@ -75,7 +75,7 @@ class Problems:
         for problem in problems:
             self._problems[problem] = None
             if self._notes_warnings and problem.severity == "warning":
-                dependencies.note(dependencies.WARNING, problem)
+                dependencies.note_fact(dependencies.WARNING, problem)
 
     def error(self, place: str, message: str) -> None:
         """Adds an error."""
@@ -93,7 +93,7 @@ class Problems:
         """
         try:
             try:
-                with placed(place):
+                with errors_at(place):
                     yield
             finally:
                 raise_if_interrupted()
@@ -112,7 +112,7 @@ class Problems:
         """Drops the warnings of the enclosed work. Its errors stay."""
         before = set(self._problems)
         try:
-            with dependencies.watching(passed_on=lambda fact: fact[0] != dependencies.WARNING):
+            with dependencies.collecting_facts(passed_on=lambda fact: fact[0] != dependencies.WARNING):
                 yield
         finally:
             self._problems = {problem: None for problem in self if problem in before or problem.severity == "error"}
@@ -129,7 +129,7 @@ class Problems:
 
 
 @contextmanager
-def placed(place: object) -> Iterator[None]:
+def errors_at(place: object) -> Iterator[None]:
     """Gives a place to the faults of the enclosed work that have none yet."""
     try:
         yield
@@ -147,7 +147,7 @@ def placed(place: object) -> Iterator[None]:
 
 
 def _place_of(error: Exception) -> str:
-    """Gives the place that `placed` has noted on an exception, or a blank."""
+    """Gives the place that `errors_at` has noted on an exception, or a blank."""
     for note in getattr(error, "__notes__", ()):
         if note.startswith(_PLACE_NOTE):
             return str(note.removeprefix(_PLACE_NOTE))
@@ -177,7 +177,7 @@ def sorted_by_place(warnings: Iterable[Problem]) -> tuple[Problem, ...]:
     return tuple(sorted(warnings, key=sort_key))
 
 
-def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+def closest_match(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
     """Gives the choice that is most like the word in any letter case, or None if none is as alike as `cutoff`."""
     by_folded = {name.casefold(): name for name in choices}
     matches = get_close_matches(word.casefold(), by_folded, n=1, cutoff=cutoff)
@@ -187,12 +187,12 @@ def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | Non
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Gives the sentence that follows an unknown name, with a space before it: the nearest choice, or else all."""
     names = list(dict.fromkeys(choices))
-    if match := nearest(word, names):
+    if match := closest_match(word, names):
         return f" Did you mean {match}?"
-    return f" Choose from: {some(names, 12)}." if names else ""
+    return f" Choose from: {first_few(names, 12)}." if names else ""
 
 
-def some(items: Iterable[object], most: int = 3) -> str:
+def first_few(items: Iterable[object], most: int = 3) -> str:
     """Lists the first few items for a message, such as `A, B, C and 4 more`."""
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""

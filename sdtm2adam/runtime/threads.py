@@ -13,7 +13,7 @@ R = TypeVar("R")
 _MOST_THREADS = 4  # each holds the memory of one step
 
 
-def mapped(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+def map_in_threads(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     """Gives the function's results in order, as `map` does, while threads work a few items ahead.
 
     No thread outlasts the loop. The function must not read the Spec or an input, since its facts would not be noted.

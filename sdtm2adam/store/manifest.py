@@ -13,7 +13,7 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from sdtm2adam.runtime.library_path import STANDARD
+from sdtm2adam.runtime.library_path import STANDARD_LIBRARY
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.store.symlinks import INPUT_PATHS
 
@@ -46,14 +46,14 @@ class FileSources(_StrictModel):
     seeds: list[Seed] = []
 
 
-class Entry(FileSources):
+class ManifestEntry(FileSources):
     """The manifest's record of one file in output/."""
 
     sha256: str
     built_from: str  # the digest of its build's Conditions
 
 
-class Conditions(_StrictModel):
+class BuildConditions(_StrictModel):
     """All that one build had to work with: its inputs with their hashes, the library, the software and the cut-off."""
 
     inputs: dict[str, str]
@@ -63,7 +63,7 @@ class Conditions(_StrictModel):
     cutoff: str = ""
 
     @classmethod
-    def now(cls, inputs: dict[str, str], unread: list[str], cutoff: dt.date | None = None) -> Self:
+    def current(cls, inputs: dict[str, str], unread: list[str], cutoff: dt.date | None = None) -> Self:
         """Gives the conditions of a build with these inputs, and with the software that is installed."""
         return cls(
             inputs=inputs, unread=unread, library_sha256=library_sha256(), versions=versions(), cutoff=str(cutoff or "")
@@ -72,28 +72,28 @@ class Conditions(_StrictModel):
     @property
     def digest(self) -> str:
         """The SHA-256 of the conditions, by which the record of a file refers to its build."""
-        fields = self.model_dump(include=set(Conditions.model_fields))
+        fields = self.model_dump(include=set(BuildConditions.model_fields))
         return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
 
 
-class Manifest(Conditions):
+class Manifest(BuildConditions):
     """The whole file. Its own conditions are the last build's; files that a partial build left have earlier ones."""
 
     format: int
     run_date: str
     inputs_sha256: str
     seeds: list[Seed]
-    outputs: dict[str, Entry]
-    earlier_builds: dict[str, Conditions]
+    outputs: dict[str, ManifestEntry]
+    earlier_builds: dict[str, BuildConditions]
 
     @property
-    def builds(self) -> dict[str, Conditions]:
+    def builds(self) -> dict[str, BuildConditions]:
         """The conditions of the last build and of the earlier ones, by their digests."""
-        last_build = Conditions(**{field: getattr(self, field) for field in Conditions.model_fields})
+        last_build = BuildConditions(**{field: getattr(self, field) for field in BuildConditions.model_fields})
         return self.earlier_builds | {self.inputs_sha256: last_build}
 
 
-def sha256(path: Path) -> str:
+def file_sha256(path: Path) -> str:
     """Gives the SHA-256 of a file's content, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
@@ -107,7 +107,10 @@ def versions() -> dict[str, str]:
 def library_sha256() -> str:
     """Gives one hash of all sheets of the standard library."""
     # Git may check the sheets out with either line end.
-    sheets = (path.name.encode() + path.read_bytes().replace(b"\r\n", b"\n") for path in sorted(STANDARD.glob("*.csv")))
+    sheets = (
+        path.name.encode() + path.read_bytes().replace(b"\r\n", b"\n")
+        for path in sorted(STANDARD_LIBRARY.glob("*.csv"))
+    )
     return hashlib.sha256(b"\0".join(sheets)).hexdigest()
 
 
@@ -194,7 +197,11 @@ def earlier_manifest(study: Path) -> Manifest | None:
 
 
 def updated_manifest(
-    study: Path, conditions: Conditions, run_date: dt.datetime, entries: Mapping[str, Entry], removed: Collection[str]
+    study: Path,
+    conditions: BuildConditions,
+    run_date: dt.datetime,
+    entries: Mapping[str, ManifestEntry],
+    removed: Collection[str],
 ) -> bytes:
     """Gives the bytes of a build's manifest. It lists the build's own `entries`, and the earlier files that stay."""
     earlier = earlier_manifest(study)

@@ -16,7 +16,7 @@ def require_empty(folder: Path) -> None:
 
 
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
+def staged_new_folder(folder: Path) -> Iterator[Path]:
     """Gives a temporary folder, whose files are moved into the new folder only if the enclosed work raises no error."""
     require_empty(folder)
     with tempfile.TemporaryDirectory() as temporary:

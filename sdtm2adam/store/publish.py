@@ -14,7 +14,15 @@ from sdtm2adam.runtime.interrupt import raise_if_interrupted
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.store.atomic_replace import NEW, recover, swap
 from sdtm2adam.store.lock import locked
-from sdtm2adam.store.manifest import MANIFEST, Conditions, Entry, FileSources, is_inside, refuse_newer, updated_manifest
+from sdtm2adam.store.manifest import (
+    MANIFEST,
+    BuildConditions,
+    FileSources,
+    ManifestEntry,
+    is_inside,
+    refuse_newer,
+    updated_manifest,
+)
 from sdtm2adam.store.symlinks import refuse_links_written_through
 
 _STAGING_PREFIX = ".staging-"
@@ -63,7 +71,7 @@ def publish(
     staging: Staging,
     files: Mapping[str, str],
     replaces: tuple[str, ...],
-    conditions: Conditions,
+    conditions: BuildConditions,
     sources: Mapping[str, FileSources],
     run_date: dt.datetime,
 ) -> None:
@@ -78,7 +86,7 @@ def publish(
     all_inputs = FileSources(inputs=sorted(conditions.inputs))
     built_from = conditions.digest
     entries = {
-        name: Entry(sha256=digest, built_from=built_from, **dict(sources.get(name, all_inputs)))
+        name: ManifestEntry(sha256=digest, built_from=built_from, **dict(sources.get(name, all_inputs)))
         for name, digest in files.items()
     }
     with explaining_write_errors(study):
@@ -101,7 +109,7 @@ def publish_unlisted(study: Path, files: Mapping[str, bytes]) -> tuple[Path, ...
 
 
 @contextmanager
-def writing(study: Path, progress: Progress | None = None) -> Iterator[None]:
+def exclusive_writing(study: Path, progress: Progress | None = None) -> Iterator[None]:
     """Holds the study's lock during the enclosed work, after mending what a killed command has left.
 
     A command that writes to a study enters this before it reads anything.
@@ -153,7 +161,7 @@ def _write(path: Path, data: FileContent) -> str:
     return digest.hexdigest()
 
 
-def write_whole(path: Path, data: FileContent) -> None:
+def write_atomically(path: Path, data: FileContent) -> None:
     """Writes one file, so that it is either as it was or complete."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from sdtm2adam.runtime.problems import Problem, StudyError
 
-FOLLOW = "SDTM2ADAM_FOLLOW_LINKS"  # the environment variable that allows them
-KEPT = ".sdtm2adam"  # the cache's folder within a study
+FOLLOW_LINKS = "SDTM2ADAM_FOLLOW_LINKS"  # the environment variable that allows them
+CACHE_FOLDER = ".sdtm2adam"  # the cache's folder within a study
 # The files and folders of a study that a build reads, but for shells/, which is also written to.
 INPUT_PATHS = ("study.xlsx", "library.xlsx", "spec", "library", "raw", "sdtm", "adam", "terminology")
-_WRITTEN_FOLDERS = ("output", "reviews", "backup", "shells", KEPT)
-_HOW_TO_ALLOW = f"If the link is your own, set {FOLLOW}=1."
+_WRITTEN_FOLDERS = ("output", "reviews", "backup", "shells", CACHE_FOLDER)
+_HOW_TO_ALLOW = f"If the link is your own, set {FOLLOW_LINKS}=1."
 
 
 def warnings_of_links_read(study: Path) -> list[Problem]:
@@ -32,7 +32,7 @@ def refuse_links_written_through(study: Path) -> None:
 
 def _leading_out(study: Path, names: tuple[str, ...]) -> Iterator[str]:
     """Gives the paths that lead out of the study, among the named files and folders and all that is in them."""
-    if os.environ.get(FOLLOW) or not study.is_dir():
+    if os.environ.get(FOLLOW_LINKS) or not study.is_dir():
         return
     real_study = study.resolve()
     visited = set()

@@ -15,14 +15,14 @@ from sdtm2adam.store.cache.cache import Cache
 from sdtm2adam.store.cache.index import BuildOutcome, CacheIndex, remove_blobs_except
 from sdtm2adam.store.cache.input_hashes import InputSnapshot, file_hashes, file_stamps
 from sdtm2adam.store.manifest import MANIFEST
-from sdtm2adam.store.publish import Progress, Staging, staging_area, writing
-from sdtm2adam.store.symlinks import KEPT, warnings_of_links_read
+from sdtm2adam.store.publish import Progress, Staging, exclusive_writing, staging_area
+from sdtm2adam.store.symlinks import CACHE_FOLDER, warnings_of_links_read
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 @dataclass(frozen=True)
-class Run:
+class BuildRun:
     """A build that is under way, as `running_build` gives it."""
 
     folder: Path
@@ -43,7 +43,7 @@ class Run:
         outcome = self._index.outcome
         if not outcome or not self.cache.are_in_output(outcome.files):
             return None
-        return outcome if all(blob.open(self.folder / KEPT) for blob in outcome.blobs) else None
+        return outcome if all(blob.open(self.folder / CACHE_FOLDER) for blob in outcome.blobs) else None
 
     def save_cache(self, outcome: BuildOutcome, whole: bool) -> None:
         """Writes the cache's index for the next build. It is called after the files are in place.
@@ -61,11 +61,11 @@ class Run:
             files = outcome.files | file_hashes(self.folder / "output", [MANIFEST])
             index = CacheIndex(earlier | self.cache.entries, self._request_digest, replace(outcome, files=files))
         with suppress(StudyError):  # the build has succeeded, and the next will only take longer
-            index.write(self.folder / KEPT)
+            index.write(self.folder / CACHE_FOLDER)
 
 
 @contextmanager
-def collecting_seldom() -> Iterator[None]:
+def rare_garbage_collection() -> Iterator[None]:
     """Has Python's garbage collector run seldom during the enclosed work.
 
     A build makes millions of objects and few cycles. Looking for those as often as is usual takes a tenth of its time.
@@ -86,7 +86,7 @@ def running_build(
     force: bool,
     memory: MemoryAmount = None,
     cached: bool = True,
-) -> Iterator[Run]:
+) -> Iterator[BuildRun]:
     """Starts a build of a study, and clears up after it, whether it succeeds or fails.
 
     `request` is the command, with every option that can change what it writes. With `force`, the earlier cache is not
@@ -95,23 +95,23 @@ def running_build(
     limit = bytes_allowed(memory)
     with (
         handling_ctrl_c(),
-        writing(folder, progress),
+        exclusive_writing(folder, progress),
         staging_area(folder) as staging,
         releasing_mapped_pages(limit),
-        collecting_seldom(),
+        rare_garbage_collection(),
     ):
         snapshot = InputSnapshot.of(folder)
         if not cached:
-            yield Run(folder, staging, snapshot, Cache(folder, staging.folder / KEPT), limit)
+            yield BuildRun(folder, staging, snapshot, Cache(folder, staging.folder / CACHE_FOLDER), limit)
             return
-        cache_folder = folder / KEPT
+        cache_folder = folder / CACHE_FOLDER
         index = CacheIndex() if force else CacheIndex.read(cache_folder)
         earlier_blobs = {path.name for path in cache_folder.glob("*")}
         starting_point = request, snapshot.hashes, warnings_of_links_read(folder), os.environ.get("SOURCE_DATE_EPOCH")
         request_digest = hashlib.sha256(ascii(starting_point).encode()).hexdigest()
         cache = Cache(folder, cache_folder, index.entries)
         try:
-            yield Run(folder, staging, snapshot, cache, limit, index, request_digest)
+            yield BuildRun(folder, staging, snapshot, cache, limit, index, request_digest)
         except BaseException:
             remove_blobs_except(cache_folder, earlier_blobs)
             raise

@@ -9,43 +9,43 @@ from pathlib import Path
 
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-from sdtm2adam.runtime.problems import StudyError, placed
-from sdtm2adam.store.publish import write_whole
-from sdtm2adam.workbook.patching import patched
-from sdtm2adam.workbook.reading import Sheet, fields_by_heading, find_workbook, header_index, key, read_sheets
-from sdtm2adam.workbook.sheets.row import Row, RowPosition, place_of
+from sdtm2adam.runtime.problems import StudyError, errors_at
+from sdtm2adam.store.publish import write_atomically
+from sdtm2adam.workbook.patching import patch_workbook
+from sdtm2adam.workbook.reading import RawSheet, fields_by_heading, find_workbook, header_index, name_key, read_sheets
+from sdtm2adam.workbook.sheets.row import RowPosition, SheetRow, place_of
 from sdtm2adam.workbook.spec import model_of
 
 BACKUP = "backup"
 
 
-class Editor:
+class WorkbookEditor:
     """Collects new cells for a study's workbook. It changes no file: `files` gives the bytes for `replace_files`."""
 
     def __init__(self, study: Path) -> None:
         self._study, self._path = study, find_workbook(study)
         self._sheets = {model_of(sheet.name): sheet for sheet in read_sheets(self._path)}
-        self._changed: dict[type[Row], dict[tuple[int, int], str]] = {}
+        self._changed: dict[type[SheetRow], dict[tuple[int, int], str]] = {}
 
-    def add(self, model: type[Row], values: Mapping[str, str]) -> dict[str, str]:
+    def add(self, model: type[SheetRow], values: Mapping[str, str]) -> dict[str, str]:
         """Adds a row under the sheet's last. Gives the place of each cell that is not blank, by field."""
         rows = self._sheet(model).rows
         last = max((number for number, row in enumerate(rows, 1) if any(row)), default=1)
         return {field: self.set(model, last + 1, field, text) for field, text in values.items() if text}
 
-    def set(self, model: type[Row], row: int, field: str, text: str) -> str:
+    def set(self, model: type[SheetRow], row: int, field: str, text: str) -> str:
         """Sets the cell of a field in a row, counted from 1, and gives its place."""
         sheet = self._sheet(model)
         column = self._column_of(model, field)
         self._put(model, row, column, ILLEGAL_CHARACTERS_RE.sub(" ", text))
         return place_of(RowPosition(sheet.file, sheet.name, {field: (row, column)}, row), field, "")
 
-    def _column_of(self, model: type[Row], field: str) -> int:
+    def _column_of(self, model: type[SheetRow], field: str) -> int:
         """Gives the number of a field's column, from 1. If the sheet lacks it, it is added at the right."""
         rows = self._sheet(model).rows
         header = header_index(model, rows) or 0
-        headings = [key(heading) for heading in rows[header]]
-        usual_heading = key(model.heading(field))
+        headings = [name_key(heading) for heading in rows[header]]
+        usual_heading = name_key(model.heading(field))
         if usual_heading in headings:
             return headings.index(usual_heading) + 1
         field_of = fields_by_heading(model)
@@ -56,17 +56,17 @@ class Editor:
         self._put(model, header + 1, last_used + 1, model.heading(field))
         return last_used + 1
 
-    def _sheet(self, model: type[Row]) -> Sheet:
+    def _sheet(self, model: type[SheetRow]) -> RawSheet:
         """Gives a model's sheet, which is added if the workbook lacks it. It has at least a row for the headings."""
         if model not in self._sheets:
             path = self._path / f"{model.sheet}.csv" if self._path.is_dir() else self._path
-            self._sheets[model] = Sheet(model.sheet, path, path.relative_to(self._study).as_posix(), [])
+            self._sheets[model] = RawSheet(model.sheet, path, path.relative_to(self._study).as_posix(), [])
         sheet = self._sheets[model]
         if not sheet.rows:
             sheet.rows.append([])
         return sheet
 
-    def _put(self, model: type[Row], row: int, column: int, text: str) -> None:
+    def _put(self, model: type[SheetRow], row: int, column: int, text: str) -> None:
         rows = self._sheets[model].rows
         rows += [[] for _ in range(row - len(rows))]
         rows[row - 1] += [""] * (column - len(rows[row - 1]))
@@ -84,12 +84,12 @@ class Editor:
             if (self._study / lock).exists():
                 message = f"is open in a spreadsheet program. Close it; if it is not open, remove {lock}."
                 raise StudyError.at(name, message)
-        with placed(name):
+        with errors_at(name):
             cells = {self._sheets[model].name: cells for model, cells in self._changed.items()}
-            return {self._path: patched(self._path.read_bytes(), cells)}
+            return {self._path: patch_workbook(self._path.read_bytes(), cells)}
 
 
-def _csv_bytes(sheet: Sheet) -> bytes:
+def _csv_bytes(sheet: RawSheet) -> bytes:
     """Gives a sheet as CSV in UTF-8. It keeps the separator, the line ends and any byte order mark of its file."""
     earlier = sheet.path.read_bytes() if sheet.path.is_file() else b""
     first_line = earlier[:4000].partition(b"\n")[0]
@@ -113,16 +113,16 @@ def replace_files(study: Path, files: Mapping[Path, bytes]) -> Path | None:
     numbered_folders = (study / BACKUP / str(number) for number in count(1))
     backup = next(folder for folder in numbered_folders if not folder.exists())
     for path in changed.keys() & earlier.keys():
-        write_whole(backup / path.relative_to(study), earlier[path])
+        write_atomically(backup / path.relative_to(study), earlier[path])
     written = []
     try:
         for path, data in changed.items():
-            write_whole(path, data)
+            write_atomically(path, data)
             written.append(path)
     except BaseException:
         for path in written:
             if path in earlier:
-                write_whole(path, earlier[path])
+                write_atomically(path, earlier[path])
             else:
                 path.unlink()
         raise

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sdtm2adam.formats import dataset_json_writing
 from sdtm2adam.formats.dataset import Dataset
-from sdtm2adam.runtime.problems import placed
+from sdtm2adam.runtime.problems import errors_at
 from sdtm2adam.workbook.spec import Spec
 
 # Apart from the transport files, so that a folder holds each dataset once.
@@ -22,11 +22,11 @@ def json_file(spec: Spec, dataset: Dataset, level: str, created: dt.datetime) ->
     attributes = {}
     for variable in dataset.table.column_names:
         variable_attributes, row = dataset.attributes_of(variable), spec.variable(name, variable)
-        stated = {key: value for key, value in variable_attributes.stated.items() if key != "itemOID"}
+        stated = {key: value for key, value in variable_attributes.json_metadata.items() if key != "itemOID"}
         # Define-XML's partial types and durations are plain text here.
         if row and row.data_type in ("integer", "float", "date", "datetime", "time"):
             stated = {"dataType": row.data_type} if row.kind(level) in ("text", "number") else {}
-        attributes[variable] = replace(variable_attributes, stated=stated)
+        attributes[variable] = replace(variable_attributes, json_metadata=stated)
     keys = (spec.datasets[name].keys or dataset.keys) if name in spec.datasets else _SUPPLEMENTAL_KEYS
     header = {
         "fileOID": f"{settings.name}.{level.upper()}.{name}",
@@ -35,7 +35,9 @@ def json_file(spec: Spec, dataset: Dataset, level: str, created: dt.datetime) ->
         "metaDataVersionOID": f"MDV.{settings.name}.{level.upper()}",
         "metaDataRef": f"../../{level}/define.xml",
     }
-    described = replace(dataset, attributes=attributes, keys=[key for key in keys if key in attributes], stated=header)
-    with placed(f"{settings.at('dataset_json')}: {name}"):
-        data = dataset_json_writing.pieces(described, f".{settings.dataset_json}", created)
+    described = replace(
+        dataset, attributes=attributes, keys=[key for key in keys if key in attributes], json_metadata=header
+    )
+    with errors_at(f"{settings.at('dataset_json')}: {name}"):
+        data = dataset_json_writing.json_pieces(described, f".{settings.dataset_json}", created)
     yield f"{JSON_FOLDER}{level}/{name.lower()}.{settings.dataset_json}", data

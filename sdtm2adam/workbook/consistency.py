@@ -5,27 +5,27 @@ from itertools import pairwise
 from typing import TypeVar
 
 from sdtm2adam.formats import xpt_writing
-from sdtm2adam.formats.dataset import Format
-from sdtm2adam.runtime.problems import Problems, some, suggest
+from sdtm2adam.formats.dataset import SasFormat
+from sdtm2adam.runtime.problems import Problems, first_few, suggest
 from sdtm2adam.workbook.sheets.datasets import (
     ABOVE,
-    Comment,
+    CommentRow,
     DatasetRow,
     Dictionary,
-    Method,
+    MethodRow,
     RecordsRow,
     ValueLevel,
-    Variable,
+    VariableRow,
 )
-from sdtm2adam.workbook.sheets.monitoring import Monitored
+from sdtm2adam.workbook.sheets.monitoring import MonitoringRow
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output, Population
-from sdtm2adam.workbook.sheets.row import Row
-from sdtm2adam.workbook.sheets.rules import Epoch, EventSource, Term, Unit, Visit, VisitWindow
-from sdtm2adam.workbook.sheets.shells import FillIn
+from sdtm2adam.workbook.sheets.row import SheetRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm, Epoch, EventSource, Unit, Visit, VisitWindow
+from sdtm2adam.workbook.sheets.shells import PlaceholderRow
 from sdtm2adam.workbook.sheets.study import Extract
 from sdtm2adam.workbook.spec import Spec, folded, grouped
 
-R = TypeVar("R", bound=Row)
+R = TypeVar("R", bound=SheetRow)
 
 
 def _check_unique(rows: Iterable[R], field: str, by: Callable[[R], Hashable], problems: Problems) -> None:
@@ -36,22 +36,22 @@ def _check_unique(rows: Iterable[R], field: str, by: Callable[[R], Hashable], pr
 
 
 def _check_reference(
-    row: Row, field: str, sheet: str, choices: Collection[str], problems: Problems, name: str = ""
+    row: SheetRow, field: str, sheet: str, choices: Collection[str], problems: Problems, name: str = ""
 ) -> None:
     """Reports a cell that names something that a sheet does not have. `name` is for a cell with several names."""
     name = name or getattr(row, field)
-    if name and name.upper() not in map(str.upper, choices) and not row.faulty and field not in row.unsure:
+    if name and name.upper() not in map(str.upper, choices) and not row.faulty and field not in row.fields_to_complete:
         problems.error(row.at(field), f"{sheet} has no {name}.{suggest(name, choices)}")
 
 
 def check(spec: Spec, problems: Problems) -> None:
     """Adds to `problems` an error for each repeated row, unknown name and contradiction in the workbook."""
     _check_unique(spec.rows(DatasetRow), "name", lambda row: row.name, problems)
-    _check_unique(spec.rows(Variable), "name", lambda row: (row.dataset, row.name), problems)
+    _check_unique(spec.rows(VariableRow), "name", lambda row: (row.dataset, row.name), problems)
     _check_unique(spec.rows(RecordsRow), "source", lambda row: tuple(row.model_dump().values()), problems)
     _check_unique(spec.rows(VisitWindow), "name", lambda row: (row.id, folded(row.name)), problems)
     _check_unique(spec.rows(Extract), "name", lambda row: row.name, problems)
-    _check_unique(spec.rows(Term), "term", lambda row: (row.id.upper(), row.term), problems)
+    _check_unique(spec.rows(CodelistTerm), "term", lambda row: (row.id.upper(), row.term), problems)
     _check_unique(spec.rows(Visit), "name", lambda row: folded(row.name), problems)
     _check_unique(spec.rows(Unit), "collected", lambda row: (row.test, row.collected), problems)
     _check_references(spec, problems)
@@ -68,13 +68,13 @@ def check(spec: Spec, problems: Problems) -> None:
 
 
 def _check_references(spec: Spec, problems: Problems) -> None:
-    for model in (RecordsRow, Variable, ValueLevel, EventSource):
+    for model in (RecordsRow, VariableRow, ValueLevel, EventSource):
         for row in spec.rows(model):
             _check_reference(row, "dataset", "Datasets", spec.datasets, problems)
     codelists = [*spec.codelists, *(row.id for row in spec.rows(Dictionary))]
-    methods = [row.id for row in spec.rows(Method)]
-    comments = [row.id for row in spec.rows(Comment)]
-    for row in (*spec.rows(Variable), *spec.rows(ValueLevel)):
+    methods = [row.id for row in spec.rows(MethodRow)]
+    comments = [row.id for row in spec.rows(CommentRow)]
+    for row in (*spec.rows(VariableRow), *spec.rows(ValueLevel)):
         _check_reference(row, "codelist", "Codelists", codelists, problems)
         _check_reference(row, "method", "Methods", methods, problems)
         _check_reference(row, "comment", "Comments", comments, problems)
@@ -133,15 +133,15 @@ def _records_faults(spec: Spec, row: RecordsRow, index: int) -> Iterator[tuple[s
     variables = spec.variables[row.dataset]
     for field in _FIELDS_USED_BY_MAKE["carried"]:  # which are all of them
         if getattr(row, field) and field not in _FIELDS_USED_BY_MAKE[row.make]:
-            kinds = some((make for make, fields in _FIELDS_USED_BY_MAKE.items() if field in fields), 5)
+            kinds = first_few((make for make, fields in _FIELDS_USED_BY_MAKE.items() if field in fields), 5)
             yield field, f"is used only if Make is one of {kinds}. Clear it, or change Make."
     if row.make in ("first", "last") and not row.order:
         yield "order", f"say what decides the {row.make} record, such as ADT."
     if row.make in ("summary", "carried") and row.source != ABOVE:
         yield "source", f"{row.make} records are made of the rows above. Write above here."
-    if index == 0 and row.adds:
+    if index == 0 and row.needs_rows_above:
         yield "source", "there is no row above to add to. Put the observed records first."
-    if row.make and row.adds and "PARAMCD" in variables and "PARAMCD" not in (*row.by, *row.assignments):
+    if row.make and row.needs_rows_above and "PARAMCD" in variables and "PARAMCD" not in (*row.by, *row.assignments):
         yield "by", "the parameters would be mixed. Add PARAMCD here, or name a new one in Set."
     for name in row.assignments:
         if name not in variables:
@@ -151,7 +151,7 @@ def _records_faults(spec: Spec, row: RecordsRow, index: int) -> Iterator[tuple[s
 def _check_outputs(spec: Spec, problems: Problems) -> None:
     _check_unique(spec.rows(Output), "id", lambda row: row.id.lower(), problems)
     _check_unique(spec.rows(Population), "id", lambda row: row.id, problems)
-    _check_unique(spec.rows(Monitored), "id", lambda row: row.id, problems)
+    _check_unique(spec.rows(MonitoringRow), "id", lambda row: row.id, problems)
     for output in spec.rows(Output):
         for name in output.populations:
             _check_reference(
@@ -161,7 +161,7 @@ def _check_outputs(spec: Spec, problems: Problems) -> None:
             field = "columns" if index == 0 else "parts"
             _check_reference(output, field, "Columns", [row.id for row in spec.rows(ColumnRow)], problems, name)
     output_ids = [output.id for output in spec.rows(Output)]
-    for row in (*spec.rows(Block), *spec.rows(FillIn), *spec.rows(Monitored)):
+    for row in (*spec.rows(Block), *spec.rows(PlaceholderRow), *spec.rows(MonitoringRow)):
         _check_reference(row, "output", "Outputs", output_ids, problems)
 
 
@@ -176,7 +176,7 @@ def _check_dataset(spec: Spec, dataset: DatasetRow, problems: Problems) -> None:
             problems.error(dataset.at("keys"), f"{dataset.name} has no {name}.{suggest(name, variables)}")
     if not dataset.level:
         return
-    written: list[DatasetRow | Variable] = [dataset, *(row for row in variables.values() if row.keep)]
+    written: list[DatasetRow | VariableRow] = [dataset, *(row for row in variables.values() if row.keep)]
     for row in written:
         for field, fault in (("name", xpt_writing.name_fault(row.name)), ("label", xpt_writing.label_fault(row.label))):
             if fault:
@@ -186,8 +186,8 @@ def _check_dataset(spec: Spec, dataset: DatasetRow, problems: Problems) -> None:
             _check_variable(variable, dataset, problems)
 
 
-def _check_variable(variable: Variable, dataset: DatasetRow, problems: Problems) -> None:
-    kind, display = variable.kind(dataset.level), Format.parse(variable.format)
+def _check_variable(variable: VariableRow, dataset: DatasetRow, problems: Problems) -> None:
+    kind, display = variable.kind(dataset.level), SasFormat.parse(variable.format)
     if kind == "text" and (variable.length or 0) > xpt_writing.MAX_TEXT:
         problems.error(variable.at("length"), f"a transport file holds {xpt_writing.MAX_TEXT} bytes. Lower Length.")
     if len(display.name) > xpt_writing.MAX_NAME:

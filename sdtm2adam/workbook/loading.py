@@ -6,35 +6,35 @@ from dataclasses import replace
 from itertools import chain, pairwise
 from pathlib import Path
 
-from sdtm2adam.runtime.library_path import STANDARD
-from sdtm2adam.runtime.problems import Problems, StudyError, nearest
+from sdtm2adam.runtime.library_path import STANDARD_LIBRARY
+from sdtm2adam.runtime.problems import Problems, StudyError, closest_match
 from sdtm2adam.workbook.reading import (
     LIKENESS_OF_A_SLIP,
-    Sheet,
+    RawSheet,
     checked_rows,
     find_libraries,
     find_workbook,
-    key,
+    name_key,
     read_raw_rows,
     read_settings,
     read_sheets,
 )
 from sdtm2adam.workbook.sheets.datasets import DatasetRow
 from sdtm2adam.workbook.sheets.outputs import Output
-from sdtm2adam.workbook.sheets.row import Row
+from sdtm2adam.workbook.sheets.row import SheetRow
 from sdtm2adam.workbook.sheets.study import FORMAT, Settings
 from sdtm2adam.workbook.spec import SHEETS, Spec, model_of
 from sdtm2adam.workbook.templates import TEMPLATED_SHEETS, RawRows, WorkbookLayer, expand_templates
 
 
-def load(study: Path, problems: Problems) -> Spec:
+def load_spec(study: Path, problems: Problems) -> Spec:
     """Reads a study's workbook, with its own library and the standard one, into a Spec.
 
     Bad cells go to `problems`. Only a sheet that cannot be used at all raises a StudyError.
     """
     workbook = read_sheets(find_workbook(study))
     own_libraries = [read_sheets(path) for path in find_libraries(study)]
-    standard_library = [replace(sheet, file="the standard library") for sheet in read_sheets(STANDARD)]
+    standard_library = [replace(sheet, file="the standard library") for sheet in read_sheets(STANDARD_LIBRARY)]
     for sheets in (workbook, *own_libraries):
         _refuse_newer(sheets)
 
@@ -53,7 +53,7 @@ def load(study: Path, problems: Problems) -> Spec:
     raw_rows = expand_templates(study_layer, settings.cell("settings"), fatal)
     _stop_if_fatal(fatal, problems)
 
-    rows: dict[type[Row], list[Row]] = {}
+    rows: dict[type[SheetRow], list[SheetRow]] = {}
     for model in raw_rows:
         with fatal.collecting():
             rows[model] = checked_rows(model, raw_rows[model], problems)
@@ -67,7 +67,7 @@ def _stop_if_fatal(fatal: Problems, problems: Problems) -> None:
         raise StudyError([*fatal, *problems])
 
 
-def _raw_rows(sheets: dict[type[Row], Sheet], problems: Problems, fatal: Problems) -> RawRows:
+def _raw_rows(sheets: dict[type[SheetRow], RawSheet], problems: Problems, fatal: Problems) -> RawRows:
     """Reads the rows of each sheet but Study, which has attributes in place of rows."""
     rows = {}
     for model, sheet in sheets.items():
@@ -77,7 +77,7 @@ def _raw_rows(sheets: dict[type[Row], Sheet], problems: Problems, fatal: Problem
     return rows
 
 
-def _refuse_newer(sheets: list[Sheet]) -> None:
+def _refuse_newer(sheets: list[RawSheet]) -> None:
     """Raises a StudyError if the Study sheet has a later FormatVersion than ours.
 
     This comes before anything else is read: a newer format's cells may be errors here, or worse, be passed over.
@@ -87,14 +87,14 @@ def _refuse_newer(sheets: list[Sheet]) -> None:
             continue
         for name, value in chain(*map(pairwise, sheet.rows)):  # each cell, with the one to its right
             number = re.match(r"\s*(\d{1,9})", value)
-            if key(name) == "formatversion" and number and int(number[1]) > FORMAT:
+            if name_key(name) == "formatversion" and number and int(number[1]) > FORMAT:
                 message = f"has FormatVersion {number[1]}, and this sdtm2adam reads up to {FORMAT}. Upgrade sdtm2adam."
                 raise StudyError.at(sheet.file, message)
 
 
-def _sheets_by_model(sheets: list[Sheet], problems: Problems, fatal: Problems) -> dict[type[Row], Sheet]:
+def _sheets_by_model(sheets: list[RawSheet], problems: Problems, fatal: Problems) -> dict[type[SheetRow], RawSheet]:
     """Gives the sheets that are ours. Any other is left alone, with a warning if its name looks like a slip."""
-    by_model: dict[type[Row], Sheet] = {}
+    by_model: dict[type[SheetRow], RawSheet] = {}
     for sheet in sheets:
         model = model_of(sheet.name)
         if model is None:
@@ -105,7 +105,7 @@ def _sheets_by_model(sheets: list[Sheet], problems: Problems, fatal: Problems) -
             by_model[model] = sheet
     absent = [model.sheet for model in SHEETS if model not in by_model]
     for sheet in sheets:
-        if not model_of(sheet.name) and (meant := nearest(sheet.name, absent, cutoff=LIKENESS_OF_A_SLIP)):
+        if not model_of(sheet.name) and (meant := closest_match(sheet.name, absent, cutoff=LIKENESS_OF_A_SLIP)):
             problems.warn(f"{sheet.file}, {sheet.name}", f"this sheet is not read. Did you mean {meant}?")
     return by_model
 

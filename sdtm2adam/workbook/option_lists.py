@@ -32,10 +32,10 @@ def split_commas(text: str) -> list[str]:
 
 def split_options(text: str) -> dict[str, str]:
     """Reads name=value pairs that have semicolons or line breaks between them. Names are given in lower case."""
-    return named(_PAIR.findall(text))
+    return parse_pairs(_PAIR.findall(text))
 
 
-def named(pairs: list[str]) -> dict[str, str]:
+def parse_pairs(pairs: list[str]) -> dict[str, str]:
     """Reads texts of the form name=value into a dict. A name is put in lower case, with underscores for hyphens."""
     options: dict[str, str] = {}
     for pair in filter(str.strip, pairs):

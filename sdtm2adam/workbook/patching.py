@@ -13,7 +13,7 @@ from openpyxl.utils import column_index_from_string, get_column_letter
 
 from sdtm2adam.formats.ooxml import RELATIONSHIPS, SCHEMAS, XML_DECLARATION, pack, unpack
 from sdtm2adam.runtime.problems import Invalid
-from sdtm2adam.workbook.sheets.row import UNSURE
+from sdtm2adam.workbook.sheets.row import TO_COMPLETE
 
 Cells = Mapping[tuple[int, int], str]  # by row and column, from 1
 
@@ -21,7 +21,7 @@ _BOOK, _LINKS, _STYLES, _TYPES = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
 _UNUSUAL = "is written in a way that cannot be added to. Open it in Excel or LibreOffice, save it, and try again."
 
 
-def patched(data: bytes, sheets: Mapping[str, Cells]) -> bytes:
+def patch_workbook(data: bytes, sheets: Mapping[str, Cells]) -> bytes:
     """Returns the workbook with the cells written into its sheets, which are given by name.
 
     A sheet that is not there is added. Cells that start with the mark for unsure are yellow.
@@ -129,7 +129,7 @@ def _row_with_cells(content: str, row: int, texts: Mapping[int, str], plain_styl
     for reference, cell in _elements(content, "c").items():
         cells[column_index_from_string(reference.rstrip("0123456789"))] = cell
     for column, text in texts.items():
-        style = plain_style + 1 if text.startswith(UNSURE) else plain_style
+        style = plain_style + 1 if text.startswith(TO_COMPLETE) else plain_style
         attributes = f' r="{get_column_letter(column)}{row}" s="{style}" t="inlineStr"'
         cells[column] = attributes, f'<is><t xml:space="preserve">{escape(text)}</t></is>'
     return _write_elements(cells, "c")

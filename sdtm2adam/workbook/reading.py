@@ -14,11 +14,11 @@ from pydantic_core import ErrorDetails
 
 from sdtm2adam.formats import csv_cells
 from sdtm2adam.formats.excel import read_xlsx
-from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, nearest, placed, suggest
-from sdtm2adam.workbook.sheets.row import Row, RowPosition, place_of
+from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, closest_match, errors_at, suggest
+from sdtm2adam.workbook.sheets.row import RowPosition, SheetRow, place_of
 from sdtm2adam.workbook.sheets.study import Settings
 
-R = TypeVar("R", bound=Row)
+R = TypeVar("R", bound=SheetRow)
 LIKENESS_OF_A_SLIP = 0.82  # a name that is at least so like one of ours is taken to be a typing slip
 _PRINTED_FIELDS = ("titles", "footnotes", "notice")
 _IDENTIFYING_FIELDS = ("id", "name", "dataset", "output")
@@ -27,7 +27,7 @@ _DECIMAL_COMMA = re.compile(r"^([-+]?\d*),(\d+([eE][-+]?\d+)?)$")  # 2,54 or -1,
 
 
 @dataclass(frozen=True)
-class Sheet:
+class RawSheet:
     """One sheet as it was read: rows of text, with its headings and any titles still among them."""
 
     name: str
@@ -43,7 +43,7 @@ class Sheet:
 class RawRow:
     """A row before it is checked: the texts of its cells that are not blank, by field."""
 
-    model: type[Row]
+    model: type[SheetRow]
     values: dict[str, str]
     position: RowPosition
 
@@ -78,7 +78,7 @@ class RawRow:
 
 
 @lru_cache(maxsize=4096)
-def key(name: str) -> str:
+def name_key(name: str) -> str:
     """Gives the form in which sheets, columns and choices are matched: letters and digits alone, in lower case."""
     return "".join(filter(str.isalnum, name)).casefold()
 
@@ -103,12 +103,12 @@ def find_libraries(study: Path) -> list[Path]:
     return paths
 
 
-def read_sheets(workbook: Path) -> list[Sheet]:
+def read_sheets(workbook: Path) -> list[RawSheet]:
     """Reads the sheets of an .xlsx file, or of a folder with a CSV file for each."""
     if not workbook.is_dir():
-        with placed(workbook.name):
+        with errors_at(workbook.name):
             grids = read_xlsx(workbook)
-        return [Sheet(name, workbook, workbook.name, grid.rows, grid.faults) for name, grid in grids.items()]
+        return [RawSheet(name, workbook, workbook.name, grid.rows, grid.faults) for name, grid in grids.items()]
     sheets, problems = [], Problems()
     for path in sorted(workbook.iterdir()):
         if path.suffix.lower() == ".csv" and not path.name.startswith((".", "~$")):
@@ -116,30 +116,30 @@ def read_sheets(workbook: Path) -> list[Sheet]:
             with problems.collecting(file):
                 try:
                     grid = csv_cells.read_csv(path)
-                    sheets.append(Sheet(path.stem, path, file, grid.rows, decimal_comma=grid.delimiter == ";"))
-                except csv_cells.Undecodable as error:
+                    sheets.append(RawSheet(path.stem, path, file, grid.rows, decimal_comma=grid.delimiter == ";"))
+                except csv_cells.WrongEncoding as error:
                     raise Invalid(f"{error} Save it as CSV UTF-8.") from None
     problems.raise_errors()
     return sheets
 
 
-def fields_by_heading(model: type[Row]) -> dict[str, str]:
-    """Gives a sheet's fields by each heading that they may have, in the form that `key` gives."""
+def fields_by_heading(model: type[SheetRow]) -> dict[str, str]:
+    """Gives a sheet's fields by each heading that they may have, in the form that `name_key` gives."""
     return {
-        key(heading): field
+        name_key(heading): field
         for field in model.model_fields
         for heading in (model.heading(field), *model.layout(field)["also"])
     }
 
 
-def header_index(model: type[Row], rows: list[list[str]]) -> int | None:
+def header_index(model: type[SheetRow], rows: list[list[str]]) -> int | None:
     """Gives the index of the row of headings, which may have titles above it, or None if no heading is ours."""
     our_headings = {"attribute"} if model is Settings else fields_by_heading(model)
-    counts = [len([cell for cell in row if key(cell) in our_headings]) for row in rows[:_MOST_ROWS_TO_HEADINGS]]
+    counts = [len([cell for cell in row if name_key(cell) in our_headings]) for row in rows[:_MOST_ROWS_TO_HEADINGS]]
     return counts.index(max(counts)) if any(counts) else None
 
 
-def read_raw_rows(model: type[Row], sheet: Sheet, problems: Problems) -> list[RawRow]:
+def read_raw_rows(model: type[SheetRow], sheet: RawSheet, problems: Problems) -> list[RawRow]:
     """Gives the rows under a sheet's headings that have any of our cells filled in."""
     if not any(map(any, sheet.rows)):
         return []
@@ -172,15 +172,15 @@ def checked_rows(model: type[R], raw_rows: list[RawRow], problems: Problems) -> 
     return [row for row in rows if row]
 
 
-def _missing_columns_error(model: type[Row], place: str, present: Collection[str]) -> StudyError:
+def _missing_columns_error(model: type[SheetRow], place: str, present: Collection[str]) -> StudyError:
     absent = (field for field in model.required() if field not in present)
     return StudyError.at(place, f"add a column {', '.join(map(model.heading, absent))}.")
 
 
-def read_settings(sheet: Sheet, problems: Problems) -> Settings:
+def read_settings(sheet: RawSheet, problems: Problems) -> Settings:
     """Reads the Study sheet. It has a column Attribute and a column Value, or else they are its first two."""
     header = header_index(Settings, sheet.rows)
-    headings = [] if header is None else [key(cell) for cell in sheet.rows[header]]
+    headings = [] if header is None else [name_key(cell) for cell in sheet.rows[header]]
     name_column = headings.index("attribute") + 1 if headings else 1
     value_column = headings.index("value") + 1 if "value" in headings else name_column + 1
     names = {
@@ -196,38 +196,40 @@ def read_settings(sheet: Sheet, problems: Problems) -> Settings:
 
 
 def _match_headings(
-    model: type[Row], sheet: Sheet, headings: dict[tuple[int, int], str], problems: Problems
+    model: type[SheetRow], sheet: RawSheet, headings: dict[tuple[int, int], str], problems: Problems
 ) -> dict[str, tuple[int, int]]:
     """Gives the row and column of each field's heading.
 
     Headings of the user's own are left alone, unless one looks like a slip for one of ours.
     """
     field_of = fields_by_heading(model)
-    present = {key(text) for text in headings.values()}
+    present = {name_key(text) for text in headings.values()}
     cells: dict[str, tuple[int, int]] = {}
 
     def place(cell: tuple[int, int]) -> str:
         return place_of(RowPosition(sheet.file, sheet.name, {"": cell}, cell[0]), "", "")
 
     for cell, text in headings.items():
-        field = field_of.get(key(text))
+        field = field_of.get(name_key(text))
         if not field:
             continue
         # Beside our own heading, another layout's heading for the same field is a column of the user's.
-        usual_heading = key(model.heading(field))
-        if key(text) != usual_heading and usual_heading in present:
+        usual_heading = name_key(model.heading(field))
+        if name_key(text) != usual_heading and usual_heading in present:
             continue
         if field in cells:
             problems.error(place(cell), f"{model.heading(field)} stands twice. Rename or remove one.")
         cells.setdefault(field, cell)
     absent = [model.heading(field) for field in model.model_fields if field not in cells]
     for cell, text in headings.items():
-        if key(text) not in field_of and (meant := nearest(csv_cells.tidy(text), absent, cutoff=LIKENESS_OF_A_SLIP)):
+        if name_key(text) not in field_of and (
+            meant := closest_match(csv_cells.tidy_name(text), absent, cutoff=LIKENESS_OF_A_SLIP)
+        ):
             problems.error(place(cell), f"{text} is not known. Did you mean {meant}? If not, add {meant} too.")
     return cells
 
 
-def _cell_texts(model: type[Row], sheet: Sheet, position: RowPosition) -> dict[str, str]:
+def _cell_texts(model: type[SheetRow], sheet: RawSheet, position: RowPosition) -> dict[str, str]:
     """Gives the texts of a row's cells that are not blank, by field."""
     values = {}
     for field, (row, column) in position.cells.items():
@@ -254,7 +256,7 @@ def _checked_row(model: type[R], values: dict[str, Any], position: RowPosition, 
     """
     for field, text in values.items():
         if choices := model.choices(field):
-            values[field] = next((choice for choice in choices if key(choice) == key(text)), text)
+            values[field] = next((choice for choice in choices if name_key(choice) == name_key(text)), text)
     faulty = False
     try:
         row = model.model_validate(values)
@@ -276,7 +278,7 @@ def _checked_row(model: type[R], values: dict[str, Any], position: RowPosition, 
     return row
 
 
-def _validation_message(model: type[Row], field: str, detail: ErrorDetails) -> str:
+def _validation_message(model: type[SheetRow], field: str, detail: ErrorDetails) -> str:
     """Words one of pydantic's errors for the user."""
     heading, note = model.heading(field), model.model_fields[field].description
     text = detail["input"]

@@ -9,31 +9,31 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from sdtm2adam.runtime.dependencies import Fact, TrackedMapping, note
+from sdtm2adam.runtime.dependencies import Fact, TrackedMapping, note_fact
 from sdtm2adam.runtime.problems import Invalid, suggest
-from sdtm2adam.workbook.reading import key
+from sdtm2adam.workbook.reading import name_key
 from sdtm2adam.workbook.sheets.datasets import (
-    Comment,
+    CommentRow,
     DatasetRow,
     Dictionary,
-    Method,
+    MethodRow,
     RecordsRow,
     ValueLevel,
-    Variable,
+    VariableRow,
     WhereClause,
 )
-from sdtm2adam.workbook.sheets.define import AnalysisDisplay, AnalysisResult, Document, Standard
+from sdtm2adam.workbook.sheets.define import AnalysisDisplay, AnalysisResult, DocumentRow, StandardRow
 from sdtm2adam.workbook.sheets.explanations import Explanation
 from sdtm2adam.workbook.sheets.grades import Grade
-from sdtm2adam.workbook.sheets.monitoring import Blinding, CutoffRule, Monitored
+from sdtm2adam.workbook.sheets.monitoring import BlindingRow, CutoffRule, MonitoringRow
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output, Population, StatisticRow
-from sdtm2adam.workbook.sheets.row import Row
-from sdtm2adam.workbook.sheets.rules import Epoch, EventSource, QueryTerm, Term, Unit, Visit, VisitWindow
-from sdtm2adam.workbook.sheets.shells import FillIn, Wording
+from sdtm2adam.workbook.sheets.row import SheetRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm, Epoch, EventSource, QueryTerm, Unit, Visit, VisitWindow
+from sdtm2adam.workbook.sheets.shells import PlaceholderRow, Wording
 from sdtm2adam.workbook.sheets.study import SETTING, Extract, Settings
 from sdtm2adam.workbook.sheets.trial_design import TRIAL_SHEETS
 
-R = TypeVar("R", bound=Row)
+R = TypeVar("R", bound=SheetRow)
 S = TypeVar("S", VisitWindow, Epoch)
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
@@ -44,22 +44,22 @@ SPEC_FACT_KINDS = (_ROWS, _OUTPUT, SETTING, TrackedMapping.KIND)  # those that a
 _PLAIN_PUNCTUATION = str.maketrans("‘’“”‐–—−", "''\"\"----")
 
 # In the order of a new workbook's tabs.
-SHEETS: tuple[type[Row], ...] = (
-    *(Settings, DatasetRow, RecordsRow, Variable, ValueLevel, Term),
+SHEETS: tuple[type[SheetRow], ...] = (
+    *(Settings, DatasetRow, RecordsRow, VariableRow, ValueLevel, CodelistTerm),
     *(Visit, VisitWindow, Epoch, Unit, QueryTerm, Grade, EventSource),
     *TRIAL_SHEETS.values(),
     Explanation,
-    *(Population, Output, ColumnRow, Block, StatisticRow, FillIn, Wording),
-    *(Extract, CutoffRule, Blinding, Monitored, WhereClause, Dictionary, Method, Comment),
-    *(Standard, Document, AnalysisDisplay, AnalysisResult),
+    *(Population, Output, ColumnRow, Block, StatisticRow, PlaceholderRow, Wording),
+    *(Extract, CutoffRule, BlindingRow, MonitoringRow, WhereClause, Dictionary, MethodRow, CommentRow),
+    *(StandardRow, DocumentRow, AnalysisDisplay, AnalysisResult),
 )
 
 
-def model_of(sheet_name: str) -> type[Row] | None:
+def model_of(sheet_name: str) -> type[SheetRow] | None:
     """Gives the model of the sheet with that name, or None if the sheet is none of ours."""
     # Later Pinnacle 21 layouts call the Study sheet Define.
-    name = "study" if key(sheet_name) == "define" else key(sheet_name)
-    return next((model for model in SHEETS if key(model.sheet) == name), None)
+    name = "study" if name_key(sheet_name) == "define" else name_key(sheet_name)
+    return next((model for model in SHEETS if name_key(model.sheet) == name), None)
 
 
 def grouped(items: Iterable[T], by: Callable[[T], K]) -> dict[K, list[T]]:
@@ -70,7 +70,7 @@ def grouped(items: Iterable[T], by: Callable[[T], K]) -> dict[K, list[T]]:
     return dict(groups)
 
 
-def in_order(rows: list[T], order: Callable[[T], float | None]) -> list[T]:
+def sorted_by_order(rows: list[T], order: Callable[[T], float | None]) -> list[T]:
     """Sorts rows by a column of numbers. A row without a number stays behind the row above it."""
     numbered = []
     last_number = float("-inf")
@@ -97,7 +97,7 @@ class Spec:
 
     settings: Settings
     files: tuple[Path, ...]  # of the workbook, and then of the study's own library
-    sheets: dict[type[Row], list[Row]]
+    sheets: dict[type[SheetRow], list[SheetRow]]
     # Of the run, not of the workbook:
     cutoff: dt.date | None = None
     blinded: bool = False  # it does without the files that Blinding lists
@@ -109,20 +109,20 @@ class Spec:
 
     def rows(self, model: type[R]) -> list[R]:
         """Gives all rows of a sheet. The step that asks then depends on every one of them."""
-        note(_ROWS, model.sheet)
+        note_fact(_ROWS, model.sheet)
         return self._rows(model)
 
     def rows_with(self, model: type[R], field: str, *values: str) -> list[R]:
         """Gives the rows of a sheet that have one of the values in that field, in any letter case."""
         wanted = tuple(value.lower() for value in values)
-        note(_ROWS, model.sheet, field, *wanted)
+        note_fact(_ROWS, model.sheet, field, *wanted)
         return [row for row in self._rows(model) if getattr(row, field).lower() in wanted]
 
     def output(self, id: str, *without: Literal["titles", "footnotes"]) -> Output:
         """Gives the row of Outputs with that ID. The cells that it is `without` are blank, and do not count as read."""
-        note(_OUTPUT, id, *without)
+        note_fact(_OUTPUT, id, *without)
         row = next(row for row in self._rows(Output) if row.id == id)
-        return row.changed(**dict.fromkeys(map(str, without), ()))
+        return row.with_values(**dict.fromkeys(map(str, without), ()))
 
     def _rows(self, model: type[R]) -> list[R]:
         return [row for row in self.sheets.get(model, []) if isinstance(row, model)]
@@ -147,12 +147,12 @@ class Spec:
         return TrackedMapping({row.name: row for row in self._rows(DatasetRow)}, "datasets")
 
     @cached_property
-    def variables(self) -> Mapping[str, Mapping[str, Variable]]:
+    def variables(self) -> Mapping[str, Mapping[str, VariableRow]]:
         """The rows of Variables, by dataset and then by name, in their order. A dataset without any is there too."""
-        groups = grouped(self._rows(Variable), lambda row: row.dataset)
+        groups = grouped(self._rows(VariableRow), lambda row: row.dataset)
 
-        def variables_of(name: str) -> Mapping[str, Variable]:
-            rows = in_order(groups.get(name, []), lambda row: row.order)
+        def variables_of(name: str) -> Mapping[str, VariableRow]:
+            rows = sorted_by_order(groups.get(name, []), lambda row: row.order)
             return TrackedMapping({row.name: row for row in rows}, "variables", name)
 
         return TrackedMapping({row.name: variables_of(row.name) for row in self._rows(DatasetRow)}, "variables")
@@ -164,7 +164,7 @@ class Spec:
 
     def blocks(self, dataset: str) -> list[str]:
         """Gives the names that block() can give in a dataset. A copied record stays in the block of its original."""
-        return [row.block for row in self.records.get(dataset, []) if row.block and not row.copies]
+        return [row.block for row in self.records.get(dataset, []) if row.block and not row.copies_records]
 
     @cached_property
     def value_levels(self) -> Mapping[tuple[str, str], list[ValueLevel]]:
@@ -172,13 +172,13 @@ class Spec:
         return TrackedMapping(grouped(self._rows(ValueLevel), lambda row: (row.dataset, row.name)), "value_levels")
 
     @cached_property
-    def codelists(self) -> Mapping[str, list[Term]]:
+    def codelists(self) -> Mapping[str, list[CodelistTerm]]:
         """The terms of each codelist in their order, by its ID in upper case."""
-        groups = grouped(self._rows(Term), lambda row: row.id.upper())
-        ordered = {name: in_order(terms, lambda term: term.order) for name, terms in groups.items()}
+        groups = grouped(self._rows(CodelistTerm), lambda row: row.id.upper())
+        ordered = {name: sorted_by_order(terms, lambda term: term.order) for name, terms in groups.items()}
         return TrackedMapping(ordered, "codelists")
 
-    def codelist(self, name: str) -> list[Term]:
+    def codelist(self, name: str) -> list[CodelistTerm]:
         """Gives the terms of a codelist in their order. Raises Invalid if there is no such codelist."""
         if name.upper() not in self.codelists:
             raise Invalid(f"Codelists has no {name}.{suggest(name, self.codelists)}")
@@ -204,6 +204,6 @@ class Spec:
             raise Invalid(f"{model.sheet} {fault}.{suggest(name, filter(None, sets))}")
         return sets[name.upper()]
 
-    def variable(self, dataset: str, name: str) -> Variable | None:
+    def variable(self, dataset: str, name: str) -> VariableRow | None:
         """Gives a variable's row, or None if the workbook has none."""
         return self.variables.get(dataset, {}).get(name)

@@ -11,17 +11,17 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
-from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, placed, suggest
+from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, errors_at, suggest
 from sdtm2adam.workbook.option_lists import split_commas, split_options
 from sdtm2adam.workbook.reading import RawRow
-from sdtm2adam.workbook.sheets.datasets import DatasetRow, RecordsRow, ValueLevel, Variable
+from sdtm2adam.workbook.sheets.datasets import DatasetRow, RecordsRow, ValueLevel, VariableRow
 from sdtm2adam.workbook.sheets.grades import Grade
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output, Population, StatisticRow
-from sdtm2adam.workbook.sheets.row import Cell, Row
-from sdtm2adam.workbook.sheets.rules import EventSource, QueryTerm, Term
+from sdtm2adam.workbook.sheets.row import SheetCell, SheetRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm, EventSource, QueryTerm
 from sdtm2adam.workbook.sheets.shells import Wording
 
-RawRows = Mapping[type[Row], list[RawRow]]  # by sheet
+RawRows = Mapping[type[SheetRow], list[RawRow]]  # by sheet
 
 
 @dataclass(frozen=True)
@@ -31,18 +31,26 @@ class _TemplateKind:
     name_field: str  # names a head
     owner_field: str  # names, in a member, the head that it belongs to
     # The members' sheets. Each has the field by which a study's row is matched with a template's, or a blank if never.
-    member_sheets: dict[type[Row], str]
+    member_sheets: dict[type[SheetRow], str]
 
 
-_KINDS: dict[type[Row], _TemplateKind] = {
+_KINDS: dict[type[SheetRow], _TemplateKind] = {
     DatasetRow: _TemplateKind(
-        "name", "dataset", {RecordsRow: "block", Variable: "name", ValueLevel: "", EventSource: ""}
+        "name", "dataset", {RecordsRow: "block", VariableRow: "name", ValueLevel: "", EventSource: ""}
     ),
     Output: _TemplateKind("id", "output", {Block: "label"}),
 }
 TEMPLATED_SHEETS = [model for head_model, kind in _KINDS.items() for model in (head_model, *kind.member_sheets)]
 # Of these sheets, a study has the library's rows for each ID that it does not use itself.
-_SHARED_SHEETS: tuple[type[Row], ...] = (Population, ColumnRow, StatisticRow, Term, QueryTerm, Grade, Wording)
+_SHARED_SHEETS: tuple[type[SheetRow], ...] = (
+    Population,
+    ColumnRow,
+    StatisticRow,
+    CodelistTerm,
+    QueryTerm,
+    Grade,
+    Wording,
+)
 _DERIVING_FIELDS = ("derivation", "assigned", "predecessor")
 _END = "END"  # a template's last row of this name stays last
 _SETTING_REFERENCE = re.compile(r"&([A-Za-z]\w*)\.?")  # &name, or &name. before more letters
@@ -54,7 +62,7 @@ class _Definition:
     """A dataset or an output with all its rows, and the settings that are still to be filled in."""
 
     head: RawRow
-    members: dict[type[Row], list[RawRow]]
+    members: dict[type[SheetRow], list[RawRow]]
     defaults: dict[str, str]  # the settings that its templates declare
     settings: dict[str, str]  # those in its own Settings cell
     # Where a template is another under new settings, these are what it is, and the Study sheet's do not reach them.
@@ -76,7 +84,7 @@ class WorkbookLayer:
         if self.below:
             yield from self.below.libraries()
 
-    def definition(self, model: type[Row], head: RawRow, users: tuple[RawRow, ...] = ()) -> _Definition:
+    def definition(self, model: type[SheetRow], head: RawRow, users: tuple[RawRow, ...] = ()) -> _Definition:
         """Gives a head of this layer with its members, built on its template if it names one.
 
         `users` are the heads that are being built on this one. None of them can be its template.
@@ -87,7 +95,7 @@ class WorkbookLayer:
             sheet: [row for row in self.rows.get(sheet, []) if row.upper(kind.owner_field) == name]
             for sheet in kind.member_sheets
         }
-        with placed(head.at("settings")):
+        with errors_at(head.at("settings")):
             settings = split_options(head.values.get("settings", ""))
         definition = _Definition(head, members, {}, settings)
         template_name = head.upper("template")
@@ -107,7 +115,7 @@ class WorkbookLayer:
         raise StudyError.at(head.at("template"), f"the library has no {head.values['template']}.{hint}")
 
 
-def expand_templates(study: WorkbookLayer, study_settings: Cell, problems: Problems) -> RawRows:
+def expand_templates(study: WorkbookLayer, study_settings: SheetCell, problems: Problems) -> RawRows:
     """Gives the study's rows with all that the libraries add, and with the settings filled in.
 
     `study_settings` is the Settings cell of the Study sheet.
@@ -136,7 +144,7 @@ def expand_templates(study: WorkbookLayer, study_settings: Cell, problems: Probl
     return rows
 
 
-def _with_shared_rows(study: WorkbookLayer) -> dict[type[Row], list[RawRow]]:
+def _with_shared_rows(study: WorkbookLayer) -> dict[type[SheetRow], list[RawRow]]:
     """Gives the study's rows, and for each other ID of the shared sheets the rows of the nearest library with it."""
     rows = {model: list(sheet_rows) for model, sheet_rows in study.rows.items()}
     for layer in study.libraries():
@@ -253,7 +261,7 @@ def _overlaid(row: RawRow, template_row: RawRow) -> RawRow:
         combined["footnotes"] = row.values["footnotes"].replace("{footnotes}", template_row.values.get("footnotes", ""))
     field_of_pairs = "options" if row.model is Output else "set"
     if field_of_pairs in in_both:
-        with placed(row.at(field_of_pairs)):
+        with errors_at(row.at(field_of_pairs)):
             pairs = split_options(template_row.values[field_of_pairs]) | split_options(row.values[field_of_pairs])
         combined[field_of_pairs] = "\n".join(f"{name}={value}" for name, value in pairs.items())
     return row.with_values(combined).filled_from(template_row)
@@ -289,7 +297,7 @@ def _within_series(records_row: RawRow, series: list[str]) -> RawRow:
     # PARAM is no part of what tells series apart, but a record without a source row needs it.
     if records_row.upper("make") in ("SUMMARY", "EXPECTED"):
         series = [*series, "PARAM"]
-    with placed(records_row.at("set")):
+    with errors_at(records_row.at("set")):
         assigned = [name.upper() for name in split_options(records_row.values.get("set", ""))]
     by += [name for name in series if name not in assigned]
     return records_row.with_values({"by": ", ".join(dict.fromkeys(by))})

@@ -14,11 +14,11 @@ from openpyxl.worksheet.worksheet import Worksheet
 
 from sdtm2adam.formats.ooxml import workbook_bytes
 from sdtm2adam.runtime.problems import StudyError
-from sdtm2adam.workbook.reading import Sheet, fields_by_heading, header_index, key
-from sdtm2adam.workbook.sheets.datasets import DatasetRow, Variable
+from sdtm2adam.workbook.reading import RawSheet, fields_by_heading, header_index, name_key
+from sdtm2adam.workbook.sheets.datasets import DatasetRow, VariableRow
 from sdtm2adam.workbook.sheets.outputs import ColumnRow, Output, Population, StatisticRow
-from sdtm2adam.workbook.sheets.row import UNSURE, Row
-from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.workbook.sheets.row import TO_COMPLETE, SheetRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
 from sdtm2adam.workbook.sheets.study import FORMAT, Settings
 from sdtm2adam.workbook.spec import SHEETS, model_of
 
@@ -31,9 +31,9 @@ _REVIEW_FILL = PatternFill("solid", "FFEB84")
 _EXPRESSION_FIELDS = ("derivation", "filter", "where", "subject", "start", "picture")
 _NUMBER_TYPES = (int, float, int | None, float | None)
 # Columns that offer the IDs of another sheet.
-_LOOKUPS: dict[str, tuple[type[Row], str]] = {
+_LOOKUPS: dict[str, tuple[type[SheetRow], str]] = {
     "dataset": (DatasetRow, "name"),
-    "codelist": (Term, "id"),
+    "codelist": (CodelistTerm, "id"),
     "population": (Population, "id"),
     "columns": (ColumnRow, "id"),
     "output": (Output, "id"),
@@ -44,7 +44,7 @@ _TAB_COLOURS = {"datasets": "1F3864", "outputs": "C55A11", "shells": "C55A11", "
 _OTHER_TAB_COLOUR = "548235"
 
 
-def xlsx_bytes(sheets: list[Sheet]) -> bytes:
+def xlsx_bytes(sheets: list[RawSheet]) -> bytes:
     """Returns the workbook's file. Every cell is kept; sheets, columns and settings that it lacks are added, empty.
 
     The same sheets give the same bytes.
@@ -52,7 +52,7 @@ def xlsx_bytes(sheets: list[Sheet]) -> bytes:
     book = Workbook()
     book.remove(book.worksheets[0])
     # Of two sheets with one meaning, the first counts, and the second is written as it stands.
-    sheet_by_model: dict[type[Row] | None, Sheet] = {model_of(sheet.name): sheet for sheet in reversed(sheets)}
+    sheet_by_model: dict[type[SheetRow] | None, RawSheet] = {model_of(sheet.name): sheet for sheet in reversed(sheets)}
     rows_by_model = {
         model: _completed(model, sheet_by_model[model].rows if model in sheet_by_model else []) for model in SHEETS
     }
@@ -75,19 +75,19 @@ def xlsx_bytes(sheets: list[Sheet]) -> bytes:
     return workbook_bytes(book)
 
 
-def _headings(model: type[Row], rows: list[list[str]]) -> tuple[int, list[str]]:
+def _headings(model: type[SheetRow], rows: list[list[str]]) -> tuple[int, list[str]]:
     """Returns the index of the row of headings, and each column's field, which is blank for a user's own column."""
     top, field_by_heading = header_index(model, rows) or 0, fields_by_heading(model)
-    return top, [field_by_heading.get(key(text), "") for text in rows[top]]
+    return top, [field_by_heading.get(name_key(text), "") for text in rows[top]]
 
 
-def _completed(model: type[Row], rows: list[list[str]]) -> list[list[str]]:
+def _completed(model: type[SheetRow], rows: list[list[str]]) -> list[list[str]]:
     """Returns a sheet's rows with the settings or the columns that they lack."""
     if model is Settings:
-        present = {key(cell) for row in rows for cell in row}
+        present = {name_key(cell) for row in rows for cell in row}
         headings = map(model.heading, model.model_fields)
         values = {model.heading("format_version"): [str(FORMAT)]}
-        added = [[heading, *values.get(heading, [])] for heading in headings if key(heading) not in present]
+        added = [[heading, *values.get(heading, [])] for heading in headings if name_key(heading) not in present]
         return (rows or [["Attribute", "Value"]]) + added
     rows = [list(row) for row in rows] or [[]]
     top, fields = _headings(model, rows)
@@ -121,7 +121,7 @@ def _cell(tab: Worksheet, row: int, column: int) -> Cell:
     return cell
 
 
-def _format_table(tab: Worksheet, model: type[Row], rows: list[list[str]], id_ranges: dict[str, str]) -> None:
+def _format_table(tab: Worksheet, model: type[SheetRow], rows: list[list[str]], id_ranges: dict[str, str]) -> None:
     """Gives a sheet of rows its widths, headings, descriptions, drop-down lists, filter and frozen panes."""
     top, fields = _headings(model, rows)
     widths = [model.layout(field)["width"] + 2 if field else 18 for field in fields]
@@ -144,7 +144,7 @@ def _format_table(tab: Worksheet, model: type[Row], rows: list[list[str]], id_ra
                 _format_value(_cell(tab, number, index), field, numeric)
         offers = id_ranges.get(field) or _list_formula(model.layout(field)["offers"])
         _add_drop_down(tab, f"{letter}{top + 2}:{letter}{_LAST_ROW}", model.choices(field), offers)
-    tab.freeze_panes = f"{'D' if model is Variable else 'B'}{top + 2}"
+    tab.freeze_panes = f"{'D' if model is VariableRow else 'B'}{top + 2}"
     tab.auto_filter.ref = f"A{top + 1}:{get_column_letter(len(fields))}{len(rows)}"
     _fit_heights(tab, rows, widths)
 
@@ -157,7 +157,7 @@ def _format_value(cell: Cell, field: str, numeric: bool) -> None:
             cell.value = int(text)
     if field in _EXPRESSION_FIELDS:
         cell.font = _CODE_FONT
-    if field == "review" or text.startswith(UNSURE):
+    if field == "review" or text.startswith(TO_COMPLETE):
         cell.fill = _REVIEW_FILL
 
 
@@ -165,11 +165,11 @@ def _format_settings(tab: Worksheet, rows: list[list[str]]) -> None:
     field_by_heading = fields_by_heading(Settings)
     tab.column_dimensions["A"].width, tab.column_dimensions["B"].width = 22, 90
     for number, row in enumerate(rows, 1):
-        if row and key(row[0]) == "attribute":
+        if row and name_key(row[0]) == "attribute":
             _format_heading(_cell(tab, number, 1))
             _format_heading(_cell(tab, number, 2))
             tab.freeze_panes = f"A{number + 1}"
-        elif row and (field := field_by_heading.get(key(row[0]))):
+        elif row and (field := field_by_heading.get(name_key(row[0]))):
             _add_description(_cell(tab, number, 1), Settings, field)
             _cell(tab, number, 2).number_format = "@"
             _add_drop_down(tab, f"B{number}", Settings.choices(field), "")
@@ -180,7 +180,7 @@ def _format_heading(cell: Cell) -> None:
     cell.font, cell.fill = Font(name="Calibri", bold=True, color="FFFFFF"), PatternFill("solid", "1F3864")
 
 
-def _add_description(cell: Cell, model: type[Row], field: str) -> None:
+def _add_description(cell: Cell, model: type[SheetRow], field: str) -> None:
     cell.comment = Comment(model.model_fields[field].description or "", "sdtm2adam", height=130, width=340)
 
 

@@ -23,7 +23,7 @@ def test_a_build_leaves_no_finding_open(example):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("name", sorted(set(new_study.names()) - PUBLIC))
+@pytest.mark.parametrize("name", sorted(set(new_study.example_names()) - PUBLIC))
 def test_a_simulated_example_has_no_error(tmp_path, name):
     tlf.new(tmp_path / "study", name, subjects=60)
     found = sdtm2adam.check(tmp_path / "study").findings

@@ -7,7 +7,7 @@ import pytest
 import sdtm2adam
 import tlf
 from sdtm2adam.derive.evaluate import distinct_values
-from tlf.pipeline.new_study import names
+from tlf.pipeline.new_study import example_names
 
 SUBJECTS = 24
 
@@ -24,7 +24,7 @@ def new_study(folder, example, request):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("example", names())
+@pytest.mark.parametrize("example", example_names())
 def test_the_datasets_and_warnings_are_the_same(example, tmp_path, monkeypatch, request):
     def evaluate(*args, usual=distinct_values.evaluate):
         settings_that_ran_fast.add(setting)

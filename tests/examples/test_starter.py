@@ -7,8 +7,8 @@ import pytest
 
 import tlf
 from sdtm2adam.derive.columns.frame import SUBJECT
-from sdtm2adam.study import opened
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.study import open_study
+from sdtm2adam.workbook.sheets.row import SheetCell
 from tests.sweeps import sweep
 
 
@@ -73,11 +73,11 @@ def test_each_safety_output_is_one_row_that_names_a_template():
 def test_the_filters_of_a_result_select_its_subjects(starter):
     folder, report = starter
     counts = report.results.query("statistic == 'n' and method in ('count', 'nested-count')")
-    with opened(folder) as study:
+    with open_study(folder) as study:
 
         def subjects(dataset, condition):
             expression = study.engine.expression(
-                dataset, Cell(f"case when {condition or 'true'} then {SUBJECT} end", "")
+                dataset, SheetCell(f"case when {condition or 'true'} then {SUBJECT} end", "")
             )
             return set(study.engine.values(study.engine.frame(dataset), expression).drop_null().to_pylist())
 

@@ -10,7 +10,7 @@ import pytest
 
 import sdtm2adam
 import tlf
-from sdtm2adam.runtime.library_path import STANDARD
+from sdtm2adam.runtime.library_path import STANDARD_LIBRARY
 
 # 1 completes, 2 is still being dosed, 3 is never dosed, and 4 fails screening.
 SDTM = {
@@ -180,7 +180,7 @@ def real(tmp_path_factory):
     for domain in ("dm", "ae", "ex", "ds", "vs", "lb", "cm", "mh", "eg"):
         shutil.copy(data / f"pharmaversesdtm/{domain}.parquet", folder / "sdtm")
     (folder / "sdtm/dv.csv").write_text("USUBJID,DVTERM,DVDECOD\n01-701-1015,Late,Visit\n")
-    with (STANDARD / "Outputs.csv").open(encoding="utf-8") as file:
+    with (STANDARD_LIBRARY / "Outputs.csv").open(encoding="utf-8") as file:
         outputs = [row["ID"] for row in csv.DictReader(file) if row["Report"] != "closed"]
     by_time = {"vitals-by-visit": '"PARAM, ATPT"', "means-plot": '"PARAM, ATPT"', "vitals-shift": "ATPT"}
     few = dict.fromkeys(["list-lab", "list-vitals", "list-medication"], "USUBJID = '01-701-1015'")

@@ -8,7 +8,7 @@ import pytest
 import sdtm2adam
 import tlf
 from sdtm2adam import StudyError
-from sdtm2adam.derive.evaluate.duckdb import PATIENCE, seconds_allowed
+from sdtm2adam.derive.evaluate.duckdb import EXPRESSION_SECONDS, seconds_allowed
 from sdtm2adam.runtime.problems import Invalid
 from tlf.layout.shell_pages import lay_out_filled
 from tlf.model.number_formats import Picture, number
@@ -86,7 +86,7 @@ def test_a_join_that_explodes_is_stopped_and_the_next_cell_is_still_tried(study,
         """,
         sdtm_t="USUBJID  NUMBER\n" + "".join(f"1  {n}\n" for n in range(60_000)),
     )
-    monkeypatch.setenv(PATIENCE, "1.5")
+    monkeypatch.setenv(EXPRESSION_SECONDS, "1.5")
     stopped, following = errors(folder, sdtm2adam.build)
     assert "(ADX.PAIRS): the expression was stopped after 2 seconds" in stopped
     assert '"one"' in following
@@ -94,7 +94,7 @@ def test_a_join_that_explodes_is_stopped_and_the_next_cell_is_still_tried(study,
 
 def test_the_time_allowed_grows_with_the_records(monkeypatch):
     assert [seconds_allowed(records) for records in (0, 10_000_000)] == [60, 3060]
-    monkeypatch.setenv(PATIENCE, "soon")
+    monkeypatch.setenv(EXPRESSION_SECONDS, "soon")
     with pytest.raises(StudyError, match="not a number of seconds"):
         seconds_allowed(1)
 

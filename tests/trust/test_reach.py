@@ -12,8 +12,8 @@ import sdtm2adam
 import tlf
 from sdtm2adam.derive.evaluate.duckdb import Database
 from sdtm2adam.runtime.problems import Invalid
-from sdtm2adam.store.symlinks import FOLLOW
-from sdtm2adam.workbook.reading import Sheet
+from sdtm2adam.store.symlinks import FOLLOW_LINKS
+from sdtm2adam.workbook.reading import RawSheet
 from sdtm2adam.workbook.xlsx import xlsx_bytes
 
 SECRET = "Confidential"
@@ -109,7 +109,7 @@ def test_extracts_and_sources_are_names_in_the_study(study, errors, outside, pat
 
 
 def test_a_sheets_name_is_no_path(tmp_path):
-    data, packed = xlsx_bytes([Sheet("Mine", tmp_path, "study.xlsx", [["a"]])]), io.BytesIO()
+    data, packed = xlsx_bytes([RawSheet("Mine", tmp_path, "study.xlsx", [["a"]])]), io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(packed, "w") as new:
         for name in old.namelist():
             new.writestr(name, old.read(name).replace(b'name="Mine"', b'name="../mine"'))
@@ -126,7 +126,7 @@ def test_a_link_to_data_elsewhere_is_followed_and_named(study, outside, monkeypa
     (folder / link).symlink_to(outside.parent if link == "raw" else outside)
     (warning,) = sdtm2adam.build(folder).warnings
     assert str(warning).startswith(f"{link}: is a link that leads out of the study")
-    monkeypatch.setenv(FOLLOW, "1")
+    monkeypatch.setenv(FOLLOW_LINKS, "1")
     assert sdtm2adam.build(folder).warnings == ()
 
 
@@ -142,7 +142,7 @@ def test_nothing_is_written_through_a_link(sent, errors, outside, link):
 
 def test_a_link_of_the_users_own_can_be_allowed(sent, outside, monkeypatch):
     (folder := sent()).joinpath("output").symlink_to(outside.parent)
-    monkeypatch.setenv(FOLLOW, "1")
+    monkeypatch.setenv(FOLLOW_LINKS, "1")
     tlf.build(folder)
     assert (outside.parent / "tlf/T.rtf").is_file()
 
@@ -171,7 +171,7 @@ def test_an_entity_in_a_workbook_or_in_terminology_reads_no_file_and_fills_no_me
     study, tmp_path, outside, entities
 ):
     doctype = f"<!DOCTYPE a [{entities.replace('FILE', outside.as_uri())}]>".encode()
-    data = xlsx_bytes([Sheet("Mine", tmp_path, "study.xlsx", [["MARK"]])])
+    data = xlsx_bytes([RawSheet("Mine", tmp_path, "study.xlsx", [["MARK"]])])
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(tmp_path / "study.xlsx", "w") as new:
         for name, part in ((name, old.read(name)) for name in old.namelist()):
             new.writestr(name, doctype + part.replace(b"MARK", b"&e0;") if b"MARK" in part else part)

@@ -12,7 +12,7 @@ from fixtures.fuzz import READERS, gives_result
 from sdtm2adam.derive.names.where_clauses import where_clause
 from sdtm2adam.expressions import iso
 from sdtm2adam.expressions.parser import parse
-from sdtm2adam.expressions.tree import Name, Objection, call, constant
+from sdtm2adam.expressions.tree import BadValue, Name, call, constant
 from sdtm2adam.runtime.problems import Invalid
 from sdtm2adam.workbook.option_lists import split_commas, split_options
 from sdtm2adam.workbook.sheets.datasets import WhereClause
@@ -74,7 +74,7 @@ def test_an_iso_date_is_read_only_if_the_calendar_has_it(year, month, day):
     if day <= calendar.monthrange(year, month)[1]:
         assert iso.date_part(text) == text
     else:
-        with pytest.raises(Objection):
+        with pytest.raises(BadValue):
             iso.date_part(text)
 
 

@@ -11,7 +11,7 @@ import tlf
 from sdtm2adam.cli import check as conformance
 from sdtm2adam.cli import terminal
 from sdtm2adam.cli.terminal import PATH
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 
 
 @click.command()
@@ -59,7 +59,7 @@ def _watch(folder: Path, outputs: tuple[str, ...], kind: str, options: dict[str,
 
     for saved in saves(folder):
         if saved:
-            click.echo(f"\nChanged: {terminal.escape_controls(some(saved))}")
+            click.echo(f"\nChanged: {terminal.escape_controls(first_few(saved))}")
             options = options | {"force": False}
         with terminal.reporting_errors():
             _build(folder, outputs, kind, options)
@@ -73,7 +73,7 @@ def _build(folder: Path, outputs: tuple[str, ...], kind: Any, options: dict[str,
     earlier_reports = [path for path in bound_reports if path.is_file()]
     with terminal.progress() as progress:
         report = tlf.build(folder, outputs, report=kind, progress=progress, **options)
-    terminal.show(report.warnings)
+    terminal.print_problems(report.warnings)
     terminal.summarise_files(report.files, ".xpt", "dataset", report.unchanged)
     if kind == "final":
         conformance.summarise_findings(report)

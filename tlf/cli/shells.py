@@ -25,7 +25,7 @@ def shell(folder: Path, outputs: tuple[str, ...], notes: bool) -> None:
     """
     with terminal.progress() as progress:
         written = tlf.shell(folder, outputs, notes=notes, progress=progress)
-    terminal.show(written.warnings)
+    terminal.print_problems(written.warnings)
     terminal.summarise_files(written.files, ".rtf", "DOCX and RTF shell")
     if not outputs:
         click.echo(f"All shells in one: {written.files[-1]}")
@@ -46,7 +46,7 @@ def import_shell(file: Path, folder: Path) -> None:
         bindings = [binding for binding in imported.bindings if binding.output == output]
         for binding in sorted(bindings, key=lambda binding: list(_COLOURS).index(binding.status)):
             click.echo(f"  {click.style(binding.status.ljust(7), _COLOURS[binding.status])}  {binding}")
-    terminal.show(imported.warnings)
+    terminal.print_problems(imported.warnings)
     if imported.backup:
         click.echo(f"The files as they were: {imported.backup}")
     if open_cells := [binding for binding in imported.bindings if binding.status == "open"]:
@@ -65,7 +65,7 @@ def check_shell(shell: Path, output: Path) -> None:
     Exit status: 0 it matches, 1 it does not, 2 bad input.
     """
     result = tlf.check_shell(shell, output)
-    terminal.show(result.warnings)
+    terminal.print_problems(result.warnings)
     for mismatch in result.mismatches:
         label = click.style(f"{mismatch.kind}:", "red")
         click.echo(f"{label} {mismatch}")

@@ -9,7 +9,7 @@ import click
 
 from sdtm2adam.cli import terminal
 from sdtm2adam.cli.terminal import PATH
-from sdtm2adam.runtime.problems import counted, some
+from sdtm2adam.runtime.problems import counted, first_few
 from sdtm2adam.store.new_folder import require_empty
 
 _MOST_STALE_NAMED = 40  # for one reason, without --all
@@ -46,12 +46,12 @@ def trace(
         require_empty(target)
     with terminal.progress() if sys.stderr.isatty() else nullcontext() as progress:
         result = tracer.trace(folder, output, row=row, column=column, page=page, subject=subject, progress=progress)
-    click.echo(terminal.escape_controls("\n".join(report.account(result, show_all or bool(subject)))))
+    click.echo(terminal.escape_controls("\n".join(report.trace_lines(result, show_all or bool(subject)))))
     if target:
-        click.echo(f"\nWrote {counted(len(report.write(result, target)), 'file')} to {target}")
+        click.echo(f"\nWrote {counted(len(report.write_trace(result, target)), 'file')} to {target}")
     elif not show_all and not subject:
         click.echo("\nFor the rest, add --all, or --subject USUBJID, or --to FOLDER for the records as CSV files.")
-    terminal.show(result.warnings)
+    terminal.print_problems(result.warnings)
 
 
 @click.command()
@@ -72,7 +72,7 @@ def verify(folder: Path, show_all: bool) -> None:
         most = len(findings) if show_all or state != "stale" else _MOST_STALE_NAMED
         because = f", because {', '.join(reasons)}" if reasons else ""
         click.echo(f"{_STATE_HEADINGS[state]}{because} ({counted(len(findings), 'file')}):")
-        files = some((finding.file for finding in findings), most)
+        files = first_few((finding.file for finding in findings), most)
         click.echo(textwrap.indent(textwrap.fill(files, 100, break_long_words=False, break_on_hyphens=False), "  "))
         if most < len(findings):
             hint = " --all names the rest."

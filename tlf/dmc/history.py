@@ -3,27 +3,27 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from sdtm2adam.runtime.problems import Invalid, Problems, Skipped, StudyError, placed, suggest
+from sdtm2adam.runtime.problems import Invalid, Problems, Skipped, StudyError, errors_at, suggest
 from sdtm2adam.workbook.option_lists import split_options
-from sdtm2adam.workbook.sheets.monitoring import Monitored
+from sdtm2adam.workbook.sheets.monitoring import MonitoringRow
 from sdtm2adam.workbook.spec import Spec
 from tlf.dmc.reviews import Review
-from tlf.figures.request import completed, method_of, options_of
+from tlf.figures.request import block_with_options, method_of, options_of
 from tlf.model.options import validated
 from tlf.model.results import WrittenResult
-from tlf.outputs.output import Page
+from tlf.outputs.output import OutputPage
 from tlf.statistics.interim_reviews import ReviewsOptions
-from tlf.statistics.method import find
+from tlf.statistics.method import find_method
 
 
 def with_history(
-    page: Page, spec: Spec, reviews_of: Callable[[Monitored], Sequence[Review]], problems: Problems
-) -> Page:
+    page: OutputPage, spec: Spec, reviews_of: Callable[[MonitoringRow], Sequence[Review]], problems: Problems
+) -> OutputPage:
     """Gives each `reviews` block with `of=` the design and the reviews' estimates of that row, as its options.
 
     Columns for statistics that the design does not have are left out of the page.
     """
-    monitored = {row.id: row for row in spec.rows(Monitored)}
+    monitored = {row.id: row for row in spec.rows(MonitoringRow)}
     blocks, absent_statistics = [], set()
     for block in page.blocks:
         is_reviews = not block.faulty and method_of(block) == "reviews"
@@ -38,22 +38,22 @@ def with_history(
         if row.faulty:
             raise Skipped
         reviews = reviews_of(row)
-        with placed(row.at("options")):
+        with errors_at(row.at("options")):
             options = split_options(row.options) | block_options | _estimate_options(row, reviews, problems)
             design = validated(ReviewsOptions, options, "reviews")
             design.check()
-        absent_statistics |= design.lacks
-        blocks.append(completed(block, options))
+        absent_statistics |= design.absent_statistics
+        blocks.append(block_with_options(block, options))
     columns = [column for column in page.columns if not absent_statistics & set(column.statistics)]
     return replace(page, blocks=blocks, columns=columns)
 
 
-def _estimate_options(row: Monitored, reviews: Sequence[Review], problems: Problems) -> dict[str, str]:
+def _estimate_options(row: MonitoringRow, reviews: Sequence[Review], problems: Problems) -> dict[str, str]:
     """Writes each review's estimate, standard error and subjects as options of the method `reviews`.
 
     The last review is the present one. An earlier one that had no such comparison is left out, with a warning.
     """
-    with placed(row.at("output")):
+    with errors_at(row.at("output")):
         present_comparison = _comparison(reviews[-1], row.output, row.block)
         if not present_comparison:
             where = f"block {row.block} of {row.output}" if row.block else row.output
@@ -72,7 +72,7 @@ def _estimate_options(row: Monitored, reviews: Sequence[Review], problems: Probl
     options = {"at": " | ".join(comparisons), "compared": present.arm, "reference": present.versus}
     for option, statistic in (("estimates", "estimate"), ("errors", "se"), ("subjects", "used")):
         options[option] = ", ".join(_option_value(comparison.get(statistic)) for comparison in comparisons.values())
-    return options | {"scale": find(present.method).scale().value}
+    return options | {"scale": find_method(present.method).scale().value}
 
 
 def _option_value(result: WrittenResult | None) -> str:

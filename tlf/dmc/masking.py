@@ -11,20 +11,20 @@ from dataclasses import dataclass, field, replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.derive.columns.frame import index_in, take, true_at
+from sdtm2adam.derive.columns.frame import index_in, take_or_missing, true_rows
 from sdtm2adam.derive.engine import Engine
-from sdtm2adam.derive.names.resolve import Key
-from sdtm2adam.runtime.problems import Invalid, Problems, placed, some
+from sdtm2adam.derive.expression import StepKey
+from sdtm2adam.runtime.problems import Invalid, Problems, errors_at, first_few
 from sdtm2adam.workbook.option_lists import split_options
-from sdtm2adam.workbook.sheets.datasets import Variable
+from sdtm2adam.workbook.sheets.datasets import VariableRow
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output, StatisticRow
-from sdtm2adam.workbook.sheets.row import Row
-from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.workbook.sheets.row import SheetRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
 from tlf.dmc.blinding_guard import ArmDisclosure
 from tlf.dmc.pooling import without_tests
 from tlf.model.conditions import combined, condition_sql, stated
-from tlf.outputs.output import Page
-from tlf.tables.analysis_set import Level
+from tlf.outputs.output import OutputPage
+from tlf.tables.analysis_set import FactorLevel
 
 ADVICE = "Leave it out of the closed report. If it is harmless, say so on the Blinding sheet."
 _OTHER = "Other"  # the group of any value that is not one of the arms
@@ -55,28 +55,30 @@ class GroupMask:
 
     engine: Engine
     disclosure: ArmDisclosure
-    arms: Sequence[Level]
+    arms: Sequence[FactorLevel]
     group_by_arm: Mapping[str, str]  # the treatment key
-    _masked: set[Key] = field(default_factory=set)
+    _masked: set[StepKey] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.groups = sorted(self.group_by_arm.values())
         spec = self.engine.spec
-        terms = [Term(id=_GROUPS_CODELIST, term=group) for group in self.groups]
+        terms = [CodelistTerm(id=_GROUPS_CODELIST, term=group) for group in self.groups]
         for number, group in enumerate(self.groups, 1):
-            terms.append(Term(id=_NUMBERS_CODELIST, term=str(number), decode=group))
-        variables: list[Row] = []
-        for row in spec.rows(Variable):
+            terms.append(CodelistTerm(id=_NUMBERS_CODELIST, term=str(number), decode=group))
+        variables: list[SheetRow] = []
+        for row in spec.rows(VariableRow):
             is_arm = self.disclosure.is_arm((row.dataset, row.name))
             if is_arm or self._is_numeric_twin((row.dataset, row.name)):
                 variables.append(row.model_copy(update={"codelist": _GROUPS_CODELIST if is_arm else _NUMBERS_CODELIST}))
             else:
                 variables.append(row)
         self.engine.respecify(
-            replace(spec, sheets=spec.sheets | {Variable: variables, Term: [*spec.rows(Term), *terms]})
+            replace(
+                spec, sheets=spec.sheets | {VariableRow: variables, CodelistTerm: [*spec.rows(CodelistTerm), *terms]}
+            )
         )
 
-    def _is_numeric_twin(self, key: Key) -> bool:
+    def _is_numeric_twin(self, key: StepKey) -> bool:
         """Tells whether a variable numbers the arms of another in its dataset, as TRT01PN does those of TRT01P."""
         dataset, variable = key
         if not variable.endswith("N"):
@@ -86,7 +88,7 @@ class GroupMask:
             dataset
         )
 
-    def mask_variable(self, key: Key) -> bool:
+    def mask_variable(self, key: StepKey) -> bool:
         """Overwrites a variable of arms with their groups, or its numeric twin with the groups' numbers.
 
         Returns whether the variable is such a one, and so is safe to read. Each is overwritten only once. All
@@ -103,15 +105,19 @@ class GroupMask:
             arm_variable = variable.removesuffix("N")
             self.mask_variable((dataset, arm_variable))
             numbers = pa.array(range(1, len(self.groups) + 1), pa.float64())
-            frame.columns[variable] = take(numbers, index_in(frame.columns[arm_variable], pa.array(self.groups)))
+            frame.columns[variable] = take_or_missing(
+                numbers, index_in(frame.columns[arm_variable], pa.array(self.groups))
+            )
         else:
             arms = frame.columns[variable].cast(pa.string())
-            groups = take(pa.array(self.group_by_arm.values()), index_in(arms, pa.array(self.group_by_arm.keys())))
+            groups = take_or_missing(
+                pa.array(self.group_by_arm.values()), index_in(arms, pa.array(self.group_by_arm.keys()))
+            )
             frame.columns[variable] = pc.if_else(arms.is_valid(), groups.fill_null(_OTHER), None)
         self._masked.add(key)
         return True
 
-    def masked_page(self, page: Page) -> Page:
+    def masked_page(self, page: OutputPage) -> OutputPage:
         """Rewrites a page's columns, blocks and options for the groups. A text that still names an arm is an error."""
         positions = _GroupPositions(self, page.columns)
         pooled_tests = [
@@ -128,12 +134,12 @@ class GroupMask:
         self._refuse_arm_names(masked)
         return masked
 
-    def _refuse_arm_names(self, page: Page) -> None:
+    def _refuse_arm_names(self, page: OutputPage) -> None:
         """Raises an error that lists each cell of the page's rows in the workbook that names an arm."""
         row_sets = {block.rows for block in page.blocks}
         statistic_rows = [row for row in self.engine.spec.rows(StatisticRow) if row.id in row_sets]
         problems = Problems()
-        for row in (page.output, page.row, *page.columns, *page.blocks, *statistic_rows):
+        for row in (page.output, page.population_row, *page.columns, *page.blocks, *statistic_rows):
             for name in _TEXT_FIELDS:
                 if name not in type(row).model_fields:
                     continue
@@ -155,13 +161,13 @@ class GroupMask:
         match = _search_whole_words("|".join(patterns), re.sub("|".join(self.groups), "", text))
         return match[0] if match else ""
 
-    def _masked_columns(self, page: Page, positions: "_GroupPositions") -> Iterator[ColumnRow]:
+    def _masked_columns(self, page: OutputPage, positions: "_GroupPositions") -> Iterator[ColumnRow]:
         """Yields the page's Columns, in which each set of arms, however pooled and labelled, is one row of groups."""
         arm_sets = set()
         for row in page.columns:
             arm_set = (row.variable.upper(), row.filter, row.records)
             if row.kind == "p-value":
-                with placed(row.at("values")):
+                with errors_at(row.at("values")):
                     yield row.model_copy(update={"values": tuple(sorted(map(positions.group_of, row.values)))})
             elif not self.disclosure.shows_arms(row):
                 yield row
@@ -171,10 +177,10 @@ class GroupMask:
                 self._warn_of_other_values(page, row)
                 yield row.model_copy(update={"kind": "arms", "label": "", "span": span, "values": ()})
 
-    def _warn_of_other_values(self, page: Page, row: ColumnRow) -> None:
+    def _warn_of_other_values(self, page: OutputPage, row: ColumnRow) -> None:
         values = page.population.values(row.cell("variable"))
-        if values.type == pa.string() and len(true_at(pc.equal(values, _OTHER))):
-            arms = some((arm.value for arm in self.arms), 8)
+        if values.type == pa.string() and len(true_rows(pc.equal(values, _OTHER))):
+            arms = first_few((arm.value for arm in self.arms), 8)
             message = f"{row.variable} has values besides the arms {arms}. They stand together as {_OTHER}."
             self.engine.problems.warn(row.at("variable"), message)
 
@@ -228,10 +234,10 @@ def _masked_block(block: Block, positions: _GroupPositions) -> Block:
             options[name] = " | ".join(map(positions.group_of, options[name].split("|")))
         return "\n".join(f"{name}={value}" for name, value in options.items())
 
-    with placed(block.at("options")):
+    with errors_at(block.at("options")):
         options = masked_options(block.options)
     test, _, test_options = block.test.replace("\n", ";").partition(";")
-    with placed(block.at("test")):
+    with errors_at(block.at("test")):
         if test_options:
             test = f"{test}; {masked_options(test_options)}"
         return block.model_copy(update={"options": options, "test": test})
@@ -239,7 +245,7 @@ def _masked_block(block: Block, positions: _GroupPositions) -> Block:
 
 def _masked_output_options(output: Output, positions: _GroupPositions) -> str:
     """Puts groups for the arms in a forest plot's `favours=`. That option goes unless each side names one arm."""
-    with placed(output.at("options")):
+    with errors_at(output.at("options")):
         options = split_options(output.options)
     groups_by_side = [
         {group for arm, group in positions.group_by_name.items() if _search_whole_words(re.escape(arm), side)}

@@ -8,9 +8,9 @@ from sdtm2adam.workbook.option_lists import split_commas
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow
 from tlf.dmc.blinding_guard import ArmDisclosure
 from tlf.figures.request import method_of, options_of
-from tlf.outputs.output import Page
+from tlf.outputs.output import OutputPage
 from tlf.statistics.catalogue import CATALOGUE
-from tlf.statistics.method import find
+from tlf.statistics.method import find_method
 
 ADVICE = (
     "Leave it out of the open report, or derive it from blinded forms. If it is harmless, say so on the Blinding sheet."
@@ -18,7 +18,7 @@ ADVICE = (
 _FOOTNOTE_MARK = re.compile(r"\[\w]")  # such as [a]
 
 
-def pooled_page(page: Page, disclosure: ArmDisclosure) -> Page:
+def pooled_page(page: OutputPage, disclosure: ArmDisclosure) -> OutputPage:
     """Rewrites a page for the open report.
 
     Columns of arms become a total, arms go from a listing's columns, Sort and By, and p-values go. A block that
@@ -46,7 +46,7 @@ def pooled_page(page: Page, disclosure: ArmDisclosure) -> Page:
     return without_tests(replace(page, output=output, columns=columns, blocks=blocks), tests)
 
 
-def without_tests(page: Page, tests: list[ColumnRow]) -> Page:
+def without_tests(page: OutputPage, tests: list[ColumnRow]) -> OutputPage:
     """Removes these p-value columns, and the footnotes that their headings mark. With the last go the blocks' Tests."""
     columns = [row for row in page.columns if row not in tests]
     marks = tuple(mark for row in tests for mark in _FOOTNOTE_MARK.findall(row.label))
@@ -72,5 +72,5 @@ def _compares_columns(block: Block) -> bool:
     options = options_of(block)
     if "arm" in options:
         return False
-    method = find(block.method)
+    method = find_method(block.method)
     return method.kind == "compares" and (method.options.model_fields["arm"].is_required() or "reference" in options)

@@ -13,7 +13,7 @@ from pathlib import Path
 from pydantic import BaseModel, ValidationError
 
 from sdtm2adam.runtime.problems import StudyError
-from sdtm2adam.store.publish import write_whole
+from sdtm2adam.store.publish import write_atomically
 from tlf.model.results import COLUMNS, RESULTS, WrittenResult
 
 FOLDER = "reviews"
@@ -105,6 +105,6 @@ def store_review(study: Path, cutoff: dt.date, key_id: str, files: Mapping[str, 
     hashes = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
     record = _Record(format=_FORMAT, cutoff=cutoff, key=key_id, files=hashes)
     for name, data in files.items():
-        write_whole(folder / name, data)
-    write_whole(folder / _RECORD_FILE, record.model_dump_json(indent=1).encode() + b"\n")
+        write_atomically(folder / name, data)
+    write_atomically(folder / _RECORD_FILE, record.model_dump_json(indent=1).encode() + b"\n")
     return moved_to

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sdtm2adam.runtime.problems import StudyError, some
-from tlf.figures.draw.chart import defaults
-from tlf.figures.draw.fonts import families
+from sdtm2adam.runtime.problems import StudyError, first_few
+from tlf.figures.draw.chart import matplotlib_defaults
+from tlf.figures.draw.fonts import choose_families
 
-PASSWORD = "SDTM2ADAM_KEY_PASSWORD"  # the environment variable
+PASSWORD_VARIABLE = "SDTM2ADAM_KEY_PASSWORD"  # the environment variable
 _ATTACHMENT = "key.json"
 _FORMAT = 1  # of the attachment
 _SHORTEST_PASSWORD = 12
@@ -44,15 +44,17 @@ class GroupKey:
         if new_arms := [arm for arm in arms if arm not in self.groups]:
             raise StudyError.at(
                 path,
-                f"has no group for {some(new_arms)}. If an arm was renamed, give it its old name again. If it is new, "
-                f"move the folder {path.parent.name} away to start a new series of reviews.",
+                f"has no group for {first_few(new_arms)}. If an arm was renamed, give it its old name again. "
+                f"If it is new, move the folder {path.parent.name} away to start a new series of reviews.",
             )
 
 
 def check_password(password: str, path: Path) -> None:
     """Raises an error if there is no password, or if that of a new key is too short or not printable ASCII."""
     if not password:
-        raise StudyError.at(path, f"needs its password. Build on a terminal to be asked for it, or set {PASSWORD}.")
+        raise StudyError.at(
+            path, f"needs its password. Build on a terminal to be asked for it, or set {PASSWORD_VARIABLE}."
+        )
     if not path.exists() and (
         len(password) < _SHORTEST_PASSWORD or not (password.isascii() and password.isprintable())
     ):
@@ -99,9 +101,9 @@ def _pdf_page(lines: list[str]) -> bytes:
     from matplotlib.figure import Figure
 
     text = "\n".join(textwrap.fill(line, _LINE_LENGTH) for line in lines)
-    fonts, missing = families("Arial", set(text))
+    fonts, missing = choose_families("Arial", set(text))
     file = io.BytesIO()
-    with defaults(), matplotlib.rc_context({"pdf.fonttype": _TRUETYPE}):
+    with matplotlib_defaults(), matplotlib.rc_context({"pdf.fonttype": _TRUETYPE}):
         figure = Figure(figsize=_LETTER_INCHES)
         printable = "".join("?" if character in missing else character for character in text)
         figure.text(0.1, 0.92, printable, family=list(fonts), size=12, va="top", linespacing=1.6, parse_math=False)

@@ -7,9 +7,9 @@ from sdtm2adam.workbook.option_lists import split_commas
 from sdtm2adam.workbook.sheets.outputs import Block
 from sdtm2adam.workbook.spec import grouped
 from tlf.figures.axes import linear_axis
-from tlf.figures.block_results import FigureArm, Reading, ResultRow
-from tlf.figures.draw.bars import Bar, Bars, Part
-from tlf.figures.request import FigureContent, FigureRequest, completed, options_of
+from tlf.figures.block_results import BlockResults, FigureArm, ResultRow
+from tlf.figures.draw.bars import Bar, BarSegment, StackedBars
+from tlf.figures.request import FigureContent, FigureRequest, block_with_options, options_of
 from tlf.model import number_formats
 from tlf.model.conditions import flat_terms, is_missing
 from tlf.model.options import Options
@@ -38,7 +38,7 @@ def bars(request: FigureRequest) -> FigureContent:
     if hide_empty:
         del block_options["empty"]
     # With n=yes, each group's first row counts its subjects with a value.
-    block_results = request.run_blocks([completed(block, block_options | {"n": "yes"}, label="", indent=0)])
+    block_results = request.run_blocks([block_with_options(block, block_options | {"n": "yes"}, label="", indent=0)])
     rows_by_group = grouped(block_results.rows, lambda row: row.labels[:by_depth])
     category_rows = [row for rows in rows_by_group.values() for row in rows[1:] if _has_percentage(row)]
     with_subjects = {
@@ -59,12 +59,12 @@ def bars(request: FigureRequest) -> FigureContent:
         footnotes.append("Where a bar ends short of 100%, the other subjects have no value.")
     axis = linear_axis(options.x_label, (), (0, 100), (), max_intervals=10)
     missing = categories.index(_MISSING) if _MISSING in categories else None
-    chart = Bars(block.label, tuple(categories), groups, axis, missing, options.dark == "first")
+    chart = StackedBars(block.label, tuple(categories), groups, axis, missing, options.dark == "first")
     return FigureContent(block_results, [chart], [], footnotes)
 
 
 def _ends_short(bar: Bar) -> bool:
-    return 0 < sum(segment.percent for segment in bar.parts) < _FULL_BAR
+    return 0 < sum(segment.percent for segment in bar.segments) < _FULL_BAR
 
 
 def _has_percentage(row: ResultRow) -> bool:
@@ -78,11 +78,13 @@ def _counts_missing(row: ResultRow) -> bool:
     return is_missing(terms[-1])
 
 
-def _value(block_results: Reading, row: ResultRow, arm: FigureArm, statistic: str) -> float:
+def _value(block_results: BlockResults, row: ResultRow, arm: FigureArm, statistic: str) -> float:
     return block_results.arm_results(row, arm)[""][statistic].value or 0
 
 
-def _bar(block_results: Reading, block: Block, arm: FigureArm, rows: list[ResultRow], categories: list[str]) -> Bar:
+def _bar(
+    block_results: BlockResults, block: Block, arm: FigureArm, rows: list[ResultRow], categories: list[str]
+) -> Bar:
     """Makes one arm's bar from the rows of a By group. A subject in two categories is an error."""
     n_row, *category_rows = rows
     in_categories = sum(_value(block_results, row, arm, "n") for row in category_rows if not _counts_missing(row))
@@ -97,6 +99,6 @@ def _bar(block_results: Reading, block: Block, arm: FigureArm, rows: list[Result
         if cell and percent:
             # The first text that fits is printed: the cell on one line, on two, or the percentage alone.
             texts = cell.text, cell.text.replace(" ", "\n", 1), f"{number_formats.percent(percent, 0)}%"
-            segments.append(Part(categories.index(row.labels[-1]), percent, texts))
+            segments.append(BarSegment(categories.index(row.labels[-1]), percent, texts))
     denominator = _value(block_results, percentage_rows[0] if percentage_rows else n_row, arm, "denominator")
     return Bar(arm.label_with(denominator), tuple(sorted(segments, key=lambda segment: segment.category)))

@@ -62,7 +62,7 @@ class ResultRow:
 
 
 @dataclass(frozen=True)
-class Reading:
+class BlockResults:
     """What a figure's blocks gave: their table and results, and the table's arms and rows with numbers."""
 
     table: Table
@@ -71,7 +71,7 @@ class Reading:
     rows: list[ResultRow]
 
     @classmethod
-    def of(cls, table: Table, results: list[Result], columns: list[ColumnRow]) -> "Reading":
+    def of(cls, table: Table, results: list[Result], columns: list[ColumnRow]) -> "BlockResults":
         """Finds the arms and the rows with numbers in the table that was made on these columns."""
         arms = _arms(results, columns)
         return cls(table, results, arms, _result_rows(table, {arm.column for arm in arms}))

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from tlf.figures.axes import XOptions, YOptions, clipping_footnotes, linear_axis
 from tlf.figures.block_results import ByStatistic, coordinate
-from tlf.figures.draw.chart import Pen, Point
 from tlf.figures.draw.plot import Plot, Series
+from tlf.figures.draw.primitives import Pen, Point
 from tlf.figures.request import FigureContent, FigureRequest, block_for_drawing, options_of
 from tlf.model.number_formats import number
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 from sdtm2adam.runtime.problems import StudyError, counted, suggest
 from sdtm2adam.workbook.sheets.outputs import Block
-from tlf.figures.block_results import FigureArm, Reading, ResultRow
-from tlf.figures.draw.flow import Flow, Item, Tier
+from tlf.figures.block_results import BlockResults, FigureArm, ResultRow
+from tlf.figures.draw.flow import BoxLine, FlowDiagram, Tier
 from tlf.figures.request import FigureContent, FigureRequest, method_of
 from tlf.model.options import Options
 
@@ -31,14 +31,14 @@ class _Box:
         block, _ = self.blocks[0]
         return block.label
 
-    def subjects(self, block_results: Reading, arm: FigureArm) -> float:
+    def subjects(self, block_results: BlockResults, arm: FigureArm) -> float:
         """Gives an arm's subjects in the box's first count."""
         _, rows = self.blocks[0]
         return _subjects(block_results, rows[0], arm)
 
-    def lines(self, block_results: Reading, arm: FigureArm) -> tuple[Item, ...]:
+    def lines(self, block_results: BlockResults, arm: FigureArm) -> tuple[BoxLine, ...]:
         """Writes the box for one arm, as lines with their indents."""
-        lines: list[Item] = []
+        lines: list[BoxLine] = []
         count_indent = 0
         for block, rows in self.blocks:
             if not block.variable:
@@ -55,7 +55,7 @@ class _Box:
         return tuple(lines)
 
 
-def _subjects(block_results: Reading, row: ResultRow, arm: FigureArm) -> float:
+def _subjects(block_results: BlockResults, row: ResultRow, arm: FigureArm) -> float:
     return block_results.arm_results(row, arm)[""]["n"].value or 0
 
 
@@ -105,7 +105,7 @@ def flow(request: FigureRequest) -> FigureContent:
         for box in boxes[fork:]
         if subjects_without_arm(box)
     ]
-    return FigureContent(block_results, [Flow(tuple(arm.name for arm in arms), tuple(tiers))], [], footnotes)
+    return FigureContent(block_results, [FlowDiagram(tuple(arm.name for arm in arms), tuple(tiers))], [], footnotes)
 
 
 def _with_default_picture(block: Block) -> Block:
@@ -115,7 +115,7 @@ def _with_default_picture(block: Block) -> Block:
     return block.model_copy(update={"statistics": ("n",), "picture": "x"})
 
 
-def _boxes(blocks: list[Block], block_results: Reading) -> list[_Box]:
+def _boxes(blocks: list[Block], block_results: BlockResults) -> list[_Box]:
     """Sorts the blocks into boxes. A count with Indent 0 starts one, as does the first of those with Indent 1."""
     boxes: list[_Box] = []
     phase = ""

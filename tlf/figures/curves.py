@@ -7,11 +7,18 @@ from typing import Literal
 
 from sdtm2adam.workbook.sheets.outputs import Block
 from tlf.figures.axes import XOptions, YOptions, clipping_footnotes, linear_axis
-from tlf.figures.block_results import ByTimepoint, FigureArm, Reading, coordinate, count_text
+from tlf.figures.block_results import BlockResults, ByTimepoint, FigureArm, coordinate, count_text
 from tlf.figures.draw.chart import Axis, pen_of
 from tlf.figures.draw.plot import Plot, Series
 from tlf.figures.legend import legend_of
-from tlf.figures.request import FigureContent, FigureRequest, block_for_drawing, completed, confidence_level, options_of
+from tlf.figures.request import (
+    FigureContent,
+    FigureRequest,
+    block_for_drawing,
+    block_with_options,
+    confidence_level,
+    options_of,
+)
 
 _MAX_CENSOR_MARKS = 300  # on one curve: more run together, and hide its dashes
 _HAZARD_POINTS = "101"  # at which a smoothed hazard is estimated, unless the block says otherwise
@@ -83,8 +90,8 @@ def _curves(request: FigureRequest, options: StepOptions, curve: _Curve) -> Figu
     block_options = options_of(block)
     if curve.has_steps:
         block_options.pop("curve", None)
-    legend_blocks = [completed(block, block_options, indent=0)]
-    legend_blocks += [completed(further, options_of(further), indent=0) for further in further_blocks]
+    legend_blocks = [block_with_options(block, block_options, indent=0)]
+    legend_blocks += [block_with_options(further, options_of(further), indent=0) for further in further_blocks]
     legend_results = request.run_blocks(legend_blocks)
     x_axis = _time_axis(legend_results, options)
     curve_results = request.run_blocks([block_for_drawing(block, "used", _curve_options(block_options, curve, x_axis))])
@@ -118,7 +125,7 @@ def _curves(request: FigureRequest, options: StepOptions, curve: _Curve) -> Figu
     return FigureContent(replace(legend_results, results=results), list(plots), shown_results, footnotes)
 
 
-def _time_axis(block_results: Reading, options: StepOptions) -> Axis:
+def _time_axis(block_results: BlockResults, options: StepOptions) -> Axis:
     """Makes the horizontal axis, which by default takes in the longest follow-up of the first block."""
     first_block = (result for result in block_results.results if result.block == 1)
     last_times = [coordinate(result) for result in first_block if result.statistic == "last_time"]
@@ -135,7 +142,7 @@ def _curve_options(block_options: dict[str, str], curve: _Curve, x_axis: Axis) -
     return options
 
 
-def _most_marks(curve_results: Reading) -> int:
+def _most_marks(curve_results: BlockResults) -> int:
     """Counts the times with a censored subject, on the curve that has most."""
     marks_by_curve = Counter(
         (result.row_path, result.subgroup, result.column)
@@ -207,7 +214,7 @@ def _symbol_footnotes(block: Block, plots: list[Plot]) -> list[str]:
     return [" ".join(sentences)] if sentences else []
 
 
-def _gap_footnotes(curve_results: Reading, curve: _Curve) -> list[str]:
+def _gap_footnotes(curve_results: BlockResults, curve: _Curve) -> list[str]:
     """Gives at most one footnote, which says why a curve is not drawn.
 
     A method that gives up leaves an `estimate` without a value. That a step curve ends needs no footnote.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.workbook.sheets.outputs import Block
 from sdtm2adam.workbook.spec import grouped
-from tlf.figures.block_results import Reading, ResultRow
+from tlf.figures.block_results import BlockResults, ResultRow
 from tlf.figures.request import confidence_level, method_of, options_of
 from tlf.model.results import Result
 from tlf.model.table import Cell, CellScale
@@ -54,7 +54,7 @@ def _scale_of(cell: Cell) -> CellScale:
     return cell.scale
 
 
-def effects_of(blocks: list[Block], block_results: Reading) -> list[ForestEffect]:
+def effects_of(blocks: list[Block], block_results: BlockResults) -> list[ForestEffect]:
     """Lists the intervals to draw. Blocks that differ in their subgroups alone share one overall line, at the top."""
     effects = list(_effects_by_block(blocks, block_results))
     overall_effects = (effect for effect in effects if effect.is_overall)
@@ -72,7 +72,7 @@ def _results_without_block(effects: list[ForestEffect]) -> list[Result]:
     return [replace(result, block=0) for effect in effects for result in effect.cell.results]
 
 
-def _effects_by_block(blocks: list[Block], block_results: Reading) -> Iterator[ForestEffect]:
+def _effects_by_block(blocks: list[Block], block_results: BlockResults) -> Iterator[ForestEffect]:
     """Yields every block's intervals. A `heading` block heads the indented blocks after it."""
     headings: tuple[str, ...] = ()
     for number, block in enumerate(blocks, 1):

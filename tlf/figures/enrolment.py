@@ -4,11 +4,12 @@ import datetime as dt
 from dataclasses import replace
 from itertools import pairwise
 
-from sdtm2adam.runtime.problems import Invalid, StudyError, placed
+from sdtm2adam.runtime.problems import Invalid, StudyError, errors_at
 from tlf.figures.axes import YOptions, clipping_footnotes, linear_axis
 from tlf.figures.block_results import ByStatistic, ByTimepoint, FigureArm, coordinate
-from tlf.figures.draw.chart import Axis, Pen, Point, pen_of
+from tlf.figures.draw.chart import Axis, pen_of
 from tlf.figures.draw.plot import Plot, Series
+from tlf.figures.draw.primitives import Pen, Point
 from tlf.figures.request import FigureContent, FigureRequest, block_for_drawing, options_of
 from tlf.model.options import Levels
 
@@ -37,7 +38,7 @@ def enrolment(request: FigureRequest) -> FigureContent:
     days = [_day_number(result.at) for result in block_results.results if result.statistic == "cumulative"]
     if not days:
         return FigureContent(block_results, [], [], [])
-    with placed(request.output.at("options")):
+    with errors_at(request.output.at("options")):
         target = _target_points(options.target, days[0])
     x_axis = _calendar_axis(options.x_label, [*days, *(day for day, _ in target)])
     if len(target) == 1:

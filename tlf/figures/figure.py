@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
-from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, some, suggest
+from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, first_few, suggest
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output
 from sdtm2adam.workbook.spec import grouped
 from tlf.figures import curves
 from tlf.figures.bars import bars
 from tlf.figures.boundaries import boundaries
 from tlf.figures.consort import flow
-from tlf.figures.draw.chart import Charts, characters
-from tlf.figures.draw.fonts import families
+from tlf.figures.draw.chart import Charts, characters_in
+from tlf.figures.draw.fonts import choose_families
 from tlf.figures.enrolment import enrolment
 from tlf.figures.forest import forest
 from tlf.figures.means import means
@@ -21,7 +21,7 @@ from tlf.model.results import Result
 from tlf.model.table import Table
 
 # Each kind's function, and what it is called for a reader who cannot see it.
-KINDS: dict[str, tuple[Callable[[FigureRequest], FigureContent], str]] = {
+FIGURE_KINDS: dict[str, tuple[Callable[[FigureRequest], FigureContent], str]] = {
     "kaplan-meier": (curves.kaplan_meier, "Kaplan-Meier curves"),
     "cumulative-incidence": (curves.cumulative_incidence, "Cumulative incidence curves"),
     "hazard": (curves.hazard, "Smoothed hazard curves"),
@@ -34,23 +34,23 @@ KINDS: dict[str, tuple[Callable[[FigureRequest], FigureContent], str]] = {
 }
 
 
-def kind_of(output: Output, blocks: list[Block]) -> str:
+def figure_kind(output: Output, blocks: list[Block]) -> str:
     """Gives a figure's kind: its cell Figure, or else the method of its first block."""
     if any(block.faulty for block in blocks):
         raise Skipped
     kind = output.figure.lower().replace(" ", "-") or method_of(blocks[0])
-    if kind not in KINDS:
+    if kind not in FIGURE_KINDS:
         fault = f"there is no figure {output.figure}." if output.figure else "name the kind of figure."
-        raise StudyError.at(output.at("figure"), fault + suggest(output.figure, KINDS))
+        raise StudyError.at(output.at("figure"), fault + suggest(output.figure, FIGURE_KINDS))
     return kind
 
 
-def figure(
+def make_figure(
     output: Output, columns: list[ColumnRow], blocks: list[Block], tabulate: Tabulator, problems: Problems
 ) -> tuple[Table, list[Result]]:
     """Makes a figure. Returns a table that has a drawing and footnotes but no titles yet, and the results."""
-    kind = kind_of(output, blocks)
-    make_content, description = KINDS[kind]
+    kind = figure_kind(output, blocks)
+    make_content, description = FIGURE_KINDS[kind]
     content = make_content(FigureRequest(kind, output, columns, blocks, tabulate, problems))
     table, results = content.block_results.table, content.block_results.results
     # The table's own footnotes are dropped: they are about all its rows, of which a figure prints only some.
@@ -67,12 +67,12 @@ def figure(
 
 def _warn_of_missing_characters(drawing: Charts, output: Output, problems: Problems) -> None:
     """Warns of characters that no installed font has."""
-    text = "".join(characters(drawing))
+    text = "".join(characters_in(drawing))
     if text.isascii():
         return
-    _, missing = families("", set(text))
+    _, missing = choose_families("", set(text))
     if missing:
-        listed = some((f"{character} (U+{ord(character):04X})" for character in sorted(missing)), 5)
+        listed = first_few((f"{character} (U+{ord(character):04X})" for character in sorted(missing)), 5)
         message = (
             f"no font on this machine has {listed}, so the figure prints ? instead. Install one, or change the text."
         )
@@ -87,7 +87,7 @@ def _result_footnotes(shown_results: list[Result]) -> Iterator[str]:
     with_value = (result for result in with_note if result.value is not None)
     for note, results in grouped(with_value, lambda result: result.note).items():
         places = dict.fromkeys(_place([result.row, result.subgroup]) or result.method for result in results)
-        yield f"Note ({some(places, 6)}): {note}."
+        yield f"Note ({first_few(places, 6)}): {note}."
 
 
 def _left_out_footnotes(results: list[Result], blocks: list[Block]) -> Iterator[str]:
@@ -95,7 +95,7 @@ def _left_out_footnotes(results: list[Result], blocks: list[Block]) -> Iterator[
     left_out = (result for result in results if result.statistic == "left_out" and result.value and not result.subgroup)
     analysis_by_counts: dict[str, str] = {}
     for number, block_counts in grouped(left_out, lambda result: result.block or 0).items():
-        counts = some((f"{count.value:g} in {_place([count.row, count.column])}" for count in block_counts), 8)
+        counts = first_few((f"{count.value:g} in {_place([count.row, count.column])}" for count in block_counts), 8)
         label = "" if counts in analysis_by_counts else blocks[number - 1].label
         analysis_by_counts[counts] = label or "the analysis"
     for counts, analysis in analysis_by_counts.items():

@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from typing import Literal
 
-from sdtm2adam.runtime.problems import StudyError, counted, placed
+from sdtm2adam.runtime.problems import StudyError, counted, errors_at
 from sdtm2adam.workbook.sheets.outputs import Block
 from sdtm2adam.workbook.spec import grouped
 from tlf.figures.axes import XOptions, linear_axis, log_axis
-from tlf.figures.block_results import Reading
+from tlf.figures.block_results import BlockResults
 from tlf.figures.draw.chart import Axis
-from tlf.figures.draw.forest import Entry, Forest
+from tlf.figures.draw.forest import Forest, ForestLine
 from tlf.figures.effects import ForestEffect, common_scale, effects_of
 from tlf.figures.forest_columns import ForestColumns
-from tlf.figures.request import FigureContent, FigureRequest, completed, options_of
+from tlf.figures.request import FigureContent, FigureRequest, block_with_options, options_of
 from tlf.model.options import Levels
 
 _LOG_AXIS_REACH = 10  # how far a logarithmic axis follows a wide interval, as a multiple of the furthest estimate
@@ -36,7 +36,7 @@ def forest(request: FigureRequest) -> FigureContent:
     for block in request.blocks:
         request.refuse(block, "test", options=["arm"])
     # Without their Labels, the headings of a block's rows are its groups alone.
-    unlabelled = [completed(block, options_of(block), label="", indent=0) for block in request.blocks]
+    unlabelled = [block_with_options(block, options_of(block), label="", indent=0) for block in request.blocks]
     block_results = request.run_blocks(unlabelled)
     effects = effects_of(request.blocks, block_results)
     if not effects:
@@ -49,7 +49,7 @@ def forest(request: FigureRequest) -> FigureContent:
     columns = ForestColumns(block_results, effects, show_counts=options.counts, show_p=options.p)
     lines = tuple(columns.lines(factor=100 if scale.is_percentage else 1))
     default_label = f"{columns.effect_name}, logarithmic scale" if is_log else columns.effect_name
-    with placed(place):
+    with errors_at(place):
         axis = _axis(options.x_label or default_label, lines, reference, is_log, options)
     if options.favours and (reference is None or not axis.holds(reference)):
         raise StudyError.at(place, "favours needs a reference line on the axis. Give reference=, or widen x_limits.")
@@ -67,11 +67,13 @@ def _favours_text(side: str) -> str:
     return side if side.lower().startswith(("favour", "favor")) else f"Favours {side}"
 
 
-def _interval_values(lines: tuple[Entry, ...]) -> list[float]:
+def _interval_values(lines: tuple[ForestLine, ...]) -> list[float]:
     return [value for line in lines for value in line.interval if value is not None]
 
 
-def _axis(label: str, lines: tuple[Entry, ...], reference: float | None, is_log: bool, options: ForestOptions) -> Axis:
+def _axis(
+    label: str, lines: tuple[ForestLine, ...], reference: float | None, is_log: bool, options: ForestOptions
+) -> Axis:
     """Makes the axis, which takes in the reference and the intervals, though on a log scale only up to its reach."""
     references = [] if reference is None else [reference]
     values = _interval_values(lines) + references
@@ -92,7 +94,7 @@ def _name_footnotes(effects: list[ForestEffect]) -> Iterator[str]:
             yield f"{', '.join(labels)}: {name}."
 
 
-def _no_subgroup_footnotes(blocks: list[Block], block_results: Reading) -> Iterator[str]:
+def _no_subgroup_footnotes(blocks: list[Block], block_results: BlockResults) -> Iterator[str]:
     """Yields the counts of subjects who are in none of a block's subgroups."""
     for result in block_results.results:
         if result.statistic == "no_subgroup" and result.value and result.block:

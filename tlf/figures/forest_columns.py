@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sdtm2adam.workbook.spec import grouped
-from tlf.figures.block_results import Reading, count_text
+from tlf.figures.block_results import BlockResults, count_text
 from tlf.figures.draw.chart import pen_of
-from tlf.figures.draw.forest import Entry
+from tlf.figures.draw.forest import ForestLine
 from tlf.figures.effects import ForestEffect
 from tlf.model import number_formats
 from tlf.model.results import Result
@@ -24,7 +24,9 @@ class ForestColumns:
     `shown_results` is complete only once `lines` has been read to its end, since that adds the p-values.
     """
 
-    def __init__(self, block_results: Reading, effects: list[ForestEffect], show_counts: bool, show_p: bool) -> None:
+    def __init__(
+        self, block_results: BlockResults, effects: list[ForestEffect], show_counts: bool, show_p: bool
+    ) -> None:
         self._effects, self._show_p = effects, show_p
         self._comparisons = list(dict.fromkeys(effect.comparison for effect in effects))
         self._has_several_comparisons = len(self._comparisons) > 1
@@ -59,7 +61,7 @@ class ForestColumns:
         headings += [_INTERACTION_HEADINGS[name] for name in self._interaction_tests]
         return tuple(headings)
 
-    def lines(self, factor: float) -> Iterator[Entry]:
+    def lines(self, factor: float) -> Iterator[ForestLine]:
         """Yields the plot's lines from top to bottom. `factor` multiplies the intervals, as for percentages."""
         previous_path: tuple[str, ...] = ()
         for effect in self._effects:
@@ -67,7 +69,7 @@ class ForestColumns:
             yield self._interval_line(effect, factor, repeats_label=effect.path == previous_path)
             previous_path = effect.path
 
-    def _heading_lines(self, effect: ForestEffect, previous_path: tuple[str, ...]) -> Iterator[Entry]:
+    def _heading_lines(self, effect: ForestEffect, previous_path: tuple[str, ...]) -> Iterator[ForestLine]:
         """Yields an effect's headings that the line before did not have. The innermost has the tests of interaction."""
         headings, previous_headings = effect.path[:-1], previous_path[:-1]
         for depth, heading in enumerate(headings):
@@ -77,9 +79,9 @@ class ForestColumns:
             if depth == len(headings) - 1:
                 tests = self._interaction_texts(effect, with_pairwise=not self._has_several_comparisons)
             blanks = [""] * (len(self.headings) - 1 - len(tests))
-            yield Entry((heading, *blanks, *tests), depth, heading=True)
+            yield ForestLine((heading, *blanks, *tests), depth, heading=True)
 
-    def _interval_line(self, effect: ForestEffect, factor: float, repeats_label: bool) -> Entry:
+    def _interval_line(self, effect: ForestEffect, factor: float, repeats_label: bool) -> ForestLine:
         texts = ["" if repeats_label else effect.path[-1]]
         if self._has_several_comparisons:
             texts.append(self._comparison_text(effect))
@@ -93,7 +95,7 @@ class ForestColumns:
         pen = pen_of(self._comparisons.index(effect.comparison))
         if effect.is_overall and not self._has_several_comparisons:
             pen = replace(pen, marker=_DIAMOND)
-        return Entry(tuple(texts), len(effect.path) - 1, interval=interval, pen=pen, follows=repeats_label)
+        return ForestLine(tuple(texts), len(effect.path) - 1, interval=interval, pen=pen, follows=repeats_label)
 
     def _side_heading(self, side: int) -> str:
         """Heads a column of counts with its arm's name, if that is the same in every comparison."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.workbook.sheets.outputs import Block
-from tlf.figures.block_results import FigureArm, Reading, ResultRow
+from tlf.figures.block_results import BlockResults, FigureArm, ResultRow
 from tlf.figures.request import FigureRequest, options_of
 from tlf.model.conditions import includes
 from tlf.model.results import LabelPath, Result
@@ -30,7 +30,7 @@ class CurveLegend:
 
 
 def legend_of(
-    request: FigureRequest, block_results: Reading, group: CurveGroup, group_labels: Mapping[CurveGroup, LabelPath]
+    request: FigureRequest, block_results: BlockResults, group: CurveGroup, group_labels: Mapping[CurveGroup, LabelPath]
 ) -> CurveLegend:
     """Makes the legend of one group's curves. `group_labels` has the heading of every group that has curves."""
     headings, legend_rows, remarks = [], [], []

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
-from sdtm2adam.runtime.problems import Invalid, StudyError, placed, suggest
+from sdtm2adam.runtime.problems import Invalid, StudyError, errors_at, suggest
 from sdtm2adam.workbook.option_lists import split_commas
 from sdtm2adam.workbook.sheets.outputs import Block
 from sdtm2adam.workbook.spec import grouped
 from tlf.figures.axes import YOptions, clipping_footnotes, linear_axis
-from tlf.figures.block_results import FigureArm, Reading, ResultRow, coordinate, count_text
+from tlf.figures.block_results import BlockResults, FigureArm, ResultRow, coordinate, count_text
 from tlf.figures.draw.chart import Axis, pen_of
 from tlf.figures.draw.plot import Plot, Range, Series
 from tlf.figures.request import FigureContent, FigureRequest, block_for_drawing, confidence_level, method_of, options_of
 from tlf.model.options import Levels
 from tlf.model.results import BLANK_GROUP, Result
 from tlf.statistics.catalogue import CATALOGUE
-from tlf.statistics.method import find
+from tlf.statistics.method import find_method
 
 # A hyphen is a minus only at the start of a word: Day -1 is at -1, and Day-1 at 1.
 _NUMBER = re.compile(r"(?:(?<!\S)-)?\d*\.?\d+")
@@ -50,7 +50,7 @@ def means(request: FigureRequest) -> FigureContent:
     """
     options, block = request.options(MeansOptions), request.only_block(*_methods_with_means(request.blocks[0]))
     request.refuse(block, "rows", "statistics", options=["arm", "subgroup"])
-    block_options, method = options_of(block), find(block.method)
+    block_options, method = options_of(block), find_method(block.method)
     is_repeated, is_model = method.over_visits, method.kind == "compares"
     if not is_repeated and not block.by:
         block = block.model_copy(update={"by": "AVISIT"})
@@ -76,7 +76,7 @@ def means(request: FigureRequest) -> FigureContent:
     beneath = "Number of subjects" if options.n else ""
     plots = []
     for labels, page_rows in grouped(rows, lambda row: row.labels[:page_depth]).items():
-        with placed(request.output.at("options")):
+        with errors_at(request.output.at("options")):
             x_axis = _visit_axis([row.labels[page_depth] for row in page_rows], options)
         series = tuple(
             _series(block_results, arm, index, page_rows, x_axis, statistics)
@@ -103,9 +103,9 @@ def means(request: FigureRequest) -> FigureContent:
 def _methods_with_means(block: Block) -> list[str]:
     """Names the block's method if it gives means. Otherwise it names all that do, which takes loading every method."""
     name = method_of(block)
-    if name in CATALOGUE and find(name).gives_means:
+    if name in CATALOGUE and find_method(name).gives_means:
         return [name]
-    return [other for other in CATALOGUE if find(other).gives_means]
+    return [other for other in CATALOGUE if find_method(other).gives_means]
 
 
 def _lacks_group(result: Result) -> bool:
@@ -125,7 +125,7 @@ def _drawn_statistics(bars: str, is_model: bool, level: str) -> _DrawnStatistics
 
 
 def _series(
-    block_results: Reading,
+    block_results: BlockResults,
     arm: FigureArm,
     index: int,
     rows: list[ResultRow],

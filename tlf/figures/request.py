@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, placed
+from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, errors_at
 from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output
-from tlf.figures.block_results import Reading
+from tlf.figures.block_results import BlockResults
 from tlf.figures.draw.chart import Chart
-from tlf.model.options import M, validated
+from tlf.model.options import OptionsType, validated
 from tlf.model.results import Result
 from tlf.model.table import Table
 
@@ -20,7 +20,7 @@ Tabulator = Callable[[list[ColumnRow], list[Block]], tuple[Table, list[Result]]]
 class FigureContent:
     """What a kind of figure gives back. It has no chart if there is nothing to draw."""
 
-    block_results: Reading
+    block_results: BlockResults
     charts: list[Chart]
     shown_results: list[Result]  # whose notes become footnotes
     footnotes: list[str]
@@ -37,12 +37,12 @@ class FigureRequest:
     tabulate: Tabulator
     problems: Problems
 
-    def options(self, model: type[M]) -> M:
+    def options(self, model: type[OptionsType]) -> OptionsType:
         """Validates the output's Options against this kind's model, and returns them."""
-        with placed(self.output.at("options")):
+        with errors_at(self.output.at("options")):
             return validated(model, split_options(self.output.options), f"a {self.kind} figure")
 
-    def run_blocks(self, blocks: list[Block], total: bool = False) -> Reading:
+    def run_blocks(self, blocks: list[Block], total: bool = False) -> BlockResults:
         """Runs blocks on the figure's Columns, with a total added if asked, and a p-value if a block has a Test."""
         if any(row.faulty for row in (*self.columns, *blocks)):
             raise Skipped
@@ -60,7 +60,7 @@ class FigureRequest:
                 # A copy of the first column has a place in the workbook, for messages.
                 columns.append(self.columns[0].model_copy(update=vars(blank)))
         table, results = self.tabulate(columns, blocks)
-        return Reading.of(table, results, columns)
+        return BlockResults.of(table, results, columns)
 
     def only_block(self, *methods: str) -> Block:
         """Returns the figure's block, after checking that it is the only one, has one of these methods, and no Test."""
@@ -95,11 +95,11 @@ def method_of(block: Block) -> str:
 
 def options_of(block: Block) -> dict[str, str]:
     """Splits a block's Options into names and texts, without validating them."""
-    with placed(block.at("options")):
+    with errors_at(block.at("options")):
         return split_options(block.options)
 
 
-def completed(block: Block, options: Mapping[str, str], **fields: object) -> Block:
+def block_with_options(block: Block, options: Mapping[str, str], **fields: object) -> Block:
     """Copies a block, with these options in place of all its own, and with any other fields changed."""
     text = "\n".join(f"{name}={value}" for name, value in options.items())
     return block.model_copy(update={"options": text, **fields})
@@ -110,7 +110,9 @@ def block_for_drawing(block: Block, statistic: str, options: Mapping[str, str]) 
 
     Its table has a row of `statistic` for each group, under no headings but those of the groups.
     """
-    return completed(block, options, label="", indent=0, rows="", test="", statistics=(statistic,), picture="x")
+    return block_with_options(
+        block, options, label="", indent=0, rows="", test="", statistics=(statistic,), picture="x"
+    )
 
 
 def confidence_level(block: Block) -> str:

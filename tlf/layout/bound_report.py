@@ -7,9 +7,9 @@ from itertools import takewhile
 from typing import Protocol
 
 from sdtm2adam.runtime.problems import Invalid
-from tlf.layout.pages import body_height, frame_of
+from tlf.layout.pages import body_height, header_footer_of
 from tlf.layout.shell_pages import pages_for_binding, setup_for_binding
-from tlf.model.document import Document, HeaderFooter, Page, Paragraph, Run, ShellPageSetup, printable
+from tlf.model.document import HeaderFooter, PagedDocument, Paragraph, PrintedPage, ShellPageSetup, TextRun, printable
 from tlf.model.font_metrics import Font
 from tlf.model.style import Style
 
@@ -67,7 +67,7 @@ def bind(documents: Mapping[str, Bindable], style: Style, title: str, about: Seq
 
     `documents` are by output ID, and `about` holds the title page's lines under the title.
     """
-    frame, width = frame_of(style), style.text_width
+    frame, width = header_footer_of(style), style.text_width
     room = body_height(style, frame)
     contents = Paragraph("Contents", Font(style.font, style.size + 4, bold=True), after=200)
     entries = _contents_entries(list(documents.values()), style)
@@ -103,7 +103,7 @@ def _page_openers(entries: Sequence[Paragraph], used: int, room: int) -> list[bo
     return openers
 
 
-def bound_pages(document: Document) -> Iterator[tuple[Paragraph | None, Page]]:
+def bound_pages(document: PagedDocument) -> Iterator[tuple[Paragraph | None, PrintedPage]]:
     """Yields an output's pages for the bound report, each with its "Page x of y", or with None if a shell has one.
 
     A field counts either through the report or through a section, and only Word knows a section's length. So the
@@ -124,8 +124,8 @@ def bound_pages(document: Document) -> Iterator[tuple[Paragraph | None, Page]]:
 def _with_report_page(setup: ShellPageSetup, style: Style, first_page: int) -> ShellPageSetup:
     """Adds "Report page n" to a shell's footer. It hangs into the margin, and takes no room from the body."""
     font = Font(style.font, 7)
-    runs = (Run("Report page ", font), Run(str(first_page), font, "PAGE"))
-    page_number = Paragraph(f"Report page {first_page}", font, "right", styled=runs, leading=font.leading)
+    runs = (TextRun("Report page ", font), TextRun(str(first_page), font, "PAGE"))
+    page_number = Paragraph(f"Report page {first_page}", font, "right", styled_runs=runs, leading=font.leading)
     return ShellPageSetup(
         setup.paper._replace(footer=max(setup.paper.footer - font.leading, 0)), (), (*setup.foot, page_number)
     )
@@ -179,7 +179,7 @@ def _bookmarks(ids: list[str]) -> list[str]:
     return list(names.values())
 
 
-def _with_outline_levels(document: Document) -> Iterator[Page]:
+def _with_outline_levels(document: PagedDocument) -> Iterator[PrintedPage]:
     """Yields the pages with their titles marked as headings for Word's navigation pane.
 
     The first page's number and title become one heading. The title that tells repeats apart is a heading below it.

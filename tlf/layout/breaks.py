@@ -8,7 +8,7 @@ from typing import Protocol
 from sdtm2adam.runtime.problems import Invalid
 from tlf.layout.panels import Panel, key_count
 from tlf.layout.table_rows import LAST_ROW_EXTRA, with_space_below
-from tlf.model.document import Band, CompactRow
+from tlf.model.document import CompactRow, GridRow
 from tlf.model.font_metrics import Font
 from tlf.model.table import Cell, Row, Table
 
@@ -23,7 +23,7 @@ NO_ROOM = (
     "on the Study sheet."
 )
 
-RowInPanels = tuple[Band | CompactRow, ...]  # one row, as each panel has it
+RowInPanels = tuple[GridRow | CompactRow, ...]  # one row, as each panel has it
 
 
 class RowFormatter(Protocol):
@@ -35,8 +35,8 @@ class RowFormatter(Protocol):
     def panel(self) -> Panel: ...
     @property
     def font(self) -> Font: ...
-    def format_row(self, row: Row, above: Row | None) -> Band | CompactRow: ...
-    def message_row(self, text: str) -> Band: ...
+    def format_row(self, row: Row, above: Row | None) -> GridRow | CompactRow: ...
+    def message_row(self, text: str) -> GridRow: ...
 
 
 def page_bodies(formatters: Sequence[RowFormatter], room: int) -> Iterator[list[RowInPanels]]:
@@ -157,7 +157,7 @@ def _continued_headings(table: Table, rows: Sequence[Row], start: int) -> list[R
                 label = label[:_LONGEST_REPEAT] + "…"
             empty_cells = [Cell()] * (len(row.cells) - stub - 1)
             cells = (*row.cells[:stub], Cell(f"{label} {_CONTINUED}"), *empty_cells)
-            headings.append(Row(cells, indent, row.bold, look=row.look))
+            headings.append(Row(cells, indent, row.bold, formatting=row.formatting))
     return headings[::-1]
 
 
@@ -172,7 +172,7 @@ def _divide_row(formatters: Sequence[RowFormatter], row: Row, across: RowInPanel
     for formatter, grid_row in zip(formatters, across, strict=True):
         for index, box in zip(formatter.panel.columns, grid_row.boxes, strict=False):
             paragraph = box.paragraph
-            lines = paragraph.font.wrap(paragraph.text, box.inside - paragraph.left - paragraph.hanging)
+            lines = paragraph.font.wrap(paragraph.text, box.text_width - paragraph.left - paragraph.hanging)
             if len(lines) > line_count:
                 head, tail = "".join(lines[:line_count]), "".join(lines[line_count:])
                 if f"{_CONTINUED} ".startswith(head):

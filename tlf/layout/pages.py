@@ -9,7 +9,7 @@ from sdtm2adam.runtime.problems import Invalid
 from tlf.layout.breaks import NO_ROOM, page_bodies
 from tlf.layout.panels import fit_columns
 from tlf.layout.table_rows import HouseRowFormatter
-from tlf.model.document import Document, HeaderFooter, Image, Page, Paragraph, printable
+from tlf.model.document import HeaderFooter, Image, PagedDocument, Paragraph, PrintedPage, printable
 from tlf.model.font_metrics import Font
 from tlf.model.style import SMALLEST_FONT, Style
 from tlf.model.table import Cell, Column, Drawing, Table
@@ -18,16 +18,16 @@ SMALLEST_FIGURE = 2880  # the least height of a figure: two inches
 _MOST_NOTES = 1 / 3  # of a page; footnotes that take more get a smaller font
 
 
-def lay_out(tables: Sequence[Table], style: Style) -> Document:
+def lay_out(tables: Sequence[Table], style: Style) -> PagedDocument:
     """Lays out an output in the house style. Each table starts a page; those with the same columns share widths."""
     tables = [_printable_table(table) for table in tables]
     sources = ", ".join(dict.fromkeys(name for table in tables for name in table.source.split(", ") if name))
-    frame = frame_of(style, sources)
+    frame = header_footer_of(style, sources)
     numbers_by_columns = defaultdict(list)
     for number, table in enumerate(tables):
         spans = tuple(tuple(cell.span for cell in cells) for cells in table.header)
         numbers_by_columns[table.kind, table.columns, spans, table.stub, table.keys].append(number)
-    pages: dict[int, list[Page]] = {}
+    pages: dict[int, list[PrintedPage]] = {}
     cramped: list[str] = []
     for numbers in numbers_by_columns.values():
         if not tables[numbers[0]].columns:
@@ -46,10 +46,10 @@ def lay_out(tables: Sequence[Table], style: Style) -> Document:
     number_line, *other_titles = tables[0].titles
     shared_titles = [title for title in other_titles if all(title in table.titles for table in tables)]
     ordered = tuple(replace(page, table=number) for number in sorted(pages) for page in pages[number])
-    return Document((number_line, *shared_titles), style, frame, ordered, tuple(dict.fromkeys(cramped)))
+    return PagedDocument((number_line, *shared_titles), style, frame, ordered, tuple(dict.fromkeys(cramped)))
 
 
-def frame_of(style: Style, sources: str = "") -> HeaderFooter:
+def header_footer_of(style: Style, sources: str = "") -> HeaderFooter:
     """Lays out the page header and footer.
 
     They have room for what the bound report adds, so that an output has the same pages there.
@@ -75,7 +75,7 @@ def body_height(style: Style, frame: HeaderFooter) -> int:
     return style.page[1] - frame.top - frame.bottom - frame.font.leading
 
 
-def _blank_page(table: Table, style: Style, frame: HeaderFooter, size: float, panel_title: str = "") -> Page:
+def _blank_page(table: Table, style: Style, frame: HeaderFooter, size: float, panel_title: str = "") -> PrintedPage:
     """Makes a page with only the titles and footnotes. `size` is that of the table's font."""
     small = Font(style.font, max(min(size, style.size - 1), SMALLEST_FONT))
     last = len(table.titles) - 1
@@ -92,15 +92,15 @@ def _blank_page(table: Table, style: Style, frame: HeaderFooter, size: float, pa
         notes = (Paragraph(first_note, font, before=80), *(Paragraph(text, font) for text in later_notes))
         if sum(note.height(style.text_width) for note in notes) <= body_height(style, frame) * _MOST_NOTES:
             break
-    return Page((*titles[:-1], replace(titles[-1], after=160)), notes)
+    return PrintedPage((*titles[:-1], replace(titles[-1], after=160)), notes)
 
 
-def _room_for_rows(page: Page, style: Style, frame: HeaderFooter) -> int:
+def _room_for_rows(page: PrintedPage, style: Style, frame: HeaderFooter) -> int:
     """Gives the height that a page has left between its titles and its footnotes."""
     return body_height(style, frame) - sum(p.height(style.text_width) for p in (*page.titles, *page.footnotes))
 
 
-def _table_pages(formatters: list[HouseRowFormatter], style: Style, frame: HeaderFooter) -> Iterator[Page]:
+def _table_pages(formatters: list[HouseRowFormatter], style: Style, frame: HeaderFooter) -> Iterator[PrintedPage]:
     """Yields a table's pages. All panels of the same rows follow one another, before the next rows."""
     table, count = formatters[0].table, len(formatters)
     blank_pages = []
@@ -112,10 +112,10 @@ def _table_pages(formatters: list[HouseRowFormatter], style: Style, frame: Heade
         rows_by_panel = zip(*body, strict=True)
         for formatter, blank_page, rows in zip(formatters, blank_pages, rows_by_panel, strict=True):
             grid_rows = (*formatter.header, *rows[:-1], formatter.as_last_row(rows[-1]))
-            yield replace(blank_page, widths=formatter.panel.widths, bands=grid_rows)
+            yield replace(blank_page, widths=formatter.panel.widths, grid_rows=grid_rows)
 
 
-def _figure_pages(table: Table, drawing: Drawing, style: Style, frame: HeaderFooter) -> Iterator[Page]:
+def _figure_pages(table: Table, drawing: Drawing, style: Style, frame: HeaderFooter) -> Iterator[PrintedPage]:
     """Draws a figure in the room between its titles and footnotes, and yields its pages."""
     blank, width = _blank_page(table, style, frame, style.size), style.text_width
     # A portrait page would stretch a plot out of shape.

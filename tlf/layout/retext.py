@@ -6,10 +6,10 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
 
-from tlf.model.document import Box, Paragraph, Run
+from tlf.model.document import Box, Paragraph, TextRun
 
 
-class Edit(NamedTuple):
+class TextEdit(NamedTuple):
     """A range of a paragraph's text and what replaces it, which may be the result of a field such as PAGE."""
 
     start: int
@@ -18,13 +18,13 @@ class Edit(NamedTuple):
     field: str = ""
 
 
-def edited(paragraph: Paragraph, edits: Iterable[Edit]) -> Paragraph:
+def apply_edits(paragraph: Paragraph, edits: Iterable[TextEdit]) -> Paragraph:
     """Applies edits, which must not overlap. New text takes the font of the first character that it replaces."""
-    runs = paragraph.styled or (Run(paragraph.text, paragraph.font),)
+    runs = paragraph.styled_runs or (TextRun(paragraph.text, paragraph.font),)
     character_formats = [(run.font, run.field) for run in runs for _ in run.text]
-    pieces: list[Run] = []
+    pieces: list[TextRun] = []
 
-    def add(piece: Run) -> None:
+    def add(piece: TextRun) -> None:
         if pieces and (pieces[-1].font, pieces[-1].field) == (piece.font, piece.field):
             pieces[-1] = piece._replace(text=pieces[-1].text + piece.text)
         elif piece.text:
@@ -32,16 +32,16 @@ def edited(paragraph: Paragraph, edits: Iterable[Edit]) -> Paragraph:
 
     copied = 0
     # The last, empty edit copies what follows the real ones.
-    for edit in [*sorted(edits), Edit(len(character_formats), len(character_formats), "")]:
+    for edit in [*sorted(edits), TextEdit(len(character_formats), len(character_formats), "")]:
         for at in range(copied, edit.start):
-            add(Run(paragraph.text[at], *character_formats[at]))
+            add(TextRun(paragraph.text[at], *character_formats[at]))
         font = character_formats[edit.start][0] if edit.start < edit.end else paragraph.font
-        add(Run(edit.text, font, edit.field))
+        add(TextRun(edit.text, font, edit.field))
         copied = edit.end
-    return replace(paragraph, text="".join(piece.text for piece in pieces), styled=tuple(pieces))
+    return replace(paragraph, text="".join(piece.text for piece in pieces), styled_runs=tuple(pieces))
 
 
-def retext(paragraph: Paragraph, text: str) -> Paragraph:
+def replace_text(paragraph: Paragraph, text: str) -> Paragraph:
     """Replaces a paragraph's text.
 
     Its leading spaces stay, and so does what both texts start and end with, such as a raised footnote mark.
@@ -53,9 +53,11 @@ def retext(paragraph: Paragraph, text: str) -> Paragraph:
     if same_start == len(old) == len(text):
         return paragraph
     edits = [
-        Edit(leading_spaces + same_start, leading_spaces + len(old) - same_end, text[same_start : len(text) - same_end])
+        TextEdit(
+            leading_spaces + same_start, leading_spaces + len(old) - same_end, text[same_start : len(text) - same_end]
+        )
     ]
-    return edited(paragraph, edits if text and old else [Edit(0, len(paragraph.text), text)])
+    return apply_edits(paragraph, edits if text and old else [TextEdit(0, len(paragraph.text), text)])
 
 
 def _common_prefix_length(first: str, second: str) -> int:
@@ -82,10 +84,10 @@ def with_text(box: Box, text: str) -> Box:
     if len(filled) != len(lines):
         if _without_spaces(text_of(box)) == _without_spaces(text):
             return box
-        return replace(box, paragraph=retext(filled[0] if filled else box.paragraph, text), more=())
+        return replace(box, paragraph=replace_text(filled[0] if filled else box.paragraph, text), later_paragraphs=())
     unused_lines = iter(lines)
-    paragraphs = [retext(p, next(unused_lines).strip()) if p.text.strip() else p for p in box.paragraphs]
-    return replace(box, paragraph=paragraphs[0], more=tuple(paragraphs[1:]))
+    paragraphs = [replace_text(p, next(unused_lines).strip()) if p.text.strip() else p for p in box.paragraphs]
+    return replace(box, paragraph=paragraphs[0], later_paragraphs=tuple(paragraphs[1:]))
 
 
 def _without_spaces(text: str) -> str:

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from sdtm2adam.runtime.problems import Invalid
 from tlf.layout.breaks import page_bodies
-from tlf.layout.pages import SMALLEST_FIGURE, frame_of
+from tlf.layout.pages import SMALLEST_FIGURE, header_footer_of
 from tlf.layout.shell_rows import ShellRowFormatter, print_ready
-from tlf.model.document import Band, Document, Image, Page, Paragraph, ShellPageSetup, printable
+from tlf.model.document import GridRow, Image, PagedDocument, Paragraph, PrintedPage, ShellPageSetup, printable
 from tlf.model.font_metrics import Font
-from tlf.model.shell_style import Look
+from tlf.model.shell_style import TableFormatting
 from tlf.model.style import Style
 from tlf.model.table import Row, Table
 
@@ -20,9 +20,9 @@ _SAFETY_HEIGHT = 120  # height that is left free for what word processors do dif
 _NO_ROOM = "the shell's titles, headings and footnotes leave no room on its page. Shorten them, or lower its margins."
 
 
-def lay_out_filled(tables: Sequence[Table], style: Style) -> Document:
+def lay_out_filled(tables: Sequence[Table], style: Style) -> PagedDocument:
     """Lays out the tables of a filled shell. A page header or footer that differs between them stands in the body."""
-    formattings = [table.look for table in tables if table.look]
+    formattings = [table.formatting for table in tables if table.formatting]
     first, width = formattings[0], formattings[0].paper.text_width
     head_varies = any(_texts(formatting.head) != _texts(first.head) for formatting in formattings)
     foot_varies = any(_texts(formatting.foot) != _texts(first.foot) for formatting in formattings)
@@ -40,14 +40,14 @@ def lay_out_filled(tables: Sequence[Table], style: Style) -> Document:
         top=max(paper.top, paper.header + _height(head, width)),
         bottom=max(paper.bottom, paper.footer + _height(foot, width)),
     )
-    pages: list[Page] = []
+    pages: list[PrintedPage] = []
     for number, (table, formatting) in enumerate(zip(tables, formattings, strict=True)):
         above = (*formatting.head, *formatting.above) if head_varies else formatting.above
         below = (*formatting.below, *formatting.foot) if foot_varies else formatting.below
         titles = tuple(map(print_ready, above)) or (_TINY_PARAGRAPH,)
         notes = tuple(map(print_ready, below)) or (_TINY_PARAGRAPH,)
         room = paper.height - paper.top - paper.bottom - _height((*titles, *notes), width) - _SAFETY_HEIGHT
-        pages += _pages(table, formatting, Page(titles, notes, table=number), room, style)
+        pages += _pages(table, formatting, PrintedPage(titles, notes, table=number), room, style)
     shared_titles = tuple(title for title in tables[0].titles if all(title in table.titles for table in tables))
     count = len(pages)
     setup = ShellPageSetup(paper, _with_page_numbers(head, 1, count), _with_page_numbers(foot, 1, count))
@@ -59,7 +59,9 @@ def lay_out_filled(tables: Sequence[Table], style: Style) -> Document:
         )
         for number, page in enumerate(pages, 1)
     ]
-    return Document(shared_titles or (tables[0].id,), style, frame_of(style), tuple(pages), shell_setup=setup)
+    return PagedDocument(
+        shared_titles or (tables[0].id,), style, header_footer_of(style), tuple(pages), shell_setup=setup
+    )
 
 
 def _texts(paragraphs: Sequence[Paragraph]) -> list[str]:
@@ -70,7 +72,9 @@ def _height(paragraphs: Sequence[Paragraph], width: int) -> int:
     return sum(paragraph.height(width) for paragraph in paragraphs)
 
 
-def _pages(table: Table, formatting: Look, blank_page: Page, room: int, style: Style) -> Iterator[Page]:
+def _pages(
+    table: Table, formatting: TableFormatting, blank_page: PrintedPage, room: int, style: Style
+) -> Iterator[PrintedPage]:
     """Yields the pages of one table or figure.
 
     `blank_page` has the titles and footnotes, and `room` lies between them.
@@ -90,9 +94,9 @@ def _pages(table: Table, formatting: Look, blank_page: Page, room: int, style: S
         except Invalid:
             raise Invalid(f"{_NO_ROOM} Or one of its rows is set taller than a page.") from None
         for body in bodies_of_pages:
-            body_rows = formatter.page_rows(row for (row,) in body if isinstance(row, Band))
+            body_rows = formatter.page_rows(row for (row,) in body if isinstance(row, GridRow))
             yield replace(
-                blank_page, widths=formatting.widths, bands=(*formatter.header, *body_rows), left=formatting.left
+                blank_page, widths=formatting.widths, grid_rows=(*formatter.header, *body_rows), left=formatting.left
             )
 
 
@@ -100,8 +104,8 @@ def _split_at_shell_breaks(rows: tuple[Row, ...]) -> Iterator[tuple[Row, ...]]:
     """Divides the rows where the shell has a page break."""
     start = 0
     for index, row in enumerate(rows):
-        previous = rows[index - 1].look
-        if index and row.look and previous and row.look.page > previous.page:
+        previous = rows[index - 1].formatting
+        if index and row.formatting and previous and row.formatting.page > previous.page:
             yield rows[start:index]
             start = index
     yield rows[start:]
@@ -116,9 +120,11 @@ def _with_page_numbers(
     for paragraph in paragraphs:
         runs = tuple(
             run._replace(text=values.get(run.field, run.text), field="" if as_text else run.field)
-            for run in paragraph.styled
+            for run in paragraph.styled_runs
         )
-        numbered.append(replace(paragraph, styled=runs, text="".join(run.text for run in runs)) if runs else paragraph)
+        numbered.append(
+            replace(paragraph, styled_runs=runs, text="".join(run.text for run in runs)) if runs else paragraph
+        )
     return tuple(numbered)
 
 
@@ -137,7 +143,7 @@ def setup_for_binding(setup: ShellPageSetup) -> ShellPageSetup:
     )
 
 
-def pages_for_binding(document: Document) -> Iterator[Page]:
+def pages_for_binding(document: PagedDocument) -> Iterator[PrintedPage]:
     """Yields a filled shell's pages for the bound report.
 
     A field would count through the whole report. So the page header moves into each page, with its count as text.

@@ -8,9 +8,9 @@ from functools import cached_property
 from tlf.layout.panels import Panel
 from tlf.layout.retext import text_of, with_text
 from tlf.layout.table_rows import shown_texts
-from tlf.model.document import Band, Box, Paragraph, Run, printable
+from tlf.model.document import Box, GridRow, Paragraph, TextRun, printable
 from tlf.model.font_metrics import Font, measured_as
-from tlf.model.shell_style import Look
+from tlf.model.shell_style import TableFormatting
 from tlf.model.table import Row, Table
 
 # The height of a single-spaced line in ems, from the fonts' ascent, descent and line gap.
@@ -21,10 +21,10 @@ _WHOLE_PART = re.compile(r"(?<![.\w])[-<>]?(?:[\dXx#]+|NE)")
 
 
 @dataclass(frozen=True)
-class _RowWithBlanks(Band):
+class _RowWithBlanks(GridRow):
     """A grid row that takes the empty rows above it along to its page."""
 
-    blanks: tuple[Band, ...] = ()
+    blanks: tuple[GridRow, ...] = ()
 
     @property
     def height(self) -> int:
@@ -39,16 +39,16 @@ def print_ready(paragraph: Paragraph) -> Paragraph:
     """
     runs = tuple(
         run if run.text.isprintable() else run._replace(text="\t".join(map(printable, run.text.split("\t"))))
-        for run in paragraph.styled or [Run(paragraph.text, paragraph.font)]
+        for run in paragraph.styled_runs or [TextRun(paragraph.text, paragraph.font)]
     )
     line_height = max(run.font.size * 20 * _LINE_HEIGHTS.get(run.font.family, _OTHER_LINE_HEIGHT) for run in runs)
     text = "".join(run.text for run in runs)
     return replace(
-        paragraph, text=text, styled=runs, leading=paragraph.leading or round(line_height), comments=(), outline=0
+        paragraph, text=text, styled_runs=runs, leading=paragraph.leading or round(line_height), comments=(), outline=0
     )
 
 
-def _print_ready_row(grid_row: Band, heading: bool = False) -> Band:
+def _print_ready_row(grid_row: GridRow, heading: bool = False) -> GridRow:
     """Makes every box of a shell's row ready to print."""
     return replace(grid_row, boxes=tuple(_print_ready_box(box, heading) for box in grid_row.boxes), heading=heading)
 
@@ -59,7 +59,7 @@ def _print_ready_box(box: Box, heading: bool) -> Box:
     if box.merge and not heading:
         rules = box.rules._replace(bottom=None, top=box.rules.top if box.merge == "start" else None)
         box = replace(box, merge="", rules=rules, valign="top")
-    return replace(box, paragraph=paragraphs[0], more=paragraphs[1:], valign=box.valign or "top")
+    return replace(box, paragraph=paragraphs[0], later_paragraphs=paragraphs[1:], valign=box.valign or "top")
 
 
 @dataclass(frozen=True)
@@ -67,14 +67,14 @@ class ShellRowFormatter:
     """Formats a table's rows as its shell does. The table is one panel, with the shell's widths."""
 
     table: Table
-    formatting: Look
+    formatting: TableFormatting
 
     @cached_property
     def panel(self) -> Panel:
         return Panel(tuple(range(len(self.formatting.widths))), self.formatting.widths)
 
     @cached_property
-    def header(self) -> tuple[Band, ...]:
+    def header(self) -> tuple[GridRow, ...]:
         return tuple(_print_ready_row(grid_row, heading=True) for grid_row in self.formatting.header)
 
     @cached_property
@@ -92,15 +92,15 @@ class ShellRowFormatter:
     @cached_property
     def font(self) -> Font:
         """The font of the first row label, else of the lowest header row."""
-        grid_rows = [row.look.band for row in self.table.rows[:1] if row.look] or self.formatting.header
+        grid_rows = [row.formatting.grid_row for row in self.table.rows[:1] if row.formatting] or self.formatting.header
         return replace(grid_rows[-1].boxes[0].paragraph.font, bold=False) if grid_rows else Font("Times New Roman", 10)
 
-    def format_row(self, row: Row, above: Row | None) -> Band:
+    def format_row(self, row: Row, above: Row | None) -> GridRow:
         """Puts a row's texts into the boxes of its shell row. `above` is the row before it on the page."""
-        assert row.look
+        assert row.formatting
         texts, _ = shown_texts(self.table, row, above)
         boxes, start = [], 0
-        for placeholder in row.look.band.boxes:
+        for placeholder in row.formatting.grid_row.boxes:
             text = " ".join(filter(None, texts[start : start + placeholder.span]))
             box = with_text(placeholder, text)
             if text and box.paragraph is not placeholder.paragraph:
@@ -110,18 +110,20 @@ class ShellRowFormatter:
                 )
             boxes.append(box)
             start += placeholder.span
-        grid_row = _print_ready_row(replace(row.look.band, boxes=tuple(boxes)))
-        blanks = () if row.cells[self.table.stub].text.endswith("(continued)") else row.look.blanks
-        return _RowWithBlanks(grid_row.boxes, least=grid_row.least, blanks=tuple(map(_print_ready_row, blanks)))
+        grid_row = _print_ready_row(replace(row.formatting.grid_row, boxes=tuple(boxes)))
+        blanks = () if row.cells[self.table.stub].text.endswith("(continued)") else row.formatting.blanks
+        return _RowWithBlanks(
+            grid_row.boxes, min_height=grid_row.min_height, blanks=tuple(map(_print_ready_row, blanks))
+        )
 
-    def message_row(self, text: str) -> Band:
+    def message_row(self, text: str) -> GridRow:
         """Makes the row that stands in for the body of a table without rows."""
         paragraph = print_ready(Paragraph(text, self.font, "center", before=600, after=600))
-        return Band((Box(paragraph, sum(self.formatting.widths), len(self.formatting.widths)),))
+        return GridRow((Box(paragraph, sum(self.formatting.widths), len(self.formatting.widths)),))
 
-    def page_rows(self, body: Iterable[Band]) -> tuple[Band, ...]:
+    def page_rows(self, body: Iterable[GridRow]) -> tuple[GridRow, ...]:
         """Gives the body rows of a page with the empty rows above them, and the rule that ends the shell's table."""
-        rows: list[Band] = []
+        rows: list[GridRow] = []
         for row in body:
             if isinstance(row, _RowWithBlanks):
                 rows += row.blanks
@@ -165,10 +167,14 @@ def _lined_up(box: Box, placeholder: Box) -> Paragraph:
         if after_count and shifts[index] > moved and measured_as(font.family)[0] != "Courier New":
             stretch.append((space, round(shifts[index] - moved)))
             moved = shifts[index]
-    spare = box.inside - paragraph.left - paragraph.inset - font.room(text) - sum(extra for _, extra in stretch)
+    spare = (
+        box.text_width - paragraph.left - paragraph.right_indent - font.room(text) - sum(extra for _, extra in stretch)
+    )
     if spare < 0:
         return paragraph
     tail = font.width(mask_as_digits) - font.width(text.rstrip()) - moved
     left, right = {"left": (lead, 0.0), "center": (lead - tail, tail - lead), "right": (0.0, tail)}[paragraph.align]
     left, right = round(max(min(left, spare), 0)), round(max(min(right, spare), 0))
-    return replace(paragraph, left=paragraph.left + left, inset=paragraph.inset + right, stretch=tuple(stretch))
+    return replace(
+        paragraph, left=paragraph.left + left, right_indent=paragraph.right_indent + right, stretch=tuple(stretch)
+    )

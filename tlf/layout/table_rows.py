@@ -7,7 +7,7 @@ from operator import attrgetter, call
 
 from tlf.layout.decimals import DecimalAlignment
 from tlf.layout.panels import Alignments, Panel
-from tlf.model.document import Band, Box, CompactCell, CompactCellFormat, CompactRow, CompactRowFormat, Paragraph
+from tlf.model.document import Box, CompactCell, CompactCellFormat, CompactRow, CompactRowFormat, GridRow, Paragraph
 from tlf.model.font_metrics import Font
 from tlf.model.style import CELL_PADDING, GROUP_GAP, HANGING, INDENT, ROW_PADDING, RULE, THIN_RULE
 from tlf.model.table import Row, Table
@@ -29,7 +29,7 @@ class HouseRowFormatter:
     rules: str
 
     @cached_property
-    def header(self) -> tuple[Band, ...]:
+    def header(self) -> tuple[GridRow, ...]:
         """The header rows. A heading spans those of its columns that are in this panel."""
         return tuple(map(self._header_row, range(len(self.table.header))))
 
@@ -43,7 +43,7 @@ class HouseRowFormatter:
         """The thickness of the rules between cells."""
         return THIN_RULE if self.rules == "grid" else 0
 
-    def _header_row(self, level: int) -> Band:
+    def _header_row(self, level: int) -> GridRow:
         font, lowest = replace(self.font, bold=True), level == len(self.table.header) - 1
         widths = dict(zip(self.panel.columns, self.panel.widths, strict=True))
         boxes, start = [], 0
@@ -60,7 +60,7 @@ class HouseRowFormatter:
                 )
                 boxes.append(Box(paragraph, sum(spanned), len(spanned)))
             start += cell.span
-        return Band(
+        return GridRow(
             tuple(boxes),
             heading=True,
             rule_above=self._main_rule if level == 0 else self._grid_rule,
@@ -127,15 +127,15 @@ class HouseRowFormatter:
         label = CompactCell(text, cell_format, font.lines(text, cell_format.width - 2 * CELL_PADDING - left - HANGING))
         return (*cells[:place], label, *cells[end:])
 
-    def message_row(self, text: str) -> Band:
+    def message_row(self, text: str) -> GridRow:
         """Makes the row that stands in for the body of a table without rows."""
         paragraph = Paragraph(text, self.font, "center", before=600, after=600)
-        return Band((Box(paragraph, sum(self.panel.widths), len(self.panel.widths)),), rule_beside=self._grid_rule)
+        return GridRow((Box(paragraph, sum(self.panel.widths), len(self.panel.widths)),), rule_beside=self._grid_rule)
 
-    def as_last_row(self, grid_row: Band | CompactRow) -> Band | CompactRow:
+    def as_last_row(self, grid_row: GridRow | CompactRow) -> GridRow | CompactRow:
         """Gives a row the space and the rule that end a page."""
         grid_row = with_space_below(grid_row, LAST_ROW_EXTRA - RULE)
-        if isinstance(grid_row, Band):
+        if isinstance(grid_row, GridRow):
             return replace(grid_row, rule_below=self._main_rule)
         return CompactRow(
             grid_row.row_format._replace(rule_below=self._main_rule), grid_row.cells, grid_row.height + self._main_rule
@@ -160,7 +160,7 @@ def shown_texts(table: Table, row: Row, above: Row | None) -> tuple[list[str], i
     return texts, repeated
 
 
-def with_space_below(grid_row: Band | CompactRow, space: int) -> Band | CompactRow:
+def with_space_below(grid_row: GridRow | CompactRow, space: int) -> GridRow | CompactRow:
     """Adds space under the text of a row."""
     if not space:
         return grid_row

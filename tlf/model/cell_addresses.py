@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from sdtm2adam.runtime.problems import Problem, StudyError, nearest
+from sdtm2adam.runtime.problems import Problem, StudyError, closest_match
 from tlf.model.table import Cell, Table
 
 HEADING_N_PATH = ("Heading", "N")  # the row that stands for the N in the columns' headings
@@ -199,7 +199,7 @@ def choice_error(
     elif fitting:
         fault = f'"{text}" fits {len(fitting):,} {noun}s of {output}. Name one of them'
     else:
-        closest = nearest(text, (choice.path[-1] for choice in choices if choice.path))
+        closest = closest_match(text, (choice.path[-1] for choice in choices if choice.path))
         hint = f' Did you mean "{closest}"?' if closest else ""
         fault = f'{output} has no {noun} "{text}".{hint} Name one of these'
     listed = fitting or choices

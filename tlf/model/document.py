@@ -42,7 +42,7 @@ class Paper(NamedTuple):
         return self.width - self.left - self.right
 
 
-class Rule(NamedTuple):
+class RuleLine(NamedTuple):
     """A line at the edge of a box or a paragraph."""
 
     width: int
@@ -57,10 +57,10 @@ class Rule(NamedTuple):
 class SideRules(NamedTuple):
     """The rules on the four sides of a box or a paragraph."""
 
-    top: Rule | None = None
-    left: Rule | None = None
-    bottom: Rule | None = None
-    right: Rule | None = None
+    top: RuleLine | None = None
+    left: RuleLine | None = None
+    bottom: RuleLine | None = None
+    right: RuleLine | None = None
 
 
 class Tab(NamedTuple):
@@ -70,7 +70,7 @@ class Tab(NamedTuple):
     align: Literal["left", "center", "right", "decimal"] = "left"
 
 
-class Run(NamedTuple):
+class TextRun(NamedTuple):
     """A piece of a paragraph's text in one font."""
 
     text: str
@@ -94,8 +94,8 @@ class Paragraph:
     stretch: tuple[tuple[int, int], ...] = ()
     outline: int = 0  # its level as a heading of the bound report
     # The other fields are used by readers and filled shells.
-    styled: tuple[Run, ...] = ()  # its text in pieces, each with a font of its own
-    inset: int = 0  # the right indent
+    styled_runs: tuple[TextRun, ...] = ()  # its text in pieces, each with a font of its own
+    right_indent: int = 0  # the right indent
     tabs: tuple[Tab, ...] = ()
     leading: int = 0  # from line to line, if that is not the font's
     rules: SideRules = SideRules()  # noqa: RUF009
@@ -104,16 +104,16 @@ class Paragraph:
     @property
     def right(self) -> int:
         """The right indent to write, which includes room for hanging punctuation."""
-        return self.inset + self.font.overhang(self.text)
+        return self.right_indent + self.font.overhang(self.text)
 
     def height(self, width: int) -> int:
         """Estimates the height that the paragraph takes in a given width, with the space above and below it."""
-        room, spacing = width - self.left - self.inset, self.before + self.after
+        room, spacing = width - self.left - self.right_indent, self.before + self.after
         if self.underlined:
             spacing += _UNDERLINE_HEIGHT
-        if not self.styled:
+        if not self.styled_runs:
             return spacing + self.font.lines(self.text, room - self.hanging) * (self.leading or self.font.leading)
-        widest_font = max((run.font for run in self.styled), key=lambda font: font.width(self.text))
+        widest_font = max((run.font for run in self.styled_runs), key=lambda font: font.width(self.text))
         text = "\n".join(map(self._tabs_as_spaces, self.text.split("\n")))
         hanging = max(self.hanging, 0)
         # The first line has the room that the later ones give up, so it counts as that much shorter.
@@ -135,10 +135,10 @@ class Paragraph:
             text += " " * spaces + piece
         return text
 
-    def runs(self) -> list[tuple[Run, int]]:
+    def runs(self) -> list[tuple[TextRun, int]]:
         """Divides the text into runs to write, each with its extra width. A stretched space is a run by itself."""
         runs, offset = [], 0
-        for run in self.styled or [Run(self.text, self.font)]:
+        for run in self.styled_runs or [TextRun(self.text, self.font)]:
             start = 0
             for position, extra in self.stretch:
                 at = position - offset
@@ -158,7 +158,7 @@ class Box:
     width: int
     span: int = 1
     # The other fields are used by readers and filled shells.
-    more: tuple[Paragraph, ...] = ()  # the paragraphs after the first
+    later_paragraphs: tuple[Paragraph, ...] = ()  # the paragraphs after the first
     rules: SideRules = SideRules()  # noqa: RUF009
     fill: str = ""  # RRGGBB
     valign: Literal["", "top", "center", "bottom"] = ""
@@ -167,20 +167,20 @@ class Box:
 
     @property
     def paragraphs(self) -> tuple[Paragraph, ...]:
-        return (self.paragraph, *self.more)
+        return (self.paragraph, *self.later_paragraphs)
 
     @property
-    def inside(self) -> int:
+    def text_width(self) -> int:
         """The width that the padding leaves for text."""
         return self.width - self.padding[1] - self.padding[3]
 
     @property
     def height(self) -> int:
-        return self.padding[0] + sum(p.height(self.inside) for p in self.paragraphs) + self.padding[2]
+        return self.padding[0] + sum(p.height(self.text_width) for p in self.paragraphs) + self.padding[2]
 
 
 @dataclass(frozen=True)
-class Band:
+class GridRow:
     """A row of boxes, as it is printed."""
 
     boxes: tuple[Box, ...]
@@ -189,21 +189,21 @@ class Band:
     rule_above: int = 0
     rule_below: int = 0
     rule_beside: int = 0
-    least: int = 0  # its height, unless its text needs more
+    min_height: int = 0  # its height, unless its text needs more
 
     @property
     def height(self) -> int:
         """The height of the row with its rules. Boxes that are merged over several rows are not counted."""
         tallest = max((box.height for box in self.boxes if not box.merge), default=0)
         rules = max(sum(rule.height for rule in (box.rules.top, box.rules.bottom) if rule) for box in self.boxes)
-        return max(tallest, self.least) + self.rule_above + self.rule_below + rules
+        return max(tallest, self.min_height) + self.rule_above + self.rule_below + rules
 
     def rules_of(self, box: Box) -> SideRules:
         """Gives the rules round one of its boxes: those of the row if it has any, else those of the box."""
         if not (self.rule_above or self.rule_below or self.rule_beside):
             return box.rules
         widths = (self.rule_above, self.rule_beside, self.rule_below, self.rule_beside)
-        return SideRules(*(Rule(width) if width else None for width in widths))
+        return SideRules(*(RuleLine(width) if width else None for width in widths))
 
 
 class CompactCellFormat(NamedTuple):
@@ -250,9 +250,9 @@ class CompactRowFormat(NamedTuple):
         )
         return Box(paragraph, cell_format.width, cell_format.span)
 
-    def grid_row(self, boxes: tuple[Box, ...] = ()) -> Band:
+    def grid_row(self, boxes: tuple[Box, ...] = ()) -> GridRow:
         """Makes a grid row with these rules."""
-        return Band(boxes, False, self.rule_above, self.rule_below, self.rule_beside)
+        return GridRow(boxes, False, self.rule_above, self.rule_below, self.rule_beside)
 
 
 class CompactRow(NamedTuple):
@@ -275,7 +275,7 @@ class CompactRow(NamedTuple):
         return tuple(self.row_format.box(cell.cell_format, cell.text) for cell in self.cells)
 
     @property
-    def expanded(self) -> Band:
+    def expanded(self) -> GridRow:
         """The same row with full boxes."""
         return self.row_format.grid_row(self.boxes)
 
@@ -291,13 +291,13 @@ class Image:
 
 
 @dataclass(frozen=True)
-class Page:
+class PrintedPage:
     """One page: a table or an image, between titles and footnotes."""
 
     titles: tuple[Paragraph, ...]
     footnotes: tuple[Paragraph, ...]
     widths: tuple[int, ...] = ()
-    bands: tuple[Band | CompactRow, ...] = ()
+    grid_rows: tuple[GridRow | CompactRow, ...] = ()
     image: Image | None = None
     table: int = 0  # which of its output's tables it shows
     left: int | None = None  # from the left margin to the table, if that is not centred
@@ -330,14 +330,14 @@ class ShellPageSetup:
 
 
 @dataclass(frozen=True)
-class Document:
+class PagedDocument:
     """The pages of one output, with their header and footer."""
 
     titles: tuple[str, ...]  # those that all its pages have
     style: Style
     frame: HeaderFooter
-    pages: tuple[Page, ...]
-    cramped: tuple[str, ...] = ()  # the headings of columns in which words break
+    pages: tuple[PrintedPage, ...]
+    cramped_columns: tuple[str, ...] = ()  # the headings of columns in which words break
     shell_setup: ShellPageSetup | None = None  # if it fills a shell; the frame is then not printed
 
     @property

@@ -97,7 +97,7 @@ class _Widths(dict[str, float]):
 _widths = lru_cache(20)(_Widths)
 
 
-def forget() -> None:
+def clear_width_cache() -> None:
     """Empties the cache of measured widths, which changes nothing but the time that layout takes."""
     _widths.cache_clear()
 

@@ -54,9 +54,8 @@ class Printing:
 
     statistics: tuple[str, ...]
     picture: Picture
-    zero: Literal["alone", "blank", "full"] = (
-        "full"  # "full" prints 0 (0.0%), the others 0; "blank" also hides 0 events
-    )
+    # "full" prints 0 (0.0%), the others 0; "blank" also hides 0 events.
+    zero: Literal["alone", "blank", "full"] = "full"
     extremes: Literal["mark", "round"] = "round"  # a percentage near 0 or 100 prints as <0.1 or >99.9, or is rounded
     small_p: Literal["mark", "round"] = "mark"  # a small p-value prints as <0.0001, or is rounded
     above: float | None = None  # a larger p-value prints as >this

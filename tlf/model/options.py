@@ -31,12 +31,12 @@ def _list_of(separator: str) -> BeforeValidator:
 
 
 T = TypeVar("T")
-M = TypeVar("M", bound=Options)
+OptionsType = TypeVar("OptionsType", bound=Options)
 Listed = Annotated[tuple[T, ...], _list_of(",")]
 Levels = Annotated[tuple[str, ...], _list_of("|")]  # a level may hold a comma
 
 
-def validated(model: type[M], options: Mapping[str, object], owner: str) -> M:
+def validated(model: type[OptionsType], options: Mapping[str, object], owner: str) -> OptionsType:
     """Checks options against their model, taking an option's choices in any letter case.
 
     Raises Invalid with a line for each fault. `owner` is what those lines call the method or figure.

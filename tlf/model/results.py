@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sdtm2adam.formats.csv_cells import csv_bytes
 from sdtm2adam.formats.write import as_text
-from sdtm2adam.runtime.problems import Problem, some
+from sdtm2adam.runtime.problems import Problem, first_few
 from sdtm2adam.store.manifest import Seed
 from sdtm2adam.workbook.spec import grouped
 from tlf.model.conditions import Condition, condition_sql
@@ -161,8 +161,8 @@ def formula_warnings(place: str, texts: Iterable[str]) -> list[Problem]:
     if not formulas:
         return []
     message = (
-        f"holds text that a spreadsheet would run as a formula: {some(formulas)}. Do not open it by a double click; "
-        "import it with its columns as text."
+        f"holds text that a spreadsheet would run as a formula: {first_few(formulas)}. "
+        "Do not open it by a double click; import it with its columns as text."
     )
     return [Problem(place, message, "warning")]
 

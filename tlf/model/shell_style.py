@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
-from tlf.model.document import Band, Paper, Paragraph, Rule
+from tlf.model.document import GridRow, Paper, Paragraph, RuleLine
 
 
 @dataclass(frozen=True)
-class RowLook:
+class RowFormatting:
     """One body row as it stands in the file."""
 
-    band: Band  # its spans add up to the table's columns
+    grid_row: GridRow  # its spans add up to the table's columns
     page: int = 1  # of the file, counting only the breaks that it states
-    blanks: tuple[Band, ...] = ()  # the empty rows above it
+    blanks: tuple[GridRow, ...] = ()  # the empty rows above it
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class PageText:
 
 
 @dataclass(frozen=True)
-class Look:
+class TableFormatting:
     """The paper, paragraphs, column widths and header rows of a table's first page.
 
     Grid rows that held titles or footnotes have become paragraphs.
@@ -39,7 +39,7 @@ class Look:
     foot: tuple[Paragraph, ...]  # in the page's footer
     widths: tuple[int, ...] = ()
     left: int = 0  # from the left margin to the table's first edge
-    header: tuple[Band, ...] = ()
-    closing: tuple[Band, ...] = ()  # the empty rows under the last
+    header: tuple[GridRow, ...] = ()
+    closing: tuple[GridRow, ...] = ()  # the empty rows under the last
     pages: tuple[PageText, ...] = ()
-    end: Rule | None = None  # of a filled shell: under the last row of each page
+    end: RuleLine | None = None  # of a filled shell: under the last row of each page

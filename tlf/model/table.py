@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 from tlf.model.number_formats import Printing
-from tlf.model.shell_style import Look, RowLook
+from tlf.model.shell_style import RowFormatting, TableFormatting
 
 if TYPE_CHECKING:
     from tlf.model.results import Result
@@ -59,7 +59,7 @@ class Row:
     block: int = field(default=0, compare=False)  # from 1
     from_data: bool = field(default=False, compare=False)  # the data gave its label
     value: str = field(default="", compare=False)  # the value that such a label decodes
-    look: RowLook | None = field(default=None, compare=False, repr=False)  # as a shell or a file formats it
+    formatting: RowFormatting | None = field(default=None, compare=False, repr=False)  # as a shell or a file formats it
 
     def is_heading(self, stub: int) -> bool:
         """Tells whether the row has a label in column `stub`, and nothing to the right of it."""
@@ -94,7 +94,9 @@ class Table:
     keys: int = 1  # how many leading columns each part of a table that is too wide repeats
     drawing: Drawing | None = None  # a figure's; it has no columns, header or rows
     repeat: tuple[str, ...] = ()  # of an output that repeats: its population, if that varies, and Repeat values
-    look: Look | None = field(default=None, compare=False, repr=False)  # as a shell or a file formats it
+    formatting: TableFormatting | None = field(
+        default=None, compare=False, repr=False
+    )  # as a shell or a file formats it
     methods: str = field(default="", compare=False, repr=False)  # what {methods} in a footnote stands for
 
     @cached_property
@@ -103,7 +105,7 @@ class Table:
         return tuple(index for index, column in enumerate(self.columns) if column.group)
 
 
-def stacked(tables: Sequence[Table]) -> list[list[str]]:
+def stacked_texts(tables: Sequence[Table]) -> list[list[str]]:
     """Puts the tables one under another: first a row of headings, then the rows of them all, as texts.
 
     Columns are matched by their headings. A column that a table lacks is blank in that table's rows.

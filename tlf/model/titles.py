@@ -6,10 +6,10 @@ from sdtm2adam.workbook.sheets.outputs import Output
 from tlf.model.results import Result
 from tlf.model.table import Table
 
-Tabulated = tuple[list[Table], list[Result]]  # an output's tables, one for each repeat, and all its results
+TablesAndResults = tuple[list[Table], list[Result]]  # an output's tables, one for each repeat, and all its results
 
 
-def worded(table: Table, output: Output) -> Table:
+def with_titles_and_footnotes(table: Table, output: Output) -> Table:
     """Adds the output's titles under the table's number, and its footnotes above those that the results call for."""
     with_methods = (text.replace("{methods}", table.methods) for text in output.footnotes)
     footnotes = tuple(text for text in with_methods if text)

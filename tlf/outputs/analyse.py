@@ -8,21 +8,21 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from sdtm2adam.cli.terminal import show
+from sdtm2adam.cli.terminal import print_problems
 from sdtm2adam.derive.columns.frame import SUBJECT, index_in
 from sdtm2adam.derive.engine import Engine
 from sdtm2adam.formats.dataset import Dataset
 from sdtm2adam.formats.read import from_arrow, read
-from sdtm2adam.runtime.problems import Invalid, Problem, Problems, StudyError, placed
-from sdtm2adam.workbook.option_lists import named
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.runtime.problems import Invalid, Problem, Problems, StudyError, errors_at
+from sdtm2adam.workbook.option_lists import parse_pairs
+from sdtm2adam.workbook.sheets.row import SheetCell
 from sdtm2adam.workbook.sheets.study import Encoding
 from sdtm2adam.workbook.spec import Spec
 from tlf.model.options import Levels, Options, validated
 from tlf.model.results import Result, as_frame, as_written, csv_lines, results_csv
-from tlf.statistics.method import AnalysisOptions, Method, find
-from tlf.statistics.run import Analysis, run
-from tlf.statistics.sample import variables
+from tlf.statistics.method import AnalysisOptions, Method, find_method
+from tlf.statistics.run import AnalysisResults, run_method
+from tlf.statistics.sample import named_variables
 from tlf.tables.analysis_set import Records
 from tlf.tables.sample import require_one_each, sample_of
 
@@ -58,20 +58,22 @@ def design(method: str, /, **options: object) -> pd.DataFrame:
 
 def analysis_csv(data: Path | None, method: str, pairs: Iterable[str]) -> bytes:
     """Runs an analysis, or without data a design, for the command line. Shows the warnings, and gives results.csv."""
-    with placed(""):
-        results, warnings = _results(data, method, named(list(pairs)))
-    show(warnings)
+    with errors_at(""):
+        results, warnings = _results(data, method, parse_pairs(list(pairs)))
+    print_problems(warnings)
     return results_csv({"": csv_lines(as_written(results))}, [""])
 
 
 def _results(data: Data | None, name: str, settings: Mapping[str, object]) -> tuple[list[Result], tuple[Problem, ...]]:
     """Runs the method of that name, and gives its results and the warnings about the data."""
-    with placed(""):
-        method = find(name)
+    with errors_at(""):
+        method = find_method(name)
         if data is None:
             if method.kind != "designs":
                 raise Invalid(f"{method.name} belongs to tlf analyse, with a dataset.")
-            return _as_results(method, run(method, validated(method.options, settings, method.name)), Result()), ()
+            return _as_results(
+                method, run_method(method, validated(method.options, settings, method.name)), Result()
+            ), ()
         if method.kind == "designs":
             raise Invalid(f"{method.name} belongs to tlf design.")
         of_reading = {option: value for option, value in settings.items() if option in _ReadingOptions.model_fields}
@@ -98,13 +100,13 @@ def _analysed(
     identifiers = frame.columns.get(SUBJECT)
     # Without USUBJID, each record is a subject.
     subjects = frame.all_rows if identifiers is None else index_in(identifiers, identifiers)
-    records = Records(engine, frame, frame.all_rows, subjects).where(Cell(reading.where, "where"))
+    records = Records(engine, frame, frame.all_rows, subjects).where(SheetCell(reading.where, "where"))
     # There is no workbook, so the place of a fault is the name of its option.
-    sample = sample_of(records, options, {option: option for option, _, _ in variables(options)}, "")
+    sample = sample_of(records, options, {option: option for option, _, _ in named_variables(options)}, "")
     require_one_each(records, options, place, "Choose one with where= and a condition on a variable")
-    variable = options.text("response") or options.text("time")
+    variable = options.option_text("response") or options.option_text("time")
     template = Result(dataset=dataset.name, variable=variable, records=records.condition)
-    return _as_results(method, run(method, options, sample), template)
+    return _as_results(method, run_method(method, options, sample), template)
 
 
 def _read(data: Data, reading: _ReadingOptions) -> tuple[Dataset, str]:
@@ -117,7 +119,7 @@ def _read(data: Data, reading: _ReadingOptions) -> tuple[Dataset, str]:
         raise StudyError.at("the data", f"{error}. Give each column its own name and one type.") from None
 
 
-def _as_results(method: Method, analysis: Analysis, template: Result) -> list[Result]:
+def _as_results(method: Method, analysis: AnalysisResults, template: Result) -> list[Result]:
     """Makes a result of each estimate, and a last one of the convention. `template` says what was analysed."""
     estimates = [*analysis.estimates, analysis.convention_row] if analysis.convention else analysis.estimates
     return [

@@ -9,15 +9,15 @@ from pathlib import Path
 from sdtm2adam.pipeline.deliverables import DATASET_FOLDERS, Delivery
 from sdtm2adam.runtime.problems import StudyError, suggest
 from sdtm2adam.store.cache.index import BuildOutcome
-from sdtm2adam.store.manifest import earlier_manifest, sha256
+from sdtm2adam.store.manifest import earlier_manifest, file_sha256
 from sdtm2adam.store.publish import Progress
-from sdtm2adam.store.transaction import Run
-from sdtm2adam.study import Study, opened
+from sdtm2adam.store.transaction import BuildRun
+from sdtm2adam.study import Study, open_study
 from sdtm2adam.submission.define.files import define_files
 from sdtm2adam.workbook.sheets.outputs import FINAL, REPORTS, Output
 from tlf.model.results import RESULTS, formula_warnings, results_csv
 from tlf.pipeline.documents import DOCX, INDEX, PDF, bound_files, index_page
-from tlf.pipeline.output_steps import Made, Maker, home_of, interim_of
+from tlf.pipeline.output_steps import OutputMaker, OutputSteps, interim_of, report_prefix
 from tlf.pipeline.parallel import job_count, make_all
 from tlf.pipeline.step_names import NUMBERS, PAGES
 from tlf.render.pdf import find_libreoffice
@@ -36,7 +36,7 @@ class BuildOptions:
     jobs: int | None
 
 
-def assemble(run: Run, options: BuildOptions, progress: Progress | None) -> tuple[BuildOutcome, set[str]]:
+def assemble(run: BuildRun, options: BuildOptions, progress: Progress | None) -> tuple[BuildOutcome, set[str]]:
     """Makes the datasets and outputs, and publishes them. Returns the outcome and the names of the files written."""
     report, wanted = options.report, options.wanted
     whole = not wanted
@@ -46,11 +46,11 @@ def assemble(run: Run, options: BuildOptions, progress: Progress | None) -> tupl
         raise StudyError.at(PDF, "it holds all outputs, so it needs a full build. Name no ID, or leave out --pdf.")
     libreoffice = find_libreoffice() if options.pdf else None
     jobs = job_count(options.jobs)
-    with opened(run.folder, progress, options.cutoff, blinded=report == "open", run=run) as study:
+    with open_study(run.folder, progress, options.cutoff, blinded=report == "open", run=run) as study:
         all_ids = [output.id for output in _outputs_of_report(study, report, wanted)]
         if options.pdf and not all_ids:
             raise StudyError.at(PDF, "the workbook has no outputs. Add a row to Outputs, or leave out --pdf.")
-        report_folder = home_of(report)
+        report_folder = report_prefix(report)
         earlier_results = None if whole else _earlier_results(study, report_folder)
         interim = interim_of(study, report, options.password)
 
@@ -58,7 +58,7 @@ def assemble(run: Run, options: BuildOptions, progress: Progress | None) -> tupl
         if not interim:
             study.derive()
         ids = [id for id in all_ids if whole or id.lower() in map(str.lower, wanted)]
-        outputs = make_all(Maker(study, run, report, interim), ids, jobs)
+        outputs = make_all(OutputMaker(study, run, report, interim), ids, jobs)
         if whole and report != "open":
             study.check_inputs()
         delivery = Delivery(study, run)
@@ -82,12 +82,12 @@ def assemble(run: Run, options: BuildOptions, progress: Progress | None) -> tupl
         if not interim:
             _add_descriptions(delivery, outputs, list(bound_reports), whole)
 
-        with interim.keeping(files if whole else {}) if interim else nullcontext():
+        with interim.storing_review(files if whole else {}) if interim else nullcontext():
             outcome = delivery.publish(_replaced_paths(report, whole), whole)
         return replace(outcome, warnings=study.warnings), delivery.written
 
 
-def _add_outputs(delivery: Delivery, outputs: Mapping[str, Made], is_interim: bool) -> None:
+def _add_outputs(delivery: Delivery, outputs: Mapping[str, OutputSteps], is_interim: bool) -> None:
     """Adds each output's own documents, and the values from which the caller's Report has its results and tables."""
     # In a committee's report an output may follow another's result, and so depends on all that the other read.
     shared_facts = delivery.study.facts if is_interim else ()
@@ -99,7 +99,7 @@ def _add_outputs(delivery: Delivery, outputs: Mapping[str, Made], is_interim: bo
 
 def _replaced_paths(report: str, whole: bool) -> tuple[str, ...]:
     """Gives the files and folders of output/ in which nothing of an earlier build may stay."""
-    report_folder = home_of(report)
+    report_folder = report_prefix(report)
     # A bound report of an earlier build goes, even if none replaces it: it would pass for this one's.
     paths = [report_folder + DOCX, report_folder + PDF]
     if whole:
@@ -109,7 +109,9 @@ def _replaced_paths(report: str, whole: bool) -> tuple[str, ...]:
     return tuple(paths)
 
 
-def _add_descriptions(delivery: Delivery, outputs: Mapping[str, Made], downloads: list[str], whole: bool) -> None:
+def _add_descriptions(
+    delivery: Delivery, outputs: Mapping[str, OutputSteps], downloads: list[str], whole: bool
+) -> None:
     """Adds the files that say what a final report holds: define.xml, index.html and, in a whole build, ars.json."""
     study = delivery.study
     pages = {id: steps.pages.value for id, steps in outputs.items()}
@@ -137,7 +139,7 @@ def _earlier_results(study: Study, report_folder: str) -> Path | None:
             how = f"with --cutoff {earlier_cutoff}" if earlier_cutoff else "without a cut-off"
             message = f"was built {how}. Do the same, or name no ID and build it all anew."
             raise StudyError.at(f"output/{report_folder}", message)
-    if not path.is_file() or (entry and entry.sha256 == sha256(path)):
+    if not path.is_file() or (entry and entry.sha256 == file_sha256(path)):
         return path
     message = "is not as the last build left it, so it now holds only the outputs named. A full build makes it whole."
     study.problems.warn(f"output/{name}", message)

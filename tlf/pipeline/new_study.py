@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sdtm2adam.formats.read import ENDINGS, holds_dataset
 from sdtm2adam.runtime.problems import StudyError, suggest
-from sdtm2adam.store.new_folder import staged
+from sdtm2adam.store.new_folder import staged_new_folder
 from sdtm2adam.workbook.reading import read_sheets
 from sdtm2adam.workbook.xlsx import xlsx_bytes
 
@@ -19,7 +19,7 @@ _PACKAGE = Path(__file__).parents[1]
 _DATA = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent
 
 
-def names() -> list[str]:
+def example_names() -> list[str]:
     """Gives the names of the examples."""
     return sorted(path.parent.name for path in (_DATA / "metadata").glob("*/Study.csv"))
 
@@ -34,13 +34,13 @@ def new(
 ) -> Path:
     """Makes a study folder with an example's workbook and inputs, and returns the workbook's path."""
     folder = Path(folder)
-    if example not in names():
-        raise StudyError.at("--example", f"there is no example {example}.{suggest(example, names())}")
+    if example not in example_names():
+        raise StudyError.at("--example", f"there is no example {example}.{suggest(example, example_names())}")
     settings = {name: value for name, value in (("seed", seed), ("subjects", subjects)) if value is not None}
     write_inputs = _extract_copier(Path(raw)) if raw is not None else _example_writer(example)
     if unused := [name for name in settings if name not in inspect.signature(write_inputs).parameters]:
         raise StudyError.at(f"--{unused[0]}", "applies only to simulated data, which these are not. Leave it out.")
-    with staged(folder) as staging:
+    with staged_new_folder(folder) as staging:
         write_inputs(staging, **settings)
         (staging / "study.xlsx").write_bytes(xlsx_bytes(read_sheets(_DATA / "metadata" / example)))
     return folder / "study.xlsx"

@@ -11,18 +11,20 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from sdtm2adam.runtime.problems import Problem, StudyError
-from sdtm2adam.store.cache.index import Kept, StepName
-from sdtm2adam.store.transaction import Run
+from sdtm2adam.store.cache.index import CacheEntry, StepName
+from sdtm2adam.store.transaction import BuildRun
 from sdtm2adam.study import CutoffDay, Study
 from tlf.pipeline import processes
-from tlf.pipeline.output_steps import Made, Maker, interim_of
+from tlf.pipeline.output_steps import OutputMaker, OutputSteps, interim_of
 from tlf.pipeline.step_names import NUMBERS
 
 # The bytes of memory that a worker takes: so much by itself, and so much for each byte of the study's inputs.
 _MEMORY_OF_A_WORKER = 500 * 10**6
 _MEMORY_PER_INPUT_BYTE = 10
 JOBS = "SDTM2ADAM_JOBS"
-WorkerResult = tuple[dict[StepName, Kept[Any]], list[Problem]]  # an output's new cache entries, and all problems so far
+WorkerResult = tuple[
+    dict[StepName, CacheEntry[Any]], list[Problem]
+]  # an output's new cache entries, and all problems so far
 
 
 def job_count(jobs: int | None) -> int:
@@ -35,20 +37,20 @@ def job_count(jobs: int | None) -> int:
     return int(stated)
 
 
-def make_all(maker: Maker, ids: list[str], jobs: int) -> dict[str, Made]:
+def make_all(maker: OutputMaker, ids: list[str], jobs: int) -> dict[str, OutputSteps]:
     """Makes the outputs, or takes them from the cache. Gives them in the order of `ids`, without those with errors.
 
     This process starts alone, since a small build needs no help. Workers take over once it has proved long enough.
     """
     study = maker.study
-    todo = [id for id in ids if not maker.is_kept(id)]
+    todo = [id for id in ids if not maker.is_cached(id)]
     progress_lines = {id: f"Making {id} ({number} of {len(todo)})" for number, id in enumerate(todo, 1)}
     jobs = min(jobs, _workers_that_fit(study))
     # A worker in a new interpreter would draw a closed report's key anew.
     may_share = jobs > 1 and (processes.FORKS or maker.report != "closed")
-    outputs: dict[str, Made | None] = {}  # None for one with errors
+    outputs: dict[str, OutputSteps | None] = {}  # None for one with errors
     start = time.monotonic()
-    with _one_blas_thread(computes=any(not maker.run.cache.kept((NUMBERS, id)) for id in todo)):
+    with _one_blas_thread(computes=any(not maker.run.cache.current_entry((NUMBERS, id)) for id in todo)):
         while todo:
             if may_share and len(todo) > 1 and time.monotonic() - start >= processes.WORTHWHILE:
                 failed = _make_in_workers(maker, todo, jobs, lambda id: study.progress(progress_lines[id]))
@@ -56,17 +58,17 @@ def make_all(maker: Maker, ids: list[str], jobs: int) -> dict[str, Made]:
                 break
             id = todo.pop(0)
             study.progress(progress_lines[id])
-            outputs[id] = maker.made(id)
+            outputs[id] = maker.make(id)
         # The rest are in the cache, but for any whose worker was killed, as for want of memory. Those are made here.
-        outputs |= {id: maker.made(id) for id in ids if id not in outputs}
+        outputs |= {id: maker.make(id) for id in ids if id not in outputs}
     return {id: steps for id in ids if (steps := outputs[id])}
 
 
-def _make_in_workers(maker: Maker, ids: list[str], jobs: int, on_start: Callable[[str], None]) -> list[str]:
+def _make_in_workers(maker: OutputMaker, ids: list[str], jobs: int, on_start: Callable[[str], None]) -> list[str]:
     """Has workers make the outputs, and takes over their cache entries and problems. Gives the IDs with errors."""
     study = maker.study
     study.engine.close()  # which ends its threads, as a process must before it forks
-    make_task = partial(_task_in_new_interpreter, maker.run, study.spec.cutoff, maker.report, study.moment)
+    make_task = partial(_task_in_new_interpreter, maker.run, study.spec.cutoff, maker.report, study.run_timestamp)
     results = processes.run(_worker_task(maker), make_task, ids, jobs, on_start)
     failed = []
     for id in ids:
@@ -74,7 +76,7 @@ def _make_in_workers(maker: Maker, ids: list[str], jobs: int, on_start: Callable
             entries, problems = results[id]
             maker.run.cache.adopt(entries)
             study.problems.extend(problems)
-            if not maker.is_kept(id):
+            if not maker.is_cached(id):
                 failed.append(id)
     return failed
 
@@ -99,14 +101,14 @@ def _one_blas_thread(computes: bool) -> threadpool_limits:
     return threadpool_limits(1, "blas")
 
 
-def _worker_task(maker: Maker) -> Callable[[str], WorkerResult]:
+def _worker_task(maker: OutputMaker) -> Callable[[str], WorkerResult]:
     """Gives the function with which a worker makes one output."""
 
     def make(id: str) -> WorkerResult:
         cache = maker.run.cache
         before = set(cache.entries)
         maker.study.progress = lambda _: None
-        maker.made(id)
+        maker.make(id)
         new_entries = {name: entry for name, entry in cache.entries.items() if name not in before}
         for entry in new_entries.values():
             entry.blob.release()
@@ -116,10 +118,10 @@ def _worker_task(maker: Maker) -> Callable[[str], WorkerResult]:
 
 
 def _task_in_new_interpreter(
-    run: Run, cutoff: CutoffDay, report: str, moment: dt.datetime
+    run: BuildRun, cutoff: CutoffDay, report: str, moment: dt.datetime
 ) -> Callable[[str], WorkerResult]:
     """Opens the study in a worker that shares no memory with the build, and so derives again what its outputs read."""
     study = Study(run.folder, cutoff=cutoff, blinded=report == "open", run=run)
-    study.moment = moment
+    study.run_timestamp = moment
     _one_blas_thread(computes=True)
-    return _worker_task(Maker(study, run, report, interim_of(study, report)))
+    return _worker_task(OutputMaker(study, run, report, interim_of(study, report)))

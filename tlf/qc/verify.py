@@ -9,7 +9,7 @@ from typing import Literal
 
 from sdtm2adam.derive.inputs.inputs import input_files
 from sdtm2adam.runtime.problems import StudyError
-from sdtm2adam.store.manifest import MANIFEST, Conditions, Entry, read_manifest, sha256
+from sdtm2adam.store.manifest import MANIFEST, BuildConditions, ManifestEntry, file_sha256, read_manifest
 from tlf.model.results import RESULTS
 
 State = Literal["stale", "edited", "missing", "unlisted"]
@@ -43,18 +43,18 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
     """
     study = Path(folder)
     manifest = read_manifest(study)
-    inputs, current = sorted(input_files(study)), Conditions.now({}, [])
+    inputs, current = sorted(input_files(study)), BuildConditions.current({}, [])
 
     @cache
     def hash_of(name: str) -> str | None:
         """Hashes a file of the study, or gives None if it is not there."""
         try:
-            return sha256(study / name) if (study / name).is_file() else None
+            return file_sha256(study / name) if (study / name).is_file() else None
         except OSError as error:
             message = f"cannot be read: {error.strerror}. Close it, or check your rights."
             raise StudyError.at(study / name, message) from None
 
-    def reasons_to_be_stale(entry: Entry) -> list[str]:
+    def reasons_to_be_stale(entry: ManifestEntry) -> list[str]:
         build = manifest.builds[entry.built_from]
         reasons = list(_changed_inputs(entry, build, hash_of))
         # Any new file may count: it can be a SUPP-- dataset, meet a row's Needs, or take another's name.
@@ -86,7 +86,9 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
     return Verification(tuple(manifest.outputs), tuple(findings), tuple(sorted(notes)), manifest.run_date)
 
 
-def _changed_inputs(entry: Entry, build: Conditions, hash_of: Callable[[str], str | None]) -> Iterator[str]:
+def _changed_inputs(
+    entry: ManifestEntry, build: BuildConditions, hash_of: Callable[[str], str | None]
+) -> Iterator[str]:
     for name in entry.inputs:
         if hash_of(name) is None:
             yield f"{name} is gone"

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-from tlf.model.document import Band
+from tlf.model.document import GridRow
 from tlf.readers.flow import DocumentGrid
 from tlf.readers.grids import PlacedRow, has_text, placed_on
 from tlf.readers.wording import box_text
@@ -63,7 +63,7 @@ def _lacking_edges(shape: Sequence[int], edges: list[int]) -> list[int]:
     ]
 
 
-def column_texts(grid_row: Band) -> list[str]:
+def column_texts(grid_row: GridRow) -> list[str]:
     """Gives a row's text in each column. A box that spans several has its text in the first."""
     texts = []
     for box in grid_row.boxes:
@@ -73,7 +73,7 @@ def column_texts(grid_row: Band) -> list[str]:
     return texts
 
 
-def box_index_at(grid_row: Band, column: int) -> int:
+def box_index_at(grid_row: GridRow, column: int) -> int:
     """Finds which of a row's boxes covers a column."""
     for index, box in enumerate(grid_row.boxes):
         column -= box.span
@@ -82,6 +82,6 @@ def box_index_at(grid_row: Band, column: int) -> int:
     return len(grid_row.boxes) - 1
 
 
-def is_blank(grid_row: Band) -> bool:
+def is_blank(grid_row: GridRow) -> bool:
     """Tells whether a row has no visible text."""
     return not any(has_text(box) and box_text(box) for box in grid_row.boxes)

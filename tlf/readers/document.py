@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from sdtm2adam.runtime.problems import Invalid, StudyError, placed
+from sdtm2adam.runtime.problems import Invalid, StudyError, errors_at
 from tlf.model.table import Table
 from tlf.readers.docx.body import docx_flow
 from tlf.readers.flow import DocumentFlow
@@ -19,14 +19,14 @@ _SAVE = "Open it in Word and save it as DOCX or RTF."
 
 
 @dataclass(frozen=True)
-class Reading:
+class DocumentContents:
     """The tables of a file, and notices of what a user should know about how it was read."""
 
     tables: tuple[Table, ...]
     notices: tuple[str, ...]
 
 
-def read_document(path: Path) -> Reading:
+def read_document(path: Path) -> DocumentContents:
     """Reads a DOCX or RTF file. Raises StudyError if the file is missing, damaged or of another format."""
     if path.is_dir():
         raise StudyError.at(path, "this is a folder. Name a DOCX or RTF file.")
@@ -39,15 +39,15 @@ def read_document(path: Path) -> Reading:
     return read_bytes(data, str(path))
 
 
-def read_bytes(data: bytes, place: str, *, join: bool = True) -> Reading:
+def read_bytes(data: bytes, place: str, *, join: bool = True) -> DocumentContents:
     """Reads the bytes of a DOCX or RTF file, which `place` names in errors.
 
     With `join`, the panels of a table that is too wide for its page become one table.
     """
-    with placed(place), _without_garbage_collection():
+    with errors_at(place), _without_garbage_collection():
         flow = flow_of(data)
         tables, notices = tables_of(flow, join)
-    return Reading(tables, (*flow.notices, *notices))
+    return DocumentContents(tables, (*flow.notices, *notices))
 
 
 @contextmanager

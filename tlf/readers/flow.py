@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from tlf.model.document import Band, Paper, Paragraph
+from tlf.model.document import GridRow, Paper, Paragraph
 
 
 @dataclass(frozen=True)
@@ -11,7 +11,7 @@ class DocumentGrid:
     """A word processor's table. The spans of every row add up to the number of widths."""
 
     widths: tuple[int, ...]
-    grid_rows: tuple[Band, ...]
+    grid_rows: tuple[GridRow, ...]
     left: int = 0  # from the left margin to its first edge, which centring can make negative
 
 

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from sdtm2adam.runtime.problems import Invalid
-from tlf.model.document import Band, Box, Paragraph, Run, SideRules, Tab
+from tlf.model.document import Box, GridRow, Paragraph, SideRules, Tab, TextRun
 from tlf.model.font_metrics import Font
 from tlf.readers.flow import DocumentGrid, FlowItem
 from tlf.readers.paragraphs import Align, lines_of, with_runs
@@ -21,7 +21,7 @@ class PlacedRow(NamedTuple):
     """A grid row with the positions of its cells' edges. The spans of its boxes mean nothing."""
 
     edges: tuple[int, ...]  # from the left margin; one more than its boxes
-    grid_row: Band
+    grid_row: GridRow
 
 
 class GridBuilder:
@@ -44,7 +44,7 @@ class GridBuilder:
             self._flush("page")
         boxes = tuple(_filled(box, items) for box, items in cells)
         edges = tuple(accumulate((box.width for box in boxes), initial=left))
-        row = PlacedRow(edges, Band(boxes, heading, least=min_height))
+        row = PlacedRow(edges, GridRow(boxes, heading, min_height=min_height))
         if "picture" in other_than_text and not any(map(has_text, boxes)):
             self._flush("picture")
             return
@@ -75,7 +75,7 @@ def _filled(box: Box, items: list[FlowItem]) -> Box:
 
 def has_text(box: Box) -> bool:
     """Tells whether a box holds anything but white space."""
-    return bool(box.paragraph.text.strip()) or any(paragraph.text.strip() for paragraph in box.more)
+    return bool(box.paragraph.text.strip()) or any(paragraph.text.strip() for paragraph in box.later_paragraphs)
 
 
 def check_column_count(columns: int) -> None:
@@ -104,7 +104,7 @@ def grid_of(rows: Sequence[PlacedRow]) -> DocumentGrid:
     return DocumentGrid(tuple(right - left for left, right in pairwise(edges)), tuple(grid_rows), edges[0])
 
 
-def placed_on(edges: Sequence[int], grid_row: Band, places: Sequence[int]) -> Band:
+def placed_on(edges: Sequence[int], grid_row: GridRow, places: Sequence[int]) -> GridRow:
     """Sets a row on a grid's `edges`. `places` gives the index there of each edge of the row.
 
     A box between two edges that have become one is left out, and fillers complete a short row.
@@ -118,7 +118,7 @@ def placed_on(edges: Sequence[int], grid_row: Band, places: Sequence[int]) -> Ba
         boxes.insert(0, filler_box(edges[places[0]] - edges[0], places[0]))
     if missing := len(edges) - 1 - places[-1]:
         boxes.append(filler_box(edges[-1] - edges[places[-1]], missing))
-    return Band(tuple(boxes), grid_row.heading, least=grid_row.least)
+    return GridRow(tuple(boxes), grid_row.heading, min_height=grid_row.min_height)
 
 
 def filler_box(width: int, span: int = 1) -> Box:
@@ -158,7 +158,7 @@ def flattened(row: PlacedRow, width: int) -> list[Paragraph]:
             replace(
                 p,
                 left=p.left + left,
-                inset=p.inset + inset,
+                right_indent=p.right_indent + inset,
                 tabs=tuple(Tab(tab.position + left, tab.align) for tab in p.tabs),
             )
             for p in boxes[0].paragraphs
@@ -179,21 +179,26 @@ def _tabbed(row: PlacedRow) -> Iterator[Paragraph]:
     boxes = row.grid_row.boxes
     columns = [[text_line for paragraph in box.paragraphs for text_line in lines_of(paragraph)] for box in boxes]
     for depth in range(max(map(len, columns))):
-        runs: list[Run] = []
+        runs: list[TextRun] = []
         tabs, comments, left = [], list[str](), row.edges[0] + boxes[0].padding[1]
         for index, (box, column) in enumerate(zip(boxes, columns, strict=True)):
             if depth >= len(column) or not column[depth].text.strip():
                 continue
             p = column[depth]
-            start, end = row.edges[index] + box.padding[1] + p.left, row.edges[index + 1] - box.padding[3] - p.inset
+            start, end = (
+                row.edges[index] + box.padding[1] + p.left,
+                row.edges[index + 1] - box.padding[3] - p.right_indent,
+            )
             stops: dict[Align, int] = {"left": start, "center": (start + end) // 2, "right": end}
             if index or p.align != "left":
                 tabs.append(Tab(stops[p.align], p.align))
-                runs.append(Run("\t", p.font))
+                runs.append(TextRun("\t", p.font))
             else:
                 left = start
-            runs += p.styled
+            runs += p.styled_runs
             comments += p.comments
         template = next(column[depth] for column in columns if depth < len(column))
-        empty = replace(template, align="left", left=left, hanging=0, inset=0, tabs=tuple(tabs), rules=SideRules())
+        empty = replace(
+            template, align="left", left=left, hanging=0, right_indent=0, tabs=tuple(tabs), rules=SideRules()
+        )
         yield replace(with_runs(empty, runs), comments=tuple(comments))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import takewhile
 
-from tlf.model.document import Band
+from tlf.model.document import GridRow
 from tlf.model.table import Cell
 from tlf.readers.columns import column_texts, is_blank
 from tlf.readers.grids import FILLER, has_text
@@ -18,7 +18,7 @@ _FOOTNOTE_MARK = re.compile(r"\[\d\]")  # a footnote's mark, such as [1]
 _PLACEHOLDER = re.compile(r"\b[xX]{2,}\b|\b[xX]\.[xX]|^<.*>$|DD-?M[MO][MN]|YYYY")  # xx, x.x, <term> or a date's mask
 
 
-def count_header_rows(rows: Sequence[Band]) -> tuple[int, bool]:
+def count_header_rows(rows: Sequence[GridRow]) -> tuple[int, bool]:
     """Counts the header rows at the top of a grid, whose first row must not be blank.
 
     Gives the count, and whether it is sure: whether anything but their place marks the rows as header rows.
@@ -42,7 +42,7 @@ def count_header_rows(rows: Sequence[Band]) -> tuple[int, bool]:
     return count, sure
 
 
-def _count_unmarked(rows: Sequence[Band]) -> tuple[int, bool]:
+def _count_unmarked(rows: Sequence[GridRow]) -> tuple[int, bool]:
     """Counts header rows that the file does not mark: by the first rule across, else by the first row's format."""
     first = rows[0]
     ruled = [count for count in range(1, min(len(rows), _MOST_HEADER_ROWS) + 1) if _ruled_under(rows, count)]
@@ -63,7 +63,7 @@ def _count_unmarked(rows: Sequence[Band]) -> tuple[int, bool]:
     return (1 if is_header else 0), first_stands_out and names_columns
 
 
-def _is_further_header_row(rows: Sequence[Band], count: int) -> bool:
+def _is_further_header_row(rows: Sequence[GridRow], count: int) -> bool:
     """Tells whether the row after `count` header rows is one more."""
     above, row = rows[count - 1], rows[count]
     texts = column_texts(row)[1:]
@@ -88,7 +88,7 @@ def _is_further_header_row(rows: Sequence[Band], count: int) -> bool:
     return divides_a_span or has_heading_words or (_is_bold(row) and not _is_bold(rows[-1]))
 
 
-def _ruled_under(grid_rows: Sequence[Band], count: int) -> bool:
+def _ruled_under(grid_rows: Sequence[GridRow], count: int) -> bool:
     """Tells whether a rule runs under the first `count` rows, across the whole table and not just under one heading."""
     if count > len(grid_rows):
         return False
@@ -106,29 +106,29 @@ def _ruled_under(grid_rows: Sequence[Band], count: int) -> bool:
     return all(under) or (bool(over) and all(over))
 
 
-def has_values(grid_row: Band) -> bool:
+def has_values(grid_row: GridRow) -> bool:
     """Tells whether a row has a number or a placeholder after its first column."""
     return any(is_value(text) and not _FOOTNOTE_MARK.fullmatch(text) for text in column_texts(grid_row)[1:])
 
 
-def _has_placeholders(grid_row: Band) -> bool:
+def _has_placeholders(grid_row: GridRow) -> bool:
     return any(map(_PLACEHOLDER.search, column_texts(grid_row)[1:]))
 
 
-def _has_heading_words(grid_row: Band) -> bool:
+def _has_heading_words(grid_row: GridRow) -> bool:
     return any(map(_HEADING_WORDS.search, column_texts(grid_row)[1:]))
 
 
-def _is_bold(grid_row: Band) -> bool:
+def _is_bold(grid_row: GridRow) -> bool:
     return all(p.font.bold for box in grid_row.boxes for p in box.paragraphs if p.text.strip())
 
 
-def _fills(grid_row: Band) -> set[str]:
+def _fills(grid_row: GridRow) -> set[str]:
     """Gives the colours with which a row is shaded."""
     return {box.fill for box in grid_row.boxes} - {"", "FFFFFF"}
 
 
-def header_of(grid_rows: Sequence[Band]) -> tuple[tuple[Cell, ...], ...]:
+def header_of(grid_rows: Sequence[GridRow]) -> tuple[tuple[Cell, ...], ...]:
     """Turns header rows into cells of the table model. A heading that is merged downwards stands in its lowest row."""
     rows: list[dict[int, Cell]] = []
     for grid_row in grid_rows:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from tlf.model.document import Band, Box, Paragraph, Rule, Run, SideRules
+from tlf.model.document import Box, GridRow, Paragraph, RuleLine, SideRules, TextRun
 from tlf.model.font_metrics import measured_as
 from tlf.readers.grids import PlacedRow
 from tlf.readers.paragraphs import lines_of, with_runs
@@ -16,7 +16,7 @@ _DASHES = "-_=─—ƒ"  # SAS's own font shows the last as a line
 _RULE = re.compile(rf"\s*(?:[{_DASHES}]{{2,}}+ *+)+")
 _CELL_TEXT = re.compile(r"\S+(?: \S+|(?<=[(,;]) +\S+)*")  # up to two spaces, unless they pad a number
 _MOST_HEADER_LINES = 8  # lines of column headings
-_THIN_RULE = Rule(10)
+_THIN_RULE = RuleLine(10)
 Span = tuple[int, int]  # of characters or of columns: the first, and the one after the last
 
 
@@ -131,13 +131,13 @@ def _placed_row(template: Paragraph, cells: dict[Span, str], edges: Sequence[int
     template = replace(template, align="left", left=0, hanging=0, comments=())
     boxes = (
         Box(
-            with_runs(template, [Run(cells.get((start, end), ""), template.font)]),
+            with_runs(template, [TextRun(cells.get((start, end), ""), template.font)]),
             edges[end] - edges[start],
             padding=(0, 0, 0, 0),
         )
         for start, end in pairwise(stops)
     )
-    return PlacedRow(tuple(edges[stop] for stop in stops), Band(tuple(boxes), heading))
+    return PlacedRow(tuple(edges[stop] for stop in stops), GridRow(tuple(boxes), heading))
 
 
 def _with_rule_below(row: PlacedRow) -> PlacedRow:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
 from tlf.model.document import Box
-from tlf.model.shell_style import RowLook
+from tlf.model.shell_style import RowFormatting
 from tlf.model.table import Row
 from tlf.readers.columns import box_index_at
 from tlf.readers.wording import CONTINUED
@@ -19,7 +19,7 @@ class BodyRow:
     """A body row that is being read: its text in each column, and how it stands in the file."""
 
     texts: list[str]
-    formatting: RowLook
+    formatting: RowFormatting
     opens_page: bool = False  # it is the first row of a page after the first
 
 
@@ -72,7 +72,7 @@ def _is_repeated(row: BodyRow, earlier: Sequence[BodyRow], label_columns: int, a
 
 def _indentation(row: BodyRow) -> tuple[int, int]:
     """Gives a label's indent and its number of leading spaces."""
-    p = row.formatting.band.boxes[0].paragraph
+    p = row.formatting.grid_row.boxes[0].paragraph
     return p.left, len(p.text) - len(p.text.lstrip())
 
 
@@ -81,7 +81,7 @@ def _append_rest(first: BodyRow, rest: BodyRow) -> None:
     for column, text in enumerate(rest.texts):
         if text.startswith(_REST):
             head, tail = first.texts[column], text.removeprefix(_REST)
-            box = rest.formatting.band.boxes[box_index_at(rest.formatting.band, column)]
+            box = rest.formatting.grid_row.boxes[box_index_at(rest.formatting.grid_row, column)]
             separator = "" if _breaks_word(head, tail, box) else " "
             first.texts[column] = head + separator + tail
 
@@ -89,7 +89,7 @@ def _append_rest(first: BodyRow, rest: BodyRow) -> None:
 def _breaks_word(head: str, tail: str, box: Box) -> bool:
     """Tells whether the line would have ended there without a space, as in a word that is wider than its column."""
     p, word = box.paragraph, head.rpartition(" ")[2]
-    width = box.inside - p.left - p.hanging
+    width = box.text_width - p.left - p.hanging
     lines = p.font.wrap(word + tail, width)
     return len(word) in accumulate(map(len, lines))
 

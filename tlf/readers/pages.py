@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
-from tlf.model.document import Band, Paragraph
-from tlf.model.shell_style import Look
+from tlf.model.document import GridRow, Paragraph
+from tlf.model.shell_style import TableFormatting
 from tlf.readers.columns import is_blank, on_common_columns
 from tlf.readers.flow import DocumentFlow, FlowSection
 from tlf.readers.grids import PlacedRow, paragraphs_in
@@ -26,8 +26,8 @@ _STAND_IN = re.compile(r"\b(insert|placeholder|here)\b|^\s*[\[<{].*\b(figure|plo
 class TablePage:
     """One page's share of one table or figure. A page of the file may hold several."""
 
-    formatting: Look
-    grid_rows: tuple[Band, ...] = ()  # under the header rows
+    formatting: TableFormatting
+    grid_rows: tuple[GridRow, ...] = ()  # under the header rows
     message: str = ""  # that there are no data
     header_is_sure: bool = True  # False if its header rows may be rows of data
     text_only: bool = False  # it has an output's number and text, but neither a table nor a figure
@@ -82,11 +82,11 @@ def _pages_of_output(
     if not any(map(number_in, (*head, *above))):
         above = _unnumbered_titles(above)
     elif not blocks and any(p.text.strip() for p in above):
-        yield TablePage(Look(page, section.paper, tuple(head), tuple(above), (), foot), text_only=True)
+        yield TablePage(TableFormatting(page, section.paper, tuple(head), tuple(above), (), foot), text_only=True)
     for block, following in zip(blocks, texts[1:], strict=True):
         notes_end = _end_of_footnotes(following, above, last=block is blocks[-1])
         head, header_rows = split_page_header(section.head, block, width)
-        formatting = Look(page, section.paper, tuple(head), tuple(above), tuple(following[:notes_end]), foot)
+        formatting = TableFormatting(page, section.paper, tuple(head), tuple(above), tuple(following[:notes_end]), foot)
         yield _table_page(formatting, header_rows, block)
         above = _titles_of_next_grid(above, following[notes_end:])
 
@@ -177,7 +177,7 @@ def _titles_of_next_grid(above: list[Paragraph], new_titles: list[Paragraph]) ->
     return [p for p in above if number_in(p) or _label(p) not in labels] + new_titles
 
 
-def _table_page(formatting: Look, headings: list[PlacedRow], block: ContentBlock) -> TablePage:
+def _table_page(formatting: TableFormatting, headings: list[PlacedRow], block: ContentBlock) -> TablePage:
     """Divides a block into header rows and body. `headings` are header rows from the page header, if it has any."""
     if not block.rows or is_frame(block):
         return TablePage(formatting, message=block.message)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from tlf.model.document import Band, Box, Paragraph
-from tlf.model.shell_style import Look, PageText, RowLook
+from tlf.model.document import Box, GridRow, Paragraph
+from tlf.model.shell_style import PageText, RowFormatting, TableFormatting
 from tlf.readers.columns import column_texts, is_blank
 from tlf.readers.grids import filler_box
 from tlf.readers.headings import header_of
@@ -16,14 +16,14 @@ from tlf.readers.wording import PANEL_TITLE, box_text, tabbed_texts
 class ReadPanel:
     """The body rows under one set of header rows, from all pages. It is a whole table, or one panel of a wide one."""
 
-    formatting: Look
-    rows: tuple[RowLook, ...]
+    formatting: TableFormatting
+    rows: tuple[RowFormatting, ...]
     message: str  # that there are no data
 
 
 def join_pages(pages: Sequence[TablePage]) -> ReadPanel:
     """Joins pages that have the same header rows. A blank row is kept with the row after it."""
-    first, rows, blanks = pages[0].formatting, [], list[Band]()
+    first, rows, blanks = pages[0].formatting, [], list[GridRow]()
     for page in pages:
         header = [column_texts(grid_row) for grid_row in page.formatting.header]
         grid_rows, index = page.grid_rows, 0
@@ -34,7 +34,7 @@ def join_pages(pages: Sequence[TablePage]) -> ReadPanel:
             elif header and _repeats_header(grid_rows, index, header):
                 index += len(header) - 1
             else:
-                rows.append(RowLook(grid_row, page.formatting.page, tuple(blanks)))
+                rows.append(RowFormatting(grid_row, page.formatting.page, tuple(blanks)))
                 blanks = []
             index += 1
     formatting = replace(first, below=_all_notes(first, [page.formatting for page in pages[1:]]), closing=tuple(blanks))
@@ -49,14 +49,14 @@ def _page_text(page: TablePage) -> PageText:
     return PageText(page.formatting.page, not page.inherits_titles, not page.inherits_header, footnotes)
 
 
-def _repeats_header(grid_rows: Sequence[Band], index: int, header: list[list[str]]) -> bool:
+def _repeats_header(grid_rows: Sequence[GridRow], index: int, header: list[list[str]]) -> bool:
     """Tells whether the header rows stand again at `index`, where the author expected a page to end."""
     if box_text(grid_rows[index].boxes[0]) != header[0][0]:
         return False
     return [column_texts(grid_row) for grid_row in grid_rows[index : index + len(header)]] == header
 
 
-def _all_notes(first: Look, others: Sequence[Look]) -> tuple[Paragraph, ...]:
+def _all_notes(first: TableFormatting, others: Sequence[TableFormatting]) -> tuple[Paragraph, ...]:
     """Gives the first page's paragraphs under the table, with the footnotes added that only other pages have."""
     below = list(first.below)
     seen = {tabbed_texts(paragraph) for paragraph in (*below, *first.foot)} | {()}
@@ -74,7 +74,8 @@ def shared_columns(first: ReadPanel, second: ReadPanel) -> int:
     if not (first.rows or _is_marked(first)):
         return 0
     row_pairs = [
-        (column_texts(left.band), column_texts(right.band)) for left, right in zip(first.rows, second.rows, strict=True)
+        (column_texts(left.grid_row), column_texts(right.grid_row))
+        for left, right in zip(first.rows, second.rows, strict=True)
     ]
     headings = zip(_heading_paths(first.formatting)[:-1], _heading_paths(second.formatting)[:-1], strict=False)
     count = 0
@@ -90,7 +91,7 @@ def _is_marked(panel: ReadPanel) -> bool:
     return any(PANEL_TITLE.fullmatch(paragraph.text) for paragraph in panel.formatting.above)
 
 
-def _heading_paths(formatting: Look) -> list[list[str]]:
+def _heading_paths(formatting: TableFormatting) -> list[list[str]]:
     """Gives each column's headings, from the top down."""
     rows = [[cell.text for cell in cells for _ in range(cell.span)] for cells in header_of(formatting.header)]
     return [list(filter(None, path)) for path in zip(*rows, strict=True)]
@@ -102,8 +103,8 @@ def join_panels(panels: Sequence[ReadPanel], keys: int) -> ReadPanel:
     for panel in panels[1:]:
         widths = panel.formatting.widths
         rows = tuple(
-            RowLook(
-                replace(left.band, boxes=left.band.boxes + _boxes_after_keys(right.band, keys, widths)),
+            RowFormatting(
+                replace(left.grid_row, boxes=left.grid_row.boxes + _boxes_after_keys(right.grid_row, keys, widths)),
                 left.page,
                 _widened(left.blanks, widths[keys:]),
             )
@@ -123,10 +124,10 @@ def join_panels(panels: Sequence[ReadPanel], keys: int) -> ReadPanel:
     return ReadPanel(replace(formatting, above=tuple(above)), rows, panels[0].message)
 
 
-def _joined_header(left: Look, right: Look, keys: int) -> tuple[Band, ...]:
+def _joined_header(left: TableFormatting, right: TableFormatting, keys: int) -> tuple[GridRow, ...]:
     """Joins the header rows of two panels. A spanning heading that both have where they meet becomes one."""
     depth = max(len(left.header), len(right.header))
-    header: list[Band] = []
+    header: list[GridRow] = []
     same_so_far = True
     for left_row, right_row in zip(_header_of_depth(left, depth), _header_of_depth(right, depth), strict=True):
         boxes = _boxes_after_keys(right_row, keys, right.widths)
@@ -141,18 +142,18 @@ def _joined_header(left: Look, right: Look, keys: int) -> tuple[Band, ...]:
     return tuple(header)
 
 
-def _header_of_depth(formatting: Look, depth: int) -> tuple[Band, ...]:
+def _header_of_depth(formatting: TableFormatting, depth: int) -> tuple[GridRow, ...]:
     """Gives the header rows with empty rows above them, up to a depth."""
-    return (Band(tuple(map(filler_box, formatting.widths)), heading=True),) * (
+    return (GridRow(tuple(map(filler_box, formatting.widths)), heading=True),) * (
         depth - len(formatting.header)
     ) + formatting.header
 
 
-def _widened(grid_rows: Sequence[Band], widths: Sequence[int]) -> tuple[Band, ...]:
+def _widened(grid_rows: Sequence[GridRow], widths: Sequence[int]) -> tuple[GridRow, ...]:
     return tuple(replace(grid_row, boxes=(*grid_row.boxes, *map(filler_box, widths))) for grid_row in grid_rows)
 
 
-def _boxes_after_keys(grid_row: Band, keys: int, widths: Sequence[int]) -> tuple[Box, ...]:
+def _boxes_after_keys(grid_row: GridRow, keys: int, widths: Sequence[int]) -> tuple[Box, ...]:
     """Gives a row's boxes after the key columns."""
     column = 0
     for index, box in enumerate(grid_row.boxes):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from tlf.model.document import Paragraph, Run, SideRules, Tab, printable
+from tlf.model.document import Paragraph, SideRules, Tab, TextRun, printable
 from tlf.model.font_metrics import Font
 from tlf.readers.characters import from_symbols, is_symbolic
 from tlf.readers.flow import FlowItem
@@ -34,7 +34,7 @@ class ParagraphBuilder:
     """Collects what has been read since the last paragraph mark."""
 
     def __init__(self) -> None:
-        self.runs: list[Run] = []
+        self.runs: list[TextRun] = []
         self.stops: list[Tab] = []
         self.comments: list[str] = []
         self.anchored: list[FlowItem] = []  # pictures, and the content of text boxes
@@ -47,7 +47,7 @@ class ParagraphBuilder:
         """Adds text, which may be the result of a field."""
         if text:
             self.runs.append(
-                Run(text if text.isprintable() else "\t".join(map(printable, text.split("\t"))), font, field)
+                TextRun(text if text.isprintable() else "\t".join(map(printable, text.split("\t"))), font, field)
             )
 
     def tab_to(self, align: Align, font: Font, width: int) -> None:
@@ -83,16 +83,18 @@ class ParagraphBuilder:
 
 
 def paragraph_of(
-    pieces: Sequence[Run], paragraph_format: ParagraphFormat, mark: Font, comments: tuple[str, ...] = ()
+    pieces: Sequence[TextRun], paragraph_format: ParagraphFormat, mark: Font, comments: tuple[str, ...] = ()
 ) -> Paragraph:
     """Makes a paragraph of runs. Symbol fonts are translated, and neighbouring runs in one font are joined."""
-    runs: list[Run] = []
+    runs: list[TextRun] = []
     for run in pieces:
         if is_symbolic(run.font.family):
-            family = next((r.font.family for r in (*pieces, Run("", mark)) if not is_symbolic(r.font.family)), "Arial")
-            run = Run(from_symbols(run.text, run.font.family), replace(run.font, family=family), run.field)
+            family = next(
+                (r.font.family for r in (*pieces, TextRun("", mark)) if not is_symbolic(r.font.family)), "Arial"
+            )
+            run = TextRun(from_symbols(run.text, run.font.family), replace(run.font, family=family), run.field)
         if runs and runs[-1].field == run.field and (runs[-1].font is run.font or runs[-1].font == run.font):
-            run = Run(runs.pop().text + run.text, run.font, run.field)
+            run = TextRun(runs.pop().text + run.text, run.font, run.field)
         runs.append(run)
     if len(runs) == 1:
         text, font = runs[0].text, runs[0].font
@@ -107,8 +109,8 @@ def paragraph_of(
         paragraph_format.before,
         paragraph_format.after,
         outline=paragraph_format.outline,
-        styled=tuple(runs),
-        inset=paragraph_format.inset,
+        styled_runs=tuple(runs),
+        right_indent=paragraph_format.inset,
         tabs=paragraph_format.tabs,
         leading=_leading(paragraph_format, font),
         rules=paragraph_format.rules,
@@ -116,7 +118,7 @@ def paragraph_of(
     )
 
 
-def first_font(runs: Iterable[Run], mark: Font) -> Font:
+def first_font(runs: Iterable[TextRun], mark: Font) -> Font:
     """Gives the font of the first run with text, or else `mark`."""
     return next((run.font for run in runs if run.text.strip()), mark)
 
@@ -128,19 +130,19 @@ def _leading(paragraph_format: ParagraphFormat, font: Font) -> int:
     return paragraph_format.line if paragraph_format.line_rule == "exact" or paragraph_format.line > font.leading else 0
 
 
-def with_runs(paragraph: Paragraph, runs: Iterable[Run]) -> Paragraph:
+def with_runs(paragraph: Paragraph, runs: Iterable[TextRun]) -> Paragraph:
     """Gives a paragraph other runs, and the text and font that go with them."""
     styled = tuple(run for run in runs if run.text)
     text = "".join(run.text for run in styled)
-    return replace(paragraph, text=text, styled=styled, font=first_font(styled, paragraph.font))
+    return replace(paragraph, text=text, styled_runs=styled, font=first_font(styled, paragraph.font))
 
 
 def lines_of(paragraph: Paragraph) -> list[Paragraph]:
     """Divides a paragraph at its line breaks into a paragraph for each line."""
     if "\n" not in paragraph.text:
         return [paragraph]
-    lines: list[list[Run]] = [[]]
-    for run in paragraph.styled:
+    lines: list[list[TextRun]] = [[]]
+    for run in paragraph.styled_runs:
         first, *others = run.text.split("\n")
         lines[-1].append(run._replace(text=first))
         lines += [[run._replace(text=text)] for text in others]

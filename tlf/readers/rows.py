@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from tlf.model.document import Band, Box, Paragraph
-from tlf.model.shell_style import RowLook
+from tlf.model.document import Box, GridRow, Paragraph
+from tlf.model.shell_style import RowFormatting
 from tlf.readers.columns import box_index_at, is_blank
 from tlf.readers.paragraphs import lines_of, with_runs
 from tlf.readers.wording import box_text, is_neutral, is_value, text_of
@@ -26,7 +26,7 @@ def numeric_columns(rows: Sequence[Sequence[str]], count: int) -> list[bool]:
     return numeric
 
 
-def stub_of(rows: Sequence[Sequence[str]], numeric: Sequence[bool], header: Sequence[Band]) -> int:
+def stub_of(rows: Sequence[Sequence[str]], numeric: Sequence[bool], header: Sequence[GridRow]) -> int:
     """Finds the stub, which is the last of the leading columns of labels."""
     aligns = [box.paragraph.align for grid_row in header[-1:] for box in grid_row.boxes for _ in range(box.span)]
     stub = 0
@@ -41,13 +41,13 @@ def stub_of(rows: Sequence[Sequence[str]], numeric: Sequence[bool], header: Sequ
     return stub
 
 
-def label_of(grid_row: Band, stub: int) -> Paragraph | None:
+def label_of(grid_row: GridRow, stub: int) -> Paragraph | None:
     """Finds a row's label: the first paragraph with text in the stub, or else in the nearest column before it."""
     boxes = grid_row.boxes[box_index_at(grid_row, stub) :: -1]
     return next((p for box in boxes for p in box.paragraphs if p.text.strip()), None)
 
 
-def levels_of(grid_rows: Sequence[Band], stub: int) -> list[int]:
+def levels_of(grid_rows: Sequence[GridRow], stub: int) -> list[int]:
     """Gives each row's level, from 0, by ranking the indents of the labels. A slip of one space is ignored."""
     indentations = [_indentation(grid_row, stub) for grid_row in grid_rows]
     measured = [indentation for indentation in indentations if indentation]
@@ -66,7 +66,7 @@ def levels_of(grid_rows: Sequence[Band], stub: int) -> list[int]:
     return [levels[indentation[0]] if indentation else 0 for indentation in indentations]
 
 
-def _indentation(grid_row: Band, stub: int) -> tuple[int, float] | None:
+def _indentation(grid_row: GridRow, stub: int) -> tuple[int, float] | None:
     """Gives where a label's text starts and the width of its space, or None if the stub has no label at its left."""
     index = box_index_at(grid_row, stub)
     box = grid_row.boxes[index]
@@ -84,29 +84,29 @@ def _indentation(grid_row: Band, stub: int) -> tuple[int, float] | None:
     return round(position) + box.padding[1], space
 
 
-def split_tall_row(row: RowLook, stub: int) -> Iterator[RowLook]:
+def split_tall_row(row: RowFormatting, stub: int) -> Iterator[RowFormatting]:
     """Yields a row for each line, where the lines of the label and of the values plainly belong together.
 
     Any other row is yielded as it is.
     """
-    boxes, label_index = row.band.boxes, box_index_at(row.band, stub)
+    boxes, label_index = row.grid_row.boxes, box_index_at(row.grid_row, stub)
     label = boxes[label_index]
-    if not (label.more or "\n" in label.paragraph.text):
+    if not (label.later_paragraphs or "\n" in label.paragraph.text):
         yield row
         return
     columns = [_lines(box) for box in boxes]
-    if not _lines_are_rows(columns, label_index, label_has_paragraphs=bool(label.more)):
+    if not _lines_are_rows(columns, label_index, label_has_paragraphs=bool(label.later_paragraphs)):
         yield row
         return
     count, blanks = len(columns[label_index]), row.blanks
     for depth in range(count):
-        grid_row = Band(
+        grid_row = GridRow(
             tuple(_box_of_line(box, lines, depth, count) for box, lines in zip(boxes, columns, strict=True))
         )
         if is_blank(grid_row):
             blanks += (grid_row,)
         else:
-            yield RowLook(grid_row, row.page, blanks)
+            yield RowFormatting(grid_row, row.page, blanks)
             blanks = ()
 
 
@@ -143,14 +143,14 @@ def _box_of_line(box: Box, lines: list[Paragraph], depth: int, count: int) -> Bo
     return replace(
         box,
         paragraph=lines[depth] if depth < len(lines) else with_runs(replace(box.paragraph, comments=()), ()),
-        more=(),
+        later_paragraphs=(),
         rules=box.rules._replace(top=box.rules.top if first else None, bottom=box.rules.bottom if last else None),
         padding=(top if first else 0, left, bottom if last else 0, right),
         merge="",
     )
 
 
-def move_merged_values_down(grid_rows: Sequence[Band]) -> tuple[Band, ...]:
+def move_merged_values_down(grid_rows: Sequence[GridRow]) -> tuple[GridRow, ...]:
     """Moves a value at the bottom of a merged cell to the lowest row, where it belongs.
 
     PROC TABULATE sets the first value of each group so.
@@ -163,14 +163,22 @@ def move_merged_values_down(grid_rows: Sequence[Band]) -> tuple[Band, ...]:
                 upper_place = box_index_at(rows[index - 1], column)
                 upper = rows[index - 1].boxes[upper_place]
                 if upper.valign == "bottom" and is_value(box_text(upper)):
-                    moved = replace(box, paragraph=upper.paragraph, more=upper.more, valign="bottom", merge="")
+                    moved = replace(
+                        box,
+                        paragraph=upper.paragraph,
+                        later_paragraphs=upper.later_paragraphs,
+                        valign="bottom",
+                        merge="",
+                    )
                     rows[index - 1] = _with_box(
-                        rows[index - 1], upper_place, replace(upper, paragraph=box.paragraph, more=(), merge="")
+                        rows[index - 1],
+                        upper_place,
+                        replace(upper, paragraph=box.paragraph, later_paragraphs=(), merge=""),
                     )
                     rows[index] = _with_box(rows[index], place, moved)
             column += box.span
     return tuple(rows)
 
 
-def _with_box(grid_row: Band, place: int, box: Box) -> Band:
+def _with_box(grid_row: GridRow, place: int, box: Box) -> GridRow:
     return replace(grid_row, boxes=(*grid_row.boxes[:place], box, *grid_row.boxes[place + 1 :]))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from tlf.model.document import Paragraph
-from tlf.model.shell_style import Look
+from tlf.model.shell_style import TableFormatting
 from tlf.model.table import Cell, Column, Row, Table
 from tlf.readers.columns import column_texts
 from tlf.readers.flow import DocumentFlow
@@ -34,8 +34,10 @@ def tables_of(flow: DocumentFlow, join: bool) -> tuple[tuple[Table, ...], list[s
     for table in candidates:
         # Among numbered outputs, these are a logo, signatures, a history of versions or abbreviations.
         if any_numbered and not table.id and all(column.align == "left" for column in table.columns):
-            if table.rows and table.look:
-                notices.append(f"A grid on page {table.look.page} has no output number or values, and was not read.")
+            if table.rows and table.formatting:
+                notices.append(
+                    f"A grid on page {table.formatting.page} has no output number or values, and was not read."
+                )
         elif table.columns or table.titles:
             tables.append(table)
     return tuple(tables), list(dict.fromkeys(notices))
@@ -153,7 +155,7 @@ def _panels(output_pages: Sequence[TablePage], join: bool) -> Iterator[ReadPanel
 
 
 def _column_roles(
-    texts: list[list[str]], formatting: Look, header: tuple[tuple[Cell, ...], ...]
+    texts: list[list[str]], formatting: TableFormatting, header: tuple[tuple[Cell, ...], ...]
 ) -> tuple[list[bool], int]:
     """Tells for each column whether it holds numbers, and finds the stub. `texts` are those of the body rows."""
     numeric = numeric_columns(texts, len(formatting.widths))
@@ -175,9 +177,9 @@ def _table(panel: ReadPanel) -> Table:
     if not column_count:
         columns = (Column(),) if message else ()
         return Table(
-            id, kind if message else "figure", page.titles, columns, (), (), footnotes, message, look=formatting
+            id, kind if message else "figure", page.titles, columns, (), (), footnotes, message, formatting=formatting
         )
-    body_rows = [BodyRow(column_texts(row.band), row) for row in panel.rows]
+    body_rows = [BodyRow(column_texts(row.grid_row), row) for row in panel.rows]
     if len(body_rows) == 1:
         texts_in_row = list(filter(None, body_rows[0].texts))
         if len(texts_in_row) == 1 and says_no_data(texts_in_row[0]):
@@ -186,20 +188,22 @@ def _table(panel: ReadPanel) -> Table:
     if not is_listing:
         numeric, stub = _column_roles([body_row.texts for body_row in body_rows], formatting, header)
         body_rows = [
-            body_row if row is body_row.formatting else BodyRow(column_texts(row.band), row)
+            body_row if row is body_row.formatting else BodyRow(column_texts(row.grid_row), row)
             for body_row in body_rows
             for row in split_tall_row(body_row.formatting, stub)
         ]
     body_rows = undo_page_breaks(body_rows, stub if any(numeric) else None)
     levels = (
-        [0] * len(body_rows) if is_listing else levels_of([body_row.formatting.band for body_row in body_rows], stub)
+        [0] * len(body_rows)
+        if is_listing
+        else levels_of([body_row.formatting.grid_row for body_row in body_rows], stub)
     )
     rows: list[Row] = []
     for body_row, level in zip(body_rows, levels, strict=True):
-        label = label_of(body_row.formatting.band, stub)
+        label = label_of(body_row.formatting.grid_row, stub)
         bold = bool(label and label.font.bold)
         starts_group = bool(rows and body_row.formatting.blanks)
-        rows.append(Row(tuple(map(Cell, body_row.texts)), level, bold, starts_group, look=body_row.formatting))
+        rows.append(Row(tuple(map(Cell, body_row.texts)), level, bold, starts_group, formatting=body_row.formatting))
     return Table(
         id,
         kind,
@@ -214,5 +218,5 @@ def _table(panel: ReadPanel) -> Table:
         "" if rows else message,
         stub=stub,
         keys=stub + 1,
-        look=formatting,
+        formatting=formatting,
     )

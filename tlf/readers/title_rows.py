@@ -162,7 +162,7 @@ def _one_column(rows: Sequence[PlacedRow], width: int) -> Iterator[Piece]:
         box = row.grid_row.boxes[0]
         if len(rows) == 1 and says_no_data(box_text(box)):
             yield ContentBlock(message=box_text(box))
-        elif not _is_title(row) and ((len(rows) == 1 and all(box.rules)) or row.grid_row.least > _FRAME_HEIGHT):
+        elif not _is_title(row) and ((len(rows) == 1 and all(box.rules)) or row.grid_row.min_height > _FRAME_HEIGHT):
             yield ContentBlock((row,))
         else:
             yield from flattened(row, width)

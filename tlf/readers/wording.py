@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from tlf.model.document import Box, Paragraph, Run
+from tlf.model.document import Box, Paragraph, TextRun
 from tlf.readers.characters import PAGE_FIELDS, RAISED, raised
 
 Kind = Literal["table", "listing", "figure"]
@@ -85,13 +85,13 @@ def text_of(paragraph: Paragraph, page_field: str = "") -> str:
     If `page_field` is given, it takes the place of each field that counts pages.
     """
     text = paragraph.text
-    if page_field or len(paragraph.styled) > 1 or paragraph.font.position:
-        text = "".join(_run_text(run, page_field) for run in paragraph.styled)
+    if page_field or len(paragraph.styled_runs) > 1 or paragraph.font.position:
+        text = "".join(_run_text(run, page_field) for run in paragraph.styled_runs)
     # LibreOffice pads each of several spaces in RTF with a thin one.
     return text if text.isascii() else text.replace("\u2006 ", " ").translate(_PLAIN)
 
 
-def _run_text(run: Run, page_field: str) -> str:
+def _run_text(run: TextRun, page_field: str) -> str:
     if page_field and run.field in PAGE_FIELDS:
         return page_field
     return raised(run.text) if run.font.position == "superscript" else run.text
@@ -99,7 +99,7 @@ def _run_text(run: Run, page_field: str) -> str:
 
 def box_text(box: Box) -> str:
     """Gives the stripped text of a box, with a line for each paragraph."""
-    return ("\n".join(map(text_of, box.paragraphs)) if box.more else text_of(box.paragraph)).strip()
+    return ("\n".join(map(text_of, box.paragraphs)) if box.later_paragraphs else text_of(box.paragraph)).strip()
 
 
 @lru_cache(maxsize=4096)

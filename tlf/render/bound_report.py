@@ -4,15 +4,15 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from tlf.layout.bound_report import BoundOutput, BoundReport
-from tlf.model.document import Document, HeaderFooter
-from tlf.render.chapter import Part, finished_xml, part_of
+from tlf.model.document import HeaderFooter, PagedDocument
+from tlf.render.bound_output import RenderedOutput, finished_xml, render_for_binding
 from tlf.render.docx import TAB, field, field_mark, field_opening, house_section, paragraph, run, shell_section
-from tlf.render.docx_parts import Package
+from tlf.render.docx_parts import DocxBuilder
 
 
-def volume_bytes(report: BoundReport) -> bytes:
+def bound_report_bytes(report: BoundReport) -> bytes:
     """Writes the bound report. An output is either a paged document, or XML that was rendered from one earlier."""
-    package = Package(report.style)
+    package = DocxBuilder(report.style)
     title, *about = report.title_page
     pieces = [
         paragraph(package, title, "Title"),
@@ -35,15 +35,15 @@ def volume_bytes(report: BoundReport) -> bytes:
         body.append([properties.encode() if is_last else b""])
     # The IDs of styles are longer than the numbers that stood for them.
     size = len(front) + sum(rendered.size for rendered in rendered_outputs) * 5 // 4
-    return package.zipped(chain.from_iterable(body), size, report.title)
+    return package.to_bytes(chain.from_iterable(body), size, report.title)
 
 
-def _section(package: Package, frame: HeaderFooter, label: str, first_page: int) -> str:
+def _section(package: DocxBuilder, frame: HeaderFooter, label: str, first_page: int) -> str:
     """Writes the properties of a section in the house style, with the report's page number in its footer."""
     return house_section(package, frame, run(label), run(f"{frame.date} | Report page ") + field("PAGE", first_page))
 
 
-def _contents(package: Package, report: BoundReport) -> Iterator[str]:
+def _contents(package: DocxBuilder, report: BoundReport) -> Iterator[str]:
     """Writes a table of contents as Word leaves one after an update, so that it needs none and can still have one."""
     for bound in report.outputs:
         entry = bound.entry
@@ -67,8 +67,8 @@ def _contents(package: Package, report: BoundReport) -> Iterator[str]:
     )
 
 
-def _rendered(bound: BoundOutput) -> Part:
-    if isinstance(bound.output, Document):
-        return part_of(bound.output)
-    assert isinstance(bound.output, Part)
+def _rendered(bound: BoundOutput) -> RenderedOutput:
+    if isinstance(bound.output, PagedDocument):
+        return render_for_binding(bound.output)
+    assert isinstance(bound.output, RenderedOutput)
     return bound.output

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache, partial
 
-from tlf.model.document import Band, Box, CompactCell, CompactCellFormat, CompactRow, CompactRowFormat
+from tlf.model.document import Box, CompactCell, CompactCellFormat, CompactRow, CompactRowFormat, GridRow
 
 _TEXT_MARK = "@"  # marks the place of the text: the markup of the house style has no such character
 _CACHE_SIZE = 50_000  # cells, for each format of a row
@@ -12,7 +12,7 @@ _CACHE_SIZE = 50_000  # cells, for each format of a row
 class CellWriter:
     """Caches the markup of cells. `write_box` writes any box of a row, and `escape` is what it does to a text."""
 
-    def __init__(self, write_box: Callable[[Box, Band], str], escape: Callable[[str], str]) -> None:
+    def __init__(self, write_box: Callable[[Box, GridRow], str], escape: Callable[[str], str]) -> None:
         self._markup_for = cache(partial(_MarkupCache, write_box, escape))
 
     def write(self, row: CompactRow) -> str:
@@ -24,7 +24,7 @@ class _MarkupCache(dict[CompactCell, str]):
     """The markup of the cells in rows of one format. Looking up a new cell writes it."""
 
     def __init__(
-        self, write_box: Callable[[Box, Band], str], escape: Callable[[str], str], row_format: CompactRowFormat
+        self, write_box: Callable[[Box, GridRow], str], escape: Callable[[str], str], row_format: CompactRowFormat
     ) -> None:
         self._write_box, self._escape, self._row_format = write_box, escape, row_format
         self._templates: dict[CompactCellFormat, list[str]] = {}  # the markup before and after a text

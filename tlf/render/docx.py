@@ -9,32 +9,32 @@ from functools import lru_cache, partial
 from xml.sax.saxutils import escape, quoteattr
 
 from tlf.model.document import (
-    Band,
     Box,
     CompactRow,
-    Document,
+    GridRow,
     HeaderFooter,
     Image,
-    Page,
+    PagedDocument,
     Paper,
     Paragraph,
-    Run,
+    PrintedPage,
     ShellPageSetup,
     SideRules,
+    TextRun,
 )
 from tlf.model.font_metrics import Font
 from tlf.model.style import CELL_PADDING
 from tlf.render.cells import CellWriter
-from tlf.render.docx_parts import OPEN, Package
+from tlf.render.docx_parts import OOXML_SCHEMAS, DocxBuilder
 
 TAB = "<w:r><w:tab/></w:r>"
 _TEXT = '<w:t xml:space="preserve">'
 _EMU = 635  # DrawingML's units to a twip
 
 
-def docx_bytes(document: Document) -> bytes:
+def docx_bytes(document: PagedDocument) -> bytes:
     """Writes one output as a DOCX file."""
-    package, frame = Package(document.style), document.frame
+    package, frame = DocxBuilder(document.style), document.frame
     tables, pieces = DocxTableWriter(package), []
     cached_paragraph = lru_cache(100)(partial(paragraph, package))  # titles and footnotes recur on every page
     for number, page in enumerate(document.pages):
@@ -51,10 +51,10 @@ def docx_bytes(document: Document) -> bytes:
         page_number = run("Page ") + field("PAGE", 1) + run(" of ") + field("NUMPAGES", len(document.pages))
         properties = house_section(package, frame, page_number, run(frame.date))
     pieces.append(properties.encode())
-    return package.zipped(pieces, sum(map(len, pieces)), document.title)
+    return package.to_bytes(pieces, sum(map(len, pieces)), document.title)
 
 
-def house_section(package: Package, frame: HeaderFooter, top_right: str, bottom_right: str) -> str:
+def house_section(package: DocxBuilder, frame: HeaderFooter, top_right: str, bottom_right: str) -> str:
     """Writes the properties that end a section in the house style, and adds its page header and footer.
 
     `top_right` and `bottom_right` are runs for the right end of the header's first line and of the footer's last.
@@ -75,7 +75,7 @@ def house_section(package: Package, frame: HeaderFooter, top_right: str, bottom_
     return _section(package, frame.paper(style), head, foot)
 
 
-def shell_section(package: Package, setup: ShellPageSetup) -> str:
+def shell_section(package: DocxBuilder, setup: ShellPageSetup) -> str:
     """Writes the properties that end a filled shell's section, and adds its page header and footer."""
     empty_paragraph = '<w:p><w:pPr><w:spacing w:line="20" w:lineRule="exact"/></w:pPr></w:p>'
     head = "".join(paragraph(package, p, "header") for p in setup.head)
@@ -83,10 +83,10 @@ def shell_section(package: Package, setup: ShellPageSetup) -> str:
     return _section(package, setup.paper, head or empty_paragraph, foot or empty_paragraph)
 
 
-def _section(package: Package, paper: Paper, head: str, foot: str) -> str:
+def _section(package: DocxBuilder, paper: Paper, head: str, foot: str) -> str:
     return (
-        f'<w:sectPr><w:headerReference w:type="default" r:id="{package.add_running("header", head)}"/>'
-        f'<w:footerReference w:type="default" r:id="{package.add_running("footer", foot)}"/>'
+        f'<w:sectPr><w:headerReference w:type="default" r:id="{package.add_header_or_footer("header", head)}"/>'
+        f'<w:footerReference w:type="default" r:id="{package.add_header_or_footer("footer", foot)}"/>'
         f'<w:pgSz w:w="{paper.width}" w:h="{paper.height}" '
         f'w:orient="{"portrait" if paper.width < paper.height else "landscape"}"/>'
         f'<w:pgMar w:top="{paper.top}" w:right="{paper.right}" w:bottom="{paper.bottom}" w:left="{paper.left}" '
@@ -124,7 +124,7 @@ def field(code: str, value: object, properties: str = "") -> str:
 
 
 def paragraph(
-    package: Package,
+    package: DocxBuilder,
     p: Paragraph,
     role: str,
     new_page: bool = False,
@@ -152,11 +152,11 @@ def paragraph(
         properties += f'<w:ind w:left="{left}" w:right="{right}" {first_line}/>'
     if p.align != "left":
         properties += f'<w:jc w:val="{p.align}"/>'
-    runs = "".join(_run(piece, extra, bool(p.styled)) for piece, extra in p.runs())
+    runs = "".join(_run(piece, extra, bool(p.styled_runs)) for piece, extra in p.runs())
     return f"<w:p><w:pPr>{properties}{section_end}</w:pPr>{around[0]}{runs}{around[1]}</w:p>"
 
 
-def _run(piece: Run, extra: int, states_font: bool) -> str:
+def _run(piece: TextRun, extra: int, states_font: bool) -> str:
     properties = _run_properties(piece.font, extra, states_font)
     return field(piece.field, piece.text, properties) if piece.field else run(piece.text, properties)
 
@@ -199,12 +199,12 @@ def _rules(rules: SideRules, space: int) -> str:
 class DocxTableWriter:
     """Writes the tables of one document's pages. The markup of header rows and of compact cells is cached."""
 
-    def __init__(self, package: Package) -> None:
+    def __init__(self, package: DocxBuilder) -> None:
         self._cell = partial(_cell, package)
         self._cells = CellWriter(self._cell, _escaped_text)
         self._header_row = lru_cache(100)(self._full_row)
 
-    def write(self, page: Page) -> str:
+    def write(self, page: PrintedPage) -> str:
         """Writes the table of one page."""
         padding = f'w:w="{CELL_PADDING}" w:type="dxa"'
         place = '<w:jc w:val="center"/>' if page.left is None else f'<w:tblInd w:w="{page.left}" w:type="dxa"/>'
@@ -212,16 +212,16 @@ class DocxTableWriter:
         return (
             f'<w:tbl><w:tblPr><w:tblW w:w="{sum(page.widths)}" w:type="dxa"/>{place}'
             f'<w:tblLayout w:type="fixed"/><w:tblCellMar><w:left {padding}/><w:right {padding}/></w:tblCellMar>'
-            f"</w:tblPr><w:tblGrid>{grid}</w:tblGrid>{''.join(map(self._row, page.bands))}</w:tbl>"
+            f"</w:tblPr><w:tblGrid>{grid}</w:tblGrid>{''.join(map(self._row, page.grid_rows))}</w:tbl>"
         )
 
-    def _row(self, grid_row: Band | CompactRow) -> str:
+    def _row(self, grid_row: GridRow | CompactRow) -> str:
         if isinstance(grid_row, CompactRow):
             return _row("", self._cells.write(grid_row))
         return self._header_row(grid_row) if grid_row.heading else self._full_row(grid_row)
 
-    def _full_row(self, grid_row: Band) -> str:
-        properties = f'<w:trHeight w:val="{grid_row.least}" w:hRule="atLeast"/>' if grid_row.least else ""
+    def _full_row(self, grid_row: GridRow) -> str:
+        properties = f'<w:trHeight w:val="{grid_row.min_height}" w:hRule="atLeast"/>' if grid_row.min_height else ""
         if grid_row.heading:
             properties += "<w:tblHeader/>"
         return _row(properties, "".join(self._cell(box, grid_row) for box in grid_row.boxes))
@@ -231,7 +231,7 @@ def _row(properties: str, cells: str) -> str:
     return f"<w:tr><w:trPr><w:cantSplit/>{properties}</w:trPr>{cells}</w:tr>"
 
 
-def _cell(package: Package, box: Box, grid_row: Band) -> str:
+def _cell(package: DocxBuilder, box: Box, grid_row: GridRow) -> str:
     properties = f'<w:tcW w:w="{box.width}" w:type="dxa"/>'
     if box.span > 1:
         properties += f'<w:gridSpan w:val="{box.span}"/>'
@@ -251,10 +251,10 @@ def _cell(package: Package, box: Box, grid_row: Band) -> str:
     return f"<w:tc><w:tcPr>{properties}</w:tcPr>{paragraphs}</w:tc>"
 
 
-def picture(package: Package, image: Image) -> str:
+def picture(package: DocxBuilder, image: Image) -> str:
     """Adds an image to the package, and writes the centred paragraph that shows it."""
     number, link = package.add_image(image.png)
-    size, drawing = f'cx="{image.width * _EMU}" cy="{image.height * _EMU}"', f"{OPEN}/drawingml/2006"
+    size, drawing = f'cx="{image.width * _EMU}" cy="{image.height * _EMU}"', f"{OOXML_SCHEMAS}/drawingml/2006"
     identity = f'id="{number}" name="Figure {number}" descr={quoteattr(image.description)}'
     # A line of exact height would cut the picture off, and a large font would add its descent below it.
     return (

@@ -8,7 +8,7 @@ from sdtm2adam.formats.ooxml import RELATIONSHIPS, SCHEMAS, XML_DECLARATION, Str
 from tlf.model.font_metrics import FAMILIES, Font
 from tlf.model.style import Style
 
-OPEN = SCHEMAS  # the start of every namespace, for the writers of the body
+OOXML_SCHEMAS = SCHEMAS  # the start of every namespace, for the writers of the body
 _NAMESPACES = (
     f'xmlns:w="{SCHEMAS}/wordprocessingml/2006/main" xmlns:r="{RELATIONSHIPS}" '
     f'xmlns:wp="{SCHEMAS}/drawingml/2006/wordprocessingDrawing"'
@@ -22,7 +22,7 @@ _ROOTS = {"header": "hdr", "footer": "ftr"}
 _OUTLINE_LEVELS = {"heading 1": 0, "heading 2": 1}
 
 
-class Package:
+class DocxBuilder:
     """Collects what a body refers to while it is being written."""
 
     def __init__(self, style: Style) -> None:
@@ -46,7 +46,7 @@ class Package:
             )
         return self._style_ids[role, font.size]
 
-    def add_running(self, kind: str, xml: str) -> str:
+    def add_header_or_footer(self, kind: str, xml: str) -> str:
         """Adds a header or a footer, and returns the ID that refers to it."""
         name = f"{kind}{self._next_number(kind)}"
         self._parts[f"{name}.xml"] = kind, _root(_ROOTS[kind], xml)
@@ -61,7 +61,7 @@ class Package:
     def _next_number(self, kind: str) -> int:
         return 1 + sum(kind == earlier for earlier, _ in self._parts.values())
 
-    def zipped(self, body: Iterable[bytes], size: int, title: str) -> bytes:
+    def to_bytes(self, body: Iterable[bytes], size: int, title: str) -> bytes:
         """Returns the DOCX file. The body's pieces have about `size` bytes; what they refer to must have been added."""
         font = f'<w:font w:name="{self.style.font}"><w:family w:val="{FAMILIES[self.style.font]}"/></w:font>'
         parts = self._parts | {
@@ -136,6 +136,6 @@ def _content_types(kinds: dict[str, str]) -> str:
 
 
 def _relationships(*links: tuple[str, str]) -> str:
-    """Writes links, each a type and a target. They are numbered in order, as `add_running` and `add_image` expect."""
+    """Writes links, each a type and a target, numbered in order as `add_header_or_footer` and `add_image` expect."""
     items = (f'<Relationship Id="rId{n}" Type="{kind}" Target="{to}"/>' for n, (kind, to) in enumerate(links, 1))
     return f'<Relationships xmlns="{SCHEMAS}/package/2006/relationships">{"".join(items)}</Relationships>'

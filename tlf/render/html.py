@@ -12,10 +12,10 @@ from html import escape
 from importlib.resources import files
 from urllib.parse import quote
 
-from sdtm2adam.runtime.problems import Problem, counted, some
+from sdtm2adam.runtime.problems import Problem, counted, first_few
 from tlf.layout.decimals import DecimalAlignment, align_columns
 from tlf.layout.table_rows import shown_texts
-from tlf.model.document import Document, Image, printable
+from tlf.model.document import Image, PagedDocument, printable
 from tlf.model.font_metrics import Font
 from tlf.model.table import Row, Table
 from tlf.render.html_cells import details_json
@@ -31,7 +31,7 @@ _CELL_DETAILS = (
 
 
 @dataclass(frozen=True)
-class Section:
+class IndexSection:
     """One output's part of the page: its link in the navigation, its tables, and the details of their cells."""
 
     link: str
@@ -39,17 +39,17 @@ class Section:
     details: str  # as JSON
 
 
-def section_of(id: str, tables: Sequence[Table], document: Document) -> Section:
+def section_of(id: str, tables: Sequence[Table], document: PagedDocument) -> IndexSection:
     """Renders one output for the page."""
     number, *titles = document.titles
     link = f'<a href="#{_anchor(id)}"><b>{_text(number)}</b> {_text(" – ".join(titles))}</a>'
-    return Section(link, _output(id, tables, document), details_json(id, tables))
+    return IndexSection(link, _output(id, tables, document), details_json(id, tables))
 
 
-def browser_bytes(
+def index_page_bytes(
     heading: str,
     about: Sequence[str],
-    sections: Mapping[str, Section],
+    sections: Mapping[str, IndexSection],
     warnings: Sequence[Problem],
     downloads: Sequence[str],
     left_out: Sequence[str],
@@ -64,7 +64,7 @@ def browser_bytes(
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     partial = (
-        f'<p class="partial">Partial build. Not made this time, and not shown: {_text(some(left_out, 8))}.</p>'
+        f'<p class="partial">Partial build. Not made this time, and not shown: {_text(first_few(left_out, 8))}.</p>'
         if left_out
         else ""
     )
@@ -104,7 +104,7 @@ def _warnings(warnings: Sequence[Problem]) -> str:
     return f'<section id="warnings"><article><h2>Warnings</h2>{body}</article></section>'
 
 
-def _output(id: str, tables: Sequence[Table], document: Document) -> str:
+def _output(id: str, tables: Sequence[Table], document: PagedDocument) -> str:
     """Writes an output's section, with an article for each of its tables or figures."""
     articles = []
     for number, table in enumerate(tables):

@@ -5,7 +5,17 @@ import struct
 from collections.abc import Iterator
 from functools import lru_cache
 
-from tlf.model.document import Band, Box, CompactRowFormat, Document, Image, Page, Paragraph, Rule, SideRules
+from tlf.model.document import (
+    Box,
+    CompactRowFormat,
+    GridRow,
+    Image,
+    PagedDocument,
+    Paragraph,
+    PrintedPage,
+    RuleLine,
+    SideRules,
+)
 from tlf.model.font_metrics import FAMILIES, Font, measured_as
 from tlf.model.style import CELL_PADDING
 from tlf.render.cells import CellWriter
@@ -52,7 +62,7 @@ class _Palette:
         return rf"{{\fonttbl{fonts}}}{colour_table}"
 
 
-def rtf_bytes(document: Document) -> bytes:
+def rtf_bytes(document: PagedDocument) -> bytes:
     """Writes one output as an RTF file."""
     palette = _Palette(document.style.font)
     body = ["\n".join(_page_setup(document, palette)).encode("ascii")]
@@ -72,7 +82,7 @@ def rtf_bytes(document: Document) -> bytes:
     return b"\n".join([opening.encode("ascii"), *body, b"}\n"])
 
 
-def _page_setup(document: Document, palette: _Palette) -> list[str]:
+def _page_setup(document: PagedDocument, palette: _Palette) -> list[str]:
     """Writes the lines before the first page: the file's properties, the paper, and the page header and footer."""
     style, frame, setup = document.style, document.frame, document.shell_setup
 
@@ -150,7 +160,7 @@ def _paragraph(p: Paragraph, palette: _Palette, first_words: str = "") -> str:
     runs = []
     for run, extra_width in p.runs():
         text = _field(run.field, escape(run.text)) if run.field else escape(run.text)
-        run_words = _font(run.font, palette) if p.styled else ""
+        run_words = _font(run.font, palette) if p.styled_runs else ""
         if extra_width:
             run_words += rf"\expndtw{extra_width}"
         runs.append(f"{{{run_words} {text}}}" if run_words else text)
@@ -159,9 +169,9 @@ def _paragraph(p: Paragraph, palette: _Palette, first_words: str = "") -> str:
         + (rf"\li{p.left + p.hanging}\fi{-p.hanging}" if p.left or p.hanging else "")
         + (rf"\ri{p.right}" if p.right else "")
         + "".join(rf"{_STOPS[tab.align]}\tx{tab.position}" for tab in p.tabs)
-        + _rules(SideRules(bottom=Rule(10)) if p.underlined else p.rules, "brdr", palette, r"\brsp20")
+        + _rules(SideRules(bottom=RuleLine(10)) if p.underlined else p.rules, "brdr", palette, r"\brsp20")
         + rf"\sl-{p.leading or p.font.leading}\slmult0"
-        + f"{_font(Font(p.font.family, p.font.size) if p.styled else p.font, palette)} {''.join(runs)}"
+        + f"{_font(Font(p.font.family, p.font.size) if p.styled_runs else p.font, palette)} {''.join(runs)}"
     )
 
 
@@ -174,10 +184,10 @@ class _RowWriter:
         self._header_row = lru_cache(100)(self._full_row)
         self._definitions: dict[tuple[CompactRowFormat, int, tuple[int, ...], int | None], str] = {}
 
-    def write(self, page: Page) -> Iterator[str]:
+    def write(self, page: PrintedPage) -> Iterator[str]:
         """Yields each row of a page's table."""
-        for row in page.bands:
-            if isinstance(row, Band):
+        for row in page.grid_rows:
+            if isinstance(row, GridRow):
                 yield self._header_row(row, page.left) if row.heading else self._full_row(row, page.left)
                 continue
             # Only a compact row's last cell can span columns, so the number of its cells gives their edges.
@@ -187,7 +197,7 @@ class _RowWriter:
                 definition = self._definitions[key] = _row_definition(row.expanded, page.left, self._palette)
             yield rf"{definition}{self._cells.write(row)}\row"
 
-    def _full_row(self, row: Band, left: int | None) -> str:
+    def _full_row(self, row: GridRow, left: int | None) -> str:
         definition = _row_definition(row, left, self._palette)
         return rf"{definition}{''.join(_cell(box, self._palette) for box in row.boxes)}\row"
 
@@ -196,14 +206,14 @@ def _cell(box: Box, palette: _Palette) -> str:
     return "\\par\n".join(_paragraph(p, palette, r"\intbl") for p in box.paragraphs) + "\\cell\n"
 
 
-def _row_definition(row: Band, left: int | None, palette: _Palette) -> str:
+def _row_definition(row: GridRow, left: int | None, palette: _Palette) -> str:
     """Writes what comes before the texts of a row: its place, and each cell's edge, borders and padding."""
     # A row's padding moves its edges in some readers, so a row has none if all its boxes state theirs.
     gap = CELL_PADDING if any(box.padding == Box.padding for box in row.boxes) else 0
     words = r"\trowd\trqc" if left is None else r"\trowd"
     words += rf"\trgaph{gap}\trleft{left or 0}\trpaddl{gap}\trpaddfl3\trpaddr{gap}\trpaddfr3\trkeep"
-    if row.least:
-        words += rf"\trrh{row.least}"
+    if row.min_height:
+        words += rf"\trrh{row.min_height}"
     if row.heading:
         words += r"\trhdr"
     edge = left or 0

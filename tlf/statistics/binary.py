@@ -9,7 +9,7 @@ import numpy as np
 
 from tlf.statistics.comparisons import ComparisonOptions
 from tlf.statistics.design_matrix import DesignMatrix, ModelOptions, model_description, model_effects, propensity_scores
-from tlf.statistics.estimates import ALL, For, MethodResult, NotEstimable, estimates
+from tlf.statistics.estimates import OVERALL, EstimateKey, MethodResult, NotEstimable, estimates
 from tlf.statistics.likelihood import (
     Derivatives,
     Likelihood,
@@ -37,7 +37,7 @@ class BinaryOptions(ModelOptions):
 
 def _logistic_fit(sample: Sample, options: BinaryOptions, design: DesignMatrix) -> ModelFit:
     """Fits the logistic model; with strata, by the likelihood conditional on each one's number of events."""
-    y = sample.having(options.response, options.event)
+    y = sample.has_level(options.response, options.event)
     if not options.strata:
         return logit_fit(design.x, y)
     strata = sample.crossed(options.strata).codes
@@ -148,7 +148,7 @@ def _log_binomial(z: Floats, y: Mask, expected: bool) -> ModelFit:
 
 def _risk_ratio_fit(sample: Sample, options: RiskRatioOptions, design: DesignMatrix) -> ModelFit:
     """Fits the log-binomial model, or Poisson regression with sandwich errors if that fails or is asked for."""
-    y, basis, note = sample.having(options.response, options.event), ModelBasis.of(design.x), ""
+    y, basis, note = sample.has_level(options.response, options.event), ModelBasis.of(design.x), ""
     z = design.x @ basis.to_model
     if options.model == "log-binomial":
         try:
@@ -197,18 +197,18 @@ def propensity(sample: Sample, options: PropensityOptions) -> Iterator[MethodRes
     from scipy import stats
 
     scores = propensity_scores(sample, options, options.covariates)
-    treated = ~sample.having(options.arm, options.reference)
+    treated = ~sample.has_level(options.arm, options.reference)
     if treated.all() or not treated.any():
         raise NotEstimable("an arm has no subjects")
     # Equal covariates must give tied scores, whatever the last bits of the arithmetic.
     concordant_pairs = stats.mannwhitneyu(scores[treated].round(10), scores[~treated].round(10)).statistic
-    yield from estimates(ALL, c_statistic=concordant_pairs / treated.sum() / (~treated).sum())
+    yield from estimates(OVERALL, c_statistic=concordant_pairs / treated.sum() / (~treated).sum())
     for arm, code in zip(sample[options.arm].levels, (0, 1), strict=True):
         arm_scores = scores[sample[options.arm].codes == code]
         yield from estimates(
-            For(arm=arm), score_mean=arm_scores.mean(), score_min=arm_scores.min(), score_max=arm_scores.max()
+            EstimateKey(arm=arm), score_mean=arm_scores.mean(), score_min=arm_scores.min(), score_max=arm_scores.max()
         )
     design = DesignMatrix.of(sample, options.model_copy(update={"arm": ""}))
     fit = logit_fit(design.x, treated)
-    yield from (fit.effect(row, For(term=term), "term", ratio=True) for term, row in design.coefficients())
+    yield from (fit.effect(row, EstimateKey(term=term), "term", ratio=True) for term, row in design.coefficients())
     yield f"{model_description('Logistic model of the arm', sample, options)}."

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Literal
 
-from tlf.statistics.estimates import ChiSquare, Estimate, For, MethodResult, NotEstimable
+from tlf.statistics.estimates import ChiSquare, Estimate, EstimateKey, MethodResult, NotEstimable
 from tlf.statistics.method import AnalysisOptions
 from tlf.statistics.sample import ArmVariable, Categories, Sample
 
@@ -31,21 +31,21 @@ class ComparisonOptions(AnalysisOptions):
     pairs: Literal["reference", "all"] = "reference"
 
 
-def compared_pairs(sample: Sample, options: AnalysisOptions) -> Iterator[For]:
+def compared_pairs(sample: Sample, options: AnalysisOptions) -> Iterator[EstimateKey]:
     """Yields each arm against the reference; with pairs=all, also each against the arms before it."""
-    reference = options.text("reference")
+    reference = options.option_text("reference")
     if options.arm and reference:
         arms = sample[options.arm]
-        reference_arm = arms.levels[arms.code(reference, "reference")]
+        reference_arm = arms.levels[arms.required_code(reference, "reference")]
         others = [level for level in arms.levels if level != reference_arm]
-        yield from (For(arm=level, versus=reference_arm) for level in others)
-        if options.text("pairs") == "all":
-            yield from (For(arm=later, versus=earlier) for earlier, later in combinations(others, 2))
+        yield from (EstimateKey(arm=level, versus=reference_arm) for level in others)
+        if options.option_text("pairs") == "all":
+            yield from (EstimateKey(arm=later, versus=earlier) for earlier, later in combinations(others, 2))
 
 
-def records_of_pair(sample: Sample, options: AnalysisOptions, pair: For) -> tuple[Sample, Sample]:
+def records_of_pair(sample: Sample, options: AnalysisOptions, pair: EstimateKey) -> tuple[Sample, Sample]:
     """Gives the records of a pair's arm, and those of the arm that it is compared with."""
-    return sample.take(sample.having(options.arm, pair.arm)), sample.take(sample.having(options.arm, pair.versus))
+    return sample.take(sample.has_level(options.arm, pair.arm)), sample.take(sample.has_level(options.arm, pair.versus))
 
 
 def with_pairwise_tests(
@@ -56,7 +56,7 @@ def with_pairwise_tests(
     if len(sample[options.arm].levels) <= 2:
         return
     for pair in compared_pairs(sample, options):
-        in_pair = sample.having(options.arm, pair.arm) | sample.having(options.arm, pair.versus)
+        in_pair = sample.has_level(options.arm, pair.arm) | sample.has_level(options.arm, pair.versus)
         try:
             results = list(test(sample.take(in_pair)))
         except NotEstimable as reason:

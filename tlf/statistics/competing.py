@@ -9,7 +9,7 @@ import numpy as np
 from tlf.model.options import Listed
 from tlf.statistics.comparisons import StratifiedTestOptions, with_pairwise_tests
 from tlf.statistics.design_matrix import model_description
-from tlf.statistics.estimates import ALL, For, MethodResult, NotEstimable, estimates
+from tlf.statistics.estimates import OVERALL, EstimateKey, MethodResult, NotEstimable, estimates
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import AnalysisOptions, method
 from tlf.statistics.risk_sets import (
@@ -42,8 +42,10 @@ class CompetingOptions(AnalysisOptions):
 
 def competing_outcomes(sample: Sample, options: CompetingOptions) -> tuple[Floats, Mask, Mask]:
     """Gives the times, the events, and the competing events: any other status that is not censored."""
-    event = sample.having(options.status, options.event)
-    event_or_censored = np.any([event, *(sample.having(options.status, level) for level in options.censored)], axis=0)
+    event = sample.has_level(options.status, options.event)
+    event_or_censored = np.any(
+        [event, *(sample.has_level(options.status, level) for level in options.censored)], axis=0
+    )
     return checked_times(sample, options.time), event, np.asarray(~event_or_censored)
 
 
@@ -79,7 +81,7 @@ def cumulative_incidence(sample: Sample, options: IncidenceOptions) -> Iterator[
     """
     time, event, competing = competing_outcomes(sample, options)
     yield from estimates(
-        ALL, n=len(time), events=event.sum(), competing=competing.sum(), censored=(~event & ~competing).sum()
+        OVERALL, n=len(time), events=event.sum(), competing=competing.sum(), censored=(~event & ~competing).sum()
     )
     steps = np.unique(time[event | competing])
     y, d1, d = at_risk(time, steps), counts_at(time[event], steps), counts_at(time[event | competing], steps)
@@ -97,7 +99,7 @@ def cumulative_incidence(sample: Sample, options: IncidenceOptions) -> Iterator[
     moments = moments or {time.max(initial=0)}
     yield from follow_up_counts(time, event, ~event & ~competing, sorted({*moments, *options.risk_at}), options.curve)
     for moment in sorted(moments):
-        of, count = For(at=f"{moment:.10g}"), int(np.searchsorted(steps, moment, side="right"))
+        of, count = EstimateKey(at=f"{moment:.10g}"), int(np.searchsorted(steps, moment, side="right"))
         value = incidence[count - 1] if count else 0.0
         later_incidence = value - incidence
         variance_terms = (

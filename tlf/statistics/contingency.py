@@ -17,20 +17,20 @@ from tlf.statistics.exact import ExactTest
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import Scale, method
 from tlf.statistics.proportions import risks_by_arm
-from tlf.statistics.sample import Column, Floats, Ints, NominalResponse, Sample
+from tlf.statistics.sample import CodedVariable, Floats, Ints, NominalResponse, Sample
 
 
-def crosstab(rows: Column, columns: Column) -> Ints:
+def crosstab(rows: CodedVariable, columns: CodedVariable) -> Ints:
     """Counts the records at each pair of levels of two complete columns."""
     shape = len(rows.levels), len(columns.levels)
     return np.bincount(rows.codes * shape[1] + columns.codes, minlength=math.prod(shape)).reshape(shape)
 
 
-def _response(sample: Sample, name: str, event: str) -> Column:
+def _response(sample: Sample, name: str, event: str) -> CodedVariable:
     """Gives the response; if an event is named, with just two levels, the event first."""
     if not event:
         return sample[name]
-    return Column(np.where(sample.having(name, event), 0, 1), (event, ""), np.arange(2.0))
+    return CodedVariable(np.where(sample.has_level(name, event), 0, 1), (event, ""), np.arange(2.0))
 
 
 class TableOptions(TestOptions):
@@ -50,7 +50,10 @@ class ChiSquareOptions(TableOptions):
 
 def arm_by_response(sample: Sample, options: TableOptions) -> Ints:
     """Counts arm by response. Empty rows and columns are left out, as PROC FREQ leaves them out."""
-    table = crosstab(sample[options.arm].observed(), _response(sample, options.response, options.event).observed())
+    table = crosstab(
+        sample[options.arm].without_unused_levels(),
+        _response(sample, options.response, options.event).without_unused_levels(),
+    )
     if min(table.shape) < 2:
         raise NotEstimable("the subjects are all in one arm or one category")
     return table
@@ -124,7 +127,7 @@ def cmh(sample: Sample, options: CmhOptions) -> Iterator[MethodResult]:
     scored = {"general-association": [], "row-mean-scores": [response], "correlation": [response, sample[options.arm]]}[
         options.alternative
     ]
-    if any(len(column.observed().levels) > 2 and not column.ordered for column in scored):
+    if any(len(column.without_unused_levels().levels) > 2 and not column.ordered for column in scored):
         raise Invalid(f"{options.alternative} needs ordered levels. Use numbers or a codelist, or give levels=A|B|C.")
     if not scored and "scores" in options.model_fields_set:
         raise Invalid("scores needs alternative=row-mean-scores or correlation.")
@@ -161,8 +164,8 @@ def mantel_haenszel_test(
     sample: Sample, options: StratifiedTestOptions, response: str, alternative: str, scores: str
 ) -> ChiSquare:
     """Runs the generalised Cochran-Mantel-Haenszel test, with the hypergeometric covariance of each stratum."""
-    sample = sample.with_column(response, sample[response].observed())
-    sample = sample.with_column(options.arm, sample[options.arm].observed())
+    sample = sample.with_column(response, sample[response].without_unused_levels())
+    sample = sample.with_column(options.arm, sample[options.arm].without_unused_levels())
     if len(sample[options.arm].levels) < 2 or len(sample[response].levels) < 2:
         return ChiSquare.failed("the subjects are all in one arm or one category")
     deviations, covariances = [], []
@@ -178,7 +181,7 @@ def mantel_haenszel_test(
     return quadratic_test(np.sum(deviations, axis=0), np.sum(covariances, axis=0))
 
 
-def _centred(column: Column, scores: str) -> Floats:
+def _centred(column: CodedVariable, scores: str) -> Floats:
     """Gives each record's score less the mean; without scores, its indicators less theirs."""
     if not scores:
         values = indicators(column)

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from tlf.statistics.design_matrix import DesignMatrix, ModelOptions, model_description, model_effects
-from tlf.statistics.estimates import ALL, ChiSquare, For, MethodResult, NotEstimable
+from tlf.statistics.estimates import OVERALL, ChiSquare, EstimateKey, MethodResult, NotEstimable
 from tlf.statistics.likelihood import Derivatives, ModelBasis, ModelFit, centred_within, maximise, quadratic_test
 from tlf.statistics.method import Scale, method
 from tlf.statistics.risk_sets import (
@@ -135,7 +135,7 @@ def _schoenfeld(model: CoxModel, design: DesignMatrix, sample: Sample, options: 
     """
     fit, name = model.fit, "schoenfeld"
     if fit.flat.size or not fit.beta.size:
-        yield ChiSquare.failed("the model has an infinite estimate, or none", ALL, name)
+        yield ChiSquare.failed("the model has an infinite estimate, or none", OVERALL, name)
         return
     _, indices, scores, informations = zip(*(part.by_event(fit.beta) for part in model.parts), strict=True)
     moments = np.concatenate([part.sets.moments[index] for part, index in zip(model.parts, indices, strict=True)])
@@ -148,9 +148,9 @@ def _schoenfeld(model: CoxModel, design: DesignMatrix, sample: Sample, options: 
         np.tensordot(g**2, information, 1) - cross_information @ fit.covariance @ cross_information,
     )
     if not np.isfinite(variance).all():
-        yield ChiSquare.failed("the events are all at one time, or one is at time 0", ALL, name)
+        yield ChiSquare.failed("the events are all at one time, or one is at time 0", OVERALL, name)
         return
-    yield quadratic_test(score, variance, ALL, name)
+    yield quadratic_test(score, variance, OVERALL, name)
     columns = {"Arm": list(design.arms.values())} if design.arms else {}
     columns |= {
         term: [*range(first, first + max(len(levels), 1))] for term, (first, levels) in design.covariates.items()
@@ -160,7 +160,7 @@ def _schoenfeld(model: CoxModel, design: DesignMatrix, sample: Sample, options: 
     to_columns = x.T @ (x @ fit.basis.to_model) / len(x)
     for term, term_columns in columns.items():
         c = to_columns[term_columns]
-        yield replace(quadratic_test(c @ score, c @ variance @ c.T, name=name), of=For(term=term))
+        yield replace(quadratic_test(c @ score, c @ variance @ c.T, name=name), of=EstimateKey(term=term))
 
 
 def _transformed_times(moments: Floats, sample: Sample, options: CoxOptions) -> Floats:

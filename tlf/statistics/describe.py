@@ -17,7 +17,7 @@ from tlf.statistics.comparisons import (
     records_of_pair,
     with_pairwise_tests,
 )
-from tlf.statistics.estimates import ALL, Effect, Estimate, For, MethodResult, NotEstimable, estimates
+from tlf.statistics.estimates import OVERALL, Effect, Estimate, EstimateKey, MethodResult, NotEstimable, estimates
 from tlf.statistics.geometric import means_and_ratio
 from tlf.statistics.method import AnalysisOptions, Scale, method
 from tlf.statistics.sample import ContinuousResponse, Floats, Sample
@@ -72,16 +72,18 @@ def summary(sample: Sample, options: SummaryOptions) -> Iterator[MethodResult]:
     quantile = percentile if options.quantiles == "sas" else np.percentile
     total = math.fsum(values.data) if n else math.nan
     mean = total / max(n, 1)
-    yield from estimates(ALL, "no values", n=n, mean=mean, sum=total)
+    yield from estimates(OVERALL, "no values", n=n, mean=mean, sum=total)
     yield from estimates(
-        ALL,
+        OVERALL,
         "no values",
         **{name: float(quantile(values, percent)) if n else None for name, percent in percents.items()},
     )
     sd = math.sqrt(math.fsum(((values - mean) ** 2).data) / (n - 1)) if n > 1 else math.nan
     se = sd / math.sqrt(max(n, 1))
     half_width = se * distributions.t_quantile((1 + options.level) / 2, max(n - 1, 1))
-    yield from estimates(ALL, "fewer than two values", sd=sd, se=se, lower=mean - half_width, upper=mean + half_width)
+    yield from estimates(
+        OVERALL, "fewer than two values", sd=sd, se=se, lower=mean - half_width, upper=mean + half_width
+    )
     yield f"Percentiles follow {'SAS PCTLDEF=5' if options.quantiles == 'sas' else 'R type 7'}."
 
 
@@ -94,7 +96,7 @@ def shapiro_wilk(sample: Sample, options: ResponseOptions) -> Iterator[MethodRes
     w = p = None
     if 3 <= len(values) <= 5000 and np.ptp(values) > 0:
         w, p = stats.shapiro(values)
-    yield from estimates(ALL, "the test needs 3 to 5,000 values that vary", w=w, p=p)
+    yield from estimates(OVERALL, "the test needs 3 to 5,000 values that vary", w=w, p=p)
     yield "Shapiro-Wilk test of normality."
 
 
@@ -125,10 +127,10 @@ class TTestOptions(ComparisonOptions):
 def t_test(sample: Sample, options: TTestOptions) -> Iterator[MethodResult]:
     """Runs the two-sample t test of PROC TTEST, with pooled variance or Satterthwaite's degrees of freedom."""
     for arm in sample[options.arm].levels:
-        values = sample[options.response].numbers[sample.having(options.arm, arm)]
+        values = sample[options.response].numbers[sample.has_level(options.arm, arm)]
         se = np.sqrt(_sum_of_squares(values) / (len(values) - 1) / len(values))
-        mean = Effect(values.mean(), se, For(arm=arm), "mean", df=max(len(values) - 1, 1), tested=False)
-        yield mean if len(values) else Effect.failed("no values", For(arm=arm), "mean", tested=False)
+        mean = Effect(values.mean(), se, EstimateKey(arm=arm), "mean", df=max(len(values) - 1, 1), tested=False)
+        yield mean if len(values) else Effect.failed("no values", EstimateKey(arm=arm), "mean", tested=False)
     for pair in compared_pairs(sample, options):
         arm_records, versus_records = records_of_pair(sample, options, pair)
         arm_values, versus_values = arm_records[options.response].numbers, versus_records[options.response].numbers

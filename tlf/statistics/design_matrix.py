@@ -8,10 +8,10 @@ import numpy as np
 
 from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics.comparisons import compared_pairs
-from tlf.statistics.estimates import For, MethodResult
+from tlf.statistics.estimates import EstimateKey, MethodResult
 from tlf.statistics.likelihood import ModelFit, logit_fit
 from tlf.statistics.method import AnalysisOptions
-from tlf.statistics.sample import Categories, Column, Covariates, Floats, Sample
+from tlf.statistics.sample import Categories, CodedVariable, Covariates, Floats, Sample
 
 
 class ModelOptions(AnalysisOptions):
@@ -24,7 +24,7 @@ class ModelOptions(AnalysisOptions):
     propensity: Covariates = ()
 
 
-def indicators(column: Column) -> Floats:
+def indicators(column: CodedVariable) -> Floats:
     """Gives a column of 0 and 1 for each level."""
     return np.asarray(column.codes[:, None] == np.arange(len(column.levels)), float)
 
@@ -38,7 +38,7 @@ def covariate_columns(sample: Sample, name: str, categorical: Sequence[str]) -> 
     """Gives a covariate's columns and their levels: one column without levels if it is continuous."""
     if is_continuous(sample, name, categorical):
         return sample[name].numbers[:, None], ()
-    column = sample[name].observed()
+    column = sample[name].without_unused_levels()
     return indicators(column), column.levels
 
 
@@ -63,7 +63,7 @@ class DesignMatrix:
         """
         design = cls(np.ones((len(sample), 1)))
         if options.arm:
-            if not options.text("reference"):
+            if not options.option_text("reference"):
                 levels = ", ".join(sample[options.arm].levels[:6])
                 raise Invalid(f"say which arm the others are compared with: reference= one of {levels}.")
             arms = sample[options.arm]
@@ -95,7 +95,10 @@ class DesignMatrix:
     def with_interaction(self, sample: Sample, options: AnalysisOptions, name: str, continuous: bool) -> "DesignMatrix":
         """Appends a variable and its products with the arms. The first arm and first level get no product."""
         columns = covariate_columns(sample, name, [] if continuous else [name])[0]
-        arms, slopes = indicators(sample[options.arm].observed())[:, 1:], columns if continuous else columns[:, 1:]
+        arms, slopes = (
+            indicators(sample[options.arm].without_unused_levels())[:, 1:],
+            columns if continuous else columns[:, 1:],
+        )
         design = self.plus(columns)
         products = (arms[:, :, None] * slopes[:, None, :]).reshape(len(sample), -1)
         return replace(design.plus(products), interaction=range(design.width, design.width + products.shape[1]))
@@ -104,7 +107,7 @@ class DesignMatrix:
         """Gives, for each of the columns, the contrast that picks its coefficient."""
         return np.asarray(np.eye(self.width)[list(columns)])
 
-    def difference(self, pair: For) -> Floats:
+    def difference(self, pair: EstimateKey) -> Floats:
         """Gives the contrast of a pair's arm less the arm that it is compared with."""
         return np.asarray(np.subtract(*self.rows_of([self.arms[pair.arm], self.arms[pair.versus]])))
 
@@ -136,9 +139,9 @@ def propensity_scores(sample: Sample, options: AnalysisOptions, predictors: Sequ
         raise Invalid("a propensity score needs an arm with two levels.")
     columns = (covariate_columns(sample, name, options.categorical)[0] for name in predictors)
     x = np.hstack([np.ones((len(sample), 1)), *columns])
-    treated = ~sample.having(options.arm, options.text("reference"))
+    treated = ~sample.has_level(options.arm, options.option_text("reference"))
     subject_of_record = first_records = np.arange(len(sample))
-    if start := options.text("start"):
+    if start := options.option_text("start"):
         # A subject who is treated late has two records, and would otherwise count as treated and as untreated.
         subjects, subject_of_record = np.unique(sample.subjects, return_inverse=True)
         order = np.lexsort([sample[start].numbers, subject_of_record])
@@ -158,10 +161,10 @@ def model_effects(
     """
     yield from (fit.effect(design.difference(pair), pair, ratio=ratio) for pair in compared_pairs(sample, options))
     if len(design.arms) > 2:
-        present = sample[options.arm].observed().levels
-        rows = [design.difference(For(arm=arm, versus=present[0])) for arm in present[1:]]
+        present = sample[options.arm].without_unused_levels().levels
+        rows = [design.difference(EstimateKey(arm=arm, versus=present[0])) for arm in present[1:]]
         yield fit.wald(np.reshape(rows, (-1, design.width)), "overall")
-    yield from (fit.effect(row, For(term=term), "term", ratio) for term, row in design.coefficients())
+    yield from (fit.effect(row, EstimateKey(term=term), "term", ratio) for term, row in design.coefficients())
 
 
 def model_description(model: str, sample: Sample, options: AnalysisOptions, strata: str = "stratified by") -> str:

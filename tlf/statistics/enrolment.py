@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sdtm2adam.runtime.problems import Invalid
-from tlf.statistics.estimates import ALL, For, MethodResult, estimates
+from tlf.statistics.estimates import OVERALL, EstimateKey, MethodResult, estimates
 from tlf.statistics.method import AnalysisOptions, method
 from tlf.statistics.sample import DateVariable, Sample
 from tlf.statistics.usual_rows import UsualRow
@@ -36,14 +36,14 @@ def enrolment(sample: Sample, options: AccrualOptions) -> Iterator[MethodResult]
     """
     column = sample[options.time]
     dates = [_date(level, options.time) for level in column.levels]
-    yield from estimates(ALL, n=len(sample))
+    yield from estimates(OVERALL, n=len(sample))
     if dates:
         periods = pd.PeriodIndex(dates, freq=_PERIODS[options.per])
         enrolment_dates = np.sort(np.array(dates, "datetime64[D]")[column.codes])
         ends = np.array(pd.period_range(periods.min() - 1, periods.max()).end_time.date, "datetime64[D]")
         so_far = np.searchsorted(enrolment_dates, ends, "right")
         for end, new, total in zip(ends, np.diff(so_far, prepend=0), so_far, strict=True):
-            yield from estimates(For(at=str(end)), enrolled=new, cumulative=total)
+            yield from estimates(EstimateKey(at=str(end)), enrolled=new, cumulative=total)
     weekdays = ", from Monday to Sunday" if options.per == "week" else ""
     yield f"Subjects are counted by calendar {options.per}{weekdays}."
 

@@ -14,7 +14,7 @@ class NotEstimable(Exception):
 
 
 @dataclass(frozen=True)
-class For:
+class EstimateKey:
     """What a result is for: its subgroup, arm, time and term. An effect compares `arm` with `versus`."""
 
     subgroup: str = ""
@@ -24,7 +24,7 @@ class For:
     term: str = ""  # a covariate, a stratum, a cut-off or a category
 
 
-ALL = For()
+OVERALL = EstimateKey()
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Estimate:
 
     statistic: str
     value: float | None
-    of: For = ALL
+    of: EstimateKey = OVERALL
     note: str = ""
     seed: int | None = None  # on the row that states a convention, if the method drew random numbers
 
@@ -51,7 +51,7 @@ class SeededSentence(str):
         return seeded
 
 
-def estimates(of: For = ALL, reason: str = "", /, **values: float | None) -> list[Estimate]:
+def estimates(of: EstimateKey = OVERALL, reason: str = "", /, **values: float | None) -> list[Estimate]:
     """Makes a row of each named value. One that is None or not finite is not estimable, for the reason given."""
     return [
         Estimate(name, float(value), of)
@@ -70,7 +70,7 @@ class Effect:
 
     value: float
     se: float
-    of: For = ALL
+    of: EstimateKey = OVERALL
     name: str = ""  # blank for the comparison of arms; else such as lsmean
     ratio: bool = False  # the value is a logarithm
     df: float = math.inf
@@ -81,7 +81,7 @@ class Effect:
     note: str = ""
 
     @classmethod
-    def failed(cls, reason: str, of: For, name: str = "", tested: bool = True) -> "Effect":
+    def failed(cls, reason: str, of: EstimateKey, name: str = "", tested: bool = True) -> "Effect":
         """Makes an effect that is not estimable, for the reason given."""
         return cls(math.nan, math.nan, of, name, tested=tested, note=reason)
 
@@ -124,12 +124,12 @@ class ChiSquare:
 
     value: float
     df: float
-    of: For = ALL
+    of: EstimateKey = OVERALL
     name: str = ""
     note: str = ""
 
     @classmethod
-    def failed(cls, reason: str, of: For = ALL, name: str = "") -> "ChiSquare":
+    def failed(cls, reason: str, of: EstimateKey = OVERALL, name: str = "") -> "ChiSquare":
         """Makes a test that cannot be done, for the reason given."""
         return cls(math.nan, math.nan, of, name, reason)
 

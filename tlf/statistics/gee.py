@@ -50,7 +50,7 @@ def gee(sample: Sample, options: GeeOptions) -> Iterator[MethodResult]:
 
     The errors are the sandwich's, and a joint Wald test covers all visits.
     """
-    design, y = VisitDesign.of(sample, options), sample.having(options.response, options.event)
+    design, y = VisitDesign.of(sample, options), sample.has_level(options.response, options.event)
     x, log_link = design.matrix.x, options.link == "log"
     # Records that are predicted without fail, as at a visit where an arm has no event, inform nothing else.
     full_basis = ModelBasis.of(x)

@@ -11,7 +11,7 @@ import numpy as np
 from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics.catalogue import ANALYSES
 from tlf.statistics.estimates import Estimate
-from tlf.statistics.method import AnalysisOptions, Method, find
+from tlf.statistics.method import AnalysisOptions, Method, find_method
 
 _BASES = {"10": 10, "2": 2, "e": math.e}
 
@@ -25,7 +25,7 @@ def means_and_ratio(mean: str) -> dict[str, str]:
 def back_transformed(method: Method, options: AnalysisOptions, rows: list[Estimate]) -> list[Estimate]:
     """Gives the further rows that logarithm= asks for: the base to the power of each mean and difference."""
     if not method.back_transformed:
-        suitable = [name for name in ANALYSES if find(name).back_transformed]
+        suitable = [name for name in ANALYSES if find_method(name).back_transformed]
         raise Invalid(f"logarithm is for the means of {', '.join(suitable)}. Remove it.")
     transformed = []
     for row in rows:

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from tlf.model.options import Listed
 from tlf.statistics import distributions
-from tlf.statistics.estimates import ALL, For, MethodResult, estimates
+from tlf.statistics.estimates import OVERALL, EstimateKey, MethodResult, estimates
 from tlf.statistics.method import Positive, method
 from tlf.statistics.risk_sets import RiskSets, TimeOptions, at_risk, interval_starts, times_and_events
 from tlf.statistics.sample import Floats, Sample, StartVariable
@@ -51,9 +51,9 @@ def hazard(sample: Sample, options: SmoothedHazardOptions) -> Iterator[MethodRes
     min_at_risk = options.min_at_risk
     end = _last_time_with(min_at_risk, time, start)
     first, last = _edges(time, end)
-    yield from estimates(ALL, "no subjects", events=event.sum(), last_time=time.max(initial=-np.inf))
+    yield from estimates(OVERALL, "no subjects", events=event.sum(), last_time=time.max(initial=-np.inf))
     for moment in options.at or np.linspace(0, max(end, 0), options.points if end > 0 else 1):
-        of, value, se = For(at=f"{moment:.10g}"), math.nan, math.nan
+        of, value, se = EstimateKey(at=f"{moment:.10g}"), math.nan, math.nan
         reason = f"the time is not between 0 and the last with {min_at_risk} at risk"
         if 2 * bandwidth > last - first:
             reason = f"the time with {min_at_risk} or more at risk is less than twice the bandwidth"

@@ -13,7 +13,7 @@ from tlf.statistics.design_matrix import covariate_columns, indicators
 from tlf.statistics.estimates import ChiSquare, Effect, MethodResult, SeededSentence
 from tlf.statistics.likelihood import Derivatives, cumulative_logit_likelihood, maximise
 from tlf.statistics.method import AnalysisOptions
-from tlf.statistics.sample import Column, Floats, Ints, Sample, ValueKind, is_plain_number, variables
+from tlf.statistics.sample import CodedVariable, Floats, Ints, Sample, ValueKind, is_plain_number, named_variables
 
 _NON_RESPONDER = "(non-responder)"
 # A normal prior on each standardised coefficient keeps a small or separated imputation model proper.
@@ -32,17 +32,17 @@ def imputed_samples(sample: Sample, options: AnalysisOptions) -> tuple[list[Samp
     for option, kinds in _OPTIONS_OF_IMPUTE.items():
         if option in options.model_fields_set and options.impute not in kinds:
             raise Invalid(f"{option} needs impute={' or '.join(kinds)}.")
-    name = options.text("response")
+    name = options.option_text("response")
     if not options.impute:
         return [sample], ""
-    if not name or options.text("subject"):
+    if not name or options.option_text("subject"):
         raise Invalid("impute needs a method with a response and one record a subject.")
     response = sample[name]
     if options.impute == "non-responder":
-        if not options.text("event"):
+        if not options.option_text("event"):
             raise Invalid("impute=non-responder needs the event. For another response, see impute=worst.")
         codes = np.where(response.codes < 0, len(response.levels), response.codes)
-        columns = [Column(codes, (*response.levels, _NON_RESPONDER))]
+        columns = [CodedVariable(codes, (*response.levels, _NON_RESPONDER))]
         sentence = "A missing response counts as no event."
     elif options.impute == "multiple":
         columns = _multiple_imputations(sample, options, name)
@@ -65,7 +65,7 @@ def imputed_samples(sample: Sample, options: AnalysisOptions) -> tuple[list[Samp
 
 
 def _records_by_allowed_levels(
-    sample: Sample, options: AnalysisOptions, response: Column
+    sample: Sample, options: AnalysisOptions, response: CodedVariable
 ) -> dict[tuple[int, ...], Ints]:
     """Groups the records to impute by the codes of the levels that they may take."""
     rows, everything = np.flatnonzero(response.codes < 0), tuple(range(len(response.levels)))
@@ -75,34 +75,34 @@ def _records_by_allowed_levels(
     groups: dict[tuple[int, ...], Ints] = {}
     for code in np.unique(allowed.codes[rows]):
         texts = [] if code < 0 else allowed.levels[code].split("|")
-        levels = tuple(sorted({response.code(text.strip(), "allowed") for text in texts})) or everything
+        levels = tuple(sorted({response.required_code(text.strip(), "allowed") for text in texts})) or everything
         groups[levels] = np.union1d(groups.get(levels, rows[:0]), rows[allowed.codes[rows] == code])
     return groups
 
 
-def _worst_values(sample: Sample, options: AnalysisOptions, response: Column) -> Column:
+def _worst_values(sample: Sample, options: AnalysisOptions, response: CodedVariable) -> CodedVariable:
     """Fills in the worst value, or for worst-case the best in the reference arm; or else the nearest allowed."""
-    reference = options.text("reference")
+    reference = options.option_text("reference")
     if not options.worst or (options.impute == "worst-case" and not (options.best and reference)):
         more = ", best= and reference=" if options.impute == "worst-case" else ""
         raise Invalid(f"impute={options.impute} needs worst={more}.")
     for level in filter(None, (options.worst, options.best)):
-        response = _with_level(response, level, options.text("event"))
-    wanted = np.full(len(sample), response.code(options.worst, "worst"))
+        response = _with_level(response, level, options.option_text("event"))
+    wanted = np.full(len(sample), response.required_code(options.worst, "worst"))
     if options.best:
-        wanted[sample.having(options.arm, reference)] = response.code(options.best, "best")
+        wanted[sample.has_level(options.arm, reference)] = response.required_code(options.best, "best")
     codes = response.codes.copy()
     for levels, rows in _records_by_allowed_levels(sample, options, response).items():
         codes[rows] = np.array(levels)[np.abs(wanted[rows, None] - levels).argmin(axis=1)]
     return replace(response, codes=codes)
 
 
-def _with_level(response: Column, level: str, event: str) -> Column:
+def _with_level(response: CodedVariable, level: str, event: str) -> CodedVariable:
     """Adds a worst or best value that nobody had, if it is the event or a number on a numeric scale."""
-    if response.find(level) is not None:
+    if response.find_code(level) is not None:
         return response
     if response.scores is not None and is_plain_number(level):
-        widened = Column.of_numbers(np.append(response.numbers, float(level)))
+        widened = CodedVariable.of_numbers(np.append(response.numbers, float(level)))
         return replace(widened, codes=widened.codes[:-1])
     return replace(response, levels=(*response.levels, level), scores=None) if level == event else response
 
@@ -113,7 +113,7 @@ def _predictors(options: AnalysisOptions) -> list[str]:
     What an imputation leaves out, it draws towards no effect.
     """
     of_analysis = (
-        name for option, name, _ in variables(options) if option in ("covariates", "cutoff_covariates", "strata")
+        name for option, name, _ in named_variables(options) if option in ("covariates", "cutoff_covariates", "strata")
     )
     return list(dict.fromkeys([*filter(None, [options.arm]), *(options.impute_from or of_analysis)]))
 
@@ -130,13 +130,15 @@ def _predictor_columns(sample: Sample, options: AnalysisOptions, predictors: lis
     return np.hstack(columns)
 
 
-def _multiple_imputations(sample: Sample, options: AnalysisOptions, name: str) -> list[Column]:
+def _multiple_imputations(sample: Sample, options: AnalysisOptions, name: str) -> list[CodedVariable]:
     """Draws the missing responses once for each imputation, from standardised predictors."""
     response, rng = sample[name], np.random.default_rng(options.seed)
     predictors = _predictors(options)
     has_predictors = sample.complete(predictors)
     analysed = [
-        name for option, name, role in variables(options) if role.needed and option not in ("response", "subgroup")
+        name
+        for option, name, role in named_variables(options)
+        if role.needed and option not in ("response", "subgroup")
     ]
     groups, to_predict = _records_by_allowed_levels(sample, options, response), np.zeros(len(sample), bool)
     for levels, rows in groups.items():
@@ -149,12 +151,12 @@ def _multiple_imputations(sample: Sample, options: AnalysisOptions, name: str) -
         x = np.zeros((len(sample), columns.shape[1]))
         sd = columns.std(axis=0)
         x[has_predictors] = (columns - columns.mean(axis=0)) / np.where(sd > 0, sd, 1)
-    role = next(role for option, _, role in variables(options) if option == "response")
+    role = next(role for option, _, role in named_variables(options) if option == "response")
     if role.holds is ValueKind.COUNT and not options.allowed:
         raise Invalid("impute=multiple has no model for a count. Name its possible values by allowed=, or remove it.")
     if role.kind == "number" and not options.allowed:
         return _normal_draws(x, response.numbers, has_predictors, options.imputations, rng)
-    if len(response.observed().levels) > 2 and not response.ordered:
+    if len(response.without_unused_levels().levels) > 2 and not response.ordered:
         raise Invalid(f"imputation needs the order of {name}. Give it as levels=A|B|C, or by a codelist.")
     codes = np.tile(response.codes, (options.imputations, 1))
     for levels, rows in groups.items():
@@ -171,7 +173,7 @@ def _multiple_imputations(sample: Sample, options: AnalysisOptions, name: str) -
 
 def _normal_draws(
     x: Floats, y: Floats, has_predictors: np.ndarray, imputations: int, rng: np.random.Generator
-) -> list[Column]:
+) -> list[CodedVariable]:
     """Imputes a measurement by Bayesian linear regression, as PROC MI's MONOTONE REG does."""
     x, missing = np.column_stack([np.ones(len(y)), x]), np.isnan(y)
     donors = has_predictors & ~missing
@@ -184,7 +186,7 @@ def _normal_draws(
         sd = math.sqrt(((y[donors] - x[donors] @ beta) ** 2).sum() / rng.chisquare(df))
         drawn_beta, filled = beta + sd * inverse @ rng.standard_normal(donors.sum()), y.copy()
         filled[missing] = x[missing] @ drawn_beta + sd * rng.standard_normal(missing.sum())
-        columns.append(Column.of_numbers(filled))
+        columns.append(CodedVariable.of_numbers(filled))
     return columns
 
 

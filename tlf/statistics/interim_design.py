@@ -10,7 +10,7 @@ from pydantic import Field
 from sdtm2adam.runtime.problems import Invalid
 from tlf.model.options import Listed, Options
 from tlf.statistics import distributions
-from tlf.statistics.estimates import ALL, Effect, For, MethodResult, estimates
+from tlf.statistics.estimates import OVERALL, Effect, EstimateKey, MethodResult, estimates
 from tlf.statistics.method import Positive, Probability, Scale, method
 from tlf.statistics.sequential import SPENDING, SequentialPlan, check_looks
 
@@ -65,7 +65,10 @@ def boundaries(options: PlanOptions) -> Iterator[MethodResult]:
     used = options.sides * np.cumsum(plan.crossings(0))
     for look, bound, alpha in zip(plan.looks, plan.bounds, used, strict=True):
         yield from estimates(
-            For(at=f"{look:g}"), z=bound, nominal_p=options.sides * distributions.ndtr(-bound), alpha_spent=alpha
+            EstimateKey(at=f"{look:g}"),
+            z=bound,
+            nominal_p=options.sides * distributions.ndtr(-bound),
+            alpha_spent=alpha,
         )
     yield options.sentence
 
@@ -101,7 +104,7 @@ def maximum_information(options: InformationOptions) -> Iterator[MethodResult]:
     drift = options.critical_z + distributions.ndtri(options.power)
     inflation = options.inflation or (options.plan().drift_for(options.power) / drift) ** 2
     fixed = (drift / effect) ** 2
-    yield from estimates(ALL, information=fixed * inflation, fixed_information=fixed, inflation=inflation)
+    yield from estimates(OVERALL, information=fixed * inflation, fixed_information=fixed, inflation=inflation)
     yield (
         f"Power {options.power:g} with {options.alpha_in_words}." if len(options.information) == 1 else options.sentence
     )

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from sdtm2adam.runtime.problems import Invalid
 from tlf.model.options import Levels, Listed
-from tlf.statistics.estimates import Effect, For, MethodResult, estimates
+from tlf.statistics.estimates import Effect, EstimateKey, MethodResult, estimates
 from tlf.statistics.interim_design import DesignOptions, chance_of_success, effect_of
 from tlf.statistics.method import Positive, Probability, Scale, method
 from tlf.statistics.sequential import LEAST_GAIN, SPENDING, SequentialPlan
@@ -53,7 +53,7 @@ class ReviewsOptions(DesignOptions):
             raise Invalid("a ratio is above 0. Correct estimates=.")
 
     @property
-    def lacks(self) -> set[str]:
+    def absent_statistics(self) -> set[str]:
         """The statistics that this design does not have."""
         needs = {
             "boundary": self.spending != "none",
@@ -111,7 +111,7 @@ def reviews(options: ReviewsOptions) -> Iterator[MethodResult]:
     if bounds:
         for fraction in ahead:
             yield from estimates(
-                For(term=f"{fraction:g}"), further_information=fraction, further_boundary=bounds[fraction]
+                EstimateKey(term=f"{fraction:g}"), further_information=fraction, further_boundary=bounds[fraction]
             )
     yield from _harm_line(options, fractions)
     yield from _conditional_powers(options, effects[-1], fractions[-1], bounds.get(1))
@@ -121,9 +121,9 @@ def reviews(options: ReviewsOptions) -> Iterator[MethodResult]:
 def _effect(options: ReviewsOptions, at: str, estimate: float | None, se: float | None) -> Effect:
     """Makes one review's effect, on the scale of its standard error."""
     if estimate is None or se is None or se <= 0:
-        return Effect.failed("the review had no estimate", For(at=at))
+        return Effect.failed("the review had no estimate", EstimateKey(at=at))
     ratio = options.scale == "ratio"
-    return Effect(math.log(estimate) if ratio else estimate, se, For(at=at), ratio=ratio)
+    return Effect(math.log(estimate) if ratio else estimate, se, EstimateKey(at=at), ratio=ratio)
 
 
 def _counted_looks(effects: list[Effect], fractions: list[float]) -> dict[int, float]:
@@ -148,7 +148,7 @@ def _harm_line(options: ReviewsOptions, fractions: list[float]) -> Iterator[Meth
     full_size = options.planned or (implied_sizes[-1] if implied_sizes else math.nan)
     for start, z in zip((0, *options.harm_until), options.harm_z, strict=False):
         fraction = start / full_size if start else 0
-        yield from estimates(For(term=f"after {start:g} subjects"), harm_from=fraction, harm_limit=z)
+        yield from estimates(EstimateKey(term=f"after {start:g} subjects"), harm_from=fraction, harm_limit=z)
 
 
 def _favourable_sign(options: ReviewsOptions) -> int:
@@ -174,12 +174,12 @@ def _conditional_powers(
     for arm, side in ((options.compared, 1), (options.reference, -1)):
         if not effect.usable or not 0 < fraction < 1:
             reason = effect.note or "the trial has its full information"
-            yield from estimates(For(term=arm), reason, **dict.fromkeys(names))
+            yield from estimates(EstimateKey(term=arm), reason, **dict.fromkeys(names))
             continue
         z = side * sign * effect.value / effect.se
         drifts = (z / math.sqrt(fraction), 0, abs(design or 0) / effect.se / math.sqrt(fraction))
         chances = (chance_of_success(z, fraction, drift, final or options.critical_z) for drift in drifts)
-        yield from estimates(For(term=arm), **dict(zip(names, chances, strict=False)))
+        yield from estimates(EstimateKey(term=arm), **dict(zip(names, chances, strict=False)))
 
 
 def _sentences(options: ReviewsOptions, ahead: list[float]) -> Iterator[str]:

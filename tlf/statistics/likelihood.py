@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tlf.statistics import distributions
-from tlf.statistics.estimates import ALL, LARGEST_EXPONENT, ChiSquare, Effect, For, NotEstimable
+from tlf.statistics.estimates import LARGEST_EXPONENT, OVERALL, ChiSquare, Effect, EstimateKey, NotEstimable
 from tlf.statistics.sample import Floats, Ints, Mask
 
 Derivatives = tuple[float, Floats, Floats]  # log-likelihood, score, information
@@ -97,7 +97,9 @@ class ModelFit:
         c = self.mapped(contrast)
         return SEPARATED if np.linalg.norm(c @ self.flat) > 1e-4 * np.linalg.norm(c) else ""
 
-    def effect(self, contrast: Floats, of: For, name: str = "", ratio: bool = False, tested: bool = True) -> Effect:
+    def effect(
+        self, contrast: Floats, of: EstimateKey, name: str = "", ratio: bool = False, tested: bool = True
+    ) -> Effect:
         """Estimates a contrast with its standard error, or says why it has no estimate."""
         if fault := self.fault(contrast):
             return Effect.failed(fault, of, name, tested)
@@ -105,7 +107,7 @@ class ModelFit:
         se = math.sqrt(max(float(c @ self.covariance @ c), 0))
         return Effect(float(c @ self.beta), se, of, name, ratio, self.df(c), tested, note=self.note)
 
-    def wald(self, contrasts: Floats, name: str, of: For = ALL) -> ChiSquare:
+    def wald(self, contrasts: Floats, name: str, of: EstimateKey = OVERALL) -> ChiSquare:
         """Tests that all the contrasts are 0.
 
         With a finite df it is the F test, given as the chi-square of the same p.
@@ -135,7 +137,7 @@ def no_flat_directions(z: Floats) -> Floats:
     return np.zeros((z.shape[1], 0))
 
 
-def quadratic_test(values: Floats, covariance: Floats, of: For = ALL, name: str = "") -> ChiSquare:
+def quadratic_test(values: Floats, covariance: Floats, of: EstimateKey = OVERALL, name: str = "") -> ChiSquare:
     """Tests that normal values have mean 0, on as many degrees of freedom as their covariance has rank."""
     eigenvalues, directions = np.linalg.eigh(np.nan_to_num(covariance))
     nonzero = eigenvalues > max(1e-10 * eigenvalues.max(initial=0), 1e-20)

@@ -8,7 +8,7 @@ import numpy as np
 from sdtm2adam.runtime.problems import Invalid
 from tlf.model.options import Listed
 from tlf.statistics.design_matrix import DesignMatrix, ModelOptions, model_description, model_effects
-from tlf.statistics.estimates import ALL, For, MethodResult, NotEstimable
+from tlf.statistics.estimates import OVERALL, EstimateKey, MethodResult, NotEstimable
 from tlf.statistics.geometric import means_and_ratio
 from tlf.statistics.likelihood import ModelBasis, ModelFit, no_flat_directions
 from tlf.statistics.method import Scale, method
@@ -70,16 +70,16 @@ def ancova(sample: Sample, options: AncovaOptions) -> Iterator[MethodResult]:
     fit, typical = _fit(sample, options, design), design.typical(options.margins)
     arms = design.rows_of(list(design.arms.values()))
     for arm, row in zip(design.arms, arms, strict=True):
-        yield fit.effect(typical + row, For(arm=arm), "lsmean", tested=False)
+        yield fit.effect(typical + row, EstimateKey(arm=arm), "lsmean", tested=False)
     yield from model_effects(fit, design, sample, options, ratio=False)
     if options.contrast:
-        yield fit.effect(np.array(options.contrast) @ arms, ALL, "contrast")
+        yield fit.effect(np.array(options.contrast) @ arms, OVERALL, "contrast")
         weights = (f"{weight:g} for {arm}" for weight, arm in zip(options.contrast, design.arms, strict=True))
         yield f"The contrast has {', '.join(weights)}."
     if options.dose:
         others = np.delete(design.x, list(design.arms.values()), axis=1)
         trend = DesignMatrix(others).plus(sample[options.dose].numbers[:, None])
-        yield _fit(sample, options, trend).effect(trend.rows_of([-1])[0], ALL, "trend")
+        yield _fit(sample, options, trend).effect(trend.rows_of([-1])[0], OVERALL, "trend")
     margins = "equally" if options.margins == "equal" else "as observed"
     errors = f"; {options.robust} sandwich standard errors" if options.robust else ""
     model = model_description("Linear model", sample, options, "with factors")

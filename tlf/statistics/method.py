@@ -13,7 +13,7 @@ from tlf.model.options import Levels, Listed, Options
 from tlf.statistics.catalogue import CATALOGUE, method_name
 from tlf.statistics.estimates import MethodResult
 from tlf.statistics.likelihood import ModelFit
-from tlf.statistics.sample import RESPONSES, ArmVariable, Role, Sample, ValueKind, roles_by_option
+from tlf.statistics.sample import RESPONSES, ArmVariable, Sample, ValueKind, VariableRole, roles_by_option
 from tlf.statistics.usual_rows import UsualRow, standard_rows
 
 Probability = Annotated[float, Field(gt=0, lt=1)]
@@ -26,16 +26,16 @@ class AnalysisOptions(Options):
 
     arm: ArmVariable = ""
     level: Probability = DEFAULT_LEVEL
-    subgroup: Annotated[str, Role("category", ValueKind.SUBGROUP)] = ""
+    subgroup: Annotated[str, VariableRole("category", ValueKind.SUBGROUP)] = ""
     min_size: int = Field(0, ge=0)
-    interaction: Annotated[str, Role("number", needed=False)] = ""
+    interaction: Annotated[str, VariableRole("number", needed=False)] = ""
     borrow: Literal["", "mem"] = ""
     borrow_prior: Probability = 0.5
     impute: Literal["", "non-responder", "worst", "worst-case", "multiple"] = ""
     worst: str = ""
     best: str = ""
-    allowed: Annotated[str, Role("category", ValueKind.ALLOWED_LEVELS, needed=False)] = ""
-    impute_from: Annotated[Listed[str], Role("covariate", needed=False)] = ()
+    allowed: Annotated[str, VariableRole("category", ValueKind.ALLOWED_LEVELS, needed=False)] = ""
+    impute_from: Annotated[Listed[str], VariableRole("covariate", needed=False)] = ()
     imputations: int = Field(25, ge=2, le=1000)
     imputation_df: Literal["rubin", "barnard-rubin"] = "rubin"
     seed: int = Field(1, ge=0)
@@ -47,7 +47,7 @@ class AnalysisOptions(Options):
     repeated: bool = False
     logarithm: Literal["", "10", "2", "e"] = ""
 
-    def text(self, option: str) -> str:
+    def option_text(self, option: str) -> str:
         """Gives the value of an option that only some methods have, such as reference. It is blank for the others."""
         return str(getattr(self, option, ""))
 
@@ -55,7 +55,7 @@ class AnalysisOptions(Options):
 
     def named_outcomes(self) -> tuple[str, ...]:
         """Gives the levels of the response or status that the options name, and which the data must therefore have."""
-        event = self.text("event")
+        event = self.option_text("event")
         return (event,) if event else ()
 
     def reported_times(self) -> tuple[float, ...]:
@@ -248,7 +248,7 @@ _SHARED_VARIABLES = {
 }
 
 
-def find(name: str) -> Method:
+def find_method(name: str) -> Method:
     """Gives the method of a name, in any letter case. Only its own module is imported, as some are slow to load."""
     key = name.strip().lower().replace("_", "-").replace(" ", "-")
     if key not in _IMPORTED_METHODS:

@@ -12,7 +12,7 @@ from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics import reml
 from tlf.statistics.comparisons import compared_pairs
 from tlf.statistics.design_matrix import DesignMatrix, model_description
-from tlf.statistics.estimates import ALL, For, MethodResult, NotEstimable, estimates
+from tlf.statistics.estimates import OVERALL, EstimateKey, MethodResult, NotEstimable, estimates
 from tlf.statistics.geometric import means_and_ratio
 from tlf.statistics.likelihood import ModelBasis, ModelFit, centred_within, no_flat_directions
 from tlf.statistics.method import Scale, method
@@ -125,7 +125,7 @@ def mmrm(sample: Sample, options: MmrmOptions) -> Iterator[MethodResult]:
     yield from design.effects(model_data.fit(solution, between_subjects_df), sample, options, ratio=False)
     for row_visit, column_visit, value in zip(first, second, solution.theta * model_data.scale**2, strict=True):
         yield from estimates(
-            For(at=design.visits.levels[row_visit], term=design.visits.levels[column_visit]), covariance=value
+            EstimateKey(at=design.visits.levels[row_visit], term=design.visits.levels[column_visit]), covariance=value
         )
     yield _sentence("Repeated measures model of arm by visit with unstructured covariance", sample, options)
 
@@ -154,7 +154,7 @@ def mixed(sample: Sample, options: MixedOptions) -> Iterator[MethodResult]:
         raise Invalid("with random=slope, choose df=satterthwaite or df=kenward-roger.")
     by_visit = VisitDesign.of(sample, options) if options.visit else None
     design = by_visit.matrix if by_visit else _design_of_lines(sample, options)
-    occasions = sample[options.time or options.visit].observed()
+    occasions = sample[options.time or options.visit].without_unused_levels()
     model_data = _ScaledModel(sample, options, design, occasions.codes)
     random_slopes = options.random == "slope"
     times = occasions.scores if random_slopes and occasions.scores is not None else np.zeros(len(occasions.levels))
@@ -169,9 +169,9 @@ def mixed(sample: Sample, options: MixedOptions) -> Iterator[MethodResult]:
     else:
         yield from _line_effects(fit, design, sample, options)
     variances = np.append(solution.theta, 0) * model_data.scale**2  # the 0 is the subjects' variance if it was dropped
-    yield from estimates(ALL, residual_variance=variances[0])
+    yield from estimates(OVERALL, residual_variance=variances[0])
     if not random_slopes:
-        yield from estimates(ALL, subject_variance=variances[1])
+        yield from estimates(OVERALL, subject_variance=variances[1])
     fixed = ("of arm by " if options.arm else "over ") + ("visit" if by_visit else options.time)
     yield _sentence(f"Mixed model {fixed} with a random {options.random} for each subject", sample, options)
 
@@ -242,7 +242,7 @@ def _line_effects(fit: ModelFit, design: DesignMatrix, sample: Sample, options: 
         arm: design.rows_of([common_slope, common_slope + column]).sum(axis=0) for arm, column in design.arms.items()
     }
     for arm, row in (slopes or {"": design.rows_of([common_slope])[0]}).items():
-        yield fit.effect(row, For(arm=arm), "slope")
+        yield fit.effect(row, EstimateKey(arm=arm), "slope")
     for pair in compared_pairs(sample, options):
         yield fit.effect(slopes[pair.arm] - slopes[pair.versus], replace(pair, term="slope"))
-    yield from (fit.effect(row, For(term=term), "term") for term, row in design.coefficients())
+    yield from (fit.effect(row, EstimateKey(term=term), "term") for term, row in design.coefficients())

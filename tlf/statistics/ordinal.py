@@ -17,7 +17,7 @@ from tlf.statistics.design_matrix import (
     model_description,
     model_effects,
 )
-from tlf.statistics.estimates import ALL, ChiSquare, For, MethodResult, NotEstimable
+from tlf.statistics.estimates import OVERALL, ChiSquare, EstimateKey, MethodResult, NotEstimable
 from tlf.statistics.likelihood import (
     ModelBasis,
     ModelFit,
@@ -56,7 +56,7 @@ class _OrdinalModel:
 
 def _ranks(sample: Sample, options: OrdinalOptions) -> tuple[Ints, tuple[str, ...]]:
     """Gives each response's rank, from 0 for the best category that anyone is in, and the categories in that order."""
-    response = sample[options.response].observed()
+    response = sample[options.response].without_unused_levels()
     if len(response.levels) < 2:
         raise NotEstimable("the subjects are all in one category")
     if not response.ordered:
@@ -126,10 +126,10 @@ def proportional_odds(sample: Sample, options: OrdinalOptions) -> Iterator[Metho
     labels = [f"{level} or better" if cut else level for cut, level in enumerate(levels[:-1])]
     if design.width == 1 and varying.shape[1] == 1:
         for label, row in zip(labels, np.eye(cuts), strict=True):
-            yield model.fit.effect(np.append(1, row), For(term=label), "cut_point", tested=False)
+            yield model.fit.effect(np.append(1, row), EstimateKey(term=label), "cut_point", tested=False)
     if options.arm and options.dichotomies:
         yield _proportionality(
-            model, y, design.x, varying, indicators(sample[options.arm].observed())[:, 1:], composite
+            model, y, design.x, varying, indicators(sample[options.arm].without_unused_levels())[:, 1:], composite
         )
         for cut, label in enumerate(labels):
             fit = logit_fit(np.hstack([design.x, varying]), y <= cut)
@@ -149,24 +149,24 @@ def _proportionality(
     """Runs the likelihood ratio test that the arm's effect is the same at every cut-off."""
     cuts, name = int(y.max()), "proportional"
     if cuts < 2 or not arms.shape[1]:
-        return ChiSquare.failed("there are only two categories, or one arm", ALL, name)
+        return ChiSquare.failed("there are only two categories, or one arm", OVERALL, name)
     try:
         wider = _fitted_model(y, common, np.hstack([varying, arms]), composite)
     except NotEstimable as reason:
-        return ChiSquare.failed(str(reason), ALL, name)
+        return ChiSquare.failed(str(reason), OVERALL, name)
     ratio = max(2 * (wider.fit.log_likelihood - model.fit.log_likelihood), 0)
     df = len(wider.fit.beta) - len(model.fit.beta)
     if not df:
-        return ChiSquare.failed("the arm cannot be told apart from the strata", ALL, name)
+        return ChiSquare.failed("the arm cannot be told apart from the strata", OVERALL, name)
     if not composite:
-        return ChiSquare(ratio, df, ALL, name)
+        return ChiSquare(ratio, df, OVERALL, name)
     # A composite ratio is a weighted sum of chi-squares; Satterthwaite's rule matches its mean and variance.
     arm_by_cutoff = np.eye(wider.width)[common.shape[1] :].reshape(cuts, -1, wider.width)[:, varying.shape[1] :]
     contrasts = np.diff(arm_by_cutoff, axis=0).reshape(-1, wider.width)
     for contrast in contrasts:
         if fault := wider.fit.fault(contrast):
-            return ChiSquare.failed(f"at some cut-off, {fault}", ALL, name)
+            return ChiSquare.failed(f"at some cut-off, {fault}", OVERALL, name)
     c = wider.fit.mapped(contrasts)
     weights = np.linalg.eigvals(np.linalg.solve(c @ wider.naive.covariance @ c.T, c @ wider.fit.covariance @ c.T)).real
     scale = float((weights**2).sum() / weights.sum())
-    return ChiSquare(ratio / scale, weights.sum() / scale, ALL, name)
+    return ChiSquare(ratio / scale, weights.sum() / scale, OVERALL, name)

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 from sdtm2adam.runtime.problems import Invalid, counted
 from tlf.statistics.comparisons import ComparisonOptions, compared_pairs, records_of_pair
-from tlf.statistics.estimates import ALL, Effect, For, MethodResult, estimates
+from tlf.statistics.estimates import OVERALL, Effect, EstimateKey, MethodResult, estimates
 from tlf.statistics.method import AnalysisOptions, Probability, Scale, method
 from tlf.statistics.sample import BinaryResponse, Categories, Floats, Sample
 from tlf.statistics.usual_rows import UsualRow, interval_row, p_value_row
@@ -40,11 +40,11 @@ def risks_by_arm(sample: Sample, options: AnalysisOptions, response: str, event:
     """Yields each arm's events, its subjects and their ratio."""
     if not options.arm:
         return
-    had_event = sample.having(response, event)
+    had_event = sample.has_level(response, event)
     for arm in sample[options.arm].levels:
-        in_arm = had_event[sample.having(options.arm, arm)]
+        in_arm = had_event[sample.has_level(options.arm, arm)]
         yield from estimates(
-            For(arm=arm), "no subjects", events=in_arm.sum(), n=len(in_arm), risk=in_arm.sum() / len(in_arm)
+            EstimateKey(arm=arm), "no subjects", events=in_arm.sum(), n=len(in_arm), risk=in_arm.sum() / len(in_arm)
         )
 
 
@@ -72,17 +72,17 @@ def proportion(sample: Sample, options: ProportionOptions) -> Iterator[MethodRes
     """Gives the share of subjects with the event, its interval, and the exact binomial test of `null`."""
     if options.impute == "multiple" and (options.interval != "wald" or options.null):
         raise Invalid("Rubin's rules give a Wald interval, and no exact test. Use interval=wald, without null.")
-    events, n = int(sample.having(options.response, options.event).sum()), len(sample)
+    events, n = int(sample.has_level(options.response, options.event).sum()), len(sample)
     yield from estimates(events=events, n=n)
     if n:
         limits = proportion_limits(events, n, options.interval, options.level)
         yield Effect(events / n, math.sqrt(events * (n - events) / n**3), tested=False, limits=limits)
     else:
-        yield Effect.failed("no subjects", ALL, tested=False)
+        yield Effect.failed("no subjects", OVERALL, tested=False)
     yield f"{options.interval.title()} interval."
     if options.null:
         p = binomial_p(events, n, options.null, options.two_sided) if n else None
-        yield from estimates(ALL, "no subjects", p=p)
+        yield from estimates(OVERALL, "no subjects", p=p)
         rule = "doubling the smaller tail" if options.two_sided == "doubled" else "adding the outcomes no more likely"
         yield f"Exact binomial test of {options.null:g}, made two-sided by {rule}."
 
@@ -141,10 +141,10 @@ def risk_difference(sample: Sample, options: DifferenceOptions) -> Iterator[Meth
     yield f"Risk difference with {options.interval.title()} interval{weights}{corrected}."
 
 
-def _pair_counts(stratum: Sample, options: DifferenceOptions, pair: For) -> list[tuple[int, int]]:
+def _pair_counts(stratum: Sample, options: DifferenceOptions, pair: EstimateKey) -> list[tuple[int, int]]:
     """Counts the events and the subjects in each arm of a pair."""
     return [
-        (int(arm.having(options.response, options.event).sum()), len(arm))
+        (int(arm.has_level(options.response, options.event).sum()), len(arm))
         for arm in records_of_pair(stratum, options, pair)
     ]
 

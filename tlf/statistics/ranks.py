@@ -15,7 +15,7 @@ from tlf.statistics.comparisons import (
 )
 from tlf.statistics.contingency import mantel_haenszel_test
 from tlf.statistics.design_matrix import model_description
-from tlf.statistics.estimates import ChiSquare, Effect, For, MethodResult, NotEstimable
+from tlf.statistics.estimates import ChiSquare, Effect, EstimateKey, MethodResult, NotEstimable
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import method
 from tlf.statistics.sample import Categories, ContinuousResponse, Floats, Sample, SubjectVariable, VisitVariable
@@ -101,7 +101,7 @@ def delong(sample: Sample, options: DeLongOptions) -> Iterator[MethodResult]:
     get van Elteren's weights. No maintained Python library has it.
     """
     require_one_a_visit(sample, options.visit)
-    visits = sample[options.visit].observed().levels
+    visits = sample[options.visit].without_unused_levels().levels
     for pair in compared_pairs(sample, options):
         weights, sums, covariance = np.zeros(len(visits)), np.zeros(len(visits)), np.zeros((len(visits),) * 2)
         for _, stratum in sample.strata(options.strata):
@@ -125,7 +125,7 @@ def delong(sample: Sample, options: DeLongOptions) -> Iterator[MethodResult]:
             weights, sums = weights + weight, sums + weight * chance
         chances, covariance = sums / weights, covariance / np.outer(weights, weights)
         for index, visit in enumerate(visits):
-            of = For(arm=pair.arm, versus=pair.versus, at=visit)
+            of = EstimateKey(arm=pair.arm, versus=pair.versus, at=visit)
             effect = Effect(chances[index], covariance[index, index] ** 0.5, of, "concordance", tested=False)
             yield effect if weights[index] else Effect.failed(_TOO_FEW, of, "concordance", tested=False)
         if not weights.all() or not (np.diag(covariance) > 0).all():

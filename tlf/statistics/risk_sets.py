@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics import distributions
-from tlf.statistics.estimates import ALL, For, MethodResult, estimates
+from tlf.statistics.estimates import OVERALL, EstimateKey, MethodResult, estimates
 from tlf.statistics.method import AnalysisOptions
 from tlf.statistics.sample import CensorVariable, Floats, Ints, Mask, Sample, TimeVariable
 
@@ -58,15 +58,15 @@ def follow_up_counts(
     time: Floats, event: Mask, censored: Mask, moments: Sequence[float], curve: bool
 ) -> Iterator[MethodResult]:
     """Yields what a figure shows beside the estimates: the numbers at risk, and who leaves at each time of a curve."""
-    yield from estimates(ALL, "no subjects", last_time=time.max(initial=-np.inf))
+    yield from estimates(OVERALL, "no subjects", last_time=time.max(initial=-np.inf))
     for moment, count in zip(moments, at_risk(time, np.array(moments)), strict=True):
-        yield from estimates(For(at=f"{moment:.10g}"), at_risk=count)
+        yield from estimates(EstimateKey(at=f"{moment:.10g}"), at_risk=count)
     if curve:
         steps = np.unique(time)
         for step, events, censorings in zip(
             steps, counts_at(time[event], steps), counts_at(time[censored], steps), strict=True
         ):
-            yield from estimates(For(at=f"{step:.10g}"), events_at=events, censored_at=censorings)
+            yield from estimates(EstimateKey(at=f"{step:.10g}"), events_at=events, censored_at=censorings)
 
 
 def values_before(curve: Floats, first: float) -> Floats:
@@ -78,8 +78,10 @@ def event_counts(sample: Sample, options: AnalysisOptions, event: Mask) -> Itera
     """Yields the events and the subjects of each arm, or of all if there are no arms."""
     arms = sample[options.arm].levels if options.arm else ("",)
     for arm in arms:
-        in_arm = sample.having(options.arm, arm) if arm else np.ones(len(sample), bool)
-        yield from estimates(For(arm=arm), events=event[in_arm].sum(), n=len(np.unique(sample.subjects[in_arm])))
+        in_arm = sample.has_level(options.arm, arm) if arm else np.ones(len(sample), bool)
+        yield from estimates(
+            EstimateKey(arm=arm), events=event[in_arm].sum(), n=len(np.unique(sample.subjects[in_arm]))
+        )
 
 
 def probability_limits(p: Floats, se: Floats, transform: Transform, level: float) -> tuple[Floats, Floats]:

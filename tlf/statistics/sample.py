@@ -45,7 +45,7 @@ RESPONSES = (ValueKind.CONTINUOUS, ValueKind.BINARY, ValueKind.NOMINAL, ValueKin
 
 
 @dataclass(frozen=True)
-class Role:
+class VariableRole:
     """Marks an option whose values are the names of variables."""
 
     kind: Literal["number", "category", "covariate"]  # how it is read: a covariate as whichever it is
@@ -54,33 +54,33 @@ class Role:
 
 
 # The annotations of options that name variables.
-ContinuousResponse = Annotated[str, Role("number", ValueKind.CONTINUOUS)]
-BinaryResponse = Annotated[str, Role("category", ValueKind.BINARY)]
-NominalResponse = Annotated[str, Role("category", ValueKind.NOMINAL)]
-OrdinalResponse = Annotated[str, Role("category", ValueKind.ORDINAL)]
-CountResponse = Annotated[str, Role("number", ValueKind.COUNT)]
-ExposureVariable = Annotated[str, Role("number", ValueKind.EXPOSURE)]
-TimeVariable = Annotated[str, Role("number", ValueKind.TIME)]
-StartVariable = Annotated[str, Role("number", ValueKind.START)]
-CensorVariable = Annotated[str, Role("number", ValueKind.CENSOR)]
-StatusVariable = Annotated[str, Role("category", ValueKind.STATUS)]
-DateVariable = Annotated[str, Role("category", ValueKind.DATE)]
-ArmVariable = Annotated[str, Role("category", ValueKind.ARM)]
-SubjectVariable = Annotated[str, Role("category", ValueKind.SUBJECT)]
-VisitVariable = Annotated[str, Role("category", ValueKind.VISIT)]
-NumericCovariate = Annotated[str, Role("number")]  # any number, negative ones too
-Categories = Annotated[Listed[str], Role("category")]
-Covariates = Annotated[Listed[str], Role("covariate")]
+ContinuousResponse = Annotated[str, VariableRole("number", ValueKind.CONTINUOUS)]
+BinaryResponse = Annotated[str, VariableRole("category", ValueKind.BINARY)]
+NominalResponse = Annotated[str, VariableRole("category", ValueKind.NOMINAL)]
+OrdinalResponse = Annotated[str, VariableRole("category", ValueKind.ORDINAL)]
+CountResponse = Annotated[str, VariableRole("number", ValueKind.COUNT)]
+ExposureVariable = Annotated[str, VariableRole("number", ValueKind.EXPOSURE)]
+TimeVariable = Annotated[str, VariableRole("number", ValueKind.TIME)]
+StartVariable = Annotated[str, VariableRole("number", ValueKind.START)]
+CensorVariable = Annotated[str, VariableRole("number", ValueKind.CENSOR)]
+StatusVariable = Annotated[str, VariableRole("category", ValueKind.STATUS)]
+DateVariable = Annotated[str, VariableRole("category", ValueKind.DATE)]
+ArmVariable = Annotated[str, VariableRole("category", ValueKind.ARM)]
+SubjectVariable = Annotated[str, VariableRole("category", ValueKind.SUBJECT)]
+VisitVariable = Annotated[str, VariableRole("category", ValueKind.VISIT)]
+NumericCovariate = Annotated[str, VariableRole("number")]  # any number, negative ones too
+Categories = Annotated[Listed[str], VariableRole("category")]
+Covariates = Annotated[Listed[str], VariableRole("covariate")]
 
 
 @cache
-def roles_by_option(model: type[Options]) -> dict[str, Role]:
+def roles_by_option(model: type[Options]) -> dict[str, VariableRole]:
     """Gives the options of an options class that name variables, each with its role."""
     fields = model.model_fields.items()
-    return {option: mark for option, field in fields for mark in field.metadata if isinstance(mark, Role)}
+    return {option: mark for option, field in fields for mark in field.metadata if isinstance(mark, VariableRole)}
 
 
-def variables(options: Options) -> Iterator[tuple[str, str, Role]]:
+def named_variables(options: Options) -> Iterator[tuple[str, str, VariableRole]]:
     """Yields each variable that the options name, as the option, the variable's name and its role."""
     for option, role in roles_by_option(type(options)).items():
         value = getattr(options, option) or ()
@@ -90,7 +90,7 @@ def variables(options: Options) -> Iterator[tuple[str, str, Role]]:
 
 def variable_holding(options: Options, holds: ValueKind) -> str:
     """Gives the name of the variable that holds a kind of values. It is blank if the options name none."""
-    return next((name for _, name, role in variables(options) if role.holds is holds), "")
+    return next((name for _, name, role in named_variables(options) if role.holds is holds), "")
 
 
 def is_plain_number(text: str) -> bool:
@@ -98,7 +98,7 @@ def is_plain_number(text: str) -> bool:
     return text.lstrip("-").replace(".", "", 1).isdecimal()
 
 
-def once_each(codes: Ints) -> Ints:
+def distinct_codes(codes: Ints) -> Ints:
     """Gives the distinct codes in rising order, as np.unique does, at a fraction of its cost. Codes start at -1."""
     if len(codes) > 200:
         highest = codes.max()
@@ -110,7 +110,7 @@ def once_each(codes: Ints) -> Ints:
     return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
 
-def by_code(items: Ints, codes: Ints) -> dict[int, Ints]:
+def grouped_by_code(items: Ints, codes: Ints) -> dict[int, Ints]:
     """Groups the items by their codes. The lowest code comes first, and each group keeps the items' order."""
     if not len(codes):
         return {}
@@ -123,7 +123,7 @@ def by_code(items: Ints, codes: Ints) -> dict[int, Ints]:
 
 
 @dataclass(frozen=True)
-class Column:
+class CodedVariable:
     """One variable of a sample: its distinct values as levels, and for each record the code of its level."""
 
     codes: Ints  # into `levels`; -1 is missing
@@ -132,7 +132,7 @@ class Column:
     ordered: bool = False  # whether the order of the levels means something
 
     @classmethod
-    def of_numbers(cls, values: Floats) -> "Column":
+    def of_numbers(cls, values: Floats) -> "CodedVariable":
         """Codes numbers in rising order. NaN is missing."""
         scores = np.unique(values[~np.isnan(values)])
         codes = np.where(np.isnan(values), -1, np.searchsorted(scores, values))
@@ -144,7 +144,7 @@ class Column:
         assert self.scores is not None
         return np.where(self.codes < 0, np.nan, self.scores[self.codes] if len(self.scores) else np.nan)
 
-    def find(self, level: str) -> int | None:
+    def find_code(self, level: str) -> int | None:
         """Gives the code of a level, or None. A numeric level is also found by its value, so that 1.0 finds 1."""
         if level in self.levels:
             return self.levels.index(level)
@@ -153,43 +153,43 @@ class Column:
         except ValueError:
             return None
 
-    def code(self, level: str, option: str) -> int:
+    def required_code(self, level: str, option: str) -> int:
         """Gives the code of a level that an option names. Raises Invalid if there is no such level."""
-        code = self.find(level)
+        code = self.find_code(level)
         if code is None:
             raise Invalid(f"{option}: there is no level {level}.{suggest(level, self.levels)}")
         return code
 
-    def observed(self) -> "Column":
+    def without_unused_levels(self) -> "CodedVariable":
         """Gives the column without the levels that no record has."""
-        present = once_each(self.codes[self.codes >= 0])
+        present = distinct_codes(self.codes[self.codes >= 0])
         codes = np.where(self.codes < 0, -1, np.searchsorted(present, self.codes))
         scores = None if self.scores is None else self.scores[present]
-        return Column(codes, tuple(self.levels[code] for code in present), scores, self.ordered)
+        return CodedVariable(codes, tuple(self.levels[code] for code in present), scores, self.ordered)
 
 
 @dataclass(frozen=True)
 class Sample:
     """The records that a method analyses: a column for each variable, and each record's subject as a number."""
 
-    columns: Mapping[str, Column]
+    columns: Mapping[str, CodedVariable]
     subjects: Ints
 
     def __len__(self) -> int:
         return len(self.subjects)
 
-    def __getitem__(self, name: str) -> Column:
+    def __getitem__(self, name: str) -> CodedVariable:
         return self.columns[name]
 
     def take(self, selection: Mask | Ints) -> "Sample":
         """Gives the records that a mask or a list of positions selects. Every column keeps all its levels."""
         columns = {
-            name: Column(column.codes[selection], column.levels, column.scores, column.ordered)
+            name: CodedVariable(column.codes[selection], column.levels, column.scores, column.ordered)
             for name, column in self.columns.items()
         }
         return Sample(columns, self.subjects[selection])
 
-    def with_column(self, name: str, column: Column) -> "Sample":
+    def with_column(self, name: str, column: CodedVariable) -> "Sample":
         """Gives the sample with a column added or replaced."""
         return Sample({**self.columns, name: column}, self.subjects)
 
@@ -200,12 +200,12 @@ class Sample:
             complete &= self[name].codes >= 0
         return complete
 
-    def having(self, name: str, level: str) -> Mask:
+    def has_level(self, name: str, level: str) -> Mask:
         """Marks the records in which a variable has a level. None is marked if there is no such level."""
-        code = self[name].find(level)
+        code = self[name].find_code(level)
         return np.zeros(len(self), bool) if code is None else np.asarray(self[name].codes == code)
 
-    def crossed(self, names: Sequence[str]) -> Column:
+    def crossed(self, names: Sequence[str]) -> CodedVariable:
         """Makes a column with a level for each combination of the variables that occurs; one if there are none."""
         codes = np.zeros(len(self), np.int64)
         example_rows = np.arange(min(len(self), 1))  # a record of each combination
@@ -213,10 +213,10 @@ class Sample:
             combined = codes * (len(self[name].levels) + 1) + self[name].codes + 1
             _, example_rows, codes = np.unique(combined, return_index=True, return_inverse=True)
         levels = (", ".join(self[name].levels[self[name].codes[row]] for name in names) for row in example_rows)
-        return Column(codes, tuple(levels))
+        return CodedVariable(codes, tuple(levels))
 
     def strata(self, names: Sequence[str]) -> Iterator[tuple[str, "Sample"]]:
         """Yields the label and the records of each combination of the variables that occurs."""
         strata = self.crossed(names)
-        for code, rows in by_code(np.arange(len(self)), strata.codes).items():
+        for code, rows in grouped_by_code(np.arange(len(self)), strata.codes).items():
             yield strata.levels[code], self.take(rows)

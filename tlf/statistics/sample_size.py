@@ -11,7 +11,7 @@ from scipy.special import expit, logit, ndtr, ndtri
 
 from sdtm2adam.runtime.problems import Invalid
 from tlf.model.options import Listed
-from tlf.statistics.estimates import ALL, Estimate, For, MethodResult, estimates
+from tlf.statistics.estimates import OVERALL, Estimate, EstimateKey, MethodResult, estimates
 from tlf.statistics.interim_design import DesignOptions
 from tlf.statistics.method import AnalysisOptions, Positive, Probability, method
 from tlf.statistics.proportions import TwoSided
@@ -111,7 +111,7 @@ def size_ordinal(options: OrdinalSizeOptions) -> Iterator[MethodResult]:
     yield from estimates(odds_ratio=math.exp(log_odds_ratio))
     if options.control:
         for number, (control, share) in enumerate(zip(shares, treated(log_odds_ratio), strict=True), 1):
-            yield from estimates(For(term=str(number)), control_pct=100 * control, treated_pct=100 * share)
+            yield from estimates(EstimateKey(term=str(number)), control_pct=100 * control, treated_pct=100 * share)
     yield f"Whitehead's formula for proportional odds, with {options.alpha_in_words}."
 
 
@@ -136,7 +136,7 @@ def size_re_estimation(sample: Sample, options: ReEstimationOptions) -> Iterator
     counts = np.bincount(response.codes, minlength=len(response.levels))
     shares = counts / len(sample)
     for level, count, share in zip(response.levels, counts, shares, strict=True):
-        yield from estimates(For(term=level), "no values", count=count, pct=100 * share)
+        yield from estimates(EstimateKey(term=level), "no values", count=count, pct=100 * share)
     results: dict[str, float | None] = dict.fromkeys(["efficiency", "subjects", "treated", "control", "unrounded"])
     if options.planned:
         results |= dict.fromkeys(["planned", "power"])
@@ -151,7 +151,7 @@ def size_re_estimation(sample: Sample, options: ReEstimationOptions) -> Iterator
         if options.planned:
             sizes["power"] = solved(subjects=options.planned)["power"]
         results = {name: sizes[name] for name in results}
-    yield from estimates(ALL, "the subjects are not in two categories or more", n=len(sample), **results)
+    yield from estimates(OVERALL, "the subjects are not in two categories or more", n=len(sample), **results)
     yield (
         f"Whitehead's formula with the pooled shares of the categories, for an odds ratio of {options.odds_ratio:g}, "
         f"{100 * options.power:g}% power and {options.alpha_in_words}."
@@ -219,7 +219,7 @@ def size_binomial(options: BinomialOptions) -> Iterator[MethodResult]:
     if not n:
         raise Invalid("no size up to 10,000 gives that power. Check proportion and null.")
     power, actual_alpha = power_and_alpha(n)
-    yield from estimates(ALL, subjects=n, power=power, actual_alpha=actual_alpha)
+    yield from estimates(OVERALL, subjects=n, power=power, actual_alpha=actual_alpha)
     yield f"Exact binomial test with {options.alpha_in_words}."
 
 

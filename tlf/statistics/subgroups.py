@@ -9,7 +9,7 @@ import numpy as np
 
 from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics.design_matrix import DesignMatrix
-from tlf.statistics.estimates import ALL, ChiSquare, Effect, For, MethodResult, NotEstimable
+from tlf.statistics.estimates import OVERALL, ChiSquare, Effect, EstimateKey, MethodResult, NotEstimable
 from tlf.statistics.imputation import pooled_results
 from tlf.statistics.method import AnalysisOptions, Method
 from tlf.statistics.sample import Sample
@@ -22,7 +22,9 @@ def check_options(method: Method, options: AnalysisOptions) -> None:
     for option in ("min_size", "interaction", "borrow"):
         if getattr(options, option) and not options.subgroup:
             raise Invalid(f"{option} needs subgroup=VARIABLE.")
-    if (options.interaction or options.borrow) and not (method.effect_name(options) and options.text("reference")):
+    if (options.interaction or options.borrow) and not (
+        method.effect_name(options) and options.option_text("reference")
+    ):
         raise Invalid("interaction and borrow need a method that estimates an effect against a reference.")
     if "borrow_prior" in options.model_fields_set and not options.borrow:
         raise Invalid("borrow_prior needs borrow=mem.")
@@ -31,7 +33,7 @@ def check_options(method: Method, options: AnalysisOptions) -> None:
 def too_small(sample: Sample, options: AnalysisOptions) -> str:
     """Says why a subgroup is below min_size. The text is blank if it is large enough."""
     arms = sample[options.arm].levels if options.arm else ()
-    sizes = [len(np.unique(sample.subjects[sample.having(options.arm, arm)])) for arm in arms]
+    sizes = [len(np.unique(sample.subjects[sample.has_level(options.arm, arm)])) for arm in arms]
     if min(sizes, default=len(np.unique(sample.subjects))) >= options.min_size:
         return ""
     return f"fewer than {options.min_size} subjects{' in an arm' if arms else ''}"
@@ -45,7 +47,7 @@ def across_subgroups(
     Subgroups that are too small take no part, except in a model's test of a continuous variable.
     """
     large_enough = [level for level in by_level if not too_small(_in_subgroups(samples[0], options, [level]), options)]
-    effects: dict[For, dict[str, Effect]] = {}
+    effects: dict[EstimateKey, dict[str, Effect]] = {}
     for level in large_enough:
         for result in by_level[level]:
             if isinstance(result, Effect) and not result.name:
@@ -101,11 +103,13 @@ def _interaction_in_model(method: Method, options: AnalysisOptions, sample: Samp
         fit = method.model(sample, options, design)
         test: ChiSquare = fit.wald(design.rows_of(design.interaction), kind)
     except (NotEstimable, np.linalg.LinAlgError) as reason:
-        return ChiSquare.failed(str(reason), ALL, kind)
+        return ChiSquare.failed(str(reason), OVERALL, kind)
     return test
 
 
-def _heterogeneity(effect_by_level: dict[str, Effect], of: For, scores: Mapping[str, float] | None) -> ChiSquare:
+def _heterogeneity(
+    effect_by_level: dict[str, Effect], of: EstimateKey, scores: Mapping[str, float] | None
+) -> ChiSquare:
     """Tests that the subgroups' effects are equal by Cochran's Q; with scores, tests a linear trend over them."""
     name = "interaction" if scores is None else "interaction_trend"
     if len(effect_by_level) < 2 or not all(effect.usable for effect in effect_by_level.values()):
@@ -120,7 +124,7 @@ def _heterogeneity(effect_by_level: dict[str, Effect], of: For, scores: Mapping[
     return ChiSquare(value, 1, of, name, "the variable does not differ between the subgroups")
 
 
-def _borrowed(level: str, effect_by_level: dict[str, Effect], of: For, options: AnalysisOptions) -> Effect:
+def _borrowed(level: str, effect_by_level: dict[str, Effect], of: EstimateKey, options: AnalysisOptions) -> Effect:
     """Gives a subgroup's posterior effect by Kaizer, Koopmeiners and Hobbs's Gaussian model (Biostatistics 2018).
 
     Variances are taken as known, and priors are flat. Each row of `included` is one model: it marks the subgroups that

@@ -17,7 +17,7 @@ from tlf.statistics.comparisons import (
 )
 from tlf.statistics.cox import CoxModel
 from tlf.statistics.design_matrix import covariate_columns, model_description
-from tlf.statistics.estimates import ALL, Effect, For, MethodResult, NotEstimable, estimates
+from tlf.statistics.estimates import OVERALL, Effect, EstimateKey, MethodResult, NotEstimable, estimates
 from tlf.statistics.likelihood import quadratic_test
 from tlf.statistics.method import Scale, method
 from tlf.statistics.risk_sets import (
@@ -30,7 +30,7 @@ from tlf.statistics.risk_sets import (
     probability_limits,
     times_and_events,
 )
-from tlf.statistics.sample import Categories, Column, Covariates, Floats, Mask, Sample
+from tlf.statistics.sample import Categories, CodedVariable, Covariates, Floats, Mask, Sample
 from tlf.statistics.usual_rows import UsualRow, interval_row
 
 
@@ -151,8 +151,8 @@ def kaplan_meier(sample: Sample, options: KaplanMeierOptions) -> Iterator[Method
     """Estimates survival with Greenwood's variance, and the quartiles with Brookmeyer and Crowley's intervals."""
     time, event = times_and_events(sample, options)
     n, events = len(time), event.sum()
-    yield from estimates(ALL, "no subjects", n=n, events=events, events_pct=100 * events / n)
-    yield from estimates(ALL, "no subjects", censored=n - events, censored_pct=100 * (n - events) / n)
+    yield from estimates(OVERALL, "no subjects", n=n, events=events, events_pct=100 * events / n)
+    yield from estimates(OVERALL, "no subjects", censored=n - events, censored_pct=100 * (n - events) / n)
     end = time.max(initial=-np.inf)
     curve = SurvivalCurve.of(time, event, CensoringWeights.of(sample, options, max(options.at, default=end)))
     lower, upper = probability_limits(curve.survival, curve.se, options.interval, options.level)
@@ -168,13 +168,13 @@ def kaplan_meier(sample: Sample, options: KaplanMeierOptions) -> Iterator[Method
         reason = (
             "too few events" if quantile is None or len(inside) else "the curve drops past the quantile in one step"
         )
-        yield from estimates(ALL, reason, **{name: quantile}, **ends)
+        yield from estimates(OVERALL, reason, **{name: quantile}, **ends)
     moments = set(options.at)
     if options.curve:
         moments.update(np.unique(time))
     yield from follow_up_counts(time, event, ~event, sorted({*moments, *options.risk_at}), options.curve)
     for moment in sorted(moments):
-        of, step = For(at=f"{moment:.10g}"), curve.index(moment)
+        of, step = EstimateKey(at=f"{moment:.10g}"), curve.index(moment)
         survival, se, low, high = curve.survival[step], curve.se[step], lower[step], upper[step]
         reason = "too few events" if survival else "no subject is left at risk"
         if moment > end and survival:
@@ -228,7 +228,7 @@ def km_ratio(sample: Sample, options: KmRatioOptions) -> Iterator[MethodResult]:
     yield from event_counts(sample, options, event & (time <= options.at))
     for pair in compared_pairs(sample, options):
         arms, strata = records_of_pair(sample, options, pair), sample.crossed(options.strata)
-        codes = [strata.codes[sample.having(options.arm, arm)] for arm in (pair.arm, pair.versus)]
+        codes = [strata.codes[sample.has_level(options.arm, arm)] for arm in (pair.arm, pair.versus)]
         weights = [CensoringWeights.of(arm, options, options.at) for arm in arms]
         stratum_effects: list[Effect] = []
         uninformative: list[str] = []
@@ -269,7 +269,7 @@ class _EventShare:
         early = curve.survival[step] > 0 and time[in_stratum].max(initial=0) < options.at
         return cls(1 - curve.survival[step], curve.se[step], int(in_stratum.sum()), bool(early))
 
-    def over(self, other: "_EventShare", of: For) -> Effect:
+    def over(self, other: "_EventShare", of: EstimateKey) -> Effect:
         """Gives the ratio to another arm's proportion, with the delta method's error of its logarithm."""
         if not (self.value and other.value):
             return Effect.failed("an arm has no events", of, "stratum")
@@ -280,7 +280,7 @@ class _EventShare:
         return Effect(math.log(self.value / other.value), se, of, "stratum", ratio=True, note=note)
 
 
-def _combined(effects: list[Effect], uninformative: list[str], pair: For) -> Iterator[MethodResult]:
+def _combined(effects: list[Effect], uninformative: list[str], pair: EstimateKey) -> Iterator[MethodResult]:
     """Averages the strata's log ratios by inverse variance, and notes the strata that do not count."""
     if not effects or not all(effect.usable for effect in effects):
         yield Effect.failed("an arm has no events, in all or in a stratum, or everyone has one", pair)
@@ -328,7 +328,7 @@ def log_rank(sample: Sample, options: LogRankOptions) -> Iterator[MethodResult]:
     yield f"{model_description(name, sample, options)}."
 
 
-def counts_by_arm(arms: Column, time: Floats, moments: Floats, *kinds: Mask) -> list[Floats]:
+def counts_by_arm(arms: CodedVariable, time: Floats, moments: Floats, *kinds: Mask) -> list[Floats]:
     """Counts those at risk, and those with each kind of event: a row for each moment and a column for each arm."""
     arm_masks = [arms.codes == code for code in range(len(arms.levels))]
     counts = (np.column_stack([counts_at(time[arm & kind], moments) for arm in arm_masks]) for kind in kinds)

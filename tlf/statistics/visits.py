@@ -9,9 +9,9 @@ import numpy as np
 from sdtm2adam.runtime.problems import Invalid
 from tlf.statistics.comparisons import compared_pairs
 from tlf.statistics.design_matrix import DesignMatrix, ModelOptions, covariate_columns, indicators
-from tlf.statistics.estimates import For, MethodResult, estimates
+from tlf.statistics.estimates import EstimateKey, MethodResult, estimates
 from tlf.statistics.likelihood import ModelFit
-from tlf.statistics.sample import Column, Covariates, Floats, Ints, Sample, SubjectVariable, VisitVariable
+from tlf.statistics.sample import CodedVariable, Covariates, Floats, Ints, Sample, SubjectVariable, VisitVariable
 
 
 def require_one_a_visit(sample: Sample, visit: str) -> None:
@@ -37,7 +37,7 @@ class VisitDesign:
     """The design matrix of arm by visit, with the contrasts of its least-squares means."""
 
     matrix: DesignMatrix  # the plain terms, then all columns that go with visits
-    visits: Column
+    visits: CodedVariable
     means: dict[str, Floats]  # for each arm, the row of its least-squares mean at each visit
 
     @classmethod
@@ -48,7 +48,7 @@ class VisitDesign:
             subjects_in_arms = np.unique([sample.subjects, sample[options.arm].codes], axis=1).T
             if len(subjects_in_arms) > len(np.unique(sample.subjects)):
                 raise Invalid("a subject is in more than one arm. This method is for parallel groups.")
-        plain, visits = DesignMatrix.of(sample, options), sample[options.visit].observed()
+        plain, visits = DesignMatrix.of(sample, options), sample[options.visit].without_unused_levels()
         crossed = DesignMatrix(plain.x[:, : 1 + len(plain.arms)], plain.arms)
         for name in options.visit_covariates:
             crossed = crossed.with_covariate("", *covariate_columns(sample, name, options.categorical))
@@ -59,7 +59,7 @@ class VisitDesign:
             means[arm] = np.hstack([np.tile(fixed, (len(visit_rows), 1)), np.kron(visit_rows, varying)])
         return cls(plain.plus(products), visits, means)
 
-    def differences(self, pair: For) -> Floats:
+    def differences(self, pair: EstimateKey) -> Floats:
         """Gives the contrast of a pair of arms at each visit."""
         return np.asarray(self.means[pair.arm] - self.means[pair.versus])
 
@@ -69,20 +69,20 @@ class VisitDesign:
         The covariates' effects follow.
         """
 
-        def by_visit(rows: Floats, of: For, name: str) -> Iterator[MethodResult]:
+        def by_visit(rows: Floats, of: EstimateKey, name: str) -> Iterator[MethodResult]:
             for at, row in (*zip(self.visits.levels, rows, strict=True), ("", rows.mean(axis=0))):
                 yield fit.effect(row, replace(of, at=at), name, ratio, tested=not name)
 
         for arm, rows in self.means.items():
-            yield from by_visit(rows, For(arm=arm), "lsmean")
-            in_arm = sample.having(options.arm, arm) if arm else np.ones(len(sample), bool)
+            yield from by_visit(rows, EstimateKey(arm=arm), "lsmean")
+            in_arm = sample.has_level(options.arm, arm) if arm else np.ones(len(sample), bool)
             for code, at in enumerate(self.visits.levels):
-                yield from estimates(For(arm=arm, at=at), observed=(in_arm & (self.visits.codes == code)).sum())
+                yield from estimates(EstimateKey(arm=arm, at=at), observed=(in_arm & (self.visits.codes == code)).sum())
         for pair in compared_pairs(sample, options):
             yield from by_visit(self.differences(pair), pair, "")
         for term, row in self.matrix.coefficients():
             if term.partition(":")[0] not in options.visit_covariates:
-                yield fit.effect(row, For(term=term), "term", ratio)
+                yield fit.effect(row, EstimateKey(term=term), "term", ratio)
 
 
 def _mean_of_arm(design: DesignMatrix, arm: str, margins: str) -> Floats:

@@ -12,8 +12,17 @@ from sdtm2adam.expressions.tree import Name, walk
 from sdtm2adam.runtime.problems import Invalid
 from sdtm2adam.submission.define.analyses import parameter_of
 from sdtm2adam.submission.define.derivations import cells_of
-from sdtm2adam.submission.define.model import OURS, Analysis, Code, Comment, Display, Document, Reference, Selection
-from sdtm2adam.submission.define.where_clauses import Conditions, where_of
+from sdtm2adam.submission.define.model import (
+    OUR_CONTEXT,
+    Code,
+    DefineAnalysis,
+    DefineComment,
+    DefineDocument,
+    DefineSelection,
+    Display,
+    Reference,
+)
+from sdtm2adam.submission.define.where_clauses import WhereClauseBuilder, where_of
 from sdtm2adam.workbook.option_lists import split_commas, split_options
 from sdtm2adam.workbook.sheets.outputs import Block, Output, Population
 from sdtm2adam.workbook.spec import grouped
@@ -23,13 +32,15 @@ from tlf.model.conditions import Condition, combined, condition_sql, stated
 from tlf.model.results import Result
 from tlf.outputs.output import columns_and_blocks, with_needs_met
 from tlf.statistics.catalogue import CATALOGUE, DESIGNS
-from tlf.statistics.method import find
+from tlf.statistics.method import find_method
 from tlf.tables.condition_trees import condition_tree
 
-_JOIN = Comment("JOIN", "Joined by USUBJID: only the records of the selected subjects count.")
+_JOIN = DefineComment("JOIN", "Joined by USUBJID: only the records of the selected subjects count.")
 
 
-def display_of(catalog: Catalog, output: Output, results: list[Result], where_clauses: Conditions) -> Display | None:
+def display_of(
+    catalog: Catalog, output: Output, results: list[Result], where_clauses: WhereClauseBuilder
+) -> Display | None:
     """Describes an output for define.xml. It gives None if the output reads no dataset of that file."""
     populations = {row.id: row for row in catalog.spec.rows_with(Population, "id", *output.populations)}
     analyses = []
@@ -41,7 +52,7 @@ def display_of(catalog: Catalog, output: Output, results: list[Result], where_cl
     if not analyses:
         return None
     name = _on_one_line(output.number or f"{output.kind.capitalize()} {output.id}")
-    file = Reference(Document(f"OUTPUT.{output.id}", name, f"../tlf/{output.id}.rtf"))
+    file = Reference(DefineDocument(f"OUTPUT.{output.id}", name, f"../tlf/{output.id}.rtf"))
     return Display(output.id, name, _on_one_line(" ".join(output.titles)), tuple(analyses), (file,))
 
 
@@ -100,7 +111,7 @@ def _expressions(block: Block, method: str, results: list[Result]) -> list[str]:
     """Lists what a block analyses. The results know the variable also where the method took ADaM's usual one."""
     texts = dict.fromkeys([block.variable, *(result.variable for result in results if result.method == method)])
     expressions = [part for text in texts for part in split_commas(bare_expression(text))]
-    if method in CATALOGUE and (censor := find(method).options.model_fields.get("censor")):
+    if method in CATALOGUE and (censor := find_method(method).options.model_fields.get("censor")):
         if named := split_options(block.options).get("censor"):
             expressions.append(named)
         elif censor.is_required():
@@ -108,7 +119,9 @@ def _expressions(block: Block, method: str, results: list[Result]) -> list[str]:
     return expressions
 
 
-def _analysis(catalog: Catalog, analysed: _Analysed, population: Population, where_clauses: Conditions) -> Analysis:
+def _analysis(
+    catalog: Catalog, analysed: _Analysed, population: Population, where_clauses: WhereClauseBuilder
+) -> DefineAnalysis:
     """Makes an analysis result, which selects from its dataset and from the population's, if those are two."""
     subjects, dataset = catalog.title(catalog.dataset(population.dataset)), catalog.title(analysed.dataset)
     if dataset == subjects:
@@ -123,11 +136,13 @@ def _analysis(catalog: Catalog, analysed: _Analysed, population: Population, whe
         if name not in where_clauses.variables:
             notes.append(f"{name} is read too, which this file does not describe.")
             continue
-        checks, is_whole = where_clauses.partly(name, condition_tree(condition)) if condition else ((), True)
+        checks, is_whole = (
+            where_clauses.expressible_checks(name, condition_tree(condition)) if condition else ((), True)
+        )
         if not is_whole:
             notes.append(f"A where clause cannot hold the whole condition on {name}, which is: {text}")
-        selections.append(Selection(name, where_of(checks) if checks else None, tuple(variables[name])))
-    return Analysis(
+        selections.append(DefineSelection(name, where_of(checks) if checks else None, tuple(variables[name])))
+    return DefineAnalysis(
         analysed.id,
         _on_one_line(f"{analysed.label} ({population.label})"),
         "",
@@ -136,11 +151,13 @@ def _analysis(catalog: Catalog, analysed: _Analysed, population: Population, whe
         parameter_of(selections, where_clauses),
         _JOIN if len(selections) > 1 else None,
         "\n".join([*analysed.conventions, *notes]),
-        code=Code(OURS, "\n".join(code).replace("\u00a0", " ")),
+        code=Code(OUR_CONTEXT, "\n".join(code).replace("\u00a0", " ")),
     )
 
 
-def _variables(expressions: list[str], datasets: list[str], where_clauses: Conditions) -> dict[str, dict[str, None]]:
+def _variables(
+    expressions: list[str], datasets: list[str], where_clauses: WhereClauseBuilder
+) -> dict[str, dict[str, None]]:
     """Finds the variables in expressions, in order and by dataset. A bare name is of the first dataset that has it.
 
     What counts records without naming a variable counts subjects, and so analyses USUBJID.

@@ -11,44 +11,44 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from sdtm2adam.derive.columns.column import Column
+from sdtm2adam.derive.columns.column import CodedColumn
 from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows, index_in
 from sdtm2adam.derive.engine import Engine
-from sdtm2adam.derive.names.needs import has
+from sdtm2adam.derive.names.needs import is_need_met
 from sdtm2adam.derive.names.resolve import Resolver
-from sdtm2adam.expressions.conversions import Type
+from sdtm2adam.expressions.conversions import ValueType
 from sdtm2adam.expressions.parser import parse
 from sdtm2adam.expressions.tree import Name, Node
 from sdtm2adam.formats.write import as_text
-from sdtm2adam.runtime.problems import Skipped, StudyError, counted, placed
+from sdtm2adam.runtime.problems import Skipped, StudyError, counted, errors_at
 from sdtm2adam.workbook.option_lists import split_commas
-from sdtm2adam.workbook.sheets.datasets import Variable
+from sdtm2adam.workbook.sheets.datasets import VariableRow
 from sdtm2adam.workbook.sheets.outputs import Output, Population
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.row import SheetCell
 from sdtm2adam.workbook.sheets.rules import Visit, VisitWindow
 from sdtm2adam.workbook.spec import folded, grouped
 from tlf.model.cell_sql import bare_expression
 from tlf.model.conditions import Condition, HasValue, combined, condition_sql, joined_by_and, stated
-from tlf.statistics.sample import Mask, once_each
+from tlf.statistics.sample import Mask, distinct_codes
 from tlf.tables.condition_trees import condition_tree
 
 VARIABLE_NAME = r"\b(?:\w+\.)?[A-Z][A-Z0-9_]+\b"  # among other words: in capitals, with or without its dataset
 
 
-def all_of(conditions: Iterable[str]) -> str:
+def filter_text(conditions: Iterable[str]) -> str:
     """Joins conditions by AND, as the text for one cell of a workbook."""
     return joined_by_and(conditions)
 
 
 @dataclass(frozen=True)
-class Level:
+class FactorLevel:
     """One value of a variable that groups records, with its decode."""
 
     value: str  # as text; blank for missing
     label: str
 
 
-MISSING = Level("", "Missing")
+MISSING = FactorLevel("", "Missing")
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Factor:
 
     expression: str  # as the workbook's cell has it
     texts: NDArray[Any]  # the values that the records have
-    levels: list[Level]  # those of the codelist, then any others in the data; not the missing one
+    levels: list[FactorLevel]  # those of the codelist, then any others in the data; not the missing one
     listed: int  # how many of the levels are the codelist's
     numeric: bool
     places: NDArray[Any] | slice = field(default_factory=lambda: slice(None))  # each record's place in `texts`
@@ -103,38 +103,38 @@ class Records:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def column(self, cell: Cell, target: Type | None = None) -> Column:
+    def column(self, cell: SheetCell, target: ValueType | None = None) -> CodedColumn:
         """Evaluates a cell for each record, as the type `target` if one is given."""
         expression = self.engine.expression(self.frame.name, cell, self._node(cell))
         return self.engine.column(self.frame, expression, target, self.rows)
 
-    def values(self, cell: Cell, target: Type | None = None) -> pa.Array:
+    def values(self, cell: SheetCell, target: ValueType | None = None) -> pa.Array:
         """Evaluates a cell to a plain array."""
         return self.column(cell, target).array()
 
-    def numbers(self, cell: Cell) -> NDArray[np.float64]:
+    def numbers(self, cell: SheetCell) -> NDArray[np.float64]:
         """Evaluates a cell to numbers, with NaN for missing."""
         return np.asarray(self.values(cell, "number").to_numpy(zero_copy_only=False), float)
 
-    def texts(self, cell: Cell) -> NDArray[Any]:
+    def texts(self, cell: SheetCell) -> NDArray[Any]:
         """Evaluates a cell to texts, with a blank for missing."""
         coded = self.column(cell).coded()
         return _texts(coded.values.to_pylist())[coded.codes]
 
-    def _node(self, cell: Cell) -> Node:
+    def _node(self, cell: SheetCell) -> Node:
         """Parses a cell. A variable's name needs no quotes by itself, even if it is a word of SQL such as ORDER."""
         name = cell.text.upper()
         # A derived variable is among the frame's columns only once something has asked for it.
         if (name.isidentifier() and self.engine.spec.variable(self.frame.name, name)) or name in self.frame.columns:
             return Name((name,))
-        with placed(cell.place):
+        with errors_at(cell.place):
             return parse(cell.text)
 
-    def meets(self, cell: Cell) -> Mask:
+    def meets(self, cell: SheetCell) -> Mask:
         """Tells for each record whether it meets the condition in a cell. All meet a blank cell."""
         return self.column(cell, "condition").mask() if cell.text else np.ones(len(self), bool)
 
-    def where(self, cell: Cell) -> "Records":
+    def where(self, cell: SheetCell) -> "Records":
         """Keeps the records that meet the condition in a cell."""
         return self.only(self.meets(cell), stated(cell.text))
 
@@ -142,9 +142,9 @@ class Records:
         """Tells for each record whether a condition holds. A fault in the condition is reported at `place`."""
         if not condition:
             return np.ones(len(self), bool)
-        with placed(place):
+        with errors_at(place):
             tree = condition_tree(condition)
-        expression = self.engine.expression(self.frame.name, Cell(condition_sql(condition), place), tree)
+        expression = self.engine.expression(self.frame.name, SheetCell(condition_sql(condition), place), tree)
         return self.engine.column(self.frame, expression, "condition", self.rows).mask()
 
     def satisfying(self, condition: Condition, place: str) -> "Records":
@@ -158,20 +158,20 @@ class Records:
             return replace(self, condition=condition)
         return replace(self, rows=self.rows[keep], subjects=self.subjects[keep], condition=condition)
 
-    def _codelist(self, cell: Cell) -> str:
+    def _codelist(self, cell: SheetCell) -> str:
         return Resolver(self.engine.catalog, self.frame.name).codelist_of(self._node(cell))
 
-    def _numeric_twin(self, cell: Cell) -> Cell | None:
+    def _numeric_twin(self, cell: SheetCell) -> SheetCell | None:
         """Finds the numeric version of a variable, such as AVISITN for AVISIT, or VISITNUM for VISIT."""
-        twin = Cell("VISITNUM" if cell.text.upper() == "VISIT" else f"{cell.text}N", cell.place)
-        exists = re.fullmatch(r"[\w.]+", twin.text) and has(self.engine.catalog, self.frame.name, twin.text)
+        twin = SheetCell("VISITNUM" if cell.text.upper() == "VISIT" else f"{cell.text}N", cell.place)
+        exists = re.fullmatch(r"[\w.]+", twin.text) and is_need_met(self.engine.catalog, self.frame.name, twin.text)
         return twin if exists and pa.types.is_floating(self.column(twin).type) else None
 
-    def has_order(self, cell: Cell) -> bool:
+    def has_order(self, cell: SheetCell) -> bool:
         """Tells whether a codelist or a numeric twin gives the values an order other than the alphabet's."""
         return self._codelist(cell).upper() in self.engine.spec.codelists or bool(self._numeric_twin(cell))
 
-    def factor(self, cell: Cell, codelist: str = "") -> Factor:
+    def factor(self, cell: SheetCell, codelist: str = "") -> Factor:
         """Groups the records by a cell's values. A `codelist` takes the place of the variable's.
 
         The levels are the codelist's terms, and then the other values: by their numeric twin, their window or their
@@ -181,7 +181,7 @@ class Records:
         coded = self.column(cell).coded()
         distinct = coded.values.to_pylist()
         texts = _texts(distinct)
-        with placed(cell.place):
+        with errors_at(cell.place):
             terms = spec.codelist(codelist) if codelist else spec.codelists.get(self._codelist(cell).upper(), [])
         labels = {term.term: term.decode or term.term for term in terms}
         ranks = self._ranks(cell, texts, coded.codes)
@@ -189,10 +189,10 @@ class Records:
         for text in sorted(map(as_text, present), key=lambda text: ranks.get(folded(text), np.inf)):
             labels.setdefault(text, text)
         self._warn_of_spellings(cell, labels, {term.term for term in terms})
-        levels = [Level(value, label) for value, label in labels.items()]
+        levels = [FactorLevel(value, label) for value, label in labels.items()]
         return Factor(cell.text, texts, levels, len(terms), pa.types.is_floating(coded.type), coded.codes)
 
-    def _warn_of_spellings(self, cell: Cell, values: Iterable[str], listed: set[str]) -> None:
+    def _warn_of_spellings(self, cell: SheetCell, values: Iterable[str], listed: set[str]) -> None:
         """Warns of values that differ only as spellings do, unless the codelist has them all."""
         for alike in grouped(values, lambda value: folded(value).rstrip(".")).values():
             if len(alike) > 1 and not listed.issuperset(alike):
@@ -200,7 +200,7 @@ class Records:
                 message = f"{cell.text} has {spellings}, which count apart. If they are one value, recode() it."
                 self.engine.problems.warn(cell.place, message)
 
-    def _ranks(self, cell: Cell, texts: NDArray[Any], places: NDArray[Any]) -> dict[str, float]:
+    def _ranks(self, cell: SheetCell, texts: NDArray[Any], places: NDArray[Any]) -> dict[str, float]:
         """Gives the numbers that order the values which no codelist orders, by each value's folded text."""
         spec = self.engine.spec
         if twin := self._numeric_twin(cell):
@@ -213,7 +213,7 @@ class Records:
         all_are_windows = all(folded(text) in windows for text in texts if text)
         return windows if all_are_windows else visits
 
-    def variable(self, name: str) -> Variable | None:
+    def variable(self, name: str) -> VariableRow | None:
         """Finds a variable's row in the workbook, if it has one. The name may start with its dataset's."""
         dataset, _, variable = name.upper().rpartition(".")
         return self.engine.spec.variable(dataset or self.frame.name, variable)
@@ -237,7 +237,7 @@ class Records:
 
     def require_one_each(self, place: str, fix: str) -> None:
         """Raises an error that shows some of the records, and ends in `fix`, if any subject has several."""
-        if len(once_each(self.subjects)) == len(self):
+        if len(distinct_codes(self.subjects)) == len(self):
             return
         _, places, counts = np.unique(self.subjects, return_inverse=True, return_counts=True)
         repeated = self.subjects[counts[places] > 1]
@@ -251,11 +251,11 @@ def _texts(values: list[Any]) -> NDArray[Any]:
     return np.array(list(map(as_text, values)), object)
 
 
-def _frame_and_subjects(engine: Engine, name: Cell) -> tuple[Frame, Column]:
+def _frame_and_subjects(engine: Engine, name: SheetCell) -> tuple[Frame, CodedColumn]:
     """Gives the dataset that a cell names, and its USUBJID as text."""
-    with placed(name.place):
+    with errors_at(name.place):
         dataset = engine.catalog.dataset(name.text)
-    subject = engine.expression(dataset, Cell(SUBJECT, name.place))
+    subject = engine.expression(dataset, SheetCell(SUBJECT, name.place))
     frame = engine.frame(dataset)
     return frame, engine.column(frame, subject, "text")
 
@@ -280,7 +280,7 @@ def as_population(members: Records) -> Records:
     return replace(members, subjects=np.arange(len(members)))
 
 
-def records_of(population: Records, dataset: Cell) -> Records:
+def records_of(population: Records, dataset: SheetCell) -> Records:
     """Chooses the records of the population's subjects in a dataset. A blank cell means the population's dataset."""
     engine, everyone = population.engine, population.frame.column(SUBJECT)
     frame, subjects = _frame_and_subjects(engine, dataset) if dataset.text else (population.frame, everyone)
@@ -301,9 +301,9 @@ def output_records(population: Records, output: Output, of_page: Condition = ())
     return records.satisfying(of_page, output.at("filter"))
 
 
-def split_list(cell: Cell) -> list[Cell]:
+def split_list(cell: SheetCell) -> list[SheetCell]:
     """Splits a cell that has commas between its expressions into a cell for each."""
-    return [Cell(part, cell.place) for part in split_commas(cell.text)]
+    return [SheetCell(part, cell.place) for part in split_commas(cell.text)]
 
 
 def _natural_order(value: Any) -> Any:

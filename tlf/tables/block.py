@@ -10,23 +10,23 @@ import numpy as np
 from pydantic import Field
 
 from sdtm2adam.derive.columns.frame import Rows
-from sdtm2adam.runtime.problems import StudyError, placed
+from sdtm2adam.runtime.problems import StudyError, errors_at
 from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.outputs import Block
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.row import SheetCell
 from tlf.model.conditions import Condition, combined, stated
 from tlf.model.number_formats import Picture
-from tlf.model.options import M, Options, validated
+from tlf.model.options import Options, OptionsType, validated
 from tlf.model.results import BLANK_GROUP, LabelPath, Result, path_text
-from tlf.statistics.estimates import ALL, Estimate, For, estimates
+from tlf.statistics.estimates import OVERALL, Estimate, EstimateKey, estimates
 from tlf.statistics.method import Method
-from tlf.statistics.run import Analysis
-from tlf.statistics.sample import Mask, once_each
-from tlf.tables.analysis_set import VARIABLE_NAME, Level, Records, split_list
-from tlf.tables.columns import Arm, PValueColumn, TableColumns
+from tlf.statistics.run import AnalysisResults
+from tlf.statistics.sample import Mask, distinct_codes
+from tlf.tables.analysis_set import VARIABLE_NAME, FactorLevel, Records, split_list
+from tlf.tables.columns import ArmColumn, PValueColumn, TableColumns
 from tlf.tables.groups import Combination, combinations_of
-from tlf.tables.numbers import COMPUTED, Numbers
-from tlf.tables.sub_columns import WHOLE, PartValue, View
+from tlf.tables.numbers import COMPUTED, NumberSource
+from tlf.tables.sub_columns import WHOLE, PartScope, PartValue
 
 _VARIABLE_LIST = re.compile(f"{VARIABLE_NAME}(?:, {VARIABLE_NAME})+")
 
@@ -40,7 +40,7 @@ class ByOptions(Options):
 
 
 @dataclass(frozen=True)
-class Shown:
+class CellPlan:
     """The plan of a cell: which statistics it shows, and in which picture."""
 
     statistics: tuple[str, ...]  # one that ends in % is shown times 100
@@ -48,7 +48,7 @@ class Shown:
     picture_text: str  # as it was written
 
     @classmethod
-    def of(cls, statistics: Iterable[str], picture: str) -> "Shown":
+    def of(cls, statistics: Iterable[str], picture: str) -> "CellPlan":
         """Reads a picture for the statistics, which may be in any letter case."""
         names = tuple(map(str.lower, statistics))
         return cls(names, Picture.parse(picture, names), picture)
@@ -60,14 +60,14 @@ class Shown:
 
 
 @dataclass(frozen=True)
-class Line:
+class RowPlan:
     """The plan of a row of the table, still without numbers: which results it shows, and how."""
 
     label: str
     indent: int = 0
     path: LabelPath = ()  # the row path of its results
-    of: For = ALL  # their subgroup, time and so on
-    shows: tuple[Shown | None, ...] = ()  # for each part of a column; none for a heading
+    of: EstimateKey = OVERALL  # their subgroup, time and so on
+    shows: tuple[CellPlan | None, ...] = ()  # for each part of a column; none for a heading
     test: LabelPath | None = None  # the row path of the p-value that stands on this line
     bold: bool = False
     starts_group: bool = False
@@ -78,7 +78,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Group:
+class ByGroup:
     """One By group of a block: one value of each By variable. A block without By has one, with all its records."""
 
     path: LabelPath
@@ -93,15 +93,15 @@ class Group:
 class ColumnSubset:
     """The records that some cells of a row share: those of one part, in the arms that have the same Records."""
 
-    arms: tuple[Arm, ...]
-    view: View
+    arms: tuple[ArmColumn, ...]
+    view: PartScope
     keep: Mask  # for each of the block's records, whichever arm its subject is in
     condition: Condition
-    level: Level | None = None  # the category of the counted variable that the part shows
+    level: FactorLevel | None = None  # the category of the counted variable that the part shows
 
 
 @dataclass
-class Work:
+class BlockContext:
     """The context of one block while it is computed: what it reads, and the results and rows that it has so far."""
 
     block: Block
@@ -109,9 +109,9 @@ class Work:
     population: Records
     records: Records  # before the block's own filter
     columns: TableColumns
-    numbers: Numbers
+    numbers: NumberSource
     # By row path, and then by column, part, what they are for, and statistic.
-    results: dict[LabelPath, dict[tuple[Arm | PValueColumn, View, For, str], Result]] = field(
+    results: dict[LabelPath, dict[tuple[ArmColumn | PValueColumn, PartScope, EstimateKey, str], Result]] = field(
         default_factory=lambda: defaultdict(dict)
     )
     # What each p-value column shows, by row path, column and subgroup.
@@ -120,7 +120,7 @@ class Work:
     unlabelled_conventions: set[str] = field(default_factory=set)  # as the methods gave them
     variable_lists: list[str] = field(default_factory=list)  # those in `conventions`
     remarks: list[tuple[str, str]] = field(default_factory=list)  # a place, and a note on what no cell shows
-    lines: list[Line] = field(default_factory=list)
+    lines: list[RowPlan] = field(default_factory=list)
     has_data: bool = False
     method_and_options: tuple[Method, Options] | None = None  # unless it counts
     only_time: str = ""  # the `at` whose results share the row of those for no time
@@ -134,20 +134,20 @@ class Work:
         """Tells whether a row shows any of the statistics."""
         return any(shown.names.intersection(statistics) for line in self.lines for shown in line.shows if shown)
 
-    def options(self, model: type[M]) -> M:
+    def options(self, model: type[OptionsType]) -> OptionsType:
         """Reads the block's Options."""
-        with placed(self.block.at("options")):
+        with errors_at(self.block.at("options")):
             return validated(model, split_options(self.block.options), self.block.method)
 
     def add_results(
         self,
         numbers: Iterable[Estimate],
-        group: Group,
-        column: Arm | PValueColumn,
+        group: ByGroup,
+        column: ArmColumn | PValueColumn,
         records: Condition,
         *,
         below: LabelPath = (),
-        view: View = WHOLE,
+        view: PartScope = WHOLE,
         method: str = "",
         subjects: Condition = (),
         denominator: Condition | None = None,
@@ -184,7 +184,9 @@ class Work:
             results.append(result)
         return results
 
-    def add_convention(self, analysis: Analysis, group: Group, column: Arm | PValueColumn, method: str) -> None:
+    def add_convention(
+        self, analysis: AnalysisResults, group: ByGroup, column: ArmColumn | PValueColumn, method: str
+    ) -> None:
         """Keeps the words for the convention used: once among the results, and for {methods} in a footnote."""
         if analysis.convention in self.unlabelled_conventions:
             return
@@ -200,7 +202,7 @@ class Work:
 
         A part for a value of the variable that is `counted` keeps the records of all values, as its denominator does.
         """
-        masks: dict[Cell | PartValue, Mask] = {}
+        masks: dict[SheetCell | PartValue, Mask] = {}
         subsets = []
         for arms_records, arms in self.columns.arms_by_records.items():
             for view in self.columns.views:
@@ -221,7 +223,7 @@ class Work:
                 subsets.append(ColumnSubset(tuple(arms), view, keep, combined(*conditions), level))
         return subsets
 
-    def by_groups(self, records: Records, options: ByOptions, heading: bool = True) -> Iterator[Group]:
+    def by_groups(self, records: Records, options: ByOptions, heading: bool = True) -> Iterator[ByGroup]:
         """Yields each By group after adding its headings to `lines`, so that the caller can add its rows there.
 
         With `heading`, the block's Label stands above the first group.
@@ -231,11 +233,11 @@ class Work:
             message = f"{min(unused)} is about By groups. Fill in By, or remove it."
             raise StudyError.at(self.block.at("options"), message)
         top = self.block.indent
-        headings: list[Line] = []
+        headings: list[RowPlan] = []
         if heading and self.block.label:
-            headings.append(Line(self.block.label, top, bold=not top, starts_group=not top))
+            headings.append(RowPlan(self.block.label, top, bold=not top, starts_group=not top))
             top += 1
-        previous: tuple[Level, ...] = ()
+        previous: tuple[FactorLevel, ...] = ()
         for combination in combinations_of(cells, self.population, records):
             if self._leaves_out(combination, records, options):
                 continue
@@ -250,12 +252,12 @@ class Work:
                     by_labels += ((cell.text.upper(), label),)
                     continue
                 if levels[:depth] != previous[:depth]:
-                    line = Line(label, indent, bold=not indent, starts_group=not headings)
+                    line = RowPlan(label, indent, bold=not indent, starts_group=not headings)
                     headings.append(replace(line, by_labels=by_labels, value=level.value))
                 indent += 1
             path = tuple(level.value or BLANK_GROUP for level in levels)
             members = combination.members
-            group = Group(path, combination.rows, combination.records, members, combination.subjects, indent)
+            group = ByGroup(path, combination.rows, combination.records, members, combination.subjects, indent)
             if group.subjects and not self.columns.shows_sizes:
                 self.add_results(estimates(N=members.sum()), group, self.columns.arms[0], (), method="count")
             self.lines += headings
@@ -275,7 +277,7 @@ class Work:
         if not options.by_min_size or self.numbers is not COMPUTED:
             return False
         if None in combination.sizes:  # a variable describes records, so the subjects are those who have one
-            subjects = once_each(records.subjects[combination.rows])
+            subjects = distinct_codes(records.subjects[combination.rows])
         else:
             subjects = np.flatnonzero(combination.members)
         sizes = [arm.members[subjects].sum() for arm in self.columns.arms if arm.members.any()]

@@ -11,22 +11,22 @@ from tlf.model.results import LabelPath, Result
 from tlf.model.table import Cell, CellScale, Row, header_rows
 from tlf.statistics.method import Scale
 from tlf.tables.analysis_set import Records
-from tlf.tables.block import Line, Shown, Work
-from tlf.tables.columns import P_PICTURE, Arm, PValueColumn, TableColumns, column_path, in_any_of
-from tlf.tables.numbers import Numbers
-from tlf.tables.sub_columns import View
+from tlf.tables.block import BlockContext, CellPlan, RowPlan
+from tlf.tables.columns import P_PICTURE, ArmColumn, PValueColumn, TableColumns, column_path, in_any_of
+from tlf.tables.numbers import NumberSource
+from tlf.tables.sub_columns import PartScope
 
 _SIZE_PLACEHOLDER = re.compile(r"(?<=N=)x+|(?<=N = )x+", re.IGNORECASE)
 
 
 def header_of(
-    stub: str, columns: TableColumns, population: Records, template: Result, numbers: Numbers
+    stub: str, columns: TableColumns, population: Records, template: Result, numbers: NumberSource
 ) -> tuple[tuple[tuple[Cell, ...], ...], list[Result]]:
     """Makes the rows of the header, and a result for each N in it. `template` has the output and the page."""
     results: list[Result] = []
     template = replace(template, block=0, method="count", dataset=population.frame.title, statistic="N")
 
-    def with_size(text: str, path: LabelPath, arms: list[Arm]) -> str:
+    def with_size(text: str, path: LabelPath, arms: list[ArmColumn]) -> str:
         """Fills N=xx with the number of subjects in any of the arms, and keeps that as a result."""
         size = int(np.any([arm.members for arm in arms], axis=0).sum())
         result = replace(template, column_path=path, value=size, subjects=in_any_of(arms))
@@ -42,13 +42,13 @@ def header_of(
         spanned_arms = [arm for arm in columns.arms if arm.row.span == span]
         if spanned_arms and _SIZE_PLACEHOLDER.search(span):
             span = with_size(span, column_path(span, ""), spanned_arms)
-        if isinstance(column, Arm) and label:
+        if isinstance(column, ArmColumn) and label:
             label = with_size(label if _SIZE_PLACEHOLDER.search(label) else f"{label}\n(N=xx)", column.path, [column])
         stack: list[tuple[object, str]] = []
         if label:
             # The column is its label's key, so that two neighbours with one label keep a cell each.
             stack = [(None, span), (column, label)] if span else [(column, label)]
-        if not isinstance(column, Arm) or not columns.parts:
+        if not isinstance(column, ArmColumn) or not columns.parts:
             stacks.append(stack)
         elif parts_have_spans:
             stacks += [[*stack, (None, part.row.span), (None, part.label)] for part in columns.parts]
@@ -57,7 +57,7 @@ def header_of(
     return header_rows(stacks), results
 
 
-def body_rows(contexts: list[Work], columns: TableColumns) -> list[Row]:
+def body_rows(contexts: list[BlockContext], columns: TableColumns) -> list[Row]:
     """Prints the blocks' results into the rows that the blocks planned."""
     rows: list[Row] = []
     for context in contexts:
@@ -77,7 +77,7 @@ def body_rows(contexts: list[Work], columns: TableColumns) -> list[Row]:
     return rows
 
 
-def _starts_by_group(lines: list[Line], index: int) -> bool:
+def _starts_by_group(lines: list[RowPlan], index: int) -> bool:
     """Tells whether a row is set off from the one above because the values in its By columns change.
 
     Single rows that differ only in the innermost By value stay together.
@@ -89,7 +89,7 @@ def _starts_by_group(lines: list[Line], index: int) -> bool:
     return has_several_rows or line.by_labels[:-1] != before.by_labels[:-1]
 
 
-def _needs_gap_above(lines: list[Line], rows_above: list[Row]) -> bool:
+def _needs_gap_above(lines: list[RowPlan], rows_above: list[Row]) -> bool:
     """Tells whether a block must be set off from indented rows above it. A single indented row goes on with them."""
     indent = lines[0].indent
     if not rows_above or (indent and len(lines) == 1):
@@ -97,7 +97,7 @@ def _needs_gap_above(lines: list[Line], rows_above: list[Row]) -> bool:
     return rows_above[-1].indent >= max(indent, 1)
 
 
-def _merged_with_headings(lines: list[Line]) -> Iterator[Line]:
+def _merged_with_headings(lines: list[RowPlan]) -> Iterator[RowPlan]:
     """Yields the lines, with each one that has no label moved up onto the line of its heading."""
     for index, line in enumerate(lines):
         if index and _moves_up(lines[index - 1], line):
@@ -107,11 +107,11 @@ def _merged_with_headings(lines: list[Line]) -> Iterator[Line]:
             yield line
 
 
-def _moves_up(above: Line, line: Line) -> bool:
+def _moves_up(above: RowPlan, line: RowPlan) -> bool:
     return not above.shows and not line.label and line.indent > above.indent and line.by_labels == above.by_labels
 
 
-def _cells(line: Line, columns: TableColumns, context: Work) -> tuple[Cell, ...]:
+def _cells(line: RowPlan, columns: TableColumns, context: BlockContext) -> tuple[Cell, ...]:
     cells = [Cell(dict(line.by_labels).get(variable, "")) for variable in columns.by_columns]
     cells.append(Cell(line.label))
     views = columns.part_views
@@ -126,7 +126,7 @@ def _cells(line: Line, columns: TableColumns, context: Work) -> tuple[Cell, ...]
     return tuple(cells)
 
 
-def _arm_cell(line: Line, shown: Shown, column: Arm, view: View, context: Work) -> Cell:
+def _arm_cell(line: RowPlan, shown: CellPlan, column: ArmColumn, view: PartScope, context: BlockContext) -> Cell:
     """Prints a cell of an arm. It is blank unless the arm has all the statistics that it is to show."""
     of_row = context.results[line.path]
     wanted = [of_row.get((column, view, line.of, name.rstrip("%"))) for name in shown.statistics]
@@ -138,7 +138,7 @@ def _arm_cell(line: Line, shown: Shown, column: Arm, view: View, context: Work) 
     return Cell(text, results=results, printing=printing, scale=_scale(printing, results[0], context))
 
 
-def _scale(printing: Printing, first: Result, context: Work) -> CellScale | None:
+def _scale(printing: Printing, first: Result, context: BlockContext) -> CellScale | None:
     if not context.method_and_options:
         return None
     method, options = context.method_and_options
@@ -146,7 +146,7 @@ def _scale(printing: Printing, first: Result, context: Work) -> CellScale | None
     return CellScale(is_ratio, is_percentage(printing.statistics[0]), method.effect_name(options))
 
 
-def _p_value_cell(line: Line, column: PValueColumn, context: Work) -> Cell:
+def _p_value_cell(line: RowPlan, column: PValueColumn, context: BlockContext) -> Cell:
     results = None if line.test is None else context.tests.get((line.test, column, line.of.subgroup))
     if not results:
         return Cell()

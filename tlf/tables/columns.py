@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from sdtm2adam.runtime.problems import Invalid, Problems, Skipped, StudyError, counted, placed, some, suggest
+from sdtm2adam.runtime.problems import Invalid, Problems, Skipped, StudyError, counted, errors_at, first_few, suggest
 from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.outputs import ColumnRow
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.row import SheetCell
 from sdtm2adam.workbook.spec import grouped
 from tlf.model.conditions import Condition, combined, either, stated
 from tlf.model.number_formats import Picture
@@ -19,14 +19,14 @@ from tlf.model.options import Options, validated
 from tlf.model.results import LabelPath, path_text
 from tlf.statistics.sample import Mask
 from tlf.tables.analysis_set import Records
-from tlf.tables.sub_columns import WHOLE, SubColumn, View, sub_columns_of
+from tlf.tables.sub_columns import WHOLE, PartScope, SubColumn, sub_columns_of
 
 P_PICTURE = "x.xxxx"
 _KINDS_OF_SUBJECTS = ("arms", "arm", "total")
 
 
 @dataclass(frozen=True, eq=False)
-class Arm:
+class ArmColumn:
     """A column of subjects: an arm, several pooled, or the total."""
 
     row: ColumnRow
@@ -60,7 +60,7 @@ class PValueColumn:
 
     row: ColumnRow
     label: str
-    arms: tuple[Arm, ...]
+    arms: tuple[ArmColumn, ...]
     statistics: tuple[str, ...]
     picture: Picture
     options: PValueOptions
@@ -95,13 +95,13 @@ class TableColumns:
     """All the columns of a table, apart from that of its row labels."""
 
     by_columns: dict[str, ColumnRow]  # those that show a By variable left of the row labels, by its name in capitals
-    of_numbers: list[Arm | PValueColumn]  # from left to right
+    of_numbers: list[ArmColumn | PValueColumn]  # from left to right
     parts: list[SubColumn]  # of each arm
 
     @cached_property
-    def arms(self) -> list[Arm]:
+    def arms(self) -> list[ArmColumn]:
         """The columns of subjects."""
-        return [column for column in self.of_numbers if isinstance(column, Arm)]
+        return [column for column in self.of_numbers if isinstance(column, ArmColumn)]
 
     @cached_property
     def p_values(self) -> list[PValueColumn]:
@@ -109,17 +109,17 @@ class TableColumns:
         return [column for column in self.of_numbers if isinstance(column, PValueColumn)]
 
     @cached_property
-    def part_views(self) -> list[View]:
+    def part_views(self) -> list[PartScope]:
         """What each of an arm's cells in a row is about."""
         return [part.view for part in self.parts] or [WHOLE]
 
     @cached_property
-    def views(self) -> list[View]:
+    def views(self) -> list[PartScope]:
         """The distinct ones among `part_views`, each of which has its own results."""
         return list(dict.fromkeys(self.part_views))
 
     @cached_property
-    def arms_by_records(self) -> dict[Cell | None, list[Arm]]:
+    def arms_by_records(self) -> dict[SheetCell | None, list[ArmColumn]]:
         """The arms, by the cell that has their condition on records. Those without one are under None."""
         return grouped(self.arms, lambda arm: arm.row.cell("records") if arm.label and arm.row.records else None)
 
@@ -132,7 +132,7 @@ class TableColumns:
 def columns_of(rows: list[ColumnRow], population: Records, records: Callable[[], Records], output: str) -> TableColumns:
     """Makes the columns of the table with the ID `output`. `records` gives its records, which only parts need."""
     problems = Problems()
-    arms_of_row: list[list[Arm]] = []
+    arms_of_row: list[list[ArmColumn]] = []
     parts: list[SubColumn] = []
     for row in rows:
         with problems.collecting(row.at("kind")):
@@ -147,9 +147,9 @@ def columns_of(rows: list[ColumnRow], population: Records, records: Callable[[],
             arms_of_row.append(_arms(row, population) if row.kind in _KINDS_OF_SUBJECTS else [])
     problems.raise_errors()
     all_arms = [arm for arms in arms_of_row for arm in arms]
-    columns: list[Arm | PValueColumn] = []
+    columns: list[ArmColumn | PValueColumn] = []
     if parts and not any(row.kind in _KINDS_OF_SUBJECTS for row in rows):
-        columns.append(Arm(parts[0].row, "", np.ones(len(population), bool), population.condition))
+        columns.append(ArmColumn(parts[0].row, "", np.ones(len(population), bool), population.condition))
     for row, arms in zip(rows, arms_of_row, strict=True):
         columns += [_p_value_column(row, all_arms)] if row.kind == "p-value" else arms
     _require_distinct_names(columns)
@@ -157,7 +157,7 @@ def columns_of(rows: list[ColumnRow], population: Records, records: Callable[[],
     return TableColumns({row.variable.upper(): row for row in rows if row.kind == "by"}, columns, parts)
 
 
-def _require_distinct_names(columns: Sequence[Arm | PValueColumn | SubColumn]) -> None:
+def _require_distinct_names(columns: Sequence[ArmColumn | PValueColumn | SubColumn]) -> None:
     names = set()
     for column in columns:
         name = _name(column.row.span, column.label)
@@ -166,7 +166,7 @@ def _require_distinct_names(columns: Sequence[Arm | PValueColumn | SubColumn]) -
         names.add(name)
 
 
-def _arms(row: ColumnRow, population: Records) -> list[Arm]:
+def _arms(row: ColumnRow, population: Records) -> list[ArmColumn]:
     """Makes the columns of a row whose Kind is arms, arm or total."""
     members = population.meets(row.cell("filter"))
     condition = combined(population.condition, stated(row.filter))
@@ -175,7 +175,7 @@ def _arms(row: ColumnRow, population: Records) -> list[Arm]:
             raise Invalid("a total takes no Values. To pool some arms, make the Kind arm.")
         if row.kind == "arm" and not row.label:
             raise Invalid("an arm that is chosen by a Filter needs a Label.")
-        return [Arm(row, row.label or "Total", members, condition)]
+        return [ArmColumn(row, row.label or "Total", members, condition)]
     if not row.variable or (row.kind == "arm" and not row.values):
         raise Invalid("give the arm's Variable, such as TRT01A, and for one column its Values too.")
     factor = population.factor(row.cell("variable"))
@@ -187,25 +187,27 @@ def _arms(row: ColumnRow, population: Records) -> list[Arm]:
             hint = " Put | between several values." if "," in value else suggest(value, labels)
             raise StudyError.at(row.at("values"), f"{row.variable} is never {value}.{hint}")
 
-    def arm(label: str, *values: str) -> Arm:
-        return Arm(row, label, members & factor.among(values), combined(condition, factor.condition(*values)), values)
+    def arm(label: str, *values: str) -> ArmColumn:
+        return ArmColumn(
+            row, label, members & factor.among(values), combined(condition, factor.condition(*values)), values
+        )
 
     if row.kind == "arm":
         return [arm(row.label or " + ".join(labels[value] for value in row.values), *row.values)]
     return [arm(labels[value], value) for value in row.values or [level.value for level in factor.levels]]
 
 
-def arm_named(name: str, arms: list[Arm]) -> Arm:
+def arm_named(name: str, arms: list[ArmColumn]) -> ArmColumn:
     """Finds a column of subjects by its label, by its span and label, or by its one value."""
     matches = [arm for arm in arms if name in (arm.name, _name("", arm.label)) or arm.values == (name,)]
     if len(matches) > 1:
-        raise Invalid(f"{name} could be {some(arm.name for arm in matches)}. Name one of them in full.")
+        raise Invalid(f"{name} could be {first_few(arm.name for arm in matches)}. Name one of them in full.")
     if not matches:
         raise Invalid(f"there is no column {name}.{suggest(name, (arm.name for arm in arms))}")
     return matches[0]
 
 
-def arms_to_compare(names: Sequence[str], arms: list[Arm]) -> list[Arm]:
+def arms_to_compare(names: Sequence[str], arms: list[ArmColumn]) -> list[ArmColumn]:
     """Gives the columns named, or else all that are a single arm, once it is known that they can be compared."""
     if names:
         chosen = [arm_named(name, arms) for name in names]
@@ -218,23 +220,23 @@ def arms_to_compare(names: Sequence[str], arms: list[Arm]) -> list[Arm]:
     return chosen
 
 
-def in_any_of(arms: Sequence[Arm]) -> Condition:
+def in_any_of(arms: Sequence[ArmColumn]) -> Condition:
     """Makes the condition that a subject is in at least one of the columns."""
     return either([arm.condition for arm in arms])
 
 
-def _p_value_column(row: ColumnRow, arms: list[Arm]) -> PValueColumn:
-    with placed(row.at("values")):
+def _p_value_column(row: ColumnRow, arms: list[ArmColumn]) -> PValueColumn:
+    with errors_at(row.at("values")):
         compared = arms_to_compare(row.values, arms)
     statistics = tuple(map(str.lower, row.statistics)) or ("p",)
-    with placed(row.at("picture")):
+    with errors_at(row.at("picture")):
         picture = Picture.parse(row.picture or P_PICTURE, statistics)
-    with placed(row.at("options")):
+    with errors_at(row.at("options")):
         options = validated(PValueOptions, split_options(row.options), "a p-value")
     return PValueColumn(row, row.label or "p-value", tuple(compared), statistics, picture, options)
 
 
-def warn_of_subjects_without_arm(arms: list[Arm], population: Records, output: str) -> None:
+def warn_of_subjects_without_arm(arms: list[ArmColumn], population: Records, output: str) -> None:
     """Warns once if an arm's variable is missing for subjects, who would be in the total alone or in no column."""
     rows = {id(arm.row): arm.row for arm in arms if arm.values}
     for row in rows.values():

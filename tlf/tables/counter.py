@@ -8,15 +8,15 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sdtm2adam.derive.columns.frame import Rows
-from sdtm2adam.runtime.problems import Invalid, StudyError, counted, placed, suggest
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.runtime.problems import Invalid, StudyError, counted, errors_at, suggest
+from sdtm2adam.workbook.sheets.row import SheetCell
 from tlf.model.conditions import NOTHING, Condition, Grading, IsUngraded, IsWorst, combined, stated
 from tlf.model.results import LabelPath
-from tlf.statistics.estimates import ALL, estimates
-from tlf.statistics.sample import Column, Floats, by_code, once_each
-from tlf.tables.analysis_set import MISSING, Factor, Level, Records
-from tlf.tables.block import ByOptions, ColumnSubset, Group, Line, Shown, Work
-from tlf.tables.columns import Arm
+from tlf.statistics.estimates import OVERALL, estimates
+from tlf.statistics.sample import CodedVariable, Floats, distinct_codes, grouped_by_code
+from tlf.tables.analysis_set import MISSING, Factor, FactorLevel, Records
+from tlf.tables.block import BlockContext, ByGroup, ByOptions, CellPlan, ColumnSubset, RowPlan
+from tlf.tables.columns import ArmColumn
 from tlf.tables.groups import describes_subjects
 from tlf.tables.p_values import EVENT, RESPONSE, BlockTest, tests_of
 from tlf.tables.sub_columns import WHOLE
@@ -69,7 +69,7 @@ class Exposure:
         years_exposed = self.days[denominator].sum() / _DAYS_A_YEAR
         return {
             "years": years_at_risk,
-            "rate": 100 * len(once_each(subjects)) / years_at_risk if years_at_risk else None,
+            "rate": 100 * len(distinct_codes(subjects)) / years_at_risk if years_at_risk else None,
             "event_rate": 100 * len(rows) / years_exposed if years_exposed else None,
         }
 
@@ -78,13 +78,13 @@ class Exposure:
 class RowCounter:
     """Counts the rows of one By group, and adds their results and their lines to the block."""
 
-    context: Work
+    context: BlockContext
     records: Records
-    group: Group
+    group: ByGroup
     subsets: list[ColumnSubset]  # the first has all records and no arms, and is for the tests and the rows' order
     among: Rows | None  # the records whose subjects are the denominator, if that is not all of the group's
     among_condition: Condition  # what chose those records, apart from the By group
-    style: Line  # what its lines have in common
+    style: RowPlan  # what its lines have in common
     tests: Callable[..., list[BlockTest]]  # with binary=True those of one row, else those of all categories
     exposure: Exposure | None
 
@@ -100,7 +100,7 @@ class RowCounter:
 
     def subjects(self, rows: Rows) -> Rows:
         """Gives the distinct subjects of some records."""
-        return once_each(self.records.subjects[rows])
+        return distinct_codes(self.records.subjects[rows])
 
     def full_condition(self, condition: Condition = ()) -> Condition:
         """Puts the conditions of the block and the By group before a row's."""
@@ -113,9 +113,9 @@ class RowCounter:
         return self.subjects(self.among[subset.keep[self.among]])
 
     @cached_property
-    def denominators(self) -> dict[tuple[ColumnSubset, Arm], Rows]:
+    def denominators(self) -> dict[tuple[ColumnSubset, ArmColumn], Rows]:
         """The subjects of each denominator, which all rows share."""
-        denominators: dict[tuple[ColumnSubset, Arm], Rows] = {}
+        denominators: dict[tuple[ColumnSubset, ArmColumn], Rows] = {}
         for subset in self.subsets:
             subjects = self.denominator(subset)
             denominators |= {(subset, arm): subjects[arm.members[subjects]] for arm in subset.arms}
@@ -134,7 +134,9 @@ class RowCounter:
             for subset in self.subsets
         }
 
-    def add_row(self, label: str | Level, depth: int, path: LabelPath, records: RowRecords, test: bool = False) -> None:
+    def add_row(
+        self, label: str | FactorLevel, depth: int, path: LabelPath, records: RowRecords, test: bool = False
+    ) -> None:
         """Counts a row in each column, and adds its line, `depth` steps in from the group's. `test` tests it too."""
         context, group = self.context, self.group
         # A value in the data may read the same as a row of ours, such as Missing; each keeps its own results.
@@ -148,8 +150,8 @@ class RowCounter:
         full_path = (*group.path, *path)
         line = replace(
             self.style,
-            label=label.label if isinstance(label, Level) else label,
-            value=label.value if isinstance(label, Level) else None,
+            label=label.label if isinstance(label, FactorLevel) else label,
+            value=label.value if isinstance(label, FactorLevel) else None,
             indent=group.indent + depth,
             path=full_path,
             test=full_path if test else None,
@@ -160,7 +162,7 @@ class RowCounter:
         """Adds a row's results for each arm of one subset. A subject counts once in n, and each record in events."""
         condition, of_denominator = self.full_condition(records.condition), self.denominator_condition(subset)
         subjects = self.records.subjects[records.rows]
-        distinct_subjects = once_each(subjects)
+        distinct_subjects = distinct_codes(subjects)
         add = partial(self.context.add_results, below=path, view=subset.view, denominator=of_denominator)
         for arm in subset.arms:
             in_arm, denominator = arm.members[subjects], self.denominators[subset, arm]
@@ -174,7 +176,7 @@ class RowCounter:
             if self.exposure:
                 values |= self.exposure.rates(denominator, records.rows[in_arm], subjects[in_arm])
             wanted = {name: value for name, value in values.items() if name in statistics}
-            count, size, *others = estimates(ALL, "no subjects", **wanted)
+            count, size, *others = estimates(OVERALL, "no subjects", **wanted)
             add([count], self.group, arm, condition)
             add([size], self.group, arm, of_denominator or ())
             add(others, self.group, arm, condition)
@@ -189,7 +191,7 @@ class RowCounter:
             # With no subject on either side, there is nothing to compare.
             if any(arm.members[subjects].any() for arm in test.column.arms):
                 test.run_on_subjects(
-                    Column(codes, levels, ordered=True),
+                    CodedVariable(codes, levels, ordered=True),
                     self.group,
                     path,
                     self.records.rows[self.group.rows],
@@ -199,12 +201,12 @@ class RowCounter:
 
     def without_percentages(self) -> "RowCounter":
         """Gives a counter whose lines show n alone."""
-        shows = (Shown.of(["n"], "xx") if shown and "n" in shown.names else None for shown in self.style.shows)
+        shows = (CellPlan.of(["n"], "xx") if shown and "n" in shown.names else None for shown in self.style.shows)
         return replace(self, style=replace(self.style, shows=tuple(shows)))
 
     def by_category(
         self, records: RowRecords, factor: Factor, worst: bool, codelist: str = ""
-    ) -> dict[Level, RowRecords]:
+    ) -> dict[FactorLevel, RowRecords]:
         """Divides a row's records among a factor's levels. Missing is for the subjects who have no value at all.
 
         With `worst`, a subject counts only at the highest level that the subject has.
@@ -214,7 +216,7 @@ class RowCounter:
         if worst and factor.listed and (unlisted := factor.levels[factor.listed :]):
             value = unlisted[0].value
             raise Invalid(f'worst cannot rank "{value}", which is not in the codelist of {factor.expression}.')
-        categories: dict[Level, RowRecords] = {level: {} for level in (*factor.levels, MISSING)}
+        categories: dict[FactorLevel, RowRecords] = {level: {} for level in (*factor.levels, MISSING)}
         for subset, (rows, condition) in records.items():
             codes, subjects = factor.codes[rows], self.records.subjects[rows]
             highest = np.full(len(self.context.population), -1)
@@ -222,20 +224,20 @@ class RowCounter:
             grading = Grading(factor.variable, self.full_condition(condition), bool(factor.listed and worst), codelist)
             if worst:
                 is_worst = codes == highest[subjects]
-                rows_by_code = by_code(rows[is_worst], codes[is_worst])
+                rows_by_code = grouped_by_code(rows[is_worst], codes[is_worst])
             else:
-                rows_by_code = by_code(rows, codes)
+                rows_by_code = grouped_by_code(rows, codes)
             at_worst: Condition = (IsWorst(grading),) if worst else ()
             for code, level in enumerate(factor.levels):
                 of_level = combined(condition, factor.condition(level.value), at_worst)
                 categories[level][subset] = CountedRecords(rows_by_code.get(code, rows[:0]), of_level)
             # With one record a subject, the plainer condition says the same.
-            has_repeats = len(once_each(subjects)) < len(subjects)
+            has_repeats = len(distinct_codes(subjects)) < len(subjects)
             has_no_value = (IsUngraded(grading),) if has_repeats else factor.condition("")
             categories[MISSING][subset] = CountedRecords(rows[highest[subjects] < 0], combined(condition, has_no_value))
         return categories
 
-    def side_by_side(self, records: RowRecords, categories: dict[Level, RowRecords]) -> RowRecords:
+    def side_by_side(self, records: RowRecords, categories: dict[FactorLevel, RowRecords]) -> RowRecords:
         """Makes one row of the categories: each part that stands for one gets its records, and any other `records`."""
         by_value = {level.value: of_level for level, of_level in categories.items()}
         row = dict(records)
@@ -252,14 +254,16 @@ def is_empty(records: RowRecords) -> bool:
     return not any(len(rows) for rows, _ in records.values())
 
 
-def records_to_count(context: Work, options: CountingOptions) -> Records:
+def records_to_count(context: BlockContext, options: CountingOptions) -> Records:
     """Chooses the records of the block's Filter; or with `among`, those of the denominator, which it then narrows."""
     block = context.block
-    return context.records.where(Cell(options.among, block.at("options")) if options.among else block.cell("filter"))
+    return context.records.where(
+        SheetCell(options.among, block.at("options")) if options.among else block.cell("filter")
+    )
 
 
 def counters_of(
-    context: Work, options: CountingOptions, records: Records, variable: str, heading: bool
+    context: BlockContext, options: CountingOptions, records: Records, variable: str, heading: bool
 ) -> Iterator[tuple[RowCounter, Rows]]:
     """Yields for each By group a counter, and the places of the records that it counts.
 
@@ -272,9 +276,9 @@ def counters_of(
         return tests_of(context, {"response": RESPONSE, "event": EVENT} if binary else {"response": RESPONSE})
 
     @cache
-    def style(narrows_subjects: bool) -> Line:
+    def style(narrows_subjects: bool) -> RowPlan:
         shows = _cell_plans(context, options, narrows_subjects)
-        return Line("", shows=shows, zero=options.zero, extremes=options.extremes)
+        return RowPlan("", shows=shows, zero=options.zero, extremes=options.extremes)
 
     if block.rows:
         raise StudyError.at(block.at("rows"), "a count's rows come from the data. Use Picture and Statistics.")
@@ -309,7 +313,7 @@ def _refuse_parts_of_subjects(subsets: list[ColumnSubset], population: Records, 
             raise StudyError.at(cell.place, message)
 
 
-def _cell_plans(context: Work, options: CountingOptions, narrows_subjects: bool) -> tuple[Shown, ...]:
+def _cell_plans(context: BlockContext, options: CountingOptions, narrows_subjects: bool) -> tuple[CellPlan, ...]:
     """Plans what each part of a column shows: its own Statistics and Picture, else the block's, else n (%)."""
     available = (*_STATISTICS, *_RATES) if options.exposure else _STATISTICS
     rows = [part.row if part.statistics else context.block for part in context.columns.parts] or [context.block]
@@ -324,12 +328,12 @@ def _cell_plans(context: Work, options: CountingOptions, narrows_subjects: bool)
             if name not in available:
                 hint = " Give the block exposure=DAYS." if name in _RATES else suggest(name, available)
                 raise StudyError.at(row.at("statistics"), f"a count has no {name}.{hint}")
-        with placed(row.at("picture")):
-            plans.append(Shown.of(statistics, picture))
+        with errors_at(row.at("picture")):
+            plans.append(CellPlan.of(statistics, picture))
     return tuple(plans)
 
 
-def _exposure(context: Work, options: CountingOptions, records: Records) -> Exposure | None:
+def _exposure(context: BlockContext, options: CountingOptions, records: Records) -> Exposure | None:
     """Evaluates the options exposure and onset, if the block has them."""
     place, population = context.block.at("options"), context.population
     if not options.exposure:
@@ -338,14 +342,14 @@ def _exposure(context: Work, options: CountingOptions, records: Records) -> Expo
         return None
     if any(context.columns.arms_by_records):
         raise StudyError.at(place, "a subject has one exposure, but the columns divide the records. Make a table each.")
-    days = population.numbers(Cell(options.exposure, place))
+    days = population.numbers(SheetCell(options.exposure, place))
     without_time = population.rows[np.isnan(days) | (days < 0)]
     if len(without_time):
         who = population.frame.describe(without_time[0])
         raise StudyError.at(place, f"{options.exposure} is missing or negative ({who}). Every subject needs a time.")
     if not options.onset:
         return Exposure(days, None)
-    onsets = records.numbers(Cell(options.onset, place))
+    onsets = records.numbers(SheetCell(options.onset, place))
     undated = records.rows[np.isnan(onsets)]
     if len(undated):
         records.engine.problems.warn(

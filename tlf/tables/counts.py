@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 
 from sdtm2adam.derive.columns.frame import Rows
-from sdtm2adam.runtime.problems import Invalid, StudyError, placed, suggest
+from sdtm2adam.runtime.problems import Invalid, StudyError, errors_at, suggest
 from tlf.model.conditions import NotMissing, combined
 from tlf.model.options import Levels
-from tlf.tables.analysis_set import MISSING, Factor, Level
-from tlf.tables.block import Work
+from tlf.tables.analysis_set import MISSING, Factor, FactorLevel
+from tlf.tables.block import BlockContext
 from tlf.tables.counter import CountingOptions, RowCounter, RowRecords, counters_of, is_empty, records_to_count
 from tlf.tables.sample import column_of
 
@@ -31,7 +31,7 @@ class CountOptions(CountingOptions):
     test_levels: Levels = ()
 
 
-def count_block(context: Work) -> None:
+def count_block(context: BlockContext) -> None:
     """Computes a block whose Method is count: a row for each category of its Variable, or without one a single row."""
     options, block = context.options(CountOptions), context.block
     if not block.variable and (unused := options.model_fields_set - set(CountingOptions.model_fields)):
@@ -56,7 +56,7 @@ def _count_categories(counter: RowCounter, rows: Rows, factor: Factor, options: 
         fix = "Add what tells them apart, such as ATPT, to By or Repeat."
         for subset in counter.subsets[1:]:
             counter.records.only(rows[subset.keep[rows]]).require_one_each(context.block.at("by"), fix)
-    with placed(context.block.at("options")):
+    with errors_at(context.block.at("options")):
         values = [level.value for level in factor.levels]
         for value in options.test_levels:
             if value not in values:
@@ -84,7 +84,7 @@ def _subjects(counter: RowCounter, records: RowRecords) -> Rows:
     return counter.subjects(records[counter.all_columns].rows)
 
 
-def _add_category_rows(counter: RowCounter, categories: dict[Level, RowRecords], options: CountOptions) -> None:
+def _add_category_rows(counter: RowCounter, categories: dict[FactorLevel, RowRecords], options: CountOptions) -> None:
     levels = [level for level in categories if level.value]
     if options.empty == "hide":
         levels = [level for level in levels if not is_empty(categories[level])]

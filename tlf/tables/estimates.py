@@ -8,25 +8,25 @@ import numpy as np
 from pydantic import Field
 
 from sdtm2adam.derive.columns.frame import Rows
-from sdtm2adam.derive.names.needs import has
-from sdtm2adam.runtime.problems import Invalid, StudyError, counted, placed
+from sdtm2adam.derive.names.needs import is_need_met
+from sdtm2adam.runtime.problems import Invalid, StudyError, counted, errors_at
 from sdtm2adam.workbook.option_lists import split_options
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.row import SheetCell
 from tlf.model.conditions import Condition, combined
 from tlf.model.options import Levels, Options, validated
 from tlf.model.results import path_text
 from tlf.statistics.estimates import Estimate
-from tlf.statistics.method import AnalysisOptions, Method, find
-from tlf.statistics.run import Analysis, run
-from tlf.statistics.sample import Column, Sample, once_each
+from tlf.statistics.method import AnalysisOptions, Method, find_method
+from tlf.statistics.run import AnalysisResults, run_method
+from tlf.statistics.sample import CodedVariable, Sample, distinct_codes
 from tlf.tables.analysis_set import Records
-from tlf.tables.block import ByOptions, Group, Work
-from tlf.tables.columns import Arm, arms_to_compare, in_any_of
+from tlf.tables.block import BlockContext, ByGroup, ByOptions
+from tlf.tables.columns import ArmColumn, arms_to_compare, in_any_of
 from tlf.tables.labels import Labels, label_of, labels_of
 from tlf.tables.p_values import ARM, arm_column, tests_of, with_columns_as_arms
 from tlf.tables.sample import require_one_each, sample_of
-from tlf.tables.statistic_rows import arranged, rows_of
-from tlf.tables.sub_columns import View
+from tlf.tables.statistic_rows import arranged_lines, planned_rows
+from tlf.tables.sub_columns import PartScope
 
 # ADaM's names, for the variables that a method must have.
 ADAM_NAMES = {"response": "AVAL", "time": "AVAL", "censor": "CNSR", "subject": "USUBJID", "visit": "AVISIT"}
@@ -56,7 +56,7 @@ class _Setup:
     options: Options
     settings: dict[str, object]  # the options before they were validated
     table_options: _TableOptions
-    compared: list[Arm]  # the columns that are the method's arms; none if it runs within each column
+    compared: list[ArmColumn]  # the columns that are the method's arms; none if it runs within each column
 
 
 def main_option(method: Method) -> str:
@@ -64,10 +64,10 @@ def main_option(method: Method) -> str:
     return "response" if "response" in method.options.model_fields else "time"
 
 
-def estimates_block(context: Work) -> None:
+def estimates_block(context: BlockContext) -> None:
     """Computes a block whose Method is a statistical method or a design."""
-    method = find(context.block.method)
-    with placed(context.block.at("options")):
+    method = find_method(context.block.method)
+    with errors_at(context.block.at("options")):
         setup = _read_options(context, method)
     context.method_and_options = method, setup.options
     if isinstance(setup.options, AnalysisOptions):
@@ -76,7 +76,7 @@ def estimates_block(context: Work) -> None:
         _design(context, method, setup.options)
 
 
-def _read_options(context: Work, method: Method) -> _Setup:
+def _read_options(context: BlockContext, method: Method) -> _Setup:
     """Reads the block's Options, and adds its Variable, ADaM's usual variables, and the columns as the arms."""
     block, fields, main = context.block, method.options.model_fields, main_option(method)
     settings: dict[str, object] = dict(split_options(block.options))
@@ -109,19 +109,19 @@ def _read_options(context: Work, method: Method) -> _Setup:
 class _PartData:
     """What the method gets in one part of the columns, for all the block's records."""
 
-    variable: Cell  # the part's own, or else the block's
+    variable: SheetCell  # the part's own, or else the block's
     options: AnalysisOptions  # with that variable
     sample: Sample
 
     @property
-    def values(self) -> Column | None:
+    def values(self) -> CodedVariable | None:
         """The variable's values, if the method has such a variable."""
         return self.sample.columns.get(self.variable.text)
 
 
 def _part_data(
-    context: Work, method: Method, options: AnalysisOptions, records: Records, variable: Cell
-) -> dict[View, _PartData]:
+    context: BlockContext, method: Method, options: AnalysisOptions, records: Records, variable: SheetCell
+) -> dict[PartScope, _PartData]:
     main, views = main_option(method), context.columns.views
     for view in views:
         if view.variable and main not in method.options.model_fields:
@@ -135,12 +135,12 @@ def _part_data(
     return data
 
 
-def _analyse(context: Work, setup: _Setup, options: AnalysisOptions) -> None:
+def _analyse(context: BlockContext, setup: _Setup, options: AnalysisOptions) -> None:
     """Runs the method and the block's tests in each By group, and plans the group's rows."""
     block, method, main = context.block, setup.method, main_option(setup.method)
     place = block.at("options")
     records = context.records.where(block.cell("filter"))
-    variable = Cell(options.text(main), block.at("variable") if block.variable else place)
+    variable = SheetCell(options.option_text(main), block.at("variable") if block.variable else place)
     data = _part_data(context, method, options, records, variable)
     inherited = (*INHERITED_BY_TEST, "reference") if setup.compared else INHERITED_BY_TEST
     tests = tests_of(context, {name: setup.settings[name] for name in inherited if name in setup.settings})
@@ -153,12 +153,12 @@ def _analyse(context: Work, setup: _Setup, options: AnalysisOptions) -> None:
         context.only_time = f"{times[0]:.10g}"
 
     @cache
-    def decimals_of(view: View, of_parameters: tuple[int, ...]) -> int | None:
+    def decimals_of(view: PartScope, of_parameters: tuple[int, ...]) -> int | None:
         stated = _stated_decimals(setup.table_options, records, data[view].variable)
         return _decimals_of_data(context, data[view].values, parameters, of_parameters) if stated is None else stated
 
     for group in context.by_groups(records, setup.table_options):
-        group_parameters = tuple(once_each(parameters[group.rows]).tolist())
+        group_parameters = tuple(distinct_codes(parameters[group.rows]).tolist())
         condition = combined(records.condition, group.condition)
         _warn_of_subjects_without_record(context, group, records.only(group.rows), options)
         decimals = {}
@@ -171,7 +171,7 @@ def _analyse(context: Work, setup: _Setup, options: AnalysisOptions) -> None:
                 continue
             require_one_each(records.only(rows), options, block.at("filter"), "Narrow the Filter or add a By variable")
             runner = _Runner(context, method, part.options, group, view, combined(condition, subset.condition))
-            with placed(place):
+            with errors_at(place):
                 if setup.compared:
                     runner.across_arms(part.sample.take(rows), records.subjects[rows], setup.compared)
                 else:
@@ -180,7 +180,7 @@ def _analyse(context: Work, setup: _Setup, options: AnalysisOptions) -> None:
             fix = "Choose a test for such data, or narrow the Filter"
             require_one_each(records.only(group.rows), test.options, test.place, fix)
             test.run(sample.take(group.rows), records.subjects[group.rows], group, (), condition)
-        context.lines += arranged(context, rows_of(context, method, options, decimals), group, labels)
+        context.lines += arranged_lines(context, planned_rows(context, method, options, decimals), group, labels)
         if len(group.rows):
             context.has_data = True
     _remark_on_terms(context, labels)
@@ -190,20 +190,20 @@ def _analyse(context: Work, setup: _Setup, options: AnalysisOptions) -> None:
 class _Runner:
     """Runs a method for one By group and one part, and adds the results to the block."""
 
-    context: Work
+    context: BlockContext
     method: Method
     options: Options
-    group: Group
-    view: View
+    group: ByGroup
+    view: PartScope
     condition: Condition  # on the records
 
-    def within_each_arm(self, sample: Sample, subjects: Rows, arms: Sequence[Arm]) -> None:
+    def within_each_arm(self, sample: Sample, subjects: Rows, arms: Sequence[ArmColumn]) -> None:
         """Runs the method on each column's records by themselves."""
         for arm in arms:
             analysis = self._analysis(sample.take(arm.members[subjects]))
             self.add(analysis.estimates, arm, analysis)
 
-    def across_arms(self, sample: Sample, subjects: Rows, arms: list[Arm]) -> None:
+    def across_arms(self, sample: Sample, subjects: Rows, arms: list[ArmColumn]) -> None:
         """Runs the method once, with the columns as its arms.
 
         A comparison stands under the arm that is compared. What is about all arms stands under the last, unless each
@@ -218,54 +218,58 @@ class _Runner:
         overall = [estimate for estimate in estimates if not estimate.of.arm and estimate.statistic not in of_each_arm]
         self.add(overall, arms[-1], analysis, in_any_of(arms))
 
-    def add(self, estimates: Sequence[Estimate], column: Arm, analysis: Analysis, subjects: Condition = ()) -> None:
+    def add(
+        self, estimates: Sequence[Estimate], column: ArmColumn, analysis: AnalysisResults, subjects: Condition = ()
+    ) -> None:
         """Adds some of an analysis's estimates under a column, and its convention."""
         context, group, name = self.context, self.group, self.method.name
         context.add_results(estimates, group, column, self.condition, view=self.view, method=name, subjects=subjects)
         context.add_convention(analysis, group, column, name)
 
-    def _analysis(self, sample: Sample) -> Analysis:
+    def _analysis(self, sample: Sample) -> AnalysisResults:
         return self.context.numbers.analysis(self.method, self.options, sample, self.context.records)
 
 
-def _design(context: Work, method: Method, options: Options) -> None:
+def _design(context: BlockContext, method: Method, options: Options) -> None:
     """Computes a design, which needs no data, and puts it in the first column."""
-    with placed(context.block.at("options")):
-        analysis = run(method, options)
+    with errors_at(context.block.at("options")):
+        analysis = run_method(method, options)
     arms, views = context.columns.arms, context.columns.views
     if not arms:
         return
     for group in context.by_groups(context.records, ByOptions()):
         for view in views:
             _Runner(context, method, options, group, view, ()).add(analysis.estimates, arms[0], analysis)
-        planned = rows_of(context, method, options, dict.fromkeys(views, _DESIGN_DECIMALS))
-        context.lines += arranged(context, planned, group, {})
+        planned = planned_rows(context, method, options, dict.fromkeys(views, _DESIGN_DECIMALS))
+        context.lines += arranged_lines(context, planned, group, {})
         context.has_data = True
 
 
 def _parameter_codes(records: Records) -> Rows:
     """Numbers each record's PARAMCD. In a dataset without it, all records are of one parameter."""
-    if not has(records.engine.catalog, records.frame.name, "PARAMCD"):
+    if not is_need_met(records.engine.catalog, records.frame.name, "PARAMCD"):
         return np.zeros(len(records), np.int64)
-    return records.factor(Cell("PARAMCD", records.frame.title)).codes
+    return records.factor(SheetCell("PARAMCD", records.frame.title)).codes
 
 
-def _stated_decimals(options: _TableOptions, records: Records, cell: Cell) -> int | None:
+def _stated_decimals(options: _TableOptions, records: Records, cell: SheetCell) -> int | None:
     """Gives the decimals of the data if the block's options or the variable's row of the workbook state them."""
     variable = records.variable(cell.text)
     return variable.decimals if variable and options.decimals is None else options.decimals
 
 
-def _decimals_of_data(context: Work, values: Column | None, parameters: Rows, chosen: tuple[int, ...]) -> int | None:
+def _decimals_of_data(
+    context: BlockContext, values: CodedVariable | None, parameters: Rows, chosen: tuple[int, ...]
+) -> int | None:
     """Finds the decimals that the values of the chosen parameters have, in all By groups together."""
     if values is None or values.scores is None:
         return 0
     is_chosen = parameters == chosen[0] if len(chosen) == 1 else np.isin(parameters, chosen)  # == is quicker
     codes = values.codes[is_chosen]
-    return context.numbers.decimals(values.scores[once_each(codes[codes >= 0])])
+    return context.numbers.decimals(values.scores[distinct_codes(codes[codes >= 0])])
 
 
-def _remark_on_terms(context: Work, labels: Labels) -> None:
+def _remark_on_terms(context: BlockContext, labels: Labels) -> None:
     """Adds a remark for each covariate that is not estimable, if the rows show the arms' estimates but no terms.
 
     Such a covariate does not cost the arm its estimate, but a reader who sees only that should know.
@@ -279,7 +283,9 @@ def _remark_on_terms(context: Work, labels: Labels) -> None:
             context.remarks.append((place, f"a coefficient of {covariate} is not estimable: {result.note}"))
 
 
-def _warn_of_subjects_without_record(context: Work, group: Group, records: Records, options: AnalysisOptions) -> None:
+def _warn_of_subjects_without_record(
+    context: BlockContext, group: ByGroup, records: Records, options: AnalysisOptions
+) -> None:
     """Warns, if the block imputes, of the subjects who have no record in which a response could be imputed."""
     if not options.impute:
         return

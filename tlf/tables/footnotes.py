@@ -4,12 +4,12 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 from sdtm2adam.workbook.spec import grouped
 from tlf.model.number_formats import NOT_ESTIMABLE
 from tlf.model.results import Result, path_text
 from tlf.model.table import Row
-from tlf.tables.block import Work
+from tlf.tables.block import BlockContext
 
 _WHOLE_ANALYSIS = "the analysis"
 _NO_EVENTS = "There are no events:"
@@ -18,7 +18,7 @@ _MOST_PLACES = 12
 _MOST_COUNTS = 8
 
 
-def methods_text(contexts: list[Work]) -> str:
+def methods_text(contexts: list[BlockContext]) -> str:
     """Words what {methods} in a footnote stands for: the blocks' conventions, with each sentence once.
 
     A list of variables that is the same as the last one is not spelt out again.
@@ -43,7 +43,7 @@ def methods_text(contexts: list[Work]) -> str:
     return re.sub("|".join(map(re.escape, lists)), shortened, text) if lists else text
 
 
-def result_footnotes(contexts: list[Work], rows: list[Row]) -> Iterator[str]:
+def result_footnotes(contexts: list[BlockContext], rows: list[Row]) -> Iterator[str]:
     """Yields, each once, why a printed result is not estimable, what else its note says, and who was left out."""
     if not rows:
         return
@@ -101,7 +101,7 @@ def _labels(row: Row) -> list[str]:
     return [" ".join(cell.text.split()) for cell in row.cells if cell.text and not cell.results]
 
 
-def _left_out_footnotes(contexts: list[Work]) -> Iterator[str]:
+def _left_out_footnotes(contexts: list[BlockContext]) -> Iterator[str]:
     """Says how many were left out for missing values, for the blocks in which no row shows how many were analysed."""
     blocks_of: dict[str, dict[str, None]] = defaultdict(dict)  # blocks that left out the same share a footnote
     for context in contexts:
@@ -113,7 +113,7 @@ def _left_out_footnotes(contexts: list[Work]) -> Iterator[str]:
             if result.statistic == "left_out" and result.value and not result.subgroup
         ]
         if counts:
-            blocks_of[some(counts, _MOST_COUNTS)][context.block.label or _WHOLE_ANALYSIS] = None
+            blocks_of[first_few(counts, _MOST_COUNTS)][context.block.label or _WHOLE_ANALYSIS] = None
     for counts_text, blocks in blocks_of.items():
         yield f"Left out of {_listed(blocks)} for missing values: {counts_text}."
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import permutations
 
 from sdtm2adam.runtime.problems import StudyError, counted
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.row import SheetCell
 from tlf.statistics.method import AnalysisOptions
 from tlf.tables.analysis_set import Records
 from tlf.tables.sample import SUPPLIED
@@ -20,11 +20,11 @@ def labels_of(records: Records, options: AnalysisOptions, terms: Sequence[str], 
     `terms` are labels for the first of the covariates, in place of their own.
     """
     arm = "" if options.arm.startswith(SUPPLIED) else options.arm  # a column's name is a label already
-    variables = {"subgroup": options.subgroup, "at": options.text("visit"), "arm": arm, "versus": arm}
+    variables = {"subgroup": options.subgroup, "at": options.option_text("visit"), "arm": arm, "versus": arm}
     labels: dict[tuple[str, str], str] = {}
     for field, variable in variables.items():
         if variable:
-            labels |= {(field, level.value): level.label for level in records.factor(Cell(variable, place)).levels}
+            labels |= {(field, level.value): level.label for level in records.factor(SheetCell(variable, place)).levels}
     labels["term", "Arm"] = records.with_labels(arm)  # in tests of the model's terms
     covariates = getattr(options, "covariates", ())
     if len(terms) > len(covariates):
@@ -33,7 +33,7 @@ def labels_of(records: Records, options: AnalysisOptions, terms: Sequence[str], 
     for index, name in enumerate(covariates):
         label = terms[index] if index < len(terms) else records.with_labels(name)
         labels["term", name] = label
-        cell = Cell(name, place)
+        cell = SheetCell(name, place)
         if records.has_order(cell) or name in options.categorical:
             for level, other in permutations(records.factor(cell).levels, 2):
                 labels["term", f"{name}: {level.value} vs {other.value}"] = f"{label}: {level.label} vs {other.label}"

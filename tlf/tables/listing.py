@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from sdtm2adam.derive.columns.column import Column as Coded
+from sdtm2adam.derive.columns.column import CodedColumn as Coded
 from sdtm2adam.derive.columns.frame import SUBJECT, sort_order, value_ranks
 from sdtm2adam.expressions.parser import parse_order
 from sdtm2adam.expressions.tree import Name
 from sdtm2adam.formats.write import as_text
-from sdtm2adam.runtime.problems import Invalid, Problems, Skipped, placed
+from sdtm2adam.runtime.problems import Invalid, Problems, Skipped, errors_at
 from sdtm2adam.workbook.sheets.outputs import ColumnRow, Output
 from tlf.model import number_formats
 from tlf.model.conditions import Condition
@@ -82,7 +82,7 @@ def _texts(values: list[Any], row: ColumnRow) -> list[str]:
     if not row.picture:
         # Fifteen digits leave out binary error: 0.3, not 0.30000000000000004. Adding 0.0 turns -0.0 into 0.
         return [f"{value + 0.0:.15g}" if isinstance(value, float) else as_text(value) for value in values]
-    with placed(row.at("picture")):
+    with errors_at(row.at("picture")):
         picture = number_formats.Picture.parse(row.picture, [row.variable])
     (decimals,) = picture.decimals
     return ["" if value is None else picture.fill([number_formats.number(value, decimals)]) for value in values]
@@ -94,7 +94,7 @@ def _sort_keys(output: Output, records: Records) -> list[pa.Array]:
     A text variable with a codelist or a numeric twin goes by that order.
     """
     cell, engine = output.cell("sort"), records.engine
-    with placed(cell.place):
+    with errors_at(cell.place):
         order = parse_order(cell.text or SUBJECT)
     keys = []
     for item in order:

@@ -9,15 +9,15 @@ from pydantic import Field
 
 from sdtm2adam.derive.columns.frame import Rows
 from sdtm2adam.expressions.sql import COMPARED_DECIMALS
-from sdtm2adam.runtime.problems import StudyError, placed
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.runtime.problems import StudyError, errors_at
+from sdtm2adam.workbook.sheets.row import SheetCell
 from tlf.model.conditions import Condition, combined
 from tlf.model.options import Listed
 from tlf.model.results import LabelPath
-from tlf.statistics.sample import Mask, by_code
-from tlf.tables.analysis_set import MISSING, Factor, Level, split_list
-from tlf.tables.block import Work
-from tlf.tables.columns import Arm, arm_named
+from tlf.statistics.sample import Mask, grouped_by_code
+from tlf.tables.analysis_set import MISSING, Factor, FactorLevel, split_list
+from tlf.tables.block import BlockContext
+from tlf.tables.columns import ArmColumn, arm_named
 from tlf.tables.counter import CountingOptions, RowCounter, counters_of, is_empty, records_to_count
 
 
@@ -32,7 +32,7 @@ class NestedOptions(CountingOptions):
     at_least: float = Field(0, ge=0, le=100)
 
 
-def nested_count_block(context: Work) -> None:
+def nested_count_block(context: BlockContext) -> None:
     """Computes a block whose Method is nested-count. Its Label, if any, makes a first row for any of the terms."""
     options, block = context.options(NestedOptions), context.block
     if not block.variable:
@@ -42,7 +42,7 @@ def nested_count_block(context: Work) -> None:
     records = records_to_count(context, options)
     terms = [records.factor(cell) for cell in split_list(block.cell("variable"))]
     grade_variable = options.worst or options.each
-    grade = records.factor(Cell(grade_variable, block.at("options"))) if grade_variable else None
+    grade = records.factor(SheetCell(grade_variable, block.at("options"))) if grade_variable else None
     in_column = {}
     in_any_column = np.zeros(len(records), bool)
     for condition, arms in context.columns.arms_by_records.items():
@@ -51,7 +51,7 @@ def nested_count_block(context: Work) -> None:
             if condition:
                 in_column[arm] &= records.meets(condition)
             in_any_column |= in_column[arm]
-    with placed(block.at("options")):
+    with errors_at(block.at("options")):
         ordering = in_column[arm_named(options.order_by, context.columns.arms)] if options.order_by else in_any_column
         for counter, group_rows in counters_of(context, options, records, grade_variable, heading=False):
             rows = group_rows[in_any_column[group_rows]]
@@ -71,7 +71,7 @@ class _TermTree:
     options: NestedOptions
     terms: list[Factor]  # outermost first
     grade: Factor | None
-    in_column: dict[Arm, Mask]  # each column's records
+    in_column: dict[ArmColumn, Mask]  # each column's records
     ordering: Mask  # the records whose subjects order the terms
 
     def add_terms_under(self, path: LabelPath, rows: Rows, condition: Condition) -> None:
@@ -81,7 +81,7 @@ class _TermTree:
         by_frequency = orders[min(depth, len(orders) - 1)] == "frequency"  # the last order holds for all deeper terms
         rows_by_term = self._by_term(depth, rows)
 
-        def sort_key(level: Level) -> tuple[bool, list[int], str, str]:
+        def sort_key(level: FactorLevel) -> tuple[bool, list[int], str, str]:
             """Puts what is not coded last. A tie in the ordering column goes by all columns, then by the alphabet."""
             counts = []
             if by_frequency:
@@ -97,7 +97,7 @@ class _TermTree:
             if len(term_path) < len(self.terms):
                 self.add_terms_under(term_path, rows_by_term[level], term_condition)
 
-    def add_term(self, label: str | Level, path: LabelPath, rows: Rows, condition: Condition) -> None:
+    def add_term(self, label: str | FactorLevel, path: LabelPath, rows: Rows, condition: Condition) -> None:
         """Adds the row of one term, and under it a row for each grade, unless the grades stand side by side."""
         counter, lines = self.counter, self.counter.context.lines
         records = counter.by_subset(rows, condition)
@@ -125,7 +125,7 @@ class _TermTree:
         return False
 
     @cached_property
-    def _denominators(self) -> dict[Arm, int]:
+    def _denominators(self) -> dict[ArmColumn, int]:
         subjects = self.counter.denominator(self.counter.all_columns)
         return {arm: arm.members[subjects].sum() for arm in self.in_column}
 
@@ -133,7 +133,7 @@ class _TermTree:
         """Counts the subjects of those of the records that are `within`."""
         return len(self.counter.subjects(rows[within[rows]]))
 
-    def _by_term(self, depth: int, rows: Rows) -> dict[Level, Rows]:
+    def _by_term(self, depth: int, rows: Rows) -> dict[FactorLevel, Rows]:
         term, uncoded = self.terms[depth], replace(MISSING, label=self.options.uncoded)
-        rows_by_code = by_code(rows, term.codes[rows])
+        rows_by_code = grouped_by_code(rows, term.codes[rows])
         return {term.levels[code] if code >= 0 else uncoded: of_term for code, of_term in rows_by_code.items()}

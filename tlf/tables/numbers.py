@@ -6,17 +6,17 @@ from tlf.model.number_formats import Printing
 from tlf.model.options import Options
 from tlf.model.results import Result
 from tlf.statistics.method import Method
-from tlf.statistics.run import Analysis, run
+from tlf.statistics.run import AnalysisResults, run_method
 from tlf.statistics.sample import Floats, Sample
 from tlf.tables.analysis_set import Records
 
 
-class Numbers:
+class NumberSource:
     """Computes and prints true numbers. A mock shell's subclass gives pictures instead."""
 
-    def analysis(self, method: Method, options: Options, sample: Sample, records: Records) -> Analysis:
+    def analysis(self, method: Method, options: Options, sample: Sample, records: Records) -> AnalysisResults:
         """Runs a method on a sample. `records` are those that the sample was taken from."""
-        return run(method, options, sample)
+        return run_method(method, options, sample)
 
     def decimals(self, values: Floats) -> int | None:
         """Tells how many decimals the data have, up to two: a derived value's endless decimals mean nothing."""
@@ -34,4 +34,4 @@ class Numbers:
         return printing.text([result.value for result in results])
 
 
-COMPUTED = Numbers()
+COMPUTED = NumberSource()

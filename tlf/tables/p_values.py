@@ -7,18 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from sdtm2adam.derive.columns.frame import Rows
-from sdtm2adam.runtime.problems import Invalid, StudyError, counted, placed, suggest
+from sdtm2adam.runtime.problems import Invalid, StudyError, counted, errors_at, suggest
 from sdtm2adam.workbook.option_lists import split_options
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.row import SheetCell
 from sdtm2adam.workbook.spec import grouped
 from tlf.model.conditions import Condition
 from tlf.model.options import validated
 from tlf.model.results import LabelPath
 from tlf.statistics.estimates import Estimate
-from tlf.statistics.method import AnalysisOptions, Method, find
-from tlf.statistics.sample import Column, Sample, variables
-from tlf.tables.block import Group, Work
-from tlf.tables.columns import Arm, PValueColumn, arm_named
+from tlf.statistics.method import AnalysisOptions, Method, find_method
+from tlf.statistics.sample import CodedVariable, Sample, named_variables
+from tlf.tables.block import BlockContext, ByGroup
+from tlf.tables.columns import ArmColumn, PValueColumn, arm_named
 from tlf.tables.groups import describes_subjects
 from tlf.tables.sample import SUPPLIED, sample_of
 
@@ -29,16 +29,16 @@ EVENT = "Y"  # its value for a subject whom a single row counted
 _P_VALUES = ("p_overall", "p_joint", "p")
 
 
-def arm_column(arms: Sequence[Arm], subjects: Rows) -> Column:
+def arm_column(arms: Sequence[ArmColumn], subjects: Rows) -> CodedVariable:
     """Makes the sample's variable that says which of the columns each subject is in. It is missing for the others."""
     codes = np.full(len(subjects), -1)
     for code, arm in enumerate(arms):
         codes[arm.members[subjects]] = code
-    return Column(codes, tuple(arm.name for arm in arms), ordered=True)
+    return CodedVariable(codes, tuple(arm.name for arm in arms), ordered=True)
 
 
 def with_columns_as_arms(
-    options: Mapping[str, object], method: Method, arms: Sequence[Arm], needs_reference: bool
+    options: Mapping[str, object], method: Method, arms: Sequence[ArmColumn], needs_reference: bool
 ) -> dict[str, object]:
     """Completes a method's options so that its arms are the columns.
 
@@ -55,7 +55,7 @@ def with_columns_as_arms(
     return completed
 
 
-def split_test(cell: Cell) -> tuple[str, str]:
+def split_test(cell: SheetCell) -> tuple[str, str]:
     """Splits a Test into the name of its method and the text of its options."""
     name, _, options = cell.text.replace("\n", ";").partition(";")
     return name, options
@@ -65,7 +65,7 @@ def split_test(cell: Cell) -> tuple[str, str]:
 class BlockTest:
     """A block's test, as one p-value column runs it."""
 
-    context: Work
+    context: BlockContext
     column: PValueColumn
     method: Method
     options: AnalysisOptions
@@ -75,8 +75,8 @@ class BlockTest:
     def _samples(self) -> tuple[Sample, Sample]:
         """A count's strata and covariates: those of the subjects, and those that only their records have."""
         population, records = self.context.population, self.context.records
-        names = {name for _, name, _ in variables(self.options) if not name.startswith(SUPPLIED)}
-        of_subjects = {name for name in names if describes_subjects(Cell(name, self.place), population, records)}
+        names = {name for _, name, _ in named_variables(self.options) if not name.startswith(SUPPLIED)}
+        of_subjects = {name for name in names if describes_subjects(SheetCell(name, self.place), population, records)}
         return (
             sample_of(population, self.options, {}, self.place, skip=names - of_subjects),
             sample_of(records, self.options, {}, self.place, skip=of_subjects),
@@ -84,8 +84,8 @@ class BlockTest:
 
     def run_on_subjects(
         self,
-        response: Column,
-        group: Group,
+        response: CodedVariable,
+        group: ByGroup,
         below: LabelPath,
         frame_rows: Rows,
         records: Condition,
@@ -95,7 +95,9 @@ class BlockTest:
 
         `frame_rows` are the group's records, as places in their dataset. They give any strata that subjects lack.
         """
-        needs_numbers = any(name == RESPONSE and role.kind == "number" for _, name, role in variables(self.options))
+        needs_numbers = any(
+            name == RESPONSE and role.kind == "number" for _, name, role in named_variables(self.options)
+        )
         if needs_numbers and response.scores is None:
             if not response.ordered:
                 message = f"{self.method.name} needs numbers or a codelist's order. Use chi-square or fisher."
@@ -119,7 +121,7 @@ class BlockTest:
         self,
         sample: Sample,
         subjects: Rows,
-        group: Group,
+        group: ByGroup,
         below: LabelPath,
         records: Condition,
         denominator: Condition | None = None,
@@ -130,7 +132,7 @@ class BlockTest:
         """
         context, column, method = self.context, self.column, self.method.name
         arms = arm_column(column.arms, subjects)
-        with placed(self.place):
+        with errors_at(self.place):
             sample = sample.with_column(ARM, arms).take(arms.codes >= 0)
             analysis = context.numbers.analysis(self.method, self.options, sample, context.records)
             left_out = self._left_out_note(sample)
@@ -147,7 +149,7 @@ class BlockTest:
 
     def _left_out_note(self, sample: Sample) -> str:
         """Words a note on the subjects whom the table's rows show, but who lack a stratum or covariate of the test."""
-        needed = [(option, name) for option, name, role in variables(self.options) if role.needed]
+        needed = [(option, name) for option, name, role in named_variables(self.options) if role.needed]
         adjusted_for = [name for option, name in needed if option in ("strata", "covariates")]
         others = [name for _, name in needed if name not in adjusted_for]
         is_left_out = sample.complete(others) & ~sample.complete(adjusted_for)
@@ -179,18 +181,18 @@ class BlockTest:
         raise Invalid(f"{self.method.name} gives no {statistic} for the column.{hint}")
 
 
-def tests_of(context: Work, inherited: Mapping[str, object]) -> list[BlockTest]:
+def tests_of(context: BlockContext, inherited: Mapping[str, object]) -> list[BlockTest]:
     """Prepares the block's test for each p-value column. A test takes those `inherited` options that it has too."""
     if not context.block.test:
         return []
     return [_test_for(context, column, inherited) for column in context.columns.p_values]
 
 
-def _test_for(context: Work, column: PValueColumn, inherited: Mapping[str, object]) -> BlockTest:
+def _test_for(context: BlockContext, column: PValueColumn, inherited: Mapping[str, object]) -> BlockTest:
     cell = column.row.cell("test") if column.row.test else context.block.cell("test")
     name, options_text = split_test(cell)
-    with placed(cell.place):
-        method = find(name)
+    with errors_at(cell.place):
+        method = find_method(name)
         fields = method.options.model_fields
         is_of_count = RESPONSE in inherited.values()
         if method.kind != "compares" or (is_of_count and "response" not in fields):

@@ -4,35 +4,35 @@ from dataclasses import dataclass
 
 from sdtm2adam.runtime.problems import Invalid, StudyError, counted, suggest
 from sdtm2adam.workbook.sheets.outputs import ColumnRow
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.row import SheetCell
 from tlf.model.conditions import Condition
 from tlf.model.results import LabelPath
-from tlf.tables.analysis_set import MISSING, Factor, Level, Records
+from tlf.tables.analysis_set import MISSING, Factor, FactorLevel, Records
 
 
 @dataclass(frozen=True)
 class PartValue:
     """The value that a part stands for, where there is one part for each value of a variable."""
 
-    variable: Cell  # in capitals
-    level: Level
+    variable: SheetCell  # in capitals
+    level: FactorLevel
     condition: Condition
 
 
 @dataclass(frozen=True)
-class View:
+class PartScope:
     """What a part's results are about: which variable, and which records.
 
     Parts that differ only in the statistics that they show share one, and so share their results.
     """
 
     path: LabelPath = ()  # its span and label, if it has only some of the records
-    variable: Cell | None = None  # in place of the block's
-    records: Cell | None = None  # the condition in its Records
+    variable: SheetCell | None = None  # in place of the block's
+    records: SheetCell | None = None  # the condition in its Records
     value: PartValue | None = None
 
 
-WHOLE = View()  # of a column that has no parts
+WHOLE = PartScope()  # of a column that has no parts
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class SubColumn:
 
     row: ColumnRow
     label: str
-    view: View
+    view: PartScope
 
     @property
     def statistics(self) -> tuple[str, ...]:
@@ -66,25 +66,25 @@ def _single_part(row: ColumnRow, earlier: list[SubColumn]) -> SubColumn:
             return SubColumn(row, row.label, part.view)
     variable = row.cell("variable") if row.variable else None
     if not row.records:
-        return SubColumn(row, row.label, View(variable=variable))
-    return SubColumn(row, row.label, View(_path(row.span, row.label), variable, row.cell("records")))
+        return SubColumn(row, row.label, PartScope(variable=variable))
+    return SubColumn(row, row.label, PartScope(_path(row.span, row.label), variable, row.cell("records")))
 
 
 def _part_for_each_value(row: ColumnRow, records: Records) -> list[SubColumn]:
     if not row.variable:
         raise Invalid("give the Variable whose values make the parts.")
     factor = records.factor(row.cell("variable"))
-    variable = Cell(row.variable.upper(), row.at("variable"))
+    variable = SheetCell(row.variable.upper(), row.at("variable"))
     condition = row.cell("records") if row.records else None
     parts = []
     for level in _levels_shown(row, factor, records):
         label = (row.label or "{value}").replace("{value}", level.label)
         value = PartValue(variable, level, factor.condition(level.value))
-        parts.append(SubColumn(row, label, View(_path(row.span, label), None, condition, value)))
+        parts.append(SubColumn(row, label, PartScope(_path(row.span, label), None, condition, value)))
     return parts
 
 
-def _levels_shown(row: ColumnRow, factor: Factor, records: Records) -> list[Level]:
+def _levels_shown(row: ColumnRow, factor: Factor, records: Records) -> list[FactorLevel]:
     """Gives the levels that the row's Values name, or else all, with Missing if a record has no value."""
     if not row.values:
         return [*factor.levels, MISSING] if "" in factor.texts else factor.levels
@@ -100,7 +100,7 @@ def _levels_shown(row: ColumnRow, factor: Factor, records: Records) -> list[Leve
             f"no part has the {row.variable} of {counted(len(in_no_part), 'record')} (first "
             f"{records.frame.describe(in_no_part[0])}). Add the value, or leave them out in the output's Filter.",
         )
-    return [levels.get(value, Level(value, value)) for value in row.values]
+    return [levels.get(value, FactorLevel(value, value)) for value in row.values]
 
 
 def _path(span: str, label: str) -> LabelPath:

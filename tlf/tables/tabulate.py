@@ -11,23 +11,23 @@ from tlf.model.results import LabelPath, Result
 from tlf.model.table import Column, Table
 from tlf.statistics.catalogue import CATALOGUE
 from tlf.tables.analysis_set import Records, records_of, split_list
-from tlf.tables.block import Line, Work
+from tlf.tables.block import BlockContext, RowPlan
 from tlf.tables.cells import body_rows, header_of
 from tlf.tables.columns import TableColumns, columns_of, warn_of_subjects_without_arm
 from tlf.tables.counts import count_block
 from tlf.tables.estimates import estimates_block
 from tlf.tables.footnotes import methods_text, result_footnotes
 from tlf.tables.nested import nested_count_block
-from tlf.tables.numbers import COMPUTED, Numbers
+from tlf.tables.numbers import COMPUTED, NumberSource
 
 
-def _heading_block(context: Work) -> None:
+def _heading_block(context: BlockContext) -> None:
     block = context.block
-    context.lines.append(Line(block.label, block.indent, bold=not block.indent, starts_group=not block.indent))
+    context.lines.append(RowPlan(block.label, block.indent, bold=not block.indent, starts_group=not block.indent))
 
 
 # The Methods of a block that are no statistical methods.
-_BLOCKS: dict[str, Callable[[Work], None]] = {
+_BLOCKS: dict[str, Callable[[BlockContext], None]] = {
     "heading": _heading_block,
     "count": count_block,
     "nested-count": nested_count_block,
@@ -41,7 +41,7 @@ def tabulate(
     population: Records,
     page: LabelPath = (),
     of_page: Condition = (),
-    numbers: Numbers = COMPUTED,
+    numbers: NumberSource = COMPUTED,
     expects_arms: bool = True,
 ) -> tuple[Table, list[Result]]:
     """Computes one page of an output. Gives its table, still without the output's titles and footnotes, and results.
@@ -76,7 +76,9 @@ def tabulate(
         with problems.collecting(block.at("method")):
             if block.faulty:
                 raise Skipped
-            context = Work(block, replace(template, block=number), population, records_for(block), columns, numbers)
+            context = BlockContext(
+                block, replace(template, block=number), population, records_for(block), columns, numbers
+            )
             contexts.append(context)
             if block.test and not columns.p_values and not block.from_template("test"):
                 problems.warn(block.at("test"), "the test is not shown. Add a p-value row to the output's Columns.")
@@ -111,7 +113,7 @@ def tabulate(
     return table, [*sizes, *results]
 
 
-def _run_block(context: Work) -> None:
+def _run_block(context: BlockContext) -> None:
     name = context.block.method.lower().replace(" ", "-").replace("_", "-")
     if name in _BLOCKS:
         _BLOCKS[name](context)

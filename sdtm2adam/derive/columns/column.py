@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from sdtm2adam.derive import fast_paths
-from sdtm2adam.formats.dictionary_arrays import single
+from sdtm2adam.formats.dictionary_arrays import as_one_array
 
 Rows = NDArray[np.int64]  # numbers of records, from 0
 Codes = NDArray[np.signedinteger[Any]]
@@ -65,7 +65,7 @@ def true_mask(condition: pa.Array) -> NDArray[np.bool_]:
     return np.asarray(condition.fill_null(False).to_numpy(zero_copy_only=False))
 
 
-class Column:
+class CodedColumn:
     """One variable's values: record i has `values[codes[i]]`, or without codes `values[i]`.
 
     The value of a record never changes, but `coded` rewrites `values` and `codes` in place. Until then `values` may
@@ -79,11 +79,11 @@ class Column:
         self._store: ArrayStore | None = None
 
     @classmethod
-    def of(cls, data: "Column | pa.Array | pa.ChunkedArray") -> "Column":
+    def of(cls, data: "CodedColumn | pa.Array | pa.ChunkedArray") -> "CodedColumn":
         """Wraps an Arrow array, and takes over its codes if it is a dictionary. A column is given back as it is."""
-        if isinstance(data, Column):
+        if isinstance(data, CodedColumn):
             return data
-        array = single(data)
+        array = as_one_array(data)
         if not pa.types.is_dictionary(array.type):
             return cls(array)
         values = pa.concat_arrays([array.dictionary, pa.nulls(1, array.dictionary.type)])
@@ -92,12 +92,12 @@ class Column:
         return cls(values, np.asarray(codes.fill_null(missing_code) if codes.null_count else codes))
 
     @classmethod
-    def repeating(cls, value: pa.Array, size: int) -> "Column":
+    def repeating(cls, value: pa.Array, size: int) -> "CodedColumn":
         """Makes a column in which every record has the array's one value."""
         return cls(value, np.zeros(size, np.int8), all_used=size > 0)
 
     @classmethod
-    def assembled(cls, parts: Sequence[tuple[Rows, "Column"]], size: int) -> "Column":
+    def assembled(cls, parts: Sequence[tuple[Rows, "CodedColumn"]], size: int) -> "CodedColumn":
         """Makes a column that has each part's values at that part's rows, and is missing elsewhere."""
         filled = [(rows, part) for rows, part in parts if len(rows)]
         if len(filled) == 1:
@@ -144,29 +144,29 @@ class Column:
         """Gives one record's value as a Python object."""
         return self.values[row if self._codes is None else self._codes[row]].as_py()
 
-    def take(self, rows: Codes) -> "Column":
+    def take(self, rows: Codes) -> "CodedColumn":
         """Gives the column for those records. It keeps its codes, unless there would be fewer records than values."""
         if is_consecutive(rows):
             if len(rows) == len(self):
                 return self
             if self._codes is not None and len(rows) >= len(self.values):
-                return Column(self.values, self._codes[int(rows[0]) : int(rows[-1]) + 1])
+                return CodedColumn(self.values, self._codes[int(rows[0]) : int(rows[-1]) + 1])
         if self._codes is None:
-            return Column(self.values.take(pa.array(rows)))
-        taken = Column(self.values, gather(self._codes, rows))
-        return taken if len(rows) >= len(self.values) else Column(taken.array())
+            return CodedColumn(self.values.take(pa.array(rows)))
+        taken = CodedColumn(self.values, gather(self._codes, rows))
+        return taken if len(rows) >= len(self.values) else CodedColumn(taken.array())
 
-    def reordered(self, order: Rows) -> "Column":
+    def reordered(self, order: Rows) -> "CodedColumn":
         """Gives the column in another order, which must have each record once."""
         taken = self.take(order)
         if taken._codes is not None:
             taken._all_used, taken._distinct = self._all_used, self._distinct
         return taken
 
-    def mapped(self, function: Callable[[pa.Array], pa.Array]) -> "Column":
+    def mapped(self, function: Callable[[pa.Array], pa.Array]) -> "CodedColumn":
         """Applies a function that works value by value. The function may see values that no record has."""
         values = function(self.values)
-        return self if values.equals(self.values) else Column(values, self._codes, all_used=self._all_used)
+        return self if values.equals(self.values) else CodedColumn(values, self._codes, all_used=self._all_used)
 
     def mask(self, test: Callable[[pa.Array], pa.Array] = lambda condition: condition) -> NDArray[np.bool_]:
         """Tells for each record whether its value passes the test, or without a test whether it is true.
@@ -182,7 +182,7 @@ class Column:
         """Gives the records for which `mask` is true."""
         return np.flatnonzero(self.mask(test))
 
-    def coded(self) -> "Column":
+    def coded(self) -> "CodedColumn":
         """Recodes itself so that `values` has just the values of its records, each once, and gives itself.
 
         Missing counts as a value.
@@ -206,7 +206,7 @@ class Column:
         self._all_used = self._distinct = True
         return self.store_with(self._store) if self._store else self
 
-    def store_with(self, store: ArrayStore) -> "Column":
+    def store_with(self, store: ArrayStore) -> "CodedColumn":
         """Hands its arrays to the store, as it will again if it is recoded, and gives itself."""
         self._store = store
         self.values = store(self.values)
@@ -219,7 +219,7 @@ class FrameColumns(MutableMapping[str, pa.Array]):
     """A frame's variables by name. Reading one by `[name]` makes a plain array anew each time."""
 
     def __init__(self, columns: Mapping[str, pa.Array]) -> None:
-        self.stored: dict[str, Column] = {}
+        self.stored: dict[str, CodedColumn] = {}
         self._store: ArrayStore | None = None
         if isinstance(columns, FrameColumns):
             self._store = columns._store
@@ -236,8 +236,8 @@ class FrameColumns(MutableMapping[str, pa.Array]):
     def __getitem__(self, name: str) -> pa.Array:
         return self.stored[name].array()
 
-    def __setitem__(self, name: str, values: Column | pa.Array) -> None:
-        column = Column.of(values)
+    def __setitem__(self, name: str, values: CodedColumn | pa.Array) -> None:
+        column = CodedColumn.of(values)
         if column.type == pa.string() and fast_paths.apply_to(len(column.values)):
             column = column.coded()
         self.stored[name] = column.store_with(self._store) if self._store else column

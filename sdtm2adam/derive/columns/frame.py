@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sdtm2adam.derive.columns.column import ArrayStore, Column, FrameColumns, gather, row_numbers, true_mask
+from sdtm2adam.derive.columns.column import ArrayStore, CodedColumn, FrameColumns, gather, row_numbers, true_mask
 from sdtm2adam.derive.columns.group_keys import IntegerKey, equality_key, order_by_keys, sort_key
 from sdtm2adam.derive.expression import Expression
 from sdtm2adam.formats.dataset import Dataset
@@ -36,7 +36,7 @@ class ExpressionUse:
 
     expression: Expression
     rows: Rows | None = None  # the records that it served; None for all that no other did
-    on: RecordOrigin | None = None  # the records that it was evaluated on, if not on those themselves
+    evaluated_on: RecordOrigin | None = None  # the records that it was evaluated on, if not on those themselves
     role: str = "value"
 
 
@@ -71,7 +71,7 @@ class Frame:
     uses: dict[str, list[ExpressionUse]] = field(default_factory=dict)
     # For an input: the file as messages name it, and what it held.
     file: str = ""
-    given: Dataset | None = None
+    input_dataset: Dataset | None = None
     cutoff_rows: Rows | None = None  # the file's records that it has, if a cut-off was applied
 
     def __post_init__(self) -> None:
@@ -85,7 +85,7 @@ class Frame:
         self.columns.store_with(store)
         return self
 
-    def column(self, name: str) -> Column:
+    def column(self, name: str) -> CodedColumn:
         """Gives a variable as it is held. `columns[name]` makes a plain array, which is costly for many records."""
         assert isinstance(self.columns, FrameColumns)
         return self.columns.stored[name]
@@ -120,8 +120,12 @@ class Frame:
 
     def position(self, row: int) -> str:
         """Says where a record of an input stands in its file: `line 88`, or `record 87` in a file without lines."""
-        assert self.given
-        return f"record {self.file_rows[row] + 1}" if self.given.lines is None else f"line {self.given.lines[row]}"
+        assert self.input_dataset
+        return (
+            f"record {self.file_rows[row] + 1}"
+            if self.input_dataset.lines is None
+            else f"line {self.input_dataset.lines[row]}"
+        )
 
     def describe(self, row: int) -> str:
         """Names a record by its subject and the input row behind it: `subject 01-001, raw/ae.csv line 88`."""
@@ -129,7 +133,7 @@ class Frame:
         while True:
             if subject is None and SUBJECT in frame.columns:
                 subject = frame.column(SUBJECT).at(row)
-            if frame.given:
+            if frame.input_dataset:
                 place = f"{frame.file} {frame.position(row)}"
                 return f"subject {subject}, {place}" if subject else place
             frame, row = frame.source_of(row)
@@ -154,8 +158,8 @@ class Frame:
         return stored
 
     def _content_rank(self) -> Rows:
-        if self.given:
-            names = sorted(name.upper() for name in self.given.table.column_names)
+        if self.input_dataset:
+            names = sorted(name.upper() for name in self.input_dataset.table.column_names)
             return ranks(sort_order([self.column(name) for name in names]))
         block_ranks: list[Rows] = []
         for origin, choice in zip(self.blocks, self.choices, strict=True):
@@ -172,25 +176,25 @@ def _in_memory(array: object) -> object:
     return array
 
 
-def sort_order(columns: Iterable[pa.Array | Column]) -> Rows:
+def sort_order(columns: Iterable[pa.Array | CodedColumn]) -> Rows:
     """Gives the records in the order of the columns, as SAS sorts: text by its bytes, and missing values first."""
     order, _ = sorted_with_ties(columns)
     return order
 
 
-def sorted_with_ties(columns: Iterable[pa.Array | Column]) -> tuple[Rows, NDArray[np.bool_]]:
+def sorted_with_ties(columns: Iterable[pa.Array | CodedColumn]) -> tuple[Rows, NDArray[np.bool_]]:
     """Gives the order of `sort_order`, and which records in that order equal the one before."""
-    by = [Column.of(column) for column in columns]
+    by = [CodedColumn.of(column) for column in columns]
     return order_by_keys((sort_key(column, missing_first=True) for column in by), len(by[0]))
 
 
-def duplicates(columns: Iterable[pa.Array | Column], order: Rows) -> Rows:
+def duplicates(columns: Iterable[pa.Array | CodedColumn], order: Rows) -> Rows:
     """Gives the records that equal, in all the columns, the one before them in `order`."""
     same = np.ones(max(len(order) - 1, 0), bool)
     for column in columns:
         if not same.any():
             break
-        key = equality_key(Column.of(column))
+        key = equality_key(CodedColumn.of(column))
         if key.width > 1:
             codes = gather(key.codes, order)
             same &= codes[1:] == codes[:-1]
@@ -205,10 +209,10 @@ def ranks(order: NDArray[np.integer]) -> Rows:
 
 
 def value_ranks(
-    values: pa.Array | Column, descending: bool = False, missing_first: bool = False
+    values: pa.Array | CodedColumn, descending: bool = False, missing_first: bool = False
 ) -> NDArray[np.float64]:
     """Gives numbers whose ascending order is the order asked for, and which are equal where the values are the same."""
-    coded = Column.of(values).coded()
+    coded = CodedColumn.of(values).coded()
     places = (ranks(sort_order([coded.values])) - coded.values.null_count).astype(np.float64)
     if descending:
         places = -places
@@ -221,7 +225,7 @@ def as_texts(values: pa.Array) -> pa.Array:
     return pa.array([as_text(value) or None for value in values.to_pylist()], pa.string())
 
 
-def true_at(condition: pa.Array) -> Rows:
+def true_rows(condition: pa.Array) -> Rows:
     """Gives the records for which the condition is true, and so neither false nor missing."""
     return np.flatnonzero(true_mask(condition))
 
@@ -230,17 +234,17 @@ def spread(values: pa.Array, rows: Rows, size: int) -> pa.Array:
     """Makes an array of `size` that has `values` at `rows`, and is missing elsewhere."""
     index = np.full(size, -1)
     index[rows] = np.arange(len(rows))
-    return take(values, index)
+    return take_or_missing(values, index)
 
 
-def take(values: pa.Array, index: Rows) -> pa.Array:
+def take_or_missing(values: pa.Array, index: Rows) -> pa.Array:
     """Gives values[index], with a missing value where the index is -1."""
     return values.take(pa.array(index, mask=index < 0))
 
 
-def index_in(values: pa.Array | Column, among: pa.Array) -> Rows:
+def index_in(values: pa.Array | CodedColumn, among: pa.Array) -> Rows:
     """Gives for each value its first place in `among`, or -1. A missing value matches nothing."""
-    if isinstance(values, Column):
+    if isinstance(values, CodedColumn):
         return index_in(values.values, among)[values.codes]
     places = pc.index_in(values, value_set=among, skip_nulls=True)
     return np.asarray(places.fill_null(-1), np.int64)

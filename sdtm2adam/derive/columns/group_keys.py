@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sdtm2adam.derive.columns.column import Codes, Column, Rows, code_type, gather, row_numbers
+from sdtm2adam.derive.columns.column import CodedColumn, Codes, Rows, code_type, gather, row_numbers
 
 _BITS = 63  # those of a 64-bit integer, less its sign
 
@@ -20,13 +20,13 @@ class IntegerKey(NamedTuple):
     width: int
 
 
-def exact_key(column: Column) -> IntegerKey:
+def exact_key(column: CodedColumn) -> IntegerKey:
     """Makes a key that is equal where the values are the same to the bit. Missing values equal each other."""
     coded = column.coded()
     return IntegerKey(coded.codes, len(coded.values))
 
 
-def sort_key(column: Column, descending: bool = False, missing_first: bool = False) -> IntegerKey:
+def sort_key(column: CodedColumn, descending: bool = False, missing_first: bool = False) -> IntegerKey:
     """Makes a key that sorts as the values do, text by its bytes, and is equal where they are: also for 0 and -0."""
     coded = column.coded()
     width = len(coded.values) + 2  # ranks start at 1, and the codes at both ends are left for missing
@@ -37,7 +37,7 @@ def sort_key(column: Column, descending: bool = False, missing_first: bool = Fal
     return IntegerKey(gather(ranks.astype(code_type(width)), coded.codes), width)
 
 
-def equality_key(column: Column) -> IntegerKey:
+def equality_key(column: CodedColumn) -> IntegerKey:
     """Makes a key that is equal where SQL would group the values together. Unlike `exact_key`, it joins 0 and -0."""
     if pa.types.is_floating(column.type) and len(column.coded().values) > 1:
         return sort_key(column)
@@ -73,7 +73,7 @@ def _widest_table(size: int) -> int:
 def _renumbered(key: IntegerKey) -> IntegerKey:
     """Makes a key for the same groups that has no unused codes."""
     if key.width > _widest_table(len(key.codes)):
-        return exact_key(Column(pa.array(key.codes)))
+        return exact_key(CodedColumn(pa.array(key.codes)))
     used = np.zeros(key.width, bool)
     used[key.codes] = True
     width = int(np.count_nonzero(used))

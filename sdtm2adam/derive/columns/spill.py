@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from sdtm2adam.derive.columns.column import is_shared
-from sdtm2adam.runtime.memory_limit import USUAL, bytes_allowed, swept
+from sdtm2adam.runtime.memory_limit import DEFAULT_LIMIT, bytes_allowed, register_mapping
 from sdtm2adam.runtime.problems import StudyError
 
 Array = TypeVar("Array")
@@ -47,7 +47,7 @@ class Memory:
     @property
     def _for_arrays(self) -> int:
         """The bytes that stored arrays may take. Most of a small limit is needed for the step under way."""
-        return self.limit // 10 + max(self.limit - USUAL, 0) // 2
+        return self.limit // 10 + max(self.limit - DEFAULT_LIMIT, 0) // 2
 
     def store(self, array: Array) -> Array:
         """Takes an Arrow or NumPy array that is to last and never change. Gives it back, or an equal one on disk."""
@@ -113,7 +113,7 @@ class _SpillFile:
         self.process, self._used = os.getpid(), 0
         self._file = cast(BinaryIO, tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
         self._file.truncate(size)
-        self.mapping = swept(mmap.mmap(self._file.fileno(), size, access=mmap.ACCESS_READ))
+        self.mapping = register_mapping(mmap.mmap(self._file.fileno(), size, access=mmap.ACCESS_READ))
 
     @property
     def free(self) -> int:

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from sdtm2adam.derive.columns.column import Codes, Column, row_numbers
-from sdtm2adam.derive.columns.frame import Frame, index_in, spread, true_at
+from sdtm2adam.derive.columns.column import CodedColumn, Codes, row_numbers
+from sdtm2adam.derive.columns.frame import Frame, index_in, spread, true_rows
 from sdtm2adam.derive.columns.group_keys import combined_key, exact_key, first_records
 from sdtm2adam.derive.evaluate.query_inputs import QueryInputs, table_of
 from sdtm2adam.derive.evaluate.scope import QueryScope
 from sdtm2adam.expressions import functions
 from sdtm2adam.expressions.conversions import SQL_TYPES
-from sdtm2adam.expressions.sql import Writer
-from sdtm2adam.expressions.tree import Across, Call, Constant, Ranged, walk
-from sdtm2adam.formats.dictionary_arrays import single
+from sdtm2adam.expressions.sql import SqlWriter
+from sdtm2adam.expressions.tree import AggregatedVariable, Call, Constant, DatasetAggregate, walk
+from sdtm2adam.formats.dictionary_arrays import as_one_array
 from sdtm2adam.runtime.problems import Invalid, counted
 
 _WITHOUT_RECORDS = {"count": 0.0, "bool_or": False}  # any other aggregate of no records is missing
@@ -28,11 +28,11 @@ class _Join:
     """
 
     def __init__(
-        self, scope: QueryScope, node: Across, other: Frame, key: str, select: Callable[[Writer], str]
+        self, scope: QueryScope, node: DatasetAggregate, other: Frame, key: str, select: Callable[[SqlWriter], str]
     ) -> None:
         self._database, self._other = scope.database, other
         self.inputs = QueryInputs(scope, other)
-        writer = Writer(self.inputs, inside="aggregate")
+        writer = SqlWriter(self.inputs, inside="aggregate")
         where = writer.sql(node.call.filter, "condition") if node.call.filter else "true"
         self._sql = f"SELECT {select(writer)} FROM this JOIN other ON _subject = _other_subject WHERE {where}"
         if key:
@@ -42,7 +42,7 @@ class _Join:
             subjects = keys.mapped(lambda values: pa.array(index_in(values, other_keys.values)))
         else:
             self._other_subjects = pa.array(np.zeros(other.size, np.int8))
-            subjects = Column(pa.array([0], pa.int8()), np.zeros(len(scope.rows), np.int8))
+            subjects = CodedColumn(pa.array([0], pa.int8()), np.zeros(len(scope.rows), np.int8))
         self.columns = {**self.inputs.columns(), "_subject": subjects}  # what the query reads of the wanted records
 
     def query(self, this: pa.Table, grouping: str) -> pa.Table:
@@ -52,14 +52,19 @@ class _Join:
 
 
 def query_pairs(
-    scope: QueryScope, node: Across, other: Frame, key: str, select: Callable[[Writer], str], grouping: str = ""
+    scope: QueryScope,
+    node: DatasetAggregate,
+    other: Frame,
+    key: str,
+    select: Callable[[SqlWriter], str],
+    grouping: str = "",
 ) -> pa.Table:
     """Selects from the pairs of a wanted record, _row, and a record that its aggregate ranges over, _other_row."""
     join = _Join(scope, node, other, key, select)
     return join.query(table_of(join.columns, _row=scope.rows), grouping)
 
 
-def evaluate(scope: QueryScope, node: Across, other: Frame, key: str) -> Column:
+def evaluate(scope: QueryScope, node: DatasetAggregate, other: Frame, key: str) -> CodedColumn:
     """Gives for each wanted record the aggregate over the records of `other` that share its `key`, or over all."""
     join = _Join(scope, node, other, key, lambda writer: f"_row, {_select_list(writer, node.call)}")
     # One record answers for its group: all that have its subject, and its values of what the aggregate reads of it.
@@ -79,13 +84,13 @@ def evaluate(scope: QueryScope, node: Across, other: Frame, key: str) -> Column:
             if not python_call.ranged:
                 python_call.spread_errors(case_groups, case_rows)
     answered_groups = np.asarray(result["_row"], np.int64)
-    if "undecided" in result.column_names and len(tied := true_at(single(result["undecided"]))):
+    if "undecided" in result.column_names and len(tied := true_rows(as_one_array(result["undecided"]))):
         rivals = [result[name][tied[0]].as_py() for name in ("first_rival", "second_rival")]
         raise _undecided(node.call, other, rivals, int(np.isin(case_groups, answered_groups[tied]).sum()))
-    values = spread(single(result["value"]), answered_groups, len(leaders))
+    values = spread(as_one_array(result["value"]), answered_groups, len(leaders))
     if node.call.name in _WITHOUT_RECORDS:
         values = values.fill_null(_WITHOUT_RECORDS[node.call.name])
-    return Column(values, groups, all_used=True)
+    return CodedColumn(values, groups, all_used=True)
 
 
 def _undecided(call: Call, other: Frame, rivals: list[int], cases: int) -> Invalid:
@@ -94,14 +99,14 @@ def _undecided(call: Call, other: Frame, rivals: list[int], cases: int) -> Inval
         fault, fix = "finds several records", "Narrow its FILTER, or remove the duplicate."
     else:
         fault, fix = "is left undecided by a tie", "Add a variable that decides it, such as --SEQ, to the ORDER BY."
-    variable = next((node.variable for node in walk(call) if isinstance(node, Ranged)), "")
+    variable = next((node.variable for node in walk(call) if isinstance(node, AggregatedVariable)), "")
     return Invalid(
         f"{call.name}() {fault} in {other.title} ({counted(cases, 'case')}), such as:"
         f"{other.describe_each(rivals, variable)}\n{fix}"
     )
 
 
-def winning_order(writer: Writer, call: Call) -> list[str]:
+def winning_order(writer: SqlWriter, call: Call) -> list[str]:
     """Writes the ORDER BY keys that put the record of first() or last() in front.
 
     For last() the directions are reversed, and a record whose key is missing is not the last if there is any other.
@@ -111,7 +116,7 @@ def winning_order(writer: Writer, call: Call) -> list[str]:
     return writer.order(tuple(replace(key, descending=not key.descending, missing_first=False) for key in call.order))
 
 
-def _select_list(writer: Writer, call: Call) -> str:
+def _select_list(writer: SqlWriter, call: Call) -> str:
     """Writes the aggregate as `value`. One that chooses a record also tells if that is undecided, and between which."""
     args = writer.arguments(call, functions.AGGREGATES)
     distinct = "DISTINCT " if call.distinct else ""

@@ -7,11 +7,21 @@ import pyarrow as pa
 from sdtm2adam.clinical.values import BLOCK
 from sdtm2adam.derive.columns.frame import Frame
 from sdtm2adam.derive.names.catalog import Catalog
-from sdtm2adam.expressions.tree import Across, Call, Constant, FromSource, Lookup, Node, Own, Ranged, walk
+from sdtm2adam.expressions.tree import (
+    AggregatedVariable,
+    Call,
+    Constant,
+    DatasetAggregate,
+    LookupVariable,
+    Node,
+    OwnVariable,
+    SourceVariable,
+    walk,
+)
 from sdtm2adam.runtime.problems import suggest
 from sdtm2adam.workbook.spec import folded
 
-VariableNode = Own | Lookup | Ranged | FromSource
+VariableNode = OwnVariable | LookupVariable | AggregatedVariable | SourceVariable
 
 
 def unmatchable_texts(
@@ -22,7 +32,7 @@ def unmatchable_texts(
     Inside an aggregate, `ranged` is the dataset that it ranges over.
     """
     for part in walk(node):
-        if isinstance(part, Across):
+        if isinstance(part, DatasetAggregate):
             yield from unmatchable_texts(catalog, frame_of, frame, part.call, frame_of(part.dataset))
         if not isinstance(part, Call) or part.name not in ("=", "<>", "in"):
             continue
@@ -46,11 +56,11 @@ def _frames_read(
     frame_of: Callable[[str], Frame], frame: Frame, leaf: VariableNode, ranged: Frame | None
 ) -> list[Frame]:
     """Gives the datasets from which the variable's values may come."""
-    if isinstance(leaf, Lookup):
+    if isinstance(leaf, LookupVariable):
         return [frame_of(leaf.dataset)]
-    if isinstance(leaf, Ranged):
+    if isinstance(leaf, AggregatedVariable):
         return [ranged] if ranged else []
-    if isinstance(leaf, FromSource):
+    if isinstance(leaf, SourceVariable):
         return list(dict.fromkeys(origin.source for origin in frame.read_origins))
     return [frame]
 

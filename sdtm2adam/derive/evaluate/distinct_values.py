@@ -12,16 +12,16 @@ import numpy as np
 import pyarrow as pa
 
 from sdtm2adam.derive import fast_paths
-from sdtm2adam.derive.columns.column import Codes, Column, Rows, row_numbers
+from sdtm2adam.derive.columns.column import CodedColumn, Codes, Rows, row_numbers
 from sdtm2adam.derive.columns.group_keys import combined_key, exact_key, first_records
 from sdtm2adam.derive.evaluate import window_kernels
-from sdtm2adam.derive.evaluate.duckdb import PythonCall
+from sdtm2adam.derive.evaluate.duckdb import RegisteredCall
 from sdtm2adam.derive.evaluate.query_inputs import QueryInputs, table_of
 from sdtm2adam.derive.evaluate.scope import QueryScope
 from sdtm2adam.expressions.conversions import SQL_TYPES
-from sdtm2adam.expressions.sql import Writer
-from sdtm2adam.expressions.tree import Call, Constant, Mapped, Node, children, is_window
-from sdtm2adam.formats.dictionary_arrays import single
+from sdtm2adam.expressions.sql import SqlWriter
+from sdtm2adam.expressions.tree import Call, Constant, Node, PythonCall, children, is_window
+from sdtm2adam.formats.dictionary_arrays import as_one_array
 from sdtm2adam.runtime.problems import Invalid
 
 _BATCH = 500_000  # records in one query, so that only so many are ever held as plain arrays
@@ -45,14 +45,14 @@ _INPUT_TYPES = (
 )
 
 
-def evaluate(scope: QueryScope, node: Node, evaluated: Mapping[Node, Column]) -> Column | None:
+def evaluate(scope: QueryScope, node: Node, evaluated: Mapping[Node, CodedColumn]) -> CodedColumn | None:
     """Gives the node's values, or None if the plain route has to.
 
     That is so if a window has no kernel or a tie in its order, or if a helper refuses a value.
     `evaluated` has the nodes whose values are known for the same records.
     """
     # To write the whole SQL makes every check of types, and evaluates each leaf, as on the plain route.
-    Writer(QueryInputs(scope)).value(node)
+    SqlWriter(QueryInputs(scope)).value(node)
     evaluation = _FastEvaluation(scope, evaluated)
     if not evaluation.compute_windows(node):
         return None
@@ -70,8 +70,8 @@ class _FastEvaluation:
     """The evaluation of one expression. `ready` gathers the parts that are computed ahead of its last query."""
 
     scope: QueryScope
-    evaluated: Mapping[Node, Column]
-    ready: dict[Node, Column] = field(default_factory=dict)
+    evaluated: Mapping[Node, CodedColumn]
+    ready: dict[Node, CodedColumn] = field(default_factory=dict)
     _left_in_place: set[Node] = field(default_factory=set)  # the parts that are not to be computed ahead
 
     @property
@@ -95,7 +95,7 @@ class _FastEvaluation:
         self.ready[node] = column
         return True
 
-    def evaluate(self, node: Node) -> Column | None:
+    def evaluate(self, node: Node) -> CodedColumn | None:
         """Gives the values of an expression whose windows are ready, or None if a helper refuses a value.
 
         DuckDB skips a function's later arguments for a batch in which an earlier one is missing throughout. So which
@@ -104,7 +104,7 @@ class _FastEvaluation:
         self._reuse_converted(node)
         self._evaluate_parts(node)
         inputs = QueryInputs(self.scope, ready=self.ready)
-        value = Writer(inputs).value(node)
+        value = SqlWriter(inputs).value(node)
         sql, columns = f"CAST({value.sql} AS {SQL_TYPES.get(value.type, 'VARCHAR')})", inputs.columns()
         column = self._run(sql, columns, inputs.python_calls)
         if not any(fault.severity == "error" for python_call in inputs.python_calls for fault in python_call.errors):
@@ -113,7 +113,7 @@ class _FastEvaluation:
             python_call.errors.clear()
         return None
 
-    def _run(self, sql: str, columns: dict[str, Column], python_calls: list[PythonCall]) -> Column:
+    def _run(self, sql: str, columns: dict[str, CodedColumn], python_calls: list[RegisteredCall]) -> CodedColumn:
         """Runs the SQL by combination if that pays, and else by record."""
         if self._forced or self._has_few_combinations(list(columns.values()), python_calls):
             try:
@@ -126,7 +126,7 @@ class _FastEvaluation:
                 for python_call in python_calls:
                     python_call.spread_errors(column.codes, self.scope.rows)
                 return column
-        return Column(self._in_batches(sql, columns, self.scope.rows))
+        return CodedColumn(self._in_batches(sql, columns, self.scope.rows))
 
     def _reuse_converted(self, node: Node) -> None:
         """If the node converts what has just been evaluated, takes those values as ready."""
@@ -139,9 +139,9 @@ class _FastEvaluation:
                 self.ready[part] = column
 
     def _is_input(self, node: Node) -> bool:
-        return not isinstance(node, Constant | Call | Mapped) or node in self.ready
+        return not isinstance(node, Constant | Call | PythonCall) or node in self.ready
 
-    def _inputs(self, node: Node) -> dict[Node, Column]:
+    def _inputs(self, node: Node) -> dict[Node, CodedColumn]:
         """Gives the columns that a query for the node would read."""
         if self._is_input(node):
             return {node: self.ready[node] if node in self.ready else self.scope.column(node)}
@@ -162,14 +162,14 @@ class _FastEvaluation:
             else:
                 self.ready[part] = column
 
-    def _try_part(self, part: Node) -> Column | None:
+    def _try_part(self, part: Node) -> CodedColumn | None:
         """Evaluates a part for all records. Gives None if any has a value error, or makes the query fail.
 
         In its place in the expression, a CASE may keep that record from the part.
         """
         inputs = QueryInputs(self.scope, ready=self.ready)
         try:
-            value = Writer(inputs).value(part)
+            value = SqlWriter(inputs).value(part)
             column = self._by_combination(value.sql, inputs.columns())
         except Invalid:
             return None
@@ -181,7 +181,7 @@ class _FastEvaluation:
             return None
         return column
 
-    def _has_few_combinations(self, columns: list[Column], python_calls: Sequence[PythonCall] = ()) -> bool:
+    def _has_few_combinations(self, columns: list[CodedColumn], python_calls: Sequence[RegisteredCall] = ()) -> bool:
         """Tells whether a combination of the values seems to stand for enough records. Only speed depends on it."""
         if self._forced:
             leaders, _ = first_records(combined_key(map(exact_key, columns), self._size))
@@ -191,7 +191,7 @@ class _FastEvaluation:
                 column.coded()  # cheap with so few values, and it drops those that no record has
         possible = prod(len(column.values) for column in columns)
         has_text = any(column.type == pa.string() for column in columns)
-        if any(has_text or isinstance(python_call.about, Mapped) for python_call in python_calls):
+        if any(has_text or isinstance(python_call.about, PythonCall) for python_call in python_calls):
             most = self._size / _REPEATS_FOR_PYTHON
         elif has_text or possible <= self._size:
             most = self._size / _REPEATS
@@ -199,14 +199,14 @@ class _FastEvaluation:
             most = self._size / _REPEATS_FOR_ARITHMETIC
         return possible <= max(most, 1) or self._estimated_combinations(columns) <= most
 
-    def _estimated_combinations(self, columns: list[Column]) -> float:
+    def _estimated_combinations(self, columns: list[CodedColumn]) -> float:
         """Estimates from a seeded sample how many combinations occur, by Chao's estimate of the number of species."""
         rows = np.random.default_rng(0).choice(self._size, min(_SAMPLE, self._size), replace=False, shuffle=False)
         counts = np.bincount(combined_key((exact_key(column.take(rows)) for column in columns), len(rows)).codes)
         seen, seen_once, seen_twice = np.count_nonzero(counts), np.sum(counts == 1), np.sum(counts == 2)
         return float(seen + seen_once * (seen_once - 1) / (2 * seen_twice + 2))
 
-    def _by_combination(self, sql: str, columns: dict[str, Column]) -> Column:
+    def _by_combination(self, sql: str, columns: dict[str, CodedColumn]) -> CodedColumn:
         """Runs the SQL once for each combination, whose number is then its records' code in the result.
 
         Value errors are left with those numbers in place of records.
@@ -222,12 +222,12 @@ class _FastEvaluation:
             else:
                 count, codes = 1, np.zeros(self._size, np.int8)
             combinations = {
-                name: Column(column.values) if column in varying else Column.repeating(column.values, count)
+                name: CodedColumn(column.values) if column in varying else CodedColumn.repeating(column.values, count)
                 for name, column in columns.items()
             }
-        return Column(self._in_batches(sql, combinations, row_numbers(count)), codes, all_used=True)
+        return CodedColumn(self._in_batches(sql, combinations, row_numbers(count)), codes, all_used=True)
 
-    def _in_batches(self, sql: str, columns: dict[str, Column], rows: Rows) -> pa.Array:
+    def _in_batches(self, sql: str, columns: dict[str, CodedColumn], rows: Rows) -> pa.Array:
         """Runs the SQL on the columns, a batch at a time. Value errors are noted under the numbers in `rows`."""
         chunks = []
         for start in range(0, len(rows), _BATCH):
@@ -235,4 +235,4 @@ class _FastEvaluation:
             places = row_numbers(len(rows))[batch]
             this = table_of({name: column.take(places) for name, column in columns.items()}, _row=rows[batch])
             chunks += self.scope.database.query(f"SELECT {sql} AS v FROM this", this=this)["v"].chunks
-        return single(pa.chunked_array(chunks))
+        return as_one_array(pa.chunked_array(chunks))

@@ -17,9 +17,9 @@ from sdtm2adam.derive import fast_paths
 from sdtm2adam.derive.columns.column import Codes, Rows
 from sdtm2adam.derive.columns.frame import Frame
 from sdtm2adam.derive.columns.spill import Memory
-from sdtm2adam.expressions.conversions import SQL_TYPES, Type
-from sdtm2adam.expressions.limits import LONGEST_TEXT, REFUSED
-from sdtm2adam.expressions.tree import Node, Objection, identifier
+from sdtm2adam.expressions.conversions import SQL_TYPES, ValueType
+from sdtm2adam.expressions.limits import LONGEST_TEXT, REFUSAL_PREFIX
+from sdtm2adam.expressions.tree import BadValue, Node, identifier
 from sdtm2adam.runtime.problems import Invalid, Severity, StudyError
 
 _SEPARATOR = "\x1f"  # chr(31), between the arguments of a Python function, which reach it as one text
@@ -30,10 +30,10 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "python_enable_replacements": False,
     "temp_directory": "",  # or it spills subjects' data into .tmp, wherever the command was started
 }
-PATIENCE = "SDTM2ADAM_EXPRESSION_SECONDS"
+EXPRESSION_SECONDS = "SDTM2ADAM_EXPRESSION_SECONDS"
 _SECONDS, _SECONDS_PER_MILLION = 60, 300  # that a query may take, and for each million records more
 _RUNAWAY = "An aggregate that depends on the current record pairs it with each of the subject's records"
-_TYPES: dict[str, Type] = {sql.lower(): name for name, sql in SQL_TYPES.items()} | {"null": "missing"}
+_TYPES: dict[str, ValueType] = {sql.lower(): name for name, sql in SQL_TYPES.items()} | {"null": "missing"}
 _WORDS_FOR_TYPES = {"VARCHAR|STRING_LITERAL": "text", "DOUBLE|INTEGER|INTEGER_LITERAL": "number"}
 _MOST_SPILLED = 20  # times its memory, so that a runaway query does not fill the disk
 _MOST_REMEMBERED = 200_000  # results of one Python function
@@ -48,7 +48,7 @@ class ValueFault(NamedTuple):
 
 
 @dataclass
-class PythonCall:
+class RegisteredCall:
     """A Python function in a query, and the records whose values it refused or warned of."""
 
     function: Callable[..., str]
@@ -64,7 +64,7 @@ class PythonCall:
         if result is None:
             try:
                 result = (self.function(*arguments.split(_SEPARATOR)) or None, None)
-            except Objection as objection:
+            except BadValue as objection:
                 result = (objection.result or None, ValueFault(objection.what, objection.complaint, objection.severity))
             if len(self._results) >= _MOST_REMEMBERED:
                 self._results.clear()
@@ -95,7 +95,7 @@ class Database:
     def __init__(self, memory: Memory | None = None) -> None:
         self._memory = memory or Memory()
         self._open: duckdb.DuckDBPyConnection | None = None
-        self.python_calls: list[PythonCall] = []  # SQL names each by its place here
+        self.python_calls: list[RegisteredCall] = []  # SQL names each by its place here
 
     @property
     def _connection(self) -> duckdb.DuckDBPyConnection:
@@ -130,7 +130,7 @@ class Database:
             self._open.close()
         self._open = None
 
-    def call_sql(self, python_call: PythonCall, row_column: str, texts: tuple[str, ...]) -> str:
+    def call_sql(self, python_call: RegisteredCall, row_column: str, texts: tuple[str, ...]) -> str:
         """Registers a Python function, and gives the SQL that calls it on the texts. Missing reaches it as blank."""
         self.python_calls.append(python_call)
         arguments = " || chr(31) || ".join(f"coalesce(replace({text}, chr(31), ' '), '')" for text in texts)
@@ -161,7 +161,7 @@ class Database:
                 raise _explained(error) from None
             raise Invalid(
                 f"the expression was stopped after {seconds:,.0f} seconds. {_RUNAWAY}: use a window instead, "
-                f"or allow more with {PATIENCE}."
+                f"or allow more with {EXPRESSION_SECONDS}."
             ) from None
         for column in result.columns:
             _check_range(column)
@@ -183,7 +183,7 @@ class Database:
             for name in tables:
                 connection.unregister(name)
 
-    def type_of(self, sql: str, columns: dict[str, Type]) -> Type:
+    def type_of(self, sql: str, columns: dict[str, ValueType]) -> ValueType:
         """Gives the type of an SQL expression on columns of those types, without running it."""
         typed = [f"CAST(NULL AS {SQL_TYPES[kind]}) AS {identifier(name)}" for name, kind in columns.items()]
         empty = ", ".join([*typed, "0 AS _row", "0 AS _other_row"])
@@ -210,11 +210,13 @@ def _check_range(column: pa.ChunkedArray) -> None:
 
 def seconds_allowed(records: int) -> float:
     """Gives the time that one query may take. Whoever runs the build may change it, and a workbook may not."""
-    stated = os.environ.get(PATIENCE)
+    stated = os.environ.get(EXPRESSION_SECONDS)
     if not stated:
         return _SECONDS + _SECONDS_PER_MILLION * records / 1e6
     if not re.fullmatch(r"\d{1,9}(\.\d+)?", stated, re.ASCII) or not float(stated):
-        raise StudyError.at(PATIENCE, f'"{stated}" is not a number of seconds above 0. Correct it, or unset it.')
+        raise StudyError.at(
+            EXPRESSION_SECONDS, f'"{stated}" is not a number of seconds above 0. Correct it, or unset it.'
+        )
     return float(stated)
 
 
@@ -228,8 +230,8 @@ def _explained(error: Exception) -> Invalid:
         raise KeyboardInterrupt from None
     # The first line, without a start such as "Binder Error: ".
     text = re.sub(r"^[\w ]+ Error: ", "", str(error).splitlines()[0])
-    if text.startswith(REFUSED):
-        return Invalid(text.removeprefix(REFUSED))
+    if text.startswith(REFUSAL_PREFIX):
+        return Invalid(text.removeprefix(REFUSAL_PREFIX))
     if _lacks_memory(error):
         return Invalid(
             f"the expression needs more memory than there is. {_RUNAWAY}: use a window instead, "

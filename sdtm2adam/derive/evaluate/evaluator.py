@@ -11,17 +11,27 @@ import pyarrow.compute as pc
 from sdtm2adam.clinical.cohort import RISK_SCORE
 from sdtm2adam.clinical.values import CONTENT, REPEATED
 from sdtm2adam.derive import fast_paths
-from sdtm2adam.derive.columns.column import Column
-from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows, as_texts, index_in, ranks, true_at
+from sdtm2adam.derive.columns.column import CodedColumn
+from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows, as_texts, index_in, ranks, true_rows
 from sdtm2adam.derive.evaluate import aggregates, distinct_values, risk_score
 from sdtm2adam.derive.evaluate.duckdb import Database
 from sdtm2adam.derive.evaluate.query_inputs import QueryInputs, table_of, type_of
 from sdtm2adam.derive.evaluate.scope import QueryScope
 from sdtm2adam.derive.names.catalog import SUBJECT_LEVEL
 from sdtm2adam.expressions.conversions import SQL_TYPES
-from sdtm2adam.expressions.sql import Writer, may_tie
-from sdtm2adam.expressions.tree import Across, Call, Constant, FromSource, Lookup, Node, Own, is_window, walk
-from sdtm2adam.formats.dictionary_arrays import single
+from sdtm2adam.expressions.sql import SqlWriter, may_tie
+from sdtm2adam.expressions.tree import (
+    Call,
+    Constant,
+    DatasetAggregate,
+    LookupVariable,
+    Node,
+    OwnVariable,
+    SourceVariable,
+    is_window,
+    walk,
+)
+from sdtm2adam.formats.dictionary_arrays import as_one_array
 from sdtm2adam.runtime.problems import Invalid, counted
 
 __all__ = ["Evaluator", "type_of"]
@@ -38,7 +48,7 @@ class Evaluator:
     is_lookup_table: Callable[[str], bool]
     frame: Frame
     rows: Rows  # the records whose values are wanted, in ascending order
-    _evaluated: dict[Node, Column] = field(default_factory=dict, init=False)
+    _evaluated: dict[Node, CodedColumn] = field(default_factory=dict, init=False)
 
     @cached_property
     def _for_all_records(self) -> "Evaluator":
@@ -49,7 +59,7 @@ class Evaluator:
         """The same records, for the parts that write and run queries."""
         return QueryScope(self.database, self.frame, self.rows, self.column)
 
-    def join_key(self, node: Across) -> str:
+    def join_key(self, node: DatasetAggregate) -> str:
         """Gives the variable that pairs a record with those of its aggregate, or blank if it pairs with all."""
         return node.key if node.key and not self.is_lookup_table(node.dataset) else ""
 
@@ -57,35 +67,35 @@ class Evaluator:
         """Gives the node's values as a plain array."""
         return self.column(node).array()
 
-    def column(self, node: Node) -> Column:
+    def column(self, node: Node) -> CodedColumn:
         """Gives the node's value for each of `rows`."""
         column = self._evaluated.get(node)
         if column is None:
             column = self._evaluated[node] = self._evaluate(node)
         return column
 
-    def _evaluate(self, node: Node) -> Column:
+    def _evaluate(self, node: Node) -> CodedColumn:
         match node:
-            case Own(variable) if variable == CONTENT:
-                return Column(pa.array(self.frame.content_rank[self.rows], pa.float64()))
-            case Own(variable) if variable == REPEATED and not self.frame.blocks:
-                return Column.repeating(pa.array([False]), len(self.rows))
-            case Own(variable):
+            case OwnVariable(variable) if variable == CONTENT:
+                return CodedColumn(pa.array(self.frame.content_rank[self.rows], pa.float64()))
+            case OwnVariable(variable) if variable == REPEATED and not self.frame.blocks:
+                return CodedColumn.repeating(pa.array([False]), len(self.rows))
+            case OwnVariable(variable):
                 return self._at_rows(self.frame.column(variable))
             case Constant(None | str() as text):
-                return Column.repeating(pa.array([text], pa.string()), len(self.rows))
+                return CodedColumn.repeating(pa.array([text], pa.string()), len(self.rows))
             case Constant(bool() as met):
-                return Column.repeating(pa.array([met]), len(self.rows))
+                return CodedColumn.repeating(pa.array([met]), len(self.rows))
             case Constant(int() | float() as number):
-                return Column.repeating(pa.array([float(number)]), len(self.rows))
-            case FromSource(variable):
+                return CodedColumn.repeating(pa.array([float(number)]), len(self.rows))
+            case SourceVariable(variable):
                 return self._from_sources(variable)
-            case Lookup(dataset, variable):
+            case LookupVariable(dataset, variable):
                 return self._looked_up(self.frame_of(dataset), variable)
-            case Across(dataset):
+            case DatasetAggregate(dataset):
                 return aggregates.evaluate(self.scope, node, self.frame_of(dataset), self.join_key(node))
             case Call(name, args) if name == RISK_SCORE:
-                return self._at_rows(Column(risk_score.scores(*map(self._for_all_records.values, args))))
+                return self._at_rows(CodedColumn(risk_score.scores(*map(self._for_all_records.values, args))))
         # A window sees all records, whichever are wanted.
         needs_all = len(self.rows) < self.frame.size and _has_window(node)
         evaluator = self._for_all_records if needs_all else self
@@ -93,13 +103,13 @@ class Evaluator:
             column = distinct_values.evaluate(evaluator.scope, node, evaluator._evaluated)
             if column is not None:
                 return self._at_rows(column) if needs_all else column
-        return Column(self._by_plain_query(evaluator.scope, node))
+        return CodedColumn(self._by_plain_query(evaluator.scope, node))
 
-    def _at_rows(self, column: Column) -> Column:
+    def _at_rows(self, column: CodedColumn) -> CodedColumn:
         """Narrows a column for all of the frame's records to the wanted ones."""
         return column if len(self.rows) == self.frame.size else column.take(self.rows)
 
-    def _from_sources(self, variable: str, only: Frame | None = None) -> Column:
+    def _from_sources(self, variable: str, only: Frame | None = None) -> CodedColumn:
         """Reads a variable of each record's source row. As when SAS stacks datasets, a source may lack it.
 
         If the sources have it in different types, all become text.
@@ -113,9 +123,9 @@ class Evaluator:
         if len({column.type for column in columns}) > 1:
             columns = [column.coded().mapped(as_texts) for column in columns]
         parts = [(origin.rows, column) for origin, column in zip(origins, columns, strict=True)]
-        return self._at_rows(Column.assembled(parts, self.frame.size))
+        return self._at_rows(CodedColumn.assembled(parts, self.frame.size))
 
-    def _looked_up(self, other: Frame, variable: str) -> Column:
+    def _looked_up(self, other: Frame, variable: str) -> CodedColumn:
         """Reads a variable of the records that `records_in` gives, with less work in the two usual cases."""
         origins = [origin for origin in self.frame.read_origins if origin.source is other]
         if origins and sum(len(origin.rows) for origin in origins) == self.frame.size:
@@ -124,7 +134,7 @@ class Evaluator:
             return _take_or_missing(other.column(variable), self.records_in(other, variable))
         subjects = self._at_rows(self.frame.column(SUBJECT)).coded()
         of_subjects = _take_or_missing(other.column(variable), _record_of_subjects(other, subjects.values, variable))
-        return Column(of_subjects.array(), subjects.codes, all_used=True)
+        return CodedColumn(of_subjects.array(), subjects.codes, all_used=True)
 
     def records_in(self, other: Frame, variable: str) -> Rows:
         """Gives for each record the one in `other` that OTHER.VARIABLE reads, or -1.
@@ -155,14 +165,14 @@ class Evaluator:
         Where a window's order may have ties, the query breaks them both ways. Two results that differ are an error.
         """
         inputs = QueryInputs(scope)
-        versions = [Writer(inputs).value(node)]
+        versions = [SqlWriter(inputs).value(node)]
         if may_tie(node):
-            versions.append(Writer(inputs, reverse_ties=True).value(node))
+            versions.append(SqlWriter(inputs, reverse_ties=True).value(node))
         sql_type = SQL_TYPES.get(versions[0].type, "VARCHAR")
         selected = ", ".join(f"CAST({value.sql} AS {sql_type}) AS v{number}" for number, value in enumerate(versions))
         this = table_of(inputs.columns(), _row=scope.rows)
         table = self.database.query(f"SELECT _row, {selected} FROM this", this=this)
-        results = [single(column) for column in table.columns[1:]]
+        results = [as_one_array(column) for column in table.columns[1:]]
         if _has_window(node):  # nothing else changes the order of the records
             index = ranks(np.asarray(table["_row"]))[self.rows]
             results = [values.take(index) for values in results]
@@ -179,10 +189,10 @@ def _has_window(node: Node) -> bool:
     return any(map(is_window, walk(node)))
 
 
-def _take_or_missing(column: Column, rows: Rows) -> Column:
+def _take_or_missing(column: CodedColumn, rows: Rows) -> CodedColumn:
     """Gives the column's values at `rows`, and a missing value where a row is -1."""
     present = np.flatnonzero(rows >= 0)
-    return Column.assembled([(present, column.take(rows[present]))], len(rows))
+    return CodedColumn.assembled([(present, column.take(rows[present]))], len(rows))
 
 
 def _record_of_subjects(other: Frame, subjects: pa.Array, variable: str) -> Rows:
@@ -214,7 +224,7 @@ def _where_different(left: pa.Array, right: pa.Array) -> Rows:
     different = pc.not_equal(left, right)
     if pa.types.is_floating(left.type):
         different = pc.and_not(different, pc.and_(pc.is_nan(left), pc.is_nan(right)))
-    return true_at(different.fill_null(pc.xor(left.is_null(), right.is_null())))
+    return true_rows(different.fill_null(pc.xor(left.is_null(), right.is_null())))
 
 
 def _of_first_subject(frame: Frame, rows: Rows) -> Rows:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sdtm2adam.derive.columns.column import Column, Rows
+from sdtm2adam.derive.columns.column import CodedColumn, Rows
 from sdtm2adam.derive.columns.frame import Frame
 from sdtm2adam.derive.evaluate.duckdb import Database
 from sdtm2adam.expressions.tree import Node
@@ -16,4 +16,4 @@ class QueryScope:
     database: Database
     frame: Frame
     rows: Rows  # in ascending order
-    column: Callable[[Node], Column]  # evaluates a part of the expression for those records
+    column: Callable[[Node], CodedColumn]  # evaluates a part of the expression for those records

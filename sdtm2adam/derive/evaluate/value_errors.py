@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdtm2adam.derive.columns.frame import Frame, Rows
-from sdtm2adam.derive.evaluate.duckdb import PythonCall, ValueFault
-from sdtm2adam.expressions.tree import FromSource, Lookup, Node, Own, Ranged, walk
+from sdtm2adam.derive.evaluate.duckdb import RegisteredCall, ValueFault
+from sdtm2adam.expressions.tree import AggregatedVariable, LookupVariable, Node, OwnVariable, SourceVariable, walk
 from sdtm2adam.runtime.problems import Problem, counted
 
 _MOST_SHOWN = 10
 
 
-def problems_of(python_calls: list[PythonCall], frame: Frame, wanted: Rows, place: str) -> Iterator[Problem]:
+def problems_of(python_calls: list[RegisteredCall], frame: Frame, wanted: Rows, place: str) -> Iterator[Problem]:
     """Gives one problem for each refused value, however often the expression used it. Errors come before warnings.
 
     Of `frame`, only the `wanted` records are reported, though a window may have seen all.
@@ -62,10 +62,17 @@ def _problem(fault: ValueFault, node: Node, frame: Frame, rows: Rows, place: str
 
 def _input_cell(node: Node, frame: Frame, row: int) -> tuple[Frame, int, str] | None:
     """Gives the input, row and column heading of the node's first variable, if it reads that straight from a file."""
-    leaf = next((part for part in walk(node) if isinstance(part, Own | Ranged | FromSource | Lookup)), None)
-    if isinstance(leaf, FromSource | Lookup) and frame.blocks:
+    leaf = next(
+        (
+            part
+            for part in walk(node)
+            if isinstance(part, OwnVariable | AggregatedVariable | SourceVariable | LookupVariable)
+        ),
+        None,
+    )
+    if isinstance(leaf, SourceVariable | LookupVariable) and frame.blocks:
         frame, row = frame.source_of(row)
-    if leaf is None or not frame.given or (isinstance(leaf, Lookup) and leaf.dataset != frame.name):
+    if leaf is None or not frame.input_dataset or (isinstance(leaf, LookupVariable) and leaf.dataset != frame.name):
         return None
-    headings = {name.upper(): name for name in frame.given.table.column_names}
+    headings = {name.upper(): name for name in frame.input_dataset.table.column_names}
     return (frame, row, headings[leaf.variable]) if leaf.variable in headings else None

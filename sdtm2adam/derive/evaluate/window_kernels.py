@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.clinical.values import CONTENT
-from sdtm2adam.derive.columns.column import Column, Rows, code_type, gather, row_numbers
+from sdtm2adam.derive.columns.column import CodedColumn, Rows, code_type, gather, row_numbers
 from sdtm2adam.derive.columns.group_keys import (
     IntegerKey,
     combined_key,
@@ -21,7 +21,7 @@ from sdtm2adam.derive.columns.group_keys import (
     sort_key,
 )
 from sdtm2adam.derive.evaluate.scope import QueryScope
-from sdtm2adam.expressions.tree import Call, Constant, Node, Order, Own, Window, children
+from sdtm2adam.expressions.tree import Call, Constant, Node, OrderKey, OwnVariable, Window, children
 from sdtm2adam.formats.dictionary_arrays import blank_as_missing
 
 # The window frames that begin with the partition's first record.
@@ -43,7 +43,7 @@ def is_first_flag(node: Node) -> bool:
     return False
 
 
-def evaluate(scope: QueryScope, node: Node) -> Column | None:
+def evaluate(scope: QueryScope, node: Node) -> CodedColumn | None:
     """Computes a window or a first flag, or gives None if no kernel can. The scope must have all of its frame."""
     assert isinstance(node, Call)
     if not node.over:
@@ -73,7 +73,7 @@ def _partitions(scope: QueryScope, over: Window, rows: Rows) -> IntegerKey:
     return combined_key(keys, len(rows))
 
 
-def _order_key(scope: QueryScope, order: Order, rows: Rows) -> IntegerKey:
+def _order_key(scope: QueryScope, order: OrderKey, rows: Rows) -> IntegerKey:
     return sort_key(scope.column(order.key).take(rows), order.descending, order.missing_first)
 
 
@@ -96,7 +96,7 @@ def _one_record_each(groups: IntegerKey) -> bool:
     return bool(np.count_nonzero(used) == len(groups.codes))
 
 
-def _first_flag(scope: QueryScope, met: Column, over: Window) -> Column | None:
+def _first_flag(scope: QueryScope, met: CodedColumn, over: Window) -> CodedColumn | None:
     """Is true for the first record of each partition among those that meet the condition."""
     if met.type != pa.bool_() or met.values.null_count:
         return None
@@ -106,10 +106,10 @@ def _first_flag(scope: QueryScope, met: Column, over: Window) -> Column | None:
         return None
     codes = np.zeros(len(met), np.int8)
     codes[rows] = 1
-    return Column(pa.array([False, True]), codes, all_used=0 < len(rows) < len(met))
+    return CodedColumn(pa.array([False, True]), codes, all_used=0 < len(rows) < len(met))
 
 
-def _first_value(scope: QueryScope, column: Column, over: Window) -> Column | None:
+def _first_value(scope: QueryScope, column: CodedColumn, over: Window) -> CodedColumn | None:
     """Gives every record the value of its partition's first. Records may tie for first if their values agree."""
     groups = _partitions(scope, over, scope.rows)
     value_key = exact_key(column)
@@ -119,19 +119,19 @@ def _first_value(scope: QueryScope, column: Column, over: Window) -> Column | No
     code_of_group[first_groups.codes] = first_codes
     if (code_of_group[first_groups.codes] != first_codes).any():
         return None
-    return _blank_as_missing(Column(column.values, gather(code_of_group, groups.codes)))
+    return _blank_as_missing(CodedColumn(column.values, gather(code_of_group, groups.codes)))
 
 
-def _row_number(scope: QueryScope, over: Window) -> Column | None:
+def _row_number(scope: QueryScope, over: Window) -> CodedColumn | None:
     """Numbers the records of each partition from 1."""
     rows, groups = scope.rows, _partitions(scope, over, scope.rows)
 
-    def keys(orders: tuple[Order, ...]) -> Iterator[IntegerKey]:
+    def keys(orders: tuple[OrderKey, ...]) -> Iterator[IntegerKey]:
         yield groups
         yield from (_order_key(scope, order, rows) for order in orders)
 
     # The last key of seq() is costly, and there only for ties.
-    ends_in_content = bool(over.order) and over.order[-1].key == Own(CONTENT)
+    ends_in_content = bool(over.order) and over.order[-1].key == OwnVariable(CONTENT)
     order, tied = order_by_keys(keys(over.order[:-1] if ends_in_content else over.order), len(rows))
     if ends_in_content and tied.any():
         order, tied = order_by_keys(keys(over.order), len(rows))
@@ -141,10 +141,10 @@ def _row_number(scope: QueryScope, over: Window) -> Column | None:
     starts, largest = np.cumsum(sizes) - sizes, int(sizes.max())
     codes = np.empty(len(rows), code_type(largest))
     codes[order] = row_numbers(len(rows)) - np.repeat(starts, sizes)
-    return Column(pa.array(row_numbers(largest) + 1), codes, all_used=True)
+    return CodedColumn(pa.array(row_numbers(largest) + 1), codes, all_used=True)
 
 
-def _aggregate(scope: QueryScope, node: Call, groups: IntegerKey) -> Column | None:
+def _aggregate(scope: QueryScope, node: Call, groups: IntegerKey) -> CodedColumn | None:
     """Gives every record the count, or the lowest or highest value, of its whole partition."""
     columns = [scope.column(arg) for arg in node.args]
     if node.name in ("bool_or", "bool_and") and columns[0].type != pa.bool_():
@@ -155,8 +155,8 @@ def _aggregate(scope: QueryScope, node: Call, groups: IntegerKey) -> Column | No
     counting_rows = np.flatnonzero(np.logical_and.reduce(masks)) if masks else scope.rows
     counting_groups = IntegerKey(groups.codes[counting_rows], groups.width)
     if node.name == "count":
-        counts = Column(pa.array(np.bincount(counting_groups.codes, minlength=groups.width))).coded()
-        return Column(counts.values, gather(counts.codes, groups.codes))
+        counts = CodedColumn(pa.array(np.bincount(counting_groups.codes, minlength=groups.width))).coded()
+        return CodedColumn(counts.values, gather(counts.codes, groups.codes))
     column = columns[0].take(counting_rows).coded()
     if pa.types.is_floating(column.type) and pc.equal(column.values, 0).true_count > 1:
         return None  # 0 and -0 tie, and the database's choice between them is to stand
@@ -166,8 +166,8 @@ def _aggregate(scope: QueryScope, node: Call, groups: IntegerKey) -> Column | No
     code_of_rank = np.full(key.width + 1, len(values) - 1, code_type(len(values)))
     code_of_rank[key.codes] = column.codes
     code_of_group = code_of_rank[lowest_in_groups(counting_groups, key)]
-    return _blank_as_missing(Column(values, gather(code_of_group, groups.codes)))
+    return _blank_as_missing(CodedColumn(values, gather(code_of_group, groups.codes)))
 
 
-def _blank_as_missing(column: Column) -> Column:
+def _blank_as_missing(column: CodedColumn) -> CodedColumn:
     return column.mapped(blank_as_missing) if column.type == pa.string() else column

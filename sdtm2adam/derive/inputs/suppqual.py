@@ -4,15 +4,24 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.derive.columns.column import Column
-from sdtm2adam.derive.columns.frame import SUBJECT, Frame, RecordOrigin, Rows, index_in, sort_order, take, true_at
-from sdtm2adam.formats.dataset import Attributes, Dataset
-from sdtm2adam.formats.dictionary_arrays import plain_table
+from sdtm2adam.derive.columns.column import CodedColumn
+from sdtm2adam.derive.columns.frame import (
+    SUBJECT,
+    Frame,
+    RecordOrigin,
+    Rows,
+    index_in,
+    sort_order,
+    take_or_missing,
+    true_rows,
+)
+from sdtm2adam.formats.dataset import Dataset, VariableAttributes
+from sdtm2adam.formats.dictionary_arrays import uncoded_table
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, counted
-from sdtm2adam.workbook.sheets.datasets import Variable
+from sdtm2adam.workbook.sheets.datasets import VariableRow
 
-LABELS = {
+SUPP_LABELS = {
     "STUDYID": "Study Identifier",
     "RDOMAIN": "Related Domain Abbreviation",
     "USUBJID": "Unique Subject Identifier",
@@ -28,7 +37,7 @@ LABELS = {
 
 def _texts(column: pa.Array) -> pa.Array:
     """Converts values of any type to text without blanks round it."""
-    coded = Column.of(column).coded()
+    coded = CodedColumn.of(column).coded()
     texts = pa.array([as_text(value).strip() or None for value in coded.values.to_pylist()], pa.string())
     return texts.take(pa.array(coded.codes))
 
@@ -38,7 +47,7 @@ def _keys(*columns: pa.Array) -> pa.Array:
     return pc.binary_join_element_wise(*map(_texts, columns), "\x1f")
 
 
-def split_qualifiers(name: str, table: pa.Table, qualifiers: list[Variable]) -> Dataset:
+def split_qualifiers(name: str, table: pa.Table, qualifiers: list[VariableRow]) -> Dataset:
     """Makes the SUPP-- dataset of `name`, whose `table` still has the qualifiers. A missing value gives no record."""
     domain = table["DOMAIN"][0].as_py() if "DOMAIN" in table.column_names and len(table) else name[:2]
     sequence = None if name == "DM" else f"{domain}SEQ"
@@ -50,7 +59,7 @@ def split_qualifiers(name: str, table: pa.Table, qualifiers: list[Variable]) -> 
     parts = []
     for variable in qualifiers:
         selected = table.select(list(dict.fromkeys([*identifiers, variable.name])))
-        rows = plain_table(selected.filter(table[variable.name].is_valid()))
+        rows = uncoded_table(selected.filter(table[variable.name].is_valid()))
         constants = {"RDOMAIN": domain, "IDVAR": sequence, "QNAM": variable.name, "QLABEL": variable.label}
         constants |= {"QORIG": variable.origin, "QEVAL": None}
         columns = {key: pa.repeat(pa.scalar(text or None, pa.string()), len(rows)) for key, text in constants.items()}
@@ -60,8 +69,8 @@ def split_qualifiers(name: str, table: pa.Table, qualifiers: list[Variable]) -> 
         parts.append(pa.table({**columns, "order": rows[sequence or SUBJECT]}))
     stacked = pa.concat_tables(parts)
     order = sort_order([stacked[key].combine_chunks() for key in ("STUDYID", SUBJECT, "order", "QNAM")])
-    attributes = {variable: Attributes(label) for variable, label in LABELS.items()}
-    records = stacked.select(list(LABELS)).take(order)
+    attributes = {variable: VariableAttributes(label) for variable, label in SUPP_LABELS.items()}
+    records = stacked.select(list(SUPP_LABELS)).take(order)
     return Dataset(f"SUPP{name}", records, f"Supplemental Qualifiers for {name}", attributes)
 
 
@@ -78,7 +87,7 @@ def merge_qualifiers(parent: Frame, supp: Frame, problems: Problems) -> None:
         supp_rows = _qualifier_rows(parent, supp, qnam, pc.equal(qnams, qnam), idvars)
         qualified = np.flatnonzero(supp_rows >= 0)
         merged[supp_rows[qualified]] = True
-        parent.columns[qnam] = take(_texts(supp.columns["QVAL"]), supp_rows)
+        parent.columns[qnam] = take_or_missing(_texts(supp.columns["QVAL"]), supp_rows)
         parent.further_origins.append(RecordOrigin(supp, qualified, supp_rows[qualified], qnam))
     orphans = np.flatnonzero(~merged)
     if len(orphans):
@@ -96,7 +105,7 @@ def _qualifier_rows(parent: Frame, supp: Frame, qnam: str, has_qnam: pa.Array, i
     """
     supp_rows = np.full(parent.size, -1)
     for idvar in sorted(pc.unique(idvars.filter(has_qnam)).to_pylist()):
-        rows = true_at(pc.and_(has_qnam, pc.equal(idvars, idvar)))
+        rows = true_rows(pc.and_(has_qnam, pc.equal(idvars, idvar)))
         parent_names, supp_names = ([SUBJECT, idvar], [SUBJECT, "IDVARVAL"]) if idvar else ([SUBJECT], [SUBJECT])
         if absent := [name for name in parent_names if name not in parent.columns]:
             raise StudyError.at(supp.file, f"refers to {absent[0]}, which {parent.file} does not have.")

@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from sdtm2adam.clinical.values import CONTENT
-from sdtm2adam.derive.columns.frame import SUBJECT, Rows, true_at
+from sdtm2adam.derive.columns.frame import SUBJECT, Rows, true_rows
 from sdtm2adam.derive.evaluate.aggregates import query_pairs, winning_order
 from sdtm2adam.derive.evaluate.evaluator import Evaluator
 from sdtm2adam.derive.steps.derived_records import group_numbers
 from sdtm2adam.expressions import functions
-from sdtm2adam.expressions.sql import Writer
-from sdtm2adam.expressions.tree import Across, Call, Order, Own, call
+from sdtm2adam.expressions.sql import SqlWriter
+from sdtm2adam.expressions.tree import Call, DatasetAggregate, OrderKey, OwnVariable, call
 
 
-def of_aggregate(evaluator: Evaluator, node: Across) -> tuple[Rows, str]:
+def of_aggregate(evaluator: Evaluator, node: DatasetAggregate) -> tuple[Rows, str]:
     """Gives the other dataset's records behind an aggregate, and words for their part in it.
 
     For first(), last(), min() and max() they are those that gave the value, which all that tie did.
@@ -39,7 +39,7 @@ def of_aggregate(evaluator: Evaluator, node: Across) -> tuple[Rows, str]:
     return rows, _ranged_over(node.call, whose)
 
 
-def _select_ranking(aggregate: Call, writer: Writer) -> str:
+def _select_ranking(aggregate: Call, writer: SqlWriter) -> str:
     """Writes the list of the records, best first, and the last that ties for best.
 
     It does without rank() OVER, which refuses a helper's Python function.
@@ -63,8 +63,8 @@ def of_window(evaluator: Evaluator, node: Call) -> tuple[Rows, str]:
     takes_further_key = over.frame.startswith("ROWS") or not any(map(str.isdigit, over.frame))
     if node.name in ("first_value", "last_value", "lag", "lead") and takes_further_key and not over.ignore_missing:
         # The same window, asked for the record's content rank, which identifies it, in place of its value.
-        without_ties = replace(over, order=(*over.order, Order(Own(CONTENT))))
-        content_ranks = evaluator.values(replace(node, args=(Own(CONTENT), *node.args[1:2]), over=without_ties))
+        without_ties = replace(over, order=(*over.order, OrderKey(OwnVariable(CONTENT))))
+        content_ranks = evaluator.values(replace(node, args=(OwnVariable(CONTENT), *node.args[1:2]), over=without_ties))
         if node.name in ("first_value", "last_value"):
             content_ranks = content_ranks.filter(evaluator.values(node).is_valid())
         gave_value = np.isin(frame.content_rank, np.asarray(content_ranks.drop_null(), np.int64))
@@ -73,7 +73,7 @@ def of_window(evaluator: Evaluator, node: Call) -> tuple[Rows, str]:
     partitions = group_numbers([for_all_records.values(key) for key in over.partition], frame.size)
     rows = np.flatnonzero(np.isin(partitions, partitions[evaluator.rows]))
     if node.filter:
-        rows = np.intersect1d(rows, true_at(for_all_records.values(call("as condition", node.filter))))
+        rows = np.intersect1d(rows, true_rows(for_all_records.values(call("as condition", node.filter))))
     return rows, _ranged_over(replace(node, name=node.name.lstrip("_")), "the partition's")
 
 

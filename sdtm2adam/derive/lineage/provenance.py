@@ -10,11 +10,20 @@ from sdtm2adam.clinical.time_to_event import EVENT
 from sdtm2adam.derive.columns.frame import ExpressionUse, Frame, RecordOrigin, Rows
 from sdtm2adam.derive.expression import Expression
 from sdtm2adam.derive.lineage import contributing_records
-from sdtm2adam.derive.names.catalog import whole
+from sdtm2adam.derive.names.catalog import whole_dataset
 from sdtm2adam.derive.names.resolve import RECORDS
 from sdtm2adam.derive.workspace import Workspace
-from sdtm2adam.expressions.tree import Across, Call, FromSource, Lookup, Node, Own, Ranged, children
-from sdtm2adam.runtime.problems import placed
+from sdtm2adam.expressions.tree import (
+    AggregatedVariable,
+    Call,
+    DatasetAggregate,
+    LookupVariable,
+    Node,
+    OwnVariable,
+    SourceVariable,
+    children,
+)
+from sdtm2adam.runtime.problems import errors_at
 from sdtm2adam.workbook.sheets.datasets import RecordsRow
 
 
@@ -51,7 +60,7 @@ def _source_rows(origin: RecordOrigin, rows: Rows) -> Rows:
     return np.unique(origin.source_rows[np.isin(origin.rows, rows)])
 
 
-def made_from(workspace: Workspace, frame: Frame, rows: Rows) -> Iterator[tuple[RecordOrigin, Rows]]:
+def lineage_links(workspace: Workspace, frame: Frame, rows: Rows) -> Iterator[tuple[RecordOrigin, Rows]]:
     """Gives every link in the lineage of `rows`, down to the inputs.
 
     With each link comes, for each of its pairs, the place in `rows` of the record that it was reached from. A role
@@ -60,22 +69,24 @@ def made_from(workspace: Workspace, frame: Frame, rows: Rows) -> Iterator[tuple[
     queue = deque([(frame, rows, np.arange(len(rows)), "record")])
     while queue:
         frame, rows, starts, role = queue.popleft()
-        if frame.given:
+        if frame.input_dataset:
             continue
         for origin in (*frame.blocks, *frame.further_origins):
             places, source_rows = _pairs(origin, rows)
             if len(places):
-                source = workspace.frame(whole(origin.source.name))  # a stage's records are the first of its dataset
+                source = workspace.frame(
+                    whole_dataset(origin.source.name)
+                )  # a stage's records are the first of its dataset
                 link_role = origin.role if role == "record" else role
                 queue.append((source, source_rows, starts[places], link_role))
                 yield RecordOrigin(source, rows[places], source_rows, link_role), starts[places]
 
 
 @dataclass
-class Trail:
+class DerivationTrail:
     """Gathers the derivations and the further records behind some values.
 
-    Start it with `follow` or `want`, and then call `finish`. For no records, it finds every derivation that could
+    Start it with `follow` or `queue`, and then call `finish`. For no records, it finds every derivation that could
     apply.
     """
 
@@ -92,13 +103,13 @@ class Trail:
         derivation = TracedDerivation(name, role, expression.text, expression.place)
         _ExpressionWalk(self, derivation, frame).walk(expression.node, rows)
 
-    def note(self, name: str, how: str, frame: Frame, rows: Rows) -> None:
+    def note_reading(self, name: str, how: str, frame: Frame, rows: Rows) -> None:
         """Notes that those records mattered to the variable `name`, and how."""
         if len(rows):
-            reason = ReasonForReading(name, how, self.workspace.frame(whole(frame.name)))
+            reason = ReasonForReading(name, how, self.workspace.frame(whole_dataset(frame.name)))
             self.readings[reason] = np.union1d(self.readings.get(reason, rows), rows)
 
-    def want(self, frame: Frame, variable: str, rows: Rows) -> None:
+    def queue(self, frame: Frame, variable: str, rows: Rows) -> None:
         """Queues a variable of those records to be followed, and with it the records themselves."""
         for key in ((frame, variable), (frame, RECORDS)):
             self._waiting[key] = np.union1d(self._waiting.get(key, rows), rows)
@@ -121,14 +132,16 @@ class Trail:
     def _follow_variable(self, frame: Frame, variable: str, rows: Rows) -> None:
         name, uses = _full_name(frame, variable), frame.uses.get(variable, [])
         for origin in frame.further_origins:
-            if frame.given and origin.role == variable:
-                self.note(name, "is its supplemental qualifier", origin.source, _source_rows(origin, rows))
+            if frame.input_dataset and origin.role == variable:
+                self.note_reading(name, "is its supplemental qualifier", origin.source, _source_rows(origin, rows))
         for use in uses:
             served = _rows_served(use, uses, rows)
             if len(rows) and not len(served):
                 continue
-            if use.on:
-                self.follow(use.on.source, _source_rows(use.on, served), use.expression, name, use.role)
+            if use.evaluated_on:
+                self.follow(
+                    use.evaluated_on.source, _source_rows(use.evaluated_on, served), use.expression, name, use.role
+                )
             else:
                 self.follow(frame, served, use.expression, name, use.role)
 
@@ -142,7 +155,7 @@ class Trail:
             source_rows = np.unique(np.concatenate([_source_rows(origin, in_block), *members]))
             derivation = TracedDerivation(frame.title, "records", _in_words(row, origin.source), row.at("source"))
             self.derivations.setdefault(derivation, {})
-            self.want(origin.source, RECORDS, source_rows)
+            self.queue(origin.source, RECORDS, source_rows)
             for expression in choice.chosen_by:
                 _ExpressionWalk(self, derivation, origin.source).walk(expression.node, source_rows)
 
@@ -150,13 +163,13 @@ class Trail:
 class _ExpressionWalk:
     """Goes through one expression on a frame, and tells the trail which variables and records it read."""
 
-    def __init__(self, trail: Trail, derivation: TracedDerivation, frame: Frame) -> None:
+    def __init__(self, trail: DerivationTrail, derivation: TracedDerivation, frame: Frame) -> None:
         self._trail, self._workspace = trail, trail.workspace
         self._derivation, self._frame = derivation, frame
         self._names_read = trail.derivations.setdefault(derivation, {})
 
     def walk(self, node: Node, rows: Rows) -> None:
-        with placed(self._derivation.place):
+        with errors_at(self._derivation.place):
             self._visit(node, rows)
 
     def _read(self, frame: Frame, variable: str, rows: Rows) -> None:
@@ -166,41 +179,41 @@ class _ExpressionWalk:
         elif variable.startswith("@"):
             return
         self._names_read[_full_name(frame, variable)] = None
-        self._trail.want(frame, variable, rows)
+        self._trail.queue(frame, variable, rows)
 
     def _visit(self, node: Node, rows: Rows, ranged: tuple[Frame, Rows] | None = None) -> None:
         """Visits a node for those records. Inside an aggregate, `ranged` has the records that contributed to it."""
         trail, frame, name = self._trail, self._frame, self._derivation.variable
         evaluator = self._workspace.evaluator(frame, rows)
         match node:
-            case Own(variable):
+            case OwnVariable(variable):
                 self._read(frame, variable, rows)
-            case Ranged(variable) if ranged:
+            case AggregatedVariable(variable) if ranged:
                 other, other_rows = ranged
                 self._read(other, variable, other_rows)
-            case FromSource(variable):
+            case SourceVariable(variable):
                 for origin in frame.read_origins:
                     if variable in origin.source.columns:
                         source_rows = _source_rows(origin, rows)
                         if len(source_rows) or not len(rows):
                             self._read(origin.source, variable, source_rows)
-            case Lookup(dataset, variable):
+            case LookupVariable(dataset, variable):
                 other = self._workspace.frame(dataset)
                 other_rows = evaluator.records_in(other, variable)
                 other_rows = other_rows[other_rows >= 0]
                 sources = [_source_rows(origin, rows) for origin in frame.read_origins if origin.source is other]
                 by_subject = np.setdiff1d(other_rows, np.concatenate([rows[:0], *sources]))
-                trail.note(name, "is the subject's record", other, by_subject)
+                trail.note_reading(name, "is the subject's record", other, by_subject)
                 self._read(other, variable, other_rows)
-            case Across(dataset, aggregate):
+            case DatasetAggregate(dataset, aggregate):
                 other = self._workspace.frame(dataset)
                 other_rows, how = contributing_records.of_aggregate(evaluator, node) if len(rows) else (rows, "")
-                trail.note(name, how, other, other_rows)
-                trail.want(other, RECORDS, other_rows)
+                trail.note_reading(name, how, other, other_rows)
+                trail.queue(other, RECORDS, other_rows)
                 self._visit(aggregate, rows, (other, other_rows))
             case Call(over=over) if over and len(rows):
                 peers, how = contributing_records.of_window(evaluator, node)
-                trail.note(name, how, frame, peers)
+                trail.note_reading(name, how, frame, peers)
                 for child in children(node):
                     self._visit(child, peers)
                 # Of the record itself a window reads its partition, and arguments such as the default of lag().
@@ -228,7 +241,7 @@ def _rows_served(use: ExpressionUse, uses: list[ExpressionUse], rows: Rows) -> R
 def _full_name(frame: Frame, variable: str) -> str:
     if variable == EVENT:
         return f"{frame.title} events"
-    return f"{frame.file}: {variable}" if frame.given else f"{frame.title}.{variable}"
+    return f"{frame.file}: {variable}" if frame.input_dataset else f"{frame.title}.{variable}"
 
 
 def _in_words(row: RecordsRow, source: Frame) -> str:

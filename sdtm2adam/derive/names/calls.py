@@ -1,10 +1,10 @@
 """Checks that a cell calls only the functions that it may, and in a way that they take."""
 
 from sdtm2adam.clinical import HELPERS
-from sdtm2adam.clinical.registry import AGGREGATING
+from sdtm2adam.clinical.registry import AGGREGATING_HELPERS
 from sdtm2adam.expressions import functions, sas_habits
 from sdtm2adam.expressions.tree import Call, Node, walk
-from sdtm2adam.runtime.problems import Invalid, nearest
+from sdtm2adam.runtime.problems import Invalid, closest_match
 
 
 def is_aggregate(node: Node) -> bool:
@@ -19,12 +19,12 @@ def check_calls(written: Node) -> None:
         if not isinstance(node, Call):
             continue
         name = node.name
-        if name in sas_habits.FUNCTIONS:
-            raise Invalid(f"{name}() is SAS's. Here, use {sas_habits.FUNCTIONS[name]}.")
+        if name in sas_habits.FUNCTION_ADVICE:
+            raise Invalid(f"{name}() is SAS's. Here, use {sas_habits.FUNCTION_ADVICE[name]}.")
         if name in ("&", "|"):
             raise Invalid(f"{name} is SAS's. Write AND and OR.")
         if name not in callable_names and name not in functions.OPERATORS:
-            similar = nearest(name, callable_names)
+            similar = closest_match(name, callable_names)
             hint = f" Did you mean {similar}()?" if similar else ""
             raise Invalid(f"there is no function {name}().{hint}")
         if node.named and name not in HELPERS:
@@ -33,6 +33,6 @@ def check_calls(written: Node) -> None:
             raise Invalid(f"{name}() cannot be used like this with OVER. Put ORDER BY inside OVER (...).")
         if not node.over and name in functions.WINDOWS and name not in functions.AGGREGATES:
             raise Invalid(f"{name}() needs OVER (PARTITION BY USUBJID ORDER BY ...).")
-        has_aggregate_clause = node.order or node.distinct or (node.filter and name not in AGGREGATING)
+        has_aggregate_clause = node.order or node.distinct or (node.filter and name not in AGGREGATING_HELPERS)
         if has_aggregate_clause and not node.over and not is_aggregate(node):
             raise Invalid(f"{name}() is no aggregate, so it takes no FILTER, ORDER BY or DISTINCT.")

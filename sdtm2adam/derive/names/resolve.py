@@ -3,35 +3,33 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from sdtm2adam.clinical import HELPERS, Scope, expand
+from sdtm2adam.clinical import HELPERS, CallContext, expand_helper
 from sdtm2adam.clinical.time_to_event import EVENT
 from sdtm2adam.clinical.values import BLOCK
 from sdtm2adam.derive.columns.frame import SUBJECT
-from sdtm2adam.derive.expression import Expression, Key
+from sdtm2adam.derive.expression import Expression, StepKey
 from sdtm2adam.derive.names.calls import check_calls, is_aggregate
-from sdtm2adam.derive.names.catalog import SUBJECT_LEVEL, Catalog, whole
+from sdtm2adam.derive.names.catalog import SUBJECT_LEVEL, Catalog, whole_dataset
 from sdtm2adam.expressions.limits import MOST_TERMS, TOO_LARGE
 from sdtm2adam.expressions.parser import parse
 from sdtm2adam.expressions.tree import (
     BLANK,
-    Across,
+    AggregatedVariable,
     Call,
     Constant,
-    FromSource,
-    Lookup,
+    DatasetAggregate,
+    LookupVariable,
     Name,
     Node,
-    Own,
-    Ranged,
+    OwnVariable,
+    SourceVariable,
     children,
     is_window,
-    rebuilt,
+    map_children,
     walk,
 )
-from sdtm2adam.runtime.problems import Invalid, nearest, placed, some, suggest
-from sdtm2adam.workbook.sheets.row import Cell
-
-__all__ = ["RECORDS", "DerivationStep", "Expression", "Key", "Resolver", "SummaryGroup", "needs_of"]
+from sdtm2adam.runtime.problems import Invalid, closest_match, errors_at, first_few, suggest
+from sdtm2adam.workbook.sheets.row import SheetCell
 
 RECORDS = "@records"  # the step that makes a dataset's records
 # How like a name must be to be suggested. It takes more if another dataset has the very name.
@@ -43,11 +41,11 @@ class DerivationStep:
     """A piece of the engine's work: the cell that it stands for, the steps that must run first, and what it does."""
 
     place: str
-    needs: tuple[Key, ...]
+    needs: tuple[StepKey, ...]
     run: Callable[[], None]
 
 
-def needs_of(*expressions: Expression | None) -> tuple[Key, ...]:
+def needs_of(*expressions: Expression | None) -> tuple[StepKey, ...]:
     """Gives the steps that the expressions need, in their order."""
     return tuple(key for expression in expressions if expression for key in expression.needs)
 
@@ -70,13 +68,13 @@ class Resolver:
     variable: str = ""
     codelist: str = ""  # of that variable, for the helpers that take it by default
     group: SummaryGroup | None = None
-    _needs: dict[Key, None] = field(default_factory=dict)  # a set that keeps its order
+    _needs: dict[StepKey, None] = field(default_factory=dict)  # a set that keeps its order
     _terms: int = 0
 
-    def compile(self, cell: Cell, node: Node | None = None) -> Expression:
+    def compile(self, cell: SheetCell, node: Node | None = None) -> Expression:
         """Parses the cell, unless `node` is its tree. Checks its calls, expands its helpers and resolves its names."""
         self._needs, self._terms = {(self.dataset, RECORDS): None}, 0
-        with placed(cell.place):
+        with errors_at(cell.place):
             written = node or parse(cell.text)
             check_calls(written)
             for epoch_id in _epoch_ids(written):
@@ -87,7 +85,7 @@ class Resolver:
         """Resolves the limits of a set of epochs by themselves, so that a fault is reported at its own cell."""
         for row in self.catalog.spec.epochs(epoch_id):
             for cell in (row.cell("start"), row.cell("end")):
-                with placed(cell.place):
+                with errors_at(cell.place):
                     limit = parse(cell.text or "null")
                     check_calls(limit)
                     if _epoch_ids(limit):
@@ -100,8 +98,8 @@ class Resolver:
         if self._terms > MOST_TERMS:
             raise Invalid(TOO_LARGE)
         if isinstance(node, Call) and node.name in HELPERS:
-            return self._expand(expand(node, Scope(self.catalog.spec, self.codelist, self.codelist_of)))
-        return rebuilt(node, self._expand)
+            return self._expand(expand_helper(node, CallContext(self.catalog.spec, self.codelist, self.codelist_of)))
+        return map_children(node, self._expand)
 
     def codelist_of(self, node: Node) -> str:
         """Gives the ID of the codelist of a variable, or of a call of recode() or category(). Else it is blank."""
@@ -111,9 +109,9 @@ class Resolver:
         if not isinstance(node, Name):
             return ""
         match self._name(node, None):
-            case Lookup(dataset, variable):
+            case LookupVariable(dataset, variable):
                 return self.catalog.codelist(dataset, variable)
-            case FromSource(variable):
+            case SourceVariable(variable):
                 codelists = (self.catalog.codelist(source, variable) for source in self.catalog.sources(self.dataset))
                 return next(filter(None, codelists), "")
             case _:
@@ -123,9 +121,9 @@ class Resolver:
         """Replaces each name by what it means. Inside an aggregate, `ranged` is the dataset that it ranges over."""
         if isinstance(node, Name):
             return self._name(node, ranged)
-        if node == Own(BLOCK) and not self.catalog.is_derived(self.dataset):
+        if node == OwnVariable(BLOCK) and not self.catalog.is_derived(self.dataset):
             raise Invalid("block() is for a dataset that has rows in Records. Name its variable instead.")
-        if isinstance(node, Own) and node.variable.startswith(EVENT):
+        if isinstance(node, OwnVariable) and node.variable.startswith(EVENT):
             if not self.catalog.is_derived(self.dataset):
                 raise Invalid("the event helpers are for a dataset that has rows in Events. Name its variable instead.")
             self._needs[self.dataset, EVENT] = None
@@ -134,9 +132,9 @@ class Resolver:
         elif is_aggregate(node):
             assert isinstance(node, Call)
             return self._aggregate(node)
-        return rebuilt(node, lambda child: self._resolve(child, ranged))
+        return map_children(node, lambda child: self._resolve(child, ranged))
 
-    def _aggregate(self, node: Call) -> Across:
+    def _aggregate(self, node: Call) -> DatasetAggregate:
         """Resolves an aggregate: the dataset that it ranges over, and the variable that pairs the records."""
         datasets = [self._dataset_of(name) for name in _direct_names(node) if len(name.parts) > 1]
         if self.group and set(datasets) <= {self.dataset, *SUBJECT_LEVEL}:
@@ -154,22 +152,22 @@ class Resolver:
         key = "" if self.catalog.is_trial_design(self.dataset) else SUBJECT
         if key and not self.catalog.is_lookup_table(dataset):
             self._link_by_subject(dataset)
-        resolved = rebuilt(node, lambda child: self._resolve(child, dataset))
+        resolved = map_children(node, lambda child: self._resolve(child, dataset))
         assert isinstance(resolved, Call)
         if self.group and dataset == self.dataset:
             key = self.group.column
-        return Across(dataset, resolved, key)
+        return DatasetAggregate(dataset, resolved, key)
 
     def _dataset_of(self, name: Name) -> str:
         """Gives the dataset of a name such as DM.AGE. In a stage, the dataset's own name means that stage."""
         dataset = self.catalog.dataset(".".join(name.parts[:-1]))
-        return self.dataset if dataset == whole(self.dataset) else dataset
+        return self.dataset if dataset == whole_dataset(self.dataset) else dataset
 
     def _name(self, name: Name, ranged: str | None) -> Node:
         """Resolves a name, with or without its dataset."""
         variable = name.parts[-1]
         if len(name.parts) == 1 and self.group and ranged == self.dataset:
-            name = Name((whole(self.dataset), variable))
+            name = Name((whole_dataset(self.dataset), variable))
         if len(name.parts) == 1:
             try:
                 return self._plain_name(variable)
@@ -191,7 +189,7 @@ class Resolver:
             return self._plain_name(variable)
         self._needs[dataset, variable] = None
         if dataset == ranged:
-            return Ranged(variable)
+            return AggregatedVariable(variable)
         is_only_source = {source for _, source in self.catalog.blocks(self.dataset)} == {dataset}
         if not is_only_source:
             if self.catalog.is_lookup_table(dataset):
@@ -200,7 +198,7 @@ class Resolver:
                     f"single({dotted}) filter (where ...)."
                 )
             self._link_by_subject(dataset)
-        return Lookup(dataset, variable)
+        return LookupVariable(dataset, variable)
 
     def _sources(self) -> list[str]:
         return self.catalog.sources(self.dataset) if self.variable else []
@@ -212,11 +210,11 @@ class Resolver:
             if self.group and variable not in self.group.constant:
                 raise Invalid(f"a group has no one {variable}. Add it to By, or use an aggregate: max({variable}).")
             self._needs[self.dataset, variable] = None
-            return Own(variable)
+            return OwnVariable(variable)
         sources = self._sources()
         if sources_with_it := [source for source in sources if variable in self.catalog.variables(source)]:
             self._needs.update(dict.fromkeys((source, variable) for source in sources_with_it))
-            return FromSource(variable)
+            return SourceVariable(variable)
         extracts = [source for source in sources if source.startswith("RAW.")]
         if variable == SUBJECT and extracts:
             title = self.catalog.title(extracts[0])
@@ -225,7 +223,7 @@ class Resolver:
         meant = self._likely_meant(variable, other_variables + source_variables)
         hint = f" Did you mean {meant}?" if meant else ""
         if variable == self.variable:
-            titles = some(map(self.catalog.title, sources))
+            titles = first_few(map(self.catalog.title, sources))
             raise Invalid(f"{titles} has no {variable} to copy. Give the variable a Derivation.{hint}")
         titles = " or ".join(map(self.catalog.title, [self.dataset, *sources]))
         raise Invalid(f"there is no {variable} in {titles}.{hint or ' Text needs single quotes round it.'}")
@@ -233,8 +231,8 @@ class Resolver:
     def _likely_meant(self, variable: str, choices: list[str]) -> str:
         """Guesses what an unknown name was meant to be: one of the choices, or the same name in another dataset."""
         datasets = {name for name, variables in self.catalog.spec.variables.items() if variable in variables}
-        elsewhere = sorted(datasets - {whole(self.dataset)}, key=lambda name: (name not in SUBJECT_LEVEL, name))
-        similar = nearest(variable, choices, _LIKENESS_IF_ELSEWHERE if elsewhere else _LIKENESS)
+        elsewhere = sorted(datasets - {whole_dataset(self.dataset)}, key=lambda name: (name not in SUBJECT_LEVEL, name))
+        similar = closest_match(variable, choices, _LIKENESS_IF_ELSEWHERE if elsewhere else _LIKENESS)
         if not similar:
             similar = next((name for name in choices if name.endswith(f".{variable}")), None)
         if similar:

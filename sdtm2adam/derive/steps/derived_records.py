@@ -7,16 +7,16 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from sdtm2adam.derive.columns.column import Column
+from sdtm2adam.derive.columns.column import CodedColumn
 from sdtm2adam.derive.columns.frame import Frame, Rows, index_in, value_ranks
 from sdtm2adam.derive.columns.group_keys import combined_key, exact_key, first_records
 from sdtm2adam.runtime.problems import Invalid, counted, suggest
 from sdtm2adam.workbook.sheets.rules import VisitWindow
 
 
-def group_numbers(columns: Sequence[pa.Array | Column], size: int) -> Rows:
+def group_numbers(columns: Sequence[pa.Array | CodedColumn], size: int) -> Rows:
     """Numbers the combinations of values from 0, in the order in which they appear. Missing is a value like others."""
-    _, groups = first_records(combined_key((exact_key(Column.of(column)) for column in columns), size))
+    _, groups = first_records(combined_key((exact_key(CodedColumn.of(column)) for column in columns), size))
     return groups.astype(np.int64)
 
 

@@ -10,28 +10,28 @@ from functools import partial
 
 import numpy as np
 
-from sdtm2adam.derive.columns.column import Column
+from sdtm2adam.derive.columns.column import CodedColumn
 from sdtm2adam.derive.columns.frame import ExpressionUse, Frame, RecordOrigin, Rows
-from sdtm2adam.derive.expression import Expression, Key
+from sdtm2adam.derive.expression import Expression, StepKey
 from sdtm2adam.derive.names.resolve import Resolver
 from sdtm2adam.derive.steps.records import IDENTIFIERS, VISIT, RecordsBlock, blocks_of
 from sdtm2adam.derive.workspace import Workspace
-from sdtm2adam.expressions.tree import Name, Node, Own, constant
+from sdtm2adam.expressions.tree import Name, Node, OwnVariable, constant
 from sdtm2adam.formats.dataset import Kind
-from sdtm2adam.workbook.sheets.datasets import Variable
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.datasets import VariableRow
+from sdtm2adam.workbook.sheets.row import SheetCell
 
 
 @dataclass(frozen=True)
 class PresetValues:
     """What one row of Records gives to one variable."""
 
-    needs: tuple[Key, ...]
-    values: Callable[[Frame, Kind], tuple[Rows, Column]]  # gives the records that get a value, and their values
+    needs: tuple[StepKey, ...]
+    values: Callable[[Frame, Kind], tuple[Rows, CodedColumn]]  # gives the records that get a value, and their values
     use: Callable[[Frame, Rows], ExpressionUse]  # says how those records got them, for tracing
 
 
-def preset_values(workspace: Workspace, dataset: str, variable: Variable) -> list[PresetValues]:
+def preset_values(workspace: Workspace, dataset: str, variable: VariableRow) -> list[PresetValues]:
     """Gives an entry for each of the dataset's rows of Records that sets the variable."""
     presets: list[PresetValues] = []
     for block in blocks_of(workspace, dataset):
@@ -40,16 +40,16 @@ def preset_values(workspace: Workspace, dataset: str, variable: Variable) -> lis
     return presets
 
 
-def _of_block(block: RecordsBlock, variable: Variable, preset_above: bool) -> PresetValues | None:
+def _of_block(block: RecordsBlock, variable: VariableRow, preset_above: bool) -> PresetValues | None:
     row, name, catalog = block.row, variable.name, block.workspace.catalog
     if name in row.assignments:
-        group = block.group if block.source == block.above and not row.reads_a_row else None
+        group = block.group if block.source == block.above and not row.has_source_row else None
         resolver = Resolver(catalog, block.source, codelist=variable.codelist, group=group)
-        return _evaluated(block, resolver.compile(Cell(row.assignments[name], row.at("set"))))
+        return _evaluated(block, resolver.compile(SheetCell(row.assignments[name], row.at("set"))))
     if name == VISIT and row.make in ("expected", "carried"):
         return _due_visit(block)
-    if row.reads_a_row:
-        return _inherited(block, name) if row.copies and preset_above else None
+    if row.has_source_row:
+        return _inherited(block, name) if row.copies_records and preset_above else None
     if name in IDENTIFIERS and name in catalog.variables(block.source):
         return _evaluated(block, block.expression(block.source, "source", Name((name,))))
     if name in block.group.constant:
@@ -60,7 +60,7 @@ def _of_block(block: RecordsBlock, variable: Variable, preset_above: bool) -> Pr
 def _evaluated(block: RecordsBlock, expression: Expression, on_parent: bool = False) -> PresetValues:
     """Presets an expression's value on each record's source row, or on its parent among the records above."""
 
-    def values(frame: Frame, kind: Kind) -> tuple[Rows, Column]:
+    def values(frame: Frame, kind: Kind) -> tuple[Rows, CodedColumn]:
         source, source_rows = _read_rows(block, frame, on_parent)
         distinct_rows, places = np.unique(source_rows, return_inverse=True)
         column = block.workspace.column(source, expression, kind, distinct_rows)
@@ -72,8 +72,8 @@ def _evaluated(block: RecordsBlock, expression: Expression, on_parent: bool = Fa
 def _due_visit(block: RecordsBlock) -> PresetValues:
     """Presets AVISIT as the visit for which the record was added."""
 
-    def values(frame: Frame, _: Kind) -> tuple[Rows, Column]:
-        return frame.blocks[block.index].rows, Column(frame.choices[block.index].visits)
+    def values(frame: Frame, _: Kind) -> tuple[Rows, CodedColumn]:
+        return frame.blocks[block.index].rows, CodedColumn(frame.choices[block.index].visits)
 
     expression = _implied(block, constant(None), "the visit of Windows that lacks a record")
     return PresetValues((), values, partial(_use, block, expression, False))
@@ -82,12 +82,12 @@ def _due_visit(block: RecordsBlock) -> PresetValues:
 def _inherited(block: RecordsBlock, name: str) -> PresetValues:
     """Presets a copy's value as its original's, where that was preset too."""
 
-    def values(frame: Frame, _: Kind) -> tuple[Rows, Column]:
+    def values(frame: Frame, _: Kind) -> tuple[Rows, CodedColumn]:
         above, parents = _read_rows(block, frame, on_parent=True)
         was_preset = np.isin(parents, above.preset_rows[name])
         return frame.blocks[block.index].rows[was_preset], above.column(name).take(parents[was_preset])
 
-    return PresetValues(((block.above, name),), values, partial(_use, block, _implied(block, Own(name)), True))
+    return PresetValues(((block.above, name),), values, partial(_use, block, _implied(block, OwnVariable(name)), True))
 
 
 def _implied(block: RecordsBlock, node: Node, text: str = "") -> Expression:

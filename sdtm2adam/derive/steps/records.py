@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from sdtm2adam.clinical.flags import first_of
+from sdtm2adam.clinical.flags import is_first_in_group
 from sdtm2adam.clinical.values import BLOCK, REPEATED
-from sdtm2adam.derive.columns.column import Column, row_numbers
+from sdtm2adam.derive.columns.column import CodedColumn, row_numbers
 from sdtm2adam.derive.columns.frame import SUBJECT, Frame, RecordOrigin, RecordsChoice, Rows, index_in
-from sdtm2adam.derive.expression import Expression, Key
-from sdtm2adam.derive.names.catalog import stage, whole
+from sdtm2adam.derive.expression import Expression, StepKey
+from sdtm2adam.derive.names.catalog import stage, whole_dataset
 from sdtm2adam.derive.names.resolve import RECORDS, DerivationStep, Resolver, SummaryGroup, needs_of
 from sdtm2adam.derive.steps.derived_records import CarryCandidates, DueVisits, group_leaders, group_numbers
 from sdtm2adam.derive.workspace import Workspace
 from sdtm2adam.expressions.parser import parse, parse_order
-from sdtm2adam.expressions.tree import Name, Node, Order, call, constant
-from sdtm2adam.runtime.problems import Problems, placed
+from sdtm2adam.expressions.tree import Name, Node, OrderKey, call, constant
+from sdtm2adam.runtime.problems import Problems, errors_at
 from sdtm2adam.workbook.sheets.datasets import RecordsRow
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.row import SheetCell
 
 IDENTIFIERS = ("STUDYID", SUBJECT)
 VISIT = "AVISIT"
@@ -50,13 +50,13 @@ class RecordsBlock:
 
     def expression(self, dataset: str, field: str, node: Node | None = None) -> Expression:
         """Resolves one of the row's cells for a dataset's records, or a `node` whose faults belong to that cell."""
-        cell = Cell("", self.row.at(field)) if node else self.row.cell(field)
+        cell = SheetCell("", self.row.at(field)) if node else self.row.cell(field)
         return Resolver(self.workspace.catalog, dataset).compile(cell, node)
 
     def _variables(self, dataset: str, field: str, *names: str) -> list[Expression]:
         return [self.expression(dataset, field, Name((name,))) for name in names]
 
-    def plan(self) -> tuple[tuple[Key, ...], Callable[[], RecordsChoice]]:
+    def plan(self) -> tuple[tuple[StepKey, ...], Callable[[], RecordsChoice]]:
         """Gives the steps that must run first, and a function that then chooses the block's records."""
         planners = {"summary": self._plan_summary, "expected": self._plan_expected, "carried": self._plan_carried}
         expressions, choose = planners.get(self.row.make, self._plan_selection)()
@@ -70,25 +70,25 @@ class RecordsBlock:
     def _filter(self) -> Expression | None:
         return self.expression(self.source, "filter") if self.row.filter else None
 
-    def _order(self) -> tuple[Order, ...]:
-        with placed(self.row.at("order")):
+    def _order(self) -> tuple[OrderKey, ...]:
+        with errors_at(self.row.at("order")):
             return parse_order(self.row.order) if self.row.order else ()
 
     def _due_visits(self) -> DueVisits:
-        with placed(self.row.at("visits" if self.row.visits else "windows")):
+        with errors_at(self.row.at("visits" if self.row.visits else "windows")):
             return DueVisits.of(self.workspace.spec.windows(self.row.windows), self.row.visits)
 
     def _plan_selection(self) -> _Plan:
         """Plans a record for each row that meets the Filter, or for the first or the last of each group."""
         condition = self._filter()
         if self.row.make:
-            with placed(self.row.at("filter")):
+            with errors_at(self.row.at("filter")):
                 met = parse(self.row.filter) if self.row.filter else constant(True)
             order = self._order()
             if self.row.make == "last":
                 order = tuple(replace(key, descending=not key.descending) for key in order)
             by = tuple(Name((name,)) for name in self.row.by)
-            condition = self.expression(self.source, "order", first_of(met, by, order))
+            condition = self.expression(self.source, "order", is_first_in_group(met, by, order))
 
         def choose() -> RecordsChoice:
             rows = self.workspace.select(self.workspace.frame(self.source), condition)
@@ -160,7 +160,7 @@ class RecordsBlock:
             keys = [(workspace.values(source, key, rows=rows), descending) for key, descending in order]
             observed_groups = [source.columns[name].take(observed) for name in by]
             observed_visits = source.columns[VISIT].take(observed)
-            with placed(self.row.at("order")):
+            with errors_at(self.row.at("order")):
                 parents, visit_names = visits.carried(candidates, keys, by, observed_groups, observed_visits)
             return RecordsChoice(parents, parents, visit_names)
 
@@ -186,7 +186,7 @@ def records_step(workspace: Workspace, dataset: str) -> DerivationStep:
             plans.append(block.plan())
     problems.raise_errors()
     # The blocks above the last that adds records have been made for it already, as a stage.
-    start = next((block.index for block in reversed(blocks) if block.row.adds), 0)
+    start = next((block.index for block in reversed(blocks) if block.row.needs_rows_above), 0)
 
     def run() -> None:
         frame = Frame(dataset, 0, {BLOCK: pa.array([], pa.string()), REPEATED: pa.array([], pa.bool_())})
@@ -195,7 +195,7 @@ def records_step(workspace: Workspace, dataset: str) -> DerivationStep:
             frame.start_as(workspace.frame(stage(dataset, start)))
         for block, (_, choose) in zip(blocks[start:], plans[start:], strict=True):
             _append(frame, workspace.frame(block.source), block.row, choose())
-        frames = workspace.derived if dataset == whole(dataset) else workspace.stages
+        frames = workspace.derived if dataset == whole_dataset(dataset) else workspace.stages
         frames[dataset] = frame
 
     return DerivationStep(blocks[-1].row.at("source"), tuple(key for needs, _ in plans for key in needs), run)
@@ -207,14 +207,16 @@ def _append(frame: Frame, source: Frame, row: RecordsRow, choice: RecordsChoice)
     parent_rows = source_rows if choice.parent_rows is choice.source_rows else choice.parent_rows
     origin = RecordOrigin(source, row_numbers(frame.size + size)[frame.size :], source_rows)
     # A copy stays in its original's block. One that Make chose shows a result again; a plain one is as its original.
-    if row.copies:
+    if row.copies_records:
         block_names = source.column(BLOCK).take(source_rows)
-        repeated = Column.repeating(pa.array([True]), size) if row.make else source.column(REPEATED).take(source_rows)
+        repeated = (
+            CodedColumn.repeating(pa.array([True]), size) if row.make else source.column(REPEATED).take(source_rows)
+        )
         frame.read_origins += [_inherited_origin(frame, origin, read) for read in source.read_origins]
     else:
-        block_names = Column.repeating(pa.array([row.block or None], pa.string()), size)
-        repeated = Column.repeating(pa.array([False]), size)
-        if row.reads_a_row:
+        block_names = CodedColumn.repeating(pa.array([row.block or None], pa.string()), size)
+        repeated = CodedColumn.repeating(pa.array([False]), size)
+        if row.has_source_row:
             frame.read_origins.append(origin)
     if choice.members:
         summaries, members = choice.members
@@ -223,7 +225,7 @@ def _append(frame: Frame, source: Frame, row: RecordsRow, choice: RecordsChoice)
     frame.choices.append(replace(choice, source_rows=source_rows, parent_rows=parent_rows))
     for name, values in ((BLOCK, block_names), (REPEATED, repeated)):
         parts = [(frame.all_rows, frame.column(name)), (origin.rows, values)]
-        frame.columns[name] = Column.assembled(parts, frame.size + size)
+        frame.columns[name] = CodedColumn.assembled(parts, frame.size + size)
     frame.size += size
 
 

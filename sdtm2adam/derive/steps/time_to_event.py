@@ -6,16 +6,16 @@ import numpy as np
 import pyarrow as pa
 
 from sdtm2adam.clinical.time_to_event import EVENT
-from sdtm2adam.derive.columns.frame import SUBJECT, ExpressionUse, Frame, RecordOrigin, spread, true_at
-from sdtm2adam.derive.names.catalog import Catalog, whole
+from sdtm2adam.derive.columns.frame import SUBJECT, ExpressionUse, Frame, RecordOrigin, spread, true_rows
+from sdtm2adam.derive.names.catalog import Catalog, whole_dataset
 from sdtm2adam.derive.names.resolve import DerivationStep, Resolver, needs_of
 from sdtm2adam.derive.workspace import Workspace
-from sdtm2adam.expressions.tree import Own
+from sdtm2adam.expressions.tree import OwnVariable
 from sdtm2adam.formats.dataset import ARROW_TYPES, Kind, kind_of
-from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, counted, placed, some, suggest
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, counted, errors_at, first_few, suggest
+from sdtm2adam.workbook.sheets.row import SheetCell
 from sdtm2adam.workbook.sheets.rules import EventSource
-from sdtm2adam.workbook.spec import in_order
+from sdtm2adam.workbook.spec import sorted_by_order
 
 if TYPE_CHECKING:
     # Imported where it is used, since a rebuild that derives nothing does without it.
@@ -31,15 +31,15 @@ class _EventRule:
     def __init__(self, catalog: Catalog, row: EventSource) -> None:
         if row.faulty:
             raise Skipped
-        with placed(row.at("source")):
+        with errors_at(row.at("source")):
             self.source = catalog.dataset(row.source)
         resolver = Resolver(catalog, self.source)
         self.row = row
         self.filter = resolver.compile(row.cell("filter")) if row.filter else None
         self.date = resolver.compile(row.cell("date"))
-        self.subject = resolver.compile(Cell(SUBJECT, row.at("source")))
+        self.subject = resolver.compile(SheetCell(SUBJECT, row.at("source")))
         sequence = self._sequence_variable(catalog)
-        self.sequence = resolver.compile(Cell(sequence, row.at("source"))) if sequence else None
+        self.sequence = resolver.compile(SheetCell(sequence, row.at("source"))) if sequence else None
 
     def _sequence_variable(self, catalog: Catalog) -> str:
         """Gives the variable for SRCSEQ: ASEQ, else the domain's --SEQ, else the only name that ends in SEQ."""
@@ -52,14 +52,14 @@ class _EventRule:
 
 def events_step(workspace: Workspace, dataset: str) -> DerivationStep:
     """Plans the step that gives a dataset the hidden variables which event_date() and its like read."""
-    place = workspace.spec.datasets[whole(dataset)].at("name")
-    rows = workspace.spec.rows_with(EventSource, "dataset", whole(dataset))
+    place = workspace.spec.datasets[whole_dataset(dataset)].at("name")
+    rows = workspace.spec.rows_with(EventSource, "dataset", whole_dataset(dataset))
     if not rows:
         raise StudyError.at(place, "uses event_...() but has no rows on the Events sheet. Add its sources.")
     if absent := [name for name in (SUBJECT, "PARAMCD") if name not in workspace.catalog.variables(dataset)]:
         raise StudyError.at(place, f"needs {' and '.join(absent)} to match the Events sheet. Add to Variables.")
     rules, problems = [], Problems()
-    for row in in_order(rows, lambda row: row.rank):
+    for row in sorted_by_order(rows, lambda row: row.rank):
         with problems.collecting():
             rules.append(_EventRule(workspace.catalog, row))
     problems.raise_errors()
@@ -105,7 +105,7 @@ def _check_parameters(workspace: Workspace, frame: Frame, rules: list[_EventRule
     """Requires rows of Events for each PARAMCD of the records, and records or a block for each PARAMCD of Events."""
     in_events = {rule.row.parameter for rule in rules}
     if unknown := sorted(in_records - in_events):
-        message = f"Events has no rows for PARAMCD {some(unknown)}.{suggest(unknown[0], in_events)}"
+        message = f"Events has no rows for PARAMCD {first_few(unknown)}.{suggest(unknown[0], in_events)}"
         raise StudyError.at(rules[0].row.at("parameter"), message)
     present = {*in_records, *workspace.spec.blocks(frame.title)}
     for rule in rules:
@@ -124,7 +124,7 @@ def _event_variables(chosen: "pd.DataFrame", rules: list[_EventRule], kind: Kind
     """Gives ADT, CNSR, the status, EVNTDESC, SRCDOM, SRCVAR and SRCSEQ of the chosen dates, by the engine's names."""
     winners = [rules[rank] for rank in chosen["rank"]]
     rows = [rule.row for rule in winners]
-    date_variables = [rule.date.node.variable if isinstance(rule.date.node, Own) else None for rule in winners]
+    date_variables = [rule.date.node.variable if isinstance(rule.date.node, OwnVariable) else None for rule in winners]
     return {
         "date": pa.array(chosen.date.to_numpy("datetime64[us]")).cast(ARROW_TYPES[kind]),
         "censor": pa.array([0 if row.role == "event" else (row.censor or 1) for row in rows], pa.float64()),
@@ -144,10 +144,10 @@ def _candidates(workspace: Workspace, rule: _EventRule, rank: int, kind: Kind) -
     rows = workspace.select(source, rule.filter)
     dates = workspace.values(source, rule.date, kind, rows, allow_partial=True)
     has_any_date = workspace.values(source, rule.date, rows=rows).is_valid()
-    lost = true_at(dates.is_null())
+    lost = true_rows(dates.is_null())
     # Only an event that a filter picks out must have a date. Elsewhere a blank one says that it did not happen.
     if not (rule.filter and rule.row.role in ("event", "competing")):
-        lost = np.intersect1d(lost, true_at(has_any_date))
+        lost = np.intersect1d(lost, true_rows(has_any_date))
     if len(lost):
         workspace.problems.warn(
             rule.date.place,

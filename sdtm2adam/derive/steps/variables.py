@@ -8,28 +8,28 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.clinical.values import BLOCK
-from sdtm2adam.derive.columns.column import Column
+from sdtm2adam.derive.columns.column import CodedColumn
 from sdtm2adam.derive.columns.frame import SUBJECT, ExpressionUse, Frame, Rows
 from sdtm2adam.derive.expression import Expression
-from sdtm2adam.derive.names.catalog import SUBJECT_LEVEL, Catalog, whole
+from sdtm2adam.derive.names.catalog import SUBJECT_LEVEL, Catalog, whole_dataset
 from sdtm2adam.derive.names.resolve import RECORDS, DerivationStep, Resolver, needs_of
 from sdtm2adam.derive.names.where_clauses import where_clause
 from sdtm2adam.derive.steps.preset_values import preset_values
 from sdtm2adam.derive.workspace import Workspace
-from sdtm2adam.expressions.tree import Call, FromSource, Name, Own, constant, walk
+from sdtm2adam.expressions.tree import Call, Name, OwnVariable, SourceVariable, constant, walk
 from sdtm2adam.formats.dataset import ARROW_TYPES, Kind
 from sdtm2adam.formats.write import as_text
-from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, counted, placed
-from sdtm2adam.workbook.sheets.datasets import ValueLevel, Variable
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, counted, errors_at
+from sdtm2adam.workbook.sheets.datasets import ValueLevel, VariableRow
+from sdtm2adam.workbook.sheets.row import SheetCell
 
 _BINARY_ERROR = 1e-9  # how far an integer variable's value may lie from a whole number
 
 
-def subject_step(workspace: Workspace, extract: str, cell: Cell) -> DerivationStep:
+def subject_step(workspace: Workspace, extract: str, cell: SheetCell) -> DerivationStep:
     """Plans the step that gives an extract its USUBJID by that cell. A blank one, or a blank part, is an error."""
     place = f"{cell.place}, for {workspace.catalog.title(extract)}"
-    expression = Resolver(workspace.catalog, extract, SUBJECT).compile(Cell(cell.text, place))
+    expression = Resolver(workspace.catalog, extract, SUBJECT).compile(SheetCell(cell.text, place))
 
     def run() -> None:
         frame = workspace.frame(extract)
@@ -38,7 +38,7 @@ def subject_step(workspace: Workspace, extract: str, cell: Cell) -> DerivationSt
         # concat() would make an identifier of the other parts. An expression that tests for blanks knows better.
         if not any(isinstance(node, Call) and node.name in ("coalesce", "case", "if") for node in nodes):
             for node in nodes:
-                if isinstance(node, Own):
+                if isinstance(node, OwnVariable):
                     missing = missing | frame.column(node.variable).mask(pc.is_null)
         blank = np.flatnonzero(missing)
         if len(blank):
@@ -68,7 +68,7 @@ def variable_step(workspace: Workspace, dataset: str, name: str) -> DerivationSt
     the row of Variables.
     """
     catalog = workspace.catalog
-    variable = workspace.spec.variables[whole(dataset)][name]
+    variable = workspace.spec.variables[whole_dataset(dataset)][name]
     value_levels = workspace.spec.value_levels.get((variable.dataset, name), [])
     if variable.faulty or any(row.faulty for row in value_levels):
         raise Skipped
@@ -109,7 +109,7 @@ def variable_step(workspace: Workspace, dataset: str, name: str) -> DerivationSt
     return DerivationStep(default.place if default else variable.at("derivation"), tuple(needs), run)
 
 
-def _states_value(row: Variable | ValueLevel) -> bool:
+def _states_value(row: VariableRow | ValueLevel) -> bool:
     return bool(row.derivation or row.assigned or row.predecessor)
 
 
@@ -117,7 +117,9 @@ def _is_in_a_source(catalog: Catalog, dataset: str, name: str) -> bool:
     return any(name in catalog.variables(source) for source in catalog.sources(dataset))
 
 
-def _value_expression(catalog: Catalog, dataset: str, variable: Variable, row: Variable | ValueLevel) -> Expression:
+def _value_expression(
+    catalog: Catalog, dataset: str, variable: VariableRow, row: VariableRow | ValueLevel
+) -> Expression:
     """Resolves the row's Derivation, else its Assigned Value, else its Predecessor, else a copy from the source."""
     resolver = Resolver(catalog, dataset, variable.name, row.codelist or variable.codelist)
     if row.derivation:
@@ -129,18 +131,18 @@ def _value_expression(catalog: Catalog, dataset: str, variable: Variable, row: V
     return resolver.compile(row.cell("derivation"), Name((variable.name,)))
 
 
-def _value_level_rule(catalog: Catalog, dataset: str, variable: Variable, row: ValueLevel) -> _ValueLevelRule:
+def _value_level_rule(catalog: Catalog, dataset: str, variable: VariableRow, row: ValueLevel) -> _ValueLevelRule:
     where = None
     if row.where:
         resolver = Resolver(catalog, dataset, variable.name)
-        with placed(row.at("where")):
+        with errors_at(row.at("where")):
             where = resolver.compile(row.cell("where"), where_clause(catalog.spec, row.where))
     value_row = row if _states_value(row) else variable.model_copy(update={"codelist": row.codelist})
     return _ValueLevelRule(row, where, _value_expression(catalog, dataset, variable, value_row))
 
 
 def _share_out(
-    workspace: Workspace, frame: Frame, variable: Variable, rules: list[_ValueLevelRule], default: Expression | None
+    workspace: Workspace, frame: Frame, variable: VariableRow, rules: list[_ValueLevelRule], default: Expression | None
 ) -> list[tuple[Expression, Rows]]:
     """Shares the records that are not preset among the expressions, and notes that in the frame's uses.
 
@@ -181,7 +183,7 @@ def _share_out(
     return shares
 
 
-def _in_block(blocks: Column, name: str) -> Rows:
+def _in_block(blocks: CodedColumn, name: str) -> Rows:
     return blocks.where(lambda names: pc.equal(pc.utf8_upper(names), name.upper()))
 
 
@@ -189,21 +191,21 @@ def _assembled(
     workspace: Workspace,
     frame: Frame,
     kind: Kind,
-    preset_parts: list[tuple[Rows, Column]],
+    preset_parts: list[tuple[Rows, CodedColumn]],
     shares: list[tuple[Expression, Rows]],
-) -> Column:
+) -> CodedColumn:
     """Evaluates each expression for its records, and joins the results and the preset values into one column."""
     # The empty part gives the column its type.
-    parts, problems = [(frame.all_rows[:0], Column(pa.array([], ARROW_TYPES[kind]))), *preset_parts], Problems()
+    parts, problems = [(frame.all_rows[:0], CodedColumn(pa.array([], ARROW_TYPES[kind]))), *preset_parts], Problems()
     for expression, rows in shares:
         with problems.collecting():
             _warn_of_absent_columns(workspace, frame, expression, rows)
             parts.append((rows, workspace.column(frame, expression, kind, rows)))
     problems.raise_errors()
-    return Column.assembled(parts, frame.size)
+    return CodedColumn.assembled(parts, frame.size)
 
 
-def _whole_numbers(frame: Frame, variable: Variable, values: Column) -> Column:
+def _whole_numbers(frame: Frame, variable: VariableRow, values: CodedColumn) -> CodedColumn:
     """Rounds away the binary error of an integer variable. A true fraction is an error."""
     fractions = values.where(lambda x: pc.greater(pc.abs(pc.subtract(x, pc.round(x))), _BINARY_ERROR))
     if len(fractions):
@@ -217,7 +219,7 @@ def _whole_numbers(frame: Frame, variable: Variable, values: Column) -> Column:
 
 def _warn_of_absent_columns(workspace: Workspace, frame: Frame, expression: Expression, rows: Rows) -> None:
     """Warns if some of the records come from a source that has none of the source variables in the expression."""
-    names = sorted({node.variable for node in walk(expression.node) if isinstance(node, FromSource)})
+    names = sorted({node.variable for node in walk(expression.node) if isinstance(node, SourceVariable)})
     # A row that makes a record for a subject, such as for a death, says in Set all that the record has.
     exempt = {source for row, source in workspace.catalog.blocks(frame.name) if row.set and source in SUBJECT_LEVEL}
     if not names:

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from sdtm2adam.runtime.memory_limit import swept
+from sdtm2adam.runtime.memory_limit import register_mapping
 from sdtm2adam.runtime.problems import StudyError
 
 T = TypeVar("T")
@@ -57,7 +57,7 @@ class Blob(Generic[T]):
                 with (folder / self.sha256).open("rb") as file:
                     # A mapping holds a descriptor, and on Windows locks the file.
                     if os.fstat(file.fileno()).st_size > _LARGE and sys.platform != "win32":
-                        self._data = swept(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+                        self._data = register_mapping(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
                     else:
                         self._data = file.read()
             except OSError:

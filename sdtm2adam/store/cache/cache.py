@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from sdtm2adam.runtime import dependencies
 from sdtm2adam.runtime.dependencies import Fact
 from sdtm2adam.store.cache.blobs import Blob
-from sdtm2adam.store.cache.index import Kept, StepName
+from sdtm2adam.store.cache.index import CacheEntry, StepName
 from sdtm2adam.store.cache.input_hashes import file_hashes
 from sdtm2adam.store.publish import explaining_write_errors
 
@@ -27,12 +27,12 @@ class Cache:
     """
 
     def __init__(
-        self, study: Path, folder: Path | None = None, earlier_entries: Mapping[StepName, Kept[Any]] | None = None
+        self, study: Path, folder: Path | None = None, earlier_entries: Mapping[StepName, CacheEntry[Any]] | None = None
     ) -> None:
         self.study = study
         self.folder = folder
         self.earlier_entries = earlier_entries
-        self.entries: dict[StepName, Kept[Any]] = {}  # those that this build has used so far
+        self.entries: dict[StepName, CacheEntry[Any]] = {}  # those that this build has used so far
         self._output_hashes: dict[str, str] = {}
         self._out_of_date: set[StepName] = set()
         self.use_fact_lookup(lambda *_: "")
@@ -53,7 +53,7 @@ class Cache:
             self._output_hashes |= file_hashes(self.study / "output", not_yet_hashed)
         return files.items() <= self._output_hashes.items()
 
-    def kept(self, name: StepName, arguments: str = "") -> Kept[Any] | None:
+    def current_entry(self, name: StepName, arguments: str = "") -> CacheEntry[Any] | None:
         """Gives a step's entry if this build has it or an earlier one still holds, and otherwise None."""
         if name in self.entries or name in self._out_of_date:
             return self.entries.get(name)
@@ -66,7 +66,7 @@ class Cache:
         self.entries[name] = entry
         return entry
 
-    def _still_holds(self, entry: Kept[Any], arguments: str) -> bool:
+    def _still_holds(self, entry: CacheEntry[Any], arguments: str) -> bool:
         """Says whether what the step read, the files that it wrote and its stored value are all as they were."""
         assert self.folder
         return (
@@ -76,23 +76,23 @@ class Cache:
             and entry.blob.intact
         )
 
-    def get_or_compute(self, name: StepName, compute: Callable[[], T], arguments: str = "") -> Kept[T]:
+    def get_or_compute(self, name: StepName, compute: Callable[[], T], arguments: str = "") -> CacheEntry[T]:
         """Gives a step's entry, after computing and storing its value if no entry holds."""
-        if entry := self.kept(name, arguments):
+        if entry := self.current_entry(name, arguments):
             return entry
         # What the step reads counts for whoever takes its value. Only if it fails does it count for whoever asked.
         succeeded = False
-        with dependencies.watching(passed_on=lambda _: not succeeded) as step_facts:
+        with dependencies.collecting_facts(passed_on=lambda _: not succeeded) as step_facts:
             value = compute()
             succeeded = True
         with explaining_write_errors(self.study):
             blob = Blob.of(value, self.folder)
         facts = self._common_facts | step_facts
         digest = "" if self.earlier_entries is None else self._digest(facts, arguments)
-        self.entries[name] = Kept(facts, digest, blob)
+        self.entries[name] = CacheEntry(facts, digest, blob)
         return self.entries[name]
 
-    def adopt(self, entries: Mapping[StepName, Kept[Any]]) -> None:
+    def adopt(self, entries: Mapping[StepName, CacheEntry[Any]]) -> None:
         """Takes over the entries that a worker process has computed, whose values are in the folder."""
         for name, entry in entries.items():
             if name not in self.entries and self.folder and entry.blob.open(self.folder):
@@ -106,7 +106,7 @@ class Cache:
     def _digest(self, facts: frozenset[Fact], arguments: str) -> str:
         """Hashes the arguments, and what each of the facts stands for now."""
         # A warning names its cell, so it has to be given anew when a row is put in above that.
-        with_positions = any(fact[0] in (dependencies.WARNING, dependencies.PLACES) for fact in facts)
+        with_positions = any(fact[0] in (dependencies.WARNING, dependencies.CELL_POSITIONS) for fact in facts)
         for fact in facts:
             if (fact, with_positions) not in self._fact_hashes:
                 with dependencies.untracked():
@@ -123,7 +123,7 @@ class CachedValues(Mapping[str, T]):
     """
 
     def __init__(self, pick: Callable[[str, Any], T] = lambda _, value: value) -> None:
-        self.entries: dict[str, Kept[Any]] = {}
+        self.entries: dict[str, CacheEntry[Any]] = {}
         self._pick = pick
 
     def __getitem__(self, name: str) -> T:

@@ -23,7 +23,7 @@ from sdtm2adam.runtime import dependencies
 from sdtm2adam.runtime.problems import Problem
 from sdtm2adam.store.cache.blobs import Blob
 from sdtm2adam.store.cache.input_hashes import software_identity
-from sdtm2adam.store.publish import write_whole
+from sdtm2adam.store.publish import write_atomically
 
 T = TypeVar("T")
 StepName = tuple[str, str]  # the kind of step, and which dataset, input or output it is for
@@ -34,7 +34,7 @@ _BLOB_FILE = re.compile(r"[0-9a-f]{64}|\d+\.partial")  # a value under its hash,
 
 
 @dataclass(frozen=True)
-class Kept(Generic[T]):
+class CacheEntry(Generic[T]):
     """One step in the cache: its facts, a digest of what they stood for when it was computed, and its value."""
 
     facts: frozenset[dependencies.Fact]
@@ -44,13 +44,13 @@ class Kept(Generic[T]):
     @property
     def value(self) -> T:
         """The step's value. Taking it notes the step's facts, so the taker depends on all that the step read."""
-        dependencies.note_again(self.facts)
+        dependencies.note_facts(self.facts)
         return self.blob.value
 
     @cached_property
     def warnings(self) -> set[Problem]:
         """The warnings that the step gave."""
-        return dependencies.named(dependencies.WARNING, self.facts)
+        return dependencies.named_by_facts(dependencies.WARNING, self.facts)
 
     @cached_property
     def files(self) -> dict[str, str]:
@@ -77,7 +77,7 @@ class BuildOutcome:
 class CacheIndex:
     """What earlier builds have left: the entries of their steps, and the request and the outcome of the last one."""
 
-    entries: dict[StepName, Kept[Any]] = field(default_factory=dict)
+    entries: dict[StepName, CacheEntry[Any]] = field(default_factory=dict)
     request_digest: str = ""  # of all that the last build started from
     outcome: BuildOutcome | None = None
 
@@ -91,7 +91,7 @@ class CacheIndex:
             if hmac.compare_digest(signature, _signature(pickled)):
                 facts, rows, request_digest, outcome = pickle.loads(pickled)
                 entries = {
-                    name: Kept(frozenset(facts[number] for number in fact_numbers), digest, blob)
+                    name: CacheEntry(frozenset(facts[number] for number in fact_numbers), digest, blob)
                     for name, fact_numbers, digest, blob in rows
                 }
                 return cls(entries, request_digest, outcome)
@@ -100,8 +100,8 @@ class CacheIndex:
     def write(self, folder: Path) -> None:
         """Writes the index into a cache folder, and removes the values there that it does not list."""
         pickled = self._pickled()
-        write_whole(folder / _INDEX, _signature(pickled) + pickled)
-        write_whole(folder / ".gitignore", b"*\n")
+        write_atomically(folder / _INDEX, _signature(pickled) + pickled)
+        write_atomically(folder / ".gitignore", b"*\n")
         blobs = [entry.blob for entry in self.entries.values()]
         if self.outcome:
             blobs += self.outcome.blobs

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from sdtm2adam.store.manifest import library_sha256, sha256, versions
+from sdtm2adam.store.manifest import file_sha256, library_sha256, versions
 from sdtm2adam.store.symlinks import INPUT_PATHS
 
 _FOLDERS_WITH_SUBFOLDERS = ("shells", "terminology")
@@ -52,7 +52,7 @@ def file_hashes(folder: Path, names: Iterable[str]) -> dict[str, str]:
     def name_and_hash(name: str) -> tuple[str, str]:
         with suppress(OSError):
             if (folder / name).is_file():
-                return name, sha256(folder / name)
+                return name, file_sha256(folder / name)
         return name, ""
 
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:

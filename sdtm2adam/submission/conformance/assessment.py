@@ -72,7 +72,7 @@ def _unused_explanations(rows: Iterable[Explanation], whole: bool) -> Iterator[F
             yield Finding(EXPLANATION, "note", "Explanations", "", message)
 
 
-def verdict(findings: Sequence[Finding]) -> str:
+def findings_summary(findings: Sequence[Finding]) -> str:
     """Counts the findings in words, such as `2 errors, 1 warning, 3 explained`."""
     counts = Counter(finding.severity for finding in findings if not finding.explanation)
     parts = [counted(counts["error"], "error"), counted(counts["warning"], "warning")]

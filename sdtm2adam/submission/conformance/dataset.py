@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from sdtm2adam.derive.columns.frame import SUBJECT, Rows, index_in
 from sdtm2adam.formats.dataset import Dataset, Kind, kind_of
-from sdtm2adam.formats.dictionary_arrays import is_coded, narrowed, plain, recoded, single
+from sdtm2adam.formats.dictionary_arrays import as_one_array, is_coded, uncoded, with_distinct_values, with_narrow_codes
 from sdtm2adam.formats.xpt_writing import sas_numbers
 from sdtm2adam.submission.conformance.arrays import (
     ALL,
@@ -118,7 +118,7 @@ class CheckedDataset:
     def taken(self, name: str, records: Batch) -> pa.Array:
         """Gives a variable's values for some records. The record -1 gives a missing value."""
         column = self.column(name)
-        return single(
+        return as_one_array(
             column[records] if isinstance(records, slice) else column.take(pa.array(records, mask=records < 0))
         )
 
@@ -159,12 +159,12 @@ class CheckedDataset:
         if name not in self._columns:
             return np.broadcast_to(np.int8(-1), self.size), pa.array([], pa.string())
         column = self._columns[name]
-        coded = single(column if is_coded(column) else column.dictionary_encode())
+        coded = as_one_array(column if is_coded(column) else column.dictionary_encode())
         values = pc.add(coded.dictionary, 0.0) if self.kind(name) == "number" else coded.dictionary  # -0 is 0
         if (is_coded(column) or self.kind(name) == "number") and len(pc.unique(values)) < len(values):
-            coded = recoded(coded, values)
+            coded = with_distinct_values(coded, values)
             values = coded.dictionary
-        codes = narrowed(coded).indices
+        codes = with_narrow_codes(coded).indices
         return np.asarray(codes.fill_null(-1) if codes.null_count else codes), values
 
     def where(self, name: str, test: Callable[[pa.Array], pa.Array | Mask]) -> Mask:
@@ -257,7 +257,7 @@ class CheckedDataset:
         """Gives, for each record, its subject's record in `other`, such as DM or ADSL; or -1."""
 
         def records() -> tuple[Codes]:
-            places = index_in(self.texts(SUBJECT), plain(other.column(SUBJECT)).cast(pa.string()))
+            places = index_in(self.texts(SUBJECT), uncoded(other.column(SUBJECT)).cast(pa.string()))
             return (looked_up(places.astype(np.int32), self.codes(SUBJECT), -1),)
 
         return self.cached((other,), records)[0]

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.derive.columns.frame import SUBJECT
-from sdtm2adam.formats.dictionary_arrays import plain_table
+from sdtm2adam.formats.dictionary_arrays import uncoded_table
 from sdtm2adam.runtime.problems import counted
 from sdtm2adam.submission.conformance.dataset import CheckedDataset
 from sdtm2adam.submission.conformance.rule import Breach, ConformanceRule, Severity
@@ -60,7 +60,7 @@ class Finding:
     @cached_property
     def records(self) -> "pd.DataFrame":
         """Each record's number in its dataset, from 1, with its identifiers and the values at fault."""
-        frame: pd.DataFrame = plain_table(self.table).to_pandas()
+        frame: pd.DataFrame = uncoded_table(self.table).to_pandas()
         return frame
 
     @property

@@ -8,13 +8,13 @@ import pyarrow as pa
 
 from sdtm2adam.derive.columns.frame import Frame
 from sdtm2adam.derive.inputs.inputs import Inputs, files_in
-from sdtm2adam.formats.csv_cells import tidy
+from sdtm2adam.formats.csv_cells import tidy_name
 from sdtm2adam.formats.dataset import Dataset
 from sdtm2adam.formats.read import ENDINGS, read
-from sdtm2adam.runtime.problems import Problems, StudyError, some
+from sdtm2adam.runtime.problems import Problems, StudyError, first_few
 from sdtm2adam.submission.conformance.dataset import CheckedDataset
 from sdtm2adam.submission.conformance.rule import Submission
-from sdtm2adam.submission.conformance.terminology import Terminology, files_at
+from sdtm2adam.submission.conformance.terminology import Terminology, terminology_files
 from sdtm2adam.submission.conformance.value_levels import Coverage
 from sdtm2adam.workbook.spec import Spec, grouped
 
@@ -23,7 +23,7 @@ TERMINOLOGY = "terminology"
 
 
 @dataclass
-class Gathering:
+class SubmissionBuilder:
     """Builds up a Submission, whose fields it shares."""
 
     folder: Path
@@ -40,7 +40,7 @@ class Gathering:
         # A file that the study does not read has not been cut off, and so would not fit the others.
         self.whole = self.whole and not self.spec.cutoff
 
-    def add_made(self, datasets: Mapping[str, Dataset], levels: Mapping[str, str]) -> None:
+    def add_derived(self, datasets: Mapping[str, Dataset], levels: Mapping[str, str]) -> None:
         """Adds the datasets that a run derived. A work dataset has no level, and is not checked."""
         for name, dataset in datasets.items():
             if level := levels[name]:
@@ -56,7 +56,7 @@ class Gathering:
         folders = [path for path in sorted(self.folder.iterdir()) if path.is_dir() and path.name.lower() in LEVELS]
         searched = [self.folder] if loose and not folders else folders
         paths = [path for folder in searched for path in files_in(folder, ENDINGS)]
-        for name, (path, *others) in grouped(paths, lambda path: tidy(path.stem).upper()).items():
+        for name, (path, *others) in grouped(paths, lambda path: tidy_name(path.stem).upper()).items():
             place = path.relative_to(self.folder).as_posix()
             level_by_name = "adam" if name.startswith("AD") else "sdtm"
             level = path.parent.name.lower() if folders else level_by_name
@@ -64,7 +64,7 @@ class Gathering:
                 if name not in self.spec.records and place in frames:
                     self.sources[name] = _checked(level, frames[place], name)
             elif others:
-                places = some(path.relative_to(self.folder).as_posix() for path in (path, *others))
+                places = first_few(path.relative_to(self.folder).as_posix() for path in (path, *others))
                 self.unreadable[name] = f"{places} have the same name. Keep one of them."
             elif name not in self.spec.datasets and (self.whole or place in frames):
                 self.paths.append(path)
@@ -84,7 +84,7 @@ class Gathering:
         """
         named = list(named)
         for path in named:
-            files = files_at(path)
+            files = terminology_files(path)
             if not files:
                 raise StudyError.at(path, "holds no terminology. Name NCI's .txt, .xls or .odm.xml files.")
             for file in files:
@@ -92,7 +92,7 @@ class Gathering:
         folders = [path for path in sorted(self.folder.iterdir()) if path.name.lower() == TERMINOLOGY and path.is_dir()]
         if named or not folders:
             return
-        for file in files_at(folders[0]):
+        for file in terminology_files(folders[0]):
             self.paths.append(file)
             try:
                 self.terminology.read(file, f"{folders[0].name}/{file.name}")
@@ -110,9 +110,9 @@ class Gathering:
 
 def _checked(level: str, frame: Frame, name: str) -> CheckedDataset:
     """Makes the dataset of a file: its own variables, without those of a SUPP-- that the engine has merged in."""
-    assert frame.given
-    headings = frame.given.table.column_names
+    assert frame.input_dataset
+    headings = frame.input_dataset.table.column_names
     table = pa.table({heading.upper(): frame.column(heading.upper()).compact() for heading in headings})
-    attributes = {heading.upper(): frame.given.attributes_of(heading) for heading in headings}
-    dataset = replace(frame.given, name=name, table=table, attributes=attributes)
+    attributes = {heading.upper(): frame.input_dataset.attributes_of(heading) for heading in headings}
+    dataset = replace(frame.input_dataset, name=name, table=table, attributes=attributes)
     return CheckedDataset(level, dataset, frame.file, [key.upper() for key in dataset.keys], frame.file_rows)

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.expressions import iso
-from sdtm2adam.expressions.tree import Objection
+from sdtm2adam.expressions.tree import BadValue
 from sdtm2adam.formats.dataset import SAS_EPOCH_DAYS
 from sdtm2adam.submission.conformance.arrays import Batch, Mask, Numbers, batches, in_batches, values_at
 from sdtm2adam.submission.conformance.dataset import CheckedDataset
@@ -144,7 +144,7 @@ def _read_each(texts: pa.Array) -> _Readings:
     """Reads texts one at a time. It is for the rare interval with a duration, such as 2003-12-15/P1M."""
     readings = _Readings.invalid(len(texts))
     for index, text in enumerate(texts.to_pylist()):
-        with suppress(Objection):
+        with suppress(BadValue):
             value = iso.read(text)
             readings.valid[index] = True
             if value.is_bounded:

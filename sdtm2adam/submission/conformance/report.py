@@ -8,8 +8,8 @@ from sdtm2adam.derive.columns.frame import SUBJECT
 from sdtm2adam.formats.qc_report.escapes import printable, visible
 from sdtm2adam.formats.qc_report.model import Mark, QcReport, ReportCell, ReportSection, plain_cells
 from sdtm2adam.formats.write import as_text
-from sdtm2adam.store.manifest import sha256
-from sdtm2adam.submission.conformance.assessment import Assessment, verdict
+from sdtm2adam.store.manifest import file_sha256
+from sdtm2adam.submission.conformance.assessment import Assessment, findings_summary
 from sdtm2adam.submission.conformance.finding import RECORD, Finding
 from sdtm2adam.submission.conformance.rule import SEVERITIES
 from sdtm2adam.submission.conformance.rules import RULES
@@ -24,7 +24,7 @@ def report_bytes(assessment: Assessment) -> bytes:
 
     findings, submission = assessment.findings, assessment.submission
     scope = "" if submission.whole else " Only the datasets that this build made or read were checked."
-    files = [plain_cells(path.name, sha256(path)) for path in submission.terminology.files.values()]
+    files = [plain_cells(path.name, file_sha256(path)) for path in submission.terminology.files.values()]
     sections = [
         ReportSection(
             "Datasets",
@@ -54,7 +54,7 @@ def report_bytes(assessment: Assessment) -> bytes:
     ]
     title = " of ".join(filter(None, ("Conformance", printable(submission.spec.settings.name))))
     stamp = f"Made by sdtm2adam {version('sdtm2adam')}.{scope}"
-    return xlsx.encode(QcReport(title, ReportCell(f"{verdict(findings)}."), stamp, _CAVEAT, tuple(sections)))
+    return xlsx.encode(QcReport(title, ReportCell(f"{findings_summary(findings)}."), stamp, _CAVEAT, tuple(sections)))
 
 
 def _dataset_rows(assessment: Assessment) -> Iterator[tuple[ReportCell, ...]]:

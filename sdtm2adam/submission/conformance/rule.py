@@ -6,7 +6,7 @@ from typing import Literal
 
 import pyarrow as pa
 
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 from sdtm2adam.submission.conformance.arrays import Codes, Mask
 from sdtm2adam.submission.conformance.dataset import CheckedDataset
 from sdtm2adam.submission.conformance.terminology import Terminology
@@ -86,7 +86,7 @@ def rule(severity: Severity, *levels: Literal["sdtm", "adam"]) -> Callable[[Find
 
 def quoted(data: CheckedDataset, name: str, records: Mask) -> str:
     """Lists the first few of the values that those records have, in quotes, for a message."""
-    return some(f'"{_shortened(text)}"' for text in data.values(name, records))
+    return first_few(f'"{_shortened(text)}"' for text in data.values(name, records))
 
 
 def _shortened(text: str) -> str:

@@ -12,8 +12,8 @@ import xlrd
 from sdtm2adam.formats import csv_cells
 from sdtm2adam.formats.excel import read_xlsx
 from sdtm2adam.formats.safe_xml import BadXmlEncoding, DoctypeDeclared, MalformedXml, stream_elements
-from sdtm2adam.runtime.problems import Invalid, placed
-from sdtm2adam.workbook.reading import key
+from sdtm2adam.runtime.problems import Invalid, errors_at
+from sdtm2adam.workbook.reading import name_key
 
 ENDINGS = (".txt", ".tsv", ".csv", ".xls", ".xlsx", ".xml")
 _HEADINGS = ("Code", "Codelist Code", "Codelist Extensible (Yes/No)", "CDISC Submission Value", "CDISC Synonym(s)")
@@ -23,33 +23,35 @@ _ADVICE = "Take the .txt, .xls or .odm.xml file as NCI publishes it."
 
 
 @dataclass(frozen=True)
-class Codelist:
+class CdiscCodelist:
     """A codelist of CDISC's controlled terminology."""
 
     code: str
     name: str  # its own submission value, such as NY
     extensible: bool
     terms: dict[str, str] = field(default_factory=dict)  # each submission value's code
-    meant: dict[str, str] = field(default_factory=dict)  # the submission value for a synonym, in small letters
+    value_by_synonym: dict[str, str] = field(
+        default_factory=dict
+    )  # the submission value for a synonym, in small letters
 
     def add(self, value: str, code: str, synonyms: Iterable[str]) -> None:
         """Adds a term. A submission value prevails over another term's synonym that is spelled the same."""
         self.terms[value] = code
         for synonym in filter(None, map(str.strip, synonyms)):
-            self.meant.setdefault(synonym.casefold(), value)
-        self.meant[value.casefold()] = value
+            self.value_by_synonym.setdefault(synonym.casefold(), value)
+        self.value_by_synonym[value.casefold()] = value
 
 
 @dataclass(frozen=True)
 class Terminology:
     """The codelists of all the files that have been read."""
 
-    codelists: dict[str, Codelist] = field(default_factory=dict)  # by short name and by code
+    codelists: dict[str, CdiscCodelist] = field(default_factory=dict)  # by short name and by code
     files: dict[str, Path] = field(default_factory=dict)  # by what messages call them
 
     def read(self, path: Path, place: str) -> None:
         """Adds a file's codelists. Several files share some, such as NY; two releases may not disagree on one."""
-        with placed(place):
+        with errors_at(place):
             codelists = _read_codelists(path)
             for codelist in codelists:
                 earlier = self.codelists.get(codelist.code)
@@ -64,7 +66,7 @@ class Terminology:
         self.files[place] = path
 
 
-def files_at(path: Path) -> list[Path]:
+def terminology_files(path: Path) -> list[Path]:
     """Returns the file itself, or the files in a folder that may hold terminology."""
     if not path.is_dir():
         return [path]
@@ -72,7 +74,7 @@ def files_at(path: Path) -> list[Path]:
     return [file for file in files if file.suffix.lower() in ENDINGS and not file.name.startswith((".", "~$"))]
 
 
-def _read_codelists(path: Path) -> list[Codelist]:
+def _read_codelists(path: Path) -> list[CdiscCodelist]:
     ending = path.suffix.lower()
     if ending not in ENDINGS:
         raise Invalid(f"terminology is not read from files with this ending. {_ADVICE}")
@@ -101,7 +103,7 @@ def _read_sheets(path: Path, ending: str) -> list[list[list[str]]]:
         return [[list(map(_xls_text, row)) for row in sheet.get_rows()] for sheet in book.sheets()]
     try:
         text, encoding = csv_cells.decode(data, ""), ""
-    except csv_cells.Undecodable:  # as Excel saves text; the submission values themselves are ASCII
+    except csv_cells.WrongEncoding:  # as Excel saves text; the submission values themselves are ASCII
         text, encoding = csv_cells.decode(data, "latin-1"), "latin-1"
     if ending == ".csv":
         return [csv_cells.read_csv(path, encoding).rows]
@@ -120,20 +122,20 @@ def _xls_text(cell: xlrd.sheet.Cell) -> str:
     return f"{cell.value:.15g}" if isinstance(cell.value, float) else str(cell.value)
 
 
-def _from_rows(rows: Sequence[Sequence[str]]) -> list[Codelist]:
+def _from_rows(rows: Sequence[Sequence[str]]) -> list[CdiscCodelist]:
     """Reads a sheet, in which a row without a Codelist Code is a codelist. One such as ReadMe has none."""
-    wanted = list(map(key, _HEADINGS))
+    wanted = list(map(name_key, _HEADINGS))
     required = set(wanted[:-1])  # all but the synonyms
-    top = next((index for index, row in enumerate(rows[:_HEADER_WITHIN]) if required <= set(map(key, row))), None)
+    top = next((index for index, row in enumerate(rows[:_HEADER_WITHIN]) if required <= set(map(name_key, row))), None)
     if top is None:
         return []
-    headings = list(map(key, rows[top]))
+    headings = list(map(name_key, rows[top]))
     records = []
     for row in rows[top + 1 :]:
         cells = dict(zip_longest(headings, row[: len(headings)], fillvalue=""))
         records.append([cells.get(heading, "").strip() for heading in wanted])
     codelists = {
-        code: Codelist(code, name, extensible.lower() != "no")
+        code: CdiscCodelist(code, name, extensible.lower() != "no")
         for code, parent, extensible, name, _ in records
         if code and name and not parent
     }
@@ -145,7 +147,7 @@ def _from_rows(rows: Sequence[Sequence[str]]) -> list[Codelist]:
     return list(codelists.values())
 
 
-def _from_odm(path: Path) -> Iterator[Codelist]:
+def _from_odm(path: Path) -> Iterator[CdiscCodelist]:
     """Yields the codelists of an ODM file, which is too large to be held whole."""
     try:
         with path.open("rb") as file:
@@ -160,9 +162,9 @@ def _from_odm(path: Path) -> Iterator[Codelist]:
         raise Invalid(f"is damaged, or is not XML ({error}). {_ADVICE}") from None
 
 
-def _odm_codelist(code: str, element: Element) -> Codelist:
+def _odm_codelist(code: str, element: Element) -> CdiscCodelist:
     name = element.findtext(f"{_NCI}CDISCSubmissionValue") or code
-    codelist = Codelist(code, name.strip(), extensible=element.get(f"{_NCI}CodeListExtensible") != "No")
+    codelist = CdiscCodelist(code, name.strip(), extensible=element.get(f"{_NCI}CodeListExtensible") != "No")
     for item in element.iterfind(f"{_ODM}EnumeratedItem"):
         synonyms = (synonym.text or "" for synonym in item.iterfind(f"{_NCI}CDISCSynonym"))
         codelist.add(item.get("CodedValue", ""), item.get(f"{_NCI}ExtCodeID", ""), synonyms)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from sdtm2adam.clinical.values import BLOCK
-from sdtm2adam.derive.columns.frame import Frame, Rows, true_at
+from sdtm2adam.derive.columns.frame import Frame, Rows, true_rows
 from sdtm2adam.derive.engine import Engine
 from sdtm2adam.derive.names.resolve import RECORDS, Resolver
 from sdtm2adam.derive.names.where_clauses import where_clause
@@ -41,7 +41,7 @@ def coverage(
 
 def _records(engine: Engine, frame: Frame, level: ValueLevel, finished: Collection[str]) -> Rows:
     """Selects the records of a row's Block that meet its Where Clause."""
-    rows = true_at(pc.equal(pc.utf8_upper(frame.columns[BLOCK]), level.block.upper())) if level.block else None
+    rows = true_rows(pc.equal(pc.utf8_upper(frame.columns[BLOCK]), level.block.upper())) if level.block else None
     if not level.where:
         return engine.select(frame, None, rows)
     resolver = Resolver(engine.catalog, frame.name, level.name)

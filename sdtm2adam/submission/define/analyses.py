@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from sdtm2adam.runtime.problems import Invalid, suggest
 from sdtm2adam.submission.define.citations import Citations
-from sdtm2adam.submission.define.model import Analysis, Code, Display, Selection, Where
-from sdtm2adam.submission.define.where_clauses import Conditions
+from sdtm2adam.submission.define.model import Code, DefineAnalysis, DefineSelection, Display, Where
+from sdtm2adam.submission.define.where_clauses import WhereClauseBuilder
 from sdtm2adam.workbook.sheets.define import AnalysisDisplay, AnalysisResult
 from sdtm2adam.workbook.sheets.outputs import Output
 from sdtm2adam.workbook.spec import grouped
@@ -18,14 +18,14 @@ UNSTATED = "NOT STATED"
 _CRITERION = re.compile(r"(\w+)\s*\[(.*?)\]\s*(?:,|;|\band\b)?\s*(?=\w+\s*\[|$)", re.DOTALL | re.IGNORECASE)
 
 
-def parameter_of(selections: Sequence[Selection], conditions: Conditions) -> str:
+def parameter_of(selections: Sequence[DefineSelection], conditions: WhereClauseBuilder) -> str:
     """Gives the first of an analysis's datasets that has a PARAMCD, or an empty text."""
     return next(
         (selection.dataset for selection in selections if "PARAMCD" in conditions.variables[selection.dataset]), ""
     )
 
 
-def displays_of(built: Sequence[Display], conditions: Conditions, cite: Citations) -> Iterator[Display]:
+def displays_of(built: Sequence[Display], conditions: WhereClauseBuilder, cite: Citations) -> Iterator[Display]:
     """Yields the displays that a build described and those that the sheets list, completed by the sheets.
 
     Results that the sheet lists for a display take the place of those that the build described.
@@ -53,7 +53,7 @@ def displays_of(built: Sequence[Display], conditions: Conditions, cite: Citation
             cite.problems.warn(row.at("id"), message + suggest(row.id, outputs))
 
 
-def _with_reason_and_purpose(analysis: Analysis, display_row: AnalysisDisplay) -> Analysis:
+def _with_reason_and_purpose(analysis: DefineAnalysis, display_row: AnalysisDisplay) -> DefineAnalysis:
     return replace(
         analysis,
         reason=analysis.reason or display_row.reason or UNSTATED,
@@ -61,7 +61,7 @@ def _with_reason_and_purpose(analysis: Analysis, display_row: AnalysisDisplay) -
     )
 
 
-def _analysis(row: AnalysisResult, conditions: Conditions, cite: Citations) -> Analysis | None:
+def _analysis(row: AnalysisResult, conditions: WhereClauseBuilder, cite: Citations) -> DefineAnalysis | None:
     """Makes the analysis of a row of Analysis Results. A row at fault gets a warning, and gives None."""
     cell_being_read = "criteria"
     try:
@@ -73,9 +73,9 @@ def _analysis(row: AnalysisResult, conditions: Conditions, cite: Citations) -> A
     except Invalid as fault:
         cite.problems.warn(row.at(cell_being_read), f"define.xml is without this result: {fault}")
         return None
-    selections = [Selection(name, where, tuple(variables.pop(name, ()))) for name, where in wheres.items()]
-    selections += [Selection(name, None, tuple(names)) for name, names in variables.items()]
-    return Analysis(
+    selections = [DefineSelection(name, where, tuple(variables.pop(name, ()))) for name, where in wheres.items()]
+    selections += [DefineSelection(name, None, tuple(names)) for name, names in variables.items()]
+    return DefineAnalysis(
         row.id,
         row.description or row.id,
         row.reason,
@@ -90,27 +90,27 @@ def _analysis(row: AnalysisResult, conditions: Conditions, cite: Citations) -> A
     )
 
 
-def _dataset(name: str, conditions: Conditions) -> str:
+def _dataset(name: str, conditions: WhereClauseBuilder) -> str:
     if name.upper() not in conditions.variables:
         raise Invalid(f"ADaM has no {name}.{suggest(name, conditions.variables)}")
     return name.upper()
 
 
-def _criteria(text: str, conditions: Conditions) -> dict[str, Where | None]:
+def _criteria(text: str, conditions: WhereClauseBuilder) -> dict[str, Where | None]:
     """Reads a cell of selection criteria. A dataset with empty brackets has no where clause."""
     if _CRITERION.sub("", text).strip():
         raise Invalid("write each dataset with its condition in brackets, as in ADVS[PARAMCD EQ SYSBP].")
     by_dataset: dict[str, Where | None] = {}
     for name, condition in _CRITERION.findall(text):
         dataset, condition = _dataset(name, conditions), " ".join(condition.strip().splitlines())
-        wheres = conditions.wheres(dataset, condition) if condition else (None,)
+        wheres = conditions.from_cell(dataset, condition) if condition else (None,)
         if len(wheres) != 1 or dataset in by_dataset:
             raise Invalid(f"give {dataset} one condition, which compares its variables with constants and has no or.")
         by_dataset[dataset] = wheres[0]
     return by_dataset
 
 
-def _variables(text: str, datasets: list[str], conditions: Conditions) -> dict[str, list[str]]:
+def _variables(text: str, datasets: list[str], conditions: WhereClauseBuilder) -> dict[str, list[str]]:
     """Reads a cell of analysis variables. One without a dataset is of the first of `datasets` that has it."""
     by_dataset: dict[str, list[str]] = {}
     for written in text.replace(",", " ").upper().split():

@@ -3,10 +3,10 @@
 import re
 
 from sdtm2adam.submission.define.citations import Citations, address
-from sdtm2adam.submission.define.model import Codelist, External, Standard, Term
+from sdtm2adam.submission.define.model import DefineCodelist, DefineStandard, DefineTerm, External
 from sdtm2adam.submission.define.vocabulary import CODELIST_TYPES, allowed_word
 from sdtm2adam.workbook.sheets import rules
-from sdtm2adam.workbook.sheets.datasets import Dictionary, ValueLevel, Variable
+from sdtm2adam.workbook.sheets.datasets import Dictionary, ValueLevel, VariableRow
 
 
 class Codelists:
@@ -15,9 +15,9 @@ class Codelists:
     def __init__(self, citations: Citations) -> None:
         self._cite, self._spec, self._problems = citations, citations.spec, citations.problems
         self._dictionaries = {row.id.upper(): row for row in self._spec.rows(Dictionary)}
-        self._cache: dict[tuple[str, str], Codelist] = {}
+        self._cache: dict[tuple[str, str], DefineCodelist] = {}
 
-    def of(self, row: Variable | ValueLevel, name: str, data_type: str) -> Codelist | None:
+    def of(self, row: VariableRow | ValueLevel, name: str, data_type: str) -> DefineCodelist | None:
         """Gives the codelist or dictionary that a row names, or None.
 
         One without a Data Type takes its variable's, so that it stands twice if text and numbers share it.
@@ -35,8 +35,8 @@ class Codelists:
                 )
         return self._cache.get(key)
 
-    def _external(self, row: Dictionary, data_type: str) -> Codelist:
-        return Codelist(
+    def _external(self, row: Dictionary, data_type: str) -> DefineCodelist:
+        return DefineCodelist(
             row.id,
             row.name or row.id,
             allowed_word(row.data_type, CODELIST_TYPES, row, "data_type", self._problems) or data_type,
@@ -45,8 +45,8 @@ class Codelists:
             comment=self._cite.comment(row),
         )
 
-    def _listed(self, rows: list[rules.Term], data_type: str) -> Codelist:
-        def stating(field: str) -> rules.Term:
+    def _listed(self, rows: list[rules.CodelistTerm], data_type: str) -> DefineCodelist:
+        def stating(field: str) -> rules.CodelistTerm:
             """Gives the first row that fills in a column about the whole codelist."""
             return next((row for row in rows if getattr(row, field)), rows[0])
 
@@ -61,7 +61,7 @@ class Codelists:
         )
         has_decodes = any(row.decode for row in rows)
         terms = {
-            row.term: Term(
+            row.term: DefineTerm(
                 row.term,
                 decode=(row.decode or row.term) if has_decodes else "",
                 order=order,
@@ -72,7 +72,7 @@ class Codelists:
             )
             for row, order in zip(rows, _orders(rows), strict=True)
         }
-        return Codelist(
+        return DefineCodelist(
             rows[0].id,
             stating("name").name or rows[0].id,
             allowed_word(type_row.data_type, CODELIST_TYPES, type_row, "data_type", self._problems) or data_type,
@@ -85,7 +85,7 @@ class Codelists:
             comment=self._cite.comment(stating("comment")),
         )
 
-    def _only_terminology(self) -> Standard | None:
+    def _only_terminology(self) -> DefineStandard | None:
         """Gives the terminology that an NCI code must be from, if the study names only one."""
         terminologies = [
             standard
@@ -95,7 +95,7 @@ class Codelists:
         return terminologies[0] if len(terminologies) == 1 else None
 
 
-def _orders(rows: list[rules.Term]) -> list[int] | list[None]:
+def _orders(rows: list[rules.CodelistTerm]) -> list[int] | list[None]:
     """Gives the terms' OrderNumbers. Define-XML wants whole numbers that differ, on every term or on none."""
     if all(row.order is None for row in rows):
         return [None] * len(rows)

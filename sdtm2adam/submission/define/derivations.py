@@ -8,15 +8,15 @@ from typing import NamedTuple
 from sdtm2adam.clinical.time_to_event import EVENT
 from sdtm2adam.derive.columns.frame import SUBJECT
 from sdtm2adam.derive.engine import Engine
-from sdtm2adam.derive.inputs.inputs import SHEET
-from sdtm2adam.derive.names.catalog import whole
-from sdtm2adam.derive.names.resolve import Expression, Key
+from sdtm2adam.derive.expression import Expression, StepKey
+from sdtm2adam.derive.inputs.inputs import SHEET_PREFIX
+from sdtm2adam.derive.names.catalog import whole_dataset
 from sdtm2adam.expressions.parser import parse
-from sdtm2adam.expressions.tree import Call, Constant, FromSource, Lookup, Own, quoted, walk
+from sdtm2adam.expressions.tree import Call, Constant, LookupVariable, OwnVariable, SourceVariable, quoted, walk
 from sdtm2adam.formats.write import as_text
-from sdtm2adam.workbook.sheets.datasets import ABOVE, RecordsRow, ValueLevel, Variable
-from sdtm2adam.workbook.sheets.row import Row
-from sdtm2adam.workbook.sheets.rules import Epoch, EventSource, QueryTerm, Term, Unit, VisitWindow
+from sdtm2adam.workbook.sheets.datasets import ABOVE, RecordsRow, ValueLevel, VariableRow
+from sdtm2adam.workbook.sheets.row import SheetRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm, Epoch, EventSource, QueryTerm, Unit, VisitWindow
 from sdtm2adam.workbook.spec import grouped
 
 SET_TO = 'Set to "{}".'
@@ -24,10 +24,10 @@ _DERIVING = ("derivation", "assigned", "predecessor")
 # These change how a collected value is spelled, and not what it says.
 _TIDYING = {"recode", "iso8601", "visit", "upper", "lower", "trim", "to_text", "to_number", "nullif", "coalesce"}
 # The helpers whose rules are rows of a sheet, and the cells of those rows that decide the value.
-_RULES: dict[str, tuple[type[Row], str]] = {
+_RULES: dict[str, tuple[type[SheetRow], str]] = {
     "analysis_visit": (VisitWindow, "name target first last"),
     "epoch": (Epoch, "name start end"),
-    "category": (Term, "term range"),
+    "category": (CodelistTerm, "term range"),
     "query": (QueryTerm, "variable match term scope exclude"),
     "in_query": (QueryTerm, "variable match term scope exclude"),
     "standard_value": (Unit, "test collected standard offset factor decimals"),
@@ -53,7 +53,7 @@ class _SpecialCase(NamedTuple):
     expression: Expression
 
 
-def cells_of(row: Row, fields: str) -> str:
+def cells_of(row: SheetRow, fields: str) -> str:
     """Lists the cells that a row fills in, as `Heading: text`. `fields` has their names, with blanks between."""
     return "; ".join(f"{row.heading(field)}: {row.texts[field]}" for field in fields.split() if row.texts.get(field))
 
@@ -86,15 +86,19 @@ class Derivations:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._spec, self._catalog = engine, engine.spec, engine.catalog
 
-    def expression(self, row: Variable | ValueLevel) -> Expression | None:
+    def expression(self, row: VariableRow | ValueLevel) -> Expression | None:
         """Gives the expression of the row's own cell, as the engine compiled it."""
-        uses = [use for use in self._engine.frame(row.dataset).uses[row.name] if not use.on and use.role == "value"]
-        if isinstance(row, Variable):
+        uses = [
+            use
+            for use in self._engine.frame(row.dataset).uses[row.name]
+            if not use.evaluated_on and use.role == "value"
+        ]
+        if isinstance(row, VariableRow):
             return next((use.expression for use in uses if use.rows is None), None)
         places = {row.at(field) for field in _DERIVING if getattr(row, field)}
         return next((use.expression for use in uses if use.expression.place in places), None)
 
-    def of(self, row: Variable | ValueLevel, apart: Iterable[ValueLevel] = ()) -> DerivationText | None:
+    def of(self, row: VariableRow | ValueLevel, apart: Iterable[ValueLevel] = ()) -> DerivationText | None:
         """Describes a row's derivation, or gives None for a variable that came as it is in the dataset's own file.
 
         A variable's includes all that replaces its cell for some records, but for the rows that are described `apart`.
@@ -120,24 +124,24 @@ class Derivations:
         if sources and all(map(_only_tidies, expressions)):
             if all(dataset.startswith("RAW.") for dataset, _ in sources) and row.name != SUBJECT:
                 origin = "Collected"
-            elif all(dataset.startswith(SHEET) for dataset, _ in sources):
+            elif all(dataset.startswith(SHEET_PREFIX) for dataset, _ in sources):
                 origin = "Protocol"
         return DerivationText(origin, tuple(dict.fromkeys(map(self._name, sources))), "\n".join(dict.fromkeys(lines)))
 
     def _expressions(
-        self, row: Variable | ValueLevel, apart: Iterable[ValueLevel] = ()
+        self, row: VariableRow | ValueLevel, apart: Iterable[ValueLevel] = ()
     ) -> tuple[Expression | None, list[_SpecialCase]]:
         """Gives the row's own expression, and those that replace it for some records."""
-        special_cases = list(self._special_cases(row, apart)) if isinstance(row, Variable) else []
+        special_cases = list(self._special_cases(row, apart)) if isinstance(row, VariableRow) else []
         default = self.expression(row)
         is_blank = default and isinstance(default.node, Constant) and not default.text
         if is_blank and special_cases:
             return None, special_cases
         return default, special_cases
 
-    def _special_cases(self, row: Variable, apart: Iterable[ValueLevel]) -> Iterator[_SpecialCase]:
+    def _special_cases(self, row: VariableRow, apart: Iterable[ValueLevel]) -> Iterator[_SpecialCase]:
         uses = self._engine.frame(row.dataset).uses[row.name]
-        by_place = {use.expression.place: use.expression for use in uses if use.on}
+        by_place = {use.expression.place: use.expression for use in uses if use.evaluated_on}
         for records in self._spec.records.get(row.dataset, []):
             if row.name in records.assignments and (expression := by_place.get(records.at("set"))):
                 yield _SpecialCase(self._for_records(records), expression.text, expression)
@@ -159,7 +163,7 @@ class Derivations:
         which = _which_records(row)
         return f"For the {which[0].lower()}{which[1:]} {_records_source(row)}"
 
-    def _text(self, row: Variable | ValueLevel) -> str:
+    def _text(self, row: VariableRow | ValueLevel) -> str:
         """Gives the row's expression as it was written. A row without one copies the variable of its name."""
         if row.derivation:
             return row.derivation
@@ -168,7 +172,7 @@ class Derivations:
         return row.predecessor or row.name
 
     def _lines(
-        self, row: Variable | ValueLevel, default: Expression | None, special_cases: list[_SpecialCase]
+        self, row: VariableRow | ValueLevel, default: Expression | None, special_cases: list[_SpecialCase]
     ) -> Iterator[str]:
         """Yields a line for each of a row's expressions, and then the rows of sheets that their helpers read."""
         for case in special_cases:
@@ -184,7 +188,7 @@ class Derivations:
         for case in special_cases:
             yield from self._sheet_lines(row, case.expression)
 
-    def _subject(self, key: Key) -> Expression | None:
+    def _subject(self, key: StepKey) -> Expression | None:
         """Gives the expression that gave an extract its USUBJID, if the key is that variable."""
         dataset, variable = key
         if not dataset.startswith("RAW.") or variable != SUBJECT:
@@ -192,7 +196,7 @@ class Derivations:
         uses = self._engine.frame(dataset).uses.get(SUBJECT)
         return uses[0].expression if uses else None
 
-    def _sheet_lines(self, row: Variable | ValueLevel, expression: Expression) -> Iterator[str]:
+    def _sheet_lines(self, row: VariableRow | ValueLevel, expression: Expression) -> Iterator[str]:
         """Yields the rows of Events, Windows, Epochs and their like that decide an expression's value."""
         if any(variable == EVENT for _, variable in expression.needs):
             for event in self._spec.rows_with(EventSource, "dataset", row.dataset):
@@ -205,12 +209,12 @@ class Derivations:
                 for rule in self._rows_read(row, node, model):
                     yield f"{model.sheet}: {cells_of(rule, fields)}"
 
-    def _rows_read(self, row: Variable | ValueLevel, call: Call, model: type[Row]) -> Sequence[Row]:
+    def _rows_read(self, row: VariableRow | ValueLevel, call: Call, model: type[SheetRow]) -> Sequence[SheetRow]:
         """Gives the set of a sheet's rows that a call names, or else the sheet's only set."""
         sets = grouped(self._spec.rows(model), lambda rule: rule.texts.get("id", "").upper())
         arguments = (*call.args, *dict(call.named).values())
         names = [str(node.value) for node in arguments if isinstance(node, Constant)]
-        if model is Term:
+        if model is CodelistTerm:
             names += [row.codelist, self._spec.variables[row.dataset][row.name].codelist]
         else:
             names.append("")  # the set without an ID
@@ -219,40 +223,42 @@ class Derivations:
                 return sets[name.upper()]
         return self._spec.rows(model) if len(sets) == 1 else []
 
-    def _copied(self, row: Variable | ValueLevel, expression: Expression) -> list[Key]:
+    def _copied(self, row: VariableRow | ValueLevel, expression: Expression) -> list[StepKey]:
         """Gives the variables that the expression copies, one for each source; none if it calculates."""
         match expression.node:
-            case Lookup(dataset, variable):
-                return [(whole(dataset), variable)]
-            case Own(variable) if not variable.startswith("@"):
+            case LookupVariable(dataset, variable):
+                return [(whole_dataset(dataset), variable)]
+            case OwnVariable(variable) if not variable.startswith("@"):
                 return [(row.dataset, variable)]
-            case FromSource(variable):
-                return [(whole(dataset), name) for dataset, name in expression.needs if name == variable]
+            case SourceVariable(variable):
+                return [(whole_dataset(dataset), name) for dataset, name in expression.needs if name == variable]
         return []
 
-    def _is_from_own_file(self, row: Variable | ValueLevel, expression: Expression) -> bool:
+    def _is_from_own_file(self, row: VariableRow | ValueLevel, expression: Expression) -> bool:
         """Tells whether the variable came so in the dataset's own file. Where it was from before that is unknown."""
         in_own_file = [(f"{level}.{row.dataset}", row.name) for level in ("SDTM", "ADAM")]
         copied = self._copied(row, expression)
         return bool(copied) and all(key in in_own_file for key in copied)
 
-    def _read(self, row: Variable | ValueLevel, expression: Expression) -> list[Key]:
+    def _read(self, row: VariableRow | ValueLevel, expression: Expression) -> list[StepKey]:
         """Gives the variables that an expression reads, but for the engine's, and USUBJID as a mere link."""
         needs = [
-            (whole(dataset), name) for dataset, name in expression.needs if not name.startswith("@") and name != SUBJECT
+            (whole_dataset(dataset), name)
+            for dataset, name in expression.needs
+            if not name.startswith("@") and name != SUBJECT
         ]
         return self._copied(row, expression) or needs
 
-    def _working_variable(self, key: Key) -> Variable | None:
+    def _working_variable(self, key: StepKey) -> VariableRow | None:
         """Gives the variable's row, if it is a working variable."""
         row = self._spec.variable(*key)
         return row if row and not (row.keep and self._spec.datasets[row.dataset].level) else None
 
-    def _is_submitted(self, key: Key) -> bool:
+    def _is_submitted(self, key: StepKey) -> bool:
         dataset, _ = key
-        return not dataset.startswith(("RAW.", SHEET)) and not self._working_variable(key)
+        return not dataset.startswith(("RAW.", SHEET_PREFIX)) and not self._working_variable(key)
 
-    def _read_by(self, row: Variable) -> list[Key]:
+    def _read_by(self, row: VariableRow) -> list[StepKey]:
         """Gives the variables that any of a variable's expressions reads."""
         default, special_cases = self._expressions(row)
         keys = self._read(row, default) if default else []
@@ -260,7 +266,7 @@ class Derivations:
             keys += self._read(row, case.expression)
         return keys
 
-    def _working_lines(self, keys: list[Key], seen: set[Key]) -> Iterator[str]:
+    def _working_lines(self, keys: list[StepKey], seen: set[StepKey]) -> Iterator[str]:
         """Spells out each working variable among the keys, and those behind it. It adds them to `seen`."""
         for key in keys:
             if key not in seen and (row := self._working_variable(key)):
@@ -272,7 +278,7 @@ class Derivations:
                         yield f"Working dataset {row.dataset}: {line}"
                 yield from self._working_lines(self._read_by(row), seen)
 
-    def _sources(self, keys: list[Key], seen: set[Key]) -> list[Key]:
+    def _sources(self, keys: list[StepKey], seen: set[StepKey]) -> list[StepKey]:
         """Gives the keys, with each working variable and each extract's USUBJID replaced by what it reads."""
         sources = []
         for key in keys:
@@ -286,18 +292,18 @@ class Derivations:
                     sources.append(key)
         return sources
 
-    def _name(self, key: Key) -> str:
+    def _name(self, key: StepKey) -> str:
         """Names a variable as a reviewer knows it. A supplemental one is named by its SUPP-- dataset."""
         dataset, variable = key
         title = self._catalog.title(dataset)
         if dataset.startswith("RAW."):
             return f"{variable} of {title}"
-        if dataset.startswith(SHEET):
+        if dataset.startswith(SHEET_PREFIX):
             return f"{variable} of the workbook's {self._engine.frame(dataset).file}"
         if row := self._spec.variable(dataset, variable):
             is_supplemental = row.supplemental
         else:
-            from_file = self._engine.frame(dataset).given
+            from_file = self._engine.frame(dataset).input_dataset
             is_supplemental = bool(from_file and variable not in map(str.upper, from_file.table.column_names))
         return f"SUPP{title}.QVAL where QNAM is {variable}" if is_supplemental else f"{title}.{variable}"
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from sdtm2adam.runtime.problems import counted, some
+from sdtm2adam.runtime.problems import counted, first_few
 from sdtm2adam.submission.define.analyses import displays_of
 from sdtm2adam.submission.define.citations import CRF, SUPPLEMENT, Citations
 from sdtm2adam.submission.define.html import html_bytes
 from sdtm2adam.submission.define.item_groups import ItemGroups, WrittenVariables
-from sdtm2adam.submission.define.model import Definition, Display, Group
-from sdtm2adam.submission.define.where_clauses import Conditions
+from sdtm2adam.submission.define.model import DefineGroup, Definition, Display
+from sdtm2adam.submission.define.where_clauses import WhereClauseBuilder
 from sdtm2adam.submission.define.xml import xml_bytes
 from sdtm2adam.workbook.sheets.outputs import FINAL, Output
 
@@ -25,7 +25,7 @@ NAMES = ("define.xml", "define.html")
 Displays = Mapping[str, Display | None]
 
 
-def superseded(study: "Study") -> tuple[str, ...]:
+def superseded_define_files(study: "Study") -> tuple[str, ...]:
     """Gives the paths of the earlier define files that this run makes out of date.
 
     A define.xml goes with the first of its datasets that is written anew, even if none replaces it.
@@ -56,27 +56,29 @@ def is_defined(study: "Study", level: str) -> bool:
     return all_built and any(row.level == level for row in study.workbook.datasets.values())
 
 
-def means_of(study: "Study", level: str) -> tuple[Conditions, Citations]:
+def where_clauses_and_citations(study: "Study", level: str) -> tuple[WhereClauseBuilder, Citations]:
     """Gives the two things by which a level's define.xml resolves conditions and IDs."""
     cite = Citations(study.workbook, level, study.problems)
-    return Conditions(cite, WrittenVariables(study.workbook, level, study.datasets)), cite
+    return WhereClauseBuilder(cite, WrittenVariables(study.workbook, level, study.datasets)), cite
 
 
-def _groups(study: "Study", level: str) -> Iterator[Group]:
+def _groups(study: "Study", level: str) -> Iterator[DefineGroup]:
     """Yields the level's datasets. One whose inputs have not changed is taken from the earlier run."""
 
-    def describe(name: str) -> list[Group]:
-        return ItemGroups(study.engine, study.datasets, *means_of(study, level)).of(study.workbook.datasets[name])
+    def describe(name: str) -> list[DefineGroup]:
+        return ItemGroups(study.engine, study.datasets, *where_clauses_and_citations(study, level)).of(
+            study.workbook.datasets[name]
+        )
 
     for name, row in study.workbook.datasets.items():
         if row.level == level:
             which_are_built = repr([name in study.datasets, f"SUPP{name}" in study.datasets])
-            yield from study.made(("definition", name), partial(describe, name), which_are_built).value
+            yield from study.cached_step(("definition", name), partial(describe, name), which_are_built).value
 
 
 def _definition(study: "Study", level: str, displays: Displays | None) -> tuple[Definition, list[str]]:
     spec, settings = study.workbook, study.workbook.settings
-    conditions, cite = means_of(study, level)
+    conditions, cite = where_clauses_and_citations(study, level)
 
     def valid_setting(field: str, pattern: str, example: str) -> str:
         """Gives a setting that fits its pattern. Another is left out, with a warning."""
@@ -117,12 +119,12 @@ def _definition(study: "Study", level: str, displays: Displays | None) -> tuple[
 
 def _without_outputs(ids: Sequence[str]) -> str:
     return (
-        f"Not for submission: this build did not make {counted(len(ids), 'output')} ({some(ids, 6)}), whose "
+        f"Not for submission: this build did not make {counted(len(ids), 'output')} ({first_few(ids, 6)}), whose "
         "analysis results it therefore cannot describe. A full tlf build does."
     )
 
 
-def _unbuilt(study: "Study", conditions: Conditions) -> Iterator[str]:
+def _unbuilt(study: "Study", conditions: WhereClauseBuilder) -> Iterator[str]:
     """Yields a caution if the workbook has variables that the build did not make."""
     built = {name: dataset.table.column_names for name, dataset in study.datasets.items()}
     names = [(dataset, name) for dataset, variables in conditions.variables.items() for name in variables]
@@ -130,5 +132,5 @@ def _unbuilt(study: "Study", conditions: Conditions) -> Iterator[str]:
     if absent:
         yield (
             f"Draft: this describes the workbook. Of its {counted(len(names), 'variable')}, {len(absent):,} have not "
-            f"been built, in {some(dict.fromkeys(absent), 6)}."
+            f"been built, in {first_few(dict.fromkeys(absent), 6)}."
         )

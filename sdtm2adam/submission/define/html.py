@@ -10,22 +10,22 @@ from importlib.resources import files
 from urllib.parse import quote, unquote
 
 from sdtm2adam.formats.write import as_text
-from sdtm2adam.submission.define.index import Index, Named
+from sdtm2adam.submission.define.index import OidIndex, PartWithOid
 from sdtm2adam.submission.define.model import (
-    OURS,
-    Analysis,
+    OUR_CONTEXT,
     Code,
-    Codelist,
-    Comment,
+    DefineAnalysis,
+    DefineCodelist,
+    DefineComment,
+    DefineDocument,
+    DefineGroup,
+    DefineMethod,
+    DefineOrigin,
+    DefineStandard,
+    DefineTerm,
     Definition,
-    Document,
-    Group,
     Item,
-    Method,
-    Origin,
     Reference,
-    Standard,
-    Term,
     Where,
 )
 from sdtm2adam.submission.define.xml import printable
@@ -92,11 +92,11 @@ def _code(code: Code | None) -> str:
     if not code or not code.text:
         return ""
     lines = "".join(f"<div>{escape(line) or ' '}</div>" for line in code.text.splitlines())
-    context = "" if code.context == OURS else _block(escape(code.context), "context")
+    context = "" if code.context == OUR_CONTEXT else _block(escape(code.context), "context")
     return _block(context + lines, "code")
 
 
-def _file(document: Document, fragment: str = "", text: str = "") -> str:
+def _file(document: DefineDocument, fragment: str = "", text: str = "") -> str:
     if not stays_in_study(document.href):
         return escape(text or f"{document.title} ({document.href})")
     return f'<a href="{escape(document.href + fragment)}">{escape(text or document.title)}</a>'
@@ -118,11 +118,11 @@ def _references(references: Iterable[Reference]) -> str:
     return "".join(lines)
 
 
-def _comment(comment: Comment | None) -> str:
+def _comment(comment: DefineComment | None) -> str:
     return _block(escape(comment.text)) + _references(comment.references) if comment else ""
 
 
-def _method(method: Method | None) -> str:
+def _method(method: DefineMethod | None) -> str:
     if not method:
         return ""
     kind = "" if method.type == "Computation" else _block(escape(method.type), "quiet")
@@ -130,20 +130,20 @@ def _method(method: Method | None) -> str:
     return kind + _block(escape(method.description)) + code + _references(method.references)
 
 
-def _standard(standard: Standard | None) -> str:
+def _standard(standard: DefineStandard | None) -> str:
     if not standard:
         return ""
     return escape(" ".join(filter(None, [standard.name, standard.publishing_set, standard.version])))
 
 
-def _origin(origin: Origin) -> str:
+def _origin(origin: DefineOrigin) -> str:
     details = f" ({origin.source})" if origin.source else ""
     if origin.description:
         details += f": {origin.description}"
     return _block(f"<b>{escape(origin.type)}</b>{escape(details)}") + _references(origin.references)
 
 
-def _term_cells(term: Term) -> list[str]:
+def _term_cells(term: DefineTerm) -> list[str]:
     code = term.code or ("Extended" if term.extended else "")
     return [escape(term.value), escape(term.decode), escape(code), escape(term.description), as_text(term.rank)]
 
@@ -152,10 +152,10 @@ class _Page:
     """Writes the sections of the page, each as pieces of HTML."""
 
     def __init__(self, definition: Definition) -> None:
-        self.definition, self.index = definition, Index(definition)
-        self._users: dict[Codelist, list[str]] = defaultdict(list)
+        self.definition, self.index = definition, OidIndex(definition)
+        self._users: dict[DefineCodelist, list[str]] = defaultdict(list)
 
-    def _link_to(self, part: Named, text: str) -> str:
+    def _link_to(self, part: PartWithOid, text: str) -> str:
         return _link(self.index.oid(part), text)
 
     def contents(self) -> str:
@@ -168,7 +168,7 @@ class _Page:
 
         datasets = [_link(f"IG.{group.name}", group.name) for group in self.definition.groups]
         displays = [self._link_to(display, display.name) for display in self.definition.displays]
-        codelists = [self._link_to(codelist, codelist.name) for codelist in self.index.all(Codelist)]
+        codelists = [self._link_to(codelist, codelist.name) for codelist in self.index.all(DefineCodelist)]
         return (
             f"<p>{_link('top', self.definition.study)}</p>"
             + section("datasets", "Datasets", datasets, is_open=True)
@@ -181,7 +181,7 @@ class _Page:
         yield from (_block(escape(text), "caution") for text in (*cautions, definition.notice))
         standards = (
             _block(f"{_standard(standard)} ({escape(standard.status)})") + _comment(standard.comment)
-            for standard in self.index.all(Standard)
+            for standard in self.index.all(DefineStandard)
         )
         yield _facts(
             {
@@ -206,7 +206,7 @@ class _Page:
                 escape(", ".join([group.observation_class, *group.subclasses])),
                 escape(group.structure),
                 escape(", ".join(group.keys)),
-                _file(Document("", group.file, group.file)) + _block("No data" if group.no_data else "", "quiet"),
+                _file(DefineDocument("", group.file, group.file)) + _block("No data" if group.no_data else "", "quiet"),
             ]
             for group in self.definition.groups
         )
@@ -214,7 +214,7 @@ class _Page:
         for group in self.definition.groups:
             yield from self._dataset(group)
 
-    def _dataset(self, group: Group) -> Iterator[str]:
+    def _dataset(self, group: DefineGroup) -> Iterator[str]:
         yield _heading(f"IG.{group.name}", f"{group.name}: {group.label}" if group.label else group.name)
         standard = "Not standard" if group.non_standard else _standard(group.standard)
         yield _facts({"Structure": escape(group.structure), "Standard": standard, "Comment": _comment(group.comment)})
@@ -253,7 +253,7 @@ class _Page:
             "".join(map(_origin, item.origins)) + _method(item.method) + _comment(item.comment),
         ]
 
-    def _codelist(self, codelist: Codelist | None, user: str) -> str:
+    def _codelist(self, codelist: DefineCodelist | None, user: str) -> str:
         if not codelist:
             return ""
         self._users[codelist].append(user)
@@ -288,7 +288,7 @@ class _Page:
             headings = ["Result", "Variables", "Records", "Method"]
             yield _table(headings, map(self._analysis, display.analyses), "analyses")
 
-    def _analysis(self, analysis: Analysis) -> list[str]:
+    def _analysis(self, analysis: DefineAnalysis) -> list[str]:
         selections = analysis.selections
         variables = [(selection.dataset, name) for selection in selections for name in selection.variables]
         return [
@@ -309,7 +309,7 @@ class _Page:
 
     def terminology(self) -> Iterator[str]:
         """Writes the codelists. Call it after `datasets`, which notes the variables that use each."""
-        if codelists := self.index.all(Codelist):
+        if codelists := self.index.all(DefineCodelist):
             yield _heading("codelists", "Codelists", 2)
         for codelist in codelists:
             title = f"{codelist.name} ({codelist.code})" if codelist.code else codelist.name

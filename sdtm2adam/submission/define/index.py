@@ -6,42 +6,44 @@ from dataclasses import fields, is_dataclass
 from typing import TypeVar
 
 from sdtm2adam.submission.define.model import (
-    Analysis,
-    Codelist,
-    Comment,
+    DefineAnalysis,
+    DefineCodelist,
+    DefineComment,
+    DefineDocument,
+    DefineGroup,
+    DefineMethod,
+    DefineStandard,
+    DefineTerm,
     Definition,
     Display,
-    Document,
-    Group,
     Item,
-    Method,
-    Standard,
-    Term,
     Where,
 )
 
-Named = Standard | Where | Codelist | Method | Comment | Document | Display | Analysis
-N = TypeVar("N", bound=Named)
+PartWithOid = (
+    DefineStandard | Where | DefineCodelist | DefineMethod | DefineComment | DefineDocument | Display | DefineAnalysis
+)
+N = TypeVar("N", bound=PartWithOid)
 PREFIXES: dict[type, str] = {
-    Standard: "STD",
+    DefineStandard: "STD",
     Where: "WC",
-    Codelist: "CL",
-    Method: "MT",
-    Comment: "COM",
-    Document: "LF",
+    DefineCodelist: "CL",
+    DefineMethod: "MT",
+    DefineComment: "COM",
+    DefineDocument: "LF",
     Display: "RD",
-    Analysis: "AR",
+    DefineAnalysis: "AR",
 }
 
 
-class Index:
+class OidIndex:
     """Gives each part of a Definition its OID, in the order in which the parts are first met.
 
     Two parts that differ and share an ID are told apart by a number.
     """
 
     def __init__(self, definition: Definition) -> None:
-        self._oids: dict[Named, str] = {}
+        self._oids: dict[PartWithOid, str] = {}
         self._taken = {self.leaf(group).upper() for group in definition.groups}
         self._values: dict[tuple[str, str, int], str] = {}
         self._seen: set[int] = set()
@@ -59,10 +61,10 @@ class Index:
         if isinstance(part, tuple):
             for member in part:
                 self._visit(member)
-        elif is_dataclass(part) and not isinstance(part, Term) and id(part) not in self._seen:
+        elif is_dataclass(part) and not isinstance(part, DefineTerm) and id(part) not in self._seen:
             self._seen.add(id(part))
-            if isinstance(part, Named) and part not in self._oids:
-                self._oids[part] = self._free(self.wanted(part))
+            if isinstance(part, PartWithOid) and part not in self._oids:
+                self._oids[part] = self._free(self.preferred_oid(part))
             for field in fields(part):
                 self._visit(getattr(part, field.name))
 
@@ -78,17 +80,17 @@ class Index:
     def all(self, kind: type[N]) -> list[N]:
         return [part for part in self._oids if isinstance(part, kind)]
 
-    def oid(self, part: Named | None) -> str:
+    def oid(self, part: PartWithOid | None) -> str:
         return self._oids[part] if part else ""
 
-    def values(self, group: Group, item: Item) -> Iterator[tuple[str, Item]]:
+    def values(self, group: DefineGroup, item: Item) -> Iterator[tuple[str, Item]]:
         """Yields the OID and the item of each piece of a variable's value-level metadata."""
         return ((self._values[group.name, item.name, place], value) for place, value in enumerate(item.values))
 
     @staticmethod
-    def wanted(part: Named) -> str:
+    def preferred_oid(part: PartWithOid) -> str:
         """Gives the OID that a part has unless another has it first. Only a document's must be an XML name."""
-        name = re.sub(r"[^\w.-]", "_", part.id, flags=re.ASCII) if isinstance(part, Document) else part.id
+        name = re.sub(r"[^\w.-]", "_", part.id, flags=re.ASCII) if isinstance(part, DefineDocument) else part.id
         return f"{PREFIXES[type(part)]}.{name}"
 
     @staticmethod
@@ -96,6 +98,6 @@ class Index:
         return f"IT.{dataset}.{variable}"
 
     @staticmethod
-    def leaf(group: Group) -> str:
+    def leaf(group: DefineGroup) -> str:
         """Gives the ID of the link to a dataset's file."""
         return f"LF.{group.name}"

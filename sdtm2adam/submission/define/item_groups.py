@@ -8,20 +8,20 @@ import pyarrow.compute as pc
 
 from sdtm2adam.derive.columns.frame import SUBJECT
 from sdtm2adam.derive.engine import Engine
-from sdtm2adam.derive.inputs.suppqual import LABELS
+from sdtm2adam.derive.inputs.suppqual import SUPP_LABELS
 from sdtm2adam.formats.dataset import Dataset
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.submission.define.citations import Citations, split_at_bars
 from sdtm2adam.submission.define.derivations import records_text
 from sdtm2adam.submission.define.items import EMPTY, Items
 from sdtm2adam.submission.define.measures import item_from_file
-from sdtm2adam.submission.define.model import Check, Comment, Group, Item, Origin
+from sdtm2adam.submission.define.model import Check, DefineComment, DefineGroup, DefineOrigin, Item
 from sdtm2adam.submission.define.vocabulary import CLASSES, SUBCLASSES, allowed_word, origin_of
-from sdtm2adam.submission.define.where_clauses import Conditions, where_of
-from sdtm2adam.workbook.sheets.datasets import DatasetRow, Variable
+from sdtm2adam.submission.define.where_clauses import WhereClauseBuilder, where_of
+from sdtm2adam.workbook.sheets.datasets import DatasetRow, VariableRow
 from sdtm2adam.workbook.spec import Spec
 
-_UNKNOWN = (Origin("Not Available"),)
+_UNKNOWN = (DefineOrigin("Not Available"),)
 _SUPP_KEYS = ("STUDYID", "RDOMAIN", SUBJECT, "IDVAR", "IDVARVAL", "QNAM")
 # A dataset's class: by the pattern of its name, or else by that of its topic variable. The first that fits decides.
 _BY_NAME = {
@@ -53,7 +53,7 @@ class WrittenVariables(Mapping[str, list[str]]):
     def __init__(self, spec: Spec, level: str, data: Mapping[str, Dataset]) -> None:
         self._spec, self._level, self._data = spec, level, data
 
-    def _written_rows(self, name: str) -> list[Variable] | None:
+    def _written_rows(self, name: str) -> list[VariableRow] | None:
         """Gives the rows of the variables that a dataset keeps, or None if it is no dataset of this level."""
         row = self._spec.datasets.get(name)
         if not row or row.level != self._level:
@@ -69,7 +69,7 @@ class WrittenVariables(Mapping[str, list[str]]):
         if name.startswith("SUPP"):
             parent_rows = self._written_rows(name.removeprefix("SUPP")) or []
             if any(row.supplemental for row in parent_rows):
-                return list(LABELS)
+                return list(SUPP_LABELS)
         raise KeyError(name)
 
     def __iter__(self) -> Iterator[str]:
@@ -83,11 +83,13 @@ class WrittenVariables(Mapping[str, list[str]]):
 class ItemGroups:
     """Describes datasets as the ItemGroupDefs of one define.xml."""
 
-    def __init__(self, engine: Engine, data: Mapping[str, Dataset], conditions: Conditions, cite: Citations) -> None:
+    def __init__(
+        self, engine: Engine, data: Mapping[str, Dataset], conditions: WhereClauseBuilder, cite: Citations
+    ) -> None:
         self._engine, self._data, self._cite, self._spec = engine, data, cite, cite.spec
         self._items = Items(engine, conditions, cite)
 
-    def of(self, row: DatasetRow) -> list[Group]:
+    def of(self, row: DatasetRow) -> list[DefineGroup]:
         """Describes a dataset, and its SUPP-- dataset if the engine makes one."""
         self._engine.derive(*((row.name, name) for name in self._engine.spec.variables.get(row.name, ())))
         written = [variable for variable in self._spec.variables[row.name].values() if variable.keep]
@@ -99,7 +101,7 @@ class ItemGroups:
             return [group, self._qualifiers(group, qualifiers)]
         return [group]
 
-    def _group(self, row: DatasetRow, items: list[Item]) -> Group:
+    def _group(self, row: DatasetRow, items: list[Item]) -> DefineGroup:
         cite, data, names = self._cite, self._data.get(row.name), [item.name for item in items]
         keys = tuple(dict.fromkeys(name for name in row.keys or (data.keys if data else ()) if name in names))
         reference = SUBJECT not in names if row.reference is None else row.reference
@@ -111,7 +113,7 @@ class ItemGroups:
         subclasses = [
             allowed_word(text, SUBCLASSES, row, "subclass", cite.problems) for text in split_at_bars(row.subclass)
         ]
-        group = Group(
+        group = DefineGroup(
             row.name,
             label=row.label or (data.label if data else ""),
             purpose="Analysis" if cite.level == "adam" else "Tabulation",
@@ -147,7 +149,7 @@ class ItemGroups:
             return variable.assigned
         return "" if row.name.startswith("REL") else row.name.removeprefix("SUPP")[:2]
 
-    def _comment(self, row: DatasetRow) -> Comment | None:
+    def _comment(self, row: DatasetRow) -> DefineComment | None:
         """Gives the dataset's comment, with where its records come from: Define-XML has no other place for that."""
         comment = self._cite.comment(row)
         lines = records_text(self._engine.spec.records.get(row.name, [])) if row.name in self._data else []
@@ -155,27 +157,27 @@ class ItemGroups:
             lines = [line for line in lines if line not in comment.text.splitlines()]
         if not lines:
             return comment
-        comment = comment or Comment(f"{row.name}.RECORDS", "")
+        comment = comment or DefineComment(f"{row.name}.RECORDS", "")
         return replace(comment, text="\n".join([comment.text, *lines]).strip())
 
-    def _qualifiers(self, parent: Group, rows: list[Variable]) -> Group:
+    def _qualifiers(self, parent: DefineGroup, rows: list[VariableRow]) -> DefineGroup:
         """Describes the SUPP-- dataset that the engine makes of a dataset's supplemental variables."""
         name, data = f"SUPP{parent.name}", self._data.get(f"SUPP{parent.name}")
         parent_items = {item.name: item for item in parent.items}
         sequence_item = next((item for item in parent.items if item.name == f"{parent.domain}SEQ"), None)
         items = []
-        for variable, label in LABELS.items():
-            item = Item(variable, label, origins=(Origin("Assigned", "Sponsor"),))
+        for variable, label in SUPP_LABELS.items():
+            item = Item(variable, label, origins=(DefineOrigin("Assigned", "Sponsor"),))
             if data and len(data.table):
                 item = replace(_item_from_data(data, variable), origins=item.origins)
             source = sequence_item if variable == "IDVARVAL" else parent_items.get(variable)
             if source:
-                item = replace(item, origins=(Origin("Predecessor", description=f"{parent.name}.{source.name}"),))
+                item = replace(item, origins=(DefineOrigin("Predecessor", description=f"{parent.name}.{source.name}"),))
             if variable == "QVAL":
                 values = (_qualifier(name, self._items.variable(row, with_values=False)) for row in rows)
                 item = replace(item, origins=(), values=tuple(values))
             items.append(replace(item, mandatory=variable not in ("IDVAR", "IDVARVAL", "QEVAL")))
-        group = Group(
+        group = DefineGroup(
             name,
             f"Supplemental Qualifiers for {parent.name}",
             parent.purpose,
@@ -191,13 +193,13 @@ class ItemGroups:
         return _with_data(group, data)
 
 
-def _with_data(group: Group, data: Dataset | None) -> Group:
+def _with_data(group: DefineGroup, data: Dataset | None) -> DefineGroup:
     """Sets HasNoData by the dataset, if it was built. Define-XML asks for a comment with it."""
     if not data:
         return group
     empty = not len(data.table)
     return replace(
-        group, no_data=empty, comment=group.comment or (Comment("NONE", "It has no records.") if empty else None)
+        group, no_data=empty, comment=group.comment or (DefineComment("NONE", "It has no records.") if empty else None)
     )
 
 
@@ -236,5 +238,7 @@ def _qualifier_from_records(data: Dataset, name: str) -> Item:
         as_text(name), replace(data.attributes_of("QVAL"), length=None), table["QVAL"].combine_chunks()
     )
     labels = distinct("QLABEL")
-    origins = tuple(Origin(kind, source) for kind, source in dict.fromkeys(map(origin_of, distinct("QORIG"))) if kind)
+    origins = tuple(
+        DefineOrigin(kind, source) for kind, source in dict.fromkeys(map(origin_of, distinct("QORIG"))) if kind
+    )
     return _qualifier(data.name, replace(item, label=labels[0] if labels else "", origins=origins or _UNKNOWN))

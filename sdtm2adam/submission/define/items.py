@@ -14,26 +14,35 @@ from sdtm2adam.submission.define.citations import Citations, split_at_bars
 from sdtm2adam.submission.define.codelists import Codelists
 from sdtm2adam.submission.define.derivations import SET_TO, Derivations, DerivationText
 from sdtm2adam.submission.define.measures import SIZED, measured
-from sdtm2adam.submission.define.model import OURS, Check, Code, Comment, Item, Method, Origin, Where
+from sdtm2adam.submission.define.model import (
+    OUR_CONTEXT,
+    Check,
+    Code,
+    DefineComment,
+    DefineMethod,
+    DefineOrigin,
+    Item,
+    Where,
+)
 from sdtm2adam.submission.define.vocabulary import allowed_word, origin_of
-from sdtm2adam.submission.define.where_clauses import Conditions, where_of
-from sdtm2adam.workbook.sheets.datasets import ValueLevel, Variable
+from sdtm2adam.submission.define.where_clauses import WhereClauseBuilder, where_of
+from sdtm2adam.workbook.sheets.datasets import ValueLevel, VariableRow
 from sdtm2adam.workbook.sheets.define import ORIGINS, SOURCES
-from sdtm2adam.workbook.spec import in_order
+from sdtm2adam.workbook.spec import sorted_by_order
 
-EMPTY = Comment("EMPTY", "No record has a value.")
+EMPTY = DefineComment("EMPTY", "No record has a value.")
 _FROM_SPONSOR = ("Derived", "Assigned", "Protocol")  # the types of origin whose source is the sponsor unless stated
 
 
 class Items:
     """Describes variables as the ItemDefs of one define.xml."""
 
-    def __init__(self, engine: Engine, conditions: Conditions, citations: Citations) -> None:
+    def __init__(self, engine: Engine, conditions: WhereClauseBuilder, citations: Citations) -> None:
         self._engine, self._conditions, self._cite = engine, conditions, citations
         self._spec, self._problems = citations.spec, citations.problems
         self._codelists, self._derivations = Codelists(citations), Derivations(engine)
 
-    def variable(self, row: Variable, with_values: bool = True) -> Item:
+    def variable(self, row: VariableRow, with_values: bool = True) -> Item:
         """Describes a variable, with its value-level metadata unless `with_values` is false.
 
         One that did not run, in a study that is not complete, has only what the workbook says.
@@ -47,14 +56,14 @@ class Items:
             item = replace(item, data_type="integer", format=row.format or DEFAULT_FORMATS[kind])
         if column is not None:
             item = measured(replace(item, digits=row.decimals if row.data_type == "float" else row.digits), column)
-        levels = in_order(self._spec.value_levels.get((row.dataset, row.name), []), lambda level: level.order)
+        levels = sorted_by_order(self._spec.value_levels.get((row.dataset, row.name), []), lambda level: level.order)
         wheres = [(level, self._wheres(level, bool(ran))) for level in levels if with_values]
         described_apart = [level for level, where in wheres if where]
         derivation = self._derivations.of(ran, described_apart) if ran else None
         codelist = row.codelist or (self._engine.catalog.codelist(row.dataset, row.name) if ran else "")
         item = self._documented(item, row, codelist, derivation, row.about())
         if ran and not item.origins and not derivation and not described_apart:
-            item = replace(item, origins=(Origin("Not Available"),))
+            item = replace(item, origins=(DefineOrigin("Not Available"),))
         if column is not None:
             item = replace(item, no_data=False) if column.null_count < len(column) else _empty(item, len(column))
         values = (self._value(level, where, item, bool(ran)) for level, where in wheres if where)
@@ -81,7 +90,7 @@ class Items:
 
     def _wheres(self, row: ValueLevel, ran: bool) -> tuple[Where, ...]:
         """Gives the where clauses that say which records a row is for. There are none if Define-XML cannot say it."""
-        wheres = self._conditions.wheres(row.dataset, row.where) if row.where else ()
+        wheres = self._conditions.from_cell(row.dataset, row.where) if row.where else ()
         if row.block and (wheres or not row.where):
             in_block = self._block(row) if ran else None
             if not in_block:
@@ -112,7 +121,7 @@ class Items:
         return None
 
     def _documented(
-        self, item: Item, row: Variable | ValueLevel, codelist: str, derivation: DerivationText | None, name: str
+        self, item: Item, row: VariableRow | ValueLevel, codelist: str, derivation: DerivationText | None, name: str
     ) -> Item:
         """Adds a row's role, codelist, origins, method and comment. `name` is the ID for a method of ours."""
         origins = self._origins(row, derivation)
@@ -128,13 +137,13 @@ class Items:
             comment=self._cite.comment(row),
         )
 
-    def _origins(self, row: Variable | ValueLevel, derivation: DerivationText | None) -> tuple[Origin, ...]:
+    def _origins(self, row: VariableRow | ValueLevel, derivation: DerivationText | None) -> tuple[DefineOrigin, ...]:
         """Gives the origins that a row lists, with | between them; or else the one that follows from its cells."""
         texts = split_at_bars(row.origin) or [_implied_origin(row, derivation)]
         references = self._cite.each_reference(row)
         descriptions = split_at_bars(row.origin_description) if len(texts) > 1 else [row.origin_description]
         cells = zip_longest(texts, split_at_bars(row.source), descriptions, fillvalue="")
-        origins: list[Origin] = []
+        origins: list[DefineOrigin] = []
         for place, (text, source_text, description) in enumerate(cells):
             if not text:
                 continue
@@ -144,15 +153,15 @@ class Items:
             if not source and kind in _FROM_SPONSOR:
                 source = "Sponsor"
             cited = tuple(filter(None, references[place : place + 1] if len(texts) > 1 else references))
-            origin = Origin(kind, source, _description(kind, description, row, derivation), cited)
+            origin = DefineOrigin(kind, source, _description(kind, description, row, derivation), cited)
             if origins and replace(origins[-1], references=cited) == origin:  # repeated for a further document
                 origin = replace(origin, references=origins.pop().references + cited)
             origins.append(origin)
         return tuple(origins)
 
     def _method(
-        self, row: Variable | ValueLevel, derivation: DerivationText | None, name: str, derived: bool
-    ) -> Method | None:
+        self, row: VariableRow | ValueLevel, derivation: DerivationText | None, name: str, derived: bool
+    ) -> DefineMethod | None:
         """Gives the method: the words of the row's Method if it has one, and the expression that ran.
 
         That expression takes the place of any earlier one of ours.
@@ -165,14 +174,14 @@ class Items:
             return None
         words = f"From {', '.join(derivation.reads)}." if derivation.reads else "As its expression says."
         words = words if program else "See the value-level metadata."
-        method = method or Method(name, f"Derivation of {row.about()}", words)
-        expressions = tuple(code for code in method.expressions if code.context != OURS)
+        method = method or DefineMethod(name, f"Derivation of {row.about()}", words)
+        expressions = tuple(code for code in method.expressions if code.context != OUR_CONTEXT)
         if program:
-            expressions = (Code(OURS, program), *expressions)
+            expressions = (Code(OUR_CONTEXT, program), *expressions)
         return replace(method, description=method.description or words, expressions=expressions)
 
 
-def _implied_origin(row: Variable | ValueLevel, derivation: DerivationText | None) -> str:
+def _implied_origin(row: VariableRow | ValueLevel, derivation: DerivationText | None) -> str:
     if derivation:
         return derivation.origin
     if row.assigned:
@@ -180,7 +189,7 @@ def _implied_origin(row: Variable | ValueLevel, derivation: DerivationText | Non
     return "Predecessor" if row.predecessor else ""
 
 
-def _description(kind: str, stated: str, row: Variable | ValueLevel, derivation: DerivationText | None) -> str:
+def _description(kind: str, stated: str, row: VariableRow | ValueLevel, derivation: DerivationText | None) -> str:
     """Gives an origin's description: the stated one, or the predecessor, or the constant that is assigned.
 
     A predecessor is what was read, also where a Derivation has since taken over from the Predecessor cell.

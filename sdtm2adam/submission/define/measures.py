@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sdtm2adam.formats.dataset import DEFAULT_FORMATS, Attributes, kind_of
+from sdtm2adam.formats.dataset import DEFAULT_FORMATS, VariableAttributes, kind_of
 from sdtm2adam.formats.xpt_writing import sas_numbers
 from sdtm2adam.submission.define.model import Item
 
@@ -42,7 +42,7 @@ def _decimals_needed(numbers: NDArray[np.float64], most: int) -> int:
     return most
 
 
-def item_from_file(name: str, attributes: Attributes, column: pa.Array) -> Item:
+def item_from_file(name: str, attributes: VariableAttributes, column: pa.Array) -> Item:
     """Describes a variable that has no row in the workbook, from its file's attributes and its values."""
     kind = kind_of(column)
     item = Item(name, attributes.label, "text" if kind == "text" else "integer", attributes.length)

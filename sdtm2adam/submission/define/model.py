@@ -11,12 +11,12 @@ ARM = "http://www.cdisc.org/ns/arm/v1.0"
 XLINK = "http://www.w3.org/1999/xlink"
 NCI = "nci:ExtCodeID"
 # The Context of an expression that this program ran.
-OURS = "sdtm2adam"
+OUR_CONTEXT = "sdtm2adam"
 TERMINOLOGY = "CDISC/NCI"
 
 
 @dataclass(frozen=True)
-class Document:
+class DefineDocument:
     """A def:leaf: a file that the define.xml links to, such as the annotated CRF."""
 
     id: str
@@ -25,7 +25,7 @@ class Document:
 
 
 @dataclass(frozen=True)
-class Pages:
+class DefinePages:
     """A def:PDFPageRef: page numbers or named destinations with blanks between them, or else a range."""
 
     listed: str = ""
@@ -39,12 +39,12 @@ class Pages:
 class Reference:
     """A def:DocumentRef: a document, and perhaps pages in it."""
 
-    document: Document
-    pages: tuple[Pages, ...] = ()
+    document: DefineDocument
+    pages: tuple[DefinePages, ...] = ()
 
 
 @dataclass(frozen=True)
-class Comment:
+class DefineComment:
     """A def:CommentDef."""
 
     id: str
@@ -61,7 +61,7 @@ class Code:
 
 
 @dataclass(frozen=True)
-class Method:
+class DefineMethod:
     """A MethodDef: how a value is derived, in words and in code."""
 
     id: str
@@ -73,7 +73,7 @@ class Method:
 
 
 @dataclass(frozen=True)
-class Standard:
+class DefineStandard:
     """A def:Standard: a version of an implementation guide, or of controlled terminology."""
 
     id: str
@@ -81,7 +81,7 @@ class Standard:
     version: str
     publishing_set: str = ""
     status: str = "Final"
-    comment: Comment | None = None
+    comment: DefineComment | None = None
 
     @property
     def is_guide(self) -> bool:
@@ -89,7 +89,7 @@ class Standard:
 
 
 @dataclass(frozen=True)
-class Term:
+class DefineTerm:
     """A CodeListItem or an EnumeratedItem. `code` is NCI's, and an extended term is the sponsor's addition."""
 
     value: str
@@ -112,20 +112,20 @@ class External:
 
 
 @dataclass(frozen=True)
-class Codelist:
+class DefineCodelist:
     """A CodeList, which has either terms or an external dictionary."""
 
     id: str
     name: str
     data_type: str
-    terms: tuple[Term, ...] = ()
+    terms: tuple[DefineTerm, ...] = ()
     external: External | None = None
     code: str = ""
-    standard: Standard | None = None
+    standard: DefineStandard | None = None
     non_standard: bool = False
     format_name: str = ""
     description: str = ""
-    comment: Comment | None = None
+    comment: DefineComment | None = None
 
 
 @dataclass(frozen=True)
@@ -144,11 +144,11 @@ class Where:
 
     id: str
     checks: tuple[Check, ...]
-    comment: Comment | None = None
+    comment: DefineComment | None = None
 
 
 @dataclass(frozen=True)
-class Origin:
+class DefineOrigin:
     """A def:Origin: where a value comes from, such as Collected by the Investigator."""
 
     type: str
@@ -174,16 +174,16 @@ class Item:
     role: str = ""
     no_data: bool = False
     non_standard: bool = False
-    codelist: Codelist | None = None
-    origins: tuple[Origin, ...] = ()
-    method: Method | None = None
-    comment: Comment | None = None
+    codelist: DefineCodelist | None = None
+    origins: tuple[DefineOrigin, ...] = ()
+    method: DefineMethod | None = None
+    comment: DefineComment | None = None
     where: tuple[Where, ...] = ()
     values: tuple["Item", ...] = ()
 
 
 @dataclass(frozen=True)
-class Group:
+class DefineGroup:
     """An ItemGroupDef: a dataset."""
 
     name: str
@@ -198,15 +198,15 @@ class Group:
     reference: bool = False
     domain: str = ""
     domain_description: str = ""
-    standard: Standard | None = None
+    standard: DefineStandard | None = None
     non_standard: bool = False
     no_data: bool = False
-    comment: Comment | None = None
+    comment: DefineComment | None = None
     file: str = ""
 
 
 @dataclass(frozen=True)
-class Selection:
+class DefineSelection:
     """An arm:AnalysisDataset: the records and variables that an analysis takes from one dataset."""
 
     dataset: str
@@ -215,16 +215,16 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Analysis:
+class DefineAnalysis:
     """An arm:AnalysisResult: one analysis in a display."""
 
     id: str
     description: str
     reason: str
     purpose: str
-    selections: tuple[Selection, ...]
+    selections: tuple[DefineSelection, ...]
     parameter: str = ""  # the dataset whose PARAMCD tells the parameter
-    join: Comment | None = None
+    join: DefineComment | None = None
     documentation: str = ""
     references: tuple[Reference, ...] = ()
     code: Code | None = None
@@ -238,7 +238,7 @@ class Display:
     id: str
     name: str
     title: str
-    analyses: tuple[Analysis, ...]
+    analyses: tuple[DefineAnalysis, ...]
     references: tuple[Reference, ...] = ()
 
 
@@ -249,14 +249,14 @@ class Definition:
     study: str
     description: str
     protocol: str
-    groups: tuple[Group, ...]
+    groups: tuple[DefineGroup, ...]
     displays: tuple[Display, ...] = ()
-    standards: tuple[Standard, ...] = ()
+    standards: tuple[DefineStandard, ...] = ()
     annotated_crf: tuple[Reference, ...] = ()
     supplements: tuple[Reference, ...] = ()
     name: str = ""  # of this edition of the metadata
     about: str = ""  # the description of that edition
-    comment: Comment | None = None
+    comment: DefineComment | None = None
     originator: str = ""
     notice: str = ""
     context: str = "Submission"

@@ -6,28 +6,28 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar, cast
 
-from sdtm2adam.runtime.problems import Invalid, Problems, counted, placed
+from sdtm2adam.runtime.problems import Invalid, Problems, counted, errors_at
 from sdtm2adam.submission.define import model
-from sdtm2adam.submission.define.index import PREFIXES, Named
-from sdtm2adam.submission.define.model import Check, Code, Item, Pages, Reference, Selection
+from sdtm2adam.submission.define.index import PREFIXES, PartWithOid
+from sdtm2adam.submission.define.model import Check, Code, DefinePages, DefineSelection, Item, Reference
 from sdtm2adam.submission.define.tags import Tag, parse_tags
-from sdtm2adam.submission.define.vocabulary import CLASSES, STANDARDS, origin_of, spelled
-from sdtm2adam.workbook.spec import grouped, in_order
+from sdtm2adam.submission.define.vocabulary import CLASSES, STANDARDS, define_spelling, origin_of
+from sdtm2adam.workbook.spec import grouped, sorted_by_order
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Read:
+class DefineContents:
     """What a define.xml holds."""
 
     definition: model.Definition
-    unused: tuple[Named, ...]  # what the file defines and never refers to
+    unused: tuple[PartWithOid, ...]  # what the file defines and never refers to
 
 
-def read_define(path: Path, problems: Problems) -> Read:
+def read_define(path: Path, problems: Problems) -> DefineContents:
     """Reads the file, and warns of all that it leaves out. No file or address that the define.xml names is opened."""
-    with placed(path):
+    with errors_at(path):
         root, stylesheet = parse_tags(path.read_bytes())
         study = root.first("Study")
         metadata = study.first("MetaDataVersion")
@@ -61,7 +61,7 @@ def read_define(path: Path, problems: Problems) -> Read:
         _, first_line = occurrences[0]
         message = f"{name} ({counted(len(occurrences), 'time')}) has no place in the workbook, and is not imported."
         problems.warn(f"{path}, line {first_line}", message)
-    return Read(definition, unused)
+    return DefineContents(definition, unused)
 
 
 def _id(tag: Tag, kind: type, attribute: str = "OID") -> str:
@@ -70,8 +70,8 @@ def _id(tag: Tag, kind: type, attribute: str = "OID") -> str:
     return oid.removeprefix(f"{PREFIXES[kind]}.").strip() or oid
 
 
-def _pages(tag: Tag) -> Pages:
-    return Pages(
+def _pages(tag: Tag) -> DefinePages:
+    return DefinePages(
         " ".join(tag.get("PageRefs").replace(",", " ").split()),
         tag.get("FirstPage"),
         tag.get("LastPage"),
@@ -135,7 +135,7 @@ class _DefineReader:
         return None if number is None else int(number)
 
     def _ordered(self, tags: Iterator[Tag]) -> list[Tag]:
-        return in_order(list(tags), lambda tag: self._number(tag, "OrderNumber"))
+        return sorted_by_order(list(tags), lambda tag: self._number(tag, "OrderNumber"))
 
     def _text(self, tag: Tag, name: str = "Description") -> str:
         text = tag.first(name).first("TranslatedText")
@@ -150,9 +150,9 @@ class _DefineReader:
                 return alias.get("Name")
         return ""
 
-    def unused(self) -> Iterator[Named]:
+    def unused(self) -> Iterator[PartWithOid]:
         """Reads the codelists, methods, comments and documents that nothing has referred to. Call it last."""
-        readers: dict[str, Callable[[Tag], Named]] = {
+        readers: dict[str, Callable[[Tag], PartWithOid]] = {
             "CodeList": self._codelist,
             "MethodDef": self._method,
             "def:CommentDef": self._comment,
@@ -161,9 +161,9 @@ class _DefineReader:
         for name, read in readers.items():
             yield from [read(tag) for tag in self._metadata.all(name) if tag not in self._parts_read]
 
-    def _document(self, tag: Tag) -> model.Document:
-        return model.Document(
-            _id(tag, model.Document, "ID"), tag.first("def:title").text.strip(), tag.get("xlink:href")
+    def _document(self, tag: Tag) -> model.DefineDocument:
+        return model.DefineDocument(
+            _id(tag, model.DefineDocument, "ID"), tag.first("def:title").text.strip(), tag.get("xlink:href")
         )
 
     def references(self, tag: Tag) -> tuple[Reference, ...]:
@@ -175,40 +175,40 @@ class _DefineReader:
                 references.append(Reference(document, pages))
         return tuple(references)
 
-    def _comment(self, tag: Tag) -> model.Comment:
-        return model.Comment(_id(tag, model.Comment), self._text(tag), self.references(tag))
+    def _comment(self, tag: Tag) -> model.DefineComment:
+        return model.DefineComment(_id(tag, model.DefineComment), self._text(tag), self.references(tag))
 
-    def comment(self, tag: Tag) -> model.Comment | None:
+    def comment(self, tag: Tag) -> model.DefineComment | None:
         return self._referred_part(tag, "def:CommentOID", "def:CommentDef", self._comment)
 
-    def _method(self, tag: Tag) -> model.Method:
+    def _method(self, tag: Tag) -> model.DefineMethod:
         expressions = tuple(Code(code.get("Context"), code.text.strip()) for code in tag.all("FormalExpression"))
         kind = tag.get("Type") or "Computation"
-        return model.Method(
-            _id(tag, model.Method), tag.get("Name"), self._text(tag), kind, expressions, self.references(tag)
+        return model.DefineMethod(
+            _id(tag, model.DefineMethod), tag.get("Name"), self._text(tag), kind, expressions, self.references(tag)
         )
 
-    def _standard(self, tag: Tag) -> model.Standard:
+    def _standard(self, tag: Tag) -> model.DefineStandard:
         name = tag.get("Name", "Type")
-        return model.Standard(
-            _id(tag, model.Standard),
-            spelled(name, STANDARDS) or name,
+        return model.DefineStandard(
+            _id(tag, model.DefineStandard),
+            define_spelling(name, STANDARDS) or name,
             tag.get("Version"),
             tag.get("PublishingSet"),
             tag.get("Status") or "Final",
             self.comment(tag),
         )
 
-    def standards(self) -> Iterator[model.Standard]:
+    def standards(self) -> Iterator[model.DefineStandard]:
         """Yields the standards as version 2.1 lists them, and the one that version 2.0 names in attributes."""
         yield from map(self._standard, self._metadata.first("def:Standards").all("def:Standard"))
         name, version = self._metadata.get("def:StandardName"), self._metadata.get("def:StandardVersion")
         if name and version:
-            name = spelled(name, STANDARDS) or name
-            yield model.Standard(f"{name} {version}", name, version)
+            name = define_spelling(name, STANDARDS) or name
+            yield model.DefineStandard(f"{name} {version}", name, version)
 
-    def _term(self, tag: Tag) -> model.Term:
-        return model.Term(
+    def _term(self, tag: Tag) -> model.DefineTerm:
+        return model.DefineTerm(
             tag.attributes.get("CodedValue", ""),  # with its blanks, which `get` would strip
             self._text(tag, "Decode"),
             self._integer(tag, "OrderNumber"),
@@ -218,12 +218,12 @@ class _DefineReader:
             self._text(tag),
         )
 
-    def _codelist(self, tag: Tag) -> model.Codelist:
+    def _codelist(self, tag: Tag) -> model.DefineCodelist:
         items = self._ordered(tag.all("CodeListItem")) + self._ordered(tag.all("EnumeratedItem"))
         terms = tuple(map(self._term, items))
         external = tag.first("ExternalCodeList")
-        return model.Codelist(
-            _id(tag, model.Codelist),
+        return model.DefineCodelist(
+            _id(tag, model.DefineCodelist),
             tag.get("Name"),
             tag.get("DataType").replace("string", "text"),
             terms,
@@ -261,9 +261,11 @@ class _DefineReader:
         variable = self._variable(tag, "def:ItemOID", dataset)
         return Check(*variable, comparator, values) if variable else None
 
-    def _origin(self, tag: Tag) -> model.Origin:
+    def _origin(self, tag: Tag) -> model.DefineOrigin:
         kind, source = origin_of(tag.get("Type"))
-        return model.Origin(kind or tag.get("Type"), tag.get("Source") or source, self._text(tag), self.references(tag))
+        return model.DefineOrigin(
+            kind or tag.get("Type"), tag.get("Source") or source, self._text(tag), self.references(tag)
+        )
 
     def _items(self, parent: Tag, dataset: str, of_values: bool = False) -> Iterator[Item]:
         """Yields the variables of a dataset, or with `of_values`, the value-level items of a variable."""
@@ -295,7 +297,7 @@ class _DefineReader:
             else:
                 self._warn(ref, f"{ref.get('ItemOID')} has no where clause that can be read. It is left out.")
 
-    def group(self, tag: Tag) -> model.Group:
+    def group(self, tag: Tag) -> model.DefineGroup:
         """Reads a dataset."""
         name = tag.get("Name", "OID", "SASDatasetName").upper()
         class_tag, leaf = tag.first("def:Class"), tag.first("def:leaf")
@@ -303,13 +305,13 @@ class _DefineReader:
         observation_class = class_tag.get("Name") or tag.get("def:Class")
         tag.skip("def:ArchiveLocationID")
         leaf.first("def:title")  # marks it as visited: it repeats the file's name
-        return model.Group(
+        return model.DefineGroup(
             name,
             self._text(tag),
             tag.get("Purpose").capitalize(),
             tuple(self._items(tag, name)),
             tuple(keys),
-            spelled(observation_class, CLASSES) or observation_class,
+            define_spelling(observation_class, CLASSES) or observation_class,
             tuple(subclass.get("Name", "ParentClass") for subclass in class_tag.all("def:SubClass")),
             tag.get("def:Structure"),
             tag.get("Repeating") == "Yes",
@@ -336,19 +338,19 @@ class _DefineReader:
         analyses = tuple(map(self._analysis, tag.all("arm:AnalysisResult")))
         return model.Display(_id(tag, model.Display), tag.get("Name"), self._text(tag), analyses, self.references(tag))
 
-    def _analysis(self, tag: Tag) -> model.Analysis:
+    def _analysis(self, tag: Tag) -> model.DefineAnalysis:
         datasets, selections = tag.first("arm:AnalysisDatasets"), []
         for dataset in datasets.all("arm:AnalysisDataset"):
             if group := self._target(dataset, "ItemGroupOID", "ItemGroupDef"):
                 name = group.get("Name").upper()
                 targets = [self._variable(ref, "ItemOID", name) for ref in dataset.all("arm:AnalysisVariable")]
                 variables = tuple(variable for _, variable in filter(None, targets))
-                selections.append(Selection(name, next(self._where_clauses(dataset, name), None), variables))
+                selections.append(DefineSelection(name, next(self._where_clauses(dataset, name), None), variables))
         parameter = self._variable(tag, "ParameterOID", selections[0].dataset if selections else "")
         documentation, program = tag.first("arm:Documentation"), tag.first("arm:ProgrammingCode")
         code = Code(program.get("Context"), program.first("arm:Code").text.strip())
-        return model.Analysis(
-            _id(tag, model.Analysis),
+        return model.DefineAnalysis(
+            _id(tag, model.DefineAnalysis),
             self._text(tag),
             tag.get("AnalysisReason"),
             tag.get("AnalysisPurpose"),

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 
 from sdtm2adam.runtime.problems import Problems, suggest
 from sdtm2adam.submission.define.model import TERMINOLOGY
-from sdtm2adam.workbook.reading import key
+from sdtm2adam.workbook.reading import name_key
 from sdtm2adam.workbook.sheets.define import ORIGINS
-from sdtm2adam.workbook.sheets.row import Row
+from sdtm2adam.workbook.sheets.row import SheetRow
 
 CLASSES = (
     *("EVENTS", "FINDINGS", "FINDINGS ABOUT", "INTERVENTIONS", "RELATIONSHIP", "SPECIAL PURPOSE", "STUDY REFERENCE"),
@@ -48,24 +48,24 @@ _SHORT: Mapping[str, str] = {
 }
 
 
-def spelled(text: str, words: Iterable[str]) -> str:
+def define_spelling(text: str, words: Iterable[str]) -> str:
     """Gives the one of the words that a text means, in Define-XML's spelling; or an empty text."""
-    by_key = {key(word): word for word in words}
-    text_key = key(text)
-    return by_key.get(text_key) or by_key.get(f"{text_key}s") or by_key.get(key(_SHORT.get(text_key, ""))) or ""
+    by_key = {name_key(word): word for word in words}
+    text_key = name_key(text)
+    return by_key.get(text_key) or by_key.get(f"{text_key}s") or by_key.get(name_key(_SHORT.get(text_key, ""))) or ""
 
 
 def origin_of(text: str) -> tuple[str, str]:
     """Gives the type of origin that a text means, or an empty text, and the source that it implies."""
-    return OLD_ORIGINS.get(key(text)) or (spelled(text, ORIGINS), "")
+    return OLD_ORIGINS.get(name_key(text)) or (define_spelling(text, ORIGINS), "")
 
 
-def allowed_word(text: str, words: tuple[str, ...], row: Row, field: str, problems: Problems) -> str:
+def allowed_word(text: str, words: tuple[str, ...], row: SheetRow, field: str, problems: Problems) -> str:
     """Gives the word that a cell means. One that the schema would refuse gives an empty text, with a warning.
 
     It is no error, since documentation never stops a build.
     """
-    spelling = spelled(text, words)
+    spelling = define_spelling(text, words)
     if text and not spelling:
         message = f'Define-XML has no {row.heading(field)} "{text}", so define.xml is without it.'
         problems.warn(row.at(field), message + suggest(text, words))

@@ -50,7 +50,7 @@ def _csv_field(value: str) -> str:
     return text.getvalue()
 
 
-class Conditions:
+class WhereClauseBuilder:
     """Turns conditions into the where clauses of one define.xml.
 
     `variables` has the variables of each of its datasets, which are all that a where clause may name.
@@ -60,7 +60,7 @@ class Conditions:
         self._cite, self.variables = citations, variables
         self._named = grouped(citations.spec.rows(WhereClause), lambda row: row.id.upper())
 
-    def wheres(self, dataset: str, text: str) -> tuple[Where, ...]:
+    def from_cell(self, dataset: str, text: str) -> tuple[Where, ...]:
         """Gives the where clauses of a Where Clause cell, of which any may hold.
 
         The tuple is empty if Define-XML cannot express the condition.
@@ -85,10 +85,10 @@ class Conditions:
         comment = self._cite.comment(next((row for row in rows if row.comment), rows[0]))
         return Where(rows[0].id, tuple(filter(None, checks)), comment) if all(checks) else None
 
-    def partly(self, dataset: str, node: Node) -> tuple[Checks, bool]:
+    def expressible_checks(self, dataset: str, node: Node) -> tuple[Checks, bool]:
         """Gives the checks that all of a condition's records meet, and whether they are the whole of it."""
         if isinstance(node, Call) and node.name == "and":
-            parts = [self.partly(dataset, part) for part in node.args]
+            parts = [self.expressible_checks(dataset, part) for part in node.args]
             return tuple(check for checks, _ in parts for check in checks), all(whole for _, whole in parts)
         alternatives = self._alternatives(dataset, node)
         if len(alternatives) == 1:

@@ -8,23 +8,23 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.formats.xpt_writing import name_fault
-from sdtm2adam.submission.define.index import Index
+from sdtm2adam.submission.define.index import OidIndex
 from sdtm2adam.submission.define.model import (
     ARM,
     DEFINE,
     NCI,
     ODM,
     XLINK,
-    Analysis,
-    Codelist,
-    Comment,
+    DefineAnalysis,
+    DefineCodelist,
+    DefineComment,
+    DefineDocument,
+    DefineGroup,
+    DefineMethod,
+    DefineStandard,
     Definition,
-    Document,
-    Group,
     Item,
-    Method,
     Reference,
-    Standard,
     Where,
 )
 
@@ -74,7 +74,7 @@ class _Writer:
     """Builds the tree of elements, with a method for each kind of part."""
 
     def __init__(self, definition: Definition) -> None:
-        self.definition, self.index = definition, Index(definition)
+        self.definition, self.index = definition, OidIndex(definition)
         self.oid = self.index.oid
 
     def odm(self, level: str, created: dt.datetime) -> Element:
@@ -115,7 +115,7 @@ class _Writer:
     def _metadata(self, parent: Element) -> None:
         """Fills the MetaDataVersion, in the order that the schema sets."""
         definition, index = self.definition, self.index
-        if standards := index.all(Standard):
+        if standards := index.all(DefineStandard):
             self._standards(_add(parent, "def:Standards"), standards)
         for tag, references in (
             ("def:AnnotatedCRF", definition.annotated_crf),
@@ -137,13 +137,13 @@ class _Writer:
             self._item(parent, index.item(group.name, item.name), item, item.name, f"VL.{group.name}.{item.name}")
             for oid, value in index.values(group, item):
                 self._item(parent, oid, value, item.name if name_fault(value.name) else value.name)
-        for codelist in index.all(Codelist):
+        for codelist in index.all(DefineCodelist):
             self._codelist(parent, codelist)
-        for method in index.all(Method):
+        for method in index.all(DefineMethod):
             self._method(parent, method)
-        for comment in index.all(Comment):
+        for comment in index.all(DefineComment):
             self._described(_add(parent, "def:CommentDef", OID=self.oid(comment)), comment.text, comment.references)
-        for document in index.all(Document):
+        for document in index.all(DefineDocument):
             _add(_add(parent, "def:leaf", ID=self.oid(document), xlink_href=document.href), "def:title", document.title)
         if definition.displays:
             displays = _add(parent, "arm:AnalysisResultDisplays")
@@ -175,7 +175,7 @@ class _Writer:
                     Title=pages.title,
                 )
 
-    def _standards(self, parent: Element, standards: list[Standard]) -> None:
+    def _standards(self, parent: Element, standards: list[DefineStandard]) -> None:
         for standard in standards:
             _add(
                 parent,
@@ -197,7 +197,7 @@ class _Writer:
             for value in check.values:
                 _add(range_check, "CheckValue", value)
 
-    def _group(self, parent: Element, group: Group) -> None:
+    def _group(self, parent: Element, group: DefineGroup) -> None:
         element = _add(
             parent,
             "ItemGroupDef",
@@ -267,7 +267,7 @@ class _Writer:
         if item.values:
             _add(element, "def:ValueListRef", ValueListOID=value_list_oid)
 
-    def _codelist(self, parent: Element, codelist: Codelist) -> None:
+    def _codelist(self, parent: Element, codelist: DefineCodelist) -> None:
         element = _add(
             parent,
             "CodeList",
@@ -306,14 +306,14 @@ class _Writer:
         if codelist.code:
             _add(element, "Alias", Context=NCI, Name=codelist.code)
 
-    def _method(self, parent: Element, method: Method) -> None:
+    def _method(self, parent: Element, method: DefineMethod) -> None:
         element = _add(parent, "MethodDef", OID=self.oid(method), Name=method.name, Type=method.type)
         self._text(element, method.description, required=True)
         for code in method.expressions:
             _add(element, "FormalExpression", code.text, Context=code.context)
         self._references(element, method.references)
 
-    def _analysis(self, parent: Element, analysis: Analysis) -> None:
+    def _analysis(self, parent: Element, analysis: DefineAnalysis) -> None:
         element = _add(
             parent,
             "arm:AnalysisResult",

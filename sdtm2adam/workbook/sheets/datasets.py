@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
-from sdtm2adam.formats.dataset import Format, Kind
+from sdtm2adam.formats.dataset import Kind, SasFormat
 from sdtm2adam.runtime.problems import Invalid
 from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.define import (
@@ -23,7 +23,7 @@ from sdtm2adam.workbook.sheets.row import (
     Items,
     Name,
     Names,
-    Row,
+    SheetRow,
     Upper,
     Words,
     column,
@@ -52,13 +52,13 @@ ABOVE = "ABOVE"  # as a Source of Records: the records that the rows above have 
 
 def _checked_format(text: str) -> str:
     try:
-        Format.parse(text)
+        SasFormat.parse(text)
     except Invalid:
         raise ValueError("is not a SAS format. Write one such as DATE9., 8.2 or $20") from None
     return text.upper()
 
 
-class DatasetRow(Row):
+class DatasetRow(SheetRow):
     """A row of Datasets: one dataset."""
 
     sheet = "Datasets"
@@ -104,7 +104,7 @@ def _checked_assignments(text: str) -> str:
     return text
 
 
-class RecordsRow(Row):
+class RecordsRow(SheetRow):
     """A row of Records: where one block of a dataset's records comes from."""
 
     sheet = "Records"
@@ -139,22 +139,22 @@ class RecordsRow(Row):
         return {name.upper(): text for name, text in split_options(self.set).items()}
 
     @property
-    def adds(self) -> bool:
+    def needs_rows_above(self) -> bool:
         """Whether it needs the records of the rows above."""
         return self.source == ABOVE or self.make == "expected"
 
     @property
-    def reads_a_row(self) -> bool:
+    def has_source_row(self) -> bool:
         """Whether its records have a source row for their derivations to read."""
         return self.make not in ("summary", "expected")
 
     @property
-    def copies(self) -> bool:
+    def copies_records(self) -> bool:
         """Whether its records are copies of records that the rows above have made."""
-        return self.adds and self.reads_a_row
+        return self.needs_rows_above and self.has_source_row
 
 
-class Variable(Row):
+class VariableRow(SheetRow):
     """A row of Variables: one variable of a dataset, with its derivation."""
 
     sheet = "Variables"
@@ -210,7 +210,7 @@ class Variable(Row):
             return 0 if self.data_type == "integer" else None
         if self.digits is not None:
             return self.digits
-        display = Format.parse(self.format)
+        display = SasFormat.parse(self.format)
         is_fixed = display.width and display.name in ("", "F", "Z", "COMMA")
         return display.decimals if is_fixed else None
 
@@ -221,13 +221,13 @@ class Variable(Row):
         """
         match self.data_type:
             case "integer" | "float":
-                return Format.parse(self.format).temporal or "number"
+                return SasFormat.parse(self.format).temporal or "number"
             case "date" | "datetime" | "time" if level != "sdtm" and not self.name.endswith("DTC"):
                 return self.data_type
         return "text"
 
 
-class ValueLevel(Row):
+class ValueLevel(SheetRow):
     """A row of ValueLevel: the derivation or the metadata of a variable for some of its records."""
 
     sheet = "ValueLevel"
@@ -267,7 +267,7 @@ class ValueLevel(Row):
         return f"{self.dataset}.{self.name}"
 
 
-class WhereClause(Row):
+class WhereClause(SheetRow):
     """A row of WhereClauses: one comparison of a condition that ValueLevel refers to."""
 
     sheet = "WhereClauses"
@@ -281,7 +281,7 @@ class WhereClause(Row):
     comment: str = comment_column()
 
 
-class Method(Row):
+class MethodRow(SheetRow):
     """A row of Methods: a derivation in words, for define.xml."""
 
     sheet = "Methods"
@@ -297,7 +297,7 @@ class Method(Row):
     pages: str = pages_column()
 
 
-class Comment(Row):
+class CommentRow(SheetRow):
     """A row of Comments: a text for define.xml."""
 
     sheet = "Comments"
@@ -307,7 +307,7 @@ class Comment(Row):
     pages: str = pages_column()
 
 
-class Dictionary(Row):
+class Dictionary(SheetRow):
     """A row of Dictionaries: an external dictionary such as MedDRA, which stands in place of a codelist."""
 
     sheet = "Dictionaries"

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from sdtm2adam.workbook.sheets.row import REQUIRED, Row, column
+from sdtm2adam.workbook.sheets.row import REQUIRED, SheetRow, column
 
 ORIGINS = ("Collected", "Derived", "Assigned", "Protocol", "Predecessor", "Not Available", "Other")
 SOURCES = ("Investigator", "Sponsor", "Subject", "Vendor")
@@ -64,7 +64,7 @@ def _purpose_column() -> Any:
     return column("Purpose", "Its place among the study's outcomes.", offers=_PURPOSES, width=30)
 
 
-class Standard(Row):
+class StandardRow(SheetRow):
     """A row of Standards: an implementation guide or a terminology that the study follows."""
 
     sheet = "Standards"
@@ -84,7 +84,7 @@ class Standard(Row):
         return self.id or f"{self.publishing_set or self.name} {self.version}"
 
 
-class Document(Row):
+class DocumentRow(SheetRow):
     """A row of Documents: a file that define.xml links to, such as the annotated CRF."""
 
     sheet = "Documents"
@@ -100,7 +100,7 @@ class Document(Row):
         return self.id
 
 
-class AnalysisDisplay(Row):
+class AnalysisDisplay(SheetRow):
     """A row of Analysis Displays: a table or a figure in the analysis results metadata."""
 
     sheet = "Analysis Displays"
@@ -116,7 +116,7 @@ class AnalysisDisplay(Row):
         return self.id
 
 
-class AnalysisResult(Row):
+class AnalysisResult(SheetRow):
     """A row of Analysis Results: one analysis of a display in the analysis results metadata."""
 
     sheet = "Analysis Results"

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from sdtm2adam.workbook.sheets.row import REQUIRED, Items, Names, Row, column
+from sdtm2adam.workbook.sheets.row import REQUIRED, Items, Names, SheetRow, column
 
 
-class Explanation(Row):
+class Explanation(SheetRow):
     """A row of Explanations: why the findings of one rule are to be accepted."""
 
     sheet = "Explanations"

@@ -14,11 +14,11 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator
 
 from sdtm2adam.runtime.problems import Problems, Skipped
-from sdtm2adam.workbook.sheets.row import REQUIRED, Items, Row, Upper, column
+from sdtm2adam.workbook.sheets.row import REQUIRED, Items, SheetRow, Upper, column
 
 Direction = Literal["low", "high"]
-YEAR = 365.25  # days
-_DAYS_IN = {"day": 1, "month": YEAR / 12, "year": YEAR}
+DAYS_A_YEAR = 365.25  # days
+_DAYS_IN = {"day": 1, "month": DAYS_A_YEAR / 12, "year": DAYS_A_YEAR}
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)"
 # These two match text in lower case and without spaces. A limit is a sign and then either a number (<8.0), or a
 # reference with an optional multiple before it and an optional amount after it (>=1.5xuln, >baseline+20).
@@ -38,7 +38,7 @@ _CONDITION_WORDS = {
 
 
 @dataclass(frozen=True)
-class Limit:
+class GradeLimit:
     """One comparison of a criterion: of the result with `times` the reference, plus `amount` in the row's unit."""
 
     sign: str
@@ -46,11 +46,11 @@ class Limit:
     reference: str  # the argument of toxicity_grade() that gives it, or blank
     amount: float
 
-    def beyond(self, other: "Limit") -> bool:
+    def beyond(self, other: "GradeLimit") -> bool:
         """Says whether it begins at a more abnormal result than another limit with the same reference."""
         direction = 1 if ">" in self.sign else -1
 
-        def severity(limit: Limit) -> tuple[float, float, bool]:
+        def severity(limit: GradeLimit) -> tuple[float, float, bool]:
             is_strict = "=" not in limit.sign  # >3 begins beyond >=3
             return direction * limit.times, direction * limit.amount, is_strict
 
@@ -62,12 +62,12 @@ class GradeCondition:
     """Whom a row of Grades is for."""
 
     facts: dict[str, bool]  # what has to be true or false, such as "fasting". "sex" is true for male.
-    youngest: float = 0  # the first day of age that it is for
-    too_old: float = math.inf  # the first that it is not for any more
+    from_age: float = 0  # the first day of age that it is for
+    below_age: float = math.inf  # the first that it is not for any more
 
     def overlaps(self, other: "GradeCondition") -> bool:
         """Says whether anybody could meet both conditions."""
-        ages_overlap = max(self.youngest, other.youngest) < min(self.too_old, other.too_old)
+        ages_overlap = max(self.from_age, other.from_age) < min(self.below_age, other.below_age)
         return ages_overlap and all(other.facts.get(name, value) == value for name, value in self.facts.items())
 
 
@@ -76,7 +76,7 @@ def _split_at_word(text: str, word: str) -> list[str]:
     return re.split(rf"\b{word}\b", text)
 
 
-def _parse_limit(text: str) -> Limit:
+def _parse_limit(text: str) -> GradeLimit:
     match = _LIMIT.fullmatch("".join(text.split()))
     has_split_number = re.search(r"\d\s+\d", text)  # 1 5 must not be read as 15
     if not match or has_split_number:
@@ -86,11 +86,11 @@ def _parse_limit(text: str) -> Limit:
         )
     sign, number, times, reference, amount = match.groups()
     if not reference:
-        return Limit(sign, 0, "", float(number))
-    return Limit(sign, float(times or 1), _REFERENCES[reference], float(amount or 0))
+        return GradeLimit(sign, 0, "", float(number))
+    return GradeLimit(sign, float(times or 1), _REFERENCES[reference], float(amount or 0))
 
 
-def _parse_criterion(text: str) -> list[list[Limit]]:
+def _parse_criterion(text: str) -> list[list[GradeLimit]]:
     """Reads a criterion. It is met if all limits of any one of its alternatives are."""
     return [
         [_parse_limit(part) for part in _split_at_word(alternative, "and")]
@@ -109,8 +109,8 @@ def _parse_condition(text: str) -> GradeCondition:
             raise ValueError("holds for nobody. Correct it")
         condition = GradeCondition(
             condition.facts | clause.facts,
-            max(condition.youngest, clause.youngest),
-            min(condition.too_old, clause.too_old),
+            max(condition.from_age, clause.from_age),
+            min(condition.below_age, clause.below_age),
         )
     return condition
 
@@ -130,7 +130,7 @@ def _parse_clause(text: str) -> GradeCondition:
     if sign in (">", "<="):
         number += 1
     days = number * _DAYS_IN[unit]
-    return GradeCondition({}, youngest=days) if ">" in sign else GradeCondition({}, too_old=days)
+    return GradeCondition({}, from_age=days) if ">" in sign else GradeCondition({}, below_age=days)
 
 
 def _checked_by(read: Callable[[str], object]) -> AfterValidator:
@@ -143,7 +143,7 @@ def _checked_by(read: Callable[[str], object]) -> AfterValidator:
     return AfterValidator(checked)
 
 
-class Grade(Row):
+class Grade(SheetRow):
     """A row of Grades: where one grade of a test begins, in one direction."""
 
     sheet = "Grades"
@@ -168,53 +168,53 @@ class Grade(Row):
 
 
 @dataclass(frozen=True)
-class Step:
+class GradeRule:
     """A row of Grades, with its Criterion and its Condition read."""
 
     row: Grade
-    alternatives: list[list[Limit]]
+    alternatives: list[list[GradeLimit]]
     condition: GradeCondition
 
     @property
-    def limits(self) -> list[Limit]:
+    def limits(self) -> list[GradeLimit]:
         """The limits of all its alternatives."""
         return [limit for alternative in self.alternatives for limit in alternative]
 
 
 @dataclass(frozen=True)
-class Criteria:
+class GradeCriteria:
     """A scale's rows for one test in one direction."""
 
     scale: str
     term: str
-    by_unit: dict[str, list[Step]]  # the only key is blank if any unit will do
+    by_unit: dict[str, list[GradeRule]]  # the only key is blank if any unit will do
 
 
-def criteria_of(rows: list[Grade], direction: Direction) -> dict[str, Criteria]:
+def criteria_of(rows: list[Grade], direction: Direction) -> dict[str, GradeCriteria]:
     """Gives a scale's criteria in one direction, by test. Raises a StudyError if its rows contradict each other.
 
     Rows are held against each other only here, so that a scale that is not used costs nothing.
     """
     if any(row.faulty for row in rows):
         raise Skipped
-    by_test: dict[str, list[Step]] = {}
+    by_test: dict[str, list[GradeRule]] = {}
     for row in rows:
         if row.direction == direction:
-            step = Step(row, _parse_criterion(row.criterion), _parse_condition(row.condition))
+            step = GradeRule(row, _parse_criterion(row.criterion), _parse_condition(row.condition))
             for test in dict.fromkeys(map(str.upper, row.tests)):
                 by_test.setdefault(test, []).append(step)
     problems = Problems()
     criteria = {}
     for test, steps in by_test.items():
         term = next((step.row.term for step in steps if step.row.term), "")
-        criteria[test] = Criteria(rows[0].id, term, _by_unit(steps))
+        criteria[test] = GradeCriteria(rows[0].id, term, _by_unit(steps))
         for row, field, fault in _faults(steps, criteria[test]):
             problems.error(row.at(field), fault)
     problems.raise_errors()
     return criteria
 
 
-def _by_unit(steps: list[Step]) -> dict[str, list[Step]]:
+def _by_unit(steps: list[GradeRule]) -> dict[str, list[GradeRule]]:
     """Groups a test's rows by unit. A row that states no unit is in every group."""
     units = [unit for step in steps for unit in _stated_units(step.row)]
     if not units:
@@ -229,7 +229,7 @@ def _stated_units(row: Grade) -> list[str]:
     return [unit for unit in row.units if unit.lower() != "any"]
 
 
-def _faults(steps: list[Step], criteria: Criteria) -> Iterator[tuple[Grade, str, str]]:
+def _faults(steps: list[GradeRule], criteria: GradeCriteria) -> Iterator[tuple[Grade, str, str]]:
     """Gives each row of one test that is wrong or contradicts another, with the field and the reason."""
     for step in steps:
         row = step.row
@@ -255,7 +255,7 @@ def _faults(steps: list[Step], criteria: Criteria) -> Iterator[tuple[Grade, str,
                 yield high.row, "criterion", f"must begin beyond grade {low.row.grade} in {place}. Correct one."
 
 
-def _out_of_order(low: Step, high: Step) -> bool:
+def _out_of_order(low: GradeRule, high: GradeRule) -> bool:
     """Says whether the higher grade does not begin beyond the lower. Only alternatives of one limit are compared."""
     low_limits = [limits[0] for limits in low.alternatives if len(limits) == 1]
     high_limits = [limits[0] for limits in high.alternatives if len(limits) == 1]

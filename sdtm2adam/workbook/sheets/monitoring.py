@@ -2,12 +2,12 @@
 
 from typing import Literal
 
-from sdtm2adam.workbook.sheets.row import REQUIRED, Row, Upper, column
+from sdtm2adam.workbook.sheets.row import REQUIRED, SheetRow, Upper, column
 
 UNDATED = "none"  # as the Date of a row of Cutoff: the file has no dates
 
 
-class CutoffRule(Row):
+class CutoffRule(SheetRow):
     """A row of Cutoff: how an input file is taken back to how it stood on an earlier day."""
 
     sheet = "Cutoff"
@@ -26,7 +26,7 @@ class CutoffRule(Row):
         return self.source.lower()
 
 
-class Blinding(Row):
+class BlindingRow(SheetRow):
     """A row of Blinding: whether a file or a variable gives a subject's arm away."""
 
     sheet = "Blinding"
@@ -43,7 +43,7 @@ class Blinding(Row):
         return ".".join(filter(None, (self.source, self.variable)))
 
 
-class Monitored(Row):
+class MonitoringRow(SheetRow):
     """A row of Monitoring: a comparison that is followed from one closed review to the next."""
 
     sheet = "Monitoring"

@@ -11,7 +11,7 @@ from sdtm2adam.workbook.sheets.row import (
     Items,
     Lines,
     Name,
-    Row,
+    SheetRow,
     Upper,
     Words,
     column,
@@ -39,7 +39,7 @@ def _checked_reports(words: tuple[str, ...]) -> tuple[str, ...]:
     return chosen
 
 
-class Population(Row):
+class Population(SheetRow):
     """A row of Populations: an analysis set of subjects."""
 
     sheet = "Populations"
@@ -52,7 +52,7 @@ class Population(Row):
         return self.id
 
 
-class Output(Row):
+class Output(SheetRow):
     """A row of Outputs: one table, listing or figure."""
 
     sheet = "Outputs"
@@ -115,7 +115,7 @@ class Output(Row):
         return [self.columns, *split_commas(self.parts)]
 
 
-class ColumnRow(Row):
+class ColumnRow(SheetRow):
     """A row of Columns: a column of a table or a listing, or one for each value of a variable."""
 
     sheet = "Columns"
@@ -150,7 +150,7 @@ class ColumnRow(Row):
         return self.id
 
 
-class Block(Row):
+class Block(SheetRow):
     """A row of Blocks: one analysis of an output, which fills one or more of its rows."""
 
     sheet = "Blocks"
@@ -182,7 +182,7 @@ class Block(Row):
         return self.output
 
 
-class StatisticRow(Row):
+class StatisticRow(SheetRow):
     """A row of Rows: one printed row of a block, with its statistics and their picture."""
 
     sheet = "Rows"

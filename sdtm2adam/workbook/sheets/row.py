@@ -13,7 +13,7 @@ from pydantic_core import PydanticUndefined
 
 
 @dataclass(frozen=True)
-class Cell:
+class SheetCell:
     """The text of a cell, usually an expression, with its place for messages."""
 
     text: str
@@ -56,7 +56,7 @@ def column(
 
 
 REQUIRED = PydanticUndefined  # the default of a column that must be filled in
-UNSURE = "?"  # starts a cell that an import has left to be completed
+TO_COMPLETE = "?"  # starts a cell that an import has left to be completed
 
 
 def template_column(of: str) -> Any:
@@ -79,7 +79,7 @@ def review_column() -> Any:
     return column("To Review", "What an import asks of you. A build warns until the cell is cleared.", width=50)
 
 
-class Row(BaseModel):
+class SheetRow(BaseModel):
     """A row of a sheet. Each subclass is one sheet, with a field for each column."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -123,20 +123,20 @@ class Row(BaseModel):
         return self._position.row
 
     @property
-    def unsure(self) -> list[str]:
+    def fields_to_complete(self) -> list[str]:
         """The fields that an import has marked with ?, and that are still to be completed. A faulty row has none."""
-        return [field for field, text in self._texts.items() if text.startswith(UNSURE) and not self._faulty]
+        return [field for field, text in self._texts.items() if text.startswith(TO_COMPLETE) and not self._faulty]
 
     def from_template(self, field: str) -> bool:
         """Says whether a cell comes from a template, and not from the study's own row."""
         return bool(self._position.inherited.get(field, self._position).via)
 
-    def standing_at(self, place: str) -> Self:
+    def with_place(self, place: str) -> Self:
         """Sets the place that messages name, and returns the row. This is for a row that is on no sheet."""
         self._place = place
         return self
 
-    def changed(self, **values: object) -> Self:
+    def with_values(self, **values: object) -> Self:
         """Gives a copy that stands in the same place, with other values in some fields. They are not checked."""
         row = self.model_copy(update=values)
         row._texts = {field: text for field, text in self._texts.items() if field not in values}
@@ -146,9 +146,9 @@ class Row(BaseModel):
         """Records that an error in it has been reported."""
         self._faulty = True
 
-    def cell(self, field: str) -> Cell:
+    def cell(self, field: str) -> SheetCell:
         """Gives the text of a field with its place."""
-        return Cell(getattr(self, field), self.at(field))
+        return SheetCell(getattr(self, field), self.at(field))
 
     def about(self) -> str:
         """Gives the words that name the row after a cell's place, such as ADAE.ASTDY. Most sheets have their own."""

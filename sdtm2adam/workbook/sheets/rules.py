@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator
 
 from sdtm2adam.workbook.sheets.define import comment_column
-from sdtm2adam.workbook.sheets.row import REQUIRED, Items, Name, Row, Upper, column
+from sdtm2adam.workbook.sheets.row import REQUIRED, Items, Name, SheetRow, Upper, column
 
 _LIMIT = r"(<=|>=|<|>|=)\s*(-?\d+(?:\.\d+)?)"  # a sign and a number, such as >=65
 _COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq}
@@ -30,7 +30,7 @@ def _parse_fraction(text: str) -> float:
         raise ValueError("is not a number. Write one such as 2.54 or 5/9") from None
 
 
-class Term(Row):
+class CodelistTerm(SheetRow):
     """A row of Codelists: one term of a codelist."""
 
     sheet = "Codelists"
@@ -58,13 +58,13 @@ class Term(Row):
     def about(self) -> str:
         return self.id
 
-    def holds(self, number: float) -> bool:
+    def range_contains(self, number: float) -> bool:
         """Says whether a number is within its Range. A term without a Range has no number."""
         limits = re.findall(_LIMIT, self.range)
         return bool(limits) and all(_COMPARE[sign](number, float(limit)) for sign, limit in limits)
 
 
-class Visit(Row):
+class Visit(SheetRow):
     """A row of Visits: a planned visit, with the names that the extracts give it."""
 
     sheet = "Visits"
@@ -79,7 +79,7 @@ class Visit(Row):
         return self.name
 
 
-class VisitWindow(Row):
+class VisitWindow(SheetRow):
     """A row of Windows: the study days that count as one analysis visit."""
 
     sheet = "Windows"
@@ -106,7 +106,7 @@ class VisitWindow(Row):
         return first, last
 
 
-class Epoch(Row):
+class Epoch(SheetRow):
     """A row of Epochs: when an epoch, a period or a phase starts and ends for a subject."""
 
     sheet = "Epochs"
@@ -124,7 +124,7 @@ class Epoch(Row):
         return self.name
 
 
-class Unit(Row):
+class Unit(SheetRow):
     """A row of Units: how a collected unit is converted to the standard one."""
 
     sheet = "Units"
@@ -141,7 +141,7 @@ class Unit(Row):
         return self.test
 
 
-class QueryTerm(Row):
+class QueryTerm(SheetRow):
     """A row of Queries: one term of a basket, such as a standardised MedDRA query."""
 
     sheet = "Queries"
@@ -161,7 +161,7 @@ class QueryTerm(Row):
         return self.id
 
 
-class EventSource(Row):
+class EventSource(SheetRow):
     """A row of Events: one source of the dates of a time-to-event parameter."""
 
     sheet = "Events"

@@ -1,9 +1,9 @@
 """The sheets that say what a mock shell's words mean."""
 
-from sdtm2adam.workbook.sheets.row import REQUIRED, Items, Row, Upper, Words, column
+from sdtm2adam.workbook.sheets.row import REQUIRED, Items, SheetRow, Upper, Words, column
 
 
-class FillIn(Row):
+class PlaceholderRow(SheetRow):
     """A row of Placeholders: the text for a placeholder of a shell that no result fills."""
 
     sheet = "Placeholders"
@@ -21,7 +21,7 @@ class FillIn(Row):
         return self.output
 
 
-class Wording(Row):
+class Wording(SheetRow):
     """A row of Wordings: what some words of a shell mean in terms of the study's data and methods."""
 
     sheet = "Wordings"

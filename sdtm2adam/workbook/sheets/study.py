@@ -6,16 +6,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator
 
-from sdtm2adam.formats.csv_cells import windows_form
-from sdtm2adam.formats.read_options import Layout
-from sdtm2adam.runtime.dependencies import note
+from sdtm2adam.formats.csv_cells import codec_for
+from sdtm2adam.formats.read_options import CellLayout
+from sdtm2adam.runtime.dependencies import note_fact
 from sdtm2adam.runtime.problems import Invalid
-from sdtm2adam.workbook.sheets.row import REQUIRED, Items, Lines, Row, Upper, column, settings_column
+from sdtm2adam.workbook.sheets.row import REQUIRED, Items, Lines, SheetRow, Upper, column, settings_column
 
 
 def _checked_encoding(name: str) -> str:
     try:
-        windows_form(name)
+        codec_for(name)
     except Invalid:
         raise ValueError("is not an encoding. Use one such as utf-8, windows-1252 or shift_jis") from None
     return name
@@ -23,7 +23,7 @@ def _checked_encoding(name: str) -> str:
 
 def _checked_layout(text: str) -> str:
     try:
-        Layout.parse(text)
+        CellLayout.parse(text)
     except Invalid as fault:
         raise ValueError(f"cannot be followed: {str(fault).rstrip('.')}") from None
     return text
@@ -55,7 +55,7 @@ FORMAT = 1  # the version of the workbook's format
 SETTING = "setting"  # the kind of fact for an attribute of the Study sheet, which is followed by its field
 
 
-class Settings(Row):
+class Settings(SheetRow):
     """The Study sheet, which has one attribute a row."""
 
     sheet = "Study"
@@ -98,14 +98,14 @@ class Settings(Row):
     def __getattribute__(self, name: str) -> Any:
         """Notes each attribute that is read as a fact of its own, so that a new font has no dataset derived again."""
         if name in _SETTING_FIELDS:
-            note(SETTING, name)
+            note_fact(SETTING, name)
         return super().__getattribute__(name)
 
 
 _SETTING_FIELDS = frozenset(Settings.model_fields)
 
 
-class Extract(Row):
+class Extract(SheetRow):
     """A row of Extracts: how one file of raw/ is read, where that is not as the Study sheet says."""
 
     sheet = "Extracts"

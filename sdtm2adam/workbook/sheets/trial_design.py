@@ -9,12 +9,12 @@ import pyarrow as pa
 from sdtm2adam.formats.dataset import Dataset
 from sdtm2adam.formats.xpt_writing import MAX_TEXT
 from sdtm2adam.runtime.problems import StudyError
-from sdtm2adam.workbook.sheets.row import REQUIRED, Row, column
+from sdtm2adam.workbook.sheets.row import REQUIRED, SheetRow, column
 
 _CONTINUATIONS = 5  # TSVAL1 and so on, as many as the template has
 
 
-class TrialRow(Row):
+class TrialRow(SheetRow):
     """A row of a trial design sheet."""
 
     permissible: ClassVar[tuple[str, ...]] = ()  # the columns that are left out if they are blank in every row

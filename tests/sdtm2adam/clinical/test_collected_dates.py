@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from sdtm2adam import StudyError
 from sdtm2adam.clinical.collected_dates import CollectedDates
 from sdtm2adam.expressions.iso import Moment
-from sdtm2adam.expressions.tree import Objection
+from sdtm2adam.expressions.tree import BadValue
 
 
 def test_mixed_and_partial_dates(derive):
@@ -86,6 +86,6 @@ def test_any_date_survives_any_format(date, layout):
 @given(st.lists(st.sampled_from([*"0123/-: T", "UN", "FEB", "2024", "31", "PM", "٣"]), max_size=9).map("".join))
 def test_any_text_gives_a_valid_date_or_an_objection(text):
     result = ""
-    with contextlib.suppress(Objection):
+    with contextlib.suppress(BadValue):
         result = CollectedDates(("d/m/y", "ymd"), 1940).iso8601(text)
     assert str(Moment.parse(result)) == result

@@ -5,7 +5,7 @@ import pytest
 
 from sdtm2adam.formats.dataset import Dataset
 from sdtm2adam.formats.read import from_arrow
-from sdtm2adam.formats.write import pieces
+from sdtm2adam.formats.write import file_pieces
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def file(tmp_path):
         path.parent.mkdir(parents=True, exist_ok=True)
         if text is None:
             dataset = Dataset("X", from_arrow("X", pa.table(columns)).table, label, about or {})
-            path.write_bytes(b"".join(pieces(dataset, path.suffix, dt.datetime(2024, 1, 1))))
+            path.write_bytes(b"".join(file_pieces(dataset, path.suffix, dt.datetime(2024, 1, 1))))
         else:
             path.write_bytes(text.encode())
         return path

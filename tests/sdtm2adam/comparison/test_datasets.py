@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sdtm2adam import StudyError, compare
-from sdtm2adam.formats.dataset import Attributes
+from sdtm2adam.formats.dataset import VariableAttributes
 
 DAY = dt.date(2024, 1, 1)
 DAYS = [DAY, dt.date(2024, 2, 28), dt.date(2024, 12, 31)]
@@ -20,7 +20,7 @@ def frame(**columns):
 def test_csv_against_xpt_has_no_false_differences(file):
     typed = file(
         "a.xpt",
-        about={"AVAL": Attributes("Value", format="8.2"), "BDT": Attributes(format="MMDDYY10.")},
+        about={"AVAL": VariableAttributes("Value", format="8.2"), "BDT": VariableAttributes(format="MMDDYY10.")},
         USUBJID=["007", "008", "009"],
         AVAL=[1 / 3, None, 2e-7],
         ADT=[DAY, DAY, DAY],
@@ -136,9 +136,9 @@ def test_differences_are_grouped_by_their_pattern(a, b, pattern):
 
 
 def test_attributes_types_and_order(file, found):
-    about = {"AGE": Attributes("Age", format="3."), "SEX": Attributes("Sex", 1)}
+    about = {"AGE": VariableAttributes("Age", format="3."), "SEX": VariableAttributes("Sex", 1)}
     a = file("a.xpt", about=about, label="One", ID=[1, 2], AGE=[60, 70], SEX=["F", "M"], SITE=[1, 1], ADT=[DAY] * 2)
-    about = {"AGE": Attributes("Years"), "SEX": Attributes("Sex", 8)}
+    about = {"AGE": VariableAttributes("Years"), "SEX": VariableAttributes("Sex", 8)}
     b = file("b.xpt", about=about, ADT=[23376] * 2, ID=[1, 2], AGE=[60, 70], SEX=["F", "M"], SITE=["1", "1"])
     assert found(compare(a, b), "kind variable a b") == [
         ("label", "", "One", ""),
@@ -257,7 +257,7 @@ def test_one_change_gives_exactly_that_difference(file, found, seed):
         }
         for subject, code in itertools.product(range(6), ["ALT", "AST", "BILI"])
     ]
-    about = {name: Attributes(name.title(), 12 if name == "NOTE" else None) for name in records[0]}
+    about = {name: VariableAttributes(name.title(), 12 if name == "NOTE" else None) for name in records[0]}
 
     def written(name):
         return file(name, about=about, **{key: [record[key] for record in records] for key in about})
@@ -275,7 +275,10 @@ def test_one_change_gives_exactly_that_difference(file, found, seed):
         del about[name]
         expected = "", name
     else:
-        about["NOTE"], expected = Attributes("Other", 12) if change == "label" else Attributes("Note", 13), ("", "NOTE")
+        about["NOTE"], expected = (
+            VariableAttributes("Other", 12) if change == "label" else VariableAttributes("Note", 13),
+            ("", "NOTE"),
+        )
     chance.shuffle(records)
     assert found(compare(a, written(f"b.{ending}")), "kind record variable") == [(change, *expected)]
 

@@ -14,13 +14,13 @@ from click.testing import CliRunner
 import sdtm2adam.cli
 import tlf.cli
 from sdtm2adam.derive import fast_paths
-from sdtm2adam.derive.columns.column import Column
+from sdtm2adam.derive.columns.column import CodedColumn
 from sdtm2adam.derive.columns.frame import sorted_with_ties
 from sdtm2adam.derive.columns.group_keys import IntegerKey, combined_key, first_records, order_by_keys
 from sdtm2adam.derive.evaluate import distinct_values, window_kernels
 from sdtm2adam.runtime.problems import Problems
-from sdtm2adam.study import opened
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.study import open_study
+from sdtm2adam.workbook.sheets.row import SheetCell
 from tlf.pipeline import processes
 
 SIZE = 600
@@ -81,12 +81,12 @@ def outcome(study):
 
     def outcomes_of(expressions):
         outcomes = {}
-        with opened(folder) as opened_study:
+        with open_study(folder) as opened_study:
             engine = opened_study.engine
             for index, text in enumerate(expressions):
                 engine.problems, values = Problems(), None
                 with engine.problems.collecting():
-                    compiled = engine.expression("SDTM.T", Cell(text, "the cell"))
+                    compiled = engine.expression("SDTM.T", SheetCell(text, "the cell"))
                     rows = np.arange(0, SIZE, 1 + index % 2)
                     values = engine.values(engine.frame("SDTM.T"), compiled, None if index % 3 else "text", rows)
                 outcomes[text] = repr(values and values.to_pylist()), list(map(str, engine.problems))
@@ -144,7 +144,7 @@ def test_missing_values_sort_first_and_text_by_its_bytes():
 
 
 def test_coding_drops_unused_values_and_joins_equal_ones():
-    coded = Column(pa.array(["x", "b", None, "b", "y"]), np.array([3, 2, 1, 3], np.int8)).coded()
+    coded = CodedColumn(pa.array(["x", "b", None, "b", "y"]), np.array([3, 2, 1, 3], np.int8)).coded()
     assert (coded.values.to_pylist(), coded.array().to_pylist()) == (["b", None], ["b", None, "b", "b"])
 
 

@@ -13,8 +13,8 @@ import pytest
 from sdtm2adam.derive import fast_paths
 from sdtm2adam.derive.evaluate import distinct_values, window_kernels
 from sdtm2adam.runtime.problems import Problems
-from sdtm2adam.study import opened
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.study import open_study
+from sdtm2adam.workbook.sheets.row import SheetCell
 
 # The grammar. A symbol in braces is replaced by one of its leaves or, while there is depth left, one of its rules.
 LEAVES = {
@@ -152,12 +152,12 @@ def random_cases(rng, size, count, depth):
 def outcomes(folder, cases):
     """The values and the problems of each case. The values are printed, which tells 0 from -0."""
     results = []
-    with opened(folder) as study:
+    with open_study(folder) as study:
         engine = study.engine
         for text, target, rows in cases:
             engine.problems, values = Problems(), None
             with engine.problems.collecting():
-                expression = engine.expression("SDTM.T", Cell(text, "the cell"))
+                expression = engine.expression("SDTM.T", SheetCell(text, "the cell"))
                 array = engine.values(engine.frame("SDTM.T"), expression, target, np.array(rows))
                 values = f"{array.type} {array.to_pylist()}"
             results.append((values, [(problem.severity, str(problem)) for problem in engine.problems]))

@@ -8,7 +8,7 @@ import pytest
 
 from sdtm2adam import StudyError
 from sdtm2adam.expressions import iso
-from sdtm2adam.expressions.tree import Objection
+from sdtm2adam.expressions.tree import BadValue
 from sdtm2adam.formats.dataset import Dataset
 from sdtm2adam.submission.conformance import iso8601
 from sdtm2adam.submission.conformance.dataset import CheckedDataset
@@ -52,7 +52,7 @@ def in_a_build(text):
     """Whether a build takes the text, and the first and last second that it can mean, as SAS counts them."""
     try:
         ends = [iso.earliest(text), iso.latest(text)]
-    except Objection:
+    except BadValue:
         return False, None, None
     epoch = dt.datetime(1960, 1, 1)
     return True, *((dt.datetime.fromisoformat(end) - epoch).total_seconds() if end else None for end in ends)

@@ -5,7 +5,7 @@ import zlib
 import pytest
 
 from sdtm2adam import StudyError, build, read_dataset
-from sdtm2adam.formats.dataset import Attributes
+from sdtm2adam.formats.dataset import VariableAttributes
 from sdtm2adam.formats.read import holds_dataset, read
 
 COLUMNS = [
@@ -49,7 +49,7 @@ def test_every_form_gives_types_and_attributes(tmp_path, rows, name, data):
     ]
     assert list(dataset.table.to_pylist()[1].values()) == ["\u2028é", *[None] * 7]
     assert [dataset.attributes[name] for name in ("USUBJID", "ADT", "AVAL")] == [
-        *(Attributes("Subject", 5), Attributes("Date", None, "DATE9."), Attributes("Value"))
+        *(VariableAttributes("Subject", 5), VariableAttributes("Date", None, "DATE9."), VariableAttributes("Value"))
     ]
     assert (dataset.label, dataset.keys, holds_dataset(tmp_path / name)) == ("Events", ["USUBJID"], True)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import sdtm2adam
 from sdtm2adam.formats.dataset import ARROW_TYPES, Dataset
 from sdtm2adam.formats.read import read
-from sdtm2adam.formats.write import pieces
+from sdtm2adam.formats.write import file_pieces
 from sdtm2adam.runtime.problems import Invalid
 
 FORMS = [".json", ".ndjson", ".dsjc"]
@@ -102,14 +102,14 @@ values = st.tuples(
 def test_values_survive_the_round_trip(tmp_path_factory, records, ending):
     table = pa.Table.from_pylist([dict(zip(ARROW_TYPES, one, strict=True)) for one in records], pa.schema(ARROW_TYPES))
     path = tmp_path_factory.getbasetemp() / f"round{ending}"
-    path.write_bytes(b"".join(pieces(Dataset("T", table), ending, CREATED)))
+    path.write_bytes(b"".join(file_pieces(Dataset("T", table), ending, CREATED)))
     assert read(path).table.to_pylist() == table.to_pylist()
     assert [row[1] for row in content(path)["rows"]] == [record[1] for record in records]
 
 
 def test_an_infinite_number_is_refused():
     with pytest.raises(Invalid, match="A has an infinite number"):
-        pieces(Dataset("T", pa.table({"A": [float("inf")]})), ".json", CREATED)
+        file_pieces(Dataset("T", pa.table({"A": [float("inf")]})), ".json", CREATED)
 
 
 @pytest.fixture(params=FORMS)

@@ -11,7 +11,7 @@ import pyreadstat
 import pytest
 
 from sdtm2adam.formats import xpt_writing
-from sdtm2adam.formats.dataset import ARROW_TYPES, Attributes, Dataset
+from sdtm2adam.formats.dataset import ARROW_TYPES, Dataset, VariableAttributes
 
 pytestmark = pytest.mark.slow
 
@@ -65,9 +65,9 @@ def test_haven_reads_seeded_values_as_they_were_written(haven, tmp_path):
         "time": lambda: dt.time(rng.randrange(24), rng.randrange(60), rng.randrange(60)),
     }
     values = {kind: [None if rng.random() < 0.1 else make() for _ in range(2000)] for kind, make in makers.items()}
-    labels = {kind: Attributes(f"Größe of {kind}") for kind in makers}
+    labels = {kind: VariableAttributes(f"Größe of {kind}") for kind in makers}
     dataset = Dataset("T", pa.table(values, pa.schema(ARROW_TYPES)), "Seeded", labels)
-    (tmp_path / "t.xpt").write_bytes(b"".join(xpt_writing.pieces(dataset, dt.datetime(2024, 3, 31))))
+    (tmp_path / "t.xpt").write_bytes(b"".join(xpt_writing.xpt_pieces(dataset, dt.datetime(2024, 3, 31))))
     in_r = {
         "text": ("character", lambda text: text),
         "number": ("numeric", lambda number: number),

@@ -83,7 +83,7 @@ def test_python_parses_only_the_start_of_an_ordinary_file(tmp_path, monkeypatch,
     monkeypatch.setattr(large_csv, "_parse_by_python", None)
     text = "A,B,C\n" + "".join(f"{row.format(n)}\n" for n in range(30_000))
     (tmp_path / "x.csv").write_text(text, newline="\r\n")
-    grid, blocks = large_csv.read_large(tmp_path / "x.csv", "", False, large_csv.Layout())
+    grid, blocks = large_csv.read_large(tmp_path / "x.csv", "", False, large_csv.CellLayout())
     assert len(grid.rows) < 1000
     assert len(blocks) > 3
     found = read(tmp_path / "x.csv", coded=True)

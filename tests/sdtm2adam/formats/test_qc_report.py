@@ -10,7 +10,7 @@ import docx
 import openpyxl
 import pytest
 
-from sdtm2adam.formats.ooxml import is_report
+from sdtm2adam.formats.ooxml import is_qc_report
 from sdtm2adam.formats.qc_report import docx as docx_report
 from sdtm2adam.formats.qc_report import xlsx as xlsx_report
 from sdtm2adam.formats.qc_report.model import QcReport, ReportCell, ReportSection
@@ -93,9 +93,9 @@ def test_a_report_holds_its_own_date_and_not_the_clocks(ending):
 def test_a_report_is_recognised_and_another_file_is_not(tmp_path, ending):
     path = tmp_path / f"report.{ending}"
     path.write_bytes(WRITERS[ending](report()))
-    assert is_report(path)
+    assert is_qc_report(path)
     (docx.Document() if ending == "docx" else openpyxl.Workbook()).save(path)
-    assert not is_report(path)
+    assert not is_qc_report(path)
 
 
 def test_a_report_of_the_first_release_is_recognised(tmp_path):
@@ -106,7 +106,7 @@ def test_a_report_of_the_first_release_is_recognised(tmp_path):
             'xmlns:dc="http://purl.org/dc/elements/1.1/"><dc:title>Comparison of datasets</dc:title>'
             "<dc:subject>sdtm2adam comparison record</dc:subject></cp:coreProperties>",
         )
-    assert is_report(tmp_path / "report.xlsx")
+    assert is_qc_report(tmp_path / "report.xlsx")
 
 
 def test_the_libraries_are_loaded_only_when_their_report_is_written():

@@ -11,8 +11,8 @@ import pytest
 
 from sdtm2adam import StudyError
 from sdtm2adam.formats import xpt_reading, xpt_writing
-from sdtm2adam.formats.dataset import Attributes, Dataset, kind_of
-from sdtm2adam.formats.dictionary_arrays import plain
+from sdtm2adam.formats.dataset import Dataset, VariableAttributes, kind_of
+from sdtm2adam.formats.dictionary_arrays import uncoded
 from sdtm2adam.formats.read import read
 
 CREATED = dt.datetime(2024, 3, 31)
@@ -27,7 +27,7 @@ def small_blocks(monkeypatch):
 def transport(path, fields, records):
     """A file with records of these very bytes. A field is a width, which is negative for a number."""
     table = pa.table({f"V{n}": pa.array([], pa.string() if w > 0 else pa.float64()) for n, w in enumerate(fields)})
-    head = bytearray(b"".join(xpt_writing.pieces(Dataset("T", table), CREATED)))
+    head = bytearray(b"".join(xpt_writing.xpt_pieces(Dataset("T", table), CREATED)))
     for n, width in enumerate(fields):
         head[644 + 140 * n : 646 + 140 * n] = abs(width).to_bytes(2)
     data = b"".join(records)
@@ -44,7 +44,7 @@ def assert_as_readstat(path, encoding=None):
         for name in theirs:
             if kind_of(ours[name]) == "text":
                 assert pa.types.is_dictionary(ours[name].type) == coded
-                assert plain(ours[name]).to_pylist() == [value or None for value in theirs[name]]
+                assert uncoded(ours[name]).to_pylist() == [value or None for value in theirs[name]]
             else:
                 np.testing.assert_array_equal(xpt_writing.sas_numbers(ours[name]), theirs[name].to_numpy(float))
 
@@ -115,12 +115,12 @@ def test_a_file_of_many_pieces_is_the_same_from_coded_text(tmp_path):
         pa.array([value and len(value) for value in values], pa.int8()),
         ["unused" * 40, *("é" * n + "x" for n in range(5))],
     )
-    about = {"U": Attributes(length=20)}
+    about = {"U": VariableAttributes(length=20)}
     pieces = list(
-        xpt_writing.pieces(Dataset("T", pa.table({"T": coded, "U": coded, "N": table["N"]}), "", about), CREATED)
+        xpt_writing.xpt_pieces(Dataset("T", pa.table({"T": coded, "U": coded, "N": table["N"]}), "", about), CREATED)
     )
     assert len(pieces) > 4
-    assert b"".join(pieces) == b"".join(xpt_writing.pieces(Dataset("T", table, "", about), CREATED))
+    assert b"".join(pieces) == b"".join(xpt_writing.xpt_pieces(Dataset("T", table, "", about), CREATED))
     (tmp_path / "t.xpt").write_bytes(b"".join(pieces))
     assert read(tmp_path / "t.xpt").table.equals(table)
     assert_as_readstat(tmp_path / "t.xpt")

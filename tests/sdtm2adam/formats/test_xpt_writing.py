@@ -53,7 +53,7 @@ def test_the_file_has_what_the_spec_says(folder, rows):
 def test_a_second_reader_that_knows_only_version_5_agrees():
     table = pa.table({"A": [1.5, None, -118.625], "B": ["x" * 90, None, "z"]})
     frame = pd.read_sas(
-        io.BytesIO(b"".join(xpt_writing.pieces(Dataset("T", table), CREATED))), format="xport", encoding="utf-8"
+        io.BytesIO(b"".join(xpt_writing.xpt_pieces(Dataset("T", table), CREATED))), format="xport", encoding="utf-8"
     )
     assert frame.fillna(0).to_numpy().tolist() == [[1.5, "x" * 90], [0, ""], [-118.625, "z"]]
 
@@ -62,7 +62,8 @@ def test_a_file_made_by_sas_is_written_again_with_the_same_records(shared):
     path = shared / "data/sas-files/adsl.xpt"
     marker = b"HEADER RECORD*******OBS     HEADER RECORD"
     assert (
-        b"".join(xpt_writing.pieces(read(path), CREATED)).partition(marker)[2] == path.read_bytes().partition(marker)[2]
+        b"".join(xpt_writing.xpt_pieces(read(path), CREATED)).partition(marker)[2]
+        == path.read_bytes().partition(marker)[2]
     )
 
 
@@ -75,7 +76,7 @@ def test_values_survive_the_round_trip(tmp_path_factory, records):
     schema = pa.schema({"N": pa.float64(), "T": pa.string(), "D": pa.date32()})
     table = pa.Table.from_pylist([dict(zip("NTD", record, strict=True)) for record in records], schema)
     path = tmp_path_factory.getbasetemp() / "round.xpt"
-    path.write_bytes(b"".join(xpt_writing.pieces(Dataset("T", table), CREATED)))
+    path.write_bytes(b"".join(xpt_writing.xpt_pieces(Dataset("T", table), CREATED)))
     assert read(path).table.to_pylist() == table.to_pylist()
 
 
@@ -85,7 +86,7 @@ def test_moments_survive_the_round_trip_to_the_second(tmp_path_factory, records)
     whole = [[value and value.replace(microsecond=0) for value in record] for record in records]
     table = pa.Table.from_pylist([dict(zip("MT", record, strict=True)) for record in whole], schema)
     path = tmp_path_factory.getbasetemp() / "round.xpt"
-    path.write_bytes(b"".join(xpt_writing.pieces(Dataset("T", table), CREATED)))
+    path.write_bytes(b"".join(xpt_writing.xpt_pieces(Dataset("T", table), CREATED)))
     assert read(path).table.to_pylist() == table.to_pylist()
 
 

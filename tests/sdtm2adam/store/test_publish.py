@@ -14,7 +14,7 @@ from click.testing import CliRunner
 import sdtm2adam
 from sdtm2adam.cli import main
 from sdtm2adam.store import atomic_replace
-from sdtm2adam.store.publish import writing
+from sdtm2adam.store.publish import exclusive_writing
 
 TWO = {
     "Datasets": "Dataset\nDM\nADSL",
@@ -91,7 +91,7 @@ def test_a_swap_that_is_killed_at_any_step_leaves_the_old_files_or_the_new(tmp_p
             os._exit(0)
         killed, left = os.waitpid(child, 0)[1], contents(study / "output")
         assert left in (old, finished) or (either_way == "in place" and Path("last") not in left)
-        with writing(study):
+        with exclusive_writing(study):
             assert contents(study / "output") == (old if killed else finished) or left == finished
         assert [path.name for path in study.iterdir()] == ["output"]
         if not killed:
@@ -108,7 +108,7 @@ def test_the_output_folder_stays_the_same_folder(built, rewrite):
 def test_a_second_build_waits_for_the_first(built, rewrite):
     waiting, done = threading.Event(), []
     second = threading.Thread(target=lambda: done.append(sdtm2adam.build(built, progress=lambda _: waiting.set())))
-    with writing(built):
+    with exclusive_writing(built):
         second.start()
         assert waiting.wait(60) and not done
         rewrite(built, raw_dm="AGE\n62")

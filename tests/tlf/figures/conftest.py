@@ -5,9 +5,9 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
-from sdtm2adam.study import opened
+from sdtm2adam.study import open_study
 from sdtm2adam.workbook.sheets.outputs import Output
-from tlf.figures.draw.chart import defaults
+from tlf.figures.draw.chart import matplotlib_defaults
 from tlf.outputs.output import make_output
 
 ADSL = """
@@ -47,7 +47,7 @@ class BuiltFigure:
 
     def painted(self, page=PAGE, font="Times New Roman"):
         """The pages, once it is known that no text on them touches another or the edge."""
-        with defaults():
+        with matplotlib_defaults():
             pages = self.table.drawing.painted(*page, font, 10).pages
             for figure in pages:
                 renderer = FigureCanvasAgg(figure).get_renderer()
@@ -93,7 +93,7 @@ def figure(figure_study):
     """Gives a function that writes such a study and makes its figure."""
 
     def make(*arguments, **sheets):
-        with opened(figure_study(*arguments, **sheets)) as study:
+        with open_study(figure_study(*arguments, **sheets)) as study:
             study.derive()
             (table,), results = make_output(study.engine, study.spec.rows(Output)[0])
             return BuiltFigure(table, results, [problem.message for problem in study.problems])

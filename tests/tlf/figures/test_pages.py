@@ -16,7 +16,7 @@ from tlf.figures.consort import FlowOptions
 from tlf.figures.curves import SurvivalOptions
 from tlf.figures.draw import fonts
 from tlf.figures.enrolment import EnrolmentOptions
-from tlf.figures.figure import KINDS
+from tlf.figures.figure import FIGURE_KINDS
 from tlf.figures.forest import ForestOptions
 from tlf.figures.means import MeansOptions
 
@@ -50,10 +50,10 @@ def trial(arms, name=LONG, events=True):
 
 
 def test_every_kind_is_tried_and_offered():
-    assert set(BLOCKS) == set(KINDS) == set(Output.layout("figure")["offers"])
+    assert set(BLOCKS) == set(FIGURE_KINDS) == set(Output.layout("figure")["offers"])
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", FIGURE_KINDS)
 def test_six_long_names_and_an_empty_arm_neither_overlap_nor_are_cut(figure, kind):
     built = figure(kind, HEAD + BLOCKS[kind], **trial(6))
     pages = built.texts()
@@ -61,7 +61,7 @@ def test_six_long_names_and_an_empty_arm_neither_overlap_nor_are_cut(figure, kin
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", FIGURE_KINDS)
 @pytest.mark.parametrize("font", ["Times New Roman", "Arial", "Courier New"])
 @pytest.mark.parametrize(("arms", "events"), [(1, True), (3, False), (6, True)])
 def test_any_arms_in_any_font(figure, kind, font, arms, events):
@@ -74,7 +74,7 @@ def test_any_arms_in_any_font(figure, kind, font, arms, events):
     assert built.painted(font=font)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", FIGURE_KINDS)
 def test_without_subjects_there_is_no_drawing(figure, kind):
     built = figure(kind, HEAD + BLOCKS[kind], **trial(2), Populations="ID  Label  Filter\nALL  Nobody  AVAL < 0")
     assert (built.table.kind, built.table.drawing) == ("figure", None)
@@ -102,7 +102,7 @@ def test_other_scripts_fall_back_and_an_unknown_glyph_is_reported(figure):
 def test_without_the_house_font_or_its_twin_one_of_matplotlibs_stands_in(monkeypatch):
     bundled = {name: face for name, face in fonts._installed().items() if name.startswith(("DejaVu", "STIX"))}
     monkeypatch.setattr(fonts, "_installed", lambda: bundled)
-    assert fonts.families("Times New Roman", set("aქ薬")) == (["STIXGeneral", "DejaVu Sans"], {"薬"})
+    assert fonts.choose_families("Times New Roman", set("aქ薬")) == (["STIXGeneral", "DejaVu Sans"], {"薬"})
 
 
 def test_a_build_puts_the_picture_and_its_numbers_in_the_outputs(figure_study):
@@ -172,5 +172,5 @@ def test_a_figure_without_room_is_an_error(figure_study, errors):
 def test_every_kind_and_option_is_in_the_manual():
     text = (Path(__file__).parents[3] / "docs" / "figures.md").read_text(encoding="utf-8")
     models = SurvivalOptions, ForestOptions, MeansOptions, BarsOptions, EnrolmentOptions, FlowOptions
-    names = {*KINDS, *(name for model in models for name in model.model_fields)}
+    names = {*FIGURE_KINDS, *(name for model in models for name in model.model_fields)}
     assert names - set(re.findall(r"`([\w-]+)[`=]", text)) == set()

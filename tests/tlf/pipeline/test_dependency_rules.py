@@ -19,10 +19,10 @@ import tlf
 from sdtm2adam.runtime import dependencies
 from sdtm2adam.runtime.problems import Problems
 from sdtm2adam.store.cache.index import CacheIndex
-from sdtm2adam.store.symlinks import KEPT
+from sdtm2adam.store.symlinks import CACHE_FOLDER
 from sdtm2adam.workbook.digests import fingerprint
-from sdtm2adam.workbook.loading import load
-from sdtm2adam.workbook.sheets.datasets import Comment
+from sdtm2adam.workbook.loading import load_spec
+from sdtm2adam.workbook.sheets.datasets import CommentRow
 from sdtm2adam.workbook.sheets.outputs import Block
 from sdtm2adam.workbook.spec import SHEETS, SPEC_FACT_KINDS
 from tlf.outputs import output as output_module
@@ -139,13 +139,13 @@ def full_trial(trial, study):
 def built_steps(folder):
     """Builds the study, and gives its cached steps by kind and name."""
     tlf.build(folder)
-    steps = CacheIndex.read(folder / KEPT).entries
-    assert all(step.blob.open(folder / KEPT) for step in steps.values())
+    steps = CacheIndex.read(folder / CACHE_FOLDER).entries
+    assert all(step.blob.open(folder / CACHE_FOLDER) for step in steps.values())
     return steps
 
 
 def rule_1_breaches(folder, steps):
-    spec = load(folder, Problems())
+    spec = load_spec(folder, Problems())
     facts = {fact for step in steps.values() for fact in step.facts if fact[0] in SPEC_FACT_KINDS}
     reaching_spare_rows = {fact for fact in facts if SPARE in fingerprint(spec.look_up(fact))}
     return [
@@ -158,8 +158,8 @@ def rule_1_breaches(folder, steps):
 
 def steps_done_alone(folder, names):
     """Takes the named steps out of the cache, and gives them as the next build does them."""
-    cached = CacheIndex.read(folder / KEPT).entries
-    CacheIndex({name: step for name, step in cached.items() if name not in names}).write(folder / KEPT)
+    cached = CacheIndex.read(folder / CACHE_FOLDER).entries
+    CacheIndex({name: step for name, step in cached.items() if name not in names}).write(folder / CACHE_FOLDER)
     steps = built_steps(folder)
     return {name: steps[name] for name in names if name in steps}
 
@@ -257,7 +257,7 @@ def test_a_plain_memo_is_reported_under_rule_2_and_one_that_keeps_its_facts_is_n
     def remembers_rows(engine, output):
         if engine not in plain_memos:
             plain_memos[engine] = engine.spec.codelist("SEV")
-            memos_with_facts[engine] = dependencies.once(lambda: engine.spec.rows(Comment))
+            memos_with_facts[engine] = dependencies.cached_with_facts(lambda: engine.spec.rows(CommentRow))
         memos_with_facts[engine]()
 
     plant(remembers_rows)

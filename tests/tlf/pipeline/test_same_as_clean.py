@@ -7,7 +7,7 @@ import pytest
 
 import sdtm2adam
 import tlf
-from sdtm2adam.store.symlinks import KEPT
+from sdtm2adam.store.symlinks import CACHE_FOLDER
 from tests.sweeps import sweep
 
 
@@ -53,7 +53,7 @@ def edit(folder, chance, grid):
 
 def other_edit(folder, chance):
     made = chance.choice(sorted(path for path in (folder / "output").rglob("*") if path.is_file()))
-    kept = chance.choice(sorted((folder / KEPT).iterdir()))
+    kept = chance.choice(sorted((folder / CACHE_FOLDER).iterdir()))
     extra, shells = folder / chance.choice(["raw/unread.csv", "sdtm/sc.csv"]), sorted(folder.glob("shells/*.rtf"))
     edits = {
         "remove a file of the build": lambda: made.name != "manifest.json" and made.unlink(),
@@ -71,7 +71,7 @@ def other_edit(folder, chance):
 
 def hold_to_clean(folder, seed, count, grid, files, **options):
     chance, clean, good = random.Random(seed), folder.with_name("clean"), folder.with_name("good")
-    inputs, history, built, spared = shutil.ignore_patterns("output", KEPT), [], 0, 0
+    inputs, history, built, spared = shutil.ignore_patterns("output", CACHE_FOLDER), [], 0, 0
     tlf.build(folder, **options)
     for _ in range(count):
         for copy in (clean, good):

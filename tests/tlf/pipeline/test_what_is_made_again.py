@@ -7,7 +7,7 @@ from click.testing import CliRunner
 import sdtm2adam
 import tlf
 from sdtm2adam.store.cache import index
-from sdtm2adam.store.symlinks import KEPT
+from sdtm2adam.store.symlinks import CACHE_FOLDER
 from tlf.cli import main
 
 DATASETS, OUTPUTS = {"dm", "ae", "suppae", "adsl", "adae", "advs"}, {"T1", "T2", "T3", "T4", "L1"}
@@ -89,9 +89,9 @@ def test_switching_the_fast_paths_remakes_everything_within_one_process(trial, m
 def test_what_someone_else_kept_is_not_even_unpickled(built, monkeypatch):
     monkeypatch.setattr(index, "_key", lambda: b"another user's")
     monkeypatch.setattr(index.pickle, "loads", lambda *_, **__: pytest.fail("it was unpickled"))
-    assert index.CacheIndex.read(built / KEPT).entries == {}
+    assert index.CacheIndex.read(built / CACHE_FOLDER).entries == {}
     monkeypatch.undo()
-    assert index.CacheIndex.read(built / KEPT).entries != {}
+    assert index.CacheIndex.read(built / CACHE_FOLDER).entries != {}
 
 
 def test_a_file_that_is_saved_during_a_build_and_then_put_back_is_read_again(trial):
@@ -107,19 +107,19 @@ def test_a_result_outlives_its_study(built):
 
 
 def test_old_values_do_not_pile_up_and_a_committees_report_keeps_none(built, files, grid):
-    count = len(files(built / KEPT))
+    count = len(files(built / CACHE_FOLDER))
     retype(built, "raw/demog.csv", ",61,", ",62,")
     grid(built / "spec/Outputs.csv", lambda rows: [r.append("Report" if r[0] == "ID" else "final, open") for r in rows])
     tlf.build(built)
-    before = files(built / KEPT)
+    before = files(built / CACHE_FOLDER)
     tlf.build(built, ["T3"], report="open")
-    assert (len(before), files(built / KEPT)) == (count, before)
+    assert (len(before), files(built / CACHE_FOLDER)) == (count, before)
 
 
 def test_clearing_out_removes_no_file_of_the_users(built):
-    (built / KEPT / "notes.csv").write_text("mine")
+    (built / CACHE_FOLDER / "notes.csv").write_text("mine")
     tlf.build(built, force=True)
-    assert (built / KEPT / "notes.csv").read_text() == "mine"
+    assert (built / CACHE_FOLDER / "notes.csv").read_text() == "mine"
 
 
 def test_the_command_says_what_it_made_again(built):

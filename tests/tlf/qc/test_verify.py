@@ -95,7 +95,7 @@ def test_the_workbook_or_a_new_file_makes_all_stale(built, rewrite, files, reaso
 
 
 def test_so_does_the_standard_library(built, monkeypatch, tmp_path):
-    monkeypatch.setattr(manifest, "STANDARD", tmp_path)
+    monkeypatch.setattr(manifest, "STANDARD_LIBRARY", tmp_path)
     assert stale(built) == (set(verify(built).files), {"the standard library changed"})
 
 

@@ -3,7 +3,7 @@ import io
 import docx as python_docx
 from docx.shared import Inches
 
-from tlf.model.document import Paper, Rule, SideRules, Tab
+from tlf.model.document import Paper, RuleLine, SideRules, Tab
 from tlf.model.font_metrics import Font
 from tlf.readers.document import flow_of, read_bytes
 
@@ -39,7 +39,7 @@ def test_a_paragraph_keeps_its_place(docx, body):
     margin_tab = docx.r("a") + '<w:r><w:ptab w:alignment="right"/></w:r>' + docx.r("b")
     p, other = body(docx(docx.p("a", properties) + docx.p(margin_tab)))
     assert (p.left, p.hanging, p.inset, p.leading, p.tabs) == (300, 200, 90, 200, (Tab(900, "decimal"),))
-    assert p.rules == SideRules(top=Rule(20, True))
+    assert p.rules == SideRules(top=RuleLine(20, True))
     assert (other.text, other.tabs) == ("a\tb", (Tab(9360, "right"),))
 
 
@@ -120,8 +120,17 @@ def test_a_table_style_gives_rules_and_the_first_row_its_format(docx, body):
         True,
         400,
     )
-    assert (a.paragraph.font.bold, a.fill, a.rules) == (True, "D9D9D9", SideRules(top=Rule(30), bottom=Rule(10)))
-    assert (c.paragraph.font.bold, c.fill, c.rules, c.padding) == (False, "", SideRules(top=Rule(10)), (0, 50, 0, 108))
+    assert (a.paragraph.font.bold, a.fill, a.rules) == (
+        True,
+        "D9D9D9",
+        SideRules(top=RuleLine(30), bottom=RuleLine(10)),
+    )
+    assert (c.paragraph.font.bold, c.fill, c.rules, c.padding) == (
+        False,
+        "",
+        SideRules(top=RuleLine(10)),
+        (0, 50, 0, 108),
+    )
     assert (d.rules, d.valign) == (SideRules(), "center")
 
 

@@ -10,7 +10,7 @@ import pytest
 from tlf.layout.bound_report import bind
 from tlf.layout.pages import lay_out
 from tlf.model.style import Style
-from tlf.render.bound_report import volume_bytes
+from tlf.render.bound_report import bound_report_bytes
 from tlf.render.docx import docx_bytes
 from tlf.render.rtf import rtf_bytes
 
@@ -49,7 +49,7 @@ def test_the_bound_report_reads_as_its_outputs(hard, read):
     documents = {name: lay_out(hard[name], STYLE) for name in ("shift", "figure", "empty")}
     alone = [table for document in documents.values() for table in read(rtf_bytes(document))]
     assert [table.kind for table in alone] == ["table", "table", "figure", "table"]
-    assert list(read(volume_bytes(bind(documents, STYLE, "Report", ["Draft"])))) == alone
+    assert list(read(bound_report_bytes(bind(documents, STYLE, "Report", ["Draft"])))) == alone
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 import pytest
 
-from tlf.model.document import Paper, Rule, SideRules, Tab
+from tlf.model.document import Paper, RuleLine, SideRules, Tab
 from tlf.model.font_metrics import Font
 from tlf.readers.document import flow_of, read_bytes
 
@@ -37,7 +37,7 @@ def test_a_paragraph_keeps_its_format(rtf, body):
     words = r"\qr\li500\fi-200\ri90\sb10\sa20\sl-200\tqc\tx900\tx1200\brdrb\brdrdb\brdrw20\brdrcf1\f1\fs17"
     p, other = body(rtf(rtf.p(r"{\b a}{\b b}{\i\ul\cf1\super c}", words=words), rtf.p(r"a\pmartabqc b")))
     assert (p.align, p.left, p.hanging, p.inset, p.before, p.after, p.leading) == ("right", 300, 200, 90, 10, 20, 200)
-    assert (p.tabs, p.rules) == ((Tab(900, "center"), Tab(1200)), SideRules(bottom=Rule(20, True, "FF0000")))
+    assert (p.tabs, p.rules) == ((Tab(900, "center"), Tab(1200)), SideRules(bottom=RuleLine(20, True, "FF0000")))
     assert [run[:2] for run in p.styled] == [
         ("ab", Font("Courier New", 8.5, bold=True)),
         ("c", Font("Courier New", 8.5, False, True, True, "superscript", "FF0000")),
@@ -80,7 +80,7 @@ def test_cells_merge_by_words_and_by_edges(rtf, body):
     )
     assert [[box.span for box in band.boxes] for band in grid.grid_rows] == [[1, 2], [2, 1], [1, 1, 1]]
     a = grid.grid_rows[0].boxes[0]
-    assert (a.rules, a.fill, a.valign, a.padding) == (SideRules(top=Rule(15)), "D9D9D9", "bottom", (0, 40, 0, 70))
+    assert (a.rules, a.fill, a.valign, a.padding) == (SideRules(top=RuleLine(15)), "D9D9D9", "bottom", (0, 40, 0, 70))
     assert grid.grid_rows[0].least == 300
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tlf.model.document import Rule, Tab
+from tlf.model.document import RuleLine, Tab
 from tlf.readers.document import read_bytes
 
 UNDER = r"\clbrdrb\brdrs\brdrw10"
@@ -40,7 +40,7 @@ def test_titles_in_the_page_header_as_sas_writes_them(rtf, read, lines):
     assert table.titles == ("Sponsor", "Table 14.1", "Age")
     assert table.footnotes == ("[a] A note.", "t.sas", "01JAN2024")
     assert (lines(table), [row.look.page for row in table.rows]) == (["n|1|2", "Mean|3.0|4.0"], [1, 2])
-    assert (table.look.head[0].tabs, table.look.foot[0].rules.top) == ((Tab(9000, "right"),), Rule(15))
+    assert (table.look.head[0].tabs, table.look.foot[0].rules.top) == ((Tab(9000, "right"),), RuleLine(15))
 
 
 @pytest.mark.parametrize("between", [r"\pard\page ", ""])

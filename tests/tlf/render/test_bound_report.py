@@ -9,7 +9,7 @@ from sdtm2adam.runtime.problems import Invalid
 from tlf.layout.bound_report import bind
 from tlf.layout.pages import lay_out
 from tlf.model.style import Style
-from tlf.render.bound_report import volume_bytes
+from tlf.render.bound_report import bound_report_bytes
 
 STYLE = Style(head="Protocol P")
 
@@ -18,7 +18,9 @@ STYLE = Style(head="Protocol P")
 def report(hard):
     """Outputs of 1, 3 and 1 pages, with IDs that would make one bookmark."""
     cases = {"1.1": hard["empty"], "1-1": hard["figure"], "1_1": [replace(hard["empty"][0], source="ADLB")]}
-    data = volume_bytes(bind({id: lay_out(tables, STYLE) for id, tables in cases.items()}, STYLE, "Tables", ["A & B"]))
+    data = bound_report_bytes(
+        bind({id: lay_out(tables, STYLE) for id, tables in cases.items()}, STYLE, "Tables", ["A & B"])
+    )
     assert zipfile.ZipFile(io.BytesIO(data)).testzip() is None
     return docx.Document(io.BytesIO(data))
 
@@ -61,7 +63,7 @@ def test_what_word_insists_on(report):
 
 def test_repeats_are_headings_of_the_second_level(hard):
     volume = bind({"1": lay_out(hard["shift"], STYLE)}, STYLE, "Tables", [])
-    paragraphs = docx.Document(io.BytesIO(volume_bytes(volume))).paragraphs
+    paragraphs = docx.Document(io.BytesIO(bound_report_bytes(volume))).paragraphs
     assert [p.text for p in paragraphs if p.style.name == "Heading 2"] == ["Parameter: ALT", "Parameter: AST"]
 
 

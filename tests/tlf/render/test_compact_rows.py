@@ -11,8 +11,8 @@ from tlf.layout.bound_report import bind
 from tlf.layout.pages import lay_out
 from tlf.model.document import CompactRow
 from tlf.model.style import Style
-from tlf.render import chapter
-from tlf.render.bound_report import volume_bytes
+from tlf.render import bound_output
+from tlf.render.bound_report import bound_report_bytes
 from tlf.render.docx import docx_bytes
 from tlf.render.rtf import rtf_bytes
 
@@ -34,11 +34,13 @@ def test_a_compact_row_has_the_height_and_the_markup_of_its_full_form(hard, case
 
 def test_rendered_outputs_bind_as_their_documents_do_however_they_are_cut(hard, monkeypatch):
     documents = {id: lay_out(hard[id], Style()) for id in ("figure", "shift", "stories", "empty")}
-    expected = volume_bytes(bind(documents, Style(), "Tables", []))
-    monkeypatch.setattr(chapter, "_PIECE", 1)
-    rendered = pickle.loads(pickle.dumps({id: chapter.part_of(document) for id, document in documents.items()}))
+    expected = bound_report_bytes(bind(documents, Style(), "Tables", []))
+    monkeypatch.setattr(bound_output, "_PIECE", 1)
+    rendered = pickle.loads(
+        pickle.dumps({id: bound_output.render_for_binding(document) for id, document in documents.items()})
+    )
     assert len(rendered["figure"].xml) > 3
-    assert volume_bytes(bind(rendered, Style(), "Tables", [])) == expected
+    assert bound_report_bytes(bind(rendered, Style(), "Tables", [])) == expected
 
 
 @pytest.mark.parametrize(

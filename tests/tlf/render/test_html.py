@@ -16,14 +16,14 @@ from tlf.cli import main
 from tlf.layout.pages import lay_out
 from tlf.model.style import Style
 from tlf.model.table import Cell, Column, Row, Table
-from tlf.render.html import browser_bytes, section_of
+from tlf.render.html import index_page_bytes, section_of
 
 MARKUP = '</script><!-- <img src=x> "it\'s" &amp;\nNext'
 
 
 def page_of(tables, warnings=()):
     sections = {id: section_of(id, repeats, lay_out(repeats, Style())) for id, repeats in tables.items()}
-    return browser_bytes(MARKUP, [MARKUP], sections, warnings, ["report.docx"], []).decode()
+    return index_page_bytes(MARKUP, [MARKUP], sections, warnings, ["report.docx"], []).decode()
 
 
 def listing(count):

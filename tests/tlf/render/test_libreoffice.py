@@ -18,8 +18,8 @@ from tests.sweeps import sweep
 from tlf.layout.bound_report import bind, bound_pages
 from tlf.layout.pages import lay_out
 from tlf.model.style import Margins, Style
-from tlf.render.bound_report import volume_bytes
-from tlf.render.chapter import part_of
+from tlf.render.bound_output import render_for_binding
+from tlf.render.bound_report import bound_report_bytes
 from tlf.render.docx import docx_bytes
 from tlf.render.rtf import rtf_bytes
 
@@ -156,7 +156,7 @@ def hard_cases_in(style, hard):
     documents |= dict.fromkeys(map(str, range(22)), lay_out([wordy], style))
     report_plan = bind(documents, style, "Tables", ["A study " * 30, "Protocol P"])
     assert report_plan.outputs[0].first_page > 3
-    yield "report.docx", volume_bytes(report_plan), report_plan
+    yield "report.docx", bound_report_bytes(report_plan), report_plan
 
 
 def outputs_of(example, study):
@@ -164,7 +164,7 @@ def outputs_of(example, study):
     sources, bound = {}, []
 
     def spy_on_part(document):
-        sources[part := part_of(document)] = document
+        sources[part := render_for_binding(document)] = document
         return part
 
     def spy_on_report(parts, *more):
@@ -174,7 +174,7 @@ def outputs_of(example, study):
 
     tlf.new(study, example)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tlf.pipeline.documents, part_of.__name__, spy_on_part)
+        patch.setattr(tlf.pipeline.documents, render_for_binding.__name__, spy_on_part)
         patch.setattr(tlf.pipeline.documents, "bind", spy_on_report)
         tlf.build(study, jobs=1)
     for id, document in bound[0].items():

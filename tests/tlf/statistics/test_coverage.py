@@ -13,20 +13,20 @@ from scipy.special import expit
 
 from tlf.statistics.estimates import Effect
 from tlf.statistics.imputation import imputed_samples, rubin
-from tlf.statistics.method import find
-from tlf.statistics.run import run
-from tlf.statistics.sample import Column, Sample
+from tlf.statistics.method import find_method
+from tlf.statistics.run import run_method
+from tlf.statistics.sample import CodedVariable, Sample
 from tlf.statistics.sequential import SequentialPlan
 
 
 def sample(**columns):
-    made = {name: Column.of_numbers(np.asarray(values, float)) for name, values in columns.items()}
+    made = {name: CodedVariable.of_numbers(np.asarray(values, float)) for name, values in columns.items()}
     return Sample(made, np.arange(len(columns["Y"])))
 
 
 def interval(name, data, **options):
-    method = find(name)
-    found = run(method, method.options(arm="ARM", reference="0", response="Y", **options), data).estimates
+    method = find_method(name)
+    found = run_method(method, method.options(arm="ARM", reference="0", response="Y", **options), data).estimates
     return [next(e.value for e in found if e.statistic == end) for end in ("lower", "upper")]
 
 
@@ -64,7 +64,7 @@ def test_restricted_imputation_of_an_ordinal_response_covers():
         arm, x = np.arange(300) % 2, rng.normal(size=300)
         y = 1 + np.digitize(rng.logistic(size=300) - math.log(1.61) * arm + x, [-1, 0.5, 2])
         data = sample(ARM=arm, X=x, Y=np.where((y <= 2) & (rng.random(300) < 0.3 * expit(x + 1)), np.nan, y))
-        data = Sample({**data.columns, "OK": Column(np.zeros(300, int), ("1|2",))}, data.subjects)
+        data = Sample({**data.columns, "OK": CodedVariable(np.zeros(300, int), ("1|2",))}, data.subjects)
         options = {"impute": "multiple", "impute_from": "X", "allowed": "OK", "imputations": 10, "seed": seed}
         lower, upper = interval("proportional-odds", data, better="lower", covariates="X", **options)
         covered.append(lower < 1.61 < upper)
@@ -73,10 +73,10 @@ def test_restricted_imputation_of_an_ordinal_response_covers():
 
 def test_imputed_categories_stay_within_those_allowed_and_repeat_with_the_seed():
     data = sample(Y=[1, 2, 3, 4] * 10 + [np.nan] * 2)
-    data = data.with_column("OK", Column(np.array([-1] * 40 + [0, 1]), ("1|2", "4")))
+    data = data.with_column("OK", CodedVariable(np.array([-1] * 40 + [0, 1]), ("1|2", "4")))
 
     def draws(seed):
-        options = find("proportional-odds").options(
+        options = find_method("proportional-odds").options(
             response="Y", better="lower", impute="multiple", allowed="OK", seed=seed
         )
         return [tuple(one["Y"].numbers[-2:]) for one in imputed_samples(data, options)[0]]
@@ -96,11 +96,11 @@ def test_imputation_keeps_the_effects_of_subgroups_and_covariates(analyse):
 
 
 def test_a_pooled_test_keeps_its_level():
-    rng, method, kept = np.random.default_rng(3), find("chi-square"), []
+    rng, method, kept = np.random.default_rng(3), find_method("chi-square"), []
     for seed in range(200):
         data = sample(ARM=np.arange(150) % 3, Y=np.where(rng.random(150) < 0.15, np.nan, rng.random(150) < 0.4))
         options = method.options(arm="ARM", response="Y", impute="multiple", imputations=10, seed=seed)
-        kept.append(next(e.value for e in run(method, options, data).estimates if e.statistic == "p") > 0.05)
+        kept.append(next(e.value for e in run_method(method, options, data).estimates if e.statistic == "p") > 0.05)
     assert_nominal(kept)
 
 
@@ -144,7 +144,7 @@ def test_at_the_first_look_only_the_repeated_interval_differs(analyse):
 
 
 def test_delongs_test_keeps_its_level_with_strata_and_missed_visits():
-    rng, method, kept = np.random.default_rng(5), find("delong"), []
+    rng, method, kept = np.random.default_rng(5), find_method("delong"), []
     options = method.options(arm="ARM", reference="0", response="Y", subject="ID", visit="V", strata="G")
     subject = np.arange(320) // 2
     for _ in range(300):
@@ -152,5 +152,5 @@ def test_delongs_test_keeps_its_level_with_strata_and_missed_visits():
         y = 3 * stratum + rng.normal(size=160)[subject] + rng.normal(size=320)
         y[rng.random(320) < 0.2] = np.nan
         data = sample(ID=subject, V=np.arange(320) % 2, ARM=subject % 2, G=stratum, Y=y)
-        kept.append(next(e.value for e in run(method, options, data).estimates if e.statistic == "p") > 0.05)
+        kept.append(next(e.value for e in run_method(method, options, data).estimates if e.statistic == "p") > 0.05)
     assert_nominal(kept)

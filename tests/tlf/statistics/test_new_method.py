@@ -12,13 +12,13 @@ from pytest import approx
 
 import tlf
 import tlf.statistics
-from sdtm2adam.study import opened
+from sdtm2adam.study import open_study
 from sdtm2adam.workbook.sheets.outputs import Output
 from tlf.cli import main
 from tlf.outputs.output import make_output
 from tlf.statistics import method as declarations
 from tlf.statistics.catalogue import CATALOGUE, declared_methods
-from tlf.statistics.method import Scale, find
+from tlf.statistics.method import Scale, find_method
 
 POISSON = (Path(__file__).parents[3] / "fixtures/statistics/new_method/poisson.py").read_text()
 # A has 10 events in 10 years, and B has 20 in 5. The variance of the logarithm of their ratio is 1/10 + 1/20.
@@ -96,7 +96,7 @@ def test_it_has_a_mock_shell(folder):
 
 
 def test_its_forest_plot_has_a_logarithmic_axis(folder):
-    with opened(folder) as study:
+    with open_study(folder) as study:
         figure = next(output for output in study.spec.rows(Output) if output.id == "F1")
         (table,) = make_output(study.engine, figure)[0]
     (chart,) = table.drawing.charts
@@ -127,12 +127,12 @@ def test_a_count_is_not_imputed_as_a_measurement(add_module, analyse):
 def test_an_incomplete_declaration_says_what_to_add(add_module, written, instead, message):
     add_module(POISSON.replace(written, instead))
     with pytest.raises(TypeError, match=message):
-        find("poisson")
+        find_method("poisson")
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_what_is_read_from_the_source_is_what_the_method_declares(name):
-    assert (find(name).purpose, find(name).kind) == (CATALOGUE[name].purpose, CATALOGUE[name].kind)
+    assert (find_method(name).purpose, find_method(name).kind) == (CATALOGUE[name].purpose, CATALOGUE[name].kind)
 
 
 def test_listing_the_methods_imports_none():
@@ -155,11 +155,11 @@ def test_listing_the_methods_imports_none():
     ],
 )
 def test_each_statistic_has_its_scale(name, ratios, others):
-    scales = {statistic: find(name).scale_of(statistic) for statistic in f"{ratios} {others}".split()}
+    scales = {statistic: find_method(name).scale_of(statistic) for statistic in f"{ratios} {others}".split()}
     assert scales == dict.fromkeys(ratios.split(), Scale.RATIO) | dict.fromkeys(others.split(), Scale.DIFFERENCE)
 
 
 def test_the_link_names_the_effect_of_gee():
-    gee, variables = find("gee"), {"response": "Y", "event": "Y", "subject": "ID", "visit": "V"}
+    gee, variables = find_method("gee"), {"response": "Y", "event": "Y", "subject": "ID", "visit": "V"}
     names = [gee.effect_name(gee.options(**variables, link=link)) for link in ("logit", "log")]
     assert names == ["Odds ratio", "Risk ratio"]

@@ -12,7 +12,7 @@ import pytest
 from lxml import etree
 
 import tlf
-from sdtm2adam.study import opened
+from sdtm2adam.study import open_study
 from tlf.model import cell_addresses
 from tlf.qc.trace.tracer import Tracer
 
@@ -149,7 +149,7 @@ def test_a_trace_finds_the_subjects_counted_by_hand(tracers, id, page, row, colu
 
 @pytest.fixture(scope="module")
 def tracers(folder):
-    with opened(folder) as study:
+    with open_study(folder) as study:
         yield {id: Tracer.of(study, id) for id in ("DM", "AE", "PAGES")}
 
 

@@ -16,7 +16,7 @@ _BLACK, _WHITE = 0.0, 1.0
 
 
 @dataclass(frozen=True)
-class Part:
+class BarSegment:
     """One category's segment of a bar."""
 
     category: int
@@ -29,11 +29,11 @@ class Bar:
     """One bar, such as that of an arm at a visit."""
 
     label: str
-    parts: tuple[Part, ...]
+    segments: tuple[BarSegment, ...]
 
 
 @dataclass(frozen=True)
-class Bars:
+class StackedBars:
     """Groups of horizontal stacked bars, each group with a heading, under a legend of the categories."""
 
     title: str  # of the legend
@@ -99,7 +99,7 @@ class Bars:
     def _paint_bar(self, canvas: "Canvas", bar: Bar, box: Box) -> None:
         left, top, right, bottom = box
         x = left
-        for segment in bar.parts:
+        for segment in bar.segments:
             width = (right - left) * segment.percent / 100
             grey = self._fill(canvas, segment.category, (x, top, x + width, bottom))
             for text in segment.texts:

@@ -8,10 +8,8 @@ from dataclasses import dataclass, is_dataclass
 from typing import TYPE_CHECKING, Protocol
 
 from sdtm2adam.runtime.problems import Invalid
-from tlf.figures.draw.fonts import families
-from tlf.figures.draw.primitives import NoRoom
-from tlf.figures.draw.primitives import Pen as Pen
-from tlf.figures.draw.primitives import Point as Point
+from tlf.figures.draw.fonts import choose_families
+from tlf.figures.draw.primitives import NoRoom, Pen
 from tlf.model.style import SMALLEST_FONT
 
 if TYPE_CHECKING:
@@ -86,7 +84,7 @@ class Charts:
         """Paints the charts, and gives a PNG picture for each page. `width` and `height` are in twips."""
         from tlf.figures.draw.canvas import png
 
-        with defaults():
+        with matplotlib_defaults():
             pages = self.painted(width / 20, height / 20, font, size).pages
             return [png(pages.pop(0)) for _ in range(len(pages))]  # each holds its pixels until it is let go
 
@@ -94,7 +92,7 @@ class Charts:
         """Paints the charts a point smaller than the page's text, and smaller still if that avoids a squeeze."""
         from tlf.figures.draw.canvas import Canvas
 
-        font_families, missing = families(font, characters(self.charts))
+        font_families, missing = choose_families(font, characters_in(self.charts))
         attempts: list[Canvas] = []
         for points in range(max(size - 1, SMALLEST_FONT), SMALLEST_FONT - 1, -1):
             canvas = Canvas(width, height, font_families, points, missing)
@@ -111,19 +109,19 @@ class Charts:
         return min(attempts, key=lambda canvas: canvas.squeezed)
 
 
-def characters(value: object) -> set[str]:
+def characters_in(value: object) -> set[str]:
     """Collects the characters of all texts in a chart, at any depth, so that fonts can be chosen for them."""
     if isinstance(value, str):
         return set(value)
     if is_dataclass(value):
-        return characters(list(vars(value).values()))
+        return characters_in(list(vars(value).values()))
     if isinstance(value, tuple | list):
-        return set().union(*(characters(member) for member in value if not isinstance(member, float)))
+        return set().union(*(characters_in(member) for member in value if not isinstance(member, float)))
     return set()
 
 
 @contextmanager
-def defaults() -> Iterator[None]:
+def matplotlib_defaults() -> Iterator[None]:
     """Sets aside the user's matplotlibrc, and matplotlib's remarks on a fall-back font that has no bold."""
     import matplotlib
 

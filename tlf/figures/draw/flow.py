@@ -9,7 +9,7 @@ from tlf.figures.draw.primitives import NoRoom
 if TYPE_CHECKING:
     from tlf.figures.draw.canvas import Canvas
 
-Item = tuple[int, str]  # steps of indentation, and a text
+BoxLine = tuple[int, str]  # steps of indentation, and a text
 _PAD = 3.0  # between a box and its text
 _INDENT = 7.0
 _ARROW = 11.0  # the least length of an arrow
@@ -19,14 +19,14 @@ _ARROW = 11.0  # the least length of an arrow
 class Tier:
     """One level of the diagram: a box that all subjects share, or a box for each arm."""
 
-    boxes: tuple[tuple[Item, ...], ...]
+    boxes: tuple[tuple[BoxLine, ...], ...]
     shared: bool
     aside: bool = False  # it counts subjects who leave the trial, and stands beside the line
     phase: str = ""  # a heading in the left margin
 
 
 @dataclass(frozen=True)
-class Flow:
+class FlowDiagram:
     """A flow diagram: the arms' names, and the tiers from top to bottom."""
 
     arms: tuple[str, ...]
@@ -46,7 +46,7 @@ class Flow:
 class _Painter:
     """Paints a diagram from top to bottom. A stem is the vertical line that runs down the trunk or down a branch."""
 
-    flow: Flow
+    flow: FlowDiagram
     canvas: "Canvas"
     arrow: float  # the length of an arrow
     y: float = 0  # where the line has got to
@@ -150,7 +150,7 @@ class _Painter:
         self.y, self.stems, self.arms_named = bottom, stems, True
         return True
 
-    def _lines(self, items: tuple[Item, ...], width: float) -> list[Item]:
+    def _lines(self, items: tuple[BoxLine, ...], width: float) -> list[BoxLine]:
         """Wraps the items of a box. A text's later lines hang, so that each item can be told from the next."""
         lines = []
         for depth, text in items:
@@ -159,13 +159,13 @@ class _Painter:
             lines += [(depth, first), *((depth + 1, line) for line in rest)]
         return lines
 
-    def _height(self, lines: list[Item]) -> float:
+    def _height(self, lines: list[BoxLine]) -> float:
         return len(lines) * self.canvas.leading + 2 * _PAD
 
-    def _fits(self, top: float, lines: list[Item]) -> bool:
+    def _fits(self, top: float, lines: list[BoxLine]) -> bool:
         return top + self._height(lines) < self.canvas.height - 1
 
-    def _box(self, lines: list[Item], left: float, top: float, width: float, height: float = 0) -> float:
+    def _box(self, lines: list[BoxLine], left: float, top: float, width: float, height: float = 0) -> float:
         """Paints a box with its lines, and gives its bottom."""
         bottom = top + (height or self._height(lines))
         self.canvas.box((left, top, left + width, bottom))

@@ -13,7 +13,7 @@ _STAND_INS = {
 _UNFIT = ("Last Resort", "LastResort", ".", "cm", "STIXNon", "STIXSize")
 
 
-def families(font: str, characters: set[str]) -> tuple[list[str], set[str]]:
+def choose_families(font: str, characters: set[str]) -> tuple[list[str], set[str]]:
     """Chooses font families for a set of characters.
 
     Gives the font or its stand-in followed by those needed for the characters that it lacks, and the characters that no

@@ -14,7 +14,7 @@ _INDENT, _CONTINUED = 9.0, "(continued)"
 
 
 @dataclass(frozen=True)
-class Entry:
+class ForestLine:
     """One line of a forest plot: its texts, and the interval to draw."""
 
     texts: tuple[str, ...]  # for each column
@@ -32,7 +32,7 @@ class Forest:
     columns: tuple[str, ...]
     labels: int  # the leading columns that hold words, not numbers
     before: int  # the columns to the left of the axis
-    entries: tuple[Entry, ...]
+    entries: tuple[ForestLine, ...]
     axis: Axis
     reference: float | None = None
     favours: tuple[str, ...] = ()  # left and right of the reference
@@ -88,12 +88,12 @@ class _Layout:
         axis = self.forest.axis
         return axis.place(min(max(value, axis.low), axis.high), self.start, self.end)
 
-    def cells(self, entry: Entry) -> list[list[str]]:
+    def cells(self, entry: ForestLine) -> list[list[str]]:
         """Wraps each text of a line to its column."""
         label = self.canvas.wrap(entry.texts[0], self.widths[0] - _INDENT * entry.indent, entry.heading)
         return [label, *map(self.canvas.wrap, entry.texts[1:], self.widths[1:])]
 
-    def height(self, entry: Entry) -> float:
+    def height(self, entry: ForestLine) -> float:
         return max(1, *map(len, self.cells(entry))) * self.canvas.leading + 1
 
     def foot(self) -> tuple[list[str], list[list[str]], float]:
@@ -109,10 +109,10 @@ class _Layout:
 
     def room(self) -> tuple[float, float]:
         """Gives the top and the bottom of the room for lines, between the headings and the axis."""
-        top = self.height(Entry(self.forest.columns)) + 4
+        top = self.height(ForestLine(self.forest.columns)) + 4
         return top, self.canvas.height - self.foot()[2]
 
-    def pages(self) -> list[list[Entry]]:
+    def pages(self) -> list[list[ForestLine]]:
         """Divides the lines among pages.
 
         A heading's lines stay together if a page can hold them; else they go on under the heading again.
@@ -121,8 +121,8 @@ class _Layout:
         page_room = room_left = bottom - top
         entries = self.forest.entries
         heights = [self.height(entry) for entry in entries]
-        pages: list[list[Entry]] = [[]]
-        parents: list[Entry] = []  # the lines that the current one stands under
+        pages: list[list[ForestLine]] = [[]]
+        parents: list[ForestLine] = []  # the lines that the current one stands under
         for index, entry in enumerate(entries):
             later = range(index + 1, len(entries))
             group_end = next((i for i in later if entries[i].indent <= entry.indent and not entries[i].follows), None)
@@ -143,12 +143,12 @@ class _Layout:
                 parents.append(entry)
         return pages
 
-    def paint(self, entries: list[Entry]) -> None:
+    def paint(self, entries: list[ForestLine]) -> None:
         """Paints one page."""
         forest, canvas = self.forest, self.canvas
         canvas.page()
         top, bottom = self.room()
-        self._paint_texts(Entry(forest.columns), top - 2, at_bottom=True)
+        self._paint_texts(ForestLine(forest.columns), top - 2, at_bottom=True)
         canvas.line([(0, top - 1), (canvas.width, top - 1)])
         used = sum(map(self.height, entries))
         extra = min((bottom - top - used) / len(entries), canvas.leading)
@@ -162,7 +162,7 @@ class _Layout:
             top += self.height(entry) + extra
         self._paint_axis(bottom)
 
-    def _paint_texts(self, entry: Entry, y: float, at_bottom: bool = False) -> None:
+    def _paint_texts(self, entry: ForestLine, y: float, at_bottom: bool = False) -> None:
         """Paints a line's texts. `y` is their top, or with `at_bottom` their bottom."""
         for column, lines in enumerate(self.cells(entry)):
             x = self.lefts[column]
@@ -174,7 +174,7 @@ class _Layout:
             else:
                 self.canvas.text(x, top, lines)
 
-    def _paint_interval(self, entry: Entry, y: float) -> None:
+    def _paint_interval(self, entry: ForestLine, y: float) -> None:
         """Paints an estimate and its limits. A value beyond the axis is shown by an arrow."""
         canvas, axis, pen = self.canvas, self.forest.axis, Pen(entry.pen.grey, width=0.9)
         values = [value for value in entry.interval if value is not None]
@@ -208,7 +208,7 @@ class _Layout:
                 canvas.arrow(tip, level, "right" if sign > 0 else "left")
 
 
-def _continued(entry: Entry) -> Entry:
+def _continued(entry: ForestLine) -> ForestLine:
     """Repeats a line's label at the top of a new page, without its numbers."""
     blank = [""] * (len(entry.texts) - 1)
     return replace(entry, texts=(f"{entry.texts[0]} {_CONTINUED}", *blank), interval=(None, None, None))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sdtm2adam.comparison.differences import ComparedItem, Differences
 from sdtm2adam.comparison.options import QcOptions
-from sdtm2adam.runtime.problems import Problems, StudyError, counted, placed
+from sdtm2adam.runtime.problems import Problems, StudyError, counted, errors_at
 from tlf.model.table import Table
 from tlf.qc.compare.alignment import Pairing, align, blanks_apart
 from tlf.qc.compare.cells import Allowances, compare_cells
@@ -46,7 +46,7 @@ def load_document(path: Path, problems: Problems) -> ComparedDocument:
         problems.warn(str(path), notice)
     if not reading.tables:
         raise StudyError.at(path, "holds no table, listing or figure, so there is nothing to compare.")
-    with placed(path):
+    with errors_at(path):
         return ComparedDocument(reading.tables, pictures_in(path.read_bytes()))
 
 
@@ -120,7 +120,7 @@ def _rejoin_pages(
         usual = _most_like(pieces, counterparts[0])
         odd_pages[output] = [piece for piece in pieces if piece is not usual]
         rows = [row for piece in pieces for row in piece.rows]
-        rows.sort(key=lambda row: row.look.page if row.look else 0)
+        rows.sort(key=lambda row: row.formatting.page if row.formatting else 0)
         tables.append(replace(usual, rows=tuple(rows)))
     return replace(document, tables=tables), odd_pages
 
@@ -140,7 +140,7 @@ def _most_like(pieces: list[Table], whole: Table) -> Table:
 
 def _compare_page_tops(log: DifferenceLog, a: Table, b: Table, odd_page: Table) -> None:
     """Compares the titles and headings of an odd page, which is `a` or `b`, with those of its table."""
-    log = replace(log, page=f"page {odd_page.look.page}" if odd_page.look else log.page)
+    log = replace(log, page=f"page {odd_page.formatting.page}" if odd_page.formatting else log.page)
     compare_lines(log, "title", a.titles, b.titles)
     for headings_a, headings_b in zip(grid_of(a).headings, grid_of(b).headings, strict=True):
         text_a, text_b = " ".join(headings_a), " ".join(headings_b)

@@ -16,7 +16,7 @@ from sdtm2adam.comparison.result import Comparison, conclude
 from sdtm2adam.comparison.sides import Side
 from sdtm2adam.comparison.sources import FilePair, HashedInput
 from sdtm2adam.formats.read import ENDINGS, holds_dataset
-from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, some
+from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, first_few
 from tlf.qc.compare.documents import ComparedDocument, compare_documents, load_document
 from tlf.qc.compare.qc_dataset import compare_with_dataset
 from tlf.qc.compare.results import compare_results, holds_results
@@ -157,5 +157,7 @@ def _files_to_compare(side: Path, files: list[Path], lacking_numbers: set[str], 
     # The datasets that a build keeps beside its documents need no word.
     others = [path.name for path in files if path not in chosen and not sources.is_in_build_output(path.parent)]
     if others:
-        problems.warn(str(side), f"not compared, since they stand for no document of the other side: {some(others)}.")
+        problems.warn(
+            str(side), f"not compared, since they stand for no document of the other side: {first_few(others)}."
+        )
     return chosen

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sdtm2adam.comparison.differences import ComparedItem, Differences
 from sdtm2adam.comparison.options import QcOptions
 from sdtm2adam.comparison.sides import Side
-from sdtm2adam.runtime.problems import Invalid, counted, some
+from sdtm2adam.runtime.problems import Invalid, counted, first_few
 from tlf.qc.compare.alignment import Pairing
 from tlf.qc.compare.cells import Allowances, compare_cells
 from tlf.qc.compare.columns import column_name
@@ -53,7 +53,7 @@ def _single_grid(document: ComparedDocument) -> OutputGrid:
     ids = list(dict.fromkeys(table.id for table in document.tables))
     if len(ids) > 1:
         raise Invalid(
-            f"the document holds several outputs ({some(ids)}), and a dataset is of one. Name that one's file."
+            f"the document holds several outputs ({first_few(ids)}), and a dataset is of one. Name that one's file."
         )
     grids = [grid_of(table) for table in document.tables if table.columns]
     if not grids:
@@ -110,7 +110,7 @@ def _pair_columns(document: OutputGrid, roles: VariableRoles, item: ComparedItem
     in_dataset = {column: index for index, column in enumerate(roles.columns)}
     lacking = [column for column in range(document.label_columns) if column not in in_dataset]
     if lacking:
-        names = some(column_name(document, column) for column in lacking)
+        names = first_few(column_name(document, column) for column in lacking)
         item.notes.append(f"Not compared, since the dataset lacks them: the labels in {names}.")
     columns = [column for column in range(len(document.headings)) if column not in lacking]
     pairings = [Pairing(column, in_dataset.get(column)) for column in columns]

@@ -5,10 +5,10 @@ import numpy as np
 from sdtm2adam.derive.columns.frame import SUBJECT
 from sdtm2adam.runtime.problems import StudyError
 from sdtm2adam.workbook.sheets.outputs import ColumnRow
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.row import SheetCell
 from tlf.model.cell_addresses import Choice, column_choices, matching
 from tlf.model.table import Table
-from tlf.outputs.output import Page
+from tlf.outputs.output import OutputPage
 from tlf.qc.trace.selection import CellRecords, UsedExpression
 from tlf.tables.analysis_set import output_records
 from tlf.tables.listing import listing
@@ -17,7 +17,7 @@ from tlf.tables.listing import listing
 _IDENTITY = (SUBJECT, "seq()")
 
 
-def listed_record(page: Page, printed: Table, row: int, column: Choice | None) -> CellRecords:
+def listed_record(page: OutputPage, printed: Table, row: int, column: Choice | None) -> CellRecords:
     """Finds the record of a listing's row, counted from 0, and the expressions of one column or of all.
 
     It makes the listing again with each record's identity in two further columns, which cannot change its order.
@@ -30,14 +30,14 @@ def listed_record(page: Page, printed: Table, row: int, column: Choice | None) -
     records = output_records(population, output, page.records)
     is_listed = np.ones(len(records), bool)
     for name, cell in zip(_IDENTITY, table.rows[row].cells[len(page.columns) :], strict=True):
-        is_listed &= records.texts(Cell(name, output.at("dataset"))) == cell.text
+        is_listed &= records.texts(SheetCell(name, output.at("dataset"))) == cell.text
     record = records.only(is_listed)
     subject = population.only(np.unique(record.subjects))
     shown = _column_rows(column, table, page.columns) if column else page.columns
     used = [
         *(UsedExpression("shown", column_row.cell("variable"), record) for column_row in shown),
         UsedExpression.of_condition("records", records.condition, output.at("filter"), record),
-        UsedExpression.of_condition("subjects", population.condition, page.row.at("filter"), subject),
+        UsedExpression.of_condition("subjects", population.condition, page.population_row.at("filter"), subject),
     ]
     return CellRecords(output.at("id"), subject, record, used=used)
 

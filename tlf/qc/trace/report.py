@@ -12,9 +12,9 @@ import pandas as pd
 from sdtm2adam.derive.columns.frame import SUBJECT
 from sdtm2adam.formats.csv_cells import csv_bytes
 from sdtm2adam.formats.write import as_text
-from sdtm2adam.runtime.problems import counted, some
+from sdtm2adam.runtime.problems import counted, first_few
 from sdtm2adam.store.new_folder import require_empty
-from sdtm2adam.store.publish import write_whole
+from sdtm2adam.store.publish import write_atomically
 from tlf.model.results import formula_warnings
 from tlf.qc.trace.model import THE_CELL, Trace
 
@@ -34,7 +34,7 @@ _SHORT = _Limits(subjects=5, runs=10, derivations=6, characters=200)
 _WHOLE = _Limits(sys.maxsize, sys.maxsize, sys.maxsize, sys.maxsize)
 
 
-def account(trace: Trace, whole: bool = False) -> Iterator[str]:
+def trace_lines(trace: Trace, whole: bool = False) -> Iterator[str]:
     """Yields the lines that tell a trace. Unless `whole`, long lists are cut, and why records were read is left out."""
     limits = _WHOLE if whole else _SHORT
     yield from (f"{name:<12} {fact}" for name, fact in _facts(trace, limits).items() if fact)
@@ -79,10 +79,10 @@ def _facts(trace: Trace, limits: _Limits) -> dict[str, str]:
     if denominator is not None:
         facts["Denominator"] = f"{counted(len(denominator), 'subject')}: {trace.denominator_rule}"
         if limits is _WHOLE:
-            facts[""] = some(denominator[SUBJECT], limits.subjects)  # a line of its own, without a label
+            facts[""] = first_few(denominator[SUBJECT], limits.subjects)  # a line of its own, without a label
     facts["Subjects"] = f"{len(trace.subjects):,}"
     if len(trace.subjects):
-        facts["Subjects"] += f": {some(trace.subjects[SUBJECT], limits.subjects)}"
+        facts["Subjects"] += f": {first_few(trace.subjects[SUBJECT], limits.subjects)}"
     arms = Counter(trace.subjects.get("column", ()))
     facts["Compared"] = ", ".join(f"{name} ({number})" for name, number in sorted(arms.items()))
     if len(trace.left_out):
@@ -141,7 +141,7 @@ def _positions(frame: pd.DataFrame, limits: _Limits) -> str:
     return f"{noun}s {', '.join(texts)}" if len(numbers) > 1 else f"{noun} {texts[0]}"
 
 
-def write(trace: Trace, folder: Path) -> list[Path]:
+def write_trace(trace: Trace, folder: Path) -> list[Path]:
     """Writes the whole account, and each frame as a CSV file, to a new or empty folder. Gives the files written."""
     require_empty(folder)
     frames = {name: getattr(trace, name) for name in _FRAMES if getattr(trace, name) is not None}
@@ -151,10 +151,10 @@ def write(trace: Trace, folder: Path) -> list[Path]:
     warnings = list(trace.warnings)
     for name, rows in tables.items():
         warnings += formula_warnings(name, chain.from_iterable(rows))
-    lines = [*(f"warning: {warning}" for warning in warnings), *account(trace, whole=True), ""]
+    lines = [*(f"warning: {warning}" for warning in warnings), *trace_lines(trace, whole=True), ""]
     files = {"trace.txt": "\n".join(lines).encode()} | {name: csv_bytes(rows) for name, rows in tables.items()}
     for name, data in files.items():
-        write_whole(folder / name, data)
+        write_atomically(folder / name, data)
     return [folder / name for name in files]
 
 

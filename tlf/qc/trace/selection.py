@@ -10,13 +10,13 @@ from sdtm2adam.derive.columns.frame import Rows
 from sdtm2adam.expressions.tree import Node
 from sdtm2adam.workbook.option_lists import split_commas, split_options
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.row import SheetCell
 from tlf.figures.request import method_of, options_of
 from tlf.model.conditions import AnyOf, Condition, condition_sql, flat_terms
 from tlf.model.results import Result, path_text
-from tlf.outputs.output import Page
-from tlf.statistics.method import find
-from tlf.statistics.sample import Role
+from tlf.outputs.output import OutputPage
+from tlf.statistics.method import find_method
+from tlf.statistics.sample import VariableRole
 from tlf.tables.analysis_set import Records, records_of
 from tlf.tables.columns import column_path
 from tlf.tables.condition_trees import condition_tree
@@ -33,14 +33,14 @@ class UsedExpression:
     """An expression that a cell's number rests on, with the records that it was evaluated on."""
 
     role: str  # "subjects" or "records" for those conditions; else the option that names it
-    cell: Cell
+    cell: SheetCell
     records: Records
     tree: Node | None = None  # of a condition; the cell's text is then only shown
 
     @classmethod
     def of_condition(cls, role: str, condition: Condition, place: str, records: Records) -> Self:
         """Makes one from a result's condition."""
-        return cls(role, Cell(condition_sql(condition), place), records, condition_tree(condition))
+        return cls(role, SheetCell(condition_sql(condition), place), records, condition_tree(condition))
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def _of_subjects(records: Records, subjects: Rows) -> Records:
     return records.only(np.isin(records.subjects, subjects))
 
 
-def cell_records(page: Page, shown: Sequence[Result], page_results: Sequence[Result]) -> CellRecords:
+def cell_records(page: OutputPage, shown: Sequence[Result], page_results: Sequence[Result]) -> CellRecords:
     """Chooses the subjects and records of the cell that has the results `shown`, by their conditions."""
     result, output = shown[0], page.output
     population = replace(page.population, condition=())  # a result's condition has the population's in it
@@ -92,10 +92,10 @@ def cell_records(page: Page, shown: Sequence[Result], page_results: Sequence[Res
     elif is_of_all_arms and not is_count and (arms := _arms_of_model(result, page_results)):
         # The result has the condition of the column that it stands in, but the model was fitted to all.
         condition = (AnyOf(tuple(arms.values())),)
-    subjects = population.satisfying(condition, page.row.at("filter"))
+    subjects = population.satisfying(condition, page.population_row.at("filter"))
     dataset = block.cell("dataset") if block.dataset else output.cell("dataset")
     unfiltered = _of_subjects(records_of(population, dataset), subjects.subjects)
-    if not is_count and find(result.method).kind == "designs":  # a design reads no data
+    if not is_count and find_method(result.method).kind == "designs":  # a design reads no data
         return CellRecords(place, subjects.only(subjects.rows[:0]), unfiltered.only(unfiltered.rows[:0]))
     chosen = CellRecords(
         place,
@@ -120,14 +120,14 @@ def cell_records(page: Page, shown: Sequence[Result], page_results: Sequence[Res
     return replace(chosen, used=[*chosen.used, *conditions])
 
 
-def _of_size(page: Page, population: Records, result: Result, place: str) -> CellRecords:
+def _of_size(page: OutputPage, population: Records, result: Result, place: str) -> CellRecords:
     """Chooses the subjects of an N. The records counted are theirs in the population's dataset."""
-    subjects = population.satisfying(result.subjects, page.row.at("filter"))
+    subjects = population.satisfying(result.subjects, page.population_row.at("filter"))
     used = UsedExpression.of_condition("subjects", result.subjects, place, subjects)
     return CellRecords(place, subjects, subjects, used=[used])
 
 
-def _test_cell(columns: list[ColumnRow], block: Block, result: Result) -> Cell | None:
+def _test_cell(columns: list[ColumnRow], block: Block, result: Result) -> SheetCell | None:
     """Finds the cell that names the test, if the result stands in a p-value column."""
     if not block.test:
         return None
@@ -167,8 +167,8 @@ class _MethodVariable(NamedTuple):
 
 def _method_variables(method: str, options: dict[str, str]) -> Iterator[_MethodVariable]:
     """Yields the variables that a method reads with those options, its defaults and ADaM's usual ones included."""
-    for option, definition in find(method).options.model_fields.items():
-        role = next((item for item in definition.metadata if isinstance(item, Role)), None)
+    for option, definition in find_method(method).options.model_fields.items():
+        role = next((item for item in definition.metadata if isinstance(item, VariableRole)), None)
         if not role:
             continue
         default = ADAM_NAMES.get(option, "") if definition.is_required() else definition.default or ""
@@ -178,13 +178,13 @@ def _method_variables(method: str, options: dict[str, str]) -> Iterator[_MethodV
             yield _MethodVariable(option, name, role.needed and option != "subgroup")
 
 
-def _test_options(test: Cell) -> dict[str, str]:
+def _test_options(test: SheetCell) -> dict[str, str]:
     _, options = split_test(test)
     return split_options(options)
 
 
 def _completed_for_count(
-    chosen: CellRecords, population: Records, unfiltered: Records, block: Block, result: Result, test: Cell | None
+    chosen: CellRecords, population: Records, unfiltered: Records, block: Block, result: Result, test: SheetCell | None
 ) -> CellRecords:
     """Adds a count's denominator, and the expressions that its options and its test name."""
     options, place, counted = options_of(block), block.at("options"), chosen.counted
@@ -192,7 +192,7 @@ def _completed_for_count(
     if test:
         for option, name, _ in _method_variables(result.method, _test_options(test)):
             if option != "response":
-                cell = Cell(name, test.place)
+                cell = SheetCell(name, test.place)
                 is_of_subjects = describes_subjects(cell, population, unfiltered)
                 used.append(UsedExpression(option, cell, chosen.subjects if is_of_subjects else counted))
     if test and block.variable and method_of(block) == "count" and not options.get("test_levels"):
@@ -209,17 +209,17 @@ def _completed_for_count(
     at_risk = _of_subjects(chosen.subjects, denominator.subjects)
     for option, records in (("among", denominator), ("exposure", at_risk), ("onset", counted)):
         if options.get(option):
-            used.append(UsedExpression(option, Cell(options[option], place), records))
+            used.append(UsedExpression(option, SheetCell(options[option], place), records))
     if result.denominator is not None and not options.get("among"):
         used.append(UsedExpression("denominator", block.cell("variable"), denominator))
     return replace(chosen, denominator=denominator, denominator_rule=rule, used=used)
 
 
 def _completed_for_method(
-    chosen: CellRecords, block: Block, result: Result, test: Cell | None, is_of_all_arms: bool
+    chosen: CellRecords, block: Block, result: Result, test: SheetCell | None, is_of_all_arms: bool
 ) -> CellRecords:
     """Narrows a method's records to the result's subgroup and arm, and sets apart those that lack a needed value."""
-    options, records, method = options_of(block), chosen.counted, find(block.method)
+    options, records, method = options_of(block), chosen.counted, find_method(block.method)
     place = block.at("options")
     if result.variable:
         options[main_option(method)] = result.variable
@@ -231,11 +231,11 @@ def _completed_for_method(
         levels["arm"] = result.arm
     for option, level in levels.items():
         if level and options.get(option):
-            factor = records.factor(Cell(options[option], place))
+            factor = records.factor(SheetCell(options[option], place))
             records = records.only(factor.values == level, factor.condition(level))
     is_complete, used = np.ones(len(records), bool), []
     for option, name, is_needed in _method_variables(result.method, options):
-        cell = Cell(name, block.at("variable") if name == block.variable else place)
+        cell = SheetCell(name, block.at("variable") if name == block.variable else place)
         used.append(UsedExpression(option, cell, records))
         is_imputed = option == "response" and options.get("impute")
         if is_needed and not is_imputed:

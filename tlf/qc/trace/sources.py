@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows
-from sdtm2adam.derive.lineage.provenance import Trail, made_from
+from sdtm2adam.derive.lineage.provenance import DerivationTrail, lineage_links
 from sdtm2adam.derive.names.resolve import RECORDS
 from sdtm2adam.expressions.tree import Name
-from sdtm2adam.formats.dictionary_arrays import plain_table
+from sdtm2adam.formats.dictionary_arrays import uncoded_table
 from sdtm2adam.study import Study
 from tlf.qc.trace.model import THE_CELL
 from tlf.qc.trace.selection import CellRecords
@@ -46,7 +46,7 @@ def source_frames(study: Study, chosen: CellRecords) -> SourceFrames:
     counted, trail = chosen.counted, _trail(study, chosen)
     numbers, subjects = study.record_numbers(counted.frame)[counted.rows], identifiers(counted.frame, counted.rows)
     links = _links(study, counted.frame, counted.rows)
-    if counted.frame.given:  # an input's records are their own source
+    if counted.frame.input_dataset:  # an input's records are their own source
         links.append(_Link(counted.frame, counted.rows, np.arange(len(counted)), "record"))
     lineage = []
     for link in links:
@@ -69,11 +69,13 @@ def source_frames(study: Study, chosen: CellRecords) -> SourceFrames:
 
 
 def _links(study: Study, frame: Frame, rows: Rows) -> list[_Link]:
-    origins = made_from(study.engine, frame, rows)
+    origins = lineage_links(study.engine, frame, rows)
     return [_Link(origin.source, origin.source_rows, starts, origin.role) for origin, starts in origins]
 
 
-def _readings(study: Study, trail: Trail, listed: dict[Frame, Rows]) -> tuple[pd.DataFrame, dict[Frame, Rows]]:
+def _readings(
+    study: Study, trail: DerivationTrail, listed: dict[Frame, Rows]
+) -> tuple[pd.DataFrame, dict[Frame, Rows]]:
     """Gives what the variables read beyond the rows already `listed`: why each record was read, and the rows."""
     reasons, further = [], []
     for reading, all_rows in trail.readings.items():
@@ -87,9 +89,9 @@ def _readings(study: Study, trail: Trail, listed: dict[Frame, Rows]) -> tuple[pd
     return _stacked(reasons, ["variable", "read", "how", SUBJECT, *_POSITION]), _rows_by_frame(further)
 
 
-def _trail(study: Study, chosen: CellRecords) -> Trail:
+def _trail(study: Study, chosen: CellRecords) -> DerivationTrail:
     """Follows the cell's expressions one at a time, so that what it shows comes before its population's derivations."""
-    trail, counted = Trail(study.engine), chosen.counted
+    trail, counted = DerivationTrail(study.engine), chosen.counted
     for used in chosen.used:
         frame, rows, name = used.records.frame, used.records.rows, used.cell.text.upper()
         if name:
@@ -97,14 +99,14 @@ def _trail(study: Study, chosen: CellRecords) -> Trail:
             trail.follow(frame, rows, study.engine.expression(frame.name, used.cell, node), THE_CELL, used.role)
             trail.finish()
         if used.role == "subjects":
-            trail.note(THE_CELL, "is the subject's record", frame, rows)
+            trail.note_reading(THE_CELL, "is the subject's record", frame, rows)
     uncounted = {"is left out for a missing value": chosen.left_out}
     if chosen.denominator is not chosen.subjects:
         uncounted["puts its subject in the denominator"] = chosen.denominator
     for how, records in uncounted.items():
         if records and records.frame is counted.frame:
-            trail.note(THE_CELL, how, records.frame, records.rows)
-    trail.want(counted.frame, RECORDS, counted.rows)
+            trail.note_reading(THE_CELL, how, records.frame, records.rows)
+    trail.queue(counted.frame, RECORDS, counted.rows)
     trail.finish()
     return trail
 
@@ -135,7 +137,11 @@ def identifiers(frame: Frame, rows: Rows) -> np.ndarray:
 
 def _positions(study: Study, frame: Frame, rows: Rows) -> pd.DataFrame:
     """Says where each row stands: its dataset or file, its record's number, and its line if the file has lines."""
-    lines = np.asarray(frame.given.lines)[rows] if frame.given and frame.given.lines else [pd.NA] * len(rows)
+    lines = (
+        np.asarray(frame.input_dataset.lines)[rows]
+        if frame.input_dataset and frame.input_dataset.lines
+        else [pd.NA] * len(rows)
+    )
     return pd.DataFrame(
         {
             "source": source_name(frame),
@@ -151,13 +157,13 @@ def records_frame(study: Study, frame: Frame, rows: Rows) -> pd.DataFrame:
     An extract's are as its file has them. A dataset's have its working and supplemental variables too.
     """
     positions = _positions(study, frame, rows).rename(columns={"source_record": "record", "source_line": "line"})
-    if frame.given and frame.name.startswith("RAW."):
-        table = frame.given.table
+    if frame.input_dataset and frame.name.startswith("RAW."):
+        table = frame.input_dataset.table
     else:
         table = pa.table({name: frame.column(name).compact() for name in study.engine.catalog.variables(frame.name)})
-    has_lines = frame.given and frame.given.lines is not None
+    has_lines = frame.input_dataset and frame.input_dataset.lines is not None
     positions = positions[["record", "line"] if has_lines else ["record"]]
-    values = plain_table(table.take(rows)).to_pandas()
+    values = uncoded_table(table.take(rows)).to_pandas()
     values.columns = [f"{name}_" if name in ("record", "line") else name for name in values.columns]
     return pd.concat([positions, values], axis=1).sort_values("record", ignore_index=True)
 

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdtm2adam.runtime.problems import Problem, StudyError, some, suggest
+from sdtm2adam.runtime.problems import Problem, StudyError, first_few, suggest
 from sdtm2adam.store.manifest import earlier_manifest
 from sdtm2adam.store.publish import Progress
-from sdtm2adam.study import Study, opened
+from sdtm2adam.study import Study, open_study
 from sdtm2adam.workbook.sheets.outputs import Block, Output, Population
 from tlf.model import cell_addresses
 from tlf.model.conditions import condition_sql
 from tlf.model.results import LabelPath, Result, as_frame
 from tlf.model.table import Cell, Table
-from tlf.outputs.output import Page, pages_of
+from tlf.outputs.output import OutputPage, pages_of
 from tlf.pipeline.documents import as_printed
 from tlf.qc.trace.cells import NamedCell, find_cell
 from tlf.qc.trace.listings import listed_record
@@ -46,7 +46,7 @@ def trace(
     The cell is computed from the workbook and the data as they are now; `warnings` says if those are not the build's.
     Raises StudyError, with the choices, unless page, row and column name one cell.
     """
-    with opened(folder, progress, _cutoff_of(Path(folder), output)) as study:
+    with open_study(folder, progress, _cutoff_of(Path(folder), output)) as study:
         return Tracer.of(study, output).trace(row, column, page, subject)
 
 
@@ -76,7 +76,7 @@ class Tracer:
 
     study: Study
     output: Output
-    pages: Sequence[Page]
+    pages: Sequence[OutputPage]
     tables: Sequence[Table]  # a shell may make several of one page
     results: Sequence[Result]
     build_warnings: tuple[Problem, ...]  # why these numbers may not be the printed ones
@@ -180,7 +180,7 @@ class Tracer:
             )
         return named, listed_record(page, table, listed.number - 1, heading)
 
-    def _page_of(self, index: int) -> Page:
+    def _page_of(self, index: int) -> OutputPage:
         """Finds the page of a table. Two values may be decoded alike; their pages are then known by their order."""
         repeat = self.tables[index].repeat
         alike = [page for page in self.pages if page.repeat == repeat]
@@ -248,7 +248,7 @@ def _build_warnings(folder: Path, id: str) -> Iterator[Problem]:
     if docx not in verified.files:
         yield Problem(id, f"no build has made it, {consequence} Build it: tlf build {folder}", "warning")
     elif reasons:
-        changes = some(dict.fromkeys(reasons), 4)
+        changes = first_few(dict.fromkeys(reasons), 4)
         yield Problem(id, f"since it was built, {changes}, {consequence} Build it again: tlf build {folder}", "warning")
     if verified.notes:
         yield Problem(id, f"it was {verified.notes[0]}, {consequence}", "warning")

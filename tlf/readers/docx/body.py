@@ -11,7 +11,18 @@ from tlf.model.font_metrics import Font
 from tlf.readers.characters import field_name, from_symbols, missing_result, numeral
 from tlf.readers.docx.cells import REMOVED, DocxTableReader
 from tlf.readers.docx.numbering import ListNumbering
-from tlf.readers.docx.package import NOTHING, VAL, Package, R, W, child, is_on, local, number, value
+from tlf.readers.docx.package import (
+    NO_ELEMENT,
+    VAL,
+    DocxArchive,
+    R,
+    W,
+    child,
+    is_on,
+    local_name,
+    parse_number,
+    value_at,
+)
 from tlf.readers.docx.styles import (
     ALIGNS,
     DocxStyles,
@@ -34,7 +45,7 @@ _EMBEDDED = "It embeds another file (altChunk), which was not read. Open it in W
 def docx_flow(data: bytes) -> DocumentFlow:
     """Parses a DOCX file."""
     try:
-        return _Reader(Package(data)).flow()
+        return _Reader(DocxArchive(data)).flow()
     except RecursionError:
         raise Invalid("its content is nested too deeply to be read. Open it in Word and save it again.") from None
 
@@ -51,7 +62,7 @@ class _Field:
 class _Reader:
     """Reads one file, and keeps the state of open fields and of the counts of notes."""
 
-    def __init__(self, package: Package) -> None:
+    def __init__(self, package: DocxArchive) -> None:
         self._package, self._styles, self._sections = package, DocxStyles(package), SectionBuilder()
         self._numbering, self._settings = ListNumbering(package.part("numbering")), package.part("settings")
         self._notes = {
@@ -61,12 +72,12 @@ class _Reader:
         }
         modes = (each for each in child(self._settings, "compat") if each.get(f"{W}name") == "compatibilityMode")
         # Mode 15 is Word 2013.
-        self._before_word_2013 = number(next(modes, NOTHING).get(VAL)) < 15
+        self._before_word_2013 = parse_number(next(modes, NO_ELEMENT).get(VAL)) < 15
         self._notices: dict[str, None] = {}
         self._fields: list[_Field] = []
         self._note_counts: Counter[str] = Counter()
         self._note_mark = ""  # of the footnote that is being read
-        self._width, self._section_properties = 0, NOTHING  # of the section that is being read
+        self._width, self._section_properties = 0, NO_ELEMENT  # of the section that is being read
 
     def flow(self) -> DocumentFlow:
         headers_and_footers: dict[tuple[str, str], list[FlowItem]] = {}
@@ -76,12 +87,12 @@ class _Reader:
             self._width, self._section_properties = paper.text_width, properties
             for kind in ("header", "footer"):
                 for reference in properties.iterfind(f"{W}{kind}Reference"):
-                    part = self._package.linked(reference.get(f"{R}id", ""))
+                    part = self._package.header_or_footer(reference.get(f"{R}id", ""))
                     self._notice_changes(part)
                     headers_and_footers[kind, reference.get(f"{W}type", "default")] = self._story(part)
             for items in self._read_blocks(blocks, ()):
                 self._sections.extend(items)
-            continuous = value(properties, "type") in ("continuous", "nextColumn")
+            continuous = value_at(properties, "type") in ("continuous", "nextColumn")
             self._sections.end(paper, headers_and_footers, is_on(child(properties, "titlePg")), continuous)
         return DocumentFlow(tuple(self._sections.done), tuple(self._notices))
 
@@ -115,7 +126,7 @@ class _Reader:
             resolved, mark_properties = self._styles.resolve_paragraph(direct, context), child(direct, "rPr")
             mark, form = self._styles.run_format(mark_properties, resolved), resolved.format
             mark_is_gone = mark.hidden or (
-                mark_properties is not NOTHING and any(element.tag in REMOVED for element in mark_properties)
+                mark_properties is not NO_ELEMENT and any(element.tag in REMOVED for element in mark_properties)
             )
             if resolved.properties.get("numId") and not mark_is_gone:
                 form = self._write_list_label(builder, resolved, direct)
@@ -150,7 +161,7 @@ class _Reader:
                 self._read_run(element, ParagraphBuilder() if hidden else builder, font, caps)
             elif element.tag == _PPR or element.tag in REMOVED:
                 continue
-            elif (name := local(element)) == "fldSimple":
+            elif (name := local_name(element)) == "fldSimple":
                 self._fields.append(_Field(element.get(f"{W}instr", ""), separated=True))
                 self._read_runs(element, builder, resolved)
                 self._end_field(builder, self._styles.run_format(child(element, "r", "rPr"), resolved).font)
@@ -170,7 +181,7 @@ class _Reader:
 
     def _read_special(self, element: Element, builder: ParagraphBuilder, font: Font) -> None:
         """Reads what a run holds besides text: a break, tab, symbol, field mark, note or picture."""
-        name = local(element)
+        name = local_name(element)
         if name == "br" and element.get(f"{W}type") == "page":
             builder.break_page()
         elif name in _CHARACTERS:
@@ -216,7 +227,7 @@ class _Reader:
 
     def _read_note(self, kind: str, reference: Element, builder: ParagraphBuilder, font: Font) -> None:
         """Reads a comment into its paragraph, or a footnote or endnote into those that wait for the output's end."""
-        note = self._notes.pop((kind, reference.get(f"{W}id")), NOTHING)
+        note = self._notes.pop((kind, reference.get(f"{W}id")), NO_ELEMENT)
         if kind == "comment":
             if comment := "\n".join(p.text for p in paragraphs_in(self._story(note))).strip():
                 builder.comments.append(comment)
@@ -224,7 +235,7 @@ class _Reader:
         self._note_mark = ""
         if reference.get(f"{W}customMarkFollows") not in ("1", "true", "on"):
             self._note_counts[kind] += 1
-            style = value(self._section_properties, f"{kind}Pr", "numFmt") or value(
+            style = value_at(self._section_properties, f"{kind}Pr", "numFmt") or value_at(
                 self._settings, f"{kind}Pr", "numFmt"
             )
             default_style = "lowerRoman" if kind == "endnote" else "decimal"
@@ -238,18 +249,18 @@ def _blocks(parent: Element) -> Iterator[Element]:
     for element in parent:
         if element.tag in (_P, _TBL):
             yield element
-        elif local(element) in ("sdt", "sdtContent", "customXml", "ins", "moveTo", "AlternateContent"):
+        elif local_name(element) in ("sdt", "sdtContent", "customXml", "ins", "moveTo", "AlternateContent"):
             yield from _blocks(_first_alternative(element))
 
 
 def _first_alternative(element: Element) -> Element:
     """Gives the first of several alternatives, which all say the same. Any other element is given back as it is."""
-    return element[0] if local(element) == "AlternateContent" and len(element) else element
+    return element[0] if local_name(element) == "AlternateContent" and len(element) else element
 
 
 def _text_boxes(parent: Element) -> Iterator[Element]:
     for element in _first_alternative(parent):
-        if local(element) == "txbxContent":
+        if local_name(element) == "txbxContent":
             yield element
         else:
             yield from _text_boxes(element)
@@ -267,7 +278,7 @@ def _split_sections(body: Element) -> Iterator[tuple[list[Element], Element]]:
     blocks = []
     for block in _blocks(body):
         blocks.append(block)
-        if (properties := child(block, "pPr", "sectPr")) is not NOTHING:
+        if (properties := child(block, "pPr", "sectPr")) is not NO_ELEMENT:
             yield blocks, properties
             blocks = []
     if blocks:
@@ -277,4 +288,4 @@ def _split_sections(body: Element) -> Iterator[tuple[list[Element], Element]]:
 def _paper(section: Element) -> Paper:
     size, margins, defaults = child(section, "pgSz"), child(section, "pgMar"), Paper()
     stated = (size.get(f"{W}w"), size.get(f"{W}h"), *(margins.get(W + name) for name in Paper._fields[2:]))
-    return Paper(*(abs(number(text, default)) for text, default in zip(stated, defaults, strict=True)))
+    return Paper(*(abs(parse_number(text, default)) for text, default in zip(stated, defaults, strict=True)))

@@ -6,8 +6,18 @@ from itertools import accumulate
 from typing import Any, Literal
 from xml.etree.ElementTree import Element
 
-from tlf.model.document import Box, Rule, SideRules
-from tlf.readers.docx.package import NOTHING, VAL, W, child, is_on, local, number, signature, value
+from tlf.model.document import Box, RuleLine, SideRules
+from tlf.readers.docx.package import (
+    NO_ELEMENT,
+    VAL,
+    W,
+    child,
+    is_on,
+    local_name,
+    parse_number,
+    properties_key,
+    value_at,
+)
 from tlf.readers.docx.styles import ALIGNS, SIDES, DocxStyles, TableStyleLayers, borders, colour
 from tlf.readers.flow import FlowItem
 from tlf.readers.grids import FILLER, MOST_COLUMNS, GridBuilder, check_column_count
@@ -23,7 +33,7 @@ def children_named(parent: Element, tag: str) -> Iterator[Element]:
     for element in parent:
         if element.tag == tag:
             yield element
-        elif local(element) in ("sdt", "sdtContent", "customXml", "ins", "moveTo"):
+        elif local_name(element) in ("sdt", "sdtContent", "customXml", "ins", "moveTo"):
             yield from children_named(element, tag)
 
 
@@ -32,7 +42,7 @@ class DocxTableReader:
 
     def __init__(self, table: Element, styles: DocxStyles) -> None:
         self._table = table
-        self._styles = styles.chain(value(table, "tblPr", "tblStyle"), "table")
+        self._styles = styles.chain(value_at(table, "tblPr", "tblStyle"), "table")
         self._layers = [child(each, "tblPr") for each in (*self._styles, table)]
         look = self._property("tblLook")
         bits = int(colour(look.get(VAL, "04A0").rjust(6, "0")) or "0", 16)
@@ -49,9 +59,9 @@ class DocxTableReader:
         """Finds a property of the table: its own, else that of the nearest style that has it."""
         for layer in reversed(self._layers):
             element = child(layer, name)
-            if element is not NOTHING:
+            if element is not NO_ELEMENT:
                 return element
-        return NOTHING
+        return NO_ELEMENT
 
     def items(
         self, read: Callable[[Element, TableStyleLayers], list[FlowItem]], room: int, before_word_2013: bool
@@ -61,29 +71,32 @@ class DocxTableReader:
         Before Word 2013, the first cell's text stands at the table's indent, and not its edge.
         """
         rows = [
-            (row, [cell for cell in children_named(row, f"{W}tc") if child(cell, "tcPr", "cellDel") is NOTHING])
+            (row, [cell for cell in children_named(row, f"{W}tc") if child(cell, "tcPr", "cellDel") is NO_ELEMENT])
             for row in children_named(self._table, f"{W}tr")
-            if child(row, "trPr", "del") is NOTHING
+            if child(row, "trPr", "del") is NO_ELEMENT
         ]
         edges, grid = list(accumulate(self._widths(rows, room), initial=0)), GridBuilder()
         for index, (row, elements) in enumerate(rows):
             row_properties, exceptions = child(row, "trPr"), child(row, "tblPrEx")
-            heading, start = is_on(child(row_properties, "tblHeader")), _count(value(row_properties, "gridBefore"), 0)
+            heading, start = (
+                is_on(child(row_properties, "tblHeader")),
+                _count(value_at(row_properties, "gridBefore"), 0),
+            )
             cells: list[tuple[Box, list[FlowItem]]] = []
-            column, row_key = start, (signature(exceptions), index % 2)
+            column, row_key = start, (properties_key(exceptions), index % 2)
             for place, cell in enumerate(elements):
                 outer = (index == 0, place == 0, index == len(rows) - 1, cell is elements[-1])
                 direct = child(cell, "tcPr")
-                key = (row_key, outer, column, signature(direct))
+                key = (row_key, outer, column, properties_key(direct))
                 if key not in self._boxes:
-                    span = _count(value(direct, "gridSpan"), 1)
+                    span = _count(value_at(direct, "gridSpan"), 1)
                     check_column_count(column + span)
                     while len(edges) <= column + span:
                         edges.append(edges[-1] + 1000)  # for a cell beyond the stated columns
                     context = self._context(outer, index)
                     box = self._box(direct, exceptions, context, outer, edges[column + span] - edges[column])
                     merged = child(direct, "hMerge")
-                    joins_previous = merged is not NOTHING and merged.get(VAL) != "restart"
+                    joins_previous = merged is not NO_ELEMENT and merged.get(VAL) != "restart"
                     self._boxes[key] = replace(box, span=span), context, joins_previous
                 box, context, joins_previous = self._boxes[key]
                 if joins_previous and cells:
@@ -93,17 +106,17 @@ class DocxTableReader:
                     cells.append((box, read(cell, context)))
                 column += box.span
             if cells:
-                align = ALIGNS.get(value(row_properties, "jc") or self._property("jc").get(VAL, ""), "left")
+                align = ALIGNS.get(value_at(row_properties, "jc") or self._property("jc").get(VAL, ""), "left")
                 indent = _length(self._property("tblInd"))
                 if before_word_2013:
                     indent -= cells[0][0].padding[1]
                 left = {"left": indent, "center": (room - edges[-1]) // 2, "right": room - edges[-1]}[align]
-                grid.add(left + edges[start], cells, heading, number(value(row_properties, "trHeight")))
+                grid.add(left + edges[start], cells, heading, parse_number(value_at(row_properties, "trHeight")))
         return grid.items()
 
     def _widths(self, rows: list[tuple[Element, list[Element]]], room: int) -> list[int]:
         """Gives the columns' widths: from the table's grid, else from its fullest row, else even ones."""
-        widths = [number(column.get(f"{W}w")) for column in child(self._table, "tblGrid").iterfind(f"{W}gridCol")]
+        widths = [parse_number(column.get(f"{W}w")) for column in child(self._table, "tblGrid").iterfind(f"{W}gridCol")]
         fullest = max((cells for _, cells in rows), key=len, default=[])
         stated = [_length(child(cell, "tcPr", "tcW")) for cell in fullest]
         # Libraries write an even grid, or none, and leave it to Word to follow the cells' own widths.
@@ -113,7 +126,7 @@ class DocxTableReader:
             count = max(len(widths), len(fullest), 1)
             widths = [room // count] * count
         whole = self._property("tblW")
-        if whole.get(f"{W}type") == "pct" and (share := number(whole.get(f"{W}w"))) > 0:
+        if whole.get(f"{W}type") == "pct" and (share := parse_number(whole.get(f"{W}w"))) > 0:
             wanted, total = room * share / 5000, sum(widths)  # the share is in fiftieths of a percent
             if abs(wanted - total) > wanted / 20:
                 widths = [round(width * wanted / total) for width in widths]
@@ -139,7 +152,7 @@ class DocxTableReader:
 
     def _box(self, direct: Element, exceptions: Element, context: TableStyleLayers, outer: Edges, width: int) -> Box:
         """Makes a cell's empty box from the properties of the table, the row's `exceptions`, the style and the cell."""
-        table_borders: dict[str, Rule | None] = {}
+        table_borders: dict[str, RuleLine | None] = {}
         padding, fill = {"top": 0, "left": 108, "bottom": 0, "right": 108}, ""  # Word's defaults
         for layer in (*self._layers, exceptions):
             table_borders |= borders(child(layer, "tblBorders"))
@@ -154,10 +167,10 @@ class DocxTableReader:
         for layer in (*(child(each, "tcPr") for each in context), direct):
             rules |= borders(child(layer, "tcBorders"))
             padding |= _margins(child(layer, "tcMar"))
-            fill, valign = _fill(layer, fill), value(layer, "vAlign") or valign
+            fill, valign = _fill(layer, fill), value_at(layer, "vAlign") or valign
         merged = child(direct, "vMerge")
         merge: Literal["", "start", "continued"] = ""
-        if merged is not NOTHING:
+        if merged is not NO_ELEMENT:
             merge = "start" if merged.get(VAL) == "restart" else "continued"
         return Box(
             FILLER,
@@ -171,19 +184,19 @@ class DocxTableReader:
 
 
 def _count(text: str, least: int) -> int:
-    return min(max(number(text), least), MOST_COLUMNS)
+    return min(max(parse_number(text), least), MOST_COLUMNS)
 
 
 def _length(element: Element) -> int:
     """Reads a width in twips. One in any other measure, such as a percentage, gives 0."""
-    return number(element.get(f"{W}w")) if element.get(f"{W}type", "dxa") == "dxa" else 0
+    return parse_number(element.get(f"{W}w")) if element.get(f"{W}type", "dxa") == "dxa" else 0
 
 
 def _margins(element: Element) -> dict[str, int]:
-    return {SIDES.get(local(side), local(side)): _length(side) for side in element}
+    return {SIDES.get(local_name(side), local_name(side)): _length(side) for side in element}
 
 
 def _fill(layer: Element, inherited: str) -> str:
-    if (shading := child(layer, "shd")) is NOTHING:
+    if (shading := child(layer, "shd")) is NO_ELEMENT:
         return inherited
     return colour(shading.get(f"{W}color" if shading.get(VAL) == "solid" else f"{W}fill", ""))

@@ -13,7 +13,7 @@ from sdtm2adam.runtime.problems import Invalid
 W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
 R = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}"
 VAL = f"{W}val"
-NOTHING = Element("nothing")  # stands for any element that is not there, and has no attributes or children
+NO_ELEMENT = Element("nothing")  # stands for any element that is not there, and has no attributes or children
 # Strict Open XML has namespaces of its own, which are replaced by the usual ones.
 _STRICT_NAMESPACES = {
     b"http://purl.oclc.org/ooxml/wordprocessingml/main": W[1:-1].encode(),
@@ -28,7 +28,7 @@ def damaged(reason: str) -> Invalid:
     return Invalid(f"the file is damaged: {reason}. Ask for another copy, or let Word repair it and save it again.")
 
 
-class Package:
+class DocxArchive:
     """An open DOCX file: its `body`, and the other parts when they are asked for. Any other ZIP archive is refused."""
 
     def __init__(self, data: bytes) -> None:
@@ -55,9 +55,11 @@ class Package:
 
     def part(self, kind: str) -> Element:
         """Returns the part of a kind, such as the styles, or NOTHING if the document has none."""
-        return next((self._read_part(name) for link_kind, name in self._related.values() if link_kind == kind), NOTHING)
+        return next(
+            (self._read_part(name) for link_kind, name in self._related.values() if link_kind == kind), NO_ELEMENT
+        )
 
-    def linked(self, id: str) -> Element:
+    def header_or_footer(self, id: str) -> Element:
         """Returns the page header or footer that the body refers to by an ID."""
         if id not in self._related or self._related[id][1].lower() not in self._entries:
             raise damaged("a page header or footer is missing")
@@ -77,7 +79,7 @@ class Package:
         """Parses a part, or returns NOTHING if the file has none of that name."""
         entry = self._entries.get(name.lower())
         if entry is None:
-            return NOTHING
+            return NO_ELEMENT
         if entry.flag_bits & _ENCRYPTED:
             raise Invalid("the file is locked by a password. Ask for a copy without one.")
         self._unpacked += entry.file_size  # many sections may name one header
@@ -107,32 +109,32 @@ def child(element: Element, *path: str) -> Element:
     for name in path:
         inner = element.find(W + name)
         if inner is None:
-            return NOTHING
+            return NO_ELEMENT
         element = inner
     return element
 
 
-def value(element: Element, *path: str) -> str:
+def value_at(element: Element, *path: str) -> str:
     """Returns the w:val of the element at the end of a path, or a blank text."""
     return child(element, *path).get(VAL, "")
 
 
 def is_on(element: Element) -> bool:
     """Tells whether a switch such as w:b is on: it is there, and its value does not say otherwise."""
-    return element is not NOTHING and element.get(VAL, "").lower() not in ("0", "false", "off", "none")
+    return element is not NO_ELEMENT and element.get(VAL, "").lower() not in ("0", "false", "off", "none")
 
 
-def number(text: str | None, default: int = 0) -> int:
+def parse_number(text: str | None, default: int = 0) -> int:
     """Reads a number. A length with a unit is returned in twips, and a percentage in fiftieths."""
     match = re.fullmatch(r"(-?\d{1,9}(?:\.\d*)?)(pt|in|cm|mm|pc|pi|%|)", text or "")
     return round(float(match[1]) * _UNIT_FACTORS[match[2]]) if match else default
 
 
-def local(element: Element) -> str:
+def local_name(element: Element) -> str:
     """Returns an element's name without its namespace."""
     return element.tag.rpartition("}")[2]
 
 
-def signature(element: Element) -> tuple[object, ...]:
+def properties_key(element: Element) -> tuple[object, ...]:
     """Returns a key that is equal for elements with equal properties, so that these are resolved only once."""
     return tuple([(node.tag, len(node), *node.items()) for node in element.iter()])

@@ -4,9 +4,20 @@ import re
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
-from tlf.model.document import Rule, SideRules, Tab
+from tlf.model.document import RuleLine, SideRules, Tab
 from tlf.model.font_metrics import Font, family_named
-from tlf.readers.docx.package import NOTHING, VAL, Package, W, child, is_on, local, number, signature, value
+from tlf.readers.docx.package import (
+    NO_ELEMENT,
+    VAL,
+    DocxArchive,
+    W,
+    child,
+    is_on,
+    local_name,
+    parse_number,
+    properties_key,
+    value_at,
+)
 from tlf.readers.paragraphs import Align, ParagraphFormat
 
 # Properties are gathered in layers, of which a later one overrides an earlier. "Direct" ones are those that a
@@ -41,7 +52,7 @@ class ResolvedParagraph:
 class DocxStyles:
     """The styles of one document. It resolves each distinct set of properties only once."""
 
-    def __init__(self, package: Package) -> None:
+    def __init__(self, package: DocxArchive) -> None:
         root = package.part("styles")
         self._styles = {style.get(f"{W}styleId", ""): style for style in root.iterfind(f"{W}style")}
         defaults = ((id, s) for id, s in self._styles.items() if s.get(f"{W}default") in ("1", "true", "on"))
@@ -59,16 +70,16 @@ class DocxStyles:
         id = id if id in self._styles else self._defaults.get(kind, "")
         while (style := self._styles.get(id)) is not None and style not in chain:
             chain.insert(0, style)
-            id = value(style, "basedOn")
+            id = value_at(style, "basedOn")
         return chain
 
     def resolve_paragraph(self, direct: Element, context: TableStyleLayers) -> ResolvedParagraph:
         """Resolves a paragraph's properties."""
-        key = context, signature(direct)
+        key = context, properties_key(direct)
         if key not in self._paragraphs:
-            chain = self.chain(value(direct, "pStyle"), "paragraph")
+            chain = self.chain(value_at(direct, "pStyle"), "paragraph")
             properties: Properties = {}
-            if chain and (heading := re.fullmatch(r"heading (\d)", value(chain[-1], "name").lower())):
+            if chain and (heading := re.fullmatch(r"heading (\d)", value_at(chain[-1], "name").lower())):
                 properties["outline"] = int(heading[1])
             for layer in (self._paragraph, *(child(style, "pPr") for style in (*context, *chain)), direct):
                 add_paragraph_layer(layer, properties)
@@ -79,10 +90,10 @@ class DocxStyles:
 
     def run_format(self, direct: Element, resolved: ResolvedParagraph) -> RunFormat:
         """Resolves a run's properties within its paragraph."""
-        key = None if direct is NOTHING else signature(direct)
+        key = None if direct is NO_ELEMENT else properties_key(direct)
         if key not in resolved.run_formats:
             from_run_style = self._run_properties(
-                *(child(style, "rPr") for style in self.chain(value(direct, "rStyle"), "character"))
+                *(child(style, "rPr") for style in self.chain(value_at(direct, "rStyle"), "character"))
             )
             # Bold in both the paragraph's style and the run's style is not bold (ECMA-376, 17.7.3).
             toggled = {
@@ -107,10 +118,10 @@ class DocxStyles:
         """Merges layers of run properties."""
         properties: Properties = {}
         for element in (element for layer in layers for element in layer):
-            name, stated = local(element), element.get(VAL, "")
+            name, stated = local_name(element), element.get(VAL, "")
             if name in _SWITCHES or name == "u":
                 properties[name] = is_on(element)
-            elif name == "sz" and (size := number(stated) / (20 if stated.endswith("pt") else 2)) > 0:
+            elif name == "sz" and (size := parse_number(stated) / (20 if stated.endswith("pt") else 2)) > 0:
                 properties["size"] = int(size) if size.is_integer() else size
             elif name == "vertAlign":
                 properties["position"] = stated if stated in ("superscript", "subscript") else ""
@@ -128,43 +139,56 @@ def colour(text: str) -> str:
     return text.upper() if re.fullmatch("[0-9A-Fa-f]{6}", text) else ""
 
 
-def borders(element: Element) -> dict[str, Rule | None]:
+def borders(element: Element) -> dict[str, RuleLine | None]:
     """Reads borders by side. None is a border that is switched off, which overrides one that is inherited."""
-    rules: dict[str, Rule | None] = {}
+    rules: dict[str, RuleLine | None] = {}
     for side in element:
-        kind, width = side.get(VAL, "nil"), max(round(number(side.get(f"{W}sz"), 4) * 2.5), 5)  # sz is in 1/8 points
-        rule = Rule(width, kind == "double", colour(side.get(f"{W}color", "")))
-        rules[SIDES.get(local(side), local(side))] = None if kind in ("nil", "none") else rule
+        kind, width = (
+            side.get(VAL, "nil"),
+            max(round(parse_number(side.get(f"{W}sz"), 4) * 2.5), 5),
+        )  # sz is in 1/8 points
+        rule = RuleLine(width, kind == "double", colour(side.get(f"{W}color", "")))
+        rules[SIDES.get(local_name(side), local_name(side))] = None if kind in ("nil", "none") else rule
     return rules
 
 
 def add_paragraph_layer(layer: Element, properties: Properties) -> None:
     """Adds one layer of paragraph properties to `properties`."""
     for element in layer:
-        name, stated = local(element), element.get(VAL, "")
+        name, stated = local_name(element), element.get(VAL, "")
         attributes = {key.rpartition("}")[2]: text for key, text in element.items()}
         if name == "jc":
             properties["align"] = ALIGNS.get(stated, "left")
         elif name == "spacing":
-            properties |= {key: number(attributes[key]) for key in ("before", "after", "line") if key in attributes}
+            properties |= {
+                key: parse_number(attributes[key]) for key in ("before", "after", "line") if key in attributes
+            }
             if "line" in attributes:
                 properties["line_rule"] = attributes.get("lineRule", "auto")
         elif name == "ind":
-            properties |= {SIDES.get(k, k): number(v) for k, v in attributes.items() if k in ("left", "right", *SIDES)}
+            properties |= {
+                SIDES.get(k, k): parse_number(v) for k, v in attributes.items() if k in ("left", "right", *SIDES)
+            }
             if "hanging" in attributes or "firstLine" in attributes:
-                properties["hanging"] = number(attributes.get("hanging")) or -number(attributes.get("firstLine"))
+                properties["hanging"] = parse_number(attributes.get("hanging")) or -parse_number(
+                    attributes.get("firstLine")
+                )
         elif name == "tabs":
             properties["tabs"] = properties.get("tabs", {}) | {
-                number(tab.get(f"{W}pos")): tab.get(VAL) for tab in element
+                parse_number(tab.get(f"{W}pos")): tab.get(VAL) for tab in element
             }
         elif name == "pBdr":
             properties["rules"] = properties.get("rules", {}) | borders(element)
         elif name == "pageBreakBefore":
             properties["new_page"] = is_on(element)
         elif name == "outlineLvl":
-            properties["outline"] = (number(stated) + 1) % 10  # the file counts from 0, and 9 is body text
+            properties["outline"] = (parse_number(stated) + 1) % 10  # the file counts from 0, and 9 is body text
         elif name == "numPr":
-            properties |= {local(each): number(each.get(VAL)) for each in element if local(each) in ("numId", "ilvl")}
+            properties |= {
+                local_name(each): parse_number(each.get(VAL))
+                for each in element
+                if local_name(each) in ("numId", "ilvl")
+            }
 
 
 def paragraph_format(properties: Properties) -> ParagraphFormat:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Literal
 
-from tlf.model.document import Box, Paper, Rule, SideRules, Tab
+from tlf.model.document import Box, Paper, RuleLine, SideRules, Tab
 from tlf.readers.flow import FlowItem
 from tlf.readers.grids import FILLER, GridBuilder
 from tlf.readers.paragraphs import Align, ParagraphFormat
@@ -100,13 +100,13 @@ def paragraph_format(words: Words, colours: Colours) -> ParagraphFormat:
     )
 
 
-def _rule(words: Words, side: str, colours: Colours) -> Rule | None:
+def _rule(words: Words, side: str, colours: Colours) -> RuleLine | None:
     if not any(f"{side} brdr{line}" in words for line in _BORDER_STYLES):
         return None
     width = max(words.get(f"{side} brdrw", 10), 5)
     if f"{side} brdrth" in words:  # a thick line
         width *= 2
-    return Rule(width, f"{side} brdrdb" in words, colours.get(words.get(f"{side} brdrcf", -1), ""))
+    return RuleLine(width, f"{side} brdrdb" in words, colours.get(words.get(f"{side} brdrcf", -1), ""))
 
 
 def _sides(cell: Words, row: Words) -> list[tuple[Words, str]]:

@@ -5,19 +5,23 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from tlf.shells.notation.outline import Node, repeating_with
+from tlf.shells.notation.outline import OutlineNode, repeating_with
 
-RowPair = tuple[Node | None, Node | None]  # the shell's row and the document's; one of them may be without the other
+RowPair = tuple[
+    OutlineNode | None, OutlineNode | None
+]  # the shell's row and the document's; one of them may be without the other
 _IMPOSSIBLE = 1e9  # a cost that no alignment reaches
 _EXTRA = -1  # in the place of a predecessor: the document's row is not in the shell
 
 
-def aligned(shell: Node, rows: Sequence[Node], cost: Callable[[Node, Node], float]) -> list[RowPair]:
+def aligned(
+    shell: OutlineNode, rows: Sequence[OutlineNode], cost: Callable[[OutlineNode, OutlineNode], float]
+) -> list[RowPair]:
     """Pairs a document's rows with those of a shell's outline at the least total cost, by Viterbi's algorithm.
 
     A state is the shell's row that was matched last. `cost` prices a match, and a missing or extra row costs 1.
     """
-    end = Node("", -1, 0, False)
+    end = OutlineNode("", -1, 0, False)
     nodes = [shell, *shell.walk(), end]  # the root is the start
     states = range(len(nodes))
     state_of = {node: state for state, node in enumerate(nodes)}
@@ -55,7 +59,7 @@ def aligned(shell: Node, rows: Sequence[Node], cost: Callable[[Node, Node], floa
     return pairs[::-1]
 
 
-def _first_rows(siblings: Sequence[Node], then: list[Node]) -> list[Node]:
+def _first_rows(siblings: Sequence[OutlineNode], then: list[OutlineNode]) -> list[OutlineNode]:
     """Gives the siblings that can come first, and also the rows of `then` if all siblings may be left out."""
     for index, node in enumerate(siblings):
         if not (node.repeats or node.label.optional):
@@ -63,7 +67,7 @@ def _first_rows(siblings: Sequence[Node], then: list[Node]) -> list[Node]:
     return [*siblings, *then]
 
 
-def _rows_after(node: Node, end: Node) -> Iterator[Node]:
+def _rows_after(node: OutlineNode, end: OutlineNode) -> Iterator[OutlineNode]:
     """Yields the rows that can come next, once a row and all that stand under it are done."""
     if not node.parent:
         yield end

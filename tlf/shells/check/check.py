@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 from pathlib import Path
 
 from sdtm2adam.comparison.order import out_of_order
-from sdtm2adam.runtime.problems import Problem, StudyError, some
+from sdtm2adam.runtime.problems import Problem, StudyError, first_few
 from sdtm2adam.workbook.spec import grouped
 from tlf.model.table import Table
 from tlf.readers.document import read_document
@@ -19,7 +19,7 @@ from tlf.shells.check.rows import PLACE_OF_MISSING_ROW, row_mismatches
 from tlf.shells.notation.headings import headings_of, pair_columns
 from tlf.shells.notation.placeholders import fits, label_of
 from tlf.shells.notation.shell import Shell, read_shells
-from tlf.shells.notation.wording import label_key, quoted
+from tlf.shells.notation.wording import in_quotes, label_key
 
 # Of `_likeness`: a lone output under another number is still the lone shell's; two pages are of one output.
 _SAME_OUTPUT, _NEARLY_EQUAL = 0.6, 0.9
@@ -61,10 +61,10 @@ def check_shell(shell: str | os.PathLike[str], output: str | os.PathLike[str]) -
             warnings += its_shell.warnings
             mismatches += mismatches_of(its_shell, tables, place)
         elif len(shells) > 1 or not by_number.keys() & outputs.keys():
-            names, title = some(candidate.name for candidate in shells), quoted(" ".join(tables[0].titles))
+            names, title = first_few(candidate.name for candidate in shells), in_quotes(" ".join(tables[0].titles))
             mismatches.append(Mismatch("output", place, f"{title} is another output than the shell's {names}."))
     if len(outputs) > 1 and (absent := [id for kind, id in by_number if (kind, id) not in outputs]):
-        mismatches.append(Mismatch("output", str(output), f"there is no output for the shell {some(absent, 12)}."))
+        mismatches.append(Mismatch("output", str(output), f"there is no output for the shell {first_few(absent, 12)}."))
     return ShellCheck(tuple(checked), tuple(mismatches), tuple(dict.fromkeys(warnings)))
 
 
@@ -112,12 +112,12 @@ def mismatches_of(shell: Shell, tables: Sequence[Table], place: str) -> list[Mis
                 ):
                     continue
                 page = ""
-                if table.look and len(tables) > 1 and not mismatch.place.startswith("page"):
-                    page = f", page {table.look.page}"
+                if table.formatting and len(tables) > 1 and not mismatch.place.startswith("page"):
+                    page = f", page {table.formatting.page}"
                 mismatches.append(replace(mismatch, place=f"{place}{page}, {mismatch.place}"))
         if not checks:
-            columns = some((heading.name for heading in headings_of(shell_table)[shell_table.stub + 1 :]), 8)
-            title = quoted("".join(shell_table.titles[-1:]))
+            columns = first_few((heading.name for heading in headings_of(shell_table)[shell_table.stub + 1 :]), 8)
+            title = in_quotes("".join(shell_table.titles[-1:]))
             message = f"nothing matches {shell.at(shell_table)}, titled {title} ({columns})."
             mismatches.append(Mismatch("output", place, message))
     return list(dict.fromkeys(mismatches))
@@ -167,19 +167,21 @@ def _column_mismatches(shell: Table, table: Table, pairs: ColumnPairs) -> Iterat
         if other:
             pairs.append((heading, other))
         else:
-            yield Mismatch("column", "headings", f"the shell's column {quoted(heading.name)} is missing.")
+            yield Mismatch("column", "headings", f"the shell's column {in_quotes(heading.name)} is missing.")
     for other in extra:
-        yield Mismatch("column", f"column {other.index + 1}", f"{quoted(other.name)} is not in the shell.")
+        yield Mismatch("column", f"column {other.index + 1}", f"{in_quotes(other.name)} is not in the shell.")
     positions = [other.index for _, other in pairs]
     moved = [positions[index] for index in out_of_order(positions)]
     for heading, other in pairs:
         wanted, text = " ".join(label_of(text).text for text in heading.texts), " ".join(other.texts)
         place = f"column {other.index + 1}"
         if other.index in moved:
-            yield Mismatch("column", place, f"{quoted(other.name)} is not in the shell's order.")
+            yield Mismatch("column", place, f"{in_quotes(other.name)} is not in the shell's order.")
         if unfilled := unfilled_placeholders(wanted, text):
             yield Mismatch(
-                "placeholder", place, f"{quoted(unfilled[0])} in {quoted(text)} is left over from the shell."
+                "placeholder", place, f"{in_quotes(unfilled[0])} in {in_quotes(text)} is left over from the shell."
             )
         elif not fits(wanted, text):
-            yield Mismatch("column", place, f"the heading {quoted(text)} differs from the shell's {quoted(wanted)}.")
+            yield Mismatch(
+                "column", place, f"the heading {in_quotes(text)} differs from the shell's {in_quotes(wanted)}."
+            )

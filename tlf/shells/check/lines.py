@@ -9,7 +9,7 @@ from sdtm2adam.comparison.order import out_of_order
 from tlf.shells.check.mismatch import Mismatch
 from tlf.shells.notation.added_lines import ADDED_LINE
 from tlf.shells.notation.placeholders import fits, pattern_of, placeholders_in
-from tlf.shells.notation.wording import normalized, quoted
+from tlf.shells.notation.wording import in_quotes, normalized
 
 # Three or more spaces that push text to the right, as in "Protocol 123      Page 1 of 2". Those after a short mark, a
 # colon, a bracket or a full stop do not count.
@@ -36,14 +36,14 @@ def line_mismatches(
     for index, position in partners.items():
         line, place = lines[position], f"{kind} {position + 1}"
         for text in unfilled_placeholders(shell[index], line):
-            yield Mismatch("placeholder", place, f"{quoted(text)} is left over from the shell.")
+            yield Mismatch("placeholder", place, f"{in_quotes(text)} is left over from the shell.")
         match = pattern_of(shell[index]).fullmatch(normalized(line))
         if kind == "title" and match and not all(map(str.strip, match.groups())):
-            yield Mismatch("placeholder", place, f"{quoted(line)} has nothing for the shell's placeholder.")
+            yield Mismatch("placeholder", place, f"{in_quotes(line)} has nothing for the shell's placeholder.")
     positions = [partners[index] for index in sorted(partners)]
     for index in out_of_order(positions):
         position = positions[index]
-        yield Mismatch(kind, f"{kind} {position + 1}", f"{quoted(lines[position])} is not in the shell's order.")
+        yield Mismatch(kind, f"{kind} {position + 1}", f"{in_quotes(lines[position])} is not in the shell's order.")
     extra = {
         position: line
         for position, line in enumerate(lines)
@@ -58,14 +58,14 @@ def line_mismatches(
         }
         best = max(likeness, key=likeness.__getitem__, default=None)
         if best is not None and (likeness[best] > _REWORDED or len(unpaired) == len(extra) == 1):
-            message = f"{quoted(extra.pop(best))} differs from the shell's {quoted(wanted)}."
+            message = f"{in_quotes(extra.pop(best))} differs from the shell's {in_quotes(wanted)}."
             yield Mismatch(kind, f"{kind} {best + 1}", message)
         # A footnote that is only a placeholder, such as <Statistical methods>, may have come to nothing.
         elif _fixed_length(wanted) or kind == "title" or placeholders_in(wanted)[0].kind != "named":
-            yield Mismatch(kind, f"{kind}s", f"the shell's {quoted(wanted)} is missing.")
+            yield Mismatch(kind, f"{kind}s", f"the shell's {in_quotes(wanted)} is missing.")
     if not allow_extra:
         for position, line in extra.items():
-            yield Mismatch(kind, f"{kind} {position + 1}", f"{quoted(line)} is not in the shell.")
+            yield Mismatch(kind, f"{kind} {position + 1}", f"{in_quotes(line)} is not in the shell.")
 
 
 def _pieces(lines: Sequence[str]) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from tlf.model.table import Row, Table
 from tlf.shells.notation.headings import Heading
 from tlf.shells.notation.masks import mask_of, stands_for_numbers
-from tlf.shells.notation.wording import normalized, quoted
+from tlf.shells.notation.wording import in_quotes, normalized
 
 ColumnPairs = list[tuple[Heading, Heading]]  # the shell's columns with the document's
 
@@ -27,8 +27,8 @@ class Mismatch:
 
 def place_of(table: Table, row: Row, what: str) -> str:
     """Puts a row's page before `what`, if the table goes beyond the first page."""
-    last = table.rows[-1].look
-    return f"page {row.look.page}, {what}" if row.look and last and last.page > 1 else what
+    last = table.rows[-1].formatting
+    return f"page {row.formatting.page}, {what}" if row.formatting and last and last.page > 1 else what
 
 
 def cell_fault(wanted: str, text: str) -> str:
@@ -44,8 +44,8 @@ def cell_fault(wanted: str, text: str) -> str:
 def cell_mismatch(kind: str, place: str, wanted: str, text: str) -> Mismatch:
     """Words the mismatch of a cell that is not blank."""
     if kind == "placeholder":
-        return Mismatch(kind, place, f"{quoted(text)} is left over from the shell.")
+        return Mismatch(kind, place, f"{in_quotes(text)} is left over from the shell.")
     if not wanted:
-        return Mismatch(kind, place, f"{quoted(text)} stands where the shell is blank.")
+        return Mismatch(kind, place, f"{in_quotes(text)} stands where the shell is blank.")
     what = "other decimals" if kind == "precision" else "another form"
-    return Mismatch(kind, place, f"{quoted(text)} has {what} than the shell's {quoted(wanted)}.")
+    return Mismatch(kind, place, f"{in_quotes(text)} has {what} than the shell's {in_quotes(wanted)}.")

@@ -7,10 +7,10 @@ from dataclasses import replace
 from sdtm2adam.runtime.problems import counted
 from tlf.model.table import Table
 from tlf.shells.check.mismatch import ColumnPairs, Mismatch, cell_mismatch, place_of
-from tlf.shells.notation.dates import formatted
+from tlf.shells.notation.dates import format_date
 from tlf.shells.notation.masks import mask_of
-from tlf.shells.notation.placeholders import DATE, is_ellipsis, label_of
-from tlf.shells.notation.wording import quoted
+from tlf.shells.notation.placeholders import DATE_PICTURE, is_ellipsis, label_of
+from tlf.shells.notation.wording import in_quotes
 
 # 2024-01-31, 31JAN2024 or 31/01/2024.
 _WHOLE_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/ .]?[A-Za-z]{3}[-/ .]?\d{4}|\d\d?[-/.]\d\d?[-/.]\d{4}")
@@ -33,7 +33,7 @@ def record_mismatches(shell: Table, table: Table, pairs: ColumnPairs) -> Iterato
             if kind:
                 faults.setdefault(kind, []).append((number, text))
         for kind, ((number, text), *later) in faults.items():
-            place = place_of(table, table.rows[number], f"row {number + 1}, column {quoted(other.name)}")
+            place = place_of(table, table.rows[number], f"row {number + 1}, column {in_quotes(other.name)}")
             mismatch = cell_mismatch(kind, place, wanted, text)
             if later:
                 mismatch = replace(mismatch, message=f"{mismatch.message} Likewise {counted(len(later), 'later row')}.")
@@ -41,7 +41,7 @@ def record_mismatches(shell: Table, table: Table, pairs: ColumnPairs) -> Iterato
 
 
 def _is_unfilled(text: str, examples: list[str]) -> bool:
-    if _ONLY_EXES.fullmatch(text) or DATE.fullmatch(text):
+    if _ONLY_EXES.fullmatch(text) or DATE_PICTURE.fullmatch(text):
         return True
     return text in examples and (label_of(text).data_driven or is_ellipsis(text))
 
@@ -49,14 +49,14 @@ def _is_unfilled(text: str, examples: list[str]) -> bool:
 def _fault(wanted: str, text: str) -> str:
     """Says how a record's cell departs from the shell's: `form`, `precision`, or blank if it does not."""
     date = _WHOLE_DATE.match(text)
-    if DATE.fullmatch(wanted) and "Y" in wanted.upper():
+    if DATE_PICTURE.fullmatch(wanted) and "Y" in wanted.upper():
         # A partial date may be written in any way, but a number of days since 1960 is no date.
-        other_form = date and _shape(date[0]) != _shape(formatted("2000-01-01", wanted))
+        other_form = date and _shape(date[0]) != _shape(format_date("2000-01-01", wanted))
         return "form" if other_form or _UNFORMATTED_DATE.fullmatch(text) else ""
     mask = mask_of(wanted)
-    if not mask or any(slot.digits > _LONGEST_NUMBER and not slot.decimals for slot in mask.fields):
+    if not mask or any(slot.digits > _LONGEST_NUMBER and not slot.decimals for slot in mask.slots):
         return ""
-    if date and mask.fields[0].decimals:
+    if date and mask.slots[0].decimals:
         return "form"
     return "precision" if mask.fault(text) == "precision" and not text.startswith(("<", ">")) else ""
 

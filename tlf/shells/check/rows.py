@@ -14,9 +14,9 @@ from tlf.shells.check.mismatch import ColumnPairs, Mismatch, cell_fault, cell_mi
 from tlf.shells.notation.headings import Heading
 from tlf.shells.notation.masks import mask_of
 from tlf.shells.notation.notes import has_annotation
-from tlf.shells.notation.outline import Node, outline, shell_outline
+from tlf.shells.notation.outline import OutlineNode, outline, shell_outline
 from tlf.shells.notation.placeholders import fits, is_ellipsis, label_of, placeholders_in
-from tlf.shells.notation.wording import label_key, normalized, quoted
+from tlf.shells.notation.wording import in_quotes, label_key, normalized
 
 PLACE_OF_MISSING_ROW = "rows"  # the place of a row that is not there
 
@@ -38,9 +38,9 @@ _REWORDED, _DISCOUNT_FOR_LIKENESS = 1.7, 0.6
 class _CellPair:
     """A document's cell (`node`, `column`, `text`) with the shell's (`shell_row`, `heading`, `wanted`)."""
 
-    shell_row: Node
+    shell_row: OutlineNode
     heading: Heading
-    node: Node
+    node: OutlineNode
     column: int
     wanted: str
     text: str
@@ -58,7 +58,7 @@ def row_mismatches(shell: Table, table: Table, pairs: ColumnPairs) -> Iterator[M
         if not node:
             out_of_place = True
             continue
-        place = place_of(table, table.rows[node.row], f"row {quoted(node.name)}")
+        place = place_of(table, table.rows[node.row], f"row {in_quotes(node.name)}")
         if not shell_row:
             moved = next((row for row in missing if label_key(row.text) == label_key(node.text)), None)
             missing = [row for row in missing if row is not moved]
@@ -69,13 +69,15 @@ def row_mismatches(shell: Table, table: Table, pairs: ColumnPairs) -> Iterator[M
         if fault := _label_fault(shell_row, node, check_indent=not (shell.stub or out_of_place)):
             kind, message = fault
             yield Mismatch(kind, place, message)
-        if out_of_place or not (shell_row.last and node.last):
+        if out_of_place or not (shell_row.has_cells and node.has_cells):
             continue
         for heading, other in pairs:
             wanted = shell.rows[shell_row.row].cells[heading.index].text
             text = table.rows[node.row].cells[other.index].text
             cells.append(
-                _CellPair(shell_row, heading, node, other.index, wanted, text, f"{place}, column {quoted(other.name)}")
+                _CellPair(
+                    shell_row, heading, node, other.index, wanted, text, f"{place}, column {in_quotes(other.name)}"
+                )
             )
     yield from _cell_mismatches(cells, table)
     seen = {shell_row for shell_row, node in row_pairs if node}
@@ -88,10 +90,10 @@ def row_mismatches(shell: Table, table: Table, pairs: ColumnPairs) -> Iterator[M
             missing.append(term)
     for shell_row in missing:
         if not any(row in missing for row in _ancestors(shell_row)):
-            yield Mismatch("row", PLACE_OF_MISSING_ROW, f"the shell's row {quoted(shell_row.name)} is missing.")
+            yield Mismatch("row", PLACE_OF_MISSING_ROW, f"the shell's row {in_quotes(shell_row.name)} is missing.")
 
 
-def _align_rows(root: Node, shell: Table, table: Table, pairs: ColumnPairs) -> list[RowPair]:
+def _align_rows(root: OutlineNode, shell: Table, table: Table, pairs: ColumnPairs) -> list[RowPair]:
     """Pairs the rows by their labels. Where those leave a doubt, a row's depth and the form of its cells decide."""
     forms = [tuple(_form_of(row.cells[other.index].text) for _, other in pairs) for row in table.rows]
 
@@ -104,7 +106,7 @@ def _align_rows(root: Node, shell: Table, table: Table, pairs: ColumnPairs) -> l
         )
 
     @cache
-    def fixed_rows_near(shell_row: Node) -> set[tuple[str, int]]:
+    def fixed_rows_near(shell_row: OutlineNode) -> set[tuple[str, int]]:
         """Gives the labels and depths that a repeating row must not take: a moved fixed row is none of the data's."""
         if not shell_row.repeats:
             return set()
@@ -113,14 +115,14 @@ def _align_rows(root: Node, shell: Table, table: Table, pairs: ColumnPairs) -> l
             (label_key(other.text), other.depth) for other in near if not other.repeats and not other.label.optional
         }
 
-    def cost(shell_row: Node, node: Node) -> float:
+    def cost(shell_row: OutlineNode, node: OutlineNode) -> float:
         if (label_key(node.text), node.depth) in fixed_rows_near(shell_row):
             total = _FIXED_ROW_AS_DATA
         else:
-            total = _label_cost(shell_row.label.text, shell_row.more, node.text)
+            total = _label_cost(shell_row.label.text, shell_row.from_ellipsis, node.text)
         if shell_row.depth != node.depth:
             total += _OTHER_DEPTH
-        if shell_row.last != node.last or (node.last and cells_differ(shell_row.row, forms[node.row])):
+        if shell_row.has_cells != node.has_cells or (node.has_cells and cells_differ(shell_row.row, forms[node.row])):
             total += _OTHER_CELLS
         return total
 
@@ -143,20 +145,20 @@ def _label_cost(wanted: str, after_ellipsis: bool, text: str) -> float:
     return _REWORDED - _DISCOUNT_FOR_LIKENESS * SequenceMatcher(None, label_key(wanted), label_key(text)).quick_ratio()
 
 
-def _label_fault(shell_row: Node, node: Node, check_indent: bool) -> tuple[str, str] | None:
+def _label_fault(shell_row: OutlineNode, node: OutlineNode, check_indent: bool) -> tuple[str, str] | None:
     """Gives the kind and the message of a mismatch in a row's label, if there is one."""
     is_copied = normalized(node.text) == normalized(shell_row.text) or has_annotation(node.text)
     is_example = any(_EXAMPLE_LABEL.search(placeholder.text) for placeholder in placeholders_in(node.text))
     if is_ellipsis(node.text) or (shell_row.label.data_driven and (is_copied or is_example)):
         return "placeholder", "is left over from the shell."
-    if not shell_row.more and not fits(shell_row.label.text, node.text):
-        return "row", f"differs from the shell's {quoted(shell_row.text)}."
+    if not shell_row.from_ellipsis and not fits(shell_row.label.text, node.text):
+        return "row", f"differs from the shell's {in_quotes(shell_row.text)}."
     if check_indent and shell_row.depth != node.depth:
-        return "row", f"is not indented as the shell's {quoted(shell_row.name)} is."
+        return "row", f"is not indented as the shell's {in_quotes(shell_row.name)} is."
     return None
 
 
-def _ancestors(node: Node) -> Iterator[Node]:
+def _ancestors(node: OutlineNode) -> Iterator[OutlineNode]:
     if node.parent:
         yield node.parent
         yield from _ancestors(node.parent)
@@ -179,10 +181,12 @@ def _cell_mismatches(cells: list[_CellPair], table: Table) -> Iterator[Mismatch]
     for of_measurement in grouped(relative, lambda pair: (_measurement(pair[0]), pair[0].column)).values():
         commonest = Counter(decimals for _, decimals in of_measurement).most_common(1)[0][0]
         for cell in (cell for cell, decimals in of_measurement if decimals != commonest):
-            yield Mismatch("precision", cell.place, f"{quoted(cell.text)} has other decimals than the rows beside it.")
+            yield Mismatch(
+                "precision", cell.place, f"{in_quotes(cell.text)} has other decimals than the rows beside it."
+            )
 
 
-def _measurement(cell: _CellPair) -> Node | None:
+def _measurement(cell: _CellPair) -> OutlineNode | None:
     """Gives the row that names what a cell measures: its own row if that is a parameter, or else its heading."""
     label = cell.shell_row.label
     return cell.node if label.data_driven and _PARAMETER.search(label.text) else cell.node.parent
@@ -201,7 +205,7 @@ def _blank_mismatches(cells: list[_CellPair], table: Table) -> Iterator[Mismatch
         texts = [other.text for other in table.rows[cell.node.row].cells[table.stub + 1 : cell.column]]
         return texts[-1:] == ["0"] or (any(texts) and not re.search("[1-9]", "".join(texts)))
 
-    def placeholder_of(cell: _CellPair) -> tuple[Node | None, int | None]:
+    def placeholder_of(cell: _CellPair) -> tuple[OutlineNode | None, int | None]:
         if cell.heading.is_p_value:
             return None, cell.heading.index
         return cell.shell_row, None if arms_from_data else cell.heading.index
@@ -210,4 +214,4 @@ def _blank_mismatches(cells: list[_CellPair], table: Table) -> Iterator[Mismatch
     for first, *others in grouped(cells, placeholder_of).values():
         if not first.text and not any(cell.text for cell in others):
             likewise = ", as in every such row" if others else ""
-            yield Mismatch("blank", first.place, f"is blank where the shell has {quoted(first.wanted)}{likewise}.")
+            yield Mismatch("blank", first.place, f"is blank where the shell has {in_quotes(first.wanted)}{likewise}.")

@@ -5,20 +5,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from sdtm2adam.runtime.problems import Invalid, Problems, counted, some
-from tlf.model.document import Band, Rule
+from sdtm2adam.runtime.problems import Invalid, Problems, counted, first_few
+from tlf.model.document import GridRow, RuleLine
 from tlf.model.number_formats import number
-from tlf.model.shell_style import RowLook
+from tlf.model.shell_style import RowFormatting
 from tlf.model.table import Cell, Row, Table
-from tlf.shells.fill.columns import Place
-from tlf.shells.fill.rows import Match, has_results
-from tlf.shells.fill.texts import Known
-from tlf.shells.notation.dates import formatted
+from tlf.shells.fill.columns import FilledColumn
+from tlf.shells.fill.rows import RowMatch, has_results
+from tlf.shells.fill.texts import PlaceholderValues
+from tlf.shells.notation.dates import format_date
 from tlf.shells.notation.masks import mask_of
-from tlf.shells.notation.outline import Node
-from tlf.shells.notation.placeholders import DATE, is_ellipsis
+from tlf.shells.notation.outline import OutlineNode
+from tlf.shells.notation.placeholders import DATE_PICTURE, is_ellipsis
 from tlf.shells.notation.shell import Shell
-from tlf.shells.notation.wording import SIZE, quoted
+from tlf.shells.notation.wording import BIG_N, in_quotes
 
 # An ISO 8601 month, day, or day with its time, that is no part of a longer word or number.
 _ISO_DATE = re.compile(r"(?<![\w-])\d{4}-\d\d(?:-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?)?(?![\w-])")
@@ -28,128 +28,137 @@ _Position = tuple[int, int]  # of a cell: its row and its column
 class _BlankCell(NamedTuple):
     """A cell of the shell that has placeholders, and for which a row of the output had no number."""
 
-    node: Node
-    place: Place
+    node: OutlineNode
+    place: FilledColumn
     text: str
     repeats: bool  # its row stands for any number of rows
 
 
 @dataclass
-class Body:
+class BodyFiller:
     """Fills the body of one table of a shell with an output's numbers."""
 
     shell: Shell
-    model: Table  # the shell's table
+    shell_table: Table  # the shell's table
     table: Table  # the output's
-    places: Sequence[Place]
-    known: Known
+    places: Sequence[FilledColumn]
+    known: PlaceholderValues
     problems: Problems
     shown: set[_Position]  # the output's cells that some table of the shell has taken
     _filled: set[_Position] = field(default_factory=set)  # the shell's cells that have had a number
     _blank: dict[_Position, _BlankCell] = field(default_factory=dict)
 
-    def rows(self, root: Match) -> list[Row]:
+    def rows(self, root: RowMatch) -> list[Row]:
         """Makes a row for each match under the root, and reports the shell's cells that nothing fills."""
-        rows = list(self._rows(root, ("",) * self.model.stub, False))
+        rows = list(self._rows(root, ("",) * self.shell_table.stub, False))
         for position, (node, place, text, repeats) in self._blank.items():
             # Not every value of the data need have every number, as a baseline has no change.
-            if position not in self._filled and not (repeats and place.model.is_p_value):
+            if position not in self._filled and not (repeats and place.shell_heading.is_p_value):
                 self._error(
                     node,
-                    f"nothing fills {quoted(text)} in row {quoted(node.name)}, "
-                    f"column {quoted(place.model.name)}. Give its block that result, take it out of the shell, or put "
-                    f'"{node.name} / {place.model.name}" on the Placeholders sheet with the Text none.',
+                    f"nothing fills {in_quotes(text)} in row {in_quotes(node.name)}, "
+                    f"column {in_quotes(place.shell_heading.name)}. Give its block that result, take it out of the "
+                    f'shell, or put "{node.name} / {place.shell_heading.name}" on the Placeholders sheet with the '
+                    "Text none.",
                 )
         return _with_pages(rows)
 
-    def _error(self, node: Node, message: str) -> None:
-        self.problems.error(self.shell.at(self.model, self.model.rows[node.row]), message)
+    def _error(self, node: OutlineNode, message: str) -> None:
+        self.problems.error(self.shell.at(self.shell_table, self.shell_table.rows[node.row]), message)
 
-    def _rows(self, parent: Match, by_labels: tuple[str, ...], within_repeat: bool) -> Iterator[tuple[Row, bool]]:
+    def _rows(self, parent: RowMatch, by_labels: tuple[str, ...], within_repeat: bool) -> Iterator[tuple[Row, bool]]:
         """Yields the rows under a match, each with whether it, or a heading over it, repeats in the shell.
 
         `by_labels` are the labels so far in the columns left of the stub.
         """
         for match in parent.children:
-            node, source = match.model, match.source
-            if not source and not any(below.source for below in match.walk()) and self._wants_numbers(node):
+            node, source = match.shell_row, match.output_row
+            if not source and not any(below.output_row for below in match.walk()) and self._wants_numbers(node):
                 self._report_unbound(node, parent)
                 continue
             labels = [*by_labels, ""]
             labels[node.column] = _label(node, source)
             repeats = within_repeat or node.repeats
-            if node.last:
+            if node.has_cells:
                 # The shell's second example, if it has one, shows how the further rows are spaced.
-                example = self.model.rows[node.row if match.first or not node.later else node.later.row]
-                columns = range(self.model.stub + 1, len(self.places))
+                example = self.shell_table.rows[
+                    node.row if match.first or not node.later_example else node.later_example.row
+                ]
+                columns = range(self.shell_table.stub + 1, len(self.places))
                 cells = (*map(Cell, labels), *(self._cell(node, source, column, repeats) for column in columns))
                 starts_group = example.starts_group or (node.repeats and not node.depth and bool(node.children))
-                indent = self.model.rows[node.row].indent
+                indent = self.shell_table.rows[node.row].indent
                 yield replace(example, cells=cells, indent=indent, starts_group=starts_group), repeats
             yield from self._rows(match, tuple(labels[:-1]), repeats)
 
-    def _report_unbound(self, node: Node, parent: Match) -> None:
+    def _report_unbound(self, node: OutlineNode, parent: RowMatch) -> None:
         hint = ""
-        if parent.source and parent.source.children:
-            hint = f" The output has there: {some((quoted(child.text) for child in parent.source.children), 8)}."
+        if parent.output_row and parent.output_row.children:
+            labels = [in_quotes(child.text) for child in parent.output_row.children]
+            hint = f" The output has there: {first_few(labels, 8)}."
         self._error(
             node,
-            f"row {quoted(node.name)} is bound to nothing, so its placeholders cannot be filled.{hint} Run tlf "
+            f"row {in_quotes(node.name)} is bound to nothing, so its placeholders cannot be filled.{hint} Run tlf "
             "import-shell again, or give a row of Blocks or Rows its Label.",
         )
 
-    def _wants_numbers(self, node: Node) -> bool:
+    def _wants_numbers(self, node: OutlineNode) -> bool:
         """Tells whether a row of the shell, or one under it, has placeholders for numbers."""
-        rows = (self.model.rows[below.row] for below in (node, *node.walk()))
-        return any(mask_of(cell.text, samples=True) for row in rows for cell in row.cells[self.model.stub + 1 :])
+        rows = (self.shell_table.rows[below.row] for below in (node, *node.walk()))
+        return any(mask_of(cell.text, samples=True) for row in rows for cell in row.cells[self.shell_table.stub + 1 :])
 
-    def _cell(self, node: Node, source: Node | None, column: int, repeats: bool) -> Cell:
+    def _cell(self, node: OutlineNode, source: OutlineNode | None, column: int, repeats: bool) -> Cell:
         """Fills one cell of the shell's row `node` from the output's row `source`, in the shell's picture."""
-        place, text = self.places[column], self.model.rows[node.row].cells[column].text
+        place, text = self.places[column], self.shell_table.rows[node.row].cells[column].text
         mask = mask_of(text, samples=True)
         if not mask:
             return Cell(text)
-        if stated := self.known.for_cell(node.name, place.model.name):
+        if stated := self.known.for_cell(node.name, place.shell_heading.name):
             if re.search(r"\d", stated.text):
                 self.problems.error(stated.at("text"), "a number has to come from a block. Write none, or words.")
             return Cell("" if stated.text.lower() == "none" else stated.text)
-        position = self._source_position(source, place.source.index) if source and place.source else None
+        position = (
+            self._source_position(source, place.output_heading.index) if source and place.output_heading else None
+        )
         cell = self.table.rows[position[0]].cells[position[1]] if position else Cell()
         if not position or not cell.printing:
-            self._blank[node.row, place.model.index] = _BlankCell(node, place, text, repeats)
+            self._blank[node.row, place.shell_heading.index] = _BlankCell(node, place, text, repeats)
             return Cell()
-        self._filled.add((node.row, place.model.index))
+        self._filled.add((node.row, place.shell_heading.index))
         if position in self.shown:
             self._error(
                 node,
-                f"row {quoted(node.name)}, column {quoted(place.model.name)} would repeat a number that stands on "
-                "another page of the shell. Give the output a Repeat, or the rows labels of their own.",
+                f"row {in_quotes(node.name)}, column {in_quotes(place.shell_heading.name)} would repeat a number "
+                "that stands on another page of the shell. Give the output a Repeat, or the rows labels of their own.",
             )
         self.shown.add(position)
         statistics = cell.printing.statistics
         but = f"but the workbook gives {' '.join(statistics)}. Change its Statistics, or the shell."
-        if len(mask.fields) != len(statistics):
-            places = counted(len(mask.fields), "number")
-            self._error(node, f"{quoted(text)} in row {quoted(node.name)} has places for {places}, {but}")
+        if len(mask.slots) != len(statistics):
+            places = counted(len(mask.slots), "number")
+            self._error(node, f"{in_quotes(text)} in row {in_quotes(node.name)} has places for {places}, {but}")
             return Cell()
         # n (%) and n/N have as many places, and the one would pass for the other.
-        if {mask.counts, statistics} == {("n", "pct"), ("n", "denominator")}:
-            self._error(node, f"{quoted(text)} in row {quoted(node.name)} reads as {' '.join(mask.counts)}, {but}")
+        if {mask.count_statistics, statistics} == {("n", "pct"), ("n", "denominator")}:
+            self._error(
+                node,
+                f"{in_quotes(text)} in row {in_quotes(node.name)} reads as {' '.join(mask.count_statistics)}, {but}",
+            )
         picture, widths = mask.picture(cell.printing.picture.decimals)
         printing = replace(cell.printing, picture=picture)
         values = [result.value for result in cell.results]
         return Cell(printing.text(values, widths), results=cell.results, printing=printing)
 
-    def _source_position(self, node: Node, column: int) -> _Position | None:
+    def _source_position(self, node: OutlineNode, column: int) -> _Position | None:
         """Finds the output's cell to show for its row `node` in a column.
 
         That is the row's own cell, except that a test of a whole block goes to whichever of the block's rows the shell
         has a place in.
         """
         rows = self.table.rows
-        if node.last and rows[node.row].cells[column].results and not self._has_test_of_block(node, column):
+        if node.has_cells and rows[node.row].cells[column].results and not self._has_test_of_block(node, column):
             return node.row, column
-        if not (node.last and has_results(rows[node.row])):  # a heading
+        if not (node.has_cells and has_results(rows[node.row])):  # a heading
             candidates = node.children
         elif node.parent:
             candidates = [other for other in node.parent.children if rows[other.row].block == rows[node.row].block]
@@ -160,10 +169,10 @@ class Body:
             return node.row, column
         return tests[0] if len(tests) == 1 and tests[0] not in self.shown else None
 
-    def _has_test_of_block(self, node: Node, column: int) -> bool:
+    def _has_test_of_block(self, node: OutlineNode, column: int) -> bool:
         """Tells whether the output's cell has a test that is about more than its own row."""
         row = self.table.rows[node.row]
-        if not node.last or not row.cells[column].results or not node.parent:
+        if not node.has_cells or not row.cells[column].results or not node.parent:
             return False
         result = row.cells[column].results[0]
         of_row = next(cell.results[0] for cell in row.cells if cell.results)
@@ -173,12 +182,12 @@ class Body:
         return result.row_path != of_row.row_path or of_row.method not in ("count", "nested-count")
 
 
-def _label(node: Node, source: Node | None) -> str:
+def _label(node: OutlineNode, source: OutlineNode | None) -> str:
     """Words a row's label as the shell does, with the output's value for a placeholder, and its N for the shell's."""
     if not source:
         return node.label.text
-    label = source.text if node.more else node.label.filled(source.text)
-    placeholder, size = SIZE.search(label), SIZE.search(source.text)
+    label = source.text if node.from_ellipsis else node.label.filled(source.text)
+    placeholder, size = BIG_N.search(label), BIG_N.search(source.text)
     if placeholder and size:
         return label[: placeholder.start("n")] + size["n"] + label[placeholder.end("n") :]
     return label
@@ -188,30 +197,33 @@ def _with_pages(rows: list[tuple[Row, bool]]) -> list[Row]:
     """Keeps the shell's page breaks up to the first row that repeats. From there on, the rows flow."""
     paged, page, is_flowing = [], 1, False
     for row, repeats in rows:
-        assert row.look
+        assert row.formatting
         is_flowing = is_flowing or repeats
         if not is_flowing:
-            page = row.look.page
-        paged.append(replace(row, look=replace(row.look, page=page)))
+            page = row.formatting.page
+        paged.append(replace(row, formatting=replace(row.formatting, page=page)))
     return paged
 
 
-def listed_rows(model: Table, table: Table, places: Sequence[Place]) -> list[Row]:
+def listed_rows(model: Table, table: Table, places: Sequence[FilledColumn]) -> list[Row]:
     """Fills a listing's shell. Every record looks like the shell's first, with its columns' decimals and dates."""
     examples = [row for row in model.rows if not all(is_ellipsis(cell.text) for cell in row.cells if cell.text)]
-    if not examples or not examples[0].look:
+    if not examples or not examples[0].formatting:
         raise Invalid("the listing's shell has no row to show how a record looks. Give it one.")
     pictures = [_first_text(examples, column) for column in range(len(places))]
-    gap = next((row.look.blanks for row in examples[1:] if row.look and row.look.blanks), ())
-    usual, set_off = RowLook(examples[0].look.band), RowLook(examples[0].look.band, blanks=gap)
+    gap = next((row.formatting.blanks for row in examples[1:] if row.formatting and row.formatting.blanks), ())
+    usual, set_off = (
+        RowFormatting(examples[0].formatting.grid_row),
+        RowFormatting(examples[0].formatting.grid_row, blanks=gap),
+    )
     rows = []
     for index, row in enumerate(table.rows):
         cells = (
-            _in_picture(row.cells[place.source.index], picture) if place.source else Cell()
+            _in_picture(row.cells[place.output_heading.index], picture) if place.output_heading else Cell()
             for place, picture in zip(places, pictures, strict=True)
         )
         look = set_off if row.starts_group and index > 0 else usual
-        rows.append(Row(tuple(cells), starts_group=row.starts_group, look=look))
+        rows.append(Row(tuple(cells), starts_group=row.starts_group, formatting=look))
     return rows
 
 
@@ -222,13 +234,13 @@ def _first_text(rows: list[Row], column: int) -> str:
 def _in_picture(cell: Cell, picture: str) -> Cell:
     """Prints a listed number with the decimals of the shell's picture, or the dates in a text in its form of date."""
     mask = mask_of(picture)
-    if cell.number is not None and mask and len(mask.fields) == 1:
-        (number_field,) = mask.fields
+    if cell.number is not None and mask and len(mask.slots) == 1:
+        (number_field,) = mask.slots
         if number_field.decimals and not number_field.relative:
             return replace(cell, text=number(cell.number, number_field.decimals))
-    date = DATE.search(picture)
+    date = DATE_PICTURE.search(picture)
     if date and "Y" in date[0].upper():  # without a year, the picture is of a time
-        return replace(cell, text=_ISO_DATE.sub(lambda iso: formatted(iso[0], date[0]), cell.text))
+        return replace(cell, text=_ISO_DATE.sub(lambda iso: format_date(iso[0], date[0]), cell.text))
     return cell
 
 
@@ -237,13 +249,13 @@ def with_outer_rules_apart(model: Table) -> Table:
 
     A rule stays with the rows if any row inside a page has it too.
     """
-    look = model.look
+    look = model.formatting
     assert look
-    bands = [row.look.band for row in model.rows if row.look]
+    bands = [row.formatting.grid_row for row in model.rows if row.formatting]
     if not bands:
         return model
     top, bottom = bands[0].boxes[0].rules.top, bands[-1].boxes[0].rules.bottom
-    pages = [row.look.page for row in model.rows if row.look]
+    pages = [row.formatting.page for row in model.rows if row.formatting]
     # The rules between two rows of one page: over the lower, and under the upper.
     lower_rows = [index for index in range(1, len(pages)) if pages[index] == pages[index - 1]]
     has_inner_tops = any(bands[index].boxes[0].rules.top for index in lower_rows)
@@ -255,11 +267,11 @@ def with_outer_rules_apart(model: Table) -> Table:
     if bottom and not has_inner_bottoms:
         bands = [_with_rules(band, bottom=None) for band in bands]
     rows = (
-        replace(row, look=replace(row.look, band=band)) if row.look else row
+        replace(row, formatting=replace(row.formatting, grid_row=band)) if row.formatting else row
         for row, band in zip(model.rows, bands, strict=True)
     )
-    return replace(model, rows=tuple(rows), look=replace(look, header=header, end=bottom))
+    return replace(model, rows=tuple(rows), formatting=replace(look, header=header, end=bottom))
 
 
-def _with_rules(band: Band, **sides: Rule | None) -> Band:
+def _with_rules(band: GridRow, **sides: RuleLine | None) -> GridRow:
     return replace(band, boxes=tuple(replace(box, rules=box.rules._replace(**sides)) for box in band.boxes))

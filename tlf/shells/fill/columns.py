@@ -6,22 +6,22 @@ from itertools import accumulate, groupby, pairwise
 
 from sdtm2adam.runtime.problems import Invalid
 from tlf.layout.retext import text_of, with_text
-from tlf.model.document import Band
+from tlf.model.document import GridRow
 from tlf.model.table import Cell, Row, Table
 from tlf.shells.notation.headings import Heading, headings_of, pair_columns
 from tlf.shells.notation.placeholders import label_of, placeholders_in
-from tlf.shells.notation.wording import SIZE, normalized, quoted
+from tlf.shells.notation.wording import BIG_N, in_quotes, normalized
 
 
 @dataclass(frozen=True)
-class Place:
-    """A column of the filled shell: the shell's column (`model`), and the output's that fills it (`source`)."""
+class FilledColumn:
+    """A column of the filled shell: the shell's column, and the output's column that fills it."""
 
-    model: Heading
-    source: Heading | None = None  # the output's column; none for labels, and for a gap between columns
+    shell_heading: Heading
+    output_heading: Heading | None = None  # the output's column; none for labels, and for a gap between columns
 
 
-def places_of(shell: Table, table: Table) -> tuple[list[Place], list[Heading]]:
+def places_of(shell: Table, table: Table) -> tuple[list[FilledColumn], list[Heading]]:
     """Gives the columns of the filled shell, and the shell's columns that the output lacks."""
     shell_labels, output_labels = (0, 0) if shell.kind == "listing" else (shell.stub + 1, table.stub + 1)
     shell_columns = headings_of(shell)[shell_labels:]
@@ -34,11 +34,11 @@ def places_of(shell: Table, table: Table) -> tuple[list[Place], list[Heading]]:
         pairs = [(heading, output_tests[0] if heading.is_p_value and not other else other) for heading, other in pairs]
     with_spacers = all_headings(shell)
     spacers = set(range(shell_labels, len(with_spacers))) - {heading.index for heading in shell_columns}
-    places = [Place(heading) for heading in with_spacers[:shell_labels]]
+    places = [FilledColumn(heading) for heading in with_spacers[:shell_labels]]
     for heading, other in pairs:
         if heading.index - 1 in spacers:
-            places.append(Place(with_spacers[heading.index - 1]))
-        places.append(Place(heading, other))
+            places.append(FilledColumn(with_spacers[heading.index - 1]))
+        places.append(FilledColumn(heading, other))
     return places, [heading for heading, other in pairs if not other]
 
 
@@ -48,11 +48,11 @@ def all_headings(table: Table) -> list[Heading]:
     return [Heading(index, tuple(level[index] for level in levels)) for index in range(len(table.columns))]
 
 
-def with_columns(shell: Table, places: Sequence[Place]) -> Table:
+def with_columns(shell: Table, places: Sequence[FilledColumn]) -> Table:
     """Gives the shell with a column for each place, and its headings filled. It is as wide in all as it was."""
-    look = shell.look
+    look = shell.formatting
     assert look
-    order = [place.model.index for place in places]
+    order = [place.shell_heading.index for place in places]
     widths = [look.widths[index] for index in order]
     if order != list(range(len(look.widths))):
         label_columns = 0 if shell.kind == "listing" else shell.stub + 1
@@ -61,7 +61,7 @@ def with_columns(shell: Table, places: Sequence[Place]) -> Table:
         widths[label_columns:] = [right - left for left, right in pairwise(edges)]
     texts = [list(_heading_texts(place, places)) for place in places]
     # The copies of a data-driven column get cells of their own in the body and in the lowest row of the header.
-    copy_numbers = [index if place.model.data_driven else 0 for index, place in enumerate(places)]
+    copy_numbers = [index if place.shell_heading.data_driven else 0 for index, place in enumerate(places)]
     header, bands = [], []
     for level, (cells, band) in enumerate(zip(shell.header, look.header, strict=True)):
         lowest = level == len(shell.header) - 1
@@ -75,13 +75,13 @@ def with_columns(shell: Table, places: Sequence[Place]) -> Table:
     bands = [_with_heading_texts(band, level, shell, places, texts) for level, band in enumerate(bands)]
 
     def arranged(row: Row) -> Row:
-        assert row.look
-        band = _rearranged(row.look.band, order, widths, copy_numbers)
-        blanks = [_rearranged(blank, order, widths, copy_numbers) for blank in row.look.blanks]
+        assert row.formatting
+        band = _rearranged(row.formatting.grid_row, order, widths, copy_numbers)
+        blanks = [_rearranged(blank, order, widths, copy_numbers) for blank in row.formatting.blanks]
         return replace(
             row,
             cells=tuple(row.cells[index] for index in order),
-            look=replace(row.look, band=band, blanks=tuple(blanks)),
+            formatting=replace(row.formatting, grid_row=band, blanks=tuple(blanks)),
         )
 
     closing = tuple(_rearranged(band, order, widths, copy_numbers) for band in look.closing)
@@ -90,17 +90,21 @@ def with_columns(shell: Table, places: Sequence[Place]) -> Table:
         columns=tuple(shell.columns[index] for index in order),
         header=tuple(header),
         rows=tuple(map(arranged, shell.rows)),
-        look=replace(look, widths=tuple(widths), header=tuple(bands), closing=closing),
+        formatting=replace(look, widths=tuple(widths), header=tuple(bands), closing=closing),
     )
 
 
-def _with_output_words(place: Place) -> Iterator[str]:
+def _with_output_words(place: FilledColumn) -> Iterator[str]:
     """Yields each level's text, with the output's words for its placeholders. A big N is left unfilled."""
-    captured = place.model.captures(place.source) if place.source and place.model.data_driven else None
+    captured = (
+        place.shell_heading.captures(place.output_heading)
+        if place.output_heading and place.shell_heading.data_driven
+        else None
+    )
     output_words = iter(captured or ())
-    for text in place.model.levels:
+    for text in place.shell_heading.levels:
         text = label_of(text).text if label_of(text).optional else text
-        big_ns = [match.span() for match in SIZE.finditer(text)]
+        big_ns = [match.span() for match in BIG_N.finditer(text)]
         replacements = [
             (placeholder, next(output_words, placeholder.text))
             for placeholder in placeholders_in(text)
@@ -111,23 +115,23 @@ def _with_output_words(place: Place) -> Iterator[str]:
         yield text
 
 
-def _identity(place: Place, level: int) -> tuple[str, ...]:
+def _identity(place: FilledColumn, level: int) -> tuple[str, ...]:
     """Gives what tells the copies of one column apart at a level.
 
     They share a heading only where it, and all above it, read the same.
     """
-    return tuple(_with_output_words(place))[: level + 1] if place.model.data_driven else ()
+    return tuple(_with_output_words(place))[: level + 1] if place.shell_heading.data_driven else ()
 
 
-def _heading_texts(place: Place, places: Sequence[Place]) -> Iterator[str]:
+def _heading_texts(place: FilledColumn, places: Sequence[FilledColumn]) -> Iterator[str]:
     """Yields each level's text with all filled in, the big N too."""
     texts = list(_with_output_words(place))
     for level, text in enumerate(texts):
-        if big_n := SIZE.search(text):
+        if big_n := BIG_N.search(text):
             under = [
-                other.source
+                other.output_heading
                 for other in places
-                if other.source and list(_with_output_words(other))[: level + 1] == texts[: level + 1]
+                if other.output_heading and list(_with_output_words(other))[: level + 1] == texts[: level + 1]
             ]
             text = text[: big_n.start("n")] + _big_n(under, text) + text[big_n.end("n") :]
         yield text
@@ -136,10 +140,10 @@ def _heading_texts(place: Place, places: Sequence[Place]) -> Iterator[str]:
 def _big_n(under: Sequence[Heading], heading: str) -> str:
     """Gives the N of the output's lowest heading that stands over all these columns."""
     for level in reversed(range(len(under[0].levels))) if under else ():
-        big_n = SIZE.search(under[0].levels[level])
+        big_n = BIG_N.search(under[0].levels[level])
         if big_n and len({column.levels[: level + 1] for column in under}) == 1:
             return big_n["n"]
-    raise Invalid(f"nothing gives the N of the heading {quoted(heading)}. Put (N=xx) into the Span of its Columns.")
+    raise Invalid(f"nothing gives the N of the heading {in_quotes(heading)}. Put (N=xx) into the Span of its Columns.")
 
 
 def _cell_of_each_column(spans: Sequence[int]) -> list[int]:
@@ -152,7 +156,7 @@ def _runs(marks: Sequence[object]) -> list[list[int]]:
     return [list(run) for _, run in groupby(range(len(marks)), marks.__getitem__)]
 
 
-def _rearranged(band: Band, order: Sequence[int], widths: Sequence[int], distinctions: Sequence[object]) -> Band:
+def _rearranged(band: GridRow, order: Sequence[int], widths: Sequence[int], distinctions: Sequence[object]) -> GridRow:
     """Gives a row's boxes for the columns in `order`. Columns of one box share it where their `distinctions` agree.
 
     The first box, which may reach over from the labels, always stays one.
@@ -170,12 +174,12 @@ def _rearranged(band: Band, order: Sequence[int], widths: Sequence[int], distinc
 
 
 def _with_heading_texts(
-    band: Band, level: int, shell: Table, places: Sequence[Place], texts: Sequence[Sequence[str]]
-) -> Band:
+    band: GridRow, level: int, shell: Table, places: Sequence[FilledColumn], texts: Sequence[Sequence[str]]
+) -> GridRow:
     """Writes the filled headings into one row of the header. A box whose text is the same is left as it is."""
     boxes, column = [], 0
     for box in band.boxes:
-        heading = places[column].model
+        heading = places[column].shell_heading
         # A box that is merged downwards holds the text of a lower level.
         levels = range(level, len(heading.levels) if box.merge else level + 1)
         text_level = next((lower for lower in levels if heading.levels[lower]), None)

@@ -5,20 +5,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from sdtm2adam.runtime.problems import Invalid, Problems, counted, some
+from sdtm2adam.runtime.problems import Invalid, Problems, counted, first_few
 from sdtm2adam.workbook.sheets.outputs import Output
 from sdtm2adam.workbook.sheets.shells import Wording
-from tlf.layout.retext import retext
+from tlf.layout.retext import replace_text
 from tlf.model.document import Paragraph
 from tlf.model.font_metrics import Font
 from tlf.model.number_formats import NOT_ESTIMABLE
 from tlf.model.results import Result
 from tlf.model.table import Column, Table
-from tlf.shells.fill.body import Body, listed_rows, with_outer_rules_apart
+from tlf.shells.fill.body import BodyFiller, listed_rows, with_outer_rules_apart
 from tlf.shells.fill.columns import all_headings, places_of, with_columns
 from tlf.shells.fill.rows import RowMatcher, is_from_data, output_outline
 from tlf.shells.fill.texts import (
-    Known,
+    PlaceholderValues,
     filled_line,
     filled_paragraph,
     is_for_repeats,
@@ -28,10 +28,10 @@ from tlf.shells.fill.texts import (
 )
 from tlf.shells.notation.added_lines import ADDED_LINE
 from tlf.shells.notation.headings import Heading
-from tlf.shells.notation.outline import Node, shell_outline
+from tlf.shells.notation.outline import OutlineNode, shell_outline
 from tlf.shells.notation.shell import Shell
 from tlf.shells.notation.vocabulary import Vocabulary
-from tlf.shells.notation.wording import SIZE, label_key, quoted
+from tlf.shells.notation.wording import BIG_N, in_quotes, label_key
 
 _SENTENCE_BREAK = re.compile(r"(?<=\.) (?=[A-Z])")  # the space in "... are exact. The test ..."
 _CLAUSE_BREAK = re.compile("[:;]")  # as in "Parameter: Pulse; Visit: Week 4"
@@ -43,7 +43,7 @@ def filled(
     output: Output,
     tables: Sequence[Table],
     results: Sequence[Result],
-    fill_ins: Known,
+    fill_ins: PlaceholderValues,
     problems: Problems,
 ) -> list[Table]:
     """Fills a shell with an output's tables, and returns the filled tables.
@@ -59,7 +59,7 @@ def filled(
     methods = " ".join(sentences)
     for table in tables:
         table = replace(table, footnotes=tuple(note for note in table.footnotes if _is_added(note, output, sentences)))
-        totals = (SIZE.search(" ".join(h.texts)) for h in all_headings(table) if h.is_total and len(h.names) == 1)
+        totals = (BIG_N.search(" ".join(h.texts)) for h in all_headings(table) if h.is_total and len(h.names) == 1)
         values = {"methods": methods, "population": table.titles[-1], "source": table.source}
         if big_n := next(filter(None, totals), None):
             values["size"] = big_n["n"]
@@ -69,8 +69,8 @@ def filled(
         if not shell_tables:
             faults.error(
                 shell.place,
-                f"has no page for {quoted(' / '.join(table.repeat))}. Put a placeholder such as <Parameter> into its "
-                f"titles, or narrow the Filter of {output.id}.",
+                f"has no page for {in_quotes(' / '.join(table.repeat))}. Put a placeholder such as <Parameter> "
+                f"into its titles, or narrow the Filter of {output.id}.",
             )
         with faults.collecting(shell.place):
             filled_tables += _filled_tables(
@@ -82,7 +82,7 @@ def filled(
             )
     for shell_table in shell.tables:
         if id(shell_table) not in used and not faults.failed:
-            titles = quoted(" / ".join(shell_table.titles[-2:]))
+            titles = in_quotes(" / ".join(shell_table.titles[-2:]))
             message = f"{output.id} has no data for the page titled {titles}. Check its Repeat and Filter."
             faults.error(shell.at(shell_table), message)
     faults.raise_errors()
@@ -96,7 +96,7 @@ def _is_added(note: str, output: Output, methods: Sequence[str]) -> bool:
     return bool(ADDED_LINE.match(note)) or (output.kind == "figure" and not is_foreseen)
 
 
-def _repeat_slots(shell_table: Table, fill_ins: Known) -> list[str]:
+def _repeat_slots(shell_table: Table, fill_ins: PlaceholderValues) -> list[str]:
     """Gives the titles, once for each of their placeholders that can take a value of Repeat."""
     return [
         line
@@ -106,7 +106,9 @@ def _repeat_slots(shell_table: Table, fill_ins: Known) -> list[str]:
     ]
 
 
-def _values_not_in_titles(shell_table: Table, table: Table, fill_ins: Known, exactly: bool = False) -> list[str]:
+def _values_not_in_titles(
+    shell_table: Table, table: Table, fill_ins: PlaceholderValues, exactly: bool = False
+) -> list[str]:
     """Gives the table's values of Repeat that no title of the shell names.
 
     A short value, or with `exactly` any value, has to be a whole title or clause: the 1 of "Table 1" names no grade 1.
@@ -122,7 +124,7 @@ def _values_not_in_titles(shell_table: Table, table: Table, fill_ins: Known, exa
     ]
 
 
-def _pages_for(shell: Shell, table: Table, fill_ins: Known) -> list[Table]:
+def _pages_for(shell: Shell, table: Table, fill_ins: PlaceholderValues) -> list[Table]:
     """Chooses the shell's tables for a table of the output.
 
     They are those whose titles name its values of Repeat, or else have places for them.
@@ -145,13 +147,13 @@ def _pages_for(shell: Shell, table: Table, fill_ins: Known) -> list[Table]:
 
 
 def _filled_tables(
-    shell: Shell, shell_tables: Sequence[Table], table: Table, fill_ins: Known, problems: Problems
+    shell: Shell, shell_tables: Sequence[Table], table: Table, fill_ins: PlaceholderValues, problems: Problems
 ) -> list[Table]:
     """Fills `shell_tables` from one table of the output, and reports what has no place in any."""
     filled_tables = []
     # What of the output has found a place so far.
     shown_cells: set[tuple[int, int]] = set()
-    placed_rows: set[Node | None] = set()
+    placed_rows: set[OutlineNode | None] = set()
     placed_columns: set[int] = set()
     output_rows = output_outline(table) if table.kind == "table" else None
     for shell_table in shell_tables:
@@ -161,12 +163,12 @@ def _filled_tables(
             )
             continue
         places, lacking = places_of(shell_table, table)
-        placed_columns |= {place.source.index for place in places if place.source}
+        placed_columns |= {place.output_heading.index for place in places if place.output_heading}
         for heading in lacking:
-            others = some((quoted(other.name) for other in _value_headings(table)), 8)
+            others = first_few((in_quotes(other.name) for other in _value_headings(table)), 8)
             problems.error(
                 shell.at(shell_table),
-                f"column {quoted(heading.name)} is bound to nothing. The output has: {others}. Run tlf import-shell "
+                f"column {in_quotes(heading.name)} is bound to nothing. The output has: {others}. Run tlf import-shell "
                 "again, or give a row of Columns its Label and Span.",
             )
         if lacking:
@@ -175,14 +177,15 @@ def _filled_tables(
         if not output_rows:
             rows = listed_rows(shell_table, table, places)
             columns = tuple(
-                Column(group=bool(place.source and table.columns[place.source.index].group)) for place in places
+                Column(group=bool(place.output_heading and table.columns[place.output_heading.index].group))
+                for place in places
             )
         else:
             matcher = RowMatcher(shell_table, table, Vocabulary(fill_ins.spec.rows(Wording)))
             root = matcher.matched(shell_outline(shell_table), output_rows)
-            placed_rows |= {match.source for match in root.walk()}
+            placed_rows |= {match.output_row for match in root.walk()}
             rows = (
-                Body(shell, shell_table, table, places, fill_ins, problems, shown_cells).rows(root)
+                BodyFiller(shell, shell_table, table, places, fill_ins, problems, shown_cells).rows(root)
                 if table.rows
                 else []
             )
@@ -214,10 +217,10 @@ def _column(shell_table: Table, index: int) -> Column:
 def _report_unplaced_columns(shell: Shell, table: Table, placed: set[int], problems: Problems) -> None:
     """Reports the output's columns that have numbers and no place in the shell."""
     for heading in _value_headings(table):
-        is_arm = any(map(SIZE.search, heading.texts)) and not heading.is_total
+        is_arm = any(map(BIG_N.search, heading.texts)) and not heading.is_total
         if heading.index not in placed and any(row.cells[heading.index].text not in ("", "0") for row in table.rows):
             message = (
-                f"has no column for {quoted(heading.name)} of {table.id}. Add one to the shell, or take it out of "
+                f"has no column for {in_quotes(heading.name)} of {table.id}. Add one to the shell, or take it out of "
                 "Columns."
             )
             if is_arm:  # its subjects would be in no column, and the page would look complete
@@ -227,11 +230,11 @@ def _report_unplaced_columns(shell: Shell, table: Table, placed: set[int], probl
 
 
 def _report_unplaced_rows(
-    shell: Shell, table: Table, output_rows: Node, placed: set[Node | None], problems: Problems
+    shell: Shell, table: Table, output_rows: OutlineNode, placed: set[OutlineNode | None], problems: Problems
 ) -> None:
     """Reports the output's rows that have no place: a block by a warning, and a value with subjects by an error."""
 
-    def missed(parent: Node) -> Iterator[Node]:
+    def missed(parent: OutlineNode) -> Iterator[OutlineNode]:
         for node in parent.children:
             if node in placed:
                 yield from missed(node)
@@ -248,23 +251,25 @@ def _report_unplaced_rows(
         if table.rows[node.row].block not in blocks and not is_from_data(table, node):
             problems.warn(
                 shell.place,
-                f"has no row for {quoted(node.name)} of {table.id}, which is not shown. Add one to the shell, or take "
-                "it out of Blocks.",
+                f"has no row for {in_quotes(node.name)} of {table.id}, which is not shown. Add one to the shell, "
+                "or take it out of Blocks.",
             )
         elif is_from_data(table, node) and (any(counts) or not counts):
-            unplaced.append(quoted(node.name))
+            unplaced.append(in_quotes(node.name))
     if unplaced:
         problems.error(
             shell.place,
-            f"has no row for {counted(len(unplaced), 'value')} in the data of {table.id}: {some(unplaced, 8)}. Add "
-            "each to the shell, or a row of ... for all; or pool them in Codelists, or leave them out by the block's "
-            "Filter.",
+            f"has no row for {counted(len(unplaced), 'value')} in the data of {table.id}: {first_few(unplaced, 8)}. "
+            "Add each to the shell, or a row of ... for all; or pool them in Codelists, or leave them out by the "
+            "block's Filter.",
         )
 
 
-def _with_texts(shell: Shell, shell_table: Table, table: Table, fill_ins: Known, problems: Problems) -> Table:
+def _with_texts(
+    shell: Shell, shell_table: Table, table: Table, fill_ins: PlaceholderValues, problems: Problems
+) -> Table:
     """Fills a table's titles, footnotes, page header and page footer, and adds the footnotes that the results need."""
-    look = shell_table.look
+    look = shell_table.formatting
     assert look
     values, lines = _values_not_in_titles(shell_table, table, fill_ins), _repeat_slots(shell_table, fill_ins)
     values_by_title = {
@@ -283,8 +288,8 @@ def _with_texts(shell: Shell, shell_table: Table, table: Table, fill_ins: Known,
             if table.rows or table.drawing or line not in values_by_title:
                 problems.error(
                     shell.at(shell_table),
-                    f"nothing fills {quoted(placeholder.text)} in {quoted(line)}. "
-                    f"Put {quoted(placeholder_name(line, placeholder))} on the Placeholders sheet, with its Text.",
+                    f"nothing fills {in_quotes(placeholder.text)} in {in_quotes(line)}. "
+                    f"Put {in_quotes(placeholder_name(line, placeholder))} on the Placeholders sheet, with its Text.",
                 )
     width = look.paper.text_width
 
@@ -308,7 +313,8 @@ def _with_texts(shell: Shell, shell_table: Table, table: Table, fill_ins: Known,
         Paragraph("", Font(above[0].font.family if above else "Times New Roman", 8)),
     )
     notes = tuple(
-        retext(replace(style, text="", styled=(), tabs=(), align="left", rules=Paragraph.rules), note) for note in added
+        replace_text(replace(style, text="", styled_runs=(), tabs=(), align="left", rules=Paragraph.rules), note)
+        for note in added
     )
     return replace(
         shell_table,
@@ -318,5 +324,5 @@ def _with_texts(shell: Shell, shell_table: Table, table: Table, fill_ins: Known,
         no_data=table.no_data,
         source="",
         repeat=table.repeat,
-        look=replace(look, head=head, above=above, below=(*notes, *below), foot=foot),
+        formatting=replace(look, head=head, above=above, below=(*notes, *below), foot=foot),
     )

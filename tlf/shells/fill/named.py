@@ -3,11 +3,11 @@
 import re
 from pathlib import Path, PurePosixPath
 
-from sdtm2adam.runtime.problems import Invalid, Problems, some, suggest
+from sdtm2adam.runtime.problems import Invalid, Problems, first_few, suggest
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output, Population, StatisticRow
-from sdtm2adam.workbook.sheets.row import UNSURE, Row
-from sdtm2adam.workbook.sheets.rules import Term
-from sdtm2adam.workbook.sheets.shells import FillIn
+from sdtm2adam.workbook.sheets.row import TO_COMPLETE, SheetRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
+from sdtm2adam.workbook.sheets.shells import PlaceholderRow
 from sdtm2adam.workbook.spec import Spec
 from tlf.shells.notation.shell import Shell, read_shells
 from tlf.shells.notation.wording import label_key
@@ -50,11 +50,11 @@ def shell_of(study: Path, output: Output, join: bool = False) -> Shell:
         matching = [shell for shell in shells if label_key(name) in (label_key(shell.name), label_key(shell.id))]
         if len(matching) == 1:
             return matching[0]
-    names = some((shell.name for shell in shells), 12)
+    names = first_few((shell.name for shell in shells), 12)
     raise Invalid(f"{path.name} has {names}. Say which is meant, as in {path.name}#{shells[0].name}.")
 
 
-def workbook_rows_of(spec: Spec, output: Output) -> list[Row]:
+def workbook_rows_of(spec: Spec, output: Output) -> list[SheetRow]:
     """Gives the rows of the workbook that make an output: those that an import of its shell can have written."""
     blocks = spec.rows_with(Block, "output", output.id)
     expressions = " ".join(f"{block.variable} {block.options}" for block in blocks).upper()
@@ -64,8 +64,8 @@ def workbook_rows_of(spec: Spec, output: Output) -> list[Row]:
         *spec.rows_with(ColumnRow, "id", *output.column_sets),
         *blocks,
         *spec.rows_with(StatisticRow, "id", *(block.rows for block in blocks)),
-        *spec.rows_with(Term, "id", *_STRING_LITERAL.findall(expressions)),
-        *spec.rows_with(FillIn, "output", "", output.id),
+        *spec.rows_with(CodelistTerm, "id", *_STRING_LITERAL.findall(expressions)),
+        *spec.rows_with(PlaceholderRow, "output", "", output.id),
     ]
 
 
@@ -75,10 +75,10 @@ def require_completed(spec: Spec, output: Output) -> None:
         return
     problems = Problems()
     for row in workbook_rows_of(spec, output):
-        for field in row.unsure:
+        for field in row.fields_to_complete:
             problems.error(
                 row.at(field),
                 f'{row.heading(field)} is still to be completed: "{row.texts[field]}". Replace the text, or if it '
-                f"is right, remove the {UNSURE}.",
+                f"is right, remove the {TO_COMPLETE}.",
             )
     problems.raise_errors()

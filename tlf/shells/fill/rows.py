@@ -5,37 +5,37 @@ from dataclasses import dataclass, field
 
 from sdtm2adam.workbook.spec import grouped
 from tlf.model.table import Row, Table
-from tlf.shells.notation.outline import Node, outline, repeating_with
+from tlf.shells.notation.outline import OutlineNode, outline, repeating_with
 from tlf.shells.notation.placeholders import fits, is_all_categories, placeholders_in
 from tlf.shells.notation.vocabulary import UNIT, Vocabulary
 from tlf.shells.notation.wording import bare_label, label_key
 
 
 @dataclass
-class Match:
-    """A row of the shell (`model`) with the output's row that fills it (`source`), and the matches under it."""
+class RowMatch:
+    """A row of the shell (`shell_row`) with the output's row that fills it (`output_row`), and the matches under it."""
 
-    model: Node
-    source: Node | None  # none for a caption, and for a row that the output lacks
+    shell_row: OutlineNode
+    output_row: OutlineNode | None  # none for a caption, and for a row that the output lacks
     first: bool = True  # of the rows that a repeating one becomes
-    children: list["Match"] = field(default_factory=list)
+    children: list["RowMatch"] = field(default_factory=list)
 
-    def walk(self) -> Iterator["Match"]:
+    def walk(self) -> Iterator["RowMatch"]:
         """Yields all matches under this one, in order."""
         for child in self.children:
             yield child
             yield from child.walk()
 
 
-def output_outline(table: Table) -> Node:
+def output_outline(table: Table) -> OutlineNode:
     """Builds an output's outline.
 
     Blocks with the same headings or By values share them, so that a shell can show them together.
     """
 
-    def merge_headings(parent: Node) -> None:
-        def first_alike(child: Node) -> Node:
-            is_heading = child.children and not (child.last and has_results(table.rows[child.row]))
+    def merge_headings(parent: OutlineNode) -> None:
+        def first_alike(child: OutlineNode) -> OutlineNode:
+            is_heading = child.children and not (child.has_cells and has_results(table.rows[child.row]))
             if not is_heading:
                 return child
             return next(other for other in parent.children if (other.text, other.column) == (child.text, child.column))
@@ -53,7 +53,7 @@ def output_outline(table: Table) -> Node:
     return root
 
 
-def is_from_data(table: Table, node: Node) -> bool:
+def is_from_data(table: Table, node: OutlineNode) -> bool:
     """Whether an output's label is a value of the data, such as a term or a visit, and not the workbook's words."""
     return node.column < table.stub or table.rows[node.row].from_data
 
@@ -71,8 +71,8 @@ class RowMatcher:
     table: Table
     vocabulary: Vocabulary
 
-    def matched(self, model: Node, source: Node, first: bool = True) -> Match:
-        """Matches the rows under the shell's `model` with those under the output's `source`, and so on downwards."""
+    def matched(self, model: OutlineNode, source: OutlineNode, first: bool = True) -> RowMatch:
+        """Matches the rows under `shell_row` with those under `output_row`, and so on downwards."""
         unused = list(source.children)
         sources, captions = self._match_fixed_rows(model, unused)
         repeating = [node for node in _rows_under(model, captions) if node.repeats]
@@ -85,32 +85,34 @@ class RowMatcher:
         for node in repeating:
             sources[node] = self._take_data_rows(node, unused, node is repeating[-1])
 
-        def matches_under(parent: Node) -> Iterator[Match]:
+        def matches_under(parent: OutlineNode) -> Iterator[RowMatch]:
             for node in parent.children:
                 if node in sources:
                     for index, row in enumerate(sources[node]):
-                        yield self.matched(node, row, first=index == 0 and not node.more)
+                        yield self.matched(node, row, first=index == 0 and not node.from_ellipsis)
                 elif (
                     parent is model
                     and is_all_categories(node.text)
-                    and source.last
+                    and source.has_cells
                     and not self.has_placeholders(model)
                 ):
-                    yield Match(node, source)  # the term's own numbers, on a row beside its grades
+                    yield RowMatch(node, source)  # the term's own numbers, on a row beside its grades
                 elif not node.label.optional:
-                    yield Match(node, None, children=list(matches_under(node)) if node in captions else [])
+                    yield RowMatch(node, None, children=list(matches_under(node)) if node in captions else [])
 
-        return Match(model, source, first, _in_turn(list(matches_under(model))))
+        return RowMatch(model, source, first, _in_turn(list(matches_under(model))))
 
-    def _match_fixed_rows(self, model: Node, unused: list[Node]) -> tuple[dict[Node, list[Node]], set[Node]]:
-        """Finds the output's row for each fixed row under `model`, by words and then by meaning, and takes it out of
-        `unused`.
+    def _match_fixed_rows(
+        self, model: OutlineNode, unused: list[OutlineNode]
+    ) -> tuple[dict[OutlineNode, list[OutlineNode]], set[OutlineNode]]:
+        """Finds the output's row for each fixed row under `shell_row`, by words and then by meaning, and takes it
+        out of `unused`.
 
         Returns those rows, and the captions: the shell's headings that the output lacks. A caption's rows are looked
         for beside it.
         """
-        sources: dict[Node, list[Node]] = {}
-        captions: set[Node] = set()
+        sources: dict[OutlineNode, list[OutlineNode]] = {}
+        captions: set[OutlineNode] = set()
         waiting = model.children
         while waiting:
             fixed = [node for node in waiting if not node.repeats]
@@ -126,11 +128,11 @@ class RowMatcher:
             waiting = [child for caption in new_captions for child in caption.children]
         return sources, captions
 
-    def has_placeholders(self, node: Node) -> bool:
+    def has_placeholders(self, node: OutlineNode) -> bool:
         """Whether a shell's row has anything in its columns of numbers."""
-        return node.last and any(cell.text for cell in self.shell.rows[node.row].cells[self.shell.stub + 1 :])
+        return node.has_cells and any(cell.text for cell in self.shell.rows[node.row].cells[self.shell.stub + 1 :])
 
-    def _take_data_rows(self, node: Node, unused: list[Node], last: bool) -> list[Node]:
+    def _take_data_rows(self, node: OutlineNode, unused: list[OutlineNode], last: bool) -> list[OutlineNode]:
         """Takes out of `unused` the rows of the data that are built like a repeating row of the shell.
 
         Unless that is the `last` to choose, it gets those of one block only.
@@ -138,19 +140,19 @@ class RowMatcher:
         chosen = [
             other
             for other in unused
-            if (node.more or is_from_data(self.table, other)) and (other.children or not _needs_rows(node))
+            if (node.from_ellipsis or is_from_data(self.table, other)) and (other.children or not _needs_rows(node))
         ]
         blocks = [self.table.rows[other.row].block for other in chosen]
         chosen = [other for other, block in zip(chosen, blocks, strict=True) if last or block == blocks[0]]
         unused[:] = [other for other in unused if other not in chosen]
         return chosen
 
-    def _same_words(self, node: Node, other: Node) -> bool:
+    def _same_words(self, node: OutlineNode, other: OutlineNode) -> bool:
         value = self.table.rows[other.row].value if other.column == self.table.stub else ""
         wanted = label_key(node.label.text)
         return wanted == label_key(other.text) or (value != "" and wanted == label_key(value))
 
-    def _same_meaning(self, node: Node, other: Node) -> bool:
+    def _same_meaning(self, node: OutlineNode, other: OutlineNode) -> bool:
         """Whether Wordings makes two labels one: Std Dev is SD, Gender is Sex, and Men are M.
 
         A unit, or a level of confidence, has to be the same.
@@ -170,7 +172,7 @@ class RowMatcher:
         return self.vocabulary.variables(UNIT.sub("", text)), unit[1].casefold() if unit else ""
 
 
-def _rows_under(parent: Node, captions: set[Node]) -> Iterator[Node]:
+def _rows_under(parent: OutlineNode, captions: set[OutlineNode]) -> Iterator[OutlineNode]:
     """Yields a node's children, with each caption's rows in the caption's place."""
     for node in parent.children:
         if node in captions:
@@ -179,22 +181,31 @@ def _rows_under(parent: Node, captions: set[Node]) -> Iterator[Node]:
             yield node
 
 
-def _has_fixed_words(node: Node) -> bool:
+def _has_fixed_words(node: OutlineNode) -> bool:
     text = bare_label(node.label.text)
     return node.label.data_driven and len(text) > sum(len(placeholder.text) for placeholder in placeholders_in(text))
 
 
-def _in_turn(matches: list[Match]) -> list[Match]:
+def _in_turn(matches: list[RowMatch]) -> list[RowMatch]:
     """Puts the rows that repeat together, such as "At risk at <Time>" and "Events by <Time>", in the output's order."""
-    runs: list[list[Match]] = []
+    runs: list[list[RowMatch]] = []
     for match in matches:
-        if runs and match.source and runs[-1][-1].source and repeating_with([runs[-1][-1].model], match.model):
+        if (
+            runs
+            and match.output_row
+            and runs[-1][-1].output_row
+            and repeating_with([runs[-1][-1].shell_row], match.shell_row)
+        ):
             runs[-1].append(match)
         else:
             runs.append([match])
-    return [match for run in runs for match in sorted(run, key=lambda match: match.source.row if match.source else 0)]
+    return [
+        match
+        for run in runs
+        for match in sorted(run, key=lambda match: match.output_row.row if match.output_row else 0)
+    ]
 
 
-def _needs_rows(node: Node) -> bool:
+def _needs_rows(node: OutlineNode) -> bool:
     """Whether a shell's row has a row under it that has to be there."""
     return any(not (child.repeats or child.label.optional) for child in node.children)

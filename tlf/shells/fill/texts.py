@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from sdtm2adam.workbook.sheets.datasets import Dictionary
-from sdtm2adam.workbook.sheets.shells import FillIn
+from sdtm2adam.workbook.sheets.shells import PlaceholderRow
 from sdtm2adam.workbook.spec import Spec
-from tlf.layout.retext import Edit, edited
-from tlf.model.document import Paragraph, Run, Tab
-from tlf.shells.notation.dates import formatted
+from tlf.layout.retext import TextEdit, apply_edits
+from tlf.model.document import Paragraph, Tab, TextRun
+from tlf.shells.notation.dates import format_date
 from tlf.shells.notation.placeholders import Placeholder, label_of, placeholders_in
 from tlf.shells.notation.wording import label_key, normalized
 
@@ -47,7 +47,7 @@ _NAMES_OF_VALUES = {
 
 
 @dataclass(frozen=True)
-class Known:
+class PlaceholderValues:
     """What can take the place of an output's placeholders."""
 
     spec: Spec
@@ -56,7 +56,7 @@ class Known:
     values: Mapping[str, str]  # by the keys of _NAMES_OF_VALUES
 
     @classmethod
-    def of(cls, spec: Spec, output: str, run_date: dt.datetime, **more: str) -> "Known":
+    def of(cls, spec: Spec, output: str, run_date: dt.datetime, **more: str) -> "PlaceholderValues":
         """Collects what the workbook says of an output. `more` are further values."""
         settings = spec.settings
         program = ""  # the spec is the program
@@ -74,12 +74,12 @@ class Known:
         return cls(spec, output, run_date, values | more)
 
     @property
-    def sheet_rows(self) -> list[FillIn]:
+    def sheet_rows(self) -> list[PlaceholderRow]:
         """The rows of Placeholders for this output, and after them those for all outputs."""
-        rows = self.spec.rows_with(FillIn, "output", self.output, "")
+        rows = self.spec.rows_with(PlaceholderRow, "output", self.output, "")
         return [row for name in (self.output.lower(), "") for row in rows if row.output.lower() == name]
 
-    def for_cell(self, row: str, column: str) -> FillIn | None:
+    def for_cell(self, row: str, column: str) -> PlaceholderRow | None:
         """Gives the row of Placeholders that names a cell of the body, as `row / column`."""
         cell = label_key(f"{row} {column}")
         return next((fill_in for fill_in in self.sheet_rows if label_key(fill_in.placeholder) == cell), None)
@@ -103,7 +103,7 @@ class Known:
         if placeholder.kind == "date":
             if not _introduces_run_date(before):
                 return None
-            return formatted(f"{self.run_date:%Y-%m-%d %H:%M:%S}", placeholder.text.strip("<>"))
+            return format_date(f"{self.run_date:%Y-%m-%d %H:%M:%S}", placeholder.text.strip("<>"))
         return self._dictionary_version(before, placeholder) or self._value(before, placeholder)
 
     def _dictionary_version(self, before: str, placeholder: Placeholder) -> str:
@@ -139,7 +139,7 @@ def _introduces_run_date(before: str) -> bool:
     return stands_alone or bool(_OF_THE_RUN.search(_last_words(before, 4)))
 
 
-def unfilled_in(line: str, fill_ins: Known) -> Iterator[Placeholder]:
+def unfilled_in(line: str, fill_ins: PlaceholderValues) -> Iterator[Placeholder]:
     """Yields the placeholders of a line for which nothing is known. Those of a page count are not among them."""
     counters = [match.span() for match in _PAGE.finditer(line)]
     for placeholder in placeholders_in(line):
@@ -158,32 +158,34 @@ def placeholder_name(line: str, placeholder: Placeholder) -> str:
     return normalized("".join(_SPACED_WORD.findall(before)[-2:]) + placeholder.text)
 
 
-def edits_of(line: str, fill_ins: Known, repeat_values: Sequence[str] = ()) -> list[Edit]:
+def edits_of(line: str, fill_ins: PlaceholderValues, repeat_values: Sequence[str] = ()) -> list[TextEdit]:
     """Gives the edits that fill a line. `repeat_values` go, in order, to the placeholders of which nothing is known."""
     edits, unused_values = [], iter(repeat_values)
     for match in _PAGE.finditer(line):
         edits += [
-            Edit(*match.span(group), "1", field) for group, field in ((1, "PAGE"), (2, "NUMPAGES")) if match[group]
+            TextEdit(*match.span(group), "1", field) for group, field in ((1, "PAGE"), (2, "NUMPAGES")) if match[group]
         ]
     for placeholder in placeholders_in(line):
         if not any(edit.start < placeholder.end and placeholder.start < edit.end for edit in edits):
             text = fill_ins.text(line, placeholder)
             edits.append(
-                Edit(
+                TextEdit(
                     placeholder.start, placeholder.end, next(unused_values, placeholder.text) if text is None else text
                 )
             )
     return edits
 
 
-def filled_line(line: str, fill_ins: Known, repeat_values: Sequence[str] = ()) -> str:
+def filled_line(line: str, fill_ins: PlaceholderValues, repeat_values: Sequence[str] = ()) -> str:
     """Fills the placeholders of a line of text."""
     for edit in sorted(edits_of(line, fill_ins, repeat_values), reverse=True):
         line = line[: edit.start] + edit.text + line[edit.end :]
     return line.strip()
 
 
-def filled_paragraph(paragraph: Paragraph, fill_ins: Known, width: int, repeat_values: Sequence[str] = ()) -> Paragraph:
+def filled_paragraph(
+    paragraph: Paragraph, fill_ins: PlaceholderValues, width: int, repeat_values: Sequence[str] = ()
+) -> Paragraph:
     """Fills the placeholders of a paragraph, and keeps its tabs within `width`.
 
     Word's own fields for the date and the file's name become text, so that they say when and what was built.
@@ -197,10 +199,10 @@ def filled_paragraph(paragraph: Paragraph, fill_ins: Known, width: int, repeat_v
         run._replace(text=fields[run.field], field="")
         if run.field in fields
         else run._replace(field=run.field.replace("SECTION", "NUM"))
-        for run in paragraph.styled
+        for run in paragraph.styled_runs
     )
-    paragraph = replace(paragraph, styled=runs, text="".join(run.text for run in runs)) if runs else paragraph
-    edits, room = edits_of(paragraph.text, fill_ins, repeat_values), width - paragraph.inset
+    paragraph = replace(paragraph, styled_runs=runs, text="".join(run.text for run in runs)) if runs else paragraph
+    edits, room = edits_of(paragraph.text, fill_ins, repeat_values), width - paragraph.right_indent
     # A line that spaces push to the right margin would wrap as soon as a number grows.
     gaps = list(_WIDE_GAP.finditer(paragraph.text))
     if (
@@ -209,10 +211,10 @@ def filled_paragraph(paragraph: Paragraph, fill_ins: Known, width: int, repeat_v
         and paragraph.left + paragraph.font.width(paragraph.text) > _NEARLY_FULL * room
         and "\t" not in paragraph.text
     ):
-        edits.append(Edit(*gaps[0].span(), "\t"))
+        edits.append(TextEdit(*gaps[0].span(), "\t"))
         paragraph = replace(paragraph, tabs=(Tab(room, "right"),), align="left")
     tabs = tuple(tab._replace(position=min(tab.position, room)) for tab in paragraph.tabs)
-    return replace(edited(paragraph, edits) if edits else paragraph, tabs=tabs)
+    return replace(apply_edits(paragraph, edits) if edits else paragraph, tabs=tabs)
 
 
 def rejoin_broken_lines(paragraphs: Sequence[Paragraph], width: int) -> tuple[Paragraph, ...]:
@@ -220,10 +222,10 @@ def rejoin_broken_lines(paragraphs: Sequence[Paragraph], width: int) -> tuple[Pa
     joined: list[Paragraph] = []
     for paragraph in paragraphs:
         last = joined[-1] if joined else None
-        room = width - last.left - last.inset if last else 0
+        room = width - last.left - last.right_indent if last else 0
         if last and _MID_SENTENCE.match(paragraph.text) and "\t" not in last.text and last.font.width(last.text) > room:
-            runs = (*last.styled, Run(" ", last.font), *paragraph.styled)
-            joined[-1] = replace(last, text="".join(run.text for run in runs), styled=runs)
+            runs = (*last.styled_runs, TextRun(" ", last.font), *paragraph.styled_runs)
+            joined[-1] = replace(last, text="".join(run.text for run in runs), styled_runs=runs)
         else:
             joined.append(paragraph)
     return tuple(joined)

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from sdtm2adam.runtime.problems import Invalid
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.row import SheetCell
 from tlf.model.number_formats import Printing
 from tlf.model.options import Options
 from tlf.model.results import Result
-from tlf.shells.generate.dummy_records import StandIn
+from tlf.shells.generate.dummy_records import DummyRecords
 from tlf.shells.generate.notation import METHODS, NUMBERED, UNNUMBERED, any_number_of
 from tlf.shells.generate.samples import FIRST, INVENTED, SECOND, THIRD, invented_sample
-from tlf.statistics.estimates import Estimate, For
+from tlf.statistics.estimates import Estimate, EstimateKey
 from tlf.statistics.method import AnalysisOptions, Method
-from tlf.statistics.run import Analysis, run
-from tlf.statistics.sample import Floats, Sample, ValueKind, variable_holding, variables
+from tlf.statistics.run import AnalysisResults, run_method
+from tlf.statistics.sample import Floats, Sample, ValueKind, named_variables, variable_holding
 from tlf.tables.analysis_set import Records
-from tlf.tables.numbers import Numbers
+from tlf.tables.numbers import NumberSource
 
 # In place of an estimate's value: whether all data give it, or only some.
 ALWAYS, SOMETIMES = 0.0, -1.0
@@ -25,14 +25,14 @@ _FEW_IMPUTATIONS = 2
 _UNREACHABLE_SIZE = 10**6  # as min_size, it makes every subgroup too small
 
 
-class ShellNumbers(Numbers):
+class ShellNumbers(NumberSource):
     """Takes the place of a table's numbers in a shell: analyses are dry runs, and cells show their pictures."""
 
-    def analysis(self, method: Method, options: Options, sample: Sample, records: Records) -> Analysis:
+    def analysis(self, method: Method, options: Options, sample: Sample, records: Records) -> AnalysisResults:
         """Gives the statistics that the method would give, each with ALWAYS or SOMETIMES for its value."""
         assert isinstance(options, AnalysisOptions)
-        assert isinstance(records, StandIn)
-        covariates = [name for _, name, role in variables(options) if role.kind == "covariate"]
+        assert isinstance(records, DummyRecords)
+        covariates = [name for _, name, role in named_variables(options) if role.kind == "covariate"]
         facts = _WorkbookFacts(
             arms=sample[options.arm].levels if options.arm else (),
             subgroups=sample[options.subgroup].levels if options.subgroup else (),
@@ -55,14 +55,14 @@ class ShellNumbers(Numbers):
         return picture
 
 
-def _words_for_times(options: AnalysisOptions, records: StandIn) -> str:
+def _words_for_times(options: AnalysisOptions, records: DummyRecords) -> str:
     """Gives what a placeholder calls the visits, dates or times at which the method gives estimates."""
     if visit := variable_holding(options, ValueKind.VISIT):
-        return records.words(Cell(visit, ""))
+        return records.words(SheetCell(visit, ""))
     return "Date" if variable_holding(options, ValueKind.DATE) else "Time"
 
 
-def _is_described(records: StandIn, name: str) -> bool:
+def _is_described(records: DummyRecords, name: str) -> bool:
     """Tells whether the workbook gives a covariate's type.
 
     A count's test may name a variable of the population, which these records lack.
@@ -70,7 +70,7 @@ def _is_described(records: StandIn, name: str) -> bool:
     if records.variable(name):
         return True
     is_derived = records.engine.catalog.is_derived(records.frame.name)
-    return is_derived and (name.isidentifier() or bool(records.type_of(Cell(name, ""))))
+    return is_derived and (name.isidentifier() or bool(records.type_of(SheetCell(name, ""))))
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class _WorkbookFacts:
 
 
 @lru_cache(maxsize=256)
-def _dry_run(method: Method, options: AnalysisOptions, facts: _WorkbookFacts) -> Analysis:
+def _dry_run(method: Method, options: AnalysisOptions, facts: _WorkbookFacts) -> AnalysisResults:
     """Runs the method for each number of arms that the data may have, and notes which statistics all runs give."""
     quick_options = options.model_copy(update={"levels": (), "min_size": 0})
     if options.impute == "multiple":
@@ -93,7 +93,7 @@ def _dry_run(method: Method, options: AnalysisOptions, facts: _WorkbookFacts) ->
     analyses, faults = [], []
     for arms in _possible_arms(options, facts.arms):
         try:
-            analyses.append(run(method, quick_options, invented_sample(quick_options, arms, facts.continuous)))
+            analyses.append(run_method(method, quick_options, invented_sample(quick_options, arms, facts.continuous)))
         except Invalid as fault:
             faults.append(fault)
     if not analyses:
@@ -107,13 +107,13 @@ def _dry_run(method: Method, options: AnalysisOptions, facts: _WorkbookFacts) ->
         # A subgroup may be too small for the model.
         too_small = quick_options.model_copy(update={"min_size": _UNREACHABLE_SIZE})
         sample = invented_sample(too_small, next(_possible_arms(options, facts.arms)), facts.continuous)
-        certain &= set(_statistic_keys(method, run(method, too_small, sample), options, facts))
+        certain &= set(_statistic_keys(method, run_method(method, too_small, sample), options, facts))
     possible = dict.fromkeys(key for keys in reversed(keys_by_run) for key in keys)
     estimates = [Estimate(name, ALWAYS if (name, of) in certain else SOMETIMES, of) for name, of in possible]
-    return Analysis(estimates, _convention(analyses, options, facts))
+    return AnalysisResults(estimates, _convention(analyses, options, facts))
 
 
-def _convention(analyses: list[Analysis], options: AnalysisOptions, facts: _WorkbookFacts) -> str:
+def _convention(analyses: list[AnalysisResults], options: AnalysisOptions, facts: _WorkbookFacts) -> str:
     """Gives the sentence on the method if all data would give the same one, and otherwise its placeholder."""
     sentence, *other_sentences = {analysis.convention for analysis in analyses}
     depends_on_data = (
@@ -131,7 +131,7 @@ def _convention(analyses: list[Analysis], options: AnalysisOptions, facts: _Work
 def _possible_arms(options: AnalysisOptions, arms: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
     """Yields the arms to try: those that the workbook lists, or if the data decide them, two and then more."""
     if any(map(UNNUMBERED.search, arms)):
-        arms = (options.text("reference") or FIRST, SECOND)
+        arms = (options.option_text("reference") or FIRST, SECOND)
     elif not any(map(NUMBERED.search, arms)):
         yield arms
         return
@@ -141,8 +141,8 @@ def _possible_arms(options: AnalysisOptions, arms: tuple[str, ...]) -> Iterator[
 
 
 def _statistic_keys(
-    method: Method, analysis: Analysis, options: AnalysisOptions, facts: _WorkbookFacts
-) -> Iterator[tuple[str, For]]:
+    method: Method, analysis: AnalysisResults, options: AnalysisOptions, facts: _WorkbookFacts
+) -> Iterator[tuple[str, EstimateKey]]:
     """Yields each statistic and what it is for, with placeholders for whatever came from the invented sample."""
     reported_times = {f"{time:.10g}" for time in options.reported_times()}
     times_are_known = all(estimate.of.at in ("", *reported_times) for estimate in analysis.estimates)

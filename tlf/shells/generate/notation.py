@@ -2,7 +2,7 @@
 
 import re
 
-from sdtm2adam.workbook.sheets.datasets import Variable
+from sdtm2adam.workbook.sheets.datasets import VariableRow
 
 # Characters for private use, which no page shows: where a placeholder's number goes, and that a text may be absent.
 NUMBER, IF_ANY = "\ue000", "\ue001"
@@ -24,7 +24,7 @@ _WORDS = {
 }
 
 
-def words_for(name: str, variable: Variable | None) -> str:
+def words_for(name: str, variable: VariableRow | None) -> str:
     """Gives what a placeholder calls a variable's values: the usual words for its name, or else its label."""
     for names, words in _WORDS.items():
         if re.fullmatch(names, name):

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 from sdtm2adam.derive.columns.frame import SUBJECT
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output
-from tlf.outputs.output import Page
+from tlf.outputs.output import OutputPage
 from tlf.shells.generate.notation import NOTE
 
 
-def programming_notes(output: Output, page: Page) -> Iterator[str]:
+def programming_notes(output: Output, page: OutputPage) -> Iterator[str]:
     """Yields a note on the output's population, records and columns, and one on its blocks.
 
     `output` is as the workbook has it: the page's own has the Repeat's condition in its filter.
     """
-    population = page.row
+    population = page.population_row
     records = _where(output.dataset or population.dataset, output.filter)
     columns = dict.fromkeys(filter(None, map(_column, page.columns)))
     general = [f"Population {population.id}: {_where(population.dataset, population.filter)}"]

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count, islice
 
-from sdtm2adam.runtime.problems import placed
+from sdtm2adam.runtime.problems import errors_at
 from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output
-from sdtm2adam.workbook.sheets.row import Cell
+from sdtm2adam.workbook.sheets.row import SheetCell
 from sdtm2adam.workbook.spec import Spec
 from tlf.figures.request import method_of, options_of
 from tlf.tables.analysis_set import split_list
@@ -22,13 +22,13 @@ class Roles:
 
     subject_count: int
     set_size: int
-    column_variables: dict[Cell, ColumnRow]  # the variables whose values head columns
-    sets_by_variable: dict[Cell, list[int]]  # the set of each of such a variable's arms
-    sets_by_filter: dict[Cell, list[int]]  # the sets that meet an arm's filter
+    column_variables: dict[SheetCell, ColumnRow]  # the variables whose values head columns
+    sets_by_variable: dict[SheetCell, list[int]]  # the set of each of such a variable's arms
+    sets_by_filter: dict[SheetCell, list[int]]  # the sets that meet an arm's filter
     arm_names: tuple[str, ...]  # the values by which options name arms
-    repeats: set[Cell]  # the variables for whose values the whole output repeats
-    data_decide: set[Cell]  # whose rows come and go with the data, or change their order, even with a codelist
-    counted: dict[Cell, list[str]]  # with the categories that are tested by themselves, and so need a subject
+    repeats: set[SheetCell]  # the variables for whose values the whole output repeats
+    data_decide: set[SheetCell]  # whose rows come and go with the data, or change their order, even with a codelist
+    counted: dict[SheetCell, list[str]]  # with the categories that are tested by themselves, and so need a subject
 
 
 def roles_of(spec: Spec, output: Output) -> Roles:
@@ -41,14 +41,16 @@ def roles_of(spec: Spec, output: Output) -> Roles:
     most_arms, set_numbers = max(2, len(arm_names), *map(len, spec.codelists.values())), count(1)
     arms = [row for row in columns if row.kind in ("arms", "arm")]
     sets = {row.cell("variable"): list(islice(set_numbers, len(row.values) or most_arms)) for row in arms}
-    data_decide: set[Cell] = set()
-    counted: dict[Cell, list[str]] = {}
+    data_decide: set[SheetCell] = set()
+    counted: dict[SheetCell, list[str]] = {}
     for block in blocks:
         options = {name: value.lower() for name, value in options_of(block).items()}
         data_decide |= set(split_list(block.cell("by")))
         if method_of(block) == "nested-count":
             data_decide |= set(split_list(block.cell("variable")))
-            counted |= {Cell(options_of(block).get(name, ""), block.at("options")): [] for name in ("worst", "each")}
+            counted |= {
+                SheetCell(options_of(block).get(name, ""), block.at("options")): [] for name in ("worst", "each")
+            }
         elif method_of(block) == "count":
             counted[block.cell("variable")] = _levels(options_of(block).get("test_levels", ""))
             if options.get("empty") == "hide" or options.get("order") == "frequency":
@@ -78,7 +80,7 @@ def _arm_names(columns: list[ColumnRow], blocks: list[Block]) -> Iterator[str]:
     option_sets = [options for options in map(options_of, blocks) if "arm" not in options]
     rows: list[ColumnRow | Block] = [*blocks, *columns]
     for row in rows:
-        with placed(row.at("test")):
+        with errors_at(row.at("test")):
             option_sets.append(split_options(row.test.replace("\n", ";").partition(";")[2]))
     yield from (options.get("reference", "") for options in option_sets)
     yield from (value for row in columns if row.kind == "p-value" for value in row.values)

@@ -5,7 +5,16 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from tlf.statistics.method import AnalysisOptions
-from tlf.statistics.sample import Column, Floats, Ints, Role, Sample, ValueKind, variable_holding, variables
+from tlf.statistics.sample import (
+    CodedVariable,
+    Floats,
+    Ints,
+    Sample,
+    ValueKind,
+    VariableRole,
+    named_variables,
+    variable_holding,
+)
 
 INVENTED = "\ue003"  # starts the name of an invented level; no page shows this character
 FIRST, SECOND, THIRD = (f"{INVENTED}{number}" for number in (1, 2, 3))
@@ -22,11 +31,11 @@ def invented_sample(options: AnalysisOptions, arms: Sequence[str], continuous: C
     """
     inventor = _Inventor(options, arms, continuous)
     # A variable with several roles gets the values of the last, so the roles that ask most of the values come last.
-    in_order = sorted(variables(options), key=lambda variable: _strictness(variable[2]))
+    in_order = sorted(named_variables(options), key=lambda variable: _strictness(variable[2]))
     return Sample({name: inventor.column(name, role) for _, name, role in in_order}, inventor.subjects)
 
 
-def _strictness(role: Role) -> int:
+def _strictness(role: VariableRole) -> int:
     """Ranks a role by how much it asks of a variable's values."""
     if role.holds is ValueKind.EXPLANATORY:
         return 0
@@ -44,27 +53,27 @@ class _Inventor:
         self._subject_count = _SUBJECTS_PER_CELL * max(len(arms), 1) * subgroups
         self.subjects, self._visits = np.divmod(np.arange(self._subject_count * visits), visits)
 
-    def column(self, name: str, role: Role) -> Column:
+    def column(self, name: str, role: VariableRole) -> CodedVariable:
         """Draws the values of one variable."""
         options, random, records = self._options, self._random, len(self.subjects)
         match role.holds:
             case ValueKind.CONTINUOUS if not (options.levels or options.allowed):
-                return Column.of_numbers(self._normal_by_subject() + random.normal(size=records))
+                return CodedVariable.of_numbers(self._normal_by_subject() + random.normal(size=records))
             case ValueKind.CONTINUOUS | ValueKind.BINARY | ValueKind.NOMINAL:
                 return self._response_categories(2)  # exact tests take long with more
             case ValueKind.ORDINAL:
                 return self._response_categories(3)
             case ValueKind.COUNT:
-                return Column.of_numbers(random.poisson(_MEAN_COUNT, records).astype(float))
+                return CodedVariable.of_numbers(random.poisson(_MEAN_COUNT, records).astype(float))
             case ValueKind.EXPOSURE:
-                return Column.of_numbers(1 + random.random(records))
+                return CodedVariable.of_numbers(1 + random.random(records))
             case ValueKind.TIME:
                 horizon = 2 * max(_SHORTEST_FOLLOW_UP, options.follow_up_needed())
-                return Column.of_numbers(1 + horizon * random.random(records))
+                return CodedVariable.of_numbers(1 + horizon * random.random(records))
             case ValueKind.START:
-                return Column.of_numbers(np.zeros(records))
+                return CodedVariable.of_numbers(np.zeros(records))
             case ValueKind.CENSOR:
-                return Column.of_numbers((random.random(records) < _CENSORED_SHARE).astype(float))
+                return CodedVariable.of_numbers((random.random(records) < _CENSORED_SHARE).astype(float))
             case ValueKind.STATUS:
                 return self._random_categories(*options.named_outcomes(), FIRST)  # the last is a competing event
             case ValueKind.DATE:
@@ -74,32 +83,32 @@ class _Inventor:
             case ValueKind.SUBGROUP:
                 return _categories(self.subjects * 2 // self._subject_count, FIRST, SECOND)
             case ValueKind.SUBJECT:
-                return Column.of_numbers(self.subjects.astype(float))
+                return CodedVariable.of_numbers(self.subjects.astype(float))
             case ValueKind.VISIT:
                 return _categories(self._visits, FIRST, SECOND, THIRD)
             case ValueKind.ALLOWED_LEVELS:
-                return Column(np.full(records, -1), ())  # all missing, which allows every level
+                return CodedVariable(np.full(records, -1), ())  # all missing, which allows every level
             case ValueKind.EXPLANATORY:
                 if role.kind == "number" or name in self._continuous:
-                    return Column.of_numbers(self._normal_by_subject())
-                return Column((self._normal_by_subject() > 0).astype(np.int64), (FIRST, SECOND))
+                    return CodedVariable.of_numbers(self._normal_by_subject())
+                return CodedVariable((self._normal_by_subject() > 0).astype(np.int64), (FIRST, SECOND))
 
     def _normal_by_subject(self) -> Floats:
         """Draws a standard normal value for each subject, the same in all of the subject's records."""
         return np.asarray(self._random.normal(size=self._subject_count)[self.subjects])
 
-    def _response_categories(self, fewest: int) -> Column:
+    def _response_categories(self, fewest: int) -> CodedVariable:
         """Draws a response from the levels that the options name, with invented ones up to `fewest`."""
         options = self._options
         named = dict.fromkeys(level for level in (*options.named_outcomes(), options.worst, options.best) if level)
         levels = [*named, FIRST, SECOND, THIRD]
         return self._random_categories(*levels[: max(len(named), fewest)])
 
-    def _random_categories(self, *levels: str) -> Column:
+    def _random_categories(self, *levels: str) -> CodedVariable:
         distinct = tuple(dict.fromkeys(levels))
         return _categories(self._random.integers(len(distinct), size=len(self.subjects)), *distinct)
 
 
-def _categories(codes: Ints, *levels: str) -> Column:
+def _categories(codes: Ints, *levels: str) -> CodedVariable:
     """Makes a column of ordered levels, scored from 0."""
-    return Column(codes, levels, np.arange(len(levels), dtype=float), ordered=True)
+    return CodedVariable(codes, levels, np.arange(len(levels), dtype=float), ordered=True)

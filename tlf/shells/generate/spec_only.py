@@ -6,42 +6,42 @@ from pathlib import Path
 from sdtm2adam.derive.columns.frame import SUBJECT
 from sdtm2adam.derive.inputs.inputs import LEVELS, Input, Inputs
 from sdtm2adam.derive.names.catalog import Catalog
-from sdtm2adam.derive.names.needs import has, without_unmet
+from sdtm2adam.derive.names.needs import is_need_met, without_unmet_needs
 from sdtm2adam.runtime.problems import Invalid, Problems, Skipped
 from sdtm2adam.runtime.run_date import run_date
 from sdtm2adam.study import Study
 from sdtm2adam.workbook import consistency
-from sdtm2adam.workbook.loading import load
-from sdtm2adam.workbook.sheets.datasets import ABOVE, DatasetRow, RecordsRow, Variable
+from sdtm2adam.workbook.loading import load_spec
+from sdtm2adam.workbook.sheets.datasets import ABOVE, DatasetRow, RecordsRow, VariableRow
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output, Population
 from sdtm2adam.workbook.spec import Spec
 
 
-class UnreadStudy(Study):
+class StudyWithoutData(Study):
     """A study with a workbook and a house style, but no engine."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.problems = folder, Problems()
-        whole_spec = load(folder, self.problems)
-        self.moment = run_date(whole_spec.settings.run_date)
+        whole_spec = load_spec(folder, self.problems)
+        self.run_timestamp = run_date(whole_spec.settings.run_date)
         # What is wrong with an input is the build's to report.
         inputs = Inputs(folder, whole_spec, Problems())
         datasets = list(_input_datasets(whole_spec))
-        if not any(study_input.paths for study_input in inputs.found.values()):
+        if not any(study_input.paths for study_input in inputs.available.values()):
             datasets += _datasets_in_needs(whole_spec)
         for name in map(_input_name, datasets):
-            if not any(f"{level.upper()}.{name.partition('.')[2]}" in inputs.found for level in LEVELS):
+            if not any(f"{level.upper()}.{name.partition('.')[2]}" in inputs.available for level in LEVELS):
                 # An input without a file meets every need.
-                inputs.found[name] = Input([])
-        self.spec = without_unmet(whole_spec, inputs)
+                inputs.available[name] = Input([])
+        self.spec = without_unmet_needs(whole_spec, inputs)
         self.needs = Catalog(self.spec, inputs)
         bare = _BareInputs(inputs, whole_spec)
-        self._certain_needs = Catalog(without_unmet(whole_spec, bare), bare)
+        self._certain_needs = Catalog(without_unmet_needs(whole_spec, bare), bare)
         consistency.check(self.spec, self.problems)
 
     def is_assumed(self, dataset: str, need: str) -> bool:
         """Tells whether a need is met only if an absent input file has certain columns."""
-        return not has(self._certain_needs, self.needs.dataset(dataset), need)
+        return not is_need_met(self._certain_needs, self.needs.dataset(dataset), need)
 
 
 class _BareInputs(Inputs):
@@ -49,11 +49,11 @@ class _BareInputs(Inputs):
 
     def __init__(self, inputs: Inputs, spec: Spec) -> None:
         super().__init__(None, spec, Problems())
-        self.found, self._present = inputs.found, inputs
+        self.available, self._present = inputs.available, inputs
 
     def variables(self, name: str) -> list[str]:
         """Gives the columns of an input's file, or only the subject's if it has no file."""
-        return self._present.variables(name) if self.found[name].paths else [SUBJECT]
+        return self._present.variables(name) if self.available[name].paths else [SUBJECT]
 
 
 def _level(name: str) -> str:
@@ -83,7 +83,7 @@ def _datasets_in_needs(spec: Spec) -> Iterator[str]:
     A workbook that derives SDTM, or ADaM, lists all that it has of that level.
     """
     derived = {row.level for row in spec.rows(DatasetRow) if spec.variables[row.name]}
-    rows: list[RecordsRow | Variable | Block | ColumnRow] = [*spec.rows(RecordsRow), *spec.rows(Variable)]
+    rows: list[RecordsRow | VariableRow | Block | ColumnRow] = [*spec.rows(RecordsRow), *spec.rows(VariableRow)]
     for row in (*rows, *spec.rows(Block), *spec.rows(ColumnRow)):
         names = (need.upper().rpartition(".")[0] for need in row.needs)
         yield from (name for name in names if name and _level(name) not in derived)
@@ -101,10 +101,10 @@ class WorkbookCatalog(Catalog):
             return super().dataset(written, other_than)
         except (Invalid, Skipped):
             name = _input_name(written)
-            self.inputs.found[name] = Input([])
+            self.inputs.available[name] = Input([])
             return name
 
-    def given_as(self, dataset: str) -> str:
+    def input_named(self, dataset: str) -> str:
         """Gives the name of the input that a dataset of the workbook is read from."""
         return self.dataset(dataset, dataset)
 

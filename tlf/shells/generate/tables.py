@@ -5,22 +5,22 @@ from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 
-from sdtm2adam.expressions.conversions import Type
+from sdtm2adam.expressions.conversions import ValueType
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow
-from tlf.figures.block_results import Reading
-from tlf.figures.figure import KINDS, figure, kind_of
-from tlf.figures.request import completed, method_of, options_of
+from tlf.figures.block_results import BlockResults
+from tlf.figures.figure import FIGURE_KINDS, figure_kind, make_figure
+from tlf.figures.request import block_with_options, method_of, options_of
 from tlf.model.results import Result
 from tlf.model.table import Cell, Row, Table
-from tlf.outputs.output import Page
+from tlf.outputs.output import OutputPage
 from tlf.shells.generate.dry_run import SOMETIMES, ShellNumbers
-from tlf.shells.generate.dummy_records import StandIn
+from tlf.shells.generate.dummy_records import DummyRecords
 from tlf.shells.generate.examples import with_examples
 from tlf.shells.generate.notation import IF_ANY, METHODS, MORE, NUMBERED, UNNUMBERED, if_any
 from tlf.tables.analysis_set import MISSING, records_of
 from tlf.tables.listing import listing
 
-_LISTING_PICTURES: dict[Type | None, str] = {
+_LISTING_PICTURES: dict[ValueType | None, str] = {
     "number": "xx.d",
     "date": "YYYY-MM-DD",
     "datetime": "YYYY-MM-DDTHH:MM:SS",
@@ -28,30 +28,32 @@ _LISTING_PICTURES: dict[Type | None, str] = {
 }
 
 
-def shell_of(page: Page) -> Table:
+def mock_shell(page: OutputPage) -> Table:
     """Makes the shell of one page of an output: a table, a listing, or a figure's titles and description."""
     if page.output.kind == "figure":
         table, drawn = _figure(page)
-        return replace(page.titled(table), no_data=drawn)
-    return page.titled(_table(page) if page.blocks else _listing(page))
+        return replace(page.with_titles(table), no_data=drawn)
+    return page.with_titles(_table(page) if page.blocks else _listing(page))
 
 
-def _records(page: Page, block: Block | None = None) -> StandIn:
+def _records(page: OutputPage, block: Block | None = None) -> DummyRecords:
     """Gives the dummy records of a block's dataset, or else of the output's."""
     records = records_of(page.population, (block if block and block.dataset else page.output).cell("dataset"))
-    assert isinstance(records, StandIn)
+    assert isinstance(records, DummyRecords)
     return records
 
 
-def _tabulated(page: Page, columns: list[ColumnRow], blocks: list[Block]) -> tuple[Table, list[Result]]:
+def _tabulated(page: OutputPage, columns: list[ColumnRow], blocks: list[Block]) -> tuple[Table, list[Result]]:
     """Tabulates the blocks with pictures for numbers. Footnotes on methods go if their words depend on the data."""
-    table, results = page.tabulated(columns, [_with_testable_levels(page, block) for block in blocks], ShellNumbers())
+    table, results = page.compute_blocks(
+        columns, [_with_testable_levels(page, block) for block in blocks], ShellNumbers()
+    )
     if any(result.statistic == "convention" and result.note == METHODS for result in results):
         table = replace(table, footnotes=(), methods=METHODS)
     return table, results
 
 
-def _with_testable_levels(page: Page, block: Block) -> Block:
+def _with_testable_levels(page: OutputPage, block: Block) -> Block:
     """Makes a count's test_levels name the placeholder, where the data decide the categories.
 
     Any of those categories may be one that is tested by itself.
@@ -61,10 +63,10 @@ def _with_testable_levels(page: Page, block: Block) -> Block:
         return block
     levels = _records(page, block).factor(block.cell("variable"), options.get("codelist", "")).levels
     is_open = levels and UNNUMBERED.search(levels[0].value)
-    return completed(block, options | {"test_levels": levels[0].value}) if is_open else block
+    return block_with_options(block, options | {"test_levels": levels[0].value}) if is_open else block
 
 
-def _table(page: Page) -> Table:
+def _table(page: OutputPage) -> Table:
     """Makes a table's shell, with its optional rows marked and its placeholders written as examples."""
     table, _ = _tabulated(page, page.columns, page.blocks)
     header = tuple(
@@ -117,7 +119,7 @@ def _in_any_order(rows: list[Row], table: Table) -> Iterator[Row]:
         yield replace(row, cells=tuple(shown.get(kind, cell) for kind, cell in zip(kinds, row.cells, strict=True)))
 
 
-def _listing(page: Page) -> Table:
+def _listing(page: OutputPage) -> Table:
     """Makes a listing's shell: three rows of pictures, and a row of dots."""
     table, records = listing(page.output, page.columns, page.population), _records(page)
 
@@ -133,7 +135,7 @@ def _listing(page: Page) -> Table:
     return replace(table, rows=(row, row, row, Row((Cell(MORE), *[Cell()] * (len(row.cells) - 1)))))
 
 
-def _figure(page: Page) -> tuple[Table, str]:
+def _figure(page: OutputPage) -> tuple[Table, str]:
     """Makes a figure's shell. Returns its table, and the line that says what is drawn.
 
     The figure is made without rows, so it draws nothing, but still has its blocks and options checked.
@@ -142,9 +144,9 @@ def _figure(page: Page) -> tuple[Table, str]:
 
     def rowless(columns: list[ColumnRow], blocks: list[Block]) -> tuple[Table, list[Result]]:
         table, results = _tabulated(page, columns, blocks)
-        readings.append(Reading.of(replace(table, rows=()), results, columns))
+        readings.append(BlockResults.of(replace(table, rows=()), results, columns))
         return readings[-1].table, [result for result in results if not result.at]
 
-    table, _ = figure(page.output, page.columns, page.blocks, rowless, page.population.engine.problems)
-    name, arms = KINDS[kind_of(page.output, page.blocks)][1], "; ".join(arm.name for arm in readings[0].arms)
+    table, _ = make_figure(page.output, page.columns, page.blocks, rowless, page.population.engine.problems)
+    name, arms = FIGURE_KINDS[figure_kind(page.output, page.blocks)][1], "; ".join(arm.name for arm in readings[0].arms)
     return table, f"<{': '.join(filter(None, (name, arms.replace('<', '').replace('>', ''))))}>"

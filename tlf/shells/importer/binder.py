@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from sdtm2adam.expressions.tree import quoted as literal
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 from sdtm2adam.workbook.sheets.outputs import Block
-from sdtm2adam.workbook.sheets.shells import FillIn
+from sdtm2adam.workbook.sheets.shells import PlaceholderRow
 from tlf.model.table import Table
 from tlf.shells.importer.columns import ColumnBinding
 from tlf.shells.importer.conditions import Annotation, annotation_of
@@ -17,10 +17,10 @@ from tlf.shells.importer.statistics import StatisticLine, bind_test, survival_li
 from tlf.shells.importer.study_metadata import ADSL
 from tlf.shells.notation.headings import comments_at, headings_of
 from tlf.shells.notation.masks import mask_of
-from tlf.shells.notation.outline import Node
+from tlf.shells.notation.outline import OutlineNode
 from tlf.shells.notation.placeholders import is_all_categories
-from tlf.shells.notation.wording import bare_label, quoted
-from tlf.tables.analysis_set import all_of
+from tlf.shells.notation.wording import bare_label, in_quotes
+from tlf.tables.analysis_set import filter_text
 
 # A caption has no numbers and no rows under it, and a heading has rows. An `open` row repeats for the data's values.
 # A row of `across` has its statistics side by side, in the parts of the columns.
@@ -35,13 +35,13 @@ class TableBinder:
     table: Table
     columns: ColumnBinding
 
-    def placeholders(self, node: Node) -> str:
+    def placeholders(self, node: OutlineNode) -> str:
         """Gives a row's mask under the arms, such as "xx (xx.x)". A term may have it on a row Any beside it."""
         node = next(
             (
                 child
                 for child in node.children
-                if node.label.data_driven and is_all_categories(child.text) and not node.last
+                if node.label.data_driven and is_all_categories(child.text) and not node.has_cells
             ),
             node,
         )
@@ -51,27 +51,29 @@ class TableBinder:
             for heading in headings_of(self.table)
             if heading.index > self.table.stub and not heading.is_p_value
         )
-        return next((text for text in texts if mask_of(text, samples=True)), "") if node.last else ""
+        return next((text for text in texts if mask_of(text, samples=True)), "") if node.has_cells else ""
 
-    def p_value_columns(self, node: Node) -> list[str]:
+    def p_value_columns(self, node: OutlineNode) -> list[str]:
         """Gives the names of the columns in which a row has a place for a p-value."""
         cells = self.table.rows[node.row].cells
         return [
             heading.name
             for heading in headings_of(self.table)
-            if node.last and heading.is_p_value and mask_of(cells[heading.index].text, samples=True)
+            if node.has_cells and heading.is_p_value and mask_of(cells[heading.index].text, samples=True)
         ]
 
-    def annotation(self, node: Node, dataset: str) -> Annotation:
+    def annotation(self, node: OutlineNode, dataset: str) -> Annotation:
         """Reads the comments on a label, and on the cells that belong to it."""
-        look = self.table.rows[node.row].look
-        columns = range(node.column, len(self.table.columns) if node.last else node.column + 1)
+        look = self.table.rows[node.row].formatting
+        columns = range(node.column, len(self.table.columns) if node.has_cells else node.column + 1)
         comments = (
-            dict.fromkeys(comment for column in columns for comment in comments_at(look.band, column)) if look else {}
+            dict.fromkeys(comment for column in columns for comment in comments_at(look.grid_row, column))
+            if look
+            else {}
         )
         return annotation_of(self.draft.metadata, dataset, comments)
 
-    def line(self, node: Node) -> StatisticLine:
+    def line(self, node: OutlineNode) -> StatisticLine:
         """Reads a row as one that names statistics."""
         label, text = node.label.text, self.placeholders(node)
         survival = (
@@ -81,7 +83,7 @@ class TableBinder:
         )
         return survival or StatisticLine(label, text, self.draft.metadata.vocabulary.statistics(label))
 
-    def kind(self, node: Node) -> RowKind:
+    def kind(self, node: OutlineNode) -> RowKind:
         """Tells what a row shows, from its mask and its label."""
         mask, parts = mask_of(self.placeholders(node), samples=True), self.columns.parts
         if not mask:
@@ -92,11 +94,11 @@ class TableBinder:
         # Outside a time to an event, "Events" and "Missing, n (%)" are counts.
         if statistics and statistics.statistics == ("events",) and self.draft.dataset != "ADTTE":
             statistics = None
-        if statistics and statistics.statistics == ("left_out",) and len(mask.fields) > 1:
+        if statistics and statistics.statistics == ("left_out",) and len(mask.slots) > 1:
             statistics = None
-        return "count" if mask.counts and not statistics else "statistic"
+        return "count" if mask.count_statistics and not statistics else "statistic"
 
-    def add_heading(self, node: Node, context: RowContext) -> RowContext:
+    def add_heading(self, node: OutlineNode, context: RowContext) -> RowContext:
         """Adds a heading, and returns the context of the rows under it.
 
         Under a By variable a block's Label would stand above all its values, so the heading becomes a constant under
@@ -113,7 +115,7 @@ class TableBinder:
         )
         return replace(context, indent=context.indent + 1)
 
-    def block(self, method: str, context: RowContext, node: Node | None) -> tuple[ProposedRow, str]:
+    def block(self, method: str, context: RowContext, node: OutlineNode | None) -> tuple[ProposedRow, str]:
         """Adds a block, with the label of `node` if there is one. Returns it, and what the report calls it."""
         label = (bare_label(node.label.text) or node.label.text) if node else ""
         by = context.by
@@ -124,23 +126,26 @@ class TableBinder:
             output=self.draft.id,
             label=label,
             method=method,
-            filter=all_of(context.filters),
+            filter=filter_text(context.filters),
             by=", ".join(by),
             indent=str(context.indent or ""),
         )
         block.cells["dataset"] = "" if context.dataset == self.draft.dataset else context.dataset
         if node:
-            what = f"row {quoted(node.name)}"
+            what = f"row {in_quotes(node.name)}"
         elif context.heading:
-            what = f"the rows under {quoted(context.heading)}"
+            what = f"the rows under {in_quotes(context.heading)}"
         else:
             what = "the rows"
         if context.unknown_by:
             block.ask(
-                "by", what, f"which variable does {some(map(quoted, context.unknown_by))} stand for?", block.cells["by"]
+                "by",
+                what,
+                f"which variable does {first_few(map(in_quotes, context.unknown_by))} stand for?",
+                block.cells["by"],
             )
         for comment in context.prose:
-            block.report(f"comment {quoted(comment)}", "not understood, and not used", "assumed")
+            block.report(f"comment {in_quotes(comment)}", "not understood, and not used", "assumed")
         return block, what
 
     def query_context(self, block: ProposedRow, what: str, context: RowContext, heading_known: bool = False) -> None:
@@ -157,18 +162,23 @@ class TableBinder:
         narrows = context.dataset != ADSL or context.under_unknown_count or metadata.may_narrow(" ".join(unknown))
         if unknown and narrows:
             values = "".join(
-                f" {name} has {some((level.value for level in metadata.levels(context.dataset, name)), 8)}."
+                f" {name} has {first_few((level.value for level in metadata.levels(context.dataset, name)), 8)}."
                 for name in mixed
             )
             block.ask(
-                "filter", what, f"which records does {some(map(quoted, unknown))} mean?{values}", block.cells["filter"]
+                "filter",
+                what,
+                f"which records does {first_few(map(in_quotes, unknown))} mean?{values}",
+                block.cells["filter"],
             )
         elif mixed:
             block.ask("filter", what, f"which {' and '.join(mixed)} is it for?", block.cells["filter"])
         elif unknown:
-            block.report(f"heading {some(map(quoted, unknown))}", "taken as a caption that narrows nothing", "assumed")
+            block.report(
+                f"heading {first_few(map(in_quotes, unknown))}", "taken as a caption that narrows nothing", "assumed"
+            )
 
-    def test(self, block: ProposedRow, what: str, kind: str, nodes: Sequence[Node]) -> None:
+    def test(self, block: ProposedRow, what: str, kind: str, nodes: Sequence[OutlineNode]) -> None:
         """Gives a block its test, if any of its rows has a place for a p-value.
 
         A block has one test. Nothing tells what a second would be of, so its place is left blank.
@@ -178,9 +188,11 @@ class TableBinder:
             bind_test(self.draft, block, what.removeprefix("row "), kind)
         for node in with_p_value[1:]:
             for column in self.p_value_columns(node):
-                row = self.draft.add(FillIn, output=self.draft.id, placeholder=f"{node.name} / {column}", text="none")
+                row = self.draft.add(
+                    PlaceholderRow, output=self.draft.id, placeholder=f"{node.name} / {column}", text="none"
+                )
                 row.report(
-                    f"row {quoted(node.name)}, column {quoted(column)}",
+                    f"row {in_quotes(node.name)}, column {in_quotes(column)}",
                     f"left blank: {what.removeprefix('row ')} has its test on an earlier row",
                     "assumed",
                 )

@@ -12,8 +12,8 @@ from tlf.shells.importer.context import RowContext, under_heading
 from tlf.shells.importer.counts import bind_category_rows, bind_count, bind_terms, set_count_statistics, variable_of
 from tlf.shells.importer.measures import bind_statistics
 from tlf.shells.importer.study_metadata import ADSL
-from tlf.shells.notation.outline import Node, shell_outline
-from tlf.shells.notation.wording import label_key, quoted
+from tlf.shells.notation.outline import OutlineNode, shell_outline
+from tlf.shells.notation.wording import in_quotes, label_key
 
 _NUMBERED_LABEL = re.compile(r"([A-Za-z]+) [xX]+$")  # "Week xx"; the group is Week
 
@@ -26,13 +26,13 @@ def bind_rows(binder: TableBinder) -> None:
     )
 
 
-def _runs(binder: TableBinder, nodes: Sequence[Node]) -> list[tuple[RowKind, list[Node]]]:
+def _runs(binder: TableBinder, nodes: Sequence[OutlineNode]) -> list[tuple[RowKind, list[OutlineNode]]]:
     """Groups neighbouring rows of one kind, and leaves out captions.
 
     The rows n and Missing go with the categories, if there is no other statistic.
     """
-    kinds: dict[Node, RowKind] = {
-        node: "open" if node.label.data_driven else binder.kind(node) for node in nodes if not node.more
+    kinds: dict[OutlineNode, RowKind] = {
+        node: "open" if node.label.data_driven else binder.kind(node) for node in nodes if not node.from_ellipsis
     }
     statistics = [node for node, kind in kinds.items() if kind == "statistic"]
     if "count" in kinds.values() and all(label_key(node.label.text) in ("n", "missing") for node in statistics):
@@ -41,7 +41,7 @@ def _runs(binder: TableBinder, nodes: Sequence[Node]) -> list[tuple[RowKind, lis
 
 
 def _bind_siblings(
-    binder: TableBinder, nodes: Sequence[Node], context: RowContext, heading: Node | None = None
+    binder: TableBinder, nodes: Sequence[OutlineNode], context: RowContext, heading: OutlineNode | None = None
 ) -> None:
     """Binds the rows that stand under `heading`, and all under them.
 
@@ -73,11 +73,13 @@ def _bind_siblings(
                 else:
                     _bind_siblings(binder, node.children, inner, node)
     for node in nodes:
-        if node.more and binder.kind(node) in ("heading", "across"):
+        if node.from_ellipsis and binder.kind(node) in ("heading", "across"):
             _bind_ellipsis(binder, node, nodes, context)
 
 
-def _bind_ellipsis(binder: TableBinder, node: Node, siblings: Sequence[Node], context: RowContext) -> None:
+def _bind_ellipsis(
+    binder: TableBinder, node: OutlineNode, siblings: Sequence[OutlineNode], context: RowContext
+) -> None:
     """Binds an ellipsis after some visits or parameters as all the others. After any other rows, it asks."""
     metadata, dataset = binder.draft.metadata, context.dataset
     for name in ("PARAM", "AVISIT", "ATPT"):
@@ -93,12 +95,12 @@ def _bind_ellipsis(binder: TableBinder, node: Node, siblings: Sequence[Node], co
     block, _ = binder.block("heading", context, None)
     block.ask(
         "label",
-        f"the rows to follow {quoted(node.name)}",
+        f"the rows to follow {in_quotes(node.name)}",
         "which are they? Put a block for each in this row's place, or remove it.",
     )
 
 
-def _bind_data_driven(binder: TableBinder, node: Node, context: RowContext) -> None:
+def _bind_data_driven(binder: TableBinder, node: OutlineNode, context: RowContext) -> None:
     """Binds a row that repeats: as terms that are counted, or else as the values of a By variable."""
     name = variable_of(binder, node, context)
     if binder.kind(node) == "count" and name not in ("PARAM", "AVISIT"):
@@ -115,7 +117,7 @@ def _bind_data_driven(binder: TableBinder, node: Node, context: RowContext) -> N
     _bind_by_group(binder, node, context)
 
 
-def _bind_by_group(binder: TableBinder, node: Node, context: RowContext) -> None:
+def _bind_by_group(binder: TableBinder, node: OutlineNode, context: RowContext) -> None:
     """Binds the rows for each value of a By variable, which may be the value's own line alone."""
     context = replace(context, heading="")
     if node.children:
@@ -123,6 +125,6 @@ def _bind_by_group(binder: TableBinder, node: Node, context: RowContext) -> None
     elif binder.kind(node) == "count":
         block, _ = binder.block("count", context, None)
         set_count_statistics(binder, block, node)
-        block.ask("filter", f"row {quoted(node.name)}", "which records does it count?", block.cells["filter"])
+        block.ask("filter", f"row {in_quotes(node.name)}", "which records does it count?", block.cells["filter"])
     elif binder.kind(node) != "caption":
         bind_statistics(binder, [], context, None)

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Sequence
 
-from sdtm2adam.runtime.problems import some
-from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.runtime.problems import first_few
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
 from tlf.shells.importer.draft import ProposedRow, ShellDraft
 from tlf.shells.importer.ranges import have_gap_or_overlap, range_of
 from tlf.shells.importer.study_metadata import ADSL
-from tlf.shells.notation.wording import bare_label, label_key, quoted
-from tlf.tables.analysis_set import all_of
+from tlf.shells.notation.wording import bare_label, in_quotes, label_key
+from tlf.tables.analysis_set import filter_text
 
 # What the heading "Age group" has besides the name of the number.
 _GROUPING_WORD = re.compile(r"(?i)\b(?:groups?|categor(?:y|ies|i[sz]ed)|class(?:es)?|range|pooled)\b")
@@ -60,12 +60,12 @@ def bind_categories(
     source, variable = dataset_and_variable(name, block.cells.get("dataset") or draft.dataset)
     described, ranges = draft.metadata.variables(source).get(variable), [range_of(label) for label in labels]
     if described and described.numeric and labels and all(ranges):
-        codelist = draft.new_id(Term, variable)
+        codelist = draft.new_id(CodelistTerm, variable)
         for label, limits in zip(labels, ranges, strict=True):
-            draft.add(Term, id=codelist, term=bare_label(label), range=limits)
+            draft.add(CodelistTerm, id=codelist, term=bare_label(label), range=limits)
         block.cells["variable"] = f"category({name}, '{codelist}')"
         block.report(
-            what, f"{name} in the ranges {some(ranges, 12)}", "assumed" if have_gap_or_overlap(ranges) else "bound"
+            what, f"{name} in the ranges {first_few(ranges, 12)}", "assumed" if have_gap_or_overlap(ranges) else "bound"
         )
     else:
         if not labels:
@@ -86,7 +86,11 @@ def grade_expression(draft: ShellDraft, block: ProposedRow, what: str, name: str
     ordered = [term.term for term in draft.metadata.terms(source, variable)]
     expression = _category_expression(draft, block, what, name, labels, always=not ordered)
     if expression != name:
-        terms = [row.cells["term"] for row in draft.rows if row.model is Term and f"'{row.cells['id']}'" in expression]
+        terms = [
+            row.cells["term"]
+            for row in draft.rows
+            if row.model is CodelistTerm and f"'{row.cells['id']}'" in expression
+        ]
         if [term for term in terms if term in ordered] != [term for term in ordered if term in terms]:
             block.ask(
                 "filter",
@@ -94,7 +98,7 @@ def grade_expression(draft: ShellDraft, block: ProposedRow, what: str, name: str
                 f"the shell's order is not that of {name}. Set Order in Codelists, mildest first.",
                 block.cells.get("filter", ""),
             )
-        block.report(what, f"{quoted(labels[-1])} is the worst grade, as it stands last", "assumed")
+        block.report(what, f"{in_quotes(labels[-1])} is the worst grade, as it stands last", "assumed")
     return expression
 
 
@@ -108,17 +112,17 @@ def _category_expression(
     metadata, dataset = draft.metadata, block.cells.get("dataset") or draft.dataset
     source, variable = dataset_and_variable(name, dataset)
     levels = {label: metadata.find_level(source, variable, label) for label in labels}
-    condition = all_of([draft.filter if dataset == draft.dataset else "", block.cells.get("filter", "")])
+    condition = filter_text([draft.filter if dataset == draft.dataset else "", block.cells.get("filter", "")])
     present = metadata.values_present(dataset, name, draft.population, condition)
     values_without_row = sorted((present or set()) - {level.value for level in levels.values() if level})
     rows_without_value, values = (
         [label for label, level in levels.items() if not level],
-        some(map(quoted, values_without_row), 8),
+        first_few(map(in_quotes, values_without_row), 8),
     )
     if rows_without_value and not values_without_row:
         seen = "no subject has" if present is not None else "there are no data to look for"
         block.report(
-            f"rows {some(map(quoted, rows_without_value), 12)}",
+            f"rows {first_few(map(in_quotes, rows_without_value), 12)}",
             f"{seen} such a {variable}, in any letter case",
             "assumed",
         )
@@ -133,10 +137,13 @@ def _category_expression(
         for label, level in levels.items()
     ):
         return name
-    codelist = draft.new_id(Term, variable)
+    codelist = draft.new_id(CodelistTerm, variable)
     rows = {
         label: draft.add(
-            Term, id=codelist, term=level.value if level else bare_label(label).upper(), decode=bare_label(label)
+            CodelistTerm,
+            id=codelist,
+            term=level.value if level else bare_label(label).upper(),
+            decode=bare_label(label),
         )
         for label, level in levels.items()
     }
@@ -153,7 +160,7 @@ def _category_expression(
                 "row."
             )
             rows[label].ask(
-                "term", f"row {quoted(label)} of {what.removeprefix('row ')}", question, rows[label].cells["term"]
+                "term", f"row {in_quotes(label)} of {what.removeprefix('row ')}", question, rows[label].cells["term"]
             )
     if rows_without_value and values_without_row:
         other = next(
@@ -161,6 +168,9 @@ def _category_expression(
         )
         question = f"no row has the name of {values}. Make each a synonym of the row that counts it, with | between."
         rows[other].ask(
-            "synonyms", f"row {quoted(other)} of {what.removeprefix('row ')}", question, " | ".join(values_without_row)
+            "synonyms",
+            f"row {in_quotes(other)} of {what.removeprefix('row ')}",
+            question,
+            " | ".join(values_without_row),
         )
     return f"recode({name}, '{codelist}')"

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 from sdtm2adam.workbook.sheets.outputs import ColumnRow
-from sdtm2adam.workbook.sheets.row import UNSURE
+from sdtm2adam.workbook.sheets.row import TO_COMPLETE
 from sdtm2adam.workbook.spec import grouped
 from tlf.model.table import Table
 from tlf.shells.importer.categories import grade_expression, variable_for
@@ -18,7 +18,7 @@ from tlf.shells.notation.headings import Heading, comments_at, headings_of
 from tlf.shells.notation.masks import mask_of
 from tlf.shells.notation.placeholders import is_all_categories, label_of, names_no_arm, placeholders_in
 from tlf.shells.notation.vocabulary import words_of
-from tlf.shells.notation.wording import SIZE, bare_label, label_key, quoted
+from tlf.shells.notation.wording import BIG_N, bare_label, in_quotes, label_key
 
 _BETWEEN_ARMS = re.compile(r"\s+(?:vs?\.?|versus|minus|[-–])\s+", re.IGNORECASE)  # "Drug vs. Placebo", "Drug - Placebo"
 _VERSUS = re.compile(r"\bv(?:s|ersus)\b", re.IGNORECASE)
@@ -59,8 +59,8 @@ def table_columns(draft: ShellDraft) -> ColumnBinding:
     columns = [first for first, *_ in grouped(on_all_pages, lambda column: column[1].key).values()]
     comments = []
     for table, heading in columns:
-        if table.look:
-            comments += [comment for band in table.look.header for comment in comments_at(band, heading.index)]
+        if table.formatting:
+            comments += [comment for band in table.formatting.header for comment in comments_at(band, heading.index)]
     annotated = [name.removeprefix(f"{ADSL}.") for name in annotation_of(draft.metadata, ADSL, comments).variables]
     binding = ColumnBinding(draft.metadata.first_available(ADSL, annotated) or arm_variable(draft))
 
@@ -75,7 +75,7 @@ def table_columns(draft: ShellDraft) -> ColumnBinding:
     if list(arms) == [()] and len(arms[()]) == 1:  # one column, which names no arm
         ((_, heading),) = arms.pop(())
         total = draft.add(ColumnRow, id=draft.id, kind="total", label=heading.name)
-        total.report(f"column {quoted(heading.name)}", "the whole population", "assumed")
+        total.report(f"column {in_quotes(heading.name)}", "the whole population", "assumed")
 
     rows = []
     named_arms = [names for names in arms if names]
@@ -107,7 +107,7 @@ def _column_name(row: ProposedRow) -> str:
 def _ask_for_absent_arms(draft: ShellDraft, binding: ColumnBinding, rows: Sequence[ProposedRow]) -> None:
     """Adds a marked row for each arm that has subjects and no column, if all the shell's arms are known."""
     arms = [row for row in rows if row.cells["kind"] != "total"]
-    if arms and all(row.cells["kind"] == "arm" and not row.cells["values"].startswith(UNSURE) for row in arms):
+    if arms and all(row.cells["kind"] == "arm" and not row.cells["values"].startswith(TO_COMPLETE) for row in arms):
         values_with_a_column = {value for row in arms for value in row.cells["values"].split(" | ")}
         for value in sorted(
             (draft.metadata.values_present(ADSL, binding.arm, draft.population, "") or set()) - values_with_a_column
@@ -115,7 +115,7 @@ def _ask_for_absent_arms(draft: ShellDraft, binding: ColumnBinding, rows: Sequen
             row = draft.add(ColumnRow, id=draft.id, kind="arm", variable=binding.arm)
             row.ask(
                 "values",
-                f"arm {quoted(value)}",
+                f"arm {in_quotes(value)}",
                 "the shell has no column for it. If that is meant, remove this row.",
                 value,
             )
@@ -145,7 +145,7 @@ def _arm_values(draft: ShellDraft, binding: ColumnBinding, names: Sequence[str])
 
 def _arm_depth(draft: ShellDraft, binding: ColumnBinding, heading: Heading) -> int:
     """Counts the names of a heading that say whose column it is. The rest say which part of that arm."""
-    with_big_n = [level for level, text in enumerate(heading.texts) if SIZE.search(text)]
+    with_big_n = [level for level, text in enumerate(heading.texts) if BIG_N.search(text)]
     if with_big_n:
         return len(Heading(0, heading.texts[: with_big_n[-1] + 1]).names)
     for depth in range(1, len(heading.names) + 1):
@@ -169,10 +169,10 @@ def _bind_arm(
     Returns None if it is there already.
     """
     *above, label = names
-    span_has_big_n = any(SIZE.search(text) for text in heading.texts if bare_label(text) in above)
+    span_has_big_n = any(BIG_N.search(text) for text in heading.texts if bare_label(text) in above)
     span = " ".join(above)
     cells = {"id": draft.id, "label": label, "span": f"{span} (N=xx)" if span_has_big_n else span}
-    what, values = f"column {quoted(' / '.join(names))}", _arm_values(draft, binding, names)
+    what, values = f"column {in_quotes(' / '.join(names))}", _arm_values(draft, binding, names)
     if (
         not values
         and Heading(0, (label,)).is_total
@@ -189,12 +189,12 @@ def _bind_arm(
         row = draft.add(ColumnRow, kind="arm", variable=binding.arm, values=" | ".join(values), **cells)
         repeats_a_label = next((other for other in all_arms if other[-1] == label), names) != names
         if repeats_a_label or (above and not values):
-            row.ask("filter", what, f"which subjects does {quoted(' '.join(above))} mean?")
+            row.ask("filter", what, f"which subjects does {in_quotes(' '.join(above))} mean?")
         if values:
             exact = len(values) == 1 and label_key(values[0]) in (label_key(label), label_key(" ".join(names)))
             row.report(what, f"{binding.arm} is {' or '.join(values)}", "bound" if exact else "assumed")
         else:
-            choices = some((level.value for level in draft.metadata.levels(ADSL, binding.arm)), 8)
+            choices = first_few((level.value for level in draft.metadata.levels(ADSL, binding.arm)), 8)
             hint = f" It has {choices}." if choices else ""
             row.ask("values", what, f"which values of {binding.arm} does it hold?{hint}")
     return row
@@ -229,7 +229,7 @@ def _bind_values_across(draft: ShellDraft, binding: ColumnBinding, labels: Seque
         candidates = [name for name in candidates if name.startswith("B") == of_baseline]
     if len(candidates) != 1:
         return False
-    name, what = candidates[0], f"columns {some(map(quoted, labels), 8)}"
+    name, what = candidates[0], f"columns {first_few(map(in_quotes, labels), 8)}"
     values = {}
     for label in categories:
         level = metadata.find_level(dataset, name, label)
@@ -257,11 +257,11 @@ def _bind_values_across(draft: ShellDraft, binding: ColumnBinding, labels: Seque
             condition = f"{name} is not null"
         row = draft.add(ColumnRow, id=draft.id, kind="part", label=label, span=span, records=condition)
         if not binding.across or label_key(label) != "missing":
-            row.report(f"column {quoted(label)}", f"the records with {condition}")
+            row.report(f"column {in_quotes(label)}", f"the records with {condition}")
         else:
             row.ask(
                 "records",
-                f"column {quoted(label)}",
+                f"column {in_quotes(label)}",
                 "it would count subjects who also have a record with a value. Is that meant?",
                 condition,
             )
@@ -288,7 +288,7 @@ def _bind_parts(
     )
     for (table, heading), label, span, statistics in zip(columns, labels, spans, statistics_of_parts, strict=True):
         row = draft.add(ColumnRow, id=draft.id, kind="part", label=label, span=span)
-        what = f"column {quoted(' / '.join(heading.names[depth:]))}"
+        what = f"column {in_quotes(' / '.join(heading.names[depth:]))}"
         # Where the label names statistics, the span says what they are of.
         topic = span if binding.parts is not None else label
         variables = metadata.named(draft.dataset, topic, numeric=True) if topic else []
@@ -302,7 +302,7 @@ def _bind_parts(
             row.ask(
                 "variable" if variables else "records",
                 what,
-                f"which variable or records does {quoted(topic)} mean?",
+                f"which variable or records does {in_quotes(topic)} mean?",
                 " ".join(variables[:1]),
             )
         if not row.reports:
@@ -315,14 +315,14 @@ def _statistics_of_part(draft: ShellDraft, label: str, example: str) -> tuple[st
     if label_key(label) in ("%", "percent"):
         return ("pct",)
     if mask and "%" in label and _COUNT_HEADING.fullmatch(label):
-        return mask.counts
-    return named.statistics if named and mask and len(named.statistics) == len(mask.fields) else ()
+        return mask.count_statistics
+    return named.statistics if named and mask and len(named.statistics) == len(mask.slots) else ()
 
 
 def _bind_comparison(draft: ShellDraft, table: Table, heading: Heading, arms: Sequence[ProposedRow]) -> None:
     """Adds the row of Columns for p-values or for an estimate, with the two arms that its heading names."""
     *above, label = heading.names
-    what, picture = f"column {quoted(heading.name)}", picture_of(_usual_mask(table, heading))
+    what, picture = f"column {in_quotes(heading.name)}", picture_of(_usual_mask(table, heading))
     row = draft.add(ColumnRow, id=draft.id, kind="p-value", label=label, span=" ".join(above), picture=picture)
     if not heading.is_p_value:
         row.ask("test", what, "which method gives it, such as risk-difference; interval=newcombe?")

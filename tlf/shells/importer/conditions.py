@@ -11,7 +11,7 @@ from tlf.shells.importer.study_metadata import ADSL, StudyMetadata
 from tlf.shells.notation.titles import population_key
 from tlf.shells.notation.vocabulary import words_of
 from tlf.shells.notation.wording import bare_label, label_key
-from tlf.tables.analysis_set import all_of
+from tlf.tables.analysis_set import filter_text
 
 _NAME = r"(?:[A-Za-z]\w*\.)?[A-Za-z]\w*"
 _LIST_OF_NAMES = re.compile(rf"{_NAME}(?:\s*[,/]\s*{_NAME})*")  # AEBODSYS, ADAE.AEDECOD
@@ -58,7 +58,7 @@ def condition_of(metadata: StudyMetadata, dataset: str, words: Sequence[str]) ->
     # "Serious and severe events" may mean either, or both at once.
     if len(filters) > 1 and "and" in words:
         unknown.append("and")
-    return WordedCondition(all_of(filters), tuple(unknown))
+    return WordedCondition(filter_text(filters), tuple(unknown))
 
 
 def equals(name: str, value: str) -> str:
@@ -163,7 +163,7 @@ def annotation_of(metadata: StudyMetadata, dataset: str, comments: Iterable[str]
                 filters += conditions
             else:
                 prose.append(" ".join(piece.split()))
-    return Annotation(named_dataset, tuple(variables), all_of(filters), tuple(prose))
+    return Annotation(named_dataset, tuple(variables), filter_text(filters), tuple(prose))
 
 
 def _as_sql(annotation: str) -> str:

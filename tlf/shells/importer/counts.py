@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from sdtm2adam.expressions.tree import quoted as literal
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 from sdtm2adam.workbook.sheets.outputs import Population
 from tlf.shells.importer.binder import TableBinder
 from tlf.shells.importer.categories import bind_categories, grade_expression, variable_for
@@ -17,27 +17,30 @@ from tlf.shells.importer.ranges import are_cumulative, range_of
 from tlf.shells.importer.statistics import picture_of
 from tlf.shells.importer.study_metadata import ADSL
 from tlf.shells.notation.masks import mask_of
-from tlf.shells.notation.outline import Node
+from tlf.shells.notation.outline import OutlineNode
 from tlf.shells.notation.placeholders import is_all_categories
 from tlf.shells.notation.titles import population_key
 from tlf.shells.notation.vocabulary import UNIT, words_of
-from tlf.shells.notation.wording import bare_label, label_key, quoted
-from tlf.tables.analysis_set import all_of
+from tlf.shells.notation.wording import bare_label, in_quotes, label_key
+from tlf.tables.analysis_set import filter_text
 
 # "Number of events", but not "Number of subjects".
 _EVENTS = re.compile(r"(?i)\b(?:number|no\.?|count|total) of (?!(?:\w+ )?(?:subjects|patients|participants))")
 
 
-def set_count_statistics(binder: TableBinder, block: ProposedRow, node: Node) -> None:
+def set_count_statistics(binder: TableBinder, block: ProposedRow, node: OutlineNode) -> None:
     """Gives a block the Statistics and Picture of a row's mask, unless the parts of the columns state them."""
     text = binder.placeholders(node)
     mask = mask_of(text, samples=True)
     if mask and binder.columns.parts is None:
-        of_events = len(mask.fields) == 1 and _EVENTS.search(node.text) and binder.draft.dataset != ADSL
-        block.cells |= {"statistics": "events" if of_events else " ".join(mask.counts), "picture": picture_of(text)}
+        of_events = len(mask.slots) == 1 and _EVENTS.search(node.text) and binder.draft.dataset != ADSL
+        block.cells |= {
+            "statistics": "events" if of_events else " ".join(mask.count_statistics),
+            "picture": picture_of(text),
+        }
 
 
-def _row_condition(binder: TableBinder, node: Node, context: RowContext) -> WordedCondition:
+def _row_condition(binder: TableBinder, node: OutlineNode, context: RowContext) -> WordedCondition:
     """Gives the condition that a row counts by: from its annotation, its words, a flag or a population."""
     metadata, annotation = binder.draft.metadata, binder.annotation(node, context.dataset)
     if annotation.filter or (annotation.variables and annotation.variables[0].endswith("FL")):
@@ -54,7 +57,9 @@ def _row_condition(binder: TableBinder, node: Node, context: RowContext) -> Word
     return condition
 
 
-def bind_category_rows(binder: TableBinder, nodes: Sequence[Node], context: RowContext, heading: Node | None) -> bool:
+def bind_category_rows(
+    binder: TableBinder, nodes: Sequence[OutlineNode], context: RowContext, heading: OutlineNode | None
+) -> bool:
     """Binds rows as the categories of one variable, and so as one block with any totals after it.
 
     Returns False, and adds nothing, if they are not: each row is then a condition.
@@ -79,10 +84,10 @@ def bind_category_rows(binder: TableBinder, nodes: Sequence[Node], context: RowC
     set_count_statistics(binder, block, categories[0])
     graded = context.dataset != ADSL and asks_for_worst(binder, context)
     if len(variables) == 1:
-        has_ellipsis = bool(categories[0].parent and any(node.more for node in categories[0].parent.children))
+        has_ellipsis = bool(categories[0].parent and any(node.from_ellipsis for node in categories[0].parent.children))
         bind_categories(draft, block, what, variables[0], [] if has_ellipsis else labels, graded)
     else:
-        choices = f" It could be {some(variables, 6)}." if variables else ""
+        choices = f" It could be {first_few(variables, 6)}." if variables else ""
         block.ask("variable", what, f"which variable has these categories?{choices}", "".join(variables[:1]))
     _category_options(binder, block, what, context, {label_key(node.label.text): node for node in nodes}, graded)
     binder.query_context(block, what, context, heading_known=True)
@@ -106,7 +111,12 @@ def bind_category_rows(binder: TableBinder, nodes: Sequence[Node], context: RowC
 
 
 def _category_options(
-    binder: TableBinder, block: ProposedRow, what: str, context: RowContext, rows: Mapping[str, Node], graded: bool
+    binder: TableBinder,
+    block: ProposedRow,
+    what: str,
+    context: RowContext,
+    rows: Mapping[str, OutlineNode],
+    graded: bool,
 ) -> None:
     """Sets a block's options for missing values, its denominator and its grades. `rows` are by their keys."""
     findings = "PARAM" in binder.draft.metadata.variables(context.dataset)
@@ -124,7 +134,7 @@ def _category_options(
     set_denominator(binder, block, what, context, categories=True)
 
 
-def bind_count(binder: TableBinder, node: Node, context: RowContext) -> RowContext:
+def bind_count(binder: TableBinder, node: OutlineNode, context: RowContext) -> RowContext:
     """Binds a row that counts by one condition.
 
     Returns the context of the rows under it, which count some of its subjects.
@@ -138,9 +148,9 @@ def bind_count(binder: TableBinder, node: Node, context: RowContext) -> RowConte
         block.cells["variable"] = binder.columns.across
         set_grading(binder, block, what, context, "worst=yes")
     if condition.unknown:
-        words = quoted(" ".join(condition.unknown))
+        words = in_quotes(" ".join(condition.unknown))
         question = f"which records of {inner.dataset} does it count? The words {words} are not known."
-        block.ask("filter", what, question, all_of([*context.filters, condition.proposal]))
+        block.ask("filter", what, question, filter_text([*context.filters, condition.proposal]))
     else:
         counted = "the events of subjects" if block.cells.get("statistics") == "events" else "subjects"
         block.report(what, f"{counted} with {block.cells['filter'] or 'any record of ' + inner.dataset}")
@@ -156,7 +166,7 @@ def bind_count(binder: TableBinder, node: Node, context: RowContext) -> RowConte
     return replace(below, indent=inner.indent + 1)
 
 
-def variable_of(binder: TableBinder, node: Node, context: RowContext) -> str:
+def variable_of(binder: TableBinder, node: OutlineNode, context: RowContext) -> str:
     """Gives the variable whose values a repeating row stands for, or blank.
 
     It goes by the row's annotation, its heading, its own words, and the heading of the column of labels.
@@ -174,18 +184,18 @@ def variable_of(binder: TableBinder, node: Node, context: RowContext) -> str:
     return ""
 
 
-def bind_terms(binder: TableBinder, node: Node, context: RowContext) -> None:
+def bind_terms(binder: TableBinder, node: OutlineNode, context: RowContext) -> None:
     """Binds rows such as <SOC 1> and <PT 1> under it as one block that counts the terms in the data."""
     levels, metadata = list(_nested_terms(node)), binder.draft.metadata
     names = [variable_of(binder, row, context if row is node else replace(context, heading="")) for row in levels]
     # A subject without a value is Missing, and not a term that has still to be coded.
     nested = context.dataset != ADSL or bool(node.children or binder.columns.across)
     block, _ = binder.block("nested-count" if nested else "count", context, None)
-    what = f"rows {some((quoted(row.text) for row in levels), 5)}"
+    what = f"rows {first_few((in_quotes(row.text) for row in levels), 5)}"
     set_count_statistics(binder, block, node)
     block.cells["variable"] = terms = ", ".join(name or row.label.stem for name, row in zip(names, levels, strict=True))
     if all(names):
-        where = f" where {all_of(context.filters)}" if context.filters else ""
+        where = f" where {filter_text(context.filters)}" if context.filters else ""
         block.report(what, f"subjects by {terms}{where}")
     else:
         block.ask("variable", what, f"which variables of {context.dataset} are they, outermost first?", terms)
@@ -212,7 +222,7 @@ def bind_terms(binder: TableBinder, node: Node, context: RowContext) -> None:
     binder.test(block, what, "count", [next(with_p_value, node)])
 
 
-def _nested_terms(node: Node) -> Iterator[Node]:
+def _nested_terms(node: OutlineNode) -> Iterator[OutlineNode]:
     """Yields a repeating row and those nested in it, outermost first."""
     yield node
     if inner := next((child for child in node.children if child.label.data_driven), None):

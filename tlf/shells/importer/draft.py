@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Literal
 
-from sdtm2adam.workbook.sheets.row import UNSURE, Row
+from sdtm2adam.workbook.sheets.row import TO_COMPLETE, SheetRow
 from tlf.shells.importer.study_metadata import ADSL, StudyMetadata
 from tlf.shells.notation.shell import Shell
 
@@ -43,7 +43,7 @@ class Binding:
 class ProposedRow:
     """A row for the sheet of `model`, with what the user is to be told about it."""
 
-    model: type[Row]
+    model: type[SheetRow]
     cells: dict[str, str]
     # Each is a status, a part of the shell, its meaning or the question about it, and the field that is marked.
     reports: list[tuple[Status, str, str, str]] = field(default_factory=list)
@@ -54,7 +54,7 @@ class ProposedRow:
 
     def ask(self, name: str, what: str, question: str, proposal: str = "") -> None:
         """Marks the cell `name` as open. If the proposal is right, taking the mark away completes it."""
-        self.cells[name] = f"{UNSURE} {proposal.removeprefix(UNSURE).strip()}".strip()
+        self.cells[name] = f"{TO_COMPLETE} {proposal.removeprefix(TO_COMPLETE).strip()}".strip()
         self.reports.append(("open", what, question, name))
 
 
@@ -73,12 +73,12 @@ class ShellDraft:
     variable: str = ""  # CHG or PCHG, under a title of changes
     threshold: tuple[str, str, str] | None = None  # of "in >= 5% of any arm": the sign, the 5, and the words after it
 
-    def add(self, model: type[Row], /, **cells: str) -> ProposedRow:
+    def add(self, model: type[SheetRow], /, **cells: str) -> ProposedRow:
         """Proposes a row for the sheet of `model`, and returns it."""
         self.rows.append(ProposedRow(model, cells))
         return self.rows[-1]
 
-    def new_id(self, model: type[Row], words: str) -> str:
+    def new_id(self, model: type[SheetRow], words: str) -> str:
         """Gives an unused ID for a set of rows, such as a codelist. The same shell always gives the same."""
         stem = _NOT_IN_AN_ID.sub("-", f"{self.id}-{words}").strip("-").upper()
         taken = {row.cells["id"] for row in self.rows if row.model is model}

@@ -10,9 +10,9 @@ from tlf.shells.importer.conditions import annotation_of
 from tlf.shells.importer.draft import ShellDraft
 from tlf.shells.importer.study_metadata import ADSL
 from tlf.shells.notation.headings import Heading, comments_at, headings_of
-from tlf.shells.notation.placeholders import DATE
+from tlf.shells.notation.placeholders import DATE_PICTURE
 from tlf.shells.notation.vocabulary import UNIT
-from tlf.shells.notation.wording import quoted, without_marks
+from tlf.shells.notation.wording import in_quotes, without_marks
 
 _DATE_ENDING = re.compile(r"\s*date$", re.IGNORECASE)  # of "End Date"
 _DAY_PREFIX = re.compile(r"^(?:study|rel\w*\.?) ", re.IGNORECASE)  # of "Study Day", "Rel. Day"
@@ -30,10 +30,13 @@ def listing_columns(draft: ShellDraft) -> str:
     for (table, heading), *_ in grouped(columns, lambda pair: pair[1].key).values():
         *above, label = heading.names or ("",)
         row = draft.add(ColumnRow, id=draft.id, kind="value", label=label, span=" ".join(above))
-        what = f"column {quoted(heading.name)}"
+        what = f"column {in_quotes(heading.name)}"
         bands = (
-            [*table.look.header[-1:], *(record.look.band for record in table.rows[:1] if record.look)]
-            if table.look
+            [
+                *table.formatting.header[-1:],
+                *(record.formatting.grid_row for record in table.rows[:1] if record.formatting),
+            ]
+            if table.formatting
             else []
         )
         comments = [comment for band in bands for comment in comments_at(band, heading.index)]
@@ -42,7 +45,7 @@ def listing_columns(draft: ShellDraft) -> str:
             for record in table.rows
             if sum(bool(cell.text) for cell in record.cells) > 1
         ]
-        example = DATE.sub("x", next(filter(None, examples), ""))
+        example = DATE_PICTURE.sub("x", next(filter(None, examples), ""))
         names = list(annotation_of(metadata, draft.dataset, comments).variables) or _variables_of(
             draft, heading, example
         )

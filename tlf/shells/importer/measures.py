@@ -3,23 +3,25 @@
 import re
 from collections.abc import Sequence
 
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 from sdtm2adam.workbook.sheets.outputs import StatisticRow
 from tlf.shells.importer.binder import TableBinder
 from tlf.shells.importer.categories import dataset_and_variable
 from tlf.shells.importer.context import RowContext, under_heading
 from tlf.shells.importer.draft import ProposedRow
 from tlf.shells.importer.statistics import StatisticLine, method_of, picture_of, statistics_of
-from tlf.shells.notation.outline import Node
-from tlf.shells.notation.wording import bare_label, label_key, quoted
-from tlf.tables.analysis_set import all_of
+from tlf.shells.notation.outline import OutlineNode
+from tlf.shells.notation.wording import bare_label, in_quotes, label_key
+from tlf.tables.analysis_set import filter_text
 
 _P_VALUE = re.compile(r"\bp[- ]?val", re.IGNORECASE)  # "p-value", "P value"
 _LONGEST_ROWS_NAME = 30  # characters of a heading, in the ID of its set of Rows
 _USUAL_LEVEL = 0.95
 
 
-def bind_statistics(binder: TableBinder, nodes: Sequence[Node], context: RowContext, heading: Node | None) -> None:
+def bind_statistics(
+    binder: TableBinder, nodes: Sequence[OutlineNode], context: RowContext, heading: OutlineNode | None
+) -> None:
     """Binds neighbouring rows of statistics, as one block where one method gives them all.
 
     Without `nodes`, the parts of the columns say what is shown.
@@ -76,7 +78,7 @@ def _add_statistic_rows(
         if not statistics:
             row.ask(
                 "statistics",
-                f"row {quoted(label)} of {what.removeprefix('row ')}",
+                f"row {in_quotes(label)} of {what.removeprefix('row ')}",
                 f"which statistics of {method} does it show?",
             )
     levels = {line.named.level for line in lines if line.named and line.named.level}
@@ -89,13 +91,13 @@ def _add_statistic_rows(
         block.ask("options", what, f"are the times {times} in the unit of AVAL? If not, convert the Variable.", options)
 
 
-def _test_named(binder: TableBinder, node: Node) -> str:
+def _test_named(binder: TableBinder, node: OutlineNode) -> str:
     """Gives the test that a row of p-values names, or blank. A model's p-value belongs to the model's block."""
     methods = binder.draft.metadata.vocabulary.methods(node.text) if _P_VALUE.search(node.text) else []
     return next((method for method in methods if method not in ("ancova", "mmrm", "kaplan-meier")), "")
 
 
-def _bind_test_row(binder: TableBinder, node: Node, context: RowContext) -> None:
+def _bind_test_row(binder: TableBinder, node: OutlineNode, context: RowContext) -> None:
     block, what = binder.block(_test_named(binder, node), context, node)
     block.cells["picture"] = picture_of(binder.placeholders(node))
     _bind_variable(binder, block, what, context)
@@ -103,7 +105,7 @@ def _bind_test_row(binder: TableBinder, node: Node, context: RowContext) -> None
     block.ask("statistics", what, question)
 
 
-def _bind_one_line_summary(binder: TableBinder, node: Node, context: RowContext) -> None:
+def _bind_one_line_summary(binder: TableBinder, node: OutlineNode, context: RowContext) -> None:
     """Binds a row that names both its variable and its statistics, such as "Age (years), mean (SD)"."""
     vocabulary, parts = binder.draft.metadata.vocabulary, bare_label(node.text).split(",")
     # The statistics start at the first comma after which all words name some.
@@ -140,17 +142,17 @@ def _bind_variable(binder: TableBinder, block: ProposedRow, what: str, context: 
         # Baseline has no change, and is to get no rows of it. A By that ends in a quote ends in a heading.
         by_visit = context.by[-1:] == ("AVISIT",) and not block.cells["by"].endswith("'")
         if name in ("CHG", "PCHG") and by_visit and binder.columns.parts is None:
-            block.cells["filter"] = all_of([block.cells["filter"], f"{name} is not null"])
+            block.cells["filter"] = filter_text([block.cells["filter"], f"{name} is not null"])
         if name == "BASE":
             block.report(what, "the baseline of the subjects who have a record at that visit", "assumed")
-        where = f" where {all_of(context.filters)}" if context.filters else ""
+        where = f" where {filter_text(context.filters)}" if context.filters else ""
         by = f" by {', '.join(context.by)}" if context.by else ""
         block.report(what, f"{block.cells['method']} of {'.'.join(dataset_and_variable(name, dataset))}{where}{by}")
     else:
         if other_unit:
             hint = f"{names[0]} is in {other_unit}. Convert it."
         elif names:
-            hint = f"It could be {some(names, 6)}."
+            hint = f"It could be {first_few(names, 6)}."
         else:
             hint = f"No variable of {dataset} has such a label."
         block.ask("variable", what, f"what does it summarise? {hint}", names[0] if names else "")

@@ -2,13 +2,13 @@
 
 import re
 
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 from tlf.shells.importer.binder import TableBinder
 from tlf.shells.importer.context import RowContext
 from tlf.shells.importer.draft import ProposedRow
 from tlf.shells.notation.vocabulary import words_of
-from tlf.shells.notation.wording import quoted
-from tlf.tables.analysis_set import all_of
+from tlf.shells.notation.wording import in_quotes
+from tlf.tables.analysis_set import filter_text
 
 # "by Maximum Severity", "closest relationship".
 _WORST = re.compile(r"(?i)\b(?:maximum|max|worst|highest|greatest|closest|strongest|most severe)\b")
@@ -71,11 +71,11 @@ def set_denominator(binder: TableBinder, block: ProposedRow, what: str, context:
             return
         if categories and _OBSERVED.search(sentence):
             add_option(block, "denominator=observed")
-            block.report(what, f"percentages are of the subjects with a value, by {quoted(sentence)}", "assumed")
+            block.report(what, f"percentages are of the subjects with a value, by {in_quotes(sentence)}", "assumed")
         elif context.filters or not _ON_REASONS.search(sentence):
-            proposal = add_option(block, f"among={all_of(context.filters)}" if context.filters else "")
+            proposal = add_option(block, f"among={filter_text(context.filters)}" if context.filters else "")
             question = (
-                f"does {quoted(sentence)} apply to it? among=CONDITION sets the denominator; without it, that is N."
+                f"does {in_quotes(sentence)} apply to it? among=CONDITION sets the denominator; without it, that is N."
             )
             block.ask("options", what, question, proposal)
 
@@ -97,11 +97,12 @@ def set_order(binder: TableBinder, block: ProposedRow, what: str, levels: int, n
     if len(columns) == 1:
         add_option(block, f"order_by={columns[0]}")
     elif wanted - {"total", "overall"}:
-        question = f"by which column, in {quoted(sentence)}? Add order_by= with one of {some(binder.columns.names, 8)}."
+        choices = first_few(binder.columns.names, 8)
+        question = f"by which column, in {in_quotes(sentence)}? Add order_by= with one of {choices}."
         block.ask("options", f"order of the {what}", question, block.cells["options"])
         return
     by = f" in {columns[0]}" if len(columns) == 1 else ""
-    source = f", from {quoted(sentence)}" if sentence else ""
+    source = f", from {in_quotes(sentence)}" if sentence else ""
     block.report(f"order of the {what}", ", then ".join(orders) + by + source, "assumed")
 
 

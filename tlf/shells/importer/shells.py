@@ -8,16 +8,16 @@ from difflib import SequenceMatcher
 from pathlib import Path
 
 from sdtm2adam.runtime.problems import Problem
-from sdtm2adam.store.publish import writing
-from sdtm2adam.store.workbook_edits import Editor, replace_files
-from sdtm2adam.study import Study, opened
+from sdtm2adam.store.publish import exclusive_writing
+from sdtm2adam.store.workbook_edits import WorkbookEditor, replace_files
+from sdtm2adam.study import Study, open_study
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow, Output, Population, StatisticRow
-from sdtm2adam.workbook.sheets.row import UNSURE, Row
-from sdtm2adam.workbook.sheets.rules import Term
-from sdtm2adam.workbook.sheets.shells import FillIn
+from sdtm2adam.workbook.sheets.row import TO_COMPLETE, SheetRow
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
+from sdtm2adam.workbook.sheets.shells import PlaceholderRow
 from sdtm2adam.workbook.spec import Spec, grouped
 from tlf.shells.fill.named import SHELLS_FOLDER, workbook_rows_of
-from tlf.shells.fill.texts import Known
+from tlf.shells.fill.texts import PlaceholderValues
 from tlf.shells.importer.binder import TableBinder
 from tlf.shells.importer.blocks import bind_rows
 from tlf.shells.importer.columns import table_columns
@@ -27,7 +27,7 @@ from tlf.shells.importer.study_metadata import StudyMetadata
 from tlf.shells.importer.titles import output_row
 from tlf.shells.notation.shell import Shell, read_shells
 from tlf.shells.notation.titles import number_and_titles, title_changes
-from tlf.shells.notation.wording import label_key, quoted
+from tlf.shells.notation.wording import in_quotes, label_key
 
 # How alike the titles of an output and a shell of one number have to be. It takes less if the output has a shell.
 _SAME_TITLE, _REVISED_TITLE = 0.75, 0.4
@@ -59,9 +59,14 @@ def import_shell(file: str | os.PathLike[str], folder: str | os.PathLike[str]) -
         if inside
         else file.name.replace("#", "_")
     )
-    with writing(folder), opened(folder) as study:
+    with exclusive_writing(folder), open_study(folder) as study:
         study.problems.raise_errors()
-        editor, metadata, ids, bindings = Editor(folder), StudyMetadata(study.engine), list[str](), list[Binding]()
+        editor, metadata, ids, bindings = (
+            WorkbookEditor(folder),
+            StudyMetadata(study.engine),
+            list[str](),
+            list[Binding](),
+        )
         drafts = []
         for shell in shells:
             cell = f"{name}#{shell.name}" if len(shells) > 1 else name
@@ -69,7 +74,7 @@ def import_shell(file: str | os.PathLike[str], folder: str | os.PathLike[str]) -
             ids.append(existing.id if existing else _new_id(study.spec, shell, file, ids))
             drafts.append((_draft_of(study, metadata, shell, ids[-1], cell), existing))
         _share_placeholders([draft for draft, _ in drafts])
-        shared = (row for model in (Population, FillIn) for row in study.spec.rows(model))
+        shared = (row for model in (Population, PlaceholderRow) for row in study.spec.rows(model))
         added: set[Hashable] = {_identity(type(row), dict(row.texts)) for row in shared}
         for draft, existing in drafts:
             bindings += _write_rows(draft, existing, study.spec, editor, added)
@@ -114,7 +119,7 @@ def _new_id(spec: Spec, shell: Shell, file: Path, new: list[str]) -> str:
 def _draft_of(study: Study, metadata: StudyMetadata, shell: Shell, id: str, cell: str) -> ShellDraft:
     """Proposes all the rows for one shell. `cell` is what its Shell cell is to say."""
     draft = ShellDraft(id, shell, metadata)
-    fill_ins = Known.of(study.spec, id, study.run_date, methods="", population="", source="", size="")
+    fill_ins = PlaceholderValues.of(study.spec, id, study.run_date, methods="", population="", source="", size="")
     output = output_row(draft, cell, fill_ins)
     output.cells["columns"] = id
     if shell.id and shell.id != id:
@@ -142,34 +147,39 @@ def _draft_of(study: Study, metadata: StudyMetadata, shell: Shell, id: str, cell
         ).values():
             bind_rows(TableBinder(draft, first_page, columns))
     for note in shell.notes:
-        output.report(f"note {quoted(note)}", "for you to follow; it is not printed", "assumed")
+        output.report(f"note {in_quotes(note)}", "for you to follow; it is not printed", "assumed")
     return draft
 
 
 def _share_placeholders(drafts: list[ShellDraft]) -> None:
     """Asks once, for all outputs, what all the shells of a file leave open, such as the date of the data."""
-    rows = [row for draft in drafts for row in draft.rows if row.model is FillIn and row.cells["text"] == UNSURE]
+    rows = [
+        row
+        for draft in drafts
+        for row in draft.rows
+        if row.model is PlaceholderRow and row.cells["text"] == TO_COMPLETE
+    ]
     for namesakes in grouped(rows, lambda row: label_key(row.cells["placeholder"])).values():
         if len(drafts) > 1 and len(namesakes) == len(drafts):
             for row in namesakes:
                 row.cells["output"] = ""
 
 
-def _identity(model: type[Row], cells: dict[str, str]) -> tuple[object, ...]:
+def _identity(model: type[SheetRow], cells: dict[str, str]) -> tuple[object, ...]:
     """Gives the cells by which a later import finds a row again. Every other cell is the user's to change."""
     fields = {
         Population: ("id",),
         ColumnRow: ("id", "span", "label"),
         Block: ("output", "label"),
         StatisticRow: ("id", "label"),
-        Term: ("id", "decode" if cells.get("decode") else "term"),
-        FillIn: ("output", "placeholder"),
+        CodelistTerm: ("id", "decode" if cells.get("decode") else "term"),
+        PlaceholderRow: ("output", "placeholder"),
     }
     return model, *(label_key(cells.get(field, "")) for field in fields.get(model, ("id",)))
 
 
 def _write_rows(
-    draft: ShellDraft, existing: Output | None, spec: Spec, editor: Editor, added: set[Hashable]
+    draft: ShellDraft, existing: Output | None, spec: Spec, editor: WorkbookEditor, added: set[Hashable]
 ) -> Iterator[Binding]:
     """Adds to the workbook those of a draft's rows that it lacks, and yields the report of them.
 
@@ -183,7 +193,7 @@ def _write_rows(
             outcome += ", now with this shell"
         yield Binding(draft.id, "kept", "its rows in the workbook", outcome)
         for old_row in workbook_rows_of(spec, existing):
-            for name in old_row.unsure:
+            for name in old_row.fields_to_complete:
                 yield Binding(draft.id, "open", old_row.heading(name), "is still marked", old_row.at(name))
         rows = list(_new_rows(draft, existing, spec))
         for row in rows:
@@ -191,7 +201,7 @@ def _write_rows(
                 _report_addition(row)
     for row in rows:
         identity = _identity(row.model, row.cells)
-        if row.model not in (Population, FillIn) or identity not in added:
+        if row.model not in (Population, PlaceholderRow) or identity not in added:
             added.add(identity)
             places = editor.add(row.model, row.cells)
             for status, what, meaning, name in row.reports:
@@ -200,8 +210,8 @@ def _write_rows(
 
 def _report_addition(row: ProposedRow) -> None:
     label = row.cells.get("label") or row.cells.get("decode") or row.cells.get("term", "")
-    what, meaning = f"row {quoted(label)}", f"added to {row.model.sheet}."
-    if row.model is Term:
+    what, meaning = f"row {in_quotes(label)}", f"added to {row.model.sheet}."
+    if row.model is CodelistTerm:
         row.report(what, f"{meaning} Remove the terms there that the shell no longer has.", "assumed")
     else:
         row.report(what, meaning)
@@ -213,7 +223,7 @@ def _new_rows(draft: ShellDraft, existing: Output, spec: Spec) -> Iterator[Propo
     An output that no import made gets rows of Placeholders only.
     """
     in_workbook = grouped(
-        (row for model in (ColumnRow, Block, StatisticRow, Term, FillIn) for row in spec.rows(model)),
+        (row for model in (ColumnRow, Block, StatisticRow, CodelistTerm, PlaceholderRow) for row in spec.rows(model)),
         lambda row: _identity(type(row), dict(row.texts)),
     )
     was_imported = existing.columns == draft.id.upper()
@@ -233,16 +243,16 @@ def _new_rows(draft: ShellDraft, existing: Output, spec: Spec) -> Iterator[Propo
                 yield ProposedRow(Block, cells | {"method": "heading"})
             yield row
     for row in draft.rows:
-        if row.model is FillIn:
+        if row.model is PlaceholderRow:
             # A cell that the import would leave blank may well have a number from blocks that it did not write.
             wanted = was_imported or row.cells["text"] != "none"
-        elif row.model in (StatisticRow, Term):
+        elif row.model in (StatisticRow, CodelistTerm):
             wanted = row.cells["id"] in ids_in_use
         else:
             wanted = was_imported and row.model is ColumnRow
         if not wanted or _identity(row.model, row.cells) in in_workbook:
             continue
-        if row.model is Term and any(
+        if row.model is CodelistTerm and any(
             term.term == row.cells["term"] for term in spec.codelists.get(row.cells["id"], [])
         ):
             continue

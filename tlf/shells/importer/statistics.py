@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 from tlf.shells.importer.draft import ProposedRow, ShellDraft
 from tlf.shells.notation.masks import mask_of
 from tlf.shells.notation.vocabulary import NamedStatistics
@@ -33,7 +33,7 @@ def picture_of(text: str) -> str:
     mask = mask_of(text, samples=True)
     assert mask
     picture = mask.between[0]
-    for slot, after in zip(mask.fields, mask.between[1:], strict=True):
+    for slot, after in zip(mask.slots, mask.between[1:], strict=True):
         picture += "x" * max(slot.digits, 1)
         if slot.decimals:
             picture += "." + "x" * slot.decimals
@@ -61,13 +61,13 @@ def survival_line(label: str, text: str, heading: str) -> StatisticLine | None:
     times = list(_TIME.finditer(label))
     if not kind or not mask or len(times) != 1:
         return None
-    if len(mask.fields) == 2 and not _STANDARD_ERROR.search(label):
+    if len(mask.slots) == 2 and not _STANDARD_ERROR.search(label):
         return None
     if kind[1]:
         names = ["at_risk"]
     else:
-        precision = {2: ["survival_se"], 3: ["survival_lower", "survival_upper"]}.get(len(mask.fields), [])
-        scale = "%" if mask.fields[0].digits > 1 else ""  # xx.x is a percentage, and x.xxx a proportion
+        precision = {2: ["survival_se"], 3: ["survival_lower", "survival_upper"]}.get(len(mask.slots), [])
+        scale = "%" if mask.slots[0].digits > 1 else ""  # xx.x is a percentage, and x.xxx a proportion
         names = [name + scale for name in ("survival", *precision)]
     level, time = _CONFIDENCE_LEVEL.search(label), times[0]
     named = NamedStatistics(tuple(names), "kaplan-meier", float(level[1]) / 100 if level else None)
@@ -98,15 +98,15 @@ def statistics_of(line: StatisticLine, method: str, estimate: str) -> tuple[str,
     if names in (["n", "events"], ["n", "censored"]):  # as in "Number of subjects censored"
         names = names[1:]
     if method == "summary":
-        return tuple(names) if len(names) == len(mask.fields) and _SUMMARY_STATISTICS.issuperset(names) else ()
+        return tuple(names) if len(names) == len(mask.slots) and _SUMMARY_STATISTICS.issuperset(names) else ()
     estimate = next((name for name in names if name not in ("se", "lower", "upper", "p")), estimate)
     method_names = {"n": "used"} | (
         {} if estimate == "estimate" else {name: f"{estimate}_{name}" for name in ("se", "lower", "upper")}
     )
     names = [method_names.get(name, name) for name in names]
-    if names in (["events"], ["censored"]) and len(mask.fields) == 2:
+    if names in (["events"], ["censored"]) and len(mask.slots) == 2:
         names.append(f"{estimate}_pct")
-    return tuple(names) if len(names) == len(mask.fields) and not {"min", "max", "sd"} & set(names) else ()
+    return tuple(names) if len(names) == len(mask.slots) and not {"min", "max", "sd"} & set(names) else ()
 
 
 def bind_test(draft: ShellDraft, block: ProposedRow, what: str, kind: str) -> None:
@@ -123,5 +123,7 @@ def bind_test(draft: ShellDraft, block: ProposedRow, what: str, kind: str) -> No
         block.cells["test"] = tests[0]
         block.report(f"p-value of {what}", tests[0])
     else:
-        hint = f"The shell names {some(tests)}; add any strata or covariates." if tests else "The shell names none."
+        hint = (
+            f"The shell names {first_few(tests)}; add any strata or covariates." if tests else "The shell names none."
+        )
         block.ask("test", f"p-value of {what}", f"which test is it? {hint}", "".join(tests[:1]))

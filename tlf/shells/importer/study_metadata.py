@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from sdtm2adam.derive.engine import Engine
-from sdtm2adam.derive.names.needs import has
+from sdtm2adam.derive.names.needs import is_need_met
 from sdtm2adam.expressions.parser import parse
 from sdtm2adam.expressions.tree import Name, walk
 from sdtm2adam.runtime.problems import Invalid, Skipped, StudyError
 from sdtm2adam.workbook.sheets.outputs import Population
-from sdtm2adam.workbook.sheets.row import Cell
-from sdtm2adam.workbook.sheets.rules import Term
+from sdtm2adam.workbook.sheets.row import SheetCell
+from sdtm2adam.workbook.sheets.rules import CodelistTerm
 from sdtm2adam.workbook.sheets.shells import Wording
 from sdtm2adam.workbook.spec import Spec
 from tlf.shells.notation.vocabulary import UNIT, Vocabulary, words_of
 from tlf.shells.notation.wording import bare_label, label_key
-from tlf.tables.analysis_set import Level, population_of, records_of
+from tlf.tables.analysis_set import FactorLevel, population_of, records_of
 
 ADSL = "ADSL"
 _UNAVAILABLE = (Invalid, Skipped, StudyError)  # what is raised for data that are not there, or cannot be derived
@@ -41,7 +41,7 @@ class StudyMetadata:
     """Looks up a study's datasets, variables and values. Where data are not there, it answers from the spec alone."""
 
     engine: Engine
-    _levels: dict[tuple[str, str], list[Level]] = field(default_factory=dict)
+    _levels: dict[tuple[str, str], list[FactorLevel]] = field(default_factory=dict)
 
     @property
     def spec(self) -> Spec:
@@ -54,7 +54,7 @@ class StudyMetadata:
     @cached_property
     def datasets(self) -> list[str]:
         """The names of the spec's datasets, and of the inputs that are not raw."""
-        inputs = (name.partition(".")[2] for name in self.engine.inputs.found if not name.startswith("RAW."))
+        inputs = (name.partition(".")[2] for name in self.engine.inputs.available if not name.startswith("RAW."))
         return list(dict.fromkeys([*self.spec.datasets, *inputs]))
 
     def variables(self, dataset: str) -> dict[str, KnownVariable]:
@@ -69,8 +69,8 @@ class StudyMetadata:
         with suppress(*_UNAVAILABLE):
             frame = self.engine.inputs.frame(self.engine.catalog.dataset(dataset))
             labels = (
-                {name.upper(): attributes.label for name, attributes in frame.given.attributes.items()}
-                if frame.given
+                {name.upper(): attributes.label for name, attributes in frame.input_dataset.attributes.items()}
+                if frame.input_dataset
                 else {}
             )
             return {
@@ -83,19 +83,19 @@ class StudyMetadata:
         """Gives the first of the names that the dataset has, or blank."""
         return next((name for name in names if name in self.variables(dataset)), "")
 
-    def terms(self, dataset: str, name: str) -> list[Term]:
+    def terms(self, dataset: str, name: str) -> list[CodelistTerm]:
         """Gives the terms of a variable's codelist."""
         with suppress(*_UNAVAILABLE):
             return self.spec.codelists.get(self.engine.catalog.codelist(dataset, name).upper(), [])
         return []
 
-    def levels(self, dataset: str, name: str) -> list[Level]:
+    def levels(self, dataset: str, name: str) -> list[FactorLevel]:
         """Gives the terms of a variable's codelist, and its values in the data."""
         if (dataset, name) not in self._levels:
-            levels = [Level(term.term, term.decode or term.term) for term in self.terms(dataset, name)]
+            levels = [FactorLevel(term.term, term.decode or term.term) for term in self.terms(dataset, name)]
             with suppress(*_UNAVAILABLE):
                 everyone = population_of(self.engine, Population(id="ALL", label="All"))
-                levels = records_of(everyone, Cell(dataset, "")).factor(Cell(name, "")).levels
+                levels = records_of(everyone, SheetCell(dataset, "")).factor(SheetCell(name, "")).levels
             self._levels[dataset, name] = levels
         return self._levels[dataset, name]
 
@@ -103,10 +103,12 @@ class StudyMetadata:
         """Gives a variable's values among a population's records that meet a condition, or None without the data."""
         with suppress(*_UNAVAILABLE):
             subjects = population_of(self.engine, Population(id="ALL", label="All", filter=population))
-            return set(records_of(subjects, Cell(dataset, "")).where(Cell(condition, "")).texts(Cell(name, ""))) - {""}
+            return set(
+                records_of(subjects, SheetCell(dataset, "")).where(SheetCell(condition, "")).texts(SheetCell(name, ""))
+            ) - {""}
         return None
 
-    def find_level(self, dataset: str, name: str, label: str) -> Level | None:
+    def find_level(self, dataset: str, name: str, label: str) -> FactorLevel | None:
         """Finds the one value of a variable that a label means.
 
         It tries the value and its decode, then the decode without its unit, and then Wordings.
@@ -156,7 +158,9 @@ class StudyMetadata:
         with suppress(*_UNAVAILABLE):
             names = [".".join(node.parts) for node in walk(parse(expression)) if isinstance(node, Name)]
             variables = self.variables(dataset)
-            return all(has(self.engine.catalog, dataset, name) if "." in name else name in variables for name in names)
+            return all(
+                is_need_met(self.engine.catalog, dataset, name) if "." in name else name in variables for name in names
+            )
         return False
 
     def named(self, dataset: str, label: str, numeric: bool | None = None) -> list[str]:

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 from sdtm2adam.workbook.sheets.outputs import Output, Population
-from sdtm2adam.workbook.sheets.shells import FillIn, Wording
-from tlf.shells.fill.texts import Known, is_for_repeats, placeholder_name, unfilled_in
+from sdtm2adam.workbook.sheets.shells import PlaceholderRow, Wording
+from tlf.shells.fill.texts import PlaceholderValues, is_for_repeats, placeholder_name, unfilled_in
 from tlf.shells.importer.columns import arm_variable
 from tlf.shells.importer.conditions import (
     Annotation,
@@ -22,8 +22,8 @@ from tlf.shells.importer.study_metadata import ADSL
 from tlf.shells.notation.placeholders import placeholders_in
 from tlf.shells.notation.titles import number_and_titles, population_key, split_population
 from tlf.shells.notation.vocabulary import UNIT, words_of
-from tlf.shells.notation.wording import label_key, quoted
-from tlf.tables.analysis_set import all_of
+from tlf.shells.notation.wording import in_quotes, label_key
+from tlf.tables.analysis_set import filter_text
 
 _SOURCE = re.compile(r"\b(?:source|data ?sets?|input)\b[^:]*:(.*)", re.IGNORECASE)  # "Source: ADAE, ADSL"
 # In a title's key: "occurring in >= 5 % of any arm". The groups are the sign, the percentage and the words up to "by".
@@ -38,7 +38,7 @@ _EXAMPLE_ENDING = re.compile(r" (name|\d+|[xn])$", re.IGNORECASE)  # of "Paramet
 _MOST_UNKNOWN_WORDS = 2  # in a title that is still taken to be of ADSL
 
 
-def output_row(draft: ShellDraft, cell: str, fill_ins: Known) -> ProposedRow:
+def output_row(draft: ShellDraft, cell: str, fill_ins: PlaceholderValues) -> ProposedRow:
     """Adds the row of Outputs, and a row of Placeholders for each placeholder that nothing fills. Returns the first.
 
     `cell` is what its Shell cell is to say.
@@ -46,7 +46,7 @@ def output_row(draft: ShellDraft, cell: str, fill_ins: Known) -> ProposedRow:
     table = draft.shell.tables[0]
     number, lines = number_and_titles(table)
     row = draft.add(Output, id=draft.id, shell=cell, kind=table.kind, number=number)
-    look = table.look
+    look = table.formatting
     comments = [comment for p in (*look.head, *look.above) for comment in p.comments] if look else []
     annotation = annotation_of(draft.metadata, "", comments)
     repeats = [line for line in lines if _is_repeat_line(draft, line, fill_ins)]
@@ -63,20 +63,20 @@ def output_row(draft: ShellDraft, cell: str, fill_ins: Known) -> ProposedRow:
     _bind_repeat(draft, row, repeats)
     _bind_filter(draft, row, titles, "" if population_filter else annotation.filter)
     for comment in annotation.prose:
-        row.report(f"comment {quoted(comment)}", "not understood, and not used", "assumed")
+        row.report(f"comment {in_quotes(comment)}", "not understood, and not used", "assumed")
     seen = set()
     for page in draft.shell.tables:
         for line in (line for line in (*page.titles, *page.footnotes) if line not in repeats):
             for name in (placeholder_name(line, placeholder) for placeholder in unfilled_in(line, fill_ins)):
                 if name not in seen:
                     seen.add(name)
-                    draft.add(FillIn, output=draft.id, placeholder=name).ask(
-                        "text", quoted(name), "what takes the placeholder's place?"
+                    draft.add(PlaceholderRow, output=draft.id, placeholder=name).ask(
+                        "text", in_quotes(name), "what takes the placeholder's place?"
                     )
     return row
 
 
-def _is_repeat_line(draft: ShellDraft, line: str, fill_ins: Known) -> bool:
+def _is_repeat_line(draft: ShellDraft, line: str, fill_ins: PlaceholderValues) -> bool:
     """Whether a title says what the pages repeat by: it has a placeholder for a value, or differs between pages."""
     differs = any(label_key(line) not in map(label_key, other.titles) for other in draft.shell.tables) and ":" in line
     return differs or any(is_for_repeats(line, placeholder) for placeholder in unfilled_in(line, fill_ins))
@@ -84,7 +84,7 @@ def _is_repeat_line(draft: ShellDraft, line: str, fill_ins: Known) -> bool:
 
 def _bind_population(draft: ShellDraft, row: ProposedRow, label: str, annotated: str) -> None:
     """Takes the row of Populations that has the annotated filter or the label, or else adds one, or else asks."""
-    metadata, what = draft.metadata, f"population {quoted(label)}" if label else "population"
+    metadata, what = draft.metadata, f"population {in_quotes(label)}" if label else "population"
     usable = [
         population
         for population in metadata.spec.rows(Population)
@@ -110,7 +110,7 @@ def _bind_population(draft: ShellDraft, row: ProposedRow, label: str, annotated:
         row.ask(
             "population",
             what,
-            f"which population is it? Populations has {some((population.id for population in usable), 8)}.",
+            f"which population is it? Populations has {first_few((population.id for population in usable), 8)}.",
         )
         return
     name = row.cells["population"]
@@ -145,13 +145,15 @@ def _bind_dataset(draft: ShellDraft, row: ProposedRow, titles: Sequence[str], an
         if datasets := _other_than_adsl([name for name in dict.fromkeys(names) if name in metadata.datasets]):
             draft.dataset = row.cells["dataset"] = datasets[0]
             if len(datasets) > 1:
-                row.ask("dataset", "dataset", f"{sign} point to {some(datasets, 6)}. Which is it?", datasets[0])
+                row.ask("dataset", "dataset", f"{sign} point to {first_few(datasets, 6)}. Which is it?", datasets[0])
             else:
                 row.report("dataset", f"{datasets[0]}, by {sign}")
             return
     unknown = condition_of(metadata, ADSL, title_words).unknown
     if len(unknown) > _MOST_UNKNOWN_WORDS:
-        row.ask("dataset", "dataset", f"nothing names it, and {quoted(' '.join(unknown))} may not be in {ADSL}.", ADSL)
+        row.ask(
+            "dataset", "dataset", f"nothing names it, and {in_quotes(' '.join(unknown))} may not be in {ADSL}.", ADSL
+        )
     else:
         row.report("dataset", f"{ADSL}, as nothing names another that the study has", "assumed")
 
@@ -164,8 +166,8 @@ def _other_than_adsl(names: list[str]) -> list[str]:
 def _cell_comments(draft: ShellDraft) -> Iterator[str]:
     """Yields the comments in all the headings and rows of the shell."""
     for table in draft.shell.tables:
-        if table.look:
-            for band in (*table.look.header, *(row.look.band for row in table.rows if row.look)):
+        if table.formatting:
+            for band in (*table.formatting.header, *(row.formatting.grid_row for row in table.rows if row.formatting)):
                 for box in band.boxes:
                     for paragraph in box.paragraphs:
                         yield from paragraph.comments
@@ -187,7 +189,7 @@ def _bind_repeat(draft: ShellDraft, row: ProposedRow, lines: Sequence[str]) -> N
     """Finds the variable for each clause of titles such as "Parameter: <name>; Visit: <name>"."""
     names: list[str] = []
     for clause in (clause for line in lines for clause in line.split(";")):
-        what, name = f"title {quoted(clause)}", _repeat_variable(draft, clause)
+        what, name = f"title {in_quotes(clause)}", _repeat_variable(draft, clause)
         if not name:
             row.ask("repeat", what, "which variable do its pages repeat by?", ", ".join(names))
             return
@@ -239,10 +241,10 @@ def _bind_filter(draft: ShellDraft, row: ProposedRow, titles: Sequence[str], ann
         if "ANL01FL" in variables and not is_listing:
             defaults.append("ANL01FL = 'Y'")
     condition = condition_of(metadata, dataset, _narrowing_words(draft, text))
-    draft.filter = row.cells["filter"] = annotated or all_of([*filters, condition.text, *defaults])
+    draft.filter = row.cells["filter"] = annotated or filter_text([*filters, condition.text, *defaults])
     draft.fixed |= fixed_by(annotated)
 
-    what, unknown = f"title {quoted(' '.join(titles))}", " ".join(condition.unknown)
+    what, unknown = f"title {in_quotes(' '.join(titles))}", " ".join(condition.unknown)
     has_imputed_records = (
         "DTYPE" in variables
         and "DTYPE" not in draft.filter
@@ -251,13 +253,13 @@ def _bind_filter(draft: ShellDraft, row: ProposedRow, titles: Sequence[str], ann
     if annotated:
         row.report(what, f"{annotated}, by its annotation")
     elif unknown and (dataset != ADSL or metadata.may_narrow(unknown)):
-        question = f"do the words {quoted(unknown)} narrow the records of {dataset}?"
-        row.ask("filter", what, question, all_of([*filters, condition.proposal, *defaults]))
+        question = f"do the words {in_quotes(unknown)} narrow the records of {dataset}?"
+        row.ask("filter", what, question, filter_text([*filters, condition.proposal, *defaults]))
     elif has_imputed_records and not is_listing:
         question = f"{dataset} has imputed records. If they are not to count, add DTYPE is null."
         row.ask("filter", what, question, draft.filter)
     elif unknown:
-        meaning = f"{draft.filter or 'no filter'}; the words {quoted(unknown)} are taken to narrow nothing"
+        meaning = f"{draft.filter or 'no filter'}; the words {in_quotes(unknown)} are taken to narrow nothing"
         row.report(what, meaning, "assumed")
     else:
         row.report(what, draft.filter or "no filter", "assumed" if defaults else "bound")

@@ -8,7 +8,7 @@ _BEFORE_TIME = re.compile("(?=HH)|$", re.IGNORECASE)
 _DATE_PART = re.compile("YYYY|YY|MONTH|MMMM?|MON|MM|DD", re.IGNORECASE)
 
 
-def formatted(moment: str, picture: str) -> str:
+def format_date(moment: str, picture: str) -> str:
     """Writes an ISO 8601 date in a shell's form, such as DDMONYYYY:HH:MM.
 
     A missing month or day becomes dashes, and a missing time is left out.

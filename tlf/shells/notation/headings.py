@@ -7,10 +7,10 @@ from functools import cached_property
 from itertools import groupby
 
 from sdtm2adam.workbook.spec import grouped
-from tlf.model.document import Band, Box
+from tlf.model.document import Box, GridRow
 from tlf.model.table import Table
 from tlf.shells.notation.placeholders import label_of, names_no_arm, placeholders_in
-from tlf.shells.notation.wording import SIZE, bare_label, label_key
+from tlf.shells.notation.wording import BIG_N, bare_label, label_key
 
 # The key of "Total", "Overall" or "All Subjects".
 _TOTAL = re.compile(r"(?:total|overall|all)(?: (?:subjects|patients|participants|treatments|groups|arms))?")
@@ -33,7 +33,7 @@ class Heading:
     def names(self) -> tuple[str, ...]:
         """The texts without big N and footnote marks. A heading that is only "n (%)" keeps that."""
         texts = (label_of(text).text for text in self.texts)
-        return tuple(filter(None, (bare_label(text) or " ".join(SIZE.sub("", text).split()) for text in texts)))
+        return tuple(filter(None, (bare_label(text) or " ".join(BIG_N.sub("", text).split()) for text in texts)))
 
     @property
     def name(self) -> str:
@@ -170,11 +170,11 @@ def _pair_with_examples(examples: Sequence[Heading], columns: Sequence[Heading])
     return pairs
 
 
-def box_at(band: Band, column: int) -> Box:
+def box_at(band: GridRow, column: int) -> Box:
     """Gives the box of a document's row that covers a column."""
     return [box for box in band.boxes for _ in range(box.span)][column]
 
 
-def comments_at(band: Band, column: int) -> list[str]:
+def comments_at(band: GridRow, column: int) -> list[str]:
     """Gives the Word comments and annotations in the box that covers a column."""
     return [comment for paragraph in box_at(band, column).paragraphs for comment in paragraph.comments]

@@ -56,10 +56,10 @@ class NumberSlot:
 
 @dataclass(frozen=True)
 class CellMask:
-    """A shell's cell as slots for numbers (`fields`), and the texts before, between and after them (`between`)."""
+    """A shell's cell as slots for numbers (`slots`), and the texts before, between and after them (`between`)."""
 
     between: tuple[str, ...]
-    fields: tuple[NumberSlot, ...]
+    slots: tuple[NumberSlot, ...]
 
     def picture(self, usual_decimals: Sequence[int]) -> tuple[Picture, list[int]]:
         """Gives the picture to print by, and the width to pad each number to, which is 0 for none.
@@ -67,7 +67,7 @@ class CellMask:
         A slot with a d takes its `usual_decimals`. A space after a bracket is room for a digit, as in ( XX.X).
         """
         between, decimals, widths = list(self.between), [], []
-        for index, (slot, usual) in enumerate(zip(self.fields, usual_decimals, strict=True)):
+        for index, (slot, usual) in enumerate(zip(self.slots, usual_decimals, strict=True)):
             places = usual if slot.relative else slot.decimals
             decimals.append(places)
             if padding := _PADDING.search(between[index]):
@@ -79,9 +79,9 @@ class CellMask:
         return Picture(tuple(between), tuple(decimals)), widths
 
     @property
-    def counts(self) -> tuple[str, ...]:
+    def count_statistics(self) -> tuple[str, ...]:
         """The statistics that the mask shows if it is a count's. Empty if it cannot be a count's."""
-        pairs = zip(self.between, self.fields, strict=False)
+        pairs = zip(self.between, self.slots, strict=False)
         shape = "".join(f"{before.strip()[-1:]}{'.' if field.decimals else '0'}" for before, field in pairs)
         return next((names for form, names in _STATISTICS_BY_SHAPE.items() if re.fullmatch(form, shape)), ())
 
@@ -94,7 +94,7 @@ class CellMask:
                 "%?" if character == "%" else re.escape(character) for character in normalized(text).replace(" ", "")
             )
 
-        numbers = (_NUMBER.replace("#", str(index)) for index in range(len(self.fields)))
+        numbers = (_NUMBER.replace("#", str(index)) for index in range(len(self.slots)))
         pieces = [piece for pair in zip(map(literal, self.between), [*numbers, r"\**"], strict=True) for piece in pair]
         return re.compile(" ?".join(filter(None, pieces)))
 
@@ -105,20 +105,20 @@ class CellMask:
             return set()
         return {
             len(match[f"part{index}"] or "") - slot.decimals
-            for index, slot in enumerate(self.fields)
+            for index, slot in enumerate(self.slots)
             if slot.relative and match[f"whole{index}"]
         }
 
     def fault(self, text: str) -> str:
         """Says how a filled cell departs from the mask: `form`, `precision`, or blank if it does not."""
         text = normalized(text)
-        is_count = len(self.fields) > 1 and not self.fields[0].decimals
+        is_count = len(self.slots) > 1 and not self.slots[0].decimals
         if _NO_VALUE.fullmatch(text) or (is_count and text in ("0", "0/0")):
             return ""
         match = self._pattern.fullmatch(text)
         if not match:
             return "form"
-        for index, slot in enumerate(self.fields):
+        for index, slot in enumerate(self.slots):
             bound = match[f"bound{index}"] or ""
             whole = match[f"whole{index}"] or ""
             decimals = match[f"part{index}"] or ""

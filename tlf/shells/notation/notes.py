@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from tlf.layout.retext import Edit, edited
-from tlf.model.document import Band, Box, Paragraph
-from tlf.model.shell_style import Look
+from tlf.layout.retext import TextEdit, apply_edits
+from tlf.model.document import Box, GridRow, Paragraph
+from tlf.model.shell_style import TableFormatting
 from tlf.model.table import Cell, Row, Table
 from tlf.shells.notation.wording import normalized
 
@@ -40,7 +40,7 @@ def without_notes(table: Table) -> tuple[Table, list[str]]:
 
     The annotations become comments on their paragraphs, like those that were made in Word.
     """
-    look, notes = table.look, list[str]()
+    look, notes = table.formatting, list[str]()
     assert look
     head = _take_out_notes(look.head, notes)
     above = _take_out_notes(look.above, notes)
@@ -69,7 +69,9 @@ def without_notes(table: Table) -> tuple[Table, list[str]]:
         footnotes=clean_lines(table.footnotes),
         header=tuple(tuple(replace(cell, text=_clean_text(cell.text)) for cell in cells) for cells in table.header),
         rows=tuple(rows),
-        look=replace(look, head=head, above=above, below=below, foot=foot, header=tuple(map(_clean_band, look.header))),
+        formatting=replace(
+            look, head=head, above=above, below=below, foot=foot, header=tuple(map(_clean_band, look.header))
+        ),
     ), notes
 
 
@@ -78,7 +80,7 @@ def has_annotation(text: str) -> bool:
     return bool(_ADAM_ANNOTATION.search(text))
 
 
-def _stands_outside_notes(text: str, look: Look, notes: list[str]) -> bool:
+def _stands_outside_notes(text: str, look: TableFormatting, notes: list[str]) -> bool:
     """Whether a paragraph that is no note has the text. A title has to stay, even if a note quotes it."""
     others = (p.text for p in (*look.head, *look.above, *look.below, *look.foot) if p.text not in notes)
     return any(normalized(text) in normalized(other) for other in others)
@@ -126,7 +128,7 @@ def _clean_paragraph(paragraph: Paragraph) -> Paragraph:
     if not (matches := list(_NOTE_OR_ANNOTATION.finditer(paragraph.text))):
         return paragraph
     comments = (*paragraph.comments, *(match[1].strip() for match in matches if match[1]))
-    return replace(edited(paragraph, (Edit(*match.span(), "") for match in matches)), comments=comments)
+    return replace(apply_edits(paragraph, (TextEdit(*match.span(), "") for match in matches)), comments=comments)
 
 
 def _clean_box(box: Box) -> Box:
@@ -134,14 +136,16 @@ def _clean_box(box: Box) -> Box:
     cleaned = [(_clean_paragraph(p), bool(p.text.strip())) for p in box.paragraphs]
     first, *more = [p for p, had_text in cleaned if p.text.strip() or not had_text] or [cleaned[0][0]]
     comments = tuple(comment for p, _ in cleaned for comment in p.comments)
-    return replace(box, paragraph=replace(first, comments=comments), more=tuple(replace(p, comments=()) for p in more))
+    return replace(
+        box, paragraph=replace(first, comments=comments), later_paragraphs=tuple(replace(p, comments=()) for p in more)
+    )
 
 
-def _clean_band(band: Band) -> Band:
+def _clean_band(band: GridRow) -> GridRow:
     return replace(band, boxes=tuple(map(_clean_box, band.boxes)))
 
 
 def _clean_row(row: Row) -> Row:
-    assert row.look
+    assert row.formatting
     cells = tuple(Cell(_clean_text(cell.text), cell.span) for cell in row.cells)
-    return replace(row, cells=cells, look=replace(row.look, band=_clean_band(row.look.band)))
+    return replace(row, cells=cells, formatting=replace(row.formatting, grid_row=_clean_band(row.formatting.grid_row)))

@@ -17,19 +17,20 @@ _ABOVE_ALL_COLUMNS = -1
 
 
 @dataclass(eq=False)
-class Node:
+class OutlineNode:
     """One label of a table, with the labels that stand under it."""
 
     text: str
     row: int
     column: int
-    last: bool  # it is the last label of its row, so the row's numbers belong to it
-    parent: "Node | None" = None
-    children: list["Node"] = field(default_factory=list)
+    has_cells: bool  # it is the last label of its row, so the row's numbers belong to it
+    parent: "OutlineNode | None" = None
+    children: list["OutlineNode"] = field(default_factory=list)
     # Only `shell_outline` sets these:
     label: Label = Label("")  # noqa: RUF009
-    later: "Node | None" = None  # the second example of a label that repeats, which may be spaced in another way
-    more: bool = False  # an ellipsis: any further rows, like the one above
+    # The second example of a label that repeats, which may be spaced in another way.
+    later_example: "OutlineNode | None" = None
+    from_ellipsis: bool = False  # an ellipsis: any further rows, like the one above
 
     @property
     def path(self) -> list[str]:
@@ -47,16 +48,16 @@ class Node:
     @property
     def repeats(self) -> bool:
         """Whether this row of a shell stands for any number of rows."""
-        return self.more or self.label.data_driven
+        return self.from_ellipsis or self.label.data_driven
 
-    def walk(self) -> Iterator["Node"]:
+    def walk(self) -> Iterator["OutlineNode"]:
         """Yields all nodes under this one, in the table's order."""
         for child in self.children:
             yield child
             yield from child.walk()
 
 
-def outline(table: Table) -> Node:
+def outline(table: Table) -> OutlineNode:
     """Builds the tree of a table's labels. Returns its root, which stands for no row."""
     stub, rows = table.stub, table.rows
     number_columns = [h.index for h in headings_of(table) if h.index > stub and not h.is_p_value]
@@ -65,23 +66,23 @@ def outline(table: Table) -> Node:
     labels_repeat = any(row.block for row in rows) or any(
         upper.cells[0].text == lower.cells[0].text != "" for upper, lower in pairwise(rows)
     )
-    bands = [row.look.band for row in rows if row.look]
+    bands = [row.formatting.grid_row for row in rows if row.formatting]
     # A class and its terms may share a column, beside one of grades.
     indents = [levels_of(bands, column) if bands else [0] * len(rows) for column in range(stub)]
-    root = Node("", -1, 0, False)
-    ancestors: list[tuple[_Position, Node]] = [(_ROOT, root)]
+    root = OutlineNode("", -1, 0, False)
+    ancestors: list[tuple[_Position, OutlineNode]] = [(_ROOT, root)]
     flush_indent: int | None = None  # the indent of a heading whose rows are not indented under it
 
-    def add(text: str, number: int, column: int, position: _Position) -> Node:
+    def add(text: str, number: int, column: int, position: _Position) -> OutlineNode:
         while ancestors[-1][0] >= position:
             ancestors.pop()
         parent = ancestors[-1][1]
-        node = Node(text, number, column, False, parent)
+        node = OutlineNode(text, number, column, False, parent)
         parent.children.append(node)
         ancestors.append((position, node))
         return node
 
-    def outlasts_a_blank(ancestor: tuple[_Position, Node]) -> bool:
+    def outlasts_a_blank(ancestor: tuple[_Position, OutlineNode]) -> bool:
         (column, _), node = ancestor
         return column < 0 or node.column == stub
 
@@ -118,20 +119,20 @@ def outline(table: Table) -> Node:
             next_is_flush = next_row is not row and next_row.indent == row.indent and has_numbers[number + 1]
             if is_heading and next_is_flush and not is_ellipsis(label):
                 flush_indent = row.indent
-        node.last = True
+        node.has_cells = True
     return root
 
 
-def shell_outline(table: Table) -> Node:
+def shell_outline(table: Table) -> OutlineNode:
     """Builds a shell's outline, in which the examples of a label that repeats (<SOC 1>, <SOC 2>) are one node."""
     root = outline(table)
     _collapse(root, table)
     return root
 
 
-def _collapse(node: Node, table: Table) -> None:
+def _collapse(node: OutlineNode, table: Table) -> None:
     """Reads the labels under a node, merges the examples of each that repeats, and resolves ellipses."""
-    children: list[Node] = []
+    children: list[OutlineNode] = []
     for child in node.children:
         child.label = label_of(child.text)
         texts = [cell.text for cell in table.rows[child.row].cells if cell.text]
@@ -150,7 +151,7 @@ def _collapse(node: Node, table: Table) -> None:
     node.children = children
 
 
-def repeating_with(earlier: Sequence[Node], node: Node) -> list[Node]:
+def repeating_with(earlier: Sequence[OutlineNode], node: OutlineNode) -> list[OutlineNode]:
     """Gives the rows just above a node that repeat in turn with it, nearest first.
 
     They have the same placeholder, as "At risk at <Time>" and "Events by <Time>" do.
@@ -158,7 +159,7 @@ def repeating_with(earlier: Sequence[Node], node: Node) -> list[Node]:
     if not node.label.data_driven:
         return []
 
-    def placeholder(row: Node) -> str:
+    def placeholder(row: OutlineNode) -> str:
         return label_of(placeholders_in(row.label.text)[0].text).stem
 
     return list(
@@ -166,16 +167,16 @@ def repeating_with(earlier: Sequence[Node], node: Node) -> list[Node]:
     )
 
 
-def _merged_examples(first: Node, later: Node, table: Table) -> list[Node]:
+def _merged_examples(first: OutlineNode, later: OutlineNode, table: Table) -> list[OutlineNode]:
     """Lets the fuller of two examples stand for both, as a later visit has a change that the first lacks.
 
     Returns that node, and then any total that ends the later example in a column of its own: it is for them all.
     """
 
-    def lacks(example: Node, row: Node) -> bool:
+    def lacks(example: OutlineNode, row: OutlineNode) -> bool:
         return not row.repeats and all(label_key(row.text) != label_key(child.text) for child in example.children)
 
-    def filled_cells(example: Node) -> int:
+    def filled_cells(example: OutlineNode) -> int:
         rows = (table.rows[node.row] for node in (example, *example.walk()))
         return sum(1 for row in rows for cell in row.cells[table.stub + 1 :] if cell.text)
 
@@ -188,7 +189,7 @@ def _merged_examples(first: Node, later: Node, table: Table) -> list[Node]:
     ]
     later.children = [row for row in later.children if row not in totals]
     fuller, other = (later, first) if filled_cells(later) > filled_cells(first) else (first, later)
-    fuller.later = fuller.later or later
+    fuller.later_example = fuller.later_example or later
     if any(not child.repeats for child in other.children):
         for row in fuller.children:
             row.label = replace(row.label, optional=row.label.optional or lacks(other, row))
@@ -197,7 +198,7 @@ def _merged_examples(first: Node, later: Node, table: Table) -> list[Node]:
     return [fuller, *totals]
 
 
-def _copy(node: Node, parent: Node, more: bool = False) -> Node:
-    copy = replace(node, parent=parent, more=more or node.more)
+def _copy(node: OutlineNode, parent: OutlineNode, more: bool = False) -> OutlineNode:
+    copy = replace(node, parent=parent, from_ellipsis=more or node.from_ellipsis)
     copy.children = [_copy(child, copy) for child in node.children]
     return copy

@@ -17,7 +17,7 @@ _DAY = (
 )
 _TIME = "HH:M[MI](?::SS)?"
 # The picture of a date, a time or both: DDMONYYYY:HH:MM.
-DATE = re.compile(rf"\b(?:(?:{_DAY})(?:(?:[:T/]|,? +){_TIME})?|{_TIME})\b", re.IGNORECASE)
+DATE_PICTURE = re.compile(rf"\b(?:(?:{_DAY})(?:(?:[:T/]|,? +){_TIME})?|{_TIME})\b", re.IGNORECASE)
 # <SOC 1>, < name > or «name». "<LLN or >ULN" is none, as it has a space before the closing bracket alone.
 _NAMED = r"<+ ?[^\W\d](?:[^<>\n]*[^<>\s=-])?>+|<+ [^\W\d][^<>\n]* >+|«[^»\n]+»"
 _NUMBERED = "visit|week|day|month|cycle|period|site|cent(?:er|re)|version|study|protocol"
@@ -31,7 +31,7 @@ _EXES = (
 _FILE = rf"(?>[\w\\/:.-]*?(?:{_NAMED}|[xX]{{3}}))(?:[\w\\/:.-]|{_NAMED})*\.(?:sas|r|py|rtf|docx?|pdf|lst|out)\b"
 # It has a group for each kind of placeholder.
 _PLACEHOLDER = re.compile(
-    rf"(?P<file>{_FILE})|(?P<date><?(?:{DATE.pattern})>?)|(?P<named>{_NAMED})|(?P<exes>{_EXES})", re.IGNORECASE
+    rf"(?P<file>{_FILE})|(?P<date><?(?:{DATE_PICTURE.pattern})>?)|(?P<named>{_NAMED})|(?P<exes>{_EXES})", re.IGNORECASE
 )
 # What may stand for each kind in a finished document. A placeholder that was left unfilled fits too.
 _FILLED_WITH = {

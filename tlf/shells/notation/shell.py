@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
-from sdtm2adam.runtime.problems import Problem, StudyError, some
+from sdtm2adam.runtime.problems import Problem, StudyError, first_few
 from sdtm2adam.workbook.spec import grouped
 from tlf.model.table import Cell, Row, Table
-from tlf.readers.document import Reading, read_bytes, read_document
+from tlf.readers.document import DocumentContents, read_bytes, read_document
 from tlf.shells.notation.headings import Heading, box_at, headings_of
 from tlf.shells.notation.masks import stands_for_numbers
 from tlf.shells.notation.notes import without_notes
-from tlf.shells.notation.placeholders import DATE, is_ellipsis, label_of, placeholders_in
-from tlf.shells.notation.wording import SIZE, label_key
+from tlf.shells.notation.placeholders import DATE_PICTURE, is_ellipsis, label_of, placeholders_in
+from tlf.shells.notation.wording import BIG_N, label_key
 
 _CELLS_PER_PLACEHOLDER = 10  # a table is a shell if more than one filled cell in so many is a placeholder
 
@@ -40,9 +40,11 @@ class Shell:
 
     def at(self, table: Table, row: Row | None = None) -> str:
         """Gives the place of a table or row for a message. It names the page if the shell has several."""
-        look = row.look if row else table.look
-        first_page = self.tables[0].look.page if self.tables[0].look else 1
-        pages = (line.look.page for part in self.tables if part.look for line in part.rows if line.look)
+        look = row.formatting if row else table.formatting
+        first_page = self.tables[0].formatting.page if self.tables[0].formatting else 1
+        pages = (
+            line.formatting.page for part in self.tables if part.formatting for line in part.rows if line.formatting
+        )
         if look and any(page != first_page for page in pages):
             return f"{self.place}, page {look.page}"
         return self.place
@@ -63,7 +65,7 @@ def _shells_in(data: bytes, name: str, join: bool) -> list[Shell]:
     return _shells(read_bytes(data, name, join=join), name)
 
 
-def _shells(reading: Reading, name: str) -> list[Shell]:
+def _shells(reading: DocumentContents, name: str) -> list[Shell]:
     """Groups a document's tables into shells, and leaves out those that are none."""
     numbered = any(table.id for table in reading.tables)
     # Without numbers, their titles tell shells apart.
@@ -94,7 +96,7 @@ def _has_placeholders(table: Table) -> bool:
     placeholders = [
         text
         for text in texts
-        if "9" not in text and len(text) > 1 and (stands_for_numbers(text) or DATE.fullmatch(text))
+        if "9" not in text and len(text) > 1 and (stands_for_numbers(text) or DATE_PICTURE.fullmatch(text))
     ]
     if table.kind == "listing":
         placeholders += [text for text in texts if placeholders_in(text)]
@@ -109,7 +111,7 @@ def _has_placeholders(table: Table) -> bool:
         return True
     if table.kind == "figure" and any(map(placeholders_in, (*table.titles, *table.footnotes))):
         return True
-    big_ns = [match["n"] for cells in table.header for cell in cells for match in SIZE.finditer(cell.text)]
+    big_ns = [match["n"] for cells in table.header for cell in cells for match in BIG_N.finditer(cell.text)]
     return any(not big_n[0].isdecimal() for big_n in big_ns)
 
 
@@ -121,14 +123,14 @@ def _shell(pages: Sequence[Table], place: str, notices: list[Problem]) -> Shell:
         notes += table_notes
         table = _with_leading_row_as_title(table) if table.kind == "listing" else table
         if tables and (rows := _rows_in_earlier_columns(tables[-1], table)):
-            assert table.look
-            names = some((heading.name for heading in _number_columns(table)), 8)
-            earlier_names = some((heading.name for heading in _number_columns(tables[-1])), 8)
+            assert table.formatting
+            names = first_few((heading.name for heading in _number_columns(table)), 8)
+            earlier_names = first_few((heading.name for heading in _number_columns(tables[-1])), 8)
             message = (
                 f"has other columns ({names}) than the page before it ({earlier_names}). They name no arm, "
                 "so its rows are taken to stand under the earlier columns. Have the shell corrected."
             )
-            warnings.append(Problem(f"{place}, page {table.look.page}", message, "warning"))
+            warnings.append(Problem(f"{place}, page {table.formatting.page}", message, "warning"))
             tables[-1] = replace(tables[-1], rows=(*tables[-1].rows, *rows))
         else:
             tables.append(table)
@@ -146,7 +148,12 @@ def _rows_in_earlier_columns(first: Table, later: Table) -> list[Row]:
     """
     first_columns, later_columns = _number_columns(first), _number_columns(later)
     unnamed = [heading.index for heading in later_columns if heading.unnamed]
-    if first.kind != "table" or not unnamed or any(heading.unnamed for heading in first_columns) or not first.look:
+    if (
+        first.kind != "table"
+        or not unnamed
+        or any(heading.unnamed for heading in first_columns)
+        or not first.formatting
+    ):
         return []
     if first.stub != later.stub or list(map(label_key, first.titles)) != list(map(label_key, later.titles)):
         return []
@@ -160,31 +167,33 @@ def _rows_in_earlier_columns(first: Table, later: Table) -> list[Row]:
             sources[heading.index] = (namesakes or unnamed)[0]
     rows = []
     for row in later.rows:
-        assert row.look
+        assert row.formatting
         cells, boxes = [], []
-        for index, width in enumerate(first.look.widths):
+        for index, width in enumerate(first.formatting.widths):
             cells.append(row.cells[sources[index]] if index in sources else Cell())
-            boxes.append(replace(box_at(row.look.band, sources.get(index, unnamed[0])), width=width, span=1))
+            boxes.append(replace(box_at(row.formatting.grid_row, sources.get(index, unnamed[0])), width=width, span=1))
         blanks = tuple(
-            replace(blank, boxes=tuple(replace(box_at(blank, 0), width=width, span=1) for width in first.look.widths))
-            for blank in row.look.blanks
+            replace(
+                blank, boxes=tuple(replace(box_at(blank, 0), width=width, span=1) for width in first.formatting.widths)
+            )
+            for blank in row.formatting.blanks
         )
-        look = replace(row.look, band=replace(row.look.band, boxes=tuple(boxes)), blanks=blanks)
-        rows.append(replace(row, cells=tuple(cells), look=look))
+        look = replace(row.formatting, grid_row=replace(row.formatting.grid_row, boxes=tuple(boxes)), blanks=blanks)
+        rows.append(replace(row, cells=tuple(cells), formatting=look))
     return rows
 
 
 def _with_leading_row_as_title(table: Table) -> Table:
     """Makes a title of a listing's first row if, like "Treatment: <name>", it says what each page is for."""
-    look = table.look
+    look = table.formatting
     if not table.rows or not look:
         return table
     row = table.rows[0]
-    if not row.look or len(row.cells) < 2 or any(cell.text for cell in row.cells[1:]):
+    if not row.formatting or len(row.cells) < 2 or any(cell.text for cell in row.cells[1:]):
         return table
     text = row.cells[0].text
     if is_ellipsis(text) or ":" not in text or not placeholders_in(text):
         return table
-    above = (*look.above, *row.look.band.boxes[0].paragraphs)
+    above = (*look.above, *row.formatting.grid_row.boxes[0].paragraphs)
     rows = tuple(other for other in table.rows if label_key(other.cells[0].text) != label_key(text))
-    return replace(table, titles=(*table.titles, text), rows=rows, look=replace(look, above=above))
+    return replace(table, titles=(*table.titles, text), rows=rows, formatting=replace(look, above=above))

@@ -10,7 +10,7 @@ from tlf.model.table import Table
 from tlf.shells.notation.placeholders import placeholders_in
 from tlf.shells.notation.shell import Shell
 from tlf.shells.notation.vocabulary import words_of
-from tlf.shells.notation.wording import bare_label, label_key, quoted
+from tlf.shells.notation.wording import bare_label, in_quotes, label_key
 
 _SET = r"population|(?:analysis )?set"
 # One of the two groups is the population's name.
@@ -82,8 +82,8 @@ def title_changes(shell: Shell, output: Output, spec: Spec) -> Iterator[Problem]
         other = next((row for row in spec.rows(Population) if is_called(row, label)), None)
         if not other:
             message = (
-                f"{shell.place} is for the {quoted(label)}, but the subjects are those of "
-                f"{quoted(populations[0].label)}. Name a row of Populations that has the shell's words as its Label."
+                f"{shell.place} is for the {in_quotes(label)}, but the subjects are those of "
+                f"{in_quotes(populations[0].label)}. Name a row of Populations that has the shell's words as its Label."
             )
             yield Problem(output.at("population"), message, "warning")
         elif all(other.filter != row.filter for row in populations):
@@ -92,7 +92,7 @@ def title_changes(shell: Shell, output: Output, spec: Spec) -> Iterator[Problem]
     title = " ".join(titles or [number])
     if label_key(" ".join(output.titles)) not in (label_key(title), label_key(" ".join(lines))):
         message = (
-            f"{shell.place} is now titled {quoted(title)}. Check that the Filter and the blocks still "
+            f"{shell.place} is now titled {in_quotes(title)}. Check that the Filter and the blocks still "
             "give what that says, and then copy the title here."
         )
         yield Problem(output.at("titles"), message, "warning")

@@ -19,7 +19,7 @@ _N_PERCENT = re.compile(
     re.IGNORECASE,
 )
 # A column's big N, filled or not: (N=86), N = XX. The group n is what follows the equals sign.
-SIZE = re.compile(r"[(\[]?\s*\bN\s*=\s*(?P<n>\d[\d,]*|[xX#]+|n{2,}|N{2,})\s*[)\]]?", re.IGNORECASE)
+BIG_N = re.compile(r"[(\[]?\s*\bN\s*=\s*(?P<n>\d[\d,]*|[xX#]+|n{2,}|N{2,})\s*[)\]]?", re.IGNORECASE)
 _SPELLINGS = (("≥", ">="), ("≤", "<="), ("=>", ">="), ("=<", "<="), ("^", ""), ("&", " and "), ("versus", "vs"))
 # What counts in a label. A sign or a decimal point belongs to its number; other punctuation only separates.
 _TOKEN = re.compile(
@@ -44,7 +44,7 @@ def without_marks(text: str) -> str:
 
 def bare_label(text: str) -> str:
     """Gives the normalized label without its footnote marks, its "n (%)" and its big N."""
-    return normalized(SIZE.sub(" ", _N_PERCENT.sub("", without_marks(text)))).strip(" :,")
+    return normalized(BIG_N.sub(" ", _N_PERCENT.sub("", without_marks(text)))).strip(" :,")
 
 
 @lru_cache(maxsize=50_000)
@@ -59,6 +59,6 @@ def label_key(text: str) -> str:
     return " ".join(_TOKEN.findall(folded))
 
 
-def quoted(text: str) -> str:
+def in_quotes(text: str) -> str:
     """Puts the text on one line and in double quotes, for a message."""
     return f'"{" ".join(text.split())}"'

@@ -78,7 +78,7 @@ def _is_written(catalog: Catalog, dataset: str, variable: str) -> bool:
     if dataset not in spec.datasets:  # an input, which the reader has as it is
         return True
     if not catalog.is_derived(dataset):
-        return bool(spec.datasets[dataset].level) and variable in catalog.variables(catalog.given_as(dataset))
+        return bool(spec.datasets[dataset].level) and variable in catalog.variables(catalog.input_named(dataset))
     row = spec.variable(dataset, variable)
     return bool(spec.datasets[dataset].level and row and row.keep and not row.supplemental)
 
@@ -112,7 +112,7 @@ def _analyses(
             }
 
 
-def described(row: Output, tables: Sequence[Table]) -> Json:
+def output_json(row: Output, tables: Sequence[Table]) -> Json:
     """Describes an output by its files, and by a display with titles and footnotes for each of its repeats."""
     displays = [
         {"order": order, "display": _display(f"DISPLAY.{row.id}.{order}", table)}
@@ -141,7 +141,7 @@ def _display(id: str, table: Table) -> Json:
 
 
 def ars_bytes(spec: Spec, outputs: Sequence[tuple[Json, OutputAnalyses]]) -> bytes:
-    """Writes ars.json from each output as it is `described`, with its analyses.
+    """Writes ars.json from each output as it is `output_json`, with its analyses.
 
     The file holds no time, so it repeats to the byte. A member that would be empty is left out.
     """

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from sdtm2adam.formats import xpt_writing
 from sdtm2adam.formats.dictionary_arrays import is_coded, text_sizes
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 from sdtm2adam.submission.conformance import standard
 from sdtm2adam.submission.conformance.dataset import CheckedDataset
 from sdtm2adam.submission.conformance.rule import Breach, Submission, rule
@@ -153,5 +153,5 @@ def required_value(data: CheckedDataset, submission: Submission) -> Iterator[Bre
 def keys(data: CheckedDataset, _: Submission) -> Iterator[Breach]:
     """No two records share the Key Variables of the workbook, or those that a Dataset-JSON file states."""
     if data.keys and data.has(*data.keys):
-        message = f"records share {some(data.keys, 12)}. Look for duplicates in the data, or add a key variable."
+        message = f"records share {first_few(data.keys, 12)}. Look for duplicates in the data, or add a key variable."
         yield Breach(data.name, "", message, data.repeated(data.keys), data.keys)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdtm2adam.runtime.problems import some
+from sdtm2adam.runtime.problems import first_few
 from sdtm2adam.submission.conformance import standard
 from sdtm2adam.submission.conformance.arrays import NO_MATCH, Mask, in_batches, looked_up
 from sdtm2adam.submission.conformance.dataset import CheckedDataset
 from sdtm2adam.submission.conformance.rule import Breach, Submission, quoted, rule
-from sdtm2adam.submission.conformance.terminology import Codelist
+from sdtm2adam.submission.conformance.terminology import CdiscCodelist
 from sdtm2adam.workbook.spec import Spec
 
 
@@ -50,7 +50,7 @@ def _unlisted(data: CheckedDataset, variable: str, names: list[str], records: Ma
         yield Breach(data.name, variable, message, unlisted)
 
 
-def _controlled(data: CheckedDataset, submission: Submission) -> Iterator[tuple[str, Codelist, Mask]]:
+def _controlled(data: CheckedDataset, submission: Submission) -> Iterator[tuple[str, CdiscCodelist, Mask]]:
     """Yields each variable that has a CDISC codelist, with that codelist and the records for which it holds."""
     codelists = submission.terminology.codelists
     if not codelists:
@@ -81,13 +81,13 @@ def _uncontrolled(data: CheckedDataset, submission: Submission, extensible: bool
     """
     for variable, cdisc_list, records in _controlled(data, submission):
         unlisted = records & data.outside(variable, cdisc_list.terms)
-        meant = {text: cdisc_list.meant.get(text.casefold()) for text in data.values(variable, unlisted)}
+        meant = {text: cdisc_list.value_by_synonym.get(text.casefold()) for text in data.values(variable, unlisted)}
         forbidden = data.is_in(variable, (text for text, term in meant.items() if term or not cdisc_list.extensible))
         wrong = unlisted & (~forbidden if extensible else forbidden)
         if wrong.any():
             hints = [f'"{meant[text]}" for "{text}"' for text in data.values(variable, wrong) if meant[text]]
             if hints:
-                advice = f"Write {some(hints)}."
+                advice = f"Write {first_few(hints)}."
             else:
                 advice = "Check that no term of it means the same." if extensible else "Use one of its terms."
             message = f"{quoted(data, variable, wrong)}: not in CDISC's {cdisc_list.name} ({cdisc_list.code}). {advice}"

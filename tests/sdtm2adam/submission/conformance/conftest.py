@@ -8,7 +8,7 @@ from dataclasses import replace
 import pyarrow as pa
 import pytest
 
-from sdtm2adam.formats.dataset import Attributes, Dataset
+from sdtm2adam.formats.dataset import Dataset, VariableAttributes
 from sdtm2adam.submission.conformance import standard
 from sdtm2adam.submission.conformance.assessment import assess
 from sdtm2adam.submission.conformance.dataset import CheckedDataset
@@ -107,7 +107,9 @@ def dataset_of(name, text):
     columns = {"STUDYID": ["S1"] * len(rows)} | ({} if has_no_domain else {"DOMAIN": [name[:2]] * len(rows)})
     columns |= {n: [row[i] if i < len(row) and row[i] != "." else None for row in rows] for i, n in enumerate(head)}
     table = pa.table({variable: typed(variable, values) for variable, values in columns.items()})
-    return Dataset(name, table, name.title(), {variable: Attributes(label_of(variable)) for variable in columns})
+    return Dataset(
+        name, table, name.title(), {variable: VariableAttributes(label_of(variable)) for variable in columns}
+    )
 
 
 def coded(column):
@@ -157,7 +159,9 @@ class Trial:
         data = self.datasets[name]
         values = values if isinstance(values, pa.Array) else typed(variable, [values] * len(data.table))
         table = pa.table(dict(zip(data.table.column_names, data.table.columns, strict=True)) | {variable: values})
-        return self.change(name, table=table, attributes={variable: Attributes(label_of(variable))} | data.attributes)
+        return self.change(
+            name, table=table, attributes={variable: VariableAttributes(label_of(variable))} | data.attributes
+        )
 
     def set(self, name, record, **values):
         for variable, value in values.items():
@@ -168,7 +172,9 @@ class Trial:
         return self
 
     def describe(self, name, variable, label, length=None):
-        return self.change(name, attributes={**self.datasets[name].attributes, variable: Attributes(label, length)})
+        return self.change(
+            name, attributes={**self.datasets[name].attributes, variable: VariableAttributes(label, length)}
+        )
 
     def drop(self, name, variable=None):
         if variable:

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 import sdtm2adam
 from sdtm2adam.cli import main
-from sdtm2adam.formats.write import pieces
+from sdtm2adam.formats.write import file_pieces
 from sdtm2adam.runtime.run_date import run_date
 
 AE = """
@@ -43,7 +43,7 @@ def delivered(trial, tmp_path):
         for name, dataset in trial.datasets.items():
             folder = tmp_path / "delivery" / (("adam" if name.startswith("AD") else "sdtm") if levels else "")
             folder.mkdir(parents=True, exist_ok=True)
-            (folder / f"{name.lower()}{ending}").write_bytes(b"".join(pieces(dataset, ending, run_date())))
+            (folder / f"{name.lower()}{ending}").write_bytes(b"".join(file_pieces(dataset, ending, run_date())))
         return tmp_path / "delivery"
 
     return write

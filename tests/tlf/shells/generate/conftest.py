@@ -3,17 +3,17 @@ from types import SimpleNamespace
 
 import pytest
 
-from sdtm2adam.study import opened
+from sdtm2adam.study import open_study
 from sdtm2adam.workbook.sheets.outputs import Output
 from tlf.outputs.output import make_output
 from tlf.pipeline.shells import shell_tables
 from tlf.shells.check.check import mismatches_of
-from tlf.shells.generate.spec_only import UnreadStudy
+from tlf.shells.generate.spec_only import StudyWithoutData
 from tlf.shells.notation.shell import Shell
 
 
 def shell_models(folder, notes=False):
-    study = UnreadStudy(folder)
+    study = StudyWithoutData(folder)
     shells = {output.id: tables for output, tables in shell_tables(study, [], notes, lambda _: None)}
     study.problems.raise_errors()
     return shells
@@ -37,7 +37,7 @@ def faults(shells, outputs):
 
 
 def mismatches(folder, shells_of=None):
-    with opened(folder) as study:
+    with open_study(folder) as study:
         outputs = {output.id: make_output(study.engine, output)[0] for output in study.spec.rows(Output)}
     return faults(shell_models(shells_of or folder), outputs)
 

@@ -7,9 +7,9 @@ from click.testing import CliRunner
 
 import tlf
 from sdtm2adam.runtime.problems import Problems
-from sdtm2adam.workbook.loading import load
+from sdtm2adam.workbook.loading import load_spec
 from tlf.cli import shells as command
-from tlf.model.titles import worded
+from tlf.model.titles import with_titles_and_footnotes
 from tlf.pipeline.shells import shell
 
 SHEETS = {
@@ -105,6 +105,9 @@ def test_the_starters_shells_need_no_data_and_show_no_number(starter, mock, tmp_
     assert shells == mock.tables(starter[0])
     rows = (row.cells[table.stub + 1 :] for tables in shells.values() for table in tables for row in table.rows)
     assert not any(re.search(r"\d", cell.text) for cells in rows for cell in cells)
-    spec, numbers = load(starter[0], Problems()), starter[1]._values("numbers")
-    built = {id: [worded(table, spec.output(id)) for table in tables] for id, (tables, _) in numbers.items()}
+    spec, numbers = load_spec(starter[0], Problems()), starter[1]._values("numbers")
+    built = {
+        id: [with_titles_and_footnotes(table, spec.output(id)) for table in tables]
+        for id, (tables, _) in numbers.items()
+    }
     assert mock.faults(shells, built) == {}

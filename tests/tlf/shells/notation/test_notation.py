@@ -2,7 +2,7 @@ import pytest
 
 from tlf.model.number_formats import Printing
 from tlf.shells.importer.ranges import range_of
-from tlf.shells.notation.dates import formatted
+from tlf.shells.notation.dates import format_date
 from tlf.shells.notation.masks import mask_of
 from tlf.shells.notation.placeholders import is_ellipsis, label_of, placeholders_in
 from tlf.shells.notation.wording import label_key
@@ -97,10 +97,10 @@ def test_labels_that_mean_the_same_and_that_do_not():
 
 def test_dates_in_a_shells_form():
     forms = ["DDMONYYYY:HH:MM", "YYYY-MM-DD", "dd-Mmm-yyyy", "MM/DD/YY HH:MM:SS", "HH:MM"]
-    assert [formatted("2024-03-05T07:08:09", form) for form in forms] == [
+    assert [format_date("2024-03-05T07:08:09", form) for form in forms] == [
         "05MAR2024:07:08", "2024-03-05", "05-Mar-2024", "03/05/24 07:08:09", "07:08"
     ]  # fmt: skip
-    assert formatted("2024-03", "DDMMMYYYY:HH:MM") == "--MAR2024"
+    assert format_date("2024-03", "DDMMMYYYY:HH:MM") == "--MAR2024"
 
 
 def test_ranges_in_words():

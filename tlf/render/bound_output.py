@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from tlf.layout.bound_report import bound_pages
-from tlf.model.document import Document, HeaderFooter, Image, ShellPageSetup
+from tlf.model.document import HeaderFooter, Image, PagedDocument, ShellPageSetup
 from tlf.model.font_metrics import Font
 from tlf.model.style import Style
 from tlf.render.docx import DocxTableWriter, paragraph, picture
-from tlf.render.docx_parts import Package
+from tlf.render.docx_parts import DocxBuilder
 
 # Marks for what only the whole report knows. No text can pass for one, since its < is escaped.
 _BOOKMARK_START, _BOOKMARK_END, _SECTION, _PICTURE = "<start/>", "<end/>", "<section/>", "<picture/>"
@@ -18,7 +18,7 @@ _PIECE = 2**20  # bytes of XML that are compressed together, rounded up to whole
 
 
 @dataclass(frozen=True)
-class Part:
+class RenderedOutput:
     """One output's XML for the bound report.
 
     It is small and depends on that output alone, so a rebuild can reuse it.
@@ -35,7 +35,7 @@ class Part:
     images: tuple[Image, ...]
 
 
-class _StyleNumbers(Package):
+class _StyleNumbers(DocxBuilder):
     """A package that gives a style a number in place of its ID, which depends on the outputs before it."""
 
     def __init__(self, style: Style) -> None:
@@ -46,13 +46,13 @@ class _StyleNumbers(Package):
         return str(self.numbers.setdefault((role, Font("", font.size)), len(self.numbers)))
 
 
-def part_of(document: Document) -> Part:
+def render_for_binding(document: PagedDocument) -> RenderedOutput:
     """Renders a paged document for the bound report."""
     package, xml, size = _StyleNumbers(document.style), [], 0
     for piece in _in_pieces(_pages(package, document)):
         xml.append(zlib.compress(piece, 1))
         size += len(piece)
-    return Part(
+    return RenderedOutput(
         document.titles,
         document.style,
         document.frame,
@@ -65,7 +65,7 @@ def part_of(document: Document) -> Part:
     )
 
 
-def _pages(package: Package, document: Document) -> Iterator[str]:
+def _pages(package: DocxBuilder, document: PagedDocument) -> Iterator[str]:
     """Yields the XML of each page, with marks for the bookmark, the pictures and the section's properties."""
     tables = DocxTableWriter(package)
     for number, (page_number, page) in enumerate(bound_pages(document), 1):
@@ -92,7 +92,9 @@ def _in_pieces(pages: Iterable[str]) -> Iterator[bytearray]:
     yield piece
 
 
-def finished_xml(package: Package, rendered: Part, bookmark: tuple[str, str], section: str) -> Iterator[bytes]:
+def finished_xml(
+    package: DocxBuilder, rendered: RenderedOutput, bookmark: tuple[str, str], section: str
+) -> Iterator[bytes]:
     """Yields an output's XML with its marks filled in.
 
     Its styles and pictures are added to the package at once. The XML is unpacked only as it is asked for.
