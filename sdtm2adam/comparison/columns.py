@@ -11,6 +11,7 @@ from sdtm2adam.comparison.options import Tolerance
 from sdtm2adam.comparison.parsing import SECONDS_PER_UNIT
 from sdtm2adam.formats.dataset import Kind, kind_of
 from sdtm2adam.formats.dictionary_arrays import uncoded
+from sdtm2adam.formats.group_keys import group_numbers
 
 RowSelection = np.ndarray | None  # None for all, in their order
 # White space, and Unicode's separators, format characters and control characters.
@@ -148,6 +149,4 @@ def _encoded(values: pa.Array) -> np.ndarray:
 
 def combined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Returns a code for each combination of two codes. The codes stay small enough to be counted in an array."""
-    product = first * (second.max(initial=0) + 1)
-    product += second
-    return product if product.max(initial=0) <= 4 * len(product) else _encoded(pa.array(product))
+    return group_numbers([first, second], len(first)).astype(np.int64)

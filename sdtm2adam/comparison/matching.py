@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
 from sdtm2adam.comparison.columns import ColumnPair, combined
+from sdtm2adam.formats.group_keys import group_numbers
 
 _NO_PARTNER = -1
 _SAMPLE = 5_000  # records on which it is judged how well the sides agree in a variable
@@ -33,7 +34,7 @@ class RecordMatch:
 
 def codes_of(pairs: Sequence[ColumnPair], size: int) -> np.ndarray:
     """Returns a code for each record's combination of the variables, for the `size` records of A and then B."""
-    return reduce(combined, (pair.codes for pair in pairs)) if pairs else np.zeros(size, np.int64)
+    return group_numbers((pair.codes for pair in pairs), size).astype(np.int64)
 
 
 def match_records(keys: Sequence[ColumnPair], pairs: Sequence[ColumnPair], sizes: tuple[int, int]) -> RecordMatch:

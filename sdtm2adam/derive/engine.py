@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from sdtm2adam.clinical.time_to_event import EVENT
-from sdtm2adam.derive import fast_paths
 from sdtm2adam.derive.columns.frame import SUBJECT, Frame
 from sdtm2adam.derive.columns.spill import Memory
 from sdtm2adam.derive.expression import Expression, StepKey
@@ -18,7 +17,7 @@ from sdtm2adam.derive.steps.time_to_event import events_step
 from sdtm2adam.derive.steps.variables import subject_step, variable_step
 from sdtm2adam.derive.workspace import Workspace
 from sdtm2adam.expressions.tree import Node
-from sdtm2adam.runtime import dependencies
+from sdtm2adam.runtime import dependencies, fast_paths
 from sdtm2adam.runtime.problems import Problems, Skipped, errors_at
 from sdtm2adam.workbook.sheets.row import SheetCell
 from sdtm2adam.workbook.spec import Spec

@@ -54,8 +54,9 @@ def _changes(before: object, after: object, what: str, where: str, seen: set[tup
             return
         seen.add((id(before), id(after)))
         where = "" if isinstance(before, Definition) else f"{where} {_name(before)}".strip()
+        kind = type(before).__name__.removeprefix("Define").lower()
         for field in (field.name for field in fields(before) if field.name != "id"):
-            part = f"the {field.replace('_', ' ')} of {type(before).__name__.lower()}s".replace("items", "variables")
+            part = f"the {field.replace('_', ' ')} of {kind}s".replace("items", "variables")
             yield from _changes(getattr(before, field), getattr(after, field), part, where, seen)
     elif isinstance(before, tuple) and isinstance(after, tuple):
         if len(before) > len(after):  # the rest would be out of step

@@ -13,7 +13,7 @@ T = TypeVar("T", bound=Hashable)
 
 
 def details_json(id: str, tables: Sequence[Table]) -> str:
-    """Writes the data about an output's cells that browser.js reads.
+    """Writes the data about an output's cells that index_page.js reads.
 
     To keep the page small, each text and each condition stands once in a list, and is referred to by its place there.
     """
@@ -36,7 +36,7 @@ def _table_details(table: Table, page: str, texts: dict[str, int]) -> dict[str, 
     conditions: dict[tuple[int, ...], int] = {}
 
     def condition_place(condition: Condition) -> int:
-        # The pieces only keep the page small, and need not be terms: browser.js joins them again by " and ".
+        # The pieces only keep the page small, and need not be terms: index_page.js joins them again by " and ".
         pieces = condition_sql(condition).split(" and ") if condition else []
         return _place_of(tuple(_place_of(piece, texts) for piece in pieces), conditions)
 

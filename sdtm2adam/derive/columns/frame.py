@@ -9,10 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sdtm2adam.derive.columns.column import ArrayStore, CodedColumn, FrameColumns, gather, row_numbers, true_mask
-from sdtm2adam.derive.columns.group_keys import IntegerKey, equality_key, order_by_keys, sort_key
+from sdtm2adam.derive.columns.column import ArrayStore, CodedColumn, FrameColumns, true_mask
+from sdtm2adam.derive.columns.column_keys import equality_key, sort_key
 from sdtm2adam.derive.expression import Expression
 from sdtm2adam.formats.dataset import Dataset
+from sdtm2adam.formats.group_keys import IntegerKey, order_by_keys
+from sdtm2adam.formats.index_arrays import gather, row_numbers
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.runtime.problems import counted
 

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO, TypeVar, cast
 import numpy as np
 import pyarrow as pa
 
-from sdtm2adam.derive.columns.column import is_shared
+from sdtm2adam.formats.index_arrays import is_shared
 from sdtm2adam.runtime.memory_limit import DEFAULT_LIMIT, bytes_allowed, register_mapping
 from sdtm2adam.runtime.problems import StudyError
 

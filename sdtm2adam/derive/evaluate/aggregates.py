@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from sdtm2adam.derive.columns.column import CodedColumn, Codes, row_numbers
+from sdtm2adam.derive.columns.column import CodedColumn
+from sdtm2adam.derive.columns.column_keys import exact_key
 from sdtm2adam.derive.columns.frame import Frame, index_in, spread, true_rows
-from sdtm2adam.derive.columns.group_keys import combined_key, exact_key, first_records
 from sdtm2adam.derive.evaluate.query_inputs import QueryInputs, table_of
 from sdtm2adam.derive.evaluate.scope import QueryScope
 from sdtm2adam.expressions import functions
@@ -16,6 +16,8 @@ from sdtm2adam.expressions.conversions import SQL_TYPES
 from sdtm2adam.expressions.sql import SqlWriter
 from sdtm2adam.expressions.tree import AggregatedVariable, Call, Constant, DatasetAggregate, walk
 from sdtm2adam.formats.dictionary_arrays import as_one_array
+from sdtm2adam.formats.group_keys import combined_key, first_records
+from sdtm2adam.formats.index_arrays import Codes, row_numbers
 from sdtm2adam.runtime.problems import Invalid, counted
 
 _WITHOUT_RECORDS = {"count": 0.0, "bool_or": False}  # any other aggregate of no records is missing

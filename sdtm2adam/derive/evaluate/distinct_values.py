@@ -11,9 +11,8 @@ from math import prod
 import numpy as np
 import pyarrow as pa
 
-from sdtm2adam.derive import fast_paths
-from sdtm2adam.derive.columns.column import CodedColumn, Codes, Rows, row_numbers
-from sdtm2adam.derive.columns.group_keys import combined_key, exact_key, first_records
+from sdtm2adam.derive.columns.column import CodedColumn
+from sdtm2adam.derive.columns.column_keys import exact_key
 from sdtm2adam.derive.evaluate import window_kernels
 from sdtm2adam.derive.evaluate.duckdb import RegisteredCall
 from sdtm2adam.derive.evaluate.query_inputs import QueryInputs, table_of
@@ -22,6 +21,9 @@ from sdtm2adam.expressions.conversions import SQL_TYPES
 from sdtm2adam.expressions.sql import SqlWriter
 from sdtm2adam.expressions.tree import Call, Constant, Node, PythonCall, children, is_window
 from sdtm2adam.formats.dictionary_arrays import as_one_array
+from sdtm2adam.formats.group_keys import combined_key, first_records
+from sdtm2adam.formats.index_arrays import Codes, Rows, row_numbers
+from sdtm2adam.runtime import fast_paths
 from sdtm2adam.runtime.problems import Invalid
 
 _BATCH = 500_000  # records in one query, so that only so many are ever held as plain arrays

@@ -13,13 +13,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.derive import fast_paths
-from sdtm2adam.derive.columns.column import Codes, Rows
 from sdtm2adam.derive.columns.frame import Frame
 from sdtm2adam.derive.columns.spill import Memory
 from sdtm2adam.expressions.conversions import SQL_TYPES, ValueType
 from sdtm2adam.expressions.limits import LONGEST_TEXT, REFUSAL_PREFIX
 from sdtm2adam.expressions.tree import BadValue, Node, identifier
+from sdtm2adam.formats.index_arrays import Codes, Rows
+from sdtm2adam.runtime import fast_paths
 from sdtm2adam.runtime.problems import Invalid, Severity, StudyError
 
 _SEPARATOR = "\x1f"  # chr(31), between the arguments of a Python function, which reach it as one text

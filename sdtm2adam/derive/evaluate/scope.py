@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sdtm2adam.derive.columns.column import CodedColumn, Rows
+from sdtm2adam.derive.columns.column import CodedColumn
 from sdtm2adam.derive.columns.frame import Frame
 from sdtm2adam.derive.evaluate.duckdb import Database
 from sdtm2adam.expressions.tree import Node
+from sdtm2adam.formats.index_arrays import Rows
 
 
 @dataclass(frozen=True)

@@ -10,19 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.clinical.values import CONTENT
-from sdtm2adam.derive.columns.column import CodedColumn, Rows, code_type, gather, row_numbers
-from sdtm2adam.derive.columns.group_keys import (
-    IntegerKey,
-    combined_key,
-    equality_key,
-    exact_key,
-    lowest_in_groups,
-    order_by_keys,
-    sort_key,
-)
+from sdtm2adam.derive.columns.column import CodedColumn
+from sdtm2adam.derive.columns.column_keys import equality_key, exact_key, sort_key
 from sdtm2adam.derive.evaluate.scope import QueryScope
 from sdtm2adam.expressions.tree import Call, Constant, Node, OrderKey, OwnVariable, Window, children
 from sdtm2adam.formats.dictionary_arrays import blank_as_missing
+from sdtm2adam.formats.group_keys import IntegerKey, combined_key, lowest_in_groups, order_by_keys
+from sdtm2adam.formats.index_arrays import Rows, code_type, gather, row_numbers
 
 # The window frames that begin with the partition's first record.
 _FROM_THE_START = (

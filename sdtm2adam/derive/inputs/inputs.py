@@ -10,7 +10,6 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.derive import fast_paths
 from sdtm2adam.derive.columns.column import CodedColumn
 from sdtm2adam.derive.columns.frame import SUBJECT, Frame, as_texts
 from sdtm2adam.derive.columns.spill import Memory
@@ -19,7 +18,7 @@ from sdtm2adam.formats.csv_cells import tidy_name
 from sdtm2adam.formats.dataset import TEXT_NAMES, Dataset, kind_of
 from sdtm2adam.formats.dictionary_arrays import uncoded_table
 from sdtm2adam.formats.read import ENDINGS, TEXT_ENDINGS, holds_dataset, read
-from sdtm2adam.runtime import dependencies
+from sdtm2adam.runtime import dependencies, fast_paths
 from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, first_few, suggest
 from sdtm2adam.workbook.sheets.monitoring import BlindingRow
 from sdtm2adam.workbook.sheets.study import Extract

@@ -9,7 +9,7 @@ from sdtm2adam.clinical.values import CONTENT
 from sdtm2adam.derive.columns.frame import SUBJECT, Rows, true_rows
 from sdtm2adam.derive.evaluate.aggregates import query_pairs, winning_order
 from sdtm2adam.derive.evaluate.evaluator import Evaluator
-from sdtm2adam.derive.steps.derived_records import group_numbers
+from sdtm2adam.derive.steps.derived_records import groups_by_value
 from sdtm2adam.expressions import functions
 from sdtm2adam.expressions.sql import SqlWriter
 from sdtm2adam.expressions.tree import Call, DatasetAggregate, OrderKey, OwnVariable, call
@@ -70,7 +70,7 @@ def of_window(evaluator: Evaluator, node: Call) -> tuple[Rows, str]:
         gave_value = np.isin(frame.content_rank, np.asarray(content_ranks.drop_null(), np.int64))
         return np.flatnonzero(gave_value), f"gave the value of {node.name}()"
     for_all_records = replace(evaluator, rows=frame.all_rows)
-    partitions = group_numbers([for_all_records.values(key) for key in over.partition], frame.size)
+    partitions = groups_by_value([for_all_records.values(key) for key in over.partition], frame.size)
     rows = np.flatnonzero(np.isin(partitions, partitions[evaluator.rows]))
     if node.filter:
         rows = np.intersect1d(rows, true_rows(for_all_records.values(call("as condition", node.filter))))

@@ -8,13 +8,14 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from sdtm2adam.derive.columns.column import CodedColumn
+from sdtm2adam.derive.columns.column_keys import exact_key
 from sdtm2adam.derive.columns.frame import Frame, Rows, index_in, value_ranks
-from sdtm2adam.derive.columns.group_keys import combined_key, exact_key, first_records
+from sdtm2adam.formats.group_keys import combined_key, first_records
 from sdtm2adam.runtime.problems import Invalid, counted, suggest
 from sdtm2adam.workbook.sheets.rules import VisitWindow
 
 
-def group_numbers(columns: Sequence[pa.Array | CodedColumn], size: int) -> Rows:
+def groups_by_value(columns: Sequence[pa.Array | CodedColumn], size: int) -> Rows:
     """Numbers the combinations of values from 0, in the order in which they appear. Missing is a value like others."""
     _, groups = first_records(combined_key((exact_key(CodedColumn.of(column)) for column in columns), size))
     return groups.astype(np.int64)
@@ -69,7 +70,7 @@ class DueVisits:
     def _missed_windows(self, wanted: list[pa.Array], observed: list[pa.Array], visits: pa.Array) -> tuple[Rows, Rows]:
         count = len(wanted[0])
         stacked = [pa.concat_arrays(pair) for pair in zip(wanted, observed, strict=True)]
-        groups = group_numbers(stacked, count + len(visits))
+        groups = groups_by_value(stacked, count + len(visits))
         wanted_groups, observed_groups = groups[:count], groups[count:]
         # The last column takes the records whose visit is in no window.
         has_record = np.zeros((len(groups), len(self.windows) + 1), bool)

@@ -8,15 +8,16 @@ import pyarrow as pa
 
 from sdtm2adam.clinical.flags import is_first_in_group
 from sdtm2adam.clinical.values import BLOCK, REPEATED
-from sdtm2adam.derive.columns.column import CodedColumn, row_numbers
+from sdtm2adam.derive.columns.column import CodedColumn
 from sdtm2adam.derive.columns.frame import SUBJECT, Frame, RecordOrigin, RecordsChoice, Rows, index_in
 from sdtm2adam.derive.expression import Expression, StepKey
 from sdtm2adam.derive.names.catalog import stage, whole_dataset
 from sdtm2adam.derive.names.resolve import RECORDS, DerivationStep, Resolver, SummaryGroup, needs_of
-from sdtm2adam.derive.steps.derived_records import CarryCandidates, DueVisits, group_leaders, group_numbers
+from sdtm2adam.derive.steps.derived_records import CarryCandidates, DueVisits, group_leaders, groups_by_value
 from sdtm2adam.derive.workspace import Workspace
 from sdtm2adam.expressions.parser import parse, parse_order
 from sdtm2adam.expressions.tree import Name, Node, OrderKey, call, constant
+from sdtm2adam.formats.index_arrays import row_numbers
 from sdtm2adam.runtime.problems import Problems, errors_at
 from sdtm2adam.workbook.sheets.datasets import RecordsRow
 from sdtm2adam.workbook.sheets.row import SheetCell
@@ -169,7 +170,7 @@ class RecordsBlock:
 
 
 def _groups(frame: Frame, rows: Rows, by: tuple[str, ...]) -> Rows:
-    return group_numbers([frame.column(name).take(rows) for name in by], len(rows))
+    return groups_by_value([frame.column(name).take(rows) for name in by], len(rows))
 
 
 def blocks_of(workspace: Workspace, dataset: str) -> list[RecordsBlock]:

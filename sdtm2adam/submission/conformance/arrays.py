@@ -1,9 +1,9 @@
 """Arithmetic on whole variables that keeps its intermediate arrays small.
 
-A code is a value's place among a variable's distinct values. A group number is equal for records with equal codes.
+A code is a value's place among a variable's distinct values. Group numbers come from formats/group_keys.py.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -43,38 +43,6 @@ def values_at(values: Numbers, records: Codes) -> Numbers:
     if not len(values):
         return np.full(len(records), np.nan)
     return np.where(records < 0, np.nan, values.take(records))
-
-
-def group_numbers(columns: Iterable[Codes], size: int, dense: bool = True) -> Codes:
-    """Gives each record a group number from 0, which is equal where the codes of all the columns are.
-
-    The codes are the digits of that number, each column in a base of its own. With `dense`, the numbers are small
-    enough to index an array.
-    """
-    numbers: Codes = np.zeros(size, np.int32)
-    count = 1  # of the numbers that are possible so far
-    for codes in columns:
-        base = int(codes.max(initial=0)) + 2  # the codes run from -1
-        if count * base >= 2**63:
-            numbers, count = _renumbered(numbers)
-        count *= base
-        if count >= 2**31:
-            numbers = numbers.astype(np.int64, copy=False)
-        numbers *= base
-        numbers += codes
-        numbers += 1
-    is_sparse = count > 4 * size + 1000
-    if dense and is_sparse:
-        numbers, _ = _renumbered(numbers)
-    return numbers
-
-
-def _renumbered(numbers: Codes) -> tuple[Codes, int]:
-    """Numbers the distinct values from 0 without gaps. Returns the new numbers, and how many there are."""
-    import pandas as pd
-
-    codes, distinct = pd.factorize(numbers)
-    return codes.astype(np.int32), len(distinct)
 
 
 def repeating(numbers: Codes) -> Mask:

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from sdtm2adam.derive.columns.frame import SUBJECT, Rows, index_in
 from sdtm2adam.formats.dataset import Dataset, Kind, kind_of
 from sdtm2adam.formats.dictionary_arrays import as_one_array, is_coded, uncoded, with_distinct_values, with_narrow_codes
+from sdtm2adam.formats.group_keys import group_numbers
 from sdtm2adam.formats.xpt_writing import sas_numbers
 from sdtm2adam.submission.conformance.arrays import (
     ALL,
@@ -22,7 +23,6 @@ from sdtm2adam.submission.conformance.arrays import (
     Numbers,
     batches,
     first_in_group,
-    group_numbers,
     in_mixed_groups,
     looked_up,
     repeating,

@@ -13,11 +13,11 @@ from click.testing import CliRunner
 
 import sdtm2adam.cli
 import tlf.cli
-from sdtm2adam.derive import fast_paths
 from sdtm2adam.derive.columns.column import CodedColumn
 from sdtm2adam.derive.columns.frame import sorted_with_ties
-from sdtm2adam.derive.columns.group_keys import IntegerKey, combined_key, first_records, order_by_keys
 from sdtm2adam.derive.evaluate import distinct_values, window_kernels
+from sdtm2adam.formats.group_keys import IntegerKey, combined_key, first_records, order_by_keys
+from sdtm2adam.runtime import fast_paths
 from sdtm2adam.runtime.problems import Problems
 from sdtm2adam.study import open_study
 from sdtm2adam.workbook.sheets.row import SheetCell

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from sdtm2adam.derive import fast_paths
 from sdtm2adam.derive.evaluate import distinct_values, window_kernels
+from sdtm2adam.runtime import fast_paths
 from sdtm2adam.runtime.problems import Problems
 from sdtm2adam.study import open_study
 from sdtm2adam.workbook.sheets.row import SheetCell

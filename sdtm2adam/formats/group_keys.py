@@ -1,14 +1,16 @@
-"""Groups and sorts records by keys: whole numbers that stand for their values."""
+"""Groups and sorts records by keys: whole numbers that stand for their values.
+
+The engine, the conformance checks and the comparison all group their records here.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sdtm2adam.derive.columns.column import CodedColumn, Codes, Rows, code_type, gather, row_numbers
+from sdtm2adam.formats.index_arrays import Codes, Rows, code_type, gather, row_numbers
 
 _BITS = 63  # those of a 64-bit integer, less its sign
 
@@ -20,32 +22,24 @@ class IntegerKey(NamedTuple):
     width: int
 
 
-def exact_key(column: CodedColumn) -> IntegerKey:
-    """Makes a key that is equal where the values are the same to the bit. Missing values equal each other."""
-    coded = column.coded()
-    return IntegerKey(coded.codes, len(coded.values))
+def group_numbers(columns: Iterable[Codes], size: int, dense: bool = True) -> Codes:
+    """Gives each of `size` records a number from 0 that is equal where the codes of all the columns are.
+
+    A code may be -1, which counts as a value like any other. `dense` is as for `combined_key`.
+    """
+    return combined_key(map(_key_of_codes, columns), size, dense).codes
 
 
-def sort_key(column: CodedColumn, descending: bool = False, missing_first: bool = False) -> IntegerKey:
-    """Makes a key that sorts as the values do, text by its bytes, and is equal where they are: also for 0 and -0."""
-    coded = column.coded()
-    width = len(coded.values) + 2  # ranks start at 1, and the codes at both ends are left for missing
-    ranks = np.asarray(pc.rank(coded.values, tiebreaker="dense"), np.int64)
-    if descending:
-        ranks = width - 1 - ranks
-    ranks[np.asarray(coded.values.is_null())] = 0 if missing_first else width - 1
-    return IntegerKey(gather(ranks.astype(code_type(width)), coded.codes), width)
+def _key_of_codes(codes: Codes) -> IntegerKey:
+    width = int(codes.max(initial=0)) + 2
+    return IntegerKey(np.add(codes, 1, dtype=code_type(width), casting="unsafe"), width)
 
 
-def equality_key(column: CodedColumn) -> IntegerKey:
-    """Makes a key that is equal where SQL would group the values together. Unlike `exact_key`, it joins 0 and -0."""
-    if pa.types.is_floating(column.type) and len(column.coded().values) > 1:
-        return sort_key(column)
-    return exact_key(column)
+def combined_key(keys: Iterable[IntegerKey], size: int, dense: bool = True) -> IntegerKey:
+    """Makes a key for `size` records that is equal where all the keys are.
 
-
-def combined_key(keys: Iterable[IntegerKey], size: int) -> IntegerKey:
-    """Makes a key for `size` records that is equal where all the keys are, and narrow enough to index a table."""
+    With `dense` it is narrow enough to index a table. Without, it may be wide, which saves renumbering it.
+    """
     widest = _widest_table(size)
     combined = IntegerKey(np.zeros(size, np.int8), 1)
     for key in keys:
@@ -62,7 +56,7 @@ def combined_key(keys: Iterable[IntegerKey], size: int) -> IntegerKey:
         codes = np.multiply(combined.codes, key.width, dtype=code_type(width))
         codes += key.codes
         combined = IntegerKey(codes, width)
-    return _renumbered(combined) if combined.width > widest else combined
+    return _renumbered(combined) if dense and combined.width > widest else combined
 
 
 def _widest_table(size: int) -> int:
@@ -73,7 +67,9 @@ def _widest_table(size: int) -> int:
 def _renumbered(key: IntegerKey) -> IntegerKey:
     """Makes a key for the same groups that has no unused codes."""
     if key.width > _widest_table(len(key.codes)):
-        return exact_key(CodedColumn(pa.array(key.codes)))
+        encoded = pa.array(key.codes).dictionary_encode()
+        width = len(encoded.dictionary)
+        return IntegerKey(np.asarray(encoded.indices).astype(code_type(width), copy=False), width)
     used = np.zeros(key.width, bool)
     used[key.codes] = True
     width = int(np.count_nonzero(used))
