@@ -6,7 +6,7 @@ helper sees no records: the engine runs what it returns. Start reading with `fla
 To add a helper, write one function in the module of its subject:
 
     @helper
-    def body_mass_index(_: Scope, weight: Node, height: Node) -> Node:
+    def body_mass_index(_: CallContext, weight: Node, height: Node) -> Node:
         '''Gives kg/m2, from kilograms and centimetres.'''
         return template("kg / power(cm / 100, 2)", kg=weight, cm=height)
 
@@ -15,8 +15,8 @@ Then give it a line in docs/expressions.md, without which a test fails. The fixt
 - The function's name and parameters are what the user types. `registry` says what the annotations mean.
 - A template may call SQL's functions, other helpers, and the conversions _text, _number, _date, _datetime, _time and
   _condition. _earliest and _latest give the first and last second that a partial date can mean.
-- For what SQL cannot say, return `Mapped(function, arguments)`: Python from texts to a text. Have that function raise
-  `Objection` for a bad value. For a fault in the call itself, the helper raises `Invalid`.
+- For what SQL cannot say, return `PythonCall(function, arguments)`: Python from texts to a text. Have that function
+  raise `BadValue` for a bad value. For a fault in the call itself, the helper raises `Invalid`.
 - A helper that ranges over records is marked `@aggregating_helper` instead, so that it takes a FILTER.
 - A new module must be imported below, since importing it is what registers its helpers.
 """

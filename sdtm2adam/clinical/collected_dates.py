@@ -77,7 +77,7 @@ class CollectedDates:
     invalid: str = "error"  # what an impossible date gives: an error, its possible part, or a missing value
 
     def iso8601(self, date: str, time: str = "") -> str:
-        """Gives a collected date and time as ISO 8601 text, or raises Objection."""
+        """Gives a collected date and time as ISO 8601 text, or raises BadValue."""
         try:
             return self._from_parts(date, time)
         except BadValue:

@@ -1,8 +1,8 @@
 """How a clinical helper is declared, and how a call of one is expanded.
 
-A helper is a Python function from the call's arguments to a tree. Its first parameter is the Scope, and the annotations
-of the others say what they take: `Node` is any expression, `Nodes` one or a [list], and anything else a constant of
-that type. The user writes a keyword-only parameter as `name := value`.
+A helper is a Python function from the call's arguments to a tree. Its first parameter is the CallContext, and the
+annotations of the others say what they take: `Node` is any expression, `Nodes` one or a [list], and anything else a
+constant of that type. The user writes a keyword-only parameter as `name := value`.
 """
 
 import inspect

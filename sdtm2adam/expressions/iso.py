@@ -126,7 +126,7 @@ class IsoValue(NamedTuple):
 
 
 def read(text: str) -> IsoValue:
-    """Takes a --DTC apart, or raises Objection if SDTM does not allow it. Of an empty text nothing is known."""
+    """Takes a --DTC apart, or raises BadValue if SDTM does not allow it. Of an empty text nothing is known."""
     if "/" in text:
         return _read_interval(text)
     moment = tidied(text)

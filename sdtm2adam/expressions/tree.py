@@ -1,8 +1,8 @@
 """The tree of an expression. Only what has a node here can ever reach the database.
 
-The parser makes Name, Constant and Call, and a helper may add Mapped. Resolving the names then turns each Name, and
-each aggregate over another dataset, into one of the nodes that say where its values are: Own, FromSource, Lookup,
-Across and Ranged.
+The parser makes Name, Constant and Call, and a helper may add PythonCall. Resolving the names then turns each Name, and
+each aggregate over another dataset, into one of the nodes that say where its values are: OwnVariable, SourceVariable,
+LookupVariable, DatasetAggregate and AggregatedVariable.
 """
 
 from collections.abc import Callable, Iterator
@@ -62,7 +62,7 @@ class Call:
 class PythonCall:
     """A Python function from texts to a text, called once for each distinct set of arguments.
 
-    Missing is the empty text, both ways. The function raises Objection to have the records reported.
+    Missing is the empty text, both ways. The function raises BadValue to have the records reported.
     """
 
     function: Callable[..., str]
@@ -112,7 +112,7 @@ class DatasetAggregate:
 
 @dataclass(frozen=True)
 class AggregatedVariable:
-    """Inside Across: a variable of the records that it ranges over."""
+    """Inside a DatasetAggregate: a variable of the records that it ranges over."""
 
     variable: str
 
@@ -202,7 +202,7 @@ def children(node: Node) -> tuple[Node, ...]:
 
 
 def walk(node: Node) -> Iterator[Node]:
-    """Yields the node and all below it, from left to right. An Across counts as a leaf."""
+    """Yields the node and all below it, from left to right. A DatasetAggregate counts as a leaf."""
     pending = [node]
     while pending:
         current = pending.pop()

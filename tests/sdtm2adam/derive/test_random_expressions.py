@@ -221,7 +221,6 @@ def test_both_paths_agree(hold_equal):
     hold_equal(seed=0, size=60, count=50, depth=3, settings=["always"])
 
 
-@pytest.mark.slow
 @pytest.mark.full
 @pytest.mark.parametrize("seed", range(1, 13))
 def test_both_paths_agree_in_a_long_sweep(hold_equal, seed):

@@ -63,7 +63,7 @@ def in_blocks(monkeypatch):
     return outcome_in_blocks
 
 
-@pytest.mark.parametrize("seeds", [range(80), pytest.param(range(80, 1200), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(80), pytest.param(range(80, 1200), marks=pytest.mark.full)])
 def test_seeded_files_give_the_same_values_lines_warnings_and_errors(tmp_path, monkeypatch, in_blocks, seeds):
     monkeypatch.setattr(large_csv, "_SMALLEST", 10**9)
     monkeypatch.setattr(large_csv.csv_cells, "SNIFFED", 200)

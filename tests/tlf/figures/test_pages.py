@@ -10,6 +10,7 @@ from PIL import Image
 
 import tlf
 from sdtm2adam.workbook.sheets.outputs import Output
+from tests.sweeps import sweep
 from tlf.figures.axes import linear_axis, log_axis
 from tlf.figures.bars import BarsOptions
 from tlf.figures.consort import FlowOptions
@@ -62,7 +63,7 @@ def test_six_long_names_and_an_empty_arm_neither_overlap_nor_are_cut(figure, kin
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", FIGURE_KINDS)
-@pytest.mark.parametrize("font", ["Times New Roman", "Arial", "Courier New"])
+@pytest.mark.parametrize("font", sweep(["Times New Roman", "Arial", "Courier New"], in_ci=["Courier New"]))
 @pytest.mark.parametrize(("arms", "events"), [(1, True), (3, False), (6, True)])
 def test_any_arms_in_any_font(figure, kind, font, arms, events):
     blocks = (

@@ -54,7 +54,7 @@ class DocxArchive:
         self.body = body
 
     def part(self, kind: str) -> Element:
-        """Returns the part of a kind, such as the styles, or NOTHING if the document has none."""
+        """Returns the part of a kind, such as the styles, or NO_ELEMENT if the document has none."""
         return next(
             (self._read_part(name) for link_kind, name in self._related.values() if link_kind == kind), NO_ELEMENT
         )
@@ -76,7 +76,7 @@ class DocxArchive:
         return links
 
     def _read_part(self, name: str) -> Element:
-        """Parses a part, or returns NOTHING if the file has none of that name."""
+        """Parses a part, or returns NO_ELEMENT if the file has none of that name."""
         entry = self._entries.get(name.lower())
         if entry is None:
             return NO_ELEMENT
@@ -105,7 +105,7 @@ def parse_part(name: str, data: bytes) -> Element:
 
 
 def child(element: Element, *path: str) -> Element:
-    """Follows a path of Word's element names downward. Returns NOTHING if any is not there."""
+    """Follows a path of Word's element names downward. Returns NO_ELEMENT if any is not there."""
     for name in path:
         inner = element.find(W + name)
         if inner is None:

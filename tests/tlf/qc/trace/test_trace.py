@@ -253,6 +253,7 @@ def by_line(path):
         return dict(enumerate(csv.DictReader(file), 2))
 
 
+@pytest.mark.slow
 def test_a_count_of_the_pilot_is_found_again_in_its_raw_lines(shared, tmp_path):
     tlf.new(tmp_path / "s", "cdisc-pilot-raw", raw=shared / "data/pilot-raw")
     found = trace(tmp_path / "s", "14-5.01", row="application site pruritus", column="Placebo")
