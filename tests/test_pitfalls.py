@@ -104,5 +104,5 @@ def test_degrees_and_underscores_are_printed_as_they_are(study, ending):
     (table,) = read_document(path).tables
     assert "37.0 °C ± 0.5" in table.titles
     assert "t_ae_soc.py x^2" in table.footnotes
-    assert {run.font.position for paragraph in table.look.below for run in paragraph.styled} == {""}
+    assert {run.font.position for paragraph in table.formatting.below for run in paragraph.styled_runs} == {""}
     assert ending == "docx" or re.search(r"37\.0 \\u176\?C \\u177\? 0\.5", path.read_text(encoding="ascii"))

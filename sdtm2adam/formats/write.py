@@ -49,10 +49,10 @@ def _csv(table: pa.Table) -> Iterator[bytes]:
 def _parquet(dataset: Dataset) -> bytes:
     import pyarrow.parquet as pq
 
-    def metadata(stated: Mapping[str, Any], **attributes: object) -> dict[str, str]:
+    def metadata(json_metadata: Mapping[str, Any], **attributes: object) -> dict[str, str]:
         texts = {key: str(value) for key, value in attributes.items() if value}
-        if stated:
-            texts[dataset_json.IN_PARQUET] = json.dumps(stated)
+        if json_metadata:
+            texts[dataset_json.IN_PARQUET] = json.dumps(json_metadata)
         return texts
 
     fields = [

@@ -79,7 +79,7 @@ def test_bars_are_shares_of_the_arm_with_the_missing_last(over_visits):
     built = over_visits("bars", "Label  Method  Variable  By\nGrade  count  GRADE  AVISIT")
     assert (built.chart.title, built.chart.categories, built.chart.missing) == ("Grade", ("1", "2", "3", "Missing"), 3)
     shares = [
-        (head, bar.label, [(p.category, p.percent) for p in bar.parts])
+        (head, bar.label, [(p.category, p.percent) for p in bar.segments])
         for head, bars in built.chart.groups
         for bar in bars
     ]
@@ -99,7 +99,7 @@ def test_bars_are_shares_of_the_arm_with_the_missing_last(over_visits):
 def test_bars_of_the_observed_fill_their_length(over_visits):
     built = over_visits("bars", "Method  Variable  By  Options\ncount  GRADE  AVISIT  denominator=observed")
     bar = built.chart.groups[0][1][0]
-    assert (bar.label, [part.texts[0] for part in bar.parts]) == ("A (N=3)", ["2 (66.7%)", "1 (33.3%)"])
+    assert (bar.label, [part.texts[0] for part in bar.segments]) == ("A (N=3)", ["2 (66.7%)", "1 (33.3%)"])
     assert (built.chart.categories, built.footnotes) == (("1", "2", "3"), [])
 
 

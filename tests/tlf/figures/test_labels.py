@@ -19,7 +19,7 @@ def test_bars_keep_such_categories_and_arms_whole(figure):
     built = figure("bars", "Method  Variable\ncount  SITE", adam_adsl=ADSL)
     ((_, bars),) = built.chart.groups
     assert built.chart.categories == ("X", "X / y AND z")
-    assert [(bar.label, [part.percent for part in bar.parts]) for bar in bars] == [
+    assert [(bar.label, [part.percent for part in bar.segments]) for bar in bars] == [
         ("A (N=4)", [75, 25]),
         ("A / B (N=4)", [75, 25]),
     ]

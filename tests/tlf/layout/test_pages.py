@@ -22,7 +22,7 @@ def row(*texts, **more):
 
 
 def bodies(laid_out):
-    return [[[box.paragraph.text for box in band.boxes] for band in page.bands[1:]] for page in laid_out.pages]
+    return [[[box.paragraph.text for box in band.boxes] for band in page.grid_rows[1:]] for page in laid_out.pages]
 
 
 def test_a_new_page_restates_the_subject_and_leaves_a_blank_blank():
@@ -78,7 +78,7 @@ def arms(number, rows=3, cell="104 (86.7%)"):
 
 
 def font_size(page):
-    return page.bands[0].boxes[0].paragraph.font.size
+    return page.grid_rows[0].boxes[0].paragraph.font.size
 
 
 def test_a_slightly_smaller_font_comes_before_a_second_panel():
@@ -91,29 +91,29 @@ def test_a_wide_table_keeps_its_spans_and_has_the_same_rows_in_each_panel():
     laid_out = lay_out([arms(6, rows=40)], Style())
     pages = laid_out.pages
     assert [page.titles[-1].text for page in pages] == ["Columns: part 1 of 2", "Columns: part 2 of 2"] * 2
-    assert [[(box.paragraph.text, box.span) for box in page.bands[0].boxes[1:]] for page in pages[:2]] == [
+    assert [[(box.paragraph.text, box.span) for box in page.grid_rows[0].boxes[1:]] for page in pages[:2]] == [
         [("Arm 0", 3), ("Arm 1", 3), ("Arm 2", 3)],
         [("Arm 3", 3), ("Arm 4", 3), ("Arm 5", 3)],
     ]
     labels = [[texts[0] for texts in page[1:]] for page in bodies(laid_out)]
     assert (labels[0], labels[2]) == (labels[1], labels[3])
     assert labels[0] + labels[2] == [f"Term {n}" for n in range(40)]
-    assert (font_size(pages[0]), laid_out.cramped) == (10, ())
+    assert (font_size(pages[0]), laid_out.cramped_columns) == (10, ())
 
 
 def test_a_span_wider_than_a_page_is_repeated_over_its_columns():
     stacks = [["Subject"], *(["Results", f"R{n}"] for n in range(20))]
     wide = made(stacks, [Column()] * 21, [row("001", *(f"2024-01-{n + 10}" for n in range(20)))], "listing")
     pages = lay_out([wide], Style()).pages
-    assert [page.bands[0].boxes[1].paragraph.text for page in pages] == ["Results"] * 2
-    assert [[box.paragraph.text for box in page.bands[1].boxes] for page in pages] == [
+    assert [page.grid_rows[0].boxes[1].paragraph.text for page in pages] == ["Results"] * 2
+    assert [[box.paragraph.text for box in page.grid_rows[1].boxes] for page in pages] == [
         ["Subject", *(f"R{n}" for n in range(start, start + 10))] for start in (0, 10)
     ]
 
 
 def test_a_stated_width_that_breaks_words_is_named():
     narrow = table([row("Thrombocytopenia", "x")], "listing", columns=(Column(percent=3), Column()))
-    assert lay_out(narrow, Style()).cramped == ("A",)
+    assert lay_out(narrow, Style()).cramped_columns == ("A",)
 
 
 def test_a_row_taller_than_a_page_goes_on_under_its_key():
@@ -132,14 +132,14 @@ def test_groups_before_the_labels_are_restated_with_the_continued_heading():
     first, second = bodies(laid_out)
     assert first[:2] == [["Week 1", "Pulse", ""], ["", "Level 0", "1"]]
     assert (second[0], second[1][0]) == (["Week 1", "Pulse (continued)", ""], "")
-    assert [box.paragraph.left for box in laid_out.pages[0].bands[2].boxes[:2]] == [0, 200]
+    assert [box.paragraph.left for box in laid_out.pages[0].grid_rows[2].boxes[:2]] == [0, 200]
 
 
 def test_a_long_heading_runs_across_and_widens_nothing():
     plain = arms(3)
     headed = replace(plain, rows=(row("A long heading " * 8, *[""] * 9, bold=True), *plain.rows))
     (page,), (other,) = (lay_out([case], Style()).pages for case in (headed, plain))
-    assert (page.widths, [box.span for box in page.bands[2].boxes]) == (other.widths, [10])
+    assert (page.widths, [box.span for box in page.grid_rows[2].boxes]) == (other.widths, [10])
 
 
 def test_repeats_start_pages_and_share_their_widths():
@@ -164,7 +164,7 @@ def test_a_figure_gets_the_room_between_its_titles_and_footnotes():
     first, _, third, _, empty = lay_out(tables, Style(margins=Margins(left=720))).pages
     assert first.image.png == b"13680 Times New Roman 10"
     assert first.image.height - third.image.height == 216  # a line of 9 points
-    assert (empty.image, empty.bands[0].boxes[0].paragraph.text) == (None, "Nothing to draw.")
+    assert (empty.image, empty.grid_rows[0].boxes[0].paragraph.text) == (None, "Nothing to draw.")
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.sampled_from([1, 1, 1, 30, 250, 900])), min_size=1, max_size=25))
@@ -184,7 +184,9 @@ def test_no_word_is_lost_no_page_overflows_and_no_heading_is_stranded(groups):
     assert [number for texts in printed for number in texts[1:] if number] == ["1", "2"] * len(groups)
     assert not any(page[-1][0].startswith("Heading") for page in bodies(laid_out))
     for page in laid_out.pages:
-        used = sum(band.height for band in page.bands) + sum(p.height(12960) for p in (*page.titles, *page.footnotes))
+        used = sum(band.height for band in page.grid_rows) + sum(
+            p.height(12960) for p in (*page.titles, *page.footnotes)
+        )
         assert used <= 12240 - laid_out.frame.top - laid_out.frame.bottom
 
 

@@ -269,7 +269,7 @@ def test_a_plain_memo_is_reported_under_rule_2_and_one_that_keeps_its_facts_is_n
 def test_a_branch_on_what_has_been_derived_is_reported_under_rule_3(trial, plant):
     def looks_into_a_frame(engine, output):
         has_safety_flag = "ADSL" in engine.derived and "SAFFL" in engine.derived["ADSL"].columns
-        return output.changed(stub="Safety") if has_safety_flag else output
+        return output.with_values(stub="Safety") if has_safety_flag else output
 
     plant(looks_into_a_frame)
     (breach,) = rule_2_and_3_breaches(trial, built_steps(trial), [[("numbers", "T1")]])

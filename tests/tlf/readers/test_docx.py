@@ -27,7 +27,7 @@ def test_fonts_come_from_defaults_theme_and_styles(docx, body):
     )
     (p,) = body(docx(docx.p(runs, '<w:pStyle w:val="B"/>'), styles=styles, theme=theme))
     assert (p.text, p.align, p.after) == ("Table ONE", "center", 160)
-    assert [run[:2] for run in p.styled] == [
+    assert [run[:2] for run in p.styled_runs] == [
         ("Table ", Font("Calibri", 8.5, bold=True)),
         ("ONE", Font("Calibri", 8.5, colour="FF0000")),
     ]
@@ -38,7 +38,7 @@ def test_a_paragraph_keeps_its_place(docx, body):
         <w:tabs><w:tab w:val="decimal" w:pos="900"/></w:tabs><w:pBdr><w:top w:val="double" w:sz="8"/></w:pBdr>"""
     margin_tab = docx.r("a") + '<w:r><w:ptab w:alignment="right"/></w:r>' + docx.r("b")
     p, other = body(docx(docx.p("a", properties) + docx.p(margin_tab)))
-    assert (p.left, p.hanging, p.inset, p.leading, p.tabs) == (300, 200, 90, 200, (Tab(900, "decimal"),))
+    assert (p.left, p.hanging, p.right_indent, p.leading, p.tabs) == (300, 200, 90, 200, (Tab(900, "decimal"),))
     assert p.rules == SideRules(top=RuleLine(20, True))
     assert (other.text, other.tabs) == ("a\tb", (Tab(9360, "right"),))
 
@@ -47,7 +47,12 @@ def test_fields_give_their_results(docx, body):
     nested = field("IF " + "</w:instrText></w:r>" + field("PAGE", docx.r("9")) + "<w:r><w:instrText>", docx.r("yes"))
     simple = f'<w:fldSimple w:instr=" NUMPAGES ">{docx.r("7")}</w:fldSimple>'
     (p,) = body(docx(docx.p(field(" page ") + docx.r("/") + simple + field("SEQ Table", docx.r("3")) + nested)))
-    assert [(run.text, run.field) for run in p.styled] == [("1", "PAGE"), ("/", ""), ("7", "NUMPAGES"), ("3yes", "")]
+    assert [(run.text, run.field) for run in p.styled_runs] == [
+        ("1", "PAGE"),
+        ("/", ""),
+        ("7", "NUMPAGES"),
+        ("3yes", ""),
+    ]
 
 
 def test_tracked_changes_are_accepted_with_a_notice(docx, lines):
@@ -71,7 +76,7 @@ def test_text_is_found_in_controls_links_boxes_and_symbols(docx, body):
     )
     p, boxed, mark = body(docx(f"<w:sdt><w:sdtContent>{docx.p(f'{inline}<w:r>{drawn}</w:r>')}</w:sdtContent></w:sdt>"))
     assert (p.text, boxed.text, mark) == ("Age ≥ 65 ≤±µ°", "Boxed", "picture")
-    assert {run.font.family for run in p.styled} == {"Times New Roman"}
+    assert {run.font.family for run in p.styled_runs} == {"Times New Roman"}
 
 
 def test_lists_are_numbered(docx, body):
@@ -102,7 +107,7 @@ def test_notes_stay_with_their_output_and_comments_with_their_paragraph(docx, re
         )
     )
     assert (lines(first), first.footnotes, second.footnotes) == (["Age¹|xx"], ("¹ At consent.",), ())
-    assert first.rows[0].look.band.boxes[0].paragraph.comments == ("ADSL.AGE",)
+    assert first.rows[0].formatting.grid_row.boxes[0].paragraph.comments == ("ADSL.AGE",)
 
 
 def test_a_table_style_gives_rules_and_the_first_row_its_format(docx, body):
@@ -114,7 +119,7 @@ def test_a_table_style_gives_rules_and_the_first_row_its_format(docx, body):
     rows = docx.tr("a", "b", properties='<w:tblHeader/><w:trHeight w:val="400"/>'), docx.tr("c", unruled)
     (grid,) = body(docx(docx.tbl(*rows, properties='<w:tblStyle w:val="T"/><w:jc w:val="center"/>'), styles=styles))
     (a, _), (c, d) = (band.boxes for band in grid.grid_rows)
-    assert (grid.left, grid.widths, grid.grid_rows[0].heading, grid.grid_rows[0].least) == (
+    assert (grid.left, grid.widths, grid.grid_rows[0].heading, grid.grid_rows[0].min_height) == (
         2180,
         (3000, 2000),
         True,

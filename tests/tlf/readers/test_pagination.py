@@ -57,5 +57,9 @@ def test_other_headings_over_the_same_labels_are_joined(rtf, read, lines, headin
     data = rtf(r"\page ".join(rtf.p("Table 1") + grid for grid in grids))
     wide, other = read(data)
     assert (headings(wide), lines(wide), lines(other)) == (["|A|B|C"], ["n|1|2|5", "Mean|3|4|6"], ["n|7", "SD|8"])
-    assert [box.width for box in wide.rows[0].look.band.boxes] == [*wide.look.widths] == [3000, 3000, 3000, 4500]
+    assert (
+        [box.width for box in wide.rows[0].formatting.grid_row.boxes]
+        == [*wide.formatting.widths]
+        == [3000, 3000, 3000, 4500]
+    )
     assert [headings(table) for table in read(data, join=False)] == [["|A|B"], ["|C"], ["|D"]]

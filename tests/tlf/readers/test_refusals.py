@@ -84,8 +84,8 @@ def test_any_jumble_of_rows_is_refused_or_gives_consistent_tables(rtf):
     for _ in range(400):
         with suppress(StudyError):
             for table in read_bytes(rtf(*(piece() for _ in range(12))), "").tables:
-                look, count = table.look, count + 1
-                bands = (*look.header, *look.closing, *(row.look.band for row in table.rows))
+                look, count = table.formatting, count + 1
+                bands = (*look.header, *look.closing, *(row.formatting.grid_row for row in table.rows))
                 assert {sum(box.span for box in band.boxes) for band in bands} <= {len(table.columns)}
                 assert {sum(c.span for c in cells) for cells in table.header} <= {len(table.columns)}
                 assert {len(row.cells) for row in table.rows} <= {len(table.columns)}

@@ -36,9 +36,17 @@ def test_the_documents_code_page_and_a_byte_order_mark(rtf, body):
 def test_a_paragraph_keeps_its_format(rtf, body):
     words = r"\qr\li500\fi-200\ri90\sb10\sa20\sl-200\tqc\tx900\tx1200\brdrb\brdrdb\brdrw20\brdrcf1\f1\fs17"
     p, other = body(rtf(rtf.p(r"{\b a}{\b b}{\i\ul\cf1\super c}", words=words), rtf.p(r"a\pmartabqc b")))
-    assert (p.align, p.left, p.hanging, p.inset, p.before, p.after, p.leading) == ("right", 300, 200, 90, 10, 20, 200)
+    assert (p.align, p.left, p.hanging, p.right_indent, p.before, p.after, p.leading) == (
+        "right",
+        300,
+        200,
+        90,
+        10,
+        20,
+        200,
+    )
     assert (p.tabs, p.rules) == ((Tab(900, "center"), Tab(1200)), SideRules(bottom=RuleLine(20, True, "FF0000")))
-    assert [run[:2] for run in p.styled] == [
+    assert [run[:2] for run in p.styled_runs] == [
         ("ab", Font("Courier New", 8.5, bold=True)),
         ("c", Font("Courier New", 8.5, False, True, True, "superscript", "FF0000")),
     ]
@@ -49,7 +57,7 @@ def test_fields(rtf, body):
     fields = (
         r"{\field{\*\fldinst { PAGE }}}/{\field{\*\fldinst NUMPAGES}{\fldrslt 7}}{\field{\*\fldinst REF a}{\fldrslt b}}"
     )
-    runs = body(rtf(rtf.p(fields)))[0].styled
+    runs = body(rtf(rtf.p(fields)))[0].styled_runs
     assert [(run.text, run.field) for run in runs] == [("1", "PAGE"), ("/", ""), ("7", "NUMPAGES"), ("b", "")]
 
 
@@ -65,7 +73,7 @@ def test_notes_comments_and_text_boxes(rtf, body):
     comment = r"{\v{\*\atnid A}\chatn{\*\annotation ADSL.AGE}}"
     box = r"{\shp{\*\shpinst{\sp{\sn a}{\sv 1}}{\shptxt Boxed\par}}{\shprslt Boxed}}"
     p, boxed, mark, last = body(rtf(r"\ftnnalc", rtf.p(note + comment + box)))
-    assert (p.text, p.comments, p.styled[1].font.position) == ("Agea", ("ADSL.AGE",), "superscript")
+    assert (p.text, p.comments, p.styled_runs[1].font.position) == ("Agea", ("ADSL.AGE",), "superscript")
     assert (boxed.text, mark, last.text) == ("Boxed", "picture", "a At consent.")
 
 
@@ -81,7 +89,7 @@ def test_cells_merge_by_words_and_by_edges(rtf, body):
     assert [[box.span for box in band.boxes] for band in grid.grid_rows] == [[1, 2], [2, 1], [1, 1, 1]]
     a = grid.grid_rows[0].boxes[0]
     assert (a.rules, a.fill, a.valign, a.padding) == (SideRules(top=RuleLine(15)), "D9D9D9", "bottom", (0, 40, 0, 70))
-    assert grid.grid_rows[0].least == 300
+    assert grid.grid_rows[0].min_height == 300
 
 
 def test_a_nested_table_gives_its_text(rtf, body):

@@ -39,8 +39,8 @@ def test_titles_in_the_page_header_as_sas_writes_them(rtf, read, lines):
     (table,) = read(rtf(page("n|1|2"), r"\sect", page("Mean|3.0|4.0")))
     assert table.titles == ("Sponsor", "Table 14.1", "Age")
     assert table.footnotes == ("[a] A note.", "t.sas", "01JAN2024")
-    assert (lines(table), [row.look.page for row in table.rows]) == (["n|1|2", "Mean|3.0|4.0"], [1, 2])
-    assert (table.look.head[0].tabs, table.look.foot[0].rules.top) == ((Tab(9000, "right"),), RuleLine(15))
+    assert (lines(table), [row.formatting.page for row in table.rows]) == (["n|1|2", "Mean|3.0|4.0"], [1, 2])
+    assert (table.formatting.head[0].tabs, table.formatting.foot[0].rules.top) == ((Tab(9000, "right"),), RuleLine(15))
 
 
 @pytest.mark.parametrize("between", [r"\pard\page ", ""])
@@ -51,8 +51,8 @@ def test_titles_and_footnotes_in_rows_of_the_grid(rtf, read, lines, headings, be
 
     (table,) = read(rtf(page(1, "n|1|2", "One."), between, page(2, "Mean|3|4", "One.", "Two.")))
     assert (table.titles, table.footnotes) == (("Sponsor", "Table 1", "Age"), ("One.", "Two."))
-    assert (headings(table), lines(table), table.look.widths) == (["|A|B"], ["n|1|2", "Mean|3|4"], (3000,) * 3)
-    assert [p.text for p in table.look.below] == ["One.", "Two."]
+    assert (headings(table), lines(table), table.formatting.widths) == (["|A|B"], ["n|1|2", "Mean|3|4"], (3000,) * 3)
+    assert [p.text for p in table.formatting.below] == ["One.", "Two."]
 
 
 def test_titles_in_rows_that_are_not_merged(rtf, read, headings):
@@ -145,7 +145,7 @@ def test_merged_headings_and_values_stand_in_their_lowest_row(rtf, read, heading
         )
     )
     assert (headings(table), lines(table)) == (["|Arm*2", "Term|1|2"], ["Age group||", "<65|63|75"])
-    assert table.look.header[0].boxes[0].paragraph.text == "Term"
+    assert table.formatting.header[0].boxes[0].paragraph.text == "Term"
 
 
 def test_levels_by_spaces_tabs_and_indents(rtf, read):
@@ -158,8 +158,8 @@ def test_blank_rows_spacers_and_label_columns(rtf, read):
     rows = r"Age|\b n||xx|", "|Mean||xx.x|", "||||", "Sex|F||xx (xx%)|", "||||"
     (table,) = read(rtf(rtf.grid("|Statistic||All|p", *rows)))
     assert [column.align for column in table.columns] == ["left", "left", "left", "decimal", "decimal"]
-    assert (table.stub, table.keys, len(table.look.closing)) == (1, 2, 1)
-    assert [(r.bold, r.starts_group, len(r.look.blanks)) for r in table.rows] == [(1, 0, 0), (0, 0, 0), (0, 1, 1)]
+    assert (table.stub, table.keys, len(table.formatting.closing)) == (1, 2, 1)
+    assert [(r.bold, r.starts_group, len(r.formatting.blanks)) for r in table.rows] == [(1, 0, 0), (0, 0, 0), (0, 1, 1)]
 
 
 def test_a_tall_row_is_divided_only_where_its_lines_agree(rtf, read, lines):

@@ -21,10 +21,10 @@ from tlf.render.rtf import rtf_bytes
 @pytest.mark.parametrize("case", ["long", "wide", "shift", "records", "stories"])
 def test_a_compact_row_has_the_height_and_the_markup_of_its_full_form(hard, case, rules):
     document = lay_out(hard[case], Style(rules=rules))
-    rows = [row for page in document.pages for row in page.bands if not row.heading]
+    rows = [row for page in document.pages for row in page.grid_rows if not row.heading]
     assert [row.height for row in rows] == [row.expanded.height for row in rows]
     pages = (
-        replace(page, bands=tuple(row.expanded if isinstance(row, CompactRow) else row for row in page.bands))
+        replace(page, grid_rows=tuple(row.expanded if isinstance(row, CompactRow) else row for row in page.grid_rows))
         for page in document.pages
     )
     in_full = replace(document, pages=tuple(pages))

@@ -156,5 +156,5 @@ def test_group_values_show_as_they_do_on_the_printed_pages():
         ["" if "repeat" in cell.classes else cell.text_content() for cell in row[:2]]
         for row in section.iterfind(".//tbody/tr")
     ]
-    printed = [[box.paragraph.text for box in row.boxes[:2]] for row in document.pages[0].bands[1:]]
+    printed = [[box.paragraph.text for box in row.boxes[:2]] for row in document.pages[0].grid_rows[1:]]
     assert visible == printed == [["A", "1"], ["", ""], ["", "(blank)"], ["B", ""], ["", ""]]

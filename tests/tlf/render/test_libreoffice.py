@@ -91,8 +91,8 @@ def check_page(words, page, style, frame, head, foot):
     assert letters(header) == letters([*frame.head, head])
     assert letters(footer) == letters([*frame.foot, frame.date, foot])
     # From top to bottom, each of these takes the next words of the page, and all their characters.
-    cells = [[box.paragraph for box in band.boxes] for band in page.bands]
-    headings = sum(band.heading for band in page.bands)
+    cells = [[box.paragraph for box in band.boxes] for band in page.grid_rows]
+    headings = sum(band.heading for band in page.grid_rows)
     for paragraphs in [page.titles, [p for band in cells[:headings] for p in band], *cells[headings:], page.footnotes]:
         expected, taken = letters(p.text for p in paragraphs), []
         while body and sum(map(len, taken)) < expected.total():

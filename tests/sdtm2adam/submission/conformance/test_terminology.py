@@ -67,7 +67,7 @@ def known(tmp_path):
 def test_the_text_file(known):
     assert known.codelists["NY"].terms == {"N": "C21", "NA": "C22", "Y": "C23"}
     assert (known.codelists["C1"].extensible, known.codelists["VSRESU"].extensible) == (False, True)
-    assert known.codelists["SEX"].meant["man"] == "M"
+    assert known.codelists["SEX"].value_by_synonym["man"] == "M"
 
 
 @pytest.mark.parametrize("name", ["ct.csv", "ct.xlsx", "ct.odm.xml"])

@@ -47,12 +47,12 @@ def filled(trial, document, request):
 @pytest.mark.parametrize("ending", ["docx", "rtf"])
 def test_the_shell_rules_paper_widths_fonts_and_rules(filled, ending):
     (shell,), (output,) = (read_document(path).tables for path in (filled[0], filled[1] / "tlf" / f"1.{ending}"))
-    assert (output.look.paper[:2], output.look.widths) == ((16838, 11906), shell.look.widths)
-    classes = [row.look.band.boxes[0] for row in output.rows if not row.indent]
+    assert (output.formatting.paper[:2], output.formatting.widths) == ((16838, 11906), shell.formatting.widths)
+    classes = [row.formatting.grid_row.boxes[0] for row in output.rows if not row.indent]
     fonts = {(f.family, f.size, f.bold, f.colour) for f in (box.paragraph.font for box in classes)}
     assert (len(classes), fonts) == (7, {("Arial", 9.5, True, "000080")})
-    assert all(all(box.rules) for row in output.rows for box in row.look.band.boxes)
-    assert [p.text for p in output.look.foot] == ["Draft"]
+    assert all(all(box.rules) for row in output.rows for box in row.formatting.grid_row.boxes)
+    assert [p.text for p in output.formatting.foot] == ["Draft"]
 
 
 @pytest.mark.slow
