@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from itertools import chain, pairwise
 from pathlib import Path
 
@@ -34,13 +35,12 @@ def load_spec(study: Path, problems: Problems) -> Spec:
     """
     workbook = read_sheets(find_workbook(study))
     own_libraries = [read_sheets(path) for path in find_libraries(study)]
-    standard_library = [replace(sheet, file="the standard library") for sheet in read_sheets(STANDARD_LIBRARY)]
     for sheets in (workbook, *own_libraries):
         _refuse_newer(sheets)
 
     fatal = Problems()
-    library = None
-    for sheets in (standard_library, *own_libraries):
+    library = _standard_library(tuple((path, path.read_bytes()) for path in sorted(STANDARD_LIBRARY.glob("*.csv"))))
+    for sheets in own_libraries:
         library_rows = _raw_rows(_sheets_by_model(sheets, problems, fatal), problems, fatal)
         library = WorkbookLayer(library_rows, below=library)
     study_sheets = _sheets_by_model(workbook, problems, fatal)
@@ -60,6 +60,17 @@ def load_spec(study: Path, problems: Problems) -> Spec:
     _stop_if_fatal(fatal, problems)
     files = dict.fromkeys(sheet.path for sheet in chain(workbook, *own_libraries))
     return Spec(settings, tuple(files), rows)
+
+
+@lru_cache(maxsize=1)
+def _standard_library(contents: tuple[tuple[Path, bytes], ...]) -> WorkbookLayer:
+    """Reads the standard library. A process that opens many studies reads it again only if its `contents` change."""
+    sheets = [replace(sheet, file="the standard library") for sheet in read_sheets(STANDARD_LIBRARY)]
+    problems = Problems()
+    rows = _raw_rows(_sheets_by_model(sheets, problems, problems), problems, problems)
+    if list(problems):
+        raise StudyError([replace(problem, severity="error") for problem in problems])
+    return WorkbookLayer(rows)
 
 
 def _stop_if_fatal(fatal: Problems, problems: Problems) -> None:

@@ -6,6 +6,9 @@ import pytest
 
 import sdtm2adam
 import tlf
+from sdtm2adam.runtime.library_path import STANDARD_LIBRARY
+from sdtm2adam.runtime.problems import Problems, StudyError
+from sdtm2adam.workbook import loading
 
 SDTM = {
     "sdtm_dm": """
@@ -181,3 +184,20 @@ def test_one_setting_reaches_the_studys_own_cells_and_those_of_its_templates(tri
 def test_a_slip_in_the_studys_own_settings_is_reported(trial, errors, settings, message):
     study = f"Attribute  Value\nStudyName  S1\nSettings  {settings}"
     assert message in errors(trial(Study=study, Outputs="ID  Template  Population\nA  ae-overview  &set"))[0]
+
+
+def test_an_edit_of_the_standard_library_counts_at_once(study, tmp_path, monkeypatch):
+    library = shutil.copytree(STANDARD_LIBRARY, tmp_path / "library")
+    monkeypatch.setattr(loading, "STANDARD_LIBRARY", library)
+    folder = study(Outputs="ID  Template\nT1  deaths")
+
+    def titles():
+        return loading.load_spec(folder, Problems()).output("T1").titles
+
+    assert titles() == ("Deaths",)
+    outputs = library / "Outputs.csv"
+    outputs.write_bytes(outputs.read_bytes().replace(b"deaths,,,Deaths,", b"deaths,,,Mortality,"))
+    assert titles() == ("Mortality",)
+    outputs.write_bytes(outputs.read_bytes() + b"," * 40 + b"stray\n")
+    with pytest.raises(StudyError, match=r"the standard library, Outputs row .* more cells than there are columns"):
+        titles()
