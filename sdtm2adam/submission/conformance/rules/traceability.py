@@ -17,8 +17,8 @@ def _differs(data: CheckedDataset, other: CheckedDataset, variable: str, records
     """Finds the records with another value than their record of `other`. A missing value differs from any other."""
 
     def in_numbers(batch: slice) -> Mask:
-        ours, theirs = data.numbers(variable, batch), other.numbers(variable, records[batch])
-        return np.asarray((np.isnan(ours) != np.isnan(theirs)) | numbers_differ(ours, theirs))
+        here, there = data.numbers(variable, batch), other.numbers(variable, records[batch])
+        return np.asarray((np.isnan(here) != np.isnan(there)) | numbers_differ(here, there))
 
     if "text" not in (data.kind(variable), other.kind(variable)):
         return in_batches(data.size, in_numbers)
