@@ -73,9 +73,12 @@ def example_of(item):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Groups the tests for xdist, by example or else by file. The examples take longest, so they go first."""
+    """Marks the tests of whole examples as slow, and groups all tests for xdist: by example, or else by file.
+
+    The examples take longest, so they go first.
+    """
     for item in items:
-        if item.get_closest_marker("full"):
+        if item.get_closest_marker("full") or example_of(item):
             item.add_marker(pytest.mark.slow)
         item.add_marker(pytest.mark.xdist_group(example_of(item) or item.nodeid.partition("::")[0]))
     items.sort(key=lambda item: example_of(item) or "~")

@@ -5,6 +5,7 @@ A sheet or an extract is a block of text with two or more spaces between cells, 
 
 import csv
 import datetime as dt
+import gc
 import itertools
 import os
 import re
@@ -30,6 +31,13 @@ os.environ["SDTM2ADAM_JOBS"] = "1"
 pytest_plugins = ["tests.built_examples"]
 
 SHARED = Path(__file__).parents[2] / "shared"
+
+
+def pytest_collection_finish():
+    """Keeps the garbage collector from going through all the modules and tests, time after time."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

@@ -29,6 +29,7 @@ def assert_holds_the_numbers_of(new, old):
     assert pd.to_numeric(new[old.index]).tolist() == expected
 
 
+@pytest.mark.slow
 def test_its_workbook_builds_to_the_same_results(folder):
     assert tlf.build(folder).warnings == ()
     assert_holds_the_numbers_of(folder / "output/results.csv", FROZEN / "results.csv.gz")

@@ -131,7 +131,7 @@ def test_ticks_are_round_and_take_in_the_values():
         ("forrest", ".  cox", ".", "Outputs!C2", "Did you mean forest?"),
         (".", ".  cox", ".", "Outputs!C2", "name the kind of figure. Choose from: kaplan-meier"),
         ("hazard", ".  cox", ".", "Blocks!C2", "a hazard figure is drawn from hazard, not cox"),
-        (".", ".  kaplan-meier", "grid_rows=yes", "Outputs!H2", "Did you mean band?"),
+        (".", ".  kaplan-meier", "bands=yes", "Outputs!H2", "Did you mean band?"),
         (".", ".  kaplan-meier", "x_ticks=9, 3", "Outputs!H2", "from low to high"),
         (".", ".  kaplan-meier", "x_ticks=0 to 9 by 0", "Outputs!H2", "should go up"),
         (".", ".  kaplan-meier", "y_limits=1", "Outputs!H2", "should be two numbers"),

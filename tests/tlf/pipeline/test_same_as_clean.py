@@ -93,6 +93,7 @@ def hold_to_clean(folder, seed, count, grid, files, **options):
     assert spared > built / 2 > count / 8
 
 
+@pytest.mark.slow
 def test_a_few_random_edits(trial, grid, files):
     hold_to_clean(trial, 1, 12, grid, files)
 
