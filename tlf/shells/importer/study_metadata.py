@@ -24,7 +24,17 @@ ADSL = "ADSL"
 _UNAVAILABLE = (Invalid, Skipped, StudyError)  # what is raised for data that are not there, or cannot be derived
 # Words that a variable's label may have and a shell leave out, as in "Pooled Age Group 1". `words_of` has cut the s.
 _IMPLIED = frozenset(["baseline", "at", "pooled", "analysi", "of", "the", "flag", "category", "1"])
-_NOT_PART_OF_A_UNIT = re.compile(r"(?<=\w)s$|[\s^*]")  # the s of "years", and the signs of m^2 and m**2
+_UNITS_IN_FULL = {
+    **dict.fromkeys(["y", "yr"], "year"),
+    **dict.fromkeys(["mo", "mon", "mth"], "month"),
+    **dict.fromkeys(["w", "wk"], "week"),
+    **dict.fromkeys(["h", "hr"], "hour"),
+    **dict.fromkeys(["s", "sec"], "second"),
+    "d": "day",
+    "min": "minute",
+    "in": "inch",
+    "inche": "inch",  # "inches", once its s is cut
+}
 
 
 @dataclass(frozen=True)
@@ -99,10 +109,10 @@ class StudyMetadata:
             self._levels[dataset, name] = levels
         return self._levels[dataset, name]
 
-    def values_present(self, dataset: str, name: str, population: str, condition: str) -> set[str] | None:
+    def values_present(self, dataset: str, name: str, population_filter: str, condition: str) -> set[str] | None:
         """Gives a variable's values among a population's records that meet a condition, or None without the data."""
         with suppress(*_UNAVAILABLE):
-            subjects = population_of(self.engine, Population(id="ALL", label="All", filter=population))
+            subjects = population_of(self.engine, Population(id="ALL", label="All", filter=population_filter))
             return set(
                 records_of(subjects, SheetCell(dataset, "")).where(SheetCell(condition, "")).texts(SheetCell(name, ""))
             ) - {""}
@@ -135,7 +145,8 @@ class StudyMetadata:
     def variable_under(self, dataset: str, name: str, filters: Sequence[str]) -> str:
         """Gives the variable that Wordings ties to one of the filters in the place of `name`, or else `name`.
 
-        A reason under "Discontinued treatment" is that of the treatment, and not the study's.
+        A reason under "Discontinued treatment" is that of the treatment, and not the study's. The result is blank if
+        the dataset lacks the variable that is tied to the filter.
         """
         rows = [row for row in self.vocabulary.rows if row.variable and row.filter]
         fitting = [row for row in rows if row.filter in filters]
@@ -201,9 +212,11 @@ class StudyMetadata:
         shell_unit = UNIT.search(bare_label(label))
         if not unit or not shell_unit:
             return ""
-        actual = _NOT_PART_OF_A_UNIT.sub("", label_key(unit[1]))
-        wanted = _NOT_PART_OF_A_UNIT.sub("", label_key(shell_unit[1]))
         # (N) marks a numeric twin, and is no unit.
-        if actual == "n" or actual.startswith(wanted) or wanted.startswith(actual):
-            return ""
-        return unit[1]
+        return "" if _unit_key(unit[1]) in ("n", _unit_key(shell_unit[1])) else unit[1]
+
+
+def _unit_key(unit: str) -> str:
+    """Gives a key that is equal for two spellings of a unit, such as "Years" and "yr", and unequal for mg and mg/kg."""
+    words = [re.sub(r"(?<=\w\w)s$", "", word) for word in label_key(unit).split()]
+    return re.sub(r"[\^*]", "", "".join(_UNITS_IN_FULL.get(word, word) for word in words))

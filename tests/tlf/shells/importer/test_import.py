@@ -138,6 +138,38 @@ def test_what_is_unsure_is_one_marked_cell_that_stops_the_build(imported, errors
     assert "still to be completed" in error
 
 
+@pytest.mark.parametrize(
+    ("unit", "shell_unit", "is_same"),
+    [
+        ("mg", "mg/kg", False),
+        ("mm", "m", False),
+        ("ms", "m", False),
+        ("mL/min/1.73m2", "mL/min", False),
+        ("months", "m", False),
+        ("years", "y", True),
+        ("Yrs", "Years", True),
+        ("mg/day", "mg/d", True),
+        ("kg/m^2", "kg/m2", True),
+        ("mm Hg", "mmHg", True),
+    ],
+)
+def test_a_variable_in_another_unit_than_the_shells_is_not_bound(imported, unit, shell_unit, is_same):
+    _, done = imported(
+        HEAD.format("Demographics") + f"Amount ({shell_unit}) |\n{MEAN}",
+        Datasets="Dataset  Label\nADSL  Subjects",
+        Records="Dataset  Source\nADSL  adam.adsl",
+        Variables=f"""
+            Dataset  Variable  Label            Data Type  Derivation
+            ADSL     USUBJID   Subject          text
+            ADSL     TRT01A    Treatment        text
+            ADSL     SAFFL     Safety           text
+            ADSL     AMOUNT    Amount ({unit})  float      AGE
+        """,
+    )
+    questions = [line.partition("? ")[2] for line in reported(done, "open")]
+    assert questions == ([] if is_same else [f"AMOUNT is in {unit}. Convert it."])
+
+
 def test_a_comment_in_word_binds_a_row(trial, document, printed):
     path, folder = document("shell.docx", HEAD.format("Demographics") + f"Years lived |\n{MEAN}"), trial()
     file = docx.Document(path)
