@@ -65,10 +65,10 @@ def _check_options(report: Path | None, encoding: str) -> None:
         raise StudyError.at(report, "the report is an Excel workbook. End its name in .xlsx.")
     if report and report.exists() and not is_qc_report(report):
         raise StudyError.at(report, "exists, and is no earlier report. Give the report another name.")
-    if report and report.parent.name.lower() in (*LEVELS, "raw", "terminology"):
+    if report and report.resolve().parent.name.lower() in (*LEVELS, "raw", "terminology"):
         raise StudyError.at(report, "would be taken for an input in that folder. Put the report elsewhere.")
     try:
-        b"1234".decode(encoding or "utf-8", "ignore")
+        b"text".decode(encoding or "utf-8", "ignore")  # only to see whether it is the name of an encoding
     except LookupError:
         raise StudyError.at("--encoding", f"{encoding} is not an encoding. Use one such as windows-1252.") from None
 

@@ -10,6 +10,7 @@ from sdtm2adam.derive.columns.frame import Frame
 from sdtm2adam.derive.inputs.inputs import Inputs, files_in
 from sdtm2adam.formats.csv_cells import tidy_name
 from sdtm2adam.formats.dataset import Dataset
+from sdtm2adam.formats.ooxml import is_qc_report
 from sdtm2adam.formats.read import ENDINGS, read
 from sdtm2adam.runtime.problems import Problems, StudyError, first_few
 from sdtm2adam.submission.conformance.dataset import CheckedDataset
@@ -50,12 +51,12 @@ class SubmissionBuilder:
     def add_files(self, loaded: Iterable[Frame] = (), encoding: str = "", loose: bool = False) -> None:
         """Adds the files in sdtm/ and adam/; or without those folders, if `loose`, the folder's own files.
 
-        Those that are `loaded` already are not read again.
+        Those that are `loaded` already are not read again. The report of an earlier check is no dataset.
         """
         frames = {frame.file: frame for frame in loaded}
         folders = [path for path in sorted(self.folder.iterdir()) if path.is_dir() and path.name.lower() in LEVELS]
         searched = [self.folder] if loose and not folders else folders
-        paths = [path for folder in searched for path in files_in(folder, ENDINGS)]
+        paths = [path for folder in searched for path in files_in(folder, ENDINGS) if not is_qc_report(path)]
         for name, (path, *others) in grouped(paths, lambda path: tidy_name(path.stem).upper()).items():
             place = path.relative_to(self.folder).as_posix()
             level_by_name = "adam" if name.startswith("AD") else "sdtm"

@@ -182,3 +182,13 @@ def test_the_pilots_published_datasets_have_only_their_own_faults(tmp_path):
         **{("short-name", name): data[name].PARAMCD.str.startswith("_").sum() for name in ("ADLBCPV", "ADLBHPV")},
         **{("label", name): 0 for name in ("ADLBCPV", "ADLBHPV")},
     }
+
+
+def test_a_report_among_loose_datasets_is_not_checked_the_next_time(study, monkeypatch):
+    datasets = study(sdtm_ae=AE) / "sdtm"
+    monkeypatch.chdir(datasets)
+    assert "would be taken for an input" in run("check", "..", "--report", "r.xlsx")[1]
+    loose = shutil.copytree(datasets, datasets.parent.with_name("loose"))
+    first = sdtm2adam.check(loose, report=loose / "report.xlsx")
+    again = sdtm2adam.check(loose, report=loose / "report.xlsx")
+    assert (list(again.datasets), len(again.findings)) == (["AE"], len(first.findings))
