@@ -145,7 +145,7 @@ class GroupMask:
                     continue
                 text = getattr(row, name)
                 if row is page.output and name == "filter":  # the values of a Repeat head the page
-                    text = condition_sql(combined(stated(text), page.records))
+                    text = condition_sql(combined(stated(text), page.record_condition))
                 if arm := self.arm_named_in(text if isinstance(text, str) else " ".join(text)):
                     advice = "Word it without the name, or take closed out of the output's Report."
                     problems.error(row.at(name), f'a closed report names no arm, and this has "{arm}". {advice}')

@@ -28,7 +28,10 @@ RowWithNeeds = TypeVar("RowWithNeeds", ColumnRow, Block)
 
 @dataclass(frozen=True)
 class OutputPage:
-    """One repeat of an output: one population, and one value of each Repeat variable. It may fill many sheets."""
+    """One repeat of an output: one population, and one value of each Repeat variable.
+
+    It is what the column `page` of results.csv names, and may fill many printed pages.
+    """
 
     output: Output
     columns: list[ColumnRow]
@@ -38,16 +41,23 @@ class OutputPage:
     path: LabelPath  # the population's label if there are several, and the values, as its results hold them
     repeat: tuple[str, ...]  # likewise, with the values decoded
     subtitles: tuple[str, ...] = ()  # the title that gives the values, if there are any
-    records: Condition = ()  # what the Repeat asks of the records, besides the Filter
+    record_condition: Condition = ()  # what the Repeat asks of the records, besides the Filter
 
     def compute_blocks(
         self, columns: list[ColumnRow], blocks: list[Block], numbers: NumberSource = COMPUTED
     ) -> tuple[Table, list[Result]]:
-        """Computes blocks on this page's subjects and records. A figure gives other columns and blocks than its own."""
+        """Computes blocks on this page's subjects and records. Figures and shells pass altered columns and blocks."""
         # The flow of subjects starts before there are arms.
         is_flow = self.output.kind == "figure" and figure_kind(self.output, self.blocks) == "flow"
         return tabulate(
-            self.output, columns, blocks, self.population, self.path, self.records, numbers, expects_arms=not is_flow
+            self.output,
+            columns,
+            blocks,
+            self.population,
+            self.path,
+            self.record_condition,
+            numbers,
+            expects_arms=not is_flow,
         )
 
     def with_titles(self, table: Table) -> Table:
@@ -81,7 +91,7 @@ def _computed(page: OutputPage) -> tuple[Table, list[Result]]:
         return make_figure(output, columns, blocks, page.compute_blocks, page.population.engine.problems)
     if blocks:
         return page.compute_blocks(columns, blocks)
-    return listing(output, columns, page.population, page.records), []
+    return listing(output, columns, page.population, page.record_condition), []
 
 
 def columns_and_blocks(spec: Spec, output: Output) -> tuple[list[ColumnRow], list[Block]]:
@@ -112,10 +122,9 @@ def pages_of(catalog: Catalog, output: Output, subjects: Callable[[Population], 
             dataset = catalog.dataset(output.dataset or row.dataset)
         columns, blocks = with_needs_met(catalog, dataset, all_columns), with_needs_met(catalog, dataset, all_blocks)
         if (all_blocks and not blocks) or not columns:
-            needs = dict.fromkeys(
-                chain(*(block.needs for block in all_blocks), *(column.needs for column in all_columns))
-            )
-            raise StudyError.at(output.at("id"), f"nothing is left to show without {first_few(needs, 6)}. Add them.")
+            needs = chain(*(block.needs for block in all_blocks), *(column.needs for column in all_columns))
+            unmet = dict.fromkeys(need for need in needs if not is_need_met(catalog, dataset, need))
+            raise StudyError.at(output.at("id"), f"nothing is left to show without {first_few(unmet, 6)}. Add them.")
         path = (row.label,) if len(output.populations) > 1 else ()
         whole = OutputPage(output, columns, blocks, row, subjects(row), path, repeat=path)
         # Without a Repeat, or without a value of it, there is still one page.
@@ -144,7 +153,8 @@ def _repeats(whole: OutputPage) -> Iterator[OutputPage]:
     for combination in combinations_of(cells, population, records):
         levels, values = combination.levels, []
         for cell, level, size in zip(cells, levels, combination.sizes, strict=True):
-            label = records.label(cell.text) if size is None else population.label(cell.text)
+            describes_subjects = size is not None  # only such a variable has an N of its own
+            label = (population if describes_subjects else records).label(cell.text)
             values.append(f"{label}: {level.label}")
         yield replace(
             whole,
@@ -152,5 +162,5 @@ def _repeats(whole: OutputPage) -> Iterator[OutputPage]:
             path=(*whole.path, *(level.value or BLANK_GROUP for level in levels)),
             repeat=(*whole.repeat, *(level.label for level in levels)),
             subtitles=("; ".join(values),),
-            records=combination.records,
+            record_condition=combination.records,
         )

@@ -201,3 +201,15 @@ def test_an_edit_of_the_standard_library_counts_at_once(study, tmp_path, monkeyp
     outputs.write_bytes(outputs.read_bytes() + b"," * 40 + b"stray\n")
     with pytest.raises(StudyError, match=r"the standard library, Outputs row .* more cells than there are columns"):
         titles()
+
+
+def test_an_output_with_nothing_left_names_only_what_the_study_lacks(study, errors):
+    folder = study(
+        Populations="ID  Label\nP  Everyone",
+        Columns="ID  Kind\nC  total",
+        Outputs="ID  Title  Population  Columns\nT  Race  P  C",
+        Blocks="Output  Method  Variable  Needs\nT  count  RACE  SEX, RACE",
+        adam_adsl="USUBJID  SEX\n1  F",
+    )
+    (error,) = errors(folder)
+    assert error.endswith("nothing is left to show without RACE. Add them.")

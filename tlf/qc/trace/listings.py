@@ -24,10 +24,10 @@ def listed_record(page: OutputPage, printed: Table, row: int, column: Choice | N
     """
     output, population = page.output, page.population
     added = [ColumnRow(id=output.columns, kind="value", variable=name) for name in _IDENTITY]
-    table = listing(output, [*page.columns, *added], population, page.records)
+    table = listing(output, [*page.columns, *added], population, page.record_condition)
     if len(table.rows) != len(printed.rows):
         raise StudyError.at(output.id, "its printed rows are not one for each record, so they cannot be traced.")
-    records = output_records(population, output, page.records)
+    records = output_records(population, output, page.record_condition)
     is_listed = np.ones(len(records), bool)
     for name, cell in zip(_IDENTITY, table.rows[row].cells[len(page.columns) :], strict=True):
         is_listed &= records.texts(SheetCell(name, output.at("dataset"))) == cell.text
