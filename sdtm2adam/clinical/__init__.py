@@ -3,7 +3,7 @@
 A call's arguments come in as nodes of `expressions.tree`, and the expression that the call stands for goes out. A
 helper sees no records: the engine runs what it returns. Start reading with `flags`, and then `registry`.
 
-To add a helper, write one function in the module of its subject:
+To add a helper, write one function in the module of its subject, or for a formula in `values`:
 
     @helper
     def body_mass_index(_: CallContext, weight: Node, height: Node) -> Node:
@@ -15,8 +15,10 @@ Then give it a line in docs/expressions.md, without which a test fails. The fixt
 - The function's name and parameters are what the user types. `registry` says what the annotations mean.
 - A template may call SQL's functions, other helpers, and the conversions _text, _number, _date, _datetime, _time and
   _condition. _earliest and _latest give the first and last second that a partial date can mean.
-- For what SQL cannot say, return `PythonCall(function, arguments)`: Python from texts to a text. Have that function
-  raise `BadValue` for a bad value. For a fault in the call itself, the helper raises `Invalid`.
+- For what SQL cannot say, or to refuse a value, use `PythonCall(function, (node, ...))` of `expressions.tree`. The
+  function takes texts and gives a text, and missing is "" both ways. Wrap it in _number() for a number. It raises
+  `BadValue(what, complaint)` for a bad value, and the message then names the records. `decode` is a short example.
+- For a fault in the call itself, the helper raises `Invalid`.
 - A helper that ranges over records is marked `@aggregating_helper` instead, so that it takes a FILTER.
 - A new module must be imported below, since importing it is what registers its helpers.
 """

@@ -31,17 +31,17 @@ _TRUE = constant(True)
 _AVISIT, _ABLFL, _AVAL = (Name((name,)) for name in ("AVISIT", "ABLFL", "AVAL"))
 
 
-def _of_windows(scope: CallContext, id: Node, value: Node, find: Callable[[list[VisitWindow], str], object]) -> Node:
+def _of_windows(context: CallContext, id: Node, value: Node, find: Callable[[list[VisitWindow], str], object]) -> Node:
     """Applies `find` to a set of the Windows sheet and a value.
 
     The set's ID may be an expression, so that each parameter can have its own windows.
     """
     if isinstance(id, Constant):
-        scope.spec.windows(str(id.value or ""))  # raises Invalid at once if there is no such set
+        context.spec.windows(str(id.value or ""))  # raises Invalid at once if there is no such set
 
     def lookup(text: str, name: str) -> str:
         try:
-            return as_text(find(scope.spec.windows(name), text)) if text else ""
+            return as_text(find(context.spec.windows(name), text)) if text else ""
         except Invalid as fault:
             raise BadValue(f'set "{name}"', f"cannot be used: {fault}") from None
 
@@ -49,7 +49,7 @@ def _of_windows(scope: CallContext, id: Node, value: Node, find: Callable[[list[
 
 
 @helper
-def analysis_visit(scope: CallContext, day: Node, id: Node = BLANK) -> Node:
+def analysis_visit(context: CallContext, day: Node, id: Node = BLANK) -> Node:
     """Gives AVISIT: the window that holds the study day, or a missing value if none does."""
 
     def window_holding(windows: list[VisitWindow], text: str) -> str | None:
@@ -58,7 +58,7 @@ def analysis_visit(scope: CallContext, day: Node, id: Node = BLANK) -> Node:
                 return window.name
         return None
 
-    return _of_windows(scope, id, call("_number", day), window_holding)
+    return _of_windows(context, id, call("_number", day), window_holding)
 
 
 def _register_window_helper(name: str, field: str) -> None:
@@ -74,8 +74,8 @@ def _register_window_helper(name: str, field: str) -> None:
         value = getattr(windows[names.index(visit)], field)
         return names.index(visit) + 1 if value is None and field == "number" else value
 
-    def window(scope: CallContext, visit: Node, id: Node = BLANK) -> Node:
-        return call("_number", _of_windows(scope, id, visit, of_visit))
+    def window(context: CallContext, visit: Node, id: Node = BLANK) -> Node:
+        return call("_number", _of_windows(context, id, visit, of_visit))
 
     HELPERS[f"window_{name}"] = window
 
@@ -86,7 +86,7 @@ for _name, _field in {"number": "number", "target": "target", "from": "first", "
 
 @helper
 def visit_flag(
-    scope: CallContext,
+    context: CallContext,
     result: Node,
     day: Node,
     rule: Literal["nearest", "first", "last", "highest", "lowest"],
@@ -105,17 +105,17 @@ def visit_flag(
     later = rule == "last" or (ties == "later" and rule != "first")
     order = tuple(OrderKey(key, descending=later) for key in (day, *order_by))
     if rule == "nearest":
-        distance = template("abs(d - t)", d=day, t=target or HELPERS["window_target"](scope, visit))
+        distance = template("abs(d - t)", d=day, t=target or HELPERS["window_target"](context, visit))
         order = (OrderKey(distance), *order)
     elif rule in ("highest", "lowest"):
         order = (OrderKey(result, descending=rule == "highest"), *order)
     eligible = template("x is not null and v is not null and _condition(c)", x=result, v=visit, c=among)
-    return flag(scope, is_first_in_group(eligible, (*by, visit), order))
+    return flag(context, is_first_in_group(eligible, (*by, visit), order))
 
 
 @helper
 def baseline_flag(
-    scope: CallContext,
+    context: CallContext,
     result: Node,
     date: Node,
     reference: Node,
@@ -139,7 +139,7 @@ def baseline_flag(
         again=OwnVariable(REPEATED),
     )
     latest_first = tuple(OrderKey(key, descending=True) for key in (call("_earliest", date), *order_by))
-    return flag(scope, is_first_in_group(eligible, by, latest_first))
+    return flag(context, is_first_in_group(eligible, by, latest_first))
 
 
 @helper

@@ -37,12 +37,12 @@ def quantile_group(_: CallContext, value: Node, groups: int, *, among: Node = _T
 
 @helper
 def quantile_label(
-    scope: CallContext, value: Node, groups: int, *, decimals: int = 0, among: Node = _TRUE, by: Nodes = ()
+    context: CallContext, value: Node, groups: int, *, decimals: int = 0, among: Node = _TRUE, by: Nodes = ()
 ) -> Node:
     """Names the record's quantile group with its lowest and highest value: `Quartile 2 (50 to 59)`."""
     if not 0 <= decimals <= 10:
         raise Invalid("quantile_label(): decimals must be from 0 to 10.")
-    group = quantile_group(scope, value, groups, among=among, by=by)
+    group = quantile_group(context, value, groups, among=among, by=by)
     ends = (Call(end, (call("_number", value),), over=Window((*by, group))) for end in ("min", "max"))
 
     def label(number: str, *limits: str) -> str:

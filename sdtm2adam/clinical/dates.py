@@ -123,12 +123,12 @@ def age_years(_: CallContext, birth: Node, date: Node) -> Node:
 
 
 @helper
-def epoch(scope: CallContext, date: Node, id: str = "") -> Node:
+def epoch(context: CallContext, date: Node, id: str = "") -> Node:
     """Gives the last epoch that had started, unless it had ended.
 
     A partial date has one only if all its days share it.
     """
-    epochs = scope.spec.epochs(id)
+    epochs = context.spec.epochs(id)
     starts = [call("_earliest", parse(row.start)) if row.start else None for row in epochs]
 
     def epoch_at(moment: Node) -> Node:

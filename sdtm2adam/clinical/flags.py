@@ -25,15 +25,15 @@ def yes_no(_: CallContext, condition: Node) -> Node:
 
 
 @helper
-def flag_first(scope: CallContext, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
+def flag_first(context: CallContext, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
     """Gives Y on the subject's first record that meets the condition, in each `by` group."""
-    return flag(scope, is_first_in_group(condition, by, tuple(OrderKey(key) for key in order_by)))
+    return flag(context, is_first_in_group(condition, by, tuple(OrderKey(key) for key in order_by)))
 
 
 @helper
-def flag_last(scope: CallContext, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
+def flag_last(context: CallContext, condition: Node = _TRUE, *, order_by: Nodes, by: Nodes = ()) -> Node:
     """Gives Y on the subject's last record that meets the condition, in each `by` group."""
-    return flag(scope, is_first_in_group(condition, by, tuple(OrderKey(key, descending=True) for key in order_by)))
+    return flag(context, is_first_in_group(condition, by, tuple(OrderKey(key, descending=True) for key in order_by)))
 
 
 def is_first_in_group(condition: Node, by: Nodes, order: tuple[OrderKey, ...]) -> Node:
@@ -107,7 +107,7 @@ def concomitant_medication(
 
 @helper
 def treatment_emergent(
-    scope: CallContext,
+    context: CallContext,
     start: Node,
     first_dose: Node,
     last_dose: Node = _NOTHING,
@@ -133,7 +133,7 @@ def treatment_emergent(
         "case when _latest(x) is null then unknown else within end",
         x=start,
         unknown=constant(missing),
-        within=on_treatment(scope, start, first_dose, last_dose, days_after=days_after),
+        within=on_treatment(context, start, first_dose, last_dose, days_after=days_after),
     )
     # An unknown severity cannot rule out a worsening.
     worse = "coalesce(_number(now) > _number(before), true)"

@@ -1,6 +1,7 @@
 """Toxicity grades, from the criteria on the Grades sheet.
 
 A record with a missing input is graded with each value of it that could matter. It has a grade if all agree.
+An argument that is left out is no missing input: without `symptomatic`, subjects count as asymptomatic.
 """
 
 import math
@@ -10,7 +11,7 @@ from functools import cached_property, lru_cache
 from itertools import product
 
 from sdtm2adam.clinical.concentration_units import convertible_unit
-from sdtm2adam.clinical.flags import criterion
+from sdtm2adam.clinical.flags import criterion as as_yes_or_no
 from sdtm2adam.clinical.registry import CallContext, helper
 from sdtm2adam.expressions.parser import template
 from sdtm2adam.expressions.tree import BadValue, Node, PythonCall, call, constant
@@ -41,7 +42,9 @@ _ANSWERS = {
     "sex": {"M": True, "MALE": True, "F": False, "FEMALE": False},
 }
 _RANGES = {"L": "low", "LOW": "low", "N": "normal", "NORMAL": "normal", "H": "high", "HIGH": "high"}
-# What a message proposes for an argument that the criteria need.
+# The arguments of toxicity_grade() that criteria may read, in the order in which messages name them.
+_INPUTS = ("unit", "lower", "upper", "baseline", "after_baseline", "sex", "age", "fasting", "symptomatic")
+# What a message proposes for one that is needed and not given.
 _EXAMPLES = {
     "unit": "LBSTRESU",
     "lower": "ANRLO",
@@ -55,14 +58,14 @@ _EXAMPLES = {
 
 
 @helper
-def toxicity_term(scope: CallContext, test: Node, scale: str, direction: Direction) -> Node:
+def toxicity_term(context: CallContext, test: Node, scale: str, direction: Direction) -> Node:
     """Gives the name of the toxicity that the scale has for the test in that direction."""
-    terms = {code: criteria.term for code, criteria in _criteria(scope, scale, direction).items()}
+    terms = {code: criteria.term for code, criteria in _criteria(context, scale, direction).items()}
     return PythonCall(lambda code: terms.get(code.upper(), ""), (test,))
 
 
 @helper
-def toxicity_criterion(scope: CallContext, test: Node, scale: str, direction: Direction, grade: int) -> Node:
+def toxicity_criterion(context: CallContext, test: Node, scale: str, direction: Direction, grade: int) -> Node:
     """Says in words where a grade begins: its rows' criteria, with their units and conditions."""
 
     def worded(row: Grade) -> str:
@@ -71,15 +74,15 @@ def toxicity_criterion(scope: CallContext, test: Node, scale: str, direction: Di
         return f"{text} if {row.condition}" if row.condition else text
 
     texts = {}
-    for code, criteria in _criteria(scope, scale, direction).items():
-        rows = (step.row for steps in criteria.by_unit.values() for step in steps if step.row.grade == grade)
+    for code, criteria in _criteria(context, scale, direction).items():
+        rows = (rule.row for rules in criteria.by_unit.values() for rule in rules if rule.row.grade == grade)
         texts[code] = "; ".join(dict.fromkeys(map(worded, rows)))
     return PythonCall(lambda code: texts.get(code.upper(), ""), (test,))
 
 
 @helper
 def toxicity_grade(
-    scope: CallContext,
+    context: CallContext,
     value: Node,
     test: Node,
     scale: str,
@@ -106,11 +109,11 @@ def toxicity_grade(
     texts = {"unit": unit, "baseline_range": baseline_range, "sex": sex, "fasting": fasting}
     arguments = (
         {name: call("_number", node) for name, node in numbers.items() if node}
-        | {name: criterion(scope, node) for name, node in conditions.items() if node}
+        | {name: as_yes_or_no(context, node) for name, node in conditions.items() if node}
         | {name: node for name, node in texts.items() if node}
     )
     graders = {
-        code: _Grader(code, direction, criteria) for code, criteria in _criteria(scope, scale, direction).items()
+        code: _Grader(code, direction, criteria) for code, criteria in _criteria(context, scale, direction).items()
     }
 
     by_age = {code for code, grader in graders.items() if "age" in grader.needs}
@@ -126,9 +129,9 @@ def toxicity_grade(
     def prepared(code: str, *inputs: str) -> Callable[[float], str]:
         return graders[code].prepared(dict(zip(arguments, inputs, strict=True)))
 
-    def grade(result: str, *context: str) -> str:
+    def grade(result: str, *inputs: str) -> str:
         try:
-            return prepared(*context)(float(result)) if result else ""
+            return prepared(*inputs)(float(result)) if result else ""
         except BadValue as error:
             # Raised by report_errors(), once for each kind of fault rather than for each distinct result.
             key = f"{error.what} {error.complaint}"
@@ -145,13 +148,13 @@ def toxicity_grade(
     graded = PythonCall(
         report_errors, (PythonCall(grade, (call("_number", value), call("upper", test), *arguments.values())),)
     )
-    # A conversion to a number would run the function several times, to check its text.
+    # strpos turns the digit into its number. A conversion would run the function several times, to check its text.
     return template("case when code is not null then strpos('01234', graded) - 1 end", code=code, graded=graded)
 
 
-def _criteria(scope: CallContext, names: str, direction: Direction) -> dict[str, GradeCriteria]:
+def _criteria(context: CallContext, names: str, direction: Direction) -> dict[str, GradeCriteria]:
     """Gives each test's criteria. Of several scales, the first that has a test in this direction grades it."""
-    scales = grouped(scope.spec.rows(Grade), lambda row: row.id)
+    scales = grouped(context.spec.rows(Grade), lambda row: row.id)
     by_test: dict[str, GradeCriteria] = {}
     for name in (name.strip().upper() for name in names.split("|")):
         if name not in scales:
@@ -169,8 +172,8 @@ class _Grader:
     criteria: GradeCriteria
 
     @cached_property
-    def _steps(self) -> list[GradeRule]:
-        return [step for steps in self.criteria.by_unit.values() for step in steps]
+    def _rules(self) -> list[GradeRule]:
+        return [rule for rules in self.criteria.by_unit.values() for rule in rules]
 
     @cached_property
     def _normal_limit(self) -> str:
@@ -179,16 +182,14 @@ class _Grader:
     @cached_property
     def _birthdays(self) -> set[float]:
         """The days of age at which the criteria change."""
-        return {day for step in self._steps for day in (step.condition.from_age, step.condition.below_age)} - {
-            0,
-            math.inf,
-        }
+        days = {day for rule in self._rules for day in (rule.condition.from_age, rule.condition.below_age)}
+        return days - {0, math.inf}
 
     @cached_property
     def needs(self) -> list[str]:
         """The arguments of toxicity_grade() that these criteria read."""
-        used = {limit.reference for step in self._steps for limit in step.limits}
-        used |= {fact for step in self._steps for fact in step.condition.facts}
+        used = {limit.reference for rule in self._rules for limit in rule.limits}
+        used |= {fact for rule in self._rules for fact in rule.condition.facts}
         if "abnormal" in used:
             used |= {"baseline", self._normal_limit}
         if "baseline" in used:
@@ -197,7 +198,7 @@ class _Grader:
             used.add("age")
         if "" not in self.criteria.by_unit:
             used.add("unit")
-        return [name for name in (*_EXAMPLES, "symptomatic") if name in used]
+        return [name for name in _INPUTS if name in used]
 
     def prepared(self, inputs: dict[str, str]) -> Callable[[float], str]:
         """Returns the function that grades the results of the records that share these inputs."""
@@ -207,16 +208,16 @@ class _Grader:
         if absent := [name for name in self.needs if name not in inputs]:
             arguments = ", ".join(f"{name} := {_EXAMPLES[name]}" for name in absent)
             raise BadValue(self.test, f"needs more to be graded by {scale}. Give toxicity_grade() {arguments}.")
-        steps, factor = self._in_unit(inputs.get("unit", ""))
-        options = {name: self._options(name, inputs) for name in self.needs if name != "unit"}
+        rules, factor = self._in_unit(inputs.get("unit", ""))
+        tried = {name: self._values_to_try(name, inputs) for name in self.needs if name != "unit"}
         at_baseline = _RANGES.get(inputs["baseline_range"].upper())
-        cases = (dict(zip(options, values, strict=True)) for values in product(*options.values()))
-        ladders = {self._ladder(steps, factor, case, at_baseline) for case in cases}
+        cases = (dict(zip(tried, values, strict=True)) for values in product(*tried.values()))
+        ladders = {self._ladder(rules, factor, case, at_baseline) for case in cases}
         if not any(ladders):
-            covered = "; ".join(dict.fromkeys(step.row.condition for step in steps))
+            covered = "; ".join(dict.fromkeys(rule.row.condition for rule in rules))
             complaint = f"has no {self.direction} grade: {scale} has rows only for {covered}. Add rows if it needs one."
             raise BadValue(self.test, complaint, "warning")
-        unknown = " and ".join(name for name, values in options.items() if len(values) > 1)
+        unknown = " and ".join(name for name, values in tried.items() if len(values) > 1)
         fix = "Give age_days for an infant." if unknown == "age" and inputs["age"] else "Check the data."
 
         def grade(value: float) -> str:
@@ -245,8 +246,8 @@ class _Grader:
         unit_of_rows, factor = match
         return by_unit[unit_of_rows], factor
 
-    def _options(self, name: str, inputs: dict[str, str]) -> Sequence[float]:
-        """Gives an input's value; or if it is missing, values that between them give every possible grade."""
+    def _values_to_try(self, name: str, inputs: dict[str, str]) -> Sequence[float]:
+        """Gives an input's value; or if it is missing, values that give different grades if the input matters."""
         text = inputs[name]
         if name in _ANSWERS:
             answer = _ANSWERS[name].get(text.upper())
@@ -269,10 +270,11 @@ class _Grader:
             return (min(max(float(days), first), stop - 0.5),)
         return (first, *(day for day in self._birthdays if first < day < stop))
 
-    def _ladder(self, steps: list[GradeRule], factor: float, case: dict[str, float], at_baseline: str | None) -> Ladder:
+    def _ladder(self, rules: list[GradeRule], factor: float, case: dict[str, float], at_baseline: str | None) -> Ladder:
         """Works out the bounds of each grade for one case, in which every input has a value."""
         if not case.get("after_baseline"):
-            # Against itself, an abnormal baseline would be grade 0.
+            # Up to baseline, grade by the normal limits: against itself, an abnormal baseline would be grade 0.
+            # NaN makes every comparison with the baseline false.
             case["abnormal"], case["baseline"] = False, math.nan
         elif at_baseline:
             case["abnormal"] = at_baseline == self.direction
@@ -284,11 +286,11 @@ class _Grader:
             return limit.sign, limit.times * case.get(limit.reference, 0) + limit.amount * factor
 
         ladder = []
-        for step in sorted(steps, key=lambda step: -step.row.grade):
-            age_fits = step.condition.from_age <= case.get("age", 0) < step.condition.below_age
-            facts_hold = step.condition.facts.items() <= case.items()
+        for rule in sorted(rules, key=lambda rule: -rule.row.grade):
+            age_fits = rule.condition.from_age <= case.get("age", 0) < rule.condition.below_age
+            facts_hold = rule.condition.facts.items() <= case.items()
             if age_fits and facts_hold:
-                ladder += [(str(step.row.grade), tuple(map(bound, limits))) for limits in step.alternatives]
+                ladder += [(str(rule.row.grade), tuple(map(bound, limits))) for limits in rule.alternatives]
         return tuple(ladder)
 
 

@@ -49,7 +49,7 @@ def aggregating_helper(function: Helper) -> Helper:
     return helper(function)
 
 
-def expand_helper(node: Call, scope: CallContext) -> Node:
+def expand_helper(node: Call, context: CallContext) -> Node:
     """Checks the arguments of a helper's call, and gives the expression that the call stands for."""
     function = HELPERS[node.name]
     signature = inspect.signature(function)
@@ -61,7 +61,7 @@ def expand_helper(node: Call, scope: CallContext) -> Node:
     if len(named) < len(node.named):
         raise Invalid(f"{node.name}() is given an argument twice. Remove one.")
     try:
-        bound = signature.bind(scope, *node.args, **named)
+        bound = signature.bind(context, *node.args, **named)
     except TypeError as error:
         raise Invalid(f"{node.name}(): {error}. Write {usage(node.name)}, with := after a name.") from None
     for name, parameter in parameters.items():

@@ -26,9 +26,12 @@ def _by_spelling(rows: Iterable[T], spellings: Callable[[T], Iterable[str]]) -> 
 
 
 @helper
-def recode(scope: CallContext, value: Node, codelist: str = "", *, other: str | None = None) -> Node:
-    """Gives the term that a collected value means: by the term itself, its decoded value or a synonym."""
-    terms = scope.terms("recode", codelist or scope.codelist)
+def recode(context: CallContext, value: Node, codelist: str = "", *, other: str | None = None) -> Node:
+    """Gives the term that a collected value means: by the term itself, its decoded value or a synonym.
+
+    `other` is the term for a value that the codelist lacks. Without it, such a value is an error.
+    """
+    terms = context.terms("recode", codelist or context.codelist)
     exact = {term.term for term in terms}
     spellings = _by_spelling(terms, lambda term: (term.term, term.decode, *term.synonyms))
 
@@ -66,23 +69,23 @@ def _of_term(terms: list[CodelistTerm], value: Node, result: Callable[[int, Code
 
 
 @helper
-def decode(scope: CallContext, value: Node, codelist: str = "") -> Node:
+def decode(context: CallContext, value: Node, codelist: str = "") -> Node:
     """Gives a term's decoded value, or the term itself if it has none."""
-    terms = scope.terms("decode", codelist or scope.codelist_of(value))
+    terms = context.terms("decode", codelist or context.codelist_of(value))
     return _of_term(terms, value, lambda _, term: term.decode or term.term)
 
 
 @helper
-def term_order(scope: CallContext, value: Node, codelist: str = "") -> Node:
+def term_order(context: CallContext, value: Node, codelist: str = "") -> Node:
     """Gives 1 for the codelist's first term, 2 for its second, and so on."""
-    terms = scope.terms("term_order", codelist or scope.codelist_of(value))
+    terms = context.terms("term_order", codelist or context.codelist_of(value))
     return call("_number", _of_term(terms, value, lambda number, _: str(number)))
 
 
 @helper
-def category(scope: CallContext, value: Node, codelist: str = "") -> Node:
-    """Gives the term whose Range holds the number. None, or several, is an error."""
-    terms = scope.terms("category", codelist or scope.codelist)
+def category(context: CallContext, value: Node, codelist: str = "") -> Node:
+    """Gives the term whose Range holds the number. A number in no range, or in several, is an error."""
+    terms = context.terms("category", codelist or context.codelist)
     if not any(term.range for term in terms):
         raise Invalid(f"category() needs a Range for the terms of codelist {terms[0].id}. Fill them in.")
 
@@ -98,9 +101,9 @@ def category(scope: CallContext, value: Node, codelist: str = "") -> Node:
     return PythonCall(term_of, (call("_number", value),))
 
 
-def _visit(scope: CallContext, collected: Node, field: Literal["name", "number", "day"]) -> Node:
+def _visit(context: CallContext, collected: Node, field: Literal["name", "number", "day"]) -> Node:
     """Looks up a collected visit on the Visits sheet, by its name or a synonym."""
-    spellings = _by_spelling(scope.spec.rows(Visit), lambda visit: (visit.name, *visit.synonyms))
+    spellings = _by_spelling(context.spec.rows(Visit), lambda visit: (visit.name, *visit.synonyms))
 
     def look_up(text: str) -> str:
         if not text:
@@ -122,26 +125,29 @@ def _visit(scope: CallContext, collected: Node, field: Literal["name", "number",
 
 
 @helper
-def visit(scope: CallContext, collected: Node) -> Node:
+def visit(context: CallContext, collected: Node) -> Node:
     """Gives VISIT for a collected visit."""
-    return _visit(scope, collected, "name")
+    return _visit(context, collected, "name")
 
 
 @helper
-def visit_number(scope: CallContext, collected: Node) -> Node:
+def visit_number(context: CallContext, collected: Node) -> Node:
     """Gives VISITNUM for a collected visit."""
-    return call("_number", _visit(scope, collected, "number"))
+    return call("_number", _visit(context, collected, "number"))
 
 
 @helper
-def visit_day(scope: CallContext, collected: Node) -> Node:
+def visit_day(context: CallContext, collected: Node) -> Node:
     """Gives VISITDY, the planned study day, for a collected visit."""
-    return call("_number", _visit(scope, collected, "day"))
+    return call("_number", _visit(context, collected, "day"))
 
 
 @helper
 def query(context: CallContext, id: str, *, scope: Literal["narrow", "broad"] = "narrow", dataset: str = "") -> Node:
-    """Gives the name of a basket of the Queries sheet, if a row of it matches the record and none excludes it."""
+    """Gives the name of a basket of the Queries sheet, if a row of it matches the record and none excludes it.
+
+    `dataset` is where the basket's variables are, if the call stands in an aggregate over another dataset.
+    """
     baskets = grouped(context.spec.rows(QueryTerm), lambda row: row.id)
     if id.upper() not in baskets:
         raise Invalid(f"Queries has no {id}.{suggest(id, baskets)}")

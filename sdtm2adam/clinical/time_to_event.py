@@ -19,7 +19,7 @@ for _field in FIELDS:
 
 
 @helper
-def event_time(scope: CallContext, start: Node, unit: TimeUnit = "days", *, inclusive: bool = True) -> Node:
+def event_time(context: CallContext, start: Node, unit: TimeUnit = "days", *, inclusive: bool = True) -> Node:
     """Gives the time from the start to the event or censoring, counted as duration() counts it."""
     date = OwnVariable(f"{EVENT}.date")
     return template(
@@ -27,7 +27,7 @@ def event_time(scope: CallContext, start: Node, unit: TimeUnit = "days", *, incl
         a=start,
         b=date,
         reported=PythonCall(_report_no_start, (date,)),
-        length=duration(scope, start, date, unit, inclusive=inclusive),
+        length=duration(context, start, date, unit, inclusive=inclusive),
     )
 
 

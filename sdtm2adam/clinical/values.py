@@ -1,4 +1,4 @@
-"""Conversions, rounding, units and what a record knows about itself."""
+"""Helpers on single values: conversions, rounding, units, formulas, and what a record knows about itself."""
 
 import re
 from collections.abc import Callable
@@ -32,9 +32,9 @@ _ZERO = constant(0)
 
 
 @helper
-def study_id(scope: CallContext) -> Node:
+def study_id(context: CallContext) -> Node:
     """Gives the Study sheet's StudyName."""
-    return constant(scope.spec.settings.name)
+    return constant(context.spec.settings.name)
 
 
 @helper
@@ -105,17 +105,17 @@ def round_(_: CallContext, value: Node, decimals: Node = _ZERO) -> Node:
 
 
 @helper
-def standard_unit(scope: CallContext, unit: Node, test: Node) -> Node:
+def standard_unit(context: CallContext, unit: Node, test: Node) -> Node:
     """Gives --STRESU: the unit that the Units sheet has for the test and its collected unit."""
-    return _from_units(scope, unit, test, "standard")
+    return _from_units(context, unit, test, "standard")
 
 
 @helper
-def standard_value(scope: CallContext, result: Node, unit: Node, test: Node) -> Node:
+def standard_value(context: CallContext, result: Node, unit: Node, test: Node) -> Node:
     """Gives --STRESN: (result + offset) * factor by the Units sheet, rounded if its row has Decimals."""
-    offset = call("_number", _from_units(scope, unit, test, "offset"))
-    factor = call("_number", _from_units(scope, unit, test, "factor"))
-    decimals = call("_number", _from_units(scope, unit, test, "decimals"))
+    offset = call("_number", _from_units(context, unit, test, "offset"))
+    factor = call("_number", _from_units(context, unit, test, "factor"))
+    decimals = call("_number", _from_units(context, unit, test, "decimals"))
     number = _number_or(result, _text_measurement)
     converted = template("(x + shift) * factor", x=number, shift=offset, factor=factor)
     return template(
@@ -126,9 +126,9 @@ def standard_value(scope: CallContext, result: Node, unit: Node, test: Node) -> 
     )
 
 
-def _from_units(scope: CallContext, unit: Node, test: Node, field: str) -> Node:
+def _from_units(context: CallContext, unit: Node, test: Node, field: str) -> Node:
     """Looks up one field of the Units sheet. Rows without a test serve the tests that have none of their own."""
-    by_test = grouped(scope.spec.rows(Unit), lambda row: row.test)
+    by_test = grouped(context.spec.rows(Unit), lambda row: row.test)
 
     def find(unit: str, test: str) -> str:
         # Letter case is kept: mU/L and MU/L are a billion times apart.

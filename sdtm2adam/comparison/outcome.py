@@ -16,13 +16,13 @@ from sdtm2adam.runtime.problems import Problem, counted
 class DifferenceGroup:
     """Differences of one kind that share a pattern, and their reason if they are accepted."""
 
-    item: str
+    item: str  # the dataset or output
     kind: str
     column: str  # blank unless these are values of a dataset
-    pattern: str
+    pattern: str  # what they have in common, such as rounding
     reason: str
     largest: float | None  # the size of the largest difference between numbers
-    numbers: np.ndarray  # their rows in the frame of all differences
+    rows: np.ndarray  # their rows in the frame of all differences
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +34,13 @@ class ComparisonOutcome:
     settings: Mapping[str, str]
     accepted: tuple[Acceptance, ...]
     warnings: tuple[Problem, ...]
-    terms: ComparisonTerms = field(repr=False)
+    terms: ComparisonTerms = field(repr=False)  # the report's nouns, such as dataset, record and variable
     items: tuple[ComparedItem, ...] = field(repr=False)
     groups: tuple[DifferenceGroup, ...] = field(repr=False)
 
     @property
     def equal(self) -> bool:
-        """Whether there is no difference, not even an accepted one."""
+        """Whether there is no difference, not even an accepted one. Those of an ignored kind do not count."""
         return not self.groups
 
     @property
@@ -67,8 +67,8 @@ class ComparisonOutcome:
 
 def verdict_of(groups: Sequence[DifferenceGroup]) -> str:
     """Words the result for some groups of differences: Equal, Accepted or Not equal, with the counts."""
-    total = sum(len(group.numbers) for group in groups)
-    accepted = sum(len(group.numbers) for group in groups if group.reason)
+    total = sum(len(group.rows) for group in groups)
+    accepted = sum(len(group.rows) for group in groups if group.reason)
     if not total:
         return "Equal"
     differences = counted(total, "difference")

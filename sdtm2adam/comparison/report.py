@@ -90,7 +90,7 @@ def _patterns(comparison: ComparisonOutcome) -> ReportSection:
     rows = []
     for group in comparison.groups:
         variables = [_variables_of(comparison, group)] if terms.by_column else []
-        count = ReportCell(f"{len(group.numbers):,}", _mark([group]))
+        count = ReportCell(f"{len(group.rows):,}", _mark([group]))
         largest = f"{group.largest:.6g}" if group.largest else ""
         leading = plain_cells(group.item, group.kind, *variables, group.pattern)
         rows.append((*leading, count, *plain_cells(largest, group.reason)))
@@ -102,7 +102,7 @@ def _patterns(comparison: ComparisonOutcome) -> ReportSection:
 def _variables_of(comparison: ComparisonOutcome, group: DifferenceGroup) -> str:
     if group.column or group.kind == "record":
         return group.column
-    names = comparison.differences[comparison.terms.column].iloc[group.numbers]
+    names = comparison.differences[comparison.terms.column].iloc[group.rows]
     return first_few(filter(None, names), _MOST_VARIABLES)
 
 
@@ -151,7 +151,7 @@ def _listing(comparison: ComparisonOutcome, most: int) -> ReportSection:
         # One variable that differs everywhere must not crowd out the rest.
         rank_in_group = np.zeros(len(frame), int)
         for group in comparison.groups:
-            rank_in_group[group.numbers] = np.arange(len(group.numbers))
+            rank_in_group[group.rows] = np.arange(len(group.rows))
         title = "Differences"
         note = f"Only {most:,} of the {len(frame):,} differences are listed: the first of each pattern."
         frame = frame.iloc[np.sort(np.argsort(rank_in_group, kind="stable")[:most])]

@@ -91,7 +91,7 @@ def _group_by_pattern(table: pa.Table, terms: ComparisonTerms) -> tuple[Differen
     grouped = sized.group_by(list(keys), use_threads=False).aggregate([("size", "max"), ("number", "list")])
     key_values = grouped.select(list(keys)).to_pylist()
     groups = [
-        DifferenceGroup(**values, largest=largest.as_py(), numbers=np.asarray(numbers.values))
+        DifferenceGroup(**values, largest=largest.as_py(), rows=np.asarray(numbers.values))
         for values, largest, numbers in zip(key_values, grouped["size_max"], grouped["number_list"], strict=True)
     ]
-    return tuple(sorted(groups, key=lambda group: group.numbers[0]))
+    return tuple(sorted(groups, key=lambda group: group.rows[0]))

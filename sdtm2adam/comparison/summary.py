@@ -37,7 +37,7 @@ def _item_lines(comparison: ComparisonOutcome, item: ComparedItem, groups: list[
     accepted_last = sorted(groups, key=lambda group: bool(group.reason))
     for group in accepted_last[:_MOST_GROUPS]:
         yield from _group_lines(comparison, item, group)
-    if rest := sum(len(group.numbers) for group in accepted_last[_MOST_GROUPS:]):
+    if rest := sum(len(group.rows) for group in accepted_last[_MOST_GROUPS:]):
         yield f"  and {rest:,} more, which --report lists"
 
 
@@ -54,7 +54,7 @@ def _counts_only(comparison: ComparisonOutcome) -> Iterator[str]:
     """Yields a line for each item that differs, with its count of each kind of difference."""
     counts: dict[str, Counter[str]] = {}
     for group in comparison.groups:
-        counts.setdefault(group.item, Counter())[group.kind + _acceptance(group)] += len(group.numbers)
+        counts.setdefault(group.item, Counter())[group.kind + _acceptance(group)] += len(group.rows)
     for item, kinds in counts.items():
         yield f"{item}: " + ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
 
@@ -64,7 +64,7 @@ def _acceptance(group: DifferenceGroup) -> str:
 
 
 def _group_heading(item: ComparedItem, group: DifferenceGroup) -> str:
-    size, details = len(group.numbers), []
+    size, details = len(group.rows), []
     if group.column and item.matched_records:
         everywhere = size == item.matched_records and size > 1
         details.append(f"all {size:,}" if everywhere else f"{size:,} of {item.matched_records:,}")
@@ -78,9 +78,9 @@ def _group_heading(item: ComparedItem, group: DifferenceGroup) -> str:
 
 
 def _group_lines(comparison: ComparisonOutcome, item: ComparedItem, group: DifferenceGroup) -> Iterator[str]:
-    size, heading = len(group.numbers), _group_heading(item, group)
+    size, heading = len(group.rows), _group_heading(item, group)
     fields = [comparison.terms.row, comparison.terms.column, "a", "b"]
-    differences = comparison.differences.iloc[group.numbers[:_MOST_NAMES]][fields].to_numpy(object)
+    differences = comparison.differences.iloc[group.rows[:_MOST_NAMES]][fields].to_numpy(object)
     if all(row == a == b == "" for row, _, a, b in differences):  # there are only names to give, as of variables
         names = ", ".join(column for _, column, _, _ in differences)
         if size > len(differences):

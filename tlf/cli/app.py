@@ -58,7 +58,7 @@ def analyse(data: Path, method: str, options: tuple[str, ...]) -> None:
     \b
     tlf analyse adtte.xpt cox arm=TRTP reference=Placebo time=AVAL censor=CNSR
 
-    Besides the method's options: where=CONDITION, missing=TEXT, encoding=, sheet= and layout=.
+    Besides the method's options: where=CONDITION, and for reading the file missing=TEXT, encoding=, sheet= and layout=.
     """
     from tlf.outputs.analyse import analysis_csv
 

@@ -22,30 +22,43 @@ DEFAULT_LEVEL = 0.95
 
 
 class AnalysisOptions(Options):
-    """The options that work around any analysis of data. A method's options class adds its own to them."""
+    """The options that work around any analysis of data. A method's options class adds its own to them.
+
+    docs/statistics.md describes each for the user.
+    """
 
     arm: ArmVariable = ""
-    level: Probability = DEFAULT_LEVEL
+    level: Probability = DEFAULT_LEVEL  # of confidence intervals
+
+    # Subgroups (subgroups.py): the analysis is repeated in each level of this variable.
     subgroup: Annotated[str, VariableRole("category", ValueKind.SUBGROUP)] = ""
-    min_size: int = Field(0, ge=0)
+    min_size: int = Field(0, ge=0)  # a subgroup with fewer subjects in any arm is not estimated
+    # A numeric variable, for a test of trend over the subgroups.
     interaction: Annotated[str, VariableRole("number", needed=False)] = ""
-    borrow: Literal["", "mem"] = ""
-    borrow_prior: Probability = 0.5
+    borrow: Literal["", "mem"] = ""  # subgroups borrow from each other by multisource exchangeability models
+    borrow_prior: Probability = 0.5  # that another subgroup is exchangeable with this one
+
+    # Imputation of a missing response (imputation.py).
     impute: Literal["", "non-responder", "worst", "worst-case", "multiple"] = ""
-    worst: str = ""
-    best: str = ""
+    worst: str = ""  # the response that impute=worst and worst-case fill in
+    best: str = ""  # what worst-case fills in for the reference arm
+    # A variable that lists the levels which a subject's imputed response may take.
     allowed: Annotated[str, VariableRole("category", ValueKind.ALLOWED_LEVELS, needed=False)] = ""
     impute_from: Annotated[Listed[str], VariableRole("covariate", needed=False)] = ()
     imputations: int = Field(25, ge=2, le=1000)
-    imputation_df: Literal["rubin", "barnard-rubin"] = "rubin"
+    imputation_df: Literal["rubin", "barnard-rubin"] = "rubin"  # the degrees of freedom of pooled effects
     seed: int = Field(1, ge=0)
-    looks: Listed[Positive] = ()
-    spending: Literal["obrien-fleming", "pocock"] = "obrien-fleming"
-    floor: Probability | None = None
-    categorical: Listed[str] = ()
-    levels: Levels = ()
-    repeated: bool = False
-    logarithm: Literal["", "10", "2", "e"] = ""
+
+    # Adjustment for interim looks (sequential.py).
+    looks: Listed[Positive] = ()  # the information fractions of the interim looks, up to this one
+    spending: Literal["obrien-fleming", "pocock"] = "obrien-fleming"  # the alpha spending function
+    floor: Probability | None = None  # the smallest nominal p-value that an interim look asks for
+
+    # How the variables are read.
+    categorical: Listed[str] = ()  # numeric covariates that are to be taken as categories
+    levels: Levels = ()  # the order of a response that is text and has no codelist
+    repeated: bool = False  # a subject may have several records, and each counts as a subject; it is not SAS's REPEATED
+    logarithm: Literal["", "10", "2", "e"] = ""  # the base, if the response is a logarithm
 
     def option_text(self, option: str) -> str:
         """Gives the value of an option that only some methods have, such as reference. It is blank for the others."""
@@ -93,6 +106,7 @@ ModelFunction = Callable[[Sample, Any, Any], ModelFit]  # takes the sample, the 
 F = TypeVar("F", bound=MethodFunction)
 
 # The statistics that are on the scale of the effect, whichever method gives them.
+# `repeated` here is the repeated confidence interval of an interim look.
 _EFFECT_STATISTICS = ("estimate", "borrowed", "adjusted", "repeated", "term")
 
 
@@ -115,11 +129,6 @@ class Method:
     over_visits: bool
     gives_means: bool
 
-    @property
-    def effect(self) -> str:
-        """The name of the comparison of arms, whatever the options."""
-        return self.effect_name()
-
     def effect_name(self, options: Options | None = None) -> str:
         """Names the comparison of arms, such as "Hazard ratio". The name is blank for a method without one."""
         return self.declared_effect if isinstance(self.declared_effect, str) else self.declared_effect(options)
@@ -131,7 +140,7 @@ class Method:
     def scale_of(self, statistic: str, options: Options | None = None) -> Scale:
         """Tells the scale of one of the method's statistics, or of one of its confidence limits.
 
-        What is no effect, such as a mean or a proportion, has a linear axis, and so counts as a difference.
+        A statistic that compares no arms, such as a mean, has a linear axis, and so counts as a difference.
         """
         name = statistic.removesuffix("_lower").removesuffix("_upper")
         if name == self.back_transformed.get("estimate"):  # a difference of logarithms is a ratio

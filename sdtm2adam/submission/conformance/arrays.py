@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 Mask = NDArray[np.bool_]
 Numbers = NDArray[np.float64]
 Codes = NDArray[np.signedinteger[Any]]  # -1 stands for none
-Batch = slice | Codes  # some of a dataset's records
+RecordNumbers = Codes  # from 0, and -1 stands for no record
+Batch = slice | RecordNumbers  # some of a dataset's records
 ALL = slice(None)
 NO_MATCH = -2  # the code of a value that another variable lacks, which equals none of its codes, not even -1
 _RELATIVE_TOLERANCE = 1e-12

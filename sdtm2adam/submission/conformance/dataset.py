@@ -21,6 +21,7 @@ from sdtm2adam.submission.conformance.arrays import (
     Codes,
     Mask,
     Numbers,
+    RecordNumbers,
     batches,
     first_in_group,
     in_mixed_groups,
@@ -66,7 +67,7 @@ class CheckedDataset:
     @property
     def has_metadata(self) -> bool:
         """Whether its file can have labels and types. A CSV or Excel file has neither."""
-        return self.dataset.lines is None
+        return self.dataset.lines is None  # only those two kinds of file have numbered lines
 
     @cached_property
     def domain(self) -> str:
@@ -81,7 +82,7 @@ class CheckedDataset:
         return name.replace("--", self.domain or "--")
 
     def has(self, *names: str) -> bool:
-        """Tells whether it has all these variables."""
+        """Tells whether it has all these variables. Unlike `present` and `matching`, it does not expand --."""
         return all(name in self.variables for name in names)
 
     def present(self, *names: str) -> list[str]:
@@ -122,7 +123,7 @@ class CheckedDataset:
             column[records] if isinstance(records, slice) else column.take(pa.array(records, mask=records < 0))
         )
 
-    def at(self, name: str, records: Codes) -> Callable[[Codes], pa.Array]:
+    def at(self, name: str, records: RecordNumbers) -> Callable[[RecordNumbers], pa.Array]:
         """Returns a function from rows of another dataset to this one's values.
 
         `records` has, for each row of that other dataset, its record here.
@@ -197,7 +198,10 @@ class CheckedDataset:
         return sorted(texts.filter(pa.array(used[:-1])).to_pylist())
 
     def groups(self, names: Iterable[str], records: Mask | None = None, dense: bool = True) -> Codes:
-        """Gives each of those records a number from 0 that is equal where the variables are, even if missing."""
+        """Gives each of those records a number from 0 that is equal where the variables are, even if missing.
+
+        With `dense`, the numbers are small enough to index an array.
+        """
         size = self.size if records is None else int(np.count_nonzero(records))
         chosen = ALL if records is None or size == self.size else records
         return group_numbers((self.codes(name)[chosen] for name in names if size), size, dense)
@@ -226,14 +230,14 @@ class CheckedDataset:
         is_commonest = is_largest & (largest_cells_in_group[group_of_cell] == 1)
         return _over_all_records(records, _over_all_records(in_mixed_group, ~is_commonest[cells]))
 
-    def records_in(self, other: "CheckedDataset", *names: str | tuple[str, str]) -> Codes:
+    def records_in(self, other: "CheckedDataset", *names: str | tuple[str, str]) -> RecordNumbers:
         """Gives, for each record, the first record of `other` with its values in these variables, or -1.
 
         A pair of names is a variable here and its counterpart there. A missing value matches nothing.
         """
         return self.cached((other, names), lambda: (self._records_in(other, names),))[0]
 
-    def _records_in(self, other: "CheckedDataset", names: Iterable[str | tuple[str, str]]) -> Codes:
+    def _records_in(self, other: "CheckedDataset", names: Iterable[str | tuple[str, str]]) -> RecordNumbers:
         may_match = np.ones(self.size, bool)
 
         def shared_codes(name_here: str, name_there: str) -> Codes:
@@ -253,7 +257,7 @@ class CheckedDataset:
         matches[~may_match] = -1
         return matches
 
-    def subjects_in(self, other: "CheckedDataset") -> Codes:
+    def subjects_in(self, other: "CheckedDataset") -> RecordNumbers:
         """Gives, for each record, its subject's record in `other`, such as DM or ADSL; or -1."""
 
         def records() -> tuple[Codes]:
