@@ -36,13 +36,11 @@ def test_every_sheet_and_column_is_in_the_manual():
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_every_method_is_in_the_manual_with_its_options(name):
     text = page("statistics")
-    general, (own,) = (
-        text.partition("## Describing")[0],
-        re.findall(rf"^### {name}\n(.*?)^##", text + "\n##", re.M | re.S),
-    )
-    named = set(re.findall(r"`(\w+)[`=]", general + own))
-    assert set(find_method(name).options.model_fields) - named == set()
-    assert all(word in own for word in ("SAS:", "R:", "Checked:"))
+    sections = re.findall(rf"^### {name}\n(.*?)^##", text + "\n##", re.M | re.S)
+    assert len(sections) == 1, f"docs/statistics.md needs one section ### {name}"
+    named = set(re.findall(r"`(\w+)[`=]", text.partition("## Describing")[0] + sections[0]))
+    assert set(find_method(name).options.model_fields) - named == set(), "Name these options there, in backticks."
+    assert all(word in sections[0] for word in ("SAS:", "R:", "Checked:")), "The section needs SAS:, R: and Checked:."
 
 
 def test_every_template_is_in_the_manual_with_its_settings():

@@ -10,7 +10,8 @@ class UsualRow(NamedTuple):
     """One row of a table. It is left out if the analysis does not give its statistics.
 
     The label may hold {level}, {effect}, {at}, {versus} and {term}. In the picture, {d}, {d1} and {d2} have as many
-    decimals as the data, one more and two more, and {e} suits the method's effect.
+    decimals as the data, one more and two more. {e} is x.xx if the method's effect is a ratio, and else {d1}. So a
+    number that is not in the response's unit, such as a rate, needs a picture of its own, such as x.xxx.
     """
 
     label: str
@@ -33,22 +34,24 @@ def p_value_row(label: str = "p-value", statistic: str = "p") -> UsualRow:
     return UsualRow(label, statistic, P_VALUE_PICTURE)
 
 
-def standard_rows(before: Sequence[UsualRow] = (), after: Sequence[UsualRow] = ()) -> tuple[UsualRow, ...]:
+def standard_rows(
+    before: Sequence[UsualRow] = (), after: Sequence[UsualRow] = (), picture: str = "{e}"
+) -> tuple[UsualRow, ...]:
     """Gives the rows that suit most methods: the counts, then the comparison of arms with its p-values.
 
-    A method's further rows stand `before` or `after` the comparison.
+    A method's further rows stand `before` or `after` the comparison. `picture` prints the effect and its limits.
     """
     return (
         UsualRow("Subjects analysed", "used", "xx"),
         UsualRow("Events", "events", "xx"),
         *before,
-        interval_row("{effect} vs {versus}", "estimate", "{e}"),
+        interval_row("{effect} vs {versus}", "estimate", picture),
         p_value_row(),
         p_value_row("p-value vs {versus}", "p_pairwise"),
         p_value_row("p-value, all visits", "p_joint"),
-        interval_row("Adjusted for interim looks", "adjusted", "{e}"),
+        interval_row("Adjusted for interim looks", "adjusted", picture),
         p_value_row("Adjusted p-value", "adjusted_p"),
-        interval_row("Borrowed estimate", "borrowed", "{e}"),
+        interval_row("Borrowed estimate", "borrowed", picture),
         p_value_row("p-value, all arms", "p_overall"),
         *after,
     )

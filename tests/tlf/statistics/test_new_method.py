@@ -74,8 +74,8 @@ def folder(add_module, study):
 
 def test_it_is_listed_and_analyses(add_module, analyse):
     add_module(POISSON)
-    last_line = CliRunner().invoke(main, ["analyse", "--help"]).output.splitlines()[-1]
-    assert last_line.split(maxsplit=1) == ["poisson", "rate ratio of counts over an exposure"]
+    lines = CliRunner().invoke(main, ["analyse", "--help"]).output.splitlines()
+    assert ["poisson", "rate ratio of counts over an exposure"] in [line.split(maxsplit=1) for line in lines]
     results = analyse("poisson", TRIAL, **MODEL)
     assert results("estimate lower upper", arm="B", versus="A") == approx([4, 4 / SPREAD, 4 * SPREAD])
 
@@ -86,6 +86,13 @@ def test_it_builds_a_table_with_the_usual_rows(folder):
     assert "Rate ratio vs A (95% CI)" in table.read_text()
     assert f"4.00 ({4 / SPREAD:.2f}, {4 * SPREAD:.2f})" in table.read_text()
     assert list(folder.glob("output/**/F1.rtf"))
+
+
+def test_it_can_choose_the_decimals_of_its_effect(folder, tmp_path):
+    source = POISSON.replace("model=_fit", 'model=_fit, rows=standard_rows(picture="x.xxx")')
+    (tmp_path / "added/poisson.py").write_text("from tlf.statistics.usual_rows import standard_rows\n" + source)
+    cells = tlf.build(folder, ["T1"], jobs=1).tables["T1"].to_numpy()
+    assert f"4.000 ({4 / SPREAD:.3f}, {4 * SPREAD:.3f})" in cells
 
 
 def test_it_has_a_mock_shell(folder):

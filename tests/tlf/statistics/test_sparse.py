@@ -61,7 +61,7 @@ RUNS = [
 
 
 def test_every_method_is_tried():
-    assert {name for name, _ in RUNS} == set(ANALYSES)
+    assert {name for name, _ in RUNS} == set(ANALYSES), "Give each method a line in RUNS."
 
 
 def tiny_trial(seed):

@@ -55,7 +55,7 @@ TEXT = ("USUBJID", "ARM", "REGION", "SEVERITY", "DOSE", "RESP", "AVISIT", "DETEC
 
 
 def test_no_method_is_left_out():
-    assert {method for method, _ in BLOCKS} == set(ANALYSES)
+    assert {method for method, _ in BLOCKS} == set(ANALYSES), "Give each method a line in BLOCKS."
 
 
 def trial(study, blocks, columns, described):
