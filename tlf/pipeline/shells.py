@@ -96,7 +96,7 @@ def shell_tables(
                 with study.problems.collecting(output.at("id")):
                     require_completed(study.spec, output)
                     engine = DummyEngine(catalog, database, roles_of(study.spec, output), study.problems)
-                    pages = list(pages_of(study.needs, output, partial(DummyRecords.of, engine)))
+                    pages = list(pages_of(study.catalog_assuming_inputs, output, partial(DummyRecords.of, engine)))
                     all_pages += pages
                     yield output, [_with_notes(mock_shell(page), output, page, notes) for page in pages]
     _warn_of_assumptions(study, all_pages)

@@ -1,4 +1,7 @@
-"""A study whose data are not read. Its input files, if it has any, only decide the workbook's Needs."""
+"""A study from which nothing is derived, and the catalog in which its shells resolve names.
+
+If it has input files, those that the workbook's Needs consult are loaded, only to learn their columns.
+"""
 
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -31,17 +34,17 @@ class StudyWithoutData(Study):
             datasets += _datasets_in_needs(whole_spec)
         for name in map(_input_name, datasets):
             if not any(f"{level.upper()}.{name.partition('.')[2]}" in inputs.available for level in LEVELS):
-                # An input without a file meets every need.
+                # An input without a file meets every need: reading it raises Skipped, which counts as met.
                 inputs.available[name] = Input([])
         self.spec = without_unmet_needs(whole_spec, inputs)
-        self.needs = Catalog(self.spec, inputs)
+        self.catalog_assuming_inputs = Catalog(self.spec, inputs)
         bare = _BareInputs(inputs, whole_spec)
-        self._certain_needs = Catalog(without_unmet_needs(whole_spec, bare), bare)
+        self._catalog_of_known_columns = Catalog(without_unmet_needs(whole_spec, bare), bare)
         consistency.check(self.spec, self.problems)
 
     def is_assumed(self, dataset: str, need: str) -> bool:
         """Tells whether a need is met only if an absent input file has certain columns."""
-        return not is_need_met(self._certain_needs, self.needs.dataset(dataset), need)
+        return not is_need_met(self._catalog_of_known_columns, self.catalog_assuming_inputs.dataset(dataset), need)
 
 
 class _BareInputs(Inputs):
@@ -57,8 +60,9 @@ class _BareInputs(Inputs):
 
 
 def _level(name: str) -> str:
-    """Gives the level that a dataset's name implies, such as adam for ADSL."""
-    return DatasetRow.model_construct(name=name).level
+    """Gives the level that a dataset's name states or implies: raw for RAW.AE, and adam for ADSL."""
+    prefix = name.partition(".")[0].lower()
+    return prefix if prefix in LEVELS else DatasetRow.model_construct(name=name).level
 
 
 def _input_name(name: str) -> str:

@@ -49,6 +49,18 @@ def test_needs_are_judged_from_an_input_or_else_taken_as_met(study):
     assert ["Sex" in labels(folder / "output/shells/T.docx") for folder in (without, given)] == [True, False]
 
 
+def test_a_need_of_an_absent_extract_is_taken_as_met_though_sdtm_is_derived(study):
+    derived = {
+        "Datasets": "Dataset  Label\nDM  Demographics",
+        "Records": "Dataset  Source\nDM  raw.dm",
+        "Variables": "Dataset  Variable  Data Type\nDM  USUBJID  text",
+        "Blocks": "Output  Label  Method  Variable  Needs\nT  Sex  count  SEX  raw.xx.SEX\nU  .  count",
+    }
+    folder = study(**SHEETS | derived)
+    assert "RAW.XX.SEX" in str(shell(folder).warnings[0]).upper()
+    assert "Sex" in labels(folder / "output/shells/T.docx")
+
+
 def test_it_leaves_the_build_and_the_users_files_alone(study):
     folder = study(**SHEETS, adam_adsl="USUBJID  TRT01P  AGE\n1  A  60")
     tlf.build(folder)
