@@ -7,7 +7,7 @@ import click
 import sdtm2adam
 from sdtm2adam.cli import terminal
 from sdtm2adam.cli.terminal import PATH
-from sdtm2adam.runtime.problems import counted, first_few
+from sdtm2adam.runtime.problems import as_argument, counted, first_few
 
 
 @click.command("import")
@@ -26,7 +26,7 @@ def import_study(source: Path, folder: Path, encoding: str, layout: str) -> None
     _print_counts(imported)
     if unmapped := imported.unmapped:
         click.echo(f"{counted(len(unmapped), 'column')} on the sheet Unmapped: {first_few(unmapped, 4)}.")
-    next_steps = f"work through its yellow cells, and run: sdtm2adam build {folder}"
+    next_steps = f"work through its yellow cells, and run: sdtm2adam build {as_argument(folder)}"
     empty = [f"{path.name}/" for path in sorted(folder.iterdir()) if path.is_dir() and not any(path.iterdir())]
     if empty:
         next_steps = f"put the data in {' and '.join(empty)}, {next_steps}"

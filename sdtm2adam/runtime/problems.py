@@ -192,6 +192,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f" Choose from: {first_few(names, 12)}." if names else ""
 
 
+def as_argument(path: object) -> str:
+    """Writes a path for a command that a message suggests: in double quotes if a shell would split it."""
+    return f'"{path}"' if re.search(r"[\s&;()']", str(path)) else str(path)
+
+
 def first_few(items: Iterable[object], most: int = 3) -> str:
     """Lists the first few items for a message, such as `A, B, C and 4 more`."""
     texts = [str(item) for item in items]

@@ -14,7 +14,7 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from sdtm2adam.runtime.library_path import STANDARD_LIBRARY
-from sdtm2adam.runtime.problems import StudyError
+from sdtm2adam.runtime.problems import StudyError, as_argument
 from sdtm2adam.store.symlinks import INPUT_PATHS
 
 MANIFEST = "manifest.json"
@@ -151,7 +151,8 @@ def read_manifest(study: Path) -> Manifest:
     if not study.is_dir():
         raise StudyError.at(study, "is not a folder. Name a study's folder.")
     if not path.is_file():
-        raise StudyError.at(path, f"is not there. Name the study's own folder, and build it first: tlf build {study}")
+        command = f"tlf build {as_argument(study)}"
+        raise StudyError.at(path, f"is not there. Name the study's own folder, and build it first: {command}")
     try:
         content = json.loads(path.read_bytes())
         refuse_newer(study)

@@ -9,6 +9,7 @@ import click
 import tlf
 from sdtm2adam.cli import terminal
 from sdtm2adam.cli.terminal import PATH
+from sdtm2adam.runtime.problems import as_argument
 from tlf.cli import build, compare, shells, trace
 from tlf.statistics.catalogue import ANALYSES, DESIGNS, CatalogueEntry
 
@@ -31,7 +32,7 @@ def main() -> None:
 def new(folder: Path, example: str, raw: Path | None, seed: int | None, subjects: int | None) -> None:
     """Start a study in DIR, with study.xlsx and its inputs."""
     workbook = tlf.new(folder, example, raw=raw, seed=seed, subjects=subjects)
-    click.echo(f"Wrote {workbook}. Next: tlf build {folder}")
+    click.echo(f"Wrote {workbook}. Next: tlf build {as_argument(folder)}")
 
 
 class _MethodCommand(click.Command):
@@ -58,7 +59,8 @@ def analyse(data: Path, method: str, options: tuple[str, ...]) -> None:
     \b
     tlf analyse adtte.xpt cox arm=TRTP reference=Placebo time=AVAL censor=CNSR
 
-    Besides the method's options: where=CONDITION, and for reading the file missing=TEXT, encoding=, sheet= and layout=.
+    Besides the method's options: where=CONDITION; and for reading the file, missing=TEXT, encoding=, sheet= and
+    layout= (how it is written, such as decimal=comma).
     """
     from tlf.outputs.analyse import analysis_csv
 

@@ -11,7 +11,7 @@ import tlf
 from sdtm2adam.cli import check as conformance
 from sdtm2adam.cli import terminal
 from sdtm2adam.cli.terminal import PATH
-from sdtm2adam.runtime.problems import first_few
+from sdtm2adam.runtime.problems import as_argument, first_few
 
 
 @click.command()
@@ -35,7 +35,8 @@ def build(folder: Path, outputs: tuple[str, ...], kind: str, watch: bool, **opti
 
     Only a build of all outputs binds them as report.docx; any other removes the earlier one.
 
-    A closed report asks for the password of its key, unless SDTM2ADAM_KEY_PASSWORD has it.
+    Open and closed reports are always made anew, and write no datasets. A closed report asks for the password of its
+    treatment key, the file that unmasks its groups, unless SDTM2ADAM_KEY_PASSWORD has it.
     """
     if watch and kind == "closed":
         raise click.UsageError("a closed report is kept as a review, so it is not built at every save.")
@@ -97,7 +98,7 @@ def _build(folder: Path, outputs: tuple[str, ...], kind: Any, options: dict[str,
 
 
 def _command_that_makes(bound_report: Path, folder: Path, kind: str, cutoff: str | None) -> str:
-    command = f"tlf build {folder}"
+    command = f"tlf build {as_argument(folder)}"
     if kind != "final":
         command += f" --report {kind}"
     if cutoff:

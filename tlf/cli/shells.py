@@ -8,7 +8,7 @@ import click
 import tlf
 from sdtm2adam.cli import terminal
 from sdtm2adam.cli.terminal import PATH
-from sdtm2adam.runtime.problems import counted
+from sdtm2adam.runtime.problems import as_argument, counted
 
 # For each status of a binding, in the order in which they are printed.
 _COLOURS = {"bound": "green", "kept": "green", "assumed": "yellow", "open": "red"}
@@ -53,7 +53,7 @@ def import_shell(file: Path, folder: Path) -> None:
         next_step = f"Complete the {counted(len(open_cells), 'cell')} marked with ?"
     else:
         next_step = "No cell is left to complete. Check what was assumed"
-    click.echo(f"{next_step}, then: tlf build {folder}")
+    click.echo(f"{next_step}, then: tlf build {as_argument(folder)}")
 
 
 @click.command("check-shell")

@@ -9,7 +9,7 @@ import click
 
 from sdtm2adam.cli import terminal
 from sdtm2adam.cli.terminal import PATH
-from sdtm2adam.runtime.problems import counted, first_few
+from sdtm2adam.runtime.problems import as_argument, counted, first_few
 from sdtm2adam.store.new_folder import require_empty
 
 _MOST_STALE_NAMED = 40  # for one reason, without --all
@@ -84,7 +84,7 @@ def verify(folder: Path, show_all: bool) -> None:
     up_to_date = len(set(result.files) - {finding.file for finding in result.findings})
     click.echo(f"{up_to_date:,} of {counted(len(result.files), 'file')} are up to date.{hint}")
     if up_to_date < len(result.files):
-        click.echo(f"To make them anew, which undoes any edit: tlf build {folder}")
+        click.echo(f"To make them anew, which undoes any edit: tlf build {as_argument(folder)}")
     sys.exit(terminal.FINDINGS)
 
 

@@ -158,3 +158,8 @@ def test_the_pdf_repeats_to_the_byte_and_goes_with_the_next_build_without_it(sma
     assert outputs(folder) == first
     assert "To make it anew" in run("build", folder).output
     assert outputs(folder).keys() == first.keys() - {"report.pdf"}
+
+
+def test_a_suggested_command_can_be_pasted(tmp_path):
+    folder = tmp_path / "My Study"
+    assert f'Next: tlf build "{folder}"' in run("new", folder, "--subjects", "5").output

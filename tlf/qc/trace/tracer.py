@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdtm2adam.runtime.problems import Problem, StudyError, first_few, suggest
+from sdtm2adam.runtime.problems import Problem, StudyError, as_argument, first_few, suggest
 from sdtm2adam.store.manifest import earlier_manifest
 from sdtm2adam.store.publish import Progress
 from sdtm2adam.study import Study, open_study
@@ -237,6 +237,7 @@ def _build_warnings(folder: Path, id: str) -> Iterator[Problem]:
     """Yields each reason why the number that is traced may not be the one that is printed."""
     docx, rtf = f"tlf/{id}.docx", f"tlf/{id}.rtf"
     consequence = "so the number traced here may not be the one that is printed."
+    command = f"tlf build {as_argument(folder)}"
     try:
         verified = verify(folder)
     except StudyError as error:
@@ -246,9 +247,9 @@ def _build_warnings(folder: Path, id: str) -> Iterator[Problem]:
     reasons = [reason for finding in findings for reason in finding.reasons]
     reasons += [f"output/{finding.file} was edited" for finding in findings if finding.state == "edited"]
     if docx not in verified.files:
-        yield Problem(id, f"no build has made it, {consequence} Build it: tlf build {folder}", "warning")
+        yield Problem(id, f"no build has made it, {consequence} Build it: {command}", "warning")
     elif reasons:
         changes = first_few(dict.fromkeys(reasons), 4)
-        yield Problem(id, f"since it was built, {changes}, {consequence} Build it again: tlf build {folder}", "warning")
+        yield Problem(id, f"since it was built, {changes}, {consequence} Build it again: {command}", "warning")
     if verified.notes:
         yield Problem(id, f"it was {verified.notes[0]}, {consequence}", "warning")
