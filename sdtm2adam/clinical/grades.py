@@ -102,7 +102,8 @@ def toxicity_grade(
 ) -> Node:
     """Gives the grade from 0 to 4, or a missing value for a test that the scale does not have.
 
-    The criteria of a test decide which of the named arguments it needs.
+    The criteria of a test decide which of the named arguments it needs. `baseline_range` is BNRIND: LOW, NORMAL or
+    HIGH overrides the comparison of the baseline with the normal limit, and other text is ignored.
     """
     numbers = {"lower": lower, "upper": upper, "baseline": baseline, "age": age, "age_days": age_days}
     conditions = {"after_baseline": after_baseline, "symptomatic": symptomatic}
@@ -116,7 +117,7 @@ def toxicity_grade(
         code: _Grader(code, direction, criteria) for code, criteria in _criteria(context, scale, direction).items()
     }
 
-    by_age = {code for code, grader in graders.items() if "age" in grader.needs}
+    by_age = {code for code, grader in graders.items() if "age" in grader.required_arguments}
     # Blank for the other tests, so that far more records are alike and are graded together.
     for name in arguments.keys() & {"age", "age_days"}:
         arguments[name] = PythonCall(
@@ -129,9 +130,9 @@ def toxicity_grade(
     def prepared(code: str, *inputs: str) -> Callable[[float], str]:
         return graders[code].prepared(dict(zip(arguments, inputs, strict=True)))
 
-    def grade(result: str, *inputs: str) -> str:
+    def grade(result: str, test_code: str, *inputs: str) -> str:
         try:
-            return prepared(*inputs)(float(result)) if result else ""
+            return prepared(test_code, *inputs)(float(result)) if result else ""
         except BadValue as error:
             # Raised by report_errors(), once for each kind of fault rather than for each distinct result.
             key = f"{error.what} {error.complaint}"
@@ -143,7 +144,7 @@ def toxicity_grade(
             raise value_errors[text]
         return text
 
-    # Tests without criteria stay away from Python, and from the conversion of a text result.
+    # Tests without criteria skip the grading, so that their text results are never converted.
     code = PythonCall(lambda text: text.upper() if text.upper() in graders else "", (test,))
     graded = PythonCall(
         report_errors, (PythonCall(grade, (call("_number", value), call("upper", test), *arguments.values())),)
@@ -186,10 +187,10 @@ class _Grader:
         return days - {0, math.inf}
 
     @cached_property
-    def needs(self) -> list[str]:
+    def required_arguments(self) -> list[str]:
         """The arguments of toxicity_grade() that these criteria read."""
         used = {limit.reference for rule in self._rules for limit in rule.limits}
-        used |= {fact for rule in self._rules for fact in rule.condition.facts}
+        used |= {name for rule in self._rules for name in rule.condition.facts}
         if "abnormal" in used:
             used |= {"baseline", self._normal_limit}
         if "baseline" in used:
@@ -205,14 +206,14 @@ class _Grader:
         scale = self.criteria.scale
         if "age_days" in inputs:
             inputs.setdefault("age", "")
-        if absent := [name for name in self.needs if name not in inputs]:
+        if absent := [name for name in self.required_arguments if name not in inputs]:
             arguments = ", ".join(f"{name} := {_EXAMPLES[name]}" for name in absent)
             raise BadValue(self.test, f"needs more to be graded by {scale}. Give toxicity_grade() {arguments}.")
         rules, factor = self._in_unit(inputs.get("unit", ""))
-        tried = {name: self._values_to_try(name, inputs) for name in self.needs if name != "unit"}
-        at_baseline = _RANGES.get(inputs["baseline_range"].upper())
+        tried = {name: self._values_to_try(name, inputs) for name in self.required_arguments if name != "unit"}
+        baseline_range = _RANGES.get(inputs["baseline_range"].upper())
         cases = (dict(zip(tried, values, strict=True)) for values in product(*tried.values()))
-        ladders = {self._ladder(rules, factor, case, at_baseline) for case in cases}
+        ladders = {self._ladder(rules, factor, case, baseline_range) for case in cases}
         if not any(ladders):
             covered = "; ".join(dict.fromkeys(rule.row.condition for rule in rules))
             complaint = f"has no {self.direction} grade: {scale} has rows only for {covered}. Add rows if it needs one."
@@ -270,14 +271,16 @@ class _Grader:
             return (min(max(float(days), first), stop - 0.5),)
         return (first, *(day for day in self._birthdays if first < day < stop))
 
-    def _ladder(self, rules: list[GradeRule], factor: float, case: dict[str, float], at_baseline: str | None) -> Ladder:
+    def _ladder(
+        self, rules: list[GradeRule], factor: float, case: dict[str, float], baseline_range: str | None
+    ) -> Ladder:
         """Works out the bounds of each grade for one case, in which every input has a value."""
         if not case.get("after_baseline"):
             # Up to baseline, grade by the normal limits: against itself, an abnormal baseline would be grade 0.
             # NaN makes every comparison with the baseline false.
             case["abnormal"], case["baseline"] = False, math.nan
-        elif at_baseline:
-            case["abnormal"] = at_baseline == self.direction
+        elif baseline_range:
+            case["abnormal"] = baseline_range == self.direction
         elif self._normal_limit in case:
             sign = ">" if self.direction == "high" else "<"
             case["abnormal"] = _holds(case["baseline"], sign, case[self._normal_limit])

@@ -19,7 +19,7 @@ class IntegerKey(NamedTuple):
     """A code for each record, from 0 and below `width`. Some codes may be unused."""
 
     codes: Codes
-    width: int
+    width: int  # the number of possible codes
 
 
 def group_numbers(columns: Iterable[Codes], size: int, dense: bool = True) -> Codes:

@@ -50,7 +50,10 @@ def code_type(highest: int) -> type[np.signedinteger[Any]]:
 
 
 def gather(table: NDArray[Any], index: Codes) -> NDArray[Any]:
-    """Gives table[index]. For many records Arrow does it, since NumPy would first widen the index to 8 bytes."""
+    """Gives table[index]. No index may be negative, and the result must not be written to.
+
+    For many records Arrow does it, since NumPy would first widen the index to 8 bytes.
+    """
     if table.dtype == bool:
         return gather(table.view(np.int8), index).view(bool)
     if fast_paths.apply_to(len(index)):

@@ -1,7 +1,8 @@
 """The one switch for the fast paths: the work that is done differently, and with the same result, for many records.
 
-They are: text held as codes (derive/columns/), an expression evaluated once for each distinct combination of its values
-(derive/evaluate/distinct_values.py), and windows computed without DuckDB (derive/evaluate/window_kernels.py).
+They are: text held as codes (derive/columns/) and looked up by Arrow (formats/index_arrays.py), an expression evaluated
+once for each distinct combination of its values (derive/evaluate/distinct_values.py), and windows computed without
+DuckDB (derive/evaluate/window_kernels.py).
 """
 
 import os

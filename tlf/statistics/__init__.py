@@ -11,5 +11,5 @@ To add a method, write one function, in a new module of this folder or in an exi
 3. Yield effects, tests and single numbers, and last a sentence on the convention. The function gets complete records
    only, and raises `NotEstimable` with a reason if the data allow no estimate.
 
-No list has to be kept: `catalogue` finds the declaration. Add a test and a section of docs/statistics.md.
+`catalogue` finds the declaration. docs/development.md has an example, and says what the manual and the tests then need.
 """

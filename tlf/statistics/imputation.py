@@ -138,7 +138,7 @@ def _multiple_imputations(sample: Sample, options: AnalysisOptions, name: str) -
     analysed = [
         name
         for option, name, role in named_variables(options)
-        if role.needed and option not in ("response", "subgroup")
+        if role.excludes_if_missing and option not in ("response", "subgroup")
     ]
     groups, to_predict = _records_by_allowed_levels(sample, options, response), np.zeros(len(sample), bool)
     for levels, rows in groups.items():

@@ -28,13 +28,13 @@ class AnalysisOptions(Options):
     """
 
     arm: ArmVariable = ""
-    level: Probability = DEFAULT_LEVEL  # of confidence intervals
+    level: Probability = DEFAULT_LEVEL  # of confidence intervals; with looks=, the two-sided alpha is 1 - level
 
     # Subgroups (subgroups.py): the analysis is repeated in each level of this variable.
     subgroup: Annotated[str, VariableRole("category", ValueKind.SUBGROUP)] = ""
     min_size: int = Field(0, ge=0)  # a subgroup with fewer subjects in any arm is not estimated
     # A numeric variable, for a test of trend over the subgroups.
-    interaction: Annotated[str, VariableRole("number", needed=False)] = ""
+    interaction: Annotated[str, VariableRole("number", excludes_if_missing=False)] = ""
     borrow: Literal["", "mem"] = ""  # subgroups borrow from each other by multisource exchangeability models
     borrow_prior: Probability = 0.5  # that another subgroup is exchangeable with this one
 
@@ -43,8 +43,8 @@ class AnalysisOptions(Options):
     worst: str = ""  # the response that impute=worst and worst-case fill in
     best: str = ""  # what worst-case fills in for the reference arm
     # A variable that lists the levels which a subject's imputed response may take.
-    allowed: Annotated[str, VariableRole("category", ValueKind.ALLOWED_LEVELS, needed=False)] = ""
-    impute_from: Annotated[Listed[str], VariableRole("covariate", needed=False)] = ()
+    allowed: Annotated[str, VariableRole("category", ValueKind.ALLOWED_LEVELS, excludes_if_missing=False)] = ""
+    impute_from: Annotated[Listed[str], VariableRole("covariate", excludes_if_missing=False)] = ()
     imputations: int = Field(25, ge=2, le=1000)
     imputation_df: Literal["rubin", "barnard-rubin"] = "rubin"  # the degrees of freedom of pooled effects
     seed: int = Field(1, ge=0)

@@ -142,7 +142,9 @@ def _analyse(method: Method, options: AnalysisOptions, sample: Sample) -> Iterat
     """Yields the results for all subjects, then those adjusted for interim looks, then those of the subgroups."""
     subgroups.check_options(method, options)
     samples, imputation_sentence = imputation.imputed_samples(sample, options)
-    needed = [name for option, name, role in named_variables(options) if role.needed and option != "subgroup"]
+    needed = [
+        name for option, name, role in named_variables(options) if role.excludes_if_missing and option != "subgroup"
+    ]
     complete = samples[0].complete(needed)
 
     def results_of(chosen: Mask, too_small: str = "") -> list[MethodResult]:

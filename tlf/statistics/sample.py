@@ -50,7 +50,7 @@ class VariableRole:
 
     kind: Literal["number", "category", "covariate"]  # how it is read: a covariate as whichever it is
     holds: ValueKind = ValueKind.EXPLANATORY
-    needed: bool = True  # a record without a value is left out
+    excludes_if_missing: bool = True  # a record without a value is left out
 
 
 # The annotations of options that name variables.

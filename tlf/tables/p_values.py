@@ -149,7 +149,7 @@ class BlockTest:
 
     def _left_out_note(self, sample: Sample) -> str:
         """Words a note on the subjects whom the table's rows show, but who lack a stratum or covariate of the test."""
-        needed = [(option, name) for option, name, role in named_variables(self.options) if role.needed]
+        needed = [(option, name) for option, name, role in named_variables(self.options) if role.excludes_if_missing]
         adjusted_for = [name for option, name in needed if option in ("strata", "covariates")]
         others = [name for _, name in needed if name not in adjusted_for]
         is_left_out = sample.complete(others) & ~sample.complete(adjusted_for)

@@ -1,6 +1,7 @@
 """The fast path of the windows that the helpers use most: grouping by integer keys, with no sort in the database.
 
-A kernel gives None where a tie could decide its result. The database then finds out whether it does, and for whom.
+A kernel is a NumPy function that stands in for one of SQL's window functions. It gives None where a tie could decide
+its result. The database then finds out whether it does, and for whom.
 """
 
 from collections.abc import Iterator
@@ -18,7 +19,7 @@ from sdtm2adam.formats.dictionary_arrays import blank_as_missing
 from sdtm2adam.formats.group_keys import IntegerKey, combined_key, lowest_in_groups, order_by_keys
 from sdtm2adam.formats.index_arrays import Rows, code_type, gather, row_numbers
 
-# The window frames that begin with the partition's first record.
+# SQL's window frames that begin with the partition's first record.
 _FROM_THE_START = (
     "",
     "RANGE BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW",
@@ -38,7 +39,7 @@ def is_first_flag(node: Node) -> bool:
 
 
 def evaluate(scope: QueryScope, node: Node) -> CodedColumn | None:
-    """Computes a window or a first flag, or gives None if no kernel can. The scope must have all of its frame."""
+    """Computes a window or a first flag, or gives None if no kernel can. The scope must cover the whole dataset."""
     assert isinstance(node, Call)
     if not node.over:
         met, comparison = node.args

@@ -132,9 +132,10 @@ class SheetRow(BaseModel):
         return bool(self._position.inherited.get(field, self._position).via)
 
     def with_place(self, place: str) -> Self:
-        """Sets the place that messages name, and returns the row. This is for a row that is on no sheet."""
-        self._place = place
-        return self
+        """Gives a copy for which messages name this place. This is for a row that is on no sheet."""
+        row = self.model_copy()
+        row._place = place
+        return row
 
     def with_values(self, **values: object) -> Self:
         """Gives a copy that stands in the same place, with other values in some fields. They are not checked."""
@@ -184,7 +185,7 @@ class SheetRow(BaseModel):
 
 
 def place_of(position: RowPosition, field: str, heading: str, about: str = "") -> str:
-    """Gives a cell's place for a message. A template's cell follows the study's cell that names the template."""
+    """Gives a cell's place for a message. For a template's cell it is "STUDY'S CELL, through TEMPLATE'S CELL"."""
     position = position.inherited.get(field, position)
     if position.via:
         return f"{position.via}, through {place_of(replace(position, via=''), field, heading, about)}"

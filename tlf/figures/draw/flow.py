@@ -59,11 +59,12 @@ class _Painter:
         phases = self.canvas.measure(*(tier.phase for tier in tiers), bold=True)
         self.margin = min(phases + 1, width / 9) + GAP if phases else 1
         self.middle, self.usable_width = (self.margin + width - 1) / 2, width - 1 - self.margin
+        self.shared_width = self.usable_width / 3.6  # of a box that all subjects share
         count = max(len(self.flow.arms), 1)
-        self.width = min((self.usable_width - GAP * (count - 1)) / count, 260)
-        pitch = min(self.width + 5 * GAP, (self.usable_width - self.width) / max(count - 1, 1))
-        self.lefts = [self.middle + pitch * (i - (count - 1) / 2) - self.width / 2 for i in range(count)]
-        self.stem_offset = GAP if any(tier.aside and not tier.shared for tier in tiers) else self.width / 2
+        self.branch_width = min((self.usable_width - GAP * (count - 1)) / count, 260)
+        pitch = min(self.branch_width + 5 * GAP, (self.usable_width - self.branch_width) / max(count - 1, 1))
+        self.lefts = [self.middle + pitch * (i - (count - 1) / 2) - self.branch_width / 2 for i in range(count)]
+        self.stem_offset = GAP if any(tier.aside and not tier.shared for tier in tiers) else self.branch_width / 2
 
     def paint(self) -> float:
         """Gives the height that is left on the last page."""
@@ -84,7 +85,7 @@ class _Painter:
         return self._paint_aside(tier) if tier.aside else self._paint_shared(tier)
 
     def _paint_shared(self, tier: Tier) -> bool:
-        width = self.usable_width / 3.6
+        width = self.shared_width
         lines = self._lines(tier.boxes[0], width)
         top = self.y + self.arrow if self.stems else self.y
         if not self._fits(top, lines):
@@ -96,29 +97,30 @@ class _Painter:
         return True
 
     def _paint_aside(self, tier: Tier) -> bool:
-        left = self.middle + self.usable_width / 7.2 + 2 * GAP
+        left = self.middle + self.shared_width / 2 + 2 * GAP
         width = self.canvas.width - 2 - left
         lines = self._lines(tier.boxes[0], width)
         half = self._height(lines) / 2
-        level = max(self.y + self.arrow * 0.6, self.aside_top + half)
-        if not self._fits(level - half, lines):
+        arrow_y = max(self.y + self.arrow * 0.6, self.aside_top + half)
+        if not self._fits(arrow_y - half, lines):
             return False
-        self._arrow_right(self.middle, level, left)
-        self._paint_phase(tier, level - half)
-        self.y, self.aside_top = level, self._box(lines, left, level - half, width) + _PAD
+        self._arrow_right(self.middle, arrow_y, left)
+        self._paint_phase(tier, arrow_y - half)
+        self.y, self.aside_top = arrow_y, self._box(lines, left, arrow_y - half, width) + _PAD
         return True
 
     def _paint_branches(self, tier: Tier) -> bool:
         inset = self.stem_offset + _ARROW if tier.aside else 0
         arm_names = [
-            [] if self.arms_named else self.canvas.wrap(arm, self.width - 2 * _PAD, True) for arm in self.flow.arms
+            [] if self.arms_named else self.canvas.wrap(arm, self.branch_width - 2 * _PAD, True)
+            for arm in self.flow.arms
         ]
         stems = [left + self.stem_offset for left in self.lefts]
-        centres = stems if self.arms_named else [left + self.width / 2 for left in self.lefts]
-        boxes = [self._lines(items, self.width - inset) for items in tier.boxes]
+        centres = stems if self.arms_named else [left + self.branch_width / 2 for left in self.lefts]
+        boxes = [self._lines(items, self.branch_width - inset) for items in tier.boxes]
         forks_here = bool(self.stems) and self.stems != stems
-        level = max(self.y + self.arrow / 2, self.aside_top) if forks_here else self.y
-        top = level
+        fork_y = max(self.y + self.arrow / 2, self.aside_top) if forks_here else self.y
+        top = fork_y
         if self.stems:
             top += self.arrow / 2 if tier.aside and self.arms_named else self.arrow
         name_height = 0 if self.arms_named else max(map(len, arm_names)) * self.canvas.leading + _PAD
@@ -128,16 +130,16 @@ class _Painter:
         if not self._fits(box_top, max(boxes, key=len)):
             return False
         if forks_here:
-            self.canvas.line([(self.middle, self.y), (self.middle, level)])
-            self.canvas.line([(centres[0], level), (centres[-1], level)])
-        self.y = level
+            self.canvas.line([(self.middle, self.y), (self.middle, fork_y)])
+            self.canvas.line([(centres[0], fork_y), (centres[-1], fork_y)])
+        self.y = fork_y
         if self.stems and not (tier.aside and self.arms_named):
             self._arrows_down(centres, top)
         self._paint_phase(tier, top)
         for left, name in zip(self.lefts, arm_names, strict=True):
             if name:
-                self.canvas.box((left, top, left + self.width, top + name_height), 0.88)
-                self.canvas.text(left + self.width / 2, top + _PAD / 2, name, "center", bold=True)
+                self.canvas.box((left, top, left + self.branch_width, top + name_height), 0.88)
+                self.canvas.text(left + self.branch_width / 2, top + _PAD / 2, name, "center", bold=True)
         if not self.arms_named:
             self.y = top + name_height
         bottom = box_top + max(map(self._height, boxes))
@@ -146,7 +148,7 @@ class _Painter:
                 self._arrow_right(stem, box_top + _PAD + self.canvas.leading / 2, left + inset)
                 if tier is not self.flow.tiers[-1]:
                     self.canvas.line([(stem, self.y), (stem, bottom)])
-            self._box(lines, left + inset, box_top, self.width - inset, 0 if tier.aside else bottom - box_top)
+            self._box(lines, left + inset, box_top, self.branch_width - inset, 0 if tier.aside else bottom - box_top)
         self.y, self.stems, self.arms_named = bottom, stems, True
         return True
 
@@ -181,10 +183,10 @@ class _Painter:
             self.canvas.line([(x, self.y), (x, end - 2)])
             self.canvas.arrow(x, end, "down")
 
-    def _arrow_right(self, stem: float, level: float, end: float) -> None:
+    def _arrow_right(self, stem: float, arrow_y: float, end: float) -> None:
         """Paints an arrow that leaves a stem to the right."""
-        self.canvas.line([(stem, self.y), (stem, level), (end - 2, level)])
-        self.canvas.arrow(end, level, "right")
+        self.canvas.line([(stem, self.y), (stem, arrow_y), (end - 2, arrow_y)])
+        self.canvas.arrow(end, arrow_y, "right")
 
     def _paint_phase(self, tier: Tier, top: float) -> None:
         self.canvas.text(1, top + _PAD, self.canvas.wrap(tier.phase, self.margin - GAP, bold=True), bold=True)

@@ -29,18 +29,24 @@ def align_columns(a: OutputGrid, b: OutputGrid) -> list[Pairing]:
     """Pairs the columns by their headings, with and then without (N=86), and else by like headings and content."""
     headings_a, headings_b = list(map(" ".join, a.headings)), list(map(" ".join, b.headings))
     by_heading = blanks_apart(list(map(text_key, headings_a)), list(map(text_key, headings_b)))
-    words_a = [text_key(without_n(heading)) for heading in headings_a]
-    words_b = [text_key(without_n(heading)) for heading in headings_b]
-    by_words = blanks_apart(words_a, words_b)
+    keys_without_n_a = [text_key(without_n(heading)) for heading in headings_a]
+    keys_without_n_b = [text_key(without_n(heading)) for heading in headings_b]
+    by_heading_without_n = blanks_apart(keys_without_n_a, keys_without_n_b)
 
     def score(i: int, j: int) -> float:
-        wording, content = likeness(words_a[i], words_b[j]), shared_content(a.column(i), b.column(j))
+        wording, content = likeness(keys_without_n_a[i], keys_without_n_b[j]), shared_content(a.column(i), b.column(j))
         if len(a.headings) == len(b.headings) and i == j:  # the same place is reason enough
             return wording + 2 * content + 0.1
         return wording + 2 * content if wording > 0.6 or content > 0.5 else 0
 
     sizes = len(a.headings), len(b.headings)
-    return align(sizes, [by_heading, by_words], score, rough_keys=(words_a, words_b), moved_keys=by_words)
+    return align(
+        sizes,
+        [by_heading, by_heading_without_n],
+        score,
+        rough_keys=(keys_without_n_a, keys_without_n_b),
+        moved_keys=by_heading_without_n,
+    )
 
 
 def column_name(grid: OutputGrid, column: int) -> str:

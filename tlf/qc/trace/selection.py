@@ -175,7 +175,7 @@ def _method_variables(method: str, options: dict[str, str]) -> Iterator[_MethodV
         text = options.get(option, default)
         names = split_commas(text) if get_origin(definition.annotation) is tuple else [text]
         for name in filter(None, names):
-            yield _MethodVariable(option, name, role.needed and option != "subgroup")
+            yield _MethodVariable(option, name, role.excludes_if_missing and option != "subgroup")
 
 
 def _test_options(test: SheetCell) -> dict[str, str]:
