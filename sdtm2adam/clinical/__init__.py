@@ -12,12 +12,14 @@ To add a helper, write one function in the module of its subject, or for a formu
 
 Then give it a line in docs/expressions.md, without which a test fails. The fixture `derive` runs it in a test.
 
-- The function's name and parameters are what the user types. `registry` says what the annotations mean.
+- The function's name and parameters are what the user types. `registry` says what the annotations mean: for
+  the user's `unit := 'm'`, write `*, unit: Literal["cm", "m"] = "cm"`.
 - A template may call SQL's functions, other helpers, and the conversions _text, _number, _date, _datetime, _time and
   _condition. _earliest and _latest give the first and last second that a partial date can mean.
 - For what SQL cannot say, or to refuse a value, use `PythonCall(function, (node, ...))` of `expressions.tree`. The
-  function takes texts and gives a text, and missing is "" both ways. Wrap it in _number() for a number. It raises
-  `BadValue(what, complaint)` for a bad value, and the message then names the records. `decode` is a short example.
+  function takes texts and gives a text, and missing is "" both ways. For numbers, wrap both its arguments and itself
+  in _number(). It raises `BadValue(what, complaint)` for a bad value, and the message then names the records.
+  `category` is a short example.
 - For a fault in the call itself, the helper raises `Invalid`.
 - A helper that ranges over records is marked `@aggregating_helper` instead, so that it takes a FILTER.
 - A new module must be imported below, since importing it is what registers its helpers.

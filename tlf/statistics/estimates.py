@@ -75,7 +75,7 @@ class Effect:
     ratio: bool = False  # the value is a logarithm
     df: float = math.inf
     tested: bool = True  # whether it gets a p-value
-    # A method that has better limits or a better p-value than Wald's gives them here.
+    # A method that has better limits or a better p-value than Wald's gives them here. A ratio's limits are logarithms.
     limits: tuple[float, float] | None = None
     p: float | None = None
     note: str = ""
@@ -89,6 +89,12 @@ class Effect:
     def usable(self) -> bool:
         """Whether it has a finite value and a standard error above 0, as an interval or a test needs."""
         return math.isfinite(self.value) and 0 < self.se < math.inf
+
+    def is_walds(self, level: float) -> bool:
+        """Tells whether its limits and p-value are those that follow from its standard error."""
+        wald = replace(self, limits=None, p=None)
+        pairs = zip(self.rows(level), wald.rows(level), strict=False)
+        return all(math.isclose(row.value or 0, walds_row.value or 0, rel_tol=1e-6) for row, walds_row in pairs)
 
     def on_reported_scale(self, value: float) -> float:
         """Takes a value from the scale of the standard error to the one that is printed: a ratio's is exponentiated."""

@@ -234,6 +234,8 @@ def pooled_results(by_imputation: list[list[MethodResult]], options: AnalysisOpt
             yield result
     if not groups:
         raise Invalid("impute=multiple needs a method with a standard error or a chi-square test to pool.")
+    if any(isinstance(result, Effect) and not result.is_walds(options.level) for result in by_imputation[0]):
+        yield "After pooling, intervals and tests are Wald's instead."
     for group in groups.values():
         failed = next((result for result in group if math.isnan(result.value)), None)
         if failed or len(group) < len(by_imputation):

@@ -12,8 +12,8 @@ from scipy import stats
 from scipy.special import expit
 
 from tlf.statistics.estimates import Effect
-from tlf.statistics.imputation import imputed_samples, rubin
-from tlf.statistics.method import find_method
+from tlf.statistics.imputation import imputed_samples, pooled_results, rubin
+from tlf.statistics.method import AnalysisOptions, find_method
 from tlf.statistics.run import run_method
 from tlf.statistics.sample import CodedVariable, Sample
 from tlf.statistics.sequential import SequentialPlan
@@ -154,3 +154,12 @@ def test_delongs_test_keeps_its_level_with_strata_and_missed_visits():
         data = sample(ID=subject, V=np.arange(320) % 2, ARM=subject % 2, G=stratum, Y=y)
         kept.append(next(e.value for e in run_method(method, options, data).estimates if e.statistic == "p") > 0.05)
     assert_nominal(kept)
+
+
+@pytest.mark.parametrize(
+    ("given", "is_said"),
+    [({}, False), ({"limits": (1 - 1.959964, 1 + 1.959964)}, False), ({"limits": (0, 4)}, True), ({"p": 0.9}, True)],
+)
+def test_pooling_says_when_it_replaces_a_methods_own_interval(given, is_said):
+    results = list(pooled_results([[Effect(1, 1, **given)], [Effect(2, 1, **given)]], AnalysisOptions()))
+    assert ("After pooling, intervals and tests are Wald's instead." in results) == is_said
