@@ -18,6 +18,7 @@ from tlf.pipeline.new_study import example_names
 SMALL = {"abatacept": (6, 60), "tocivid": (6, 120), "a5395": (3, 800), "flu-ivig": (3, 100), "itac": (3, 120)}
 AT_FULL_SIZE = "-at-full-size"
 EDITIONS = [*example_names(), *(plan + AT_FULL_SIZE for plan in SMALL)]
+FULL_SIZE_EDITIONS = [edition for edition in EDITIONS if edition not in SMALL]
 
 
 class BuiltExample(NamedTuple):

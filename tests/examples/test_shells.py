@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import tlf
-from tests.built_examples import EDITIONS
+from tests.built_examples import FULL_SIZE_EDITIONS
 from tests.sweeps import sweep
 
 
@@ -34,8 +34,11 @@ def test_the_public_shells_are_filled_with_the_pilots_published_numbers(shared, 
             assert tlf.check_shell(file, folder / "output" / "tlf" / f"{id}.{end}").mismatches == ()
 
 
+# In a small study some models cannot be fitted, and then lack rows that their shells have.
 @pytest.mark.slow
-@pytest.mark.parametrize("example", sweep(EDITIONS, in_ci=["starter", "cdisc-pilot", "tocivid"]), indirect=True)
+@pytest.mark.parametrize(
+    "example", sweep(FULL_SIZE_EDITIONS, in_ci=["starter", "cdisc-pilot", "tocivid-at-full-size"]), indirect=True
+)
 def test_every_output_matches_its_generated_shell_and_can_be_filled_from_it(example, tmp_path):
     folder = shutil.copytree(example.folder, tmp_path / "study")
     plain, output = example.report, folder / "output"
