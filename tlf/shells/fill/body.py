@@ -22,6 +22,8 @@ from tlf.shells.notation.wording import BIG_N, in_quotes
 
 # An ISO 8601 month, day, or day with its time, that is no part of a longer word or number.
 _ISO_DATE = re.compile(r"(?<![\w-])\d{4}-\d\d(?:-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?)?(?![\w-])")
+# Counts that have as many numbers, so that one would pass for the other: n/N would print its N as a percentage.
+_LOOK_ALIKES = ({("n", "pct"), ("n", "denominator")}, {("n", "pct", "events"), ("n", "denominator", "pct")})
 _Position = tuple[int, int]  # of a cell: its row and its column
 
 
@@ -29,7 +31,7 @@ class _BlankCell(NamedTuple):
     """A cell of the shell that has placeholders, and for which a row of the output had no number."""
 
     node: OutlineNode
-    place: FilledColumn
+    target: FilledColumn
     text: str
     repeats: bool  # its row stands for any number of rows
 
@@ -41,8 +43,8 @@ class BodyFiller:
     shell: Shell
     shell_table: Table  # the shell's table
     table: Table  # the output's
-    places: Sequence[FilledColumn]
-    known: PlaceholderValues
+    columns: Sequence[FilledColumn]
+    fill_ins: PlaceholderValues
     problems: Problems
     shown: set[_Position]  # the output's cells that some table of the shell has taken
     _filled: set[_Position] = field(default_factory=set)  # the shell's cells that have had a number
@@ -51,14 +53,15 @@ class BodyFiller:
     def rows(self, root: RowMatch) -> list[Row]:
         """Makes a row for each match under the root, and reports the shell's cells that nothing fills."""
         rows = list(self._rows(root, ("",) * self.shell_table.stub, False))
-        for position, (node, place, text, repeats) in self._blank.items():
+        for position, (node, target, text, repeats) in self._blank.items():
             # Not every value of the data need have every number, as a baseline has no change.
-            if position not in self._filled and not (repeats and place.shell_heading.is_p_value):
+            # A repeating row may even have no p-value at all.
+            if position not in self._filled and not (repeats and target.shell_heading.is_p_value):
                 self._error(
                     node,
                     f"nothing fills {in_quotes(text)} in row {in_quotes(node.name)}, "
-                    f"column {in_quotes(place.shell_heading.name)}. Give its block that result, take it out of the "
-                    f'shell, or put "{node.name} / {place.shell_heading.name}" on the Placeholders sheet with the '
+                    f"column {in_quotes(target.shell_heading.name)}. Give its block that result, take it out of the "
+                    f'shell, or put "{node.name} / {target.shell_heading.name}" on the Placeholders sheet with the '
                     "Text none.",
                 )
         return _with_pages(rows)
@@ -84,8 +87,8 @@ class BodyFiller:
                 example = self.shell_table.rows[
                     node.row if match.first or not node.later_example else node.later_example.row
                 ]
-                columns = range(self.shell_table.stub + 1, len(self.places))
-                cells = (*map(Cell, labels), *(self._cell(node, source, column, repeats) for column in columns))
+                indexes = range(self.shell_table.stub + 1, len(self.columns))
+                cells = (*map(Cell, labels), *(self._cell(node, source, column, repeats) for column in indexes))
                 starts_group = example.starts_group or (node.repeats and not node.depth and bool(node.children))
                 indent = self.shell_table.rows[node.row].indent
                 yield replace(example, cells=cells, indent=indent, starts_group=starts_group), repeats
@@ -109,37 +112,36 @@ class BodyFiller:
 
     def _cell(self, node: OutlineNode, source: OutlineNode | None, column: int, repeats: bool) -> Cell:
         """Fills one cell of the shell's row `node` from the output's row `source`, in the shell's picture."""
-        place, text = self.places[column], self.shell_table.rows[node.row].cells[column].text
+        target, text = self.columns[column], self.shell_table.rows[node.row].cells[column].text
         mask = mask_of(text, samples=True)
         if not mask:
             return Cell(text)
-        if stated := self.known.for_cell(node.name, place.shell_heading.name):
+        if stated := self.fill_ins.for_cell(node.name, target.shell_heading.name):
             if re.search(r"\d", stated.text):
                 self.problems.error(stated.at("text"), "a number has to come from a block. Write none, or words.")
             return Cell("" if stated.text.lower() == "none" else stated.text)
         position = (
-            self._source_position(source, place.output_heading.index) if source and place.output_heading else None
+            self._source_position(source, target.output_heading.index) if source and target.output_heading else None
         )
         cell = self.table.rows[position[0]].cells[position[1]] if position else Cell()
         if not position or not cell.printing:
-            self._blank[node.row, place.shell_heading.index] = _BlankCell(node, place, text, repeats)
+            self._blank[node.row, target.shell_heading.index] = _BlankCell(node, target, text, repeats)
             return Cell()
-        self._filled.add((node.row, place.shell_heading.index))
+        self._filled.add((node.row, target.shell_heading.index))
         if position in self.shown:
             self._error(
                 node,
-                f"row {in_quotes(node.name)}, column {in_quotes(place.shell_heading.name)} would repeat a number "
+                f"row {in_quotes(node.name)}, column {in_quotes(target.shell_heading.name)} would repeat a number "
                 "that stands on another page of the shell. Give the output a Repeat, or the rows labels of their own.",
             )
         self.shown.add(position)
         statistics = cell.printing.statistics
         but = f"but the workbook gives {' '.join(statistics)}. Change its Statistics, or the shell."
         if len(mask.slots) != len(statistics):
-            places = counted(len(mask.slots), "number")
-            self._error(node, f"{in_quotes(text)} in row {in_quotes(node.name)} has places for {places}, {but}")
+            room = counted(len(mask.slots), "number")
+            self._error(node, f"{in_quotes(text)} in row {in_quotes(node.name)} has places for {room}, {but}")
             return Cell()
-        # n (%) and n/N have as many places, and the one would pass for the other.
-        if {mask.count_statistics, statistics} == {("n", "pct"), ("n", "denominator")}:
+        if {mask.count_statistics, statistics} in _LOOK_ALIKES:
             self._error(
                 node,
                 f"{in_quotes(text)} in row {in_quotes(node.name)} reads as {' '.join(mask.count_statistics)}, {but}",
@@ -175,11 +177,11 @@ class BodyFiller:
         if not node.has_cells or not row.cells[column].results or not node.parent:
             return False
         result = row.cells[column].results[0]
-        of_row = next(cell.results[0] for cell in row.cells if cell.results)
-        if result.method == of_row.method:
+        first_result = next(cell.results[0] for cell in row.cells if cell.results)
+        if result.method == first_result.method:
             return False
         # Only a count can have a test for a single row, and that test has the row's path.
-        return result.row_path != of_row.row_path or of_row.method not in ("count", "nested-count")
+        return result.row_path != first_result.row_path or first_result.method not in ("count", "nested-count")
 
 
 def _label(node: OutlineNode, source: OutlineNode | None) -> str:
@@ -205,12 +207,12 @@ def _with_pages(rows: list[tuple[Row, bool]]) -> list[Row]:
     return paged
 
 
-def listed_rows(model: Table, table: Table, places: Sequence[FilledColumn]) -> list[Row]:
+def listed_rows(shell_table: Table, table: Table, columns: Sequence[FilledColumn]) -> list[Row]:
     """Fills a listing's shell. Every record looks like the shell's first, with its columns' decimals and dates."""
-    examples = [row for row in model.rows if not all(is_ellipsis(cell.text) for cell in row.cells if cell.text)]
+    examples = [row for row in shell_table.rows if not all(is_ellipsis(cell.text) for cell in row.cells if cell.text)]
     if not examples or not examples[0].formatting:
         raise Invalid("the listing's shell has no row to show how a record looks. Give it one.")
-    pictures = [_first_text(examples, column) for column in range(len(places))]
+    pictures = [_first_text(examples, column) for column in range(len(columns))]
     gap = next((row.formatting.blanks for row in examples[1:] if row.formatting and row.formatting.blanks), ())
     usual, set_off = (
         RowFormatting(examples[0].formatting.grid_row),
@@ -219,11 +221,11 @@ def listed_rows(model: Table, table: Table, places: Sequence[FilledColumn]) -> l
     rows = []
     for index, row in enumerate(table.rows):
         cells = (
-            _in_picture(row.cells[place.output_heading.index], picture) if place.output_heading else Cell()
-            for place, picture in zip(places, pictures, strict=True)
+            _in_picture(row.cells[target.output_heading.index], picture) if target.output_heading else Cell()
+            for target, picture in zip(columns, pictures, strict=True)
         )
-        look = set_off if row.starts_group and index > 0 else usual
-        rows.append(Row(tuple(cells), starts_group=row.starts_group, formatting=look))
+        formatting = set_off if row.starts_group and index > 0 else usual
+        rows.append(Row(tuple(cells), starts_group=row.starts_group, formatting=formatting))
     return rows
 
 
@@ -232,46 +234,50 @@ def _first_text(rows: list[Row], column: int) -> str:
 
 
 def _in_picture(cell: Cell, picture: str) -> Cell:
-    """Prints a listed number with the decimals of the shell's picture, or the dates in a text in its form of date."""
+    """Prints a listed number in the shell's picture, or the dates in a text in its form of date.
+
+    A picture without decimals, or with a d, leaves the number as the listing has it.
+    """
     mask = mask_of(picture)
     if cell.number is not None and mask and len(mask.slots) == 1:
         (number_field,) = mask.slots
         if number_field.decimals and not number_field.relative:
-            return replace(cell, text=number(cell.number, number_field.decimals))
+            shell_picture, _ = mask.picture([number_field.decimals])
+            return replace(cell, text=shell_picture.fill([number(cell.number, number_field.decimals)]))
     date = DATE_PICTURE.search(picture)
     if date and "Y" in date[0].upper():  # without a year, the picture is of a time
         return replace(cell, text=_ISO_DATE.sub(lambda iso: format_date(iso[0], date[0]), cell.text))
     return cell
 
 
-def with_outer_rules_apart(model: Table) -> Table:
+def with_outer_rules_apart(shell_table: Table) -> Table:
     """Moves the rules that open and close a shell's body from the rows that happen to have them to each page.
 
     A rule stays with the rows if any row inside a page has it too.
     """
-    look = model.formatting
-    assert look
-    bands = [row.formatting.grid_row for row in model.rows if row.formatting]
-    if not bands:
-        return model
-    top, bottom = bands[0].boxes[0].rules.top, bands[-1].boxes[0].rules.bottom
-    pages = [row.formatting.page for row in model.rows if row.formatting]
+    formatting = shell_table.formatting
+    assert formatting
+    grid_rows = [row.formatting.grid_row for row in shell_table.rows if row.formatting]
+    if not grid_rows:
+        return shell_table
+    top, bottom = grid_rows[0].boxes[0].rules.top, grid_rows[-1].boxes[0].rules.bottom
+    pages = [row.formatting.page for row in shell_table.rows if row.formatting]
     # The rules between two rows of one page: over the lower, and under the upper.
     lower_rows = [index for index in range(1, len(pages)) if pages[index] == pages[index - 1]]
-    has_inner_tops = any(bands[index].boxes[0].rules.top for index in lower_rows)
-    has_inner_bottoms = any(bands[index - 1].boxes[0].rules.bottom for index in lower_rows)
-    header = look.header
+    has_inner_tops = any(grid_rows[index].boxes[0].rules.top for index in lower_rows)
+    has_inner_bottoms = any(grid_rows[index - 1].boxes[0].rules.bottom for index in lower_rows)
+    header = formatting.header
     if top and header and not has_inner_tops:
         header = (*header[:-1], _with_rules(header[-1], bottom=top))
-        bands = [_with_rules(band, top=None) for band in bands]
+        grid_rows = [_with_rules(grid_row, top=None) for grid_row in grid_rows]
     if bottom and not has_inner_bottoms:
-        bands = [_with_rules(band, bottom=None) for band in bands]
+        grid_rows = [_with_rules(grid_row, bottom=None) for grid_row in grid_rows]
     rows = (
-        replace(row, formatting=replace(row.formatting, grid_row=band)) if row.formatting else row
-        for row, band in zip(model.rows, bands, strict=True)
+        replace(row, formatting=replace(row.formatting, grid_row=grid_row)) if row.formatting else row
+        for row, grid_row in zip(shell_table.rows, grid_rows, strict=True)
     )
-    return replace(model, rows=tuple(rows), formatting=replace(look, header=header, end=bottom))
+    return replace(shell_table, rows=tuple(rows), formatting=replace(formatting, header=header, end=bottom))
 
 
-def _with_rules(band: GridRow, **sides: RuleLine | None) -> GridRow:
-    return replace(band, boxes=tuple(replace(box, rules=box.rules._replace(**sides)) for box in band.boxes))
+def _with_rules(grid_row: GridRow, **sides: RuleLine | None) -> GridRow:
+    return replace(grid_row, boxes=tuple(replace(box, rules=box.rules._replace(**sides)) for box in grid_row.boxes))

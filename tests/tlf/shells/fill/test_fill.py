@@ -211,3 +211,16 @@ def test_a_figure_takes_its_shells_titles_and_page(trial, tmp_path):
         "The sponsor's own footnote.",
     )
     assert "Markers show censored times." in [paragraph.text for paragraph in filled.paragraphs]
+
+
+@pytest.mark.parametrize(("old", "new"), [("XX/XX (XX.X)", "XX (XX.X) [XX]"), ("XX (XX.X) [XX]", "XX/XX (XX.X)")])
+def test_three_numbers_of_a_count_do_not_go_into_the_places_of_three_others(edited, errors, old, new):
+    head = "Table 1\nAdverse Events\nSafety Population\n | Placebo (N=XX) | Drug (N=XX)\n---\n"
+    folder = edited(old, new, page=f"{head}Any event | {old} | {old}")
+    assert f'"{new}" in row "Any event" reads as n ' in errors(folder)[0]
+
+
+def test_a_listed_number_keeps_the_sign_beside_it(imported, printed):
+    head = "Listing 1\nListing of TEAEs\nSafety Population\nSubject | Duration\n---\n"
+    folder, _ = imported(head + "xxx | xx.x%")
+    assert printed(folder)[1] == "1 | 1.3%"
