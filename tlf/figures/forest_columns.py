@@ -123,7 +123,7 @@ class ForestColumns:
             for result in self._results_beside(estimate)
             if (result.arm or result.column) == column and not (result.at or result.term or result.versus)
         }
-        if "used" not in values or estimate.statistic in ("borrowed", "adjusted", "term"):
+        if "used" not in values or estimate.statistic in ("borrowed", "adjusted", "term", "stratum"):
             return []
         # The events are those of all follow-up, which would mislead beside an estimate for one time.
         if "events" in values and not estimate.at:

@@ -25,7 +25,7 @@ def labels_of(records: Records, options: AnalysisOptions, terms: Sequence[str], 
     for field, variable in variables.items():
         if variable:
             labels |= {(field, level.value): level.label for level in records.factor(SheetCell(variable, place)).levels}
-    labels["term", "Arm"] = records.with_labels(arm)  # in tests of the model's terms
+    labels["term", "Arm"] = records.with_labels(arm) or "Arm"  # in tests of the model's terms
     covariates = getattr(options, "covariates", ())
     if len(terms) > len(covariates):
         counts = f"{counted(len(terms), 'label')} for {counted(len(covariates), 'covariate')}"

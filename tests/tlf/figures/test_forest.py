@@ -121,3 +121,12 @@ def test_an_estimate_at_one_time_has_no_count_of_all_events(figure):
     )
     first = figure("forest", blocks).chart.entries[0]
     assert (first.texts[:3], first.interval[0]) == (("At 3", "A", "4"), pytest.approx(25))
+
+
+def test_a_stratums_ratio_has_a_log_axis_and_not_the_counts_of_the_whole_arm(forest):
+    options = "censor=if(RESP = 'Y', 0, 1); at=5; strata=SEX"
+    row = f"Sex  km-ratio  if(RESP = 'Y', 1, 9)  {options}  .  stratum stratum_lower stratum_upper  x.xx (x.xx, x.xx)"
+    chart = forest(row, counts={key: COUNTS[key] for key in list(COUNTS)[:4]}).chart
+    strata = [entry for entry in chart.entries if not entry.heading]
+    assert [entry.interval[0] for entry in strata] == pytest.approx([(4 / 6) / (2 / 6), 1])
+    assert (chart.axis.log, chart.reference, [len(entry.texts) for entry in strata]) == (True, 1, [2, 2])

@@ -121,3 +121,10 @@ def test_a_design_in_a_table(table):
 def test_a_wrong_method_option_or_level_is_reported_at_its_cell(output, errors, block, message):
     columns = "ID  Kind  Variable\nC  arms  ARM\nC  p-value"
     assert message in errors(output(adam_adsl=ADSL, Columns=columns, Blocks=HEAD + block))[0]
+
+
+def test_the_schoenfeld_test_of_the_arm_is_told_from_the_global_one(table):
+    adsl = "USUBJID  ARM  SAFFL  AVAL  CNSR\n" + "\n".join(f"{n}  {'AB'[n % 3 > 0]}  Y  {n}  0" for n in range(1, 13))
+    rows = "ID  Label  Statistics  Picture\nR  Schoenfeld {term}  p_schoenfeld  x.xxx"
+    printed = table(adam_adsl=adsl, Rows=rows, Blocks=HEAD + "T  cox  AVAL  .  R")
+    assert sorted(row[0] for row in printed[1:]) == ["Schoenfeld", "Schoenfeld Arm"]
