@@ -71,7 +71,7 @@ def escape_controls(text: str) -> str:
 def progress() -> Iterator[Callable[[str], None]]:
     """Gives a function that shows a step. A terminal has one line, with the time so far; a log has a line a step."""
     if not sys.stderr.isatty():
-        yield lambda step: click.echo(step, err=True)
+        yield lambda step: click.echo(escape_controls(step), err=True)
         return
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn

@@ -89,11 +89,12 @@ def _curves(request: FigureRequest, options: StepOptions, curve: _Curve) -> Figu
         request.refuse(any_block, options=["arm"])
     block_options = options_of(block)
     if curve.has_steps:
-        block_options.pop("curve", None)
+        block_options.pop("curve", None)  # the legend needs no points; `_curve_options` asks for them afterwards
     legend_blocks = [block_with_options(block, block_options, indent=0)]
     legend_blocks += [block_with_options(further, options_of(further), indent=0) for further in further_blocks]
     legend_results = request.run_blocks(legend_blocks)
     x_axis = _time_axis(legend_results, options)
+    # The statistic `used` gives one row for each group, with its subjects analysed.
     curve_results = request.run_blocks([block_for_drawing(block, "used", _curve_options(block_options, curve, x_axis))])
 
     too_many_marks = "marks" not in options.model_fields_set and _most_marks(curve_results) > _MAX_CENSOR_MARKS
@@ -189,7 +190,7 @@ def _series(
 
 
 def _y_axis(plots: list[Plot], curve: _Curve, options: StepOptions) -> Axis:
-    """Makes one vertical axis for all pages, so that they can be compared."""
+    """Makes one vertical axis for all By groups and subgroups of one Repeat, so that they can be compared."""
     values: list[float] = [0]
     for plot in plots:
         for series in plot.series:

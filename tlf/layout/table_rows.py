@@ -15,6 +15,7 @@ from tlf.model.table import Row, Table
 _EDGE_PADDING = 60  # between a row's text and a rule above or below it
 _HEADER_PADDING = 40
 LAST_ROW_EXTRA = _EDGE_PADDING - ROW_PADDING + RULE  # what the last row of a page takes beyond its own height
+_WIDTH_TOLERANCE = 2  # twips, for the rounding of widths
 _LINE_COUNT = attrgetter("lines")
 
 
@@ -97,6 +98,7 @@ class HouseRowFormatter:
         texts, _ = shown_texts(table, row, above)
         # This runs for every row of a listing, and maps are quicker here than a loop.
         cells = tuple(map(call, self._cell_makers, map(texts.__getitem__, self.panel.columns)))
+        # Every panel starts with the key columns, so the stub's index is also its place in the panel.
         if table.kind == "table" and not self._alignment_for(table.stub, texts[table.stub]):
             cells = self._with_label(cells, row)
         row_format = self._row_formats[None if above is None else row.starts_group]
@@ -106,7 +108,8 @@ class HouseRowFormatter:
     def _alignment_for(self, place: int, text: str) -> DecimalAlignment | None:
         """Gives the column's decimal alignment if the text has a place in it, and the column is wide enough for it."""
         alignment, inside = self.alignments[self.panel.columns[place]], self.panel.widths[place] - 2 * CELL_PADDING
-        return alignment if alignment and text in alignment.placements and alignment.width <= inside + 2 else None
+        is_placed = alignment and text in alignment.placements and alignment.width <= inside + _WIDTH_TOLERANCE
+        return alignment if is_placed else None
 
     def _cell(self, place: int, text: str) -> CompactCell:
         cell_format = self._plain_formats[place]
@@ -145,7 +148,8 @@ class HouseRowFormatter:
 def shown_texts(table: Table, row: Row, above: Row | None) -> tuple[list[str], int]:
     """Gives the text to print in each column of a row, and the number of Group columns that repeat the row above.
 
-    A group's value is left out where it and all groups before it repeat.
+    A group's value is left out where it and all groups before it repeat. In a listing, the first group that changes
+    prints (blank) if it is missing, except in the first row of a page.
     """
     texts = [cell.text for cell in row.cells]
     repeated = 0

@@ -31,10 +31,10 @@ def problems_of(python_calls: list[RegisteredCall], frame: Frame, wanted: Rows, 
             if len(rows):
                 row_lists[python_call.frame, fault].append(rows)
                 nodes.setdefault((python_call.frame, fault.value), python_call.about)
-    faults = [(fault, dataset, np.unique(np.concatenate(rows))) for (dataset, fault), rows in row_lists.items()]
+    faults = [(fault, fault_frame, np.unique(np.concatenate(rows))) for (fault_frame, fault), rows in row_lists.items()]
     faults.sort(key=_reporting_order)
-    for fault, dataset, rows in faults[:_MOST_SHOWN]:
-        yield _problem(fault, nodes[dataset, fault.value], dataset, rows, place)
+    for fault, fault_frame, rows in faults[:_MOST_SHOWN]:
+        yield _problem(fault, nodes[fault_frame, fault.value], fault_frame, rows, place)
     if not_shown := faults[_MOST_SHOWN:]:
         records = counted(sum(len(rows) for _, _, rows in not_shown), "record")
         gravest, _, _ = not_shown[0]
@@ -61,7 +61,10 @@ def _problem(fault: ValueFault, node: Node, frame: Frame, rows: Rows, place: str
 
 
 def _input_cell(node: Node, frame: Frame, row: int) -> tuple[Frame, int, str] | None:
-    """Gives the input, row and column heading of the node's first variable, if it reads that straight from a file."""
+    """Gives the input, row and column heading of the node's first variable, if it reads that straight from a file.
+
+    Where the node reads several variables, such as a date and its time, the value may have come from a later one.
+    """
     leaf = next(
         (
             part

@@ -25,7 +25,7 @@ from tlf.readers.grids import FILLER, MOST_COLUMNS, GridBuilder, check_column_co
 REMOVED = (f"{W}del", f"{W}moveFrom")
 # The switches of tblLook, which say which parts of a table's style apply, with their bits in its older form.
 _STYLE_SWITCHES = {"firstRow": 0x20, "lastRow": 0x40, "firstColumn": 0x80, "lastColumn": 0x100, "noHBand": 0x200}
-Edges = tuple[bool, bool, bool, bool]  # whether a cell is at the table's top, left, bottom and right
+AtTableEdge = tuple[bool, bool, bool, bool]  # whether a cell is at the table's top, left, bottom and right
 
 
 def children_named(parent: Element, tag: str) -> Iterator[Element]:
@@ -45,6 +45,7 @@ class DocxTableReader:
         self._styles = styles.chain(value_at(table, "tblPr", "tblStyle"), "table")
         self._layers = [child(each, "tblPr") for each in (*self._styles, table)]
         look = self._property("tblLook")
+        # tblLook is a bit field in hexadecimal, of which colour() only checks the digits. 04A0 is Word's default.
         bits = int(colour(look.get(VAL, "04A0").rjust(6, "0")) or "0", 16)
         self._switches: set[str] = set()
         for name, bit in _STYLE_SWITCHES.items():
@@ -68,7 +69,7 @@ class DocxTableReader:
     ) -> list[FlowItem]:
         """Gives the table as flow items. `read` reads a cell's content, and `room` is the width between the margins.
 
-        Before Word 2013, the first cell's text stands at the table's indent, and not its edge.
+        Before Word 2013, the indent is measured to the first cell's text; since then, to its border.
         """
         rows = [
             (row, [cell for cell in children_named(row, f"{W}tc") if child(cell, "tcPr", "cellDel") is NO_ELEMENT])
@@ -119,7 +120,7 @@ class DocxTableReader:
         widths = [parse_number(column.get(f"{W}w")) for column in child(self._table, "tblGrid").iterfind(f"{W}gridCol")]
         fullest = max((cells for _, cells in rows), key=len, default=[])
         stated = [_length(child(cell, "tcPr", "tcW")) for cell in fullest]
-        # Libraries write an even grid, or none, and leave it to Word to follow the cells' own widths.
+        # Programs write an even grid, or none, and leave it to Word to follow the cells' own widths.
         if len(set(widths)) <= 1 and len(stated) >= len(widths) and all(width > 0 for width in stated):
             widths = stated or widths
         if not widths or min(widths) < 0 or not any(widths):
@@ -132,7 +133,7 @@ class DocxTableReader:
                 widths = [round(width * wanted / total) for width in widths]
         return [max(width, 1) for width in widths]
 
-    def _context(self, outer: Edges, row_index: int) -> TableStyleLayers:
+    def _context(self, outer: AtTableEdge, row_index: int) -> TableStyleLayers:
         """Gives the layers of the table's style that apply to a cell, from the weakest to the strongest."""
         top, left, bottom, right = outer
         switches, kinds = self._switches, ["wholeTable"]
@@ -150,7 +151,9 @@ class DocxTableReader:
         parts = [part for style in self._styles for part in style.iterfind(f"{W}tblStylePr")]
         return (*self._styles, *(part for kind in kinds for part in parts if part.get(f"{W}type") == kind))
 
-    def _box(self, direct: Element, exceptions: Element, context: TableStyleLayers, outer: Edges, width: int) -> Box:
+    def _box(
+        self, direct: Element, exceptions: Element, context: TableStyleLayers, outer: AtTableEdge, width: int
+    ) -> Box:
         """Makes a cell's empty box from the properties of the table, the row's `exceptions`, the style and the cell."""
         table_borders: dict[str, RuleLine | None] = {}
         padding, fill = {"top": 0, "left": 108, "bottom": 0, "right": 108}, ""  # Word's defaults

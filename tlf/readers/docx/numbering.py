@@ -14,7 +14,7 @@ class ListNumbering:
         self._abstract = {each.get(f"{W}abstractNumId"): each for each in root.iterfind(f"{W}abstractNum")}
         self._lists = {parse_number(each.get(f"{W}numId")): each for each in root.iterfind(f"{W}num")}
         self._counts: dict[str, dict[int, int]] = {}  # lists of one definition count together
-        self._begun: set[tuple[int, int]] = set()
+        self._begun: set[tuple[int, int]] = set()  # each list and depth whose startOverride has been applied
 
     def level(self, id: int, depth: int) -> Element:
         """Finds the definition of one level of a list."""
