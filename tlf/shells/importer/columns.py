@@ -125,7 +125,7 @@ def _arm_values(draft: ShellDraft, binding: ColumnBinding, names: Sequence[str])
     """Gives the values of the arm variable that a heading means.
 
     That is the arm with these very words; or else the one arm that has them all, or whose words they all have; or else,
-    under a heading such as "All Xanomeline", the arms that have the other words.
+    under a heading such as "All Active", the arms that have the other words.
     """
     metadata = draft.metadata
     for text in (" ".join(names), names[-1]):
