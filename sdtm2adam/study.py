@@ -12,7 +12,7 @@ from typing import TypeVar
 import pyarrow as pa
 
 from sdtm2adam.derive import data_checks
-from sdtm2adam.derive.columns.frame import Frame, Rows, ranks
+from sdtm2adam.derive.columns.frame import Frame, ranks
 from sdtm2adam.derive.columns.spill import Memory
 from sdtm2adam.derive.cutoff import cut_engine, dates_after_cutoff
 from sdtm2adam.derive.draft_rows import leave_out_unfinished
@@ -20,6 +20,7 @@ from sdtm2adam.derive.finalise import finished_datasets, lineage_table, passed_t
 from sdtm2adam.derive.inputs.inputs import LEVELS, input_files
 from sdtm2adam.formats import xpt_writing
 from sdtm2adam.formats.dataset import Dataset
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime import dependencies
 from sdtm2adam.runtime.problems import Problem, Problems, Skipped, StudyError, sorted_by_place, suggest
 from sdtm2adam.runtime.run_date import run_date

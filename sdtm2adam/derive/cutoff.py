@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sdtm2adam.derive.columns.column import FrameColumns
-from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows, index_in, spread
+from sdtm2adam.derive.columns.frame import SUBJECT, Frame, index_in, spread
 from sdtm2adam.derive.columns.spill import Memory
 from sdtm2adam.derive.engine import Engine
 from sdtm2adam.derive.inputs.inputs import VariableCache
@@ -19,6 +19,7 @@ from sdtm2adam.derive.names.resolve import RECORDS
 from sdtm2adam.expressions.parser import parse, template
 from sdtm2adam.expressions.tree import identifier
 from sdtm2adam.formats.dataset import kind_of
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.dependencies import cached_with_facts
 from sdtm2adam.runtime.problems import Invalid, Problem, Problems, Skipped, StudyError, errors_at, suggest
 from sdtm2adam.workbook.option_lists import split_options

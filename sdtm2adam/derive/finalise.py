@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.derive.columns.column import CodedColumn
-from sdtm2adam.derive.columns.frame import Frame, Rows, duplicates, ranks, sort_order, sorted_with_ties
+from sdtm2adam.derive.columns.frame import Frame, duplicates, ranks, sort_order, sorted_with_ties
 from sdtm2adam.derive.engine import Engine
 from sdtm2adam.derive.inputs.suppqual import split_qualifiers
 from sdtm2adam.derive.names.catalog import whole_dataset
@@ -16,7 +16,7 @@ from sdtm2adam.formats import xpt_writing
 from sdtm2adam.formats.dataset import Dataset, VariableAttributes, kind_of
 from sdtm2adam.formats.dictionary_arrays import as_one_array
 from sdtm2adam.formats.group_keys import IntegerKey, order_by_keys
-from sdtm2adam.formats.index_arrays import code_type
+from sdtm2adam.formats.index_arrays import Rows, code_type
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.runtime.problems import counted, errors_at, first_few
 from sdtm2adam.workbook.sheets.datasets import DatasetRow, VariableRow

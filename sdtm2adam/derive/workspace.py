@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdtm2adam.derive.columns.column import CodedColumn
-from sdtm2adam.derive.columns.frame import Frame, Rows
+from sdtm2adam.derive.columns.frame import Frame
 from sdtm2adam.derive.columns.spill import Memory
 from sdtm2adam.derive.evaluate.compared_texts import unmatchable_texts
 from sdtm2adam.derive.evaluate.duckdb import Database
@@ -16,6 +16,7 @@ from sdtm2adam.derive.names.catalog import Catalog
 from sdtm2adam.expressions.conversions import ValueType
 from sdtm2adam.expressions.tree import call
 from sdtm2adam.formats.dictionary_arrays import blank_as_missing
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, counted, errors_at
 
 

@@ -10,6 +10,7 @@ from itertools import accumulate
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sdtm2adam.formats.index_arrays import code_type
 from sdtm2adam.runtime.threads import map_in_threads
 
 _LONG_COLUMN = 2_000_000  # records
@@ -102,13 +103,7 @@ def with_narrow_codes(column: pa.Array) -> pa.Array:
     """Returns a coded column with codes of as few bytes as its distinct values allow, and any other as it is."""
     if not is_coded(column):
         return column
-    count = len(column.dictionary)
-    if count < 2**7:
-        narrow = pa.int8()
-    elif count < 2**15:
-        narrow = pa.int16()
-    else:
-        narrow = pa.int32()
+    narrow = pa.from_numpy_dtype(code_type(len(column.dictionary)))
     if column.type.index_type == narrow:
         return column
     return pa.DictionaryArray.from_arrays(column.indices.cast(narrow, safe=False), column.dictionary, safe=False)

@@ -12,13 +12,14 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from sdtm2adam.derive.columns.column import CodedColumn
-from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows, index_in
+from sdtm2adam.derive.columns.frame import SUBJECT, Frame, index_in
 from sdtm2adam.derive.engine import Engine
 from sdtm2adam.derive.names.needs import is_need_met
 from sdtm2adam.derive.names.resolve import Resolver
 from sdtm2adam.expressions.conversions import ValueType
 from sdtm2adam.expressions.parser import parse
 from sdtm2adam.expressions.tree import Name, Node
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.runtime.problems import Skipped, StudyError, counted, errors_at
 from sdtm2adam.workbook.option_lists import split_commas

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from sdtm2adam.derive.columns.frame import Rows
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.problems import StudyError, errors_at
 from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.outputs import Block

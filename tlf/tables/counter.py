@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sdtm2adam.derive.columns.frame import Rows
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.problems import Invalid, StudyError, counted, errors_at, suggest
 from sdtm2adam.workbook.sheets.row import SheetCell
 from tlf.model.conditions import NOTHING, Condition, Grading, IsUngraded, IsWorst, combined, stated

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from sdtm2adam.derive.columns.frame import Rows
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.problems import Invalid, StudyError, errors_at, suggest
 from tlf.model.conditions import NotMissing, combined
 from tlf.model.options import Levels

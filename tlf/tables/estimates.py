@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 from pydantic import Field
 
-from sdtm2adam.derive.columns.frame import Rows
 from sdtm2adam.derive.names.needs import is_need_met
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.problems import Invalid, StudyError, counted, errors_at
 from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.row import SheetCell

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdtm2adam.derive.columns.frame import Rows
 from sdtm2adam.expressions.parser import parse
 from sdtm2adam.expressions.tree import Name, walk
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.problems import StudyError, counted, errors_at
 from sdtm2adam.workbook.sheets.row import SheetCell
 from tlf.model.conditions import Condition, combined

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from sdtm2adam.derive.columns.frame import Rows
 from sdtm2adam.expressions.sql import COMPARED_DECIMALS
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.problems import StudyError, errors_at
 from sdtm2adam.workbook.sheets.row import SheetCell
 from tlf.model.conditions import Condition, combined

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdtm2adam.derive.columns.frame import Rows
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.problems import Invalid, StudyError, counted, errors_at, suggest
 from sdtm2adam.workbook.option_lists import split_options
 from sdtm2adam.workbook.sheets.row import SheetCell

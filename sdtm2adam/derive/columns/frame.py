@@ -14,11 +14,10 @@ from sdtm2adam.derive.columns.column_keys import equality_key, sort_key
 from sdtm2adam.derive.expression import Expression
 from sdtm2adam.formats.dataset import Dataset
 from sdtm2adam.formats.group_keys import IntegerKey, order_by_keys
-from sdtm2adam.formats.index_arrays import gather, row_numbers
+from sdtm2adam.formats.index_arrays import Rows, gather, row_numbers
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.runtime.problems import counted
 
-Rows = NDArray[np.int64]  # numbers of records, from 0
 SUBJECT = "USUBJID"
 
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from sdtm2adam.clinical.cohort import RISK_SCORE
 from sdtm2adam.clinical.values import CONTENT, REPEATED
 from sdtm2adam.derive.columns.column import CodedColumn
-from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows, as_texts, index_in, ranks, true_rows
+from sdtm2adam.derive.columns.frame import SUBJECT, Frame, as_texts, index_in, ranks, true_rows
 from sdtm2adam.derive.evaluate import aggregates, distinct_values, risk_score
 from sdtm2adam.derive.evaluate.duckdb import Database
 from sdtm2adam.derive.evaluate.query_inputs import QueryInputs, table_of, type_of
@@ -31,6 +31,7 @@ from sdtm2adam.expressions.tree import (
     walk,
 )
 from sdtm2adam.formats.dictionary_arrays import as_one_array
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime import fast_paths
 from sdtm2adam.runtime.problems import Invalid, counted
 

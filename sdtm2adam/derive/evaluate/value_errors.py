@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdtm2adam.derive.columns.frame import Frame, Rows
+from sdtm2adam.derive.columns.frame import Frame
 from sdtm2adam.derive.evaluate.duckdb import RegisteredCall, ValueFault
 from sdtm2adam.expressions.tree import AggregatedVariable, LookupVariable, Node, OwnVariable, SourceVariable, walk
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.problems import Problem, counted
 
 _MOST_SHOWN = 10

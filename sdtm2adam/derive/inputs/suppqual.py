@@ -9,7 +9,6 @@ from sdtm2adam.derive.columns.frame import (
     SUBJECT,
     Frame,
     RecordOrigin,
-    Rows,
     index_in,
     sort_order,
     take_or_missing,
@@ -17,6 +16,7 @@ from sdtm2adam.derive.columns.frame import (
 )
 from sdtm2adam.formats.dataset import Dataset, VariableAttributes
 from sdtm2adam.formats.dictionary_arrays import uncoded_table
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.runtime.problems import Invalid, Problems, StudyError, counted
 from sdtm2adam.workbook.sheets.datasets import VariableRow

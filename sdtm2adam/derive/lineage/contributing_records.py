@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from sdtm2adam.clinical.values import CONTENT
-from sdtm2adam.derive.columns.frame import SUBJECT, Rows, true_rows
+from sdtm2adam.derive.columns.frame import SUBJECT, true_rows
 from sdtm2adam.derive.evaluate.aggregates import query_pairs, winning_order
 from sdtm2adam.derive.evaluate.evaluator import Evaluator
 from sdtm2adam.derive.steps.derived_records import groups_by_value
 from sdtm2adam.expressions import functions
 from sdtm2adam.expressions.sql import SqlWriter
 from sdtm2adam.expressions.tree import Call, DatasetAggregate, OrderKey, OwnVariable, call
+from sdtm2adam.formats.index_arrays import Rows
 
 
 def of_aggregate(evaluator: Evaluator, node: DatasetAggregate) -> tuple[Rows, str]:

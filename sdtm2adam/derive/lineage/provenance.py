@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sdtm2adam.clinical.time_to_event import EVENT
-from sdtm2adam.derive.columns.frame import ExpressionUse, Frame, RecordOrigin, Rows
+from sdtm2adam.derive.columns.frame import ExpressionUse, Frame, RecordOrigin
 from sdtm2adam.derive.expression import Expression
 from sdtm2adam.derive.lineage import contributing_records
 from sdtm2adam.derive.names.catalog import whole_dataset
@@ -23,6 +23,7 @@ from sdtm2adam.expressions.tree import (
     SourceVariable,
     children,
 )
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.problems import errors_at
 from sdtm2adam.workbook.sheets.datasets import RecordsRow
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from sdtm2adam.derive.columns.column import CodedColumn
 from sdtm2adam.derive.columns.column_keys import exact_key
-from sdtm2adam.derive.columns.frame import Frame, Rows, index_in, value_ranks
+from sdtm2adam.derive.columns.frame import Frame, index_in, value_ranks
 from sdtm2adam.formats.group_keys import combined_key, first_records
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.problems import Invalid, counted, suggest
 from sdtm2adam.workbook.sheets.rules import VisitWindow
 

@@ -11,13 +11,14 @@ from functools import partial
 import numpy as np
 
 from sdtm2adam.derive.columns.column import CodedColumn
-from sdtm2adam.derive.columns.frame import ExpressionUse, Frame, RecordOrigin, Rows
+from sdtm2adam.derive.columns.frame import ExpressionUse, Frame, RecordOrigin
 from sdtm2adam.derive.expression import Expression, StepKey
 from sdtm2adam.derive.names.resolve import Resolver
 from sdtm2adam.derive.steps.records import IDENTIFIERS, VISIT, RecordsBlock, blocks_of
 from sdtm2adam.derive.workspace import Workspace
 from sdtm2adam.expressions.tree import Name, Node, OwnVariable, constant
 from sdtm2adam.formats.dataset import Kind
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.workbook.sheets.datasets import VariableRow
 from sdtm2adam.workbook.sheets.row import SheetCell
 

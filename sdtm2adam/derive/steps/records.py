@@ -9,7 +9,7 @@ import pyarrow as pa
 from sdtm2adam.clinical.flags import is_first_in_group
 from sdtm2adam.clinical.values import BLOCK, REPEATED
 from sdtm2adam.derive.columns.column import CodedColumn
-from sdtm2adam.derive.columns.frame import SUBJECT, Frame, RecordOrigin, RecordsChoice, Rows, index_in
+from sdtm2adam.derive.columns.frame import SUBJECT, Frame, RecordOrigin, RecordsChoice, index_in
 from sdtm2adam.derive.expression import Expression, StepKey
 from sdtm2adam.derive.names.catalog import stage, whole_dataset
 from sdtm2adam.derive.names.resolve import RECORDS, DerivationStep, Resolver, SummaryGroup, needs_of
@@ -17,7 +17,7 @@ from sdtm2adam.derive.steps.derived_records import CarryCandidates, DueVisits, g
 from sdtm2adam.derive.workspace import Workspace
 from sdtm2adam.expressions.parser import parse, parse_order
 from sdtm2adam.expressions.tree import Name, Node, OrderKey, call, constant
-from sdtm2adam.formats.index_arrays import row_numbers
+from sdtm2adam.formats.index_arrays import Rows, row_numbers
 from sdtm2adam.runtime.problems import Problems, errors_at
 from sdtm2adam.workbook.sheets.datasets import RecordsRow
 from sdtm2adam.workbook.sheets.row import SheetCell

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from sdtm2adam.clinical.values import BLOCK
 from sdtm2adam.derive.columns.column import CodedColumn
-from sdtm2adam.derive.columns.frame import SUBJECT, ExpressionUse, Frame, Rows
+from sdtm2adam.derive.columns.frame import SUBJECT, ExpressionUse, Frame
 from sdtm2adam.derive.expression import Expression
 from sdtm2adam.derive.names.catalog import SUBJECT_LEVEL, Catalog, whole_dataset
 from sdtm2adam.derive.names.resolve import RECORDS, DerivationStep, Resolver, needs_of
@@ -18,6 +18,7 @@ from sdtm2adam.derive.steps.preset_values import preset_values
 from sdtm2adam.derive.workspace import Workspace
 from sdtm2adam.expressions.tree import Call, Name, OwnVariable, SourceVariable, constant, walk
 from sdtm2adam.formats.dataset import ARROW_TYPES, Kind
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.formats.write import as_text
 from sdtm2adam.runtime.problems import Problems, Skipped, StudyError, counted, errors_at
 from sdtm2adam.workbook.sheets.datasets import ValueLevel, VariableRow

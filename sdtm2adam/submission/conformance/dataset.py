@@ -10,10 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sdtm2adam.derive.columns.frame import SUBJECT, Rows, index_in
+from sdtm2adam.derive.columns.frame import SUBJECT, index_in
 from sdtm2adam.formats.dataset import Dataset, Kind, kind_of
 from sdtm2adam.formats.dictionary_arrays import as_one_array, is_coded, uncoded, with_distinct_values, with_narrow_codes
 from sdtm2adam.formats.group_keys import group_numbers
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.formats.xpt_writing import sas_numbers
 from sdtm2adam.submission.conformance.arrays import (
     ALL,

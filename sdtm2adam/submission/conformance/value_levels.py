@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow.compute as pc
 
 from sdtm2adam.clinical.values import BLOCK
-from sdtm2adam.derive.columns.frame import Frame, Rows, true_rows
+from sdtm2adam.derive.columns.frame import Frame, true_rows
 from sdtm2adam.derive.engine import Engine
 from sdtm2adam.derive.names.resolve import RECORDS, Resolver
 from sdtm2adam.derive.names.where_clauses import where_clause
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.problems import Invalid, Skipped, StudyError
 from sdtm2adam.submission.conformance.arrays import Codes
 from sdtm2adam.workbook.sheets.datasets import ValueLevel

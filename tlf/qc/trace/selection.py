@@ -6,8 +6,8 @@ from typing import NamedTuple, Self, get_origin
 
 import numpy as np
 
-from sdtm2adam.derive.columns.frame import Rows
 from sdtm2adam.expressions.tree import Node
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.workbook.option_lists import split_commas, split_options
 from sdtm2adam.workbook.sheets.outputs import Block, ColumnRow
 from sdtm2adam.workbook.sheets.row import SheetCell

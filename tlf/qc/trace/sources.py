@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows
+from sdtm2adam.derive.columns.frame import SUBJECT, Frame
 from sdtm2adam.derive.lineage.provenance import DerivationTrail, lineage_links
 from sdtm2adam.derive.names.resolve import RECORDS
 from sdtm2adam.expressions.tree import Name
 from sdtm2adam.formats.dictionary_arrays import uncoded_table
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.study import Study
 from tlf.qc.trace.model import THE_CELL
 from tlf.qc.trace.selection import CellRecords

@@ -13,7 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from sdtm2adam.derive.columns.column import CodedColumn
-from sdtm2adam.derive.columns.frame import SUBJECT, Frame, Rows
+from sdtm2adam.derive.columns.frame import SUBJECT, Frame
 from sdtm2adam.derive.engine import Engine
 from sdtm2adam.derive.evaluate.duckdb import Database
 from sdtm2adam.derive.evaluate.evaluator import Evaluator, type_of
@@ -23,6 +23,7 @@ from sdtm2adam.derive.names.resolve import Resolver
 from sdtm2adam.expressions.conversions import ValueType
 from sdtm2adam.expressions.tree import BLANK, Name, Node, walk
 from sdtm2adam.formats.dataset import ARROW_TYPES, Dataset
+from sdtm2adam.formats.index_arrays import Rows
 from sdtm2adam.runtime.problems import Problems, Skipped, errors_at
 from sdtm2adam.workbook.sheets.outputs import Population
 from sdtm2adam.workbook.sheets.row import SheetCell
